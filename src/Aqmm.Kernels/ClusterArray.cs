@@ -1,0 +1,31 @@
+using System.Numerics;
+using System.Runtime.InteropServices;
+
+namespace Aqmm.Kernels;
+
+/// <summary>
+/// <see cref="Width"/> numbers for each cluster. Clusters are interleaved in batches of one SIMD vector, so that
+/// small-matrix algebra runs on a whole batch at once. The lanes past the last cluster are finite and carry no weight.
+/// </summary>
+internal sealed class ClusterArray(int clusters, int width)
+{
+    public static int Lanes => Vector<double>.Count;
+
+    public int Clusters { get; } = clusters;
+
+    public int Width { get; } = width;
+
+    public int Batches => BatchesOf(Clusters);
+
+    public double[] Values { get; } = new double[checked(BatchesOf(clusters) * Lanes * width)];
+
+    public ref double this[int cluster, int item] => ref Values[Offset(cluster) + (item * Lanes)];
+
+    /// <summary>Where a cluster's first number is. The next ones follow at steps of <see cref="Lanes"/>.</summary>
+    public int Offset(int cluster) => (int)(((uint)cluster / (uint)Lanes * (uint)(Width * Lanes)) + ((uint)cluster % (uint)Lanes));
+
+    public Span<Vector<double>> Batch(int batch) =>
+        MemoryMarshal.Cast<double, Vector<double>>(Values.AsSpan(batch * Width * Lanes, Width * Lanes));
+
+    private static int BatchesOf(int clusters) => (clusters + Lanes - 1) / Lanes;
+}

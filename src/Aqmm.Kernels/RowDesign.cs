@@ -1,0 +1,59 @@
+namespace Aqmm.Kernels;
+
+/// <summary>
+/// The design X = [C Z] in compressed form, with the rows sorted by cluster. C has the columns that all
+/// clusters share: first <see cref="DenseWidth"/> ordinary ones, each stored in one block (a column in no block is
+/// zero), then the sparse columns of further grouping factors. Z has the columns of a cluster's own effects.
+/// </summary>
+internal sealed class RowDesign
+{
+    private SparsePattern? _pattern;
+
+    /// <summary>Cluster i holds the rows from ClusterStarts[i] up to ClusterStarts[i + 1]. None is empty.</summary>
+    public required int[] ClusterStarts { get; init; }
+
+    public required int DenseWidth { get; init; }
+
+    public int SparseWidth { get; init; }
+
+    /// <summary>Columns with a value for every row.</summary>
+    public StoredColumn[] RowColumns { get; init; } = [];
+
+    /// <summary>Columns with a value for every cluster.</summary>
+    public StoredColumn[] ClusterColumns { get; init; } = [];
+
+    public IndexedBlock[] IndexedBlocks { get; init; } = [];
+
+    public SparseSlot[] SparseSlots { get; init; } = [];
+
+    /// <summary>The columns of Z, each with a value for every row. There may be none.</summary>
+    public double[][] EffectColumns { get; init; } = [];
+
+    public int Rows => ClusterStarts[^1];
+
+    public int Clusters => ClusterStarts.Length - 1;
+
+    public int SharedWidth => DenseWidth + SparseWidth;
+
+    public int EffectWidth => EffectColumns.Length;
+
+    public SparsePattern Pattern => LazyInitializer.EnsureInitialized(ref _pattern, () => new SparsePattern(this));
+}
+
+/// <summary>The values of column <paramref name="Column"/> of C.</summary>
+internal sealed record StoredColumn(int Column, double[] Values);
+
+/// <summary>
+/// Columns of C whose rows repeat: row r is row Index[r] of the row-major Table, which has a few thousand rows at most.
+/// </summary>
+internal sealed record IndexedBlock(int[] Columns, double[] Table, int[] Index)
+{
+    public int Width => Columns.Length;
+
+    public int DistinctRows => Table.Length / Columns.Length;
+}
+
+/// <summary>
+/// One non-zero a row among the sparse columns: C[r, Columns[r]] = Values[r]. No two slots share a column.
+/// </summary>
+internal sealed record SparseSlot(int[] Columns, double[] Values);

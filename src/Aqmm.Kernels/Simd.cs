@@ -1,0 +1,83 @@
+using System.Numerics;
+using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
+
+namespace Aqmm.Kernels;
+
+/// <summary>Vectorised operations on spans of any length. The first span sets the length.</summary>
+internal static class Simd
+{
+    public static int Lanes => Vector<double>.Count;
+
+    /// <summary>The least multiple of the vector length that holds <paramref name="count"/> numbers.</summary>
+    public static int Padded(int count) => (count + Lanes - 1) / Lanes * Lanes;
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static Vector<double> MultiplyAdd(Vector<double> left, Vector<double> right, Vector<double> addend) =>
+        Vector.MultiplyAddEstimate(left, right, addend);
+
+    /// <summary>destination += scale * source.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static void AddScaled(Span<double> destination, double scale, ReadOnlySpan<double> source)
+    {
+        ref double to = ref MemoryMarshal.GetReference(destination);
+        ref double from = ref MemoryMarshal.GetReference(source[..destination.Length]);
+        nuint at = 0, length = (nuint)destination.Length;
+        var scales = new Vector<double>(scale);
+        for (; at + (nuint)Lanes <= length; at += (nuint)Lanes)
+            MultiplyAdd(scales, Vector.LoadUnsafe(ref from, at), Vector.LoadUnsafe(ref to, at)).StoreUnsafe(ref to, at);
+        for (; at < length; at++)
+            Unsafe.Add(ref to, at) = double.MultiplyAddEstimate(scale, Unsafe.Add(ref from, at), Unsafe.Add(ref to, at));
+    }
+
+    /// <summary>destination *= factors.</summary>
+    public static void Multiply(Span<double> destination, ReadOnlySpan<double> factors)
+    {
+        int at = 0;
+        for (; at + Lanes <= destination.Length; at += Lanes)
+            (new Vector<double>(destination[at..]) * new Vector<double>(factors[at..])).CopyTo(destination[at..]);
+        for (; at < destination.Length; at++)
+            destination[at] *= factors[at];
+    }
+
+    /// <summary>destination = destination * scale + shift.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static void Scale(Span<double> destination, double scale, double shift = 0)
+    {
+        ref double to = ref MemoryMarshal.GetReference(destination);
+        nuint at = 0, length = (nuint)destination.Length;
+        for (; at + (nuint)Lanes <= length; at += (nuint)Lanes)
+            ((Vector.LoadUnsafe(ref to, at) * scale) + new Vector<double>(shift)).StoreUnsafe(ref to, at);
+        for (; at < length; at++)
+            Unsafe.Add(ref to, at) = (Unsafe.Add(ref to, at) * scale) + shift;
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static double Dot(ReadOnlySpan<double> left, ReadOnlySpan<double> right)
+    {
+        ref double a = ref MemoryMarshal.GetReference(left);
+        ref double b = ref MemoryMarshal.GetReference(right[..left.Length]);
+        nuint at = 0, length = (nuint)left.Length, lanes = (nuint)Lanes;
+        double sum = 0;
+        if (length >= 4 * lanes)
+        {
+            // Four chains hide the latency of the multiply-add.
+            Vector<double> first = default, second = default, third = default, fourth = default;
+            for (; at + (4 * lanes) <= length; at += 4 * lanes)
+            {
+                first = MultiplyAdd(Vector.LoadUnsafe(ref a, at), Vector.LoadUnsafe(ref b, at), first);
+                second = MultiplyAdd(Vector.LoadUnsafe(ref a, at + lanes), Vector.LoadUnsafe(ref b, at + lanes), second);
+                third = MultiplyAdd(Vector.LoadUnsafe(ref a, at + (2 * lanes)), Vector.LoadUnsafe(ref b, at + (2 * lanes)), third);
+                fourth = MultiplyAdd(Vector.LoadUnsafe(ref a, at + (3 * lanes)), Vector.LoadUnsafe(ref b, at + (3 * lanes)), fourth);
+            }
+
+            for (; at + lanes <= length; at += lanes)
+                first = MultiplyAdd(Vector.LoadUnsafe(ref a, at), Vector.LoadUnsafe(ref b, at), first);
+            sum = Vector.Sum(first + second + (third + fourth));
+        }
+
+        for (; at < length; at++)
+            sum += Unsafe.Add(ref a, at) * Unsafe.Add(ref b, at);
+        return sum;
+    }
+}

@@ -1,0 +1,28 @@
+namespace Aqmm.Tests;
+
+/// <summary>What the tests know about the checkout and the machine.</summary>
+internal static class TestEnvironment
+{
+    public static string Root { get; } = FindRoot();
+
+    /// <summary>Skips the test where something optional is absent, except in CI, which must have everything.</summary>
+    public static void Require(bool present, string what)
+    {
+        if (Environment.GetEnvironmentVariable("CI") == "true")
+            Assert.True(present, $"{what} is required when CI=true.");
+        Assert.SkipUnless(present, $"{what} is not installed.");
+    }
+
+    public static string? FindProgram(string name) =>
+        (Environment.GetEnvironmentVariable("PATH") ?? "").Split(Path.PathSeparator)
+            .Select(folder => Path.Combine(folder, name))
+            .FirstOrDefault(File.Exists);
+
+    private static string FindRoot()
+    {
+        var folder = new DirectoryInfo(AppContext.BaseDirectory);
+        while (!File.Exists(Path.Combine(folder.FullName, "Aqmm.sln")))
+            folder = folder.Parent ?? throw new DirectoryNotFoundException("The tests run inside a checkout.");
+        return folder.FullName;
+    }
+}
