@@ -1,0 +1,98 @@
+using System.CommandLine;
+using System.Globalization;
+using System.Text;
+
+namespace Aqmm.Cli.Input;
+
+/// <summary>The options of every command that reads data.</summary>
+internal sealed class InputOptions
+{
+    // All are strings, which are converted below: each other option type costs start-up time.
+    private readonly Option<string> separator = Single("--separator", "CHAR", "The character between cells, or tab or space.");
+    private readonly Option<string> decimalMark = Single("--decimal", "point|comma", "The decimal mark.");
+    private readonly Option<string> encoding = Single("--encoding", "NAME", "The file's encoding, such as windows-1250.");
+    private readonly Option<string> dateOrder = Single("--date-order", "dmy|mdy|ymd", "How to read a date such as 01/02/2024.");
+    private readonly Option<string> skip = Single("--skip", "N", "The number of lines above the header.");
+    private readonly Option<string> sheet = Single("--sheet", "NAME", "The workbook's sheet, by name or number.");
+    private readonly Option<string[]> missing = Repeated("--missing", "CELL", "A cell that means missing, such as -999.");
+    private readonly Option<string[]> text = Repeated("--text", "COLUMN", "A column that is text although it looks numeric.");
+
+    public void AddTo(Command command)
+    {
+        foreach (var option in new Option[] { separator, decimalMark, encoding, dateOrder, missing, skip, text, sheet })
+            command.Options.Add(option);
+    }
+
+    public Table Read(
+        ParseResult parsed, string path, IReadOnlyCollection<string>? only, bool keepText, int threads, CancellationToken cancellationToken)
+    {
+        var options = new CsvOptions
+        {
+            Separator = ToSeparator(parsed.GetValue(separator)),
+            DecimalMark = ToDecimalMark(parsed.GetValue(decimalMark)),
+            Encoding = parsed.GetValue(encoding) is { } name ? ToEncoding(name) : null,
+            DateOrder = ToDateOrder(parsed.GetValue(dateOrder)),
+            MissingMarkers = parsed.GetValue(missing) ?? [],
+            SkipLines = parsed.GetValue(skip) is { } lines ? ToLineCount(lines) : null,
+            TextColumns = parsed.GetValue(text) ?? [],
+            Only = only,
+            KeepText = keepText,
+            Threads = threads,
+        };
+        return DataFiles.Read(path, options, parsed.GetValue(sheet), cancellationToken);
+    }
+
+    private static Option<string> Single(string name, string value, string description) =>
+        new(name) { HelpName = value, Description = description };
+
+    private static Option<string[]> Repeated(string name, string value, string description) =>
+        new(name) { HelpName = value, Description = description + " May be repeated." };
+
+    private static char? ToSeparator(string? value) => value?.ToLowerInvariant() switch
+    {
+        null => null,
+        "tab" or "\\t" => '\t',
+        "space" => ' ',
+        "comma" => ',',
+        "semicolon" => ';',
+        [_] => value[0],
+        _ => throw new AqmmException($"--separator takes one character, or tab, space, comma or semicolon, not '{value}'."),
+    };
+
+    private static char? ToDecimalMark(string? value) => value?.ToLowerInvariant() switch
+    {
+        null => null,
+        "." or "point" => '.',
+        "," or "comma" => ',',
+        _ => throw new AqmmException($"--decimal takes point or comma, not '{value}'."),
+    };
+
+    private static DateOrder ToDateOrder(string? value) => value?.ToLowerInvariant() switch
+    {
+        null => DateOrder.Detect,
+        "dmy" => DateOrder.DayMonthYear,
+        "mdy" => DateOrder.MonthDayYear,
+        "ymd" => DateOrder.YearMonthDay,
+        _ => throw new AqmmException($"--date-order takes dmy, mdy or ymd, not '{value}'."),
+    };
+
+    private static int ToLineCount(string value) => int.TryParse(value, NumberStyles.None, CultureInfo.InvariantCulture, out int lines)
+        ? lines
+        : throw new AqmmException($"--skip takes a number of lines, not '{value}'.");
+
+    private static Encoding ToEncoding(string name)
+    {
+        Encoding.RegisterProvider(CodePagesEncodingProvider.Instance);
+        try
+        {
+            string digits = name.StartsWith("cp", StringComparison.OrdinalIgnoreCase) ? name[2..] : name;
+            return int.TryParse(digits, NumberStyles.None, CultureInfo.InvariantCulture, out int codePage)
+                ? Encoding.GetEncoding(codePage)
+                : Encoding.GetEncoding(name.Equals("utf8", StringComparison.OrdinalIgnoreCase) ? "utf-8" : name);
+        }
+        catch (Exception e) when (e is ArgumentException or NotSupportedException)
+        {
+            throw new AqmmException($"--encoding does not know '{name}'. Try a name such as utf-8, windows-1252 or shift_jis.", e);
+        }
+    }
+}

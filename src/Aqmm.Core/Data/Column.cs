@@ -1,0 +1,33 @@
+namespace Aqmm.Data;
+
+/// <summary>What a column's numbers count.</summary>
+internal enum ColumnUnit
+{
+    None,
+
+    /// <summary>Days since 1970, with a fraction for the time.</summary>
+    Date,
+
+    /// <summary>Hours since midnight.</summary>
+    TimeOfDay,
+}
+
+/// <summary>One column of a table. The arrays that it returns are shared: do not write to them.</summary>
+internal abstract class Column(string name)
+{
+    public string Name { get; } = name;
+
+    /// <summary>True for numbers, dates and times, even with a stray word among them, which <see cref="Numbers"/> refuses.</summary>
+    public abstract bool IsNumeric { get; }
+
+    public abstract ColumnUnit Unit { get; }
+
+    /// <summary>The numbers, with NaN for missing. Throws, naming the place and the word, if a cell is not one.</summary>
+    public abstract Coded<double> Numbers();
+
+    /// <summary>The cells as levels, always with codes: trimmed, null for missing, and 1.0 spelled as 1.</summary>
+    public abstract Coded<string?> Labels();
+
+    /// <summary>The cell as it was written.</summary>
+    public abstract string Text(int row);
+}
