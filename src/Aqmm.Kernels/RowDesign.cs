@@ -38,6 +38,22 @@ internal sealed class RowDesign
     public int EffectWidth => EffectColumns.Length;
 
     public SparsePattern Pattern => LazyInitializer.EnsureInitialized(ref _pattern, () => new SparsePattern(this));
+
+    /// <summary>Writes a row's dense columns. It leaves alone the columns that are in no block.</summary>
+    public void ExpandRow(int row, int cluster, Span<double> destination)
+    {
+        foreach (StoredColumn column in RowColumns)
+            destination[column.Column] = column.Values[row];
+        foreach (StoredColumn column in ClusterColumns)
+            destination[column.Column] = column.Values[cluster];
+        foreach (IndexedBlock block in IndexedBlocks)
+        {
+            int[] columns = block.Columns;
+            ReadOnlySpan<double> values = block.Table.AsSpan(block.Index[row] * columns.Length, columns.Length);
+            for (int j = 0; j < columns.Length; j++)
+                destination[columns[j]] = values[j];
+        }
+    }
 }
 
 /// <summary>The values of column <paramref name="Column"/> of C.</summary>

@@ -1,0 +1,206 @@
+using System.Runtime.InteropServices;
+
+namespace Aqmm.Kernels.Cpu;
+
+/// <summary>One chunk's share of X'AX. It gathers the rows inside the band into small panels and multiplies those.</summary>
+internal readonly unsafe ref struct GramChunk
+{
+    private const int PanelRows = 128;
+
+    private readonly WeightedRows _rows;
+    private readonly RowDesign _design;
+    private readonly PanelLayout _layout;
+    private readonly GramBlocks _gram;
+    private readonly double _slope;
+    private readonly double* _sums;
+
+    // The rows of C, as they are and weighted, and where each starts.
+    private readonly double* _panel, _weightedPanel;
+    private readonly int* _offsets;
+
+    // The columns of [Z 1], as they are and weighted.
+    private readonly double* _effects, _weightedEffects;
+
+    // The current cluster's [Z 1]'W[Z 1], its [Z 1]'WC, and its cluster columns.
+    private readonly double* _within, _coupling, _constants;
+
+    private GramChunk(WeightedRows rows, GramBlocks gram, double slope, double* sums, double* scratch, int* offsets)
+    {
+        (_rows, _design, _layout, _gram, _slope) = (rows, rows.Design, rows.Store.Panel, gram, slope);
+        int effectRows = OuterProducts.PaddedRows(_design.EffectWidth + 1);
+        _sums = sums;
+        _offsets = offsets;
+        _panel = scratch;
+        _weightedPanel = _panel + (PanelRows * _layout.Stride);
+        _effects = _weightedPanel + (PanelRows * _layout.Stride);
+        _weightedEffects = _effects + (PanelRows * effectRows);
+        _within = _weightedEffects + (PanelRows * effectRows);
+        _coupling = _within + (effectRows * effectRows);
+        _constants = _coupling + (effectRows * _layout.Stride);
+    }
+
+    private bool HasClusterTerms => _design.EffectWidth + _design.ClusterColumns.Length > 0;
+
+    public static void Add(WeightedRows rows, double[] residuals, SmoothedLoss loss, GramBlocks gram, Tile[] tiles, Span<double> sums)
+    {
+        int effectRows = OuterProducts.PaddedRows(rows.Design.EffectWidth + 1), stride = rows.Store.Panel.Stride;
+        int length = (((2 * PanelRows) + effectRows) * (stride + effectRows)) + rows.Design.ClusterColumns.Length;
+        using var numbers = new Rented<double>(Tile.MaxLength + length, clear: true);
+        using var indices = new Rented<int>(Tile.MaxLength + 1 + PanelRows);
+        fixed (double* chunkSums = sums, scratch = numbers.Span)
+        fixed (int* band = indices.Span)
+        {
+            var chunk = new GramChunk(rows, gram, loss.Slope, chunkSums, scratch + Tile.MaxLength, band + Tile.MaxLength + 1);
+            foreach (Tile tile in tiles)
+                chunk.AddTile(tile, band, FindBand(rows, tile, residuals, loss, numbers.Span[..tile.Length], band));
+        }
+    }
+
+    private static int FindBand(WeightedRows rows, Tile tile, double[] residuals, SmoothedLoss loss, Span<double> curvatures, int* band)
+    {
+        LossPass.Terms(tile.Of(residuals), loss, LossTerm.Quadratic, curvatures);
+        if (rows.Weights is not null)
+            Simd.Multiply(curvatures, tile.Of(rows.Weights));
+        int count = 0, row = tile.Start;
+        foreach (long bits in MemoryMarshal.Cast<double, long>(curvatures))
+        {
+            band[count] = row++;
+            count += bits > 0 ? 1 : 0;
+        }
+
+        return count;
+    }
+
+    private void AddTile(Tile tile, int* band, int count)
+    {
+        fixed (double* table = _layout.PaddedTable)
+        {
+            int cluster = tile.FirstCluster;
+            for (int first = 0; first < count; first += PanelRows)
+            {
+                var members = new ReadOnlySpan<int>(band + first, Math.Min(PanelRows, count - first));
+                GatherEffects(members);
+                GatherPanel(members);
+                for (int from = 0, to = 0; HasClusterTerms && from < members.Length; from = to)
+                {
+                    while (_design.ClusterStarts[cluster + 1] <= members[from])
+                        FinishCluster(cluster++);
+                    for (int end = _design.ClusterStarts[cluster + 1]; to < members.Length && members[to] < end;)
+                        to++;
+                    AddToCluster(table is null ? _panel : table, from, to - from);
+                }
+            }
+
+            while (HasClusterTerms && cluster < tile.EndCluster && _design.ClusterStarts[cluster + 1] <= tile.Start + tile.Length)
+                FinishCluster(cluster++);
+        }
+    }
+
+    private void GatherEffects(ReadOnlySpan<int> members)
+    {
+        double* weights = _weightedEffects + (_design.EffectWidth * PanelRows);
+        double[]? rowWeights = _rows.Weights;
+        new Span<double>(_effects + (_design.EffectWidth * PanelRows), members.Length).Fill(1);
+        for (int r = 0; r < members.Length; r++)
+            weights[r] = rowWeights is null ? 1 : rowWeights[members[r]];
+        for (int k = 0; k < _design.EffectWidth; k++)
+        {
+            double[] column = _design.EffectColumns[k];
+            double* plain = _effects + (k * PanelRows), weighted = _weightedEffects + (k * PanelRows);
+            for (int r = 0; r < members.Length; r++)
+                weighted[r] = weights[r] * (plain[r] = column[members[r]]);
+        }
+    }
+
+    private void GatherPanel(ReadOnlySpan<int> members)
+    {
+        int stride = _layout.Stride, place = 0;
+        double* weights = _weightedEffects + (_design.EffectWidth * PanelRows), leadSums = _sums + _layout.LeadSumsStart;
+        int[]? index = _layout.Lead?.Index;
+        bool direct = _layout.PaddedTable is not null;
+        for (int r = 0; r < members.Length; r++)
+        {
+            int tableRow = index is null ? 0 : index[members[r]];
+            _offsets[r] = (direct ? tableRow : r) * stride;
+            if (index is not null)
+                leadSums[tableRow] += weights[r];
+        }
+
+        if (_layout.OtherWidth == 0)
+            return;
+        foreach (StoredColumn column in _design.RowColumns)
+        {
+            double[] values = column.Values;
+            double* to = _panel + place++;
+            for (int r = 0; r < members.Length; r++, to += stride)
+                *to = values[members[r]];
+        }
+
+        foreach (IndexedBlock block in _layout.Blocks)
+        {
+            for (int r = 0, width = block.Width; r < members.Length; r++)
+                block.Table.AsSpan(block.Index[members[r]] * width, width).CopyTo(new Span<double>(_panel + (r * stride) + place, width));
+            place += block.Width;
+        }
+
+        if (_rows.Weights is not null)
+        {
+            new Span<double>(_panel, members.Length * stride).CopyTo(new Span<double>(_weightedPanel, members.Length * stride));
+            for (int r = 0; r < members.Length; r++)
+                Simd.Scale(new Span<double>(_weightedPanel + (r * stride), stride), weights[r]);
+        }
+
+        double* left = _rows.Weights is null ? _panel : _weightedPanel;
+        OuterProducts.Add(_sums, _layout.OtherWidth, stride, left, stride, 1, _panel, _offsets, members.Length, upper: true);
+    }
+
+    private void AddToCluster(double* panel, int from, int count)
+    {
+        int size = _design.EffectWidth + (_design.ClusterColumns.Length > 0 ? 1 : 0), stride = _design.EffectWidth + 1;
+        OuterProducts.Add(_coupling, size, _layout.Stride, _weightedEffects + from, 1, PanelRows, panel, _offsets + from, count, upper: false);
+        for (int k = 0; k < size; k++)
+        {
+            var weighted = new ReadOnlySpan<double>(_weightedEffects + (k * PanelRows) + from, count);
+            for (int l = 0; l <= k; l++)
+                _within[(k * stride) + l] += Simd.Dot(weighted, new ReadOnlySpan<double>(_effects + (l * PanelRows) + from, count));
+        }
+    }
+
+    private void FinishCluster(int cluster)
+    {
+        int size = _design.EffectWidth, stride = _layout.Stride, lanes = ClusterArray.Lanes, denseWidth = _design.DenseWidth;
+        StoredColumn[] constants = _design.ClusterColumns;
+        int[] columns = _layout.Columns;
+        double scale = _slope * _rows.PerCopy(cluster);
+        double* totals = _within + (size * (size + 1));
+        for (int c = 0; c < constants.Length; c++)
+            _constants[c] = constants[c].Values[cluster];
+        fixed (double* allWithin = _gram.Within.Values, allCoupling = _gram.Coupling.Values)
+        {
+            double* within = allWithin + _gram.Within.Offset(cluster), coupling = allCoupling + _gram.Coupling.Offset(cluster);
+            for (int k = 0; k < size; k++, coupling += denseWidth * lanes)
+            {
+                for (int l = 0; l <= k; l++)
+                    within[((k * size) + l) * lanes] = within[((l * size) + k) * lanes] = scale * _within[(k * (size + 1)) + l];
+                double* own = _coupling + (k * stride);
+                for (int j = 0; j < columns.Length; j++)
+                    coupling[columns[j] * lanes] = scale * own[j];
+                for (int c = 0; c < constants.Length; c++)
+                    coupling[constants[c].Column * lanes] = scale * totals[k] * _constants[c];
+                foreach (int column in _layout.ZeroColumns)
+                    coupling[column * lanes] = 0;
+            }
+        }
+
+        for (int c = 0; c < constants.Length; c++)
+        {
+            if (_constants[c] == 0)
+                continue;
+            double* sums = _sums + _layout.ClusterSumsStart + (c * (stride + constants.Length));
+            Simd.AddScaled(new Span<double>(sums, stride), _constants[c], new ReadOnlySpan<double>(_coupling + (size * stride), stride));
+            Simd.AddScaled(new Span<double>(sums + stride, c + 1), _constants[c] * totals[size], new ReadOnlySpan<double>(_constants, c + 1));
+        }
+
+        new Span<double>(_within, (int)(_constants - _within)).Clear();
+    }
+}

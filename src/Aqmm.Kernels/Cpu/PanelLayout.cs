@@ -1,0 +1,66 @@
+namespace Aqmm.Kernels.Cpu;
+
+/// <summary>
+/// How the Gram pass lays out a row: the row columns, then the indexed blocks with the widest last. That lead block's
+/// own product comes from a weight for each of its distinct rows, and costs nothing a row. Where it is the only block,
+/// rows are read straight from its table.
+/// </summary>
+internal sealed class PanelLayout
+{
+    public PanelLayout(RowDesign design)
+    {
+        Blocks = [.. design.IndexedBlocks.OrderBy(block => block.Width)];
+        var columns = new List<int>();
+        foreach (StoredColumn column in design.RowColumns)
+            columns.Add(column.Column);
+        foreach (IndexedBlock block in Blocks)
+        {
+            columns.AddRange(block.Columns);
+            TableRows += block.DistinctRows;
+        }
+
+        Columns = [.. columns];
+        foreach (StoredColumn column in design.ClusterColumns)
+            columns.Add(column.Column);
+        ZeroColumns = [.. Enumerable.Range(0, design.DenseWidth).Except(columns)];
+        Lead = Blocks.Length == 0 ? null : Blocks[^1];
+        OtherWidth = Columns.Length - (Lead?.Width ?? 0);
+        Stride = OuterProducts.PaddedColumns(Columns.Length);
+        ClusterSumsStart = OuterProducts.PaddedRows(OtherWidth) * Stride;
+        LeadSumsStart = ClusterSumsStart + (design.ClusterColumns.Length * (Stride + design.ClusterColumns.Length));
+        SumsLength = LeadSumsStart + (Lead?.DistinctRows ?? 0);
+        if (Lead is null || OtherWidth > 0)
+            return;
+        PaddedTable = new double[Lead.DistinctRows * Stride];
+        for (int row = 0; row < Lead.DistinctRows; row++)
+            Array.Copy(Lead.Table, row * Lead.Width, PaddedTable, row * Stride, Lead.Width);
+    }
+
+    public IndexedBlock[] Blocks { get; }
+
+    public IndexedBlock? Lead { get; }
+
+    /// <summary>The lead block's table at <see cref="Stride"/>, where it is the only block.</summary>
+    public double[]? PaddedTable { get; }
+
+    /// <summary>The column of C at each place in the panel.</summary>
+    public int[] Columns { get; }
+
+    /// <summary>The dense columns that are in no block.</summary>
+    public int[] ZeroColumns { get; }
+
+    /// <summary>The number of places before the lead block.</summary>
+    public int OtherWidth { get; }
+
+    public int Stride { get; }
+
+    /// <summary>The distinct rows of all indexed blocks together.</summary>
+    public int TableRows { get; }
+
+    // A chunk's sums: other x panel; cluster columns x (panel, cluster columns); the weight of each row of the lead block.
+    public int ClusterSumsStart { get; }
+
+    public int LeadSumsStart { get; }
+
+    public int SumsLength { get; }
+}

@@ -1,0 +1,116 @@
+using System.Numerics;
+using System.Runtime.CompilerServices;
+
+namespace Aqmm.Kernels.Cpu;
+
+/// <summary>response - X * coefficients.</summary>
+internal static unsafe class ResidualPass
+{
+    public static void Run(WeightedRows rows, double[]? response, Effects coefficients, double[] destination)
+    {
+        RowDesign design = rows.Design;
+        using var tableValues = new Rented<double>(rows.Store.Panel.TableRows);
+        MultiplyTables(design, coefficients.Shared, tableValues.Span);
+        rows.ForEachTile(tile =>
+        {
+            Span<double> residuals = tile.Of(destination);
+            if (response is null)
+                residuals.Clear();
+            else if (response != destination)
+                tile.Of(response).CopyTo(residuals);
+            SubtractRowColumns(design.RowColumns, coefficients.Shared, tile, residuals);
+            SubtractLookups(design, coefficients.Shared, tableValues.Span, tile, residuals);
+            if (design.EffectWidth + design.ClusterColumns.Length > 0)
+                SubtractClusterTerms(design, coefficients, tile, residuals);
+        });
+    }
+
+    private static void MultiplyTables(RowDesign design, double[] shared, Span<double> products)
+    {
+        using var own = new Rented<double>(design.DenseWidth);
+        int at = 0;
+        foreach (IndexedBlock block in design.IndexedBlocks)
+        {
+            for (int j = 0; j < block.Width; j++)
+                own.Span[j] = shared[block.Columns[j]];
+            for (int row = 0, count = block.DistinctRows; row < count; row++)
+                products[at++] = Simd.Dot(block.Table.AsSpan(row * block.Width, block.Width), own.Span);
+        }
+    }
+
+    // Four columns at a time: several streams keep the memory busy, and the residuals are stored a quarter as often.
+    private static void SubtractRowColumns(StoredColumn[] columns, double[] shared, Tile tile, Span<double> residuals)
+    {
+        int j = 0;
+        for (; j + 4 <= columns.Length; j += 4)
+        {
+            double b0 = -shared[columns[j].Column], b1 = -shared[columns[j + 1].Column];
+            double b2 = -shared[columns[j + 2].Column], b3 = -shared[columns[j + 3].Column];
+            if (b0 == 0 && b1 == 0 && b2 == 0 && b3 == 0)
+                continue;
+            fixed (double* x0 = tile.Of(columns[j].Values), x1 = tile.Of(columns[j + 1].Values))
+            fixed (double* x2 = tile.Of(columns[j + 2].Values), x3 = tile.Of(columns[j + 3].Values), to = residuals)
+                AddFour(to, residuals.Length, x0, b0, x1, b1, x2, b2, x3, b3);
+        }
+
+        for (; j < columns.Length; j++)
+            Simd.AddScaled(residuals, -shared[columns[j].Column], tile.Of(columns[j].Values));
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static void AddFour(
+        double* to, nint length, double* x0, double b0, double* x1, double b1, double* x2, double b2, double* x3, double b3)
+    {
+        Vector<double> v0 = new(b0), v1 = new(b1), v2 = new(b2), v3 = new(b3);
+        nint at = 0;
+        for (; at + Simd.Lanes <= length; at += Simd.Lanes)
+        {
+            Vector<double> sum = Simd.MultiplyAdd(Vector.Load(x0 + at), v0, Vector.Load(to + at));
+            sum = Simd.MultiplyAdd(Vector.Load(x1 + at), v1, sum);
+            sum = Simd.MultiplyAdd(Vector.Load(x2 + at), v2, sum);
+            Simd.MultiplyAdd(Vector.Load(x3 + at), v3, sum).Store(to + at);
+        }
+
+        for (; at < length; at++)
+            to[at] = to[at] + (x0[at] * b0) + (x1[at] * b1) + (x2[at] * b2) + (x3[at] * b3);
+    }
+
+    private static void SubtractLookups(RowDesign design, double[] shared, Span<double> tableValues, Tile tile, Span<double> residuals)
+    {
+        foreach (IndexedBlock block in design.IndexedBlocks)
+        {
+            ReadOnlySpan<int> index = block.Index.AsSpan(tile.Start, residuals.Length);
+            for (int row = 0; row < index.Length; row++)
+                residuals[row] -= tableValues[index[row]];
+            tableValues = tableValues[block.DistinctRows..];
+        }
+
+        foreach (SparseSlot slot in design.SparseSlots)
+        {
+            for (int row = 0; row < residuals.Length; row++)
+                residuals[row] -= slot.Values[tile.Start + row] * shared[slot.Columns[tile.Start + row]];
+        }
+    }
+
+    private static void SubtractClusterTerms(RowDesign design, Effects coefficients, Tile tile, Span<double> residuals)
+    {
+        double[] effects = coefficients.Clusters.Values;
+        for (int cluster = tile.FirstCluster; cluster < tile.EndCluster; cluster++)
+        {
+            (int offset, int length) = tile.Segment(design.ClusterStarts, cluster);
+            Span<double> own = residuals.Slice(offset, length);
+            double constant = 0;
+            foreach (StoredColumn column in design.ClusterColumns)
+                constant += column.Values[cluster] * coefficients.Shared[column.Column];
+            if (constant != 0)
+                Simd.Scale(own, 1, -constant);
+            int at = coefficients.Clusters.Offset(cluster);
+            foreach (double[] column in design.EffectColumns)
+            {
+                if (effects[at] != 0)
+                    Simd.AddScaled(own, -effects[at], column.AsSpan(tile.Start + offset));
+                at += ClusterArray.Lanes;
+            }
+        }
+    }
+}

@@ -1,0 +1,88 @@
+namespace Aqmm.Kernels.Cpu;
+
+/// <summary>X' psi(residuals). An indexed block first sums psi for each of its distinct rows.</summary>
+internal static class ScorePass
+{
+    public static void Run(WeightedRows rows, double[] residuals, SmoothedLoss loss, Effects destination)
+    {
+        RowDesign design = rows.Design;
+        Array.Clear(destination.Clusters.Values);
+        using var total = new Rented<double>(design.SharedWidth + rows.Store.Panel.TableRows);
+        rows.Sum(total.Span, (tiles, sums) =>
+        {
+            using var buffer = new Rented<double>(Tile.MaxLength);
+            foreach (Tile tile in tiles)
+            {
+                Span<double> scores = buffer.Span[..tile.Length];
+                WeightedDerivatives(rows, tile, residuals, loss, scores);
+                AddRowTerms(design, tile, scores, sums);
+                if (design.EffectWidth + design.ClusterColumns.Length > 0)
+                    AddClusterTerms(rows, tile, scores, sums, destination.Clusters);
+            }
+        });
+
+        total.Span[..design.SharedWidth].CopyTo(destination.Shared);
+        int at = design.SharedWidth;
+        using var own = new Rented<double>(design.DenseWidth);
+        foreach (IndexedBlock block in design.IndexedBlocks)
+        {
+            Span<double> products = own.Span[..block.Width];
+            products.Clear();
+            for (int row = 0, count = block.DistinctRows; row < count; row++)
+                Simd.AddScaled(products, total.Span[at++], block.Table.AsSpan(row * block.Width));
+            for (int j = 0; j < block.Width; j++)
+                destination.Shared[block.Columns[j]] = products[j];
+        }
+    }
+
+    private static void WeightedDerivatives(WeightedRows rows, Tile tile, double[] residuals, SmoothedLoss loss, Span<double> scores)
+    {
+        LossPass.Terms(tile.Of(residuals), loss, LossTerm.Derivative, scores);
+        if (rows.Weights is not null)
+            Simd.Multiply(scores, tile.Of(rows.Weights));
+    }
+
+    private static void AddRowTerms(RowDesign design, Tile tile, ReadOnlySpan<double> scores, Span<double> sums)
+    {
+        foreach (StoredColumn column in design.RowColumns)
+            sums[column.Column] += Simd.Dot(scores, tile.Of(column.Values));
+        Span<double> byTableRow = sums[design.SharedWidth..];
+        foreach (IndexedBlock block in design.IndexedBlocks)
+        {
+            ReadOnlySpan<int> index = block.Index.AsSpan(tile.Start, scores.Length);
+            for (int row = 0; row < index.Length; row++)
+                byTableRow[index[row]] += scores[row];
+            byTableRow = byTableRow[block.DistinctRows..];
+        }
+
+        foreach (SparseSlot slot in design.SparseSlots)
+        {
+            for (int row = 0; row < scores.Length; row++)
+                sums[slot.Columns[tile.Start + row]] += slot.Values[tile.Start + row] * scores[row];
+        }
+    }
+
+    private static void AddClusterTerms(WeightedRows rows, Tile tile, ReadOnlySpan<double> scores, Span<double> sums, ClusterArray own)
+    {
+        RowDesign design = rows.Design;
+        for (int cluster = tile.FirstCluster; cluster < tile.EndCluster; cluster++)
+        {
+            (int offset, int length) = tile.Segment(design.ClusterStarts, cluster);
+            ReadOnlySpan<double> segment = scores.Slice(offset, length);
+            if (design.ClusterColumns.Length > 0)
+            {
+                double sum = Simd.Dot(segment, LossPass.UnitWeights);
+                foreach (StoredColumn column in design.ClusterColumns)
+                    sums[column.Column] += sum * column.Values[cluster];
+            }
+
+            double perCopy = rows.PerCopy(cluster);
+            int at = own.Offset(cluster);
+            foreach (double[] column in design.EffectColumns)
+            {
+                own.Values[at] += perCopy * Simd.Dot(segment, column.AsSpan(tile.Start + offset));
+                at += ClusterArray.Lanes;
+            }
+        }
+    }
+}

@@ -1,0 +1,48 @@
+namespace Aqmm.Kernels;
+
+internal readonly record struct WeightedValue(double Value, double Weight)
+{
+    /// <summary>
+    /// The least value at which the cumulative weight reaches <paramref name="weight"/>, or the greatest value if none
+    /// does. This is quickselect, and it reorders the items.
+    /// </summary>
+    public static double Select(Span<WeightedValue> items, double weight)
+    {
+        while (true)
+        {
+            double a = items[0].Value, b = items[items.Length / 2].Value, c = items[^1].Value;
+            double pivot = Math.Max(Math.Min(a, b), Math.Min(Math.Max(a, b), c));
+            (int less, double lessWeight) = MoveToFront(items, pivot);
+            if (less > 0 && weight <= lessWeight)
+            {
+                items = items[..less];
+                continue;
+            }
+
+            items = items[less..];
+            (int equal, double equalWeight) = MoveToFront(items, Math.BitIncrement(pivot));
+            weight -= lessWeight + equalWeight;
+            if (weight <= 0 || equal == items.Length || equal == 0)
+                return pivot;
+            items = items[equal..];
+        }
+    }
+
+    // Swaps on every item, since a branch on random data is mispredicted half the time.
+    private static (int Count, double Weight) MoveToFront(Span<WeightedValue> items, double lessThan)
+    {
+        int count = 0;
+        for (int at = 0; at < items.Length; at++)
+        {
+            WeightedValue item = items[at];
+            items[at] = items[count];
+            items[count] = item;
+            count += item.Value < lessThan ? 1 : 0;
+        }
+
+        double weight = 0;
+        foreach (WeightedValue item in items[..count])
+            weight += item.Weight;
+        return (count, weight);
+    }
+}

@@ -1,0 +1,155 @@
+using System.Diagnostics;
+using System.Runtime.ExceptionServices;
+
+namespace Aqmm.Kernels;
+
+/// <summary>
+/// A fixed number of threads for nested parallel loops. A pass lasts a fraction of a millisecond, about what it takes
+/// to wake a sleeping thread, so idle threads spin briefly before they sleep. Threads start on first use.
+/// </summary>
+internal sealed class Workers(int threads, CancellationToken cancellationToken = default) : IDisposable
+{
+    private static readonly long SpinTicks = Stopwatch.Frequency / 2000;
+
+    [ThreadStatic]
+    private static int s_depth;
+
+    private readonly List<Loop> _open = [];
+    private int _started, _sleeping;
+    private volatile int _changes;
+    private volatile bool _disposed;
+
+    public int Threads => threads;
+
+    public CancellationToken CancellationToken => cancellationToken;
+
+    /// <summary>Runs the body for 0 to count - 1, and throws the first exception that any of them threw.</summary>
+    public void For(int count, Action<int> body)
+    {
+        if (count <= 1 || threads <= 1)
+        {
+            for (int item = 0; item < count; item++)
+            {
+                cancellationToken.ThrowIfCancellationRequested();
+                body(item);
+            }
+
+            return;
+        }
+
+        var loop = new Loop(count, body, s_depth + 1);
+        lock (_open)
+        {
+            _open.Add(loop);
+            for (; _started < Math.Min(threads, count) - 1; _started++)
+                new Thread(() => HelpUntilDone(null)) { IsBackground = true, Name = "Aqmm worker" }.Start();
+            Announce();
+        }
+
+        Run(loop);
+        HelpUntilDone(loop);
+        loop.Failure?.Throw();
+    }
+
+    public void Dispose()
+    {
+        lock (_open)
+        {
+            _disposed = true;
+            Announce();
+        }
+    }
+
+    private void Announce()
+    {
+        _changes++;
+        if (_sleeping > 0)
+            Monitor.PulseAll(_open);
+    }
+
+    private void Run(Loop loop)
+    {
+        int outerDepth = s_depth;
+        s_depth = loop.Depth;
+        for (int item; (item = Interlocked.Increment(ref loop.Taken) - 1) < loop.Count;)
+        {
+            try
+            {
+                cancellationToken.ThrowIfCancellationRequested();
+                if (loop.Failure is null)
+                    loop.Body(item);
+            }
+            catch (Exception failure)
+            {
+                Interlocked.CompareExchange(ref loop.Failure, ExceptionDispatchInfo.Capture(failure), null);
+            }
+
+            if (Interlocked.Increment(ref loop.Finished) == loop.Count)
+            {
+                lock (_open)
+                {
+                    _open.Remove(loop);
+                    Announce();
+                }
+            }
+        }
+
+        s_depth = outerDepth;
+    }
+
+    // A waiting caller helps only with deeper loops: a whole outer item would keep it from its own work for too long.
+    private void HelpUntilDone(Loop? awaited)
+    {
+        while (true)
+        {
+            int seen = _changes;
+            if (awaited is null ? _disposed : Volatile.Read(ref awaited.Finished) == awaited.Count)
+                return;
+            if (FindWork(awaited?.Depth ?? 0) is { } work)
+                Run(work);
+            else
+                WaitForChange(seen);
+        }
+    }
+
+    private Loop? FindWork(int deeperThan)
+    {
+        lock (_open)
+        {
+            foreach (Loop loop in _open)
+            {
+                if (loop.Depth > deeperThan && Volatile.Read(ref loop.Taken) < loop.Count)
+                    return loop;
+            }
+
+            return null;
+        }
+    }
+
+    private void WaitForChange(int seen)
+    {
+        for (long end = Stopwatch.GetTimestamp() + SpinTicks; Stopwatch.GetTimestamp() < end;)
+        {
+            if (_changes != seen)
+                return;
+            Thread.SpinWait(8);
+            Thread.Yield();
+        }
+
+        lock (_open)
+        {
+            _sleeping++;
+            while (_changes == seen)
+                Monitor.Wait(_open);
+            _sleeping--;
+        }
+    }
+
+    private sealed class Loop(int count, Action<int> body, int depth)
+    {
+        public readonly int Count = count, Depth = depth;
+        public readonly Action<int> Body = body;
+        public int Taken, Finished;
+        public ExceptionDispatchInfo? Failure;
+    }
+}
