@@ -1,0 +1,97 @@
+using System.Runtime.CompilerServices;
+
+namespace Aqmm.Splines;
+
+/// <summary>The weights of the value and the slope at the break that starts a piece, and at the one that ends it.</summary>
+internal struct Hermite
+{
+    public int Piece;
+    public double StartValue, StartSlope, EndValue, EndSlope;
+}
+
+/// <summary>Ascending breaks, and a quick way to place a point among them. Its unit of length is their whole range.</summary>
+internal sealed class Mesh
+{
+    private readonly double[] breaks;
+    private readonly double range;
+    private readonly double cellsPerUnit;
+
+    // For each of many equal cells, the first piece that reaches into it. Few cells hold a break, so few searches branch.
+    private readonly int[] firstPiece;
+
+    public Mesh(double[] breaks, bool periodic)
+    {
+        this.breaks = breaks;
+        Periodic = periodic;
+        range = breaks[^1] - breaks[0];
+        Gaps = new double[breaks.Length - 1];
+        firstPiece = new int[8 * breaks.Length + 512];
+        cellsPerUnit = Math.Min((firstPiece.Length - 2) / range, double.MaxValue);
+        int cell = 0;
+        for (int piece = 0; piece < Gaps.Length; piece++)
+        {
+            Gaps[piece] = (breaks[piece + 1] - breaks[piece]) / range;
+            int end = piece == Gaps.Length - 1 ? firstPiece.Length : Cell(breaks[piece + 1]) + 1;
+            firstPiece.AsSpan(cell, end - cell).Fill(piece);
+            cell = end;
+        }
+    }
+
+    public double[] Breaks => breaks;
+
+    public bool Periodic { get; }
+
+    /// <summary>The length of each piece. They add up to 1.</summary>
+    public double[] Gaps { get; }
+
+    /// <summary>How far along the range a point lies, from 0 to 1.</summary>
+    public double Position(double x) => (x - breaks[0]) / range;
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public void Locate(ReadOnlySpan<double> points, Span<Hermite> places)
+    {
+        double[] breaks = this.breaks;
+        double low = breaks[0], high = breaks[^1];
+        for (int i = 0; i < points.Length; i++)
+        {
+            double x = points[i];
+            ref Hermite place = ref places[i];
+            if (!(x >= low && x <= high))
+            {
+                if (!Periodic || !double.IsFinite(x - low))
+                {
+                    place = Beyond(x);
+                    continue;
+                }
+
+                double phase = (x - low) % range;
+                x = Math.Min(low + (phase < 0 ? phase + range : phase), high);
+            }
+
+            int cell = Cell(x), piece = firstPiece[cell], last = firstPiece[cell + 1];
+            while (last - piece > 1)
+            {
+                int middle = (piece + last) / 2;
+                if (x > breaks[middle])
+                    piece = middle;
+                else
+                    last = middle;
+            }
+
+            piece += x > breaks[piece + 1] ? 1 : 0;
+            double t = (x - breaks[piece]) / (breaks[piece + 1] - breaks[piece]), bend = t * (1 - t) * Gaps[piece];
+            place.Piece = piece;
+            place.EndValue = t * t * (3 - 2 * t);
+            place.StartValue = 1 - place.EndValue;
+            place.StartSlope = bend * (1 - t);
+            place.EndSlope = -bend * t;
+        }
+    }
+
+    private Hermite Beyond(double x) => x < breaks[0]
+        ? new Hermite { StartValue = 1, StartSlope = Position(x) }
+        : new Hermite { Piece = Gaps.Length - 1, EndValue = 1, EndSlope = (x - breaks[^1]) / range };
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private int Cell(double x) => double.ConvertToIntegerNative<int>((x - breaks[0]) * cellsPerUnit);
+}
