@@ -1,0 +1,80 @@
+namespace Aqmm.Kernels.Devices;
+
+/// <summary>The sizes of a random design, for checks and benchmarks. The defaults have columns of every storage.</summary>
+internal sealed record SampleDesign(int[] ClusterSizes)
+{
+    public int RowColumns { get; init; } = 5;
+
+    public int ClusterColumns { get; init; } = 3;
+
+    public (int Width, int DistinctRows)[] Blocks { get; init; } = [(6, 37)];
+
+    /// <summary>Columns that are in no block, and so are zero.</summary>
+    public int EmptyColumns { get; init; }
+
+    /// <summary>The number of columns of each sparse slot.</summary>
+    public int[] SlotWidths { get; init; } = [11, 4];
+
+    public int EffectWidth { get; init; } = 2;
+
+    /// <summary>The shape of the cohort: two smooths of time, and covariates that are constant within a child.</summary>
+    public static SampleDesign Cohort => new([.. Enumerable.Repeat(553, 1154)])
+    {
+        RowColumns = 0,
+        ClusterColumns = 23,
+        Blocks = [(21, 158)],
+        SlotWidths = [],
+        EffectWidth = 4,
+    };
+
+    /// <summary>Numbers between -1 and 1.</summary>
+    public static double[] Values(Random random, int count)
+    {
+        var values = new double[count];
+        for (int at = 0; at < count; at++)
+            values[at] = (2 * random.NextDouble()) - 1;
+        return values;
+    }
+
+    public static Effects Coefficients(Random random, RowDesign design)
+    {
+        var effects = new Effects(design);
+        Values(random, design.SharedWidth).CopyTo(effects.Shared, 0);
+        for (int cluster = 0; cluster < design.Clusters; cluster++)
+        {
+            for (int item = 0; item < design.EffectWidth; item++)
+                effects.Clusters[cluster, item] = random.NextDouble() - 0.5;
+        }
+
+        return effects;
+    }
+
+    public RowDesign Build(Random random)
+    {
+        var starts = new int[ClusterSizes.Length + 1];
+        for (int cluster = 0; cluster < ClusterSizes.Length; cluster++)
+            starts[cluster + 1] = starts[cluster] + ClusterSizes[cluster];
+        int rows = starts[^1], dense = RowColumns + ClusterColumns + EmptyColumns + Blocks.Sum(block => block.Width);
+        int[] shuffled = [.. Enumerable.Range(0, dense)];
+        random.Shuffle(shuffled);
+        var columns = new Queue<int>(shuffled);
+        return new RowDesign
+        {
+            ClusterStarts = starts,
+            DenseWidth = dense,
+            SparseWidth = SlotWidths.Sum(),
+            RowColumns = Many(RowColumns, () => new StoredColumn(columns.Dequeue(), Values(random, rows))),
+            ClusterColumns = Many(ClusterColumns, () => new StoredColumn(columns.Dequeue(), Values(random, ClusterSizes.Length))),
+            IndexedBlocks = Array.ConvertAll(Blocks, block => new IndexedBlock(
+                Many(block.Width, columns.Dequeue),
+                Values(random, block.Width * block.DistinctRows),
+                Many(rows, () => random.Next(block.DistinctRows)))),
+            SparseSlots = [.. SlotWidths.Select((width, slot) => Slot(dense + SlotWidths[..slot].Sum(), width))],
+            EffectColumns = Many(EffectWidth, () => Values(random, rows)),
+        };
+
+        SparseSlot Slot(int first, int width) => new(Many(rows, () => first + random.Next(width)), Values(random, rows));
+    }
+
+    private static T[] Many<T>(int count, Func<T> make) => [.. Enumerable.Range(0, count).Select(_ => make())];
+}

@@ -1,0 +1,137 @@
+using Aqmm.Kernels;
+using Aqmm.Kernels.Devices;
+using CsCheck;
+
+namespace Aqmm.Tests.Kernels;
+
+/// <summary>One suite for every back end.</summary>
+public abstract class RowPassTests
+{
+    private static readonly Dictionary<string, SampleDesign> Designs = new()
+    {
+        ["uneven clusters"] = new([1, 1, 331, 3, 1, 65, 33, 2, 129, 7, 1]) { EmptyColumns = 1, Blocks = [(6, 37), (1, 2)] },
+        ["many small clusters"] = new([.. Enumerable.Range(0, 75).Select(at => 1 + (at % 3))]) { EffectWidth = 1, SlotWidths = [] },
+        ["one long cluster"] = new([2, 2203]) { RowColumns = 1, ClusterColumns = 1, Blocks = [], SlotWidths = [2], EffectWidth = 3 },
+        ["no effects"] = new([.. Enumerable.Repeat(1, 203)]) { EffectWidth = 0, SlotWidths = [5] },
+        ["only effects"] = new([9, 40, 1]) { RowColumns = 0, ClusterColumns = 0, Blocks = [], SlotWidths = [], EffectWidth = 5 },
+        ["unused sparse columns"] = new([5, 17, 1]) { RowColumns = 0, Blocks = [], SlotWidths = [40, 3, 1] },
+        ["one row"] = new([1]),
+    };
+
+    // The last two have an empty band, and come after a full one.
+    private static readonly SmoothedLoss[] Losses =
+    [
+        SmoothedLoss.Centred(0.3, 0.4), SmoothedLoss.Paper(0.9, 1.1), SmoothedLoss.Squares,
+        SmoothedLoss.Centred(0.5, 1e-13), SmoothedLoss.Check(0.1),
+    ];
+
+    private readonly DeviceKind _kind;
+
+    private protected RowPassTests(DeviceKind kind) => _kind = kind;
+
+    public static MatrixTheoryData<string, bool> Cases => new(Designs.Keys, [false, true]);
+
+    [Theory]
+    [MemberData(nameof(Cases))]
+    public void Every_pass_matches_the_dense_computation(string design, bool weighted)
+    {
+        using var rows = new PassCase(_kind, Designs[design], weighted, weighted);
+        AssertEveryPass(rows, Losses, [0, 0.25, 0.9, 1]);
+    }
+
+    [Fact]
+    public void Every_pass_matches_on_random_shapes()
+    {
+        Gen<SampleDesign> shapes =
+            from sizes in Gen.Int[1, 40].Array[1, 12]
+            from widths in Gen.Int[0, 9].Array[3]
+            from blocks in Gen.Select(Gen.Int[1, 9], Gen.Int[1, 30]).Array[0, 3]
+            from slots in Gen.Int[1, 8].Array[0, 2]
+            select new SampleDesign(sizes)
+            {
+                RowColumns = widths[0],
+                ClusterColumns = widths[1],
+                EffectWidth = widths[2] % 6,
+                Blocks = blocks,
+                SlotWidths = slots,
+            };
+        var random = new PCG(1, 1);
+        for (int seed = 0; seed < (_kind == DeviceKind.Cpu ? 60 : 8); seed++)
+        {
+            using var rows = new PassCase(_kind, shapes.Generate(random, null, out _), seed % 2 == 0, seed % 4 < 2, seed);
+            AssertEveryPass(rows, [Losses[seed % 3]], [0.5]);
+        }
+    }
+
+    [Fact]
+    public void Threads_may_call_at_once_and_always_get_the_same_bits()
+    {
+        RowDesign design = Designs["uneven clusters"].Build(new Random(2));
+        using Workers workers = new(4);
+        using IRowStore store = PassCase.Open(_kind, design, workers);
+        double[] alone = AllResults(store);
+        workers.For(4, _ => Assert.Equal(alone, AllResults(store)));
+    }
+
+    private protected static double[] AllResults(IRowStore store)
+    {
+        using var passes = new SamplePasses(store, weighted: true);
+        return [.. Enum.GetValues<SamplePasses.Pass>().SelectMany(pass =>
+        {
+            passes.Run(pass);
+            return passes.Results(pass).SelectMany(group => group);
+        })];
+    }
+
+    // Enough rows for many chunks on the CPU, and for three levels of folding on a device.
+    private protected void AssertManyRows(bool weighted)
+    {
+        var shape = new SampleDesign([.. Enumerable.Repeat(3, 3001), 125_001, 1, 5000])
+        {
+            RowColumns = 1,
+            ClusterColumns = 1,
+            Blocks = [(2, 158)],
+            SlotWidths = [2, 1],
+        };
+        using var rows = new PassCase(_kind, shape, weighted, false);
+        AssertEveryPass(rows, [Losses[0]], [0.001, 0.5]);
+    }
+
+    private static void AssertEveryPass(PassCase rows, SmoothedLoss[] losses, double[] shares)
+    {
+        rows.AssertResidualsAndAdvance();
+        rows.AssertQuantiles(shares);
+        foreach (SmoothedLoss loss in losses)
+        {
+            rows.AssertTerms(loss);
+            rows.AssertSums(loss);
+            rows.AssertScores(loss);
+            rows.AssertGram(loss);
+        }
+    }
+}
+
+public sealed class CpuPassTests() : RowPassTests(DeviceKind.Cpu)
+{
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public void Every_pass_matches_on_many_rows(bool weighted) => AssertManyRows(weighted);
+
+    [Fact]
+    public void The_number_of_threads_changes_no_bit()
+    {
+        RowDesign design = new SampleDesign([.. Enumerable.Range(1, 300), 30_000]).Build(new Random(3));
+        using Workers one = new(1), five = new(5);
+        using IRowStore serial = PassCase.Open(DeviceKind.Cpu, design, one), parallel = PassCase.Open(DeviceKind.Cpu, design, five);
+        Assert.Equal(AllResults(serial), AllResults(parallel));
+    }
+}
+
+public sealed class OpenCLPassTests() : RowPassTests(DeviceKind.OpenCL)
+{
+    [Fact]
+    public void Every_pass_matches_on_many_rows() => AssertManyRows(weighted: true);
+}
+
+public sealed class EmulatorPassTests() : RowPassTests(DeviceKind.Emulator);
