@@ -5,7 +5,8 @@ namespace Aqmm.Kernels;
 
 /// <summary>
 /// <see cref="Width"/> numbers for each cluster. Clusters are interleaved in batches of one SIMD vector, so that
-/// small-matrix algebra runs on a whole batch at once. The lanes past the last cluster are finite and carry no weight.
+/// small-matrix algebra runs on a whole batch at once. The lanes past the last cluster are zero in scores,
+/// coefficients and Gram blocks.
 /// </summary>
 internal sealed class ClusterArray(int clusters, int width)
 {
@@ -24,8 +25,8 @@ internal sealed class ClusterArray(int clusters, int width)
     /// <summary>Where a cluster's first number is. The next ones follow at steps of <see cref="Lanes"/>.</summary>
     public int Offset(int cluster) => (int)(((uint)cluster / (uint)Lanes * (uint)(Width * Lanes)) + ((uint)cluster % (uint)Lanes));
 
-    public Span<Vector<double>> Batch(int batch) =>
-        MemoryMarshal.Cast<double, Vector<double>>(Values.AsSpan(batch * Width * Lanes, Width * Lanes));
+    public Span<Vector<double>> Batch(int batch, int count = 1) =>
+        MemoryMarshal.Cast<double, Vector<double>>(Values.AsSpan(batch * Width * Lanes, count * Width * Lanes));
 
     private static int BatchesOf(int clusters) => (clusters + Lanes - 1) / Lanes;
 }

@@ -51,6 +51,23 @@ internal sealed class Workers(int threads, CancellationToken cancellationToken =
         loop.Failure?.Throw();
     }
 
+    /// <summary>Gives each item its own zeroed sums, and adds them up in order.</summary>
+    public void Sum(int count, Span<double> total, Action<int, Span<double>> body)
+    {
+        // The gap keeps two threads off one cache line.
+        int width = total.Length, stride = width + 16;
+        using var partials = new Rented<double>(count * stride);
+        For(count, item =>
+        {
+            Span<double> sums = partials.Span.Slice(item * stride, width);
+            sums.Clear();
+            body(item, sums);
+        });
+        total.Clear();
+        for (int item = 0; item < count; item++)
+            Simd.AddScaled(total, 1, partials.Span[(item * stride)..]);
+    }
+
     public void Dispose()
     {
         lock (_open)

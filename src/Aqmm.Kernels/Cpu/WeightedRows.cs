@@ -70,22 +70,8 @@ internal sealed class WeightedRows : IDisposable
             body(tile);
     });
 
-    /// <summary>Gives each chunk its own zeroed sums, and adds them up in order.</summary>
-    public void Sum(Span<double> total, Action<Tile[], Span<double>> body)
-    {
-        // The gap keeps two threads off one cache line.
-        int width = total.Length, stride = width + 16;
-        using var partials = new Rented<double>(Chunks.Length * stride);
-        Store.Workers.For(Chunks.Length, chunk =>
-        {
-            Span<double> sums = partials.Span.Slice(chunk * stride, width);
-            sums.Clear();
-            body(Chunks[chunk], sums);
-        });
-        total.Clear();
-        for (int chunk = 0; chunk < Chunks.Length; chunk++)
-            Simd.AddScaled(total, 1, partials.Span[(chunk * stride)..]);
-    }
+    public void Sum(Span<double> total, Action<Tile[], Span<double>> body) =>
+        Store.Workers.Sum(Chunks.Length, total, (chunk, sums) => body(Chunks[chunk], sums));
 
     public void Dispose() => _combined?.Dispose();
 

@@ -1,0 +1,48 @@
+namespace Aqmm.Solver;
+
+/// <summary>Chooses the variances of a Gaussian mixed model by restricted maximum likelihood.</summary>
+internal static class Reml
+{
+    private const int MaxIterations = 100, MaxHalvings = 10;
+
+    // A predicted fall this small that no step realises is rounding error in the deviance, not a failure.
+    private const double NegligibleFall = 0.01;
+
+    /// <summary>Stops when the deviance is predicted to fall by less than <paramref name="tolerance"/>.</summary>
+    public static RemlFit Fit(VariancePoint start, WorkingResponse response, double tolerance)
+    {
+        Problem problem = start.Factor.Problem;
+        var fit = new RemlFit(start, response);
+        for (int iteration = 0; iteration < MaxIterations && double.IsFinite(fit.Deviance); iteration++)
+        {
+            problem.Workers.CancellationToken.ThrowIfCancellationRequested();
+            var derivatives = new RemlDerivatives(fit);
+            var step = new VarianceStep(problem, fit.Penalty, derivatives.Gradient, derivatives.Information);
+            RemlFit? better = step.PredictedFall < tolerance ? null : Search(fit, step, response);
+            if (better is null)
+            {
+                fit.Converged = step.PredictedFall < Math.Max(tolerance, NegligibleFall);
+                break;
+            }
+
+            fit = better;
+        }
+
+        return fit;
+    }
+
+    private static RemlFit? Search(RemlFit fit, VarianceStep step, WorkingResponse response)
+    {
+        Problem problem = fit.Point.Factor.Problem;
+        double length = 1;
+        for (int halving = 0; halving < MaxHalvings; halving++, length /= 3)
+        {
+            Penalty penalty = Penalty.Of(problem, (term, _) => fit.Penalty.Covariances[term]?.Clone().Add(length, step.Changes[term]!));
+            var trial = new RemlFit(new VariancePoint(problem, penalty), response);
+            if (trial.Deviance < fit.Deviance)
+                return trial;
+        }
+
+        return null;
+    }
+}

@@ -1,0 +1,91 @@
+using Aqmm.Algebra;
+using Aqmm.Kernels;
+
+namespace Aqmm.Solver;
+
+/// <summary>The part of eliminating the clusters that involves the sparse columns. A cluster touches few of them.</summary>
+internal static class SparseElimination
+{
+    /// <summary>Subtracts the sum of B_i' K_i B_i from the lower triangle of S, wherever a column is sparse.</summary>
+    public static void Subtract(ArrowFactor factor, double[] schur)
+    {
+        RowDesign design = factor.Problem.Design;
+        int size = design.EffectWidth, width = design.DenseWidth;
+        int[] starts = design.Pattern.Starts, columns = design.Pattern.Columns, places = factor.Places;
+        double[] values = factor.Gram.SparseCoupling, solved = new double[size];
+        Matrix dense = new(size, width), inverse = new(size, size), withDense = new(design.SparseWidth, width);
+        for (int cluster = 0; cluster < design.Clusters; cluster++)
+        {
+            double copies = factor.Problem.Copies.Values[cluster];
+            if (copies == 0)
+                continue;
+            Unpack(factor.Gram.Coupling, cluster, dense);
+            Unpack(factor.ClusterInverses!, cluster, inverse);
+            for (int entry = starts[cluster], end = starts[cluster + 1]; entry < end; entry++)
+            {
+                int place = places[columns[entry]];
+                for (int k = 0; place >= 0 && k < size; k++)
+                {
+                    solved[k] = copies * Simd.Dot(inverse.Row(k), values.AsSpan(entry * size));
+                    if (solved[k] == 0)
+                        continue;
+                    Simd.AddScaled(withDense.Row(columns[entry] - width), solved[k], dense.Row(k));
+                    for (int other = starts[cluster]; other < end; other++)
+                    {
+                        int otherPlace = places[columns[other]];
+                        if ((uint)otherPlace <= (uint)place)
+                            schur[(place * factor.Size) + otherPlace] -= solved[k] * values[(other * size) + k];
+                    }
+                }
+            }
+        }
+
+        for (int column = 0; column < width; column++)
+        {
+            for (int sparse = 0; places[column] >= 0 && sparse < design.SparseWidth; sparse++)
+            {
+                if (places[width + sparse] >= 0)
+                    schur[(places[column] * factor.Size) + places[width + sparse]] -= withDense[sparse, column];
+            }
+        }
+    }
+
+    /// <summary>For each cluster, the part of B_i S^-1 B_i' that involves a sparse column.</summary>
+    public static ClusterArray Sandwiches(ArrowFactor factor, SchurInverse inverse)
+    {
+        RowDesign design = factor.Problem.Design;
+        int size = design.EffectWidth, width = design.DenseWidth;
+        int[] starts = design.Pattern.Starts, columns = design.Pattern.Columns;
+        double[] values = factor.Gram.SparseCoupling;
+        var sandwiches = new ClusterArray(design.Clusters, size * size);
+        Matrix dense = new(size, width), withDense = Matrix.Of(design.SparseWidth, width, (i, j) => inverse[width + i, j]);
+        for (int cluster = 0; cluster < design.Clusters; cluster++)
+        {
+            Unpack(factor.Gram.Coupling, cluster, dense);
+            for (int entry = starts[cluster]; entry < starts[cluster + 1]; entry++)
+            {
+                for (int l = 0; l < size; l++)
+                {
+                    // Each pair of entries is visited once, and adds itself and its transpose.
+                    double reach = Simd.Dot(withDense.Row(columns[entry] - width), dense.Row(l))
+                        + (inverse[columns[entry], columns[entry]] * values[(entry * size) + l] / 2);
+                    for (int other = starts[cluster]; other < entry; other++)
+                        reach += inverse[columns[entry], columns[other]] * values[(other * size) + l];
+                    for (int k = 0; k < size; k++)
+                    {
+                        sandwiches[cluster, (k * size) + l] += values[(entry * size) + k] * reach;
+                        sandwiches[cluster, (l * size) + k] += values[(entry * size) + k] * reach;
+                    }
+                }
+            }
+        }
+
+        return sandwiches;
+    }
+
+    private static void Unpack(ClusterArray blocks, int cluster, Matrix destination)
+    {
+        for (int item = 0, at = blocks.Offset(cluster); item < blocks.Width; item++, at += ClusterArray.Lanes)
+            destination.Values[item] = blocks.Values[at];
+    }
+}
