@@ -1,0 +1,66 @@
+using System.Globalization;
+using Aqmm.Data;
+using Aqmm.Formulas;
+
+namespace Aqmm.Design;
+
+/// <summary>Finds and orders the levels of the factors.</summary>
+internal static class FactorLevels
+{
+    /// <summary>The levels that these rows have, by each factor's name, with the reference first.</summary>
+    public static Dictionary<string, string[]> Find(
+        Table table, Variable[] factors, int[] rows, IReadOnlyDictionary<string, string> references, List<string> notes)
+    {
+        var levels = new Dictionary<string, string[]>();
+        foreach (Variable factor in factors)
+        {
+            Coded<string?> labels = factor.Labels(table);
+            string[] used = levels[factor.Name] = Sorted(Used(labels, rows));
+            string[] empty = [.. labels.Values.OfType<string>().Except(used)];
+            if (empty.Length > 0 && rows.Length < table.RowCount)
+                notes.Add($"No rows of {factor} are left at {Listing.Of(Sorted(empty))}, so {(empty.Length == 1 ? "that level is" : "those levels are")} not in the model.");
+            if (used.Length == 1)
+                notes.Add($"{factor} has only the level {used[0]}, so there is nothing to compare it with.");
+        }
+
+        foreach ((string name, string level) in references)
+        {
+            Variable factor = Array.Find(factors, factor => factor.Name == name || factor.Columns[0].Equals(name, StringComparison.OrdinalIgnoreCase))
+                ?? throw new AqmmException($"The reference {name}={level} names no factor of the formula. "
+                    + (factors.Length > 0 ? $"Its factors are {Listing.Of(factors.Select(factor => factor.Name))}. " : "") + $"If {name} is a number, write factor({name}).");
+            string[] known = levels[factor.Name];
+            levels[factor.Name] = known.Contains(level)
+                ? [level, .. known.Where(other => other != level)]
+                : throw new AqmmException($"The reference level '{level}' is not a level of {factor}, which has {Listing.Of(known)}.");
+        }
+
+        return levels;
+    }
+
+    private static string[] Used(Coded<string?> labels, int[] rows)
+    {
+        var seen = new bool[labels.Values.Length];
+        int[] codes = labels.Codes!;
+        for (int i = 0, unseen = seen.Length; i < rows.Length && unseen > 0; i++)
+        {
+            if (!seen[codes[rows[i]]])
+                (seen[codes[rows[i]]], unseen) = (true, unseen - 1);
+        }
+
+        return [.. labels.Values.Where((_, code) => seen[code]).OfType<string>().Distinct()];
+    }
+
+    // Numbers go in numerical order. Text goes as R sorts it in an English locale, but the same on every machine.
+    private static string[] Sorted(string[] labels)
+    {
+        static double Number(string label) => double.TryParse(label, NumberStyles.Float, CultureInfo.InvariantCulture, out double value) ? value : double.NaN;
+
+        bool numeric = Array.TrueForAll(labels, label => !double.IsNaN(Number(label)));
+        Array.Sort(labels, (left, right) =>
+        {
+            int order = numeric ? Number(left).CompareTo(Number(right)) : string.CompareOrdinal(left.ToLowerInvariant(), right.ToLowerInvariant());
+            return order != 0 ? order : string.CompareOrdinal(right, left);
+        });
+        return labels;
+    }
+}

@@ -1,0 +1,86 @@
+using Aqmm.Solver;
+
+namespace Aqmm.Design;
+
+/// <summary>
+/// How the grouping factors relate, and the order of the rows that follows: by outermost factor where they nest, then
+/// by the factor that the solver eliminates. Without a grouping factor, each row is its own cluster.
+/// </summary>
+internal sealed class Hierarchy
+{
+    /// <param name="factors">The grouping factors at <paramref name="rows"/>, with the one to eliminate first.</param>
+    /// <param name="rows">Rows of the table.</param>
+    public Hierarchy(Grouping[] factors, int[] rows)
+    {
+        if (factors.Length == 0)
+        {
+            (Factors, Outermost, TableRows) = ([], [], rows);
+            UnitStarts = ClusterStarts = Partition.Sequence(rows.Length + 1);
+            return;
+        }
+
+        bool Nests(int inner, int outer) => factors[inner].Rows.Within(factors[outer].Rows) is not null;
+
+        // Of two factors that divide the rows alike, the first stands for both.
+        int[] all = Partition.Sequence(factors.Length);
+        Outermost = Array.FindAll(all, factor => !Array.Exists(all, other => other != factor && Nests(factor, other) && (other < factor || !Nests(other, factor))));
+        Grouping clusters = factors[0];
+        int[]? unitOfCluster = IsCrossed || Outermost[0] == 0 ? null : clusters.Rows.Within(factors[Outermost[0]].Rows);
+        if (unitOfCluster is not null)
+        {
+            (int[] byUnit, UnitStarts) = new Partition(unitOfCluster, factors[Outermost[0]].Rows.Count).Sort();
+            int[] ranks = new Partition(byUnit, byUnit.Length).FirstItems();
+            clusters = new Grouping(clusters.Name, new Partition(Partition.Take(ranks, clusters.Rows.PartOf), ranks.Length), Partition.Take(clusters.Keys, byUnit));
+        }
+
+        (int[] order, ClusterStarts) = clusters.Rows.Sort();
+        UnitStarts ??= Partition.Sequence(clusters.Rows.Count + 1);
+        TableRows = Partition.Take(rows, order);
+        Factors = [.. factors.Skip(1).Prepend(clusters)
+            .Select(factor => factor with { Rows = factor.Rows with { PartOf = Partition.Take(factor.Rows.PartOf, order) } })];
+    }
+
+    /// <summary>The grouping factors in the design's order of rows. The levels of the first are the clusters.</summary>
+    public Grouping[] Factors { get; }
+
+    /// <summary>The factors that lie inside no other.</summary>
+    public int[] Outermost { get; }
+
+    public bool IsCrossed => Outermost.Length > 1;
+
+    /// <summary>The row of the table behind each row of the design.</summary>
+    public int[] TableRows { get; }
+
+    public int[] ClusterStarts { get; }
+
+    /// <summary>
+    /// A unit is what cluster weights copy and the bootstrap draws: a level of the outermost factor, or a cluster where the
+    /// factors cross. Unit j holds the clusters from UnitStarts[j] up to UnitStarts[j + 1].
+    /// </summary>
+    public int[] UnitStarts { get; }
+
+    public int Units => UnitStarts.Length - 1;
+
+    /// <summary>The factor whose levels are the units, or null where they are rows.</summary>
+    public Grouping? UnitFactor => Factors.Length == 0 ? null : Factors[IsCrossed ? 0 : Outermost[0]];
+
+    public int FirstRowOf(int unit) => ClusterStarts[UnitStarts[unit]];
+
+    /// <summary>The weights that copy each unit so many times, with everything inside it.</summary>
+    public Weights Copying(double[]? units, double[]? rows, int[] termOfFactor, int terms)
+    {
+        if (units is null)
+            return new Weights(rows, null, null);
+        var clusters = new double[ClusterStarts.Length - 1];
+        for (int unit = 0; unit < Units; unit++)
+            clusters.AsSpan(UnitStarts[unit]..UnitStarts[unit + 1]).Fill(units[unit]);
+        var levels = new double[]?[terms];
+        for (int factor = 1; factor < Factors.Length; factor++)
+        {
+            if (Factors[factor].Rows.Within(UnitFactor!.Rows) is { } holders)
+                levels[termOfFactor[factor]] = Partition.Take(units, holders);
+        }
+
+        return new Weights(rows, clusters, Factors.Length > 1 ? levels : null);
+    }
+}

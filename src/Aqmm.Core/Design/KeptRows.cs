@@ -1,0 +1,91 @@
+using Aqmm.Data;
+using Aqmm.Formulas;
+
+namespace Aqmm.Design;
+
+/// <summary>Chooses the rows that a fit uses: those with no missing value and a positive weight.</summary>
+internal static class KeptRows
+{
+    public static int[] Find(Table table, Formula formula, Variable[] factors, string[] weightColumns, List<string> notes)
+    {
+        var dropped = new bool[table.RowCount];
+        var causes = new List<string>();
+        void Drop(string name, bool[] missingValues, int[]? codes)
+        {
+            if (Mark(dropped, missingValues, codes) is > 0 and int count)
+                causes.Add($"{name} ({count})");
+        }
+
+        Variable[] labelled = [.. factors.Union(formula.Random.SelectMany(term => term.Group))];
+        foreach (Variable variable in formula.Predictors.Prepend(formula.Response).Distinct())
+        {
+            if (labelled.Contains(variable) && variable.Labels(table) is var labels)
+                Drop(variable.Name, Array.ConvertAll(labels.Values, label => label is null), labels.Codes);
+            else if (variable.Numbers(table) is var numbers && numbers.Values.Contains(double.NaN))
+                Drop(variable.Name, Array.ConvertAll(numbers.Values, double.IsNaN), numbers.Codes);
+        }
+
+        Coded<double>[] weights = Array.ConvertAll(weightColumns, name => CheckedWeights(table, name));
+        for (int i = 0; i < weights.Length; i++)
+            Drop(weightColumns[i], Array.ConvertAll(weights[i].Values, double.IsNaN), weights[i].Codes);
+        int missing = dropped.AsSpan().Count(true);
+        if (missing > 0)
+            notes.Add($"Dropped {Listing.Count(missing, "row")} with missing values in {Listing.Of(causes)}.");
+        if (missing == table.RowCount)
+            throw new AqmmException(missing == 0 ? "The data has no rows." : $"Every row has a missing value, in {Listing.Of(causes)}.");
+        return Remaining(dropped, table.RowCount - missing);
+    }
+
+    /// <summary>No copies of a row is no row: it must not place a knot or keep a level.</summary>
+    public static int[] WithPositiveWeight(Table table, int[] rows, string[] weightColumns, List<string> notes)
+    {
+        int[] kept = rows;
+        foreach (string name in weightColumns)
+        {
+            Coded<double> weights = table.Column(name).Numbers();
+            kept = Array.FindAll(kept, row => weights[row] > 0);
+            if (kept.Length == 0)
+                throw new AqmmException($"Every row has a weight of zero in {name}.");
+        }
+
+        if (kept.Length < rows.Length)
+            notes.Add($"Dropped {Listing.Count(rows.Length - kept.Length, "row")} with a weight of zero.");
+        return kept;
+    }
+
+    private static Coded<double> CheckedWeights(Table table, string name)
+    {
+        Coded<double> weights = table.Column(name).Numbers();
+        for (int row = 0; row < table.RowCount; row++)
+        {
+            if (weights[row] is < 0 or > 1e12)
+                throw new AqmmException($"The weight {name} is {Listing.Number(weights[row])} on {table.Place(row)}. A weight counts copies, so it cannot be negative or above 1e12.");
+        }
+
+        return weights;
+    }
+
+    private static int Mark(bool[] dropped, bool[] missingValues, int[]? codes)
+    {
+        int count = 0;
+        for (int row = missingValues.Contains(true) ? 0 : dropped.Length; row < dropped.Length; row++)
+        {
+            if (missingValues[codes is null ? row : codes[row]])
+                (dropped[row], count) = (true, count + 1);
+        }
+
+        return count;
+    }
+
+    private static int[] Remaining(bool[] dropped, int count)
+    {
+        int[] rows = GC.AllocateUninitializedArray<int>(count);
+        for (int row = 0, next = 0; row < dropped.Length; row++)
+        {
+            if (!dropped[row])
+                rows[next++] = row;
+        }
+
+        return rows;
+    }
+}

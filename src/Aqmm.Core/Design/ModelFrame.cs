@@ -1,0 +1,91 @@
+using Aqmm.Data;
+using Aqmm.Formulas;
+
+namespace Aqmm.Design;
+
+/// <summary>
+/// A table's variables as numbers. A factor's number is the index of its level. A missing value is NaN, and a level
+/// that the model does not have is infinite.
+/// </summary>
+internal sealed class ModelFrame
+{
+    private readonly Dictionary<Variable, Coded<double>> _values = [];
+    private readonly IReadOnlyDictionary<string, string[]> _levels;
+
+    public ModelFrame(Table table, IEnumerable<Variable> variables, IReadOnlyDictionary<string, string[]> levels)
+    {
+        (Table, _levels) = (table, levels);
+        foreach (Variable variable in variables)
+            _values[variable] = levels.TryGetValue(variable.Name, out string[]? known) ? Encode(variable.Labels(table), known) : variable.Numbers(table);
+    }
+
+    public Table Table { get; }
+
+    public Coded<double> this[Variable variable] => _values[variable];
+
+    /// <summary>Throws if any of these rows has an infinite value or a level that the model does not have.</summary>
+    public void RequireUsable(ReadOnlySpan<int> rows)
+    {
+        foreach ((Variable variable, Coded<double> values) in _values)
+        {
+            if (!values.Values.Contains(double.PositiveInfinity) && !values.Values.Contains(double.NegativeInfinity))
+                continue;
+            foreach (int row in rows)
+            {
+                if (double.IsInfinity(values[row]))
+                    throw Unusable(variable, row);
+            }
+        }
+    }
+
+    public void Gather(Variable variable, ReadOnlySpan<int> rows, Span<double> destination)
+    {
+        Coded<double> values = _values[variable];
+        for (int i = 0; i < rows.Length; i++)
+            destination[i] = values[rows[i]];
+    }
+
+    /// <summary>A column's values at these rows: NaN where one of its variables is missing.</summary>
+    public void Evaluate(TermColumn column, ReadOnlySpan<int> rows, Span<double> destination)
+    {
+        destination[..rows.Length].Fill(1);
+        foreach ((Variable factor, int level) in column.Indicators)
+        {
+            Coded<double> values = _values[factor];
+            for (int i = 0; i < rows.Length; i++)
+                destination[i] *= values[rows[i]] == level ? 1 : 0 * values[rows[i]];
+        }
+
+        foreach (Variable number in column.Numbers)
+        {
+            Coded<double> values = _values[number];
+            for (int i = 0; i < rows.Length; i++)
+                destination[i] *= values[rows[i]];
+        }
+    }
+
+    private static Coded<double> Encode(Coded<string?> labels, string[] levels)
+    {
+        var places = new Dictionary<string, int>();
+        for (int level = 0; level < levels.Length; level++)
+            places[levels[level]] = level;
+        var values = new double[labels.Values.Length];
+        for (int i = 0; i < values.Length; i++)
+            values[i] = labels.Values[i] is not { } label ? double.NaN : places.TryGetValue(label, out int level) ? level : double.PositiveInfinity;
+        return new Coded<double>(values, labels.Codes);
+    }
+
+    private AqmmException Unusable(Variable variable, int row)
+    {
+        if (_levels.TryGetValue(variable.Name, out string[]? levels))
+        {
+            return new AqmmException($"{variable} is '{variable.Labels(Table)[row]}' on {Table.Place(row)}, "
+                + $"a level that the model was not fitted to. It knows {Listing.Of(levels)}.");
+        }
+
+        if (variable.Columns is [string only] && variable.Name.Trim('`') == only)
+            return new AqmmException($"{variable} is infinite on {Table.Place(row)}. Correct the value, or leave the cell empty to drop the row.");
+        string inputs = Listing.Of(variable.Columns.Select(name => $"{name} is {Listing.Number(Table.Column(name).Numbers()[row])}"));
+        return new AqmmException($"{variable} is infinite or undefined on {Table.Place(row)}, where {inputs}.");
+    }
+}

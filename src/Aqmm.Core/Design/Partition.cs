@@ -1,0 +1,114 @@
+namespace Aqmm.Design;
+
+/// <summary>Items divided into <paramref name="Count"/> parts, numbered as they first appear. An item in no part has -1.</summary>
+internal sealed record Partition(int[] PartOf, int Count)
+{
+    private const long MaxLookupTable = 1 << 22;
+
+    public static Partition Whole(int items) => new(new int[items], 1);
+
+    /// <summary>Renumbers codes from 0 to <paramref name="range"/> - 1 in place.</summary>
+    public static Partition Of(int[] codes, int range)
+    {
+        var numbers = new int[range];
+        int count = 0;
+        foreach (ref int code in codes.AsSpan())
+        {
+            if (code < 0)
+                continue;
+            ref int number = ref numbers[code];
+            if (number == 0)
+                number = ++count;
+            code = number - 1;
+        }
+
+        return new Partition(codes, count);
+    }
+
+    /// <summary>The parts of both partitions at once.</summary>
+    public Partition Cross(Partition other)
+    {
+        int[] first = PartOf, second = other.PartOf, codes = GC.AllocateUninitializedArray<int>(first.Length);
+        if ((long)Count * other.Count <= MaxLookupTable)
+        {
+            for (int item = 0, stride = other.Count; item < codes.Length; item++)
+                codes[item] = (first[item] | second[item]) < 0 ? -1 : (first[item] * stride) + second[item];
+            return Of(codes, Count * other.Count);
+        }
+
+        var numbers = new Dictionary<long, int>();
+        for (int item = 0; item < codes.Length; item++)
+        {
+            long pair = ((long)first[item] * other.Count) + second[item];
+            codes[item] = (first[item] | second[item]) < 0 ? -1 : numbers.TryAdd(pair, numbers.Count) ? numbers.Count - 1 : numbers[pair];
+        }
+
+        return new Partition(codes, numbers.Count);
+    }
+
+    /// <summary>The first item of each part.</summary>
+    public int[] FirstItems()
+    {
+        var first = new int[Count];
+        Array.Fill(first, -1);
+        for (int item = 0, missing = Count; item < PartOf.Length && missing > 0; item++)
+        {
+            if (PartOf[item] >= 0 && first[PartOf[item]] < 0)
+                (first[PartOf[item]], missing) = (item, missing - 1);
+        }
+
+        return first;
+    }
+
+    /// <summary>The part of <paramref name="outer"/> that holds each of these parts, or null if one is split between two.</summary>
+    public int[]? Within(Partition outer)
+    {
+        int[] holders = Take(outer.PartOf, FirstItems());
+        for (int item = 0; item < PartOf.Length; item++)
+        {
+            if (holders[PartOf[item]] != outer.PartOf[item])
+                return null;
+        }
+
+        return holders;
+    }
+
+    /// <summary>The items in order of their parts, and where each part starts in that order.</summary>
+    public (int[] Order, int[] Starts) Sort()
+    {
+        int[] starts = new int[Count + 1], order = GC.AllocateUninitializedArray<int>(PartOf.Length);
+        foreach (int part in PartOf)
+            starts[part + 1]++;
+        for (int part = 0; part < Count; part++)
+            starts[part + 1] += starts[part];
+        int[] next = starts[..Count];
+        for (int item = 0; item < PartOf.Length; item++)
+            order[next[PartOf[item]]++] = item;
+        return (order, starts);
+    }
+
+    /// <summary>The total weight of each part. Null weights are ones.</summary>
+    public double[] Totals(double[]? weights)
+    {
+        var totals = new double[Count];
+        for (int item = 0; item < PartOf.Length; item++)
+            totals[PartOf[item]] += weights is null ? 1 : weights[item];
+        return totals;
+    }
+
+    public static T[] Take<T>(T[] values, ReadOnlySpan<int> indices)
+    {
+        T[] taken = GC.AllocateUninitializedArray<T>(indices.Length);
+        for (int i = 0; i < indices.Length; i++)
+            taken[i] = values[indices[i]];
+        return taken;
+    }
+
+    public static int[] Sequence(int count)
+    {
+        int[] numbers = GC.AllocateUninitializedArray<int>(count);
+        for (int i = 0; i < count; i++)
+            numbers[i] = i;
+        return numbers;
+    }
+}

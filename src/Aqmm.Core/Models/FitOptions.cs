@@ -1,0 +1,83 @@
+namespace Aqmm;
+
+/// <summary>The estimator.</summary>
+public enum FitMethod
+{
+    /// <summary>Aqmm's own: a robust centre, from which each quantile departs as far as the data support.</summary>
+    Anchored,
+
+    /// <summary>The smoothing algorithm with Laplacian approximation of Geraci (2019).</summary>
+    Paper,
+
+    /// <summary>The Gaussian additive mixed model, by REML. It fits the mean and takes no quantiles.</summary>
+    Mean,
+}
+
+/// <summary>The form of a random-effect term's covariance matrix.</summary>
+public enum CovarianceStructure
+{
+    /// <summary>Any variances and correlations (R's pdSymm).</summary>
+    General,
+
+    /// <summary>No correlations (pdDiag).</summary>
+    Diagonal,
+
+    /// <summary>One variance and no correlations (pdIdent).</summary>
+    Identity,
+
+    /// <summary>One variance and one correlation (pdCompSymm).</summary>
+    Compound,
+}
+
+/// <summary>Where the passes over the rows run.</summary>
+public enum Device
+{
+    /// <summary>A GPU if there is one and the job repays its start-up, and otherwise the CPU.</summary>
+    Auto,
+
+    /// <summary>Vectorised threads.</summary>
+    Cpu,
+
+    /// <summary>An NVIDIA GPU.</summary>
+    Cuda,
+
+    /// <summary>An OpenCL device with double precision.</summary>
+    OpenCL,
+
+    /// <summary>The GPU kernels on ILGPU's slow CPU emulator, for testing.</summary>
+    Emulator,
+}
+
+/// <summary>How far a long piece of work has come.</summary>
+/// <param name="Stage">What is being done, in words for a user.</param>
+/// <param name="Completed">The steps of this stage that are finished.</param>
+/// <param name="Total">All the steps of this stage.</param>
+public readonly record struct WorkProgress(string Stage, int Completed, int Total);
+
+/// <summary>What to fit, and where.</summary>
+public sealed record FitOptions
+{
+    /// <summary>The quantiles to fit, each strictly between 0 and 1. The fits come in this order.</summary>
+    public IReadOnlyList<double> Quantiles { get; init; } = [0.5];
+
+    /// <summary>The estimator.</summary>
+    public FitMethod Method { get; init; }
+
+    /// <summary>The covariance of every random-effect term that is not written with <c>||</c>.</summary>
+    public CovarianceStructure Covariance { get; init; }
+
+    /// <summary>A column of row weights. A whole number means that many copies of the row within its cluster.</summary>
+    public string? Weights { get; init; }
+
+    /// <summary>A column that is constant within clusters. A whole number means that many separate copies of the cluster.</summary>
+    public string? ClusterWeights { get; init; }
+
+    /// <summary>The reference level of factors, by column name. Otherwise it is the first in sorted order.</summary>
+    public IReadOnlyDictionary<string, string> References { get; init; } = new Dictionary<string, string>();
+
+    /// <summary>Where the passes over the rows run.</summary>
+    public Device Device { get; init; }
+
+    /// <summary>The most threads to use, or null for one a core. Results do not depend on it.</summary>
+    public int? Threads { get; init; }
+}

@@ -1,0 +1,132 @@
+using Aqmm.Data;
+
+namespace Aqmm.Models;
+
+/// <summary>
+/// All that a fitted model knows, as plain data in the user's units. This is what a model file holds, so a change here
+/// is a change of format. Matrices are flat and row-major, and every number is finite.
+/// </summary>
+internal sealed record ModelState
+{
+    public required string Formula { get; init; }
+
+    public required FitMethod Method { get; init; }
+
+    public required CovarianceStructure Covariance { get; init; }
+
+    public string? Weights { get; init; }
+
+    public string? ClusterWeights { get; init; }
+
+    public required string Device { get; init; }
+
+    /// <summary>The provider that factored the Schur complement.</summary>
+    public required string Cholesky { get; init; }
+
+    public required int Rows { get; init; }
+
+    public required int RowsDropped { get; init; }
+
+    public required string[] Notes { get; init; }
+
+    /// <summary>Each factor's levels by its name in the formula, with the reference first.</summary>
+    public required Dictionary<string, string[]> Levels { get; init; }
+
+    /// <summary>The data columns that held dates or times of day.</summary>
+    public required Dictionary<string, ColumnUnit> Units { get; init; }
+
+    /// <summary>One for each smooth of the formula.</summary>
+    public required BasisState[] Bases { get; init; }
+
+    /// <summary>The fixed columns that were left out. Their coefficients are stored as zero.</summary>
+    public required int[] Aliased { get; init; }
+
+    /// <summary>For each random-effect term of the formula, the keys of its grouping factor's levels.</summary>
+    public required string[][] Groups { get; init; }
+
+    public required FitState[] Fits { get; init; }
+}
+
+/// <summary>A smooth's basis: see <see cref="Splines.SmoothBasis"/> and <see cref="Splines.PiecewiseCubic"/>.</summary>
+internal sealed record BasisState(double[] Breaks, double[] Coefficients, int Width, bool Periodic, bool HasLinearPart, double Mean)
+{
+    public static BasisState Of(Splines.SmoothBasis basis) => new(
+        basis.Penalised.Breaks, basis.Penalised.Coefficients, basis.Penalised.Width, basis.Penalised.Periodic, basis.HasLinearPart, basis.Mean);
+
+    public Splines.SmoothBasis ToBasis() => new(new Splines.PiecewiseCubic(Breaks, Coefficients, Width, Periodic), HasLinearPart, Mean);
+}
+
+/// <summary>One quantile, or the mean.</summary>
+internal sealed record FitState
+{
+    public required double? Tau { get; init; }
+
+    public required bool Converged { get; init; }
+
+    public required int Iterations { get; init; }
+
+    /// <summary>The weighted share of negative level-1 residuals.</summary>
+    public required double Pnr { get; init; }
+
+    public required double Scale { get; init; }
+
+    /// <summary>The weighted mean check loss of the level-1 residuals, at 0.5 for the mean. It also recognises the model's data.</summary>
+    public required double CheckLoss { get; init; }
+
+    public double? LogLik { get; init; }
+
+    /// <summary>What predictive calibration adds to a level-1 prediction. Only the anchored method has it.</summary>
+    public double? PredictiveShift { get; init; }
+
+    /// <summary>One for each of the model's columns.</summary>
+    public required double[] Coefficients { get; init; }
+
+    /// <summary>One for each of the model's curves.</summary>
+    public required CurveState[] Curves { get; init; }
+
+    /// <summary>One for each random-effect term of the formula.</summary>
+    public required EffectsState[] RandomEffects { get; init; }
+
+    public UncertaintyState? Uncertainty { get; init; }
+
+    /// <summary>Why <see cref="Uncertainty"/> is null.</summary>
+    public string? NoErrorsReason { get; init; }
+}
+
+/// <summary>A curve's effective degrees of freedom, its unpenalised part included, and the variance of its penalised coefficients.</summary>
+internal sealed record CurveState(double Edf, double Variance);
+
+/// <summary>A term's covariance, and its effects as levels x columns.</summary>
+internal sealed record EffectsState(double[] Covariance, double[] Effects);
+
+internal enum ErrorSource
+{
+    /// <summary>The Gaussian model's own.</summary>
+    Model,
+
+    /// <summary>The infinitesimal jackknife over clusters.</summary>
+    Jackknife,
+    BlockBootstrap,
+    LittleBootstraps,
+}
+
+/// <summary>The sampling uncertainty of one fit.</summary>
+internal sealed record UncertaintyState
+{
+    public required ErrorSource Source { get; init; }
+
+    /// <summary>Of the t distribution for intervals and p-values.</summary>
+    public required double DegreesOfFreedom { get; init; }
+
+    /// <summary>Of the coefficients of all the model's columns.</summary>
+    public required double[] Covariance { get; init; }
+
+    /// <summary>The allowance for smoothing bias, which a band adds to <see cref="Covariance"/>.</summary>
+    public required double[] SmoothingBias { get; init; }
+
+    /// <summary>For each parametric term with a factor, and each curve under its label, unless it cannot be tested.</summary>
+    public required TestState[] Tests { get; init; }
+}
+
+/// <summary>An F test that all of a term's coefficients are zero.</summary>
+internal sealed record TestState(string Term, double DegreesOfFreedom, double Statistic, double PValue);
