@@ -1,21 +1,26 @@
-using System.Globalization;
+using System.Data;
 using Aqmm.Data;
-using nietras.SeparatedValues;
+using Aqmm.Data.Csv;
 
 namespace Aqmm;
 
 /// <summary>Named columns of equal length. A table never changes, and several threads may read it at once.</summary>
 public sealed class Table
 {
-    private readonly Column[] columns;
+    private readonly string[] names;
+    private readonly Column?[] columns;
     private readonly Func<int, string> place;
+    private readonly List<string> notes;
 
-    private Table(string[] names, string[][] cells, Func<int, string> place)
+    /// <summary>A column that was not read is null.</summary>
+    internal Table(string[] names, Column?[] columns, int rowCount, Func<int, string> place, List<string> notes)
     {
-        ColumnNames = names;
-        RowCount = cells[0].Length;
+        this.names = names;
+        this.columns = columns;
         this.place = place;
-        columns = [.. names.Select((name, i) => new CellColumn(name, cells[i], place))];
+        RowCount = rowCount;
+        ColumnNames = names.AsReadOnly();
+        this.notes = notes;
     }
 
     /// <summary>The number of rows, without the header.</summary>
@@ -24,77 +29,50 @@ public sealed class Table
     /// <summary>The columns' names, in order.</summary>
     public IReadOnlyList<string> ColumnNames { get; }
 
-    /// <summary>What the reader skipped or assumed.</summary>
-    public IReadOnlyList<string> Notes { get; } = [];
+    /// <summary>What the reader skipped, assumed or found suspect.</summary>
+    public IReadOnlyList<string> Notes => field ??= [.. notes, .. columns.Select(column => column?.Note()).OfType<string>()];
 
-    /// <summary>Reads a file of separated values.</summary>
+    /// <summary>Reads a file of separated values, which may be compressed with gzip.</summary>
+    /// <exception cref="AqmmException">The file cannot be read, or is not a table.</exception>
     public static Table ReadCsv(string path, CsvOptions? options = null, CancellationToken cancellationToken = default)
     {
-        if (!File.Exists(path))
-            throw new AqmmException($"There is no file {path}.");
-        using var stream = File.OpenRead(path);
-        return ReadCsv(stream, options, cancellationToken);
+        ArgumentNullException.ThrowIfNull(path);
+        using var stream = Origin.OpenFile(path);
+        return CsvReader.Read(stream, Origin.OfFile(path), options ?? new(), cancellationToken);
     }
 
-    /// <summary>Reads separated values from a stream, and leaves it open.</summary>
+    /// <summary>Reads separated values, which may be compressed with gzip, to the end of a stream. The stream stays open.</summary>
+    /// <exception cref="AqmmException">The stream cannot be read, or is not a table.</exception>
     public static Table ReadCsv(Stream stream, CsvOptions? options = null, CancellationToken cancellationToken = default)
     {
-        using var reader = Sep.New(options?.Separator ?? ',').Reader(o => o with { Unescape = true }).From(stream, leaveOpen: true);
-        string[] names = [.. reader.Header.ColNames];
-        if (names.Length == 0)
-            throw new AqmmException("The data is empty.");
-        var cells = names.Select(_ => new List<string>()).ToArray();
-        foreach (var row in reader)
-        {
-            cancellationToken.ThrowIfCancellationRequested();
-            for (int i = 0; i < names.Length; i++)
-                cells[i].Add(row[i].ToString());
-        }
-        return new Table(names, [.. cells.Select(c => c.ToArray())], row => $"line {row + 2} of the data");
+        ArgumentNullException.ThrowIfNull(stream);
+        return CsvReader.Read(stream, new Origin("the data"), options ?? new(), cancellationToken);
     }
 
-    /// <summary>Makes a table from arrays.</summary>
-    public static Table FromColumns(params (string Name, Array Values)[] columns) => new(
-        [.. columns.Select(c => c.Name)],
-        [.. columns.Select(c => c.Values.Cast<object?>().Select(v => Convert.ToString(v, CultureInfo.InvariantCulture) ?? "").ToArray())],
-        row => $"row {row + 1}");
-
-    internal bool Has(string name) => ColumnNames.Contains(name);
-
-    internal Column Column(string name) =>
-        columns.FirstOrDefault(c => c.Name == name) ?? throw new AqmmException($"There is no column '{name}'.");
-
-    internal string Place(int row) => place(row);
-
-    private sealed class CellColumn : Column
+    /// <summary>Makes a table from copies of arrays of numbers, strings, booleans, enums, dates or times. Null and NaN are missing.</summary>
+    /// <exception cref="AqmmException">The arrays differ in length, a name is repeated, or a type is not supported.</exception>
+    public static Table FromColumns(params (string Name, Array Values)[] columns)
     {
-        private readonly string[] cells;
-        private readonly Coded<string?> labels;
-        private readonly Func<int, string> place;
-
-        public CellColumn(string name, string[] cells, Func<int, string> place)
-            : base(name)
-        {
-            (this.cells, this.place) = (cells, place);
-            var seen = new Dictionary<string, int>();
-            int[] codes = [.. cells.Select(c => seen.TryAdd(c, seen.Count) ? seen.Count - 1 : seen[c])];
-            labels = new([.. seen.Keys.Select(k => k.Trim() is "" or "NA" or "NaN" or "." ? null : k.Trim())], codes);
-        }
-
-        public override bool IsNumeric => 2 * labels.Values.Count(v => Parse(v) is not null) > labels.Values.Length;
-
-        public override ColumnUnit Unit => ColumnUnit.None;
-
-        public override Coded<double> Numbers() => new(
-            [.. labels.Values.Select((v, code) => Parse(v)
-                ?? throw new AqmmException($"'{v}' on {place(Array.IndexOf(labels.Codes!, code))} is not a number."))],
-            labels.Codes);
-
-        public override Coded<string?> Labels() => labels;
-
-        public override string Text(int row) => cells[row];
-
-        private static double? Parse(string? text) =>
-            text is null ? double.NaN : double.TryParse(text, CultureInfo.InvariantCulture, out double x) ? x : null;
+        ArgumentNullException.ThrowIfNull(columns);
+        return ArrayTables.FromColumns(columns);
     }
+
+    /// <summary>Reads the remaining rows of a query's current result. The reader stays open.</summary>
+    /// <exception cref="AqmmException">A name is repeated.</exception>
+    public static Table FromDataReader(IDataReader reader)
+    {
+        ArgumentNullException.ThrowIfNull(reader);
+        return ArrayTables.FromDataReader(reader);
+    }
+
+    internal Table WithNote(string note) => new(names, columns, RowCount, place, [note, .. notes]);
+
+    internal bool Has(string name) => Names.Matches(names, name).Count == 1;
+
+    /// <summary>The column with this name, or else the only one that differs from it just in case and spacing.</summary>
+    internal Column Column(string name) =>
+        columns[Names.Find(names, name)] ?? throw new InvalidOperationException($"Column '{name}' was left out when the data was read.");
+
+    /// <summary>Where a row came from, such as "line 17 of data.csv".</summary>
+    internal string Place(int row) => place(row);
 }

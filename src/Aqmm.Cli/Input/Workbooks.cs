@@ -1,0 +1,95 @@
+using System.Globalization;
+using System.Runtime.CompilerServices;
+using System.Text;
+using Aqmm.Data;
+using Aqmm.Data.Csv;
+using ExcelDataReader;
+
+namespace Aqmm.Cli.Input;
+
+/// <summary>Reads a sheet of an Excel workbook. Its cells go through the CSV reader, since people lay out both alike.</summary>
+internal static class Workbooks
+{
+    // Not inlined, so that ExcelDataReader is loaded only for a workbook.
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    public static Table Read(Stream stream, Origin origin, CsvOptions options, string? sheet, CancellationToken cancellation)
+    {
+        Encoding.RegisterProvider(CodePagesEncodingProvider.Instance);
+        using var text = new MemoryStream();
+        List<string> sheets = [];
+        List<int> firstLines = [];
+        int chosen;
+        try
+        {
+            using var reader = ExcelReaderFactory.CreateReader(stream, new ExcelReaderConfiguration { LeaveOpen = true });
+            List<int> filled = [];
+            do
+            {
+                if (reader.FieldCount > 0 && reader.VisibleState is null or "visible")
+                    filled.Add(sheets.Count);
+                sheets.Add(reader.Name);
+                cancellation.ThrowIfCancellationRequested();
+            }
+            while (reader.NextResult());
+
+            chosen = sheet is null ? filled.FirstOrDefault() : Find([.. sheets], sheet, origin);
+            reader.Reset();
+            for (int i = 0; i < chosen; i++)
+                reader.NextResult();
+            Export(reader, text, firstLines, options.DecimalMark ?? '.', cancellation);
+        }
+        catch (Exception e) when (e is not (AqmmException or OperationCanceledException))
+        {
+            // The library throws many kinds of exception for a damaged file.
+            throw origin.Error("it is a damaged or password-protected workbook, or an archive of another kind. Save it as xlsx or CSV.", e);
+        }
+
+        text.Position = 0;
+        var place = new Origin(
+            $"sheet {Names.Quote(sheets[chosen])} in {origin.Name}",
+            line => $"row {(firstLines.BinarySearch(line) is var found and >= 0 ? found + 1 : ~firstLines.BinarySearch(line))}");
+        var settings = options with
+        {
+            Separator = ',',
+            Encoding = Encoding.UTF8,
+            SkipLines = options.SkipLines is >= 0 and var skip && skip < firstLines.Count ? firstLines[skip] - 1 : options.SkipLines,
+        };
+        var table = CsvReader.Read(text, place, settings, cancellation);
+        return sheet is null && sheets.Count > 1 ? table.WithNote($"Read {place.Name}. Give --sheet for another of {Names.List(sheets)}.") : table;
+    }
+
+    private static int Find(string[] sheets, string sheet, Origin origin) =>
+        Names.Matches(sheets, sheet) is [int match] ? match
+        : int.TryParse(sheet, NumberStyles.None, CultureInfo.InvariantCulture, out int number) && number >= 1 && number <= sheets.Length ? number - 1
+        : throw new AqmmException($"There is no sheet {Names.Quote(sheet)} in {origin.Name}. Its sheets are {Names.List(sheets)}.");
+
+    /// <summary>Writes the sheet as CSV, and records the line on which each of its rows starts.</summary>
+    private static void Export(IExcelDataReader reader, Stream text, List<int> firstLines, char mark, CancellationToken cancellation)
+    {
+        using var writer = new StreamWriter(text, leaveOpen: true);
+        for (int line = 1; reader.Read(); line++)
+        {
+            cancellation.ThrowIfCancellationRequested();
+            firstLines.Add(line);
+            for (int i = 0; i < reader.FieldCount; i++)
+            {
+                string cell = Spell(reader, i, mark).Replace("\r\n", "\n", StringComparison.Ordinal).Replace('\r', '\n');
+                line += cell.AsSpan().Count('\n');
+                writer.Write(i > 0 ? "," : "");
+                writer.Write(cell.AsSpan().ContainsAny(",\"\n") ? $"\"{cell.Replace("\"", "\"\"", StringComparison.Ordinal)}\"" : cell);
+            }
+            writer.Write('\n');
+        }
+    }
+
+    private static string Spell(IExcelDataReader reader, int column, char mark) => reader.GetValue(column) switch
+    {
+        // Excel keeps a time of day as a time on the day before its calendar starts.
+        DateTime { Year: 1899 } time => ArrayTables.Spell(time.TimeOfDay),
+        DateTime { Year: 1904, DayOfYear: 1 } time when reader.GetNumberFormatString(column)?.AsSpan().ContainsAny("dDyY") != true =>
+            ArrayTables.Spell(time.TimeOfDay),
+        TimeSpan duration => ArrayTables.Spell(duration.TotalHours).Replace('.', mark),
+        double number => ArrayTables.Spell(number).Replace('.', mark),
+        var value => ArrayTables.Spell(value),
+    };
+}

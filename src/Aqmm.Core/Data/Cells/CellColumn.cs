@@ -1,0 +1,127 @@
+namespace Aqmm.Data.Cells;
+
+/// <summary>A column that came as text. Its cells are interpreted on first use, so an unused column causes no error.</summary>
+/// <param name="name">The column's name.</param>
+/// <param name="store">Its cells.</param>
+/// <param name="rules">The conventions of the source.</param>
+/// <param name="asText">Whether the user declared it text, so that its levels are spelled just as its cells are.</param>
+/// <param name="place">Describes where a row came from.</param>
+internal sealed class CellColumn(string name, CellStore store, CellRules rules, bool asText, Func<int, string> place) : Column(name)
+{
+    private const int MostLevelsCompared = 200;
+
+    private readonly Lock gate = new();
+    private CellReading? reading;
+    private Coded<double> numbers;
+    private Coded<string?> labels;
+
+    public override bool IsNumeric => !asText && Reading.IsNumeric;
+
+    public override ColumnUnit Unit => IsNumeric ? Reading.Unit : ColumnUnit.None;
+
+    private CellReading Reading
+    {
+        get
+        {
+            lock (gate)
+                return reading ??= new CellReading(store, rules);
+        }
+    }
+
+    public override Coded<double> Numbers()
+    {
+        lock (gate)
+            return numbers.Values is null ? numbers = MakeNumbers() : numbers;
+    }
+
+    public override Coded<string?> Labels()
+    {
+        lock (gate)
+            return labels.Values is null ? labels = MakeLabels() : labels;
+    }
+
+    public override string Text(int row)
+    {
+        if (store.Plain is not { } plain)
+            return store.Texts[store.Codes[row]].ToString();
+        if (double.IsNaN(plain.Values[row]))
+            return store.Texts[store.Codes[Array.BinarySearch(plain.TextRows, row)]].ToString();
+        string text = NumberText.Format(plain.Values[row], plain.Decimals[row], stackalloc char[NumberText.LongestFormat]).ToString();
+        return text.Replace('.', rules.PlainMark);
+    }
+
+    /// <summary>Points out two levels that look like one, mistyped.</summary>
+    public override string? Note()
+    {
+        if (store.Plain is not null || store.Texts.Count > MostLevelsCompared || IsNumeric)
+            return null;
+        var seen = new Dictionary<string, string>();
+        foreach (string? label in Labels().Values)
+        {
+            if (label is not null && Names.Fold(label).TrimEnd('.') is var key && !seen.TryAdd(key, label))
+            {
+                string row = place(Array.IndexOf(labels.Codes!, Array.IndexOf(labels.Values, label)));
+                return $"Column {Names.Quote(Name)} has both {Names.Quote(seen[key])} and {Names.Quote(label)} ({row}); "
+                    + "they count as different levels.";
+            }
+        }
+        return null;
+    }
+
+    private Coded<double> MakeNumbers()
+    {
+        double[] values = Reading.Values((code, complaint) => new AqmmException(
+            $"Column {Names.Quote(Name)} has {Names.Quote(CellText.Trim(store.Texts[code]))} on {place(store.FirstRow(code))}, {complaint}"));
+        int[] codes = store.Codes;
+        if (store.Plain is { } plain)
+        {
+            if (Array.TrueForAll(values, double.IsNaN))
+                return new(plain.Values, null);
+            double[] patched = [.. plain.Values];
+            for (int i = 0; i < codes.Length; i++)
+                patched[plain.TextRows[i]] = values[codes[i]];
+            return new(patched, null);
+        }
+        if (values.Length <= MostCodedNumbers)
+            return new(values, codes);
+        var expanded = new double[codes.Length];
+        for (int row = 0; row < codes.Length; row++)
+            expanded[row] = values[codes[row]];
+        return new(expanded, null);
+    }
+
+    private Coded<string?> MakeLabels()
+    {
+        var levels = new CellDictionary();
+        Span<char> buffer = stackalloc char[NumberText.LongestFormat];
+        var levelOf = new int[store.Texts.Count];
+        for (int code = 0; code < levelOf.Length; code++)
+        {
+            var text = CellText.Trim(store.Texts[code]);
+            if (text.ContainsAnyInRange('\u0300', '\u036F'))
+                text = Accents.Compose(text.ToString());
+            levelOf[code] = levels.Add(rules.IsMissing(text) ? [] : asText ? text : rules.Label(text, buffer));
+        }
+
+        int[] codes = store.Codes;
+        if (store.Plain is { } plain)
+        {
+            codes = new int[plain.Values.Length];
+            for (int row = 0, text = 0; row < codes.Length; row++)
+            {
+                double value = plain.Values[row];
+                codes[row] = double.IsNaN(value) ? levelOf[store.Codes[text++]]
+                    : row > 0 && value == plain.Values[row - 1] && plain.Decimals[row] == plain.Decimals[row - 1] ? codes[row - 1]
+                    : levels.Add(NumberText.Label(value, plain.Decimals[row], buffer));
+            }
+        }
+        else if (levels.Count < levelOf.Length)
+        {
+            codes = new int[codes.Length];
+            for (int row = 0; row < codes.Length; row++)
+                codes[row] = levelOf[store.Codes[row]];
+        }
+
+        return new(levels.ToLabels(), codes);
+    }
+}

@@ -1,0 +1,152 @@
+namespace Aqmm.Data.Cells;
+
+/// <summary>Decides whether a column holds numbers, dates, times or text, and reads each distinct cell accordingly.</summary>
+internal sealed class CellReading
+{
+    private readonly CellStore store;
+    private readonly CellRules rules;
+    private readonly Kind[] kinds;
+    private readonly MarkVotes votes = new();
+    private readonly Kind kind = Kind.Number;
+    private readonly int firstOpenNumber = -1;
+
+    public CellReading(CellStore store, CellRules rules)
+    {
+        this.store = store;
+        this.rules = rules;
+        kinds = new Kind[store.Texts.Count];
+        var distinct = new int[(int)Kind.Word + 1];
+        for (int code = 0; code < kinds.Length; code++)
+        {
+            kinds[code] = Classify(Cell(code), out bool open);
+            distinct[(int)kinds[code]]++;
+            if (open && firstOpenNumber < 0)
+                firstOpenNumber = code;
+        }
+        if (store.Plain is not null)
+        {
+            IsNumeric = true;
+            return;
+        }
+        foreach (var other in (ReadOnlySpan<Kind>)[Kind.Date, Kind.Time])
+            kind = distinct[(int)other] > distinct[(int)kind] ? other : kind;
+
+        // Many distinct numbers are no factor, however often a word such as "<LOD" comes between them.
+        int numbers = distinct[(int)kind], words = distinct[(int)Kind.Word];
+        IsNumeric = (numbers > (rules.Typed ? 100 : 20) && numbers > words)
+            || numbers + words == 0
+            || (!rules.Typed && numbers > 0 && (words == 0 || MostRowsAreNumbers()));
+    }
+
+    private enum Kind : byte
+    {
+        Missing,
+        Number,
+        Date,
+        Time,
+        Word,
+    }
+
+    public bool IsNumeric { get; }
+
+    public ColumnUnit Unit => kind switch
+    {
+        Kind.Date => ColumnUnit.Date,
+        Kind.Time => ColumnUnit.TimeOfDay,
+        _ => ColumnUnit.None,
+    };
+
+    /// <summary>The value of each distinct cell.</summary>
+    /// <param name="refuse">Makes the error from a cell's code and what is wrong with that cell.</param>
+    public double[] Values(Func<int, string, AqmmException> refuse)
+    {
+        char mark = kind == Kind.Number ? Mark(refuse) : '.';
+        var order = kind == Kind.Date ? Order(refuse) : DateOrder.Detect;
+        var values = new double[kinds.Length];
+        for (int code = 0; code < values.Length; code++)
+        {
+            values[code] = kinds[code] == Kind.Missing ? double.NaN : Value(Cell(code), mark, order);
+            if (kinds[code] != Kind.Missing && double.IsNaN(values[code]))
+                throw refuse(code, Complaint(code, mark));
+        }
+        return values;
+    }
+
+    private ReadOnlySpan<char> Cell(int code) => CellText.Trim(store.Texts[code]);
+
+    private Kind Classify(ReadOnlySpan<char> text, out bool open)
+    {
+        open = false;
+        return rules.IsMissing(text) ? Kind.Missing
+            : votes.Add(text, out open) ? Kind.Number
+            : DateText.TryParse(text, out _) ? Kind.Date
+            : DateText.TryTimeOfDay(text, out _) ? Kind.Time
+            : NumberText.IsDecorated(text) ? Kind.Number
+            : Kind.Word;
+    }
+
+    private bool MostRowsAreNumbers()
+    {
+        int lead = 0;
+        foreach (int code in store.Codes)
+            lead += kinds[code] == kind ? 1 : kinds[code] == Kind.Word ? -1 : 0;
+        return lead > 0;
+    }
+
+    private double Value(ReadOnlySpan<char> text, char mark, DateOrder order) => kind switch
+    {
+        Kind.Date => DateText.TryParse(text, out var date) ? date.Days(order) : double.NaN,
+        Kind.Time => DateText.TryTimeOfDay(text, out double hours) ? hours : double.NaN,
+        _ => NumberText.TryParse(text, mark, out double number) ? number : double.NaN,
+    };
+
+    private string Complaint(int code, char mark)
+    {
+        if (kind == Kind.Number && NumberText.TryParse(Cell(code), mark == '.' ? ',' : '.', out _))
+            return $"but the decimal mark is taken to be the {(mark == '.' ? "point" : "comma")}. Correct the cell, or give --decimal.";
+        string wanted = kind switch { Kind.Date => "a date", Kind.Time => "a time of day", _ => "a number" };
+        return $"which is not {wanted}. Correct the cell, give it to --missing if it means missing"
+            + (IsNumeric ? ", or give the column to --text if it holds categories." : ".");
+    }
+
+    private char Mark(Func<int, string, AqmmException> refuse)
+    {
+        if (rules.Options.DecimalMark is { } given)
+            return given;
+        if (store.Plain is { } plain && rules.PlainMark != '\n' && store.Codes.Length > 0 && plain.Decimals.AsSpan().ContainsAnyExcept((byte)0))
+            return rules.PlainMark;
+        // Among decimal points, 1,2 is as likely to be a list as a number.
+        if (rules.Mark == '.')
+            return '.';
+        if ((votes.Verdict ?? rules.Mark) is { } seen)
+            return seen;
+        if (!votes.AnyOpen || (rules.PointIsUsual && votes.OpenComma == 0))
+            return '.';
+        throw refuse(firstOpenNumber, "which may have decimals or thousands. Give --decimal point or --decimal comma.");
+    }
+
+    private DateOrder Order(Func<int, string, AqmmException> refuse)
+    {
+        if (rules.Options.DateOrder != DateOrder.Detect)
+            return rules.Options.DateOrder;
+        int dayFirstLead = 0, firstOpen = -1;
+        for (int code = 0; code < kinds.Length; code++)
+        {
+            if (kinds[code] != Kind.Date || !DateText.TryParse(Cell(code), out var date))
+                continue;
+            if (date.ShortYear)
+                throw refuse(code, "whose year has no century. Give --date-order dmy, mdy or ymd to read such years as 1969 to 2068.");
+            if (date.Order != DateOrder.Detect)
+                continue;
+            if (date.Dotted || date.First > 12)
+                dayFirstLead++;
+            else if (date.Second > 12)
+                dayFirstLead--;
+            else if (date.First != date.Second && firstOpen < 0)
+                firstOpen = code;
+        }
+        if (dayFirstLead == 0 && firstOpen >= 0)
+            throw refuse(firstOpen, "which may have the day or the month first. Give --date-order dmy or --date-order mdy.");
+        return dayFirstLead < 0 ? DateOrder.MonthDayYear : DateOrder.DayMonthYear;
+    }
+}

@@ -1,0 +1,64 @@
+using Aqmm.Data.Cells;
+
+namespace Aqmm.Data;
+
+/// <summary>A column that came as numbers, dates or times, not as text.</summary>
+/// <param name="name">The column's name.</param>
+/// <param name="values">A number for each row, with NaN for missing.</param>
+/// <param name="unit">What the numbers count.</param>
+/// <param name="spell">The exact text of a row that is not missing, which for a long integer says more than its number.</param>
+/// <param name="asText">Whether the user declared the column to be text.</param>
+internal sealed class ValueColumn(string name, double[] values, ColumnUnit unit, Func<int, string> spell, bool asText) : Column(name)
+{
+    private readonly Lock gate = new();
+    private Coded<double> numbers;
+    private Coded<string?> labels;
+
+    public override bool IsNumeric => !asText;
+
+    public override ColumnUnit Unit => asText ? ColumnUnit.None : unit;
+
+    public override Coded<double> Numbers()
+    {
+        lock (gate)
+            return numbers.Values is null ? numbers = Encode() : numbers;
+    }
+
+    public override Coded<string?> Labels()
+    {
+        lock (gate)
+            return labels.Values is null ? labels = MakeLabels() : labels;
+    }
+
+    public override string Text(int row) => double.IsNaN(values[row]) ? "" : spell(row);
+
+    private Coded<double> Encode()
+    {
+        var seen = new Dictionary<double, int>();
+        var codes = new int[values.Length];
+        for (int row = 0; row < codes.Length; row++)
+        {
+            if (!seen.TryGetValue(values[row], out codes[row]))
+                seen.Add(values[row], codes[row] = seen.Count);
+            if (seen.Count > MostCodedNumbers)
+                return new(values, null);
+        }
+        var distinct = new double[seen.Count];
+        foreach (var (value, code) in seen)
+            distinct[code] = value;
+        return new(distinct, codes);
+    }
+
+    private Coded<string?> MakeLabels()
+    {
+        var levels = new CellDictionary();
+        var codes = new int[values.Length];
+        for (int row = 0; row < codes.Length; row++)
+        {
+            // Beyond 2^53, equal doubles may stand for different integers.
+            bool repeated = row > 0 && values[row] == values[row - 1] && Math.Abs(values[row]) < 9e15;
+            codes[row] = repeated ? codes[row - 1] : levels.Add(Text(row));
+        }
+        return new(levels.ToLabels(), codes);
+    }
+}
