@@ -61,11 +61,11 @@ internal static class Lexer
         at = EndOfName(text, at);
         if (text[at - 1] is 'e' or 'E' && at < text.Length && text[at] is '+' or '-')
             at = EndOfName(text, at + 1);
-        string word = text[start..at], suffix = word[^1] == 'L' ? "L" : "";
+        string word = text[start..at];
         const NumberStyles Style = NumberStyles.AllowDecimalPoint | NumberStyles.AllowExponent;
-        if (!double.TryParse(word[..^suffix.Length], Style, CultureInfo.InvariantCulture, out double value))
+        if (!double.TryParse(word[^1] == 'L' ? word[..^1] : word, Style, CultureInfo.InvariantCulture, out double value))
             throw source.Error(start, $"'{word}' is not a number. Put a name that starts with a digit in backticks: `{word}`.");
-        return double.IsFinite(value) ? new NumberNode(start, value, suffix) : throw source.Error(start, "this number is too large.");
+        return double.IsFinite(value) ? new NumberNode(start, value) : throw source.Error(start, "this number is too large.");
     }
 
     private static string ReadSymbol(Source source, ref int at)

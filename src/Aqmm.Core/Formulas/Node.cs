@@ -27,7 +27,7 @@ internal sealed class StringNode(int position, string value) : Node(position)
     public override string ToString() => $"\"{value}\"";
 }
 
-internal sealed class NumberNode(int position, double value, string suffix) : Node(position)
+internal sealed class NumberNode(int position, double value) : Node(position)
 {
     public double Value => value;
 
@@ -36,7 +36,7 @@ internal sealed class NumberNode(int position, double value, string suffix) : No
     {
         string scientific = value.ToString("0.##############e+00", CultureInfo.InvariantCulture);
         string plain = value.ToString("0.##############################", CultureInfo.InvariantCulture);
-        return (plain.Length <= scientific.Length && (value == 0 || value > 1e-15) ? plain : scientific) + suffix;
+        return plain.Length <= scientific.Length && value is 0 or > 1e-15 ? plain : scientific;
     }
 }
 

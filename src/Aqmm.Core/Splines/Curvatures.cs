@@ -1,4 +1,3 @@
-using System.Runtime.CompilerServices;
 using Aqmm.Formulas;
 
 namespace Aqmm.Splines;
@@ -26,7 +25,6 @@ internal static class Curvatures
     }
 
     /// <summary>The value and the slope at each break, in turn, of a function with this second derivative.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static double[] Integrate(Mesh mesh, double[] curvature)
     {
         double[] function = new double[2 * curvature.Length], gaps = mesh.Gaps;
@@ -70,7 +68,6 @@ internal static class Curvatures
     }
 
     // Multiplies by the matrix of the integral of the squared second derivative.
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private static double[] Penalise(double[] gaps, double[] curvature)
     {
         double[] product = new double[curvature.Length];

@@ -26,7 +26,6 @@ internal sealed class DataMetric
         Vectors.Scale(band, 1 / total);
     }
 
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public double[] Multiply(double[] function)
     {
         double[] product = new double[function.Length];

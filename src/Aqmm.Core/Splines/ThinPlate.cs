@@ -1,4 +1,3 @@
-using System.Runtime.CompilerServices;
 using Aqmm.Simulation;
 
 namespace Aqmm.Splines;
@@ -86,7 +85,6 @@ internal static class ThinPlate
     }
 
     // The kernel times a vector: a sweep from each end carries the sums of d * distance^0..3 from knot to knot.
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private static double[] Multiply(double[] gaps, double[] vector)
     {
         double[] product = new double[vector.Length];
@@ -108,7 +106,6 @@ internal static class ThinPlate
     }
 
     // The third derivative jumps by a multiple of d at each knot, and the second is zero at both ends.
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private static void SumTwice(double[] gaps, double[] vector)
     {
         double third = 0, second = 0;

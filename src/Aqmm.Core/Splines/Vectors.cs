@@ -34,7 +34,6 @@ internal static class Vectors
             target[i] += factor * source[i];
     }
 
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static void Scale(double[] target, double factor)
     {
         for (int i = 0; i < target.Length; i++)
