@@ -73,11 +73,12 @@ internal static class Contrasts
 
     private static AqmmException TooMany(Variable[] term, Part[] parts)
     {
-        string[] factors = [.. parts.Where(part => part.Levels is not null).Select(part => $"{part.Variable} has {part.Levels!.Length} levels")];
+        string[] factors =
+            [.. parts.Where(part => part.Levels is not null).Select(part => $"{part.Variable} has {part.Levels!.Length} levels")];
         string cause = factors.Length == 0
             ? ". Use fewer terms."
             : $": {string.Join(", ", factors)}. A factor with many levels is better as a random effect, as in (1 | g).";
-        return new AqmmException($"The term {LinearTerms.NameOf(term)} takes the design past the limit of {MaxColumns} columns{cause}");
+        return new AqmmException($"The term {LinearTerms.NameOf(term)} takes the design past {MaxColumns} columns{cause}");
     }
 
     private sealed record Part(Variable Variable, string[]? Levels, int FirstLevel)

@@ -85,7 +85,7 @@ internal static class Lexer
         }
 
         Rune.DecodeFromUtf16(text.AsSpan(at), out Rune rune, out _);
-        throw source.Error(at, $"'{rune}' (U+{rune.Value:X4}) has no meaning here. If it is part of a name, put the name in backticks.");
+        throw source.Error(at, $"'{rune}' (U+{rune.Value:X4}) has no meaning here. Put a name that holds it in backticks.");
     }
 
     private static bool StartsNumber(string text, int at) =>

@@ -19,7 +19,8 @@ internal static class SmoothReader
         }
 
         BasisKind basis = given.TryGetValue("bs", out Node? name) ? ReadBasis(source, name) : BasisKind.ThinPlate;
-        Variable x = ReadVariable(source, given.GetValueOrDefault("") ?? throw source.Error(call, "s() needs a variable, as in s(x)."));
+        Node unnamed = given.GetValueOrDefault("") ?? throw source.Error(call, "s() needs a variable, as in s(x).");
+        Variable x = ReadVariable(source, unnamed);
         if (x.IsDeclaredFactor)
             throw source.Error(call, $"a smooth needs a number, not a factor. Write s({x.Columns[0]}) or {x} alone.");
         Variable? by = given.TryGetValue("by", out Node? factor) ? ReadVariable(source, factor) : null;

@@ -17,8 +17,8 @@ internal sealed class Source(string text)
         int start = Math.Max(0, position - Context), end = Math.Min(text.Length, position + Context);
         string before = (start > 0 ? "..." : "") + Printable(text[start..position]);
         string after = Printable(text[position..end]) + (end < text.Length ? "..." : "");
-        return new AqmmException(
-            $"In the formula, at character {position + 1}: {Printable(message)}\n  {before}{after}\n  {new string(' ', Width(before))}^");
+        string excerpt = $"  {before}{after}\n  {new string(' ', Width(before))}^";
+        return new AqmmException($"In the formula, at character {position + 1}: {Printable(message)}\n{excerpt}");
     }
 
     private static string Printable(string text)
@@ -26,7 +26,8 @@ internal sealed class Source(string text)
         var result = new StringBuilder();
         foreach (Rune rune in text.EnumerateRunes())
         {
-            bool unseen = Rune.IsWhiteSpace(rune) || Rune.GetUnicodeCategory(rune) is UnicodeCategory.Control or UnicodeCategory.Format;
+            bool unseen = Rune.IsWhiteSpace(rune)
+                || Rune.GetUnicodeCategory(rune) is UnicodeCategory.Control or UnicodeCategory.Format;
             result.Append(unseen ? " " : rune.ToString());
         }
 

@@ -74,7 +74,7 @@ internal sealed class TermExpander
                 intercept = (number.Value == 1) == (role == Role.Added);
                 return [];
             case NumberNode:
-                throw source.Error(node, "a number can only be added as 0 or 1, for the intercept. Put arithmetic in I(), as in I(x / 10).");
+                throw source.Error(node, "a number must be 0 or 1, added for the intercept. Write arithmetic as I(x / 10).");
             case SignNode { Negative: true } sign:
                 Terms(sign.Operand, Negated(role));
                 return [];

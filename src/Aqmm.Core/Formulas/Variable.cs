@@ -15,7 +15,7 @@ internal sealed class Variable : IEquatable<Variable>
         if (node is CallNode { Function: "factor" or "as.factor" } call)
         {
             if (call.Arguments is not [{ Name: null, Value: NameNode column }])
-                throw source.Error(call, $"{call.Function}() takes the name of one column. To choose the first level, use --reference.");
+                throw source.Error(call, $"{call.Function}() takes the name of one column. Set its first level with --reference.");
             IsDeclaredFactor = true;
             node = column;
         }

@@ -3,7 +3,7 @@ using System.Runtime.Intrinsics;
 
 namespace Aqmm.Splines;
 
-/// <summary>Functions that are cubic between shared breaks, and beyond them straight or periodic. Safe to share between threads.</summary>
+/// <summary>Functions that are cubic between shared breaks, and beyond them straight or periodic. Thread-safe.</summary>
 internal sealed class PiecewiseCubic
 {
     private const int BlockRows = 256;
@@ -37,7 +37,7 @@ internal sealed class PiecewiseCubic
     /// <summary>Ascending, in the units of the data.</summary>
     public double[] Breaks => mesh.Breaks;
 
-    /// <summary>For each break, the functions' values and then their slopes, with the whole range of breaks as the unit of x.</summary>
+    /// <summary>For each break, the functions' values and then their slopes, with the breaks' range as the unit of x.</summary>
     public double[] Coefficients { get; }
 
     public int Width { get; }

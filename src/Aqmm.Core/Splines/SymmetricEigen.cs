@@ -8,6 +8,9 @@ internal static class SymmetricEigen
 {
     private const double Rounding = 1.2e-16;
 
+    // Squares of smaller entries underflow.
+    private const double Tiny = 1e-150;
+
     /// <summary>The eigenvalues ascend, and the eigenvectors are the columns. A matrix that is not finite gives NaN values.</summary>
     public static (double[] Values, double[,] Vectors) Decompose(double[,] matrix)
     {
@@ -51,7 +54,7 @@ internal static class SymmetricEigen
         for (int last = diagonal.Length - 1; last > 0;)
         {
             int first = last;
-            while (first > 0 && Math.Abs(beside[first - 1]) > Rounding * (Math.Abs(diagonal[first - 1]) + Math.Abs(diagonal[first])) + 1e-150)
+            while (first > 0 && !IsNegligible(beside[first - 1], diagonal[first - 1], diagonal[first]))
                 first--;
             if (first == last)
                 last--;
@@ -75,6 +78,9 @@ internal static class SymmetricEigen
         }
     }
 
+    private static bool IsNegligible(double entry, double above, double below) =>
+        !(Math.Abs(entry) > Rounding * (Math.Abs(above) + Math.Abs(below)) + Tiny);
+
     private static double[][] Tridiagonalise(double[][] rows, double[] diagonal, double[] beside)
     {
         int size = rows.Length;
@@ -85,7 +91,7 @@ internal static class SymmetricEigen
             diagonal[i] = mirror[i];
             Array.Clear(mirror, 0, i + 1);
             double norm = Math.Sqrt(Vectors.Dot(mirror, mirror));
-            if (!(norm > 1e-150))
+            if (!(norm > Tiny))
                 continue;
             beside[i] = -Math.CopySign(norm, mirror[i + 1]);
             mirror[i + 1] -= beside[i];

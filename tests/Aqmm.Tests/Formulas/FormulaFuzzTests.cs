@@ -18,7 +18,8 @@ public sealed class FormulaFuzzTests
     private static readonly string[] Pieces =
     [
         .. Seeds.SelectMany(seed => seed.Split(' ')).Distinct(),
-        "", " ", "=", ".", "`", "``", "'", "\"ps\"", "%", "1e", "1e999", "1e-320", ".5", "1L", "-1", "\0", "\n", "\ud83d", "\ude00", "😀", "é",
+        "", " ", "=", ".", "`", "``", "'", "\"ps\"", "%", "1e", "1e999", "1e-320", ".5", "1L", "-1",
+        "\0", "\n", "\ud83d", "\ude00", "😀", "é",
     ];
 
     [Fact]

@@ -11,7 +11,7 @@ public sealed class MgcvTests
     private static readonly double[] Shares = [-1.3, -0.2, 0, 0.01, 0.07, 0.23, 0.5, 0.81, 0.98, 1, 1.1, 2.4];
 
     public static IEnumerable<TheoryDataRow<string, string, double, string>> Cases => ReferenceTable.Read("splines.tsv")
-        .Select(cells => new TheoryDataRow<string, string, double, string>(cells[0], cells[1], ReferenceTable.Number(cells[2]), cells[3]));
+        .Select(c => new TheoryDataRow<string, string, double, string>(c[0], c[1], ReferenceTable.Number(c[2]), c[3]));
 
     [Theory]
     [MemberData(nameof(Cases))]
@@ -53,8 +53,10 @@ public sealed class MgcvTests
             (low, high) = tooFree ? (ridge, high) : (low, ridge);
         }
 
-        double[] Rotate(double[] row) => [.. Enumerable.Range(0, width).Select(j => row.Select((value, i) => value * vectors[i, j]).Sum())];
-        double[] coefficients = [.. Rotate([.. columns.Select(column => Dot(column, y))]).Select((score, j) => score / (values[j] + ridge))];
+        double[] Rotate(double[] row) =>
+            [.. Enumerable.Range(0, width).Select(j => row.Select((value, i) => value * vectors[i, j]).Sum())];
+        double[] coefficients =
+            [.. Rotate([.. columns.Select(column => Dot(column, y))]).Select((score, j) => score / (values[j] + ridge))];
         double[] centred = [.. x.Select(value => value - basis.Mean)];
         double slope = basis.HasLinearPart ? Dot(centred, y) / Dot(centred, centred) : 0;
         return point => y.Average() + slope * (point - basis.Mean) + Dot(Rotate(basis.At(point)), coefficients);

@@ -65,6 +65,7 @@ public sealed class PiecewiseCubicTests
         if (d < 0 || i == breaks.Length - 1)
             return Value(i) + d * Slope(i);
         double h = breaks[i + 1] - breaks[i], chord = (Value(i + 1) - Value(i)) / h;
-        return Value(i) + d * (Slope(i) + d / h * (3 * chord - 2 * Slope(i) - Slope(i + 1) + d / h * (Slope(i) + Slope(i + 1) - 2 * chord)));
+        double square = 3 * chord - 2 * Slope(i) - Slope(i + 1), cube = Slope(i) + Slope(i + 1) - 2 * chord;
+        return Value(i) + d * (Slope(i) + d / h * (square + d / h * cube));
     }
 }

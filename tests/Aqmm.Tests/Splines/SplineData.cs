@@ -27,7 +27,7 @@ internal static class SplineData
     }
 
     public static SmoothBasis Build(string term, double[] x, double[]? weights = null, List<string>? notes = null) =>
-        SmoothBasis.Build(Formula.Parse("y ~ " + term).Smooths[0], x, weights, note => (notes ?? throw new InvalidOperationException(note)).Add(note));
+        SmoothBasis.Build(Formula.Parse("y ~ " + term).Smooths[0], x, weights, notes is null ? Assert.Fail : notes.Add);
 
     public static double[] At(this SmoothBasis basis, double x)
     {

@@ -18,28 +18,29 @@ public sealed class SymmetricEigenTests
     }
 
     // Small whole entries give ties and zeros, and the grades give rows of very different sizes.
+    // A seed fixes only CsCheck's first sample, so that sample holds all the matrices.
     [Fact]
     public void Orthonormal_vectors_and_ascending_values_rebuild_the_matrix() =>
-        Gen.Select(Gen.Int[0, 12], Gen.Int[-1, 1].Array[144], Gen.OneOfConst(1, 1e-200, 1e200), Gen.OneOfConst(1, 1e-3, 1e-15)).Sample(
-            (size, entries, scale, grade) =>
-            {
-                double[,] matrix = new double[size, size];
-                (int Row, int Column)[] cells = [.. Enumerable.Range(0, size * size).Select(i => (i / size, i % size))];
-                foreach ((int i, int j) in cells)
-                    matrix[i, j] = matrix[j, i] = entries[12 * i + j] * scale * Math.Pow(grade, i + j);
-                (double[] values, double[,] vectors) = SymmetricEigen.Decompose(matrix);
-                Assert.Equal(values.Order(), values);
-                foreach ((int i, int j) in cells)
-                {
-                    Assert.Equal(matrix[i, j], values.Select((value, k) => vectors[i, k] * value * vectors[j, k]).Sum(), 1e-13 * scale);
-                    Assert.Equal(i == j ? 1 : 0, values.Select((_, k) => vectors[k, i] * vectors[k, j]).Sum(), 1e-13);
-                }
-            },
-            seed: "0000000000a1",
-            iter: 500,
-            threads: 1);
+        Gen.Select(Gen.Int[0, 12], Gen.Int[-1, 1].Array[144], Gen.OneOfConst(1, 1e-200, 1e200), Gen.OneOfConst(1, 1e-3, 1e-15))
+            .Array[500]
+            .Sample(all => Assert.All(all, c => AssertRebuilt(c.Item1, c.Item2, c.Item3, c.Item4)), seed: "0000000000a1", iter: 1);
 
     [Fact]
     public void A_matrix_that_is_not_finite_gives_no_values() =>
-        Assert.All(SymmetricEigen.Decompose(new[,] { { 1, 2 }, { 2, double.PositiveInfinity } }).Values, value => Assert.Equal(double.NaN, value));
+        Assert.Equal([double.NaN, double.NaN], SymmetricEigen.Decompose(new[,] { { 1, 2 }, { 2, double.PositiveInfinity } }).Values);
+
+    private static void AssertRebuilt(int size, int[] entries, double scale, double grade)
+    {
+        double[,] matrix = new double[size, size];
+        (int Row, int Column)[] cells = [.. Enumerable.Range(0, size * size).Select(i => (i / size, i % size))];
+        foreach ((int i, int j) in cells)
+            matrix[i, j] = matrix[j, i] = entries[12 * i + j] * scale * Math.Pow(grade, i + j);
+        (double[] values, double[,] vectors) = SymmetricEigen.Decompose(matrix);
+        Assert.Equal(values.Order(), values);
+        foreach ((int i, int j) in cells)
+        {
+            Assert.Equal(matrix[i, j], values.Select((value, k) => vectors[i, k] * value * vectors[j, k]).Sum(), 1e-13 * scale);
+            Assert.Equal(i == j ? 1 : 0, values.Select((_, k) => vectors[k, i] * vectors[k, j]).Sum(), 1e-13);
+        }
+    }
 }
