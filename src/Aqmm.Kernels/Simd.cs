@@ -52,6 +52,18 @@ internal static class Simd
             Unsafe.Add(ref to, at) = (Unsafe.Add(ref to, at) * scale) + shift;
     }
 
+    public static double Sum(ReadOnlySpan<double> values)
+    {
+        Vector<double> sums = default;
+        int at = 0;
+        for (; at + Lanes <= values.Length; at += Lanes)
+            sums += new Vector<double>(values[at..]);
+        double sum = Vector.Sum(sums);
+        foreach (double value in values[at..])
+            sum += value;
+        return sum;
+    }
+
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static double Dot(ReadOnlySpan<double> left, ReadOnlySpan<double> right)
     {

@@ -21,6 +21,9 @@ internal readonly record struct SmoothedLoss(double Slope, double Shift, double 
     // Finite, because a zero weight times infinity is not zero.
     private const double Unbounded = 1e150;
 
+    // 2^300. A power of two multiplies without rounding, so a step lies exactly at its threshold.
+    private const double Steep = 2.037035976334486e90;
+
     /// <summary>r^2 / 2. Its scores are X'r, and its Gram blocks are X'X.</summary>
     public static SmoothedLoss Squares => new(1, 0, -Unbounded, Unbounded);
 
@@ -32,6 +35,18 @@ internal readonly record struct SmoothedLoss(double Slope, double Shift, double 
 
     /// <summary>The check loss, to rounding: only an exact zero is in its band.</summary>
     public static SmoothedLoss Check(double tau) => Centred(tau, 1 / Unbounded);
+
+    /// <summary>psi is one above the threshold and zero elsewhere.</summary>
+    public static SmoothedLoss Above(double threshold) => new(Steep, -Steep * threshold, 0, 1);
+
+    /// <summary>psi is minus one below the threshold and zero elsewhere.</summary>
+    public static SmoothedLoss Below(double threshold) => new(Steep, -Steep * threshold, -1, 0);
+
+    /// <summary>psi is clip(r, -halfWidth, halfWidth).</summary>
+    public static SmoothedLoss Huber(double halfWidth) => new(1, 0, -halfWidth, halfWidth);
+
+    /// <summary>The loss times a positive factor.</summary>
+    public SmoothedLoss Times(double factor) => new(Slope * factor, Shift * factor, Lower * factor, Upper * factor);
 }
 
 /// <summary>The formulas of a <see cref="SmoothedLoss"/>, written once for scalars on a device and vectors on the CPU.</summary>

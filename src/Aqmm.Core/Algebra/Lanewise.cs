@@ -1,4 +1,5 @@
 using System.Numerics;
+using System.Runtime.InteropServices;
 using Aqmm.Kernels;
 
 namespace Aqmm.Algebra;
@@ -6,6 +7,8 @@ namespace Aqmm.Algebra;
 /// <summary>Row-major matrices whose entries are vectors: each lane is the matrix of another cluster.</summary>
 internal static unsafe class Lanewise
 {
+    public static Span<double> Numbers(Vector<double>[] vectors) => MemoryMarshal.Cast<Vector<double>, double>(vectors.AsSpan());
+
     public static Vector<double>[] Broadcast(ReadOnlySpan<double> values)
     {
         var vectors = new Vector<double>[values.Length];

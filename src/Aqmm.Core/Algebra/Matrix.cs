@@ -1,4 +1,5 @@
 using Aqmm.Kernels;
+using Aqmm.Splines;
 
 namespace Aqmm.Algebra;
 
@@ -92,6 +93,22 @@ internal sealed class Matrix(int rows, int columns, double[] values)
         for (int i = 0; i < rows; i++)
             product[i] = Simd.Dot(Row(i), vector);
         return product;
+    }
+
+    /// <summary>The ascending eigenvalues of a symmetric matrix, and its eigenvectors as columns.</summary>
+    public (double[] Values, Matrix Vectors) Eigen()
+    {
+        var entries = new double[rows, rows];
+        Buffer.BlockCopy(values, 0, entries, 0, values.Length * sizeof(double));
+        (double[] eigenvalues, double[,] vectors) = SymmetricEigen.Decompose(entries);
+        return (eigenvalues, Of(rows, rows, (i, j) => vectors[i, j]));
+    }
+
+    /// <summary>A symmetric matrix with each eigenvalue replaced by a function of it and of the greatest.</summary>
+    public Matrix MapEigenvalues(Func<double, double, double> map)
+    {
+        (double[] eigenvalues, Matrix vectors) = Eigen();
+        return vectors.Sandwich(Of(rows, rows, (i, j) => i == j ? map(eigenvalues[i], eigenvalues[^1]) : 0));
     }
 
     public double QuadraticForm(ReadOnlySpan<double> vector) => Simd.Dot(Times(vector), vector);

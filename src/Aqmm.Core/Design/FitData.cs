@@ -48,6 +48,9 @@ internal sealed class FitData
         if (groupings.Length == 0)
             (RowWeights, UnitWeights) = (null, TotalWeights);
         Columns = known ?? new ModelColumns(formula, levels, BuildBases(formula.Smooths, workers, notes));
+        UnitCount = Hierarchy.Outermost.Where(factor => Hierarchy.Factors[factor] != Hierarchy.UnitFactor)
+            .Aggregate(UnitWeights?.Sum() ?? Hierarchy.Units, (least, factor) => Math.Min(least, Hierarchy.Factors[factor].Keys.Length));
+        DegreesOfFreedom = Math.Max(UnitCount - Math.Max(ColumnsBetweenUnits(), 1), 1);
     }
 
     public ModelFrame Frame { get; }
@@ -67,6 +70,12 @@ internal sealed class FitData
 
     /// <summary>Each row's weight times its unit's.</summary>
     public double[]? TotalWeights { get; }
+
+    /// <summary>The independent units, counting copies. Where factors cross, it is the fewest levels of an outermost one.</summary>
+    public double UnitCount { get; }
+
+    /// <summary>The units less the fixed columns that only they can inform: the degrees of freedom of robust errors.</summary>
+    public double DegreesOfFreedom { get; }
 
     /// <summary>A variable's value for each row of the design.</summary>
     public double[] ValuesOf(Variable variable) => ValuesOf(Frame[variable], Hierarchy.TableRows);
@@ -115,6 +124,15 @@ internal sealed class FitData
 
         var sorted = found.OrderByDescending(entry => entry.Effects).ToArray();
         return (Array.ConvertAll(sorted, entry => entry.Factor), Array.ConvertAll(sorted, entry => entry.Terms));
+    }
+
+    private int ColumnsBetweenUnits()
+    {
+        if (Hierarchy.Factors.Length == 0)
+            return Columns.FixedNames.Length;
+        bool unitsAreClusters = Hierarchy.Outermost is [0];
+        return Columns.Groups.Where(group => unitsAreClusters && Array.TrueForAll(group.Variables, Patterns.IsConstant))
+            .Sum(group => group.Columns.Count(column => column < Columns.FixedNames.Length));
     }
 
     // Rows of zero weight are checked too: zero beside two in one cluster is a mistake.

@@ -87,9 +87,6 @@ internal sealed class ModelDesign
     /// <summary>The solver's weights for the user's rows, with this many copies of each unit.</summary>
     public Weights Copying(double[]? units) => Data.Hierarchy.Copying(units, Data.RowWeights, TermOfFactor, Terms.Length);
 
-    public Problem Pose(IRowStore store, Workers workers, RowVector response, Weights weights) =>
-        new(store, workers, response, Columns.FixedNames.Length, Terms, weights);
-
     private int Add(VarianceTerm term)
     {
         _terms.Add(term);

@@ -36,7 +36,8 @@ internal sealed class RowPatterns(ModelFrame frame, Hierarchy hierarchy)
     /// <summary>Frees the patterns found so far, each of which has a number for every row.</summary>
     public void Forget() => _patterns.Clear();
 
-    private bool IsConstant(Variable variable)
+    /// <summary>Whether a variable is constant within every cluster.</summary>
+    public bool IsConstant(Variable variable)
     {
         if (_constant.TryGetValue(variable, out bool known))
             return known;

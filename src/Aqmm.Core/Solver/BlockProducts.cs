@@ -42,6 +42,10 @@ internal static class BlockProducts
         return total[0] + Simd.Dot(left.Shared, right.Shared);
     }
 
+    /// <summary>The mean square of X * coefficients over the rows.</summary>
+    public static double MeanSquare(this Problem problem, Effects coefficients) =>
+        problem.Dot(coefficients, problem.Multiply(problem.Gram, coefficients)) / problem.TotalWeight;
+
     /// <summary>gram * vector.</summary>
     public static Effects Multiply(this Problem problem, GramBlocks gram, Effects vector)
     {

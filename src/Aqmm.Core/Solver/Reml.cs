@@ -19,13 +19,14 @@ internal static class Reml
             var derivatives = new RemlDerivatives(fit);
             var step = new VarianceStep(problem, fit.Penalty, derivatives.Gradient, derivatives.Information);
             RemlFit? better = step.PredictedFall < tolerance ? null : Search(fit, step, response);
+            Trace.Log($"    reml {iteration} dev {fit.Deviance:F6} pred {step.PredictedFall:G4} got {fit.Deviance - better?.Deviance:G4} " + string.Join(" ", fit.Penalty.Covariances.Select(c => c?.Trace().ToString("G3", null) ?? "-")));
             if (better is null)
             {
                 fit.Converged = step.PredictedFall < Math.Max(tolerance, NegligibleFall);
                 break;
             }
 
-            fit = better;
+            (fit, better.Iterations) = (better, iteration + 1);
         }
 
         return fit;
@@ -45,4 +46,12 @@ internal static class Reml
 
         return null;
     }
+}
+
+internal static class Trace
+{
+    public static readonly bool On = Environment.GetEnvironmentVariable("AQMM_TRACE") is not null;
+    private static readonly System.Diagnostics.Stopwatch Clock = System.Diagnostics.Stopwatch.StartNew();
+    public static void Log(string text) { if (On) Console.Error.WriteLine($"{Clock.Elapsed.TotalMilliseconds,8:F1} {text}"); }
+    public static double Knob(string name, double value) => double.TryParse(Environment.GetEnvironmentVariable("K_" + name), null, out double v) ? v : value;
 }

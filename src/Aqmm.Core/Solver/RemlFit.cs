@@ -46,6 +46,8 @@ internal sealed class RemlFit
 
     public bool Converged { get; set; }
 
+    public int Iterations { get; set; }
+
     /// <summary>A term's covariance in the units of the response.</summary>
     public Matrix Covariance(int term)
     {

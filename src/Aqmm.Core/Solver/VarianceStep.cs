@@ -1,6 +1,5 @@
 using Aqmm.Algebra;
 using Aqmm.Kernels;
-using Aqmm.Splines;
 
 namespace Aqmm.Solver;
 
@@ -53,16 +52,8 @@ internal sealed class VarianceStep
     }
 
     // How far the covariance may fall in one step.
-    private static Matrix Slack(Matrix covariance)
-    {
-        int size = covariance.Rows;
-        var entries = new double[size, size];
-        Buffer.BlockCopy(covariance.Values, 0, entries, 0, size * size * sizeof(double));
-        (double[] values, double[,] vectors) = SymmetricEigen.Decompose(entries);
-        double floor = Math.Max(Floor, RelativeFloor * values[^1]);
-        Matrix bounds = Matrix.Of(size, size, (i, j) => i == j ? Math.Max(MostShrinkage * values[i], floor) : 0);
-        return covariance - Matrix.Of(size, size, (i, j) => vectors[i, j]).Sandwich(bounds);
-    }
+    private static Matrix Slack(Matrix covariance) =>
+        covariance - covariance.MapEigenvalues((value, greatest) => Math.Max(MostShrinkage * value, Math.Max(Floor, RelativeFloor * greatest)));
 
     private Matrix Change(int constraint, double[] step)
     {

@@ -1,0 +1,98 @@
+using Aqmm.Algebra;
+using Aqmm.Kernels;
+using Aqmm.Solver;
+
+namespace Aqmm.Estimation.Anchored;
+
+/// <summary>The robust centre that every quantile departs from: the mixed model under Huber's loss.</summary>
+internal sealed class Centre : IDisposable
+{
+    /// <summary>The tolerance on REML deviances. It moves a variance by about a tenth of its standard error.</summary>
+    public static readonly double DevianceTolerance = Trace.Knob("DEV", 0.01);
+
+    /// <summary>A fit has settled when its fitted values move by less than this many of their standard errors.</summary>
+    public static readonly double SettledChange = Trace.Knob("SET", 0.03);
+
+    private const double UnclippedShare = 0.9;
+    private const int MaxRounds = 12;
+
+    // So large a variance leaves a random effect all but unpenalised.
+    private const double ProjectionVariance = 1e4;
+
+    public Centre(Problem problem, Matrix?[]? start)
+    {
+        Problem = problem;
+        MeanFit fit = MeanFit.Of(problem, start, 100 * DevianceTolerance);
+        Residuals = problem.Residuals(problem.Response, fit.Coefficients);
+        Noise = problem.Store.Allocate();
+
+        // Where nine rows in ten are fitted exactly, the others must not be clipped to nothing.
+        double leastHalfWidth = Math.Sqrt(fit.Reml.ResidualVariance) / 10;
+        for (int round = 1; ; round++)
+        {
+            double halfWidth = Math.Max(problem.HalfWidthHolding(Residuals, UnclippedShare), leastHalfWidth);
+            SmoothedLoss loss = SmoothedLoss.Huber(halfWidth).Times(1 / UnclippedShare);
+            MeanFit next = MeanFit.Refit(fit.Reml.Point, fit.Coefficients, Residuals, loss, DevianceTolerance);
+            Effects change = next.Coefficients.Clone().Add(-1, fit.Coefficients);
+            bool last = round == MaxRounds || problem.MeanSquare(change) < SettledChange * SettledChange * next.FitVariance;
+            Trace.Log($"centre {round} change {Math.Sqrt(problem.MeanSquare(change) / next.FitVariance):G3} edf {next.Reml.Point.Edf:F1}");
+            fit = next;
+            if (last)
+            {
+                problem.Passes.Terms(Residuals, loss, LossTerm.Derivative, Noise);
+                problem.Passes.Residuals(Noise, change, Noise);
+            }
+
+            problem.Passes.Residuals(Residuals, change, Residuals);
+            if (last)
+                break;
+        }
+
+        Fit = fit;
+        Spread = Math.Sqrt(fit.Reml.ResidualVariance);
+        Stretches = new Stretches(problem, fit);
+        NoiseScores = Stretches.Extend(problem.Scores(Noise, SmoothedLoss.Squares));
+        NoiseSquares = problem.Passes.Sums(Noise, SmoothedLoss.Squares).SquaredDerivative;
+        Constant = MeanFit.FixedPartOf(problem, problem.Scores(Noise, new SmoothedLoss(1, 0, 1, 1)));
+        NoiseOnEffects = Array.Exists(problem.Terms, term => term.IsRandomEffect) ? ProjectNoise() : null;
+    }
+
+    public Problem Problem { get; }
+
+    public MeanFit Fit { get; }
+
+    /// <summary>s: the standard deviation of the clipped residuals.</summary>
+    public double Spread { get; }
+
+    public Stretches Stretches { get; }
+
+    /// <summary>y - eta_c.</summary>
+    public RowVector Residuals { get; }
+
+    /// <summary>e = y* - eta_c: the noise that the centre has already used.</summary>
+    public RowVector Noise { get; }
+
+    public Effects NoiseScores { get; }
+
+    public double NoiseSquares { get; }
+
+    /// <summary>p: the noise projected on the random effects' columns, or null where there are none.</summary>
+    public RowVector? NoiseOnEffects { get; }
+
+    /// <summary>The fixed coefficients that come nearest to adding one to every row.</summary>
+    public Effects Constant { get; }
+
+    public void Dispose()
+    {
+        Residuals.Dispose();
+        Noise.Dispose();
+        NoiseOnEffects?.Dispose();
+    }
+
+    private RowVector ProjectNoise()
+    {
+        Penalty effectsAlone = Penalty.Of(Problem, (_, term) => term.IsRandomEffect ? Matrix.Identity(term.Size, ProjectionVariance) : null);
+        Effects projection = new ArrowFactor(Problem, Problem.Gram, effectsAlone, withFixed: false).Solve(NoiseScores);
+        return Problem.Residuals(null, new Effects(Problem.Design).Add(-1, projection));
+    }
+}

@@ -1,0 +1,55 @@
+using Aqmm.Algebra;
+using Aqmm.Kernels;
+using Aqmm.Solver;
+
+namespace Aqmm.Estimation;
+
+/// <summary>What any estimator gives for one quantile, or for the mean, in the solver's units.</summary>
+internal sealed record Estimate
+{
+    public required double? Tau { get; init; }
+
+    public required Effects Coefficients { get; init; }
+
+    /// <summary>The covariance of each variance term. A stretch's is not used.</summary>
+    public required Matrix[] Covariances { get; init; }
+
+    /// <summary>The effective degrees of freedom of each variance term. Only those of smooths are used.</summary>
+    public required double[] Edf { get; init; }
+
+    public required bool Converged { get; init; }
+
+    public required int Iterations { get; init; }
+
+    public required ResidualSummary Residuals { get; init; }
+
+    public required double Scale { get; init; }
+
+    public double? LogLik { get; init; }
+
+    public double? PredictiveShift { get; init; }
+
+    /// <summary>Where this fit's variances ended, for a bootstrap replicate to start from.</summary>
+    public WarmStart? WarmStart { get; init; }
+
+    public SamplingError? Error { get; init; }
+
+    public string? NoErrorsReason { get; init; }
+}
+
+/// <summary>Relative covariances by variance term: the centre's (or the mean's), and the departure's.</summary>
+internal sealed record WarmStart(Matrix?[] Centre, Matrix?[]? Departure);
+
+/// <summary>The covariance of the coefficients of the model's columns, and the allowance for smoothing bias that a band adds.</summary>
+internal sealed record SamplingError(Matrix Covariance, Matrix SmoothingBias);
+
+/// <summary>The weighted mean check loss, and the weighted share of negative residuals.</summary>
+internal readonly record struct ResidualSummary(double CheckLoss, double Pnr)
+{
+    /// <summary>A residual nearer to zero than this, in standard deviations of the response, is an exact fit.</summary>
+    public const double ExactFit = 1e-8;
+
+    public static ResidualSummary Of(Problem problem, RowVector residuals, double tau) => new(
+        problem.Passes.Sums(residuals, SmoothedLoss.Check(tau)).Value / problem.TotalWeight,
+        problem.Passes.Sums(residuals, SmoothedLoss.Below(-ExactFit)).SquaredDerivative / problem.TotalWeight);
+}

@@ -1,0 +1,91 @@
+using Aqmm.Data;
+using Aqmm.Design;
+using Aqmm.Formulas;
+using Aqmm.Kernels;
+using Aqmm.Kernels.Lapack;
+using Aqmm.Models;
+using Aqmm.Solver;
+
+namespace Aqmm.Estimation;
+
+/// <summary>The whole of a fit: table to design to estimates to a model's state.</summary>
+internal static class ModelFitter
+{
+    public const int MaxQuantiles = 999, MaxThreads = 1024;
+
+    public static ModelState Fit(Formula formula, Table table, FitOptions options, IProgress<WorkProgress>? progress, CancellationToken cancellationToken)
+    {
+        Validate(options);
+        using Workers workers = StartWorkers(options.Threads, cancellationToken);
+        List<string> notes = [.. table.Notes];
+        progress?.Report(new WorkProgress("Building the design", 0, 1));
+        Trace.Log("start");
+        var design = new ModelDesign(new FitData(formula, table, options, null, workers, notes), options.Covariance, workers, notes);
+        Trace.Log("design done");
+        return FitSession.Run(design, options.Device, options.Quantiles.Count, workers, notes, session =>
+        {
+            RequireEnoughRows(session.Problem, design);
+            Estimate[] estimates = new Estimator(design, options) { Complete = true, Progress = progress }.Fit(session.Problem);
+            Trace.Log("fits done");
+            var results = new UserUnits(session.Problem, design);
+            return new ModelState
+            {
+                Formula = formula.Text,
+                Method = options.Method,
+                Covariance = options.Covariance,
+                Weights = options.Weights,
+                ClusterWeights = options.ClusterWeights,
+                Device = session.Store.Device,
+                Cholesky = CholeskyProvider.Current.Name,
+                Rows = design.Rows.Rows,
+                RowsDropped = table.RowCount - design.Rows.Rows,
+                Notes = [.. notes, .. new Diagnostics(session.Problem, design, estimates).Notes()],
+                Levels = new Dictionary<string, string[]>(design.Columns.Levels),
+                Units = formula.Columns.Where(name => table.Column(name).Unit != ColumnUnit.None).ToDictionary(name => name, name => table.Column(name).Unit),
+                Bases = Array.ConvertAll(design.Columns.Bases, BasisState.Of),
+                Aliased = results.Aliased,
+                Groups = Array.ConvertAll(design.RandomParts, part => design.Data.Hierarchy.Factors[part.Factor].Keys),
+                Fits = Array.ConvertAll(estimates, results.Of),
+            };
+        });
+    }
+
+    public static Workers StartWorkers(int? threads, CancellationToken cancellationToken) => threads is < 1 or > MaxThreads
+        ? throw new AqmmException($"The number of threads is {threads}, but it must be from 1 to {MaxThreads}.")
+        : new Workers(threads ?? Environment.ProcessorCount, cancellationToken);
+
+    /// <summary>Checks what can be checked before the data is read.</summary>
+    public static void Validate(FitOptions options)
+    {
+        if (!Enum.IsDefined(options.Covariance))
+            throw new AqmmException($"{options.Covariance} is not a covariance structure.");
+        if (options.Quantiles.Count is 0 or > MaxQuantiles)
+            throw new AqmmException($"There are {options.Quantiles.Count} quantiles, but there must be from 1 to {MaxQuantiles}.");
+        var seen = new HashSet<double>();
+        foreach (double tau in options.Quantiles)
+        {
+            if (tau is not (> 0 and < 1))
+            {
+                throw new AqmmException($"tau is {Listing.Number(tau)}, but a quantile must lie strictly between 0 and 1."
+                    + (tau is > 1 and < 100 ? $" For that centile write {Listing.Number(tau / 100)}." : ""));
+            }
+
+            if (Math.Min(tau, 1 - tau) < 1e-7)
+                throw new AqmmException($"tau is {tau.ToString(System.Globalization.CultureInfo.InvariantCulture)}, which is nearer than 1e-7 to 0 or 1: too extreme to estimate.");
+            if (!seen.Add(tau))
+                throw new AqmmException($"tau {Listing.Number(tau)} is given twice.");
+        }
+    }
+
+    private static void RequireEnoughRows(Problem problem, ModelDesign design)
+    {
+        if (problem.FixedColumns.Length + problem.Terms.Length == 0)
+            throw new AqmmException("The model has no terms. For a constant alone, write ~ 1.");
+        if (problem.TotalWeight >= problem.FixedColumns.Length + 1)
+            return;
+        throw new AqmmException(design.Data.TotalWeights is null
+            ? $"{Listing.Count(design.Rows.Rows, "row")} cannot fit {Listing.Count(design.Columns.FixedNames.Length, "fixed coefficient")}. The model needs more rows than those."
+            : $"The weights add up to {Listing.Number(problem.TotalWeight)}, too few for {Listing.Count(problem.FixedColumns.Length, "fixed coefficient")}. "
+                + "A weight counts copies: scale sampling weights to a mean of one.");
+    }
+}

@@ -1,0 +1,50 @@
+using Aqmm.Design;
+using Aqmm.Estimation;
+using Aqmm.Kernels;
+using Aqmm.Solver;
+
+namespace Aqmm.Inference;
+
+/// <summary>Looks for what a curve's basis could not follow.</summary>
+internal static class BasisCheck
+{
+    private const int BinsPerColumn = 4, MostRows = 100_000;
+    private const double Significance = 1e-4;
+
+    /// <summary>An analysis of variance of the residuals (their signs, for a quantile) over bins finer than the basis.</summary>
+    public static bool LeavesPattern(Problem problem, ModelDesign design, Curve curve, Estimate estimate)
+    {
+        using RowVector scores = problem.Residuals(problem.Response, estimate.Coefficients);
+        if (estimate.Tau is { } tau)
+            problem.Passes.Terms(scores, SmoothedLoss.Centred(tau, 2 * ResidualSummary.ExactFit), LossTerm.Derivative, scores);
+        ReadOnlySpan<double> values = problem.Store.Read(scores).Span;
+
+        // A pattern too faint to show in this many rows is not worth a note. The multiplier scatters them over the data.
+        int[] sample = Partition.Sequence(Math.Min(values.Length, MostRows));
+        for (int i = 0; values.Length > MostRows && i < sample.Length; i++)
+            sample[i] = (int)((i + (i * 0.6180339887 % 1)) * values.Length / MostRows);
+        int[] rows = Partition.Take(design.Data.Hierarchy.TableRows, sample);
+        double[] arguments = new double[rows.Length], multipliers = new double[rows.Length];
+        design.Data.Frame.Gather(design.Columns.Formula.Smooths[curve.Smooth].Argument, rows, arguments);
+        design.Data.Frame.Evaluate(curve.By, rows, multipliers);
+
+        int bins = BinsPerColumn * (curve.PenalisedCount + 2);
+        double low = arguments.Min(), step = (arguments.Max() - low) / bins, squares = 0, total = 0;
+        double[] sums = new double[bins], sizes = new double[bins];
+        for (int i = 0; i < rows.Length; i++)
+        {
+            if (multipliers[i] == 0)
+                continue;
+            int bin = Math.Min((int)((arguments[i] - low) / step), bins - 1);
+            double weight = design.Data.TotalWeights?[sample[i]] ?? 1, value = values[sample[i]];
+            sums[bin] += weight * multipliers[i] * value;
+            sizes[bin] += weight * multipliers[i] * multipliers[i];
+            (squares, total) = (squares + (weight * value * value), total + weight);
+        }
+
+        double between = sums.Select((sum, bin) => sizes[bin] > 0 ? sum * sum / sizes[bin] : 0).Sum();
+        int filled = sizes.Count(size => size > 0), spare = filled - curve.Columns.Length - 1;
+        return spare > 0 && total > filled + 1 && squares > between
+            && Distributions.FisherUpperTail(between / spare / ((squares - between) / (total - filled)), spare, total - filled) < Significance;
+    }
+}

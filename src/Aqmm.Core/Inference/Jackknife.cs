@@ -1,0 +1,129 @@
+using Aqmm.Algebra;
+using Aqmm.Design;
+using Aqmm.Estimation;
+using Aqmm.Estimation.Anchored;
+using Aqmm.Kernels;
+using Aqmm.Solver;
+
+namespace Aqmm.Inference;
+
+/// <summary>
+/// The infinitesimal jackknife of the anchored estimator: each coefficient's derivative in each cluster's weight, at
+/// fixed variances and band. It runs backwards through the three steps, which gives for each coefficient and step a
+/// vector whose inner product with a cluster's scores is that cluster's influence.
+/// </summary>
+internal sealed class Jackknife
+{
+    public const string Ties = "The response is tied at this quantile, so its density there, and with it a standard error, is undefined.";
+
+    // A factor level can have no row in the box.
+    private const double MeanWeightShare = 0.02;
+
+    private readonly AnchoredFit _fit;
+    private readonly Problem _problem;
+    private readonly ArrowFactor _box;
+
+    private Jackknife(AnchoredFit fit, ArrowFactor box) => (_fit, _problem, _box) = (fit, fit.Centre.Problem, box);
+
+    /// <summary>Null where ties leave the errors undefined.</summary>
+    public static SamplingError? Of(AnchoredFit fit, ModelDesign design)
+    {
+        Problem problem = fit.Centre.Problem;
+        using RowVector signs = problem.Store.Allocate();
+        if (BoxCurvature(fit, signs) is not { } box)
+            return null;
+        problem.Passes.Terms(fit.Departure.Residuals, SmoothedLoss.Centred(fit.Tau, 2 * ResidualSummary.ExactFit), LossTerm.Derivative, signs);
+        RowVector[] residuals = [fit.Centre.Noise, fit.WorkingResiduals, signs];
+        int width = design.Columns.Width;
+        IInfluenceSums sums = design.Data.Hierarchy.IsCrossed ? new CrossedInfluence(problem, design, residuals) : new NestedInfluence(problem, design, residuals);
+        var jackknife = new Jackknife(fit, box);
+        Matrix biases = new(width, 2 * problem.Design.DenseWidth);
+        problem.Workers.For(width, column =>
+        {
+            Effects[] adjoints = jackknife.Adjoints(column, column < design.Columns.FixedNames.Length);
+            BiasLoadings(fit.Centre.Fit.Reml, adjoints[0], biases.Row(column));
+            BiasLoadings(fit.Departure.Working.Reml, adjoints[1], biases.Row(column)[problem.Design.DenseWidth..]);
+            adjoints[1] = fit.Centre.Stretches.Collapse(adjoints[1]);
+            sums.Set(column, adjoints);
+        });
+        return new SamplingError(sums.Covariance(), biases * biases.Transpose());
+    }
+
+    // F'WF for the exact step, with W a box kernel around the fit that leaves out the rows fitted exactly.
+    private static ArrowFactor? BoxCurvature(AnchoredFit fit, RowVector scratch)
+    {
+        Problem problem = fit.Centre.Problem;
+        RowVector residuals = fit.Departure.Residuals;
+        double total = problem.TotalWeight, width = problem.FixedColumns.Length;
+        double rows = Math.Max(2.4 * Distributions.DensityAtQuantile(fit.Tau) * Math.Pow(total, 2.0 / 3), 3);
+        SmoothedLoss exact = SmoothedLoss.Huber(ResidualSummary.ExactFit).Times(1e6);
+        double fitted = problem.Passes.Sums(residuals, exact).BandWeight;
+        if (fitted > rows + (2 * width) || fitted >= total)
+            return null;
+        problem.Passes.Terms(residuals, exact, LossTerm.Quadratic, scratch);
+        problem.Passes.Advance(scratch, 1, residuals);
+        double halfWidth = problem.HalfWidthHolding(scratch, Math.Min(rows, total - fitted) / total);
+
+        // A density a hundred times the normal's is a point mass that the other terms have smeared a little.
+        double density = rows / total / (2 * halfWidth);
+        if (density * fit.Centre.Spread > 100 * Distributions.DensityAtQuantile(0.5))
+            return null;
+        GramBlocks box = fit.Departure.Newton.Hessian;
+        problem.Passes.Gram(scratch, SmoothedLoss.Huber(halfWidth).Times((1 - MeanWeightShare) / (2 * halfWidth)), box);
+        problem.Add(box, MeanWeightShare * density, problem.Gram);
+        return new ArrowFactor(problem, box, Penalty.None(problem));
+    }
+
+    // The penalty pulls a curve towards zero by P v. Under the model's own prior for v, that has the variance sigma^2 P.
+    private static void BiasLoadings(RemlFit fit, Effects adjoint, Span<double> loadings)
+    {
+        VarianceTerm[] terms = fit.Point.Factor.Problem.Terms;
+        foreach (int index in fit.Penalty.Active)
+        {
+            VarianceTerm term = terms[index];
+            if (term.Kind == TermKind.Smooth || (term.Kind == TermKind.Stretch && terms[term.Sources[0]].Kind == TermKind.Smooth))
+                Simd.AddScaled(loadings.Slice(term.Start, term.Levels), Math.Sqrt(fit.ResidualVariance * fit.Penalty.Precisions[index]![0, 0]), term.Of(adjoint));
+        }
+    }
+
+    // The vectors for the centre's scores, the departure's and the exact step's.
+    private Effects[] Adjoints(int column, bool isFixed)
+    {
+        // How the coefficient responds to the penalised terms: it is one of them, or the exact step makes up for them.
+        Effects response = new(_problem.Design), exact = new(_problem.Design);
+        response.Shared[column] = 1;
+        if (isFixed)
+        {
+            exact = _box.Solve(response);
+            response.Clear().Add(-1, _problem.Multiply(_box.Gram, exact));
+            foreach (int other in _problem.FixedColumns)
+                response.Shared[other] = 0;
+        }
+
+        Effects departure = _fit.Departure.Working.Reml.Point.Factor.Solve(_fit.Centre.Stretches.Extend(response));
+
+        // A move of the centre is stretched into the result, and the departure's working response takes part of it back.
+        Effects takenBack = _problem.Multiply(_problem.Gram, departure);
+        double noiseShare = _fit.Departure.NoiseShare;
+        foreach (int other in _problem.FixedColumns)
+            response.Shared[other] = -(1 - noiseShare) * takenBack.Shared[other];
+        for (int index = 0; index < _problem.Terms.Length; index++)
+        {
+            VarianceTerm term = _problem.Terms[index];
+            double stretch = _fit.Stretch(index);
+            Simd.Scale(term.Of(response), stretch);
+            Simd.AddScaled(term.Of(response), noiseShare - stretch, term.Of(takenBack));
+        }
+
+        return [_fit.Centre.Fit.Reml.Point.Factor.Solve(response), departure, exact];
+    }
+}
+
+/// <summary>Sums the outer products of the clusters' influences.</summary>
+internal interface IInfluenceSums
+{
+    /// <summary>Takes a coefficient's vector for each step. Threads may set different columns at once.</summary>
+    void Set(int column, Effects[] adjoints);
+
+    Matrix Covariance();
+}

@@ -1,0 +1,56 @@
+using Aqmm.Algebra;
+using Aqmm.Design;
+using Aqmm.Estimation;
+using Aqmm.Kernels;
+using Aqmm.Models;
+using Aqmm.Solver;
+
+namespace Aqmm.Inference;
+
+/// <summary>Wald tests that a factor's coefficients, or a whole curve, are zero.</summary>
+internal sealed class JointTests(Problem problem, ModelDesign design, Estimate estimate, SamplingError error, double degreesOfFreedom, bool robust)
+{
+    public TestState[] All()
+    {
+        ModelColumns model = design.Columns;
+        IEnumerable<TestState?> factors = model.Groups
+            .Where(group => group.Smooth is null && Array.Exists(group.Variables, variable => model.Levels.ContainsKey(variable.Name)))
+            .Select(OfFactor);
+        return [.. factors.Concat(model.Curves.Select(OfCurve)).OfType<TestState>()];
+    }
+
+    // In the user's coefficients: centring a covariate changes what a factor's main effect means.
+    private TestState? OfFactor(ColumnGroup group)
+    {
+        int[] columns = Array.FindAll(group.Columns, problem.FixedColumns.Contains);
+        Matrix toUser = Matrix.Of(columns.Length, design.Columns.Width, (i, j) => design.ToUser[columns[i], j]);
+        var factor = new SmallCholesky(toUser.Sandwich(error.Covariance), SmallCholesky.AliasTolerance);
+        double[] whitened = factor.Whiten(toUser.Times(estimate.Coefficients.Shared));
+        return factor.IsFullRank ? Test(group.Name, Simd.Dot(whitened, whitened), columns.Length) : null;
+    }
+
+    // Wood (2013): the curve's values against their covariance, in as many leading directions as it has degrees of freedom.
+    private TestState? OfCurve(Curve curve, int index)
+    {
+        int[] unpenalised = Array.FindAll(curve.FixedColumns, problem.FixedColumns.Contains);
+        int[] columns = [.. unpenalised, .. Enumerable.Range(curve.PenalisedStart, curve.PenalisedCount)];
+        double edf = unpenalised.Length + (design.TermOfCurve[index] < 0 ? 0 : estimate.Edf[design.TermOfCurve[index]]);
+        if (columns.Length == 0)
+            return null;
+        Matrix root = new SmallCholesky(problem.Shared(problem.Gram).Part(columns), SmallCholesky.AliasTolerance).Lower.Transpose();
+        (double[] variances, Matrix directions) = root.Sandwich((error.Covariance + error.SmoothingBias).Part(columns)).Eigen();
+        double[] values = directions.Transpose().Times(root.Times(Partition.Take(estimate.Coefficients.Shared, columns)));
+        int rank = Math.Clamp((int)Math.Ceiling(edf - 0.05), 1, variances.Count(variance => variance > 1e-12 * variances[^1]) is > 0 and int most ? most : 1);
+        double statistic = Enumerable.Range(columns.Length - rank, rank).Sum(i => values[i] * values[i] / variances[i]);
+        return Test(curve.Label, statistic, rank);
+    }
+
+    // A covariance estimated from few clusters inflates a joint statistic, which Hotelling's scaling takes out.
+    private TestState? Test(string term, double wald, int rank)
+    {
+        double denominator = robust ? degreesOfFreedom - rank + 1 : degreesOfFreedom, statistic = wald / rank * denominator / degreesOfFreedom;
+        return rank > 0 && denominator >= 1 && double.IsFinite(statistic)
+            ? new TestState(term, rank, statistic, Distributions.FisherUpperTail(statistic, rank, denominator))
+            : null;
+    }
+}
