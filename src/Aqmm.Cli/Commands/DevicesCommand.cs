@@ -17,7 +17,8 @@ internal static class DevicesCommand
         {
             try
             {
-                return Run(DeviceSelector.List(), parseResult.GetValue(check), parseResult.InvocationConfiguration.Output);
+                TimeSpan? timing = parseResult.GetValue(check) ? TimeSpan.FromSeconds(0.5) : null;
+                return Run(DeviceSelector.List(), timing, parseResult.InvocationConfiguration.Output);
             }
             catch (DeviceException failure)
             {
@@ -28,7 +29,8 @@ internal static class DevicesCommand
     }
 
     /// <summary>The exit code: 1 if a device fails its check.</summary>
-    internal static int Run(IPassDevice[] devices, bool check, TextWriter output)
+    /// <param name="checkTiming">How long the check times each pass. Null is no check.</param>
+    internal static int Run(IPassDevice[] devices, TimeSpan? checkTiming, TextWriter output)
     {
         using var workers = new Workers(Environment.ProcessorCount);
         string provider = CholeskyProvider.Current.Name, cpuName = $"{workers.Threads} threads, {Simd.Lanes} doubles a vector";
@@ -36,15 +38,15 @@ internal static class DevicesCommand
         output.WriteLine("device    gpu  doubles     memory  name");
         foreach (DeviceInfo info in devices.Select(device => device.Info).Prepend(cpu))
         {
-            double gigabytes = info.MemoryBytes / 1e9;
-            output.WriteLine(Invariant($"{info.Option,-8}  {Word(info.IsGpu),-3}  {Word(info.HasDoubles),-7}  {gigabytes,6:F1} GB  {info.Name}"));
+            output.Write($"{info.Option,-8}  {Word(info.IsGpu),-3}  {Word(info.HasDoubles),-7}");
+            output.WriteLine(Invariant($"  {info.MemoryBytes / 1e9,6:F1} GB  {info.Name}"));
         }
 
         output.WriteLine();
         output.WriteLine($"Cholesky provider: {provider}");
-        if (!check)
+        if (checkTiming is not { } timing)
             return 0;
-        int failures = devices.Count(device => device.Info.HasDoubles && !Check(device, workers, output));
+        int failures = devices.Count(device => device.Info.HasDoubles && !Check(device, timing, workers, output));
         output.WriteLine();
         output.WriteLine(failures == 0
             ? Invariant($"Every device with doubles agrees with the CPU to {DeviceCheck.Tolerance:0e0}.")
@@ -52,14 +54,15 @@ internal static class DevicesCommand
         return failures == 0 ? 0 : 1;
     }
 
-    private static bool Check(IPassDevice device, Workers workers, TextWriter output)
+    private static bool Check(IPassDevice device, TimeSpan timing, Workers workers, TextWriter output)
     {
-        int rows = device.Info.Kind == DeviceKind.Emulator ? 1_000 : 500_000;
+        // The emulator is slow, and its times are of no interest.
+        (int rows, timing) = device.Info.Kind == DeviceKind.Emulator ? (1_000, TimeSpan.Zero) : (500_000, timing);
         output.WriteLine();
         output.WriteLine(Invariant($"{device.Info.Option}: {device.Info.Name}, {rows:N0} rows"));
         try
         {
-            PassCheck[] passes = DeviceCheck.Run(device, rows, workers, repeats: 5);
+            PassCheck[] passes = DeviceCheck.Run(device, rows, workers, timing);
             output.WriteLine("  pass       difference    cpu ms  device ms");
             foreach (PassCheck pass in passes)
             {

@@ -16,8 +16,8 @@ internal static class DeviceCheck
 
     public const int QuickRows = 5_000;
 
-    /// <param name="repeats">The time of a pass is the least of this many runs. The first one includes compilation.</param>
-    public static PassCheck[] Run(IPassDevice device, int rows, Workers workers, int repeats = 1)
+    /// <param name="timing">How long to repeat each pass for its least time. The CPU's code takes a while to be optimised.</param>
+    public static PassCheck[] Run(IPassDevice device, int rows, Workers workers, TimeSpan timing = default)
     {
         var random = new Random(1);
         var sizes = new List<int> { 1, rows / 4 };
@@ -27,20 +27,30 @@ internal static class DeviceCheck
 
         using IRowStore cpuStore = new CpuRowStore(design, workers), deviceStore = device.Open(design, workers.CancellationToken);
         using SamplePasses expected = new(cpuStore, weighted: true), actual = new(deviceStore, weighted: true);
-        return Array.ConvertAll(Enum.GetValues<SamplePasses.Pass>(), pass =>
+        SamplePasses.Pass[] passes = Enum.GetValues<SamplePasses.Pass>();
+        double[] differences = Array.ConvertAll(passes, pass =>
         {
-            TimeSpan cpuTime = LeastTime(expected, pass, repeats), deviceTime = LeastTime(actual, pass, repeats);
-            double difference = expected.Results(pass).Zip(actual.Results(pass), Difference).Aggregate(Math.Max);
-            return new PassCheck(pass, difference, cpuTime, deviceTime);
+            expected.Run(pass);
+            actual.Run(pass);
+            return expected.Results(pass).Zip(actual.Results(pass), Difference).Aggregate(Math.Max);
         });
+        return [.. passes.Zip(differences, (pass, difference) =>
+            new PassCheck(pass, difference, LeastTime(expected, pass, timing), LeastTime(actual, pass, timing)))];
     }
 
-    private static TimeSpan LeastTime(SamplePasses passes, SamplePasses.Pass pass, int repeats) => Enumerable.Range(0, repeats).Min(_ =>
+    private static TimeSpan LeastTime(SamplePasses passes, SamplePasses.Pass pass, TimeSpan timing)
     {
-        long start = Stopwatch.GetTimestamp();
-        passes.Run(pass);
-        return Stopwatch.GetElapsedTime(start);
-    });
+        TimeSpan least = TimeSpan.MaxValue, spent = TimeSpan.Zero;
+        do
+        {
+            long start = Stopwatch.GetTimestamp();
+            passes.Run(pass);
+            TimeSpan taken = Stopwatch.GetElapsedTime(start);
+            (least, spent) = (taken < least ? taken : least, spent + taken);
+        }
+        while (spent < timing);
+        return least;
+    }
 
     // Math.Max keeps a NaN, which then fails the check. Enumerable.Max would drop it.
     private static double Difference(double[] expected, double[] actual) =>

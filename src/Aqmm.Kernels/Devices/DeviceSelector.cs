@@ -68,7 +68,7 @@ internal static class DeviceSelector
 
         // On Linux the OpenCL loader is often there for the CPU's sake, so a graphics device must exist as well.
         bool openCL = (windows || Path.Exists("/dev/dri") || Path.Exists("/dev/kfd") || Path.Exists("/dev/dxg"))
-            && NativeLibrary.TryLoad(windows ? "OpenCL.dll" : "libOpenCL.so", out _);
+            && NativeLibrary.TryLoad(windows ? "OpenCL.dll" : "libOpenCL.so.1", out _);
         return [.. cuda ? GpuDevice.Find(DeviceKind.Cuda) : [], .. openCL ? GpuDevice.Find(DeviceKind.OpenCL) : []];
     }
 }

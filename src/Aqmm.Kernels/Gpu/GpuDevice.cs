@@ -1,5 +1,6 @@
 using System.Collections.Concurrent;
 using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
 using Aqmm.Kernels.Devices;
 using ILGPU;
 using ILGPU.Backends.EntryPoints;
@@ -71,9 +72,10 @@ internal sealed class GpuDevice : IPassDevice
             {
                 throw new DeviceMemoryException($"{Info.Name} has too little memory for this model.", failure);
             }
-            catch (Exception failure) when (failure is AcceleratorException or NotSupportedException or InternalCompilerException)
+            catch (Exception failure) when (IsDriverFailure(failure))
             {
-                throw new DeviceException($"{Info.Name} failed: {(failure as CLException)?.Error.ToString() ?? failure.Message}.", failure);
+                string cause = (failure as CLException)?.Error.ToString() ?? failure.Message.TrimEnd('.');
+                throw new DeviceException($"{Info.Name} failed: {cause}.", failure);
             }
         }
     }
@@ -99,6 +101,7 @@ internal sealed class GpuDevice : IPassDevice
 
     private static IPassDevice[] Discover(DeviceKind kind)
     {
+        FindVersionedDrivers();
         try
         {
             // Each thread of the emulator's group is a real one, and they all meet at a barrier, so the group is small.
@@ -112,11 +115,28 @@ internal sealed class GpuDevice : IPassDevice
                 .Where(device => device is CPUDevice == (kind == DeviceKind.Emulator))
                 .Select(device => new GpuDevice(kind, context, device))];
         }
-        catch (Exception failure) when (failure is AcceleratorException or NotSupportedException or TypeInitializationException)
+        catch (Exception failure) when (IsDriverFailure(failure))
         {
             throw new DeviceException($"The {kind} driver could not be started: {failure.Message}", failure);
         }
     }
+
+    // On Linux ILGPU asks for libOpenCL.so and libcuda.so, which often only a development package installs.
+    private static void FindVersionedDrivers()
+    {
+        try
+        {
+            NativeLibrary.SetDllImportResolver(typeof(Context).Assembly, (name, _, _) =>
+                name is "OpenCL" or "cuda" && NativeLibrary.TryLoad($"lib{name}.so.1", out nint library) ? library : 0);
+        }
+        catch (InvalidOperationException)
+        {
+            // It has a resolver already.
+        }
+    }
+
+    private static bool IsDriverFailure(Exception failure) => failure
+        is AcceleratorException or NotSupportedException or InternalCompilerException or TypeLoadException or TypeInitializationException;
 
     private static bool IsOutOfMemory(Exception failure) => failure is OutOfMemoryException
         or CudaException { Error: nameof(CudaError.CUDA_ERROR_OUT_OF_MEMORY) }

@@ -48,7 +48,7 @@ internal abstract class CholeskyProvider
     }
 
     /// <summary>Overwrites b with the solution of L L' x = b.</summary>
-    /// <remarks>Substitution is bound by memory, so no library does it faster.</remarks>
+    /// <remarks>Substitution is bound by memory, so all providers share this one.</remarks>
     public virtual void Solve(double[] factor, int size, Span<double> rightHandSide)
     {
         for (int row = 0; row < size; row++)

@@ -23,7 +23,7 @@ public class DevicesCommandTests
     {
         using var output = new StringWriter();
         IPassDevice[] devices = [.. GpuDevice.Find(DeviceKind.Emulator), new FakeDevice("single") { HasDoubles = false, MostRows = 0 }];
-        Assert.Equal(0, DevicesCommand.Run(devices, check: true, output));
+        Assert.Equal(0, DevicesCommand.Run(devices, TimeSpan.Zero, output));
         Assert.All(Enum.GetNames<SamplePasses.Pass>(), pass => Assert.Matches($@"  {pass} .* ok", output.ToString()));
     }
 
@@ -32,7 +32,7 @@ public class DevicesCommandTests
     {
         using var output = new StringWriter();
         IPassDevice[] devices = [new FakeDevice("wrong") { Error = 1e-6 }, new FakeDevice("small") { MostRows = 10 }];
-        Assert.Equal(1, DevicesCommand.Run(devices, check: true, output));
+        Assert.Equal(1, DevicesCommand.Run(devices, TimeSpan.Zero, output));
         Assert.Matches(@"(?s)Residuals [^\n]* FAILED.*FAILED: small is full\..*failed the check: 2\.", output.ToString());
     }
 }

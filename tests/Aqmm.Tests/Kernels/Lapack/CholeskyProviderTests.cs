@@ -2,6 +2,7 @@ using Aqmm.Kernels.Devices;
 using Aqmm.Kernels.Lapack;
 using MathNet.Numerics.Distributions;
 using MathNet.Numerics.LinearAlgebra;
+using MathNet.Numerics.Providers.LinearAlgebra;
 
 namespace Aqmm.Tests.Kernels.Lapack;
 
@@ -9,7 +10,7 @@ public class CholeskyProviderTests
 {
     public static TheoryData<string> Providers => ["openblas", "mathnet"];
 
-    public static MatrixTheoryData<string, int> Sizes => new(["openblas", "mathnet"], [1, 2, 17, 48, 49, 131, 300]);
+    public static MatrixTheoryData<string, int> Sizes => new(["openblas", "mathnet", "one block"], [1, 2, 17, 48, 49, 131, 300]);
 
     [Theory]
     [MemberData(nameof(Sizes))]
@@ -88,6 +89,9 @@ public class CholeskyProviderTests
 
     private static CholeskyProvider Load(string name)
     {
+        // The way that MKL is called through MathNet.
+        if (name == "one block")
+            return new MathNetCholesky(name, ManagedLinearAlgebraProvider.Instance, int.MaxValue);
         TestEnvironment.Require(name != "openblas" || NativeCholesky.LoadOpenBlas() is not null, "OpenBLAS");
         return CholeskyProvider.Select(name);
     }
