@@ -1,6 +1,8 @@
 using System.Collections.Concurrent;
+using System.Reflection;
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
+using System.Runtime.Loader;
 using Aqmm.Kernels.Devices;
 using ILGPU;
 using ILGPU.Backends.EntryPoints;
@@ -101,7 +103,7 @@ internal sealed class GpuDevice : IPassDevice
 
     private static IPassDevice[] Discover(DeviceKind kind)
     {
-        FindVersionedDrivers();
+        AssemblyLoadContext.GetLoadContext(typeof(Context).Assembly)!.ResolvingUnmanagedDll += LoadVersionedDriver;
         try
         {
             // Each thread of the emulator's group is a real one, and they all meet at a barrier, so the group is small.
@@ -122,29 +124,16 @@ internal sealed class GpuDevice : IPassDevice
     }
 
     // On Linux ILGPU asks for libOpenCL.so and libcuda.so, which often only a development package installs.
-    private static void FindVersionedDrivers()
-    {
-        try
-        {
-            NativeLibrary.SetDllImportResolver(typeof(Context).Assembly, (name, _, _) =>
-                name is "OpenCL" or "cuda" && NativeLibrary.TryLoad($"lib{name}.so.1", out nint library) ? library : 0);
-        }
-        catch (InvalidOperationException)
-        {
-            // It has a resolver already.
-        }
-    }
+    private static nint LoadVersionedDriver(Assembly asking, string name) =>
+        asking == typeof(Context).Assembly && NativeLibrary.TryLoad($"lib{name}.so.1", out nint library) ? library : 0;
 
-    private static bool IsDriverFailure(Exception failure) => failure
-        is AcceleratorException or NotSupportedException or InternalCompilerException or TypeLoadException or TypeInitializationException;
+    private static bool IsDriverFailure(Exception failure) => failure is AcceleratorException or NotSupportedException
+        or InternalCompilerException or TypeLoadException or TypeInitializationException;
 
-    private static bool IsOutOfMemory(Exception failure) => failure is OutOfMemoryException
-        or CudaException { Error: nameof(CudaError.CUDA_ERROR_OUT_OF_MEMORY) }
-        or CLException
-        {
-            Error: CLError.CL_MEM_OBJECT_ALLOCATION_FAILURE or CLError.CL_INVALID_BUFFER_SIZE
-                or CLError.CL_OUT_OF_RESOURCES or CLError.CL_OUT_OF_HOST_MEMORY,
-        };
+    private static bool IsOutOfMemory(Exception failure) =>
+        failure is OutOfMemoryException or CudaException { Error: nameof(CudaError.CUDA_ERROR_OUT_OF_MEMORY) }
+        || (failure as CLException)?.Error is CLError.CL_MEM_OBJECT_ALLOCATION_FAILURE or CLError.CL_INVALID_BUFFER_SIZE
+            or CLError.CL_OUT_OF_RESOURCES or CLError.CL_OUT_OF_HOST_MEMORY;
 
     [UnsafeAccessor(UnsafeAccessorKind.Method, Name = "set_GenericAddressSpace")]
     private static extern void SetGenericAddressSpace(CLCapabilityContext capabilities, bool value);

@@ -23,7 +23,7 @@ internal sealed record Segments(int[] Starts, ArrayView<int> Order, int[] Keys)
     }
 }
 
-/// <summary>L'WR over each segment of the rows, for two lists of columns. Every block of scores or of the Gram matrix is one.</summary>
+/// <summary>L'WR over each segment of the rows, for two lists of columns. Each block of scores or of X'AX is one.</summary>
 internal sealed class Products
 {
     // Enough to fill a large GPU. More would only add partial sums.
@@ -81,8 +81,9 @@ internal sealed class Products
         if (_reduction is null)
             return [];
         int threads = XMath.DivRoundUp(_reduction.Pieces.IntLength, Piece.Bundle) * Piece.Bundle * _pairs.IntLength;
+        var kernel = new ProductKernel(_design, _reduction.Pieces, _order, _pairs, _height, weights, _reduction.Partials);
         if (threads > 0)
-            _session.Launch(threads, new ProductKernel(_design, _reduction.Pieces, _order, _pairs, _height, weights, _reduction.Partials));
+            _session.Launch(threads, kernel);
         return _reduction.Finish();
     }
 }

@@ -33,7 +33,8 @@ internal readonly struct AdvanceKernel(ArrayView<double> destination, double ste
     public void Run(int row) => destination[row] += step * direction[row];
 }
 
-internal readonly struct TermKernel(ArrayView<double> residuals, DeviceLoss loss, LossTerm term, ArrayView<double> destination) : IKernel
+internal readonly struct TermKernel(
+    ArrayView<double> residuals, DeviceLoss loss, LossTerm term, ArrayView<double> destination) : IKernel
 {
     public void Run(int row) => destination[row] = loss.Term(term, residuals[row]);
 }

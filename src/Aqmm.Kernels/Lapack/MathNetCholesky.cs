@@ -82,8 +82,9 @@ internal sealed class MathNetCholesky(string name, ILinearAlgebraProvider algebr
         Array.Clear(strip);
         for (int source = first; source < size; source++)
         {
+            ReadOnlySpan<double> values = factor.AsSpan(source * size);
             for (int row = first; row < Math.Min(end, source + 1); row++)
-                Simd.AddScaled(strip.AsSpan((row - first) * size, row + 1), factor[(source * size) + row], factor.AsSpan(source * size));
+                Simd.AddScaled(strip.AsSpan((row - first) * size, row + 1), values[row], values);
         }
 
         Array.Copy(strip, 0, factor, first * size, (end - first) * size);

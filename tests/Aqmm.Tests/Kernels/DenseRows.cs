@@ -69,7 +69,8 @@ internal sealed class DenseRows
 
     public double SharedGram(double[] a, int left, int right) => Total(row => a[row] * _shared[row][left] * _shared[row][right]);
 
-    public double Within(double[] a, int cluster, int left, int right) => Own(cluster, row => a[row] * _own[row][left] * _own[row][right]);
+    public double Within(double[] a, int cluster, int left, int right) =>
+        Own(cluster, row => a[row] * _own[row][left] * _own[row][right]);
 
     public double Coupling(double[] a, int cluster, int item, int column) =>
         Own(cluster, row => a[row] * _own[row][item] * _shared[row][column]);

@@ -39,8 +39,8 @@ internal sealed class PassCase : IDisposable
         return DeviceSelector.Open(kind, design, workers, fits: 1, note => Assert.Fail(note));
     }
 
-    public static void RequireOpenCL() =>
-        TestEnvironment.Require(DeviceSelector.List().Any(device => device.Info is { Kind: DeviceKind.OpenCL, HasDoubles: true }), "OpenCL");
+    public static void RequireOpenCL() => TestEnvironment.Require(
+        DeviceSelector.List().Any(device => device.Info is { Kind: DeviceKind.OpenCL, HasDoubles: true }), "OpenCL");
 
     public void AssertResidualsAndAdvance()
     {
@@ -108,7 +108,8 @@ internal sealed class PassCase : IDisposable
             from cluster in _dense.LiveClusters
             from column in Enumerable.Range(dense, _design.SparseWidth)
             from item in Enumerable.Range(0, effects)
-            let entry = Array.IndexOf(pattern.Columns, column, pattern.Starts[cluster], pattern.Starts[cluster + 1] - pattern.Starts[cluster])
+            let first = pattern.Starts[cluster]
+            let entry = Array.IndexOf(pattern.Columns, column, first, pattern.Starts[cluster + 1] - first)
             select (_dense.Coupling(a, cluster, item, column), entry < 0 ? 0 : _gram.SparseCoupling[(entry * effects) + item]));
     }
 
@@ -119,7 +120,9 @@ internal sealed class PassCase : IDisposable
         foreach (double share in shares)
         {
             Assert.Equal(_dense.Quantile(_values, share), _passes.Quantile(_residuals, share, absolute: false));
-            Assert.Equal(_dense.Quantile(Array.ConvertAll(_values, Math.Abs), share), _passes.Quantile(_residuals, share, absolute: true));
+            Assert.Equal(
+                _dense.Quantile(Array.ConvertAll(_values, Math.Abs), share),
+                _passes.Quantile(_residuals, share, absolute: true));
             Assert.Equal(_dense.Quantile(tied, share), _passes.Quantile(ties, share, absolute: false));
         }
     }

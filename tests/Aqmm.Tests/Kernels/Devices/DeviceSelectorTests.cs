@@ -57,10 +57,12 @@ public sealed class DeviceSelectorTests : IDisposable
     [Fact]
     public void A_named_device_that_is_absent_or_has_no_doubles_is_a_clear_error()
     {
-        Assert.StartsWith("No CUDA device was found", Assert.Throws<DeviceException>(() => DeviceSelector.Choose(DeviceKind.Cuda, [])).Message);
+        Assert.StartsWith(
+            "No CUDA device was found", Assert.Throws<DeviceException>(() => DeviceSelector.Choose(DeviceKind.Cuda, [])).Message);
         IPassDevice[] single = [new FakeDevice("card") { HasDoubles = false }];
         Assert.StartsWith(
-            "card has no double precision", Assert.Throws<DeviceException>(() => DeviceSelector.Choose(DeviceKind.OpenCL, single)).Message);
+            "card has no double precision",
+            Assert.Throws<DeviceException>(() => DeviceSelector.Choose(DeviceKind.OpenCL, single)).Message);
     }
 
     [Fact]
@@ -76,7 +78,8 @@ public sealed class DeviceSelectorTests : IDisposable
 
     public void Dispose() => _workers.Dispose();
 
-    private IRowStore Auto(params IPassDevice[] devices) => DeviceSelector.OpenBest(() => devices, _design, _workers, ManyFits, _notes.Add);
+    private IRowStore Auto(params IPassDevice[] devices) =>
+        DeviceSelector.OpenBest(() => devices, _design, _workers, ManyFits, _notes.Add);
 
     private static class CpuRun
     {
