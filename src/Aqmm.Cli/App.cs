@@ -1,0 +1,60 @@
+using System.CommandLine;
+using Aqmm.Cli.Commands;
+
+namespace Aqmm.Cli;
+
+/// <summary>The whole tool but for the process around it, so that tests can run it too.</summary>
+internal static class App
+{
+    public static int Run(string[] args, Terminal terminal, CancellationToken cancellationToken)
+    {
+        try
+        {
+            int status = Dispatch(args, terminal, cancellationToken);
+            terminal.Output.Flush();
+            return status;
+        }
+        catch (Exception) when (cancellationToken.IsCancellationRequested)
+        {
+            terminal.Say("Interrupted.");
+            return ExitCode.Interrupted;
+        }
+        catch (Exception failure)
+        {
+            terminal.Say("Error: " + failure switch
+            {
+                AqmmException => failure.Message,
+                IOException => $"Cannot write the results: {failure.Message}",
+                OutOfMemoryException => "There is not enough memory for this job.",
+                _ when Environment.GetEnvironmentVariable("AQMM_TRACE") == "1" => failure.ToString(),
+                _ => $"{failure.Message} This is a fault in Aqmm ({failure.GetType().Name}); AQMM_TRACE=1 shows where.",
+            });
+            return failure is AqmmException ? ExitCode.BadInput : ExitCode.Failure;
+        }
+    }
+
+    private static int Dispatch(string[] args, Terminal terminal, CancellationToken cancellationToken)
+    {
+        var root = new Command("aqmm", "Additive quantile mixed models: quantile regression with penalised splines and random effects.")
+        {
+            new System.CommandLine.Help.HelpOption(),
+            new VersionOption(),
+            new FitCommand(terminal, cancellationToken),
+            new PredictCommand(terminal, cancellationToken),
+            new SummaryCommand(terminal, cancellationToken),
+            new SimulateCommand(terminal, cancellationToken),
+            DevicesCommand.Create(),
+        };
+
+        // Without this, a word that starts with @ would name a file of further arguments.
+        ParseResult parsed = root.Parse(args.Length == 0 ? ["--help"] : args, new ParserConfiguration { ResponseFileTokenReplacer = null });
+        if (parsed.Errors.Count > 0)
+        {
+            string command = parsed.CommandResult.Command == root ? "aqmm" : $"aqmm {parsed.CommandResult.Command.Name}";
+            string mistake = parsed.UnmatchedTokens.Count > 0 ? $"{command} does not take '{parsed.UnmatchedTokens[0]}'." : parsed.Errors[0].Message;
+            throw new AqmmException($"{mistake} See {command} --help.");
+        }
+
+        return parsed.Invoke(new InvocationConfiguration { Output = terminal.Output, Error = terminal.Error, EnableDefaultExceptionHandler = false });
+    }
+}

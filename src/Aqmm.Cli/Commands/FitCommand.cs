@@ -1,0 +1,87 @@
+using Aqmm.Cli.Input;
+using Aqmm.Cli.Output;
+using Aqmm.Formulas;
+using Aqmm.Models;
+
+namespace Aqmm.Cli.Commands;
+
+/// <summary>aqmm fit.</summary>
+internal sealed class FitCommand : ToolCommand
+{
+    private readonly InputOptions _input = new();
+
+    public FitCommand(Terminal terminal, CancellationToken cancellationToken)
+        : base("fit", "Fit a model, and print its summary.", terminal, cancellationToken)
+    {
+        AddDataArgument();
+        AddOption("--formula", "F", "The model, such as \"y ~ s(age) + sex + (1 + age | id)\".", required: true);
+        AddOption("--tau", "LIST", "The quantiles, such as 0.1,0.5,0.9. The default is 0.5.");
+        AddOption("--out", "MODEL", "Save the model, for predict, summary, bootstrap and report.");
+        AddFlag("--json", "Print the results as JSON.");
+        AddOption("--method", "anchored|paper|mean", "The estimator. The default is anchored.");
+        AddOption("--covariance", "general|diagonal|identity|compound", "The random effects' covariance. R's names, such as pdDiag, work too.");
+        AddOption("--weights", "COLUMN", "Row weights: a whole number means that many copies of the row.");
+        AddOption("--cluster-weights", "COLUMN", "Cluster weights: a whole number means that many copies of the cluster.");
+        AddRepeated("--reference", "FACTOR=LEVEL", "A factor's reference level, such as sex=male.");
+        AddOption("--device", "auto|cpu|cuda|opencl|emulator", "Where to run. The default is auto.");
+        AddThreadsAndQuiet();
+        _input.AddTo(this);
+    }
+
+    /// <summary>The only columns that a fit reads.</summary>
+    public static string[] ColumnsOf(Formula formula, string? weights, string? clusterWeights) =>
+        [.. formula.Columns, .. new[] { weights, clusterWeights }.OfType<string>()];
+
+    protected override int Run()
+    {
+        string data = Required("DATA");
+        string? saved = Text("--out");
+        Formula formula = Formula.Parse(Required("--formula"));
+        FitOptions options = ReadOptions();
+        Destinations.Check([saved], data);
+        QuantileModel model;
+        using (ProgressLine progress = Progress())
+        {
+            progress.Start("Reading the data");
+            Table table = _input.Read(Parsed, data, ColumnsOf(formula, options.Weights, options.ClusterWeights), keepText: false, Cores(), Cancellation);
+            model = QuantileModel.Fit(formula.Text, table, options, progress, Cancellation);
+            if (saved is not null)
+                ModelFile.Save(model.State, saved, Cancellation);
+        }
+
+        return ResultPrinter.Print(model, Given("--json"), Terminal);
+    }
+
+    private FitOptions ReadOptions()
+    {
+        var method = (FitMethod)Choice("--method", "anchored", "paper", "mean");
+        if (method == FitMethod.Mean && Given("--tau"))
+            throw new AqmmException("--method mean fits the mean, so it takes no --tau.");
+        return new FitOptions
+        {
+            Quantiles = Array.ConvertAll((Text("--tau") ?? "0.5").Split(','), tau => ToNumber("--tau", tau)),
+            Method = method,
+            Covariance = (CovarianceStructure)(Choice(
+                "--covariance", "general", "diagonal", "identity", "compound", "pdSymm", "pdDiag", "pdIdent", "pdCompSymm") % 4),
+            Weights = Text("--weights"),
+            ClusterWeights = Text("--cluster-weights"),
+            References = ReadReferences(),
+            Device = (Device)Choice("--device", "auto", "cpu", "cuda", "opencl", "emulator"),
+            Threads = Threads(),
+        };
+    }
+
+    private Dictionary<string, string> ReadReferences()
+    {
+        var references = new Dictionary<string, string>();
+        foreach (string pair in Texts("--reference"))
+        {
+            if (pair.Split('=', 2, StringSplitOptions.TrimEntries) is not [{ Length: > 0 } factor, { Length: > 0 } level])
+                throw new AqmmException($"--reference takes a factor and a level, such as sex=male, not '{pair}'.");
+            if (!references.TryAdd(factor, level))
+                throw new AqmmException($"--reference is given twice for {factor}.");
+        }
+
+        return references;
+    }
+}

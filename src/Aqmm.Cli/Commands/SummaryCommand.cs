@@ -1,0 +1,47 @@
+using Aqmm.Cli.Output;
+
+namespace Aqmm.Cli.Commands;
+
+/// <summary>aqmm summary.</summary>
+internal sealed class SummaryCommand : ToolCommand
+{
+    public SummaryCommand(Terminal terminal, CancellationToken cancellationToken)
+        : base("summary", "Print the results of a saved model.", terminal, cancellationToken)
+    {
+        AddModelArgument();
+        AddFlag("--json", "Print the results as JSON.");
+        AddFlag("--effects", "Print each cluster's predicted effects, as CSV.");
+    }
+
+    protected override int Run()
+    {
+        if (Given("--json") && Given("--effects"))
+            throw new AqmmException("--effects prints CSV, so it cannot go with --json.");
+        QuantileModel model = QuantileModel.Load(Required("MODEL"));
+        if (!Given("--effects"))
+            return ResultPrinter.Print(model, Given("--json"), Terminal);
+        Effects(model).Write(null, Terminal, threads: 1, Cancellation);
+        return ResultPrinter.Conclude(model, Terminal);
+    }
+
+    private static CsvOutput Effects(QuantileModel model)
+    {
+        IReadOnlyList<RandomEffect> terms = model.Fits[0].RandomEffects;
+        if (terms.Count == 0)
+            throw new AqmmException("The model has no random effects.");
+        var rows = new List<(int Term, int Level, int Effect)>();
+        for (int term = 0; term < terms.Count; term++)
+        {
+            for (int at = 0, size = terms[term].Terms.Count; at < terms[term].LevelCount * size; at++)
+                rows.Add((term, at / size, at % size));
+        }
+
+        CsvOutput csv = new CsvOutput(rows.Count)
+            .Add("group", row => terms[rows[row].Term].Group)
+            .Add("level", row => terms[rows[row].Term].Levels[rows[row].Level])
+            .Add("term", row => terms[rows[row].Term].Terms[rows[row].Effect]);
+        foreach (QuantileFit fit in model.Fits)
+            csv.Add(fit.ColumnName, row => fit.RandomEffects[rows[row].Term].Effects[rows[row].Level][rows[row].Effect]);
+        return csv;
+    }
+}

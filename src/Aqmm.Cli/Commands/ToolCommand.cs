@@ -1,0 +1,93 @@
+using System.CommandLine;
+using System.Globalization;
+
+namespace Aqmm.Cli.Commands;
+
+/// <summary>
+/// A command that declares its options in its constructor and reads them in <see cref="Run"/>. Values are parsed as
+/// strings and converted here: each other option type costs start-up time, and these messages are clearer.
+/// </summary>
+internal abstract class ToolCommand : Command
+{
+    private ParseResult? _parsed;
+
+    protected ToolCommand(string name, string description, Terminal terminal, CancellationToken cancellationToken)
+        : base(name, description)
+    {
+        (Terminal, Cancellation) = (terminal, cancellationToken);
+        SetAction(parsed =>
+        {
+            _parsed = parsed;
+            return Run();
+        });
+    }
+
+    protected Terminal Terminal { get; }
+
+    protected CancellationToken Cancellation { get; }
+
+    protected ParseResult Parsed => _parsed ?? throw new InvalidOperationException("The command has not been parsed.");
+
+    /// <summary>Does the work, and returns the exit status.</summary>
+    protected abstract int Run();
+
+    protected void AddArgument(string name, string description) => Arguments.Add(new Argument<string>(name) { Description = description });
+
+    protected void AddModelArgument() => AddArgument("MODEL", "A file from aqmm fit --out.");
+
+    protected void AddDataArgument() => AddArgument("DATA", "A CSV, xlsx or Parquet file, or - for standard input.");
+
+    protected void AddOption(string name, string value, string description, bool required = false) =>
+        Options.Add(new Option<string>(name) { HelpName = value, Description = description, Required = required });
+
+    protected void AddRepeated(string name, string value, string description) =>
+        Options.Add(new Option<string[]>(name) { HelpName = value, Description = description + " May be repeated." });
+
+    protected void AddFlag(string name, string description) => Options.Add(new Option<bool>(name) { Description = description, Arity = ArgumentArity.Zero });
+
+    protected void AddThreadsAndQuiet()
+    {
+        AddOption("--threads", "N", "The most threads to use. The default is one for each core.");
+        AddFlag("--quiet", "Show no progress.");
+    }
+
+    protected string Required(string name) => Parsed.GetRequiredValue<string>(name);
+
+    protected string? Text(string name) => Parsed.GetValue<string>(name);
+
+    protected string[] Texts(string name) => Parsed.GetValue<string[]>(name) ?? [];
+
+    protected bool Given(string name) => Parsed.GetResult(name) is System.CommandLine.Parsing.OptionResult { Implicit: false };
+
+    /// <summary>The file for a table, or null for standard output.</summary>
+    protected string? TablePath() => Text("--out") is { } path and not "-" ? path : null;
+
+    protected int? Threads() => Integer("--threads", least: 1);
+
+    /// <summary>The threads to read and write with.</summary>
+    protected int Cores() => Math.Min(Threads() ?? int.MaxValue, Environment.ProcessorCount);
+
+    protected Output.ProgressLine Progress() => new(Terminal, Given("--quiet"));
+
+    protected int? Integer(string name, int least) => Text(name) switch
+    {
+        null => null,
+        var text when int.TryParse(text, NumberStyles.Integer, CultureInfo.InvariantCulture, out int value) && value >= least => value,
+        var text => throw new AqmmException($"{name} takes a whole number from {least} to {int.MaxValue}, not '{text}'."),
+    };
+
+    protected double? Number(string name) => Text(name) is { } text ? ToNumber(name, text) : null;
+
+    /// <summary>The place of the value among the choices, which are in the order of their enum. The first is the default.</summary>
+    protected int Choice(string name, params string[] choices)
+    {
+        string text = Text(name) ?? choices[0];
+        int choice = Array.FindIndex(choices, choice => choice.Equals(text, StringComparison.OrdinalIgnoreCase));
+        return choice >= 0 ? choice : throw new AqmmException($"{name} takes {string.Join(", ", choices[..^1])} or {choices[^1]}, not '{text}'.");
+    }
+
+    protected static double ToNumber(string name, string text) =>
+        double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out double value)
+            ? value
+            : throw new AqmmException($"{name} takes numbers with a decimal point, such as 0.95, not '{text}'.");
+}

@@ -1,0 +1,99 @@
+using System.Globalization;
+using Aqmm.Data;
+using Aqmm.Kernels;
+using nietras.SeparatedValues;
+
+namespace Aqmm.Cli.Output;
+
+/// <summary>A table on its way to CSV, with commas and decimal points, in which no cell is a formula to a spreadsheet.</summary>
+internal sealed class CsvOutput(int rowCount)
+{
+    private const int ChunkRows = 2048, ChunksInMemory = 16;
+
+    private readonly List<OutputColumn> _columns = [];
+    private readonly List<string> _notes = [];
+
+    public CsvOutput Add(string name, Func<int, string> text) => Add(new OutputColumn(name) { Text = text });
+
+    /// <summary>NaN is written as an empty cell.</summary>
+    public CsvOutput Add(string name, Func<int, double> number) => Add(new OutputColumn(name) { Number = number });
+
+    /// <summary>Puts a table's columns, as they were written, before the others. Scripts rely on the others' names, so those win.</summary>
+    public CsvOutput Prepend(Table table)
+    {
+        HashSet<string> added = [.. _columns.Select(column => column.Name)], taken = [.. added, .. table.ColumnNames];
+        for (int i = 0; i < table.ColumnNames.Count; i++)
+        {
+            string original = table.ColumnNames[i], name = original;
+            if (added.Contains(original))
+            {
+                while (!taken.Add(name))
+                    name += "_input";
+                _notes.Add($"The input's column {original} is written as {name}, because a result has that name.");
+            }
+
+            Column column = table.Column(original);
+            _columns.Insert(i, new OutputColumn(name) { Text = column.Text, Source = column });
+        }
+
+        return this;
+    }
+
+    /// <summary>Writes to a file, or to standard output if there is no path, and then notes each change that was made.</summary>
+    public void Write(string? path, Terminal terminal, int threads, CancellationToken cancellationToken)
+    {
+        bool screen = path is null && terminal.OutputIsScreen;
+        using var workers = new Workers(threads, cancellationToken);
+        Destinations.Write(path, terminal, writer => Write(writer, screen, workers), cancellationToken);
+        terminal.Notes(_notes);
+        if (_columns.FindAll(column => column.Respelled) is [_, ..] respelled)
+            terminal.Note($"Numbers in {Listing.Of(respelled.Select(column => column.Name))} are written with a decimal point and no grouping.");
+        if (_columns.FindAll(column => column.Guarded > 0) is [_, ..] guarded)
+        {
+            terminal.Note($"Put an apostrophe before {Listing.Count(guarded.Sum(column => column.Guarded), "cell")} in "
+                + $"{Listing.Of(guarded.Select(column => column.Name))} that a spreadsheet would run as a formula.");
+        }
+    }
+
+    private CsvOutput Add(OutputColumn column)
+    {
+        _columns.Add(column);
+        return this;
+    }
+
+    private void Write(TextWriter writer, bool screen, Workers workers)
+    {
+        writer.Write(Format(-1, 0, screen));
+        var chunks = new string[ChunksInMemory];
+        for (int start = 0; start < rowCount; start += ChunkRows * ChunksInMemory)
+        {
+            int count = Math.Min(ChunksInMemory, (rowCount - start + ChunkRows - 1) / ChunkRows);
+            workers.For(count, i => chunks[i] = Format(start + (i * ChunkRows), Math.Min(rowCount, start + ((i + 1) * ChunkRows)), screen));
+            foreach (string chunk in chunks.AsSpan(0, count))
+                writer.Write(chunk);
+        }
+    }
+
+    /// <summary>Row -1 is the header.</summary>
+    private string Format(int start, int end, bool screen)
+    {
+        using var text = new StringWriter(CultureInfo.InvariantCulture) { NewLine = "\n" };
+        using SepWriter csv = Sep.New(',').Writer(options => options with { WriteHeader = false, Escape = true }).To(text);
+        Span<char> digits = stackalloc char[32];
+        for (int row = start; row < end; row++)
+        {
+            using SepWriter.Row line = csv.NewRow();
+            for (int i = 0; i < _columns.Count; i++)
+            {
+                OutputColumn column = _columns[i];
+                if (row >= 0 && column.Number?.Invoke(row) is { } number)
+                    line[i].Set(!double.IsNaN(number) && number.TryFormat(digits, out int length, default, CultureInfo.InvariantCulture) ? digits[..length] : []);
+                else
+                    line[i].Set(screen ? Terminal.Plain(column.Cell(row)) : column.Cell(row));
+            }
+        }
+
+        csv.Flush();
+        return text.ToString();
+    }
+}

@@ -1,0 +1,107 @@
+using Aqmm.Design;
+using Aqmm.Formulas;
+
+namespace Aqmm.Models;
+
+/// <summary>Holds a state that came from a file against its own formula, so that no later code need doubt it.</summary>
+internal static class ModelCheck
+{
+    // Columns' names repeat their levels' labels up to a thousand times, so long labels are the cheapest way to fill memory.
+    private const int MaxLabelCharacters = 50_000;
+
+    /// <exception cref="InvalidDataException">The state contradicts itself.</exception>
+    public static QuantileModel Accept(ModelState state)
+    {
+        Require(Enum.IsDefined(state.Method) && Enum.IsDefined(state.Covariance) && state.Units.Values.All(Enum.IsDefined), "settings");
+        Require(state.Rows > 0 && state.RowsDropped >= 0, "rows");
+        Require(NoNulls(state.Notes), "notes");
+        QuantileModel model = Build(state);
+        Require(Array.TrueForAll(state.Aliased, column => column >= 0 && column < model.Columns.FixedNames.Length), "aliased");
+        Require(state.Groups.Length == model.Columns.RandomColumns.Length && Array.TrueForAll(state.Groups, AreLabels), "groups");
+        Require(state.Fits.Length > 0 && NoNulls(state.Fits) && state.Fits.DistinctBy(fit => fit.Tau).Count() == state.Fits.Length, "fits");
+        foreach (FitState fit in state.Fits)
+            Check(fit, model);
+        return model;
+    }
+
+    private static QuantileModel Build(ModelState state)
+    {
+        try
+        {
+            Formula formula = Formula.Parse(state.Formula);
+            CheckLevels(formula, state.Levels);
+            Require(state.Bases.Length == formula.Smooths.Length && NoNulls(state.Bases), "bases");
+            Require(Array.TrueForAll(state.Bases, basis => basis.Width <= SmoothTerm.MaxSize && double.IsFinite(basis.Mean)), "bases");
+            return new QuantileModel(state);
+        }
+        catch (Exception e) when (e is AqmmException or ArgumentException)
+        {
+            throw new InvalidDataException(e is AqmmException ? "its formula cannot be used" : "'bases' does not fit the model", e);
+        }
+    }
+
+    private static void CheckLevels(Formula formula, Dictionary<string, string[]> levels)
+    {
+        Variable[] variables = [.. ModelColumns.SharedVariables(formula).Union(ModelColumns.EffectVariables(formula))];
+        Variable[] factors = Array.FindAll(variables, variable => levels.ContainsKey(variable.Name));
+        Require(factors.Length == levels.Count && levels.Values.All(AreLabels), "levels");
+        Require(Array.TrueForAll(variables, variable => !variable.IsDeclaredFactor || factors.Contains(variable)), "levels");
+        Require(Array.TrueForAll(factors, IsOneColumn), "levels");
+        Require(!factors.Contains(formula.Response) && !Array.Exists(formula.Smooths, smooth => factors.Contains(smooth.Argument)), "levels");
+        Require(levels.Values.Sum(labels => (long)labels.Max(label => label.Length)) <= MaxLabelCharacters, "levels");
+        int effects = 0;
+        foreach (RandomTerm term in formula.Random)
+        {
+            effects += Contrasts.Expand(term.Effects, variable => levels.GetValueOrDefault(variable.Name)).Length;
+            Require(effects <= FitData.MaxGroupingFactors * FitData.MaxEffectsPerLevel, "levels");
+        }
+    }
+
+    // A name in backticks, a bare name, or factor(): anything else is arithmetic, which has no levels.
+    private static bool IsOneColumn(Variable variable) =>
+        variable.IsDeclaredFactor || (variable.Columns is [string only] && variable.Name.Trim('`') == only);
+
+    private static void Check(FitState fit, QuantileModel model)
+    {
+        ModelColumns columns = model.Columns;
+        Require(model.Method == FitMethod.Mean ? fit.Tau is null : fit.Tau is > 0 and < 1, "tau");
+        Require(AreFinite([fit.Pnr, fit.Scale, fit.CheckLoss, fit.LogLik ?? 0, fit.PredictiveShift ?? 0], 5), "fits");
+        Require(fit.Scale >= 0 && fit.CheckLoss >= 0, "scale");
+        Require(AreFinite(fit.Coefficients, columns.Width), "coefficients");
+        Require(fit.Curves.Length == columns.Curves.Length && NoNulls(fit.Curves), "curves");
+        Require(Array.TrueForAll(fit.Curves, curve => AreFinite([curve.Edf, curve.Variance], 2)), "curves");
+        Require(fit.RandomEffects.Length == columns.RandomColumns.Length && NoNulls(fit.RandomEffects), "randomEffects");
+        for (int term = 0; term < fit.RandomEffects.Length; term++)
+        {
+            long size = columns.RandomColumns[term].Length;
+            Require(AreFinite(fit.RandomEffects[term].Covariance, size * size), "covariance");
+            Require(AreFinite(fit.RandomEffects[term].Effects, size * model.State.Groups[term].Length), "effects");
+        }
+
+        if (fit.Uncertainty is { } uncertainty)
+            Check(uncertainty, columns.Width);
+    }
+
+    private static void Check(UncertaintyState uncertainty, int width)
+    {
+        Require(Enum.IsDefined(uncertainty.Source), "source");
+        Require(uncertainty.DegreesOfFreedom > 0 && double.IsFinite(uncertainty.DegreesOfFreedom), "degreesOfFreedom");
+        Require(AreFinite(uncertainty.Covariance, width * width), "covariance");
+        Require(AreFinite(uncertainty.SmoothingBias, width * width), "smoothingBias");
+        Require(NoNulls(uncertainty.Tests), "tests");
+        Require(Array.TrueForAll(uncertainty.Tests, test => AreFinite([test.DegreesOfFreedom, test.Statistic, test.PValue], 3)), "tests");
+    }
+
+    private static bool AreLabels(string[]? labels) =>
+        labels is { Length: > 0 } && NoNulls(labels) && new HashSet<string>(labels).Count == labels.Length;
+
+    private static bool NoNulls(object?[] items) => Array.IndexOf(items, null) < 0;
+
+    private static bool AreFinite(double[] values, long count) => values.Length == count && Array.TrueForAll(values, double.IsFinite);
+
+    private static void Require(bool holds, string field)
+    {
+        if (!holds)
+            throw new InvalidDataException($"'{field}' does not fit the model");
+    }
+}

@@ -1,0 +1,62 @@
+using System.Buffers;
+using Aqmm.Design;
+using Aqmm.Kernels;
+
+namespace Aqmm.Models;
+
+/// <summary>The model's shared columns at a few rows, and the curves and errors that a fit gives there.</summary>
+internal sealed class ColumnChunk : IDisposable
+{
+    private readonly double[][] _columns;
+    private readonly int _rows;
+
+    public ColumnChunk(ModelColumns columns, ModelFrame frame, ReadOnlySpan<int> rows, IEnumerable<ColumnGroup> groups)
+    {
+        (_columns, _rows) = (new double[columns.Width][], rows.Length);
+        foreach (ColumnGroup group in groups)
+        {
+            foreach (int column in group.Columns)
+                _columns[column] = ArrayPool<double>.Shared.Rent(rows.Length);
+            columns.Evaluate(group, frame, rows, _columns, 0);
+        }
+    }
+
+    /// <summary>x'b over these columns, for each row.</summary>
+    public void Values(FitState fit, ReadOnlySpan<int> columns, Span<double> values)
+    {
+        values.Clear();
+        foreach (int column in columns)
+            Simd.AddScaled(values, fit.Coefficients[column], _columns[column]);
+    }
+
+    /// <summary>The root of x'(covariance + smoothing bias)x over these columns, for each row.</summary>
+    public void Errors(UncertaintyState uncertainty, ReadOnlySpan<int> columns, Span<double> errors)
+    {
+        using var products = new Rented<double>(_rows);
+        errors.Clear();
+        for (int i = 0; i < columns.Length; i++)
+        {
+            products.Span.Clear();
+            for (int j = 0; j <= i; j++)
+            {
+                int at = (columns[i] * _columns.Length) + columns[j];
+                Simd.AddScaled(products.Span, (i == j ? 1 : 2) * (uncertainty.Covariance[at] + uncertainty.SmoothingBias[at]), _columns[columns[j]]);
+            }
+
+            Simd.Multiply(products.Span, _columns[columns[i]]);
+            Simd.AddScaled(errors, 1, products.Span);
+        }
+
+        foreach (ref double error in errors)
+            error = Math.Sqrt(Math.Max(error, 0));
+    }
+
+    public void Dispose()
+    {
+        foreach (double[]? column in _columns)
+        {
+            if (column is not null)
+                ArrayPool<double>.Shared.Return(column);
+        }
+    }
+}

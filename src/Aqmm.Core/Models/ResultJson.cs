@@ -1,0 +1,136 @@
+using System.Buffers;
+using System.Text;
+using System.Text.Encodings.Web;
+using System.Text.Json;
+
+namespace Aqmm.Models;
+
+/// <summary>The results as JSON. Scripts depend on these names, so they are written out and never derived from the types'.</summary>
+internal static class ResultJson
+{
+    public static string NameOf(FitMethod method) => method switch
+    {
+        FitMethod.Anchored => "anchored",
+        FitMethod.Paper => "paper",
+        _ => "mean",
+    };
+
+    public static string Write(QuantileModel model)
+    {
+        var buffer = new ArrayBufferWriter<byte>();
+
+        // This encoder still escapes control characters, and it leaves a formula's plus signs readable.
+        var options = new JsonWriterOptions { Indented = true, NewLine = "\n", Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping };
+        using (var json = new Utf8JsonWriter(buffer, options))
+        {
+            json.WriteStartObject();
+            json.WriteString("formula", model.Formula);
+            json.WriteString("method", NameOf(model.Method));
+            json.WriteString("device", model.Device);
+            json.WriteString("cholesky", model.State.Cholesky);
+            json.WriteNumber("rows", model.Rows);
+            json.WriteNumber("rowsDropped", model.RowsDropped);
+            Strings(json, "notes", model.Notes);
+            Objects(json, "fits", model.Fits, Fit);
+            json.WriteEndObject();
+        }
+
+        return Encoding.UTF8.GetString(buffer.WrittenSpan);
+    }
+
+    private static void Fit(Utf8JsonWriter json, QuantileFit fit)
+    {
+        Number(json, "tau", fit.Tau);
+        json.WriteBoolean("converged", fit.Converged);
+        json.WriteNumber("iterations", fit.State.Iterations);
+        Number(json, "pnr", fit.Pnr);
+        Number(json, "scale", fit.Scale);
+        Number(json, "checkLoss", fit.CheckLoss);
+        if (fit.LogLik is not null)
+            Number(json, "logLik", fit.LogLik);
+        json.WriteString("errors", fit.State.Uncertainty is { } errors ? JsonNamingPolicy.CamelCase.ConvertName(errors.Source.ToString()) : null);
+        Number(json, "errorDf", fit.State.Uncertainty?.DegreesOfFreedom);
+        json.WriteString("noErrorsReason", fit.NoErrorsReason);
+        Objects(json, "coefficients", fit.Coefficients, Coefficient);
+        Objects(json, "factorTests", fit.FactorTests, FactorTest);
+        Objects(json, "smooths", fit.Smooths, Smooth);
+        Objects(json, "randomEffects", fit.RandomEffects, RandomEffect);
+    }
+
+    private static void Coefficient(Utf8JsonWriter json, Coefficient coefficient)
+    {
+        json.WriteString("term", coefficient.Term);
+        Number(json, "estimate", coefficient.Estimate);
+        Number(json, "stdError", coefficient.StdError);
+        Number(json, "lower", coefficient.Lower);
+        Number(json, "upper", coefficient.Upper);
+        Number(json, "pValue", coefficient.PValue);
+    }
+
+    private static void FactorTest(Utf8JsonWriter json, TermTest test)
+    {
+        json.WriteString("term", test.Term);
+        Test(json, test);
+    }
+
+    private static void Smooth(Utf8JsonWriter json, Smooth smooth)
+    {
+        json.WriteString("term", smooth.Term);
+        Number(json, "edf", smooth.Edf);
+        Number(json, "variance", smooth.Variance);
+        Test(json, smooth.Test);
+    }
+
+    private static void Test(Utf8JsonWriter json, TermTest? test)
+    {
+        Number(json, "df", test?.DegreesOfFreedom);
+        Number(json, "statistic", test?.Statistic);
+        Number(json, "pValue", test?.PValue);
+    }
+
+    private static void RandomEffect(Utf8JsonWriter json, RandomEffect effect)
+    {
+        json.WriteString("group", effect.Group);
+        json.WriteNumber("levels", effect.LevelCount);
+        Strings(json, "terms", effect.Terms);
+        json.WriteStartArray("covariance");
+        foreach (IReadOnlyList<double> row in effect.Covariance)
+        {
+            json.WriteStartArray();
+            for (int column = 0; column < row.Count; column++)
+                json.WriteNumberValue(row[column]);
+            json.WriteEndArray();
+        }
+
+        json.WriteEndArray();
+    }
+
+    private static void Number(Utf8JsonWriter json, string name, double? value)
+    {
+        if (value is { } number && double.IsFinite(number))
+            json.WriteNumber(name, number);
+        else
+            json.WriteNull(name);
+    }
+
+    private static void Strings(Utf8JsonWriter json, string name, IReadOnlyList<string> values)
+    {
+        json.WriteStartArray(name);
+        foreach (string value in values)
+            json.WriteStringValue(value);
+        json.WriteEndArray();
+    }
+
+    private static void Objects<T>(Utf8JsonWriter json, string name, IReadOnlyList<T> items, Action<Utf8JsonWriter, T> writeProperties)
+    {
+        json.WriteStartArray(name);
+        foreach (T item in items)
+        {
+            json.WriteStartObject();
+            writeProperties(json, item);
+            json.WriteEndObject();
+        }
+
+        json.WriteEndArray();
+    }
+}
