@@ -24,7 +24,8 @@ internal sealed class InputOptions
     }
 
     public Table Read(
-        ParseResult parsed, string path, IReadOnlyCollection<string>? only, bool keepText, int threads, CancellationToken cancellationToken)
+        ParseResult parsed, string path, IReadOnlyCollection<string>? only, bool keepText, int threads,
+        CancellationToken cancellationToken)
     {
         var options = new CsvOptions
         {

@@ -38,18 +38,22 @@ internal sealed class ParquetFiles(ParquetReader reader, int rowCount, Cancellat
             throw origin.Error("all its columns are lists or structures.");
         var file = new ParquetFiles(reader, rowCount, cancellation);
         var table = ArrayTables.Make(
-            [.. fields.Select(field => field.Name)], i => file.Values(fields[i]), rowCount, origin, options, row => $"row {row + 1} of {origin.Name}");
+            [.. fields.Select(field => field.Name)], i => file.Values(fields[i]), rowCount, origin, options,
+            row => $"row {row + 1} of {origin.Name}");
         return nested.Length == 0 ? table : table.WithNote($"Skipped the lists and structures in {origin.Name}: {Names.List(nested)}.");
     }
 
     private Array Values(DataField field)
     {
+        // A column of Arrow's null type may be stored as zeros.
+        if (field.SchemaElement?.LogicalType?.UNKNOWN is not null)
+            return new double?[rowCount];
         var type = field.ClrType;
         if (field is TimeDataField time)
         {
-            long ticksPerThousand = time.Precision switch { TimeUnitPrecision.Millis => 10_000_000, TimeUnitPrecision.Micros => 10_000, _ => 10 };
+            long nanoseconds = time.Precision switch { TimeUnitPrecision.Millis => 1_000_000, TimeUnitPrecision.Micros => 1000, _ => 1 };
             long?[] counts = type == typeof(int) ? Array.ConvertAll(Structs<int>(field), count => (long?)count) : Structs<long>(field);
-            return Array.ConvertAll(counts, count => count is { } n ? new TimeSpan(n * ticksPerThousand / 1000) : (TimeSpan?)null);
+            return Array.ConvertAll(counts, count => count is { } n ? new TimeSpan(n * nanoseconds / 100) : (TimeSpan?)null);
         }
         return Type.GetTypeCode(type) switch
         {

@@ -22,17 +22,17 @@ internal static class Workbooks
         try
         {
             using var reader = ExcelReaderFactory.CreateReader(stream, new ExcelReaderConfiguration { LeaveOpen = true });
-            List<int> filled = [];
+            int? firstTable = null;
             do
             {
-                if (reader.FieldCount > 0 && reader.VisibleState is null or "visible")
-                    filled.Add(sheets.Count);
+                if (reader is { FieldCount: > 1, RowCount: > 1, VisibleState: null or "visible" })
+                    firstTable ??= sheets.Count;
                 sheets.Add(reader.Name);
                 cancellation.ThrowIfCancellationRequested();
             }
             while (reader.NextResult());
 
-            chosen = sheet is null ? filled.FirstOrDefault() : Find([.. sheets], sheet, origin);
+            chosen = sheet is null ? firstTable ?? 0 : Find([.. sheets], sheet, origin);
             reader.Reset();
             for (int i = 0; i < chosen; i++)
                 reader.NextResult();
@@ -41,13 +41,13 @@ internal static class Workbooks
         catch (Exception e) when (e is not (AqmmException or OperationCanceledException))
         {
             // The library throws many kinds of exception for a damaged file.
-            throw origin.Error("it is a damaged or password-protected workbook, or an archive of another kind. Save it as xlsx or CSV.", e);
+            throw origin.Error("it is a damaged or password-protected workbook, or an archive of another kind.", e);
         }
 
         text.Position = 0;
         var place = new Origin(
             $"sheet {Names.Quote(sheets[chosen])} in {origin.Name}",
-            line => $"row {(firstLines.BinarySearch(line) is var found and >= 0 ? found + 1 : ~firstLines.BinarySearch(line))}");
+            line => $"row {(firstLines.BinarySearch(line) is var found && found >= 0 ? found + 1 : ~found)}");
         var settings = options with
         {
             Separator = ',',
@@ -55,12 +55,15 @@ internal static class Workbooks
             SkipLines = options.SkipLines is >= 0 and var skip && skip < firstLines.Count ? firstLines[skip] - 1 : options.SkipLines,
         };
         var table = CsvReader.Read(text, place, settings, cancellation);
-        return sheet is null && sheets.Count > 1 ? table.WithNote($"Read {place.Name}. Give --sheet for another of {Names.List(sheets)}.") : table;
+        return sheet is null && sheets.Count > 1
+            ? table.WithNote($"Read {place.Name}. Give --sheet for another of {Names.List(sheets)}.")
+            : table;
     }
 
     private static int Find(string[] sheets, string sheet, Origin origin) =>
         Names.Matches(sheets, sheet) is [int match] ? match
-        : int.TryParse(sheet, NumberStyles.None, CultureInfo.InvariantCulture, out int number) && number >= 1 && number <= sheets.Length ? number - 1
+        : int.TryParse(sheet, NumberStyles.None, CultureInfo.InvariantCulture, out int number)
+            && number >= 1 && number <= sheets.Length ? number - 1
         : throw new AqmmException($"There is no sheet {Names.Quote(sheet)} in {origin.Name}. Its sheets are {Names.List(sheets)}.");
 
     /// <summary>Writes the sheet as CSV, and records the line on which each of its rows starts.</summary>

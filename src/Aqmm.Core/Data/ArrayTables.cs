@@ -50,7 +50,8 @@ internal static class ArrayTables
     }
 
     /// <summary>Makes a table, asking for the values of only those columns that the options want.</summary>
-    public static Table Make(string[] names, Func<int, Array> read, int rowCount, Origin origin, CsvOptions options, Func<int, string> place)
+    public static Table Make(
+        string[] names, Func<int, Array> read, int rowCount, Origin origin, CsvOptions options, Func<int, string> place)
     {
         bool[] wanted = Names.Select(names, options.Only, origin), asText = Names.SelectText(names, options);
         var rules = new CellRules(options, null, pointIsUsual: true) { Typed = true };
@@ -88,13 +89,21 @@ internal static class ArrayTables
     private static ValueColumn Values(string name, Array source, ColumnUnit unit, CellRules rules, bool asText)
     {
         var values = new double[source.Length];
+        // The runtime would also let a uint[] pass for an int[].
+        bool exact = unit == ColumnUnit.None, plainIntegers = source.GetType() == typeof(int[]);
         for (int row = 0; row < values.Length; row++)
         {
-            double value = source is double[] doubles ? doubles[row] : Number(source.GetValue(row));
+            double value = source switch
+            {
+                double[] doubles => doubles[row],
+                int[] integers when plainIntegers => integers[row],
+                _ => Number(source.GetValue(row)),
+            };
+            exact &= !(Math.Abs(value) >= 9e15);
             values[row] = unit == ColumnUnit.None && rules.IsMissing(value) ? double.NaN : value;
         }
-        if (source is double[] or double?[])
-            return new ValueColumn(name, values, unit, row => NumberText.Label(values[row]), asText);
+        if (exact || source is double[] or double?[])
+            return new ValueColumn(name, values, unit, null, asText);
         var copy = (Array)source.Clone();
         return new ValueColumn(name, values, unit, row => Spell(copy.GetValue(row)), asText);
     }
@@ -111,7 +120,8 @@ internal static class ArrayTables
             codes[row] = texts.Add(Spell(value));
         }
         // Numbers mixed with strings, as a spreadsheet or SQLite gives them, are judged as the cells of a file are.
-        return new CellColumn(name, new CellStore(texts, codes), anyNumber ? new CellRules(rules.Options, '.', true) : rules, asText, place);
+        var judged = anyNumber ? new CellRules(rules.Options, '.', pointIsUsual: true) : rules;
+        return new CellColumn(name, new CellStore(texts, codes), judged, asText, place);
     }
 
     private static double Number(object? value) => value switch
@@ -127,7 +137,8 @@ internal static class ArrayTables
     };
 
     /// <summary>The double that prints as the float does, so that 0.1f is the same level and the same knot as 0.1.</summary>
-    private static double Widen(float number) => double.Parse(number.ToString(CultureInfo.InvariantCulture), CultureInfo.InvariantCulture);
+    private static double Widen(float number) =>
+        double.Parse(number.ToString(CultureInfo.InvariantCulture), CultureInfo.InvariantCulture);
 
     /// <summary>The unit that all the values share, or null if they are not all numbers, all dates or all times.</summary>
     private static ColumnUnit? UnitOf(Array values)

@@ -15,9 +15,6 @@ internal enum ColumnUnit
 /// <summary>One column of a table. The arrays that it returns are shared: do not write to them.</summary>
 internal abstract class Column(string name)
 {
-    /// <summary>A column with more distinct numbers than this gains nothing from codes.</summary>
-    public const int MostCodedNumbers = 1 << 15;
-
     public string Name { get; } = name;
 
     /// <summary>True for numbers, dates and times, even with a stray word among them, which <see cref="Numbers"/> refuses.</summary>
@@ -28,7 +25,7 @@ internal abstract class Column(string name)
     /// <summary>The numbers, with NaN for missing. Throws, naming the place and the word, if a cell is not one.</summary>
     public abstract Coded<double> Numbers();
 
-    /// <summary>The cells as levels, always with codes: trimmed, null for missing, and 1.0 spelled as 1. No level is listed twice.</summary>
+    /// <summary>The distinct levels, always with codes: trimmed, null for missing, and 1.0 spelled as 1.</summary>
     public abstract Coded<string?> Labels();
 
     /// <summary>The cell as it was written.</summary>

@@ -43,7 +43,8 @@ internal static class Names
     public static bool[] Select(string[] names, IReadOnlyCollection<string>? wanted, Origin origin)
     {
         var selected = new bool[names.Length];
-        selected.AsSpan().Fill(wanted is null);
+        for (int i = 0; i < names.Length; i++)
+            selected[i] = wanted is null;
         foreach (string name in wanted ?? [])
         {
             foreach (int match in Matches(names, name))

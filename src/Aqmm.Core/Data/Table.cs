@@ -49,7 +49,7 @@ public sealed class Table
         return CsvReader.Read(stream, new Origin("the data"), options ?? new(), cancellationToken);
     }
 
-    /// <summary>Makes a table from copies of arrays of numbers, strings, booleans, enums, dates or times. Null and NaN are missing.</summary>
+    /// <summary>Makes a table from copies of arrays of numbers, strings, booleans, dates or times. Null and NaN are missing.</summary>
     /// <exception cref="AqmmException">The arrays differ in length, a name is repeated, or a type is not supported.</exception>
     public static Table FromColumns(params (string Name, Array Values)[] columns)
     {

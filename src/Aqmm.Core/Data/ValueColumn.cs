@@ -6,9 +6,9 @@ namespace Aqmm.Data;
 /// <param name="name">The column's name.</param>
 /// <param name="values">A number for each row, with NaN for missing.</param>
 /// <param name="unit">What the numbers count.</param>
-/// <param name="spell">The exact text of a row that is not missing, which for a long integer says more than its number.</param>
+/// <param name="spell">The text of a row, where its number does not give it, as with dates and very long integers.</param>
 /// <param name="asText">Whether the user declared the column to be text.</param>
-internal sealed class ValueColumn(string name, double[] values, ColumnUnit unit, Func<int, string> spell, bool asText) : Column(name)
+internal sealed class ValueColumn(string name, double[] values, ColumnUnit unit, Func<int, string>? spell, bool asText) : Column(name)
 {
     private readonly Lock gate = new();
     private Coded<double> numbers;
@@ -21,7 +21,7 @@ internal sealed class ValueColumn(string name, double[] values, ColumnUnit unit,
     public override Coded<double> Numbers()
     {
         lock (gate)
-            return numbers.Values is null ? numbers = Encode() : numbers;
+            return numbers.Values is null ? numbers = NumberCoder.Numbers(values) : numbers;
     }
 
     public override Coded<string?> Labels()
@@ -30,27 +30,12 @@ internal sealed class ValueColumn(string name, double[] values, ColumnUnit unit,
             return labels.Values is null ? labels = MakeLabels() : labels;
     }
 
-    public override string Text(int row) => double.IsNaN(values[row]) ? "" : spell(row);
-
-    private Coded<double> Encode()
-    {
-        var seen = new Dictionary<double, int>();
-        var codes = new int[values.Length];
-        for (int row = 0; row < codes.Length; row++)
-        {
-            if (!seen.TryGetValue(values[row], out codes[row]))
-                seen.Add(values[row], codes[row] = seen.Count);
-            if (seen.Count > MostCodedNumbers)
-                return new(values, null);
-        }
-        var distinct = new double[seen.Count];
-        foreach (var (value, code) in seen)
-            distinct[code] = value;
-        return new(distinct, codes);
-    }
+    public override string Text(int row) => double.IsNaN(values[row]) ? "" : spell?.Invoke(row) ?? NumberText.Label(values[row]);
 
     private Coded<string?> MakeLabels()
     {
+        if (spell is null)
+            return NumberCoder.Labels(values);
         var levels = new CellDictionary();
         var codes = new int[values.Length];
         for (int row = 0; row < codes.Length; row++)

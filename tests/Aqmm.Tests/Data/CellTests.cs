@@ -69,6 +69,15 @@ public class CellTests
     }
 
     [Fact]
+    public void A_common_word_among_few_numbers_is_a_level()
+    {
+        var grades = Read("grade\n" + string.Concat(Enumerable.Repeat("K\n1\n2\n3\n", 5)));
+        Assert.False(grades.Column("grade").IsNumeric);
+        Assert.Contains("'K', '1', '2', '3'", Assert.Single(grades.Notes), StringComparison.Ordinal);
+        Assert.True(Cells("K|K|K|K|K" + string.Concat(Enumerable.Repeat("|1|2|3", 30))).IsNumeric);
+    }
+
+    [Fact]
     public void Between_semicolons_a_point_before_three_digits_needs_evidence()
     {
         Refuses(() => Cells("1.234|2", separator: ';').Numbers(), "--decimal");
@@ -113,7 +122,7 @@ public class CellTests
     {
         Assert.Equal(levels, Cells(cells).Levels());
         Assert.Distinct(Cells(cells).Labels().Values);
-        Assert.Equal(cells.Split('|')[2 % cells.Split('|').Length], Cells(cells).Text(2 % cells.Split('|').Length));
+        Assert.Equal(cells.Split('|')[1], Cells(cells).Text(1));
     }
 
     [Fact]

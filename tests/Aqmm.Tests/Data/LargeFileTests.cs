@@ -23,7 +23,8 @@ public class LargeFileTests
         Assert.Equal(RowCount, table.RowCount);
         for (int i = 0; i < table.ColumnNames.Count; i++)
             Assert.Equal(Written.Select(row => row[i]), Enumerable.Range(0, RowCount).Select(table.Column(table.ColumnNames[i]).Text));
-        Assert.Equal(Written.Select(row => row[1] == "NA" ? double.NaN : double.Parse(row[1], CultureInfo.InvariantCulture)), table.Numbers("y"));
+        Assert.Equal(
+            Written.Select(row => row[1] == "NA" ? double.NaN : double.Parse(row[1], CultureInfo.InvariantCulture)), table.Numbers("y"));
         Assert.Equal(string.Join('|', Written.Select(row => row[0])), table.Column("id").Levels());
         Assert.Null(table.Column("y").Numbers().Codes);
         Assert.Equal(300, table.Column("dose").Numbers().Values.Length);
@@ -45,12 +46,24 @@ public class LargeFileTests
 
     [Fact]
     public void A_level_is_spelled_alike_in_a_large_file_and_a_small_one() =>
-        Assert.StartsWith(Read(Csv(Written[..500], "\n")).Column("y").Levels(), Read(Csv(Written, "\n")).Column("y").Levels(), StringComparison.Ordinal);
+        Assert.StartsWith(
+            Read(Csv(Written[..500], "\n")).Column("y").Levels(), Read(Csv(Written, "\n")).Column("y").Levels(), StringComparison.Ordinal);
+
+    [Fact]
+    public void Thousands_of_numbers_that_repeat_are_still_coded()
+    {
+        int[] ids = [.. Enumerable.Range(0, 150_000).Select(i => i * 7 % 5000)];
+        var table = Read("id,x\n" + string.Concat(ids.Select(id => id == 0 ? "NA,NA\n" : id == 1 ? "1.0,.5\n" : $"{id},{id}.5\n")));
+        Assert.Equal(ids.Select(id => id == 0 ? double.NaN : id == 1 ? 0.5 : id + 0.5), table.Numbers("x"));
+        Assert.Equal(5000, table.Column("x").Numbers().Values.Length);
+        Assert.Equal(string.Join('|', ids.Select(id => id == 0 ? "?" : $"{id}")), table.Column("id").Levels());
+    }
 
     [Fact]
     public void The_first_error_is_the_one_reported()
     {
-        string Broken(string bad) => "a,b\n" + string.Concat(Enumerable.Range(0, 300_000).Select(i => i >= 150_000 && i % 10_000 == 0 ? bad : $"{i},1\n"));
+        string Broken(string bad) =>
+            "a,b\n" + string.Concat(Enumerable.Range(0, 300_000).Select(i => i >= 150_000 && i % 10_000 == 0 ? bad : $"{i},1\n"));
         Refuses(() => Read(Broken("1\n"), new() { Threads = 4 }), "line 150002 ", "1 cell");
         Refuses(() => Read(Broken("1,\"a\n"), new() { Threads = 4 }), "line 150002 ", "quote");
         Refuses(() => Read(Broken("oops,1\n"), new() { Threads = 4 }).Numbers("a"), "'oops' on line 150002 ");
@@ -86,7 +99,8 @@ public class LargeFileTests
                 foreach (var column in table.ColumnNames.Select(table.Column))
                 {
                     Assert.Equal(table.RowCount, column.Labels().Codes!.Length);
-                    Assert.Equal(table.RowCount, column.IsNumeric ? column.Numbers().Rows().Length : table.RowCount);
+                    if (column.IsNumeric)
+                        Assert.Equal(table.RowCount, column.Numbers().Rows().Length);
                 }
             }
             catch (AqmmException)

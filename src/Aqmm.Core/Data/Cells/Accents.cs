@@ -8,9 +8,19 @@ namespace Aqmm.Data.Cells;
 /// </summary>
 internal static class Accents
 {
+    public static bool Any(ReadOnlySpan<char> text)
+    {
+        foreach (char c in text)
+        {
+            if (c is >= '\u0300' and <= '\u036F')
+                return true;
+        }
+        return false;
+    }
+
     public static string Compose(string text)
     {
-        if (!text.AsSpan().ContainsAnyInRange('\u0300', '\u036F'))
+        if (!Any(text))
             return text;
         var composed = new StringBuilder().Append(text[0]);
         foreach (char next in text.AsSpan(1))

@@ -50,11 +50,16 @@ internal sealed class CellColumn(string name, CellStore store, CellRules rules, 
         return text.Replace('.', rules.PlainMark);
     }
 
-    /// <summary>Points out two levels that look like one, mistyped.</summary>
+    /// <summary>Points out levels that may be numbers, and two levels that look like one, mistyped.</summary>
     public override string? Note()
     {
         if (store.Plain is not null || store.Texts.Count > MostLevelsCompared || IsNumeric)
             return null;
+        if (!asText && Reading.IsGraded)
+        {
+            return $"Column {Names.Quote(Name)} mixes numbers and words, and is taken as text with the levels "
+                + $"{Names.List([.. Labels().Values.OfType<string>()])}. If a word means missing, give it to --missing.";
+        }
         var seen = new Dictionary<string, string>();
         foreach (string? label in Labels().Values)
         {
@@ -71,18 +76,19 @@ internal sealed class CellColumn(string name, CellStore store, CellRules rules, 
     private Coded<double> MakeNumbers()
     {
         double[] values = Reading.Values((code, complaint) => new AqmmException(
-            $"Column {Names.Quote(Name)} has {Names.Quote(CellText.Trim(store.Texts[code]))} on {place(store.FirstRow(code))}, {complaint}"));
+            $"Column {Names.Quote(Name)} has {Names.Quote(CellText.Trim(store.Texts[code]))} "
+            + $"on {place(store.FirstRow(code))}, {complaint}"));
         int[] codes = store.Codes;
         if (store.Plain is { } plain)
         {
-            if (Array.TrueForAll(values, double.IsNaN))
-                return new(plain.Values, null);
-            double[] patched = [.. plain.Values];
+            if (OnlyMissingTexts())
+                return NumberCoder.Numbers(plain.Values);
+            var patched = (double[])plain.Values.Clone();
             for (int i = 0; i < codes.Length; i++)
                 patched[plain.TextRows[i]] = values[codes[i]];
-            return new(patched, null);
+            return NumberCoder.Numbers(patched);
         }
-        if (values.Length <= MostCodedNumbers)
+        if (values.Length <= NumberCoder.MostCoded)
             return new(values, codes);
         var expanded = new double[codes.Length];
         for (int row = 0; row < codes.Length; row++)
@@ -90,15 +96,25 @@ internal sealed class CellColumn(string name, CellStore store, CellRules rules, 
         return new(expanded, null);
     }
 
+    private bool OnlyMissingTexts()
+    {
+        int code = 0;
+        while (code < store.Texts.Count && rules.IsMissing(CellText.Trim(store.Texts[code])))
+            code++;
+        return code == store.Texts.Count;
+    }
+
     private Coded<string?> MakeLabels()
     {
+        if (store.Plain is { HasFractions: false } whole && OnlyMissingTexts())
+            return NumberCoder.Labels(whole.Values);
         var levels = new CellDictionary();
         Span<char> buffer = stackalloc char[NumberText.LongestFormat];
         var levelOf = new int[store.Texts.Count];
         for (int code = 0; code < levelOf.Length; code++)
         {
             var text = CellText.Trim(store.Texts[code]);
-            if (text.ContainsAnyInRange('\u0300', '\u036F'))
+            if (Accents.Any(text))
                 text = Accents.Compose(text.ToString());
             levelOf[code] = levels.Add(rules.IsMissing(text) ? [] : asText ? text : rules.Label(text, buffer));
         }

@@ -78,10 +78,11 @@ internal sealed class CellDictionary
         long needed = (long)used + text.Length;
         if (needed > Array.MaxLength || Count == 1 << 28)
             throw new AqmmException("A column holds more than 4 GB of distinct text.");
+        // Array.Resize would be compiled at start-up for each of these types.
         if (needed > pool.Length)
-            Array.Resize(ref pool, (int)Math.Min(2 * needed, Array.MaxLength));
+            Array.Copy(pool, pool = new char[Math.Min(2 * needed, Array.MaxLength)], used);
         if (Count == entries.Length)
-            Array.Resize(ref entries, 2 * Count);
+            Array.Copy(entries, entries = new Entry[2 * Count], Count);
         text.CopyTo(new Span<char>(pool, used, text.Length));
         entries[Count] = new Entry(head, tail, used, text.Length);
         used += text.Length;

@@ -23,9 +23,9 @@ internal sealed class CellReading
             if (open && firstOpenNumber < 0)
                 firstOpenNumber = code;
         }
-        if (store.Plain is not null)
+        if (store.Plain is { } plain)
         {
-            IsNumeric = true;
+            IsNumeric = distinct[(int)Kind.Word] <= PlainNumbers.Threshold || 2L * store.Codes.Length < plain.Values.Length;
             return;
         }
         foreach (var other in (ReadOnlySpan<Kind>)[Kind.Date, Kind.Time])
@@ -35,7 +35,14 @@ internal sealed class CellReading
         int numbers = distinct[(int)kind], words = distinct[(int)Kind.Word];
         IsNumeric = (numbers > (rules.Typed ? 100 : 20) && numbers > words)
             || numbers + words == 0
-            || (!rules.Typed && numbers > 0 && (words == 0 || MostRowsAreNumbers()));
+            || (!rules.Typed && numbers > 0 && words == 0);
+        if (IsNumeric || rules.Typed || numbers == 0)
+            return;
+
+        // A word that is common among a few numbers is a level, as in the grades K, 1, 2 and 3.
+        var (numberRows, wordRows) = CountRows();
+        IsGraded = numberRows > wordRows && wordRows >= 5 && 10L * wordRows >= numberRows + wordRows;
+        IsNumeric = numberRows > wordRows && !IsGraded;
     }
 
     private enum Kind : byte
@@ -48,6 +55,9 @@ internal sealed class CellReading
     }
 
     public bool IsNumeric { get; }
+
+    /// <summary>Whether the column is text although most of its cells are numbers.</summary>
+    public bool IsGraded { get; }
 
     public ColumnUnit Unit => kind switch
     {
@@ -85,12 +95,12 @@ internal sealed class CellReading
             : Kind.Word;
     }
 
-    private bool MostRowsAreNumbers()
+    private (int Numbers, int Words) CountRows()
     {
-        int lead = 0;
+        var rows = new int[(int)Kind.Word + 1];
         foreach (int code in store.Codes)
-            lead += kinds[code] == kind ? 1 : kinds[code] == Kind.Word ? -1 : 0;
-        return lead > 0;
+            rows[(int)kinds[code]]++;
+        return (rows[(int)kind], rows[(int)Kind.Word]);
     }
 
     private double Value(ReadOnlySpan<char> text, char mark, DateOrder order) => kind switch
@@ -113,7 +123,7 @@ internal sealed class CellReading
     {
         if (rules.Options.DecimalMark is { } given)
             return given;
-        if (store.Plain is { } plain && rules.PlainMark != '\n' && store.Codes.Length > 0 && plain.Decimals.AsSpan().ContainsAnyExcept((byte)0))
+        if (store.Codes.Length > 0 && store.Plain is { HasFractions: true } && rules.PlainMark != '\n')
             return rules.PlainMark;
         // Among decimal points, 1,2 is as likely to be a list as a number.
         if (rules.Mark == '.')

@@ -39,7 +39,7 @@ internal sealed class CellRules
     {
         if (trimmed.IsEmpty)
             return true;
-        if (!Typed && trimmed is "NA" or "." or "NaN" or "nan" or "N/A" or "n/a" or "#N/A" or "NULL" or "null" or "<NA>" or "NaT" or "\\N")
+        if (!Typed && IsUsualMarker(trimmed))
             return true;
         foreach (string marker in markers)
         {
@@ -61,7 +61,8 @@ internal sealed class CellRules
 
     /// <summary>Reads a cell whose text need not be kept, because its value and decimals give all that can be asked of it.</summary>
     public bool TryPlain(ReadOnlySpan<char> cell, out double value, out byte decimals) =>
-        (NumberText.TryFixed(cell, PlainMark, out value, out decimals) || TryRespelled(cell, out value, out decimals)) && !IsMissing(value);
+        (NumberText.TryFixed(cell, PlainMark, out value, out decimals) || TryRespelled(cell, out value, out decimals))
+        && (missingNumbers.Length == 0 || !IsMissing(value));
 
     /// <summary>
     /// The level that a trimmed cell stands for. It never depends on the other cells, so that a file for prediction agrees with
@@ -77,13 +78,17 @@ internal sealed class CellRules
             if (NumberText.TryPrinted(text, mark, out value))
                 return NumberText.Label(value, NumberText.Shortest, buffer);
             int point = text.IndexOf(mark);
-            if (point > 0 && text[point..].TrimEnd('0').Length == 1 && text[^1] == '0' && !text[1..point].ContainsAnyExceptInRange('0', '9'))
+            bool zeroFraction = point > 0 && text[^1] == '0' && text[point..].TrimEnd('0').Length == 1;
+            if (zeroFraction && !text[1..point].ContainsAnyExceptInRange('0', '9'))
                 return text[..point];
         }
         return text.Equals("TRUE", StringComparison.OrdinalIgnoreCase) ? "TRUE"
             : text.Equals("FALSE", StringComparison.OrdinalIgnoreCase) ? "FALSE"
             : text;
     }
+
+    private static bool IsUsualMarker(ReadOnlySpan<char> text) =>
+        text is "NA" or "." or "NaN" or "nan" or "N/A" or "n/a" or "#N/A" or "NULL" or "null" or "<NA>" or "NaT" or "\\N";
 
     private bool TryRespelled(ReadOnlySpan<char> cell, out double value, out byte decimals)
     {

@@ -13,4 +13,10 @@ internal sealed record CellStore(CellDictionary Texts, int[] Codes, PlainNumbers
 /// <param name="Values">A value for each row; NaN where the cell is kept as text.</param>
 /// <param name="Decimals">For each row, what <see cref="NumberText.Format"/> needs to spell the value.</param>
 /// <param name="TextRows">The rows that are kept as text, in order.</param>
-internal sealed record PlainNumbers(double[] Values, byte[] Decimals, int[] TextRows);
+internal sealed record PlainNumbers(double[] Values, byte[] Decimals, int[] TextRows)
+{
+    /// <summary>With more distinct numbers than this, parsing a number costs less than looking it up.</summary>
+    public const int Threshold = 1 << 11;
+
+    public bool HasFractions => Decimals.AsSpan().ContainsAnyExcept((byte)0);
+}

@@ -143,7 +143,8 @@ internal readonly record struct DateText(int First, int Second, int Third, DateO
         return separator;
     }
 
-    private static int Sixtieths(ref ReadOnlySpan<char> text) => Digits(ref text, out int digits) is < 60 and var n && digits == 2 ? n : -1;
+    private static int Sixtieths(ref ReadOnlySpan<char> text) =>
+        Digits(ref text, out int digits) is < 60 and var n && digits == 2 ? n : -1;
 
     private static int Digits(ref ReadOnlySpan<char> text, out int count)
     {

@@ -15,9 +15,6 @@ internal static class NumberText
     private const int ExactDigits = 15;
     private const int LongestNumber = 400;
 
-    private static readonly double[] PowersOfTen =
-        [1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18, 1e19, 1e20];
-
     /// <summary>Reads a number such as -12.50, which <see cref="Format"/> can spell again from its value and its decimals.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static bool TryFixed(ReadOnlySpan<char> text, char mark, out double value, out byte decimals)
@@ -40,8 +37,11 @@ internal static class NumberText
         if (point == first || point == text.Length - 1 || (point > first + 1 && text[first] == '0') || digits >= 1_000_000_000_000_000)
             return false;
         decimals = (byte)(point == text.Length ? 0 : text.Length - point - 1);
+        long scale = 1;
+        for (int i = point + 1; i < text.Length; i++)
+            scale *= 10;
         // Both operands are exact, so the quotient is correctly rounded.
-        value = (long)digits / PowersOfTen[decimals] * (1 - (2 * first));
+        value = (long)digits / (double)scale * (1 - (2 * first));
         return true;
     }
 
@@ -78,7 +78,7 @@ internal static class NumberText
         else if (decimals == Shortest)
             value.TryFormat(buffer, out length, default, CultureInfo.InvariantCulture);
         else
-            value.TryFormat(buffer, out length, ['F', (char)('0' + (decimals / 10)), (char)('0' + (decimals % 10))], CultureInfo.InvariantCulture);
+            value.TryFormat(buffer, out length, "F" + decimals, CultureInfo.InvariantCulture);
         return buffer[..length];
     }
 
@@ -86,7 +86,8 @@ internal static class NumberText
     public static ReadOnlySpan<char> Label(double value, byte decimals, Span<char> buffer) =>
         Format(value + 0.0, IsWhole(value) ? (byte)0 : decimals, buffer);
 
-    public static string Label(double value) => Label(value, Shortest, stackalloc char[LongestFormat]).ToString();
+    public static string Label(double value) =>
+        IsWhole(value) ? ((long)value).ToString(CultureInfo.InvariantCulture) : value.ToString(CultureInfo.InvariantCulture);
 
     private static bool IsWhole(double value) => Math.Abs(value) < 1e18 && value == (long)value;
 

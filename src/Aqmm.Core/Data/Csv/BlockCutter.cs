@@ -21,9 +21,9 @@ internal sealed class BlockCutter(Stream stream, char separator, int firstLine, 
             if (size < filled)
                 continue;
             if (buffer.Length < size)
-                buffer = GC.AllocateUninitializedArray<byte>(size);
+                buffer = new byte[size];
             start.AsSpan(0, filled).CopyTo(buffer);
-            filled += stream.ReadAtLeast(buffer.AsSpan(filled..size), size - filled, throwOnEndOfStream: false);
+            filled += stream.ReadAtLeast(buffer.AsSpan(filled, size - filled), size - filled, throwOnEndOfStream: false);
             ended = filled < size;
             // Old DOS programs end a file with Ctrl-Z.
             var bytes = buffer.AsSpan(0, ended && filled > 0 && buffer[filled - 1] == 26 ? filled - 1 : filled);

@@ -52,7 +52,8 @@ internal sealed class BlockParser(Layout layout, ColumnParts[] columns, TextDeco
             int line = nextLine;
             nextLine = block.LineAfter(row);
             // Most rows show by their first cell that they are neither empty nor a total.
-            if ((row.ColCount != width || row[0].Span is [] or [<= ' ' or > '~' or 'T' or 't' or 'G', ..]) && !Admit(row, block, parsed, count, line))
+            bool doubtful = row.ColCount != width || row[0].Span is [] or [<= ' ' or > '~' or 'T' or 't' or 'G', ..];
+            if (doubtful && !Admit(row, block, parsed, count, line))
                 continue;
             if (line != expectedLine)
             {
@@ -99,7 +100,8 @@ internal sealed class BlockParser(Layout layout, ColumnParts[] columns, TextDeco
         string separator = layout.Separator switch { '\t' => "tab", ' ' => "space", var other => $"'{other}'" };
         return origin.Error(
             line,
-            $"it has {count} {(count == 1 ? "cell" : "cells")}, starting with {Names.Quote(block.Unmask(row[0].Span))}, but the header has {width}. "
+            $"it has {count} {(count == 1 ? "cell" : "cells")}, starting with {Names.Quote(block.Unmask(row[0].Span))}, "
+            + $"but the header has {width}. "
             + (count < width ? "Complete or remove the line" : "Put quotes round any cell that contains the separator")
             + $", or give --separator (now {separator}) or --skip.");
     }

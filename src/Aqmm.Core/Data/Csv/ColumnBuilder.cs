@@ -18,17 +18,17 @@ internal sealed class ColumnBuilder(ColumnParts parts, CellRules rules)
     public void Begin(int mostRows)
     {
         // Once a column is seen not to repeat, hashing its numbers is a waste.
-        if (parts.MayBePlain && !parts.IsPlain && texts.Count > Column.MostCodedNumbers)
+        if (parts.MayBePlain && !parts.IsPlain && texts.Count > PlainNumbers.Threshold)
         {
             for (; examined < texts.Count; examined++)
                 plainCount += rules.TryPlain(texts[examined], out _, out _) ? 1 : 0;
-            if (plainCount > Column.MostCodedNumbers)
+            if (plainCount > PlainNumbers.Threshold)
                 parts.IsPlain = true;
         }
         if (codes.Length < mostRows)
             codes = new int[mostRows + (mostRows / 8)];
         if (parts.IsPlain)
-            (values, decimals) = (GC.AllocateUninitializedArray<double>(mostRows), new byte[mostRows]);
+            (values, decimals) = (new double[mostRows], new byte[mostRows]);
         textCount = 0;
     }
 

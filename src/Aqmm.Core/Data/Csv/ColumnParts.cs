@@ -36,7 +36,7 @@ internal sealed class ColumnParts(int index, bool asText, CellRules rules)
     private static CellStore JoinCoded(
         List<ParsedBlock> blocks, int slot, int rowCount, Dictionary<CellDictionary, Recoding> sources, CellDictionary texts)
     {
-        int[] codes = GC.AllocateUninitializedArray<int>(rowCount);
+        var codes = new int[rowCount];
         int start = 0;
         foreach (var block in blocks)
         {
@@ -53,7 +53,7 @@ internal sealed class ColumnParts(int index, bool asText, CellRules rules)
     private CellStore JoinPlain(
         List<ParsedBlock> blocks, int slot, int rowCount, Dictionary<CellDictionary, Recoding> sources, CellDictionary texts)
     {
-        double[] values = GC.AllocateUninitializedArray<double>(rowCount);
+        var values = new double[rowCount];
         var decimals = new byte[rowCount];
         List<int> textRows = [], textCodes = [];
         int[] codes = [];
@@ -93,14 +93,14 @@ internal sealed class ColumnParts(int index, bool asText, CellRules rules)
         long total = 0;
         foreach (var dictionary in dictionaries)
             total += dictionary.Count;
-        if (total <= Column.MostCodedNumbers)
+        if (total <= PlainNumbers.Threshold)
             return false;
         var numbers = new CellDictionary();
         foreach (var dictionary in dictionaries)
         {
             for (int code = 0; code < dictionary.Count; code++)
             {
-                if (rules.TryPlain(dictionary[code], out _, out _) && numbers.Add(dictionary[code]) >= Column.MostCodedNumbers)
+                if (rules.TryPlain(dictionary[code], out _, out _) && numbers.Add(dictionary[code]) >= PlainNumbers.Threshold)
                     return true;
             }
         }

@@ -18,9 +18,9 @@ internal static class CsvReader
         {
             using var raw = new PeekStream(stream, cancellation);
             bool packed = raw.Peek(2) is [0x1F, 0x8B];
-            using var unpacked = packed ? Gunzip(raw) : null;
+            using var unpacked = packed ? new GunzipStream(raw) : null;
             long blocks = stream.CanSeek && !packed ? 1 + (stream.Length / BlockCutter.BlockSize) : MostThreads;
-            int threads = Math.Min(options.Threads > 0 ? options.Threads : MostThreads, Math.Min(Environment.ProcessorCount, MostThreads));
+            int threads = Math.Min(options.Threads > 0 ? options.Threads : Environment.ProcessorCount, MostThreads);
             return Read(unpacked is null ? raw : new PeekStream(unpacked), origin, options, (int)Math.Min(threads, blocks), cancellation);
         }
         catch (InvalidDataException e)
@@ -37,12 +37,10 @@ internal static class CsvReader
         }
     }
 
-    private static GunzipStream Gunzip(Stream stream) => new(stream);
-
     private static void Check(CsvOptions options)
     {
         if (options.Separator is { } separator && !Layout.CanSeparate(separator))
-            throw new AqmmException($"--separator must be a tab, a space or ASCII punctuation other than a quote, not {Names.Quote([separator])}.");
+            throw new AqmmException($"--separator takes a tab, a space or ASCII punctuation, not {Names.Quote([separator])}.");
         if (options.DecimalMark is not (null or '.' or ','))
             throw new AqmmException("--decimal must be a point or a comma.");
         if (options.SkipLines is < 0 or > 1_000_000_000)

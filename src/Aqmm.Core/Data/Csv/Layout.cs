@@ -41,7 +41,7 @@ internal sealed record Layout(char Separator, string[] Names, int FirstDataLine,
         var header = sample.Rows[top];
         var body = sample.Rows.GetRange(top + 1, sample.Rows.Count - top - 1);
         if (options.SkipLines is null && header.Values == header.Filled)
-            throw origin.Error(header.Line, "it has values where the columns' names should be. Add a header, or give --skip if these are the names.");
+            throw origin.Error(header.Line, "it has values, not names. Add a header, or give --skip if this is the header.");
         if (top > 0)
             notes.Add($"Took {origin.Line(header.Line)} as the header and skipped the text above it. If that is wrong, give --skip.");
         Lines.Skip(stream, header.NextLine - line);

@@ -16,7 +16,7 @@ internal sealed class PeekStream(Stream source, CancellationToken cancellation =
         if (end - start < count && !ended)
         {
             var larger = new byte[count];
-            ahead.AsSpan(start..end).CopyTo(larger);
+            ahead.AsSpan(start, end - start).CopyTo(larger);
             (ahead, start, end) = (larger, 0, end - start);
             while (end < count && !ended)
                 end += ReadSource(ahead.AsSpan(end));

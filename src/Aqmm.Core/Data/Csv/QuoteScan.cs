@@ -11,8 +11,8 @@ internal sealed class QuoteScan
     /// <summary>Scans, and masks in place, lines that begin at the start of a row.</summary>
     public QuoteScan(Span<byte> bytes, byte separator)
     {
-        HasQuotes = bytes.Contains(Quote);
-        bool canMask = HasQuotes && !bytes.Contains(Mask);
+        HasQuotes = bytes.Count(Quote) > 0;
+        bool canMask = HasQuotes && bytes.Count(Mask) == 0;
         for (int at = 0; HasQuotes && bytes[at..].IndexOfAny(Quote, Lines.Feed, Lines.Return) is >= 0 and var next;)
         {
             int open = at + next;

@@ -83,7 +83,7 @@ internal sealed class Sample
         Sample? best = null;
         foreach (char candidate in "\t;|,")
         {
-            if (head.Contains((byte)candidate) && new Sample(head, candidate, firstLine, decoder, origin) is { Width: > 1 } sample
+            if (head.Count((byte)candidate) > 0 && new Sample(head, candidate, firstLine, decoder, origin) is { Width: > 1 } sample
                 && (sample.HasTextRow() || sample.Width > 2) && sample.Agreeing > (best?.Agreeing ?? 0))
             {
                 best = sample;
@@ -92,7 +92,8 @@ internal sealed class Sample
         if (best is not null)
             return best;
         var commas = new Sample(head, ',', firstLine, decoder, origin);
-        if (head.Contains((byte)' ') && new Sample(head, ' ', firstLine, decoder, origin) is { Width: > 1, Rows: [var top, _, ..] } spaces
+        if (head.Count((byte)' ') > 0
+            && new Sample(head, ' ', firstLine, decoder, origin) is { Width: > 1, Rows: [var top, _, ..] } spaces
             && spaces.Agreeing >= spaces.Rows.Count - 1 && top.Cells.Length >= Math.Max(2, spaces.Width - 1)
             && (top.StartsQuoted || spaces.Rows[1].Values > 0))
         {
@@ -100,13 +101,16 @@ internal sealed class Sample
         }
         foreach (char candidate in "\t;|")
         {
-            if (head.Contains((byte)candidate) && new Sample(head, candidate, firstLine, decoder, origin) is { Rows: [{ Cells.Length: > 1 }, ..] } s)
-                return s;
+            if (head.Count((byte)candidate) > 0
+                && new Sample(head, candidate, firstLine, decoder, origin) is { Rows: [{ Cells.Length: > 1 }, ..] } ragged)
+            {
+                return ragged;
+            }
         }
         // What is left is one column, in which a comma can only be a decimal mark, or a table that Layout will refuse.
         bool single = commas.Rows is [{ Cells.Length: 1 }, ..]
             && commas.Rows.TrueForAll(row => row is { Cells.Length: 1 } or { Cells.Length: 2, Values: 2 });
-        return single && head.Contains((byte)',') ? new Sample(head, ';', firstLine, decoder, origin) : commas;
+        return single && head.Count((byte)',') > 0 ? new Sample(head, ';', firstLine, decoder, origin) : commas;
     }
 
     private static ReadOnlySpan<byte> Head(PeekStream stream, int firstLine, Origin origin)

@@ -90,7 +90,8 @@ internal sealed class TextDecoder(Origin origin, Encoding? given)
         return CodePagesEncodingProvider.Instance.GetEncoding(1252)!;
     }
 
-    private AqmmException Mixed(int line) => origin.Error(line, $"it is not UTF-8, although other text in the file seems to be. {Advice}");
+    private AqmmException Mixed(int line) =>
+        origin.Error(line, $"it is not UTF-8, although other text in the file seems to be. {Advice}");
 
     private void RefuseBinary(ReadOnlySpan<byte> head)
     {

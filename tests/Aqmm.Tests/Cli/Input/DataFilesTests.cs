@@ -100,7 +100,8 @@ public class DataFilesTests
     }
 
     private static Table Open(byte[] bytes, string? sheet = null, bool seekable = true) => DataFiles.Read(
-        seekable ? new MemoryStream(bytes) : new PeekStream(new MemoryStream(bytes)), new Origin("data"), new(), sheet, CancellationToken.None);
+        seekable ? new MemoryStream(bytes) : new PeekStream(new MemoryStream(bytes)),
+            new Origin("data"), new(), sheet, CancellationToken.None);
 
     private static async Task<byte[]> Parquet()
     {
@@ -130,7 +131,8 @@ public class DataFilesTests
         const string Main = "xmlns='http://schemas.openxmlformats.org/spreadsheetml/2006/main'";
         const string Relations = "http://schemas.openxmlformats.org/officeDocument/2006/relationships";
         static string Row(int number, params string[] cells) => $"<row r='{number}'>" + string.Concat(cells.Select((cell, i) =>
-            $"<c r='{(char)('A' + i)}{number}' " + (cell is ['<', ..] ? $"s='{Math.Max(0, i - 1)}'>{cell}" : $"t='inlineStr'><is><t>{cell}</t></is>") + "</c>")) + "</row>";
+            $"<c r='{(char)('A' + i)}{number}' "
+                + (cell is ['<', ..] ? $"s='{Math.Max(0, i - 1)}'>{cell}" : $"t='inlineStr'><is><t>{cell}</t></is>") + "</c>")) + "</row>";
 
         using var stream = new MemoryStream();
         using (var zip = new ZipArchive(stream, ZipArchiveMode.Create))
@@ -144,7 +146,8 @@ public class DataFilesTests
             Add("workbook.xml", $"<workbook {Main} xmlns:r='{Relations}'><sheets><sheet name='Visits' sheetId='1' r:id='s1'/>"
                 + "<sheet name='Other' sheetId='2' r:id='s2'/></sheets></workbook>");
             Add("_rels/workbook.xml.rels", "<Relationships xmlns='http://schemas.openxmlformats.org/package/2006/relationships'>"
-                + "<Relationship Id='s1' Target='worksheets/sheet1.xml'/><Relationship Id='s2' Target='worksheets/sheet2.xml'/></Relationships>");
+                + "<Relationship Id='s1' Target='worksheets/sheet1.xml'/><Relationship Id='s2' Target='worksheets/sheet2.xml'/>"
+                + "</Relationships>");
             Add("styles.xml", $"<styleSheet {Main}><cellXfs><xf numFmtId='0'/><xf numFmtId='14' applyNumberFormat='1'/>"
                 + "<xf numFmtId='20' applyNumberFormat='1'/></cellXfs></styleSheet>");
             Add("worksheets/sheet1.xml", $"<worksheet {Main}><sheetData>" + Row(1, "A study") + Row(3, "town", "y", "day", "clock")
