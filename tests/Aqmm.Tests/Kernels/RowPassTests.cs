@@ -101,6 +101,7 @@ public abstract class RowPassTests
     {
         rows.AssertResidualsAndAdvance();
         rows.AssertQuantiles(shares);
+        rows.AssertScores(SmoothedLoss.Above(0.25));
         foreach (SmoothedLoss loss in losses)
         {
             rows.AssertTerms(loss);
