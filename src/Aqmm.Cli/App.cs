@@ -41,6 +41,7 @@ internal static class App
             new VersionOption(),
             new FitCommand(terminal, cancellationToken),
             new PredictCommand(terminal, cancellationToken),
+            new BootstrapCommand(terminal, cancellationToken),
             new SummaryCommand(terminal, cancellationToken),
             new SimulateCommand(terminal, cancellationToken),
             DevicesCommand.Create(),

@@ -37,7 +37,7 @@ internal sealed class Summary(QuantileModel model)
         foreach ((string column, Data.ColumnUnit unit) in state.Units)
             facts.Add(new("Units", [$"{column} is in {(unit == Data.ColumnUnit.Date ? "days since 1970" : "hours since midnight")}"]));
         if (Array.Find(_fits, fit => fit.State.Uncertainty is not null)?.State.Uncertainty is { } errors)
-            facts.Add(new("Errors", [Describe(errors.Source)]));
+            facts.Add(new("Errors", [Describe(errors.Source) + Describe(_fits[0].State.Bootstrap)]));
         facts.Add(new("Device", [$"{model.Device}, with Cholesky by {state.Cholesky}"]));
         return facts;
     }
@@ -46,18 +46,17 @@ internal sealed class Summary(QuantileModel model)
     public SummarySection[] Estimates() => Filled(
     [
         new(HasErrors ? "Fixed effects: estimate (standard error)" : "Fixed effects", CoefficientRows((coefficient, format) =>
-            coefficient.Estimate is null ? "aliased"
-            : Figures.Format(coefficient.Estimate, format) + (coefficient.StdError is { } error ? $" ({Figures.Format(error, format)})" : ""))),
+            coefficient.Estimate is null ? "aliased" : WithError(coefficient, format))),
         .. _fits[0].RandomEffects.Select((term, i) => new SummarySection($"Random effects of {term.Group}", [.. RandomRows(i)])),
         new("Smooths: effective degrees of freedom", [.. _fits[0].Smooths.Select((smooth, i) => Row(smooth.Term, fit => Figures.Fixed(fit.Smooths[i].Edf, 2)))]),
+        new("Variance components: estimate (standard error)", ComponentRows(WithError)),
         new("Fit", [.. FitRows()]),
     ]);
 
     /// <summary>The intervals and tests, if there are any.</summary>
     public SummarySection[] Inference() => !HasErrors ? [] : Filled(
     [
-        new("95% confidence intervals", CoefficientRows((coefficient, format) =>
-            coefficient.Lower is null ? Figures.Absent : $"{Figures.Format(coefficient.Lower, format)} to {Figures.Format(coefficient.Upper, format)}")),
+        new("95% confidence intervals", [.. CoefficientRows(Interval), .. ComponentRows(Interval)]),
         new("p-values", CoefficientRows((coefficient, _) => Figures.PValue(coefficient.PValue))),
         new("Joint tests: p-value", [.. _fits.SelectMany(TestsOf).Select(test => test.Term).Distinct().Select(term =>
             Row(term, fit => Figures.PValue(TestsOf(fit).FirstOrDefault(test => test.Term == term)?.PValue)))]),
@@ -85,6 +84,15 @@ internal sealed class Summary(QuantileModel model)
         _ => source.ToString(),
     };
 
+    private static string Describe(BootstrapState? run) => run is null ? ""
+        : $", with {(run.Subsets > 1 ? $"{run.Subsets} subsets of " : "")}{Listing.Count(run.Replicates, "replicate")} and seed {run.Seed}";
+
+    private static string WithError(Coefficient coefficient, string format) =>
+        Figures.Format(coefficient.Estimate, format) + (coefficient.StdError is { } error ? $" ({Figures.Format(error, format)})" : "");
+
+    private static string Interval(Coefficient coefficient, string format) =>
+        coefficient.Lower is null ? Figures.Absent : $"{Figures.Format(coefficient.Lower, format)} to {Figures.Format(coefficient.Upper, format)}";
+
     private static IEnumerable<TermTest> TestsOf(QuantileFit fit) => fit.FactorTests.Concat(fit.Smooths.Select(smooth => smooth.Test).OfType<TermTest>());
 
     private static SummarySection[] Filled(SummarySection[] sections) => Array.FindAll(sections, section => section.Rows.Length > 0);
@@ -99,17 +107,24 @@ internal sealed class Summary(QuantileModel model)
         return Row(label, fit => Figures.Format(value(fit), Figures.FormatFor(largest)));
     }
 
-    private SummaryRow[] CoefficientRows(Func<Coefficient, string, string> cell) => [.. _fits[0].Coefficients.Select((first, i) =>
-    {
-        double largest = 0, error = 0;
-        foreach (QuantileFit fit in _fits)
-        {
-            largest = Math.Max(largest, Math.Abs(fit.Coefficients[i].Estimate ?? 0));
-            error = fit.Coefficients[i].StdError is { } own && (error == 0 || own < error) ? own : error;
-        }
+    private SummaryRow[] CoefficientRows(Func<Coefficient, string, string> cell) => Rows(fit => fit.Coefficients, cell);
 
-        return Row(first.Term, fit => cell(fit.Coefficients[i], Figures.FormatFor(largest, error)));
-    })];
+    private SummaryRow[] ComponentRows(Func<Coefficient, string, string> cell) => Rows(fit => fit.VarianceComponents, cell);
+
+    // A fit whose bootstrap failed has no variance components.
+    private SummaryRow[] Rows(Func<QuantileFit, IReadOnlyList<Coefficient>> list, Func<Coefficient, string, string> cell) =>
+        [.. _fits.Select(list).MaxBy(own => own.Count)!.Select((first, i) =>
+        {
+            double largest = 0, error = 0;
+            foreach (QuantileFit fit in _fits)
+            {
+                Coefficient? coefficient = list(fit).ElementAtOrDefault(i);
+                largest = Math.Max(largest, Math.Abs(coefficient?.Estimate ?? 0));
+                error = coefficient?.StdError is { } own && (error == 0 || own < error) ? own : error;
+            }
+
+            return Row(first.Term, fit => i < list(fit).Count ? cell(list(fit)[i], Figures.FormatFor(largest, error)) : Figures.Absent);
+        })];
 
     private IEnumerable<SummaryRow> RandomRows(int term)
     {
@@ -137,6 +152,8 @@ internal sealed class Summary(QuantileModel model)
             yield return NumberRow("Check loss", fit => fit.CheckLoss);
         if (Array.Exists(_fits, fit => fit.LogLik is not null))
             yield return Row("Log-likelihood", fit => Figures.Fixed(fit.LogLik, 2));
+        if (_fits[0].State.Bootstrap is not null)
+            yield return Row("Failed replicates", fit => Figures.Fixed(fit.State.Bootstrap is { } run ? run.Aliased + run.NotConverged + run.BrokeDown : null, 0));
         yield return Row("Iterations", fit => Figures.Fixed(fit.State.Iterations, 0));
         yield return Row("Converged", fit => fit.Converged ? "yes" : "NO");
     }

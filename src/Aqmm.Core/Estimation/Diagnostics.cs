@@ -7,6 +7,8 @@ namespace Aqmm.Estimation;
 /// <summary>The notes on a finished fit: what was repaired, and what a reader should not trust.</summary>
 internal sealed class Diagnostics(Problem problem, ModelDesign design, Estimate[] estimates)
 {
+    public const string NoErrors = "No standard errors";
+
     private const double FewUnits = 30, FewRowsBeyond = 20, FewRowsPerCoefficient = 3;
 
     public IEnumerable<string> Notes()
@@ -19,7 +21,7 @@ internal sealed class Diagnostics(Problem problem, ModelDesign design, Estimate[
         foreach (string note in SampleNotes().Concat(VarianceNotes()).Concat(BasisNotes()))
             yield return note;
         foreach (string reason in estimates.Select(estimate => estimate.NoErrorsReason).OfType<string>().Distinct())
-            yield return $"No standard errors{Where(estimate => estimate.NoErrorsReason == reason)}. {reason}";
+            yield return $"{NoErrors}{Where(estimate => estimate.NoErrorsReason == reason)}. {reason}";
     }
 
     // " at tau 0.1 and 0.9", or nothing for the mean. Null where it holds for no fit.

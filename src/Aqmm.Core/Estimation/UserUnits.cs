@@ -35,12 +35,15 @@ internal sealed class UserUnits(Problem problem, ModelDesign design)
         };
     }
 
-    public UncertaintyState Uncertainty(Estimate estimate, SamplingError error, ErrorSource source)
+    /// <summary>A covariance from replicates has degrees of freedom of its own, which combine with the data's as Satterthwaite's do.</summary>
+    public UncertaintyState Uncertainty(Estimate estimate, SamplingError error, ErrorSource source, int? replicateFreedom = null)
     {
         // Without random effects the Gaussian model has its usual residual degrees of freedom.
         double degreesOfFreedom = source == ErrorSource.Model && problem.ClusterTerm < 0
             ? Math.Max(problem.TotalWeight - problem.FixedColumns.Length - estimate.Edf.Sum(), 1)
             : design.Data.DegreesOfFreedom;
+        if (replicateFreedom is int replicates)
+            degreesOfFreedom = Math.Max(1 / ((1 / degreesOfFreedom) + (1.0 / replicates)), 1);
         return new UncertaintyState
         {
             Source = source,

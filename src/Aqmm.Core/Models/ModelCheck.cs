@@ -80,6 +80,17 @@ internal static class ModelCheck
 
         if (fit.Uncertainty is { } uncertainty)
             Check(uncertainty, columns.Width);
+        if (fit.Bootstrap is { } bootstrap)
+            Check(bootstrap);
+    }
+
+    private static void Check(BootstrapState run)
+    {
+        long total = (long)run.Subsets * run.Replicates;
+        Require(run.Subsets > 0 && total is > 0 and <= Inference.Bootstrap.Plan.MostReplicates, "bootstrap");
+        Require((run.Aliased | run.NotConverged | run.BrokeDown) >= 0 && (long)run.Aliased + run.NotConverged + run.BrokeDown <= total, "bootstrap");
+        Require(NoNulls(run.Components) && run.Components.Length <= Contrasts.MaxColumns * 3, "components");
+        Require(Array.TrueForAll(run.Components, own => AreFinite([own.Estimate ?? 0, own.StdError ?? 0, own.Lower ?? 0, own.Upper ?? 0], 4)), "components");
     }
 
     private static void Check(UncertaintyState uncertainty, int width)

@@ -27,6 +27,9 @@ internal sealed record ModelState
 
     public required int RowsDropped { get; init; }
 
+    /// <summary>A hash of the rows that were fitted, in any order, by which a bootstrap recognises them.</summary>
+    public string? DataDigest { get; init; }
+
     public required string[] Notes { get; init; }
 
     /// <summary>Each factor's levels by its name in the formula, with the reference first.</summary>
@@ -70,7 +73,7 @@ internal sealed record FitState
 
     public required double Scale { get; init; }
 
-    /// <summary>The weighted mean check loss of the level-1 residuals, at 0.5 for the mean. It also recognises the model's data.</summary>
+    /// <summary>The weighted mean check loss of the level-1 residuals, at 0.5 for the mean.</summary>
     public required double CheckLoss { get; init; }
 
     public double? LogLik { get; init; }
@@ -91,7 +94,15 @@ internal sealed record FitState
 
     /// <summary>Why <see cref="Uncertainty"/> is null.</summary>
     public string? NoErrorsReason { get; init; }
+
+    public BootstrapState? Bootstrap { get; init; }
 }
+
+/// <summary>A bootstrap's settings, its failed replicates by cause, and the variance components. The block bootstrap has one subset.</summary>
+internal sealed record BootstrapState(int Subsets, int Replicates, int Seed, int Aliased, int NotConverged, int BrokeDown, ComponentState[] Components);
+
+/// <summary>A variance component, with its standard error and 95% interval.</summary>
+internal sealed record ComponentState(string Term, double? Estimate, double? StdError, double? Lower, double? Upper);
 
 /// <summary>A curve's effective degrees of freedom, its unpenalised part included, and the variance of its penalised coefficients.</summary>
 internal sealed record CurveState(double Edf, double Variance);

@@ -53,6 +53,13 @@ public sealed class QuantileFit
     /// <summary>One for each random-effect term of the formula.</summary>
     public IReadOnlyList<RandomEffect> RandomEffects { get; }
 
+    /// <summary>
+    /// After a bootstrap, the standard deviations and correlations of the random effects and the variances of the smooths, with
+    /// names such as <c>sd(age | id)</c> and no p-values. Otherwise it is empty.
+    /// </summary>
+    public IReadOnlyList<Coefficient> VarianceComponents => field ??= Array.ConvertAll(State.Bootstrap?.Components ?? [], own =>
+        new Coefficient(own.Term, own.Estimate) { StdError = own.StdError, Lower = own.Lower, Upper = own.Upper }).AsReadOnly();
+
     internal FitState State { get; }
 
     /// <summary>"0.1", or "mean".</summary>

@@ -57,7 +57,9 @@ public sealed partial class QuantileModel
     {
         ArgumentNullException.ThrowIfNull(formula);
         ArgumentNullException.ThrowIfNull(data);
-        return new(ModelFitter.Fit(Formulas.Formula.Parse(formula), data, options ?? new(), progress, cancellationToken));
+        Formulas.Formula parsed = Formulas.Formula.Parse(formula);
+        ModelState state = ModelFitter.Fit(parsed, data, options ?? new(), progress, cancellationToken);
+        return new(state with { DataDigest = Inference.Bootstrap.DataDigest.Of(parsed, state, data).Text });
     }
 
     /// <summary>Reads a model that <see cref="Save"/> or <c>aqmm fit --out</c> wrote.</summary>

@@ -55,6 +55,24 @@ internal static class ResultJson
         Objects(json, "factorTests", fit.FactorTests, FactorTest);
         Objects(json, "smooths", fit.Smooths, Smooth);
         Objects(json, "randomEffects", fit.RandomEffects, RandomEffect);
+        if (fit.State.Bootstrap is not { } bootstrap)
+            return;
+        Objects(json, "varianceComponents", fit.VarianceComponents, Coefficient);
+        Bootstrap(json, bootstrap);
+    }
+
+    private static void Bootstrap(Utf8JsonWriter json, BootstrapState run)
+    {
+        json.WriteStartObject("bootstrap");
+        json.WriteString("kind", run.Subsets > 1 ? "blb" : "block");
+        json.WriteNumber("subsets", run.Subsets);
+        json.WriteNumber("replicates", run.Replicates);
+        json.WriteNumber("seed", run.Seed);
+        json.WriteNumber("failed", run.Aliased + run.NotConverged + run.BrokeDown);
+        json.WriteNumber("aliased", run.Aliased);
+        json.WriteNumber("notConverged", run.NotConverged);
+        json.WriteNumber("brokeDown", run.BrokeDown);
+        json.WriteEndObject();
     }
 
     private static void Coefficient(Utf8JsonWriter json, Coefficient coefficient)

@@ -3,7 +3,7 @@ using Aqmm.Models;
 
 namespace Aqmm;
 
-/// <summary>A fixed effect. A value that cannot be had is null.</summary>
+/// <summary>A fixed effect or a variance component. A value that cannot be had is null.</summary>
 public sealed class Coefficient
 {
     internal Coefficient(string term, double? estimate) => (Term, Estimate) = (term, estimate);

@@ -1,0 +1,82 @@
+using Aqmm.Design;
+using Aqmm.Estimation;
+using Aqmm.Kernels;
+using Aqmm.Models;
+
+namespace Aqmm.Inference.Bootstrap;
+
+/// <summary>The whole of a bootstrap: recognise the data, refit it for a warm start, fit the replicates, and sum them up.</summary>
+internal sealed class Bootstrapper(QuantileModel model, BootstrapOptions options)
+{
+    private const long MostValues = 1 << 27;
+
+    private readonly Plan _plan = Plan.Of(options);
+
+    public IProgress<WorkProgress>? Progress { get; init; }
+
+    public Checkpoint? Checkpoint { get; init; }
+
+    public ITeam? Team { get; init; }
+
+    private ModelState State => model.State;
+
+    public QuantileModel Run(Table table, CancellationToken cancellationToken)
+    {
+        using Workers workers = ModelFitter.StartWorkers(options.Threads, cancellationToken);
+        Progress?.Report(new WorkProgress("Building the design", 0, 1));
+        DataDigest digest = Recognise(table);
+        RecordLayout layout = LayOut();
+        FitOptions settings = FitSettings();
+        var design = new ModelDesign(new FitData(model.Columns.Formula, table, settings, model.Columns, workers, []), State.Covariance, workers, []);
+        var resampler = new Resampler(design, _plan);
+        var ledger = new Ledger(_plan.Total, layout.Length, Identity(digest), workers.Threads, Checkpoint, Team);
+        List<string> notes = [];
+        return new QuantileModel(FitSession.Run(design, options.Device, _plan.Total * layout.Fits, workers, notes, session =>
+        {
+            Estimate[] estimates = new Estimator(design, settings) { Complete = true, Progress = Progress }.Fit(session.Problem);
+            double[][] records = ledger.Complete(new Refitter(session, settings, estimates, resampler, layout).Fit, workers, Progress);
+            return new Findings(session, _plan, resampler, layout).Apply(State, estimates, records, notes);
+        }));
+    }
+
+    private DataDigest Recognise(Table table)
+    {
+        if (State.DataDigest is null)
+            throw new AqmmException("The model does not record which data it was fitted to. Fit it again.");
+        DataDigest digest = DataDigest.Of(model.Columns.Formula, State, table);
+        return digest.Text == State.DataDigest ? digest : throw new AqmmException("This is not the data that the model was fitted to: "
+            + (digest.Rows == State.Rows
+                ? $"it has as many rows, but a value differs in at least one of {Listing.Of(model.Columns.Formula.Columns.Concat(WeightColumns()))}."
+                : $"it has {Listing.Count(digest.Rows, "usable row")}, and the model had {Listing.Count(State.Rows, "row")}.")
+            + " Give the same data, read with the same options, or fit the model again.");
+    }
+
+    private IEnumerable<string> WeightColumns() => new[] { State.Weights, State.ClusterWeights }.OfType<string>();
+
+    private RecordLayout LayOut()
+    {
+        var layout = new RecordLayout(State.Fits.Length, model.Columns.Width, Component.AllOf(model.Columns, State.Covariance));
+        return (long)layout.Length * _plan.Total <= MostValues
+            ? layout
+            : throw new AqmmException($"The results of {Listing.Count(_plan.Total, "replicate")} would take over 1 GiB. Use fewer, or fewer quantiles at a time.");
+    }
+
+    private FitOptions FitSettings() => new()
+    {
+        Quantiles = Array.ConvertAll(State.Fits, fit => fit.Tau ?? 0.5),
+        Method = State.Method,
+        Covariance = State.Covariance,
+        Weights = State.Weights,
+        ClusterWeights = State.ClusterWeights,
+    };
+
+    // All that a replicate depends on, this build of the estimator included.
+    private ulong Identity(DataDigest digest)
+    {
+        ulong hash = DataDigest.Mix(digest.InOrder, $"{typeof(Bootstrapper).Module.ModuleVersionId} {State.Formula}");
+        hash = DataDigest.Mix(hash, [_plan.Subsets, _plan.Replicates, _plan.Seed, (int)State.Method, (int)State.Covariance]);
+        foreach (FitState fit in State.Fits)
+            hash = DataDigest.Mix(hash, [fit.Tau ?? 0, fit.CheckLoss, .. fit.Coefficients]);
+        return hash;
+    }
+}

@@ -1,0 +1,97 @@
+using Aqmm.Algebra;
+using Aqmm.Design;
+using Aqmm.Estimation;
+using Aqmm.Models;
+
+namespace Aqmm.Inference.Bootstrap;
+
+/// <summary>Puts the replicates' spread into a model's state, with notes on what a reader should know of it.</summary>
+internal sealed class Findings(FitSession session, Plan plan, Resampler resampler, RecordLayout layout)
+{
+    private const string NoteStart = "Bootstrap: ", TooFew = "Too few bootstrap replicates succeeded";
+
+    // In the solver's units. The exact step leaves more noise than this only where replicates really differ.
+    private const double NoVariance = 1e-12;
+
+    private readonly List<string> _notes = [];
+
+    private ModelDesign Design => session.Design;
+
+    /// <summary>Whether a bootstrap left this fit without errors because its replicates failed.</summary>
+    public static bool HasFailed(FitState fit) => fit.NoErrorsReason?.StartsWith(TooFew, StringComparison.Ordinal) == true;
+
+    public ModelState Apply(ModelState model, Estimate[] estimates, double[][] records, List<string> deviceNotes)
+    {
+        _notes.AddRange(deviceNotes);
+        if (Design.Data.Hierarchy.IsCrossed)
+            _notes.Add($"{resampler.CrossedFactors} are crossed, so each was resampled on its own. Errors from this pigeonhole bootstrap tend to be too large.");
+        if (resampler.Subsets?.Rare is > 0 and int rare)
+        {
+            _notes.Add($"every subset includes {Listing.Count(rare, Design.Data.Hierarchy.UnitFactor is null ? "row" : "cluster")} "
+                + "with a level of a fixed term that is too rare to divide.");
+        }
+
+        double correction = resampler.Subsets?.VarianceCorrection ?? 1;
+        FitState[] fits = [.. model.Fits.Select((fit, i) => Apply(fit, estimates[i], new Spread(records, i, layout, plan, correction)))];
+        if (Array.TrueForAll(fits, HasFailed))
+            throw new AqmmException(fits[0].NoErrorsReason!);
+        IEnumerable<string> standing = model.Notes.Where(note =>
+            !note.StartsWith(NoteStart, StringComparison.Ordinal) && !note.StartsWith(Diagnostics.NoErrors, StringComparison.Ordinal));
+        return model with { Fits = fits, Notes = [.. standing, .. _notes.Select(note => NoteStart + note)] };
+    }
+
+    private static string Causes(BootstrapState run) => Listing.Of(
+        new[] { (run.Aliased, "had an aliased fixed column"), (run.NotConverged, "did not converge"), (run.BrokeDown, "broke down numerically") }
+            .Where(cause => cause.Item1 > 0).Select(cause => $"{cause.Item1} {cause.Item2}"));
+
+    private FitState Apply(FitState fit, Estimate estimate, Spread spread)
+    {
+        string where = fit.Tau is { } tau ? $" at tau {Listing.Number(tau)}" : "";
+        var run = new BootstrapState(
+            plan.Subsets, plan.Replicates, plan.Seed, spread.Count(Outcome.Aliased), spread.Count(Outcome.NotConverged), spread.Count(Outcome.BrokeDown), []);
+        FitState Without(string reason)
+        {
+            _notes.Add($"no standard errors{where}. {reason}");
+            return fit with { Bootstrap = run, Uncertainty = null, NoErrorsReason = reason };
+        }
+
+        string advice = run.Aliased > 0 ? " A column is aliased when a replicate draws no cluster of some level: consider merging rare levels." : "";
+        if (!spread.IsUsable)
+            return Without($"{TooFew}: of {plan.Total}, {Causes(run)}.{advice}");
+        if (spread.Count(Outcome.Succeeded) is int succeeded && succeeded < plan.Total)
+        {
+            _notes.Add($"{plan.Total - succeeded} of {plan.Total} replicates failed{where} and were left out: {Causes(run)}."
+                + (spread.SubsetsLeftOut > 0 ? $" So was the rest of {Listing.Count(spread.SubsetsLeftOut, "subset")} in which most failed." : "") + advice);
+        }
+
+        Matrix covariance = spread.Covariance();
+        if (covariance.Rows > 0 && covariance.Trace() < NoVariance)
+            return Without("Every bootstrap replicate gave the same fit, as happens where the response is tied at this quantile.");
+        if (estimate.NoErrorsReason == Jackknife.Ties)
+            _notes.Add($"the response is tied{where}, so the replicates move in jumps and the errors are rough.");
+        UncertaintyState uncertainty = new UserUnits(session.Problem, Design).Uncertainty(
+            estimate, new SamplingError(covariance, SmoothingBias(estimate)), plan.Subsets > 1 ? ErrorSource.LittleBootstraps : ErrorSource.BlockBootstrap,
+            spread.DegreesOfFreedom);
+        return fit with
+        {
+            Bootstrap = run with { Components = spread.Components(Variances.Of(fit), uncertainty.DegreesOfFreedom) },
+            Uncertainty = uncertainty,
+            NoErrorsReason = null,
+        };
+    }
+
+    // Resampling cannot see the bias of smoothing. The Gaussian model's covariance V holds its allowance as the part V P V.
+    private Matrix SmoothingBias(Estimate estimate)
+    {
+        var precision = new Matrix(layout.Width, layout.Width);
+        if (estimate.Error is null || estimate.Tau is not null)
+            return estimate.Error?.SmoothingBias ?? precision;
+        foreach (int term in Design.TermOfCurve.Where(term => term >= 0 && estimate.Covariances[term][0, 0] > 0))
+        {
+            foreach (int column in Enumerable.Range(Design.Terms[term].Start, Design.Terms[term].Levels))
+                precision[column, column] = 1 / estimate.Covariances[term][0, 0];
+        }
+
+        return estimate.Error.Covariance.Sandwich(precision);
+    }
+}

@@ -1,0 +1,77 @@
+using Aqmm.Design;
+using Aqmm.Estimation;
+using Aqmm.Solver;
+
+namespace Aqmm.Inference.Bootstrap;
+
+internal enum Outcome
+{
+    Succeeded,
+
+    /// <summary>A fixed column depends on the others in the drawn rows.</summary>
+    Aliased,
+    NotConverged,
+    BrokeDown,
+}
+
+/// <summary>
+/// A replicate as one array, which is how it is saved and sent: its number, and then for each fit its outcome, its
+/// coefficients in the solver's units and its variance components in the user's.
+/// </summary>
+internal sealed record RecordLayout(int Fits, int Width, Component[] Components)
+{
+    public int Length => 1 + (Fits * Stride);
+
+    private int Stride => 1 + Width + Components.Length;
+
+    public ref double OutcomeOf(double[] record, int fit) => ref record[1 + (fit * Stride)];
+
+    public Span<double> ValuesOf(double[] record, int fit) => record.AsSpan(2 + (fit * Stride), Stride - 1);
+}
+
+/// <summary>Fits replicates, starting from the fits to the whole data. Threads may share it.</summary>
+internal sealed class Refitter(FitSession session, FitOptions options, Estimate[] starts, Resampler resampler, RecordLayout layout)
+{
+    public double[] Fit(int replicate)
+    {
+        var record = new double[layout.Length];
+        record[0] = replicate;
+        using Problem problem = session.Pose(resampler.Draw(replicate));
+        bool aliased = !problem.FixedColumns.AsSpan().SequenceEqual(session.Problem.FixedColumns);
+        Estimate[]? estimates = aliased ? null : TryFit(problem);
+        for (int fit = 0; fit < layout.Fits; fit++)
+        {
+            layout.OutcomeOf(record, fit) = (int)(aliased ? Outcome.Aliased
+                : estimates is null ? Outcome.BrokeDown
+                : Write(estimates[fit], new UserUnits(problem, session.Design), layout.ValuesOf(record, fit)));
+        }
+
+        return record;
+    }
+
+    private Estimate[]? TryFit(Problem problem)
+    {
+        try
+        {
+            return problem.TotalWeight > problem.FixedColumns.Length ? new Estimator(session.Design, options) { Starts = starts }.Fit(problem) : null;
+        }
+        catch (Exception failure) when (failure is AqmmException or ArithmeticException)
+        {
+            return null;
+        }
+    }
+
+    private Outcome Write(Estimate estimate, UserUnits units, Span<double> values)
+    {
+        ModelDesign design = session.Design;
+        var variances = new Variances(
+            Array.ConvertAll(design.RandomParts, part => UserUnits.Covariance(estimate, part).Values),
+            [.. design.Columns.Curves.Select((_, curve) => units.CurveVariance(estimate, curve))]);
+        if (!estimate.Coefficients.Shared.Concat(variances.Curves).Concat(variances.Covariances.SelectMany(term => term)).All(double.IsFinite))
+            return Outcome.BrokeDown;
+        estimate.Coefficients.Shared.AsSpan(0, layout.Width).CopyTo(values);
+        for (int i = 0; i < layout.Components.Length; i++)
+            values[layout.Width + i] = layout.Components[i].Of(variances) is var value && double.IsNaN(value) ? 0 : value;
+        return estimate.Converged ? Outcome.Succeeded : Outcome.NotConverged;
+    }
+}

@@ -1,0 +1,77 @@
+using Aqmm.Design;
+using Aqmm.Simulation;
+using Aqmm.Solver;
+
+namespace Aqmm.Inference.Bootstrap;
+
+/// <summary>Each replicate's weights, from the seed and the replicate's number alone.</summary>
+internal sealed class Resampler
+{
+    private readonly ModelDesign _design;
+    private readonly Plan _plan;
+    private readonly double[] _copies;
+
+    public Resampler(ModelDesign design, Plan plan)
+    {
+        (_design, _plan) = (design, plan);
+        _copies = design.Data.UnitWeights ?? Ones(Hierarchy.Units);
+        if (design.Data.UnitCount < 2)
+            throw new AqmmException($"The weights add up to {Listing.Number(design.Data.UnitCount)} clusters, too few to resample. A weight counts copies.");
+        if (plan.Subsets > 1 && Hierarchy.IsCrossed)
+        {
+            throw new AqmmException($"The bag of little bootstraps needs independent clusters to split, but {CrossedFactors} are crossed. "
+                + "Use the block bootstrap.");
+        }
+
+        Subsets = plan.Subsets > 1 ? new Subsets(design.Data, _copies, plan.Subsets, new SeededRandom(plan.Seed, -1)) : null;
+    }
+
+    public Subsets? Subsets { get; }
+
+    public string CrossedFactors => Listing.Of(Hierarchy.Outermost.Select(factor => Hierarchy.Factors[factor].Name));
+
+    private Hierarchy Hierarchy => _design.Data.Hierarchy;
+
+    public Weights Draw(int replicate)
+    {
+        var random = new SeededRandom(_plan.Seed, replicate);
+        return Hierarchy.IsCrossed
+            ? Pigeonhole(random)
+            : _design.Copying(new Multinomial(Subsets?.Masses(replicate / _plan.Replicates) ?? _copies).Draw(random));
+    }
+
+    private static double[] Ones(int count) => [.. Enumerable.Repeat(1.0, count)];
+
+    private static double[] Times(double[]? values, double[] counts, int[] holders)
+    {
+        double[] products = Partition.Take(counts, holders);
+        if (values is not null)
+            Kernels.Simd.Multiply(products, values);
+        return products;
+    }
+
+    // Owen (2007): each outermost factor is drawn on its own. A level is copied with every drawn level that holds it.
+    private Weights Pigeonhole(SeededRandom random)
+    {
+        Grouping[] factors = Hierarchy.Factors;
+        double[][] counts = Array.ConvertAll(Hierarchy.Outermost, outer =>
+            new Multinomial(outer == 0 ? _copies : Ones(factors[outer].Keys.Length)).Draw(random));
+        Weights own = _design.Copying(Hierarchy.Outermost[0] == 0 ? counts[0] : _copies);
+        (double[]? rows, double[]? clusters, double[]?[] levels) = (own.Rows, own.Clusters, own.Levels!);
+        for (int i = Hierarchy.Outermost[0] == 0 ? 1 : 0; i < counts.Length; i++)
+        {
+            Partition outer = factors[Hierarchy.Outermost[i]].Rows;
+            if (factors[0].Rows.Within(outer) is { } holdersOfClusters)
+                clusters = Times(clusters, counts[i], holdersOfClusters);
+            else
+                rows = Times(rows, counts[i], outer.PartOf);
+            for (int factor = 1; factor < factors.Length; factor++)
+            {
+                if (factors[factor].Rows.Within(outer) is { } holders)
+                    levels[_design.TermOfFactor[factor]] = Times(levels[_design.TermOfFactor[factor]], counts[i], holders);
+            }
+        }
+
+        return new Weights(rows, clusters, levels);
+    }
+}

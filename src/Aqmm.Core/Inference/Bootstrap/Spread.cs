@@ -1,0 +1,78 @@
+using Aqmm.Algebra;
+using Aqmm.Kernels;
+using Aqmm.Models;
+
+namespace Aqmm.Inference.Bootstrap;
+
+/// <summary>How one fit's replicates vary: within each subset about its own mean, and averaged over the subsets.</summary>
+internal sealed class Spread
+{
+    private readonly RecordLayout _layout;
+    private readonly double _correction;
+    private readonly double[][][] _subsets;
+    private readonly int[] _outcomes = new int[4];
+
+    public Spread(double[][] records, int fit, RecordLayout layout, Plan plan, double correction)
+    {
+        (_layout, _correction) = (layout, correction);
+        foreach (double[] record in records)
+            _outcomes[(int)layout.OutcomeOf(record, fit)]++;
+
+        // Where most replicates fail, the rest are too select to show the spread.
+        _subsets = [.. records.Chunk(plan.Replicates)
+            .Select(subset => subset.Where(record => layout.OutcomeOf(record, fit) == 0).Select(record => layout.ValuesOf(record, fit).ToArray()).ToArray())
+            .Where(subset => 2 * subset.Length >= plan.Replicates)];
+        SubsetsLeftOut = plan.Subsets - _subsets.Length;
+        IsUsable = 2 * _subsets.Length >= plan.Subsets;
+    }
+
+    public bool IsUsable { get; }
+
+    public int SubsetsLeftOut { get; }
+
+    /// <summary>Of the variances, as estimates from so many replicates.</summary>
+    public int DegreesOfFreedom => _subsets.Sum(subset => subset.Length - 1);
+
+    public int Count(Outcome outcome) => _outcomes[(int)outcome];
+
+    public Matrix Covariance() => Covariance(_layout.Width, values => values[.._layout.Width]);
+
+    public ComponentState[] Components(Variances fit, double degreesOfFreedom)
+    {
+        double critical = Distributions.StudentQuantile(0.975, degreesOfFreedom);
+        return [.. _layout.Components.Select((component, i) =>
+        {
+            double estimate = component.Of(fit);
+            if (double.IsNaN(estimate))
+                return new ComponentState(component.Name, null, null, null, null);
+            Matrix both = Covariance(2, values => [values[_layout.Width + i], component.ToScale(values[_layout.Width + i])]);
+            double centre = component.ToScale(estimate), reach = critical * Math.Sqrt(both[1, 1]);
+            return new ComponentState(component.Name, estimate, Finite(Math.Sqrt(both[0, 0])),
+                Math.Min(component.FromScale(centre - reach), estimate), Finite(Math.Max(component.FromScale(centre + reach), estimate)));
+        })];
+    }
+
+    private static double? Finite(double value) => double.IsFinite(value) ? value : null;
+
+    // The selection returns new arrays, which are centred in place.
+    private Matrix Covariance(int size, Func<double[], double[]> select)
+    {
+        var covariance = new Matrix(size, size);
+        foreach (double[][] subset in _subsets)
+        {
+            double[][] samples = Array.ConvertAll(subset, values => select(values));
+            var mean = new double[size];
+            foreach (double[] sample in samples)
+                Simd.AddScaled(mean, 1.0 / samples.Length, sample);
+            double share = _correction / (samples.Length - 1) / _subsets.Length;
+            foreach (double[] sample in samples)
+            {
+                Simd.AddScaled(sample, -1, mean);
+                for (int row = 0; row < size; row++)
+                    Simd.AddScaled(covariance.Row(row), share * sample[row], sample);
+            }
+        }
+
+        return covariance;
+    }
+}

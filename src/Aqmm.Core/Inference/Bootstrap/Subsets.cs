@@ -1,0 +1,109 @@
+using Aqmm.Design;
+using Aqmm.Formulas;
+using Aqmm.Simulation;
+
+namespace Aqmm.Inference.Bootstrap;
+
+/// <summary>
+/// Splits the units for the bag of little bootstraps. A subset without some level of a fixed term could not be fitted, so
+/// each level's units are dealt out evenly, and those of a level too rare for that join every subset at their own weight.
+/// </summary>
+internal sealed class Subsets
+{
+    public const int LeastUnits = 10;
+    private const int LeastUnitsOfLevel = 5;
+
+    private readonly double[] _copies, _starts;
+    private readonly bool[] _isRare;
+    private readonly int _count;
+    private readonly double _dealt;
+
+    public Subsets(FitData data, double[] copies, int count, SeededRandom random)
+    {
+        (_copies, _count, _starts) = (copies, count, new double[copies.Length]);
+        if (data.UnitCount < (double)LeastUnits * count)
+        {
+            throw new AqmmException($"{count} subsets of {Listing.Count(data.UnitCount, data.Hierarchy.UnitFactor is null ? "row" : "cluster")} "
+                + $"would have fewer than {LeastUnits} each. Use {(data.UnitCount < 2 * LeastUnits ? "" : "fewer subsets, or ")}the block bootstrap.");
+        }
+
+        (double Size, int Cell)[] rarest = RarestCells(data, copies);
+        _isRare = Array.ConvertAll(rarest, cell => cell.Size < LeastUnitsOfLevel * count);
+        if (copies.Where((_, unit) => !_isRare[unit]).Sum() < 2 * count)
+            Array.Fill(_isRare, true);
+        int[] order = Partition.Sequence(copies.Length);
+        random.Shuffle<int>(order);
+        foreach (int unit in order.Where(unit => !_isRare[unit]).OrderBy(unit => rarest[unit].Cell))
+            (_starts[unit], _dealt) = (_dealt, _dealt + copies[unit]);
+    }
+
+    /// <summary>The number of units that are in every subset.</summary>
+    public int Rare => _isRare.AsSpan().Count(true);
+
+    /// <summary>A subset of b units has a variance about its own mean of (b - 1) / b, and this undoes that.</summary>
+    public double VarianceCorrection => _dealt == 0 ? 1 : (_dealt - 1) / (_dealt - _count);
+
+    /// <summary>How many of the data's units each unit stands for in a subset.</summary>
+    public double[] Masses(int subset)
+    {
+        // The copies lie end to end on a line, of which each subset takes every count-th stretch of length one.
+        double Taken(double place) => Math.Floor(place / _count) + Math.Clamp((place % _count) - subset, 0, 1);
+
+        var masses = new double[_copies.Length];
+        double scale = _dealt / Taken(_dealt);
+        for (int unit = 0; unit < masses.Length; unit++)
+            masses[unit] = _isRare[unit] ? _copies[unit] : scale * Math.Max(Taken(_starts[unit] + _copies[unit]) - Taken(_starts[unit]), 0);
+        return masses;
+    }
+
+    // A cell is a combination of the levels of one fixed term, and its size is the number of units with a row in it.
+    private static (double Size, int Cell)[] RarestCells(FitData data, double[] copies)
+    {
+        Hierarchy hierarchy = data.Hierarchy;
+        var rarest = new (double Size, int Cell)[copies.Length];
+        Array.Fill(rarest, (double.PositiveInfinity, -1));
+        int earlierCells = 0;
+        foreach (ColumnGroup group in data.Columns.Groups)
+        {
+            Partition[] factors = [.. group.Variables.Select(variable => LevelsOf(data, variable)).OfType<Partition>()];
+            if (factors.Length == 0)
+                continue;
+            Partition cells = factors.Aggregate((left, right) => left.Cross(right));
+            var members = new List<(int Unit, int Cell)>();
+            var sizes = new double[cells.Count];
+            var counted = new int[cells.Count];
+            for (int unit = 0; unit < copies.Length; unit++)
+            {
+                foreach (int cell in cells.PartOf.AsSpan(hierarchy.FirstRowOf(unit)..hierarchy.FirstRowOf(unit + 1)))
+                {
+                    if (counted[cell] > unit)
+                        continue;
+                    (counted[cell], sizes[cell]) = (unit + 1, sizes[cell] + copies[unit]);
+                    members.Add((unit, cell));
+                }
+            }
+
+            foreach ((int unit, int cell) in members)
+            {
+                if (sizes[cell] < rarest[unit].Size && sizes[cell] < data.UnitCount - 0.5)
+                    rarest[unit] = (sizes[cell], earlierCells + cell);
+            }
+
+            earlierCells += cells.Count;
+        }
+
+        return rarest;
+    }
+
+    // A number with two values is a factor in all but name.
+    private static Partition? LevelsOf(FitData data, Variable variable)
+    {
+        double[] values = data.ValuesOf(variable);
+        if (data.Columns.Levels.TryGetValue(variable.Name, out string[]? levels))
+            return Partition.Of(Array.ConvertAll(values, level => (int)level), levels.Length);
+        int other = values.AsSpan().IndexOfAnyExcept(values[0]);
+        return other < 0 || values.AsSpan().ContainsAnyExcept(values[0], values[other])
+            ? null
+            : new Partition(Array.ConvertAll(values, value => value == values[0] ? 0 : 1), 2);
+    }
+}
