@@ -16,9 +16,6 @@ internal sealed class Jackknife
 {
     public const string Ties = "The response is tied at this quantile, so its density there, and with it a standard error, is undefined.";
 
-    // A factor level can have no row in the box.
-    private const double MeanWeightShare = 0.02;
-
     private readonly AnchoredFit _fit;
     private readonly Problem _problem;
     private readonly ArrowFactor _box;
@@ -55,7 +52,7 @@ internal sealed class Jackknife
         Problem problem = fit.Centre.Problem;
         RowVector residuals = fit.Departure.Residuals;
         double total = problem.TotalWeight, width = problem.FixedColumns.Length;
-        double rows = Math.Max(2.4 * Distributions.DensityAtQuantile(fit.Tau) * Math.Pow(total, 2.0 / 3), 3);
+        double rows = Math.Max(HallSheatherShare(fit.Tau, total) * total, 3);
         SmoothedLoss exact = SmoothedLoss.Huber(ResidualSummary.ExactFit).Times(1e6);
         double fitted = problem.Passes.Sums(residuals, exact).BandWeight;
         if (fitted > rows + (2 * width) || fitted >= total)
@@ -68,11 +65,18 @@ internal sealed class Jackknife
         double density = rows / total / (2 * halfWidth);
         if (density * fit.Centre.Spread > 100 * Distributions.DensityAtQuantile(0.5))
             return null;
+
+        // A factor level can have no row in the box, so a few rows' worth of the mean density is blended in.
+        double blend = Math.Max(0.02, width / (width + (4 * rows)));
         GramBlocks box = fit.Departure.Newton.Hessian;
-        problem.Passes.Gram(scratch, SmoothedLoss.Huber(halfWidth).Times((1 - MeanWeightShare) / (2 * halfWidth)), box);
-        problem.Add(box, MeanWeightShare * density, problem.Gram);
+        problem.Passes.Gram(scratch, SmoothedLoss.Huber(halfWidth).Times((1 - blend) / (2 * halfWidth)), box);
+        problem.Add(box, blend * density, problem.Gram);
         return new ArrowFactor(problem, box, Penalty.None(problem));
     }
+
+    // Twice the bandwidth of Hall and Sheather (1988) for 95% intervals.
+    private static double HallSheatherShare(double tau, double rows) =>
+        2 * Math.Cbrt(1.96 * 1.96 * 1.5 * Math.Pow(Distributions.DensityAtQuantile(tau), 2) / ((2 * Math.Pow(Distributions.NormalQuantile(tau), 2)) + 1) / rows);
 
     // The penalty pulls a curve towards zero by P v. Under the model's own prior for v, that has the variance sigma^2 P.
     private static void BiasLoadings(RemlFit fit, Effects adjoint, Span<double> loadings)
