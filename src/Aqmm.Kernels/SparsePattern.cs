@@ -31,6 +31,7 @@ internal sealed class SparsePattern
         }
 
         Columns = [.. columns];
+        Neighbours = FindNeighbours(design);
     }
 
     /// <summary>Cluster i has the entries from Starts[i] up to Starts[i + 1].</summary>
@@ -41,4 +42,28 @@ internal sealed class SparsePattern
 
     /// <summary>For each slot, the entry that each row adds to.</summary>
     public int[][] EntryOfRow { get; }
+
+    /// <summary>For each sparse column, the sparse columns that share a row with it: its non-zero entries in C'AC.</summary>
+    public int[][] Neighbours { get; }
+
+    private static int[][] FindNeighbours(RowDesign design)
+    {
+        var met = new System.Collections.BitArray(design.SparseWidth * design.SparseWidth);
+        List<int>[] neighbours = [.. Enumerable.Range(0, design.SparseWidth).Select(_ => new List<int>())];
+        foreach (SparseSlot slot in design.SparseSlots)
+        {
+            foreach (SparseSlot other in design.SparseSlots)
+            {
+                for (int row = 0; row < design.Rows; row++)
+                {
+                    int own = slot.Columns[row] - design.DenseWidth, pair = (own * design.SparseWidth) + other.Columns[row] - design.DenseWidth;
+                    if (!met[pair])
+                        neighbours[own].Add(other.Columns[row]);
+                    met[pair] = true;
+                }
+            }
+        }
+
+        return Array.ConvertAll(neighbours, columns => columns.ToArray());
+    }
 }

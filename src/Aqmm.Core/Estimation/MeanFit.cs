@@ -23,18 +23,8 @@ internal sealed record MeanFit(RemlFit Reml, Effects Coefficients)
     public static MeanFit Refit(VariancePoint start, Effects coefficients, RowVector residuals, SmoothedLoss loss, double tolerance)
     {
         Problem problem = start.Factor.Problem;
-        return Refit(start, coefficients, problem.Scores(residuals, loss), problem.Passes.Sums(residuals, loss).SquaredDerivative, tolerance);
-    }
-
-    /// <summary>Fits the response X * coefficients + noise, from the noise's scores and sum of squares.</summary>
-    public static MeanFit Refit(VariancePoint start, Effects coefficients, Effects noiseScores, double noiseSquares, double tolerance)
-    {
-        // The fixed part of the response comes back unchanged, so it need not go in.
-        Problem problem = start.Factor.Problem;
-        Effects penalised = coefficients.Clone();
-        foreach (int column in problem.FixedColumns)
-            penalised.Shared[column] = 0;
-        RemlFit fit = Solver.Reml.Fit(start, WorkingResponse.Of(problem, penalised, noiseScores, noiseSquares), tolerance);
+        double squares = problem.Passes.Sums(residuals, loss).SquaredDerivative;
+        RemlFit fit = Solver.Reml.Fit(start, WorkingResponse.Of(problem, coefficients, problem.Scores(residuals, loss), squares), tolerance);
         Effects total = fit.Coefficients.Clone();
         foreach (int column in problem.FixedColumns)
             total.Shared[column] += coefficients.Shared[column];
@@ -45,9 +35,6 @@ internal sealed record MeanFit(RemlFit Reml, Effects Coefficients)
     public static Effects FixedPartOf(Problem problem, Effects scores) => new ArrowFactor(problem, problem.Gram, Penalty.None(problem)).Solve(scores);
 
     public Problem Problem => Reml.Point.Factor.Problem;
-
-    /// <summary>The variance of the fitted values, averaged over the rows.</summary>
-    public double FitVariance => Reml.ResidualVariance * Reml.Point.Edf / Problem.TotalWeight;
 
     public Estimate ToEstimate()
     {

@@ -39,7 +39,7 @@ internal sealed class Jackknife
         {
             Effects[] adjoints = jackknife.Adjoints(column, column < design.Columns.FixedNames.Length);
             BiasLoadings(fit.Centre.Fit.Reml, adjoints[0], biases.Row(column));
-            BiasLoadings(fit.Departure.Working.Reml, adjoints[1], biases.Row(column)[problem.Design.DenseWidth..]);
+            BiasLoadings(fit.Departure.Working, adjoints[1], biases.Row(column)[problem.Design.DenseWidth..]);
             adjoints[1] = fit.Centre.Stretches.Collapse(adjoints[1]);
             sums.Set(column, adjoints);
         });
@@ -104,7 +104,7 @@ internal sealed class Jackknife
                 response.Shared[other] = 0;
         }
 
-        Effects departure = _fit.Departure.Working.Reml.Point.Factor.Solve(_fit.Centre.Stretches.Extend(response));
+        Effects departure = _fit.Departure.Working.Point.Factor.Solve(_fit.Centre.Stretches.Extend(response));
 
         // A move of the centre is stretched into the result, and the departure's working response takes part of it back.
         Effects takenBack = _problem.Multiply(_problem.Gram, departure);

@@ -51,10 +51,12 @@ internal static class BlockProducts
     {
         var product = new Effects(problem.Design);
         Matrix shared = problem.Shared(gram);
-        for (int column = 0; column < shared.Rows; column++)
+        for (int row = 0, dense = problem.Design.DenseWidth; row < shared.Rows; row++)
         {
-            if (vector.Shared[column] != 0)
-                Simd.AddScaled(product.Shared, vector.Shared[column], shared.Row(column));
+            Span<double> entries = shared.Row(row);
+            product.Shared[row] = Simd.Dot(row < dense ? entries : entries[..dense], vector.Shared);
+            foreach (int column in row < dense ? [] : problem.Design.Pattern.Neighbours[row - dense])
+                product.Shared[row] += entries[column] * vector.Shared[column];
         }
 
         problem.MultiplyWithin(gram.Within, vector.Clusters, product.Clusters);

@@ -22,6 +22,7 @@ internal static class Reml
             Trace.Log($"    reml {iteration} dev {fit.Deviance:F6} pred {step.PredictedFall:G4} got {fit.Deviance - better?.Deviance:G4} " + string.Join(" ", fit.Penalty.Covariances.Select(c => c?.Trace().ToString("G3", null) ?? "-")));
             if (better is null)
             {
+                fit.PredictedFall = step.PredictedFall;
                 fit.Converged = step.PredictedFall < Math.Max(tolerance, NegligibleFall);
                 break;
             }

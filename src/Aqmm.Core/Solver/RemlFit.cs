@@ -6,9 +6,15 @@ namespace Aqmm.Solver;
 /// <summary>All that REML needs of a response y: X'y and y'y. So choosing the variances never touches a row.</summary>
 internal sealed record WorkingResponse(Effects Scores, double SumOfSquares)
 {
-    /// <summary>The response X * coefficients + noise, from the noise's own scores and sum of squares.</summary>
+    /// <summary>
+    /// The response X * coefficients + noise, from the noise's own scores and sum of squares. The fixed part is left out:
+    /// a fit would only return it, and it would cost the sums of squares their digits.
+    /// </summary>
     public static WorkingResponse Of(Problem problem, Effects coefficients, Effects noiseScores, double noiseSquares)
     {
+        coefficients = coefficients.Clone();
+        foreach (int column in problem.FixedColumns)
+            coefficients.Shared[column] = 0;
         Effects scores = problem.Multiply(problem.Gram, coefficients).Add(1, noiseScores);
         return new WorkingResponse(scores, problem.Dot(coefficients, scores) + problem.Dot(coefficients, noiseScores) + noiseSquares);
     }
@@ -44,7 +50,13 @@ internal sealed class RemlFit
     /// <summary>Minus twice the restricted log-likelihood, with the residual variance profiled out.</summary>
     public double Deviance { get; }
 
+    /// <summary>The variance of the fitted values, averaged over the rows.</summary>
+    public double FitVariance => ResidualVariance * Math.Max(Point.Edf, 1) / Point.Factor.Problem.TotalWeight;
+
     public bool Converged { get; set; }
+
+    /// <summary>What another step in the variances would gain.</summary>
+    public double PredictedFall { get; set; }
 
     public int Iterations { get; set; }
 

@@ -33,7 +33,7 @@ internal sealed class AnchoredFit : IDisposable
 
     public Estimate ToEstimate()
     {
-        RemlFit centre = Centre.Fit.Reml, departure = Departure.Working.Reml;
+        RemlFit centre = Centre.Fit.Reml, departure = Departure.Working;
         ResidualSummary residuals = ResidualSummary.Of(Problem, Departure.Residuals, Tau);
         return new Estimate
         {
@@ -62,6 +62,6 @@ internal sealed class AnchoredFit : IDisposable
     {
         VarianceTerm term = Problem.Terms[index];
         Matrix Unfitted(VariancePoint point) => point.Penalty.Precisions[index]![0, 0] * point.Inverse.Block(term.Start, term.Levels);
-        return Math.Max(term.Levels - Unfitted(Centre.Fit.Reml.Point).Dot(Unfitted(Departure.Working.Reml.Point)), 0);
+        return Math.Max(term.Levels - Unfitted(Centre.Fit.Reml.Point).Dot(Unfitted(Departure.Working.Point)), 0);
     }
 }

@@ -10,11 +10,11 @@ internal sealed class Centre : IDisposable
     /// <summary>The tolerance on REML deviances. It moves a variance by about a tenth of its standard error.</summary>
     public static readonly double DevianceTolerance = Trace.Knob("DEV", 0.01);
 
-    /// <summary>A fit has settled when its fitted values move by less than this many of their standard errors.</summary>
-    public static readonly double SettledChange = Trace.Knob("SET", 0.03);
+    /// <summary>A fit has settled when its fitted values move by less than 0.03 of their standard error.</summary>
+    public const double SettledSquare = 0.03 * 0.03;
 
-    private const double UnclippedShare = 0.9;
-    private const int MaxRounds = 12;
+    private const double UnclippedShare = 0.9, RoughTolerance = 10;
+    private const int MaxRounds = 30;
 
     // So large a variance leaves a random effect all but unpenalised.
     private const double ProjectionVariance = 1e4;
@@ -22,20 +22,25 @@ internal sealed class Centre : IDisposable
     public Centre(Problem problem, Matrix?[]? start)
     {
         Problem = problem;
-        MeanFit fit = MeanFit.Of(problem, start, 100 * DevianceTolerance);
+        MeanFit fit = MeanFit.Of(problem, start, RoughTolerance);
         Residuals = problem.Residuals(problem.Response, fit.Coefficients);
         Noise = problem.Store.Allocate();
 
         // Where nine rows in ten are fitted exactly, the others must not be clipped to nothing.
         double leastHalfWidth = Math.Sqrt(fit.Reml.ResidualVariance) / 10;
+        double moved = RoughTolerance;
         for (int round = 1; ; round++)
         {
             double halfWidth = Math.Max(problem.HalfWidthHolding(Residuals, UnclippedShare), leastHalfWidth);
             SmoothedLoss loss = SmoothedLoss.Huber(halfWidth).Times(1 / UnclippedShare);
-            MeanFit next = MeanFit.Refit(fit.Reml.Point, fit.Coefficients, Residuals, loss, DevianceTolerance);
+
+            // While the response still moves, there is no use in tuning the variances more finely than it does.
+            double finest = Math.Clamp(SettledSquare * fit.Reml.Point.Edf, DevianceTolerance, 0.25);
+            MeanFit next = MeanFit.Refit(fit.Reml.Point, fit.Coefficients, Residuals, loss, Math.Max(finest, moved / 10));
             Effects change = next.Coefficients.Clone().Add(-1, fit.Coefficients);
-            bool last = round == MaxRounds || problem.MeanSquare(change) < SettledChange * SettledChange * next.FitVariance;
-            Trace.Log($"centre {round} change {Math.Sqrt(problem.MeanSquare(change) / next.FitVariance):G3} edf {next.Reml.Point.Edf:F1}");
+            moved = problem.MeanSquare(change) * problem.TotalWeight / next.Reml.ResidualVariance;
+            bool last = round == MaxRounds || (moved < SettledSquare * next.Reml.Point.Edf && next.Reml.PredictedFall < finest);
+            Trace.Log($"centre {round} moved {moved:G3} edf {next.Reml.Point.Edf:F1}");
             fit = next;
             if (last)
             {

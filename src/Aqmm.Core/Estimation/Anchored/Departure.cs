@@ -11,10 +11,13 @@ namespace Aqmm.Estimation.Anchored;
 /// </summary>
 internal sealed class Departure : IDisposable
 {
-    private const int BandRounds = 3, UndampedRounds = 6, MaxRounds = 60;
-    private const double StartingVariance = 0.01;
+    private const int BandRounds = 3, UndampedRounds = 6, MaxRounds = 100;
+    private const double LeastDamping = 1.0 / 8;
 
-    // Lengths below this share of the centre's spread do not matter. At a point mass nothing else sets a scale.
+    // A term starts with a variance of about this share of its standard error: as good as absent.
+    private const double FaintShare = 0.01;
+
+    // The narrowest band, as a share of the centre's spread.
     private const double Resolution = 1e-3;
 
     private readonly Centre _centre;
@@ -28,22 +31,30 @@ internal sealed class Departure : IDisposable
         Coefficients = new Effects(_problem.Design).Add(_problem.MidQuantile(centre.Residuals, tau), centre.Constant);
         Residuals = _problem.Residuals(centre.Residuals, Coefficients);
         Newton = new SmoothedNewton(_problem, centre.Stretches, Residuals);
+        double damping = 1, lastMove = double.PositiveInfinity;
         do
         {
             Rounds++;
-            Effects before = Coefficients.Clone();
             if (Rounds <= BandRounds)
                 ChooseBand();
-            (Effects scores, double squares) = WorkingNoise();
-            Working = Working is null
-                ? FirstFit(scores, squares, start)
-                : MeanFit.Refit(Working.Reml.Point, Coefficients, scores, squares, Centre.DevianceTolerance * Math.Pow(2, Math.Max(Rounds - UndampedRounds, 0)));
-            double settled = Math.Max(Math.Pow(Centre.SettledChange, 2) * Working.FitVariance, Math.Pow(Resolution * centre.Spread, 2) * Trace.Knob("RES", 0.01));
-            Newton.Move(Coefficients, Working.Coefficients.Clone().Add(-1, Coefficients));
-            Newton.Minimise(Loss, Working.Reml.Penalty, _tilt, Coefficients, settled * _problem.TotalWeight * (Rounds < BandRounds ? Trace.Knob("NT0", 30) : Trace.Knob("NT", 0.5)));
-            double change = _problem.MeanSquare(before.Add(-1, Coefficients));
-            Trace.Log($"tau {tau} round {Rounds} change {Math.Sqrt(change / settled):G3} edf {Working.Reml.Point.Edf:F1} f {Density * centre.Spread:G3} g {NoiseShare:G3}");
-            Converged = Rounds > BandRounds && change < settled && Working.Reml.Converged;
+            Effects scores = _problem.Scores(Residuals, Loss);
+            Working = Working is null ? FirstFit(WorkingResponseOf(scores), start) : Refit(WorkingResponseOf(scores), damping);
+
+            // At a point mass the working variance is next to nothing, and only the centre's spread sets a scale.
+            double settled = Math.Max(Centre.SettledSquare * Working.FitVariance, Math.Pow(Resolution * centre.Spread / 10, 2));
+            double tolerance = settled * _problem.TotalWeight * (Rounds < BandRounds ? Trace.Knob("NT0", 30) : Trace.Knob("NT", 0.5));
+            Effects change = Coefficients.Clone();
+            bool found = Newton.Minimise(Loss, Working.Point.Factor, _tilt, Coefficients, scores, tolerance);
+            if (Rounds <= BandRounds)
+                continue;
+            double move = _problem.MeanSquare(change.Add(-1, Coefficients)) / (damping * damping);
+            Converged = found && Working.Converged && move < settled;
+
+            // With few rows beyond the quantile, the variances and the mode can chase each other round.
+            if (move > lastMove / 2 && Rounds >= UndampedRounds)
+                damping = Math.Max(damping / 2, LeastDamping);
+            lastMove = move;
+            Trace.Log($"tau {tau} round {Rounds} edf {Working.Point.Edf:F1} f {Density * centre.Spread:G3} g {NoiseShare:G3}");
         }
         while (!Converged && Rounds < MaxRounds);
     }
@@ -56,7 +67,7 @@ internal sealed class Departure : IDisposable
     public SmoothedNewton Newton { get; }
 
     /// <summary>The last REML fit to the working response.</summary>
-    public MeanFit Working { get; }
+    public RemlFit Working { get; }
 
     /// <summary>kappa / f.</summary>
     public SmoothedLoss Loss { get; private set; }
@@ -101,26 +112,48 @@ internal sealed class Departure : IDisposable
             _tilt = _centre.Stretches.Extend(_problem.Scores(projected, new SmoothedLoss(regression, 0, (_tau - 1) / 2, _tau / 2).Times(1 / Density)));
     }
 
-    private (Effects Scores, double Squares) WorkingNoise()
+    private RemlFit Refit(WorkingResponse response, double damping)
+    {
+        // The variances need no more precision than moves the fit.
+        double tolerance = Math.Max(Rounds < BandRounds ? 1 : Centre.DevianceTolerance, Centre.SettledSquare * Working.Point.Edf);
+        RemlFit fit = Reml.Fit(Working.Point, response, tolerance);
+        if (damping == 1 || fit.Point == Working.Point)
+            return fit;
+        Penalty between = Penalty.Of(_problem, (term, _) => Working.Penalty.Covariances[term] is { } old
+            ? ((1 - damping) * old).Add(damping, fit.Penalty.Covariances[term]!)
+            : null);
+        return new RemlFit(new VariancePoint(_problem, between), response) { Converged = fit.Converged };
+    }
+
+    // eta + (psi - k e) / f. Only its variances are wanted, and those do not depend on the fixed part.
+    private WorkingResponse WorkingResponseOf(Effects lossScores)
     {
         LossSums sums = _problem.Passes.Sums(Residuals, Loss, _centre.Noise);
-        Effects scores = _centre.Stretches.Extend(_problem.Scores(Residuals, Loss)).Add(-NoiseShare, _centre.NoiseScores);
-        return (scores, sums.SquaredDerivative - (2 * NoiseShare * sums.Slope) + (NoiseShare * NoiseShare * _centre.NoiseSquares));
+        double squares = sums.SquaredDerivative - (2 * NoiseShare * sums.Slope) + (NoiseShare * NoiseShare * _centre.NoiseSquares);
+        return WorkingResponse.Of(_problem, Coefficients, _centre.Stretches.Extend(lossScores.Clone()).Add(-NoiseShare, _centre.NoiseScores), squares);
     }
 
     // Random effects of the quantile's own stay only if they earn their place.
-    private MeanFit FirstFit(Effects scores, double squares, Matrix?[]? start)
+    private RemlFit FirstFit(WorkingResponse response, Matrix?[]? start)
     {
-        MeanFit Fit(Func<int, VarianceTerm, Matrix?> covariance) =>
-            MeanFit.Refit(new VariancePoint(_problem, Penalty.Of(_problem, covariance)), Coefficients, scores, squares, 10 * Centre.DevianceTolerance);
-        Matrix Start(int index, VarianceTerm term) => start?[index] ?? Matrix.Identity(term.Size, StartingVariance);
+        VariancePoint Point(Func<int, VarianceTerm, Matrix?> covariance) => new(_problem, Penalty.Of(_problem, covariance));
+        Matrix Faint(int index, VarianceTerm term) => Matrix.Identity(term.Size, FaintShare * Math.Sqrt(Math.Max(_problem.LevelCount(index), 1)) / _problem.TotalWeight);
 
-        MeanFit without = Fit((index, term) => term.Kind == TermKind.Smooth || (term.Kind == TermKind.Stretch && _centre.Stretches.Has(term)) ? Start(index, term) : null);
+        VariancePoint smooths = Point((index, term) => term.Kind == TermKind.Smooth || (term.Kind == TermKind.Stretch && _centre.Stretches.Has(term))
+            ? start?[index] ?? Faint(index, term)
+            : null);
+        RemlFit without = Reml.Fit(smooths, response, 10 * Centre.DevianceTolerance);
         int parameters = _problem.Terms.Sum(term => term.IsRandomEffect ? term.Structure.Length : 0);
         if (parameters == 0)
             return without;
-        MeanFit with = Fit((index, term) => term.IsRandomEffect ? Start(index, term) : without.Reml.Penalty.Covariances[index]);
-        Trace.Log($"  delta gain {without.Reml.Deviance - with.Reml.Deviance:F1} of {6 * Math.Sqrt(parameters):F1}");
-        return without.Reml.Deviance - with.Reml.Deviance > Trace.Knob("KEEP", 6) * Math.Sqrt(parameters) ? with : without;
+        double threshold = Trace.Knob("KEEP", 6) * Math.Sqrt(parameters);
+        VariancePoint all = Point((index, term) => term.IsRandomEffect ? start?[index] ?? Faint(index, term) : without.Penalty.Covariances[index]);
+
+        // A rough fit is enough to turn most down, often at its first derivatives.
+        RemlFit with = Reml.Fit(all, response, threshold / 4);
+        if (without.Deviance - with.Deviance > threshold / 2)
+            with = Reml.Fit(with.Point, response, Math.Max(0.3, Centre.SettledSquare * with.Point.Edf));
+        Trace.Log($"  delta gain {without.Deviance - with.Deviance:F1} of {threshold:F1}");
+        return without.Deviance - with.Deviance > threshold ? with : without;
     }
 }

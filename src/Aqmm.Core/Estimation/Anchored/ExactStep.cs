@@ -55,7 +55,8 @@ internal sealed class ExactStep
             Narrow(centre, departure, tau);
         var step = new ExactStep(problem, departure.Residuals, share);
         (Effects change, bool found) = step.Solve(tau, Math.Min(step._reach, centre.Spread));
-        departure.Newton.Move(departure.Coefficients, change);
+        departure.Coefficients.Add(1, change);
+        problem.Passes.Residuals(departure.Residuals, change, departure.Residuals);
         return found;
     }
 
@@ -66,8 +67,10 @@ internal sealed class ExactStep
         double width = Math.Max(2 * problem.HalfWidthHolding(departure.Residuals, share), 1e-6 * centre.Spread), density = share / width;
 
         // The distance between this fit and the exact one, squared and summed over the rows, is about this anyway.
-        double tolerance = problem.FixedColumns.Length * share / (density * density) / 20;
-        departure.Newton.Minimise(SmoothedLoss.Centred(tau, width).Times(1 / density), Penalty.None(problem), null, departure.Coefficients, tolerance);
+        double tolerance = problem.FixedColumns.Length * share / (density * density) * Trace.Knob("NAR", 0.2);
+        SmoothedLoss loss = SmoothedLoss.Centred(tau, width).Times(1 / density);
+        var leastSquares = new ArrowFactor(problem, problem.Gram, Penalty.None(problem));
+        departure.Newton.Minimise(loss, leastSquares, null, departure.Coefficients, problem.Scores(departure.Residuals, loss), tolerance);
     }
 
     private (Effects Change, bool Found) Solve(double tau, double spread)

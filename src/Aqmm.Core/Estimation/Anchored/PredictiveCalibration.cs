@@ -27,7 +27,7 @@ internal sealed class PredictiveCalibration : IDisposable
         using RowVector leftOut = _problem.Store.Allocate();
         _problem.Passes.Terms(departure.Residuals, SmoothedLoss.Squares, LossTerm.Derivative, leftOut);
         _problem.Passes.Advance(leftOut, stretch, _centreLean);
-        VariancePoint point = departure.Working.Reml.Point;
+        VariancePoint point = departure.Working.Point;
         if (point.Factor.ClusterInverses is null)
         {
             double leverage = Math.Min(point.Edf / _problem.TotalWeight, MostLeverage);

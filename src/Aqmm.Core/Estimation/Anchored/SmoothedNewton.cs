@@ -4,61 +4,82 @@ using Aqmm.Solver;
 namespace Aqmm.Estimation.Anchored;
 
 /// <summary>
-/// Minimises the smoothed loss + tilt'w + w'Pw / 2 over the coefficients w, by Newton steps with a line search. The
-/// loss comes divided by its mean curvature. One instance serves one quantile, and keeps its residuals in step.
+/// Minimises the smoothed loss + tilt'w + w'Pw / 2 over the coefficients w, where the loss comes divided by its mean
+/// curvature. The first step uses the expected Hessian, which REML has factorised already. The others are Newton's or,
+/// where the shared block is too large to factorise at every step, conjugate gradients under that same factor.
+/// One instance serves one quantile, and keeps its residuals in step.
 /// </summary>
 internal sealed class SmoothedNewton(Problem problem, Stretches stretches, RowVector residuals) : IDisposable
 {
     // The band can be empty in a cluster or a factor level. This much of X'X keeps their steps finite.
     private const double Ridge = 1e-3;
-    private const int MaxSteps = 30, MaxSearches = 30;
+    private const int MaxSteps = 100, MaxSearches = 30;
+
+    // Conjugate gradients give way to Newton after this many steps.
+    private const int MostConjugateSteps = 20, LargeSharedBlock = 200;
 
     private readonly RowVector _direction = problem.Store.Allocate();
 
     /// <summary>Working space for a Gram pass, which others may use between calls.</summary>
     public GramBlocks Hessian { get; } = new(problem.Design);
 
-    /// <summary>Moves the coefficients and their residuals by a change.</summary>
-    public void Move(Effects coefficients, Effects change)
+    /// <summary>
+    /// Stops when the squared length of the next step, in the Hessian's metric, would be below the tolerance.
+    /// Returns whether it got there.
+    /// </summary>
+    /// <param name="loss">The loss.</param>
+    /// <param name="expected">X'X + P.</param>
+    /// <param name="tilt">The linear term, if any.</param>
+    /// <param name="coefficients">The start, and the result.</param>
+    /// <param name="scores">The loss's scores at the start. They are overwritten.</param>
+    /// <param name="tolerance">In the units of the objective.</param>
+    public bool Minimise(SmoothedLoss loss, ArrowFactor expected, Effects? tilt, Effects coefficients, Effects scores, double tolerance)
     {
-        coefficients.Add(1, change);
-        problem.Passes.Residuals(residuals, stretches.Collapse(change), residuals);
-    }
-
-    /// <summary>Stops when the squared length of a step, in the Hessian's metric, would be below the tolerance.</summary>
-    public void Minimise(SmoothedLoss loss, Penalty penalty, Effects? tilt, Effects coefficients, double tolerance)
-    {
-        var descent = new Effects(problem.Design);
-        ArrowFactor? factor = null;
+        Penalty penalty = expected.Penalty;
+        ArrowFactor factor = expected;
+        (Effects Solved, Effects Step, double Decrement)? last = null;
         for (int iteration = 0; iteration < MaxSteps; iteration++)
         {
             Effects pull = tilt is null ? penalty.Times(coefficients) : penalty.Times(coefficients).Add(1, tilt);
-            problem.Passes.Scores(residuals, loss, descent);
-            stretches.Extend(descent).Add(-1, pull);
+            if (iteration > 0)
+                problem.Passes.Scores(residuals, loss, scores);
+            Effects descent = stretches.Extend(scores).Add(-1, pull), solved = factor.Solve(descent), step = solved;
+            double decrement = problem.Dot(solved, descent);
+            Trace.Log($"    newton {iteration} dec/tol {decrement / tolerance:G3}");
+            if (!(decrement >= tolerance))
+                return decrement < tolerance;
+            if (last is var (lastSolved, lastStep, lastDecrement) && IsConjugate(expected, iteration, decrement / tolerance, decrement / lastDecrement))
+                step = solved.Clone().Add(Math.Max(decrement - problem.Dot(lastSolved, descent), 0) / lastDecrement, lastStep);
+            else if (iteration > 0)
+                step = (factor = Factorise(loss, penalty)).Solve(descent);
+            if (!(problem.Dot(step, descent) > 0))
+                step = solved;
+            last = factor == expected ? (solved, step, decrement) : null;
 
-            // The last Hessian is near enough to tell whether another is needed.
-            if (factor is not null && problem.Dot(factor.Solve(descent), descent) < tolerance)
-                return;
-            problem.Passes.Gram(residuals, loss, Hessian);
-            if (penalty.Active.Length > 0)
-                stretches.Extend(Hessian);
-            problem.Add(Hessian, Ridge, problem.Gram);
-            factor = new ArrowFactor(problem, Hessian, penalty);
-            Effects step = factor.Solve(descent);
-            double decrement = problem.Dot(step, descent);
-            if (!factor.IsPositiveDefinite || !(decrement > 1e-6 * tolerance))
-                return;
             problem.Passes.Residuals(null, stretches.Collapse(step), _direction);
-            double length = Search(loss, -decrement, problem.Dot(step, pull), problem.Dot(step, penalty.Times(step)));
-            Trace.Log($"    newton {iteration} dec/tol {decrement / tolerance:G3} len {length:G3}");
+            double length = Search(loss, -problem.Dot(step, descent), problem.Dot(step, pull), problem.Dot(step, penalty.Times(step)));
             coefficients.Add(length, step);
             problem.Passes.Advance(residuals, length, _direction);
-            if (decrement < tolerance)
-                return;
         }
+
+        return false;
     }
 
     public void Dispose() => _direction.Dispose();
+
+    // A Gram pass is not worth it either when one more step at the last one's rate would finish.
+    private static bool IsConjugate(ArrowFactor expected, int iteration, double excess, double rate) =>
+        (expected.Size > LargeSharedBlock && iteration < MostConjugateSteps) || excess * rate < 1;
+
+    private ArrowFactor Factorise(SmoothedLoss loss, Penalty penalty)
+    {
+        Trace.Log("      gram");
+        problem.Passes.Gram(residuals, loss, Hessian);
+        if (penalty.Active.Length > 0)
+            stretches.Extend(Hessian);
+        problem.Add(Hessian, Ridge, problem.Gram);
+        return new ArrowFactor(problem, Hessian, penalty);
+    }
 
     // The objective is convex along the step, so this looks for a zero of its slope: by Newton, inside a bracket.
     private double Search(SmoothedLoss loss, double startSlope, double linear, double quadratic)
@@ -68,8 +89,8 @@ internal sealed class SmoothedNewton(Problem problem, Stretches stretches, RowVe
         {
             LossSums sums = problem.Passes.Sums(residuals, loss, _direction, length);
             double slope = sums.Slope + linear + (length * quadratic), next = length - (slope / (sums.Curvature + quadratic));
-            if (Math.Abs(slope) <= -0.1 * startSlope)
-                return length;
+            if (Math.Abs(slope) <= -0.2 * startSlope)
+                return Math.Abs(next - length) < 0.25 * length ? next : length;
             if (slope < 0)
                 (low, lowSlope) = (length, slope);
             else
