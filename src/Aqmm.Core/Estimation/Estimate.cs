@@ -27,6 +27,9 @@ internal sealed record Estimate
 
     public double? LogLik { get; init; }
 
+    /// <summary>The last width of the band. Only the paper's method has it.</summary>
+    public double? Omega { get; init; }
+
     public double? PredictiveShift { get; init; }
 
     /// <summary>Where this fit's variances ended, for a bootstrap replicate to start from.</summary>

@@ -1,5 +1,6 @@
 using Aqmm.Design;
 using Aqmm.Estimation.Anchored;
+using Aqmm.Estimation.Paper;
 using Aqmm.Inference;
 using Aqmm.Solver;
 
@@ -22,6 +23,7 @@ internal sealed class Estimator(ModelDesign design, FitOptions options)
     {
         FitMethod.Mean => [FitMean(problem)],
         FitMethod.Anchored => FitAnchored(problem),
+        FitMethod.Paper => new PaperEstimator(design, options, Progress).Fit(problem, Starts?[0].WarmStart),
         _ => throw new AqmmException($"{options.Method} is not a method."),
     };
 

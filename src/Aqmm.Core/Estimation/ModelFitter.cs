@@ -57,6 +57,7 @@ internal static class ModelFitter
     /// <summary>Checks what can be checked before the data is read.</summary>
     public static void Validate(FitOptions options)
     {
+        options.Paper.Validate();
         if (!Enum.IsDefined(options.Covariance))
             throw new AqmmException($"{options.Covariance} is not a covariance structure.");
         if (options.Quantiles.Count is 0 or > MaxQuantiles)

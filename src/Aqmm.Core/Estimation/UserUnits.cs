@@ -26,6 +26,7 @@ internal sealed class UserUnits(Problem problem, ModelDesign design)
             Scale = estimate.Scale * design.ResponseScale,
             CheckLoss = estimate.Residuals.CheckLoss * design.ResponseScale,
             LogLik = estimate.LogLik - (isMean ? RestrictedJacobian() : problem.TotalWeight * Math.Log(design.ResponseScale)),
+            Omega = estimate.Omega * design.ResponseScale,
             PredictiveShift = estimate.PredictiveShift * design.ResponseScale,
             Coefficients = coefficients,
             Curves = [.. design.Columns.Curves.Select((_, curve) => new CurveState(CurveEdf(estimate, curve), CurveVariance(estimate, curve)))],

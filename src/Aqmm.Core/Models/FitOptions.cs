@@ -63,6 +63,9 @@ public sealed record FitOptions
     /// <summary>The estimator.</summary>
     public FitMethod Method { get; init; }
 
+    /// <summary>The settings of <see cref="FitMethod.Paper"/>. The other methods do not use them.</summary>
+    public PaperOptions Paper { get; init; } = new();
+
     /// <summary>The covariance of every random-effect term that is not written with <c>||</c>.</summary>
     public CovarianceStructure Covariance { get; init; }
 

@@ -78,6 +78,9 @@ internal sealed record FitState
 
     public double? LogLik { get; init; }
 
+    /// <summary>The last width of the band. Only the paper's method has it.</summary>
+    public double? Omega { get; init; }
+
     /// <summary>What predictive calibration adds to a level-1 prediction. Only the anchored method has it.</summary>
     public double? PredictiveShift { get; init; }
 

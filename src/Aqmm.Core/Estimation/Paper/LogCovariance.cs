@@ -1,0 +1,91 @@
+using Aqmm.Algebra;
+using Aqmm.Kernels;
+using Aqmm.Solver;
+
+namespace Aqmm.Estimation.Paper;
+
+/// <summary>
+/// A variance term's unrestricted parameters (the paper's xi, or log phi): the coordinates of the matrix logarithm of its
+/// covariance. Each of the four structures holds the exponentials of its own matrices, so this serves them all.
+/// </summary>
+internal sealed class LogCovariance
+{
+    // The likelihood can rise without end toward a variance of zero or infinity. The response's variance is one.
+    private const double Least = -20, Greatest = 16;
+
+    private readonly VarianceTerm _term;
+    private readonly Matrix _logarithm, _scatter;
+
+    public LogCovariance(Problem problem, int index, Effects mode)
+    {
+        (Index, _term, Levels) = (index, problem.Terms[index], problem.LevelCount(index));
+        (_logarithm, _scatter) = (new Matrix(_term.Size, _term.Size), new Matrix(_term.Size, _term.Size));
+        for (int level = 0; level < _term.Levels; level++)
+        {
+            for (int item = 0; item < _scatter.Values.Length; item++)
+            {
+                _scatter.Values[item] +=
+                    problem.LevelWeight(index, level) * _term.At(mode, level, item / _term.Size) * _term.At(mode, level, item % _term.Size);
+            }
+        }
+    }
+
+    public int Index { get; }
+
+    public int Count => _term.Structure.Length;
+
+    public double Levels { get; }
+
+    /// <summary>The covariance with its eigenvalues inside the range that the parameters can express.</summary>
+    public static Matrix Bounded(Matrix covariance) =>
+        covariance.MapEigenvalues((value, _) => Math.Clamp(value, Math.Exp(Least), Math.Exp(Greatest)));
+
+    /// <summary>Whether a variance has grown to millions of times the response's.</summary>
+    public static bool HasDiverged(Matrix? covariance) => covariance?.Trace() > Math.Exp(Greatest - 1);
+
+    public double[] ParametersOf(Matrix covariance)
+    {
+        Matrix logarithm = covariance.MapEigenvalues((value, _) => Math.Log(value));
+        return Array.ConvertAll(_term.Structure, direction => logarithm.Dot(direction) / direction.Dot(direction));
+    }
+
+    public Matrix Covariance(ReadOnlySpan<double> parameters) =>
+        Logarithm(parameters).MapEigenvalues((value, _) => Math.Exp(Math.Clamp(value, Least, Greatest)));
+
+    /// <summary>The term's parts of log |Psi| and of w' Psi^-1 w.</summary>
+    public (double LogDeterminant, double Penalty) Evaluate(ReadOnlySpan<double> parameters)
+    {
+        if (_term.Size == 1)
+            return Along(parameters[0], _scatter[0, 0]);
+        (double[] values, Matrix vectors) = Logarithm(parameters).Eigen();
+        double logDeterminant = 0, penalty = 0;
+        for (int k = 0; k < values.Length; k++)
+        {
+            double squares = 0;
+            for (int i = 0; i < values.Length; i++)
+            {
+                for (int j = 0; j < values.Length; j++)
+                    squares += vectors[i, k] * _scatter[i, j] * vectors[j, k];
+            }
+
+            (double ownDeterminant, double ownPenalty) = Along(values[k], Math.Max(squares, 0));
+            (logDeterminant, penalty) = (logDeterminant + ownDeterminant, penalty + ownPenalty);
+        }
+
+        return (logDeterminant, penalty);
+    }
+
+    private (double LogDeterminant, double Penalty) Along(double logVariance, double squares)
+    {
+        double bounded = Math.Clamp(logVariance, Least, Greatest);
+        return (Levels * bounded, squares * Math.Exp(-bounded));
+    }
+
+    private Matrix Logarithm(ReadOnlySpan<double> parameters)
+    {
+        Array.Clear(_logarithm.Values);
+        for (int k = 0; k < Count; k++)
+            _logarithm.Add(parameters[k], _term.Structure[k]);
+        return _logarithm;
+    }
+}

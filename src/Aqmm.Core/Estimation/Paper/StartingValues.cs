@@ -1,0 +1,40 @@
+using Aqmm.Algebra;
+using Aqmm.Kernels;
+using Aqmm.Solver;
+
+namespace Aqmm.Estimation.Paper;
+
+/// <summary>Steps 1(a) to 1(d), in the solver's units, where the response has a standard deviation of one.</summary>
+/// <param name="Coefficients">Beta and w.</param>
+/// <param name="Covariances">Sigma and each phi by variance term, and null for a stretch.</param>
+/// <param name="Sigma">The scale of the asymmetric Laplace distribution.</param>
+/// <param name="Omega">The width of the band.</param>
+/// <param name="Spread">The size of a residual, which is the unit of the optimiser's steps.</param>
+internal sealed record StartingValues(Effects Coefficients, Matrix?[] Covariances, double Sigma, double Omega, double Spread)
+{
+    /// <summary>Keeps the scales positive where the model fits every row exactly.</summary>
+    public const double LeastSpread = 1e-7;
+
+    public static StartingValues FromModel(MeanFit mean, double tau)
+    {
+        Problem problem = mean.Problem;
+        using RowVector residuals = problem.Residuals(problem.Response, mean.Coefficients);
+        double spread = Math.Max(Math.Sqrt(mean.Reml.ResidualVariance), LeastSpread);
+        double omega = Math.Max(problem.HalfWidthHolding(residuals, 1), spread) / (2 * Math.Min(tau, 1 - tau));
+
+        // In the band, h / sigma is then the Gaussian model's own criterion, so step 1(e) keeps that model's effects.
+        double sigma = spread * spread / omega;
+        return new(mean.Coefficients.Clone(), ForEachTerm(problem, mean.Reml.Covariance), sigma, omega, spread);
+    }
+
+    public static StartingValues Naive(Problem problem)
+    {
+        Effects leastSquares = MeanFit.FixedPartOf(problem, problem.Scores(problem.Response, SmoothedLoss.Squares));
+        using RowVector residuals = problem.Residuals(problem.Response, leastSquares);
+        double sigma = Math.Max(2 * ResidualSummary.Of(problem, residuals, 0.5).CheckLoss, LeastSpread);
+        return new(leastSquares, ForEachTerm(problem, index => Matrix.Identity(problem.Terms[index].Size)), sigma, 0.5, sigma);
+    }
+
+    private static Matrix?[] ForEachTerm(Problem problem, Func<int, Matrix> covariance) =>
+        [.. problem.Terms.Select((term, index) => term.Kind == TermKind.Stretch ? null : LogCovariance.Bounded(covariance(index)))];
+}
