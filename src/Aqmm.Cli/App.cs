@@ -26,8 +26,8 @@ internal static class App
                 AqmmException => failure.Message,
                 IOException => $"Cannot write the results: {failure.Message}",
                 OutOfMemoryException => "There is not enough memory for this job.",
-                _ when Environment.GetEnvironmentVariable("AQMM_TRACE") == "1" => failure.ToString(),
-                _ => $"{failure.Message} This is a fault in Aqmm ({failure.GetType().Name}); AQMM_TRACE=1 shows where.",
+                _ when Environment.GetEnvironmentVariable("AQMM_DEBUG") == "1" => failure.ToString(),
+                _ => $"{failure.Message} This is a fault in Aqmm ({failure.GetType().Name}); AQMM_DEBUG=1 shows where.",
             });
             return failure is AqmmException ? ExitCode.BadInput : ExitCode.Failure;
         }
@@ -43,6 +43,7 @@ internal static class App
             new PredictCommand(terminal, cancellationToken),
             new BootstrapCommand(terminal, cancellationToken),
             new SummaryCommand(terminal, cancellationToken),
+            new ReportCommand(terminal, cancellationToken),
             new SimulateCommand(terminal, cancellationToken),
             DevicesCommand.Create(),
         };

@@ -1,5 +1,7 @@
 using Aqmm.Cli.Input;
 using Aqmm.Cli.Output;
+using Aqmm.Cli.Report;
+using Aqmm.Estimation;
 using Aqmm.Formulas;
 using Aqmm.Models;
 
@@ -18,6 +20,7 @@ internal sealed class FitCommand : ToolCommand
         AddOption("--tau", "LIST", "The quantiles, such as 0.1,0.5,0.9. The default is 0.5.");
         AddOption("--out", "MODEL", "Save the model, for predict, summary, bootstrap and report.");
         AddFlag("--json", "Print the results as JSON.");
+        AddOption("--report", "PAGE.html", "Write a page of plots and tables.");
         AddOption("--method", "anchored|paper|mean", "The estimator. The default is anchored.");
         AddOption("--covariance", "general|diagonal|identity|compound", "The random effects' covariance. R's names, such as pdDiag, work too.");
         AddOption("--weights", "COLUMN", "Row weights: a whole number means that many copies of the row.");
@@ -35,21 +38,33 @@ internal sealed class FitCommand : ToolCommand
     protected override int Run()
     {
         string data = Required("DATA");
-        string? saved = Text("--out");
+        string? saved = Text("--out"), page = Text("--report");
         Formula formula = Formula.Parse(Required("--formula"));
         FitOptions options = ReadOptions();
-        Destinations.Check([saved], data);
+        ModelFitter.Validate(options);
+        Destinations.Check([saved, page], data);
         QuantileModel model;
+        Table table;
         using (ProgressLine progress = Progress())
         {
             progress.Start("Reading the data");
-            Table table = _input.Read(Parsed, data, ColumnsOf(formula, options.Weights, options.ClusterWeights), keepText: false, Cores(), Cancellation);
+            table = _input.Read(Parsed, data, ColumnsOf(formula, options.Weights, options.ClusterWeights), keepText: false, Cores(), Cancellation);
             model = QuantileModel.Fit(formula.Text, table, options, progress, Cancellation);
             if (saved is not null)
                 ModelFile.Save(model.State, saved, Cancellation);
         }
 
-        return ResultPrinter.Print(model, Given("--json"), Terminal);
+        // The results come first, so that a failure of the report cannot lose them.
+        int status = ResultPrinter.Print(model, Given("--json"), Terminal);
+        if (page is null)
+            return status;
+        using (ProgressLine progress = Progress())
+        {
+            progress.Start("Drawing the report");
+            Page.Save(page, new ObservedData(model, table, Threads(), Cancellation), [], Terminal, Cancellation);
+        }
+
+        return status;
     }
 
     private FitOptions ReadOptions()

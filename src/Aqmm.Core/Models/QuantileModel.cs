@@ -75,7 +75,7 @@ public sealed partial class QuantileModel
     public Predictions Predict(Table data, PredictOptions? options = null, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(data);
-        return Predictor.Predict(this, data, options ?? new(), cancellationToken);
+        return Predictor.Predict(this, data, null, options ?? new(), cancellationToken);
     }
 
     /// <summary>Writes the model, whole or not at all. The file holds clusters' labels and effects, but no rows of data.</summary>

@@ -21,6 +21,21 @@ internal sealed class ColumnChunk : IDisposable
         }
     }
 
+    /// <summary>One curve's columns alone, at these arguments and where its <c>by</c> is one.</summary>
+    public ColumnChunk(ModelColumns columns, Curve curve, double[] arguments)
+    {
+        (_columns, _rows) = (new double[columns.Width][], arguments.Length);
+        foreach (int column in curve.Columns)
+            _columns[column] = ArrayPool<double>.Shared.Rent(_rows);
+        Splines.SmoothBasis basis = columns.Bases[curve.Smooth];
+        basis.Penalised.Evaluate(arguments, _columns[curve.PenalisedStart..(curve.PenalisedStart + curve.PenalisedCount)], 0);
+        foreach (int column in curve.FixedColumns)
+        {
+            for (int i = 0; i < _rows; i++)
+                _columns[column][i] = column == curve.LinearColumn ? arguments[i] - basis.Mean : 1;
+        }
+    }
+
     /// <summary>x'b over these columns, for each row.</summary>
     public void Values(FitState fit, ReadOnlySpan<int> columns, Span<double> values)
     {

@@ -11,7 +11,7 @@ internal sealed class NewRows
     private readonly Table _table;
     private readonly List<string> _notes;
 
-    public NewRows(QuantileModel model, Table table, int level, List<string> notes)
+    public NewRows(QuantileModel model, Table table, int[] rows, int level, List<string> notes)
     {
         (_model, _table, _notes) = (model, table, notes);
         RandomTerm[] terms = model.Columns.Formula.Random;
@@ -20,7 +20,7 @@ internal sealed class NewRows
         foreach (Variable variable in variables)
             RequireSameUnits(model, table, variable);
         Frame = new ModelFrame(table, variables, model.State.Levels);
-        Rows = Complete(variables);
+        Rows = Complete(rows, variables);
         Frame.RequireUsable(Rows);
         NoteExtrapolation();
         Clusters = new int[]?[terms.Length];
@@ -58,9 +58,9 @@ internal sealed class NewRows
     // Two columns that could be meant are an error, not an absence.
     private bool Has(string name) => Names.Matches([.. _table.ColumnNames], name).Count > 0;
 
-    private int[] Complete(Variable[] variables)
+    private int[] Complete(int[] rows, Variable[] variables)
     {
-        int[] rows = Partition.Sequence(_table.RowCount);
+        int all = rows.Length;
         var causes = new List<string>();
         foreach (Variable variable in variables)
         {
@@ -73,7 +73,7 @@ internal sealed class NewRows
         }
 
         if (causes.Count > 0)
-            Note($"No prediction for {Listing.Count(_table.RowCount - rows.Length, "row")} with missing values in {Listing.Of(causes)}.");
+            Note($"No prediction for {Listing.Count(all - rows.Length, "row")} with missing values in {Listing.Of(causes)}.");
         return rows;
     }
 

@@ -21,10 +21,10 @@ internal sealed class Predictor
     private readonly double[][] _values, _lower, _upper;
     private int _crossed, _uncalibrated;
 
-    private Predictor(QuantileModel model, Table table, PredictOptions options, List<string> notes)
+    private Predictor(QuantileModel model, Table table, int[] rows, PredictOptions options, List<string> notes)
     {
         (_model, _options, _fits) = (model, options, model.State.Fits);
-        _data = new NewRows(model, table, options.Level, notes);
+        _data = new NewRows(model, table, rows, options.Level, notes);
         _byTau = Partition.Sequence(_fits.Length);
         Array.Sort(Array.ConvertAll(_fits, fit => fit.Tau ?? 0), _byTau);
         _allColumns = Partition.Sequence(model.Columns.Width);
@@ -35,11 +35,12 @@ internal sealed class Predictor
         (_lower, _upper) = options.Interval is null ? ([], []) : (Blank(table.RowCount), Blank(table.RowCount));
     }
 
-    public static Predictions Predict(QuantileModel model, Table table, PredictOptions options, CancellationToken cancellationToken)
+    /// <summary>Predicts these rows, or all if they are null. The others get NaN.</summary>
+    public static Predictions Predict(QuantileModel model, Table table, int[]? rows, PredictOptions options, CancellationToken cancellationToken)
     {
         Check(model, options);
         var notes = new List<string>();
-        var predictor = new Predictor(model, table, options, notes);
+        var predictor = new Predictor(model, table, rows ?? Partition.Sequence(table.RowCount), options, notes);
         Coded<double>? response = options.Centile ? ResponseOf(model, table, predictor._data.Rows) : null;
         using var workers = new Workers(Math.Min(options.Threads ?? int.MaxValue, Environment.ProcessorCount), cancellationToken);
         workers.For((predictor._data.Rows.Length + ChunkRows - 1) / ChunkRows, predictor.Evaluate);
@@ -72,11 +73,11 @@ internal sealed class Predictor
             throw new AqmmException("Predictive calibration is for the next observation of a known cluster, so it needs level 1.");
     }
 
-    private static Coded<double> ResponseOf(QuantileModel model, Table table, int[] rows)
+    public static Coded<double> ResponseOf(QuantileModel model, Table table, int[] rows)
     {
         Variable response = model.Columns.Formula.Response;
         if (response.Columns.FirstOrDefault(name => !table.Has(name)) is { } absent)
-            throw new AqmmException($"A centile needs the response, but the data has no column {Names.Quote(absent)}.");
+            throw new AqmmException($"A centile or a report needs the response, but the data has no column {Names.Quote(absent)}.");
         NewRows.RequireSameUnits(model, table, response);
         var frame = new ModelFrame(table, [response], model.State.Levels);
         frame.RequireUsable(rows);

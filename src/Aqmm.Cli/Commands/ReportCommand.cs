@@ -1,0 +1,44 @@
+using Aqmm.Cli.Input;
+using Aqmm.Cli.Output;
+using Aqmm.Cli.Report;
+using Aqmm.Models;
+
+namespace Aqmm.Cli.Commands;
+
+/// <summary>aqmm report.</summary>
+internal sealed class ReportCommand : ToolCommand
+{
+    private readonly InputOptions _input = new();
+
+    public ReportCommand(Terminal terminal, CancellationToken cancellationToken)
+        : base("report", "Write one self-contained page of plots and tables.", terminal, cancellationToken)
+    {
+        AddModelArgument();
+        AddDataArgument();
+        AddOption("--out", "PAGE.html", "The page to write.", required: true);
+        AddRepeated("--cluster", "LABEL", "A cluster whose trajectory to draw, in place of a spread from low to high.");
+        AddThreadsAndQuiet();
+        _input.AddTo(this);
+    }
+
+    protected override int Run()
+    {
+        string saved = Required("MODEL"), data = Required("DATA"), page = Required("--out");
+        Destinations.Check([page], saved, data);
+        QuantileModel model = QuantileModel.Load(saved);
+        ObservedData observed;
+        using (ProgressLine progress = Progress())
+        {
+            progress.Start("Reading the data");
+            string[] columns = FitCommand.ColumnsOf(model.Columns.Formula, model.State.Weights, model.State.ClusterWeights);
+            Table table = _input.Read(Parsed, data, columns, keepText: false, Cores(), Cancellation);
+            progress.Start("Drawing the report");
+            observed = new ObservedData(model, table, Threads(), Cancellation);
+            Page.Save(page, observed, Texts("--cluster"), Terminal, Cancellation);
+        }
+
+        if (!observed.IsFittedData())
+            Terminal.Notes([Page.OtherData, .. observed.Table.Notes, .. observed.Notes]);
+        return ResultPrinter.Conclude(model, Terminal);
+    }
+}

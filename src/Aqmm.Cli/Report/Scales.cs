@@ -1,0 +1,127 @@
+using System.Globalization;
+using Aqmm.Data;
+using OxyPlot;
+using OxyPlot.Axes;
+
+namespace Aqmm.Cli.Report;
+
+/// <summary>Axes that read in the data's units: grouped digits, dates and clock times.</summary>
+internal static class Scales
+{
+    public const double FontSize = 12;
+
+    private static readonly double[] Hours = [1 / 60.0, 5 / 60.0, 0.25, 0.5, 1, 2, 3, 4, 6, 12];
+
+    /// <summary>A value as a caption gives it.</summary>
+    public static string Spell(double value, ColumnUnit unit) => unit switch
+    {
+        ColumnUnit.Date => Date(value, "yyyy-MM-dd"),
+        ColumnUnit.TimeOfDay => Clock(value),
+        _ => Math.Abs(value) is >= 1e4 and < 1e13 ? Output.Figures.Format(value, "N0") : Output.Figures.Format(value, "G4"),
+    };
+
+    /// <summary>About how wide a label is, in pixels.</summary>
+    public static double Width(string label) => 0.56 * FontSize * label.Sum(c => c < 0x1100 ? 1 : 1.8);
+
+    /// <summary>The range of some values, with a little room at each end.</summary>
+    public static (double Low, double High) Range(IEnumerable<double> values, double room)
+    {
+        double[] finite = [.. values.Where(double.IsFinite).DefaultIfEmpty()];
+        double low = finite.Min(), high = finite.Max(), size = Math.Max(Math.Abs(low), Math.Abs(high));
+        double margin = high - low > 1e-11 * size ? room * (high - low) : size > 0 ? 0.1 * size : 1;
+        return (low - margin, high + margin);
+    }
+
+    public static Axis Numeric(AxisPosition position, (double Low, double High) range, ColumnUnit unit, double length)
+    {
+        double span = range.High - range.Low, size = Math.Max(Math.Abs(range.Low), Math.Abs(range.High));
+        double labelRoom = position == AxisPosition.Left ? 30 : Math.Max(40, 14 + Width(Tick(size, RoundStep(span / 5), size, unit)));
+        double least = span * labelRoom / length, step = RoundStep(Math.Max(least, span / 9));
+        if (unit == ColumnUnit.TimeOfDay && least < Hours[^1])
+            step = Array.Find(Hours, hours => hours >= Math.Max(least, Math.Min(span / 9, 12)));
+        Axis axis = unit == ColumnUnit.Date && size < 700_000 ? new DateAxis(least) : new LinearAxis { LabelFormatter = value => Tick(value, step, size, unit) };
+        (axis.Minimum, axis.Maximum, axis.MajorStep, axis.MinorStep) = (range.Low, range.High, step, step);
+        return Styled(axis, position);
+    }
+
+    public static Axis Categories(string[] labels, double length, out double depth)
+    {
+        // A word joiner keeps OxyPlot from reading _{ and ^{ in a label as mathematics.
+        string[] shown = Array.ConvertAll(labels, label => Shorten(label, 18).Replace("{", "\u2060{", StringComparison.Ordinal));
+        double widest = shown.Max(Width);
+        bool slanted = widest > (length / labels.Length) - 2;
+        depth = slanted ? 20 + (0.7 * widest) : 24;
+        var axis = new LinearAxis { Minimum = -0.5, Maximum = labels.Length - 0.5, MajorStep = 1, MinorStep = 1, Angle = slanted ? -40 : 0 };
+        axis.LabelFormatter = value => shown.ElementAtOrDefault((int)Math.Round(value)) ?? "";
+        return Styled(axis, AxisPosition.Bottom);
+    }
+
+    /// <summary>Users' text made fit for XML, and cut to a length.</summary>
+    public static string Shorten(string text, int most)
+    {
+        string[] letters = [.. Terminal.Plain(text).EnumerateRunes().Select(rune => rune.Value is 0xFFFE or 0xFFFF ? "\uFFFD" : rune.ToString())];
+
+        // The end stays, since it is where the names of a factor's coefficients differ.
+        return string.Concat(letters.Length <= most ? letters : [.. letters[..(most / 2)], "…", .. letters[^((most - 1) / 2)..]]);
+    }
+
+    private static Axis Styled(Axis axis, AxisPosition position)
+    {
+        (axis.Position, axis.MinorTickSize, axis.MajorTickSize, axis.AxisTickToLabelDistance) = (position, 0, 4, 3);
+        (axis.AxislineStyle, axis.AxislineColor, axis.TicklineColor) = (LineStyle.Solid, OxyColor.FromRgb(80, 80, 80), OxyColor.FromRgb(80, 80, 80));
+        return axis;
+    }
+
+    private static double RoundStep(double least)
+    {
+        double power = Math.Pow(10, Math.Floor(Math.Log10(least)));
+        return power * (least / power) switch { <= 1 => 1, <= 2 => 2, <= 5 => 5, _ => 10 };
+    }
+
+    private static string Tick(double value, double step, double size, ColumnUnit unit)
+    {
+        if (unit != ColumnUnit.None)
+            return Spell(value, unit);
+        int decimals = -(int)Math.Floor(Math.Log10(step) + 1e-9);
+        string format = size is > 1e-4 and < 1e8 ? (size >= 1e4 ? "N" : "F") + Math.Max(decimals, 0) : "0.###########e0";
+        return Math.Abs(value) < 1e-6 * step ? "0" : Output.Figures.Format(value, format).Replace('-', '−');
+    }
+
+    private static string Clock(double hours) =>
+        string.Create(CultureInfo.InvariantCulture, $"{Math.Floor(Math.Round(hours * 60) / 60)}:{Math.Abs(Math.Round(hours * 60)) % 60:00}");
+
+    private static string Date(double days, string format) =>
+        DateTime.UnixEpoch.AddDays(Math.Clamp(days, -719_162, 2_932_896)).AddMilliseconds(1).ToString(format, CultureInfo.InvariantCulture);
+
+    /// <summary>Days since 1970, ticked at the starts of years, months, days or hours. OxyPlot's own date axis counts from 1900.</summary>
+    private sealed class DateAxis : LinearAxis
+    {
+        private readonly double _least;
+
+        public DateAxis(double least)
+        {
+            _least = least;
+            LabelFormatter = days => Date(days, least switch { > 183 => "yyyy", > 14 => "MMM yyyy", > 0.5 => "d MMM yyyy", _ => "d MMM HH:mm" });
+        }
+
+        public override void GetTickValues(out IList<double> majorLabelValues, out IList<double> majorTickValues, out IList<double> minorTickValues)
+        {
+            var ticks = new List<double>();
+            if (_least > 14)
+            {
+                int months = _least > 183 ? 12 * (int)Math.Ceiling(RoundStep(_least / 365)) : Array.Find([1, 2, 3, 4, 6], count => count * 30.5 >= _least);
+                for (int month = (12 + months - 1) / months * months; month < 12 * 4000; month += months)
+                    ticks.Add((new DateTime(month / 12, 1 + (month % 12), 1) - DateTime.UnixEpoch).TotalDays);
+            }
+            else
+            {
+                double step = _least > 0.5 ? Array.Find([1, 2, 7, 14], days => days >= _least) : Array.Find(Hours, hours => hours >= 24 * _least) / 24;
+                for (double count = Math.Ceiling(ActualMinimum / step); count * step <= ActualMaximum; count++)
+                    ticks.Add(count * step);
+            }
+
+            majorLabelValues = majorTickValues = ticks.FindAll(tick => tick >= ActualMinimum && tick <= ActualMaximum);
+            minorTickValues = [];
+        }
+    }
+}
