@@ -1,4 +1,5 @@
 using System.Globalization;
+using System.Text;
 using Aqmm.Data;
 using Aqmm.Kernels;
 using nietras.SeparatedValues;
@@ -8,7 +9,7 @@ namespace Aqmm.Cli.Output;
 /// <summary>A table on its way to CSV, with commas and decimal points, in which no cell is a formula to a spreadsheet.</summary>
 internal sealed class CsvOutput(int rowCount)
 {
-    private const int ChunkRows = 2048, ChunksInMemory = 16;
+    private const int ChunkRows = 512, ChunksInMemory = 32;
 
     private readonly List<OutputColumn> _columns = [];
     private readonly List<string> _notes = [];
@@ -63,21 +64,22 @@ internal sealed class CsvOutput(int rowCount)
 
     private void Write(TextWriter writer, bool screen, Workers workers)
     {
-        writer.Write(Format(-1, 0, screen));
-        var chunks = new string[ChunksInMemory];
+        StringBuilder[] chunks = Array.ConvertAll(new int[ChunksInMemory], _ => new StringBuilder());
+        Format(-1, 0, screen, chunks[0]);
+        writer.Write(chunks[0]);
         for (int start = 0; start < rowCount; start += ChunkRows * ChunksInMemory)
         {
             int count = Math.Min(ChunksInMemory, (rowCount - start + ChunkRows - 1) / ChunkRows);
-            workers.For(count, i => chunks[i] = Format(start + (i * ChunkRows), Math.Min(rowCount, start + ((i + 1) * ChunkRows)), screen));
-            foreach (string chunk in chunks.AsSpan(0, count))
+            workers.For(count, i => Format(start + (i * ChunkRows), Math.Min(rowCount, start + ((i + 1) * ChunkRows)), screen, chunks[i]));
+            foreach (StringBuilder chunk in chunks.AsSpan(0, count))
                 writer.Write(chunk);
         }
     }
 
     /// <summary>Row -1 is the header.</summary>
-    private string Format(int start, int end, bool screen)
+    private void Format(int start, int end, bool screen, StringBuilder chunk)
     {
-        using var text = new StringWriter(CultureInfo.InvariantCulture) { NewLine = "\n" };
+        using var text = new StringWriter(chunk.Clear(), CultureInfo.InvariantCulture) { NewLine = "\n" };
         using SepWriter csv = Sep.New(',').Writer(options => options with { WriteHeader = false, Escape = true }).To(text);
         Span<char> digits = stackalloc char[32];
         for (int row = start; row < end; row++)
@@ -92,8 +94,5 @@ internal sealed class CsvOutput(int rowCount)
                     line[i].Set(screen ? Terminal.Plain(column.Cell(row)) : column.Cell(row));
             }
         }
-
-        csv.Flush();
-        return text.ToString();
     }
 }

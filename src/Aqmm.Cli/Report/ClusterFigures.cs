@@ -55,7 +55,7 @@ internal sealed class ClusterFigures(ObservedData data, Pen[] pens)
             return panel with { Title = $"{grouping.Name} {LabelOf(grouping.Keys[cluster])}{(facet is null ? "" : $", {facet.Label(level)}")}" };
         }))];
         bool moved = data.Covariates.Concat(data.GroupColumns).Any(other => other != focus && other != facet && clusters.Select(RowsOf).Any(other.VariesIn));
-        string caption = $"Level-1 predictions for {(chosen.Length > 0 ? "the chosen clusters" : "clusters from low to high")}, over their own rows"
+        string caption = $"Level-1 predictions for {(chosen.Length > 0 ? "the chosen clusters" : "clusters whose effects run from low to high")}, over their own rows"
             + (clusters.Any(cluster => RowsOf(cluster).Length > most) ? $" (at most {most} a panel)." : ".")
             + (focus is not null && moved ? " Other covariates are held at what is typical of the cluster, and the points are moved to match." : "");
         return CurveFigures.OfResponse(data, $"Clusters of {grouping.Name}", caption, focus?.Name ?? "Rows, in order of the fitted value", panels);

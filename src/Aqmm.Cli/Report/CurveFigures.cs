@@ -21,14 +21,13 @@ internal sealed class CurveFigures(ObservedData data, Pen[] pens)
     /// <summary>The factor whose levels get a panel each: one that changes the curve's shape if possible.</summary>
     public static Covariate? FacetOf(ObservedData data, Covariate focus)
     {
-        Formula formula = data.Model.Columns.Formula;
         IEnumerable<Variable> partners = data.Model.Columns.Groups
             .Where(group => group.Variables.Any(variable => variable.Columns.Contains(focus.Name)))
             .OrderBy(group => group.Smooth is null)
             .SelectMany(group => group.Variables);
         Covariate[] factors = Array.FindAll(data.Shared, covariate => !covariate.IsContinuous);
         return partners.Select(partner => Array.Find(factors, factor => partner.Columns.Contains(factor.Name))).FirstOrDefault(factor => factor is not null)
-            ?? (factors is [var only] && formula.Fixed.Variables.Any(variable => variable.Columns.Contains(only.Name)) ? only : null);
+            ?? (factors is [var only] && only.Categories(data.Rows, 4).Length < 4 ? only : null);
     }
 
     public IEnumerable<Func<Figure>> Curves()
@@ -52,28 +51,47 @@ internal sealed class CurveFigures(ObservedData data, Pen[] pens)
         Covariate? facet = focus is { IsContinuous: true } ? FacetOf(data, focus) : null;
         Dictionary<Covariate, double> held = Profile.Typical(data.Shared.Where(covariate => covariate != facet), data.Rows, focus);
         double[] levels = facet?.Categories(data.Rows, MostFacets) ?? [0];
-        int drawn = 0;
+        var settings = new List<Dictionary<Covariate, double>>();
         Panel[] panels = Array.ConvertAll(levels, level =>
         {
             int[] rows = facet is null ? data.Rows : Array.FindAll(data.Rows, row => facet[row] == level);
-            var profile = new Profile(data, focus, facet is null ? held : new(held) { [facet] = level });
+
+            // Over observed points, a curve belongs at its own panel's medians.
+            var setting = new Dictionary<Covariate, double>(held);
+            foreach ((Covariate covariate, double median) in Profile.Typical(held.Keys.Where(other => other.IsContinuous && !adjusted), rows, focus))
+                setting[covariate] = median;
+            settings.Add(setting);
+            var profile = new Profile(data, focus, facet is null ? setting : new(setting) { [facet] = level });
             Panel panel = focus is { IsContinuous: true }
                 ? OverNumbers(profile, focus, rows, ObservedData.Sample(rows, MostPoints / levels.Length), adjusted)
                 : OverCategories(profile, focus, adjusted);
-            drawn += panel.Points.Length;
             return panel with { Title = facet is null ? "" : $"{facet.Name} = {facet.Label(level)}" };
         });
+        string title = data.Model.Columns.Formula.Response.Name + (focus is null ? "" : $" by {focus.Name}") + (adjusted ? ", adjusted" : "");
+        string caption = Describe(settings, panels, adjusted)
+            + (facet?.Categories(data.Rows, MostFacets + 1).Length > MostFacets ? $" Only the {MostFacets} commonest levels of {facet.Name} are shown." : "")
+            + (focus is { IsContinuous: false } && focus.Categories(data.Rows, MostCategories + 1).Length > MostCategories
+                ? $" Only the {MostCategories} commonest levels are shown." : "");
+        return OfResponse(data, title, caption, focus?.Name, panels) with { MostAcross = panels.Length == 4 ? 2 : 3 };
+    }
+
+    private string Describe(List<Dictionary<Covariate, double>> settings, Panel[] panels, bool adjusted)
+    {
+        string Held(Covariate covariate)
+        {
+            string[] values = [.. settings.Select(setting => Spell(covariate, setting[covariate]))];
+            return $"{covariate.Name} = {(values.Distinct().Count() == 1 ? values[0] : $"{string.Join(" / ", values)} by panel")}";
+        }
+
+        int drawn = panels.Sum(panel => panel.Points.Length);
         string what = data.Model.Method == FitMethod.Mean ? "Fitted mean" : "Fitted quantiles", response = data.Model.Columns.Formula.Response.Name;
-        string caption = $"{what} of {response}{(data.Groupings.Length > 0 ? " for the typical cluster (level 0)" : "")}"
-            + (held.Count > 0 ? $", at {string.Join(", ", held.Select(pair => $"{pair.Key.Name} = {Spell(pair.Key, pair.Value)}"))}" : "")
+        return $"{what} of {response}{(data.Groupings.Length > 0 ? " for the typical cluster (level 0)" : "")}"
+            + (settings[0].Count > 0 ? $", at {string.Join(", ", settings[0].Keys.Select(Held))}" : "")
             + (panels[0].Traces.Any(trace => trace.Lower is not null) ? ", with pointwise 95% confidence intervals. " : ". ")
             + $"Points are {(drawn < data.Rows.Length ? $"a sample of {Listing.Count(drawn, "row")}" : "the rows")}, "
             + (adjusted ? "each moved by the model to this same setting, keeping its place relative to the fit."
-                : data.Groupings.Length > 0 ? "as observed. They also vary between clusters, so they spread wider than these quantiles."
-                : "as observed.")
-            + (facet?.Categories(data.Rows, MostFacets + 1).Length > MostFacets ? $" Only the {MostFacets} commonest levels of {facet.Name} are shown." : "");
-        string title = response + (focus is null ? "" : $" by {focus.Name}") + (adjusted ? ", adjusted" : "");
-        return OfResponse(data, title, caption, focus?.Name, panels) with { MostAcross = panels.Length == 4 ? 2 : 3 };
+                : data.Groupings.Length > 0 ? "as observed. They also vary between clusters, so they may spread wider than these quantiles."
+                : "as observed.");
     }
 
     private static string Spell(Covariate covariate, double value) => covariate.IsContinuous ? Scales.Spell(value, covariate.Unit) : covariate.Label(value);

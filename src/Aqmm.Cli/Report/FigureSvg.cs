@@ -27,8 +27,8 @@ internal sealed partial class FigureSvg
         (_figure, _id) = (figure, id);
         int count = figure.Panels.Length, down = (count + figure.MostAcross - 1) / figure.MostAcross;
         int across = figure.MostAcross == 4 && count > 4 ? 4 : (count + down - 1) / down;
-        double width = across == 1 && figure.Panels[0].Axis.Labels is not { Length: > 12 } ? 640 : FullWidth;
-        double panelWidth = (width - AxisTitleRoom) / across, plotHeight = across switch { 1 => 300, 2 => 290, 3 => 185, _ => 150 };
+        double width = across > 1 || figure.Panels[0].Axis.Labels?.Length > 12 ? FullWidth : 640;
+        double panelWidth = (width - AxisTitleRoom) / across, plotHeight = across switch { > 3 => 150, 3 => 185, _ => down > 1 ? 220 : 290 };
         double top = Legend(width), height = top;
         foreach (Panel[] row in figure.Panels.Chunk(across))
             height += DrawRow(row, height, panelWidth, plotHeight);

@@ -81,7 +81,8 @@ internal static class PanelPlot
             return;
         }
 
-        var band = new AreaSeries { Color = OxyColors.Undefined, LineStyle = LineStyle.None, Fill = OxyColor.FromAColor(trace.Pen.Style == Pen.Centre ? (byte)36 : (byte)50, colour) };
+        OxyColor fill = OxyColor.FromAColor(trace.Pen.Style == Pen.Centre ? (byte)26 : (byte)38, colour);
+        var band = new AreaSeries { Color = OxyColors.Undefined, LineStyle = LineStyle.None, Fill = fill };
         band.Points.AddRange(Zip(trace.X, lower));
         band.Points2.AddRange(Zip(trace.X, upper));
         plot.Series.Add(band);

@@ -35,8 +35,8 @@ internal static class Scales
     public static Axis Numeric(AxisPosition position, (double Low, double High) range, ColumnUnit unit, double length)
     {
         double span = range.High - range.Low, size = Math.Max(Math.Abs(range.Low), Math.Abs(range.High));
-        double labelRoom = position == AxisPosition.Left ? 30 : Math.Max(40, 14 + Width(Tick(size, RoundStep(span / 5), size, unit)));
-        double least = span * labelRoom / length, step = RoundStep(Math.Max(least, span / 9));
+        double labelRoom = position == AxisPosition.Left ? 22 : Math.Max(26, 8 + Width(Tick(size, RoundStep(span / 5), size, unit)));
+        double least = span * labelRoom / length, step = RoundStep(Math.Max(least, span / 8.5));
         if (unit == ColumnUnit.TimeOfDay && least < Hours[^1])
             step = Array.Find(Hours, hours => hours >= Math.Max(least, Math.Min(span / 9, 12)));
         Axis axis = unit == ColumnUnit.Date && size < 700_000 ? new DateAxis(least) : new LinearAxis { LabelFormatter = value => Tick(value, step, size, unit) };
