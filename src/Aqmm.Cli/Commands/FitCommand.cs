@@ -10,6 +10,9 @@ namespace Aqmm.Cli.Commands;
 /// <summary>aqmm fit.</summary>
 internal sealed class FitCommand : ToolCommand
 {
+    private static readonly string[] PaperOnly =
+        ["--start", "--optimizer", "--hessian", "--omega", "--omega-factor", "--tolerance", "--max-iterations"];
+
     private readonly InputOptions _input = new();
 
     public FitCommand(Terminal terminal, CancellationToken cancellationToken)
@@ -28,6 +31,13 @@ internal sealed class FitCommand : ToolCommand
         AddRepeated("--reference", "FACTOR=LEVEL", "A factor's reference level, such as sex=male.");
         AddOption("--device", "auto|cpu|cuda|opencl|emulator", "Where to run. The default is auto.");
         AddThreadsAndQuiet();
+        AddOption("--start", "model|naive", "For paper: the starting values. The default is model.");
+        AddOption("--optimizer", "nelder-mead|bfgs", "For paper: the optimiser. The default is nelder-mead.");
+        AddOption("--hessian", "held|updated", "For paper: the Hessian in the loop on omega. The default is held.");
+        AddOption("--omega", "X", "For paper: the first omega, in the response's units. By default the start chooses it.");
+        AddOption("--omega-factor", "X", "For paper: what each iteration multiplies omega by. The default is 0.5.");
+        AddOption("--tolerance", "X", "For paper: the relative change in the log-likelihood to stop at. The default is 1e-5.");
+        AddOption("--max-iterations", "N", "For paper: the most values of omega to try. The default is 500.");
         _input.AddTo(this);
     }
 
@@ -72,10 +82,13 @@ internal sealed class FitCommand : ToolCommand
         var method = (FitMethod)Choice("--method", "anchored", "paper", "mean");
         if (method == FitMethod.Mean && Given("--tau"))
             throw new AqmmException("--method mean fits the mean, so it takes no --tau.");
+        if (method != FitMethod.Paper && Array.Find(PaperOnly, Given) is { } option)
+            throw new AqmmException($"{option} is for --method paper.");
         return new FitOptions
         {
             Quantiles = Array.ConvertAll((Text("--tau") ?? "0.5").Split(','), tau => ToNumber("--tau", tau)),
             Method = method,
+            Paper = ReadPaperOptions(new PaperOptions()),
             Covariance = (CovarianceStructure)(Choice(
                 "--covariance", "general", "diagonal", "identity", "compound", "pdSymm", "pdDiag", "pdIdent", "pdCompSymm") % 4),
             Weights = Text("--weights"),
@@ -85,6 +98,17 @@ internal sealed class FitCommand : ToolCommand
             Threads = Threads(),
         };
     }
+
+    private PaperOptions ReadPaperOptions(PaperOptions defaults) => new()
+    {
+        Start = (PaperStart)Choice("--start", "model", "naive"),
+        Optimizer = (PaperOptimizer)Choice("--optimizer", "nelder-mead", "bfgs"),
+        Hessian = (PaperHessian)Choice("--hessian", "held", "updated"),
+        Omega = Number("--omega"),
+        OmegaFactor = Number("--omega-factor") ?? defaults.OmegaFactor,
+        Tolerance = Number("--tolerance") ?? defaults.Tolerance,
+        MaxIterations = Integer("--max-iterations", least: 1) ?? defaults.MaxIterations,
+    };
 
     private Dictionary<string, string> ReadReferences()
     {

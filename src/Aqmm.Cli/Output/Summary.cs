@@ -147,11 +147,13 @@ internal sealed class Summary(QuantileModel model)
     {
         yield return Row("Negative residuals (PNR)", fit => Figures.Fixed(fit.Pnr, 3));
         if (model.Method != FitMethod.Anchored)
-            yield return NumberRow(model.Method == FitMethod.Mean ? "Residual SD" : "Scale", fit => fit.Scale);
+            yield return NumberRow(model.Method == FitMethod.Mean ? "Residual SD" : "Scale (sigma)", fit => fit.Scale);
         if (model.Method != FitMethod.Mean)
             yield return NumberRow("Check loss", fit => fit.CheckLoss);
         if (Array.Exists(_fits, fit => fit.LogLik is not null))
             yield return Row("Log-likelihood", fit => Figures.Fixed(fit.LogLik, 2));
+        if (model.Method == FitMethod.Paper)
+            yield return Row("Final omega", fit => Figures.Format(fit.Omega, "0.0e0"));
         if (_fits[0].State.Bootstrap is not null)
             yield return Row("Failed replicates", fit => Figures.Fixed(fit.State.Bootstrap is { } run ? run.Aliased + run.NotConverged + run.BrokeDown : null, 0));
         yield return Row("Iterations", fit => Figures.Fixed(fit.State.Iterations, 0));

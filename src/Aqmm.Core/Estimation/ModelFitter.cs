@@ -33,6 +33,7 @@ internal static class ModelFitter
                 Formula = formula.Text,
                 Method = options.Method,
                 Covariance = options.Covariance,
+                Paper = options.Method == FitMethod.Paper ? options.Paper : null,
                 Weights = options.Weights,
                 ClusterWeights = options.ClusterWeights,
                 Device = session.Store.Device,

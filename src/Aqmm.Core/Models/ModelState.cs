@@ -14,6 +14,9 @@ internal sealed record ModelState
 
     public required CovarianceStructure Covariance { get; init; }
 
+    /// <summary>The settings of the paper's method, which a refit needs. Null for the other methods.</summary>
+    public PaperOptions? Paper { get; init; }
+
     public string? Weights { get; init; }
 
     public string? ClusterWeights { get; init; }

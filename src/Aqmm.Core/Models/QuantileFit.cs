@@ -38,6 +38,12 @@ public sealed class QuantileFit
     /// <summary>The log-likelihood, for the methods that have one.</summary>
     public double? LogLik => State.LogLik;
 
+    /// <summary>The last width of the smoothing band, for <see cref="FitMethod.Paper"/>. Otherwise it is null.</summary>
+    public double? Omega => State.Omega;
+
+    /// <summary>The estimator's outer iterations. For <see cref="FitMethod.Paper"/> there is one for each omega.</summary>
+    public int Iterations => State.Iterations;
+
     /// <summary>Why there are no standard errors, or null if there are.</summary>
     public string? NoErrorsReason => State.Uncertainty is null ? State.NoErrorsReason ?? "They were not computed." : null;
 

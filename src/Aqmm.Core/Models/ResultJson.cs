@@ -48,6 +48,8 @@ internal static class ResultJson
         Number(json, "checkLoss", fit.CheckLoss);
         if (fit.LogLik is not null)
             Number(json, "logLik", fit.LogLik);
+        if (fit.Omega is not null)
+            Number(json, "omega", fit.Omega);
         json.WriteString("errors", fit.State.Uncertainty is { } errors ? JsonNamingPolicy.CamelCase.ConvertName(errors.Source.ToString()) : null);
         Number(json, "errorDf", fit.State.Uncertainty?.DegreesOfFreedom);
         json.WriteString("noErrorsReason", fit.NoErrorsReason);

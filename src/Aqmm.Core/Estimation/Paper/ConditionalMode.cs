@@ -49,9 +49,9 @@ internal sealed class ConditionalMode(LaplaceTerms terms, Penalty penalty, Effec
             if (!hessian.IsPositiveDefinite)
                 return false;
             Effects step = hessian.Solve(descent);
+            Step(step, omega);
             if (_problem.Dot(step, descent) <= tolerance * _problem.TotalWeight)
                 return true;
-            Step(step, omega);
         }
 
         return false;

@@ -11,7 +11,10 @@ namespace Aqmm.Estimation.Paper;
 internal sealed class LogCovariance
 {
     // The likelihood can rise without end toward a variance of zero or infinity. The response's variance is one.
-    private const double Least = -20, Greatest = 16;
+    private const double Least = -20, Greatest = 20;
+
+    // A matrix whose eigenvalues lie further apart than this cannot be inverted.
+    private const double LeastRatio = 1e-12;
 
     private readonly VarianceTerm _term;
     private readonly Matrix _logarithm, _scatter;
@@ -38,10 +41,7 @@ internal sealed class LogCovariance
 
     /// <summary>The covariance with its eigenvalues inside the range that the parameters can express.</summary>
     public static Matrix Bounded(Matrix covariance) =>
-        covariance.MapEigenvalues((value, _) => Math.Clamp(value, Math.Exp(Least), Math.Exp(Greatest)));
-
-    /// <summary>Whether a variance has grown to millions of times the response's.</summary>
-    public static bool HasDiverged(Matrix? covariance) => covariance?.Trace() > Math.Exp(Greatest - 1);
+        covariance.MapEigenvalues((value, greatest) => Math.Clamp(Math.Max(value, LeastRatio * greatest), Math.Exp(Least), Math.Exp(Greatest)));
 
     public double[] ParametersOf(Matrix covariance)
     {
@@ -50,7 +50,7 @@ internal sealed class LogCovariance
     }
 
     public Matrix Covariance(ReadOnlySpan<double> parameters) =>
-        Logarithm(parameters).MapEigenvalues((value, _) => Math.Exp(Math.Clamp(value, Least, Greatest)));
+        Bounded(Logarithm(parameters).MapEigenvalues((value, _) => Math.Exp(Math.Min(value, Greatest))));
 
     /// <summary>The term's parts of log |Psi| and of w' Psi^-1 w.</summary>
     public (double LogDeterminant, double Penalty) Evaluate(ReadOnlySpan<double> parameters)

@@ -83,6 +83,9 @@ internal sealed class LoopLikelihood : IDisposable
         return value;
     }
 
+    /// <summary>An updated Hessian leaves nothing to hold the variances down once the band is empty.</summary>
+    public bool BoundsVariances(double[] theta) => _heldDeterminant is not null || (double.IsFinite(Value(theta)) && _bandGram is not null);
+
     /// <summary>The change in the coefficients from their start, valid until the next call.</summary>
     public Effects Change(ReadOnlySpan<double> theta)
     {

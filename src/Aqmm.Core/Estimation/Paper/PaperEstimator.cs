@@ -14,6 +14,8 @@ internal sealed class PaperEstimator(ModelDesign design, FitOptions options, IPr
     /// <param name="warmStart">It serves the Gaussian fit alone: the rest depends on its path, so a replicate must retrace it.</param>
     public Estimate[] Fit(Problem problem, WarmStart? warmStart)
     {
+        // A bootstrap takes its settings from a model file.
+        options.Paper.Validate();
         RequireOneFactor();
         progress?.Report(new WorkProgress("Finding starting values", 0, 1));
         MeanFit? mean = options.Paper.Start == PaperStart.Model ? MeanFit.Of(problem, warmStart?.Centre, StartTolerance) : null;

@@ -45,7 +45,7 @@ internal sealed class SmoothingAlgorithm(Problem problem, double tau, PaperOptio
             Coefficients = coefficients,
             Covariances = [.. covariances.Select(covariance => covariance ?? new Matrix(1, 1))],
             Edf = Edf(covariances, sigma),
-            Converged = started && converged && finished && !Array.Exists(covariances, LogCovariance.HasDiverged),
+            Converged = started && converged && finished,
             Iterations = iterations,
             Residuals = ResidualSummary.Of(problem, residuals, tau),
             Scale = sigma,
@@ -69,7 +69,7 @@ internal sealed class SmoothingAlgorithm(Problem problem, double tau, PaperOptio
             bool converged = width < 1
                 && Math.Abs(maximiser.Value - previous) < options.Tolerance * Math.Max(Math.Abs(previous), problem.TotalWeight);
             if (converged || iteration == options.MaxIterations)
-                return (maximiser.Theta, iteration, converged);
+                return (maximiser.Theta, iteration, converged && likelihood.BoundsVariances(maximiser.Theta));
             previous = maximiser.Value;
             likelihood.Omega = Math.Max(options.OmegaFactor * likelihood.Omega, LeastOmega * start.Spread);
             progress(Math.Min(Math.Log(likelihood.Omega / start.Omega) / Math.Log(usualEnd / start.Omega), 0.95));
