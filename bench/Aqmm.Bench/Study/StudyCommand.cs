@@ -48,5 +48,7 @@ internal sealed class StudyCommand : Command
                     Console.Error.WriteLine($"{method}: replication {replication} of {replications}, {Environment.CpuUsage.TotalTime.TotalSeconds:F1} s of CPU so far");
             }
         }
+
+        new StudyReport(store).Write(Console.Out);
     }
 }

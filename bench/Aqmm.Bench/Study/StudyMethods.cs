@@ -48,7 +48,7 @@ internal static class StudyMethods
                 new StudyFit(fit.Tau ?? 0.5, predicted.Values, Estimate(fit, "x3"), Estimate(fit, "x4"))
                 {
                     Converged = fit.Converged,
-                    Iterations = fit.State.Iterations,
+                    Iterations = fit.Iterations,
                 }),
         ];
     }

@@ -1,0 +1,110 @@
+using OxyPlot;
+using OxyPlot.Annotations;
+using OxyPlot.Axes;
+using OxyPlot.Legends;
+using OxyPlot.Series;
+
+namespace Aqmm.Bench.Study;
+
+/// <summary>Each method's error relative to that of the paper's method: a panel for each measure, and a point for each cell.</summary>
+internal static class StudyPlot
+{
+    private const string Reference = "paper", PublishedName = "published AQMM";
+    private const double Least = 0.25, Greatest = 16, PublishedAtLeast = 0.03;
+
+    private static readonly (string Measure, string Title, string? Figure)[] Panels =
+    [
+        ("rmse1", "RMSE of the quantile", null),
+        ("beta3_mse", "MSE of beta3", "beta3_rmse"),
+        ("beta4_mse", "MSE of beta4", "beta4_rmse"),
+    ];
+
+    // Okabe and Ito's colours, with a shape each for print.
+    private static readonly (string Name, string Colour, MarkerType Marker)[] Methods =
+    [
+        ("anchored", "#0072B2", MarkerType.Circle),
+        (PublishedName, "#000000", MarkerType.Diamond),
+        ("boosting", "#D55E00", MarkerType.Triangle),
+        ("mean", "#009E73", MarkerType.Square),
+    ];
+
+    public static void Write(string path, Cell[] cells)
+    {
+        var plot = new PlotModel
+        {
+            Title = "Error relative to --method paper: below 1 is better",
+            TitleFontSize = 15,
+            Background = OxyColors.White,
+            DefaultFont = "Helvetica, Arial, sans-serif",
+            DefaultFontSize = 13,
+            PlotMargins = new OxyThickness(70, 0, 10, 50),
+            Legends = { new Legend { LegendPlacement = LegendPlacement.Outside, LegendPosition = LegendPosition.TopCenter, LegendOrientation = LegendOrientation.Horizontal, LegendFontSize = 13 } },
+            Axes = { Groups() },
+        };
+        Dictionary<(StudyCase, double), Cell> references = cells.Where(cell => cell.Method == Reference).ToDictionary(cell => (cell.Case, cell.Tau));
+        for (int panel = 0; panel < Panels.Length; panel++)
+        {
+            plot.Axes.Add(Ratios(panel));
+            plot.Annotations.Add(new LineAnnotation { Type = LineAnnotationType.Horizontal, Y = 1, YAxisKey = Panels[panel].Measure, Color = OxyColors.Black, LineStyle = LineStyle.Solid });
+            for (int method = 0; method < Methods.Length; method++)
+                plot.Series.Add(Points(panel, method, cells, references));
+        }
+
+        Models.WholeFile.Write(path, stream => SvgExporter.Export(plot, stream, 900, 760, isDocument: true), CancellationToken.None);
+    }
+
+    private static int GroupOf(Cell cell) => (3 * Array.IndexOf(StudyCase.Quantiles, cell.Tau)) + (int)cell.Case.Error;
+
+    private static CategoryAxis Groups() => new()
+    {
+        Position = AxisPosition.Bottom,
+        Title = "Quantile and errors (a point for each size and scenario)",
+        MajorGridlineStyle = LineStyle.Solid,
+        ItemsSource = (from tau in StudyCase.Quantiles from error in StudyCase.All.Select(design => design.ErrorName).Distinct() select $"{tau}, {error}").ToArray(),
+    };
+
+    private static LogarithmicAxis Ratios(int panel) => new()
+    {
+        Key = Panels[panel].Measure,
+        Title = Panels[panel].Title,
+        Base = 2,
+        Minimum = Least / 1.2,
+        Maximum = Greatest * 1.2,
+        StringFormat = "0.##",
+        MajorGridlineStyle = LineStyle.Dot,
+        MinorTickSize = 0,
+        StartPosition = 1 - ((panel + 0.94) / Panels.Length),
+        EndPosition = 1 - ((double)panel / Panels.Length),
+    };
+
+    private static ScatterSeries Points(int panel, int method, Cell[] cells, Dictionary<(StudyCase, double), Cell> references)
+    {
+        (string measure, _, string? figure) = Panels[panel];
+        (string name, string colour, MarkerType marker) = Methods[method];
+        var series = new ScatterSeries
+        {
+            Title = panel == Panels.Length - 1 ? name : null,
+            YAxisKey = measure,
+            MarkerType = marker,
+            MarkerSize = 2.6,
+            MarkerFill = OxyColor.FromAColor(190, OxyColor.Parse(colour)),
+        };
+        foreach (Cell cell in cells.Where(cell => cell.Method == (name == PublishedName ? Reference : name) && references.ContainsKey((cell.Case, cell.Tau))))
+        {
+            double ratio = name == PublishedName
+                ? PublishedRatio(cell, figure)
+                : cell.Measures[measure].Mean / references[(cell.Case, cell.Tau)].Measures[measure].Mean;
+            double x = GroupOf(cell) + (0.22 * (method - 1.5)) + (cell.Case.Heteroscedastic ? 0.04 : -0.04);
+            if (double.IsFinite(ratio))
+                series.Points.Add(new ScatterPoint(x, Math.Clamp(ratio, Least, Greatest)));
+        }
+
+        return series;
+    }
+
+    // A smaller published figure is mostly rounding.
+    private static double PublishedRatio(Cell cell, string? figure) =>
+        Comparison.Of(cell).FirstOrDefault(one => $"{one.Coefficient}_rmse" == figure && one.Figure >= PublishedAtLeast) is { } comparison
+            ? comparison.Figure / comparison.Own.Mean
+            : double.NaN;
+}
