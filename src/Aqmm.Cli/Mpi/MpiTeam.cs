@@ -16,21 +16,33 @@ internal sealed class MpiTeam : ITeam
 
     public int Size => _world.Size;
 
-    /// <summary>Runs the work on every rank. Rank 0 throws a failure on any of them, and the others only return its status.</summary>
+    /// <summary>
+    /// Runs the work on every rank. Rank 0 throws a failure on any of them. The others end as if done, or a launcher might
+    /// kill rank 0 before it has said what went wrong.
+    /// </summary>
     public static int Run(Func<MpiTeam, int> work)
     {
         MpiLibrary.Load();
         string[] arguments = [];
         using var environment = new MPI.Environment(ref arguments, MPI.Threading.Funneled);
         var team = new MpiTeam();
-        MpiLibrary.RequireJoined(team.Size);
         try
         {
+            MpiLibrary.RequireJoined(team.Size);
             return team.RunTogether(work);
         }
-        catch (Exception failure) when (team.Rank > 0)
+        catch (Exception) when (team.Rank > 0)
         {
-            return StatusOf(failure);
+            return ExitCode.Done;
+        }
+        finally
+        {
+            // MPI.NET makes these three types and never frees them, of which MPICH would warn.
+            foreach (Type type in new[] { typeof(decimal), typeof(nint), typeof(nuint) })
+            {
+                int handle = MPI.DatatypeCache.GetDatatype(type);
+                _ = MPI.Unsafe.MPI_Type_free(ref handle);
+            }
         }
     }
 

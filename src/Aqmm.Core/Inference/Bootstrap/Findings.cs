@@ -55,6 +55,8 @@ internal sealed class Findings(FitSession session, Plan plan, Resampler resample
             return fit with { Bootstrap = run, Uncertainty = null, NoErrorsReason = reason };
         }
 
+        if (Math.Abs((estimate.Residuals.CheckLoss * Design.ResponseScale) - fit.CheckLoss) > (0.01 * fit.CheckLoss) + (1e-6 * Design.ResponseScale))
+            _notes.Add($"a refit{where} does not give the model's estimates, as when another version of Aqmm made them. Fit the model again.");
         string advice = run.Aliased > 0 ? " A column is aliased when a replicate draws no cluster of some level: consider merging rare levels." : "";
         if (!spread.IsUsable)
             return Without($"{TooFew}: of {plan.Total}, {Causes(run)}.{advice}");
