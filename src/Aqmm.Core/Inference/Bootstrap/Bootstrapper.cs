@@ -34,8 +34,11 @@ internal sealed class Bootstrapper(QuantileModel model, BootstrapOptions options
         return new QuantileModel(FitSession.Run(design, options.Device, _plan.Total * layout.Fits, workers, notes, session =>
         {
             Estimate[] estimates = new Estimator(design, settings) { Complete = true, Progress = Progress }.Fit(session.Problem);
-            double[][] records = ledger.Complete(new Refitter(session, settings, estimates, resampler, layout).Fit, workers, Progress);
-            return new Findings(session, _plan, resampler, layout).Apply(State, estimates, records, notes);
+
+            // The paper's method is left as it was published.
+            var held = new HeldSmooths(design, estimates, resampler.Subsets?.Parts < _plan.Subsets && State.Method != FitMethod.Paper);
+            double[][] records = ledger.Complete(new Refitter(session, settings, resampler, layout, held).Fit, workers, Progress);
+            return new Findings(session, _plan, resampler, layout, held.Curves).Apply(State, estimates, records, notes);
         }));
     }
 

@@ -17,11 +17,13 @@ internal sealed record Component(string Name, Func<Variances, double> Of, double
     public double FromScale(double value) =>
         Power is { } power ? Math.Pow(Math.Max(value, 0), power) : Math.Sin(Math.Clamp(value, -Math.PI / 2, Math.PI / 2));
 
+    public static string NameOf(Curve curve) => $"var({curve.Label})";
+
     public static Component[] AllOf(ModelColumns columns, CovarianceStructure structure) =>
     [
         .. columns.Formula.Random.SelectMany((_, term) => OfTerm(columns, term, structure)),
         .. Enumerable.Range(0, columns.Curves.Length).Where(curve => columns.Curves[curve].PenalisedCount > 0)
-            .Select(curve => new Component($"var({columns.Curves[curve].Label})", fit => Math.Max(fit.Curves[curve], 0), 4)),
+            .Select(curve => new Component(NameOf(columns.Curves[curve]), fit => Math.Max(fit.Curves[curve], 0), 4)),
     ];
 
     private static IEnumerable<Component> OfTerm(ModelColumns columns, int term, CovarianceStructure structure)

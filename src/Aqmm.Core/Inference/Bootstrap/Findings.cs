@@ -6,7 +6,7 @@ using Aqmm.Models;
 namespace Aqmm.Inference.Bootstrap;
 
 /// <summary>Puts the replicates' spread into a model's state, with notes on what a reader should know of it.</summary>
-internal sealed class Findings(FitSession session, Plan plan, Resampler resampler, RecordLayout layout)
+internal sealed class Findings(FitSession session, Plan plan, Resampler resampler, RecordLayout layout, Curve[] held)
 {
     private const string NoteStart = "Bootstrap: ", TooFew = "Too few bootstrap replicates succeeded";
 
@@ -25,12 +25,8 @@ internal sealed class Findings(FitSession session, Plan plan, Resampler resample
         _notes.AddRange(deviceNotes);
         if (Design.Data.Hierarchy.IsCrossed)
             _notes.Add($"{resampler.CrossedFactors} are crossed, so each was resampled on its own. Errors from this pigeonhole bootstrap tend to be too large.");
-        if (resampler.Subsets?.Rare is > 0 and int rare)
-        {
-            _notes.Add($"every subset includes {Listing.Count(rare, Design.Data.Hierarchy.UnitFactor is null ? "row" : "cluster")} "
-                + "with a level of a fixed term that is too rare to divide.");
-        }
-
+        if (resampler.Subsets is { } subsets)
+            NoteSubsets(subsets);
         double correction = resampler.Subsets?.VarianceCorrection ?? 1;
         FitState[] fits = [.. model.Fits.Select((fit, i) => Apply(fit, estimates[i], new Spread(records, i, layout, plan, correction)))];
         if (Array.TrueForAll(fits, HasFailed))
@@ -43,6 +39,23 @@ internal sealed class Findings(FitSession session, Plan plan, Resampler resample
     private static string Causes(BootstrapState run) => Listing.Of(
         new[] { (run.Aliased, "had an aliased fixed column"), (run.NotConverged, "did not converge"), (run.BrokeDown, "broke down numerically") }
             .Where(cause => cause.Item1 > 0).Select(cause => $"{cause.Item1} {cause.Item2}"));
+
+    private void NoteSubsets(Subsets subsets)
+    {
+        if (subsets.Parts > 1)
+        {
+            _notes.Add($"the data is too small for {plan.Subsets} separate subsets, so "
+                + (subsets.Parts == plan.Subsets ? "each holds all of it, as in the block bootstrap." : $"they overlap, and each holds {subsets.Parts}/{plan.Subsets} of it."));
+        }
+
+        if (subsets.Rare > 0 && subsets.Parts < plan.Subsets)
+            _notes.Add($"every subset includes {Listing.Count(subsets.Rare, Subsets.UnitName(Design.Data))} with a level of a fixed term that is too rare to divide.");
+        if (held.Length > 0)
+        {
+            _notes.Add($"a subset cannot choose the smoothness of {Listing.Of(held.Select(curve => curve.Label))}, which was held. "
+                + "The block bootstrap gives the variance an error.");
+        }
+    }
 
     private FitState Apply(FitState fit, Estimate estimate, Spread spread)
     {
@@ -74,9 +87,11 @@ internal sealed class Findings(FitSession session, Plan plan, Resampler resample
         UncertaintyState uncertainty = new UserUnits(session.Problem, Design).Uncertainty(
             estimate, new SamplingError(covariance, SmoothingBias(estimate)), plan.Subsets > 1 ? ErrorSource.LittleBootstraps : ErrorSource.BlockBootstrap,
             spread.DegreesOfFreedom);
+        ComponentState[] components = Array.ConvertAll(spread.Components(Variances.Of(fit), uncertainty.DegreesOfFreedom), own =>
+            Array.Exists(held, curve => Component.NameOf(curve) == own.Term) ? own with { StdError = null, Lower = null, Upper = null } : own);
         return fit with
         {
-            Bootstrap = run with { Components = spread.Components(Variances.Of(fit), uncertainty.DegreesOfFreedom) },
+            Bootstrap = run with { Components = components },
             Uncertainty = uncertainty,
             NoErrorsReason = null,
         };

@@ -10,8 +10,8 @@ namespace Aqmm.Inference.Bootstrap;
 /// </summary>
 internal sealed class Subsets
 {
-    public const int LeastUnits = 10;
-    private const int LeastUnitsOfLevel = 5;
+    // In a smaller subset the fit jumps between a few rows, and errors come out too large and erratic.
+    private const double LeastUnits = 50, LeastRowsPerColumn = 25, LeastUnitsOfLevel = 5;
 
     private readonly double[] _copies, _starts;
     private readonly bool[] _isRare;
@@ -21,14 +21,14 @@ internal sealed class Subsets
     public Subsets(FitData data, double[] copies, int count, SeededRandom random)
     {
         (_copies, _count, _starts) = (copies, count, new double[copies.Length]);
-        if (data.UnitCount < (double)LeastUnits * count)
-        {
-            throw new AqmmException($"{count} subsets of {Listing.Count(data.UnitCount, data.Hierarchy.UnitFactor is null ? "row" : "cluster")} "
-                + $"would have fewer than {LeastUnits} each. Use {(data.UnitCount < 2 * LeastUnits ? "" : "fewer subsets, or ")}the block bootstrap.");
-        }
+        if (data.UnitCount < count)
+            throw new AqmmException($"{Listing.Count(data.UnitCount, UnitName(data))} cannot be split into {count} subsets. Use fewer, or the block bootstrap.");
+        double rows = data.TotalWeights?.Sum() ?? data.Hierarchy.TableRows.Length;
+        double leastShare = Math.Max(LeastUnits / data.UnitCount, LeastRowsPerColumn * data.Columns.Width / rows);
+        Parts = (int)Math.Clamp(Math.Ceiling((count * leastShare) - 1e-9), 1, count);
 
         (double Size, int Cell)[] rarest = RarestCells(data, copies);
-        _isRare = Array.ConvertAll(rarest, cell => cell.Size < LeastUnitsOfLevel * count);
+        _isRare = Array.ConvertAll(rarest, cell => cell.Size < LeastUnitsOfLevel * count / Parts);
         if (copies.Where((_, unit) => !_isRare[unit]).Sum() < 2 * count)
             Array.Fill(_isRare, true);
         int[] order = Partition.Sequence(copies.Length);
@@ -37,17 +37,23 @@ internal sealed class Subsets
             (_starts[unit], _dealt) = (_dealt, _dealt + copies[unit]);
     }
 
+    /// <summary>How many parts of the partition each subset takes. It is one, unless that would be too small.</summary>
+    public int Parts { get; }
+
     /// <summary>The number of units that are in every subset.</summary>
     public int Rare => _isRare.AsSpan().Count(true);
 
     /// <summary>A subset of b units has a variance about its own mean of (b - 1) / b, and this undoes that.</summary>
-    public double VarianceCorrection => _dealt == 0 ? 1 : (_dealt - 1) / (_dealt - _count);
+    public double VarianceCorrection => _dealt == 0 ? 1 : (_dealt - 1) / (_dealt - ((double)_count / Parts));
+
+    public static string UnitName(FitData data) => data.Hierarchy.UnitFactor is null ? "row" : "cluster";
 
     /// <summary>How many of the data's units each unit stands for in a subset.</summary>
     public double[] Masses(int subset)
     {
-        // The copies lie end to end on a line, of which each subset takes every count-th stretch of length one.
-        double Taken(double place) => Math.Floor(place / _count) + Math.Clamp((place % _count) - subset, 0, 1);
+        // The copies lie end to end on a line, and each subset takes the same stretch of every lap of length count.
+        double Since(double place) => (Math.Floor(place / _count) * Parts) + Math.Min(place % _count, Parts);
+        double Taken(double place) => Since(place + _count - subset) - Since(_count - subset);
 
         var masses = new double[_copies.Length];
         double scale = _dealt / Taken(_dealt);

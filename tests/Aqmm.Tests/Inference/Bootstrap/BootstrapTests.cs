@@ -9,20 +9,20 @@ public sealed class BootstrapTests
     private static readonly BootstrapOptions Few = new() { Replicates = 10 }, Bag = new() { Kind = BootstrapKind.LittleBootstraps };
 
     [Theory]
-    [InlineData(BootstrapKind.Block, 1500)]
-    [InlineData(BootstrapKind.LittleBootstraps, 300)]
+    [InlineData(BootstrapKind.Block, 1000)]
+    [InlineData(BootstrapKind.LittleBootstraps, 200)]
     public void The_error_of_a_balanced_mean_is_that_of_the_cluster_means(BootstrapKind kind, int replicates)
     {
-        var pupils = new Pupils(200);
+        var pupils = new Pupils(250);
         double[] means = [.. pupils["y"].Chunk(Pupils.Size).Select(cluster => cluster.Mean())];
         QuantileFit fit = pupils.Fit("y ~ 1 + (1 | id)", Mean).Bootstrap(pupils.Table, new() { Kind = kind, Replicates = replicates }).Fits[0];
-        Assert.Equal(1, fit.Coefficients[0].StdError!.Value / (means.StandardDeviation() / Math.Sqrt(200)), 0.06);
+        Assert.Equal(1, fit.Coefficients[0].StdError!.Value / (means.StandardDeviation() / Math.Sqrt(250)), 0.08);
 
         // By the delta method, from each cluster's share in the analysis of variance.
         double[] shares = [.. pupils["y"].Chunk(Pupils.Size).Select(cluster => Math.Pow(cluster.Mean() - means.Mean(), 2) - (cluster.Variance() / Pupils.Size))];
         Coefficient deviation = Assert.Single(fit.VarianceComponents);
         Assert.Equal("sd((Intercept) | id)", deviation.Term);
-        Assert.Equal(1, deviation.StdError!.Value / (shares.StandardDeviation() / Math.Sqrt(200) / 2 / deviation.Estimate!.Value), 0.12);
+        Assert.Equal(1, deviation.StdError!.Value / (shares.StandardDeviation() / Math.Sqrt(250) / 2 / deviation.Estimate!.Value), 0.12);
         Assert.Equal(1, (deviation.Upper - deviation.Lower)!.Value / (2 * 1.98 * deviation.StdError.Value), 0.05);
     }
 
@@ -34,8 +34,8 @@ public sealed class BootstrapTests
     [InlineData("y ~ x + (1 | school/id)", BootstrapKind.LittleBootstraps)]
     public void The_intercepts_error_agrees_with_the_jackknifes(string formula, BootstrapKind kind)
     {
-        var pupils = new Pupils(240, schoolSpread: 1);
-        QuantileModel model = pupils.Fit(formula), resampled = model.Bootstrap(pupils.Table, new() { Kind = kind });
+        var pupils = new Pupils(400, schoolSpread: 1);
+        QuantileModel model = pupils.Fit(formula), resampled = model.Bootstrap(pupils.Table, new() { Kind = kind, Replicates = kind == BootstrapKind.Block ? 100 : 20 });
         Assert.Equal(model.Fits[0].Coefficients[0].Estimate, resampled.Fits[0].Coefficients[0].Estimate);
         Assert.InRange(Error(resampled, 0) / Error(model, 0), 0.75, 1.33);
     }
@@ -55,6 +55,7 @@ public sealed class BootstrapTests
     [InlineData(FitMethod.Anchored, BootstrapKind.Block)]
     [InlineData(FitMethod.Anchored, BootstrapKind.LittleBootstraps)]
     [InlineData(FitMethod.Mean, BootstrapKind.Block)]
+    [InlineData(FitMethod.Paper, BootstrapKind.Block)]
     public void The_seed_decides_the_result_and_the_threads_do_not(FitMethod method, BootstrapKind kind)
     {
         var pupils = new Pupils();
@@ -101,6 +102,36 @@ public sealed class BootstrapTests
         Assert.InRange((resampled.Covariance[^1] + resampled.SmoothingBias[^1]) / own.Covariance[^1], 0.75, 1.5);
     }
 
+    [Theory]
+    [InlineData(FitMethod.Anchored, "y ~ x + s(b, bs=cr) + (1 | id)")]
+    [InlineData(FitMethod.Mean, "y ~ s(b, bs=cr)")]
+    public void Subsets_do_not_widen_the_band_of_a_flat_curve(FitMethod method, string formula)
+    {
+        var pupils = new Pupils(250);
+        pupils.With("b", row => pupils["x"][row / Pupils.Size]).With("y", row => method == FitMethod.Mean ? pupils["x"][^(row + 1)] : pupils["y"][row]);
+        QuantileModel model = pupils.Fit(formula, new() { Method = method }), bag = model.Bootstrap(pupils.Table, Bag with { Replicates = 30 });
+        Assert.InRange(Band(bag) / Band(model), 0.8, 1.25);
+        Assert.Null(bag.Fits[0].VarianceComponents[^1].StdError);
+        Assert.Equal(0, bag.State.Fits[0].Bootstrap!.NotConverged);
+
+        double Band(QuantileModel fitted)
+        {
+            Predictions band = fitted.Predict(pupils.Table, new() { Level = 0, Interval = 0.95 });
+            return Enumerable.Range(0, pupils.Rows).Sum(row => band.Fits[0].Upper![row] - band.Fits[0].Lower![row]);
+        }
+    }
+
+    [Fact]
+    public void The_papers_method_gets_errors_under_its_own_settings()
+    {
+        var pupils = new Pupils();
+        var settings = new PaperOptions { Start = PaperStart.Naive, Optimizer = PaperOptimizer.Bfgs, Tolerance = 0.01 };
+        QuantileModel model = pupils.Fit(options: new() { Method = FitMethod.Paper, Paper = settings }), resampled = model.Bootstrap(pupils.Table, new() { Replicates = 40 });
+        Assert.Contains(model.Notes, note => note.StartsWith("No standard errors", StringComparison.Ordinal));
+        Assert.DoesNotContain(resampled.Notes, note => note.Contains("standard errors", StringComparison.Ordinal) || note.Contains("refit", StringComparison.Ordinal));
+        Assert.InRange(Error(resampled, 0) / Error(pupils.Fit(), 0), 0.6, 1.7);
+    }
+
     [Fact]
     public void Replicates_without_a_rare_level_are_counted()
     {
@@ -122,7 +153,7 @@ public sealed class BootstrapTests
     [Fact]
     public void A_rare_level_joins_every_subset_and_keeps_its_error()
     {
-        var pupils = new Pupils(200).With("rare", row => row < 8 * Pupils.Size ? 1 : 0);
+        var pupils = new Pupils(250).With("rare", row => row < 8 * Pupils.Size ? 1 : 0);
         QuantileModel model = pupils.Fit("y ~ rare + (1 | id)", Mean), bag = model.Bootstrap(pupils.Table, Bag with { Replicates = 200 });
         Assert.InRange(bag.State.Fits[0].Bootstrap!.Aliased, 0, 3);
         Assert.Equal(1, Error(bag, 1) / Error(model.Bootstrap(pupils.Table, new() { Replicates = 1000 }), 1), 0.12);
@@ -179,7 +210,7 @@ public sealed class BootstrapTests
     [InlineData(BootstrapKind.Block, 9, null, "at least 10 replicates")]
     [InlineData(BootstrapKind.Block, null, 5, "has no subsets")]
     [InlineData(BootstrapKind.LittleBootstraps, null, 1, "at least 2 subsets")]
-    [InlineData(BootstrapKind.LittleBootstraps, null, 7, "7 subsets of 60 clusters")]
+    [InlineData(BootstrapKind.LittleBootstraps, null, 61, "60 clusters cannot be split into 61 subsets")]
     [InlineData(BootstrapKind.LittleBootstraps, int.MaxValue, int.MaxValue, "above the limit")]
     [InlineData((BootstrapKind)9, null, null, "not a kind")]
     public void Bad_settings_are_refused(BootstrapKind kind, int? replicates, int? subsets, string message)

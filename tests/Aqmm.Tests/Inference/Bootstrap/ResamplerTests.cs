@@ -37,14 +37,18 @@ public sealed class ResamplerTests
         },
         seed: "0000000000001", threads: 1);
 
-    [Fact]
-    public void Subsets_partition_the_clusters_and_divide_each_level_evenly()
+    [Theory]
+    [InlineData(250, 1)]
+    [InlineData(100, 3)]
+    [InlineData(50, 5)]
+    public void Subsets_share_the_clusters_and_each_level_evenly_and_overlap_only_if_small(int clusters, int parts)
     {
-        var pupils = new Pupils(100).With("g", row => row / Pupils.Size < 25 ? 1 : 0);
+        var pupils = new Pupils(clusters).With("g", row => row / Pupils.Size < 25 ? 1 : 0);
         Subsets subsets = new Resampler(pupils.Design("y ~ g + (1 | id)"), new Plan(5, 10, 3)).Subsets!;
         double[][] masses = [.. Enumerable.Range(0, 5).Select(subsets.Masses)];
-        Assert.All(Enumerable.Range(0, 100), unit => Assert.Equal([0, 0, 0, 0, 5], masses.Select(subset => subset[unit]).Order()));
-        Assert.All(masses, subset => Assert.Equal((25, 75), (subset[..25].Sum(), subset[25..].Sum())));
+        Assert.All(Enumerable.Range(0, clusters), unit => Assert.Equal(parts, masses.Count(subset => subset[unit] > 0)));
+        Assert.All(masses, subset => Assert.Equal(25, subset[..25].Sum(), 1e-9));
+        Assert.All(masses, subset => Assert.Equal(clusters, subset.Sum(), 1e-9));
     }
 
     [Fact]

@@ -1,0 +1,40 @@
+using Aqmm.Algebra;
+using Aqmm.Design;
+using Aqmm.Estimation;
+using Aqmm.Solver;
+
+namespace Aqmm.Inference.Bootstrap;
+
+/// <summary>
+/// The smooths whose variances replicates do not choose again. A subset at full weight passes its own noise off as signal,
+/// so it would undo a strong penalty and double the curve's band. A curve that is hardly penalised has little to lose.
+/// </summary>
+internal sealed class HeldSmooths
+{
+    private const double FreeShare = 0.7;
+
+    /// <param name="design">The model and its data.</param>
+    /// <param name="estimates">The fits to the whole data.</param>
+    /// <param name="hold">False leaves every smooth free.</param>
+    public HeldSmooths(ModelDesign design, Estimate[] estimates, bool hold)
+    {
+        int[] held = Array.FindAll(design.TermOfCurve, term =>
+            hold && term >= 0 && Array.Exists(estimates, estimate => estimate.Edf[term] < FreeShare * design.Terms[term].Levels));
+        Curves = [.. design.Columns.Curves.Where((_, curve) => held.Contains(design.TermOfCurve[curve]))];
+
+        // A term with no structure has no parameters, so it stays at its start, which must be clear of REML's boundary.
+        Terms = [.. design.Terms.Select((term, index) => held.Contains(index) ? term with { Structure = [] } : term)];
+        Matrix?[] Lifted(Matrix?[] start) => [.. start.Select((own, term) =>
+            held.Contains(term) ? Matrix.Identity(1, Math.Max(own?[0, 0] ?? 0, 2 * VarianceStep.Floor)) : own)];
+        Starts = Array.ConvertAll(estimates, estimate => estimate.WarmStart is not { } start ? estimate : estimate with
+        {
+            WarmStart = start with { Centre = Lifted(start.Centre), Departure = start.Departure is null ? null : Lifted(start.Departure) },
+        });
+    }
+
+    public Curve[] Curves { get; }
+
+    public VarianceTerm[] Terms { get; }
+
+    public Estimate[] Starts { get; }
+}
