@@ -17,7 +17,8 @@ public sealed class MpiTests : IDisposable
         (int status, string output, string error) = await Run([.. Launcher(), "-n", "2", .. Bootstrap("data.csv", "--kind", "blb", "--out", "out.aqmm")]);
         string alone = QuantileModel.Load(_folder["model.aqmm"])
             .Bootstrap(Table.ReadCsv(_folder["data.csv"]), new() { Kind = BootstrapKind.LittleBootstraps, Replicates = 11 }).ToJson();
-        Assert.Equal((0, alone, ""), (status, output.TrimEnd(), error));
+        Assert.Equal((0, alone), (status, output.TrimEnd()));
+        Assert.Equal(string.Concat(QuantileModel.Load(_folder["out.aqmm"]).Notes.Select(note => $"Note: {note}\n")), error);
         Assert.Equal(alone, QuantileModel.Load(_folder["out.aqmm"]).ToJson());
         Assert.Equal(3, Directory.GetFiles(_folder.Root).Length);
     }
