@@ -56,6 +56,10 @@ internal sealed class CsvOutput(int rowCount)
         }
     }
 
+    // Adding zero turns -0 into 0.
+    private static Span<char> Spell(double number, Span<char> digits) =>
+        !double.IsNaN(number) && (number + 0.0).TryFormat(digits, out int length, default, CultureInfo.InvariantCulture) ? digits[..length] : [];
+
     private CsvOutput Add(OutputColumn column)
     {
         _columns.Add(column);
@@ -89,7 +93,7 @@ internal sealed class CsvOutput(int rowCount)
             {
                 OutputColumn column = _columns[i];
                 if (row >= 0 && column.Number?.Invoke(row) is { } number)
-                    line[i].Set(!double.IsNaN(number) && number.TryFormat(digits, out int length, default, CultureInfo.InvariantCulture) ? digits[..length] : []);
+                    line[i].Set(Spell(number, digits));
                 else
                     line[i].Set(screen ? Terminal.Plain(column.Cell(row)) : column.Cell(row));
             }

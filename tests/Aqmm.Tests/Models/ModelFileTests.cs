@@ -1,0 +1,156 @@
+using System.Text;
+using System.Text.Json.Nodes;
+using Aqmm.Cli;
+using Aqmm.Cli.Output;
+using Aqmm.Data;
+using Aqmm.Models;
+using Aqmm.Simulation;
+using static Aqmm.Tests.Models.KnownModels;
+
+namespace Aqmm.Tests.Models;
+
+public sealed class ModelFileTests : IDisposable
+{
+    private static readonly string[] OddValues =
+    [
+        "null", "[]", "{}", "[null]", "[[]]", "\"\"", "\"age\"", "\"Mean\"", "true", "0", "1", "-1", "0.5", "1e-300", "1e308", "-1e308", "1e999",
+        "2147483647", "{\"age\":[\"a\"]}", "{\"sex\":null}", "{\"id\":[\"1\"]}", "\"height ~ 1\"", "\"height ~ s(sex) + (1 | id)\"", "\"\\u001b\"",
+    ];
+
+    private readonly ScratchFolder _folder = new();
+
+    /// <summary>AQMM_FUZZ sets the number of cases for a longer search.</summary>
+    private static int Cases => int.TryParse(Environment.GetEnvironmentVariable("AQMM_FUZZ"), out int cases) ? cases : 1500;
+
+    public void Dispose() => _folder.Dispose();
+
+    [Fact]
+    public void A_saved_model_gives_the_same_results_and_predictions_to_the_last_bit()
+    {
+        Growth.Save(_folder["m"]);
+        QuantileModel loaded = QuantileModel.Load(_folder["m"]);
+        PredictOptions options = new() { Interval = 0.9, Calibration = Calibration.Predictive };
+        Assert.Equal(Growth.ToJson(), loaded.ToJson());
+        Assert.Equal(
+            Growth.Predict(GrowthData, options).Fits.SelectMany(fit => fit.Values.Concat(fit.Upper!)),
+            loaded.Predict(GrowthData, options).Fits.SelectMany(fit => fit.Values.Concat(fit.Upper!)));
+    }
+
+    [Theory]
+    [InlineData("{\"format\":1", "{\"format\":2,\"novel\":[]", "a newer Aqmm wrote it in format 2")]
+    [InlineData("{\"format\":1", "x,y", "not an Aqmm model file")]
+    [InlineData("[12,3,5]", "[12,3]", "'coefficients'")]
+    [InlineData("[12,3,5]", "[12,3,1e999]", "damaged")]
+    [InlineData("[100,-100]", "[100]", "'effects'")]
+    [InlineData("[\"p\",\"q\"]", "[\"p\",\"p\"]", "'groups'")]
+    [InlineData("\"aliased\":[]", "\"aliased\":[3]", "'aliased'")]
+    [InlineData("\"tau\":0.9", "\"tau\":9", "'tau'")]
+    [InlineData("predictiveShift", "predictiveShaft", "damaged")]
+    [InlineData("y ~ x", "y ~~ x", "its formula")]
+    public void A_damaged_or_newer_file_is_refused(string good, string bad, string message)
+    {
+        string text = TextOf(new QuantileModel(Lines));
+        Assert.Contains(good, text);
+        Assert.Contains(message, Assert.Throws<AqmmException>(() => Read(Encoding.UTF8.GetBytes(text.Replace(good, bad)))).Message);
+    }
+
+    [Fact]
+    public void A_file_of_another_kind_is_refused_from_its_first_bytes()
+    {
+        using var stream = new MemoryStream(new byte[1 << 20]);
+        Assert.Throws<AqmmException>(() => ModelFile.Read(stream, new Origin("m")));
+        Assert.InRange(stream.Position, 1, 1024);
+    }
+
+    [Fact]
+    public void Long_labels_cannot_multiply_into_gigabytes()
+    {
+        string[] Labels(int length) => [.. Enumerable.Range(0, 30).Select(i => i + new string('x', i == 1 ? length : 0))];
+        _folder.Write("m", TextOf(new QuantileModel(Lines)).Replace("y ~ x + g", "y ~ x:g").Replace("\"g\":[\"a\",\"b\"]",
+            $"\"g\":[\"{string.Join("\",\"", Labels(1_000_000))}\"],\"x\":[\"{string.Join("\",\"", Labels(1))}\"]"));
+        long before = GC.GetAllocatedBytesForCurrentThread();
+        Assert.Contains("'levels'", Assert.Throws<AqmmException>(() => QuantileModel.Load(_folder["m"])).Message);
+        Assert.InRange(GC.GetAllocatedBytesForCurrentThread() - before, 0, 10_000_000);
+    }
+
+    [Fact]
+    public void A_mutated_file_is_refused_or_works()
+    {
+        Table rows = Csv("id,sex,age,height\n1,female,3,95\n2,male,12,150\nnew,male,NA,150\n");
+        string text = TextOf(QuantileModel.Fit(
+            "height ~ sex + s(age, k=4) + (1 + age | id)", Csv(string.Join('\n', File.ReadLines(GrowthFile).Take(120))), new() { Quantiles = [0.3, 0.7] }));
+        int refused = 0;
+        for (int seed = 0; seed < Cases; seed++)
+        {
+            var random = new SeededRandom(seed);
+            try
+            {
+                QuantileModel model = Read(seed % 3 == 0 ? MutateBytes(text, random) : MutateTree(text, random));
+                Assert.NotNull(JsonNode.Parse(model.ToJson()));
+                ResultPrinter.Print(model, json: false, new Terminal(TextWriter.Null, TextWriter.Null));
+                model.Predict(rows, new() { Interval = 0.9, Centile = true, Threads = 1 });
+            }
+            catch (AqmmException)
+            {
+                refused++;
+            }
+            catch (Exception failure)
+            {
+                Assert.Fail($"Seed {seed}: {failure}");
+            }
+        }
+
+        Assert.InRange(refused, Cases / 2, Cases - (Cases / 20));
+    }
+
+    private static byte[] MutateBytes(string text, SeededRandom random)
+    {
+        byte[] bytes = Encoding.UTF8.GetBytes(text);
+        int at = random.Next(bytes.Length), end = Math.Min(bytes.Length, at + random.Next(40));
+        return random.Next(3) switch
+        {
+            0 => bytes[..at],
+            1 => [.. bytes[..at], .. bytes[end..]],
+            _ => [.. bytes[..at], (byte)random.Next(256), .. bytes[(at + 1)..]],
+        };
+    }
+
+    // A walk from the root reaches each field about as often, however long its array is.
+    private static byte[] MutateTree(string text, SeededRandom random)
+    {
+        JsonNode root = JsonNode.Parse(text)!, node = root["model"]!;
+        JsonNode[] Children(JsonNode parent) =>
+            [.. (parent as JsonArray ?? (parent as JsonObject)?.Select(pair => pair.Value) ?? []).OfType<JsonNode>()];
+
+        if (random.Next(2) == 0)
+            node = node["fits"]![0]!;
+        do
+            node = Children(node)[random.Next(Children(node).Length)];
+        while (Children(node).Length > 0 && random.Next(4) > 0);
+        switch (random.Next(6), node.Parent)
+        {
+            case (0, JsonArray array):
+                array.Remove(node);
+                break;
+            case (0, JsonObject owner):
+                owner.Remove(node.GetPropertyName());
+                break;
+            case (1, JsonArray array):
+                array.Add(node.DeepClone());
+                break;
+            default:
+                node.ReplaceWith(JsonNode.Parse(OddValues[random.Next(OddValues.Length)]));
+                break;
+        }
+
+        return Encoding.UTF8.GetBytes(root.ToJsonString());
+    }
+
+    private static QuantileModel Read(byte[] bytes) => ModelFile.Read(new MemoryStream(bytes), new Origin("m"));
+
+    private string TextOf(QuantileModel model)
+    {
+        model.Save(_folder["m"]);
+        return File.ReadAllText(_folder["m"]);
+    }
+}
