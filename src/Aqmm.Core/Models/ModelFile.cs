@@ -16,7 +16,8 @@ internal sealed partial record ModelFile(int Format, ModelState Model)
         path,
         stream =>
         {
-            JsonSerializer.Serialize(stream, new ModelFile(CurrentFormat, state), Json.Default.ModelFile);
+            using (var json = new Utf8JsonWriter(stream))
+                JsonSerializer.Serialize(json, new ModelFile(CurrentFormat, state), Writer.Default.ModelFile);
             stream.WriteByte((byte)'\n');
             if (stream.CanSeek && stream.Position > MaxBytes)
                 throw new AqmmException($"Cannot write {path}: the model is above a model file's limit of 1 GiB. Fit fewer quantiles at a time.");
@@ -34,7 +35,7 @@ internal sealed partial record ModelFile(int Format, ModelState Model)
         try
         {
             ReadOnlySpan<byte> text = ReadAll(stream, origin);
-            return ModelCheck.Accept(JsonSerializer.Deserialize(text, Json.Default.ModelFile)!.Model);
+            return ModelCheck.Accept(JsonSerializer.Deserialize(text, Reader.Default.ModelFile)!.Model);
         }
         catch (JsonException e)
         {
@@ -89,7 +90,16 @@ internal sealed partial record ModelFile(int Format, ModelState Model)
         }
     }
 
+    // Writing alone needs none of the reader's metadata, which is slow to start.
     [JsonSourceGenerationOptions(
+        GenerationMode = JsonSourceGenerationMode.Serialization,
+        PropertyNamingPolicy = JsonKnownNamingPolicy.CamelCase,
+        UseStringEnumConverter = true)]
+    [JsonSerializable(typeof(ModelFile))]
+    private sealed partial class Writer : JsonSerializerContext;
+
+    [JsonSourceGenerationOptions(
+        GenerationMode = JsonSourceGenerationMode.Metadata,
         PropertyNamingPolicy = JsonKnownNamingPolicy.CamelCase,
         UseStringEnumConverter = true,
         RespectNullableAnnotations = true,
@@ -97,5 +107,5 @@ internal sealed partial record ModelFile(int Format, ModelState Model)
         AllowDuplicateProperties = false,
         UnmappedMemberHandling = JsonUnmappedMemberHandling.Disallow)]
     [JsonSerializable(typeof(ModelFile))]
-    private sealed partial class Json : JsonSerializerContext;
+    private sealed partial class Reader : JsonSerializerContext;
 }
