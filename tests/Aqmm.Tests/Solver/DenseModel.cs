@@ -1,0 +1,96 @@
+using Aqmm.Design;
+using Aqmm.Formulas;
+using Aqmm.Kernels;
+using Aqmm.Kernels.Cpu;
+using Aqmm.Simulation;
+using Aqmm.Solver;
+using MathNet.Numerics.LinearAlgebra;
+using Small = Aqmm.Algebra.Matrix;
+
+namespace Aqmm.Tests.Solver;
+
+/// <summary>A problem beside its textbook form, in which every effect has a dense column.</summary>
+internal sealed class DenseModel : IDisposable
+{
+    private readonly Workers _workers = new(1);
+
+    public DenseModel(string formula, int seed)
+    {
+        var data = new FitData(Formula.Parse(formula), Sample.Of(seed, clusters: 22, size: 5).Table, new FitOptions(), null, _workers, []);
+        var design = new ModelDesign(data, CovarianceStructure.General, _workers, []);
+        var store = new CpuRowStore(design.Rows, _workers);
+        Problem = new Problem(store, _workers, store.Upload(design.Response), design.Columns.FixedNames.Length, design.Terms, design.Copying(null));
+        var random = new SeededRandom(seed);
+        Penalty = Penalty.Of(Problem, (_, term) => term.Kind == TermKind.Stretch
+            ? null
+            : term.Structure.Aggregate(Small.Identity(term.Size), (sum, direction) => sum.Add(0.8 * (random.NextDouble() - 0.5), direction)));
+        Response = Vector<double>.Build.Dense(design.Response);
+        Design = Expand(design.Rows);
+    }
+
+    public Problem Problem { get; }
+
+    /// <summary>Some variances, away from any optimum.</summary>
+    public Penalty Penalty { get; }
+
+    public Vector<double> Response { get; }
+
+    /// <summary>[C Z], with the clusters' columns one cluster after another.</summary>
+    public Matrix<double> Design { get; }
+
+    public WorkingResponse Working => new(Problem.Scores(Problem.Response, SmoothedLoss.Squares), Response.DotProduct(Response));
+
+    public double[] Flatten(Effects effects) =>
+        [.. effects.Shared, .. Enumerable.Range(0, Problem.Design.Clusters).SelectMany(i => Enumerable.Range(0, effects.Clusters.Width).Select(k => effects.Clusters[i, k]))];
+
+    /// <summary>The block-diagonal matrix with a term's block at each of its levels.</summary>
+    public Matrix<double> Blocks(Small?[] blocks)
+    {
+        Matrix<double> matrix = Matrix<double>.Build.Dense(Design.ColumnCount, Design.ColumnCount);
+        foreach ((VarianceTerm term, Small? block) in Problem.Terms.Zip(blocks))
+        {
+            int start = term.Kind == TermKind.Cluster ? Problem.Design.SharedWidth : term.Start;
+            for (int level = 0; block is not null && level < term.Levels; level++, start += term.Size)
+                matrix.SetSubMatrix(start, start, Matrix<double>.Build.DenseOfRowMajor(term.Size, term.Size, block.Values));
+        }
+
+        return matrix;
+    }
+
+    /// <summary>Minus twice the restricted log-likelihood, from the marginal covariance of the rows.</summary>
+    public double Deviance(Small?[] covariances)
+    {
+        Matrix<double> fixedPart = Design.SubMatrix(0, Design.RowCount, 0, Problem.FixedColumns.Length);
+        var marginal = (Matrix<double>.Build.DenseIdentity(Design.RowCount) + (Design * Blocks(covariances) * Design.Transpose())).Cholesky();
+        var information = (fixedPart.Transpose() * marginal.Solve(fixedPart)).Cholesky();
+        Vector<double> residuals = Response - (fixedPart * information.Solve(fixedPart.Transpose() * marginal.Solve(Response)));
+        double freedom = Design.RowCount - fixedPart.ColumnCount;
+        return marginal.DeterminantLn + information.DeterminantLn + (freedom * (1 + Math.Log(2 * Math.PI * residuals.DotProduct(marginal.Solve(residuals)) / freedom)));
+    }
+
+    public void Dispose()
+    {
+        Problem.Dispose();
+        _workers.Dispose();
+    }
+
+    private static Matrix<double> Expand(RowDesign rows)
+    {
+        var expanded = new List<double[]>();
+        for (int cluster = 0; cluster < rows.Clusters; cluster++)
+        {
+            for (int row = rows.ClusterStarts[cluster]; row < rows.ClusterStarts[cluster + 1]; row++)
+            {
+                var values = new double[rows.SharedWidth + (rows.Clusters * rows.EffectWidth)];
+                rows.ExpandRow(row, cluster, values);
+                foreach (SparseSlot slot in rows.SparseSlots)
+                    values[slot.Columns[row]] = slot.Values[row];
+                for (int k = 0; k < rows.EffectWidth; k++)
+                    values[rows.SharedWidth + (cluster * rows.EffectWidth) + k] = rows.EffectColumns[k][row];
+                expanded.Add(values);
+            }
+        }
+
+        return Matrix<double>.Build.DenseOfRowArrays(expanded);
+    }
+}

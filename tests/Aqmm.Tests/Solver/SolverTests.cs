@@ -1,0 +1,76 @@
+using Aqmm.Algebra;
+using Aqmm.Kernels;
+using Aqmm.Solver;
+using CsCheck;
+using Dense = MathNet.Numerics.LinearAlgebra.Matrix<double>;
+
+namespace Aqmm.Tests.Solver;
+
+public class SolverTests
+{
+    public static TheoryData<string> Formulas =>
+    [
+        Sample.Additive, Sample.Nested, Sample.Crossed, Sample.Ungrouped, "y ~ x + (1 + x + z | id)",
+        "y ~ z + (1 | id) + (0 + z | id) + (z || rater) + (1 + x | school)",
+    ];
+
+    [Theory]
+    [MemberData(nameof(Formulas))]
+    public void The_Schur_solve_is_the_dense_solve(string formula) => Gen.Int[1, 1000].Sample(
+        seed =>
+        {
+            using var model = new DenseModel(formula, seed);
+            Dense matrix = model.Design.TransposeThisAndMultiply(model.Design) + model.Blocks(model.Penalty.Precisions);
+            foreach (VarianceTerm stretch in model.Problem.Terms.Where(term => term.Kind == TermKind.Stretch))
+                matrix[stretch.Start, stretch.Start] = 1;
+            Effects solution = new ArrowFactor(model.Problem, model.Problem.Gram, model.Penalty).Solve(model.Working.Scores);
+            Close.All(matrix.Cholesky().Solve(model.Design.Transpose() * model.Response), model.Flatten(solution), 1e-9);
+        },
+        seed: "0N0XIzNsQ0O2",
+        iter: 3,
+        threads: 1);
+
+    [Theory]
+    [MemberData(nameof(Formulas))]
+    public void The_deviance_and_degrees_of_freedom_are_the_textbook_ones(string formula)
+    {
+        using var model = new DenseModel(formula, 1);
+        var fit = new RemlFit(new VariancePoint(model.Problem, model.Penalty), model.Working);
+        Assert.Equal(model.Deviance(model.Penalty.Covariances), fit.Deviance, 1e-8);
+        Dense gram = model.Design.TransposeThisAndMultiply(model.Design);
+        Assert.Equal(((gram + model.Blocks(model.Penalty.Precisions)).PseudoInverse() * gram).Trace(), fit.Point.Edf, 1e-7);
+    }
+
+    [Theory]
+    [MemberData(nameof(Formulas))]
+    public void The_gradient_matches_finite_differences(string formula)
+    {
+        const double step = 1e-5;
+        using var model = new DenseModel(formula, 2);
+        double Moved(int term, Matrix direction, double length) =>
+            model.Deviance([.. model.Penalty.Covariances.Select((own, index) => index == term ? own!.Clone().Add(length, direction) : own)]);
+        IEnumerable<double> differences = model.Penalty.Active.SelectMany(term =>
+            model.Problem.Terms[term].Structure.Select(direction => (Moved(term, direction, step) - Moved(term, direction, -step)) / (2 * step)));
+        Close.All(differences, new RemlDerivatives(new RemlFit(new VariancePoint(model.Problem, model.Penalty), model.Working)).Gradient, 1e-5);
+    }
+
+    [Fact]
+    public void A_variance_leaves_zero_again()
+    {
+        using var model = new DenseModel(Sample.Nested, 3);
+        double From(Func<int, VarianceTerm, Matrix?> start) => Reml.Fit(new VariancePoint(model.Problem, Penalty.Of(model.Problem, start)), model.Working, 1e-8).Deviance;
+        Assert.Equal(
+            From((index, _) => model.Penalty.Covariances[index]),
+            From((_, term) => term.Kind == TermKind.Stretch ? null : Matrix.Identity(term.Size, 1e-9)),
+            1e-5);
+    }
+
+    [Fact]
+    public void A_small_Cholesky_leaves_out_a_dependent_column()
+    {
+        var columns = new Matrix(3, 4, [1, 1, 1, 1, 3, 3, 3, 3, 0, 1, 2, 4]);
+        var factor = new SmallCholesky(columns * columns.Transpose(), SmallCholesky.AliasTolerance);
+        Assert.Equal([true, false, true], Enumerable.Range(0, 3).Select(factor.Keeps));
+        Close.All([5, 0, 2], factor.Solve(columns.Times([5, 7, 9, 13])), 1e-12);
+    }
+}
