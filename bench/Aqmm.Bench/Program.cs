@@ -1,4 +1,5 @@
 using System.CommandLine;
+using Aqmm.Bench.Coverage;
 using Aqmm.Bench.Study;
 using BenchmarkDotNet.Running;
 
@@ -8,7 +9,7 @@ internal static class Program
 {
     private static int Main(string[] args)
     {
-        var root = new RootCommand("Benchmarks and studies of Aqmm.") { Micro(), new StudyCommand(), new MethodsCommand() };
+        var root = new RootCommand("Benchmarks and studies of Aqmm.") { Micro(), new StudyCommand(), new CoverageCommand(), new MethodsCommand() };
         try
         {
             return root.Parse(args).Invoke(new InvocationConfiguration { EnableDefaultExceptionHandler = false });

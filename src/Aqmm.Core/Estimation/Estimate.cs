@@ -35,6 +35,9 @@ internal sealed record Estimate
     /// <summary>Where this fit's variances ended, for a bootstrap replicate to start from.</summary>
     public WarmStart? WarmStart { get; init; }
 
+    /// <summary>The likely size of each shared coefficient's bias, which its errors allow for however they are found.</summary>
+    public double[]? Bias { get; init; }
+
     public SamplingError? Error { get; init; }
 
     public string? NoErrorsReason { get; init; }

@@ -45,6 +45,8 @@ internal sealed class UserUnits(Problem problem, ModelDesign design)
             : design.Data.DegreesOfFreedom;
         if (replicateFreedom is int replicates)
             degreesOfFreedom = Math.Max(1 / ((1 / degreesOfFreedom) + (1.0 / replicates)), 1);
+        if (estimate.Bias is { } bias)
+            error = error with { Covariance = Matrix.Of(design.Columns.Width, design.Columns.Width, (i, j) => error.Covariance[i, j] + (bias[i] * bias[j])) };
         return new UncertaintyState
         {
             Source = source,

@@ -34,13 +34,16 @@ internal sealed class JointTests(Problem problem, ModelDesign design, Estimate e
     {
         int[] unpenalised = Array.FindAll(curve.FixedColumns, problem.FixedColumns.Contains);
         int[] columns = [.. unpenalised, .. Enumerable.Range(curve.PenalisedStart, curve.PenalisedCount)];
-        double edf = unpenalised.Length + (design.TermOfCurve[index] < 0 ? 0 : estimate.Edf[design.TermOfCurve[index]]);
         if (columns.Length == 0)
             return null;
         Matrix root = new SmallCholesky(problem.Shared(problem.Gram).Part(columns), SmallCholesky.AliasTolerance).Lower.Transpose();
         (double[] variances, Matrix directions) = root.Sandwich((error.Covariance + error.SmoothingBias).Part(columns)).Eigen();
         double[] values = directions.Transpose().Times(root.Times(Partition.Take(estimate.Coefficients.Shared, columns)));
-        int rank = Math.Clamp((int)Math.Ceiling(edf - 0.05), 1, variances.Count(variance => variance > 1e-12 * variances[^1]) is > 0 and int most ? most : 1);
+
+        // Wood counts 2 tr(H) - tr(H^2), which for a faint curve is twice its degrees of freedom.
+        double curvature = design.TermOfCurve[index] < 0 ? 0 : 2 * estimate.Edf[design.TermOfCurve[index]];
+        int usable = Math.Max(variances.Count(variance => variance > 1e-12 * variances[^1]), 1);
+        int rank = Math.Clamp(unpenalised.Length + (int)Math.Round(curvature), 1, usable);
         double statistic = Enumerable.Range(columns.Length - rank, rank).Sum(i => values[i] * values[i] / variances[i]);
         return Test(curve.Label, statistic, rank);
     }

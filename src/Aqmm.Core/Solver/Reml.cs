@@ -1,3 +1,5 @@
+using Aqmm.Algebra;
+
 namespace Aqmm.Solver;
 
 /// <summary>Chooses the variances of a Gaussian mixed model by restricted maximum likelihood.</summary>
@@ -7,6 +9,9 @@ internal static class Reml
 
     // A predicted fall this small that no step realises is rounding error in the deviance, not a failure.
     private const double NegligibleFall = 0.01;
+
+    // A relative variance times the rows of a level. Beyond this, eliminating the effects cancels every digit.
+    private const double MostSignal = 1e11;
 
     /// <summary>Stops when the deviance is predicted to fall by less than <paramref name="tolerance"/>.</summary>
     public static RemlFit Fit(VariancePoint start, WorkingResponse response, double tolerance)
@@ -18,12 +23,16 @@ internal static class Reml
             problem.Workers.CancellationToken.ThrowIfCancellationRequested();
             var derivatives = new RemlDerivatives(fit);
             var step = new VarianceStep(problem, fit.Penalty, derivatives.Gradient, derivatives.Information);
-            RemlFit? better = step.PredictedFall < tolerance ? null : Search(fit, step, response);
+
+            // With no room left to grow, the residual variance is zero to working precision, and the fit cannot change.
+            double room = fit.Penalty.Active.Aggregate(1.0, (least, term) => Math.Min(least, Room(fit, step, term)));
+            bool interpolates = room < 1e-6 && fit.Penalty.Active.Any(term => Signal(problem, term, fit.Penalty.Covariances[term]!) > MostSignal / 2);
+            RemlFit? better = step.PredictedFall < tolerance || interpolates ? null : Search(fit, step, room, response);
             Trace.Log($"    reml {iteration} dev {fit.Deviance:F6} pred {step.PredictedFall:G4} got {fit.Deviance - better?.Deviance:G4} " + string.Join(" ", fit.Penalty.Covariances.Select(c => c?.Trace().ToString("G3", null) ?? "-")));
             if (better is null)
             {
-                fit.PredictedFall = step.PredictedFall;
-                fit.Converged = step.PredictedFall < Math.Max(tolerance, NegligibleFall);
+                fit.PredictedFall = interpolates ? 0 : step.PredictedFall;
+                fit.Converged = fit.PredictedFall < Math.Max(tolerance, NegligibleFall);
                 break;
             }
 
@@ -33,10 +42,20 @@ internal static class Reml
         return fit;
     }
 
-    private static RemlFit? Search(RemlFit fit, VarianceStep step, WorkingResponse response)
+    private static double Signal(Problem problem, int term, Matrix covariance) =>
+        covariance.Trace() * (problem.Terms[term].IsRandomEffect ? problem.TotalWeight / problem.LevelCount(term) : 1);
+
+    // The share of the step that keeps a term's signal within the limit.
+    private static double Room(RemlFit fit, VarianceStep step, int term)
     {
         Problem problem = fit.Point.Factor.Problem;
-        double length = 1;
+        double growth = Signal(problem, term, step.Changes[term]!);
+        return growth > 0 ? (MostSignal - Signal(problem, term, fit.Penalty.Covariances[term]!)) / growth : 1;
+    }
+
+    private static RemlFit? Search(RemlFit fit, VarianceStep step, double length, WorkingResponse response)
+    {
+        Problem problem = fit.Point.Factor.Problem;
         for (int halving = 0; halving < MaxHalvings; halving++, length /= 3)
         {
             Penalty penalty = Penalty.Of(problem, (term, _) => fit.Penalty.Covariances[term]?.Clone().Add(length, step.Changes[term]!));

@@ -35,10 +35,15 @@ internal sealed class AnchoredFit : IDisposable
     {
         RemlFit centre = Centre.Fit.Reml, departure = Departure.Working;
         ResidualSummary residuals = ResidualSummary.Of(Problem, Departure.Residuals, Tau);
+        Effects departed = Centre.Stretches.Collapse(Departure.Coefficients);
+
+        // Residuals are smaller than errors by the root of one minus their leverage, and so is the whole departure.
+        double leverage = Math.Min(centre.Point.Edf / Problem.TotalWeight, 0.9), shortfall = (1 / Math.Sqrt(1 - leverage)) - 1;
         return new Estimate
         {
             Tau = Tau,
-            Coefficients = Centre.Stretches.Collapse(Departure.Coefficients).Add(1, Centre.Fit.Coefficients),
+            Bias = Array.ConvertAll(departed.Shared, value => shortfall * value),
+            Coefficients = departed.Add(1, Centre.Fit.Coefficients),
             Covariances = [.. Problem.Terms.Select((_, term) => departure.Covariance(term).Add(Math.Pow(Stretch(term), 2), centre.Covariance(term)))],
             Edf = [.. Problem.Terms.Select((term, index) => term.Kind == TermKind.Smooth ? SmoothEdf(index) : 0)],
 

@@ -8,7 +8,7 @@ namespace Aqmm.Estimation.Anchored;
 internal sealed class Centre : IDisposable
 {
     /// <summary>The tolerance on REML deviances. It moves a variance by about a tenth of its standard error.</summary>
-    public static readonly double DevianceTolerance = Trace.Knob("DEV", 0.01);
+    public const double DevianceTolerance = 0.01;
 
     /// <summary>A fit has settled when its fitted values move by less than 0.03 of their standard error.</summary>
     public const double SettledSquare = 0.03 * 0.03;
@@ -60,6 +60,9 @@ internal sealed class Centre : IDisposable
         NoiseSquares = problem.Passes.Sums(Noise, SmoothedLoss.Squares).SquaredDerivative;
         Constant = MeanFit.FixedPartOf(problem, problem.Scores(Noise, new SmoothedLoss(1, 0, 1, 1)));
         NoiseOnEffects = Array.Exists(problem.Terms, term => term.IsRandomEffect) ? ProjectNoise() : null;
+        UnprojectedScores = NoiseOnEffects is null
+            ? NoiseScores
+            : NoiseScores.Clone().Add(-1, Stretches.Extend(problem.Scores(NoiseOnEffects, SmoothedLoss.Squares)));
     }
 
     public Problem Problem { get; }
@@ -83,6 +86,9 @@ internal sealed class Centre : IDisposable
 
     /// <summary>p: the noise projected on the random effects' columns, or null where there are none.</summary>
     public RowVector? NoiseOnEffects { get; }
+
+    /// <summary>X'(e - p).</summary>
+    public Effects UnprojectedScores { get; }
 
     /// <summary>The fixed coefficients that come nearest to adding one to every row.</summary>
     public Effects Constant { get; }

@@ -42,7 +42,7 @@ internal sealed class Departure : IDisposable
 
             // At a point mass the working variance is next to nothing, and only the centre's spread sets a scale.
             double settled = Math.Max(Centre.SettledSquare * Working.FitVariance, Math.Pow(Resolution * centre.Spread / 10, 2));
-            double tolerance = settled * _problem.TotalWeight * (Rounds < BandRounds ? Trace.Knob("NT0", 30) : Trace.Knob("NT", 0.5));
+            double tolerance = settled * _problem.TotalWeight * (Rounds < BandRounds ? 30 : 0.5);
             Effects change = Coefficients.Clone();
             bool found = Newton.Minimise(Loss, Working.Point.Factor, _tilt, Coefficients, scores, tolerance);
             if (Rounds <= BandRounds)
@@ -99,7 +99,7 @@ internal sealed class Departure : IDisposable
 
     private void ChooseBand()
     {
-        double share = Math.Min(0.8, Trace.Knob("BAND", 6) * Distributions.DensityAtQuantile(_tau) * Math.Cbrt(Math.Max(_centre.Fit.Reml.Point.Edf, 1) / _problem.TotalWeight));
+        double share = Math.Min(0.8, 6 * Distributions.DensityAtQuantile(_tau) * Math.Cbrt(Math.Max(_centre.Fit.Reml.Point.Edf, 1) / _problem.TotalWeight));
         double width = Math.Max(2 * _problem.HalfWidthHolding(Residuals, share), Resolution * _centre.Spread);
         SmoothedLoss kappa = SmoothedLoss.Centred(_tau, width);
         LossSums sums = _problem.Passes.Sums(Residuals, kappa, _centre.Noise);
@@ -107,9 +107,10 @@ internal sealed class Departure : IDisposable
         double regression = _centre.NoiseSquares > 0 ? sums.Slope / _centre.NoiseSquares : 0;
         (Loss, NoiseShare) = (kappa.Times(1 / Density), regression / Density);
 
-        // Unclipped, the tilt could outweigh the loss's own slope, and a cluster would run away.
+        // The tilt is k X'e / f. On the random effects it is clipped: it could outweigh the loss's slope, and a cluster run away.
+        _tilt = new Effects(_problem.Design).Add(NoiseShare, _centre.UnprojectedScores);
         if (_centre.NoiseOnEffects is { } projected)
-            _tilt = _centre.Stretches.Extend(_problem.Scores(projected, new SmoothedLoss(regression, 0, (_tau - 1) / 2, _tau / 2).Times(1 / Density)));
+            _tilt.Add(1 / Density, _centre.Stretches.Extend(_problem.Scores(projected, new SmoothedLoss(regression, 0, (_tau - 1) / 2, _tau / 2))));
     }
 
     private RemlFit Refit(WorkingResponse response, double damping)
@@ -146,7 +147,7 @@ internal sealed class Departure : IDisposable
         int parameters = _problem.Terms.Sum(term => term.IsRandomEffect ? term.Structure.Length : 0);
         if (parameters == 0)
             return without;
-        double threshold = Trace.Knob("KEEP", 6) * Math.Sqrt(parameters);
+        double threshold = 6 * Math.Sqrt(parameters);
         VariancePoint all = Point((index, term) => term.IsRandomEffect ? start?[index] ?? Faint(index, term) : without.Penalty.Covariances[index]);
 
         // A rough fit is enough to turn most down, often at its first derivatives.

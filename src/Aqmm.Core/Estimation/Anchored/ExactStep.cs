@@ -49,7 +49,7 @@ internal sealed class ExactStep
             return true;
 
         // After a Newton fit with a narrow band, the solution is this many rows away at most, as a rule.
-        double rows = Math.Max(Math.Max(LeastRows, 20 * width), Trace.Knob("NEAR", 5) * Math.Sqrt(width * NarrowShare * problem.TotalWeight));
+        double rows = Math.Max(Math.Max(LeastRows, 20 * width), 5 * Math.Sqrt(width * NarrowShare * problem.TotalWeight));
         double share = rows / problem.TotalWeight;
         if (share < 2 * NarrowShare)
             Narrow(centre, departure, tau);
@@ -67,7 +67,7 @@ internal sealed class ExactStep
         double width = Math.Max(2 * problem.HalfWidthHolding(departure.Residuals, share), 1e-6 * centre.Spread), density = share / width;
 
         // The distance between this fit and the exact one, squared and summed over the rows, is about this anyway.
-        double tolerance = problem.FixedColumns.Length * share / (density * density) * Trace.Knob("NAR", 0.2);
+        double tolerance = problem.FixedColumns.Length * share / (density * density) * 0.2;
         SmoothedLoss loss = SmoothedLoss.Centred(tau, width).Times(1 / density);
         var leastSquares = new ArrowFactor(problem, problem.Gram, Penalty.None(problem));
         departure.Newton.Minimise(loss, leastSquares, null, departure.Coefficients, problem.Scores(departure.Residuals, loss), tolerance);

@@ -51,7 +51,7 @@ internal sealed class SmoothedNewton(Problem problem, Stretches stretches, RowVe
             if (last is var (lastSolved, lastStep, lastDecrement) && IsConjugate(expected, iteration, decrement / tolerance, decrement / lastDecrement))
                 step = solved.Clone().Add(Math.Max(decrement - problem.Dot(lastSolved, descent), 0) / lastDecrement, lastStep);
             else if (iteration > 0)
-                step = (factor = Factorise(loss, penalty)).Solve(descent);
+                step = (factor = Factorise(loss, penalty) ?? expected).Solve(descent);
             if (!(problem.Dot(step, descent) > 0))
                 step = solved;
             last = factor == expected ? (solved, step, decrement) : null;
@@ -71,14 +71,14 @@ internal sealed class SmoothedNewton(Problem problem, Stretches stretches, RowVe
     private static bool IsConjugate(ArrowFactor expected, int iteration, double excess, double rate) =>
         (expected.Size > LargeSharedBlock && iteration < MostConjugateSteps) || excess * rate < 1;
 
-    private ArrowFactor Factorise(SmoothedLoss loss, Penalty penalty)
+    private ArrowFactor? Factorise(SmoothedLoss loss, Penalty penalty)
     {
         Trace.Log("      gram");
         problem.Passes.Gram(residuals, loss, Hessian);
         if (penalty.Active.Length > 0)
             stretches.Extend(Hessian);
         problem.Add(Hessian, Ridge, problem.Gram);
-        return new ArrowFactor(problem, Hessian, penalty);
+        return new ArrowFactor(problem, Hessian, penalty) is { IsPositiveDefinite: true } factor ? factor : null;
     }
 
     // The objective is convex along the step, so this looks for a zero of its slope: by Newton, inside a bracket.
