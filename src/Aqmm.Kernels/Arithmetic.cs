@@ -48,9 +48,9 @@ internal readonly struct VectorMath : IArithmetic<Vector<double>>
 
     public Vector<double> Multiply(Vector<double> left, Vector<double> right) => left * right;
 
-    public Vector<double> Min(Vector<double> left, Vector<double> right) => Vector.MinNative(left, right);
+    public Vector<double> Min(Vector<double> left, Vector<double> right) => Simd.Min(left, right);
 
-    public Vector<double> Max(Vector<double> left, Vector<double> right) => Vector.MaxNative(left, right);
+    public Vector<double> Max(Vector<double> left, Vector<double> right) => Simd.Max(left, right);
 
     public Vector<double> IsLess(Vector<double> left, Vector<double> right) =>
         Vector.LessThan<double>(left, right) & Vector<double>.One;

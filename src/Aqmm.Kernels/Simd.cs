@@ -1,20 +1,40 @@
 using System.Numerics;
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
+using System.Runtime.Intrinsics;
+using System.Runtime.Intrinsics.Arm;
+using System.Runtime.Intrinsics.X86;
 
 namespace Aqmm.Kernels;
 
 /// <summary>Vectorised operations on spans of any length. The first span sets the length.</summary>
 internal static class Simd
 {
-    public static int Lanes => Vector<double>.Count;
+    public static int Lanes
+    {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
+        get => Vector<double>.Count;
+    }
 
     /// <summary>The least multiple of the vector length that holds <paramref name="count"/> numbers.</summary>
     public static int Padded(int count) => (count + Lanes - 1) / Lanes * Lanes;
 
+    // The runtime's MultiplyAddEstimate, MinNative and MaxNative would do, but precompiled code makes calls of them.
+    private static bool CanFuse => Fma.IsSupported || AdvSimd.Arm64.IsSupported;
+
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static Vector<double> MultiplyAdd(Vector<double> left, Vector<double> right, Vector<double> addend) =>
-        Vector.MultiplyAddEstimate(left, right, addend);
+        CanFuse ? Vector.FusedMultiplyAdd(left, right, addend) : (left * right) + addend;
+
+    /// <summary>The lesser in each lane, for values that are not NaN.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static Vector<double> Min(Vector<double> left, Vector<double> right) =>
+        Avx.IsSupported && Lanes == 4 ? Avx.Min(left.AsVector256(), right.AsVector256()).AsVector() : Vector.MinNative(left, right);
+
+    /// <summary>The greater in each lane, for values that are not NaN.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static Vector<double> Max(Vector<double> left, Vector<double> right) =>
+        Avx.IsSupported && Lanes == 4 ? Avx.Max(left.AsVector256(), right.AsVector256()).AsVector() : Vector.MaxNative(left, right);
 
     /// <summary>destination += scale * source.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -27,7 +47,10 @@ internal static class Simd
         for (; at + (nuint)Lanes <= length; at += (nuint)Lanes)
             MultiplyAdd(scales, Vector.LoadUnsafe(ref from, at), Vector.LoadUnsafe(ref to, at)).StoreUnsafe(ref to, at);
         for (; at < length; at++)
-            Unsafe.Add(ref to, at) = double.MultiplyAddEstimate(scale, Unsafe.Add(ref from, at), Unsafe.Add(ref to, at));
+        {
+            (double value, double sum) = (Unsafe.Add(ref from, at), Unsafe.Add(ref to, at));
+            Unsafe.Add(ref to, at) = CanFuse ? Math.FusedMultiplyAdd(scale, value, sum) : (scale * value) + sum;
+        }
     }
 
     /// <summary>destination *= factors.</summary>

@@ -148,8 +148,8 @@ internal sealed class InteriorPoint
         for (int i = 0; i < _count; i++)
         {
             Vector<double> real = Vector.GreaterThan<double>(_weights[i], Vector<double>.Zero);
-            dual = Vector.MaxNative(dual, real & Vector.MaxNative(-_dualStep[i] / _dual[i], _dualStep[i] / _slack[i]));
-            primal = Vector.MaxNative(primal, real & Vector.MaxNative(-_negativeStep[i] / _negative[i], -_positiveStep[i] / _positive[i]));
+            dual = Simd.Max(dual, real & Simd.Max(-_dualStep[i] / _dual[i], _dualStep[i] / _slack[i]));
+            primal = Simd.Max(primal, real & Simd.Max(-_negativeStep[i] / _negative[i], -_positiveStep[i] / _positive[i]));
         }
 
         (double fastestDual, double fastestPrimal) = (0, 0);

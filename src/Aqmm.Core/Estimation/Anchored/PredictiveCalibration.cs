@@ -84,7 +84,7 @@ internal sealed class PredictiveCalibration : IDisposable
                 leverage += product * Load(effects[k], row, whole);
             }
 
-            leverage = Vector.MinNative(leverage, new Vector<double>(MostLeverage));
+            leverage = Simd.Min(leverage, new Vector<double>(MostLeverage));
             Vector<double> lean = leverage / (Vector<double>.One - leverage) * Load(residuals, row, whole);
             if (whole)
                 lean.CopyTo(leans, row);
