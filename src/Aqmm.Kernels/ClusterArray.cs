@@ -8,8 +8,13 @@ namespace Aqmm.Kernels;
 /// small-matrix algebra runs on a whole batch at once. The lanes past the last cluster are zero in scores,
 /// coefficients and Gram blocks.
 /// </summary>
-internal sealed class ClusterArray(int clusters, int width)
+internal sealed class ClusterArray(int clusters, int width, double[] values)
 {
+    public ClusterArray(int clusters, int width)
+        : this(clusters, width, new double[checked(BatchesOf(clusters) * Lanes * width)])
+    {
+    }
+
     public static int Lanes => Vector<double>.Count;
 
     public int Clusters { get; } = clusters;
@@ -18,7 +23,7 @@ internal sealed class ClusterArray(int clusters, int width)
 
     public int Batches => BatchesOf(Clusters);
 
-    public double[] Values { get; } = new double[checked(BatchesOf(clusters) * Lanes * width)];
+    public double[] Values { get; } = values;
 
     public ref double this[int cluster, int item] => ref Values[Offset(cluster) + (item * Lanes)];
 
@@ -27,6 +32,13 @@ internal sealed class ClusterArray(int clusters, int width)
 
     public Span<Vector<double>> Batch(int batch, int count = 1) =>
         MemoryMarshal.Cast<double, Vector<double>>(Values.AsSpan(batch * Width * Lanes, count * Width * Lanes));
+
+    public ClusterArray Clone()
+    {
+        double[] copy = GC.AllocateUninitializedArray<double>(Values.Length);
+        Array.Copy(Values, copy, copy.Length);
+        return new ClusterArray(Clusters, Width, copy);
+    }
 
     private static int BatchesOf(int clusters) => (clusters + Lanes - 1) / Lanes;
 }

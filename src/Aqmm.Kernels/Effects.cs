@@ -1,18 +1,30 @@
 namespace Aqmm.Kernels;
 
 /// <summary>One number for each column of X = [C Z]: coefficients, a step in them, or scores.</summary>
-internal sealed class Effects(RowDesign design)
+internal sealed class Effects(double[] shared, ClusterArray clusters)
 {
-    public double[] Shared { get; } = new double[design.SharedWidth];
+    public Effects(RowDesign design)
+        : this(new double[design.SharedWidth], new ClusterArray(design.Clusters, design.EffectWidth))
+    {
+    }
 
-    public ClusterArray Clusters { get; } = new(design.Clusters, design.EffectWidth);
+    public double[] Shared => shared;
 
-    public Effects Clone() => new Effects(design).Add(1, this);
+    public ClusterArray Clusters => clusters;
+
+    public Effects Clone() => new((double[])Shared.Clone(), Clusters.Clone());
 
     public Effects Clear()
     {
         Array.Clear(Shared);
         Array.Clear(Clusters.Values);
+        return this;
+    }
+
+    public Effects Scale(double factor)
+    {
+        Simd.Scale(Shared, factor);
+        Simd.Scale(Clusters.Values, factor);
         return this;
     }
 

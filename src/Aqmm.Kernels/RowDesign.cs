@@ -26,8 +26,11 @@ internal sealed class RowDesign
 
     public SparseSlot[] SparseSlots { get; init; } = [];
 
-    /// <summary>The columns of Z, each with a value for every row. There may be none.</summary>
+    /// <summary>The columns of Z, each with a value for every row or every distinct row of the effects' block. There may be none.</summary>
     public double[][] EffectColumns { get; init; } = [];
+
+    /// <summary>The indexed block whose index Z follows too, if any. That pays where a cluster has more rows than its table.</summary>
+    public IndexedBlock? EffectBlock { get; init; }
 
     public int Rows => ClusterStarts[^1];
 
@@ -38,6 +41,8 @@ internal sealed class RowDesign
     public int EffectWidth => EffectColumns.Length;
 
     public SparsePattern Pattern => LazyInitializer.EnsureInitialized(ref _pattern, () => new SparsePattern(this));
+
+    public double Effect(int row, int k) => EffectColumns[k][EffectBlock is null ? row : EffectBlock.Index[row]];
 
     /// <summary>Writes a row's dense columns. It leaves alone the columns that are in no block.</summary>
     public void ExpandRow(int row, int cluster, Span<double> destination)

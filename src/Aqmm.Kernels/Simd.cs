@@ -75,6 +75,28 @@ internal static class Simd
             Unsafe.Add(ref to, at) = (Unsafe.Add(ref to, at) * scale) + shift;
     }
 
+    /// <summary>The dot products with four columns from one row on. Several streams at once keep the memory busy.</summary>
+    public static unsafe void DotFour(ReadOnlySpan<double> left, int start, double[] a, double[] b, double[] c, double[] d, Span<double> products)
+    {
+        int length = left.Length;
+        fixed (double* x = left, x0 = a.AsSpan(start, length), x1 = b.AsSpan(start, length), x2 = c.AsSpan(start, length), x3 = d.AsSpan(start, length))
+        {
+            Vector<double> s0 = default, s1 = default, s2 = default, s3 = default;
+            nint at = 0;
+            for (; at + Lanes <= length; at += Lanes)
+            {
+                Vector<double> value = Vector.Load(x + at);
+                (s0, s1) = (MultiplyAdd(value, Vector.Load(x0 + at), s0), MultiplyAdd(value, Vector.Load(x1 + at), s1));
+                (s2, s3) = (MultiplyAdd(value, Vector.Load(x2 + at), s2), MultiplyAdd(value, Vector.Load(x3 + at), s3));
+            }
+
+            (double t0, double t1, double t2, double t3) = (Vector.Sum(s0), Vector.Sum(s1), Vector.Sum(s2), Vector.Sum(s3));
+            for (; at < length; at++)
+                (t0, t1, t2, t3) = (t0 + (x[at] * x0[at]), t1 + (x[at] * x1[at]), t2 + (x[at] * x2[at]), t3 + (x[at] * x3[at]));
+            (products[0], products[1], products[2], products[3]) = (t0, t1, t2, t3);
+        }
+    }
+
     public static double Sum(ReadOnlySpan<double> values)
     {
         Vector<double> sums = default;

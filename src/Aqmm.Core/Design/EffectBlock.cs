@@ -13,10 +13,14 @@ internal sealed class EffectBlock
     private const double DependenceTolerance = 1e-11;
 
     private readonly CovarianceStructure _structure;
+    private readonly Partition? _pattern;
+
+    // The standardised columns, for each part of the pattern or else for each row.
+    private readonly double[][] _values;
 
     public EffectBlock(TermColumn[] columns, CovarianceStructure structure, ModelFrame frame, int[] rows, Partition? pattern, double[]? weights)
     {
-        _structure = structure;
+        (_structure, _pattern) = (structure, pattern);
         if (pattern is not null)
             (rows, weights) = (Partition.Take(rows, pattern.FirstItems()), pattern.Totals(weights));
         var values = new double[columns.Length][];
@@ -47,13 +51,12 @@ internal sealed class EffectBlock
             kept.Add(k);
         }
 
-        Columns = [.. kept.Select(k => pattern is null ? values[k] : Partition.Take(values[k], pattern.PartOf))];
+        _values = [.. kept.Select(k => values[k])];
         Aliased = [.. columns.Where((_, k) => !kept.Contains(k)).Select(column => column.Name)];
         ToUser = Matrix.Of(columns.Length, kept.Count, (i, k) => mixes[kept[k], i]);
     }
 
-    /// <summary>The standardised columns, for each row of the design.</summary>
-    public double[][] Columns { get; }
+    public int Count => _values.Length;
 
     /// <summary>The user's columns that add nothing to those before them.</summary>
     public string[] Aliased { get; }
@@ -61,10 +64,17 @@ internal sealed class EffectBlock
     /// <summary>Takes effects of the standardised columns to those of the user's.</summary>
     public Matrix ToUser { get; }
 
+    /// <summary>The standardised columns at these rows of the design, or at all.</summary>
+    public double[][] At(int[]? rows)
+    {
+        int[]? places = _pattern is null ? rows : rows is null ? _pattern.PartOf : Partition.Take(_pattern.PartOf, rows);
+        return places is null ? _values : Array.ConvertAll(_values, column => Partition.Take(column, places));
+    }
+
     /// <summary>Orthogonal matrices that span this term's covariances, as part of a grouping factor's.</summary>
     public IEnumerable<Matrix> Structure(int offset, int size)
     {
-        int count = Columns.Length;
+        int count = Count;
         Matrix Where(Func<int, int, bool> holds) => Matrix.Of(size, size, (i, j) =>
             Math.Min(i, j) >= offset && Math.Max(i, j) < offset + count && holds(Math.Max(i, j) - offset, Math.Min(i, j) - offset) ? 1 : 0);
 

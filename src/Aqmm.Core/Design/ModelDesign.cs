@@ -28,7 +28,7 @@ internal sealed class ModelDesign
         Simd.Scale(Response, 1 / ResponseScale);
 
         EffectBlock[] blocks = [.. Columns.RandomColumns.Select((columns, term) => Standardise(term, columns, structure, notes))];
-        double[][][] effects = Array.ConvertAll(data.TermsOfFactor, terms => terms.SelectMany(term => blocks[term].Columns).ToArray());
+        int[] effects = Array.ConvertAll(data.TermsOfFactor, terms => terms.Sum(term => blocks[term].Count));
         int[] smooths = TermOfCurve = Array.ConvertAll(Columns.Curves, curve =>
             curve.PenalisedCount == 0 ? -1 : Add(VarianceTerm.Scalar(TermKind.Smooth, curve.PenalisedStart, curve.PenalisedCount)));
         int stretches = effects.Length + (_terms.Count > 0 ? 1 : 0), denseWidth = Columns.Width + stretches;
@@ -47,6 +47,8 @@ internal sealed class ModelDesign
         var shared = new SharedBlocks(Columns, data.Frame, data.Hierarchy, data.Patterns, data.TotalWeights, workers);
         data.Patterns.Forget();
         ToUser = ResponseScale * shared.ToUser;
+        Variable[] ownVariables = [.. data.TermsOfFactor.Take(1).SelectMany(terms => terms).SelectMany(term => Columns.Formula.Random[term].Effects.Variables)];
+        IndexedBlock? effectBlock = effects.Length == 0 ? null : shared.BlockHolding(ownVariables, Response.Length / data.Hierarchy.Factors[0].Keys.Length);
         Rows = new RowDesign
         {
             ClusterStarts = data.Hierarchy.ClusterStarts,
@@ -56,7 +58,8 @@ internal sealed class ModelDesign
             ClusterColumns = shared.ClusterColumns,
             IndexedBlocks = shared.IndexedBlocks,
             SparseSlots = slots,
-            EffectColumns = effects.FirstOrDefault([]),
+            EffectColumns = effects.Length == 0 ? [] : EffectColumns(blocks, 0, effectBlock is null ? null : new Partition(effectBlock.Index, effectBlock.DistinctRows).FirstItems()),
+            EffectBlock = effectBlock,
         };
     }
 
@@ -102,12 +105,12 @@ internal sealed class ModelDesign
             throw new AqmmException($"The spread of the response {response} is too {(ResponseScale < 1 ? "small" : "large")} to compute with. Rescale it.");
     }
 
-    private void RequireRoom(int denseWidth, double[][][] effects)
+    private void RequireRoom(int denseWidth, int[] effects)
     {
         Grouping[] factors = Data.Hierarchy.Factors;
-        if (Array.FindIndex(effects, columns => columns.Length == 0) is >= 0 and int empty)
+        if (Array.FindIndex(effects, count => count == 0) is >= 0 and int empty)
             throw new AqmmException($"The random effects of {factors[empty].Name} multiply columns that are zero in every row. Remove the term.");
-        long width = denseWidth + factors.Select((factor, i) => (long)factor.Keys.Length * effects[i].Length).Skip(1).Sum();
+        long width = denseWidth + factors.Select((factor, i) => (long)factor.Keys.Length * effects[i]).Skip(1).Sum();
         if (width > FitData.MaxSharedColumns)
         {
             throw new AqmmException($"The shared block would have {Listing.Count(width, "column")}, above the limit of {Listing.Count(FitData.MaxSharedColumns, "column")}. "
@@ -115,7 +118,7 @@ internal sealed class ModelDesign
                 + $"Only the factor with the most effects, here {factors[0].Name}, may have any number.");
         }
 
-        if (effects.Length > 0 && (factors[0].Keys.Length + 8L) * effects[0].Length * Math.Max(denseWidth, effects[0].Length) > int.MaxValue)
+        if (effects.Length > 0 && (factors[0].Keys.Length + 8L) * effects[0] * Math.Max(denseWidth, effects[0]) > int.MaxValue)
             throw new AqmmException($"{factors[0].Name} has too many levels for a design of {denseWidth} columns: levels x effects x columns must stay below two billion.");
     }
 
@@ -130,13 +133,15 @@ internal sealed class ModelDesign
         return block;
     }
 
-    private (SparseSlot[] Slots, int Width) AddGroupingFactors(EffectBlock[] blocks, double[][][] effects, int denseWidth)
+    private double[][] EffectColumns(EffectBlock[] blocks, int factor, int[]? rows) => [.. Data.TermsOfFactor[factor].SelectMany(term => blocks[term].At(rows))];
+
+    private (SparseSlot[] Slots, int Width) AddGroupingFactors(EffectBlock[] blocks, int[] effects, int denseWidth)
     {
         var slots = new List<SparseSlot>();
         int start = denseWidth;
         for (int factor = 0; factor < effects.Length; factor++)
         {
-            int size = effects[factor].Length, offset = 0;
+            int size = effects[factor], offset = 0;
             var structure = new List<Matrix>();
             foreach (int term in Data.TermsOfFactor[factor])
             {
@@ -149,8 +154,9 @@ internal sealed class ModelDesign
 
             Partition levels = Data.Hierarchy.Factors[factor].Rows;
             Add(new VarianceTerm(factor == 0 ? TermKind.Cluster : TermKind.Grouping, start, levels.Count, size, [.. structure]));
-            for (int k = 0; factor > 0 && k < size; k++)
-                slots.Add(new SparseSlot(Array.ConvertAll(levels.PartOf, level => start + (level * size) + k), effects[factor][k]));
+            double[][] columns = factor == 0 ? [] : EffectColumns(blocks, factor, null);
+            for (int k = 0; k < columns.Length; k++)
+                slots.Add(new SparseSlot(Array.ConvertAll(levels.PartOf, level => start + (level * size) + k), columns[k]));
             start += factor == 0 ? 0 : levels.Count * size;
         }
 

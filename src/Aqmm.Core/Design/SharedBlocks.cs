@@ -16,6 +16,7 @@ internal sealed class SharedBlocks
     private readonly ModelFrame _frame;
     private readonly Workers _workers;
     private readonly double[][] _values;
+    private readonly Variable[][] _blockVariables;
 
     public SharedBlocks(ModelColumns model, ModelFrame frame, Hierarchy hierarchy, RowPatterns patterns, double[]? weights, Workers workers)
     {
@@ -25,7 +26,8 @@ internal sealed class SharedBlocks
         int[] rows = hierarchy.TableRows;
         ClusterColumns = byCluster.Count == 0 ? [] : Store(byCluster, Partition.Take(rows, hierarchy.ClusterStarts.AsSpan(..^1)));
         RowColumns = Store(byRow, rows);
-        Partition[] indices = [.. byPattern.Select(block => patterns.Find(VariablesOf(block))!)];
+        _blockVariables = [.. byPattern.Select(VariablesOf)];
+        Partition[] indices = Array.ConvertAll(_blockVariables, variables => patterns.Find(variables)!);
         StoredColumn[][] tables = [.. byPattern.Select((block, i) => Store(block, Partition.Take(rows, indices[i].FirstItems())))];
         foreach (Curve curve in model.Curves.Where(curve => curve.By.Numbers.Length > 0))
             ScaleByMultiplier(curve, rows, weights);
@@ -43,6 +45,10 @@ internal sealed class SharedBlocks
 
     /// <summary>Takes coefficients of the stored columns to those of the model's.</summary>
     public Matrix ToUser { get; }
+
+    /// <summary>A block of at most so many distinct rows whose index settles these variables too.</summary>
+    public IndexedBlock? BlockHolding(Variable[] variables, int mostRows) =>
+        IndexedBlocks.Where((block, i) => block.DistinctRows <= mostRows && !variables.Except(_blockVariables[i]).Any()).FirstOrDefault();
 
     private static Variable[] VariablesOf(IEnumerable<ColumnGroup> groups) => [.. groups.SelectMany(group => group.Variables)];
 

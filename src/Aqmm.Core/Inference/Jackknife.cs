@@ -37,10 +37,10 @@ internal sealed class Jackknife
         Matrix biases = new(width, 2 * problem.Design.DenseWidth);
         problem.Workers.For(width, column =>
         {
-            Effects[] adjoints = jackknife.Adjoints(column, column < design.Columns.FixedNames.Length);
+            Effects[] adjoints = jackknife.Adjoints(column, column < design.Columns.FixedNames.Length, design.Data.Hierarchy.IsCrossed);
             BiasLoadings(fit.Centre.Fit.Reml, adjoints[0], biases.Row(column));
             BiasLoadings(fit.Departure.Working, adjoints[1], biases.Row(column)[problem.Design.DenseWidth..]);
-            adjoints[1] = fit.Centre.Stretches.Collapse(adjoints[1]);
+            fit.Centre.Stretches.Absorb(adjoints[1]);
             sums.Set(column, adjoints);
         });
         return new SamplingError(sums.Covariance(), biases * biases.Transpose());
@@ -90,24 +90,29 @@ internal sealed class Jackknife
         }
     }
 
-    // The vectors for the centre's scores, the departure's and the exact step's.
-    private Effects[] Adjoints(int column, bool isFixed)
+    // The vectors for the centre's scores, the departure's and the exact step's. Only crossed factors need the clusters' part.
+    private Effects[] Adjoints(int column, bool isFixed, bool withClusters)
     {
         // How the coefficient responds to the penalised terms: it is one of them, or the exact step makes up for them.
         Effects response = new(_problem.Design), exact = new(_problem.Design);
         response.Shared[column] = 1;
         if (isFixed)
         {
-            exact = _box.Solve(response);
-            response.Clear().Add(-1, _problem.Multiply(_box.Gram, exact));
+            exact.Shared[column] = 1;
+            _box.SolveShared(exact.Shared);
+            response = _problem.Multiply(_box.Gram, exact).Scale(-1);
             foreach (int other in _problem.FixedColumns)
                 response.Shared[other] = 0;
         }
 
-        Effects departure = _fit.Departure.Working.Point.Factor.Solve(_fit.Centre.Stretches.Extend(response));
+        ArrowFactor working = _fit.Departure.Working.Point.Factor;
+        Effects departure = working.Solve(_fit.Centre.Stretches.Extend(response));
 
         // A move of the centre is stretched into the result, and the departure's working response takes part of it back.
-        Effects takenBack = _problem.Multiply(_problem.Gram, departure);
+        // That is X'X times the solution, which the equations give without a product where every random effect takes part.
+        Effects takenBack = working.ClusterInverses is not null
+            ? working.Penalty.Times(departure).Scale(-1).Add(1, response)
+            : _problem.Multiply(_problem.Gram, departure);
         double noiseShare = _fit.Departure.NoiseShare;
         foreach (int other in _problem.FixedColumns)
             response.Shared[other] = -(1 - noiseShare) * takenBack.Shared[other];
@@ -119,7 +124,7 @@ internal sealed class Jackknife
             Simd.AddScaled(term.Of(response), noiseShare - stretch, term.Of(takenBack));
         }
 
-        return [_fit.Centre.Fit.Reml.Point.Factor.Solve(response), departure, exact];
+        return [_fit.Centre.Fit.Reml.Point.Factor.Solve(response, withClusters), departure, exact];
     }
 }
 

@@ -1,7 +1,6 @@
 using System.Numerics;
 using Aqmm.Algebra;
 using Aqmm.Kernels;
-using Aqmm.Kernels.Lapack;
 
 namespace Aqmm.Solver;
 
@@ -13,11 +12,11 @@ internal sealed class ArrowFactor
 {
     private const int BatchesAtOnce = 8;
 
-    private readonly double[] _schur;
+    private readonly SchurMatrix _schur;
 
     /// <param name="problem">The design and weights.</param>
     /// <param name="gram">X'AX. It must stay unchanged while the factor is in use.</param>
-    /// <param name="penalty">P, which also says which terms take part.</param>
+    /// <param name="penalty">P, which also says which terms take part. The further grouping factors do so all or none.</param>
     /// <param name="withFixed">Whether the fixed columns take part.</param>
     public ArrowFactor(Problem problem, GramBlocks gram, Penalty penalty, bool withFixed = true)
     {
@@ -27,7 +26,7 @@ internal sealed class ArrowFactor
         Array.Fill(Places, -1);
         for (int place = 0; place < Size; place++)
             Places[Columns[place]] = place;
-        _schur = GC.AllocateUninitializedArray<double>(Size * Size);
+        _schur = HasSparseColumns ? new SchurMatrix(Size, problem.Order.Later, problem.Design.SparseWidth) : new SchurMatrix(Size, [], 0);
         AssembleShared();
         if (penalty.ClusterCovariance is { } covariance)
         {
@@ -37,11 +36,11 @@ internal sealed class ArrowFactor
                 SparseElimination.Subtract(this, _schur);
         }
 
-        IsPositiveDefinite = CholeskyProvider.Current.TryFactor(_schur, Size) && double.IsFinite(LogDeterminant);
+        IsPositiveDefinite = _schur.TryFactor() && double.IsFinite(LogDeterminant);
         for (int place = 0; place < Size; place++)
         {
             if (Copies[place] > 0)
-                LogDeterminant += Copies[place] * Math.Log(_schur[(place * Size) + place] * _schur[(place * Size) + place] / Copies[place]);
+                LogDeterminant += Copies[place] * Math.Log(_schur[place, place] * _schur[place, place] / Copies[place]);
         }
     }
 
@@ -71,23 +70,24 @@ internal sealed class ArrowFactor
 
     private double[] Copies { get; }
 
-    /// <summary>H^-1 * scores. The columns that take no part get zero.</summary>
-    public Effects Solve(Effects scores)
+    /// <summary>H^-1 * scores. The columns that take no part get zero, and so do the clusters if they are not wanted.</summary>
+    public Effects Solve(Effects scores, bool withClusters = true)
     {
         var solution = new Effects(Problem.Design);
         scores.Shared.CopyTo(solution.Shared, 0);
-        if (ClusterInverses is null)
+        if (ClusterInverses is not null && scores.Clusters.Values.AsSpan().ContainsAnyExcept(0))
         {
-            SolveShared(solution.Shared);
-            return solution;
+            Problem.MultiplyWithin(ClusterInverses, scores.Clusters, solution.Clusters);
+            Problem.AddCoupling(Gram, -1, null, (solution.Clusters, solution.Shared));
+            Array.Clear(solution.Clusters.Values);
         }
 
-        Problem.MultiplyWithin(ClusterInverses, scores.Clusters, solution.Clusters);
-        Problem.AddCoupling(Gram, -1, null, (solution.Clusters, solution.Shared));
         SolveShared(solution.Shared);
-        ClusterArray remaining = scores.Clone().Clusters;
-        Problem.AddCoupling(Gram, -1, (solution.Shared, remaining), null);
-        Problem.MultiplyWithin(ClusterInverses, remaining, solution.Clusters);
+        if (ClusterInverses is null || !withClusters)
+            return solution;
+        Array.Copy(scores.Clusters.Values, solution.Clusters.Values, scores.Clusters.Values.Length);
+        Problem.AddCoupling(Gram, -1, (solution.Shared, solution.Clusters), null);
+        Problem.MultiplyWithin(ClusterInverses, solution.Clusters, solution.Clusters);
         return solution;
     }
 
@@ -97,60 +97,51 @@ internal sealed class ArrowFactor
         var ordered = new double[Size];
         for (int place = 0; place < Size; place++)
             ordered[place] = shared[Columns[place]];
-        CholeskyProvider.Current.Solve(_schur, Size, ordered);
+        _schur.Solve(ordered);
         shared.Clear();
         for (int place = 0; place < Size; place++)
             shared[Columns[place]] = ordered[place];
     }
 
     /// <summary>S^-1, in which a copied level has the entries of one copy.</summary>
-    public SchurInverse Invert()
-    {
-        var inverse = (double[])_schur.Clone();
-        if (Problem.Weights.Levels is not null)
-        {
-            double[] scales = Array.ConvertAll(Copies, copies => copies > 0 ? 1 / Math.Sqrt(copies) : 1);
-            for (int place = 0; place < Size; place++)
-                Simd.Multiply(inverse.AsSpan(place * Size, place + 1), scales);
-        }
-
-        CholeskyProvider.Current.Invert(inverse, Size);
-        return new SchurInverse(inverse, Size, Places);
-    }
+    public SchurInverse Invert() =>
+        new(_schur.Invert(Problem.Weights.Levels is null ? null : Array.ConvertAll(Copies, copies => copies > 0 ? 1 / Math.Sqrt(copies) : 1)), Places);
 
     // Grouping factors go first. Where they nest, a pivot then belongs to one outermost cluster, and counts once a copy.
     private (int[] Columns, double[] Copies) OrderColumns(bool withFixed)
     {
-        List<int> columns = [];
-        List<double> copies = [];
-        foreach (int index in Penalty.Active.Reverse())
+        List<int> dense = [];
+        var copies = new double[Problem.Design.SharedWidth];
+        Array.Fill(copies, 1);
+        bool hasSparse = false;
+        foreach (int index in Penalty.Active)
         {
             VarianceTerm term = Problem.Terms[index];
+            hasSparse |= term.Kind == TermKind.Grouping;
             for (int item = 0; term.Kind != TermKind.Cluster && item < term.Levels * term.Size; item++)
             {
-                columns.Add(term.Start + item);
-                copies.Add(Problem.LevelWeight(index, item / term.Size));
+                copies[term.Start + item] = Problem.LevelWeight(index, item / term.Size);
+                if (term.Kind != TermKind.Grouping)
+                    dense.Add(term.Start + item);
             }
         }
 
-        foreach (int column in withFixed ? Problem.FixedColumns : [])
-        {
-            columns.Add(column);
-            copies.Add(1);
-        }
-
-        return ([.. columns], [.. copies]);
+        int[] columns = [.. hasSparse ? Problem.Order.Columns : [], .. dense, .. withFixed ? Problem.FixedColumns : []];
+        return (columns, Design.Partition.Take(copies, columns));
     }
 
     private void AssembleShared()
     {
         Matrix shared = Problem.Shared(Gram);
-        int[] columns = Columns;
+        RowDesign design = Problem.Design;
         for (int place = 0; place < Size; place++)
         {
-            Span<double> from = shared.Row(columns[place]), to = _schur.AsSpan(place * Size, place + 1);
-            for (int other = 0; other < to.Length; other++)
-                to[other] = from[columns[other]];
+            int column = Columns[place];
+            Span<double> entries = shared.Row(column);
+            for (int other = 0; column < design.DenseWidth && other <= place; other++)
+                _schur[place, other] = entries[Columns[other]];
+            foreach (int other in column < design.DenseWidth ? [] : design.Pattern.Neighbours[column - design.DenseWidth])
+                _schur[place, Places[other]] = entries[other];
         }
 
         foreach (int index in Penalty.Active)
@@ -166,7 +157,7 @@ internal sealed class ArrowFactor
                 int place = Places[term.Start + item], k = item % term.Size;
                 double copies = Copies[place] > 0 ? Copies[place] : 1;
                 for (int l = 0; l <= k; l++)
-                    _schur[(place * Size) + place - k + l] += copies * precision[k, l];
+                    _schur[place, Places[term.Start + item - k + l]] += copies * precision[k, l];
             }
         }
     }
@@ -208,7 +199,7 @@ internal sealed class ArrowFactor
             for (int j = 0; Places[i] >= 0 && j <= i; j++)
             {
                 if (Places[j] >= 0)
-                    _schur[(Math.Max(Places[i], Places[j]) * Size) + Math.Min(Places[i], Places[j])] -= total.Span[(i * width) + j];
+                    _schur[Places[i], Places[j]] -= total.Span[(i * width) + j];
             }
         }
 
@@ -216,17 +207,13 @@ internal sealed class ArrowFactor
     }
 }
 
-/// <summary>The inverse of the Schur complement by the columns of C, and zero for those that take no part.</summary>
-internal sealed class SchurInverse(double[] lower, int size, int[] places)
+/// <summary>
+/// The inverse of the Schur complement by the columns of C, and zero for those that take no part. Two sparse columns
+/// must share a cluster.
+/// </summary>
+internal sealed class SchurInverse(SchurMatrix entries, int[] places)
 {
-    public double this[int row, int column]
-    {
-        get
-        {
-            int first = places[row], second = places[column];
-            return first < 0 || second < 0 ? 0 : lower[(Math.Max(first, second) * size) + Math.Min(first, second)];
-        }
-    }
+    public double this[int row, int column] => places[row] < 0 || places[column] < 0 ? 0 : entries[places[row], places[column]];
 
     public Matrix Block(int start, int count) => Matrix.Of(count, count, (i, j) => this[start + i, start + j]);
 }

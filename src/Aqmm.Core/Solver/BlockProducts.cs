@@ -64,19 +64,25 @@ internal static class BlockProducts
         return product;
     }
 
-    /// <summary>product_i = matrix_i * vector_i.</summary>
-    public static void MultiplyWithin(this Problem problem, ClusterArray matrices, ClusterArray vectors, ClusterArray product) =>
+    /// <summary>product_i = matrix_i * vector_i, which may overwrite the vectors.</summary>
+    public static unsafe void MultiplyWithin(this Problem problem, ClusterArray matrices, ClusterArray vectors, ClusterArray product) =>
         problem.SumBatches(4 * matrices.Width, [], (first, end, _) =>
         {
-            for (int batch = first, size = vectors.Width; batch < end; batch++)
+            int size = vectors.Width;
+            Vector<double>* copy = stackalloc Vector<double>[size];
+            fixed (Vector<double>* entries = matrices.Batch(first, end - first), from = vectors.Batch(first, end - first), to = product.Batch(first, end - first))
             {
-                Span<Vector<double>> matrix = matrices.Batch(batch), vector = vectors.Batch(batch), own = product.Batch(batch);
-                for (int k = 0; k < size; k++)
+                for (nint start = 0; start < (end - first) * size; start += size)
                 {
-                    Vector<double> sum = default;
                     for (int l = 0; l < size; l++)
-                        sum = Simd.MultiplyAdd(matrix[(k * size) + l], vector[l], sum);
-                    own[k] = sum;
+                        copy[l] = from[start + l];
+                    for (nint row = start; row < start + size; row++)
+                    {
+                        Vector<double> sum = default;
+                        for (int l = 0; l < size; l++)
+                            sum = Simd.MultiplyAdd(entries[(row * size) + l], copy[l], sum);
+                        to[row] = sum;
+                    }
                 }
             }
         });
@@ -93,16 +99,18 @@ internal static class BlockProducts
         var total = new double[width * Simd.Lanes];
         problem.SumBatches(2 * size * width, total, (first, end, sums) =>
         {
-            for (int batch = first; batch < end; batch++)
+            Span<Vector<double>> rows = gram.Coupling.Batch(first, end - first), copies = problem.Copies.Batch(first, end - first);
+            Span<Vector<double>> to = down is null ? [] : down.Value.To.Batch(first, end - first), from = up is null ? [] : up.Value.From.Batch(first, end - first);
+            Span<Vector<double>> totals = MemoryMarshal.Cast<double, Vector<double>>(sums);
+            for (int batch = 0, item = 0; batch < copies.Length; batch++)
             {
-                Vector<double> copies = scale * problem.Copies.Batch(batch)[0];
-                for (int k = 0; k < size; k++)
+                for (int k = 0; k < size; k++, item++)
                 {
-                    Span<Vector<double>> row = gram.Coupling.Batch(batch).Slice(k * width, width);
-                    if (down is not null)
-                        down.Value.To.Batch(batch)[k] += scale * Lanewise.Dot(row, shared);
-                    if (up is not null)
-                        Lanewise.AddScaled(MemoryMarshal.Cast<double, Vector<double>>(sums), copies * up.Value.From.Batch(batch)[k], row);
+                    Span<Vector<double>> row = rows.Slice(item * width, width);
+                    if (!to.IsEmpty)
+                        to[item] += scale * Lanewise.Dot(row, shared);
+                    if (!from.IsEmpty)
+                        Lanewise.AddScaled(totals, scale * copies[batch] * from[item], row);
                 }
             }
         });

@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using Aqmm.Algebra;
 using Aqmm.Kernels;
 
@@ -12,6 +13,9 @@ internal sealed record Weights(double[]? Rows, double[]? Clusters, double[]?[]? 
 /// <summary>A design on a device under one set of weights: a fit's data, or one bootstrap replicate's.</summary>
 internal sealed class Problem : IDisposable
 {
+    // Every replicate of a design shares its order.
+    private static readonly ConditionalWeakTable<RowDesign, EliminationOrder> Orders = [];
+
     /// <summary>The fixed columns come first in C. Those that depend on earlier ones under these weights are left out.</summary>
     public Problem(IRowStore store, Workers workers, RowVector response, int fixedCount, VarianceTerm[] terms, Weights weights)
     {
@@ -57,6 +61,8 @@ internal sealed class Problem : IDisposable
 
     /// <summary>X'X.</summary>
     public GramBlocks Gram { get; }
+
+    public EliminationOrder Order => Orders.GetValue(Design, design => new EliminationOrder(design));
 
     public Matrix Shared(GramBlocks gram) => new(Design.SharedWidth, Design.SharedWidth, gram.Shared);
 

@@ -7,7 +7,7 @@ namespace Aqmm.Solver;
 internal static class SparseElimination
 {
     /// <summary>Subtracts the sum of B_i' K_i B_i from the lower triangle of S, wherever a column is sparse.</summary>
-    public static void Subtract(ArrowFactor factor, double[] schur)
+    public static void Subtract(ArrowFactor factor, SchurMatrix schur)
     {
         RowDesign design = factor.Problem.Design;
         int size = design.EffectWidth, width = design.DenseWidth;
@@ -24,7 +24,7 @@ internal static class SparseElimination
             for (int entry = starts[cluster], end = starts[cluster + 1]; entry < end; entry++)
             {
                 int place = places[columns[entry]];
-                for (int k = 0; place >= 0 && k < size; k++)
+                for (int k = 0; k < size; k++)
                 {
                     solved[k] = copies * Simd.Dot(inverse.Row(k), values.AsSpan(entry * size));
                     if (solved[k] == 0)
@@ -33,8 +33,8 @@ internal static class SparseElimination
                     for (int other = starts[cluster]; other < end; other++)
                     {
                         int otherPlace = places[columns[other]];
-                        if ((uint)otherPlace <= (uint)place)
-                            schur[(place * factor.Size) + otherPlace] -= solved[k] * values[(other * size) + k];
+                        if (otherPlace <= place)
+                            schur[place, otherPlace] -= solved[k] * values[(other * size) + k];
                     }
                 }
             }
@@ -43,10 +43,7 @@ internal static class SparseElimination
         for (int column = 0; column < width; column++)
         {
             for (int sparse = 0; places[column] >= 0 && sparse < design.SparseWidth; sparse++)
-            {
-                if (places[width + sparse] >= 0)
-                    schur[(places[column] * factor.Size) + places[width + sparse]] -= withDense[sparse, column];
-            }
+                schur[places[column], places[width + sparse]] -= withDense[sparse, column];
         }
     }
 

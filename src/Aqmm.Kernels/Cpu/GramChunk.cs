@@ -103,6 +103,13 @@ internal readonly unsafe ref struct GramChunk
         new Span<double>(_effects + (_design.EffectWidth * PanelRows), members.Length).Fill(1);
         for (int r = 0; r < members.Length; r++)
             weights[r] = rowWeights is null ? 1 : rowWeights[members[r]];
+        if (_design.EffectBlock?.Index is { } index)
+        {
+            for (int r = 0; r < members.Length; r++)
+                _offsets[r] = index[members[r]];
+            members = new ReadOnlySpan<int>(_offsets, members.Length);
+        }
+
         for (int k = 0; k < _design.EffectWidth; k++)
         {
             double[] column = _design.EffectColumns[k];

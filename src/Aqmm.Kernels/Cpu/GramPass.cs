@@ -92,7 +92,7 @@ internal static class GramPass
                 sums[other.Columns[row]] += weight * (slot.Values[row] * other.Values[row]);
             int entry = design.Pattern.EntryOfRow[s][row] * design.EffectWidth;
             for (int k = 0; k < design.EffectWidth; k++)
-                gram.SparseCoupling[entry + k] += perCopy * factor * design.EffectColumns[k][row];
+                gram.SparseCoupling[entry + k] += perCopy * factor * design.Effect(row, k);
         }
     }
 }

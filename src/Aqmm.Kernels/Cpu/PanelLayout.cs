@@ -19,6 +19,8 @@ internal sealed class PanelLayout
             TableRows += block.DistinctRows;
         }
 
+        for (int block = 0; design.EffectBlock is not null && design.IndexedBlocks[block] != design.EffectBlock; block++)
+            EffectTableStart += design.IndexedBlocks[block].DistinctRows;
         Columns = [.. columns];
         foreach (StoredColumn column in design.ClusterColumns)
             columns.Add(column.Column);
@@ -56,6 +58,9 @@ internal sealed class PanelLayout
 
     /// <summary>The distinct rows of all indexed blocks together.</summary>
     public int TableRows { get; }
+
+    /// <summary>Where the effects' block starts among those, in the design's order of blocks.</summary>
+    public int EffectTableStart { get; }
 
     // A chunk's sums: other x panel; cluster columns x (panel, cluster columns); the weight of each row of the lead block.
     public int ClusterSumsStart { get; }

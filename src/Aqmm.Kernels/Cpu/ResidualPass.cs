@@ -20,7 +20,9 @@ internal static unsafe class ResidualPass
                 tile.Of(response).CopyTo(residuals);
             SubtractRowColumns(design.RowColumns, coefficients.Shared, tile, residuals);
             SubtractLookups(design, coefficients.Shared, tableValues.Span, tile, residuals);
-            if (design.EffectWidth + design.ClusterColumns.Length > 0)
+            if (design.EffectBlock is { } block)
+                SubtractByDistinctRow(design, coefficients, tableValues.Span.Slice(rows.Store.Panel.EffectTableStart, block.DistinctRows), tile, residuals);
+            else if (design.EffectWidth + design.ClusterColumns.Length > 0)
                 SubtractClusterTerms(design, coefficients, tile, residuals);
         });
     }
@@ -79,9 +81,8 @@ internal static unsafe class ResidualPass
     {
         foreach (IndexedBlock block in design.IndexedBlocks)
         {
-            ReadOnlySpan<int> index = block.Index.AsSpan(tile.Start, residuals.Length);
-            for (int row = 0; row < index.Length; row++)
-                residuals[row] -= tableValues[index[row]];
+            if (!ReferenceEquals(block, design.EffectBlock))
+                Subtract(residuals, tableValues, block.Index.AsSpan(tile.Start));
             tableValues = tableValues[block.DistinctRows..];
         }
 
@@ -92,6 +93,36 @@ internal static unsafe class ResidualPass
         }
     }
 
+    private static void Subtract(Span<double> residuals, ReadOnlySpan<double> values, ReadOnlySpan<int> index)
+    {
+        index = index[..residuals.Length];
+        for (int row = 0; row < residuals.Length; row++)
+            residuals[row] -= values[index[row]];
+    }
+
+    private static double ConstantOf(RowDesign design, double[] shared, int cluster)
+    {
+        double constant = 0;
+        foreach (StoredColumn column in design.ClusterColumns)
+            constant += column.Values[cluster] * shared[column.Column];
+        return constant;
+    }
+
+    // A cluster's own terms join the block's table, and one lookup serves them all.
+    private static void SubtractByDistinctRow(RowDesign design, Effects coefficients, ReadOnlySpan<double> tableValues, Tile tile, Span<double> residuals)
+    {
+        using var fitted = new Rented<double>(tableValues.Length);
+        for (int cluster = tile.FirstCluster; cluster < tile.EndCluster; cluster++)
+        {
+            tableValues.CopyTo(fitted.Span);
+            Simd.Scale(fitted.Span, 1, ConstantOf(design, coefficients.Shared, cluster));
+            for (int k = 0; k < design.EffectWidth; k++)
+                Simd.AddScaled(fitted.Span, coefficients.Clusters[cluster, k], design.EffectColumns[k]);
+            (int offset, int length) = tile.Segment(design.ClusterStarts, cluster);
+            Subtract(residuals.Slice(offset, length), fitted.Span, design.EffectBlock!.Index.AsSpan(tile.Start + offset));
+        }
+    }
+
     private static void SubtractClusterTerms(RowDesign design, Effects coefficients, Tile tile, Span<double> residuals)
     {
         double[] effects = coefficients.Clusters.Values;
@@ -99,9 +130,7 @@ internal static unsafe class ResidualPass
         {
             (int offset, int length) = tile.Segment(design.ClusterStarts, cluster);
             Span<double> own = residuals.Slice(offset, length);
-            double constant = 0;
-            foreach (StoredColumn column in design.ClusterColumns)
-                constant += column.Values[cluster] * coefficients.Shared[column.Column];
+            double constant = ConstantOf(design, coefficients.Shared, cluster);
             if (constant != 0)
                 Simd.Scale(own, 1, -constant);
             int at = coefficients.Clusters.Offset(cluster);

@@ -44,14 +44,23 @@ internal static class ScorePass
 
     private static void AddRowTerms(RowDesign design, Tile tile, ReadOnlySpan<double> scores, Span<double> sums)
     {
-        foreach (StoredColumn column in design.RowColumns)
-            sums[column.Column] += Simd.Dot(scores, tile.Of(column.Values));
+        StoredColumn[] columns = design.RowColumns;
+        Span<double> four = stackalloc double[4];
+        int j = 0;
+        for (; j + 4 <= columns.Length; j += 4)
+        {
+            Simd.DotFour(scores, tile.Start, columns[j].Values, columns[j + 1].Values, columns[j + 2].Values, columns[j + 3].Values, four);
+            for (int k = 0; k < 4; k++)
+                sums[columns[j + k].Column] += four[k];
+        }
+
+        for (; j < columns.Length; j++)
+            sums[columns[j].Column] += Simd.Dot(scores, tile.Of(columns[j].Values));
         Span<double> byTableRow = sums[design.SharedWidth..];
         foreach (IndexedBlock block in design.IndexedBlocks)
         {
-            ReadOnlySpan<int> index = block.Index.AsSpan(tile.Start, scores.Length);
-            for (int row = 0; row < index.Length; row++)
-                byTableRow[index[row]] += scores[row];
+            if (!ReferenceEquals(block, design.EffectBlock))
+                Tally(scores, block.Index.AsSpan(tile.Start), byTableRow);
             byTableRow = byTableRow[block.DistinctRows..];
         }
 
@@ -62,16 +71,35 @@ internal static class ScorePass
         }
     }
 
+    private static void Tally(ReadOnlySpan<double> scores, ReadOnlySpan<int> index, Span<double> totals)
+    {
+        index = index[..scores.Length];
+        for (int row = 0; row < scores.Length; row++)
+            totals[index[row]] += scores[row];
+    }
+
     private static void AddClusterTerms(WeightedRows rows, Tile tile, ReadOnlySpan<double> scores, Span<double> sums, ClusterArray own)
     {
         RowDesign design = rows.Design;
+        using var tallies = new Rented<double>(design.EffectBlock?.DistinctRows ?? 0);
         for (int cluster = tile.FirstCluster; cluster < tile.EndCluster; cluster++)
         {
             (int offset, int length) = tile.Segment(design.ClusterStarts, cluster);
             ReadOnlySpan<double> segment = scores.Slice(offset, length);
+            int first = tile.Start + offset;
+            if (design.EffectBlock is { } block)
+            {
+                // The cluster's totals by distinct row stand in for its rows.
+                tallies.Span.Clear();
+                Tally(segment, block.Index.AsSpan(first), tallies.Span);
+                Simd.AddScaled(sums.Slice(design.SharedWidth + rows.Store.Panel.EffectTableStart, tallies.Span.Length), 1, tallies.Span);
+                segment = tallies.Span;
+                first = 0;
+            }
+
             if (design.ClusterColumns.Length > 0)
             {
-                double sum = Simd.Dot(segment, LossPass.UnitWeights);
+                double sum = segment.Length <= Tile.MaxLength ? Simd.Dot(segment, LossPass.UnitWeights) : Simd.Sum(segment);
                 foreach (StoredColumn column in design.ClusterColumns)
                     sums[column.Column] += sum * column.Values[cluster];
             }
@@ -80,7 +108,7 @@ internal static class ScorePass
             int at = own.Offset(cluster);
             foreach (double[] column in design.EffectColumns)
             {
-                own.Values[at] += perCopy * Simd.Dot(segment, column.AsSpan(tile.Start + offset));
+                own.Values[at] += perCopy * Simd.Dot(segment, column.AsSpan(first));
                 at += ClusterArray.Lanes;
             }
         }

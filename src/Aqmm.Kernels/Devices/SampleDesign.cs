@@ -17,6 +17,9 @@ internal sealed record SampleDesign(int[] ClusterSizes)
 
     public int EffectWidth { get; init; } = 2;
 
+    /// <summary>Whether the effects follow the index of the last block.</summary>
+    public bool IndexesEffects { get; init; }
+
     /// <summary>The shape of the cohort: two smooths of time, and covariates that are constant within a child.</summary>
     public static SampleDesign Cohort => new([.. Enumerable.Repeat(553, 1154)])
     {
@@ -25,6 +28,7 @@ internal sealed record SampleDesign(int[] ClusterSizes)
         Blocks = [(21, 158)],
         SlotWidths = [],
         EffectWidth = 4,
+        IndexesEffects = true,
     };
 
     /// <summary>Numbers between -1 and 1.</summary>
@@ -58,6 +62,11 @@ internal sealed record SampleDesign(int[] ClusterSizes)
         int[] shuffled = [.. Enumerable.Range(0, dense)];
         random.Shuffle(shuffled);
         var columns = new Queue<int>(shuffled);
+        IndexedBlock[] blocks = Array.ConvertAll(Blocks, block => new IndexedBlock(
+            Many(block.Width, columns.Dequeue),
+            Values(random, block.Width * block.DistinctRows),
+            Many(rows, () => random.Next(block.DistinctRows))));
+        IndexedBlock? effectBlock = IndexesEffects ? blocks[^1] : null;
         return new RowDesign
         {
             ClusterStarts = starts,
@@ -65,12 +74,10 @@ internal sealed record SampleDesign(int[] ClusterSizes)
             SparseWidth = SlotWidths.Sum(),
             RowColumns = Many(RowColumns, () => new StoredColumn(columns.Dequeue(), Values(random, rows))),
             ClusterColumns = Many(ClusterColumns, () => new StoredColumn(columns.Dequeue(), Values(random, ClusterSizes.Length))),
-            IndexedBlocks = Array.ConvertAll(Blocks, block => new IndexedBlock(
-                Many(block.Width, columns.Dequeue),
-                Values(random, block.Width * block.DistinctRows),
-                Many(rows, () => random.Next(block.DistinctRows)))),
+            IndexedBlocks = blocks,
             SparseSlots = [.. SlotWidths.Select((width, slot) => Slot(dense + SlotWidths[..slot].Sum(), width))],
-            EffectColumns = Many(EffectWidth, () => Values(random, rows)),
+            EffectColumns = Many(EffectWidth, () => Values(random, effectBlock?.DistinctRows ?? rows)),
+            EffectBlock = effectBlock,
         };
 
         SparseSlot Slot(int first, int width) => new(Many(rows, () => first + random.Next(width)), Values(random, rows));

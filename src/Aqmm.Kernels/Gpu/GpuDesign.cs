@@ -47,7 +47,9 @@ internal sealed class GpuDesign
         }
 
         int densePanels = _panels.Count;
-        Effects = Add(design.EffectColumns.Select(Reader), rows, Panel.EveryRow);
+        Effects = design.EffectBlock is { } shared
+            ? Add(design.EffectColumns.Select(Reader), shared.DistinctRows, (1 + slots + Array.IndexOf(design.IndexedBlocks, shared)) * rows)
+            : Add(design.EffectColumns.Select(Reader), rows, Panel.EveryRow);
         Counts = new PanelCounts(densePanels, _panels.Count - densePanels, slots);
         Slots = [.. design.SparseSlots.SelectMany(slot => Add([Reader(slot.Values)], rows, Panel.EveryRow))];
         Ones = Add([_ => 1], 1, Panel.OneRow);

@@ -14,7 +14,7 @@ internal sealed class DenseRows
     {
         _design = design;
         _cluster = [.. Enumerable.Range(0, design.Clusters).SelectMany(cluster => RowsOf(cluster).Select(_ => cluster))];
-        _own = Each(row => Array.ConvertAll(design.EffectColumns, column => column[row]));
+        _own = Each(row => Array.ConvertAll(design.EffectColumns, column => column[design.EffectBlock?.Index[row] ?? row]));
         _shared = Each(Expand);
         _within = Each(row => rowWeights?[row] ?? 1);
         _overall = Each(row => _within[row] * (clusterWeights?[_cluster[row]] ?? 1));

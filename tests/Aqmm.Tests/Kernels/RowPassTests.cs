@@ -15,6 +15,7 @@ public abstract class RowPassTests
         ["no effects"] = new([.. Enumerable.Repeat(1, 203)]) { EffectWidth = 0, SlotWidths = [5] },
         ["only effects"] = new([9, 40, 1]) { RowColumns = 0, ClusterColumns = 0, Blocks = [], SlotWidths = [], EffectWidth = 5 },
         ["unused sparse columns"] = new([5, 17, 1]) { RowColumns = 0, Blocks = [], SlotWidths = [40, 3, 1] },
+        ["indexed effects"] = new([70, 1, 1500, 9]) { Blocks = [(2, 5), (6, 37)], EffectWidth = 5, IndexesEffects = true },
         ["one row"] = new([1]),
     };
 

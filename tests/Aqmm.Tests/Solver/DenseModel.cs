@@ -86,7 +86,7 @@ internal sealed class DenseModel : IDisposable
                 foreach (SparseSlot slot in rows.SparseSlots)
                     values[slot.Columns[row]] = slot.Values[row];
                 for (int k = 0; k < rows.EffectWidth; k++)
-                    values[rows.SharedWidth + (cluster * rows.EffectWidth) + k] = rows.EffectColumns[k][row];
+                    values[rows.SharedWidth + (cluster * rows.EffectWidth) + k] = rows.Effect(row, k);
                 expanded.Add(values);
             }
         }

@@ -104,6 +104,6 @@ internal sealed class Centre : IDisposable
     {
         Penalty effectsAlone = Penalty.Of(Problem, (_, term) => term.IsRandomEffect ? Matrix.Identity(term.Size, ProjectionVariance) : null);
         Effects projection = new ArrowFactor(Problem, Problem.Gram, effectsAlone, withFixed: false).Solve(NoiseScores);
-        return Problem.Residuals(null, new Effects(Problem.Design).Add(-1, projection));
+        return Problem.Residuals(null, projection.Scale(-1));
     }
 }

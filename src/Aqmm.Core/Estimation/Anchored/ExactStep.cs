@@ -12,7 +12,7 @@ namespace Aqmm.Estimation.Anchored;
 /// </summary>
 internal sealed class ExactStep
 {
-    private const double LeastRows = 1500, NarrowShare = 0.04;
+    private const double LeastRows = 1500, NarrowShare = 0.04, Reach = 3;
     private const int MaxTries = 40;
 
     private readonly Problem _problem;
@@ -52,7 +52,7 @@ internal sealed class ExactStep
         double rows = Math.Max(Math.Max(LeastRows, 20 * width), 5 * Math.Sqrt(width * NarrowShare * problem.TotalWeight));
         double share = rows / problem.TotalWeight;
         if (share < 2 * NarrowShare)
-            Narrow(centre, departure, tau);
+            share = Math.Max(share, Narrow(centre, departure, tau));
         var step = new ExactStep(problem, departure.Residuals, share);
         (Effects change, bool found) = step.Solve(tau, Math.Min(step._reach, centre.Spread));
         departure.Coefficients.Add(1, change);
@@ -60,7 +60,8 @@ internal sealed class ExactStep
         return found;
     }
 
-    private static void Narrow(Centre centre, Departure departure, double tau)
+    // Returns the share of rows that the exact fit may still pass, judged by one Newton step on the check loss itself.
+    private static double Narrow(Centre centre, Departure departure, double tau)
     {
         Problem problem = centre.Problem;
         double share = Math.Min(NarrowShare, Math.Min(tau, 1 - tau));
@@ -71,6 +72,9 @@ internal sealed class ExactStep
         SmoothedLoss loss = SmoothedLoss.Centred(tau, width).Times(1 / density);
         var leastSquares = new ArrowFactor(problem, problem.Gram, Penalty.None(problem));
         departure.Newton.Minimise(loss, leastSquares, null, departure.Coefficients, problem.Scores(departure.Residuals, loss), tolerance);
+        Effects signs = problem.Scores(departure.Residuals, SmoothedLoss.Check(tau));
+        double passed = Math.Sqrt(Math.Max(Simd.Dot(leastSquares.Solve(signs).Shared, signs.Shared), 0) / problem.TotalWeight);
+        return Math.Min(2 * Reach * passed, NarrowShare);
     }
 
     private (Effects Change, bool Found) Solve(double tau, double spread)

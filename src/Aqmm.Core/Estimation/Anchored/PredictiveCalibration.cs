@@ -58,18 +58,31 @@ internal sealed class PredictiveCalibration : IDisposable
         int chunks = Math.Min(design.Clusters, 1 + (design.Rows / 32768));
         _problem.Workers.For(chunks, chunk =>
         {
-            var inverse = new double[inverses?.Width ?? 0];
+            double[] inverse = new double[inverses?.Width ?? 0], byDistinctRow = new double[design.EffectBlock?.DistinctRows ?? 0];
             for (int cluster = (int)((long)design.Clusters * chunk / chunks); cluster < (long)design.Clusters * (chunk + 1) / chunks; cluster++)
             {
                 for (int item = 0; item < inverse.Length; item++)
                     inverse[item] = inverses![cluster, item];
-                LeanRows(design.EffectColumns, inverse, shared, design.ClusterStarts[cluster], design.ClusterStarts[cluster + 1], values.Span, leans);
+                (int start, int end) = (design.ClusterStarts[cluster], design.ClusterStarts[cluster + 1]);
+                if (design.EffectBlock?.Index is { } index)
+                {
+                    Odds(design.EffectColumns, inverse, shared, 0, byDistinctRow.Length, byDistinctRow);
+                    for (int row = start; row < end; row++)
+                        leans[row] = byDistinctRow[index[row]];
+                }
+                else
+                {
+                    Odds(design.EffectColumns, inverse, shared, start, end, leans);
+                }
+
+                Simd.Multiply(leans.AsSpan(start..end), values.Span[start..]);
             }
         });
         return _problem.Store.Upload(leans);
     }
 
-    private static void LeanRows(double[][] effects, double[] inverse, double shared, int start, int end, ReadOnlySpan<double> residuals, double[] leans)
+    // h / (1 - h).
+    private static void Odds(double[][] effects, double[] inverse, double shared, int start, int end, double[] destination)
     {
         for (int row = start; row < end;)
         {
@@ -85,11 +98,11 @@ internal sealed class PredictiveCalibration : IDisposable
             }
 
             leverage = Simd.Min(leverage, new Vector<double>(MostLeverage));
-            Vector<double> lean = leverage / (Vector<double>.One - leverage) * Load(residuals, row, whole);
+            Vector<double> odds = leverage / (Vector<double>.One - leverage);
             if (whole)
-                lean.CopyTo(leans, row);
+                odds.CopyTo(destination, row);
             else
-                leans[row] = lean[0];
+                destination[row] = odds[0];
             row += whole ? Simd.Lanes : 1;
         }
     }

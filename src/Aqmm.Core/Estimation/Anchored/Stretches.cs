@@ -30,7 +30,7 @@ internal sealed class Stretches
                 problem.Terms[source].Of(centre.Coefficients).CopyTo(problem.Terms[source].Of(shape));
             double size = Math.Sqrt(problem.MeanSquare(shape));
             if (size > 1e-12)
-                _columns.Add((term, new Effects(problem.Design).Add(1 / size, shape), size));
+                _columns.Add((term, shape.Scale(1 / size), size));
         }
 
         Extend(problem.Gram);
@@ -68,11 +68,13 @@ internal sealed class Stretches
     }
 
     /// <summary>The same linear predictor without the stretches' columns.</summary>
-    public Effects Collapse(Effects coefficients)
+    public Effects Collapse(Effects coefficients) => Absorb(coefficients.Clone());
+
+    /// <summary>Collapses in place.</summary>
+    public Effects Absorb(Effects coefficients)
     {
-        Effects plain = coefficients.Clone();
         foreach ((VarianceTerm term, Effects shape, _) in _columns)
-            plain.Add(coefficients.Shared[term.Start], shape).Shared[term.Start] = 0;
-        return plain;
+            coefficients.Add(coefficients.Shared[term.Start], shape).Shared[term.Start] = 0;
+        return coefficients;
     }
 }

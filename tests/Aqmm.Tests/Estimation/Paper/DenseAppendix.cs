@@ -30,7 +30,7 @@ internal sealed class DenseAppendix : IDisposable
             var values = new double[rows.SharedWidth];
             rows.ExpandRow(row, row / 6, values);
             shared.SetRow(row, values);
-            effects.SetRow(row, row / 6 * 2, 2, Vector.Build.Dense(2, k => rows.EffectColumns[k][row]));
+            effects.SetRow(row, row / 6 * 2, 2, Vector.Build.Dense(2, k => rows.Effect(row, k)));
         }
 
         F = Dense.Build.DenseOfColumnVectors(Problem.FixedColumns.Select(column => shared.Column(column)));

@@ -36,6 +36,7 @@ internal sealed record FakeDevice(string Name) : IPassDevice
             IndexedBlocks = design.IndexedBlocks,
             SparseSlots = design.SparseSlots,
             EffectColumns = effects,
+            EffectBlock = design.EffectBlock,
         };
         return LastOpened = new CpuRowStore(copy, new Workers(1, cancellationToken));
     }

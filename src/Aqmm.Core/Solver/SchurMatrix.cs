@@ -1,0 +1,159 @@
+using Aqmm.Kernels;
+using Aqmm.Kernels.Lapack;
+
+namespace Aqmm.Solver;
+
+/// <summary>
+/// The lower triangle of the Schur complement, then of its Cholesky factor, or of its inverse. The first columns, its
+/// head, hold only the entries that elimination can fill. The rest, its tail, are one dense block for the provider.
+/// </summary>
+internal sealed class SchurMatrix
+{
+    // The tail by rows, and then each column of the head: its diagonal, its links, and its entries in the dense rows.
+    private readonly double[] _values;
+    private readonly int[] _starts;
+    private readonly int[][] _links;
+    private readonly int _size, _firstDense;
+
+    /// <param name="size">The number of rows.</param>
+    /// <param name="links">For each column of the head, its later rows before <paramref name="firstDense"/>, ascending.</param>
+    /// <param name="firstDense">From here on, every column has every row.</param>
+    public SchurMatrix(int size, int[][] links, int firstDense)
+    {
+        (_size, _links, _firstDense, _starts) = (size, links, firstDense, new int[links.Length + 1]);
+        _starts[0] = Tail * Tail;
+        for (int column = 0; column < Head; column++)
+            _starts[column + 1] = _starts[column] + 1 + links[column].Length + Dense;
+        _values = new double[_starts[Head]];
+    }
+
+    public int Head => _links.Length;
+
+    private int Tail => _size - Head;
+
+    private int Dense => _size - _firstDense;
+
+    /// <summary>An entry in either triangle. It must be one that is held.</summary>
+    public ref double this[int row, int column] => ref _values[Position(Math.Max(row, column), Math.Min(row, column))];
+
+    /// <summary>Overwrites the matrix with L. False if it is not positive definite.</summary>
+    public bool TryFactor()
+    {
+        var positions = new int[Head == 0 ? 0 : _size];
+        for (int column = 0; column < Head; column++)
+        {
+            ref double pivot = ref _values[_starts[column]];
+            if (pivot is not (> 0 and < double.PositiveInfinity))
+                return false;
+            Span<double> below = Below(column);
+            Simd.Scale(below, 1 / (pivot = Math.Sqrt(pivot)));
+            for (int i = 0; i < below.Length; i++)
+            {
+                Locate(column, i, positions);
+                for (int j = i; j < below.Length; j++)
+                    _values[positions[j]] -= below[i] * below[j];
+            }
+        }
+
+        return CholeskyProvider.Current.TryFactor(_values, Tail);
+    }
+
+    /// <summary>Overwrites b with the solution of L L' x = b.</summary>
+    public void Solve(Span<double> b)
+    {
+        for (int column = 0; column < Head; column++)
+        {
+            double solved = b[column] /= _values[_starts[column]];
+            int[] links = _links[column];
+            Span<double> below = Below(column);
+            for (int i = 0; i < links.Length; i++)
+                b[links[i]] -= solved * below[i];
+            Simd.AddScaled(b[_firstDense..], -solved, below[links.Length..]);
+        }
+
+        CholeskyProvider.Current.Solve(_values, Tail, b[Head..]);
+        for (int column = Head - 1; column >= 0; column--)
+        {
+            int[] links = _links[column];
+            Span<double> below = Below(column);
+            double known = Simd.Dot(b[_firstDense..], below[links.Length..]);
+            for (int i = 0; i < links.Length; i++)
+                known += b[links[i]] * below[i];
+            b[column] = (b[column] - known) / _values[_starts[column]];
+        }
+    }
+
+    /// <summary>
+    /// The inverse of L D^2 L' at the entries that are held, with D the diagonal of <paramref name="scales"/>. Those of a
+    /// column follow from later ones that are held too (Takahashi's equations).
+    /// </summary>
+    public SchurMatrix Invert(double[]? scales)
+    {
+        var inverse = new SchurMatrix(_size, _links, _firstDense);
+        double[] entries = inverse._values;
+        Array.Copy(_values, entries, Tail * Tail);
+        for (int row = 0; scales is not null && row < Tail; row++)
+            Simd.Multiply(entries.AsSpan(row * Tail, row + 1), scales.AsSpan(Head));
+        CholeskyProvider.Current.Invert(entries, Tail);
+        var positions = new int[Head == 0 ? 0 : _size];
+        for (int column = Head - 1; column >= 0; column--)
+        {
+            Span<double> below = Below(column), sums = inverse.Below(column);
+            for (int i = 0; i < below.Length; i++)
+            {
+                Locate(column, i, positions);
+                double sum = entries[positions[i]] * below[i];
+                for (int j = i + 1; j < below.Length; j++)
+                {
+                    sum += entries[positions[j]] * below[j];
+                    sums[j] += entries[positions[j]] * below[i];
+                }
+
+                sums[i] += sum;
+            }
+
+            double pivot = _values[_starts[column]], scaled = pivot * (scales?[column] ?? 1);
+            Simd.Scale(sums, -1 / pivot);
+            entries[_starts[column]] = (1 / (scaled * scaled)) - (Simd.Dot(sums, below) / pivot);
+        }
+
+        return inverse;
+    }
+
+    private Span<double> Below(int column) => _values.AsSpan(_starts[column] + 1, _starts[column + 1] - _starts[column] - 1);
+
+    private int Position(int row, int column)
+    {
+        if (column >= Head)
+            return ((row - Head) * Tail) + column - Head;
+        if (row == column || row >= _firstDense)
+            return row == column ? _starts[column] : _starts[column + 1] - (_size - row);
+        int[] links = _links[column];
+        int low = 0;
+        for (int high = links.Length - 1; low < high;)
+        {
+            int middle = (low + high) / 2;
+            (low, high) = links[middle] < row ? (middle + 1, high) : (low, middle);
+        }
+
+        return links.Length > 0 && links[low] == row ? _starts[column] + 1 + low : throw new ArgumentOutOfRangeException(nameof(row));
+    }
+
+    // For each j from i on, where the rows of a head column's entries i and j meet.
+    private void Locate(int column, int i, int[] positions)
+    {
+        int[] links = _links[column];
+        int target = i < links.Length ? links[i] : _firstDense + i - links.Length, firstDense = Math.Max(i, links.Length);
+        positions[i] = Position(target, target);
+        for (int j = i + 1, at = 0; j < links.Length; j++)
+        {
+            while (target < Head && _links[target][at] != links[j])
+                at++;
+            positions[j] = target < Head ? _starts[target] + 1 + at : ((links[j] - Head) * Tail) + target - Head;
+        }
+
+        int end = links.Length + Dense, step = target < Head ? 1 : Tail;
+        for (int j = firstDense, at = j < end ? Position(_firstDense + j - links.Length, target) : 0; j < end; j++, at += step)
+            positions[j] = at;
+    }
+}
