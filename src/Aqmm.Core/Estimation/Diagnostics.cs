@@ -18,6 +18,8 @@ internal sealed class Diagnostics(Problem problem, ModelDesign design, Estimate[
             yield return $"Left out, as aliased with the columns before them: {Listing.Of(aliased.Select(column => design.Columns.FixedNames[column]))}.";
         if (Where(estimate => !estimate.Converged) is { } failed)
             yield return $"The fit did not converge{failed}. Its results are those of the last iteration.";
+        if (Array.Exists(estimates, estimate => estimate.Interpolates))
+            yield return "The model passes through every row, or very nearly, so its variances and standard errors cannot be trusted.";
         foreach (string note in SampleNotes().Concat(VarianceNotes()).Concat(BasisNotes()))
             yield return note;
         foreach (string reason in estimates.Select(estimate => estimate.NoErrorsReason).OfType<string>().Distinct())

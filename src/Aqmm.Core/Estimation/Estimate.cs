@@ -19,6 +19,9 @@ internal sealed record Estimate
 
     public required bool Converged { get; init; }
 
+    /// <summary>Whether the residual variance is zero to working precision.</summary>
+    public bool Interpolates { get; init; }
+
     public required int Iterations { get; init; }
 
     public required ResidualSummary Residuals { get; init; }

@@ -46,6 +46,7 @@ internal sealed record MeanFit(RemlFit Reml, Effects Coefficients)
             Covariances = [.. Problem.Terms.Select((_, term) => Reml.Covariance(term))],
             Edf = [.. Problem.Terms.Select((_, term) => Reml.Point.EdfOf(term))],
             Converged = Reml.Converged,
+            Interpolates = Reml.Interpolates,
             Iterations = Reml.Iterations,
             Residuals = ResidualSummary.Of(Problem, residuals, 0.5),
             Scale = Math.Sqrt(Reml.ResidualVariance),

@@ -10,8 +10,12 @@ internal static class Reml
     // A predicted fall this small that no step realises is rounding error in the deviance, not a failure.
     private const double NegligibleFall = 0.01;
 
-    // A relative variance times the rows of a level. Beyond this, eliminating the effects cancels every digit.
-    private const double MostSignal = 1e11;
+    // Beyond these, eliminating the effects cancels every digit. The first is a relative variance times the rows of a level.
+    // The second is for several effects a level, where one with too few rows to tell them apart squares the error.
+    private const double MostSignal = 1e11, MostJointVariance = 1e6;
+
+    // With fewer degrees of freedom left, the fit passes through every row.
+    private const double LeastResidualDf = 0.01;
 
     /// <summary>Stops when the deviance is predicted to fall by less than <paramref name="tolerance"/>.</summary>
     public static RemlFit Fit(VariancePoint start, WorkingResponse response, double tolerance)
@@ -26,12 +30,13 @@ internal static class Reml
 
             // With no room left to grow, the residual variance is zero to working precision, and the fit cannot change.
             double room = fit.Penalty.Active.Aggregate(1.0, (least, term) => Math.Min(least, Room(fit, step, term)));
-            bool interpolates = room < 1e-6 && fit.Penalty.Active.Any(term => Signal(problem, term, fit.Penalty.Covariances[term]!) > MostSignal / 2);
+            bool interpolates = problem.TotalWeight - fit.Point.Edf < LeastResidualDf
+                || (room < 1e-6 && fit.Penalty.Active.Any(term => Load(problem, term, fit.Penalty.Covariances[term]!) > 0.5));
             RemlFit? better = step.PredictedFall < tolerance || interpolates ? null : Search(fit, step, room, response);
             Trace.Log($"    reml {iteration} dev {fit.Deviance:F6} pred {step.PredictedFall:G4} got {fit.Deviance - better?.Deviance:G4} " + string.Join(" ", fit.Penalty.Covariances.Select(c => c?.Trace().ToString("G3", null) ?? "-")));
             if (better is null)
             {
-                fit.PredictedFall = interpolates ? 0 : step.PredictedFall;
+                (fit.Interpolates, fit.PredictedFall) = (interpolates, interpolates ? 0 : step.PredictedFall);
                 fit.Converged = fit.PredictedFall < Math.Max(tolerance, NegligibleFall);
                 break;
             }
@@ -42,15 +47,20 @@ internal static class Reml
         return fit;
     }
 
-    private static double Signal(Problem problem, int term, Matrix covariance) =>
-        covariance.Trace() * (problem.Terms[term].IsRandomEffect ? problem.TotalWeight / problem.LevelCount(term) : 1);
+    // A covariance as a share of its limit.
+    private static double Load(Problem problem, int index, Matrix covariance)
+    {
+        VarianceTerm term = problem.Terms[index];
+        double most = MostSignal / (term.IsRandomEffect ? problem.TotalWeight / problem.LevelCount(index) : 1);
+        return covariance.Trace() / (term.Size > 1 ? Math.Min(most, MostJointVariance) : most);
+    }
 
-    // The share of the step that keeps a term's signal within the limit.
+    // The share of the step that keeps a term within its limit.
     private static double Room(RemlFit fit, VarianceStep step, int term)
     {
         Problem problem = fit.Point.Factor.Problem;
-        double growth = Signal(problem, term, step.Changes[term]!);
-        return growth > 0 ? (MostSignal - Signal(problem, term, fit.Penalty.Covariances[term]!)) / growth : 1;
+        double growth = Load(problem, term, step.Changes[term]!);
+        return growth > 0 ? (1 - Load(problem, term, fit.Penalty.Covariances[term]!)) / growth : 1;
     }
 
     private static RemlFit? Search(RemlFit fit, VarianceStep step, double length, WorkingResponse response)

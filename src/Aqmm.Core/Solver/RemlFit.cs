@@ -55,6 +55,9 @@ internal sealed class RemlFit
 
     public bool Converged { get; set; }
 
+    /// <summary>Whether the search stopped because the residual variance is zero to working precision.</summary>
+    public bool Interpolates { get; set; }
+
     /// <summary>What another step in the variances would gain.</summary>
     public double PredictedFall { get; set; }
 

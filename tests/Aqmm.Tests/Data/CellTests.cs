@@ -27,7 +27,7 @@ public class CellTests
 
     [Fact]
     public void Numbers_are_rounded_as_the_runtime_rounds_them() =>
-        Gen.Select(Gen.Double[-1, 1], Gen.Int[-12, 18], Gen.OneOfConst("R", "F0", "F3", "F9", "F17", "E18", "N2")).Sample(
+        Gen.Select(Gen.Double[-1, 1], Gen.Int[-12, 18], Gen.OneOfConst("R", "F0", "F3", "F9", "F17", "E18", "N2")).Seeded().Sample(
             (x, power, format) =>
             {
                 string text = (x * Math.Pow(10, power)).ToString(format, CultureInfo.InvariantCulture);
@@ -36,7 +36,6 @@ public class CellTests
                 if (NumberText.TryFixed(text, '.', out value, out byte decimals))
                     Assert.Equal(text, NumberText.Format(value, decimals, new char[NumberText.LongestFormat]).ToString());
             },
-            seed: "0000000000aa",
             iter: 20_000);
 
     [Theory]

@@ -134,6 +134,15 @@ public class AwkwardModelTests
     }
 
     [Fact]
+    public void A_fit_through_every_row_is_marked()
+    {
+        Sample data = Sample.Of(3), exact = data.With("y", row => Math.Sin(data["id"][row]) + (Math.Cos(data["id"][row]) * data["z"][row]));
+        QuantileModel model = exact.Fit("y ~ z + (1 + z | id)", new FitOptions { Method = FitMethod.Mean });
+        Assert.Contains(model.Notes, note => note.Contains("passes through every row", StringComparison.Ordinal));
+        Assert.All(exact.Fitted(model).Zip(exact["y"]), pair => Assert.Equal(pair.Second, pair.First, 1e-3));
+    }
+
+    [Fact]
     public void Too_large_a_shared_block_is_refused()
     {
         int[] rows = [.. Enumerable.Range(0, 40_000)];
@@ -144,7 +153,7 @@ public class AwkwardModelTests
     [Fact]
     public void Tiny_and_tied_data_give_a_model_that_can_be_saved_or_a_clear_error() =>
         Gen.Select(Gen.Int[1, 100_000], Gen.Int[2, 40], Gen.Int[1, 99], Gen.Bool, Gen.Bool, Gen.OneOfConst(
-            Sample.Additive, Sample.Nested, Sample.Crossed, Sample.Ungrouped, "y ~ 1", "y ~ 0 + (1 | id)", "y ~ 0 + s(x, bs=cc)", "y ~ g * z + (0 + g | id)")).Sample(
+            Sample.Additive, Sample.Nested, Sample.Crossed, Sample.Ungrouped, "y ~ 1", "y ~ 0 + (1 | id)", "y ~ 0 + s(x, bs=cc)", "y ~ g * z + (0 + g | id)")).Seeded().Sample(
             (seed, rows, percent, tied, mean, formula) =>
             {
                 Sample all = Sample.Of(seed, size: 3), data = all.With("y", row => tied ? Math.Round(all["y"][row] / 4) : all["y"][row]).Take(Enumerable.Range(0, rows));
@@ -163,7 +172,6 @@ public class AwkwardModelTests
                 model.Save(folder["model"]);
                 Assert.All(data.Fitted(QuantileModel.Load(folder["model"])), value => Assert.InRange(value, -100, 100));
             },
-            seed: "0N0XIzNsQ0O2",
-            iter: 300,
+            iter: 1000,
             threads: 1);
 }

@@ -60,7 +60,7 @@ public class AnchoredTests
     public void The_interior_point_method_finds_the_best_line() =>
         Gen.Select(Gen.Select(Gen.Int[-9, 9], Gen.Int[-9, 9], Gen.Int[1, 3]).Array[3, 14], Gen.Int[1, 19])
             .Where((points, _) => points.DistinctBy(point => point.Item1).Count() > 1)
-            .Sample(
+            .Seeded().Sample(
                 (points, twentieths) =>
                 {
                     double tau = twentieths / 20.0;
@@ -74,7 +74,6 @@ public class AnchoredTests
                     Assert.True(solver.Solve(1e-13, default));
                     Assert.Equal(least, Loss(rows, solver.Coefficients, tau), 1e-7);
                 },
-                seed: "0N0XIzNsQ0O2",
                 iter: 300,
                 threads: 1);
 

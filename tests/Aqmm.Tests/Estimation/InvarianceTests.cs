@@ -45,14 +45,13 @@ public class InvarianceTests
 
     [Fact]
     public void Fitting_minus_y_at_one_minus_tau_mirrors_the_fit() =>
-        Gen.Select(Gen.Int[1, 1000], Gen.Int[5, 95], Gen.OneOfConst(Sample.Additive, Sample.Nested, Sample.Crossed, Sample.Ungrouped, "y ~ g")).Sample(
+        Gen.Select(Gen.Int[1, 1000], Gen.Int[5, 95], Gen.OneOfConst(Sample.Additive, Sample.Nested, Sample.Crossed, Sample.Ungrouped, "y ~ g")).Seeded().Sample(
             (seed, percent, formula) =>
             {
                 Sample data = Sample.Of(seed), mirrored = data.With("y", row => -data["y"][row]);
                 double[] reflection = [.. mirrored.Fitted(mirrored.Fit(formula, 1 - (percent / 100.0))).Select(value => -value)];
                 Close.All(data.Fitted(data.Fit(formula, percent / 100.0)), reflection, Tolerance);
             },
-            seed: "0N0XIzNsQ0O2",
             iter: 20,
             threads: 1);
 
@@ -73,16 +72,17 @@ public class InvarianceTests
     }
 
     [Theory]
-    [InlineData(Sample.Additive, "id")]
-    [InlineData(Sample.Nested, "school")]
-    [InlineData(Sample.Crossed, "id")]
-    public void Cluster_weights_equal_copies_of_clusters(string formula, string unit)
+    [InlineData(Sample.Additive, "id", false)]
+    [InlineData(Sample.Nested, "school", false)]
+    [InlineData(Sample.Nested, "school", true)]
+    [InlineData(Sample.Crossed, "id", false)]
+    public void Cluster_weights_equal_copies_of_clusters(string formula, string unit, bool manySchools)
     {
-        Sample weighted = Data.With("copies", row => Data[unit][row] * 7 % 4);
+        Sample data = manySchools ? Sample.Of(4, clusters: 800, size: 4) : Data, weighted = data.With("copies", row => data[unit][row] * 7 % 4);
         (int Row, int Copy)[] copies = Copies(weighted);
-        Sample copied = Data.Take(copies.Select(copy => copy.Row));
+        Sample copied = data.Take(copies.Select(copy => copy.Row));
         foreach (string name in new[] { "id", unit }.Distinct())
-            copied = copied.With(name, row => Data[name][copies[row].Row] + (1000 * copies[row].Copy));
+            copied = copied.With(name, row => data[name][copies[row].Row] + (1000 * copies[row].Copy));
         foreach (FitMethod method in new[] { FitMethod.Anchored, FitMethod.Mean })
         {
             var options = new FitOptions { Quantiles = Quantiles, Method = method };

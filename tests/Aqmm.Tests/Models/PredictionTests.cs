@@ -65,7 +65,7 @@ public sealed class PredictionTests
     public void Sorted_bands_ascend_and_enclose_their_curves()
     {
         ModelState state = Lines.WithFits(fit => fit with { Uncertainty = fit.Uncertainty! with { DegreesOfFreedom = fit.Tau == 0.5 ? 1 : 50 } });
-        Gen.Double[-6, 2].Sample(
+        Gen.Double[-6, 2].Seeded().Sample(
             x =>
             {
                 var table = Table.FromColumns(("x", new[] { x }), ("g", new[] { "a" }));
@@ -74,7 +74,6 @@ public sealed class PredictionTests
                 Assert.Equal(fits.Select(fit => fit.Lower![0]).Order(), fits.Select(fit => fit.Lower![0]));
                 Assert.Equal(fits.Select(fit => fit.Upper![0]).Order(), fits.Select(fit => fit.Upper![0]));
             },
-            seed: "0000Aqmm0001",
             threads: 1);
     }
 

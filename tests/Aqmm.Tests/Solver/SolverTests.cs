@@ -8,15 +8,24 @@ namespace Aqmm.Tests.Solver;
 
 public class SolverTests
 {
+    private const string ThinlyLinked = "y ~ z + (1 + z | id) + (1 + x | teacher) + (1 | school)";
+
     public static TheoryData<string> Formulas =>
     [
         Sample.Additive, Sample.Nested, Sample.Crossed, Sample.Ungrouped, "y ~ x + (1 + x + z | id)",
-        "y ~ z + (1 | id) + (0 + z | id) + (z || rater) + (1 + x | school)",
+        "y ~ z + (1 | id) + (0 + z | id) + (z || rater) + (1 + x | school)", ThinlyLinked,
     ];
+
+    [Fact]
+    public void Thinly_linked_columns_are_eliminated_one_by_one_and_the_rest_together()
+    {
+        using var model = new DenseModel(ThinlyLinked, 1);
+        Assert.InRange(model.Problem.Order.Later.Length, 30, model.Problem.Design.SparseWidth - 30);
+    }
 
     [Theory]
     [MemberData(nameof(Formulas))]
-    public void The_Schur_solve_is_the_dense_solve(string formula) => Gen.Int[1, 1000].Sample(
+    public void The_Schur_solve_is_the_dense_solve(string formula) => Gen.Int[1, 1000].Seeded().Sample(
         seed =>
         {
             using var model = new DenseModel(formula, seed);
@@ -26,7 +35,6 @@ public class SolverTests
             Effects solution = new ArrowFactor(model.Problem, model.Problem.Gram, model.Penalty).Solve(model.Working.Scores);
             Close.All(matrix.Cholesky().Solve(model.Design.Transpose() * model.Response), model.Flatten(solution), 1e-9);
         },
-        seed: "0N0XIzNsQ0O2",
         iter: 3,
         threads: 1);
 

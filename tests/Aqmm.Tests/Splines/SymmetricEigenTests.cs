@@ -23,7 +23,7 @@ public sealed class SymmetricEigenTests
     public void Orthonormal_vectors_and_ascending_values_rebuild_the_matrix() =>
         Gen.Select(Gen.Int[0, 12], Gen.Int[-1, 1].Array[144], Gen.OneOfConst(1, 1e-200, 1e200), Gen.OneOfConst(1, 1e-3, 1e-15))
             .Array[500]
-            .Sample(all => Assert.All(all, c => AssertRebuilt(c.Item1, c.Item2, c.Item3, c.Item4)), seed: "0000000000a1", iter: 1);
+            .Seeded().Sample(all => Assert.All(all, c => AssertRebuilt(c.Item1, c.Item2, c.Item3, c.Item4)), iter: 1);
 
     [Fact]
     public void A_matrix_that_is_not_finite_gives_no_values() =>

@@ -49,6 +49,7 @@ internal sealed class AnchoredFit : IDisposable
 
             // Without penalised terms the exact step alone decides the fit.
             Converged = _exact && (Problem.Terms.Length == 0 || (Departure.Converged && centre.Converged)),
+            Interpolates = centre.Interpolates,
             Iterations = Departure.Rounds,
             Residuals = residuals,
             Scale = residuals.CheckLoss,

@@ -16,7 +16,7 @@ internal sealed class Centre : IDisposable
     private const double UnclippedShare = 0.9, RoughTolerance = 10;
     private const int MaxRounds = 30;
 
-    // So large a variance leaves a random effect all but unpenalised.
+    // So large a variance leaves a term all but unpenalised.
     private const double ProjectionVariance = 1e4;
 
     public Centre(Problem problem, Matrix?[]? start)
@@ -59,10 +59,7 @@ internal sealed class Centre : IDisposable
         NoiseScores = Stretches.Extend(problem.Scores(Noise, SmoothedLoss.Squares));
         NoiseSquares = problem.Passes.Sums(Noise, SmoothedLoss.Squares).SquaredDerivative;
         Constant = MeanFit.FixedPartOf(problem, problem.Scores(Noise, new SmoothedLoss(1, 0, 1, 1)));
-        NoiseOnEffects = Array.Exists(problem.Terms, term => term.IsRandomEffect) ? ProjectNoise() : null;
-        UnprojectedScores = NoiseOnEffects is null
-            ? NoiseScores
-            : NoiseScores.Clone().Add(-1, Stretches.Extend(problem.Scores(NoiseOnEffects, SmoothedLoss.Squares)));
+        ProjectedNoise = ProjectNoise();
     }
 
     public Problem Problem { get; }
@@ -84,11 +81,8 @@ internal sealed class Centre : IDisposable
 
     public double NoiseSquares { get; }
 
-    /// <summary>p: the noise projected on the random effects' columns, or null where there are none.</summary>
-    public RowVector? NoiseOnEffects { get; }
-
-    /// <summary>X'(e - p).</summary>
-    public Effects UnprojectedScores { get; }
+    /// <summary>p: the noise projected on the design's columns. It is the smallest vector with the noise's scores.</summary>
+    public RowVector ProjectedNoise { get; }
 
     /// <summary>The fixed coefficients that come nearest to adding one to every row.</summary>
     public Effects Constant { get; }
@@ -97,13 +91,13 @@ internal sealed class Centre : IDisposable
     {
         Residuals.Dispose();
         Noise.Dispose();
-        NoiseOnEffects?.Dispose();
+        ProjectedNoise.Dispose();
     }
 
     private RowVector ProjectNoise()
     {
-        Penalty effectsAlone = Penalty.Of(Problem, (_, term) => term.IsRandomEffect ? Matrix.Identity(term.Size, ProjectionVariance) : null);
-        Effects projection = new ArrowFactor(Problem, Problem.Gram, effectsAlone, withFixed: false).Solve(NoiseScores);
+        Penalty slight = Penalty.Of(Problem, (_, term) => term.Kind == TermKind.Stretch ? null : Matrix.Identity(term.Size, ProjectionVariance));
+        Effects projection = new ArrowFactor(Problem, Problem.Gram, slight).Solve(NoiseScores);
         return Problem.Residuals(null, projection.Scale(-1));
     }
 }

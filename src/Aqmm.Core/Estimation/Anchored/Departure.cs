@@ -107,10 +107,8 @@ internal sealed class Departure : IDisposable
         double regression = _centre.NoiseSquares > 0 ? sums.Slope / _centre.NoiseSquares : 0;
         (Loss, NoiseShare) = (kappa.Times(1 / Density), regression / Density);
 
-        // The tilt is k X'e / f. On the random effects it is clipped: it could outweigh the loss's slope, and a cluster run away.
-        _tilt = new Effects(_problem.Design).Add(NoiseShare, _centre.UnprojectedScores);
-        if (_centre.NoiseOnEffects is { } projected)
-            _tilt.Add(1 / Density, _centre.Stretches.Extend(_problem.Scores(projected, new SmoothedLoss(regression, 0, (_tau - 1) / 2, _tau / 2))));
+        // The tilt is k X'e / f, clipped row by row: it could outweigh the loss's slope, and a cluster or curve run away.
+        _tilt = _centre.Stretches.Extend(_problem.Scores(_centre.ProjectedNoise, new SmoothedLoss(regression, 0, (_tau - 1) / 2, _tau / 2))).Scale(1 / Density);
     }
 
     private RemlFit Refit(WorkingResponse response, double damping)

@@ -14,7 +14,7 @@ public class AppendixTests
 
     [Fact]
     public void H_its_derivatives_and_the_likelihood_equal_the_dense_ones() =>
-        Gen.Select(Gen.Int[1, 1000], Gen.Double[0.05, 0.95], Gen.Double[0.02, 2]).Sample((seed, tau, omega) =>
+        Gen.Select(Gen.Int[1, 1000], Gen.Double[0.05, 0.95], Gen.Double[0.02, 2]).Seeded().Sample((seed, tau, omega) =>
         {
             using var dense = new DenseAppendix(seed, tau);
             (LaplaceTerms terms, StartingValues start) = Begin(dense);
@@ -31,7 +31,7 @@ public class AppendixTests
             AssertClose(halfHessian.Solve(-gradient / 2), dense.W(hessian.Solve(descent)), 1e-6);
             Assert.Equal(dense.LogLik(h, halfHessian, psi, sigma), terms.LogLik(h, hessian.LogDeterminant, sigma), 1e-5);
             return true;
-        }, seed: "0000000000a1", iter: 20, threads: 1);
+        }, iter: 20, threads: 1);
 
     [Theory]
     [InlineData(0.1)]

@@ -28,7 +28,7 @@ public sealed class ResamplerTests
     }
 
     [Fact]
-    public void Counts_are_whole_add_up_and_skip_items_without_mass() => Gen.Int[0, 30].Array[1, 60].Where(masses => masses.Sum() > 0).Sample(
+    public void Counts_are_whole_add_up_and_skip_items_without_mass() => Gen.Int[0, 30].Array[1, 60].Where(masses => masses.Sum() > 0).Seeded().Sample(
         masses =>
         {
             double[] counts = new Multinomial([.. masses.Select(mass => (double)mass)]).Draw(new SeededRandom(masses.Length));
