@@ -1,5 +1,6 @@
 using System.CommandLine;
 using Aqmm.Bench.Coverage;
+using Aqmm.Bench.Speed;
 using Aqmm.Bench.Study;
 using BenchmarkDotNet.Running;
 
@@ -9,7 +10,7 @@ internal static class Program
 {
     private static int Main(string[] args)
     {
-        var root = new RootCommand("Benchmarks and studies of Aqmm.") { Micro(), new StudyCommand(), new CoverageCommand(), new MethodsCommand() };
+        var root = new RootCommand("Benchmarks and studies of Aqmm.") { new SpeedCommand(), Micro(), new StudyCommand(), new CoverageCommand(), new MethodsCommand() };
         try
         {
             return root.Parse(args).Invoke(new InvocationConfiguration { EnableDefaultExceptionHandler = false });

@@ -61,7 +61,7 @@ public class PassBenchmarks
     [Benchmark]
     public void Quantile() => _passes.Run(Pass.Quantile);
 
-    private static SampleDesign Uncompressed(int clusters, int size) =>
+    internal static SampleDesign Uncompressed(int clusters, int size) =>
         new([.. Enumerable.Repeat(size, clusters)]) { RowColumns = 24, ClusterColumns = 0, Blocks = [], SlotWidths = [] };
 
     private T Own<T>(T resource)

@@ -10,9 +10,6 @@ internal sealed class MethodsCommand : Command
 {
     private const double Tau = 0.9;
 
-    private const string Formula = "counts ~ s(time, by=day, bs=cr, k=10) + s(bmi, bs=cr, k=10) + sex + ethnicity + income"
-        + " + reading + transport + cars + day + season + (0 + day + day:time | id)";
-
     private static readonly FitOptions Anchored = new() { Quantiles = [Tau], Device = Device.Cpu };
 
     private static readonly (string Name, FitOptions Options)[] Methods =
@@ -46,7 +43,7 @@ internal sealed class MethodsCommand : Command
 
         // A small fit first, so that no timed run pays for compilation.
         foreach ((_, FitOptions options) in Methods)
-            QuantileModel.Fit(Formula, Simulate.Cohort(30), options);
+            QuantileModel.Fit(Workloads.Cohort, Simulate.Cohort(30), options);
         Console.WriteLine("| Rows | Method | Seconds | CPU seconds | RMSE (counts) | Converged |");
         Console.WriteLine("| ---: | --- | ---: | ---: | ---: | --- |");
         foreach (int children in sizes)
@@ -73,7 +70,7 @@ internal sealed class MethodsCommand : Command
     {
         GC.Collect();
         (long start, TimeSpan cpu) = (Stopwatch.GetTimestamp(), Environment.CpuUsage.TotalTime);
-        QuantileModel model = QuantileModel.Fit(Formula, data, options);
+        QuantileModel model = QuantileModel.Fit(Workloads.Cohort, data, options);
         return new Trial(model, Stopwatch.GetElapsedTime(start).TotalSeconds, (Environment.CpuUsage.TotalTime - cpu).TotalSeconds);
     }
 

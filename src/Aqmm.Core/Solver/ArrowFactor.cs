@@ -66,6 +66,9 @@ internal sealed class ArrowFactor
 
     public int Size => Columns.Length;
 
+    /// <summary>The size that S would have if every copy of a level were there.</summary>
+    public double SizeWithCopies => Simd.Sum(Copies);
+
     public bool HasSparseColumns => Size > 0 && Columns[0] >= Problem.Design.DenseWidth;
 
     private double[] Copies { get; }

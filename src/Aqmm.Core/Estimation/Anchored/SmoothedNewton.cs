@@ -69,7 +69,7 @@ internal sealed class SmoothedNewton(Problem problem, Stretches stretches, RowVe
 
     // A Gram pass is not worth it either when one more step at the last one's rate would finish.
     private static bool IsConjugate(ArrowFactor expected, int iteration, double excess, double rate) =>
-        (expected.Size > LargeSharedBlock && iteration < MostConjugateSteps) || excess * rate < 1;
+        (expected.SizeWithCopies > LargeSharedBlock && iteration < MostConjugateSteps) || excess * rate < 1;
 
     private ArrowFactor? Factorise(SmoothedLoss loss, Penalty penalty)
     {
