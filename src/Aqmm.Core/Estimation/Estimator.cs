@@ -45,9 +45,7 @@ internal sealed class Estimator(ModelDesign design, FitOptions options)
             using var fit = new AnchoredFit(centre, tau, Starts?[index].WarmStart?.Departure);
             if (calibration is null)
                 return fit.ToEstimate();
-            Trace.Log("exact done");
             SamplingError? error = Jackknife.Of(fit, design);
-            Trace.Log("jackknife done");
             return fit.ToEstimate() with
             {
                 Error = error,

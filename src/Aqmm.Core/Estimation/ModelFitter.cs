@@ -19,14 +19,11 @@ internal static class ModelFitter
         using Workers workers = StartWorkers(options.Threads, cancellationToken);
         List<string> notes = [.. table.Notes];
         progress?.Report(new WorkProgress("Building the design", 0, 1));
-        Trace.Log("start");
         var design = new ModelDesign(new FitData(formula, table, options, null, workers, notes), options.Covariance, workers, notes);
-        Trace.Log("design done");
         return FitSession.Run(design, options.Device, options.Quantiles.Count, workers, notes, session =>
         {
             RequireEnoughRows(session.Problem, design);
             Estimate[] estimates = new Estimator(design, options) { Complete = true, Progress = progress }.Fit(session.Problem);
-            Trace.Log("fits done");
             var results = new UserUnits(session.Problem, design);
             return new ModelState
             {

@@ -33,7 +33,6 @@ internal static class Reml
             bool interpolates = problem.TotalWeight - fit.Point.Edf < LeastResidualDf
                 || (room < 1e-6 && fit.Penalty.Active.Any(term => Load(problem, term, fit.Penalty.Covariances[term]!) > 0.5));
             RemlFit? better = step.PredictedFall < tolerance || interpolates ? null : Search(fit, step, room, response);
-            Trace.Log($"    reml {iteration} dev {fit.Deviance:F6} pred {step.PredictedFall:G4} got {fit.Deviance - better?.Deviance:G4} " + string.Join(" ", fit.Penalty.Covariances.Select(c => c?.Trace().ToString("G3", null) ?? "-")));
             if (better is null)
             {
                 (fit.Interpolates, fit.PredictedFall) = (interpolates, interpolates ? 0 : step.PredictedFall);
@@ -76,12 +75,4 @@ internal static class Reml
 
         return null;
     }
-}
-
-internal static class Trace
-{
-    public static readonly bool On = Environment.GetEnvironmentVariable("AQMM_TRACE") is not null;
-    private static readonly System.Diagnostics.Stopwatch Clock = System.Diagnostics.Stopwatch.StartNew();
-    public static void Log(string text) { if (On) Console.Error.WriteLine($"{Clock.Elapsed.TotalMilliseconds,8:F1} {text}"); }
-    public static double Knob(string name, double value) => double.TryParse(Environment.GetEnvironmentVariable("K_" + name), null, out double v) ? v : value;
 }

@@ -40,7 +40,6 @@ internal sealed class Centre : IDisposable
             Effects change = next.Coefficients.Clone().Add(-1, fit.Coefficients);
             moved = problem.MeanSquare(change) * problem.TotalWeight / next.Reml.ResidualVariance;
             bool last = round == MaxRounds || (moved < SettledSquare * next.Reml.Point.Edf && next.Reml.PredictedFall < finest);
-            Trace.Log($"centre {round} moved {moved:G3} edf {next.Reml.Point.Edf:F1}");
             fit = next;
             if (last)
             {

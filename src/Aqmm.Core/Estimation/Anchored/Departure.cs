@@ -54,7 +54,6 @@ internal sealed class Departure : IDisposable
             if (move > lastMove / 2 && Rounds >= UndampedRounds)
                 damping = Math.Max(damping / 2, LeastDamping);
             lastMove = move;
-            Trace.Log($"tau {tau} round {Rounds} edf {Working.Point.Edf:F1} f {Density * centre.Spread:G3} g {NoiseShare:G3}");
         }
         while (!Converged && Rounds < MaxRounds);
     }
@@ -152,7 +151,6 @@ internal sealed class Departure : IDisposable
         RemlFit with = Reml.Fit(all, response, threshold / 4);
         if (without.Deviance - with.Deviance > threshold / 2)
             with = Reml.Fit(with.Point, response, Math.Max(0.3, Centre.SettledSquare * with.Point.Edf));
-        Trace.Log($"  delta gain {without.Deviance - with.Deviance:F1} of {threshold:F1}");
         return without.Deviance - with.Deviance > threshold ? with : without;
     }
 }

@@ -103,7 +103,6 @@ internal sealed class ExactStep
     {
         ReadOnlyMemory<double> before = _problem.Store.Read(_residuals);
         var crossed = RowsWhere(before.Span, after, new HasCrossed(_reach)).FindAll(row => !_joined.Contains(row.Row));
-        Trace.Log($"    exact near {_near.Count} crossed {crossed.Count}");
         if (crossed.Count == 0)
             return false;
         WeightedValue[] distances = [.. crossed.Select(row => new WeightedValue(Math.Abs(before.Span[row.Row]), row.Weight))];

@@ -64,10 +64,7 @@ internal sealed class InteriorPoint
             cancellationToken.ThrowIfCancellationRequested();
             double gap = MeanGap(0, 0);
             if (gap < tolerance)
-            {
-                Solver.Trace.Log($"    ip {iteration} its, {_count * 4} rows");
                 return true;
-            }
             var normal = new SmallCholesky(NormalMatrix(), 1e-15);
             Direction(normal, 0, corrected: false);
             (double dualLength, double primalLength) = StepLengths();

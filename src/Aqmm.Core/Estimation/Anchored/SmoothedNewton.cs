@@ -45,7 +45,6 @@ internal sealed class SmoothedNewton(Problem problem, Stretches stretches, RowVe
                 problem.Passes.Scores(residuals, loss, scores);
             Effects descent = stretches.Extend(scores).Add(-1, pull), solved = factor.Solve(descent), step = solved;
             double decrement = problem.Dot(solved, descent);
-            Trace.Log($"    newton {iteration} dec/tol {decrement / tolerance:G3}");
             if (!(decrement >= tolerance))
                 return decrement < tolerance;
             if (last is var (lastSolved, lastStep, lastDecrement) && IsConjugate(expected, iteration, decrement / tolerance, decrement / lastDecrement))
@@ -73,7 +72,6 @@ internal sealed class SmoothedNewton(Problem problem, Stretches stretches, RowVe
 
     private ArrowFactor? Factorise(SmoothedLoss loss, Penalty penalty)
     {
-        Trace.Log("      gram");
         problem.Passes.Gram(residuals, loss, Hessian);
         if (penalty.Active.Length > 0)
             stretches.Extend(Hessian);
