@@ -1,4 +1,8 @@
+using Aqmm.Design;
+using Aqmm.Estimation;
 using Aqmm.Estimation.Anchored;
+using Aqmm.Formulas;
+using Aqmm.Kernels;
 using Aqmm.Simulation;
 using CsCheck;
 
@@ -76,6 +80,25 @@ public class AnchoredTests
                 },
                 iter: 300,
                 threads: 1);
+
+    [Fact]
+    public void Newton_steps_allocate_nothing_of_the_size_of_the_rows()
+    {
+        Sample data = Sample.Of(6, clusters: 20, size: 15_000);
+        using var workers = new Workers(1);
+        var design = new ModelDesign(new FitData(Formula.Parse(Sample.Additive), data.Table, new FitOptions(), null, workers, []), default, workers, []);
+        FitSession.Run(design, Device.Cpu, 1, workers, [], session =>
+        {
+            using var centre = new Centre(session.Problem, null);
+            using var departure = new Departure(centre, 0.5, null);
+            SmoothedLoss another = SmoothedLoss.Centred(0.9, centre.Spread / 4).Times(centre.Spread);
+            Effects scores = session.Problem.Scores(departure.Residuals, another);
+            long before = GC.GetAllocatedBytesForCurrentThread();
+            Assert.True(departure.Newton.Minimise(another, departure.Working.Point.Factor, null, departure.Coefficients, scores, 1e-6));
+            Assert.InRange(GC.GetAllocatedBytesForCurrentThread() - before, 0, data.Rows * sizeof(double) / 4);
+            return 0;
+        });
+    }
 
     [Fact]
     public void Cancellation_stops_a_fit_and_progress_counts_the_quantiles()
