@@ -10,7 +10,10 @@ internal static class Program
 {
     private static int Main(string[] args)
     {
-        var root = new RootCommand("Benchmarks and studies of Aqmm.") { new SpeedCommand(), Micro(), new StudyCommand(), new CoverageCommand(), new MethodsCommand() };
+        var root = new RootCommand("Benchmarks and studies of Aqmm.")
+        {
+            new SpeedCommand(), Micro(), new StudyCommand(), new CoverageCommand(), new ErrorsCommand(), new MethodsCommand(),
+        };
         try
         {
             return root.Parse(args).Invoke(new InvocationConfiguration { EnableDefaultExceptionHandler = false });
