@@ -97,6 +97,19 @@ internal static class Simd
         }
     }
 
+    public static void AddSquares(Span<double> destination, ReadOnlySpan<double> values)
+    {
+        int at = 0;
+        for (; at + Lanes <= destination.Length; at += Lanes)
+        {
+            var value = new Vector<double>(values[at..]);
+            MultiplyAdd(value, value, new Vector<double>(destination[at..])).CopyTo(destination[at..]);
+        }
+
+        for (; at < destination.Length; at++)
+            destination[at] += values[at] * values[at];
+    }
+
     public static double Sum(ReadOnlySpan<double> values)
     {
         Vector<double> sums = default;

@@ -18,6 +18,17 @@ internal static class Norms
     /// <summary>Infinite for values too large to square, and zero for values too small.</summary>
     public static double RootMeanSquare(ReadOnlySpan<double> values, double[]? weights) => Math.Sqrt(MeanProduct(values, values, weights));
 
+    /// <summary>The standard deviation, unless a few values make it dwarf the range of the others.</summary>
+    public static double Scale(ReadOnlySpan<double> values, double[]? weights)
+    {
+        var sample = new double[Math.Min(values.Length, 500)];
+        for (int i = 0; i < sample.Length; i++)
+            sample[i] = values[(int)((long)i * values.Length / sample.Length)];
+        Array.Sort(sample);
+        double deviation = StandardDeviation(values, weights), range = sample[^(1 + (sample.Length / 10))] - sample[sample.Length / 10];
+        return range > 1e-100 && deviation < 1e100 ? Math.Min(deviation, 100 * range) : deviation;
+    }
+
     public static double StandardDeviation(ReadOnlySpan<double> values, double[]? weights)
     {
         double sum = 0, squares = 0, total = 0, origin = values[0];

@@ -23,7 +23,7 @@ internal sealed class ModelDesign
     {
         Data = data;
         Response = data.ValuesOf(Columns.Formula.Response);
-        ResponseScale = Norms.StandardDeviation(Response, data.TotalWeights);
+        ResponseScale = Norms.Scale(Response, data.TotalWeights);
         RequireVariation();
         Simd.Scale(Response, 1 / ResponseScale);
 

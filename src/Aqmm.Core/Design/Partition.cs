@@ -96,6 +96,10 @@ internal sealed record Partition(int[] PartOf, int Count)
         return totals;
     }
 
+    /// <summary>The weighted mean of each part's values.</summary>
+    public double[] Means(double[] values, double[]? weights) =>
+        [.. Totals(weights is null ? values : [.. values.Zip(weights, (value, weight) => value * weight)]).Zip(Totals(weights), (sum, total) => sum / total)];
+
     public static T[] Take<T>(T[] values, ReadOnlySpan<int> indices)
     {
         T[] taken = GC.AllocateUninitializedArray<T>(indices.Length);

@@ -1,5 +1,6 @@
 using Aqmm.Design;
 using Aqmm.Inference;
+using Aqmm.Kernels;
 using Aqmm.Solver;
 
 namespace Aqmm.Estimation;
@@ -9,7 +10,7 @@ internal sealed class Diagnostics(Problem problem, ModelDesign design, Estimate[
 {
     public const string NoErrors = "No standard errors";
 
-    private const double FewUnits = 30, FewRowsBeyond = 20, FewRowsPerCoefficient = 3;
+    private const double FewUnits = 30, FewRowsBeyond = 20, FewRowsPerCoefficient = 3, HeavyTies = 0.2;
 
     public IEnumerable<string> Notes()
     {
@@ -20,7 +21,7 @@ internal sealed class Diagnostics(Problem problem, ModelDesign design, Estimate[
             yield return $"The fit did not converge{failed}. Its results are those of the last iteration.";
         if (Array.Exists(estimates, estimate => estimate.Interpolates))
             yield return "The model passes through every row, or very nearly, so its variances and standard errors cannot be trusted.";
-        foreach (string note in SampleNotes().Concat(VarianceNotes()).Concat(BasisNotes()))
+        foreach (string note in SampleNotes().Concat(ResponseNotes()).Concat(VarianceNotes()).Concat(BasisNotes()))
             yield return note;
         foreach (string reason in estimates.Select(estimate => estimate.NoErrorsReason).OfType<string>().Distinct())
             yield return $"{NoErrors}{Where(estimate => estimate.NoErrorsReason == reason)}. {reason}";
@@ -44,8 +45,17 @@ internal sealed class Diagnostics(Problem problem, ModelDesign design, Estimate[
         }
 
         double least = Math.Max(FewRowsBeyond, FewRowsPerCoefficient * problem.FixedColumns.Length);
-        if (Where(estimate => estimate.Tau is { } tau && problem.TotalWeight * Math.Min(tau, 1 - tau) < least - 1e-6) is { } extreme)
+        bool IsExtreme(Estimate estimate) => estimate.Tau is { } tau && problem.TotalWeight * Math.Min(tau, 1 - tau) < least - 1e-6;
+        if (Where(IsExtreme) is { } extreme)
             yield return $"Fewer than {least} rows lie beyond the quantile{extreme}, too few to trust its estimates and standard errors.";
+        bool IsThin(Estimate estimate) => design.Data.UnitCount >= FewUnits && !IsExtreme(estimate) && estimate.Error?.ThinColumns.Length > 0;
+        if (Where(IsThin) is { } thin)
+        {
+            IEnumerable<int> columns = estimates.Where(IsThin).SelectMany(estimate => estimate.Error!.ThinColumns).Distinct().Order();
+            yield return $"Standard errors and tests are rough{thin} for what rests on very few clusters, or few rows near the quantile: "
+                + $"{Listing.Of(columns.Select(column => design.Columns.FixedNames[column]))}.";
+        }
+
         foreach (Grouping factor in hierarchy.Factors)
         {
             if (factor.Keys.Length == design.Rows.Rows && design.Data.RowWeights is null)
@@ -57,13 +67,28 @@ internal sealed class Diagnostics(Problem problem, ModelDesign design, Estimate[
             yield return $"{hierarchy.Factors[0].Name} has {Listing.Count(single, "level")} with one row. They are kept, and their effects lean on the others.";
     }
 
+    private IEnumerable<string> ResponseNotes()
+    {
+        if (estimates[0].HasGrossOutliers)
+        {
+            using RowVector residuals = problem.Residuals(problem.Response, estimates[0].Coefficients);
+            ReadOnlyMemory<double> values = problem.Store.Read(residuals);
+            double farthest = design.Response[Enumerable.Range(0, values.Length).MaxBy(row => Math.Abs(values.Span[row]))] * design.ResponseScale;
+            yield return $"The response has gross outliers, such as {Listing.Number(farthest)}. They count only as high or low values. "
+                + "If that is a code for a missing value, give it to --missing.";
+        }
+
+        if (Where(estimate => estimate.TiedShare > HeavyTies && estimate.NoErrorsReason is null) is { } tied)
+            yield return $"The response is heavily tied{tied}: over a fifth of the rows have one value there. Standard errors assume a density, so they are rough.";
+    }
+
     private IEnumerable<string> VarianceNotes()
     {
         for (int factor = 0; factor < design.TermOfFactor.Length; factor++)
         {
             int term = design.TermOfFactor[factor];
             string name = design.Data.Hierarchy.Factors[factor].Name;
-            bool IsZero(Estimate estimate) => estimate.Covariances[term].Trace() < 1e-5 * estimate.Scale * estimate.Scale;
+            bool IsZero(Estimate estimate) => estimate.Covariances[term].Trace() < 1e-5 * Math.Pow(Math.Min(estimate.Scale, estimate.RobustScale ?? estimate.Scale), 2);
             if (Where(IsZero) is { } zero)
                 yield return $"The variance of the random effects of {name} is zero{zero}: the data show no differences between its levels.";
             if (Where(estimate => !IsZero(estimate) && estimate.Covariances[term].Eigen().Values is var values && values[0] < 1e-4 * values[^1]) is { } singular)

@@ -28,6 +28,15 @@ internal sealed record Estimate
 
     public required double Scale { get; init; }
 
+    /// <summary>The size of a residual, whatever the outliers. Only the anchored estimator has it.</summary>
+    public double? RobustScale { get; init; }
+
+    /// <summary>Whether a few residuals dwarf all the others.</summary>
+    public bool HasGrossOutliers { get; init; }
+
+    /// <summary>The share of the rows that are tied at the response's own quantile.</summary>
+    public double TiedShare { get; init; }
+
     public double? LogLik { get; init; }
 
     /// <summary>The last width of the band. Only the paper's method has it.</summary>
@@ -50,12 +59,16 @@ internal sealed record Estimate
 internal sealed record WarmStart(Matrix?[] Centre, Matrix?[]? Departure);
 
 /// <summary>The covariance of the coefficients of the model's columns, and the allowance for smoothing bias that a band adds.</summary>
-internal sealed record SamplingError(Matrix Covariance, Matrix SmoothingBias);
+internal sealed record SamplingError(Matrix Covariance, Matrix SmoothingBias)
+{
+    /// <summary>The fixed columns that rest on very few units or rows.</summary>
+    public int[] ThinColumns { get; init; } = [];
+}
 
 /// <summary>The weighted mean check loss, and the weighted share of negative residuals.</summary>
 internal readonly record struct ResidualSummary(double CheckLoss, double Pnr)
 {
-    /// <summary>A residual nearer to zero than this, in standard deviations of the response, is an exact fit.</summary>
+    /// <summary>A residual nearer to zero than this, in the solver's units, is an exact fit.</summary>
     public const double ExactFit = 1e-8;
 
     public static ResidualSummary Of(Problem problem, RowVector residuals, double tau) => new(

@@ -40,13 +40,18 @@ internal sealed class Estimator(ModelDesign design, FitOptions options)
         Progress?.Report(new WorkProgress("Fitting the centre", 0, 1));
         using var centre = new Centre(problem, Starts?[0].WarmStart?.Centre);
         using PredictiveCalibration? calibration = Complete ? new PredictiveCalibration(centre) : null;
+        Leverage? leverage = Complete ? new Leverage(problem, design.Data) : null;
         return ForEachQuantile(problem, (index, tau) =>
         {
             using var fit = new AnchoredFit(centre, tau, Starts?[index].WarmStart?.Departure);
-            if (calibration is null)
-                return fit.ToEstimate();
-            SamplingError? error = Jackknife.Of(fit, design);
-            return fit.ToEstimate() with
+            PointMass? mass = PointMass.At(problem, tau);
+            Estimate estimate = fit.ToEstimate() with { TiedShare = mass?.Share ?? 0 };
+            if (mass?.Flatten(estimate, centre) is { } flat)
+                return flat with { NoErrorsReason = Jackknife.Ties, PredictiveShift = 0 };
+            if (calibration is null || leverage is null)
+                return estimate;
+            SamplingError? error = Jackknife.Of(fit, estimate, leverage, design);
+            return estimate with
             {
                 Error = error,
                 NoErrorsReason = error is null ? Jackknife.Ties : null,

@@ -15,9 +15,12 @@ internal sealed record MeanFit(RemlFit Reml, Effects Coefficients)
         // Least squares first: REML subtracts sums of squares, which a large mean would rob of their digits.
         Effects leastSquares = FixedPartOf(problem, problem.Scores(problem.Response, SmoothedLoss.Squares));
         using RowVector residuals = problem.Residuals(problem.Response, leastSquares);
-        Penalty penalty = Penalty.Of(problem, (index, term) => term.Kind == TermKind.Stretch ? null : start?[index] ?? Matrix.Identity(term.Size));
-        return Refit(new VariancePoint(problem, penalty), leastSquares, residuals, SmoothedLoss.Squares, tolerance);
+        return Refit(Start(problem, start), leastSquares, residuals, SmoothedLoss.Squares, tolerance);
     }
+
+    /// <summary>The given relative covariances, or identities.</summary>
+    public static VariancePoint Start(Problem problem, Matrix?[]? covariances) =>
+        new(problem, Penalty.Of(problem, (index, term) => term.Kind == TermKind.Stretch ? null : covariances?[index] ?? Matrix.Identity(term.Size)));
 
     /// <summary>Fits the response X * coefficients + psi(residuals).</summary>
     public static MeanFit Refit(VariancePoint start, Effects coefficients, RowVector residuals, SmoothedLoss loss, double tolerance)

@@ -23,6 +23,7 @@ internal static class ModelFitter
         return FitSession.Run(design, options.Device, options.Quantiles.Count, workers, notes, session =>
         {
             RequireEnoughRows(session.Problem, design);
+            RequireVariancesToEstimate(session.Problem, design);
             Estimate[] estimates = new Estimator(design, options) { Complete = true, Progress = progress }.Fit(session.Problem);
             var results = new UserUnits(session.Problem, design);
             return new ModelState
@@ -73,6 +74,27 @@ internal static class ModelFitter
                 throw new AqmmException($"tau is {tau.ToString(System.Globalization.CultureInfo.InvariantCulture)}, which is nearer than 1e-7 to 0 or 1: too extreme to estimate.");
             if (!seen.Add(tau))
                 throw new AqmmException($"tau {Listing.Number(tau)} is given twice.");
+        }
+    }
+
+    // If the fixed columns can fit arbitrary values of an effect, the likelihood is flat in its variance.
+    private static void RequireVariancesToEstimate(Problem problem, ModelDesign design)
+    {
+        foreach ((int index, Grouping factor) in design.TermOfFactor.Zip(design.Data.Hierarchy.Factors))
+        {
+            VarianceTerm term = problem.Terms[index];
+            for (int k = 0; k < term.Size && term.Levels <= problem.FixedColumns.Length; k++)
+            {
+                var effects = new Effects(problem.Design);
+                for (int level = 0; level < term.Levels; level++)
+                    term.At(effects, level, k) = Math.Sin(Math.Pow(level + 1, 2));
+                Effects scores = problem.Multiply(problem.Gram, effects);
+                if (problem.Dot(MeanFit.FixedPartOf(problem, scores), scores) > (1 - 1e-9) * problem.Dot(effects, scores))
+                {
+                    throw new AqmmException($"The fixed terms already give each level of {factor.Name} its own value of a random effect, which leaves no "
+                        + $"variance to estimate. Make {factor.Name} fixed or random, not both. For random slopes alone, write (0 + x | {factor.Name}).");
+                }
+            }
         }
     }
 

@@ -73,15 +73,8 @@ internal sealed class CrossedInfluence : IInfluenceSums
             positive.Add(Math.Max(clustering.Weight, 0), own);
         }
 
-        return Repaired(covariance, positive);
-    }
-
-    // A difference of covariances need not be positive. No direction may fall below a tenth of the sum that it came from.
-    private static Matrix Repaired(Matrix covariance, Matrix positive)
-    {
-        var root = new SmallCholesky(positive, SmallCholesky.AliasTolerance);
-        Matrix Whitened(Matrix matrix) => new Matrix(matrix.Rows, matrix.Rows, [.. Enumerable.Range(0, matrix.Rows).SelectMany(row => root.Whiten(matrix.Row(row)))]).Transpose();
-        return root.Lower.Sandwich(Whitened(Whitened(covariance)).MapEigenvalues((value, _) => Math.Max(value, 0.1)));
+        // A difference of covariances need not be positive. No direction may fall below a tenth of the sum that it came from.
+        return new SmallCholesky(positive, SmallCholesky.AliasTolerance).MapEigenvalues(covariance, value => Math.Max(value, 0.1));
     }
 
     private sealed record Clustering(Partition Cells, VarianceTerm[] Inside, double[]? Shares, double Weight, Matrix Influences);

@@ -23,17 +23,17 @@ internal sealed class Jackknife
     private Jackknife(AnchoredFit fit, ArrowFactor box) => (_fit, _problem, _box) = (fit, fit.Centre.Problem, box);
 
     /// <summary>Null where ties leave the errors undefined.</summary>
-    public static SamplingError? Of(AnchoredFit fit, ModelDesign design)
+    public static SamplingError? Of(AnchoredFit fit, Estimate estimate, Leverage leverage, ModelDesign design)
     {
         Problem problem = fit.Centre.Problem;
         using RowVector signs = problem.Store.Allocate();
-        if (BoxCurvature(fit, signs) is not { } box)
+        if (DensityBox.Of(fit, leverage, signs) is not { } box)
             return null;
         problem.Passes.Terms(fit.Departure.Residuals, SmoothedLoss.Centred(fit.Tau, 2 * ResidualSummary.ExactFit), LossTerm.Derivative, signs);
         RowVector[] residuals = [fit.Centre.Noise, fit.WorkingResiduals, signs];
         int width = design.Columns.Width;
         IInfluenceSums sums = design.Data.Hierarchy.IsCrossed ? new CrossedInfluence(problem, design, residuals) : new NestedInfluence(problem, design, residuals);
-        var jackknife = new Jackknife(fit, box);
+        var jackknife = new Jackknife(fit, box.Factor);
         Matrix biases = new(width, 2 * problem.Design.DenseWidth);
         problem.Workers.For(width, column =>
         {
@@ -43,40 +43,8 @@ internal sealed class Jackknife
             fit.Centre.Stretches.Absorb(adjoints[1]);
             sums.Set(column, adjoints);
         });
-        return new SamplingError(sums.Covariance(), biases * biases.Transpose());
+        return ErrorFloor.Apply(new SamplingError(sums.Covariance(), biases * biases.Transpose()), estimate, box, leverage, design);
     }
-
-    // F'WF for the exact step, with W a box kernel around the fit that leaves out the rows fitted exactly.
-    private static ArrowFactor? BoxCurvature(AnchoredFit fit, RowVector scratch)
-    {
-        Problem problem = fit.Centre.Problem;
-        RowVector residuals = fit.Departure.Residuals;
-        double total = problem.TotalWeight, width = problem.FixedColumns.Length;
-        double rows = Math.Max(HallSheatherShare(fit.Tau, total) * total, 3);
-        SmoothedLoss exact = SmoothedLoss.Huber(ResidualSummary.ExactFit).Times(1e6);
-        double fitted = problem.Passes.Sums(residuals, exact).BandWeight;
-        if (fitted > rows + (2 * width) || fitted >= total)
-            return null;
-        problem.Passes.Terms(residuals, exact, LossTerm.Quadratic, scratch);
-        problem.Passes.Advance(scratch, 1, residuals);
-        double halfWidth = problem.HalfWidthHolding(scratch, Math.Min(rows, total - fitted) / total);
-
-        // A density a hundred times the normal's is a point mass that the other terms have smeared a little.
-        double density = rows / total / (2 * halfWidth);
-        if (density * fit.Centre.Spread > 100 * Distributions.DensityAtQuantile(0.5))
-            return null;
-
-        // A factor level can have no row in the box, so a few rows' worth of the mean density is blended in.
-        double blend = Math.Max(0.02, width / (width + (4 * rows)));
-        GramBlocks box = fit.Departure.Newton.Hessian;
-        problem.Passes.Gram(scratch, SmoothedLoss.Huber(halfWidth).Times((1 - blend) / (2 * halfWidth)), box);
-        problem.Add(box, blend * density, problem.Gram);
-        return new ArrowFactor(problem, box, Penalty.None(problem));
-    }
-
-    // Twice the bandwidth of Hall and Sheather (1988) for 95% intervals.
-    private static double HallSheatherShare(double tau, double rows) =>
-        2 * Math.Cbrt(1.96 * 1.96 * 1.5 * Math.Pow(Distributions.DensityAtQuantile(tau), 2) / ((2 * Math.Pow(Distributions.NormalQuantile(tau), 2)) + 1) / rows);
 
     // The penalty pulls a curve towards zero by P v. Under the model's own prior for v, that has the variance sigma^2 P.
     private static void BiasLoadings(RemlFit fit, Effects adjoint, Span<double> loadings)

@@ -35,6 +35,6 @@ internal sealed record VarianceTerm(TermKind Kind, int Start, int Levels, int Si
     /// <summary>All of this term's numbers, in an order that is the same for every vector of effects.</summary>
     public Span<double> Of(Effects effects) => Kind == TermKind.Cluster ? effects.Clusters.Values : effects.Shared.AsSpan(Start, Levels * Size);
 
-    public double At(Effects effects, int level, int item) =>
-        Kind == TermKind.Cluster ? effects.Clusters[level, item] : effects.Shared[Start + (level * Size) + item];
+    public ref double At(Effects effects, int level, int item) =>
+        ref Kind == TermKind.Cluster ? ref effects.Clusters[level, item] : ref effects.Shared[Start + (level * Size) + item];
 }

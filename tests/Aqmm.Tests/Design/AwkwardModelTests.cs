@@ -35,6 +35,8 @@ public class AwkwardModelTests
         { "y ~ x + (1 | same)", "same has only one level" },
         { "y ~ x + (factor(id) | school)", "above the limit of 20" },
         { "y ~ 0", "no terms" },
+        { "y ~ x + g + (1 + x | g)", "Make g fixed or random, not both" },
+        { "y ~ factor(id) + (1 | rater) + (1 | school)", "Make school fixed or random, not both" },
         { "y ~ factor(row)", "The model needs more rows" },
         { "I(y * 1e200) ~ x", "too large" },
         { "y ~ I(x * 1e200)", "too large" },
@@ -164,7 +166,7 @@ public class AwkwardModelTests
                 }
                 catch (AqmmException refusal)
                 {
-                    Assert.Matches("more rows|constant|only one level", refusal.Message);
+                    Assert.Matches("more rows|constant|only one level|no variance to estimate", refusal.Message);
                     return;
                 }
 

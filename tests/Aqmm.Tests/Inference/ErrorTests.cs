@@ -56,6 +56,29 @@ public class ErrorTests
         Assert.InRange(Rejections(fit => fit.FactorTests[1]), 1, 11);
     }
 
+    // A level's one cluster has a score of zero, so only the model can say how far its effect may be off.
+    [Fact]
+    public void A_level_of_one_cluster_gets_about_the_error_of_the_Gaussian_model_and_a_note()
+    {
+        Sample data = Sample.Of(2, clusters: 150);
+        data = data.With("rare", row => data["id"][row] == 7 ? 1 : 0);
+        QuantileModel median = data.Fit($"{Sample.Additive} + rare", 0.5), mean = data.Fit($"{Sample.Additive} + rare", new FitOptions { Method = FitMethod.Mean });
+        static double Error(QuantileModel model) => model.Fits[0].Coefficients.Single(own => own.Term == "rare").StdError!.Value;
+        Assert.Equal(1, Error(median) / Error(mean), 0.2);
+        Assert.Contains(median.Notes, note => note.EndsWith("near the quantile: rare.", StringComparison.Ordinal));
+    }
+
+    [Theory]
+    [InlineData(20, 50)]
+    [InlineData(30, 31)]
+    public void The_test_of_many_small_levels_holds_its_level_in_a_tail(int levels, int size) => Assert.InRange(Enumerable.Range(1, 100).Count(seed =>
+    {
+        var random = new SeededRandom(seed);
+        int[] rows = [.. Enumerable.Range(0, levels * size)];
+        var table = Table.FromColumns(("y", Array.ConvertAll(rows, _ => random.Normal())), ("g", Array.ConvertAll(rows, row => row / size)));
+        return QuantileModel.Fit("y ~ factor(g)", table, new FitOptions { Quantiles = [0.9], Threads = 1 }).Fits[0].FactorTests[0].PValue < 0.05;
+    }), 0, 11);
+
     [Fact]
     public void Too_few_rows_beyond_a_quantile_get_a_warning() =>
         Assert.Contains(Sample.Of(1).Fit("y ~ x", 0.5, 0.99).Notes, note => note.Contains("beyond the quantile at tau 0.99,", StringComparison.Ordinal));

@@ -53,6 +53,8 @@ internal sealed class AnchoredFit : IDisposable
             Iterations = Departure.Rounds,
             Residuals = residuals,
             Scale = residuals.CheckLoss,
+            RobustScale = Centre.Spread,
+            HasGrossOutliers = Centre.HasGrossOutliers,
             WarmStart = new WarmStart(centre.Penalty.Covariances, departure.Penalty.Covariances),
         };
     }

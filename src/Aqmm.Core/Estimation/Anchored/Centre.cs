@@ -25,6 +25,11 @@ internal sealed class Centre : IDisposable
         MeanFit fit = MeanFit.Of(problem, start, RoughTolerance);
         Residuals = problem.Residuals(problem.Response, fit.Coefficients);
         Noise = problem.Store.Allocate();
+        if (GrossOutliers.Disarm(fit, Residuals, UnclippedShare, RoughTolerance) is { } disarmed)
+        {
+            (fit, HasGrossOutliers) = (disarmed, true);
+            problem.Passes.Residuals(problem.Response, fit.Coefficients, Residuals);
+        }
 
         // Where nine rows in ten are fitted exactly, the others must not be clipped to nothing.
         double leastHalfWidth = Math.Sqrt(fit.Reml.ResidualVariance) / 10;
@@ -64,6 +69,8 @@ internal sealed class Centre : IDisposable
     public Problem Problem { get; }
 
     public MeanFit Fit { get; }
+
+    public bool HasGrossOutliers { get; }
 
     /// <summary>s: the standard deviation of the clipped residuals.</summary>
     public double Spread { get; }

@@ -4,7 +4,7 @@ using Aqmm.Solver;
 
 namespace Aqmm.Estimation.Paper;
 
-/// <summary>Steps 1(a) to 1(d), in the solver's units, where the response has a standard deviation of one.</summary>
+/// <summary>Steps 1(a) to 1(d), in the solver's units, where the response has a standard deviation of one as a rule.</summary>
 /// <param name="Coefficients">Beta and w.</param>
 /// <param name="Covariances">Sigma and each phi by variance term, and null for a stretch.</param>
 /// <param name="Sigma">The scale of the asymmetric Laplace distribution.</param>

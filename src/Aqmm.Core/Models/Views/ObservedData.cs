@@ -46,8 +46,7 @@ internal sealed class ObservedData
         Middle = Enumerable.Range(0, Fitted.Length).MinBy(fit => Math.Abs((model.Fits[fit].Tau ?? 0.5) - 0.5));
         var middle = new QuantileModel(model.State with { Fits = [model.State.Fits[Middle]] });
         _level0 = Predictor.Predict(middle, table, Rows, options with { Level = 0 }, cancellationToken).Fits[0].Values;
-        double mean = Rows.Average(row => Response[row]);
-        _exactFit = ResidualSummary.ExactFit * Math.Sqrt(Rows.Average(row => (Response[row] - mean) * (Response[row] - mean)));
+        _exactFit = ResidualSummary.ExactFit * Algebra.Norms.Scale(Array.ConvertAll(Rows, row => Response[row]), null);
     }
 
     public QuantileModel Model { get; }
