@@ -11,19 +11,24 @@ internal static unsafe class ResidualPass
         RowDesign design = rows.Design;
         using var tableValues = new Rented<double>(rows.Store.Panel.TableRows);
         MultiplyTables(design, coefficients.Shared, tableValues.Span);
-        rows.ForEachTile(tile =>
+        rows.Store.Workers.For(rows.Chunks.Length, chunk =>
         {
-            Span<double> residuals = tile.Of(destination);
-            if (response is null)
-                residuals.Clear();
-            else if (response != destination)
-                tile.Of(response).CopyTo(residuals);
-            SubtractRowColumns(design.RowColumns, coefficients.Shared, tile, residuals);
-            SubtractLookups(design, coefficients.Shared, tableValues.Span, tile, residuals);
-            if (design.EffectBlock is { } block)
-                SubtractByDistinctRow(design, coefficients, tableValues.Span.Slice(rows.Store.Panel.EffectTableStart, block.DistinctRows), tile, residuals);
-            else if (design.EffectWidth + design.ClusterColumns.Length > 0)
-                SubtractClusterTerms(design, coefficients, tile, residuals);
+            Tile[] tiles = rows.Chunks[chunk];
+            for (int first = 0, count; first < tiles.Length; first += count)
+            {
+                Tile run = Tile.Join(tiles.AsSpan(first), out count);
+                Span<double> residuals = run.Of(destination);
+                if (response is null)
+                    residuals.Clear();
+                else if (response != destination)
+                    run.Of(response).CopyTo(residuals);
+                SubtractRowColumns(design.RowColumns, coefficients.Shared, run, residuals);
+                SubtractLookups(design, coefficients.Shared, tableValues.Span, run, residuals);
+                if (design.EffectBlock is { } block)
+                    SubtractByDistinctRow(design, coefficients, tableValues.Span.Slice(rows.Store.Panel.EffectTableStart, block.DistinctRows), run, residuals);
+                else if (design.EffectWidth + design.ClusterColumns.Length > 0)
+                    SubtractClusterTerms(design, coefficients, run, residuals);
+            }
         });
     }
 

@@ -10,14 +10,15 @@ internal static class ScorePass
         using var total = new Rented<double>(design.SharedWidth + rows.Store.Panel.TableRows);
         rows.Sum(total.Span, (tiles, sums) =>
         {
-            using var buffer = new Rented<double>(Tile.MaxLength);
-            foreach (Tile tile in tiles)
+            using var buffer = new Rented<double>(Tile.MaxJoinedLength);
+            for (int first = 0, count; first < tiles.Length; first += count)
             {
-                Span<double> scores = buffer.Span[..tile.Length];
-                WeightedDerivatives(rows, tile, residuals, loss, scores);
-                AddRowTerms(design, tile, scores, sums);
+                Tile run = Tile.Join(tiles.AsSpan(first), out count);
+                Span<double> scores = buffer.Span[..run.Length];
+                WeightedDerivatives(rows, run, residuals, loss, scores);
+                AddRowTerms(design, run, scores, sums);
                 if (design.EffectWidth + design.ClusterColumns.Length > 0)
-                    AddClusterTerms(rows, tile, scores, sums, destination.Clusters);
+                    AddClusterTerms(rows, run, scores, sums, destination.Clusters);
             }
         });
 

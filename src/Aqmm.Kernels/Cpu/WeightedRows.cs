@@ -5,6 +5,18 @@ internal readonly record struct Tile(int Start, int Length, int FirstCluster, in
 {
     public const int MaxLength = 1024;
 
+    // A column streams from memory at full speed only after some pages. This many rows still fit the second-level cache.
+    public const int MaxJoinedLength = 16 * MaxLength;
+
+    /// <summary>The first of these tiles and those that follow it without a gap, as one.</summary>
+    public static Tile Join(ReadOnlySpan<Tile> tiles, out int count)
+    {
+        Tile run = tiles[0];
+        for (count = 1; count < tiles.Length && tiles[count].Start == run.Start + run.Length && run.Length <= MaxJoinedLength - MaxLength; count++)
+            run = run with { Length = run.Length + tiles[count].Length, EndCluster = tiles[count].EndCluster };
+        return run;
+    }
+
     public Span<T> Of<T>(T[] rows) => rows.AsSpan(Start, Length);
 
     /// <summary>Where a cluster's rows are, counted from the tile's start.</summary>
