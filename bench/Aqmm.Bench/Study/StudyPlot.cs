@@ -38,7 +38,17 @@ internal static class StudyPlot
             DefaultFont = "Helvetica, Arial, sans-serif",
             DefaultFontSize = 13,
             PlotMargins = new OxyThickness(70, 0, 10, 50),
-            Legends = { new Legend { LegendPlacement = LegendPlacement.Outside, LegendPosition = LegendPosition.TopCenter, LegendOrientation = LegendOrientation.Horizontal, LegendFontSize = 13 } },
+            Legends =
+            {
+                new Legend
+                {
+                    LegendPlacement = LegendPlacement.Outside,
+                    LegendPosition = LegendPosition.TopCenter,
+                    LegendOrientation = LegendOrientation.Horizontal,
+                    LegendItemSpacing = 40,
+                    LegendFontSize = 13,
+                },
+            },
             Axes = { Groups() },
         };
         Dictionary<(StudyCase, double), Cell> references = cells.Where(cell => cell.Method == Reference).ToDictionary(cell => (cell.Case, cell.Tau));
@@ -50,7 +60,7 @@ internal static class StudyPlot
                 plot.Series.Add(Points(panel, method, cells, references));
         }
 
-        Models.WholeFile.Write(path, stream => SvgExporter.Export(plot, stream, 900, 760, isDocument: true), CancellationToken.None);
+        Models.WholeFile.Write(path, stream => SvgExporter.Export(plot, stream, 1000, 760, isDocument: true), CancellationToken.None);
     }
 
     private static int GroupOf(Cell cell) => (3 * Array.IndexOf(StudyCase.Quantiles, cell.Tau)) + (int)cell.Case.Error;
@@ -59,6 +69,9 @@ internal static class StudyPlot
     {
         Position = AxisPosition.Bottom,
         Title = "Quantile and errors (a point for each size and scenario)",
+        AxisTitleDistance = 14,
+        Minimum = -0.5,
+        Maximum = (3 * StudyCase.Quantiles.Length) - 0.5,
         MajorGridlineStyle = LineStyle.Solid,
         ItemsSource = (from tau in StudyCase.Quantiles from error in StudyCase.All.Select(design => design.ErrorName).Distinct() select $"{tau}, {error}").ToArray(),
     };
@@ -81,9 +94,11 @@ internal static class StudyPlot
     {
         (string measure, _, string? figure) = Panels[panel];
         (string name, string colour, MarkerType marker) = Methods[method];
+
+        // The exporter guesses the width of text, and would clip a label without the space after it.
         var series = new ScatterSeries
         {
-            Title = panel == Panels.Length - 1 ? name : null,
+            Title = panel == Panels.Length - 1 ? $"{name}   " : null,
             YAxisKey = measure,
             MarkerType = marker,
             MarkerSize = 2.6,
