@@ -20,7 +20,7 @@ public class DeviceFitTests
     public void OpenCL_fits_a_small_cohort() =>
         AssertSameFit(Device.OpenCL, CohortModel, Simulate.Cohort(clusters: 40), new() { Quantiles = [0.1, 0.9] });
 
-    [Fact(Explicit = true)]
+    [Fact]
     public void OpenCL_fits_the_whole_cohort() =>
         AssertSameFit(Device.OpenCL, CohortModel, Simulate.Cohort(), new() { Quantiles = [0.1, 0.5, 0.9, 0.95, 0.99] });
 
