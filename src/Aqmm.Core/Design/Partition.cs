@@ -96,9 +96,17 @@ internal sealed record Partition(int[] PartOf, int Count)
         return totals;
     }
 
+    /// <summary>The weighted sum of each part's values.</summary>
+    public double[] Sums(double[] values, double[]? weights)
+    {
+        var sums = new double[Count];
+        for (int item = 0; item < PartOf.Length; item++)
+            sums[PartOf[item]] += weights is null ? values[item] : values[item] * weights[item];
+        return sums;
+    }
+
     /// <summary>The weighted mean of each part's values.</summary>
-    public double[] Means(double[] values, double[]? weights) =>
-        [.. Totals(weights is null ? values : [.. values.Zip(weights, (value, weight) => value * weight)]).Zip(Totals(weights), (sum, total) => sum / total)];
+    public double[] Means(double[] values, double[]? weights) => [.. Sums(values, weights).Zip(Totals(weights), (sum, total) => sum / total)];
 
     public static T[] Take<T>(T[] values, ReadOnlySpan<int> indices)
     {

@@ -13,7 +13,7 @@ internal sealed record MeanFit(RemlFit Reml, Effects Coefficients)
     public static MeanFit Of(Problem problem, Matrix?[]? start, double tolerance)
     {
         // Least squares first: REML subtracts sums of squares, which a large mean would rob of their digits.
-        Effects leastSquares = FixedPartOf(problem, problem.Scores(problem.Response, SmoothedLoss.Squares));
+        Effects leastSquares = LeastSquares(problem);
         using RowVector residuals = problem.Residuals(problem.Response, leastSquares);
         return Refit(Start(problem, start), leastSquares, residuals, SmoothedLoss.Squares, tolerance);
     }
@@ -36,6 +36,8 @@ internal sealed record MeanFit(RemlFit Reml, Effects Coefficients)
 
     /// <summary>The least-squares coefficients of the fixed columns, from a response's scores.</summary>
     public static Effects FixedPartOf(Problem problem, Effects scores) => new ArrowFactor(problem, problem.Gram, Penalty.None(problem)).Solve(scores);
+
+    public static Effects LeastSquares(Problem problem) => FixedPartOf(problem, problem.Scores(problem.Response, SmoothedLoss.Squares));
 
     public Problem Problem => Reml.Point.Factor.Problem;
 

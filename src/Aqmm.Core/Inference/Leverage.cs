@@ -31,9 +31,9 @@ internal sealed class Leverage
 
         Hierarchy hierarchy = data.Hierarchy;
         _outermost = [.. hierarchy.Outermost.Select(index => hierarchy.Factors[index]).Select(factor =>
-            (factor.Rows, factor.Rows.Totals(Weighted(factor == hierarchy.UnitFactor ? data.RowWeights : data.TotalWeights))))];
-        MostOfRow = Greatest(OfRows);
-        MostOfUnit = _outermost.Aggregate(MostOfRow, (most, factor) => Math.Max(most, Greatest(factor.Totals)));
+            (factor.Rows, factor.Rows.Sums(OfRows, factor == hierarchy.UnitFactor ? data.RowWeights : data.TotalWeights)))];
+        MostOfRow = OfRows.Max();
+        MostOfUnit = _outermost.Aggregate(MostOfRow, (most, factor) => Math.Max(most, factor.Totals.Max()));
     }
 
     public double[] OfRows { get; }
@@ -50,14 +50,4 @@ internal sealed class Leverage
             most = Math.Max(most, totals[rows.PartOf[row]]);
         return most;
     }
-
-    private static double Greatest(double[] values)
-    {
-        double most = 0;
-        foreach (double value in values)
-            most = value > most ? value : most;
-        return most;
-    }
-
-    private double[] Weighted(double[]? weights) => weights is null ? OfRows : [.. OfRows.Zip(weights, (leverage, weight) => leverage * weight)];
 }

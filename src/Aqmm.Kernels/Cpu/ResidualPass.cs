@@ -11,12 +11,10 @@ internal static unsafe class ResidualPass
         RowDesign design = rows.Design;
         using var tableValues = new Rented<double>(rows.Store.Panel.TableRows);
         MultiplyTables(design, coefficients.Shared, tableValues.Span);
-        rows.Store.Workers.For(rows.Chunks.Length, chunk =>
+        rows.Store.Workers.For(rows.Runs.Length, chunk =>
         {
-            Tile[] tiles = rows.Chunks[chunk];
-            for (int first = 0, count; first < tiles.Length; first += count)
+            foreach (Tile run in rows.Runs[chunk])
             {
-                Tile run = Tile.Join(tiles.AsSpan(first), out count);
                 Span<double> residuals = run.Of(destination);
                 if (response is null)
                     residuals.Clear();

@@ -8,12 +8,11 @@ internal static class ScorePass
         RowDesign design = rows.Design;
         Array.Clear(destination.Clusters.Values);
         using var total = new Rented<double>(design.SharedWidth + rows.Store.Panel.TableRows);
-        rows.Sum(total.Span, (tiles, sums) =>
+        rows.Store.Workers.Sum(rows.Runs.Length, total.Span, (chunk, sums) =>
         {
             using var buffer = new Rented<double>(Tile.MaxJoinedLength);
-            for (int first = 0, count; first < tiles.Length; first += count)
+            foreach (Tile run in rows.Runs[chunk])
             {
-                Tile run = Tile.Join(tiles.AsSpan(first), out count);
                 Span<double> scores = buffer.Span[..run.Length];
                 WeightedDerivatives(rows, run, residuals, loss, scores);
                 AddRowTerms(design, run, scores, sums);

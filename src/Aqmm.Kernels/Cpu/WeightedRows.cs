@@ -8,15 +8,6 @@ internal readonly record struct Tile(int Start, int Length, int FirstCluster, in
     // A column streams from memory at full speed only after some pages. This many rows still fit the second-level cache.
     public const int MaxJoinedLength = 16 * MaxLength;
 
-    /// <summary>The first of these tiles and those that follow it without a gap, as one.</summary>
-    public static Tile Join(ReadOnlySpan<Tile> tiles, out int count)
-    {
-        Tile run = tiles[0];
-        for (count = 1; count < tiles.Length && tiles[count].Start == run.Start + run.Length && run.Length <= MaxJoinedLength - MaxLength; count++)
-            run = run with { Length = run.Length + tiles[count].Length, EndCluster = tiles[count].EndCluster };
-        return run;
-    }
-
     public Span<T> Of<T>(T[] rows) => rows.AsSpan(Start, Length);
 
     /// <summary>Where a cluster's rows are, counted from the tile's start.</summary>
@@ -45,6 +36,7 @@ internal sealed class WeightedRows : IDisposable
         (Store, Design, ClusterWeights, Weights) = (store, store.Design, clusterWeights, rowWeights);
         List<Tile> tiles = CutTiles();
         Chunks = CutChunks(tiles);
+        Runs = Array.ConvertAll(Chunks, Join);
         if (clusterWeights is null)
             return;
         _combined = store.Allocate();
@@ -73,6 +65,9 @@ internal sealed class WeightedRows : IDisposable
 
     public Tile[][] Chunks { get; }
 
+    /// <summary>The same chunks with adjacent tiles joined, for the passes that stream whole columns.</summary>
+    public Tile[][] Runs { get; }
+
     /// <summary>The factor that takes a sum under <see cref="Weights"/> to that of one copy of the cluster.</summary>
     public double PerCopy(int cluster) => ClusterWeights is null ? 1 : ClusterWeights[cluster] > 0 ? 1 / ClusterWeights[cluster] : 0;
 
@@ -86,6 +81,20 @@ internal sealed class WeightedRows : IDisposable
         Store.Workers.Sum(Chunks.Length, total, (chunk, sums) => body(Chunks[chunk], sums));
 
     public void Dispose() => _combined?.Dispose();
+
+    private static Tile[] Join(Tile[] tiles)
+    {
+        var runs = new List<Tile>();
+        foreach (Tile tile in tiles)
+        {
+            if (runs is [.., var last] && tile.Start == last.Start + last.Length && last.Length <= Tile.MaxJoinedLength - Tile.MaxLength)
+                runs[^1] = last with { Length = last.Length + tile.Length, EndCluster = tile.EndCluster };
+            else
+                runs.Add(tile);
+        }
+
+        return [.. runs];
+    }
 
     private List<Tile> CutTiles()
     {

@@ -1,4 +1,5 @@
 using System.Text.Json.Nodes;
+using Aqmm.Bench.Study;
 using Aqmm.Tests.Cli;
 
 namespace Aqmm.Tests.Models;
@@ -15,12 +16,10 @@ public class ReleasedFormatTests
     public void Format_1_predicts_as_it_did()
     {
         Table rows = Table.ReadCsv(Reference("format-1.csv"));
-        double[] Saved(string name) => rows.Column(name).Numbers() is var column ? [.. Enumerable.Range(0, rows.RowCount).Select(row => column[row])] : [];
-
         Predictions predicted = QuantileModel.Load(Reference("format-1.model"))
             .Predict(rows, new PredictOptions { Calibration = Calibration.Predictive, Interval = 0.95 });
-        Close.All([.. Saved("q0.25"), .. Saved("q0.9")], [.. predicted.Fits.SelectMany(fit => fit.Values)], 1e-9);
-        Close.All([.. Saved("q0.25_upper"), .. Saved("q0.9_upper")], [.. predicted.Fits.SelectMany(fit => fit.Upper!)], 1e-9);
+        Close.All([.. rows.Numbers("q0.25"), .. rows.Numbers("q0.9")], [.. predicted.Fits.SelectMany(fit => fit.Values)], 1e-9);
+        Close.All([.. rows.Numbers("q0.25_upper"), .. rows.Numbers("q0.9_upper")], [.. predicted.Fits.SelectMany(fit => fit.Upper!)], 1e-9);
     }
 
     private static string Reference(string name) => Path.Combine(TestEnvironment.Root, "tests", "reference", name);

@@ -50,7 +50,7 @@ internal static class GrossOutliers
         SmoothedLoss ordinary = SmoothedLoss.Huber(Dominance * problem.HalfWidthHolding(residuals, unclipped));
         double Outliers() => problem.TotalWeight - problem.Passes.Sums(residuals, ordinary).BandWeight;
         double leftByDirect = Outliers();
-        Effects leastSquares = MeanFit.FixedPartOf(problem, problem.Scores(problem.Response, SmoothedLoss.Squares));
+        Effects leastSquares = MeanFit.LeastSquares(problem);
         problem.Passes.Residuals(problem.Response, leastSquares, residuals);
         MeanFit? staged = Narrow(new VariancePoint(problem, Penalty.None(problem)), leastSquares, problem.HalfWidthHolding(residuals, 1) / 2) is { } linear
             ? Narrow(MeanFit.Start(problem, null), linear.Coefficients, Room * problem.HalfWidthHolding(residuals, unclipped))

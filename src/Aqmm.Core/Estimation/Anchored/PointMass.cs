@@ -27,10 +27,12 @@ internal sealed record PointMass(double Value, double Share)
     public Estimate? Flatten(Estimate fit, Centre centre)
     {
         Problem problem = centre.Problem;
+        if (problem.Terms.Length == 0)
+            return null;
         Effects constant = centre.Constant.Clone().Scale(Value);
         using RowVector residuals = problem.Residuals(problem.Response, constant);
         ResidualSummary summary = ResidualSummary.Of(problem, residuals, fit.Tau!.Value);
-        return problem.Terms.Length == 0 || summary.CheckLoss > fit.Residuals.CheckLoss * (1 + Margin) ? null : fit with
+        return summary.CheckLoss > fit.Residuals.CheckLoss * (1 + Margin) ? null : fit with
         {
             Coefficients = constant,
             Covariances = Array.ConvertAll(problem.Terms, term => new Matrix(term.Size, term.Size)),

@@ -29,7 +29,7 @@ internal sealed record StartingValues(Effects Coefficients, Matrix?[] Covariance
 
     public static StartingValues Naive(Problem problem)
     {
-        Effects leastSquares = MeanFit.FixedPartOf(problem, problem.Scores(problem.Response, SmoothedLoss.Squares));
+        Effects leastSquares = MeanFit.LeastSquares(problem);
         using RowVector residuals = problem.Residuals(problem.Response, leastSquares);
         double sigma = Math.Max(2 * ResidualSummary.Of(problem, residuals, 0.5).CheckLoss, LeastSpread);
         return new(leastSquares, ForEachTerm(problem, index => Matrix.Identity(problem.Terms[index].Size)), sigma, 0.5, sigma);

@@ -1,3 +1,4 @@
+using Aqmm.Bench;
 using Aqmm.Estimation;
 using Aqmm.Formulas;
 using Aqmm.Models;
@@ -9,20 +10,17 @@ public class DeviceFitTests
 {
     private const string PaperModel = "y ~ s(x1, bs=cr) + s(x2, bs=cr) + x3 + x4 + (1 + x4 | id)";
 
-    private const string CohortModel = "counts ~ s(time, by=day, bs=cr) + s(bmi, bs=cr) + sex + ethnicity + income"
-        + " + reading + transport + cars + day + season + (0 + day + day:time | id)";
-
     [Fact]
     public void The_emulator_fits_200_rows() =>
         AssertSameFit(Device.Emulator, PaperModel, Simulate.Paper(new PaperDesign { Clusters = 20 }), new() { Quantiles = [0.75] });
 
     [Fact]
     public void OpenCL_fits_a_small_cohort() =>
-        AssertSameFit(Device.OpenCL, CohortModel, Simulate.Cohort(clusters: 40), new() { Quantiles = [0.1, 0.9] });
+        AssertSameFit(Device.OpenCL, Workloads.Cohort, Simulate.Cohort(clusters: 40), new() { Quantiles = [0.1, 0.9] });
 
     [Fact]
     public void OpenCL_fits_the_whole_cohort() =>
-        AssertSameFit(Device.OpenCL, CohortModel, Simulate.Cohort(), new() { Quantiles = [0.1, 0.5, 0.9, 0.95, 0.99] });
+        AssertSameFit(Device.OpenCL, Workloads.Cohort, Simulate.Cohort(), new() { Quantiles = [0.1, 0.5, 0.9, 0.95, 0.99] });
 
     [Theory]
     [InlineData("y ~ s(x1) + x3 + x4", FitMethod.Anchored)]
