@@ -3,6 +3,7 @@ using Aqmm.Cli.Mpi;
 using Aqmm.Cli.Output;
 using Aqmm.Inference.Bootstrap;
 using Aqmm.Models;
+using Aqmm.Models.Bootstrap;
 
 namespace Aqmm.Cli.Commands;
 

@@ -1,5 +1,5 @@
 using System.Text;
-using Aqmm.Inference.Bootstrap;
+using Aqmm.Models.Bootstrap;
 
 namespace Aqmm.Cli.Mpi;
 

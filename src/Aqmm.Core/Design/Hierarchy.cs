@@ -1,4 +1,3 @@
-using Aqmm.Solver;
 
 namespace Aqmm.Design;
 

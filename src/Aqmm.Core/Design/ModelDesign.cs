@@ -1,7 +1,6 @@
 using Aqmm.Algebra;
 using Aqmm.Formulas;
 using Aqmm.Kernels;
-using Aqmm.Solver;
 
 namespace Aqmm.Design;
 

@@ -1,34 +1,5 @@
 namespace Aqmm;
 
-/// <summary>The estimator.</summary>
-public enum FitMethod
-{
-    /// <summary>Aqmm's own: a robust centre, from which each quantile departs as far as the data support.</summary>
-    Anchored,
-
-    /// <summary>The smoothing algorithm with Laplacian approximation of Geraci (2019).</summary>
-    Paper,
-
-    /// <summary>The Gaussian additive mixed model, by REML. It fits the mean and takes no quantiles.</summary>
-    Mean,
-}
-
-/// <summary>The form of a random-effect term's covariance matrix.</summary>
-public enum CovarianceStructure
-{
-    /// <summary>Any variances and correlations (R's pdSymm).</summary>
-    General,
-
-    /// <summary>No correlations (pdDiag).</summary>
-    Diagonal,
-
-    /// <summary>One variance and no correlations (pdIdent).</summary>
-    Identity,
-
-    /// <summary>One variance and one correlation (pdCompSymm).</summary>
-    Compound,
-}
-
 /// <summary>Where the passes over the rows run.</summary>
 public enum Device
 {
@@ -47,12 +18,6 @@ public enum Device
     /// <summary>The GPU kernels on ILGPU's slow CPU emulator, for testing.</summary>
     Emulator,
 }
-
-/// <summary>How far a long piece of work has come.</summary>
-/// <param name="Stage">What is being done, in words for a user.</param>
-/// <param name="Completed">The steps of this stage that are finished.</param>
-/// <param name="Total">All the steps of this stage.</param>
-public readonly record struct WorkProgress(string Stage, int Completed, int Total);
 
 /// <summary>What to fit, and where.</summary>
 public sealed record FitOptions

@@ -1,6 +1,6 @@
 using System.Globalization;
 using Aqmm.Design;
-using Aqmm.Inference;
+using Aqmm.Estimation;
 using Aqmm.Models;
 
 namespace Aqmm;

@@ -1,4 +1,4 @@
-using Aqmm.Inference.Bootstrap;
+using Aqmm.Models.Bootstrap;
 
 namespace Aqmm;
 

@@ -59,7 +59,7 @@ public sealed partial class QuantileModel
         ArgumentNullException.ThrowIfNull(data);
         Formulas.Formula parsed = Formulas.Formula.Parse(formula);
         ModelState state = ModelFitter.Fit(parsed, data, options ?? new(), progress, cancellationToken);
-        return new(state with { DataDigest = Inference.Bootstrap.DataDigest.Of(parsed, state, data).Text });
+        return new(state with { DataDigest = Models.Bootstrap.DataDigest.Of(parsed, state, data).Text });
     }
 
     /// <summary>Reads a model that <see cref="Save"/> or <c>aqmm fit --out</c> wrote.</summary>

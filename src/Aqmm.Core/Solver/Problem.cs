@@ -1,14 +1,9 @@
 using System.Runtime.CompilerServices;
 using Aqmm.Algebra;
+using Aqmm.Design;
 using Aqmm.Kernels;
 
 namespace Aqmm.Solver;
-
-/// <summary>
-/// Copies of rows, of clusters, and of the levels of each further grouping factor (by variance term). Null is all ones.
-/// The rows of a copied level carry its weight already; here it also multiplies the level's penalty.
-/// </summary>
-internal sealed record Weights(double[]? Rows, double[]? Clusters, double[]?[]? Levels);
 
 /// <summary>A design on a device under one set of weights: a fit's data, or one bootstrap replicate's.</summary>
 internal sealed class Problem : IDisposable

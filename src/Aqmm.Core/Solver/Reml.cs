@@ -1,4 +1,5 @@
 using Aqmm.Algebra;
+using Aqmm.Design;
 
 namespace Aqmm.Solver;
 

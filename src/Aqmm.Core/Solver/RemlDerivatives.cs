@@ -1,5 +1,6 @@
 using System.Numerics;
 using Aqmm.Algebra;
+using Aqmm.Design;
 using Aqmm.Kernels;
 
 namespace Aqmm.Solver;

@@ -1,8 +1,8 @@
 using Aqmm.Design;
-using Aqmm.Estimation;
 using Aqmm.Estimation.Anchored;
 using Aqmm.Formulas;
 using Aqmm.Kernels;
+using Aqmm.Models;
 using Aqmm.Simulation;
 using CsCheck;
 

@@ -1,4 +1,4 @@
-using Aqmm.Inference;
+using Aqmm.Estimation;
 using Aqmm.Simulation;
 
 namespace Aqmm.Tests.Inference;

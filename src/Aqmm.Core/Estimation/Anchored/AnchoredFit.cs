@@ -1,4 +1,5 @@
 using Aqmm.Algebra;
+using Aqmm.Design;
 using Aqmm.Kernels;
 using Aqmm.Solver;
 

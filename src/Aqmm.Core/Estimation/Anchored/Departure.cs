@@ -1,5 +1,5 @@
 using Aqmm.Algebra;
-using Aqmm.Inference;
+using Aqmm.Design;
 using Aqmm.Kernels;
 using Aqmm.Solver;
 

@@ -1,4 +1,4 @@
-using Aqmm.Inference;
+using Aqmm.Estimation;
 
 namespace Aqmm.Models;
 

@@ -40,7 +40,7 @@ public readonly record struct Centile
     internal Centile(double z, int outside) => (Z, Outside) = (z, outside);
 
     /// <summary>The centile, from 0 to 100.</summary>
-    public double Value => double.IsNaN(Z) ? Z : 100 * Inference.Distributions.NormalCdf(Z);
+    public double Value => double.IsNaN(Z) ? Z : 100 * Estimation.Distributions.NormalCdf(Z);
 
     /// <summary>The standard normal deviate with this centile.</summary>
     public double Z { get; }

@@ -1,7 +1,7 @@
 using Aqmm.Data;
 using Aqmm.Design;
+using Aqmm.Estimation;
 using Aqmm.Formulas;
-using Aqmm.Inference;
 using Aqmm.Kernels;
 
 namespace Aqmm.Models;

@@ -1,5 +1,5 @@
 using Aqmm.Design;
-using Aqmm.Inference;
+using Aqmm.Estimation;
 
 namespace Aqmm.Models;
 

@@ -1,6 +1,6 @@
 using System.Text.Json.Nodes;
 using Aqmm.Cli;
-using Aqmm.Inference.Bootstrap;
+using Aqmm.Models.Bootstrap;
 using Aqmm.Tests.Inference.Bootstrap;
 
 namespace Aqmm.Tests.Cli.Commands;

@@ -1,4 +1,5 @@
 using Aqmm.Inference.Bootstrap;
+using Aqmm.Models.Bootstrap;
 using MathNet.Numerics.Statistics;
 
 namespace Aqmm.Tests.Inference.Bootstrap;

@@ -1,9 +1,9 @@
 using Aqmm.Design;
 using Aqmm.Estimation;
+using Aqmm.Inference.Bootstrap;
 using Aqmm.Kernels;
-using Aqmm.Models;
 
-namespace Aqmm.Inference.Bootstrap;
+namespace Aqmm.Models.Bootstrap;
 
 /// <summary>The whole of a bootstrap: recognise the data, refit it for a warm start, fit the replicates, and sum them up.</summary>
 internal sealed class Bootstrapper(QuantileModel model, BootstrapOptions options)

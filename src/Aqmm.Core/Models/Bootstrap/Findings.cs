@@ -1,9 +1,10 @@
 using Aqmm.Algebra;
 using Aqmm.Design;
 using Aqmm.Estimation;
-using Aqmm.Models;
+using Aqmm.Inference;
+using Aqmm.Inference.Bootstrap;
 
-namespace Aqmm.Inference.Bootstrap;
+namespace Aqmm.Models.Bootstrap;
 
 /// <summary>Puts the replicates' spread into a model's state, with notes on what a reader should know of it.</summary>
 internal sealed class Findings(FitSession session, Plan plan, Resampler resampler, RecordLayout layout, Curve[] held)

@@ -3,7 +3,7 @@ using Aqmm.Kernels;
 using Aqmm.Kernels.Devices;
 using Aqmm.Solver;
 
-namespace Aqmm.Estimation;
+namespace Aqmm.Models;
 
 /// <summary>A design on its device, with the problem of the user's own weights.</summary>
 internal sealed class FitSession : IDisposable

@@ -1,9 +1,10 @@
 using Aqmm.Design;
+using Aqmm.Estimation;
 using Aqmm.Inference;
 using Aqmm.Kernels;
 using Aqmm.Solver;
 
-namespace Aqmm.Estimation;
+namespace Aqmm.Models;
 
 /// <summary>The notes on a finished fit: what was repaired, and what a reader should not trust.</summary>
 internal sealed class Diagnostics(Problem problem, ModelDesign design, Estimate[] estimates)

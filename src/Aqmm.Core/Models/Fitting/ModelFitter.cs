@@ -1,12 +1,12 @@
 using Aqmm.Data;
 using Aqmm.Design;
+using Aqmm.Estimation;
 using Aqmm.Formulas;
 using Aqmm.Kernels;
 using Aqmm.Kernels.Lapack;
-using Aqmm.Models;
 using Aqmm.Solver;
 
-namespace Aqmm.Estimation;
+namespace Aqmm.Models;
 
 /// <summary>The whole of a fit: table to design to estimates to a model's state.</summary>
 internal static class ModelFitter

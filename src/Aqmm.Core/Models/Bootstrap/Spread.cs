@@ -1,8 +1,9 @@
 using Aqmm.Algebra;
+using Aqmm.Estimation;
+using Aqmm.Inference.Bootstrap;
 using Aqmm.Kernels;
-using Aqmm.Models;
 
-namespace Aqmm.Inference.Bootstrap;
+namespace Aqmm.Models.Bootstrap;
 
 /// <summary>How one fit's replicates vary: within each subset about its own mean, and averaged over the subsets.</summary>
 internal sealed class Spread

@@ -1,7 +1,6 @@
 using Aqmm.Design;
-using Aqmm.Models;
 
-namespace Aqmm.Inference.Bootstrap;
+namespace Aqmm.Models.Bootstrap;
 
 /// <summary>
 /// A variance component, and a scale on which it is nearly normal and stays finite at the ends of its range, where replicates

@@ -1,7 +1,7 @@
 using System.Runtime.InteropServices;
 using Aqmm.Kernels;
 
-namespace Aqmm.Inference.Bootstrap;
+namespace Aqmm.Models.Bootstrap;
 
 /// <summary>Processes that share the replicates.</summary>
 internal interface ITeam

@@ -1,6 +1,6 @@
 using MathNet.Numerics;
 
-namespace Aqmm.Inference;
+namespace Aqmm.Estimation;
 
 /// <summary>The normal, t and F distributions, on MathNet's special functions.</summary>
 internal static class Distributions

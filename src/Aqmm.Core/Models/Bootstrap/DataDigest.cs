@@ -1,8 +1,7 @@
 using Aqmm.Data;
 using Aqmm.Formulas;
-using Aqmm.Models;
 
-namespace Aqmm.Inference.Bootstrap;
+namespace Aqmm.Models.Bootstrap;
 
 /// <summary>Hashes of the values that a model reads, over the rows that have them all. They catch mistakes, not forgeries.</summary>
 /// <param name="Rows">How many such rows there are.</param>

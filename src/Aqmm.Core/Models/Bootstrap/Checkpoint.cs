@@ -1,7 +1,6 @@
 using System.Runtime.InteropServices;
-using Aqmm.Models;
 
-namespace Aqmm.Inference.Bootstrap;
+namespace Aqmm.Models.Bootstrap;
 
 /// <summary>
 /// Finished replicates, appended to a file beside the output. Its name holds the run's identity, so that a run with other

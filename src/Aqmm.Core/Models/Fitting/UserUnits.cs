@@ -1,10 +1,10 @@
 using Aqmm.Algebra;
 using Aqmm.Design;
+using Aqmm.Estimation;
 using Aqmm.Inference;
-using Aqmm.Models;
 using Aqmm.Solver;
 
-namespace Aqmm.Estimation;
+namespace Aqmm.Models;
 
 /// <summary>Turns estimates in the solver's units into a model's state in the user's.</summary>
 internal sealed class UserUnits(Problem problem, ModelDesign design)

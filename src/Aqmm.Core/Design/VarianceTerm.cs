@@ -1,7 +1,7 @@
 using Aqmm.Algebra;
 using Aqmm.Kernels;
 
-namespace Aqmm.Solver;
+namespace Aqmm.Design;
 
 internal enum TermKind
 {

@@ -1,8 +1,9 @@
 using Aqmm.Design;
 using Aqmm.Estimation;
+using Aqmm.Inference.Bootstrap;
 using Aqmm.Solver;
 
-namespace Aqmm.Inference.Bootstrap;
+namespace Aqmm.Models.Bootstrap;
 
 internal enum Outcome
 {
