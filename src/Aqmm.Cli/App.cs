@@ -43,6 +43,7 @@ internal static class App
             new PredictCommand(terminal, cancellationToken),
             new BootstrapCommand(terminal, cancellationToken),
             new SummaryCommand(terminal, cancellationToken),
+            new ContrastCommand(terminal, cancellationToken),
             new ReportCommand(terminal, cancellationToken),
             new SimulateCommand(terminal, cancellationToken),
             DevicesCommand.Create(),

@@ -19,17 +19,7 @@ internal sealed record Terminal(TextWriter Output, TextWriter Error, bool Output
     }
 
     /// <summary>Users' text on one line, with nothing that a terminal would act on or that would reorder what follows.</summary>
-    public static string Plain(string text)
-    {
-        char[]? plain = null;
-        for (int i = 0; i < text.Length; i++)
-        {
-            if (char.IsControl(text[i]) || text[i] is (>= '\u2028' and <= '\u202E') or (>= '\u2066' and <= '\u2069'))
-                (plain ??= text.ToCharArray())[i] = char.IsWhiteSpace(text[i]) ? ' ' : '\uFFFD';
-        }
-
-        return plain is null ? text : new string(plain);
-    }
+    public static string Plain(string text) => Models.Escapes.Plain(text);
 
     /// <summary>Writes a message, which may have several lines, to standard error.</summary>
     public void Say(string message)

@@ -10,6 +10,7 @@ internal sealed class SummaryCommand : ToolCommand
     {
         AddModelArgument();
         AddFlag("--json", "Print the results as JSON.");
+        AddOption("--format", "csv|markdown|latex", "Print tables for a spreadsheet or a paper.");
         AddFlag("--effects", "Print each cluster's predicted effects, as CSV.");
     }
 
@@ -17,10 +18,24 @@ internal sealed class SummaryCommand : ToolCommand
     {
         if (Given("--json") && Given("--effects"))
             throw new AqmmException("--effects prints CSV, so it cannot go with --json.");
+        if (Given("--format") && (Given("--json") || Given("--effects")))
+            throw new AqmmException("--format cannot go with --json or --effects. Choose one of them.");
+        var format = (TableFormat)Choice("--format", "csv", "markdown", "latex");
         QuantileModel model = QuantileModel.Load(Required("MODEL"));
+        if (Given("--format"))
+            return PrintTables(model, format);
         if (!Given("--effects"))
             return ResultPrinter.Print(model, Given("--json"), Terminal);
         Effects(model).Write(null, Terminal, threads: 1, Cancellation);
+        return ResultPrinter.Conclude(model, Terminal);
+    }
+
+    private int PrintTables(QuantileModel model, TableFormat format)
+    {
+        List<string> notes = [];
+        Terminal.Output.Write(format == TableFormat.Csv ? Models.ResultCsv.Write(model, notes) : model.ToTable(format));
+        Terminal.Output.Flush();
+        Terminal.Notes(notes);
         return ResultPrinter.Conclude(model, Terminal);
     }
 
@@ -41,7 +56,8 @@ internal sealed class SummaryCommand : ToolCommand
             .Add("level", row => terms[rows[row].Term].Levels[rows[row].Level])
             .Add("term", row => terms[rows[row].Term].Terms[rows[row].Effect]);
         foreach (QuantileFit fit in model.Fits)
-            csv.Add(fit.ColumnName, row => fit.RandomEffects[rows[row].Term].Effects[rows[row].Level][rows[row].Effect]);
+            csv.Add(fit.ColumnName, row =>
+                fit.RandomEffects[rows[row].Term].Effects[rows[row].Level][rows[row].Effect]);
         return csv;
     }
 }

@@ -37,16 +37,11 @@ internal sealed class OutputColumn(string name)
             return value.ToString(CultureInfo.InvariantCulture);
         }
 
-        if (!IsFormula(text))
+        if (!Models.Escapes.IsFormula(text))
             return text;
         Interlocked.Increment(ref _guarded);
         return "'" + text;
     }
-
-    private static bool IsFormula(string text) =>
-        text.AsSpan().TrimStart() is ['=' or '+' or '-' or '@' or '＝' or '＋' or '－' or '＠', _, ..] cell
-        && !double.TryParse(cell, NumberStyles.Float, CultureInfo.InvariantCulture, out _)
-        && cell is not ("-Inf" or "+Inf" or "-inf");
 
     // Parsing every cell again would double the time. In plain digits, only a point that groups thousands can mislead.
     private static bool Spells(string text, double value) =>

@@ -1,3 +1,5 @@
+using Aqmm.Models;
+
 namespace Aqmm.Cli.Output;
 
 /// <summary>Prints a model's results, for people or as JSON.</summary>
@@ -22,7 +24,8 @@ internal static class ResultPrinter
         terminal.Notes(model.Notes);
         if (model.Converged)
             return ExitCode.Done;
-        terminal.Say($"Warning: the fit did not converge for {Listing.Of(model.Fits.Where(fit => !fit.Converged).Select(Summary.NameOf))}.");
+        string failed = Listing.Of(model.Fits.Where(fit => !fit.Converged).Select(Summary.NameOf));
+        terminal.Say($"Warning: the fit did not converge for {failed}.");
         return ExitCode.NotConverged;
     }
 
@@ -31,8 +34,8 @@ internal static class ResultPrinter
         output.WriteLine(summary.Title);
         foreach (SummaryRow fact in summary.Facts())
             output.WriteLine($"  {fact.Label,-8} {Terminal.Plain(fact.Cells[0])}");
-        Print(summary.Estimates(), summary.Headings, output);
-        Print(summary.Inference(), summary.Headings, output);
+        foreach (SummaryTable table in summary.Tables().SelectMany(table => table.Split(MostFitsAcross)))
+            Print(table, output);
         foreach (string warning in summary.Warnings())
         {
             output.WriteLine();
@@ -40,38 +43,20 @@ internal static class ResultPrinter
         }
     }
 
-    private static void Print(SummarySection[] sections, string[] headings, TextWriter output)
+    private static void Print(SummaryTable table, TextWriter output)
     {
-        if (sections.Length == 0)
-            return;
-        int labelWidth = 0;
-        int[] widths = new int[headings.Length];
-        foreach (SummaryRow row in sections.SelectMany(section => section.Rows).Append(new("", headings)))
-        {
-            labelWidth = Math.Max(labelWidth, row.Label.Length);
-            for (int fit = 0; fit < widths.Length; fit++)
-                widths[fit] = Math.Max(widths[fit], row.Cells[fit].Length + Gap);
-        }
+        SummaryRow[] rows = [new("", table.Headings), .. table.Sections.SelectMany(section => section.Rows)];
+        int labelWidth = rows.Max(row => row.Label.Length);
+        int[] widths = [.. table.Headings.Select((_, column) => rows.Max(row => row.Cells[column].Length) + Gap)];
+        void WriteRow(SummaryRow row) => output.WriteLine("  " + Terminal.Plain(row.Label).PadRight(labelWidth)
+            + string.Concat(row.Cells.Zip(widths, (cell, width) => cell.PadLeft(width))));
 
-        int blocks = (headings.Length + MostFitsAcross - 1) / MostFitsAcross, across = (headings.Length + blocks - 1) / blocks;
-        for (int first = 0; first < headings.Length; first += across)
+        output.WriteLine();
+        WriteRow(rows[0]);
+        foreach (SummarySection section in table.Sections)
         {
-            output.WriteLine();
-            WriteRow(new("", headings), first);
-            foreach (SummarySection section in sections)
-            {
-                output.WriteLine(Terminal.Plain(section.Title));
-                foreach (SummaryRow row in section.Rows)
-                    WriteRow(row, first);
-            }
-        }
-
-        void WriteRow(SummaryRow row, int first)
-        {
-            string line = "  " + Terminal.Plain(row.Label).PadRight(labelWidth);
-            for (int fit = first; fit < Math.Min(first + across, headings.Length); fit++)
-                line += row.Cells[fit].PadLeft(widths[fit]);
-            output.WriteLine(line);
+            output.WriteLine(Terminal.Plain(section.Title));
+            Array.ForEach(section.Rows, WriteRow);
         }
     }
 }

@@ -65,8 +65,8 @@ internal sealed class Page(TextWriter html, CancellationToken cancellationToken)
         }
 
         html.WriteLine("<h2 id=\"Tables\">Tables</h2>");
-        WriteTable(summary.Headings, summary.Estimates());
-        WriteTable(summary.Headings, summary.Inference());
+        foreach (SummaryTable table in summary.Tables().SelectMany(table => table.Split(4)))
+            WriteTable(table.Headings, table.Sections);
         html.WriteLine($"<script>{Script}</script>\n</body>\n</html>");
     }
 

@@ -1,5 +1,5 @@
-using System.Globalization;
 using Aqmm.Data;
+using Aqmm.Models;
 using OxyPlot;
 using OxyPlot.Axes;
 
@@ -13,12 +13,7 @@ internal static class Scales
     private static readonly double[] Hours = [1 / 60.0, 5 / 60.0, 0.25, 0.5, 1, 2, 3, 4, 6, 12];
 
     /// <summary>A value as a caption gives it.</summary>
-    public static string Spell(double value, ColumnUnit unit) => unit switch
-    {
-        ColumnUnit.Date => Date(value, "yyyy-MM-dd"),
-        ColumnUnit.TimeOfDay => Clock(value),
-        _ => Math.Abs(value) is >= 1e4 and < 1e13 ? Output.Figures.Format(value, "N0") : Output.Figures.Format(value, "G4"),
-    };
+    public static string Spell(double value, ColumnUnit unit) => ValueText.Round(value, unit);
 
     /// <summary>About how wide a label is, in pixels.</summary>
     public static double Width(string label) => 0.56 * FontSize * label.Sum(c => c < 0x1100 ? 1 : 1.8);
@@ -84,14 +79,8 @@ internal static class Scales
             return Spell(value, unit);
         int decimals = -(int)Math.Floor(Math.Log10(step) + 1e-9);
         string format = size is > 1e-4 and < 1e8 ? (size >= 1e4 ? "N" : "F") + Math.Max(decimals, 0) : "0.###########e0";
-        return Math.Abs(value) < 1e-6 * step ? "0" : Output.Figures.Format(value, format).Replace('-', '−');
+        return Math.Abs(value) < 1e-6 * step ? "0" : Figures.Format(value, format).Replace('-', '−');
     }
-
-    private static string Clock(double hours) =>
-        string.Create(CultureInfo.InvariantCulture, $"{Math.Floor(Math.Round(hours * 60) / 60)}:{Math.Abs(Math.Round(hours * 60)) % 60:00}");
-
-    private static string Date(double days, string format) =>
-        DateTime.UnixEpoch.AddDays(Math.Clamp(days, -719_162, 2_932_896)).AddMilliseconds(1).ToString(format, CultureInfo.InvariantCulture);
 
     /// <summary>Days since 1970, ticked at the starts of years, months, days or hours. OxyPlot's own date axis counts from 1900.</summary>
     private sealed class DateAxis : LinearAxis
@@ -101,7 +90,7 @@ internal static class Scales
         public DateAxis(double least)
         {
             _least = least;
-            LabelFormatter = days => Date(days, least switch { > 183 => "yyyy", > 14 => "MMM yyyy", > 0.5 => "d MMM yyyy", _ => "d MMM HH:mm" });
+            LabelFormatter = days => ValueText.Date(days, least switch { > 183 => "yyyy", > 14 => "MMM yyyy", > 0.5 => "d MMM yyyy", _ => "d MMM HH:mm" });
         }
 
         public override void GetTickValues(out IList<double> majorLabelValues, out IList<double> majorTickValues, out IList<double> minorTickValues)

@@ -21,7 +21,23 @@ internal static class ModelCheck
         Require(state.Fits.Length > 0 && NoNulls(state.Fits) && state.Fits.DistinctBy(fit => fit.Tau).Count() == state.Fits.Length, "fits");
         foreach (FitState fit in state.Fits)
             Check(fit, model);
+        if (state.Joint is { } joint)
+            Check(joint, state.Fits, model.Columns.Width);
+        Require(state.Covariates?.Values.All(IsRange) != false, "covariates");
         return model;
+    }
+
+    private static bool IsRange(CovariateState? own) =>
+        own is not null && own.Minimum <= own.Mean && own.Mean <= own.Maximum && double.IsFinite(own.Maximum - own.Minimum);
+
+    private static void Check(JointState joint, FitState[] fits, int width)
+    {
+        bool AreBlocks(double[][] blocks) => blocks.Length == JointState.Pairs(joint.Fits.Length)
+            && NoNulls(blocks) && Array.TrueForAll(blocks, block => AreFinite(block, width * width));
+
+        Require(joint.Fits.Length > 1 && joint.Fits.Distinct().Order().SequenceEqual(joint.Fits), "joint");
+        Require(Array.TrueForAll(joint.Fits, fit => fits.ElementAtOrDefault(fit)?.Uncertainty is not null), "joint");
+        Require(AreBlocks(joint.Covariance) && AreBlocks(joint.SmoothingBias ?? joint.Covariance), "joint");
     }
 
     private static QuantileModel Build(ModelState state)

@@ -51,6 +51,12 @@ internal sealed record ModelState
     public required string[][] Groups { get; init; }
 
     public required FitState[] Fits { get; init; }
+
+    /// <summary>The covariances between the fits, if two or more have errors. Format 1 lacks them.</summary>
+    public JointState? Joint { get; init; }
+
+    /// <summary>The mean and range of each numeric covariate, by its column's name. Format 1 lacks them.</summary>
+    public Dictionary<string, CovariateState>? Covariates { get; init; }
 }
 
 /// <summary>A smooth's basis: see <see cref="Splines.SmoothBasis"/> and <see cref="Splines.PiecewiseCubic"/>.</summary>

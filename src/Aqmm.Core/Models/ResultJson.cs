@@ -32,6 +32,7 @@ internal static class ResultJson
             json.WriteNumber("rowsDropped", model.RowsDropped);
             Strings(json, "notes", model.Notes);
             Objects(json, "fits", model.Fits, Fit);
+            Objects(json, "acrossQuantiles", model.AcrossQuantiles, FactorTest);
             json.WriteEndObject();
         }
 

@@ -45,7 +45,7 @@ public sealed class Smooth
     public TermTest? Test { get; }
 }
 
-/// <summary>An F test that all of a term's coefficients are zero.</summary>
+/// <summary>An F test that all of a term's coefficients are zero, or are the same at every quantile.</summary>
 public sealed class TermTest
 {
     internal TermTest(TestState state) =>

@@ -34,7 +34,16 @@ internal sealed class Findings(FitSession session, Plan plan, Resampler resample
             throw new AqmmException(fits[0].NoErrorsReason!);
         IEnumerable<string> standing = model.Notes.Where(note =>
             !note.StartsWith(NoteStart, StringComparison.Ordinal) && !note.StartsWith(Diagnostics.NoErrors, StringComparison.Ordinal));
-        return model with { Fits = fits, Notes = [.. standing, .. _notes.Select(note => NoteStart + note)] };
+        JointState? joint = JointState.Of(
+            fits,
+            layout.Width,
+            (first, second) => Design.ToUser.Sandwich(Spread.Between(records, first, second, layout, plan, correction)),
+            smoothingBias: null);
+
+        // Resampling cannot see the bias of smoothing, so the fit's own allowance stays.
+        if (joint is not null && model.Joint is { } earlier && earlier.Fits.SequenceEqual(joint.Fits))
+            joint = joint with { SmoothingBias = earlier.SmoothingBias };
+        return model with { Fits = fits, Joint = joint, Notes = [.. standing, .. _notes.Select(note => NoteStart + note)] };
     }
 
     private static string Causes(BootstrapState run) => Listing.Of(

@@ -34,6 +34,28 @@ internal sealed class Spread
     /// <summary>Of the variances, as estimates from so many replicates.</summary>
     public int DegreesOfFreedom => _subsets.Sum(subset => subset.Length - 1);
 
+    /// <summary>
+    /// The covariance of two fits' coefficients. A replicate may fail for one of them alone, so the block is set to give
+    /// their difference the variance that it has among the replicates where both succeeded.
+    /// </summary>
+    public static Matrix Between(double[][] records, int first, int second, RecordLayout layout, Plan plan, double correction)
+    {
+        int width = layout.Width;
+        var pair = new RecordLayout(1, 2 * width, []);
+        double[][] both = Array.ConvertAll(records, double[] (record) =>
+        [
+            record[0], Math.Max(layout.OutcomeOf(record, first), layout.OutcomeOf(record, second)),
+            .. layout.ValuesOf(record, first)[..width], .. layout.ValuesOf(record, second)[..width],
+        ]);
+        var paired = new Spread(both, 0, pair, plan, correction);
+        if (paired._subsets.Length == 0)
+            return new Matrix(width, width);
+        Matrix Own(int fit) => new Spread(records, fit, layout, plan, correction).Covariance();
+        Matrix joint = paired.Covariance(), own = Own(first) + Own(second);
+        return Matrix.Of(width, width, (i, j) =>
+            joint[i, width + j] + ((own[i, j] - joint[i, j] - joint[width + i, width + j]) / 2));
+    }
+
     public int Count(Outcome outcome) => _outcomes[(int)outcome];
 
     public Matrix Covariance() => Covariance(_layout.Width, values => values[.._layout.Width]);

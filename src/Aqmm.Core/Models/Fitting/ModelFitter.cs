@@ -45,6 +45,8 @@ internal static class ModelFitter
                 Aliased = results.Aliased,
                 Groups = Array.ConvertAll(design.RandomParts, part => design.Data.Hierarchy.Factors[part.Factor].Keys),
                 Fits = Array.ConvertAll(estimates, results.Of),
+                Covariates = Covariates.Summarise(
+                    design.Columns, table, design.Data.Hierarchy.TableRows, design.Data.TotalWeights),
             };
         });
     }

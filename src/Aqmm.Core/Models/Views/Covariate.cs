@@ -1,35 +1,79 @@
+using System.Globalization;
 using Aqmm.Data;
 using Aqmm.Design;
 
 namespace Aqmm.Models;
 
-/// <summary>A data column as a plot sees it. Its value at a row is a number or, for a category, the code of a label.</summary>
-internal sealed class Covariate
+/// <summary>A data column as a question or a plot sees it. Its value is a number, or the place of a level.</summary>
+/// <param name="name">The column's name in the formula.</param>
+/// <param name="unit">What its numbers count.</param>
+/// <param name="levels">A factor's levels, with the reference first. Null for a number.</param>
+/// <param name="summary">A number's mean and range, if they are known.</param>
+internal sealed class Covariate(string name, ColumnUnit unit, string[]? levels, CovariateState? summary)
 {
-    private readonly Coded<double> _numbers;
-    private readonly Coded<string?> _labels;
+    private const int CurveSteps = 100;
 
-    /// <param name="name">The column's name in the formula.</param>
-    /// <param name="column">Its cells.</param>
-    /// <param name="isNumber">Whether the model computes with it. A number with only two values is still drawn as categories.</param>
-    /// <param name="isFactor">Whether the model uses its labels.</param>
-    public Covariate(string name, Column column, bool isNumber, bool isFactor)
+    public string Name => name;
+
+    public ColumnUnit Unit => unit;
+
+    public string[]? Levels => levels;
+
+    public CovariateState? Summary => summary;
+
+    /// <summary>A number with only two values is drawn as categories.</summary>
+    public bool IsContinuous => levels is null && summary is not { TwoValued: true };
+
+    /// <summary>The reference level, or the mean if it is known.</summary>
+    public double? Usual => levels is null ? summary?.Mean : 0;
+
+    /// <summary>Every value of a covariate that is not continuous.</summary>
+    public double[] AllCategories => levels is null
+        ? [.. new[] { summary!.Minimum, summary.Maximum }.Distinct()]
+        : [.. levels.Select((_, level) => (double)level)];
+
+    /// <summary>Its value at each row of a table, if it is bound to one.</summary>
+    private Coded<double> Values { get; init; }
+
+    public double this[int row] => Values[row];
+
+    /// <summary>A column whose labels are all levels, as those of a grouping factor are.</summary>
+    public static Covariate OfLabels(string name, Column column) =>
+        new Covariate(name, column.Unit, [.. column.Labels().Values.OfType<string>().Distinct()], null).Bind(column);
+
+    /// <summary>Evenly spaced values over the range of these.</summary>
+    public static double[] Between(double[] values, int steps = CurveSteps)
     {
-        (Name, Unit) = (name, column.Unit);
-        _numbers = isNumber ? column.Numbers() : default;
-        IsContinuous = !isFactor && _numbers.Values.Where(double.IsFinite).Distinct().Skip(2).Any();
-        _labels = IsContinuous ? default : column.Labels();
+        double low = values.Min(), high = values.Max();
+        return low == high ? [low]
+            : [.. Enumerable.Range(0, steps).Select(step => low + ((high - low) * step / steps)), high];
     }
 
-    public string Name { get; }
+    /// <summary>A table of made-up rows.</summary>
+    public static Table Grid(IReadOnlyList<(Covariate Covariate, double[] Values)> columns, int rows) => new(
+        [.. columns.Select(column => column.Covariate.Name)],
+        [.. columns.Select(column => column.Covariate.ToColumn(column.Values))],
+        rows,
+        _ => "a point that was asked for",
+        []);
 
-    public ColumnUnit Unit { get; }
+    /// <summary>The same covariate, able to give its value at each row.</summary>
+    public Covariate Bind(Column column)
+    {
+        if (levels is null)
+            return new(name, unit, levels, summary) { Values = column.Numbers() };
+        Dictionary<string, double> places =
+            levels.Index().ToDictionary(level => level.Item, level => level.Index + 0.0);
+        Coded<string?> labels = column.Labels();
+        double[] values = Array.ConvertAll(labels.Values, label => places.GetValueOrDefault(label ?? "", double.NaN));
+        return new(name, unit, levels, summary) { Values = new(values, labels.Codes) };
+    }
 
-    public bool IsContinuous { get; }
+    /// <summary>A value as a table has it, and as it can be typed.</summary>
+    public string Label(double value) => levels?[(int)value] ?? ValueText.Spell(value, unit);
 
-    public double this[int row] => IsContinuous ? _numbers[row] : _labels.Codes![row];
-
-    public string Label(double code) => _labels.Values[(int)code]!;
+    /// <summary>A value as a sentence has it.</summary>
+    public string Rounded(double value) => levels?[(int)value] ?? ValueText.Round(value, unit);
 
     public double[] At(int[] rows) => Array.ConvertAll(rows, row => this[row]);
 
@@ -45,41 +89,30 @@ internal sealed class Covariate
         return values[values.Length / 2];
     }
 
-    /// <summary>The codes of the commonest categories in these rows, in the order of their labels.</summary>
+    /// <summary>The commonest categories in these rows, in the order of the levels.</summary>
     public double[] Categories(int[] rows, int most)
     {
-        double[] counts = new Partition(Partition.Take(_labels.Codes!, rows), _labels.Values.Length).Totals(null);
-        int[] kept = [.. Partition.Sequence(counts.Length).Where(code => counts[code] > 0).OrderByDescending(code => counts[code]).Take(most)];
-        return [.. kept
-            .OrderBy(code => double.TryParse(Label(code), System.Globalization.CultureInfo.InvariantCulture, out double number) ? number : double.MaxValue)
-            .ThenBy(code => Label(code), StringComparer.OrdinalIgnoreCase)
-            .Select(code => (double)code)];
+        int[] places = Array.ConvertAll(rows, PlaceAt);
+        double[] all = AllCategories, counts = new Partition(places, all.Length).Totals(null);
+        return [.. Partition.Sequence(all.Length)
+            .Where(place => counts[place] > 0)
+            .OrderByDescending(place => counts[place])
+            .Take(most)
+            .Order()
+            .Select(place => all[place])];
     }
 
     /// <summary>Evenly spaced values over the range of these rows.</summary>
     public double[] Span(int[] rows) => Between(At(rows));
 
-    public static double[] Between(double[] values)
-    {
-        const int Steps = 100;
-        double low = values.Min(), high = values.Max();
-        return low == high ? [low] : [.. Enumerable.Range(0, Steps + 1).Select(step => step == Steps ? high : low + ((high - low) * step / Steps))];
-    }
+    private int PlaceAt(int row) => levels is not null ? (int)this[row] : this[row] > summary!.Minimum ? 1 : 0;
 
-    /// <summary>A table of made-up rows.</summary>
-    public static Table Grid(IReadOnlyList<(Covariate Covariate, double[] Values)> columns, int rows) => new(
-        [.. columns.Select(column => column.Covariate.Name)],
-        [.. columns.Select(column => column.Covariate.ToColumn(column.Values))],
-        rows,
-        _ => "a point of a plotted curve",
-        []);
-
+    // A formula may use one column both as a factor and as a number.
     private ValueColumn ToColumn(double[] values)
     {
-        if (IsContinuous)
-            return new ValueColumn(Name, values, Unit, row => ArrayTables.Spell(values[row]), asText: false);
-        Dictionary<double, double> numbers = values.Distinct().ToDictionary(
-            code => code, code => _numbers.Values is null ? code : _numbers[Array.IndexOf(_labels.Codes!, (int)code)]);
-        return new ValueColumn(Name, Array.ConvertAll(values, code => numbers[code]), Unit, row => Label(values[row]), asText: false);
+        double Number(double level) =>
+            double.TryParse(levels[(int)level], CultureInfo.InvariantCulture, out double number) ? number : level;
+        double[] numbers = levels is null ? values : Array.ConvertAll(values, Number);
+        return new ValueColumn(name, numbers, unit, row => Label(values[row]), asText: false);
     }
 }

@@ -6,7 +6,9 @@ using Aqmm.Simulation;
 
 namespace Aqmm.Models;
 
-/// <summary>A model beside rows that have a response: all that its plots are made from. Arrays are indexed by the table's rows.</summary>
+/// <summary>
+/// A model beside rows that have a response: all that its plots are made from. Arrays are indexed by the table's rows.
+/// </summary>
 internal sealed class ObservedData
 {
     private readonly double _exactFit;
@@ -17,9 +19,12 @@ internal sealed class ObservedData
     {
         (Model, Table, _cancellation) = (model, table, cancellationToken);
         Formula formula = model.Columns.Formula;
-        Variable[] factors = [.. formula.Predictors.Distinct().Where(variable => model.State.Levels.ContainsKey(variable.Name))];
-        string[] weights = [.. new[] { model.State.Weights, model.State.ClusterWeights }.OfType<string>().Where(table.Has)];
-        Rows = KeptRows.WithPositiveWeight(table, KeptRows.Find(table, formula, factors, weights, Notes), weights, Notes);
+        Variable[] factors =
+            [.. formula.Predictors.Distinct().Where(variable => model.State.Levels.ContainsKey(variable.Name))];
+        string[] weights =
+            [.. new[] { model.State.Weights, model.State.ClusterWeights }.OfType<string>().Where(table.Has)];
+        Rows =
+            KeptRows.WithPositiveWeight(table, KeptRows.Find(table, formula, factors, weights, Notes), weights, Notes);
         Response = Predictor.ResponseOf(model, table, Rows);
         var options = new PredictOptions { Crossing = Crossing.Keep, Threads = threads };
         Predictions fitted = Predictor.Predict(model, table, Rows, options, cancellationToken);
@@ -30,19 +35,12 @@ internal sealed class ObservedData
         foreach (Coded<double> column in weights.Select(name => table.Column(name).Numbers()))
             Array.ForEach(Rows, row => Weights[row] *= column[row]);
 
-        // Smooths come first, since their arguments are what a reader most wants on an axis.
-        Variable[] shared = [.. formula.Smooths.Select(smooth => smooth.Argument).Union(ModelColumns.SharedVariables(formula))];
-        Variable[] used = [.. shared.Union(ModelColumns.EffectVariables(formula))];
-        Covariates = [.. used.SelectMany(variable => variable.Columns).Distinct().Select(name => new Covariate(
-            name,
-            table.Column(name),
-            isNumber: used.Except(factors).Any(variable => variable.Columns.Contains(name)),
-            isFactor: factors.Any(factor => factor.Columns[0] == name)))];
-        Shared = Array.FindAll(Covariates, covariate => shared.Any(variable => variable.Columns.Contains(covariate.Name)));
+        (Covariates, Shared) = Models.Covariates.Of(model, table, Rows, Partition.Take(Weights, Rows));
         GroupColumns = [.. formula.Random.SelectMany(term => term.Group).Select(group => group.Columns[0])
             .Except(Covariates.Select(covariate => covariate.Name))
-            .Select(name => new Covariate(name, table.Column(name), isNumber: false, isFactor: true))];
-        Groupings = [.. formula.Random.DistinctBy(term => term.GroupName).Select(term => Grouping.Of(table, term, Rows))];
+            .Select(name => Covariate.OfLabels(name, table.Column(name)))];
+        Groupings =
+            [.. formula.Random.DistinctBy(term => term.GroupName).Select(term => Grouping.Of(table, term, Rows))];
         Middle = Enumerable.Range(0, Fitted.Length).MinBy(fit => Math.Abs((model.Fits[fit].Tau ?? 0.5) - 0.5));
         var middle = new QuantileModel(model.State with { Fits = [model.State.Fits[Middle]] });
         _level0 = Predictor.Predict(middle, table, Rows, options with { Level = 0 }, cancellationToken).Fits[0].Values;
@@ -79,7 +77,9 @@ internal sealed class ObservedData
     /// <summary>Each grouping factor, at <see cref="Rows"/>.</summary>
     public Grouping[] Groupings { get; }
 
-    /// <summary>Whether these are the rows that were fitted, as far as their number and their check loss can tell.</summary>
+    /// <summary>
+    /// Whether these are the rows that were fitted, as far as their number and their check loss can tell.
+    /// </summary>
     public bool IsFittedData()
     {
         FitState fit = Model.State.Fits[Middle];
@@ -91,10 +91,13 @@ internal sealed class ObservedData
             total += Weights[row];
         }
 
-        return Rows.Length == Model.Rows && Math.Abs((loss / total) - fit.CheckLoss) <= (1e-6 * fit.CheckLoss) + _exactFit;
+        return Rows.Length == Model.Rows
+            && Math.Abs((loss / total) - fit.CheckLoss) <= (1e-6 * fit.CheckLoss) + _exactFit;
     }
 
-    /// <summary>The weighted share of negative residuals in each part. <paramref name="parts"/> divides <see cref="Rows"/>.</summary>
+    /// <summary>
+    /// The weighted share of negative residuals in each part. <paramref name="parts"/> divides <see cref="Rows"/>.
+    /// </summary>
     public double[] Pnr(int fit, Partition parts)
     {
         _cancellation.ThrowIfCancellationRequested();
@@ -115,7 +118,8 @@ internal sealed class ObservedData
     /// <summary>What a row's random effects add to the middle fit.</summary>
     public double ClusterEffect(int row) => Fitted[Middle][row] - _level0[row];
 
-    public Predictions Predict(Table grid, PredictOptions options) => Model.Predict(grid, options with { Threads = 1 }, _cancellation);
+    public Predictions Predict(Table grid, PredictOptions options) =>
+        Model.Predict(grid, options with { Threads = 1 }, _cancellation);
 
     /// <summary>At most so many of the rows, at random but the same every time.</summary>
     public static int[] Sample(int[] rows, int most)

@@ -1,6 +1,6 @@
 using System.Globalization;
 
-namespace Aqmm.Cli.Output;
+namespace Aqmm.Models;
 
 /// <summary>Numbers rounded for people. JSON and CSV keep every digit.</summary>
 internal static class Figures
@@ -11,7 +11,9 @@ internal static class Figures
 
     public static string PValue(double? p) => p < 0.001 ? "<0.001" : Fixed(p, 3);
 
-    /// <summary>A format for one row of a table: four digits of its largest value, and two of its smallest error.</summary>
+    /// <summary>
+    /// A format for one row of a table: four digits of its largest value, and two of its smallest error.
+    /// </summary>
     public static string FormatFor(double largest, double smallestError = 0)
     {
         largest = Math.Max(largest, smallestError);

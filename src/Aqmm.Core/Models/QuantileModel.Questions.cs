@@ -1,0 +1,34 @@
+using Aqmm.Models;
+
+namespace Aqmm;
+
+public sealed partial class QuantileModel
+{
+    /// <summary>
+    /// For each term, a test that its effect is the same at every quantile. It is empty unless two or more quantiles
+    /// have standard errors.
+    /// </summary>
+    public IReadOnlyList<TermTest> AcrossQuantiles =>
+        field ??= Array.ConvertAll(Models.AcrossQuantiles.Of(this), test => new TermTest(test)).AsReadOnly();
+
+    /// <summary>
+    /// Estimates differences between levels, values or quantiles, or slopes, with intervals and bands.
+    /// </summary>
+    /// <exception cref="AqmmException">A column, level or quantile is unknown, or the model has no errors.</exception>
+    public ContrastTable Contrast(ContrastOptions options, CancellationToken cancellationToken = default)
+    {
+        ArgumentNullException.ThrowIfNull(options);
+        return new Contraster(this, options, cancellationToken).Run(Covariates.Of(this));
+    }
+
+    /// <summary>
+    /// The results as tables for a paper or a spreadsheet, as <c>aqmm summary --format</c> prints them.
+    /// </summary>
+    public string ToTable(TableFormat format) => format switch
+    {
+        TableFormat.Csv => ResultCsv.Write(this, []),
+        TableFormat.Markdown => PaperTables.Markdown(new Summary(this)),
+        TableFormat.Latex => PaperTables.Latex(new Summary(this)),
+        _ => throw new AqmmException($"{format} is not a format of table."),
+    };
+}

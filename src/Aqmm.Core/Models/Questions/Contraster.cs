@@ -1,0 +1,159 @@
+using Aqmm.Algebra;
+using Aqmm.Design;
+using Aqmm.Estimation;
+using Aqmm.Kernels;
+
+namespace Aqmm.Models;
+
+/// <summary>Estimates contrasts at each quantile or between two, with their errors.</summary>
+internal sealed class Contraster(QuantileModel model, ContrastOptions options, CancellationToken cancellationToken)
+{
+    private const int MostRows = 1_000_000;
+
+    private readonly SimultaneousBand _band = new(cancellationToken);
+    private readonly List<string> _notes = [];
+
+    private FitState[] Fits => model.State.Fits;
+
+    /// <summary>The place of a fitted quantile.</summary>
+    public static int FitAt(QuantileModel model, double tau)
+    {
+        if (model.Method == FitMethod.Mean)
+            throw new AqmmException("The model is of the mean, so it has no quantiles. Fit it with --tau.");
+        int fit = Array.FindIndex(model.State.Fits, fit => Math.Abs(fit.Tau!.Value - tau) < 1e-12);
+        return fit >= 0 ? fit
+            : throw new AqmmException($"tau {Listing.Number(tau)} was not fitted. The model has "
+                + $"{Listing.Of(model.Fits.Select(fit => fit.Label))}. Choose from those, or fit it again with --tau.");
+    }
+
+    public static void RequireConfidence(double level)
+    {
+        if (!(level > 0 && 1 + level < 2))
+        {
+            throw new AqmmException("An interval's confidence level is strictly between 0 and 1, such as 0.95, "
+                + $"not {Listing.Number(level)}.");
+        }
+    }
+
+    /// <summary>Why a fit has no errors, and how to get some.</summary>
+    public static string NoErrors(QuantileFit fit) =>
+        $"There are no standard errors for {Summary.NameOf(fit)}. {fit.NoErrorsReason}"
+        + (fit.State.Bootstrap is null && !fit.NoErrorsReason!.Contains("bootstrap", StringComparison.Ordinal)
+            ? " Try aqmm bootstrap MODEL DATA."
+            : "");
+
+    public ContrastTable Run(Covariates covariates)
+    {
+        RequireConfidence(options.Interval);
+        (int? From, int To)[] targets = Targets();
+        Grid at = Grid.Of(covariates, options.At);
+        double[][] points = [.. Enumerable.Range(0, at.Count).Select(at.Point)];
+        var rows = new List<ContrastRow>();
+        foreach (LinearContrast contrast in LinearContrast.All(model, covariates, at, options, _notes))
+        {
+            if (rows.Count + ((long)points.Length * targets.Length) > MostRows)
+                throw new AqmmException($"That is over {Listing.Count(MostRows, "row")}. Give fewer values.");
+            foreach ((int? from, int to) in targets)
+                rows.AddRange(Estimate(contrast, from, to, at, points));
+        }
+
+        if (model.Columns.Formula.Random.Length > 0)
+            _notes.Add("The results are for the typical cluster (level 0), whose random effects are zero.");
+        foreach (QuantileFit fit in model.Fits.Where(fit => !fit.Converged))
+            _notes.Add($"The fit of {Summary.NameOf(fit)} did not converge.");
+        return new([.. at.Axes.Select(axis => axis.Covariate.Name)], rows, [.. _notes.Distinct()]);
+    }
+
+    private (int? From, int To)[] Targets()
+    {
+        if (options.Between is not var (fromTau, toTau))
+        {
+            string[] reasons = [.. model.Fits.Where(fit => fit.NoErrorsReason is not null).Select(NoErrors)];
+            _notes.AddRange(reasons.Length < Fits.Length ? reasons : throw new AqmmException(reasons[0]));
+            return [.. Fits.Select((_, fit) => ((int?)null, fit))];
+        }
+
+        int from = FitAt(model, fromTau), to = FitAt(model, toTau);
+        if (from == to)
+            throw new AqmmException("--between needs two different quantiles, such as 0.1,0.9.");
+        if (Array.Find([model.Fits[from], model.Fits[to]], fit => fit.NoErrorsReason is not null) is { } without)
+            throw new AqmmException(NoErrors(without));
+        if (model.State.Joint is not { } joint)
+        {
+            throw new AqmmException("The model's file does not say how the errors of its quantiles go together. "
+                + "Fit the model again, or run aqmm bootstrap MODEL DATA.");
+        }
+
+        return joint.Fits.Contains(from) && joint.Fits.Contains(to) ? [(from, to)]
+            : throw new AqmmException("The model has so many quantiles that it keeps the joint errors of only "
+                + $"{string.Join(", ", joint.Fits.Select(fit => model.Fits[fit].Label))}. "
+                + "Choose two of those, or fit the two that you need on their own.");
+    }
+
+    private IEnumerable<ContrastRow> Estimate(LinearContrast contrast, int? from, int to, Grid at, double[][] points)
+    {
+        double[] coefficients = [.. Fits[to].Coefficients];
+        if (from is int subtracted)
+            Simd.AddScaled(coefficients, -1, Fits[subtracted].Coefficients);
+        double[] estimates = contrast.Weights.Times(coefficients);
+        Matrix loadings = Fits[to].Uncertainty is null ? new(points.Length, 0) : Loadings(contrast, from, to);
+        double freedom = Math.Min(
+            Fits[to].Uncertainty?.DegreesOfFreedom ?? 1, Fits[from ?? to].Uncertainty?.DegreesOfFreedom ?? 1);
+        double pointwise = -Distributions.StudentQuantile((1 - options.Interval) / 2, freedom);
+        double simultaneous = _band.Critical(loadings, options.Interval, freedom);
+        return points.Select((point, i) =>
+        {
+            double estimate = estimates[i], error = Math.Sqrt(Simd.Dot(loadings.Row(i), loadings.Row(i)));
+            if (!(error > 0) && Fits[to].Uncertainty is not null)
+                _notes.Add($"The model's form fixes '{contrast.Name}' at some points, so it has no error there.");
+            error = error > 0 ? error : double.NaN;
+            return new ContrastRow(contrast.Name, [.. at.Axes.Zip(point, (axis, x) => axis.Covariate.Label(x))])
+            {
+                Point = point,
+                Tau = Fits[to].Tau,
+                FromTau = from is int fit ? Fits[fit].Tau : null,
+                Estimate = estimate,
+                StdError = error,
+                Lower = estimate - (pointwise * error),
+                Upper = estimate + (pointwise * error),
+                BandLower = estimate - (simultaneous * error),
+                BandUpper = estimate + (simultaneous * error),
+                PValue = Distributions.StudentTwoSided(estimate / error, freedom),
+            };
+        });
+    }
+
+    // The weights times a root of the covariance. Only the columns that take part are factored.
+    private Matrix Loadings(LinearContrast contrast, int? from, int to)
+    {
+        Matrix weights = contrast.Weights;
+        int[] used = Array.FindAll(
+            Partition.Sequence(weights.Columns),
+            column => Enumerable.Range(0, weights.Rows).Any(row => weights[row, column] != 0));
+        if (used.Intersect(model.State.Aliased).Select(column => model.Columns.FixedNames[column]).ToArray()
+            is [_, ..] aliased)
+        {
+            _notes.Add($"'{contrast.Name}' involves {Listing.Of(aliased)}, which the fit left out as aliased. "
+                + "The data may not determine it.");
+        }
+
+        // A contrast of parametric terms alone then has the error that the summary prints.
+        bool curved = Array.Exists(used, column => column >= model.Columns.FixedNames.Length);
+        var errors = new JointErrors(model, used, WithBias: curved);
+        Matrix covariance = from is int other ? errors.OfDifference(other, to) : errors.Block(to, to);
+        return Matrix.Of(weights.Rows, used.Length, (row, i) => weights[row, used[i]]) * Root(covariance);
+    }
+
+    // From few clusters or replicates a covariance is singular, where Cholesky's method would magnify rounding.
+    private static Matrix Root(Matrix covariance)
+    {
+        int size = covariance.Rows;
+        if (size == 0)
+            return covariance;
+        double[] scales = [.. Enumerable.Range(0, size).Select(i => Math.Sqrt(Math.Max(covariance[i, i], 0)))];
+        (double[] values, Matrix vectors) = Matrix
+            .Of(size, size, (i, j) => scales[i] * scales[j] > 0 ? covariance[i, j] / scales[i] / scales[j] : 0)
+            .Eigen();
+        return Matrix.Of(size, size, (i, k) => scales[i] * vectors[i, k] * Math.Sqrt(Math.Max(values[k], 0)));
+    }
+}

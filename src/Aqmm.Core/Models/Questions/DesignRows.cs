@@ -1,0 +1,27 @@
+using Aqmm.Algebra;
+using Aqmm.Design;
+
+namespace Aqmm.Models;
+
+/// <summary>The model's shared columns at the rows of a table, as prediction evaluates them.</summary>
+internal static class DesignRows
+{
+    /// <summary>A row for each of the table's, which is NaN where a covariate is missing.</summary>
+    public static Matrix Of(QuantileModel model, Table table)
+    {
+        ModelColumns columns = model.Columns;
+        var data = new NewRows(model, table, Partition.Sequence(table.RowCount), level: 0, []);
+        double[][] values = Array.ConvertAll(new int[columns.Width], _ => new double[data.Rows.Length]);
+        foreach (ColumnGroup group in columns.Groups)
+            columns.Evaluate(group, data.Frame, data.Rows, values, 0);
+        var design = new Matrix(table.RowCount, columns.Width);
+        Array.Fill(design.Values, double.NaN);
+        for (int i = 0; i < data.Rows.Length; i++)
+        {
+            for (int column = 0; column < columns.Width; column++)
+                design[data.Rows[i], column] = values[column][i];
+        }
+
+        return design;
+    }
+}
