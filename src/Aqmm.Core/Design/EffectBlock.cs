@@ -8,32 +8,59 @@ namespace Aqmm.Design;
 /// The columns of one random-effect term, standardised as far as its covariance structure allows: a general covariance
 /// permits orthonormal columns, a diagonal one a scale for each, and the others one scale for all.
 /// </summary>
-internal sealed class EffectBlock
+/// <param name="Values">The standardised columns, for each part of the pattern or else for each row.</param>
+/// <param name="Pattern">The rows divided by the columns' values, where those repeat.</param>
+/// <param name="Structure">Orthogonal matrices that span the covariances of the standardised columns' effects.</param>
+/// <param name="ToUser">Takes effects of the standardised columns to those of the user's.</param>
+/// <param name="Aliased">The user's columns that add nothing to those before them.</param>
+internal sealed record EffectBlock(
+    double[][] Values, Partition? Pattern, Matrix[] Structure, Matrix ToUser, string[] Aliased)
 {
     private const double DependenceTolerance = 1e-11;
 
-    private readonly CovarianceStructure _structure;
-    private readonly Partition? _pattern;
+    public int Count => Values.Length;
 
-    // The standardised columns, for each part of the pattern or else for each row.
-    private readonly double[][] _values;
-
-    public EffectBlock(TermColumn[] columns, CovarianceStructure structure, ModelFrame frame, int[] rows, Partition? pattern, double[]? weights)
+    /// <summary>The block of the formula's random-effect term at this index.</summary>
+    public static EffectBlock Of(FitData data, int index, CovarianceStructure structure)
     {
-        (_structure, _pattern) = (structure, pattern);
+        RandomTerm term = data.Columns.Formula.Random[index];
+        TermColumn[] columns = data.Columns.RandomColumns[index];
+        structure = term.Uncorrelated ? CovarianceStructure.Diagonal : structure;
+        Variable[] variables = [.. term.Effects.Variables];
+        Partition? pattern = variables.Length == 0 ? null : data.Patterns.Find(variables);
+        (int[] rows, double[]? weights) = (data.Hierarchy.TableRows, data.TotalWeights);
         if (pattern is not null)
             (rows, weights) = (Partition.Take(rows, pattern.FirstItems()), pattern.Totals(weights));
         var values = new double[columns.Length][];
         for (int k = 0; k < columns.Length; k++)
-            frame.Evaluate(columns[k], rows, values[k] = GC.AllocateUninitializedArray<double>(rows.Length));
+            data.Frame.Evaluate(columns[k], rows, values[k] = GC.AllocateUninitializedArray<double>(rows.Length));
         double[] sizes = Array.ConvertAll(values, column => Norms.RootMeanSquare(column, weights));
         if (Array.FindIndex(sizes, size => !double.IsFinite(size)) is >= 0 and int overflow)
             throw new AqmmException($"{columns[overflow].Name} is too large to compute. Rescale it.");
 
-        // Row k of this gives standardised column k in terms of the user's columns.
-        var mixes = Matrix.Identity(columns.Length);
+        (List<int> kept, Matrix mixes) = Standardise(values, sizes, weights, structure);
+        return new EffectBlock(
+            [.. kept.Select(k => values[k])],
+            pattern,
+            [.. Span(structure, kept.Count)],
+            Matrix.Of(columns.Length, kept.Count, (i, k) => mixes[kept[k], i]),
+            [.. columns.Where((_, k) => !kept.Contains(k)).Select(column => column.Name)]);
+    }
+
+    /// <summary>The standardised columns at these rows of the design, or at all.</summary>
+    public double[][] At(int[]? rows)
+    {
+        int[]? places = Pattern is null ? rows : rows is null ? Pattern.PartOf : Partition.Take(Pattern.PartOf, rows);
+        return places is null ? Values : Array.ConvertAll(Values, column => Partition.Take(column, places));
+    }
+
+    // In place. Row k of the mixes gives standardised column k in terms of the user's columns.
+    private static (List<int> Kept, Matrix Mixes) Standardise(
+        double[][] values, double[] sizes, double[]? weights, CovarianceStructure structure)
+    {
+        var mixes = Matrix.Identity(values.Length);
         var kept = new List<int>();
-        for (int k = 0; k < columns.Length; k++)
+        for (int k = 0; k < values.Length; k++)
         {
             foreach (int earlier in structure == CovarianceStructure.General ? kept : [])
             {
@@ -51,45 +78,26 @@ internal sealed class EffectBlock
             kept.Add(k);
         }
 
-        _values = [.. kept.Select(k => values[k])];
-        Aliased = [.. columns.Where((_, k) => !kept.Contains(k)).Select(column => column.Name)];
-        ToUser = Matrix.Of(columns.Length, kept.Count, (i, k) => mixes[kept[k], i]);
+        return (kept, mixes);
     }
 
-    public int Count => _values.Length;
-
-    /// <summary>The user's columns that add nothing to those before them.</summary>
-    public string[] Aliased { get; }
-
-    /// <summary>Takes effects of the standardised columns to those of the user's.</summary>
-    public Matrix ToUser { get; }
-
-    /// <summary>The standardised columns at these rows of the design, or at all.</summary>
-    public double[][] At(int[]? rows)
+    private static IEnumerable<Matrix> Span(CovarianceStructure structure, int count)
     {
-        int[]? places = _pattern is null ? rows : rows is null ? _pattern.PartOf : Partition.Take(_pattern.PartOf, rows);
-        return places is null ? _values : Array.ConvertAll(_values, column => Partition.Take(column, places));
-    }
+        Matrix Where(Func<int, int, bool> holds) =>
+            Matrix.Of(count, count, (i, j) => holds(Math.Max(i, j), Math.Min(i, j)) ? 1 : 0);
 
-    /// <summary>Orthogonal matrices that span this term's covariances, as part of a grouping factor's.</summary>
-    public IEnumerable<Matrix> Structure(int offset, int size)
-    {
-        int count = Count;
-        Matrix Where(Func<int, int, bool> holds) => Matrix.Of(size, size, (i, j) =>
-            Math.Min(i, j) >= offset && Math.Max(i, j) < offset + count && holds(Math.Max(i, j) - offset, Math.Min(i, j) - offset) ? 1 : 0);
-
-        if (_structure is CovarianceStructure.Identity or CovarianceStructure.Compound)
+        if (structure is CovarianceStructure.Identity or CovarianceStructure.Compound)
         {
             if (count > 0)
                 yield return Where((i, j) => i == j);
-            if (count > 1 && _structure == CovarianceStructure.Compound)
+            if (count > 1 && structure == CovarianceStructure.Compound)
                 yield return Where((i, j) => i != j);
             yield break;
         }
 
         for (int k = 0; k < count; k++)
         {
-            for (int l = _structure == CovarianceStructure.Diagonal ? k : 0; l <= k; l++)
+            for (int l = structure == CovarianceStructure.Diagonal ? k : 0; l <= k; l++)
                 yield return Where((i, j) => i == k && j == l);
         }
     }

@@ -9,7 +9,7 @@ internal static class FactorLevels
 {
     /// <summary>The levels that these rows have, by each factor's name, with the reference first.</summary>
     public static Dictionary<string, string[]> Find(
-        Table table, Variable[] factors, int[] rows, IReadOnlyDictionary<string, string> references, List<string> notes)
+        Table table, Variable[] factors, int[] rows, IReadOnlyDictionary<string, string>? references, List<string> notes)
     {
         var levels = new Dictionary<string, string[]>();
         foreach (Variable factor in factors)
@@ -23,7 +23,7 @@ internal static class FactorLevels
                 notes.Add($"{factor} has only the level {used[0]}, so there is nothing to compare it with.");
         }
 
-        foreach ((string name, string level) in references)
+        foreach ((string name, string level) in references ?? new Dictionary<string, string>())
         {
             Variable factor = Array.Find(factors, factor => factor.Name == name || factor.Columns[0].Equals(name, StringComparison.OrdinalIgnoreCase))
                 ?? throw new AqmmException($"The reference {name}={level} names no factor of the formula. "

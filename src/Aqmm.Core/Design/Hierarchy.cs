@@ -5,63 +5,70 @@ namespace Aqmm.Design;
 /// How the grouping factors relate, and the order of the rows that follows: by outermost factor where they nest, then
 /// by the factor that the solver eliminates. Without a grouping factor, each row is its own cluster.
 /// </summary>
-internal sealed class Hierarchy
+internal sealed record Hierarchy
 {
+    /// <summary>The grouping factors in the design's order of rows. The levels of the first are the clusters.</summary>
+    public required Grouping[] Factors { get; init; }
+
+    /// <summary>The factors that lie inside no other.</summary>
+    public required int[] Outermost { get; init; }
+
+    public bool IsCrossed => Outermost.Length > 1;
+
+    /// <summary>The row of the table behind each row of the design.</summary>
+    public required int[] TableRows { get; init; }
+
+    public required int[] ClusterStarts { get; init; }
+
+    /// <summary>
+    /// A unit is what cluster weights copy and the bootstrap draws: a level of the outermost factor, or a cluster where the
+    /// factors cross. Unit j holds the clusters from UnitStarts[j] up to UnitStarts[j + 1].
+    /// </summary>
+    public required int[] UnitStarts { get; init; }
+
+    public int Units => UnitStarts.Length - 1;
+
+    /// <summary>The factor whose levels are the units, or null where they are rows.</summary>
+    public Grouping? UnitFactor => Factors.Length == 0 ? null : Factors[IsCrossed ? 0 : Outermost[0]];
+
     /// <param name="factors">The grouping factors at <paramref name="rows"/>, with the one to eliminate first.</param>
     /// <param name="rows">Rows of the table.</param>
-    public Hierarchy(Grouping[] factors, int[] rows)
+    public static Hierarchy Of(Grouping[] factors, int[] rows)
     {
         if (factors.Length == 0)
         {
-            (Factors, Outermost, TableRows) = ([], [], rows);
-            UnitStarts = ClusterStarts = Partition.Sequence(rows.Length + 1);
-            return;
+            int[] each = Partition.Sequence(rows.Length + 1);
+            return new() { Factors = [], Outermost = [], TableRows = rows, ClusterStarts = each, UnitStarts = each };
         }
 
         bool Nests(int inner, int outer) => factors[inner].Rows.Within(factors[outer].Rows) is not null;
 
         // Of two factors that divide the rows alike, the first stands for both.
         int[] all = Partition.Sequence(factors.Length);
-        Outermost = Array.FindAll(all, factor => !Array.Exists(all, other => other != factor && Nests(factor, other) && (other < factor || !Nests(other, factor))));
+        int[] outermost = Array.FindAll(all, factor => !Array.Exists(all, other =>
+            other != factor && Nests(factor, other) && (other < factor || !Nests(other, factor))));
         Grouping clusters = factors[0];
-        int[]? unitOfCluster = IsCrossed || Outermost[0] == 0 ? null : clusters.Rows.Within(factors[Outermost[0]].Rows);
-        if (unitOfCluster is not null)
+        int[]? unitStarts = null;
+        if (outermost is [> 0 and int unit] && clusters.Rows.Within(factors[unit].Rows) is { } unitOfCluster)
         {
-            (int[] byUnit, UnitStarts) = new Partition(unitOfCluster, factors[Outermost[0]].Rows.Count).Sort();
+            (int[] byUnit, unitStarts) = new Partition(unitOfCluster, factors[unit].Rows.Count).Sort();
             int[] ranks = new Partition(byUnit, byUnit.Length).FirstItems();
-            clusters = new Grouping(clusters.Name, new Partition(Partition.Take(ranks, clusters.Rows.PartOf), ranks.Length), Partition.Take(clusters.Keys, byUnit));
+            var renumbered = new Partition(Partition.Take(ranks, clusters.Rows.PartOf), ranks.Length);
+            clusters = new Grouping(clusters.Name, renumbered, Partition.Take(clusters.Keys, byUnit));
         }
 
-        (int[] order, ClusterStarts) = clusters.Rows.Sort();
-        UnitStarts ??= Partition.Sequence(clusters.Rows.Count + 1);
-        TableRows = Partition.Take(rows, order);
-        Factors = [.. factors.Skip(1).Prepend(clusters)
-            .Select(factor => factor with { Rows = factor.Rows with { PartOf = Partition.Take(factor.Rows.PartOf, order) } })];
+        (int[] order, int[] clusterStarts) = clusters.Rows.Sort();
+        Grouping Sorted(Grouping factor) =>
+            factor with { Rows = factor.Rows with { PartOf = Partition.Take(factor.Rows.PartOf, order) } };
+        return new Hierarchy
+        {
+            Factors = [.. factors.Skip(1).Prepend(clusters).Select(Sorted)],
+            Outermost = outermost,
+            TableRows = Partition.Take(rows, order),
+            ClusterStarts = clusterStarts,
+            UnitStarts = unitStarts ?? Partition.Sequence(clusters.Rows.Count + 1),
+        };
     }
-
-    /// <summary>The grouping factors in the design's order of rows. The levels of the first are the clusters.</summary>
-    public Grouping[] Factors { get; }
-
-    /// <summary>The factors that lie inside no other.</summary>
-    public int[] Outermost { get; }
-
-    public bool IsCrossed => Outermost.Length > 1;
-
-    /// <summary>The row of the table behind each row of the design.</summary>
-    public int[] TableRows { get; }
-
-    public int[] ClusterStarts { get; }
-
-    /// <summary>
-    /// A unit is what cluster weights copy and the bootstrap draws: a level of the outermost factor, or a cluster where the
-    /// factors cross. Unit j holds the clusters from UnitStarts[j] up to UnitStarts[j + 1].
-    /// </summary>
-    public int[] UnitStarts { get; }
-
-    public int Units => UnitStarts.Length - 1;
-
-    /// <summary>The factor whose levels are the units, or null where they are rows.</summary>
-    public Grouping? UnitFactor => Factors.Length == 0 ? null : Factors[IsCrossed ? 0 : Outermost[0]];
 
     public int FirstRowOf(int unit) => ClusterStarts[UnitStarts[unit]];
 

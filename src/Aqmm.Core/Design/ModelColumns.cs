@@ -22,42 +22,53 @@ internal sealed record ColumnGroup(string Name, Variable[] Variables, int[] Colu
 /// The columns that all clusters share, in the user's units: the parametric ones, each curve's unpenalised ones, then
 /// each curve's penalised ones. Fitting and prediction both evaluate them here.
 /// </summary>
-internal sealed class ModelColumns
+internal sealed record ModelColumns
 {
+    public required Formula Formula { get; init; }
+
+    public required IReadOnlyDictionary<string, string[]> Levels { get; init; }
+
+    public required SmoothBasis[] Bases { get; init; }
+
+    public required TermColumn[] Parametric { get; init; }
+
+    /// <summary>The columns of each random-effect term of the formula.</summary>
+    public required TermColumn[][] RandomColumns { get; init; }
+
+    public required Curve[] Curves { get; init; }
+
+    public required ColumnGroup[] Groups { get; init; }
+
+    /// <summary>The names of the unpenalised columns, which come first.</summary>
+    public required string[] FixedNames { get; init; }
+
+    public required int Width { get; init; }
+
     /// <param name="formula">The model.</param>
     /// <param name="levels">Each factor's levels by its name, with the reference first.</param>
     /// <param name="bases">A basis for each smooth of the formula.</param>
-    public ModelColumns(Formula formula, IReadOnlyDictionary<string, string[]> levels, SmoothBasis[] bases)
+    public static ModelColumns Of(Formula formula, IReadOnlyDictionary<string, string[]> levels, SmoothBasis[] bases)
     {
-        (Formula, Levels, Bases) = (formula, levels, bases);
-        Parametric = Contrasts.Expand(formula.Fixed, LevelsOf);
-        RandomColumns = Array.ConvertAll(formula.Random, term => Contrasts.Expand(term.Effects, LevelsOf));
-        List<string> names = [.. Parametric.Select(column => column.Name)];
-        Curves = LayOutCurves(names);
-        FixedNames = [.. names];
-        Width = names.Count + Curves.Sum(curve => curve.PenalisedCount);
-        Groups = [.. ParametricGroups(), .. SmoothGroups()];
+        TermColumn[] parametric = Expand(formula.Fixed, levels);
+        List<string> names = [.. parametric.Select(column => column.Name)];
+        Curve[] curves = LayOutCurves(formula, levels, bases, names);
+        return new ModelColumns
+        {
+            Formula = formula,
+            Levels = levels,
+            Bases = bases,
+            Parametric = parametric,
+            RandomColumns = Array.ConvertAll(formula.Random, term => Expand(term.Effects, levels)),
+            Curves = curves,
+            Groups = [.. ParametricGroups(formula.Fixed, parametric), .. SmoothGroups(formula, curves)],
+            FixedNames = [.. names],
+            Width = names.Count + curves.Sum(curve => curve.PenalisedCount),
+        };
     }
 
-    public Formula Formula { get; }
-
-    public IReadOnlyDictionary<string, string[]> Levels { get; }
-
-    public SmoothBasis[] Bases { get; }
-
-    public TermColumn[] Parametric { get; }
-
-    /// <summary>The columns of each random-effect term of the formula.</summary>
-    public TermColumn[][] RandomColumns { get; }
-
-    public Curve[] Curves { get; }
-
-    public ColumnGroup[] Groups { get; }
-
-    /// <summary>The names of the unpenalised columns, which come first.</summary>
-    public string[] FixedNames { get; }
-
-    public int Width { get; }
+    /// <summary>The most effects that a term gives each level of its grouping factor.</summary>
+    public static int CountEffects(RandomTerm term, IReadOnlyDictionary<string, string[]> levels) =>
+        Expand(term.Effects, levels).Length;
 
     /// <summary>The variables of the shared columns: all that a level-0 prediction needs.</summary>
     public static IEnumerable<Variable> SharedVariables(Formula formula) =>
@@ -103,10 +114,12 @@ internal sealed class ModelColumns
 
     private static Variable[] VariablesOf(SmoothTerm smooth) => smooth.By is null ? [smooth.Argument] : [smooth.Argument, smooth.By];
 
-    private string[]? LevelsOf(Variable variable) => Levels.GetValueOrDefault(variable.Name);
+    private static TermColumn[] Expand(LinearTerms terms, IReadOnlyDictionary<string, string[]> levels) =>
+        Contrasts.Expand(terms, variable => levels.GetValueOrDefault(variable.Name));
 
     // As in mgcv, a smooth that multiplies a number keeps its constant, and the others are centred.
-    private Curve[] LayOutCurves(List<string> fixedNames)
+    private static Curve[] LayOutCurves(
+        Formula formula, IReadOnlyDictionary<string, string[]> levels, SmoothBasis[] bases, List<string> fixedNames)
     {
         int Add(string name)
         {
@@ -116,16 +129,16 @@ internal sealed class ModelColumns
 
         var curves = new List<Curve>();
         int penalised = 0;
-        for (int smooth = 0; smooth < Bases.Length; smooth++)
+        for (int smooth = 0; smooth < bases.Length; smooth++)
         {
-            SmoothTerm term = Formula.Smooths[smooth];
-            foreach (TermColumn by in term.By is null ? [new TermColumn("", [], [])] : Contrasts.Expand(new LinearTerms(false, [[term.By]]), LevelsOf))
+            SmoothTerm term = formula.Smooths[smooth];
+            foreach (TermColumn by in term.By is null ? [new TermColumn("", [], [])] : Expand(new LinearTerms(false, [[term.By]]), levels))
             {
                 string label = term.By is null ? term.Label : $"{term.Label}:{by.Name}";
                 int constant = by.Numbers.Length > 0 ? Add($"{label}.constant") : -1;
-                int linear = Bases[smooth].HasLinearPart ? Add($"{label}.linear") : -1;
-                curves.Add(new Curve(label, smooth, by, constant, linear, penalised, Bases[smooth].Penalised.Width));
-                penalised += Bases[smooth].Penalised.Width;
+                int linear = bases[smooth].HasLinearPart ? Add($"{label}.linear") : -1;
+                curves.Add(new Curve(label, smooth, by, constant, linear, penalised, bases[smooth].Penalised.Width));
+                penalised += bases[smooth].Penalised.Width;
                 if (fixedNames.Count + penalised > Contrasts.MaxColumns)
                     throw new AqmmException($"{label} takes the design past the limit of {Contrasts.MaxColumns} columns. Lower k, or use fewer levels in by.");
             }
@@ -134,13 +147,13 @@ internal sealed class ModelColumns
         return [.. curves.Select(curve => curve with { PenalisedStart = fixedNames.Count + curve.PenalisedStart })];
     }
 
-    private List<ColumnGroup> ParametricGroups()
+    private static List<ColumnGroup> ParametricGroups(LinearTerms linear, TermColumn[] parametric)
     {
         var groups = new List<ColumnGroup>();
-        foreach (Variable[] term in Formula.Fixed.Intercept ? Formula.Fixed.Terms.Prepend([]) : Formula.Fixed.Terms)
+        foreach (Variable[] term in linear.Intercept ? linear.Terms.Prepend([]) : linear.Terms)
         {
-            int[] columns = [.. Enumerable.Range(0, Parametric.Length).Where(column =>
-                VariablesOf(Parametric[column]) is var own && own.Length == term.Length && Array.TrueForAll(own, term.Contains))];
+            int[] columns = [.. Enumerable.Range(0, parametric.Length).Where(column =>
+                VariablesOf(parametric[column]) is var own && own.Length == term.Length && Array.TrueForAll(own, term.Contains))];
             if (columns.Length > 0)
                 groups.Add(new ColumnGroup(LinearTerms.NameOf(term), term, columns, null));
         }
@@ -148,8 +161,8 @@ internal sealed class ModelColumns
         return groups;
     }
 
-    private IEnumerable<ColumnGroup> SmoothGroups() => Formula.Smooths
+    private static IEnumerable<ColumnGroup> SmoothGroups(Formula formula, Curve[] curves) => formula.Smooths
         .Select((term, smooth) => new ColumnGroup(
-            term.Label, VariablesOf(term), [.. Curves.Where(curve => curve.Smooth == smooth).SelectMany(curve => curve.Columns)], smooth))
+            term.Label, VariablesOf(term), [.. curves.Where(curve => curve.Smooth == smooth).SelectMany(curve => curve.Columns)], smooth))
         .Where(group => group.Columns.Length > 0);
 }

@@ -9,19 +9,30 @@ namespace Aqmm.Design;
 /// </summary>
 internal sealed class ModelFrame
 {
-    private readonly Dictionary<Variable, Coded<double>> _values = [];
+    private readonly Dictionary<Variable, Coded<double>> _values;
     private readonly IReadOnlyDictionary<string, string[]> _levels;
 
-    public ModelFrame(Table table, IEnumerable<Variable> variables, IReadOnlyDictionary<string, string[]> levels)
-    {
-        (Table, _levels) = (table, levels);
-        foreach (Variable variable in variables)
-            _values[variable] = levels.TryGetValue(variable.Name, out string[]? known) ? Encode(variable.Labels(table), known) : variable.Numbers(table);
-    }
+    private ModelFrame(
+        Table table, Dictionary<Variable, Coded<double>> values, IReadOnlyDictionary<string, string[]> levels) =>
+        (Table, _values, _levels) = (table, values, levels);
 
     public Table Table { get; }
 
     public Coded<double> this[Variable variable] => _values[variable];
+
+    public static ModelFrame Of(
+        Table table, IEnumerable<Variable> variables, IReadOnlyDictionary<string, string[]> levels)
+    {
+        var values = new Dictionary<Variable, Coded<double>>();
+        foreach (Variable variable in variables)
+        {
+            values[variable] = levels.TryGetValue(variable.Name, out string[]? known)
+                ? Encode(variable.Labels(table), known)
+                : variable.Numbers(table);
+        }
+
+        return new ModelFrame(table, values, levels);
+    }
 
     /// <summary>Throws if any of these rows has an infinite value or a level that the model does not have.</summary>
     public void RequireUsable(ReadOnlySpan<int> rows)
@@ -71,7 +82,11 @@ internal sealed class ModelFrame
             places[levels[level]] = level;
         var values = new double[labels.Values.Length];
         for (int i = 0; i < values.Length; i++)
-            values[i] = labels.Values[i] is not { } label ? double.NaN : places.TryGetValue(label, out int level) ? level : double.PositiveInfinity;
+        {
+            values[i] = labels.Values[i] is not { } label ? double.NaN
+                : places.TryGetValue(label, out int level) ? level : double.PositiveInfinity;
+        }
+
         return new Coded<double>(values, labels.Codes);
     }
 

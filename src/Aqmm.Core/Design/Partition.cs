@@ -1,3 +1,5 @@
+using Aqmm.Data;
+
 namespace Aqmm.Design;
 
 /// <summary>Items divided into <paramref name="Count"/> parts, numbered as they first appear. An item in no part has -1.</summary>
@@ -40,7 +42,8 @@ internal sealed record Partition(int[] PartOf, int Count)
         for (int item = 0; item < codes.Length; item++)
         {
             long pair = ((long)first[item] * other.Count) + second[item];
-            codes[item] = (first[item] | second[item]) < 0 ? -1 : numbers.TryAdd(pair, numbers.Count) ? numbers.Count - 1 : numbers[pair];
+            codes[item] = (first[item] | second[item]) < 0 ? -1
+                : numbers.TryAdd(pair, numbers.Count) ? numbers.Count - 1 : numbers[pair];
         }
 
         return new Partition(codes, numbers.Count);
@@ -106,7 +109,8 @@ internal sealed record Partition(int[] PartOf, int Count)
     }
 
     /// <summary>The weighted mean of each part's values.</summary>
-    public double[] Means(double[] values, double[]? weights) => [.. Sums(values, weights).Zip(Totals(weights), (sum, total) => sum / total)];
+    public double[] Means(double[] values, double[]? weights) =>
+        [.. Sums(values, weights).Zip(Totals(weights), (sum, total) => sum / total)];
 
     public static T[] Take<T>(T[] values, ReadOnlySpan<int> indices)
     {
@@ -114,6 +118,14 @@ internal sealed record Partition(int[] PartOf, int Count)
         for (int i = 0; i < indices.Length; i++)
             taken[i] = values[indices[i]];
         return taken;
+    }
+
+    public static double[] Take(Coded<double> column, ReadOnlySpan<int> rows)
+    {
+        double[] values = GC.AllocateUninitializedArray<double>(rows.Length);
+        for (int i = 0; i < rows.Length; i++)
+            values[i] = column[rows[i]];
+        return values;
     }
 
     public static int[] Sequence(int count)

@@ -48,4 +48,6 @@ public sealed record FitOptions
 
     /// <summary>The most threads to use, or null for one a core. Results do not depend on it.</summary>
     public int? Threads { get; init; }
+
+    internal Design.DataRequest DataRequest => new(Weights, ClusterWeights, References);
 }

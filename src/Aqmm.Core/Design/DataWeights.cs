@@ -1,0 +1,47 @@
+using Aqmm.Data;
+using Aqmm.Formulas;
+using Aqmm.Kernels;
+
+namespace Aqmm.Design;
+
+/// <summary>The user's weights of rows and of units, and their product, in the design's order. Null is ones.</summary>
+internal sealed record DataWeights(double[]? Rows, double[]? Units, double[]? Total)
+{
+    /// <summary><paramref name="complete"/> are the rows with no missing value, those of no weight included.</summary>
+    public static DataWeights Of(Formula formula, Table table, DataRequest request, Hierarchy hierarchy, int[] complete)
+    {
+        double[] Read(string name) => Partition.Take(table.Column(name).Numbers(), hierarchy.TableRows);
+
+        double[]? rows = request.Weights is null ? null : Read(request.Weights), units = null, total = rows;
+        if (request.ClusterWeights is { } name)
+        {
+            if (Array.Find(formula.Random, term => term.GroupName == hierarchy.UnitFactor?.Name) is { } term)
+                RequireConstantWithinUnits(term, table, name, complete);
+            total = Read(name);
+            units = Partition.Take(total, [.. Enumerable.Range(0, hierarchy.Units).Select(hierarchy.FirstRowOf)]);
+            if (rows is not null)
+                Simd.Multiply(total, rows);
+        }
+
+        // Where each row is a cluster, a row's copies are clusters too.
+        return hierarchy.Factors.Length == 0 ? new(null, total, total) : new(rows, units, total);
+    }
+
+    // Rows of zero weight are checked too: zero beside two in one cluster is a mistake.
+    private static void RequireConstantWithinUnits(RandomTerm term, Table table, string name, int[] rows)
+    {
+        Coded<double> weights = table.Column(name).Numbers();
+        Grouping units = Grouping.Of(table, term, rows);
+        int[] firstRows = Partition.Take(rows, units.Rows.FirstItems());
+        for (int i = 0; i < rows.Length; i++)
+        {
+            int unit = units.Rows.PartOf[i], first = firstRows[unit];
+            if (weights[rows[i]] == weights[first])
+                continue;
+            string key = units.Keys[unit].Replace(Grouping.KeySeparator, ':');
+            throw new AqmmException($"The cluster weight {name} varies within {units.Name} {key}: it is "
+                + $"{Listing.Number(weights[first])} on {table.Place(first)} and "
+                + $"{Listing.Number(weights[rows[i]])} on {table.Place(rows[i])}.");
+        }
+    }
+}
