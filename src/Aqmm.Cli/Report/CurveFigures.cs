@@ -127,7 +127,7 @@ internal sealed class CurveFigures(ObservedData data, Pen[] pens)
     {
         // s(log(dose)) is drawn against dose, which is what a reader measures.
         Covariate? column = Array.Find(data.Covariates, covariate => term.Argument.Columns is [var only] && covariate.Name == only && covariate.IsContinuous);
-        var frame = new ModelFrame(data.Table, term.By is null ? [term.Argument] : [term.Argument, term.By], data.Model.State.Levels);
+        var frame = ModelFrame.Of(data.Table, term.By is null ? [term.Argument] : [term.Argument, term.By], data.Model.State.Levels);
         Coded<double> argument = frame[term.Argument];
         Panel[] panels = Array.ConvertAll(curves, curve =>
         {

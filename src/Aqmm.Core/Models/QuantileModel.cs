@@ -10,7 +10,7 @@ public sealed partial class QuantileModel
     internal QuantileModel(ModelState state)
     {
         State = state;
-        Columns = new ModelColumns(Formulas.Formula.Parse(state.Formula), state.Levels, Array.ConvertAll(state.Bases, basis => basis.ToBasis()));
+        Columns = ModelColumns.Of(Formulas.Formula.Parse(state.Formula), state.Levels, Array.ConvertAll(state.Bases, basis => basis.ToBasis()));
     }
 
     /// <summary>The formula, as it was given.</summary>

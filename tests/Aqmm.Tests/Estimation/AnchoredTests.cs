@@ -86,7 +86,7 @@ public class AnchoredTests
     {
         Sample data = Sample.Of(6, clusters: 20, size: 15_000);
         using var workers = new Workers(1);
-        var design = new ModelDesign(new FitData(Formula.Parse(Sample.Additive), data.Table, new FitOptions(), null, workers, []), default, workers, []);
+        var design = ModelDesign.Of(FitData.Of(Formula.Parse(Sample.Additive), data.Table, new(), null, workers, []), default, workers, []);
         FitSession.Run(design, Device.Cpu, 1, workers, [], session =>
         {
             using var centre = new Centre(session.Problem, null);

@@ -19,8 +19,8 @@ internal sealed class DenseModel : IDisposable
         // A pupil's teacher is mostly its class's, so the teachers are many and thinly linked.
         Sample sample = formula.Contains("teacher", StringComparison.Ordinal) ? Sample.Of(seed, clusters: 130, size: 2) : Sample.Of(seed, clusters: 22, size: 5);
         sample = sample.With("teacher", row => Math.Floor(sample["id"][row] / 2) + (sample["rater"][row] < 3 ? 1 + (7 * sample["rater"][row]) : 0));
-        var data = new FitData(Formula.Parse(formula), sample.Table, new FitOptions(), null, _workers, []);
-        var design = new ModelDesign(data, CovarianceStructure.General, _workers, []);
+        var data = FitData.Of(Formula.Parse(formula), sample.Table, new(), null, _workers, []);
+        var design = ModelDesign.Of(data, CovarianceStructure.General, _workers, []);
         var store = new CpuRowStore(design.Rows, _workers);
         Problem = new Problem(store, _workers, store.Upload(design.Response), design.Columns.FixedNames.Length, design.Terms, design.Copying(null));
         var random = new SeededRandom(seed);

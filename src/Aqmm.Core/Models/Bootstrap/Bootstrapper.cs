@@ -27,7 +27,7 @@ internal sealed class Bootstrapper(QuantileModel model, BootstrapOptions options
         DataDigest digest = Recognise(table);
         RecordLayout layout = LayOut();
         FitOptions settings = FitSettings();
-        var design = new ModelDesign(new FitData(model.Columns.Formula, table, settings, model.Columns, workers, []), State.Covariance, workers, []);
+        var design = ModelDesign.Of(FitData.Of(model.Columns.Formula, table, settings.DataRequest, model.Columns, workers, []), State.Covariance, workers, []);
         var resampler = new Resampler(design, _plan);
         var ledger = new Ledger(_plan.Total, layout.Length, Identity(digest), workers.Threads, Checkpoint, Team);
         List<string> notes = [];

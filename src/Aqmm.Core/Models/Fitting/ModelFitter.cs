@@ -19,7 +19,7 @@ internal static class ModelFitter
         using Workers workers = StartWorkers(options.Threads, cancellationToken);
         List<string> notes = [.. table.Notes];
         progress?.Report(new WorkProgress("Building the design", 0, 1));
-        var design = new ModelDesign(new FitData(formula, table, options, null, workers, notes), options.Covariance, workers, notes);
+        var design = ModelDesign.Of(FitData.Of(formula, table, options.DataRequest, null, workers, notes), options.Covariance, workers, notes);
         return FitSession.Run(design, options.Device, options.Quantiles.Count, workers, notes, session =>
         {
             RequireEnoughRows(session.Problem, design);

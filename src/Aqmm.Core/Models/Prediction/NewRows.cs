@@ -19,7 +19,7 @@ internal sealed class NewRows
         Variable[] variables = [.. ModelColumns.SharedVariables(model.Columns.Formula).Union(present.SelectMany(term => term.Effects.Variables))];
         foreach (Variable variable in variables)
             RequireSameUnits(model, table, variable);
-        Frame = new ModelFrame(table, variables, model.State.Levels);
+        Frame = ModelFrame.Of(table, variables, model.State.Levels);
         Rows = Complete(rows, variables);
         Frame.RequireUsable(Rows);
         NoteExtrapolation();

@@ -79,7 +79,7 @@ internal sealed class Predictor
         if (response.Columns.FirstOrDefault(name => !table.Has(name)) is { } absent)
             throw new AqmmException($"A centile or a report needs the response, but the data has no column {Names.Quote(absent)}.");
         NewRows.RequireSameUnits(model, table, response);
-        var frame = new ModelFrame(table, [response], model.State.Levels);
+        var frame = ModelFrame.Of(table, [response], model.State.Levels);
         frame.RequireUsable(rows);
         return frame[response];
     }

@@ -19,7 +19,7 @@ internal sealed class DenseAppendix : IDisposable
     public DenseAppendix(int seed, double tau, CovarianceStructure structure = CovarianceStructure.General)
     {
         Table = Simulate.Paper(new PaperDesign { Clusters = 9, Size = 6, Seed = seed });
-        Design = new ModelDesign(new FitData(Formula.Parse(Model), Table, new(), null, _workers, []), structure, _workers, []);
+        Design = ModelDesign.Of(FitData.Of(Formula.Parse(Model), Table, new(), null, _workers, []), structure, _workers, []);
         (_store, Tau) = (new CpuRowStore(Design.Rows, _workers), tau);
         Problem = new Problem(_store, _workers, _store.Upload(Design.Response), Design.Columns.FixedNames.Length, Design.Terms, Design.Copying(null));
         _smoothColumns = [.. Problem.Terms.Where(term => term.Kind == TermKind.Smooth).SelectMany(term => Enumerable.Range(term.Start, term.Levels))];

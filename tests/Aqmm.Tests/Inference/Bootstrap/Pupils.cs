@@ -43,8 +43,8 @@ internal sealed class Pupils
     public ModelDesign Design(string formula, FitOptions? options = null)
     {
         using var workers = new Workers(1);
-        var data = new FitData(Aqmm.Formulas.Formula.Parse(formula), Table, options ?? new(), null, workers, []);
-        return new ModelDesign(data, CovarianceStructure.General, workers, []);
+        var data = FitData.Of(Aqmm.Formulas.Formula.Parse(formula), Table, options?.DataRequest ?? new(), null, workers, []);
+        return ModelDesign.Of(data, CovarianceStructure.General, workers, []);
     }
 
     /// <summary>Writes data.csv and its model.aqmm.</summary>
