@@ -18,7 +18,9 @@ internal static class DevicesCommand
             try
             {
                 TimeSpan? timing = parseResult.GetValue(check) ? TimeSpan.FromSeconds(0.5) : null;
-                return Run(DeviceSelector.List(), timing, parseResult.InvocationConfiguration.Output);
+                IPassDevice[] devices =
+                    DeviceSelector.List(note => parseResult.InvocationConfiguration.Error.WriteLine($"Note: {note}"));
+                return Run(devices, timing, parseResult.InvocationConfiguration.Output);
             }
             catch (DeviceException failure)
             {

@@ -13,8 +13,9 @@ internal static class MpiLibrary
         string? chosen = Environment.GetEnvironmentVariable(Variable) is { Length: > 0 } path ? path : null;
         string[] names = chosen is not null ? [chosen]
             : OperatingSystem.IsWindows() ? ["msmpi"]
-            : OperatingSystem.IsMacOS() ? ["libmpi.12.dylib"]
-            : ["libmpich.so.12", "libmpi.so.12"];
+            : OperatingSystem.IsMacOS() ?
+                ["libmpi.12.dylib", "/opt/homebrew/opt/mpich/lib/libmpi.12.dylib", "/usr/local/opt/mpich/lib/libmpi.12.dylib"]
+            : ["libmpich.so.12", "libmpi.so.12", "/usr/lib64/mpich/lib/libmpi.so.12"];
         foreach (string name in names)
         {
             if (NativeLibrary.TryLoad(name, out nint library) && NativeLibrary.TryGetExport(library, "MPI_Init_thread", out _))

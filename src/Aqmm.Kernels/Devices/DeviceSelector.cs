@@ -21,8 +21,24 @@ internal static class DeviceSelector
     };
 
     /// <summary>Every device of this machine but the CPU path itself.</summary>
-    public static IPassDevice[] List() =>
-        [.. GpuDevice.Find(DeviceKind.Cuda), .. GpuDevice.Find(DeviceKind.OpenCL), .. GpuDevice.Find(DeviceKind.Emulator)];
+    /// <param name="note">Is told of a driver that does not start.</param>
+    public static IPassDevice[] List(Action<string>? note = null)
+    {
+        var devices = new List<IPassDevice>();
+        foreach (DeviceKind kind in new[] { DeviceKind.Cuda, DeviceKind.OpenCL, DeviceKind.Emulator })
+        {
+            try
+            {
+                devices.AddRange(GpuDevice.Find(kind));
+            }
+            catch (DeviceException failure) when (note is not null)
+            {
+                note(failure.Message);
+            }
+        }
+
+        return [.. devices];
+    }
 
     /// <summary>The best device of a named kind: a GPU if there is one, and then the one with the most memory.</summary>
     public static IPassDevice Choose(DeviceKind kind, IPassDevice[] found) =>

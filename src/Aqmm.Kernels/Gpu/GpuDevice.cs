@@ -113,6 +113,8 @@ internal sealed class GpuDevice : IPassDevice
                 DeviceKind.OpenCL => Options().OpenCL(_ => true),
                 _ => Options().CPU(new CPUDevice(numThreadsPerWarp: 2, numWarpsPerMultiprocessor: 1, numMultiprocessors: 1)),
             }).ToContext();
+            if (kind == DeviceKind.Cuda && context.GetCudaDevices().Count == 0)
+                CudaDriver.RequireStarts();
             return [.. context.Devices
                 .Where(device => device is CPUDevice == (kind == DeviceKind.Emulator))
                 .Select(device => new GpuDevice(kind, context, device))];

@@ -12,9 +12,9 @@ internal sealed unsafe class NativeCholesky(string name, nint factor, nint inver
     {
         const int Sequential = 1;
         nint library = Load(
-            linux: ["libmkl_rt.so.2", "libmkl_rt.so"],
-            windows: ["mkl_rt.2.dll", "mkl_rt.dll"],
-            macOS: ["libmkl_rt.2.dylib", "libmkl_rt.dylib"]);
+            linux: ["libmkl_rt.so.3", "libmkl_rt.so.2", "libmkl_rt.so.1", "libmkl_rt.so"],
+            windows: ["mkl_rt.3.dll", "mkl_rt.2.dll", "mkl_rt.1.dll", "mkl_rt.dll"],
+            macOS: ["libmkl_rt.2.dylib", "libmkl_rt.dylib"]).FirstOrDefault();
         if (!Exports(library, "MKL_Set_Threading_Layer", out nint setLayer))
             return null;
         _ = ((delegate* unmanaged<int, int>)setLayer)(Sequential);
@@ -29,15 +29,16 @@ internal sealed unsafe class NativeCholesky(string name, nint factor, nint inver
         NativeEnvironment.Set("OPENBLAS_NUM_THREADS", "1");
         NativeEnvironment.Set("OMP_NUM_THREADS", "1");
         nint library = Load(
-            linux: ["libopenblas.so.0", "libopenblas.so"],
+            linux: ["libopenblas.so.0", "libopenblasp.so.0", "libopenblaso.so.0", "libopenblas.so"],
             windows: ["libopenblas.dll", "openblas.dll"],
-            macOS: ["libopenblas.dylib", "/opt/homebrew/opt/openblas/lib/libopenblas.dylib"]);
+            macOS:
+            [
+                "libopenblas.dylib", "/opt/homebrew/opt/openblas/lib/libopenblas.dylib",
+                "/usr/local/opt/openblas/lib/libopenblas.dylib",
+            ]).FirstOrDefault(IsThreaded);
         NativeEnvironment.Set("OPENBLAS_NUM_THREADS", ownThreads);
         NativeEnvironment.Set("OMP_NUM_THREADS", openMpThreads);
 
-        // A build without threads may have no locks either, and then calls made at once corrupt each other.
-        if (!Exports(library, "openblas_get_parallel", out nint isThreaded) || ((delegate* unmanaged<int>)isThreaded)() == 0)
-            return null;
         if (Exports(library, "openblas_set_num_threads", out nint setThreads))
             ((delegate* unmanaged<int, void>)setThreads)(1);
         return Bind("openblas", library);
@@ -50,6 +51,11 @@ internal sealed unsafe class NativeCholesky(string name, nint factor, nint inver
         if (Call(invert, factor, size) != 0)
             throw new ArgumentException("The matrix is not a Cholesky factor.", nameof(factor));
     }
+
+    // A build without threads may have no locks either, and then calls made at once corrupt each other.
+    // On Fedora the plain name is such a build, and those that end in p and o have threads.
+    private static bool IsThreaded(nint library) =>
+        Exports(library, "openblas_get_parallel", out nint parallel) && ((delegate* unmanaged<int>)parallel)() != 0;
 
     // Fortran's upper triangle is the row-major lower one. A long reads the same to a library of 32-bit integers.
     private static long Call(nint routine, double[] matrix, long size)
@@ -70,14 +76,12 @@ internal sealed unsafe class NativeCholesky(string name, nint factor, nint inver
         return library != 0 && NativeLibrary.TryGetExport(library, symbol, out address);
     }
 
-    private static nint Load(string[] linux, string[] windows, string[] macOS)
+    private static IEnumerable<nint> Load(string[] linux, string[] windows, string[] macOS)
     {
         foreach (string file in OperatingSystem.IsWindows() ? windows : OperatingSystem.IsMacOS() ? macOS : linux)
         {
             if (NativeLibrary.TryLoad(file, out nint library))
-                return library;
+                yield return library;
         }
-
-        return 0;
     }
 }
