@@ -12,10 +12,20 @@ internal static class HugePages
     private const int Page = 1 << 21, ReadWrite = 3, UseHugePages = 14, IncludeInDumps = 17;
     private const long MostInUse = 1 << 27, LeastUnused = 1 << 30;
 
+    /// <summary>
+    /// The request changes the protection of the collector's reserve, whose layout is no contract. The runtime's own
+    /// setting, GCLargePages, needs pages that an administrator has set aside. Test a new runtime before adding it.
+    /// </summary>
+    public static bool IsTestedOn(Version runtime) => runtime is { Major: 10, Minor: 0 };
+
     public static void Request()
     {
-        if (!OperatingSystem.IsLinux() || !Environment.Is64BitProcess || Environment.GetEnvironmentVariable("AQMM_HUGE_PAGES") == "0")
+        if (!OperatingSystem.IsLinux() || !Environment.Is64BitProcess || !IsTestedOn(Environment.Version)
+            || Environment.GetEnvironmentVariable("AQMM_HUGE_PAGES") == "0")
+        {
             return;
+        }
+
         byte[] onHeap = GC.AllocateArray<byte>(1, pinned: true);
         nint start = (Marshal.UnsafeAddrOfPinnedArrayElement(onHeap, 0) + Page) & -Page;
         nint length = (nint)Math.Min(ReservedFrom(start), GC.GetGCMemoryInfo().TotalAvailableMemoryBytes / 2) & -Page;
