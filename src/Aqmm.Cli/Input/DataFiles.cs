@@ -1,3 +1,4 @@
+using Aqmm.Cli.Output;
 using Aqmm.Data;
 using Aqmm.Data.Csv;
 
@@ -8,6 +9,8 @@ internal static class DataFiles
 {
     public static Table Read(string path, CsvOptions options, string? sheet, CancellationToken cancellationToken)
     {
+        if (path == "-" && StandardStream.IsClosed(StandardStream.In))
+            throw new AqmmException("Cannot read standard input: it is closed.");
         using var stream = path == "-" ? Console.OpenStandardInput() : Origin.OpenFile(path);
         return Read(stream, path == "-" ? new Origin("standard input") : Origin.OfFile(path), options, sheet, cancellationToken);
     }

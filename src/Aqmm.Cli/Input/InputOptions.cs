@@ -1,6 +1,7 @@
 using System.CommandLine;
 using System.Globalization;
 using System.Text;
+using System.Text.Json;
 
 namespace Aqmm.Cli.Input;
 
@@ -14,12 +15,18 @@ internal sealed class InputOptions
     private readonly Option<string> dateOrder = Single("--date-order", "dmy|mdy|ymd", "How to read a date such as 01/02/2024.");
     private readonly Option<string> skip = Single("--skip", "N", "The number of lines above the header.");
     private readonly Option<string> sheet = Single("--sheet", "NAME", "The workbook's sheet, by name or number.");
+    private readonly Option<string> rowNames =
+        Single("--row-names", "yes|no", "Whether each row starts with a name that has no cell in the header.");
+    private readonly Option<string[]> levelOrder =
+        Repeated("--level-order", "COLUMN=LEVELS", "A factor's levels in order, such as dose=low,medium,high.");
     private readonly Option<string[]> missing = Repeated("--missing", "CELL", "A cell that means missing, such as -999.");
     private readonly Option<string[]> text = Repeated("--text", "COLUMN", "A column that is text although it looks numeric.");
 
     public void AddTo(Command command)
     {
-        foreach (var option in new Option[] { separator, decimalMark, encoding, dateOrder, missing, skip, text, sheet })
+        Option[] options =
+            [separator, decimalMark, encoding, dateOrder, missing, skip, rowNames, text, levelOrder, sheet];
+        foreach (var option in options)
             command.Options.Add(option);
     }
 
@@ -36,11 +43,14 @@ internal sealed class InputOptions
             MissingMarkers = parsed.GetValue(missing) ?? [],
             SkipLines = parsed.GetValue(skip) is { } lines ? ToLineCount(lines) : null,
             TextColumns = parsed.GetValue(text) ?? [],
+            RowNames = ToRowNames(parsed.GetValue(rowNames)),
+            LevelOrders = parsed.GetValue(levelOrder) is [_, ..] orders ? ToLevelOrders(orders) : null,
             Only = only,
             KeepText = keepText,
             Threads = threads,
         };
-        return DataFiles.Read(path, options, parsed.GetValue(sheet), cancellationToken);
+        return DataFiles.Read(path, options, parsed.GetValue(sheet), cancellationToken)
+            .WithLevelOrders(options.LevelOrders);
     }
 
     private static Option<string> Single(string name, string value, string description) =>
@@ -76,6 +86,45 @@ internal sealed class InputOptions
         "ymd" => DateOrder.YearMonthDay,
         _ => throw new AqmmException($"--date-order takes dmy, mdy or ymd, not '{value}'."),
     };
+
+    private static bool? ToRowNames(string? value) => value?.ToLowerInvariant() switch
+    {
+        null => null,
+        "yes" => true,
+        "no" => false,
+        _ => throw new AqmmException($"--row-names takes yes or no, not '{value}'."),
+    };
+
+    private static Dictionary<string, IReadOnlyList<string>> ToLevelOrders(string[] values)
+    {
+        var orders = new Dictionary<string, IReadOnlyList<string>>();
+        foreach (string value in values)
+        {
+            // A column's name may itself hold an equals sign.
+            int equals = value.IndexOf("=[\"", StringComparison.Ordinal) is > 0 and var json ? json : value.IndexOf('=');
+            if (equals <= 0 || ToLevels(value[(equals + 1)..]) is not [_, ..] levels)
+                throw new AqmmException($"--level-order takes a column and its levels, as in dose=low,high, not '{value}'.");
+            if (!orders.TryAdd(value[..equals], levels))
+                throw new AqmmException($"--level-order is given twice for {value[..equals]}.");
+        }
+        return orders;
+    }
+
+    /// <summary>A list with commas, or a JSON array for levels that hold commas. Null if it is malformed.</summary>
+    private static string[]? ToLevels(string list)
+    {
+        if (!list.StartsWith("[\"", StringComparison.Ordinal))
+            return list.Split(',', StringSplitOptions.RemoveEmptyEntries);
+        try
+        {
+            using var json = JsonDocument.Parse(list);
+            return [.. json.RootElement.EnumerateArray().Select(level => level.ToString())];
+        }
+        catch (JsonException)
+        {
+            return null;
+        }
+    }
 
     private static int ToLineCount(string value) => int.TryParse(value, NumberStyles.None, CultureInfo.InvariantCulture, out int lines)
         ? lines

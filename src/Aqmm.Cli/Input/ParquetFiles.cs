@@ -1,101 +1,110 @@
 using System.Runtime.CompilerServices;
 using Aqmm.Data;
-using Parquet;
-using Parquet.Schema;
+using Apache.Arrow;
+using ParquetSharp;
+using Column = Aqmm.Data.Column;
 
 namespace Aqmm.Cli.Input;
 
-/// <summary>Reads the flat columns of a Parquet file.</summary>
-internal sealed class ParquetFiles(ParquetReader reader, int rowCount, CancellationToken cancellation)
+/// <summary>Reads the flat columns of a Parquet file, through Apache Arrow's own reader.</summary>
+internal static class ParquetFiles
 {
-    // Not inlined, so that Parquet.Net is loaded only for a Parquet file.
+    // Not inlined, so that ParquetSharp is loaded only for a Parquet file.
     [MethodImpl(MethodImplOptions.NoInlining)]
     public static Table Read(Stream stream, Origin origin, CsvOptions options, CancellationToken cancellation)
     {
         try
         {
-            return ReadAsync(stream, origin, options, cancellation).GetAwaiter().GetResult();
+            return ReadFlatColumns(stream, origin, options, cancellation);
         }
-        catch (Exception e) when (e is not (AqmmException or OperationCanceledException))
+        catch (Exception e) when ((e.InnerException ?? e) is DllNotFoundException)
+        {
+            throw origin.Error("the Parquet library does not load on this platform. Save the data as CSV.", e);
+        }
+        catch (Exception e) when (e is not (AqmmException or OperationCanceledException or OutOfMemoryException))
         {
             // The library throws many kinds of exception for a damaged file.
             throw origin.Error($"it is a damaged or unsupported Parquet file ({Names.Printable(e.Message, 200)}).", e);
         }
     }
 
-    private static async Task<Table> ReadAsync(Stream stream, Origin origin, CsvOptions options, CancellationToken cancellation)
+    private static Table ReadFlatColumns(Stream stream, Origin origin, CsvOptions options, CancellationToken cancellation)
     {
-        await using var reader = await ParquetReader.CreateAsync(stream, leaveStreamOpen: true, cancellationToken: cancellation);
-        int rowCount = checked((int)reader.RowGroups.Sum(group => group.RowCount));
-        if (rowCount != reader.Metadata!.NumRows)
-            throw new InvalidDataException("its counts of rows disagree");
-        if (rowCount == 0)
+        using var properties = ReaderProperties.GetDefaultReaderProperties();
+        properties.EnablePageChecksumVerification();
+        using var file = new ParquetFileReader(stream, properties, leaveOpen: true);
+        using var metadata = file.FileMetaData;
+        int rowCount = CountRows(file, metadata, origin);
+        if (rowCount == 0 && !options.MayBeEmpty)
             throw origin.Error("it has no rows of data.");
 
-        DataField[] fields = [.. reader.Schema.Fields.OfType<DataField>().Where(field => !field.IsArray)];
-        string[] nested = [.. reader.Schema.Fields.Where(field => field is not DataField { IsArray: false }).Select(field => field.Name)];
-        if (fields.Length == 0)
+        List<int> flat = [];
+        List<string> names = [], skipped = [];
+        for (int i = 0; i < metadata.NumColumns; i++)
+        {
+            ColumnDescriptor column = metadata.Schema.Column(i);
+            using var path = column.Path;
+            using var type = column.LogicalType;
+            string[] steps = path.ToDotVector();
+            bool isFlat = steps.Length == 1 && column.MaxRepetitionLevel == 0 && type is not IntervalLogicalType;
+            (isFlat ? names : skipped).Add(steps[0]);
+            if (isFlat)
+                flat.Add(i);
+        }
+        if (flat.Count == 0)
             throw origin.Error("all its columns are lists or structures.");
-        var file = new ParquetFiles(reader, rowCount, cancellation);
-        var table = ArrayTables.Make(
-            [.. fields.Select(field => field.Name)], i => file.Values(fields[i]), rowCount, origin, options,
-            row => $"row {row + 1} of {origin.Name}");
-        return nested.Length == 0 ? table : table.WithNote($"Skipped the lists and structures in {origin.Name}: {Names.List(nested)}.");
+
+        // Other writers put a dictionary in the order of the rows, whatever the order of the categories.
+        bool keepsOrder = metadata.CreatedBy.StartsWith("parquet-cpp", StringComparison.Ordinal)
+            && metadata.KeyValueMetadata.ContainsKey("ARROW:schema");
+        var table = ColumnMaker.MakeTable([.. names], ReadColumn, rowCount, origin, options);
+        return skipped.Count == 0 ? table : table.WithNote(
+            $"Skipped the lists, structures and intervals in {origin.Name}: {Names.List([.. skipped.Distinct()])}.");
+
+        Column ReadColumn(int i, ColumnMaker maker)
+        {
+            ColumnDescriptor descriptor = metadata.Schema.Column(flat[i]);
+            Column column = new ParquetColumn(file, flat[i], descriptor, rowCount, maker, cancellation).Read();
+            bool isText = descriptor.PhysicalType == PhysicalType.ByteArray && column is not ValueColumn;
+            return keepsOrder && isText && rowCount > 0 && Categories(stream, flat[i]) is { } order
+                ? new OrderedColumn(column, order)
+                : column;
+        }
     }
 
-    private Array Values(DataField field)
+    private static int CountRows(ParquetFileReader file, FileMetaData metadata, Origin origin)
     {
-        // A column of Arrow's null type may be stored as zeros.
-        if (field.SchemaElement?.LogicalType?.UNKNOWN is not null)
-            return new double?[rowCount];
-        var type = field.ClrType;
-        if (field is TimeDataField time)
+        long rows = 0;
+        for (int i = 0; i < metadata.NumRowGroups; i++)
         {
-            long nanoseconds = time.Precision switch { TimeUnitPrecision.Millis => 1_000_000, TimeUnitPrecision.Micros => 1000, _ => 1 };
-            long?[] counts = type == typeof(int) ? Array.ConvertAll(Structs<int>(field), count => (long?)count) : Structs<long>(field);
-            return Array.ConvertAll(counts, count => count is { } n ? new TimeSpan(n * nanoseconds / 100) : (TimeSpan?)null);
+            using var group = file.RowGroup(i);
+            rows += group.MetaData.NumRows;
         }
-        return Type.GetTypeCode(type) switch
-        {
-            TypeCode.Double => Array.ConvertAll(Structs<double>(field), value => value ?? double.NaN),
-            TypeCode.Single => Structs<float>(field),
-            TypeCode.Decimal => Structs<decimal>(field),
-            TypeCode.SByte => Structs<sbyte>(field),
-            TypeCode.Byte => Structs<byte>(field),
-            TypeCode.Int16 => Structs<short>(field),
-            TypeCode.UInt16 => Structs<ushort>(field),
-            TypeCode.Int32 => Structs<int>(field),
-            TypeCode.UInt32 => Structs<uint>(field),
-            TypeCode.Int64 => Structs<long>(field),
-            TypeCode.UInt64 => Structs<ulong>(field),
-            TypeCode.Boolean => Structs<bool>(field),
-            TypeCode.DateTime => Structs<DateTime>(field),
-            _ when type == typeof(DateOnly) => Structs<DateOnly>(field),
-            _ when type == typeof(Guid) => Structs<Guid>(field),
-            _ when type == typeof(string) || type == typeof(ReadOnlyMemory<char>) =>
-                Gather<string?>((group, part) => group.ReadAsync(field, part, cancellationToken: cancellation)),
-            _ when type == typeof(byte[]) || type == typeof(ReadOnlyMemory<byte>) =>
-                Gather<byte[]?>((group, part) => group.ReadAsync(field, part, cancellationToken: cancellation)),
-            _ => throw new NotSupportedException($"column '{field.Name}' is of type {type.Name}"),
-        };
+        return rows != metadata.NumRows ? throw new InvalidDataException("its counts of rows disagree")
+            : rows > System.Array.MaxLength ? throw origin.Error("it has more than two thousand million rows.")
+            : (int)rows;
     }
 
-    private T?[] Structs<T>(DataField field)
-        where T : struct => field.IsNullable
-        ? Gather<T?>((group, part) => group.ReadAsync(field, part, cancellationToken: cancellation))
-        : Array.ConvertAll(Gather<T>((group, part) => group.ReadAsync(field, part, cancellationToken: cancellation)), value => (T?)value);
-
-    private T[] Gather<T>(Func<ParquetRowGroupReader, Memory<T>, ValueTask> read)
+    /// <summary>The levels of a factor from R or a categorical from pandas. Null for any other column.</summary>
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private static List<string>? Categories(Stream stream, int column)
     {
-        var values = new T[rowCount];
-        for (int i = 0, start = 0; i < reader.RowGroupCount; i++)
+        using var properties = ParquetSharp.Arrow.ArrowReaderProperties.GetDefault();
+        properties.PreBuffer = false;
+        using var file = new ParquetSharp.Arrow.FileReader(stream, null, properties, leaveOpen: true);
+        if (file.SchemaManifest.GetColumnField(column).Field.DataType is not Apache.Arrow.Types.DictionaryType)
+            return null;
+
+        var levels = new List<string>();
+        var seen = new HashSet<string>();
+        for (int group = 0; group < file.NumRowGroups; group++)
         {
-            cancellation.ThrowIfCancellationRequested();
-            using var group = reader.OpenRowGroupReader(i);
-            if (group.RowCount > 0)
-                read(group, values.AsMemory(start, (int)group.RowCount)).AsTask().GetAwaiter().GetResult();
-            start += (int)group.RowCount;
+            // Each batch carries the dictionary of its whole row group.
+            using var batches = file.GetRecordBatchReader([group], [column]);
+            using RecordBatch? batch = batches.ReadNextRecordBatchAsync().AsTask().GetAwaiter().GetResult();
+            if (batch?.Column(0) is DictionaryArray { Dictionary: IEnumerable<string?> dictionary })
+                levels.AddRange(dictionary.OfType<string>().Where(seen.Add));
         }
-        return values;
+        return levels.Count > 0 ? levels : null;
     }
 }

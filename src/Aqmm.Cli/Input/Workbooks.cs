@@ -1,6 +1,7 @@
 using System.Globalization;
 using System.Runtime.CompilerServices;
 using System.Text;
+using System.Xml;
 using Aqmm.Data;
 using Aqmm.Data.Csv;
 using ExcelDataReader;
@@ -18,10 +19,12 @@ internal static class Workbooks
         using var text = new MemoryStream();
         List<string> sheets = [];
         List<int> firstLines = [];
-        int chosen;
+        int chosen, merged;
         try
         {
-            using var reader = ExcelReaderFactory.CreateReader(stream, new ExcelReaderConfiguration { LeaveOpen = true });
+            using var repacked = WorkbookPackage.Repack(stream, cancellation);
+            using var reader = ExcelReaderFactory.CreateReader(
+                repacked ?? stream, new ExcelReaderConfiguration { LeaveOpen = true });
             int? firstTable = null;
             do
             {
@@ -36,7 +39,7 @@ internal static class Workbooks
             reader.Reset();
             for (int i = 0; i < chosen; i++)
                 reader.NextResult();
-            Export(reader, text, firstLines, options.DecimalMark ?? '.', cancellation);
+            merged = Export(reader, text, firstLines, options.DecimalMark ?? '.', cancellation);
         }
         catch (Exception e) when (e is not (AqmmException or OperationCanceledException))
         {
@@ -55,6 +58,8 @@ internal static class Workbooks
             SkipLines = options.SkipLines is >= 0 and var skip && skip < firstLines.Count ? firstLines[skip] - 1 : options.SkipLines,
         };
         var table = CsvReader.Read(text, place, settings, cancellation);
+        if (merged > 0)
+            table = table.WithNote($"Repeated {Listing.Count(merged, "merged cell")} of {place.Name} in each row covered.");
         return sheet is null && sheets.Count > 1
             ? table.WithNote($"Read {place.Name}. Give --sheet for another of {Names.List(sheets)}.")
             : table;
@@ -66,31 +71,61 @@ internal static class Workbooks
             && number >= 1 && number <= sheets.Length ? number - 1
         : throw new AqmmException($"There is no sheet {Names.Quote(sheet)} in {origin.Name}. Its sheets are {Names.List(sheets)}.");
 
-    /// <summary>Writes the sheet as CSV, and records the line on which each of its rows starts.</summary>
-    private static void Export(IExcelDataReader reader, Stream text, List<int> firstLines, char mark, CancellationToken cancellation)
+    /// <summary>
+    /// Writes the sheet as CSV, and records the line on which each of its rows starts. A merged cell is repeated down
+    /// its rows, but not across its columns, which would make a header of a title. Returns the number of those.
+    /// </summary>
+    private static int Export(
+        IExcelDataReader reader, Stream text, List<int> firstLines, char mark, CancellationToken cancellation)
     {
+        var tall = (reader.MergeCells ?? []).Where(range => range.ToRow > range.FromRow).ToLookup(range => range.FromRow);
+        var above = new (string Cell, int RowsLeft)[reader.FieldCount];
+        int merged = 0;
         using var writer = new StreamWriter(text, leaveOpen: true);
         for (int line = 1; reader.Read(); line++)
         {
             cancellation.ThrowIfCancellationRequested();
-            firstLines.Add(line);
-            for (int i = 0; i < reader.FieldCount; i++)
+            for (int i = 0; i < above.Length; i++)
             {
-                string cell = Spell(reader, i, mark).Replace("\r\n", "\n", StringComparison.Ordinal).Replace('\r', '\n');
+                above[i] = above[i].RowsLeft > 0
+                    ? (above[i].Cell, above[i].RowsLeft - 1)
+                    : (Spell(reader, i, mark).Replace("\r\n", "\n", StringComparison.Ordinal).Replace('\r', '\n'), 0);
+            }
+            foreach (CellRange range in tall[firstLines.Count].Where(range => range.FromColumn < above.Length))
+            {
+                above[range.FromColumn].RowsLeft = range.ToRow - range.FromRow;
+                merged++;
+            }
+
+            firstLines.Add(line);
+            for (int i = 0; i < above.Length; i++)
+            {
+                string cell = above[i].Cell;
                 line += cell.AsSpan().Count('\n');
                 writer.Write(i > 0 ? "," : "");
-                writer.Write(cell.AsSpan().ContainsAny(",\"\n") ? $"\"{cell.Replace("\"", "\"\"", StringComparison.Ordinal)}\"" : cell);
+                writer.Write(cell.AsSpan().ContainsAny(",\"\n")
+                    ? $"\"{cell.Replace("\"", "\"\"", StringComparison.Ordinal)}\""
+                    : cell);
             }
             writer.Write('\n');
         }
+        return merged;
     }
+
+    private static bool IsClock(IExcelDataReader reader, int column) =>
+        reader.GetNumberFormatString(column) is { } format
+        && format.Contains(':', StringComparison.Ordinal) && !format.AsSpan().ContainsAny("dDyY");
 
     private static string Spell(IExcelDataReader reader, int column, char mark) => reader.GetValue(column) switch
     {
         // Excel keeps a time of day as a time on the day before its calendar starts.
         DateTime { Year: 1899 } time => ArrayTables.Spell(time.TimeOfDay),
-        DateTime { Year: 1904, DayOfYear: 1 } time when reader.GetNumberFormatString(column)?.AsSpan().ContainsAny("dDyY") != true =>
-            ArrayTables.Spell(time.TimeOfDay),
+        DateTime { Year: 1904, DayOfYear: 1 } time when IsClock(reader, column) => ArrayTables.Spell(time.TimeOfDay),
+        // Strict Open XML writes a duration in ISO 8601, and a time on that same day before the calendar.
+        string text when text is ['P', 'T', .., 'H' or 'M' or 'S'] && IsClock(reader, column) =>
+            ArrayTables.Spell(XmlConvert.ToTimeSpan(text).TotalHours).Replace('.', mark),
+        string text when text.StartsWith("1899-12-3", StringComparison.Ordinal) && text.Length > 11 && text[10] == 'T' =>
+            text[11..],
         TimeSpan duration => ArrayTables.Spell(duration.TotalHours).Replace('.', mark),
         double number => ArrayTables.Spell(number).Replace('.', mark),
         var value => ArrayTables.Spell(value),

@@ -28,7 +28,7 @@ internal static class ArrayTables
                 throw new AqmmException($"Column {Names.Quote(name)} is of type {type.Name}, which is not a number, text, date or time.");
             names[i] = name;
         }
-        return Make(names, i => columns[i].Values, columns[0].Values.Length, Arrays, new CsvOptions(), row => $"row {row + 1}");
+        return Make(names, i => columns[i].Values, columns[0].Values.Length);
     }
 
     public static Table FromDataReader(IDataReader reader)
@@ -46,27 +46,16 @@ internal static class ArrayTables
                 cells[i].Add(cells[i] is [.., { } previous] && previous.Equals(value) ? previous : value);
             }
         }
-        return Make(names, i => cells[i].ToArray(), cells[0].Count, Arrays, new CsvOptions(), row => $"row {row + 1}");
+        return Make(names, i => cells[i].ToArray(), cells[0].Count);
     }
 
-    /// <summary>Makes a table, asking for the values of only those columns that the options want.</summary>
-    public static Table Make(
-        string[] names, Func<int, Array> read, int rowCount, Origin origin, CsvOptions options, Func<int, string> place)
-    {
-        bool[] wanted = Names.Select(names, options.Only, origin), asText = Names.SelectText(names, options);
-        var rules = new CellRules(options, null, pointIsUsual: true) { Typed = true };
-        var columns = new Column?[names.Length];
-        for (int i = 0; i < names.Length; i++)
-        {
-            if (!wanted[i])
-                continue;
-            var values = read(i);
-            columns[i] = UnitOf(values) is { } unit
-                ? Values(names[i], values, unit, rules, asText[i])
-                : Cells(names[i], values, rules, asText[i], place);
-        }
-        return new Table(names, columns, rowCount, place, []);
-    }
+    private static Table Make(string[] names, Func<int, Array> read, int rowCount) => ColumnMaker.MakeTable(
+        names,
+        (i, maker) => read(i) is var values && UnitOf(values) is { } unit ? Values(maker, values, unit) : Cells(maker, values),
+        rowCount,
+        Arrays,
+        new CsvOptions(),
+        row => $"row {row + 1}");
 
     /// <summary>A value as a CSV file would have it.</summary>
     public static string Spell(object? value) => value switch
@@ -75,7 +64,7 @@ internal static class ArrayTables
         string text => text,
         bool truth => truth ? "TRUE" : "FALSE",
         double number => NumberText.Label(number),
-        float number => NumberText.Label(Widen(number)),
+        float number => NumberText.Label(ColumnMaker.Widen(number)),
         decimal number => number.ToString("0.############################", CultureInfo.InvariantCulture),
         DateTime time => time.ToString(
             time.TimeOfDay == TimeSpan.Zero ? "yyyy-MM-dd" : "yyyy-MM-dd HH:mm:ss.FFFFFFF", CultureInfo.InvariantCulture),
@@ -86,7 +75,7 @@ internal static class ArrayTables
         _ => Convert.ToString(value, CultureInfo.InvariantCulture) ?? "",
     };
 
-    private static ValueColumn Values(string name, Array source, ColumnUnit unit, CellRules rules, bool asText)
+    private static ValueColumn Values(ColumnMaker maker, Array source, ColumnUnit unit)
     {
         var values = new double[source.Length];
         // The runtime would also let a uint[] pass for an int[].
@@ -99,16 +88,16 @@ internal static class ArrayTables
                 int[] integers when plainIntegers => integers[row],
                 _ => Number(source.GetValue(row)),
             };
-            exact &= !(Math.Abs(value) >= 9e15);
-            values[row] = unit == ColumnUnit.None && rules.IsMissing(value) ? double.NaN : value;
+            exact &= !(Math.Abs(value) >= ColumnMaker.Inexact);
+            values[row] = value;
         }
         if (exact || source is double[] or double?[])
-            return new ValueColumn(name, values, unit, null, asText);
+            return new ValueColumn(maker.Name, values, unit, null, maker.AsText);
         var copy = (Array)source.Clone();
-        return new ValueColumn(name, values, unit, row => Spell(copy.GetValue(row)), asText);
+        return new ValueColumn(maker.Name, values, unit, row => Spell(copy.GetValue(row)), maker.AsText);
     }
 
-    private static CellColumn Cells(string name, Array source, CellRules rules, bool asText, Func<int, string> place)
+    private static CellColumn Cells(ColumnMaker maker, Array source)
     {
         var texts = new CellDictionary();
         var codes = new int[source.Length];
@@ -120,14 +109,15 @@ internal static class ArrayTables
             codes[row] = texts.Add(Spell(value));
         }
         // Numbers mixed with strings, as a spreadsheet or SQLite gives them, are judged as the cells of a file are.
-        var judged = anyNumber ? new CellRules(rules.Options, '.', pointIsUsual: true) : rules;
-        return new CellColumn(name, new CellStore(texts, codes), judged, asText, place);
+        if (anyNumber)
+            maker = maker with { Rules = new CellRules(maker.Rules.Options, '.', pointIsUsual: true) };
+        return maker.Texts(texts, codes);
     }
 
     private static double Number(object? value) => value switch
     {
         null or DBNull => double.NaN,
-        float number => Widen(number),
+        float number => ColumnMaker.Widen(number),
         DateTime time => (time - DateTime.UnixEpoch).TotalDays,
         DateTimeOffset time => Number(time.UtcDateTime),
         DateOnly date => Number(date.ToDateTime(TimeOnly.MinValue)),
@@ -135,10 +125,6 @@ internal static class ArrayTables
         TimeOnly time => time.ToTimeSpan().TotalHours,
         _ => Convert.ToDouble(value, CultureInfo.InvariantCulture),
     };
-
-    /// <summary>The double that prints as the float does, so that 0.1f is the same level and the same knot as 0.1.</summary>
-    private static double Widen(float number) =>
-        double.Parse(number.ToString(CultureInfo.InvariantCulture), CultureInfo.InvariantCulture);
 
     /// <summary>The unit that all the values share, or null if they are not all numbers, all dates or all times.</summary>
     private static ColumnUnit? UnitOf(Array values)

@@ -22,6 +22,9 @@ internal abstract class Column(string name)
 
     public abstract ColumnUnit Unit { get; }
 
+    /// <summary>The levels in the order that the source gives them, if it does. Any others follow these.</summary>
+    public virtual IReadOnlyList<string>? LevelOrder => null;
+
     /// <summary>The numbers, with NaN for missing. Throws, naming the place and the word, if a cell is not one.</summary>
     public abstract Coded<double> Numbers();
 

@@ -42,6 +42,15 @@ public sealed record CsvOptions
     /// <summary>Columns that are text even where they look like numbers or dates (<c>--text</c>).</summary>
     public IReadOnlyList<string> TextColumns { get; init; } = [];
 
+    /// <summary>Whether each row starts with a name that has no cell in the header (<c>--row-names</c>).</summary>
+    public bool? RowNames { get; init; }
+
+    /// <summary>Columns that are factors, each with its levels in order (<c>--level-order</c>).</summary>
+    public IReadOnlyDictionary<string, IReadOnlyList<string>>? LevelOrders { get; init; }
+
+    /// <summary>Whether a header without rows is a table, as one of several files may be.</summary>
+    internal bool MayBeEmpty { get; init; }
+
     /// <summary>The most threads to use; zero means one for each core.</summary>
     internal int Threads { get; init; }
 

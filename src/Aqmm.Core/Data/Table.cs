@@ -38,7 +38,8 @@ public sealed class Table
     {
         ArgumentNullException.ThrowIfNull(path);
         using var stream = Origin.OpenFile(path);
-        return CsvReader.Read(stream, Origin.OfFile(path), options ?? new(), cancellationToken);
+        return CsvReader.Read(stream, Origin.OfFile(path), options ?? new(), cancellationToken)
+            .WithLevelOrders(options?.LevelOrders);
     }
 
     /// <summary>Reads separated values, which may be compressed with gzip, to the end of a stream. The stream stays open.</summary>
@@ -46,7 +47,8 @@ public sealed class Table
     public static Table ReadCsv(Stream stream, CsvOptions? options = null, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(stream);
-        return CsvReader.Read(stream, new Origin("the data"), options ?? new(), cancellationToken);
+        return CsvReader.Read(stream, new Origin("the data"), options ?? new(), cancellationToken)
+            .WithLevelOrders(options?.LevelOrders);
     }
 
     /// <summary>Makes a table from copies of arrays of numbers, strings, booleans, dates or times. Null and NaN are missing.</summary>
@@ -66,6 +68,21 @@ public sealed class Table
     }
 
     internal Table WithNote(string note) => new(names, columns, RowCount, place, [note, .. notes]);
+
+    internal Table WithLevelOrders(IReadOnlyDictionary<string, IReadOnlyList<string>>? orders)
+    {
+        if (orders is null)
+            return this;
+        Column?[] ordered = [.. columns];
+        foreach ((string name, IReadOnlyList<string> order) in orders)
+        {
+            if (Names.Matches(names, name).Count == 0)
+                throw new AqmmException($"--level-order names {Names.Quote(name)}, but the columns are {Names.List(names)}.");
+            int i = Names.Find(names, name);
+            ordered[i] = columns[i] is { } column ? new OrderedColumn(column, [.. order]) : null;
+        }
+        return new(names, ordered, RowCount, place, notes);
+    }
 
     internal bool Has(string name) => Names.Matches(names, name).Count == 1;
 

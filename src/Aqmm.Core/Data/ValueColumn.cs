@@ -41,7 +41,7 @@ internal sealed class ValueColumn(string name, double[] values, ColumnUnit unit,
         for (int row = 0; row < codes.Length; row++)
         {
             // Beyond 2^53, equal doubles may stand for different integers.
-            bool repeated = row > 0 && values[row] == values[row - 1] && Math.Abs(values[row]) < 9e15;
+            bool repeated = row > 0 && values[row] == values[row - 1] && Math.Abs(values[row]) < ColumnMaker.Inexact;
             codes[row] = repeated ? codes[row - 1] : levels.Add(Text(row));
         }
         return new(levels.ToLabels(), codes);

@@ -15,7 +15,7 @@ internal static class FactorLevels
         foreach (Variable factor in factors)
         {
             Coded<string?> labels = factor.Labels(table);
-            string[] used = levels[factor.Name] = Sorted(Used(labels, rows));
+            string[] used = levels[factor.Name] = InGivenOrder(Sorted(Used(labels, rows)), factor, table);
             string[] empty = [.. labels.Values.OfType<string>().Except(used)];
             if (empty.Length > 0 && rows.Length < table.RowCount)
                 notes.Add($"No rows of {factor} are left at {Listing.Of(Sorted(empty))}, so {(empty.Length == 1 ? "that level is" : "those levels are")} not in the model.");
@@ -36,6 +36,12 @@ internal static class FactorLevels
 
         return levels;
     }
+
+    // Levels that the source does not list keep their sorted order, after those that it does.
+    private static string[] InGivenOrder(string[] sorted, Variable factor, Table table) =>
+        factor.Columns is [string only] && table.Column(only).LevelOrder is { } order
+            ? [.. order.Intersect(sorted).Union(sorted)]
+            : sorted;
 
     private static string[] Used(Coded<string?> labels, int[] rows)
     {

@@ -1,3 +1,4 @@
+using System.Runtime.ExceptionServices;
 using Aqmm.Data.Cells;
 using nietras.SeparatedValues;
 
@@ -7,6 +8,8 @@ namespace Aqmm.Data.Csv;
 internal sealed class ParsedBlock
 {
     public int RowCount { get; set; }
+
+    public ExceptionDispatchInfo? Failure { get; set; }
 
     public Segment[] Segments { get; set; } = [];
 
@@ -103,6 +106,6 @@ internal sealed class BlockParser(Layout layout, ColumnParts[] columns, TextDeco
             $"it has {count} {(count == 1 ? "cell" : "cells")}, starting with {Names.Quote(block.Unmask(row[0].Span))}, "
             + $"but the header has {width}. "
             + (count < width ? "Complete or remove the line" : "Put quotes round any cell that contains the separator")
-            + $", or give --separator (now {separator}) or --skip.");
+            + $", or give --separator (now {separator}){(count == width + 1 ? ", --row-names yes" : "")} or --skip.");
     }
 }

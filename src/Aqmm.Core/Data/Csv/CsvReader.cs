@@ -1,5 +1,7 @@
+using System.Runtime.ExceptionServices;
 using System.Text;
 using Aqmm.Data.Cells;
+using Aqmm.Kernels;
 
 namespace Aqmm.Data.Csv;
 
@@ -61,38 +63,67 @@ internal static class CsvReader
                 parts.Add(new ColumnParts(i, asText[i], layout.Rules));
         }
 
-        var blocks = new List<ParsedBlock>();
+        using var workers = new Workers(threads, cancellation);
         var cutter = new BlockCutter(text, layout.Separator, layout.FirstDataLine, origin);
-        new WorkQueue(cancellation).Run(threads, () =>
-        {
-            var parser = new BlockParser(layout, [.. parts], decoder, origin);
-            byte[] buffer = [];
-            return _ =>
-            {
-                if (cutter.Next(ref buffer) is not { } block)
-                    return null;
-                var parsed = new ParsedBlock();
-                blocks.Add(parsed);
-                return () => parser.Parse(block, parsed);
-            };
-        });
+        var blocks = ParseBlocks(cutter, () => new BlockParser(layout, [.. parts], decoder, origin), workers);
         decoder.Finish(notes);
 
         var lines = new LineMap(blocks, origin);
         int rowCount = CountRows(blocks, lines, origin, notes);
+        if (rowCount == 0 && !options.MayBeEmpty)
+            throw origin.Error("it has a header but no rows of data.");
         var columns = new Column?[wanted.Length];
-        new WorkQueue(cancellation).Run(Math.Min(threads, blocks.Count), () => slot => slot >= parts.Count ? null : () =>
+        workers.For(parts.Count, slot =>
         {
             int i = parts[slot].Index;
-            columns[i] = new CellColumn(layout.Names[i], parts[slot].Join(blocks, slot, rowCount), layout.Rules, asText[i], lines.Place);
+            var store = parts[slot].Join(blocks, slot, rowCount);
+            columns[i] = new CellColumn(layout.Names[i], store, layout.Rules, asText[i], lines.Place);
         });
         return new Table(layout.Names, columns, rowCount, lines.Place, notes);
+    }
+
+    /// <summary>If several blocks fail, the error of the earliest is thrown, just as with one thread.</summary>
+    private static List<ParsedBlock> ParseBlocks(BlockCutter cutter, Func<BlockParser> makeParser, Workers workers)
+    {
+        var blocks = new List<ParsedBlock>();
+        var gate = new Lock();
+        bool failed = false;
+        workers.For(workers.Threads, _ =>
+        {
+            BlockParser parser = makeParser();
+            for (byte[] buffer = []; !Volatile.Read(ref failed);)
+            {
+                var parsed = new ParsedBlock();
+                try
+                {
+                    Block? block;
+                    lock (gate)
+                    {
+                        blocks.Add(parsed);
+                        if ((block = cutter.Next(ref buffer)) is null)
+                        {
+                            blocks.RemoveAt(blocks.Count - 1);
+                            return;
+                        }
+                    }
+                    parser.Parse(block, parsed);
+                }
+                catch (Exception failure)
+                {
+                    parsed.Failure = ExceptionDispatchInfo.Capture(failure);
+                    Volatile.Write(ref failed, true);
+                }
+            }
+        });
+        blocks.Find(block => block.Failure is not null)?.Failure!.Throw();
+        return blocks;
     }
 
     /// <summary>Counts the rows of data, without a last row of totals, and notes what is left out.</summary>
     private static int CountRows(List<ParsedBlock> blocks, LineMap lines, Origin origin, List<string> notes)
     {
-        var last = blocks.FindLast(block => block.RowCount > 0) ?? throw origin.Error("it has a header but no rows of data.");
+        if (blocks.FindLast(block => block.RowCount > 0) is not { } last)
+            return 0;
         int rows = 0, totals = 0, empty = last.InnerEmptyRows;
         foreach (var block in blocks)
         {

@@ -47,10 +47,11 @@ internal sealed record Layout(char Separator, string[] Names, int FirstDataLine,
         Lines.Skip(stream, header.NextLine - line);
 
         string[] cells = header.Cells;
-        if (HasRowNames(header, body, sample.Separator))
+        if (options.RowNames ?? RowNames.ArePresent(header, body, sample.Separator, origin))
         {
             cells = ["", .. cells];
-            notes.Add($"The header of {origin.Name} is one name short, so the first column was taken as row names.");
+            if (options.RowNames is null)
+                notes.Add($"The header of {origin.Name} is one name short, so the first column was taken as row names.");
         }
         var rules = FindRules(body, sample.Separator, options);
         if (rules.Mark == ',' && options.DecimalMark is null)
@@ -68,6 +69,13 @@ internal sealed record Layout(char Separator, string[] Names, int FirstDataLine,
     private static int FindHeader(Sample sample)
     {
         var rows = sample.Rows;
+        // Above row names that are words, R's header would look like a remark.
+        if (rows is [{ AllQuoted: true } top, { StartsQuoted: true, AllQuoted: false }, ..]
+            && top.Cells.Length == sample.Width - 1 && sample.Agreeing == rows.Count - 1
+            && (top.Filled > 1 || rows[1].Values > 0))
+        {
+            return 0;
+        }
         int reach = 0;
         foreach (var row in rows)
             reach = row.Cells.Length == sample.Width ? Math.Max(reach, row.Filled) : reach;
@@ -88,17 +96,6 @@ internal sealed record Layout(char Separator, string[] Names, int FirstDataLine,
 
     /// <summary>Whether a short row is a remark rather than the header of the full row, which may have names such as 2024.</summary>
     private static bool IsDetail(SampleRow row, SampleRow full) => row.Filled < 2 || row.Values > 0 || full.Line > row.NextLine;
-
-    /// <summary>R's write.table gives its row names no cell in the header.</summary>
-    private static bool HasRowNames(SampleRow header, List<SampleRow> body, char separator)
-    {
-        var seen = new HashSet<string>();
-        return body.Count > 0
-            && body.TrueForAll(row => row.Cells.Length == header.Cells.Length + 1 && seen.Add(row.Cells[0]))
-            && body.Exists(row => row.Cells[^1].Length > 0)
-            // With commas, the extra cell may instead come from a decimal comma.
-            && (separator != ',' || body[0].StartsQuoted);
-    }
 
     private static string[] ColumnNames(string[] cells, List<SampleRow> body)
     {

@@ -2,11 +2,12 @@ namespace Aqmm.Data.Csv;
 
 /// <summary>
 /// Finds where text can be cut between rows. Sep takes every quote to open or close a cell, so that two inch marks
-/// would join the lines between them; such stray quotes are hidden from it behind <see cref="Mask"/>.
+/// would join the lines between them; such stray quotes are hidden from it behind <see cref="Mask"/>. An inner
+/// quote that R's write.table has escaped with a backslash is rewritten as the usual doubled quote.
 /// </summary>
 internal sealed class QuoteScan
 {
-    public const byte Mask = 1, Quote = (byte)'"';
+    public const byte Mask = 1, Quote = (byte)'"', Backslash = (byte)'\\';
 
     /// <summary>Scans, and masks in place, lines that begin at the start of a row.</summary>
     public QuoteScan(Span<byte> bytes, byte separator)
@@ -24,7 +25,7 @@ internal sealed class QuoteScan
             }
             if (Borders(bytes, open, -1, separator))
             {
-                int close = Closing(bytes, open);
+                int close = Closing(bytes, open, separator);
                 if (close >= 0 && Borders(bytes, close, 1, separator))
                 {
                     at = close + 1;
@@ -64,9 +65,51 @@ internal sealed class QuoteScan
 
     public AqmmException UnclosedError(ReadOnlySpan<byte> bytes, int firstLine, Origin origin) => origin.Error(
         firstLine + Lines.Count(bytes[..Unclosed]),
-        "a quote (\") opens a cell and is not closed at its end. Inside quotes, a quote is written twice.");
+        "a quote (\") opens a cell and is not closed at its end. Inside quotes, a quote is written twice or as \\\".");
 
-    private static int Closing(ReadOnlySpan<byte> bytes, int open)
+    /// <summary>The place of the quote that closes a cell, or -1. Escapes are undone if the cell needs them.</summary>
+    private int Closing(Span<byte> bytes, int open, byte separator)
+    {
+        int first = open + 1 + bytes[(open + 1)..].IndexOf(Quote);
+        if (first == open)
+            return -1;
+        int doubled = ClosingOfDoubled(bytes, first - 1);
+        if (bytes[first - 1] != Backslash)
+            return doubled;
+        int escaped = ClosingOfEscaped(bytes, first);
+        bool doubledFits = doubled >= 0 && Borders(bytes, doubled, 1, separator);
+        if (escaped < 0 || !Borders(bytes, escaped, 1, separator))
+            return escaped < 0 && !doubledFits ? -1 : doubled;
+
+        // Where both readings fit, the shorter leaves a stray quote, unless that quote opens the next cell.
+        if (doubledFits)
+        {
+            int longer = Math.Max(doubled, escaped);
+            bool opensNext = bytes[longer - 1] is Lines.Feed or Lines.Return || bytes[longer - 1] == separator;
+            if ((opensNext ? Math.Min(doubled, escaped) : longer) == doubled)
+                return doubled;
+        }
+        for (int at = first; at < escaped; at++)
+        {
+            if (bytes[at] == Quote)
+                bytes[at - 1] = Quote;
+        }
+        return escaped;
+    }
+
+    private static int ClosingOfEscaped(ReadOnlySpan<byte> bytes, int quote)
+    {
+        while (bytes[quote - 1] == Backslash)
+        {
+            int next = bytes[(quote + 1)..].IndexOf(Quote);
+            if (next < 0)
+                return -1;
+            quote += next + 1;
+        }
+        return quote;
+    }
+
+    private static int ClosingOfDoubled(ReadOnlySpan<byte> bytes, int open)
     {
         for (int at = open + 1; bytes[at..].IndexOf(Quote) is >= 0 and var next; at += 2)
         {

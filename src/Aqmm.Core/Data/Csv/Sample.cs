@@ -6,9 +6,16 @@ namespace Aqmm.Data.Csv;
 /// <param name="Cells">Its trimmed cells.</param>
 /// <param name="Line">The number of its first line.</param>
 /// <param name="NextLine">The number of the line after it.</param>
-/// <param name="StartsQuoted">Whether its first cell is in quotes.</param>
-internal sealed record SampleRow(string[] Cells, int Line, int NextLine, bool StartsQuoted)
+/// <param name="Text">The row as it was written.</param>
+internal sealed record SampleRow(string[] Cells, int Line, int NextLine, string Text)
 {
+    public bool StartsQuoted => Text is ['"', ..];
+
+    /// <summary>Whether no letter or digit stands outside quotes.</summary>
+    public bool AllQuoted => !Text.Split('"').Where((_, i) => i % 2 == 0).Any(bare => bare.Any(char.IsLetterOrDigit));
+
+    public bool HasSpaceAfterComma => Text.Contains(", ", StringComparison.Ordinal);
+
     public int Filled { get; } = Array.FindAll(Cells, cell => cell.Length > 0).Length;
 
     /// <summary>The number of cells up to the last that is not empty.</summary>
@@ -41,14 +48,16 @@ internal sealed class Sample
             next = Math.Max(line + 1, block.LineAfter(row));
             if (row.ColCount > Layout.MostColumns)
                 throw origin.Error(line, $"it has more than the limit of {Layout.MostColumns:N0} columns.");
-            bool quoted = row.Span is ['"', ..];
+            string text = row.Span.ToString();
             var cells = new string[row.ColCount];
             for (int i = 0; i < cells.Length; i++)
                 cells[i] = block.Unmask(CellText.Trim(row[i].Span));
-            var sampled = new SampleRow(cells, line, next, quoted);
+            var sampled = new SampleRow(cells, line, next, text);
             if (sampled.Filled > 0)
                 Rows.Add(sampled);
         }
+        QuotesFit = block.Scan is { HasQuotes: true, Masked: false, Broken: false };
+        HasStrayQuotes = block.Scan.HasQuotes && !QuotesFit;
         if (block.Scan.Unclosed >= 0)
             Unclosed = block.Scan.UnclosedError(bytes, firstLine, origin);
         foreach (var row in Rows)
@@ -69,6 +78,11 @@ internal sealed class Sample
     /// <summary>The number of rows of that width.</summary>
     public int Agreeing { get; }
 
+    /// <summary>Whether there are quotes, and all stand at the edges of cells, as under the true separator.</summary>
+    public bool QuotesFit { get; }
+
+    public bool HasStrayQuotes { get; }
+
     /// <summary>The error to give if the sample was cut short by a quote, before any header.</summary>
     public AqmmException? Unclosed { get; }
 
@@ -84,21 +98,26 @@ internal sealed class Sample
         foreach (char candidate in "\t;|,")
         {
             if (head.Count((byte)candidate) > 0 && new Sample(head, candidate, firstLine, decoder, origin) is { Width: > 1 } sample
-                && (sample.HasTextRow() || sample.Width > 2) && sample.Agreeing > (best?.Agreeing ?? 0))
+                && (sample.HasTextRow() || sample.Width > 2) && (best is null || sample.Beats(best)))
             {
                 best = sample;
             }
         }
-        if (best is not null)
-            return best;
-        var commas = new Sample(head, ',', firstLine, decoder, origin);
-        if (head.Count((byte)' ') > 0
+
+        // Spaces are common inside cells, so they separate only where the other candidates make no header.
+        if ((best is null || (!best.QuotesFit && best.Rows[0].Cells.Length < best.Width) || best.HasStrayQuotes)
+            && head.Count((byte)' ') > 0
             && new Sample(head, ' ', firstLine, decoder, origin) is { Width: > 1, Rows: [var top, _, ..] } spaces
-            && spaces.Agreeing >= spaces.Rows.Count - 1 && top.Cells.Length >= Math.Max(2, spaces.Width - 1)
-            && (top.StartsQuoted || spaces.Rows[1].Values > 0))
+            && spaces.Agreeing >= spaces.Rows.Count - 1 && top.Cells.Length >= spaces.Width - 1
+            && (spaces.QuotesFit && top.StartsQuoted
+                ? top.Cells.Length > 1 || spaces.Rows[1].StartsQuoted
+                : top.Cells.Length > 1 && best?.HasStrayQuotes != true && (top.StartsQuoted || spaces.Rows[1].Values > 0)))
         {
             return spaces;
         }
+        if (best is not null)
+            return best;
+        var commas = new Sample(head, ',', firstLine, decoder, origin);
         foreach (char candidate in "\t;|")
         {
             if (head.Count((byte)candidate) > 0
@@ -126,6 +145,11 @@ internal sealed class Sample
                 return whole[..length];
         }
     }
+
+    // Quotes that fit outweigh a count of rows, in which a header without row names is one against.
+    private bool Beats(Sample other) => QuotesFit != other.QuotesFit && 2 * (QuotesFit ? this : other).Agreeing > Rows.Count
+        ? QuotesFit
+        : Agreeing > other.Agreeing;
 
     private bool HasTextRow() => Rows.Exists(row => row.Cells.Length == Width && row.Values < row.Filled);
 }
