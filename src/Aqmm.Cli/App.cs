@@ -12,7 +12,7 @@ internal static class App
         {
             int status = Dispatch(args, terminal, cancellationToken);
             terminal.Output.Flush();
-            return status;
+            return terminal.LostMessages && status == ExitCode.Done ? ExitCode.Failure : status;
         }
         catch (Exception) when (cancellationToken.IsCancellationRequested)
         {
@@ -29,7 +29,7 @@ internal static class App
                 _ when Environment.GetEnvironmentVariable("AQMM_DEBUG") == "1" => failure.ToString(),
                 _ => $"{failure.Message} This is a fault in Aqmm ({failure.GetType().Name}); AQMM_DEBUG=1 shows where.",
             });
-            return failure is AqmmException ? ExitCode.BadInput : ExitCode.Failure;
+            return failure is AqmmException { IsBadInput: true } ? ExitCode.BadInput : ExitCode.Failure;
         }
     }
 

@@ -1,21 +1,36 @@
 using System.Text;
+using Aqmm.Cli.Output;
 
 namespace Aqmm.Cli;
 
 /// <summary>Where a command writes: results to <paramref name="Output"/>, and all else to <paramref name="Error"/>.</summary>
 internal sealed record Terminal(TextWriter Output, TextWriter Error, bool OutputIsScreen = false, bool ErrorIsScreen = false)
 {
-    // The runtime's standard streams drop what is written to a closed pipe, which is the quiet end that `| head` wants.
+    public StandardStream? RedirectedOutput { get; init; }
+
+    public StandardStream? RedirectedError { get; init; }
+
+    /// <summary>Whether the reader of the results has gone, as head does, so that more rows would be a waste.</summary>
+    public bool OutputIsAbandoned => RedirectedOutput?.IsAbandoned == true;
+
+    /// <summary>Whether a message could not be written, as on a full disk.</summary>
+    public bool LostMessages => RedirectedError?.HasFailed == true;
+
     public static Terminal OfProcess()
     {
-        bool outputIsScreen = !Console.IsOutputRedirected, errorIsScreen = !Console.IsErrorRedirected;
-        if (OperatingSystem.IsWindows() && (outputIsScreen || errorIsScreen))
+        StandardStream? output = Console.IsOutputRedirected ? StandardStream.Open(StandardStream.Out) : null;
+        StandardStream? error = Console.IsErrorRedirected ? StandardStream.Open(StandardStream.Error) : null;
+        if (OperatingSystem.IsWindows() && (output is null || error is null))
             Console.OutputEncoding = Encoding.UTF8;
         return new(
-            new StreamWriter(Console.OpenStandardOutput(), bufferSize: 1 << 16) { AutoFlush = outputIsScreen },
-            new StreamWriter(Console.OpenStandardError()) { AutoFlush = true },
-            outputIsScreen,
-            errorIsScreen);
+            new StreamWriter(output ?? Console.OpenStandardOutput(), bufferSize: 1 << 16) { AutoFlush = output is null },
+            new StreamWriter(error ?? Console.OpenStandardError()) { AutoFlush = true },
+            OutputIsScreen: output is null,
+            ErrorIsScreen: error is null)
+        {
+            RedirectedOutput = output,
+            RedirectedError = error,
+        };
     }
 
     /// <summary>Users' text on one line, with nothing that a terminal would act on or that would reorder what follows.</summary>

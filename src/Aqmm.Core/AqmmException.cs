@@ -7,4 +7,7 @@ public sealed class AqmmException : Exception
         : base(message, cause)
     {
     }
+
+    /// <summary>False where the machine is at fault and not the request, as with a full disk.</summary>
+    internal bool IsBadInput { get; init; } = true;
 }

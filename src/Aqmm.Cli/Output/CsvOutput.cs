@@ -45,7 +45,8 @@ internal sealed class CsvOutput(int rowCount)
     {
         bool screen = path is null && terminal.OutputIsScreen;
         using var workers = new Workers(threads, cancellationToken);
-        Destinations.Write(path, terminal, writer => Write(writer, screen, workers), cancellationToken);
+        Func<bool> wanted = () => path is not null || !terminal.OutputIsAbandoned;
+        Destinations.Write(path, terminal, writer => Write(writer, screen, workers, wanted), cancellationToken);
         terminal.Notes(_notes);
         if (_columns.FindAll(column => column.Respelled) is [_, ..] respelled)
             terminal.Note($"Numbers in {Listing.Of(respelled.Select(column => column.Name))} are written with a decimal point and no grouping.");
@@ -66,12 +67,12 @@ internal sealed class CsvOutput(int rowCount)
         return this;
     }
 
-    private void Write(TextWriter writer, bool screen, Workers workers)
+    private void Write(TextWriter writer, bool screen, Workers workers, Func<bool> wanted)
     {
         StringBuilder[] chunks = Array.ConvertAll(new int[ChunksInMemory], _ => new StringBuilder());
         Format(-1, 0, screen, chunks[0]);
         writer.Write(chunks[0]);
-        for (int start = 0; start < rowCount; start += ChunkRows * ChunksInMemory)
+        for (int start = 0; start < rowCount && wanted(); start += ChunkRows * ChunksInMemory)
         {
             int count = Math.Min(ChunksInMemory, (rowCount - start + ChunkRows - 1) / ChunkRows);
             workers.For(count, i => Format(start + (i * ChunkRows), Math.Min(rowCount, start + ((i + 1) * ChunkRows)), screen, chunks[i]));

@@ -64,7 +64,13 @@ internal static class ModelCheck
         Require(Array.TrueForAll(variables, variable => !variable.IsDeclaredFactor || factors.Contains(variable)), "levels");
         Require(Array.TrueForAll(factors, IsOneColumn), "levels");
         Require(!factors.Contains(formula.Response) && !Array.Exists(formula.Smooths, smooth => factors.Contains(smooth.Argument)), "levels");
-        Require(levels.Values.Sum(labels => (long)labels.Max(label => label.Length)) <= MaxLabelCharacters, "levels");
+        if (levels.Values.Sum(labels => (long)labels.Max(label => label.Length)) > MaxLabelCharacters)
+        {
+            string longest = levels.MaxBy(factor => factor.Value.Max(label => label.Length)).Key;
+            throw new InvalidDataException(
+                $"the 'levels' of {longest} pass the limit of {MaxLabelCharacters} characters for the factors' longest labels");
+        }
+
         int effects = 0;
         foreach (RandomTerm term in formula.Random)
         {

@@ -16,6 +16,7 @@ internal sealed partial record ModelFile(int Format, ModelState Model)
         path,
         stream =>
         {
+            RequireOpens(state, path);
             using (var json = new Utf8JsonWriter(stream))
                 JsonSerializer.Serialize(json, new ModelFile(CurrentFormat, state), Writer.Default.ModelFile);
             stream.WriteByte((byte)'\n');
@@ -48,6 +49,18 @@ internal sealed partial record ModelFile(int Format, ModelState Model)
         catch (IOException e)
         {
             throw origin.Error(e.Message, e);
+        }
+    }
+
+    private static void RequireOpens(ModelState state, string path)
+    {
+        try
+        {
+            ModelCheck.Accept(state);
+        }
+        catch (InvalidDataException e)
+        {
+            throw new AqmmException($"Cannot write {path}, since it would not open again: {e.Message}.", e);
         }
     }
 

@@ -6,7 +6,7 @@ internal static class WholeFile
     private const int MostLinks = 40;
 
     /// <summary>Throws now what <see cref="Write"/> would throw after the long work.</summary>
-    public static void RequireWritable(string path) => Explain(path, () =>
+    public static void RequireWritable(string path) => Explain(path, _ =>
     {
         if (IsDevice(path))
             return;
@@ -20,13 +20,23 @@ internal static class WholeFile
         File.Delete(draft);
     });
 
-    public static void Write(string path, Action<Stream> write, CancellationToken cancellationToken) => Explain(path, () =>
+    public static void Write(string path, Action<Stream> write, CancellationToken cancellationToken) =>
+        Explain(path, begin => WriteOrReplace(
+            path,
+            stream =>
+            {
+                begin();
+                write(stream);
+            },
+            cancellationToken));
+
+    private static void WriteOrReplace(string path, Action<Stream> write, CancellationToken cancellationToken)
     {
         // A device or a pipe must be written to, never replaced.
         bool device = IsDevice(path);
         using (FileStream? existing = device || File.Exists(RealPath(path)) ? OpenExisting(path) : null)
         {
-            if (existing is not null && (device || !existing.CanSeek))
+            if (existing is not null && (device || !IsRegular(existing)))
             {
                 if (existing.CanSeek)
                     existing.Seek(0, SeekOrigin.End);
@@ -36,25 +46,52 @@ internal static class WholeFile
         }
 
         Replace(RealPath(path), write, cancellationToken);
-    });
+    }
 
     /// <summary>The full path with every symbolic link followed, so that two names of one file compare equal.</summary>
-    public static string RealPath(string path)
+    public static string RealPath(string path) => Follow(path, _ => { });
+
+    /// <summary>Whether the path, or a link on its way, names a device or an open stream such as /dev/stdout.</summary>
+    public static bool IsDevice(string path)
+    {
+        bool device = false;
+        Follow(path, place => device |= Path.GetDirectoryName(place) is { } folder && !Directory.Exists(place) && (
+            folder is "/dev" or "/dev/fd" or "/dev/pts"
+            || (folder.StartsWith("/proc/", StringComparison.Ordinal) && folder.EndsWith("/fd", StringComparison.Ordinal))));
+        return device || Path.GetFullPath(path).StartsWith(@"\\.\", StringComparison.Ordinal);
+    }
+
+    private static string Follow(string path, Action<string> visit)
     {
         int links = 0;
-        return Follow(Path.GetFullPath(path));
+        return Resolve(Path.GetFullPath(path));
 
-        string Follow(string full)
+        string Resolve(string full)
         {
             if (Path.GetDirectoryName(full) is not { } parent)
                 return full;
-            string folder = Follow(parent), place = Path.Combine(folder, Path.GetFileName(full));
-            return new FileInfo(place).LinkTarget is { } target && links++ < MostLinks ? Follow(Path.GetFullPath(target, folder)) : place;
+            string folder = Resolve(parent), place = Path.Combine(folder, Path.GetFileName(full));
+            visit(place);
+            return new FileInfo(place).LinkTarget is { } target && links++ < MostLinks
+                ? Resolve(Path.GetFullPath(target, folder))
+                : place;
         }
     }
 
-    public static bool IsDevice(string path) =>
-        Path.GetFullPath(path) is var full && full.StartsWith("/dev/", StringComparison.Ordinal) && !full.StartsWith("/dev/shm/", StringComparison.Ordinal);
+    /// <summary>The runtime does not tell a file's type, but only a regular file has a length, or takes one.</summary>
+    private static bool IsRegular(FileStream file)
+    {
+        try
+        {
+            if (file.CanSeek && file.Length == 0)
+                file.SetLength(0);
+            return file.CanSeek;
+        }
+        catch (IOException)
+        {
+            return false;
+        }
+    }
 
     private static void Replace(string target, Action<Stream> write, CancellationToken cancellationToken)
     {
@@ -92,15 +129,22 @@ internal static class WholeFile
             File.Delete(draft);
     }
 
-    private static void Explain(string path, Action action)
+    /// <summary>The action calls its argument once the file is open: what fails later is no fault of the name.</summary>
+    private static void Explain(string path, Action<Action> action)
     {
+        bool begun = false;
         if (path.Length == 0 || path.Contains('\0', StringComparison.Ordinal))
             throw new AqmmException($"'{path}' is not a name for a file.");
         if (Directory.Exists(path) || Path.EndsInDirectorySeparator(path))
             throw new AqmmException($"Cannot write {path}: it is a folder. Give the name of a file.");
         try
         {
-            action();
+            action(() => begun = true);
+        }
+        catch (ArgumentOutOfRangeException e) when (e.ParamName == "value" && e.TargetSite?.DeclaringType == typeof(RandomAccess))
+        {
+            // This is how the runtime reports EFBIG.
+            throw new AqmmException($"Cannot write {path}: it would pass the limit on a file's size.", e) { IsBadInput = false };
         }
         catch (Exception e) when (e is IOException or UnauthorizedAccessException)
         {
@@ -110,7 +154,7 @@ internal static class WholeFile
                 UnauthorizedAccessException => "permission is denied.",
                 _ => e.Message,
             };
-            throw new AqmmException($"Cannot write {path}: {cause}", e);
+            throw new AqmmException($"Cannot write {path}: {cause}", e) { IsBadInput = !begun };
         }
     }
 }

@@ -30,6 +30,28 @@ public sealed class WholeFileTests : IDisposable
     }
 
     [Fact]
+    public void A_link_to_a_device_is_a_device()
+    {
+        Assert.SkipWhen(OperatingSystem.IsWindows(), "Windows has no /dev.");
+        File.CreateSymbolicLink(_folder["first"], "/dev/null");
+        File.CreateSymbolicLink(_folder["second"], "first");
+        Assert.True(WholeFile.IsDevice(_folder["second"]));
+        Assert.False(WholeFile.IsDevice(_folder["third"]));
+        Assert.False(WholeFile.IsDevice("/dev/shm/results.csv"));
+    }
+
+    [Fact]
+    public void A_model_that_would_not_open_is_not_saved()
+    {
+        string[] labels = [.. Enumerable.Range(0, 20).Select(i => new string("ab"[i % 2], 50_001))];
+        Table table = Table.FromColumns(("y", Enumerable.Range(0, 20).ToArray()), ("f", labels));
+        QuantileModel model = QuantileModel.Fit("y ~ f", table, new FitOptions { Method = FitMethod.Mean });
+        string message = Assert.Throws<AqmmException>(() => model.Save(_folder["m"])).Message;
+        Assert.Contains("'levels' of f pass the limit", message, StringComparison.Ordinal);
+        Assert.Empty(Directory.GetFiles(_folder.Root));
+    }
+
+    [Fact]
     public void A_link_is_followed_and_a_private_file_stays_private()
     {
         if (OperatingSystem.IsWindows())
