@@ -41,15 +41,16 @@ internal sealed class FitCommand : ToolCommand
         _input.AddTo(this);
     }
 
-    /// <summary>The only columns that a fit reads.</summary>
-    public static string[] ColumnsOf(Formula formula, string? weights, string? clusterWeights) =>
-        [.. formula.Columns, .. new[] { weights, clusterWeights }.OfType<string>()];
+    /// <summary>The only columns that a fit reads, or null for all.</summary>
+    public static string[]? ColumnsOf(Formula formula, string? weights, string? clusterWeights) =>
+        formula.ColumnsToRead is { } own ? [.. own, .. new[] { weights, clusterWeights }.OfType<string>()] : null;
 
     protected override int Run()
     {
         string data = Required("DATA");
         string? saved = Text("--out"), page = Text("--report");
         Formula formula = Formula.Parse(Required("--formula"));
+        Splines.BasisKinds.Check(formula);
         FitOptions options = ReadOptions();
         ModelFitter.Validate(options);
         Destinations.Check([saved, page], data);

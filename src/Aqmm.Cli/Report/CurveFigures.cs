@@ -41,7 +41,7 @@ internal sealed class CurveFigures(ObservedData data, Pen[] pens)
     }
 
     public IEnumerable<Func<Figure>> Smooths() => data.Model.Columns.Curves
-        .Where(curve => curve.Columns.Length > 0)
+        .Where(curve => curve.Columns.Length > 0 && data.Model.Columns.Formula.Smooths[curve.Smooth].Arguments is [_])
         .Take(MostSmoothPanels)
         .GroupBy(curve => curve.Smooth)
         .Select(curves => (Func<Figure>)(() => Smooth(data.Model.Columns.Formula.Smooths[curves.Key], [.. curves])));

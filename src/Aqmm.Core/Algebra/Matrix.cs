@@ -1,5 +1,4 @@
 using Aqmm.Kernels;
-using Aqmm.Splines;
 
 namespace Aqmm.Algebra;
 
@@ -98,10 +97,8 @@ internal sealed class Matrix(int rows, int columns, double[] values)
     /// <summary>The ascending eigenvalues of a symmetric matrix, and its eigenvectors as columns.</summary>
     public (double[] Values, Matrix Vectors) Eigen()
     {
-        var entries = new double[rows, rows];
-        Buffer.BlockCopy(values, 0, entries, 0, values.Length * sizeof(double));
-        (double[] eigenvalues, double[,] vectors) = SymmetricEigen.Decompose(entries);
-        return (eigenvalues, Of(rows, rows, (i, j) => vectors[i, j]));
+        (double[] eigenvalues, Matrix vectors) = SymmetricEigen.Decompose(this);
+        return (eigenvalues, vectors.Transpose());
     }
 
     /// <summary>A symmetric matrix with each eigenvalue replaced by a function of it and of the greatest.</summary>

@@ -3,10 +3,13 @@ using Aqmm.Kernels;
 
 namespace Aqmm.Design;
 
-/// <summary>Evaluates the shared columns, centres and scales them for the solver, and records how to undo that.</summary>
+/// <summary>
+/// Evaluates the shared columns, centres and scales them for the solver, and records how to undo that.
+/// </summary>
 internal sealed class ColumnStore(ModelColumns model, ModelFrame frame, Workers workers)
 {
     private const int RowsAtOnce = 8192;
+    private const double LeastShare = 0.01;
 
     private readonly double[][] _values = new double[model.Width][];
 
@@ -59,14 +62,31 @@ internal sealed class ColumnStore(ModelColumns model, ModelFrame frame, Workers 
         return (parent, origin + mean);
     }
 
-    /// <summary>Takes the size of a numeric <c>by</c> out of a curve's penalised columns.</summary>
-    public void ScaleByMultiplier(Curve curve, int[] rows, double[]? weights)
+    /// <summary>Scales a curve's penalised columns so that a variance of one is a fair start for it.</summary>
+    public void ScalePenalised(Curve curve, int[] rows, double[]? weights)
     {
-        var multipliers = new double[rows.Length];
-        frame.Evaluate(curve.By, rows, multipliers);
-        double size = Norms.RootMeanSquare(multipliers, weights);
-        for (int j = 0; j < curve.PenalisedCount; j++)
+        double size = Concentration(curve);
+        if (curve.By.Numbers.Length > 0)
+        {
+            var multipliers = new double[rows.Length];
+            frame.Evaluate(curve.By, rows, multipliers);
+            size *= Norms.RootMeanSquare(multipliers, weights);
+        }
+
+        for (int j = 0; j < curve.PenalisedCount && size != 1; j++)
             Rescale(curve.PenalisedStart + j, size);
+    }
+
+    // The mean square of a spline's j-th function is about j^-4 of the first's. A far value or a long tail leaves all
+    // but the first few at a millionth of that, and REML, started where only those few count, finds no slope to follow.
+    // So the columns are enlarged until the middle one is within reach.
+    private double Concentration(Curve curve)
+    {
+        double[] squares = [.. _values.AsSpan(curve.PenalisedStart, curve.PenalisedCount).ToArray()
+            .Select(column => Simd.Dot(column, column)).OrderDescending()];
+        int middle = squares.Length / 2;
+        double share = squares[middle] / squares[0] * Math.Pow(middle + 1, 4) / LeastShare;
+        return share is > 0 and < 1 ? Math.Sqrt(share) : 1;
     }
 
     private void Rescale(int column, double size)

@@ -38,11 +38,16 @@ internal sealed record EffectBlock(
         if (Array.FindIndex(sizes, size => !double.IsFinite(size)) is >= 0 and int overflow)
             throw new AqmmException($"{columns[overflow].Name} is too large to compute. Rescale it.");
 
-        (List<int> kept, Matrix mixes) = Standardise(values, sizes, weights, structure);
+        // A pool is known by its first column.
+        int[] pools = [.. columns.Select(
+            (own, k) => own.Pool is null ? k : Array.FindIndex(columns, other => other.Pool == own.Pool))];
+        double[] units =
+            [.. pools.Select(pool => Math.Sqrt(sizes.Where((_, k) => pools[k] == pool).Sum(size => size * size)))];
+        (List<int> kept, Matrix mixes) = Standardise(values, units, weights, structure);
         return new EffectBlock(
             [.. kept.Select(k => values[k])],
             pattern,
-            [.. Span(structure, kept.Count)],
+            [.. Span(structure, [.. kept.Select(k => pools[k])])],
             Matrix.Of(columns.Length, kept.Count, (i, k) => mixes[kept[k], i]),
             [.. columns.Where((_, k) => !kept.Contains(k)).Select(column => column.Name)]);
     }
@@ -69,8 +74,12 @@ internal sealed record EffectBlock(
                 Simd.AddScaled(mixes.Row(k), -overlap, mixes.Row(earlier));
             }
 
-            bool ownScale = structure is CovarianceStructure.General or CovarianceStructure.Diagonal;
-            double size = ownScale ? Norms.RootMeanSquare(values[k], weights) : sizes.Max();
+            double size = structure switch
+            {
+                CovarianceStructure.General => Norms.RootMeanSquare(values[k], weights),
+                CovarianceStructure.Diagonal => sizes[k],
+                _ => sizes.Max(),
+            };
             if (size <= DependenceTolerance * sizes[k])
                 continue;
             Simd.Scale(values[k], 1 / size);
@@ -81,8 +90,9 @@ internal sealed record EffectBlock(
         return (kept, mixes);
     }
 
-    private static IEnumerable<Matrix> Span(CovarianceStructure structure, int count)
+    private static IEnumerable<Matrix> Span(CovarianceStructure structure, int[] pools)
     {
+        int count = pools.Length;
         Matrix Where(Func<int, int, bool> holds) =>
             Matrix.Of(count, count, (i, j) => holds(Math.Max(i, j), Math.Min(i, j)) ? 1 : 0);
 
@@ -95,9 +105,11 @@ internal sealed record EffectBlock(
             yield break;
         }
 
-        for (int k = 0; k < count; k++)
+        foreach (int pool in structure == CovarianceStructure.Diagonal ? pools.Distinct() : [])
+            yield return Where((i, j) => i == j && pools[i] == pool);
+        for (int k = 0; k < count && structure == CovarianceStructure.General; k++)
         {
-            for (int l = structure == CovarianceStructure.Diagonal ? k : 0; l <= k; l++)
+            for (int l = 0; l <= k; l++)
                 yield return Where((i, j) => i == k && j == l);
         }
     }

@@ -7,31 +7,41 @@ namespace Aqmm.Design;
 /// <summary>Finds and orders the levels of the factors.</summary>
 internal static class FactorLevels
 {
+    // More than any common classification has, such as states, weeks or years of age.
+    private const int ManyLevels = 120;
+
     /// <summary>The levels that these rows have, by each factor's name, with the reference first.</summary>
     public static Dictionary<string, string[]> Find(
-        Table table, Variable[] factors, int[] rows, IReadOnlyDictionary<string, string>? references, List<string> notes)
+        Table table, Variable[] factors, int[] rows, IReadOnlyDictionary<string, string>? references,
+        List<string> notes)
     {
         var levels = new Dictionary<string, string[]>();
         foreach (Variable factor in factors)
         {
             Coded<string?> labels = factor.Labels(table);
-            string[] used = levels[factor.Name] = InGivenOrder(Sorted(Used(labels, rows)), factor, table);
+            string[] used = levels[factor.Name] =
+                factor.Arrange(InGivenOrder(Sorted(Used(labels, rows)), factor, table));
             string[] empty = [.. labels.Values.OfType<string>().Except(used)];
             if (empty.Length > 0 && rows.Length < table.RowCount)
-                notes.Add($"No rows of {factor} are left at {Listing.Of(Sorted(empty))}, so {(empty.Length == 1 ? "that level is" : "those levels are")} not in the model.");
+            {
+                notes.Add($"No rows of {factor} are left at {Listing.Of(Sorted(empty))}, so "
+                    + $"{(empty.Length == 1 ? "that level is" : "those levels are")} not in the model.");
+            }
+
             if (used.Length == 1)
                 notes.Add($"{factor} has only the level {used[0]}, so there is nothing to compare it with.");
         }
 
         foreach ((string name, string level) in references ?? new Dictionary<string, string>())
         {
-            Variable factor = Array.Find(factors, factor => factor.Name == name || factor.Columns[0].Equals(name, StringComparison.OrdinalIgnoreCase))
-                ?? throw new AqmmException($"The reference {name}={level} names no factor of the formula. "
-                    + (factors.Length > 0 ? $"Its factors are {Listing.Of(factors.Select(factor => factor.Name))}. " : "") + $"If {name} is a number, write factor({name}).");
-            string[] known = levels[factor.Name];
-            levels[factor.Name] = known.Contains(level)
-                ? [level, .. known.Where(other => other != level)]
-                : throw new AqmmException($"The reference level '{level}' is not a level of {factor}, which has {Listing.Of(known)}.");
+            foreach (Variable factor in Named(factors, name, level))
+            {
+                string[] known = levels[factor.Name];
+                levels[factor.Name] = known.Contains(level)
+                    ? [level, .. known.Where(other => other != level)]
+                    : throw new AqmmException(
+                        $"The reference level '{level}' is not a level of {factor}, which has {Listing.Of(known)}.");
+            }
         }
 
         return levels;
@@ -39,9 +49,41 @@ internal static class FactorLevels
 
     // Levels that the source does not list keep their sorted order, after those that it does.
     private static string[] InGivenOrder(string[] sorted, Variable factor, Table table) =>
-        factor.Columns is [string only] && table.Column(only).LevelOrder is { } order
+        factor.HasOwnLabels && table.Column(factor.Columns[0]).LevelOrder is { } order
             ? [.. order.Intersect(sorted).Union(sorted)]
             : sorted;
+
+    /// <summary>The labels in these rows of each column that a computed variable reads as labels.</summary>
+    public static Dictionary<string, string[]> OfInputs(Formula formula, Table table, int[] rows) => formula.Predictors
+        .Where(variable => !variable.HasOwnLabels)
+        .SelectMany(variable => variable.LabelColumns)
+        .Distinct()
+        .ToDictionary(name => name, name => Sorted(Used(table.Column(name).Labels(), rows)));
+
+    /// <summary>
+    /// What to write instead, if a fixed factor has so many levels that it is probably an identifier.
+    /// </summary>
+    public static string? IdentifierHint(Formula formula, IReadOnlyDictionary<string, string[]> levels)
+    {
+        int Count(Variable variable) => levels.GetValueOrDefault(variable.Name)?.Length ?? 0;
+
+        if (formula.Fixed.Variables.FirstOrDefault(variable => Count(variable) > ManyLevels) is not { } factor)
+            return null;
+        string group = factor.HasOwnLabels ? new NameNode(0, factor.Columns[0]).ToString() : factor.Name;
+        return $"{factor} is a fixed factor with {Count(factor)} levels. If it identifies subjects or other clusters, "
+            + $"write (1 | {group}) instead.";
+    }
+
+    // A column's name stands for each factor that keeps its labels, such as g and ordered(g).
+    private static Variable[] Named(Variable[] factors, string name, string level)
+    {
+        Variable[] named = Array.FindAll(factors, factor => factor.Name == name
+            || (factor.HasOwnLabels && factor.Columns[0].Equals(name, StringComparison.OrdinalIgnoreCase)));
+        string others = factors.Length > 0 ? $"Its factors are {Listing.Of(factors.Select(own => own.Name))}. " : "";
+        return named.Length > 0 ? named : throw new AqmmException(
+            $"The reference {name}={level} names no factor of the formula. {others}If {name} is a number, "
+                + $"write factor({name}).");
+    }
 
     private static string[] Used(Coded<string?> labels, int[] rows)
     {
@@ -59,12 +101,16 @@ internal static class FactorLevels
     // Numbers go in numerical order. Text goes as R sorts it in an English locale, but the same on every machine.
     private static string[] Sorted(string[] labels)
     {
-        static double Number(string label) => double.TryParse(label, NumberStyles.Float, CultureInfo.InvariantCulture, out double value) ? value : double.NaN;
+        static double Number(string label) =>
+            double.TryParse(label, NumberStyles.Float, CultureInfo.InvariantCulture, out double value)
+                ? value
+                : double.NaN;
 
         bool numeric = Array.TrueForAll(labels, label => !double.IsNaN(Number(label)));
         Array.Sort(labels, (left, right) =>
         {
-            int order = numeric ? Number(left).CompareTo(Number(right)) : string.CompareOrdinal(left.ToLowerInvariant(), right.ToLowerInvariant());
+            int order = numeric ? Number(left).CompareTo(Number(right))
+                : string.CompareOrdinal(left.ToLowerInvariant(), right.ToLowerInvariant());
             return order != 0 ? order : string.CompareOrdinal(right, left);
         });
         return labels;

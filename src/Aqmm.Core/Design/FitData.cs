@@ -1,6 +1,7 @@
 using Aqmm.Data;
 using Aqmm.Formulas;
 using Aqmm.Kernels;
+using Aqmm.Splines;
 
 namespace Aqmm.Design;
 
@@ -30,7 +31,9 @@ internal sealed record FitData
     /// <summary>Each row's weight times its unit's.</summary>
     public required double[]? TotalWeights { get; init; }
 
-    /// <summary>The independent units, counting copies. Where factors cross, the fewest levels of an outermost.</summary>
+    /// <summary>
+    /// The independent units, counting copies. Where factors cross, the fewest levels of an outermost.
+    /// </summary>
     public required double UnitCount { get; init; }
 
     /// <summary>The units less the fixed columns that only they inform: robust errors' degrees of freedom.</summary>
@@ -45,6 +48,9 @@ internal sealed record FitData
     public static FitData Of(
         Formula formula, Table table, DataRequest request, ModelColumns? known, Workers workers, List<string> notes)
     {
+        formula = formula.Bind(table, request.WeightColumns);
+        BasisKinds.Check(formula);
+        notes.AddRange(formula.Source.Scope.Notes);
         Variable[] predictors =
             [.. ModelColumns.SharedVariables(formula).Union(ModelColumns.EffectVariables(formula))];
         Variable[] factors =
@@ -54,6 +60,8 @@ internal sealed record FitData
         int[] rows = KeptRows.WithPositiveWeight(table, complete, request.WeightColumns, notes);
         IReadOnlyDictionary<string, string[]> levels =
             known?.Levels ?? FactorLevels.Find(table, factors, rows, request.References, notes);
+        if (FactorLevels.IdentifierHint(formula, levels) is { } hint)
+            notes.Add(hint);
         var frame = ModelFrame.Of(table, predictors.Prepend(formula.Response), levels);
         frame.RequireUsable(rows);
 
@@ -61,8 +69,12 @@ internal sealed record FitData
         var hierarchy = Hierarchy.Of(groupings, rows);
         var patterns = new RowPatterns(frame, hierarchy);
         var weights = DataWeights.Of(formula, table, request, hierarchy, complete);
-        ModelColumns columns = known ?? ModelColumns.Of(
-            formula, levels, SmoothBases.Build(formula, frame, hierarchy.TableRows, weights.Total, workers, notes));
+        SmoothBasis[] bases = known?.Bases
+            ?? SmoothBases.Build(formula, frame, patterns, hierarchy.TableRows, weights.Total, workers, notes);
+        ModelColumns columns = known ?? ModelColumns.Of(formula, levels, bases) with
+        {
+            InputLevels = FactorLevels.OfInputs(formula, table, rows) is { Count: > 0 } inputs ? inputs : null,
+        };
         double units = CountUnits(hierarchy, weights.Units);
         return new FitData
         {
@@ -84,9 +96,7 @@ internal sealed record FitData
 
     private static void RequireNumbers(Formula formula, Table table, Variable[] factors)
     {
-        if (formula.Response.IsDeclaredFactor)
-            throw new AqmmException($"The response {formula.Response} is a factor, but a quantile needs a number.");
-        foreach (Variable variable in formula.Smooths.Select(smooth => smooth.Argument).Prepend(formula.Response))
+        foreach (Variable variable in formula.Numbers)
         {
             // Asking text for its numbers names the cell that is not one.
             if (factors.Contains(variable) || variable.IsFactor(table))
@@ -107,14 +117,20 @@ internal sealed record FitData
             if (terms[0] < first)
                 continue;
             if (found.Count == MaxGroupingFactors)
-                throw new AqmmException($"The formula has more than the limit of {MaxGroupingFactors} grouping factors.");
+            {
+                throw new AqmmException(
+                    $"The formula has more than the limit of {MaxGroupingFactors} grouping factors.");
+            }
+
             Grouping factor = Grouping.Of(table, random[first], rows);
             int size = terms.Sum(term => ModelColumns.CountEffects(random[term], levels));
             if (size > MaxEffectsPerLevel)
             {
                 throw new AqmmException(
                     $"Each level of {factor.Name} would have {size} random effects, above the limit of "
-                    + $"{MaxEffectsPerLevel}. For an effect of each level of a factor f, write (1 | {factor.Name}:f).");
+                    + $"{MaxEffectsPerLevel}. " + (Array.Exists(terms, term => random[term].Curve is not null)
+                        ? "Lower the k of its curve."
+                        : $"For an effect of each level of a factor f, write (1 | {factor.Name}:f)."));
             }
 
             if (factor.Keys.Length == 1)

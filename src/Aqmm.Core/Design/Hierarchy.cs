@@ -21,8 +21,8 @@ internal sealed record Hierarchy
     public required int[] ClusterStarts { get; init; }
 
     /// <summary>
-    /// A unit is what cluster weights copy and the bootstrap draws: a level of the outermost factor, or a cluster where the
-    /// factors cross. Unit j holds the clusters from UnitStarts[j] up to UnitStarts[j + 1].
+    /// A unit is what cluster weights copy and the bootstrap draws: a level of the outermost factor, or a cluster where
+    /// the factors cross. Unit j holds the clusters from UnitStarts[j] up to UnitStarts[j + 1].
     /// </summary>
     public required int[] UnitStarts { get; init; }
 

@@ -6,7 +6,8 @@ namespace Aqmm.Design;
 /// <summary>Chooses the rows that a fit uses: those with no missing value and a positive weight.</summary>
 internal static class KeptRows
 {
-    public static int[] Find(Table table, Formula formula, Variable[] factors, string[] weightColumns, List<string> notes)
+    public static int[] Find(
+        Table table, Formula formula, Variable[] factors, string[] weightColumns, List<string> notes)
     {
         var dropped = new bool[table.RowCount];
         var causes = new List<string>();
@@ -32,7 +33,11 @@ internal static class KeptRows
         if (missing > 0)
             notes.Add($"Dropped {Listing.Count(missing, "row")} with missing values in {Listing.Of(causes)}.");
         if (missing == table.RowCount)
-            throw new AqmmException(missing == 0 ? "The data has no rows." : $"Every row has a missing value, in {Listing.Of(causes)}.");
+        {
+            throw new AqmmException(
+                missing == 0 ? "The data has no rows." : $"Every row has a missing value, in {Listing.Of(causes)}.");
+        }
+
         return Remaining(dropped, table.RowCount - missing);
     }
 
@@ -59,7 +64,10 @@ internal static class KeptRows
         for (int row = 0; row < table.RowCount; row++)
         {
             if (weights[row] is < 0 or > 1e12)
-                throw new AqmmException($"The weight {name} is {Listing.Number(weights[row])} on {table.Place(row)}. A weight counts copies, so it cannot be negative or above 1e12.");
+            {
+                throw new AqmmException($"The weight {name} is {Listing.Number(weights[row])} on {table.Place(row)}. "
+                    + "A weight counts copies, so it cannot be negative or above 1e12.");
+            }
         }
 
         return weights;

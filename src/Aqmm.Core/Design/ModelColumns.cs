@@ -4,17 +4,6 @@ using Aqmm.Splines;
 
 namespace Aqmm.Design;
 
-/// <summary>
-/// One curve of a smooth: the smooth times <paramref name="By"/>, which is a level of its factor, its number, or one.
-/// A column that the curve does not have is -1.
-/// </summary>
-internal sealed record Curve(string Label, int Smooth, TermColumn By, int ConstantColumn, int LinearColumn, int PenalisedStart, int PenalisedCount)
-{
-    public int[] FixedColumns => [.. new[] { ConstantColumn, LinearColumn }.Where(column => column >= 0)];
-
-    public int[] Columns => [.. FixedColumns, .. Enumerable.Range(PenalisedStart, PenalisedCount)];
-}
-
 /// <summary>The columns of one parametric term or one smooth, which depend on these variables alone.</summary>
 internal sealed record ColumnGroup(string Name, Variable[] Variables, int[] Columns, int? Smooth);
 
@@ -28,6 +17,10 @@ internal sealed record ModelColumns
 
     public required IReadOnlyDictionary<string, string[]> Levels { get; init; }
 
+    /// <summary>The labels of the columns that terms such as <c>I(g == "b")</c> read, by the column's name.</summary>
+    public IReadOnlyDictionary<string, string[]>? InputLevels { get; init; }
+
+    /// <summary>One for each smooth, then one for each random-effect term that is a curve.</summary>
     public required SmoothBasis[] Bases { get; init; }
 
     public required TermColumn[] Parametric { get; init; }
@@ -46,7 +39,7 @@ internal sealed record ModelColumns
 
     /// <param name="formula">The model.</param>
     /// <param name="levels">Each factor's levels by its name, with the reference first.</param>
-    /// <param name="bases">A basis for each smooth of the formula.</param>
+    /// <param name="bases">One for each of the formula's terms with a basis.</param>
     public static ModelColumns Of(Formula formula, IReadOnlyDictionary<string, string[]> levels, SmoothBasis[] bases)
     {
         TermColumn[] parametric = Expand(formula.Fixed, levels);
@@ -58,7 +51,9 @@ internal sealed record ModelColumns
             Levels = levels,
             Bases = bases,
             Parametric = parametric,
-            RandomColumns = Array.ConvertAll(formula.Random, term => Expand(term.Effects, levels)),
+            RandomColumns = Array.ConvertAll(formula.Random, term => term.Curve is { } curve
+                ? OwnCurves(curve, bases[Array.IndexOf(formula.TermsWithBases, curve)], levels)
+                : Expand(term.Effects, levels)),
             Curves = curves,
             Groups = [.. ParametricGroups(formula.Fixed, parametric), .. SmoothGroups(formula, curves)],
             FixedNames = [.. names],
@@ -68,16 +63,21 @@ internal sealed record ModelColumns
 
     /// <summary>The most effects that a term gives each level of its grouping factor.</summary>
     public static int CountEffects(RandomTerm term, IReadOnlyDictionary<string, string[]> levels) =>
-        Expand(term.Effects, levels).Length;
+        term.Curve is { } curve
+            ? BasisKinds.Size(curve) * Multipliers(curve, levels).Length
+            : Expand(term.Effects, levels).Length;
 
     /// <summary>The variables of the shared columns: all that a level-0 prediction needs.</summary>
-    public static IEnumerable<Variable> SharedVariables(Formula formula) =>
-        formula.Fixed.Variables.Concat(formula.Smooths.SelectMany(VariablesOf)).Distinct();
+    public static IEnumerable<Variable> SharedVariables(Formula formula) => formula.Fixed.Variables
+        .Concat(formula.Smooths.SelectMany(smooth => smooth.Variables)).Concat(formula.Offsets).Distinct();
 
     /// <summary>The variables of the random effects' columns, without the grouping factors.</summary>
-    public static IEnumerable<Variable> EffectVariables(Formula formula) => formula.Random.SelectMany(term => term.Effects.Variables).Distinct();
+    public static IEnumerable<Variable> EffectVariables(Formula formula) =>
+        formula.Random.SelectMany(term => term.Effects.Variables).Distinct();
 
-    public static Variable[] VariablesOf(TermColumn column) => [.. column.Indicators.Select(indicator => indicator.Factor), .. column.Numbers];
+    /// <summary>The data columns that a variable reads as numbers.</summary>
+    public IReadOnlyList<string> NumberColumns(Variable variable) =>
+        variable.IsColumn && Levels.ContainsKey(variable.Name) ? [] : variable.NumberColumns;
 
     /// <summary>Writes a group's columns at these rows of the table to columns[column][offset + i].</summary>
     public void Evaluate(ColumnGroup group, ModelFrame frame, ReadOnlySpan<int> rows, double[][] columns, int offset)
@@ -89,33 +89,60 @@ internal sealed record ModelColumns
             return;
         }
 
-        using Rented<double> arguments = new(rows.Length), multipliers = new(rows.Length);
-        frame.Gather(Formula.Smooths[smooth].Argument, rows, arguments.Span);
-        foreach (Curve curve in Curves)
-        {
-            if (curve.Smooth != smooth)
-                continue;
-            Bases[smooth].Penalised.Evaluate(arguments.Span, columns[curve.PenalisedStart..(curve.PenalisedStart + curve.PenalisedCount)], offset);
-            if (curve.ConstantColumn >= 0)
-                columns[curve.ConstantColumn].AsSpan(offset, rows.Length).Fill(1);
-            if (curve.LinearColumn >= 0)
-            {
-                arguments.Span.CopyTo(columns[curve.LinearColumn].AsSpan(offset));
-                Simd.Scale(columns[curve.LinearColumn].AsSpan(offset, rows.Length), 1, -Bases[smooth].Mean);
-            }
+        SmoothTerm term = Formula.Smooths[smooth];
+        Variable[] variables = term.Arguments;
+        var arguments = new double[variables.Length][];
+        for (int j = 0; j < arguments.Length; j++)
+            arguments[j] = Partition.Take(frame[variables[j]], rows);
 
-            if (Formula.Smooths[smooth].By is null)
-                continue;
-            frame.Evaluate(curve.By, rows, multipliers.Span);
-            foreach (int column in curve.Columns)
-                Simd.Multiply(columns[column].AsSpan(offset, rows.Length), multipliers.Span);
+        // The curves of one smooth differ only in their multipliers, so the first is copied before it gets its own.
+        Curve[] curves = Array.FindAll(Curves, curve => curve.Smooth == smooth);
+        Evaluate(curves[0], arguments, columns, offset);
+        using var multipliers = new Rented<double>(rows.Length);
+        for (int i = curves.Length - 1; i >= 0 && term.By is not null; i--)
+        {
+            frame.Evaluate(curves[i].By, rows, multipliers.Span);
+            foreach ((int from, int to) in curves[0].Columns.Zip(curves[i].Columns))
+            {
+                columns[from].AsSpan(offset, rows.Length).CopyTo(columns[to].AsSpan(offset));
+                Simd.Multiply(columns[to].AsSpan(offset, rows.Length), multipliers.Span);
+            }
         }
     }
 
-    private static Variable[] VariablesOf(SmoothTerm smooth) => smooth.By is null ? [smooth.Argument] : [smooth.Argument, smooth.By];
+    /// <summary>Writes one curve's columns at these values of its arguments, where its <c>by</c> is one.</summary>
+    public void Evaluate(Curve curve, double[][] arguments, double[][] columns, int offset)
+    {
+        SmoothBasis basis = Bases[curve.Smooth];
+        basis.Functions.Evaluate(arguments, Partition.Take(columns, curve.FunctionColumns), offset);
+        if (curve.ConstantColumn >= 0)
+            columns[curve.ConstantColumn].AsSpan(offset, arguments[0].Length).Fill(1);
+        if (curve.LinearColumn < 0)
+            return;
+        arguments[0].CopyTo(columns[curve.LinearColumn], offset);
+        Simd.Scale(columns[curve.LinearColumn].AsSpan(offset, arguments[0].Length), 1, -basis.Mean);
+    }
+
+    /// <summary>The sum of the formula's offsets at these rows of the table, or null if it has none.</summary>
+    public double[]? Offset(ModelFrame frame, ReadOnlySpan<int> rows)
+    {
+        double[]? sums = null;
+        foreach (Variable offset in Formula.Offsets)
+            Simd.AddScaled(sums ??= new double[rows.Length], 1, Partition.Take(frame[offset], rows));
+        return sums;
+    }
 
     private static TermColumn[] Expand(LinearTerms terms, IReadOnlyDictionary<string, string[]> levels) =>
         Contrasts.Expand(terms, variable => levels.GetValueOrDefault(variable.Name));
+
+    // As in mgcv, the first level of an ordered factor gets no curve, so that the others' are differences from it.
+    private static TermColumn[] Multipliers(SmoothTerm term, IReadOnlyDictionary<string, string[]> levels) =>
+        term.By is null
+            ? [new TermColumn("", [], [])]
+            : Expand(new LinearTerms(false, [[term.By]]), levels)[(term.By.IsOrdered ? 1 : 0)..];
+
+    private static string LabelOf(SmoothTerm term, TermColumn by) =>
+        term.By is null ? term.Label : $"{term.Label}:{by.Name}";
 
     // As in mgcv, a smooth that multiplies a number keeps its constant, and the others are centred.
     private static Curve[] LayOutCurves(
@@ -129,31 +156,63 @@ internal sealed record ModelColumns
 
         var curves = new List<Curve>();
         int penalised = 0;
-        for (int smooth = 0; smooth < bases.Length; smooth++)
+        foreach ((int smooth, SmoothTerm term) in formula.Smooths.Index())
         {
-            SmoothTerm term = formula.Smooths[smooth];
-            foreach (TermColumn by in term.By is null ? [new TermColumn("", [], [])] : Expand(new LinearTerms(false, [[term.By]]), levels))
+            SmoothBasis basis = bases[smooth];
+            foreach (TermColumn by in Multipliers(term, levels))
             {
-                string label = term.By is null ? term.Label : $"{term.Label}:{by.Name}";
-                int constant = by.Numbers.Length > 0 ? Add($"{label}.constant") : -1;
-                int linear = bases[smooth].HasLinearPart ? Add($"{label}.linear") : -1;
-                curves.Add(new Curve(label, smooth, by, constant, linear, penalised, bases[smooth].Penalised.Width));
-                penalised += bases[smooth].Penalised.Width;
+                string label = LabelOf(term, by);
+                int constant = by.Numbers.Length > 0 && term.Kind != SmoothKind.Interaction
+                    ? Add($"{label}.constant")
+                    : -1;
+                int linear = basis.HasLinearPart ? Add($"{label}.linear") : -1;
+                curves.Add(new Curve(label, smooth, by, constant, linear, penalised, basis.PenalisedCount)
+                {
+                    FreeColumns = [.. Enumerable.Range(1, basis.FreeCount).Select(j => Add($"{label}.{j}"))],
+                });
+                penalised += basis.PenalisedCount;
                 if (fixedNames.Count + penalised > Contrasts.MaxColumns)
-                    throw new AqmmException($"{label} takes the design past the limit of {Contrasts.MaxColumns} columns. Lower k, or use fewer levels in by.");
+                {
+                    throw new AqmmException(
+                        $"{label} takes the design past the limit of {Contrasts.MaxColumns} columns. "
+                        + "Lower k, or use fewer levels in by. For a curve for each subject, write s(x, id, bs=fs).");
+                }
             }
         }
 
         return [.. curves.Select(curve => curve with { PenalisedStart = fixedNames.Count + curve.PenalisedStart })];
     }
 
+    // As in mgcv, a subject's constant and line have a variance each, and its penalised functions share a third.
+    private static TermColumn[] OwnCurves(
+        SmoothTerm term, SmoothBasis basis, IReadOnlyDictionary<string, string[]> levels)
+    {
+        var functions = (PiecewiseCubic)basis.Functions;
+        var columns = new List<TermColumn>();
+        foreach (TermColumn by in Multipliers(term, levels))
+        {
+            string label = LabelOf(term, by);
+            TermColumn Column(string name, Func<double, double> function) =>
+                new(name, by.Indicators, [.. by.Numbers, term.Argument.Part(name, function)]);
+
+            columns.Add(by with { Name = $"{label}.constant" });
+            if (basis.HasLinearPart)
+                columns.Add(Column($"{label}.linear", x => x - basis.Mean));
+            columns.AddRange(Enumerable.Range(0, functions.Width)
+                .Select(j => Column($"{label}.{j + 1}", x => functions.Evaluate(x, j)) with { Pool = label }));
+        }
+
+        return [.. columns];
+    }
+
     private static List<ColumnGroup> ParametricGroups(LinearTerms linear, TermColumn[] parametric)
     {
         var groups = new List<ColumnGroup>();
+        Variable[][] variables = Array.ConvertAll(parametric, column => column.Variables);
         foreach (Variable[] term in linear.Intercept ? linear.Terms.Prepend([]) : linear.Terms)
         {
             int[] columns = [.. Enumerable.Range(0, parametric.Length).Where(column =>
-                VariablesOf(parametric[column]) is var own && own.Length == term.Length && Array.TrueForAll(own, term.Contains))];
+                variables[column].Length == term.Length && Array.TrueForAll(variables[column], term.Contains))];
             if (columns.Length > 0)
                 groups.Add(new ColumnGroup(LinearTerms.NameOf(term), term, columns, null));
         }
@@ -163,6 +222,7 @@ internal sealed record ModelColumns
 
     private static IEnumerable<ColumnGroup> SmoothGroups(Formula formula, Curve[] curves) => formula.Smooths
         .Select((term, smooth) => new ColumnGroup(
-            term.Label, VariablesOf(term), [.. curves.Where(curve => curve.Smooth == smooth).SelectMany(curve => curve.Columns)], smooth))
+            term.Label, term.Variables, [.. curves.Where(own => own.Smooth == smooth).SelectMany(own => own.Columns)],
+            smooth))
         .Where(group => group.Columns.Length > 0);
 }

@@ -1,6 +1,7 @@
 using Aqmm.Algebra;
 using Aqmm.Formulas;
 using Aqmm.Kernels;
+using Aqmm.Splines;
 
 namespace Aqmm.Design;
 
@@ -16,8 +17,11 @@ internal sealed record ModelDesign
 
     public required RowDesign Rows { get; init; }
 
-    /// <summary>The response over <see cref="ResponseScale"/>.</summary>
+    /// <summary>The response, less any offset, over <see cref="ResponseScale"/>.</summary>
     public required double[] Response { get; init; }
+
+    /// <summary>What the formula's offsets took from <see cref="Response"/>, in its units, or null.</summary>
+    public required double[]? Offset { get; init; }
 
     public required double ResponseScale { get; init; }
 
@@ -38,9 +42,13 @@ internal sealed record ModelDesign
     {
         ModelColumns columns = data.Columns;
         double[] response = data.ValuesOf(columns.Formula.Response);
+        double[]? offset = columns.Offset(data.Frame, data.Hierarchy.TableRows);
+        if (offset is not null)
+            Simd.AddScaled(response, -1, offset);
         double scale = Norms.Scale(response, data.TotalWeights);
-        RequireVariation(columns.Formula.Response, response, scale);
+        RequireVariation(columns.Formula.Response + (offset is null ? "" : " less its offset"), response, scale);
         Simd.Scale(response, 1 / scale);
+        Simd.Scale(offset, 1 / scale);
         EffectBlock[] blocks = EffectBlocks(data, structure, notes);
 
         // The smooths come first, then the stretches, then the grouping factors. The solver takes them in reverse.
@@ -61,11 +69,12 @@ internal sealed record ModelDesign
             Data = data,
             Rows = Compress(data, shared, blocks, random, denseWidth),
             Response = response,
+            Offset = offset,
             ResponseScale = scale,
             Terms =
             [
                 .. columns.Curves.Where(curve => curve.PenalisedCount > 0)
-                    .Select(curve => VarianceTerm.Scalar(TermKind.Smooth, curve.PenalisedStart, curve.PenalisedCount)),
+                    .Select(curve => TermOf(curve, columns.Bases[curve.Smooth], shared.ToUser)),
                 .. Enumerable.Range(0, stretches).Select(Stretch),
                 .. random.Terms,
             ],
@@ -80,7 +89,10 @@ internal sealed record ModelDesign
     public Weights Copying(double[]? units) =>
         Data.Hierarchy.Copying(units, Data.RowWeights, TermOfFactor, Terms.Length);
 
-    private static void RequireVariation(Variable name, double[] response, double scale)
+    private static VarianceTerm TermOf(Curve curve, SmoothBasis basis, Matrix toUser) =>
+        VarianceTerm.Scalar(TermKind.Smooth, curve.PenalisedStart, curve.PenalisedCount);
+
+    private static void RequireVariation(string name, double[] response, double scale)
     {
         if (!response.AsSpan().ContainsAnyExcept(response[0]))
         {

@@ -69,9 +69,10 @@ internal sealed class ModelFrame
 
         foreach (Variable number in column.Numbers)
         {
-            Coded<double> values = _values[number];
+            Coded<double> values = _values[number.Origin?.Whole ?? number];
+            Func<double, double>? part = number.Origin?.Function;
             for (int i = 0; i < rows.Length; i++)
-                destination[i] *= values[rows[i]];
+                destination[i] *= part is null ? values[rows[i]] : part(values[rows[i]]);
         }
     }
 
@@ -98,9 +99,16 @@ internal sealed class ModelFrame
                 + $"a level that the model was not fitted to. It knows {Listing.Of(levels)}.");
         }
 
-        if (variable.Columns is [string only] && variable.Name.Trim('`') == only)
-            return new AqmmException($"{variable} is infinite on {Table.Place(row)}. Correct the value, or leave the cell empty to drop the row.");
-        string inputs = Listing.Of(variable.Columns.Select(name => $"{name} is {Listing.Number(Table.Column(name).Numbers()[row])}"));
-        return new AqmmException($"{variable} is infinite or undefined on {Table.Place(row)}, where {inputs}.");
+        if (variable.IsColumn)
+        {
+            return new AqmmException($"{variable} is infinite on {Table.Place(row)}. "
+                + "Correct the value, or leave the cell empty to drop the row.");
+        }
+
+        string inputs = Listing.Of(
+            variable.NumberColumns.Select(name => $"{name} is {Listing.Number(Table.Column(name).Numbers()[row])}"));
+        return new AqmmException(
+            $"{variable} is infinite or undefined on "
+                + $"{Table.Place(row)}{(inputs.Length > 0 ? ", where " : "")}{inputs}.");
     }
 }

@@ -2,7 +2,9 @@ using Aqmm.Data;
 
 namespace Aqmm.Design;
 
-/// <summary>Items divided into <paramref name="Count"/> parts, numbered as they first appear. An item in no part has -1.</summary>
+/// <summary>
+/// Items divided into <paramref name="Count"/> parts, numbered as they first appear. An item in no part has -1.
+/// </summary>
 internal sealed record Partition(int[] PartOf, int Count)
 {
     private const long MaxLookupTable = 1 << 22;
@@ -63,7 +65,9 @@ internal sealed record Partition(int[] PartOf, int Count)
         return first;
     }
 
-    /// <summary>The part of <paramref name="outer"/> that holds each of these parts, or null if one is split between two.</summary>
+    /// <summary>
+    /// The part of <paramref name="outer"/> that holds each of these parts, or null if one is split between two.
+    /// </summary>
     public int[]? Within(Partition outer)
     {
         int[] holders = Take(outer.PartOf, FirstItems());

@@ -3,7 +3,9 @@ using Aqmm.Kernels;
 
 namespace Aqmm.Design;
 
-/// <summary>Where a random-effect term of the formula lives: a variance term, and its place among its effects.</summary>
+/// <summary>
+/// Where a random-effect term of the formula lives: a variance term, and its place among its effects.
+/// </summary>
 /// <param name="Factor">Its index in the hierarchy.</param>
 /// <param name="Term">Its index among the variance terms.</param>
 /// <param name="ToUser">Takes one level's effects in the solver to this term's in the user's units.</param>

@@ -3,7 +3,9 @@ using Aqmm.Formulas;
 
 namespace Aqmm.Design;
 
-/// <summary>Finds where variables repeat, which is what the design's compression rests on. Values are compared exactly.</summary>
+/// <summary>
+/// Finds where variables repeat, which is what the design's compression rests on. Values are compared exactly.
+/// </summary>
 internal sealed class RowPatterns(ModelFrame frame, Hierarchy hierarchy)
 {
     private const int MaxDistinctRows = 4096, MinRepeats = 4;
@@ -13,11 +15,16 @@ internal sealed class RowPatterns(ModelFrame frame, Hierarchy hierarchy)
 
     private int Limit => Math.Min(MaxDistinctRows, hierarchy.TableRows.Length / MinRepeats);
 
-    /// <summary>Whether the variables are constant within clusters, and the clusters large enough for that to pay.</summary>
+    /// <summary>
+    /// Whether the variables are constant within clusters, and the clusters large enough for that to pay.
+    /// </summary>
     public bool FollowClusters(Variable[] variables) =>
-        hierarchy.TableRows.Length >= MinRepeats * (hierarchy.ClusterStarts.Length - 1L) && Array.TrueForAll(variables, IsConstant);
+        hierarchy.TableRows.Length >= MinRepeats * (hierarchy.ClusterStarts.Length - 1L)
+            && Array.TrueForAll(variables, IsConstant);
 
-    /// <summary>The design's rows divided by the variables' values, or null if there are too many distinct ones.</summary>
+    /// <summary>
+    /// The design's rows divided by the variables' values, or null if there are too many distinct ones.
+    /// </summary>
     public Partition? Find(Variable[] variables)
     {
         Variable[] sorted = [.. variables.Distinct().OrderBy(variable => variable.Name, StringComparer.Ordinal)];
@@ -55,7 +62,8 @@ internal sealed class RowPatterns(ModelFrame frame, Hierarchy hierarchy)
     private static bool IsConstant(Coded<double> values, ReadOnlySpan<int> rows)
     {
         // A file that is sorted by cluster lets its codes be compared a vector at a time.
-        if (values.Codes is { } codes && rows[^1] - rows[0] == rows.Length - 1 && !codes.AsSpan(rows[0], rows.Length).ContainsAnyExcept(codes[rows[0]]))
+        if (values.Codes is { } codes && rows[^1] - rows[0] == rows.Length - 1
+            && !codes.AsSpan(rows[0], rows.Length).ContainsAnyExcept(codes[rows[0]]))
             return true;
         double first = values[rows[0]];
         foreach (int row in rows)

@@ -31,8 +31,8 @@ internal sealed record SharedBlocks(
         Partition[] indices = Array.ConvertAll(variables, own => data.Patterns.Find(own)!);
         StoredColumn[][] tables =
             [.. byPattern.Select((block, i) => store.Store(block, Partition.Take(rows, indices[i].FirstItems())))];
-        foreach (Curve curve in data.Columns.Curves.Where(curve => curve.By.Numbers.Length > 0))
-            store.ScaleByMultiplier(curve, rows, data.TotalWeights);
+        foreach (Curve curve in data.Columns.Curves.Where(curve => curve.PenalisedCount > 0))
+            store.ScalePenalised(curve, rows, data.TotalWeights);
         IndexedBlock[] blocks = [.. tables.Select((columns, i) => new IndexedBlock(
             Array.ConvertAll(columns, column => column.Column),
             Matrix.Of(indices[i].Count, columns.Length, (row, j) => columns[j].Values[row]).Values,

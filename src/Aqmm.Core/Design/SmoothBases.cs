@@ -9,29 +9,35 @@ namespace Aqmm.Design;
 internal static class SmoothBases
 {
     public static SmoothBasis[] Build(
-        Formula formula, ModelFrame frame, int[] rows, double[]? weights, Workers workers, List<string> notes)
+        Formula formula, ModelFrame frame, RowPatterns patterns, int[] rows, double[]? weights, Workers workers,
+        List<string> notes)
     {
-        SmoothTerm[] smooths = formula.Smooths;
-        var bases = new SmoothBasis[smooths.Length];
-        List<string>[] ownNotes = Array.ConvertAll(smooths, _ => new List<string>());
-        workers.For(smooths.Length, smooth =>
+        SmoothTerm[] terms = formula.TermsWithBases;
+        var bases = new SmoothBasis[terms.Length];
+        List<string>[] ownNotes = Array.ConvertAll(terms, _ => new List<string>());
+        Partition?[] repeats =
+            Array.ConvertAll(terms, term => term.Arguments is [_] ? null : patterns.Find(term.Arguments));
+        workers.For(terms.Length, index =>
         {
-            (double[] values, double[]? totals) = Tally(frame[smooths[smooth].Argument], rows, weights);
-            bases[smooth] = SmoothBasis.Build(smooths[smooth], values, totals, ownNotes[smooth].Add);
+            Coded<double>[] columns = Array.ConvertAll(terms[index].Arguments, argument => frame[argument]);
+            bases[index] =
+                SmoothBasis.Build(terms[index], Tally(columns, repeats[index], rows, weights), ownNotes[index].Add);
         });
         notes.AddRange(ownNotes.SelectMany(own => own));
         return bases;
     }
 
-    // A coded column has few distinct values, and a basis needs only those and their weights.
-    private static (double[] Values, double[]? Weights) Tally(Coded<double> column, int[] rows, double[]? weights)
+    // Where points repeat, a basis needs only the distinct ones and their weights.
+    private static Points Tally(Coded<double>[] columns, Partition? repeats, int[] rows, double[]? weights)
     {
-        if (column.Codes is not { } codes)
-            return (Partition.Take(column, rows), weights);
-        var totals = new double[column.Values.Length];
+        if (repeats is not null)
+            (rows, weights) = (Partition.Take(rows, repeats.FirstItems()), repeats.Totals(weights));
+        if (columns is not [{ Codes: { } codes, Values: var values }])
+            return new Points(Array.ConvertAll(columns, column => Partition.Take(column, rows)), weights);
+        var totals = new double[values.Length];
         for (int i = 0; i < rows.Length; i++)
             totals[codes[rows[i]]] += weights is null ? 1 : weights[i];
         int[] used = Array.FindAll(Partition.Sequence(totals.Length), code => totals[code] > 0);
-        return (Partition.Take(column.Values, used), Partition.Take(totals, used));
+        return new Points([Partition.Take(values, used)], Partition.Take(totals, used));
     }
 }

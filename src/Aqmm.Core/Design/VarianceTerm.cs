@@ -19,9 +19,9 @@ internal enum TermKind
 }
 
 /// <summary>
-/// Penalised coefficients: <paramref name="Levels"/> independent vectors of <paramref name="Size"/>, with one covariance.
-/// That is a linear combination of the matrices in <paramref name="Structure"/>, whose span holds the identity.
-/// In C, level l begins at column Start + l * Size.
+/// Penalised coefficients: <paramref name="Levels"/> independent vectors of <paramref name="Size"/>, with one
+/// covariance. That is a linear combination of the matrices in <paramref name="Structure"/>, whose span holds the
+/// identity. In C, level l begins at column Start + l * Size.
 /// </summary>
 internal sealed record VarianceTerm(TermKind Kind, int Start, int Levels, int Size, Matrix[] Structure)
 {
@@ -30,11 +30,15 @@ internal sealed record VarianceTerm(TermKind Kind, int Start, int Levels, int Si
 
     public bool IsRandomEffect => Kind is TermKind.Cluster or TermKind.Grouping;
 
-    public static VarianceTerm Scalar(TermKind kind, int start, int levels) => new(kind, start, levels, 1, [Matrix.Identity(1)]);
+    public static VarianceTerm Scalar(TermKind kind, int start, int levels) =>
+        new(kind, start, levels, 1, [Matrix.Identity(1)]);
 
     /// <summary>All of this term's numbers, in an order that is the same for every vector of effects.</summary>
-    public Span<double> Of(Effects effects) => Kind == TermKind.Cluster ? effects.Clusters.Values : effects.Shared.AsSpan(Start, Levels * Size);
+    public Span<double> Of(Effects effects) =>
+        Kind == TermKind.Cluster ? effects.Clusters.Values : effects.Shared.AsSpan(Start, Levels * Size);
 
     public ref double At(Effects effects, int level, int item) =>
-        ref Kind == TermKind.Cluster ? ref effects.Clusters[level, item] : ref effects.Shared[Start + (level * Size) + item];
+        ref Kind == TermKind.Cluster
+            ? ref effects.Clusters[level, item]
+            : ref effects.Shared[Start + (level * Size) + item];
 }

@@ -1,125 +1,83 @@
+using Aqmm.Data;
+
 namespace Aqmm.Formulas;
 
-/// <summary>Arithmetic on columns, such as the inside of <c>I()</c>, as a function of one row's inputs.</summary>
-internal sealed class Calculation
+/// <summary>
+/// One row's values of the columns that a calculation reads as numbers, and of those it reads as text.
+/// </summary>
+internal sealed record Inputs(double[] Numbers, string?[] Labels);
+
+/// <summary>
+/// A compiled expression, such as the inside of <c>I()</c>, which gives a number or a label for each row.
+/// </summary>
+internal sealed record Calculation(Compiler Compiled, Func<Inputs, double>? Number, Func<Inputs, string?>? Label)
 {
-    private readonly Source source;
-    private readonly List<string> columns = [];
+    public IReadOnlyList<string> Columns => Compiled.Columns;
 
-    public Calculation(Source source, Node node)
+    public static Calculation OfNumber(Source source, Node node)
     {
-        this.source = source;
-        Evaluate = Compile(node);
+        var compiler = new Compiler(source);
+        return new Calculation(compiler, compiler.Number(node), null);
     }
 
-    public IReadOnlyList<string> Columns => columns;
-
-    /// <summary>Takes a value for each of <see cref="Columns"/>.</summary>
-    public Func<double[], double> Evaluate { get; }
-
-    public static double Constant(Source source, Node node)
+    /// <summary>NaN where the result is missing, and an infinity where it is undefined, as log(-1) is.</summary>
+    public Coded<double> Numbers(Table table) => Evaluate(table, row => Number!(row) switch
     {
-        var calculation = new Calculation(source, node);
-        double value = calculation.Columns.Count == 0 ? calculation.Evaluate([]) : double.NaN;
-        return double.IsFinite(value) ? value : throw source.Error(node, $"expected a number but found '{node}'.");
+        double value when Arithmetic.IsMissing(value) => double.NaN,
+        double.NaN => double.PositiveInfinity,
+        double value => value,
+    });
+
+    public Coded<string?> Labels(Table table)
+    {
+        List<string?> distinct = [null];
+        var codeOf = new Dictionary<string, int>();
+        Coded<int> codes = Evaluate(table, row =>
+        {
+            if (Label!(row) is not { } label)
+                return 0;
+            if (codeOf.TryAdd(label, distinct.Count))
+                distinct.Add(label);
+            return codeOf[label];
+        });
+        return new(
+            [.. distinct], codes.Codes is { } rows ? Array.ConvertAll(rows, code => codes.Values[code]) : codes.Values);
     }
 
-    private static string Advice(string function) => function switch
+    /// <summary>The finite results over all rows, ascending.</summary>
+    public double[] FiniteValues(Table table)
     {
-        "s" => "s() must be a term of its own, right of the ~. For a curve for each level of g, write g + s(x, by=g).",
-        "factor" or "as.factor" => $"{function}() gives levels, but a number is needed here.",
-        "poly" => "poly() is not supported. Write x + I(x^2), or s(x) for a smooth curve.",
-        "bs" or "ns" or "rcs" or "lo" or "pb" or "qss" => $"{function}() is not supported. Write s(x) for a smooth curve.",
-        "te" or "ti" or "t2" => $"{function}() is not supported: a smooth has one variable. Write s(x) + s(z), or s(x, by=z).",
-        "offset" => "offset() is not supported. Subtract the offset from the response, as in I(y - z) ~ x.",
-        "scale" => "scale() is not supported. Give the centre and the unit as numbers, as in I((x - 50) / 10).",
-        "relevel" => "relevel() is not supported. Choose the reference level with an option, as in --reference sex=male.",
-        "interaction" => "interaction() is not supported. Write a:b, or add the combination to the data as a column.",
-        "cbind" => "cbind() is not supported. Fit one response at a time.",
-        _ => $"{function}() is not supported. The functions are s, factor, I, log, log2, log10, log1p, exp, sqrt, abs, sin and cos. "
-            + "Add anything else to the data as a column.",
-    };
-
-    private Func<double[], double> Compile(Node node)
-    {
-        switch (node.Bare)
-        {
-            case NumberNode { Value: double value }:
-                return _ => value;
-            case NameNode { Name: "." }:
-                throw source.Error(node, "'.' for all other columns is not supported. Name them, as in y ~ a + b.");
-            case NameNode name:
-                if (!columns.Contains(name.Name))
-                    columns.Add(name.Name);
-                int input = columns.IndexOf(name.Name);
-                return row => row[input];
-            case SignNode sign:
-                Func<double[], double> operand = Compile(sign.Operand);
-                return sign.Negative ? row => -operand(row) : operand;
-            case ChainNode chain:
-                return Compile(chain);
-            case CallNode call:
-                return Compile(call);
-            default:
-                throw source.Error(node, "a name takes no quotes. Put a name with spaces in backticks, as in `body mass`.");
-        }
+        Coded<double> numbers = Numbers(table);
+        double[] values = numbers.Codes is { } rows
+            ? Array.ConvertAll(rows, code => numbers.Values[code])
+            : numbers.Values;
+        values = Array.FindAll(values, double.IsFinite);
+        Array.Sort(values);
+        return values;
     }
 
-    private Func<double[], double> Compile(ChainNode chain)
+    // A function of one column is worked out once for each of that column's values, and keeps its codes.
+    private Coded<T> Evaluate<T>(Table table, Func<Inputs, T> function)
     {
-        if (chain.Links.Find(link => link.Operator is not ("+" or "-" or "*" or "/" or "^")) is { } other)
-            throw source.Error(other.Position, $"'{other.Operator}' is not arithmetic. Only + - * / ^ can be used here.");
-        Func<double[], double> first = Compile(chain.First);
-        Func<double[], double>[] operands = [.. chain.Links.Select(link => Compile(link.Operand))];
-        string operators = string.Concat(chain.Links.Select(link => link.Operator));
-        return row =>
-        {
-            double value = first(row);
-            for (int i = 0; i < operands.Length; i++)
-            {
-                double operand = operands[i](row);
-                value = operators[i] switch
-                {
-                    '+' => value + operand,
-                    '-' => value - operand,
-                    '*' => value * operand,
-                    '/' => value / operand,
-                    _ => operand == 2 ? value * value : Math.Pow(value, operand),
-                };
-            }
+        Coded<double>[] numbers = [.. Compiled.NumberColumns.Select(name => table.Column(name).Numbers())];
+        Coded<string?>[] labels = [.. Compiled.LabelColumns.Select(name => table.Column(name).Labels())];
+        (int count, int[]? codes) = (table.RowCount, null);
+        if ((numbers, labels) is ([var number], []))
+            (count, codes, numbers[0]) = (number.Values.Length, number.Codes, number with { Codes = null });
+        else if ((numbers, labels) is ([], [var label]))
+            (count, codes, labels[0]) = (label.Values.Length, label.Codes, label with { Codes = null });
 
-            return value;
-        };
-    }
-
-    private Func<double[], double> Compile(CallNode call)
-    {
-        Func<double, double> function = call.Function switch
+        var results = new T[count];
+        var row = new Inputs(new double[numbers.Length], new string?[labels.Length]);
+        for (int i = 0; i < count; i++)
         {
-            "I" => x => x,
-            "log" => Math.Log,
-            "log2" => Math.Log2,
-            "log10" => Math.Log10,
-            "log1p" => LogOnePlus,
-            "exp" => Math.Exp,
-            "sqrt" => Math.Sqrt,
-            "abs" => Math.Abs,
-            "sin" => Math.Sin,
-            "cos" => Math.Cos,
-            _ => throw source.Error(call, Advice(call.Function)),
-        };
-        if (call is { Function: "log", Arguments: [{ Name: null } number, { Name: null or "base" } radix] })
-        {
-            Func<double[], double> top = Compile(number.Value), bottom = Compile(radix.Value);
-            return row => Math.Log(top(row)) / Math.Log(bottom(row));
+            for (int j = 0; j < numbers.Length; j++)
+                row.Numbers[j] = numbers[j][i] is var value && double.IsNaN(value) ? Arithmetic.Missing : value;
+            for (int j = 0; j < labels.Length; j++)
+                row.Labels[j] = labels[j][i];
+            results[i] = function(row);
         }
 
-        if (call.Arguments is not [{ Name: null } only])
-            throw source.Error(call, $"{call.Function}() takes one value, as in {call.Function}(x).");
-        Func<double[], double> argument = Compile(only.Value);
-        return row => function(argument(row));
+        return new(results, codes);
     }
-
-    // double.LogP1 rounds 1 + x first; the ratio undoes that rounding.
-    private static double LogOnePlus(double x) => 1 + x == 1 ? x : Math.Log(1 + x) * (x / (1 + x - 1));
 }

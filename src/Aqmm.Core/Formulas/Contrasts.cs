@@ -1,14 +1,35 @@
 namespace Aqmm.Formulas;
 
-/// <summary>A column of the design: the product of some numbers, in the rows where each factor is at its level.</summary>
-internal sealed record TermColumn(string Name, (Variable Factor, int Level)[] Indicators, Variable[] Numbers);
+/// <summary>
+/// A column of the design: the product of some numbers, in the rows where each factor is at its level.
+/// </summary>
+internal sealed record TermColumn(string Name, (Variable Factor, int Level)[] Indicators, Variable[] Numbers)
+{
+    /// <summary>Random effects with the same pool have one variance between them.</summary>
+    public string? Pool { get; init; }
 
-/// <summary>The columns of R's <c>model.matrix</c> with treatment contrasts.</summary>
+    /// <summary>The variables of the formula that the column depends on.</summary>
+    public Variable[] Variables =>
+        [.. Indicators.Select(own => own.Factor), .. Numbers.Select(number => number.Origin?.Whole ?? number)];
+
+    public TermColumn Times(TermColumn other) =>
+        new($"{Name}:{other.Name}", [.. Indicators, .. other.Indicators], [.. Numbers, .. other.Numbers]);
+}
+
+/// <summary>
+/// The columns of R's <c>model.matrix</c>, with polynomial contrasts for ordered factors and treatment contrasts for
+/// the others.
+/// </summary>
 internal static class Contrasts
 {
     public const int MaxColumns = 1_000;
 
-    /// <summary><paramref name="levels"/> gives a factor's levels, the reference first, and null for a number.</summary>
+    // R's own limit.
+    private const int MaxOrderedLevels = 95;
+
+    /// <summary>
+    /// <paramref name="levels"/> gives a factor's levels, the reference first, and null for a number.
+    /// </summary>
     public static TermColumn[] Expand(LinearTerms terms, Func<Variable, string[]?> levels)
     {
         List<TermColumn> columns = terms.Intercept ? [new("(Intercept)", [], [])] : [];
@@ -16,24 +37,28 @@ internal static class Contrasts
         for (int t = 0; t < terms.Terms.Length; t++)
         {
             Variable[] term = terms.Terms[t];
-            var parts = new Part[term.Length];
+            var parts = new TermColumn[term.Length][];
+            double count = 1;
             for (int i = 0; i < term.Length; i++)
             {
                 string[]? names = levels(term[i]);
 
                 // Without an intercept, the first factor keeps all of its levels.
-                bool dropsReference = names is not null && !needsBaseline && HasMargin(terms.Terms.AsSpan(0, t), term, term[i]);
+                bool contrasted = names is not null && !needsBaseline
+                    && HasMargin(terms.Terms.AsSpan(0, t), term, term[i]);
                 needsBaseline &= names is null;
-                parts[i] = new Part(term[i], names, dropsReference ? 1 : 0);
+                count *= (parts[i] = ColumnsOf(term[i], names, contrasted)).Length;
             }
 
-            double count = 1;
-            foreach (Part part in parts)
-                count *= part.Count;
             if (columns.Count + count > MaxColumns)
-                throw TooMany(term, parts);
-            for (int index = 0; index < count; index++)
-                columns.Add(ColumnAt(parts, index));
+                throw TooMany(term, levels);
+
+            // The levels of the first factor vary fastest.
+            if (count > 0)
+            {
+                columns.AddRange(
+                    parts.Aggregate((left, right) => [.. right.SelectMany(b => left.Select(a => a.Times(b)))]));
+            }
         }
 
         return [.. columns];
@@ -51,38 +76,42 @@ internal static class Contrasts
         return term.Length == 1;
     }
 
-    // The levels of the first factor vary fastest.
-    private static TermColumn ColumnAt(Part[] parts, int index)
+    private static TermColumn[] ColumnsOf(Variable variable, string[]? levels, bool contrasted)
     {
-        var indicators = new (Variable, int)[parts.Count(part => part.Levels is not null)];
-        var numbers = new List<Variable>();
-        var names = new List<string>();
-        foreach (Part part in parts)
+        if (levels is not null && !(contrasted && variable.IsOrdered))
         {
-            int level = part.FirstLevel + index % part.Count;
-            index /= part.Count;
-            if (part.Levels is null)
-                numbers.Add(part.Variable);
-            else
-                indicators[names.Count - numbers.Count] = (part.Variable, level);
-            names.Add(part.Variable.Name + part.Levels?[level]);
+            return [.. levels.Select((label, level) => new TermColumn(variable.Name + label, [(variable, level)], []))
+                .Skip(contrasted ? 1 : 0)];
         }
 
-        return new TermColumn(string.Join(':', names), indicators, [.. numbers]);
+        Variable[] numbers = levels is not null ? Trends(variable, levels.Length)
+            : variable.Parts.Length > 0 ? variable.Parts
+            : [variable];
+        return Array.ConvertAll(numbers, number => new TermColumn(number.Name, [], [number]));
     }
 
-    private static AqmmException TooMany(Variable[] term, Part[] parts)
+    private static Variable[] Trends(Variable factor, int levels)
     {
-        string[] factors =
-            [.. parts.Where(part => part.Levels is not null).Select(part => $"{part.Variable} has {part.Levels!.Length} levels")];
+        if (levels > MaxOrderedLevels)
+        {
+            throw new AqmmException(
+                $"{factor} has {levels} levels, and an ordered factor may have {MaxOrderedLevels}.");
+        }
+
+        return [.. OrthogonalPolynomials.OfLevels(levels).Select((scores, i) => factor.Part(
+            factor.Name + (i < 3 ? $".{"LQC"[i]}" : $"^{i + 1}"),
+            level => double.IsFinite(level) ? scores[(int)level] : double.NaN))];
+    }
+
+    private static AqmmException TooMany(Variable[] term, Func<Variable, string[]?> levels)
+    {
+        Variable[] factors = Array.FindAll(term, variable => levels(variable) is not null);
         string cause = factors.Length == 0
             ? ". Use fewer terms."
-            : $": {string.Join(", ", factors)}. A factor with many levels is better as a random effect, as in (1 | g).";
-        return new AqmmException($"The term {LinearTerms.NameOf(term)} takes the design past {MaxColumns} columns{cause}");
-    }
-
-    private sealed record Part(Variable Variable, string[]? Levels, int FirstLevel)
-    {
-        public int Count => Levels is null ? 1 : Math.Max(0, Levels.Length - FirstLevel);
+            : $": {string.Join(", ", factors.Select(factor => $"{factor} has {levels(factor)!.Length} levels"))}. "
+                + "A factor with many levels is better as a random effect, as in "
+                + $"(1 | {factors.MaxBy(factor => levels(factor)!.Length)}).";
+        return new AqmmException(
+            $"The term {LinearTerms.NameOf(term)} takes the design past {MaxColumns} columns{cause}");
     }
 }

@@ -3,12 +3,18 @@ using System.Text;
 
 namespace Aqmm.Formulas;
 
-/// <summary>A name, number or string as <paramref name="Atom"/>, or else a symbol. The symbol at the end is empty.</summary>
+/// <summary>
+/// A name, number or string as <paramref name="Atom"/>, or else a symbol. The symbol at the end is empty.
+/// </summary>
 internal sealed record Token(int Position, string? Symbol, Node? Atom);
 
 internal static class Lexer
 {
-    private static readonly string[] Symbols = ["%in%", "||", "**", "~", "|", "+", "-", "*", "/", ":", "^", "(", ")", ",", "="];
+    private static readonly string[] Symbols =
+    [
+        "%in%", "%/%", "%%", "||", "&&", "**", "==", "!=", "<=", ">=",
+        "~", "|", "&", "!", "<", ">", "+", "-", "*", "/", ":", "^", "(", ")", ",", "=",
+    ];
 
     public static List<Token> Read(Source source)
     {
@@ -30,7 +36,8 @@ internal static class Lexer
     }
 
     /// <summary>Whether a name needs no backticks.</summary>
-    public static bool IsPlainName(string name) => !StartsNumber(name, 0) && name[0] != '_' && EndOfName(name, 0) == name.Length;
+    public static bool IsPlainName(string name) =>
+        !StartsNumber(name, 0) && name[0] != '_' && EndOfName(name, 0) == name.Length;
 
     private static Node? ReadAtom(Source source, ref int at)
     {
@@ -63,16 +70,23 @@ internal static class Lexer
             at = EndOfName(text, at + 1);
         string word = text[start..at];
         const NumberStyles Style = NumberStyles.AllowDecimalPoint | NumberStyles.AllowExponent;
-        if (!double.TryParse(word[^1] == 'L' ? word[..^1] : word, Style, CultureInfo.InvariantCulture, out double value))
-            throw source.Error(start, $"'{word}' is not a number. Put a name that starts with a digit in backticks: `{word}`.");
-        return double.IsFinite(value) ? new NumberNode(start, value) : throw source.Error(start, "this number is too large.");
+        string digits = word[^1] == 'L' ? word[..^1] : word;
+        if (!double.TryParse(digits, Style, CultureInfo.InvariantCulture, out double value))
+        {
+            throw source.Error(
+                start, $"'{word}' is not a number. Put a name that starts with a digit in backticks: `{word}`.");
+        }
+
+        return double.IsFinite(value)
+            ? new NumberNode(start, value)
+            : throw source.Error(start, "this number is too large.");
     }
 
     private static string ReadSymbol(Source source, ref int at)
     {
         string text = source.Text;
-        if (text[at] is '<' or '>' or '!' or '&' || text.AsSpan(at).StartsWith("=="))
-            throw source.Error(at, "comparisons are not supported. Add the condition to the data as a column.");
+        if (text.AsSpan(at).StartsWith("<-"))
+            throw source.Error(at, "R reads <- as an assignment. For a comparison, write x < -1.");
         if (text[at] is '$' or '[')
             throw source.Error(at, $"write a column's name alone, or in backticks if '{text[at]}' is part of it.");
         foreach (string symbol in Symbols)
@@ -85,7 +99,8 @@ internal static class Lexer
         }
 
         Rune.DecodeFromUtf16(text.AsSpan(at), out Rune rune, out _);
-        throw source.Error(at, $"'{rune}' (U+{rune.Value:X4}) has no meaning here. Put a name that holds it in backticks.");
+        throw source.Error(
+            at, $"'{rune}' (U+{rune.Value:X4}) has no meaning here. Put a name that holds it in backticks.");
     }
 
     private static bool StartsNumber(string text, int at) =>

@@ -56,9 +56,18 @@ internal sealed class SignNode(int position, bool negative, Node operand) : Node
     public override string ToString() => (negative ? "-" : "+") + operand;
 }
 
+internal sealed class NotNode(int position, Node operand) : Node(position)
+{
+    public Node Operand => operand;
+
+    public override string ToString() => "!" + operand;
+}
+
 internal sealed record Link(int Position, string Operator, Node Operand);
 
-/// <summary>Operators of one precedence, applied from the left. A list keeps a long sum from being a deep tree.</summary>
+/// <summary>
+/// Operators of one precedence, applied from the left. A list keeps a long sum from being a deep tree.
+/// </summary>
 internal sealed class ChainNode(Node first, List<Link> links) : Node(first.Position)
 {
     public Node First => first;
@@ -66,7 +75,7 @@ internal sealed class ChainNode(Node first, List<Link> links) : Node(first.Posit
     public List<Link> Links => links;
 
     public override string ToString() => first + string.Concat(links.Select(link =>
-        (link.Operator is "/" or "^" or ":" ? link.Operator : $" {link.Operator} ") + link.Operand));
+        (link.Operator is "/" or "^" or ":" or "%%" or "%/%" ? link.Operator : $" {link.Operator} ") + link.Operand));
 }
 
 internal sealed record Argument(int Position, string? Name, Node Value)

@@ -3,18 +3,14 @@ namespace Aqmm.Formulas;
 /// <summary>Turns text into the two sides of a formula, with R's precedence of operators.</summary>
 internal sealed class Parser
 {
-    private const int Loosest = 1;
+    private const int Loosest = 1, Comparison = 3;
 
     private readonly Source source;
     private readonly List<Token> tokens;
     private int next;
     private int depth;
 
-    private Parser(Source source)
-    {
-        this.source = source;
-        tokens = Lexer.Read(source);
-    }
+    private Parser(Source source, List<Token> tokens) => (this.source, this.tokens) = (source, tokens);
 
     private Token Current => tokens[next];
 
@@ -23,17 +19,23 @@ internal sealed class Parser
         if (string.IsNullOrWhiteSpace(source.Text))
             throw new AqmmException("The formula is empty. Write one such as y ~ s(x) + (1 | id).");
         if (source.Text.Length > Formula.MaxLength)
-            throw new AqmmException($"The formula has {source.Text.Length} characters; the limit is {Formula.MaxLength}.");
-        return new Parser(source).Sides();
+        {
+            throw new AqmmException(
+                $"The formula has {source.Text.Length} characters; the limit is {Formula.MaxLength}.");
+        }
+
+        return new Parser(source, Lexer.Read(source)).Sides();
     }
 
     private static int Precedence(string? symbol) => symbol switch
     {
         "|" or "||" => Loosest,
-        "+" or "-" => 2,
-        "*" or "/" => 3,
-        "%in%" => 4,
-        ":" => 5,
+        "&" or "&&" => 2,
+        "==" or "!=" or "<" or "<=" or ">" or ">=" => Comparison,
+        "+" or "-" => 4,
+        "*" or "/" => 5,
+        "%in%" or "%%" or "%/%" => 6,
+        ":" => 7,
         _ => 0,
     };
 
@@ -72,7 +74,9 @@ internal sealed class Parser
         Token token = Current;
         if (depth++ > Formula.MaxNesting)
             throw source.Error(token.Position, $"the formula is nested more than {Formula.MaxNesting} deep.");
-        Node node = Take("-") || Take("+") ? new SignNode(token.Position, token.Symbol == "-", Signed()) : Power();
+        Node node = Take("-") || Take("+") ? new SignNode(token.Position, token.Symbol == "-", Signed())
+            : Take("!") ? new NotNode(token.Position, Expression(Comparison))
+            : Power();
         depth--;
         return node;
     }
@@ -124,7 +128,11 @@ internal sealed class Parser
     private void Close(Token open)
     {
         if (!Take(")"))
-            throw Current.Symbol == "" ? source.Error(open.Position, "this ( is never closed.") : Unexpected("an operator or )");
+        {
+            throw Current.Symbol == ""
+                ? source.Error(open.Position, "this ( is never closed.")
+                : Unexpected("an operator or )");
+        }
     }
 
     private bool Take(string symbol)

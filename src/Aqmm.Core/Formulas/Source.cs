@@ -4,11 +4,13 @@ using System.Text;
 namespace Aqmm.Formulas;
 
 /// <summary>The text of a formula, which can point at a place in itself.</summary>
-internal sealed class Source(string text)
+internal sealed class Source(string text, Scope scope)
 {
     private const int Context = 60;
 
     public string Text => text;
+
+    public Scope Scope => scope;
 
     public AqmmException Error(Node at, string message) => Error(at.Position, message);
 

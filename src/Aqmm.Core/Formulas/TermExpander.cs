@@ -33,7 +33,8 @@ internal sealed class TermExpander
     {
         var expander = new TermExpander(source, claim ?? (_ => false));
         List<string> terms = expander.Terms(node, Role.Added);
-        return new LinearTerms(expander.intercept, [.. terms.OrderBy(term => term.Length).Select(expander.VariablesOf)]);
+        return new LinearTerms(
+            expander.intercept, [.. terms.OrderBy(term => term.Length).Select(expander.VariablesOf)]);
     }
 
     private static Role Negated(Role role) => role switch
@@ -74,24 +75,36 @@ internal sealed class TermExpander
                 intercept = (number.Value == 1) == (role == Role.Added);
                 return [];
             case NumberNode:
-                throw source.Error(node, "a number must be 0 or 1, added for the intercept. Write arithmetic as I(x / 10).");
+                throw source.Error(
+                    node, "a number must be 0 or 1, added for the intercept. Write arithmetic as I(x / 10).");
             case SignNode { Negative: true } sign:
                 Terms(sign.Operand, Negated(role));
                 return [];
             case SignNode sign:
                 return Terms(sign.Operand, role);
             case ChainNode { Links: [{ Operator: "|" or "||" } bar, ..] }:
-                throw source.Error(bar.Position, "a random effect must be a term of its own, in parentheses, as in y ~ x + (1 | g).");
+                throw source.Error(
+                    bar.Position, "a random effect must be a term of its own, in parentheses, as in y ~ x + (1 | g).");
             case ChainNode { Links: [{ Operator: "+" or "-" }, ..] } sum:
                 return Sum(sum, role);
-            case ChainNode chain:
+            case ChainNode chain
+                when chain.Links.TrueForAll(link => link.Operator is "*" or "/" or ":" or "^" or "%in%"):
                 return chain.Links.Aggregate(Operand(chain.First), Apply);
+            case NameNode { Name: "." }:
+                return source.Scope.Dot() is { Length: <= Formula.MaxTerms } columns
+                    ? [.. columns.Select(column => Term(new NameNode(node.Position, column)))]
+                    : throw source.Error(node, $"the dot stands for more than {Formula.MaxTerms} columns.");
             default:
-                var variable = new Variable(source, node);
-                if (!variables.Contains(variable))
-                    variables.Add(variable);
-                return [((char)variables.IndexOf(variable)).ToString()];
+                return [Term(node)];
         }
+    }
+
+    private string Term(Node node)
+    {
+        var variable = Variable.ReadTerm(source, node);
+        if (!variables.Contains(variable))
+            variables.Add(variable);
+        return ((char)variables.IndexOf(variable)).ToString();
     }
 
     private List<string> Sum(ChainNode sum, Role role)
@@ -108,7 +121,9 @@ internal sealed class TermExpander
     }
 
     private List<string> Operand(Node node) =>
-        Terms(node, Role.Operand) is { Count: > 0 } terms ? terms : throw source.Error(node, "no term is left here to interact with.");
+        Terms(node, Role.Operand) is { Count: > 0 } terms
+            ? terms
+            : throw source.Error(node, "no term is left here to interact with.");
 
     private List<string> Apply(List<string> left, Link link)
     {
@@ -129,7 +144,8 @@ internal sealed class TermExpander
         if (terms.Count == 1)
         {
             string name = LinearTerms.NameOf(VariablesOf(terms[0]));
-            throw source.Error(link.Position, $"in a formula ^ crosses terms. For a power, write I({name}^{link.Operand}).");
+            throw source.Error(
+                link.Position, $"in a formula ^ crosses terms. For a power, write I({name}^{link.Operand}).");
         }
 
         if (link.Operand is not NumberNode { Value: >= 2 and double degree } || !double.IsInteger(degree))
@@ -156,5 +172,6 @@ internal sealed class TermExpander
     }
 
     private AqmmException TooMany(Link link) =>
-        source.Error(link.Position, $"the formula expands to more than {Formula.MaxTerms} terms. Use fewer interactions.");
+        source.Error(
+            link.Position, $"the formula expands to more than {Formula.MaxTerms} terms. Use fewer interactions.");
 }

@@ -2,55 +2,104 @@ using Aqmm.Data;
 
 namespace Aqmm.Formulas;
 
-/// <summary>A column, <c>factor()</c> of a column, or arithmetic on columns. Variables are equal when R prints them alike.</summary>
+/// <summary>
+/// A column, or a number or a factor that is computed from columns. Variables are equal when R prints them alike.
+/// </summary>
 internal sealed class Variable : IEquatable<Variable>
 {
-    private readonly Calculation calculation;
-    private readonly bool isColumn;
+    private readonly Calculation _calculation;
+    private readonly Factor? _factor;
 
-    public Variable(Source source, Node node)
-    {
-        node = node.Bare;
-        Name = node.ToString();
-        if (node is CallNode { Function: "factor" or "as.factor" } call)
-        {
-            if (call.Arguments is not [{ Name: null, Value: NameNode column }])
-                throw source.Error(call, $"{call.Function}() takes the name of one column. Set its first level with --reference.");
-            IsDeclaredFactor = true;
-            node = column;
-        }
-
-        isColumn = node is NameNode;
-        calculation = new Calculation(source, node);
-        if (Columns.Count == 0)
-            throw source.Error(node, $"expected a column but found the constant '{node}'.");
-    }
+    private Variable(string name, Calculation calculation, Factor? factor = null) =>
+        (Name, _calculation, _factor) = (name, calculation, factor);
 
     public string Name { get; }
 
-    public IReadOnlyList<string> Columns => calculation.Columns;
+    public IReadOnlyList<string> Columns => _calculation.Columns;
 
-    /// <summary>Whether this is <c>factor(column)</c>.</summary>
-    public bool IsDeclaredFactor { get; }
+    /// <summary>
+    /// The columns that a computed variable reads as numbers. A bare column is listed whatever it holds.
+    /// </summary>
+    public IReadOnlyList<string> NumberColumns => _calculation.Compiled.NumberColumns;
 
-    public bool IsFactor(Table table) => IsDeclaredFactor || (isColumn && !table.Column(Columns[0]).IsNumeric);
+    public IReadOnlyList<string> LabelColumns => _calculation.Compiled.LabelColumns;
 
-    /// <summary>The labels of a factor or of a grouping variable, which is always one column.</summary>
-    public Coded<string?> Labels(Table table) =>
-        isColumn ? table.Column(Columns[0]).Labels() : throw new InvalidOperationException($"{Name} has no labels.");
+    /// <summary>Whether this is a bare column, which is a factor if it holds text.</summary>
+    public bool IsColumn { get; private init; }
 
-    /// <summary>NaN where an input is missing, and an infinity where the inputs give no number, as in log(-1).</summary>
-    public Coded<double> Numbers(Table table)
+    /// <summary>
+    /// Whether this is a factor whatever the data, as <c>factor(x)</c>, <c>cut()</c> and a comparison are.
+    /// </summary>
+    public bool IsDeclaredFactor => _factor is not null;
+
+    /// <summary>Whether its labels, if it has any, are those of its one column.</summary>
+    public bool HasOwnLabels { get; private init; }
+
+    public bool IsOrdered => _factor is { IsOrdered: true };
+
+    /// <summary>Whether this is missing exactly where one of its columns is, and reads them all as numbers.</summary>
+    public bool IsPlainArithmetic => _calculation.Compiled.IsPlainArithmetic;
+
+    /// <summary>The columns of a term such as <c>poly(x, 2)</c>, whose own numbers are then those of x.</summary>
+    public Variable[] Parts { get; private set; } = [];
+
+    /// <summary>For a part, the variable of whose numbers it is a function.</summary>
+    public (Variable Whole, Func<double, double> Function)? Origin { get; private init; }
+
+    public static bool operator ==(Variable? left, Variable? right) => left?.Name == right?.Name;
+
+    public static bool operator !=(Variable? left, Variable? right) => !(left == right);
+
+    /// <summary>Reads a variable that has one value for each row.</summary>
+    public static Variable Read(Source source, Node node)
     {
-        var inputs = new Coded<double>[Columns.Count];
-        for (int j = 0; j < inputs.Length; j++)
-            inputs[j] = table.Column(Columns[j]).Numbers();
-        if (isColumn)
-            return inputs[0];
-        return inputs is [var only]
-            ? new(Calculate([new(only.Values, null)], only.Values.Length), only.Codes)
-            : new(Calculate(inputs, table.RowCount), null);
+        node = node.Bare;
+        var compiler = new Compiler(source);
+        if (node is NameNode { Name: not "." } column)
+        {
+            var number = new Calculation(compiler, compiler.NumberColumn(column.Name), null);
+            return new Variable(node.ToString(), number) { IsColumn = true, HasOwnLabels = true };
+        }
+
+        bool isFactor = node is not (StringNode or NameNode)
+            && (compiler.IsLogical(node) || GivesLabels(compiler, node));
+        Factor? factor = isFactor ? FactorReader.Read(compiler, node) : null;
+        var calculation = new Calculation(compiler, isFactor ? null : compiler.Number(node), factor?.Label);
+        return new Variable(node.ToString(), Varying(source, node, calculation), factor)
+        {
+            HasOwnLabels = isFactor && KeepsLabels(node),
+        };
     }
+
+    /// <summary>Reads a linear term's variable, which may have several columns.</summary>
+    public static Variable ReadTerm(Source source, Node node)
+    {
+        if (node.Bare is not CallNode call || !ColumnSets.Reads(call.Function))
+            return Read(source, node);
+        (Node argument, Func<double, double>[] functions) = ColumnSets.Read(source, call);
+        var whole = new Variable(call.ToString(), Varying(source, argument, Calculation.OfNumber(source, argument)));
+        whole.Parts = [.. functions.Select((own, i) => whole.Part(whole.Name + (functions is [_] ? "" : i + 1), own))];
+        return whole;
+    }
+
+    /// <summary>A function of this variable's numbers, or of its levels' indices.</summary>
+    public Variable Part(string name, Func<double, double> function) =>
+        new(name, _calculation) { Origin = (this, function) };
+
+    public bool IsFactor(Table table) => IsDeclaredFactor || (IsColumn && !table.Column(Columns[0]).IsNumeric);
+
+    /// <summary>The labels of a factor or of a grouping variable.</summary>
+    public Coded<string?> Labels(Table table) => HasOwnLabels ? table.Column(Columns[0]).Labels()
+        : IsDeclaredFactor ? _calculation.Labels(table)
+        : throw new InvalidOperationException($"{Name} has no labels.");
+
+    /// <summary>Takes the levels that occur, sorted, and puts them in the order that the formula asks for.</summary>
+    public string[] Arrange(string[] levels) => _factor?.Arrange(levels) ?? levels;
+
+    /// <summary>NaN where it is missing, and an infinity where the inputs give no number, as in log(-1).</summary>
+    public Coded<double> Numbers(Table table) => IsColumn ? table.Column(Columns[0]).Numbers()
+        : IsDeclaredFactor ? throw new AqmmException($"{Name} is a factor, but a number is needed.")
+        : _calculation.Numbers(table);
 
     public bool Equals(Variable? other) => Name == other?.Name;
 
@@ -60,22 +109,22 @@ internal sealed class Variable : IEquatable<Variable>
 
     public override string ToString() => Name;
 
-    public static bool operator ==(Variable? left, Variable? right) => left?.Name == right?.Name;
+    // I(x) is a number even where x holds text, so that the cell at fault is named.
+    private static bool GivesLabels(Compiler compiler, Node node) =>
+        node is not CallNode { Function: "I", Arguments: [{ Value: NameNode }] } && compiler.IsText(node);
 
-    public static bool operator !=(Variable? left, Variable? right) => !(left == right);
-
-    private double[] Calculate(Coded<double>[] inputs, int count)
+    private static bool KeepsLabels(Node node) => node.Bare switch
     {
-        double[] results = new double[count], row = new double[inputs.Length];
-        for (int i = 0; i < count; i++)
-        {
-            bool missing = false;
-            for (int j = 0; j < row.Length; j++)
-                missing |= double.IsNaN(row[j] = inputs[j][i]);
-            double value = calculation.Evaluate(row);
-            results[i] = missing ? double.NaN : double.IsNaN(value) ? double.PositiveInfinity : value;
-        }
+        NameNode => true,
+        CallNode { Function: "relevel", Arguments: [{ Name: null } inner, { Name: null or "ref" }] } =>
+            KeepsLabels(inner.Value),
+        CallNode { Arguments: [{ Name: null } inner] } call =>
+            FactorReader.Reads(call.Function) && KeepsLabels(inner.Value),
+        _ => false,
+    };
 
-        return results;
-    }
+    private static Calculation Varying(Source source, Node node, Calculation calculation) =>
+        calculation.Columns.Count > 0
+            ? calculation
+            : throw source.Error(node, $"expected a column but found the constant '{node}'.");
 }

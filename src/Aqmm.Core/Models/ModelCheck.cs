@@ -44,10 +44,12 @@ internal static class ModelCheck
     {
         try
         {
-            Formula formula = Formula.Parse(state.Formula);
+            Require(state.Learned is not { } learned || !learned.Dot.Any(string.IsNullOrEmpty), "learned");
+            Require(state.InputLevels?.Values.All(labels => labels is [] || AreLabels(labels)) != false, "inputLevels");
+            Formula formula = Formula.Parse(state.Formula, state.Learned);
+            Splines.BasisKinds.Check(formula);
             CheckLevels(formula, state.Levels);
-            Require(state.Bases.Length == formula.Smooths.Length && NoNulls(state.Bases), "bases");
-            Require(Array.TrueForAll(state.Bases, basis => basis.Width <= SmoothTerm.MaxSize && double.IsFinite(basis.Mean)), "bases");
+            Require(state.Bases.Length == formula.TermsWithBases.Length && NoNulls(state.Bases), "bases");
             return new QuantileModel(state);
         }
         catch (Exception e) when (e is AqmmException or ArgumentException)
@@ -62,8 +64,8 @@ internal static class ModelCheck
         Variable[] factors = Array.FindAll(variables, variable => levels.ContainsKey(variable.Name));
         Require(factors.Length == levels.Count && levels.Values.All(AreLabels), "levels");
         Require(Array.TrueForAll(variables, variable => !variable.IsDeclaredFactor || factors.Contains(variable)), "levels");
-        Require(Array.TrueForAll(factors, IsOneColumn), "levels");
-        Require(!factors.Contains(formula.Response) && !Array.Exists(formula.Smooths, smooth => factors.Contains(smooth.Argument)), "levels");
+        Require(Array.TrueForAll(factors, factor => factor.IsDeclaredFactor || factor.IsColumn), "levels");
+        Require(!formula.Numbers.Any(factors.Contains), "levels");
         if (levels.Values.Sum(labels => (long)labels.Max(label => label.Length)) > MaxLabelCharacters)
         {
             string longest = levels.MaxBy(factor => factor.Value.Max(label => label.Length)).Key;
@@ -74,14 +76,10 @@ internal static class ModelCheck
         int effects = 0;
         foreach (RandomTerm term in formula.Random)
         {
-            effects += Contrasts.Expand(term.Effects, variable => levels.GetValueOrDefault(variable.Name)).Length;
+            effects += ModelColumns.CountEffects(term, levels);
             Require(effects <= FitData.MaxGroupingFactors * FitData.MaxEffectsPerLevel, "levels");
         }
     }
-
-    // A name in backticks, a bare name, or factor(): anything else is arithmetic, which has no levels.
-    private static bool IsOneColumn(Variable variable) =>
-        variable.IsDeclaredFactor || (variable.Columns is [string only] && variable.Name.Trim('`') == only);
 
     private static void Check(FitState fit, QuantileModel model)
     {

@@ -41,7 +41,13 @@ internal sealed record ModelState
     /// <summary>The data columns that held dates or times of day.</summary>
     public required Dictionary<string, ColumnUnit> Units { get; init; }
 
-    /// <summary>One for each smooth of the formula.</summary>
+    /// <summary>What the formula took from the data, if anything.</summary>
+    public Formulas.Learned? Learned { get; init; }
+
+    /// <summary>The labels of the columns that computed terms read as text, if there are any.</summary>
+    public Dictionary<string, string[]>? InputLevels { get; init; }
+
+    /// <summary>One for each smooth of the formula, then one for each term with <c>bs=fs</c>.</summary>
     public required BasisState[] Bases { get; init; }
 
     /// <summary>The fixed columns that were left out. Their coefficients are stored as zero.</summary>
@@ -57,15 +63,6 @@ internal sealed record ModelState
 
     /// <summary>The mean and range of each numeric covariate, by its column's name. Format 1 lacks them.</summary>
     public Dictionary<string, CovariateState>? Covariates { get; init; }
-}
-
-/// <summary>A smooth's basis: see <see cref="Splines.SmoothBasis"/> and <see cref="Splines.PiecewiseCubic"/>.</summary>
-internal sealed record BasisState(double[] Breaks, double[] Coefficients, int Width, bool Periodic, bool HasLinearPart, double Mean)
-{
-    public static BasisState Of(Splines.SmoothBasis basis) => new(
-        basis.Penalised.Breaks, basis.Penalised.Coefficients, basis.Penalised.Width, basis.Penalised.Periodic, basis.HasLinearPart, basis.Mean);
-
-    public Splines.SmoothBasis ToBasis() => new(new Splines.PiecewiseCubic(Breaks, Coefficients, Width, Periodic), HasLinearPart, Mean);
 }
 
 /// <summary>One quantile, or the mean.</summary>

@@ -10,7 +10,9 @@ public sealed partial class QuantileModel
     internal QuantileModel(ModelState state)
     {
         State = state;
-        Columns = ModelColumns.Of(Formulas.Formula.Parse(state.Formula), state.Levels, Array.ConvertAll(state.Bases, basis => basis.ToBasis()));
+        var formula = Formulas.Formula.Parse(state.Formula, state.Learned);
+        Splines.SmoothBasis[] bases = [.. state.Bases.Zip(formula.TermsWithBases, (basis, term) => basis.ToBasis(term))];
+        Columns = ModelColumns.Of(formula, state.Levels, bases) with { InputLevels = state.InputLevels };
     }
 
     /// <summary>The formula, as it was given.</summary>
@@ -57,7 +59,7 @@ public sealed partial class QuantileModel
     {
         ArgumentNullException.ThrowIfNull(formula);
         ArgumentNullException.ThrowIfNull(data);
-        Formulas.Formula parsed = Formulas.Formula.Parse(formula);
+        var parsed = Formulas.Formula.Parse(formula).Bind(data, options?.DataRequest.WeightColumns ?? []);
         ModelState state = ModelFitter.Fit(parsed, data, options ?? new(), progress, cancellationToken);
         return new(state with { DataDigest = Models.Bootstrap.DataDigest.Of(parsed, state, data).Text });
     }

@@ -1,4 +1,5 @@
 using System.Runtime.CompilerServices;
+using Aqmm.Kernels;
 
 namespace Aqmm.Splines;
 
@@ -11,19 +12,22 @@ internal sealed class DataMetric
     // Entry (i, i + d) of the matrix is at 4 i + d.
     private readonly double[] band;
 
-    public DataMetric(Mesh mesh, ReadOnlySpan<double> values, ReadOnlySpan<double> weights)
+    private DataMetric(double[] band) => this.band = band;
+
+    public static DataMetric Of(Mesh mesh, ReadOnlySpan<double> values, ReadOnlySpan<double> weights)
     {
-        band = new double[8 * mesh.Breaks.Length];
+        var metric = new DataMetric(new double[8 * mesh.Breaks.Length]);
         var block = new Hermite[256];
         double total = 0;
         for (int start = 0; start < values.Length; start += block.Length)
         {
             int rows = Math.Min(block.Length, values.Length - start);
             mesh.Locate(values.Slice(start, rows), block);
-            total += Accumulate(block.AsSpan(0, rows), weights.IsEmpty ? weights : weights[start..]);
+            total += metric.Accumulate(block.AsSpan(0, rows), weights.IsEmpty ? weights : weights[start..]);
         }
 
-        Vectors.Scale(band, 1 / total);
+        Simd.Scale(metric.band, 1 / total);
+        return metric;
     }
 
     public double[] Multiply(double[] function)

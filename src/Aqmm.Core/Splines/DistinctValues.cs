@@ -2,7 +2,9 @@ using System.Runtime.CompilerServices;
 
 namespace Aqmm.Splines;
 
-/// <summary>Sorts finite numbers by dealing them into buckets, which for a million is several times quicker than comparing.</summary>
+/// <summary>
+/// Sorts finite numbers by dealing them into buckets, which for a million is several times quicker than comparing.
+/// </summary>
 internal static class DistinctValues
 {
     private const int FewValues = 4_096;

@@ -2,39 +2,33 @@ using System.Runtime.CompilerServices;
 
 namespace Aqmm.Splines;
 
-/// <summary>The weights of the value and the slope at the break that starts a piece, and at the one that ends it.</summary>
+/// <summary>
+/// The weights of the value and the slope at the break that starts a piece, and at the one that ends it.
+/// </summary>
 internal struct Hermite
 {
     public int Piece;
     public double StartValue, StartSlope, EndValue, EndSlope;
 }
 
-/// <summary>Ascending breaks, and a quick way to place a point among them. Its unit of length is their whole range.</summary>
+/// <summary>
+/// Ascending breaks, and a quick way to place a point among them. Its unit of length is their whole range.
+/// </summary>
 internal sealed class Mesh
 {
     private readonly double[] breaks;
     private readonly double range;
     private readonly double cellsPerUnit;
 
-    // For each of many equal cells, the first piece that reaches into it. Few cells hold a break, so few searches branch.
+    // For each of many equal cells, the first piece that reaches into it. Few cells hold a break, so few searches
+    // branch.
     private readonly int[] firstPiece;
 
-    public Mesh(double[] breaks, bool periodic)
+    private Mesh(double[] breaks, bool periodic)
     {
-        this.breaks = breaks;
-        Periodic = periodic;
-        range = breaks[^1] - breaks[0];
-        Gaps = new double[breaks.Length - 1];
-        firstPiece = new int[8 * breaks.Length + 512];
+        (this.breaks, Periodic, range) = (breaks, periodic, breaks[^1] - breaks[0]);
+        (Gaps, firstPiece) = (new double[breaks.Length - 1], new int[8 * breaks.Length + 512]);
         cellsPerUnit = Math.Min((firstPiece.Length - 2) / range, double.MaxValue);
-        int cell = 0;
-        for (int piece = 0; piece < Gaps.Length; piece++)
-        {
-            Gaps[piece] = (breaks[piece + 1] - breaks[piece]) / range;
-            int end = piece == Gaps.Length - 1 ? firstPiece.Length : Cell(breaks[piece + 1]) + 1;
-            firstPiece.AsSpan(cell, end - cell).Fill(piece);
-            cell = end;
-        }
     }
 
     public double[] Breaks => breaks;
@@ -43,6 +37,27 @@ internal sealed class Mesh
 
     /// <summary>The length of each piece. They add up to 1.</summary>
     public double[] Gaps { get; }
+
+    /// <exception cref="ArgumentException">There are not two or more finite breaks in ascending order.</exception>
+    public static Mesh Of(double[] breaks, bool periodic)
+    {
+        ArgumentNullException.ThrowIfNull(breaks);
+        bool valid = breaks.Length >= 2 && double.IsFinite(breaks[^1] - breaks[0]);
+        for (int i = 1; i < breaks.Length; i++)
+            valid &= breaks[i] > breaks[i - 1];
+        if (!valid)
+            throw new ArgumentException("A spline needs two or more finite breaks in ascending order.");
+        var mesh = new Mesh(breaks, periodic);
+        for (int piece = 0, cell = 0; piece < mesh.Gaps.Length; piece++)
+        {
+            mesh.Gaps[piece] = (breaks[piece + 1] - breaks[piece]) / mesh.range;
+            int end = piece == mesh.Gaps.Length - 1 ? mesh.firstPiece.Length : mesh.Cell(breaks[piece + 1]) + 1;
+            mesh.firstPiece.AsSpan(cell, end - cell).Fill(piece);
+            cell = end;
+        }
+
+        return mesh;
+    }
 
     /// <summary>How far along the range a point lies, from 0 to 1.</summary>
     public double Position(double x) => (x - breaks[0]) / range;

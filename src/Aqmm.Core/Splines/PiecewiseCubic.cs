@@ -3,74 +3,59 @@ using System.Runtime.Intrinsics;
 
 namespace Aqmm.Splines;
 
-/// <summary>Functions that are cubic between shared breaks, and beyond them straight or periodic. Thread-safe.</summary>
-internal sealed class PiecewiseCubic
+/// <summary>
+/// Functions that are cubic between shared breaks, and beyond them straight or periodic. Thread-safe.
+/// </summary>
+internal sealed class PiecewiseCubic(Mesh mesh, double[] coefficients, int functions) : IFunctions
 {
     private const int BlockRows = 256;
 
-    private readonly Mesh mesh;
-
-    public PiecewiseCubic(double[] breaks, double[] coefficients, int width, bool periodic)
-        : this(new Mesh(Checked(breaks), periodic), coefficients, width)
-    {
-    }
-
-    public PiecewiseCubic(Mesh mesh, double[] coefficients, int width)
-    {
-        ArgumentNullException.ThrowIfNull(coefficients);
-        if (width < 0 || coefficients.Length != 2L * width * mesh.Breaks.Length)
-            throw new ArgumentException("A spline needs a value and a slope for each function at each break.");
-        foreach (double coefficient in coefficients)
-        {
-            if (!double.IsFinite(coefficient))
-                throw new ArgumentException("A spline's coefficients must be finite.");
-        }
-
-        this.mesh = mesh;
-        Coefficients = coefficients;
-        Width = width;
-    }
-
     /// <summary>No functions at all.</summary>
-    public static PiecewiseCubic Empty => new([0, 1], [], 0, false);
+    public static PiecewiseCubic Empty => Of([0, 1], [], 0, false);
 
     /// <summary>Ascending, in the units of the data.</summary>
     public double[] Breaks => mesh.Breaks;
 
-    /// <summary>For each break, the functions' values and then their slopes, with the breaks' range as the unit of x.</summary>
-    public double[] Coefficients { get; }
+    /// <summary>
+    /// For each break, the functions' values and then their slopes, with the breaks' range as the unit.
+    /// </summary>
+    public double[] Coefficients => coefficients;
 
-    public int Width { get; }
+    public int Width => functions;
 
     public bool Periodic => mesh.Periodic;
 
-    public void Evaluate(double x, Span<double> destination)
+    public (double Low, double High)?[] Ranges => [Periodic || Width == 0 ? null : (Breaks[0], Breaks[^1])];
+
+    /// <exception cref="ArgumentException">The numbers do not describe splines.</exception>
+    public static PiecewiseCubic Of(double[] breaks, double[] coefficients, int width, bool periodic)
+    {
+        var mesh = Mesh.Of(breaks, periodic);
+        ArgumentNullException.ThrowIfNull(coefficients);
+        if (width < 0 || coefficients.Length != 2L * width * breaks.Length)
+            throw new ArgumentException("A spline needs a value and a slope for each function at each break.");
+        return Array.TrueForAll(coefficients, double.IsFinite)
+            ? new PiecewiseCubic(mesh, coefficients, width)
+            : throw new ArgumentException("A spline's coefficients must be finite.");
+    }
+
+    public double Evaluate(double x, int function)
     {
         Hermite place = default;
         mesh.Locate([x], new Span<Hermite>(ref place));
-        for (int j = 0; j < Width; j++)
-            destination[j] = Value(place, j);
+        return Value(place, function);
     }
 
-    /// <summary>Writes function j at x[i] to columns[j][offset + i].</summary>
-    public void Evaluate(ReadOnlySpan<double> x, double[][] columns, int offset)
+    public void Evaluate(double[][] x, double[][] columns, int offset)
     {
-        var block = new Hermite[Math.Min(BlockRows, x.Length)];
-        for (int start = 0; start < x.Length; start += BlockRows)
+        double[] points = x[0];
+        var block = new Hermite[Math.Min(BlockRows, points.Length)];
+        for (int start = 0; start < points.Length; start += BlockRows)
         {
-            Span<Hermite> places = block.AsSpan(0, Math.Min(BlockRows, x.Length - start));
-            mesh.Locate(x.Slice(start, places.Length), places);
+            Span<Hermite> places = block.AsSpan(0, Math.Min(BlockRows, points.Length - start));
+            mesh.Locate(points.AsSpan(start, places.Length), places);
             Fill(places, columns, offset + start);
         }
-    }
-
-    private static double[] Checked(double[] breaks)
-    {
-        ArgumentNullException.ThrowIfNull(breaks);
-        bool valid = breaks.Length >= 2 && double.IsFinite(breaks[^1] - breaks[0]);
-        for (int i = 1; i < breaks.Length; i++)
-            valid &= breaks[i] > breaks[i - 1];
-        return valid ? breaks : throw new ArgumentException("A spline needs two or more finite breaks in ascending order.");
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]

@@ -1,108 +1,117 @@
+using Aqmm.Algebra;
 using Aqmm.Formulas;
+using Aqmm.Kernels;
 
 namespace Aqmm.Splines;
 
 /// <summary>
-/// A smooth in mixed-model form. With 1, and x if <paramref name="HasLinearPart"/>, the functions of
-/// <paramref name="Penalised"/> span mgcv's basis, and its penalty is a multiple of the sum of their squared coefficients.
-/// Over the weighted rows they are orthogonal to 1 and that x, and their squares add up to 1 on average.
-/// <paramref name="Mean"/> is the weighted mean of x.
+/// Any smooth in mixed-model form. With 1, and x if <paramref name="HasLinearPart"/>, the <paramref name="Functions"/>
+/// span mgcv's basis. Over the weighted rows, the penalised ones are orthogonal to all that are not, and their squares
+/// add up to 1 on average. <paramref name="Mean"/> is the weighted mean of x.
 /// </summary>
-internal sealed record SmoothBasis(PiecewiseCubic Penalised, bool HasLinearPart, double Mean)
+internal sealed record SmoothBasis(IFunctions Functions, bool HasLinearPart, double Mean)
 {
-    /// <summary>The values are finite and in any order. The weights are positive, or empty for all ones.</summary>
-    public static SmoothBasis Build(SmoothTerm term, ReadOnlySpan<double> values, ReadOnlySpan<double> weights, Action<string> note)
+    /// <summary>How many of the functions, which come first, have no penalty.</summary>
+    public int FreeCount { get; init; }
+
+    public int PenalisedCount => Functions.Width - FreeCount;
+
+    /// <summary>
+    /// Each penalty's weights on the squared coefficients, which add up to 1 for each coefficient. Null is one penalty.
+    /// </summary>
+    public double[][]? Penalties { get; init; }
+
+    /// <summary>
+    /// For each penalty, the multiple of it that the formula's sp holds, or zero to estimate it. Null is zeros.
+    /// </summary>
+    public double[]? Held { get; init; }
+
+    public static SmoothBasis Build(SmoothTerm term, Points data, Action<string> note)
     {
-        ReadOnlySpan<double> distinct = DistinctValues.Of(values);
-        bool linear = term.Basis != BasisKind.Cyclic && distinct.Length >= 2;
-        PiecewiseCubic? penalised = null;
-        if (Knots.Place(term, distinct, note) is (double[] breaks, int size))
+        if (term.Kind != SmoothKind.Single)
         {
-            var mesh = new Mesh(breaks, term.Basis == BasisKind.Cyclic);
-            penalised = MixedModelForm(term.Basis, mesh, size, new DataMetric(mesh, values, weights));
+            (Basis tensor, double?[] multiples) = TensorProduct.Of(term, data, note);
+            return MixedModelForm(tensor, multiples, data, withLine: false) ?? throw TooFew(term);
         }
 
-        if (penalised is null)
-        {
-            string cause = distinct.Length < 3 || term.Knots is null ? "too few distinct values" : "too few values among the knots";
-            note($"{term.Label} is {(linear ? "a straight line" : "left out")}, because {term.Argument} has {cause} for a curve.");
-        }
+        Margin request = term.Margins[0];
+        Basis? basis = BasisKinds.Of(request).Build(request, data, note);
+        if (basis is not null
+            && MixedModelForm(basis, [Multiple(basis, request, data)], data, data.Values is [_]) is { } form)
+            return form;
+        if (data.Values is not [var x])
+            throw TooFew(term);
 
-        return new SmoothBasis(penalised ?? PiecewiseCubic.Empty, linear, WeightedMean(values, weights));
+        int distinct = DistinctValues.Of(x).Length;
+        bool linear = distinct >= 2 && !BasisKinds.Of(request).IsPeriodic;
+        string cause = distinct < 3 || request.Knots is null
+            ? "too few distinct values"
+            : "too few values among the knots";
+        note($"{term.Label} is {(linear ? "a straight line" : "left out")}, "
+            + $"because {term.Argument} has {cause} for a curve.");
+        return new SmoothBasis(PiecewiseCubic.Empty, linear, data.Mean(0));
     }
 
-    private static PiecewiseCubic? MixedModelForm(BasisKind basis, Mesh mesh, int size, DataMetric data)
-    {
-        var unpenalised = new OrthonormalSet(data.Multiply);
-        unpenalised.Add(Curvatures.Line(mesh, 1, 0));
-        if (!mesh.Periodic)
-            unpenalised.Add(Curvatures.Line(mesh, 0, 1));
+    private static AqmmException TooFew(SmoothTerm term) => new(
+        $"{term.Label} cannot be built, because there are too few distinct values of "
+        + $"{Listing.Of(term.Arguments.Select(argument => argument.Name))}.");
 
-        double[][] functions = Array.ConvertAll(Curvatures.Of(basis, mesh, size), curvature => Curvatures.Integrate(mesh, curvature));
-        double before = 0, after = 0;
-        foreach (double[] function in functions)
+    private static double? Multiple(Basis basis, Margin request, Points data) =>
+        request.Smoothing > 0 && MgcvForm.Of(basis) is var form
+            ? request.Smoothing * MgcvForm.SquaredRowNorm([form], data) / form.PenaltyNorm
+            : request.Smoothing;
+
+    // A curve's free function is its line, which is kept apart so that its coefficient is a slope in the data's units.
+    private static SmoothBasis? MixedModelForm(Basis basis, double?[] multiples, Points data, bool withLine)
+    {
+        Func<double[], double[]> metric = basis.Space.Metric(data);
+        var unpenalised = new OrthonormalSet(metric);
+        if (basis.Constant is not null)
+            unpenalised.Add([.. basis.Constant]);
+        double[][] free = Array.ConvertAll(basis.Free, double[] (function) => [.. function]);
+        double[] sizes = Array.ConvertAll(free, unpenalised.SquaredNorm);
+        Array.ForEach(free, function => unpenalised.Project(function));
+        for (int j = 0; j < free.Length; j++)
         {
-            before += unpenalised.SquaredNorm(function);
-            after += unpenalised.Project(function);
+            double[] own = [.. free[j]];
+            if (unpenalised.Project(own) > basis.Space.Resolution * sizes[j])
+                unpenalised.Add(own);
         }
+
+        double[][] functions = Array.ConvertAll(basis.Penalised, double[] (function) => [.. function]);
+        double[][]? penalties = Share(basis.Penalties, functions);
+        double before = functions.Sum(unpenalised.SquaredNorm), after = functions.Sum(unpenalised.Project);
 
         // Only rounding is left when the rows are all beyond the knots, or all at one point of the cycle.
-        if (!(after > (mesh.Periodic ? 1e-13 : 1e-26) * before))
+        if (functions.Length > 0 && !(after > basis.Space.Resolution * before))
             return null;
 
-        // Thin plate functions run from smooth to rough already.
-        if (basis != BasisKind.ThinPlate || size >= mesh.Breaks.Length)
-            functions = Decorrelate(functions, data);
-        return Pack(mesh, functions, 1 / Math.Sqrt(after));
+        // A rotation leaves a single penalty alone, and spares the solver columns that are all but equal.
+        if (!basis.IsGraded && penalties is null)
+            functions = VectorSets.Decorrelate(functions, metric);
+        Array.ForEach(functions, function => Simd.Scale(function, 1 / Math.Sqrt(after)));
+        bool linear = withLine && free.Length == 1;
+        functions = linear ? functions : [.. free, .. functions];
+        return new SmoothBasis(basis.Space.Functions(functions), linear, withLine ? data.Mean(0) : 0)
+        {
+            FreeCount = multiples is [0] ? functions.Length : linear ? 0 : free.Length,
+            Penalties = penalties,
+            Held = Array.Exists(multiples, multiple => multiple > 0)
+                ? Array.ConvertAll(multiples, own => own / after ?? 0)
+                : null,
+        };
     }
 
-    // A rotation leaves the penalty alone, and spares the solver columns that are all but equal.
-    private static double[][] Decorrelate(double[][] functions, DataMetric data)
+    // Rescales the functions so that the penalties' sum is the identity, and gives each penalty's share of it.
+    private static double[][]? Share(double[][]? penalties, double[][] functions)
     {
-        int width = functions.Length;
-        double[,] gram = new double[width, width];
-        for (int i = 0; i < width; i++)
-        {
-            double[] image = data.Multiply(functions[i]);
-            for (int j = 0; j <= i; j++)
-                gram[i, j] = gram[j, i] = Vectors.Dot(image, functions[j]);
-        }
-
-        double[,] rotation = SymmetricEigen.Decompose(gram).Vectors;
-        double[][] rotated = new double[width][];
-        for (int j = 0; j < width; j++)
-        {
-            rotated[j] = new double[functions[0].Length];
-            for (int i = 0; i < width; i++)
-                Vectors.Add(rotated[j], rotation[i, width - 1 - j], functions[i]);
-        }
-
-        return rotated;
-    }
-
-    private static PiecewiseCubic Pack(Mesh mesh, double[][] functions, double scale)
-    {
-        double[] coefficients = new double[functions.Length * functions[0].Length];
-        for (int i = 0, at = 0; at < coefficients.Length; i++)
-        {
-            foreach (double[] function in functions)
-                coefficients[at++] = scale * function[i];
-        }
-
-        return new PiecewiseCubic(mesh, coefficients, functions.Length);
-    }
-
-    // Differences from one of the values keep the digits of data such as epoch seconds.
-    private static double WeightedMean(ReadOnlySpan<double> values, ReadOnlySpan<double> weights)
-    {
-        double sum = 0, total = 0;
-        for (int i = 0; i < values.Length; i++)
-        {
-            double weight = weights.IsEmpty ? 1 : weights[i];
-            sum += weight * (values[i] - values[0]);
-            total += weight;
-        }
-
-        return values.IsEmpty ? 0 : values[0] + sum / total;
+        if (penalties is null)
+            return null;
+        double[] totals = [.. functions.Select((_, j) => penalties.Sum(weights => weights[j]))];
+        for (int j = 0; j < functions.Length; j++)
+            Simd.Scale(functions[j], 1 / Math.Sqrt(totals[j]));
+        return penalties.Length < 2
+            ? null
+            : [.. penalties.Select(own => own.Zip(totals, (part, all) => part / all).ToArray())];
     }
 }

@@ -43,10 +43,12 @@ public class AwkwardModelTests
     };
 
     private static Sample Awkward => Data
-        .With("few", row => row % 4).With("twice", row => 2 * Data["z"][row]).With("constant", _ => 0.1).With("row", row => row)
+        .With("few", row => row % 4).With("twice", row => 2 * Data["z"][row]).With("constant", _ => 0.1)
+        .With("row", row => row)
         .With("same", Enumerable.Repeat("u", Data.Rows).ToArray()).With("absent", _ => double.NaN)
         .With("pair", row => row / 2).With("balanced", row => (row % 2 == 0 ? 1 : -1) * Data["z"][row / 2])
-        .With("wave", row => (4 * Math.Sin(2 * Data["x"][row])) + (2 * Math.Sin(5 * Data["x"][row])) + (Data["z"][row] / 4))
+        .With("wave", row =>
+            (4 * Math.Sin(2 * Data["x"][row])) + (2 * Math.Sin(5 * Data["x"][row])) + (Data["z"][row] / 4))
         .With("holes", row => (string)Data.Columns["g"].GetValue(row)! == "c" ? double.NaN : Data["z"][row])
         .With("infinite", row => row == 7 ? double.PositiveInfinity : row);
 
@@ -62,7 +64,8 @@ public class AwkwardModelTests
     [Theory]
     [MemberData(nameof(Refusals))]
     public void A_model_is_refused_with_its_cause(string formula, string cause) =>
-        Assert.Contains(cause, Assert.Throws<AqmmException>(() => Awkward.Fit(formula, 0.5)).Message, StringComparison.Ordinal);
+        Assert.Contains(
+            cause, Assert.Throws<AqmmException>(() => Awkward.Fit(formula, 0.5)).Message, StringComparison.Ordinal);
 
     [Theory]
     [InlineData(0.0, "strictly between")]
@@ -70,20 +73,24 @@ public class AwkwardModelTests
     [InlineData(double.NaN, "strictly between")]
     [InlineData(0.5, "twice")]
     public void A_bad_quantile_is_refused(double tau, string cause) =>
-        Assert.Contains(cause, Assert.Throws<AqmmException>(() => Data.Fit("y ~ x", 0.5, tau)).Message, StringComparison.Ordinal);
+        Assert.Contains(
+            cause, Assert.Throws<AqmmException>(() => Data.Fit("y ~ x", 0.5, tau)).Message, StringComparison.Ordinal);
 
     [Fact]
     public void A_sound_model_has_no_notes() =>
-        Assert.Empty(QuantileModel.Fit("y ~ s(x1, k=20) + s(x2) + x3 + (1 + x4 | id)", Simulate.Paper(), new FitOptions { Quantiles = [0.1, 0.5] }).Notes);
+        Assert.Empty(QuantileModel.Fit("y ~ s(x1, "
+            + "k=20) + s(x2) + x3 + (1 + x4 | id)", Simulate.Paper(), new FitOptions { Quantiles = [0.1, 0.5] }).Notes);
 
     [Fact]
     public void An_aliased_column_changes_no_prediction() =>
-        Close.All(Data.Fitted(Data.Fit("y ~ z + (1 | id)", 0.3)), Awkward.Fitted(Awkward.Fit("y ~ z + twice + (1 | id)", 0.3)), 1e-6);
+        Close.All(Data.Fitted(Data.Fit("y ~ z + (1 | id)", 0.3)),
+            Awkward.Fitted(Awkward.Fit("y ~ z + twice + (1 | id)", 0.3)), 1e-6);
 
     [Fact]
     public void Rows_with_missing_values_are_dropped_and_counted()
     {
-        Sample holed = Data.With("x", row => row % 10 == 0 ? double.NaN : Data["x"][row]).With("id", row => row == 3 ? double.NaN : Data["id"][row]);
+        Sample holed = Data.With("x", row => row % 10 == 0 ? double.NaN : Data["x"][row])
+            .With("id", row => row == 3 ? double.NaN : Data["id"][row]);
         Sample complete = Data.Take(Enumerable.Range(0, Data.Rows).Where(row => row % 10 != 0 && row != 3));
         QuantileModel model = holed.Fit(Sample.Additive, 0.5);
         Assert.Equal((complete.Rows, Data.Rows - complete.Rows), (model.Rows, model.RowsDropped));
@@ -95,28 +102,37 @@ public class AwkwardModelTests
     {
         string Refusal(Func<int, double> weight, FitOptions options) =>
             Assert.Throws<AqmmException>(() => Data.With("n", weight).Fit(Sample.Nested, options)).Message;
-        Assert.Contains("-1 on row 5", Refusal(row => row == 4 ? -1 : 1, new() { Weights = "n" }), StringComparison.Ordinal);
-        Assert.Contains("varies within school 0", Refusal(row => Data["id"][row] % 2, new() { ClusterWeights = "n" }), StringComparison.Ordinal);
-        Assert.Contains("mean of one", Refusal(_ => 1.0 / Data.Rows, new() { Weights = "n" }), StringComparison.Ordinal);
+        Assert.Contains(
+            "-1 on row 5", Refusal(row => row == 4 ? -1 : 1, new() { Weights = "n" }), StringComparison.Ordinal);
+        Assert.Contains("varies within school 0", Refusal(row => Data["id"][row] % 2, new() { ClusterWeights = "n" }),
+            StringComparison.Ordinal);
+        Assert.Contains(
+            "mean of one", Refusal(_ => 1.0 / Data.Rows, new() { Weights = "n" }), StringComparison.Ordinal);
     }
 
     [Fact]
     public void A_reference_level_goes_first_and_must_exist()
     {
-        QuantileModel Fit(string name, string level) => Data.Fit("y ~ g", new FitOptions { References = new Dictionary<string, string> { [name] = level } });
-        Assert.Equal(["(Intercept)", "ga", "gc"], Fit("g", "b").Fits[0].Coefficients.Select(coefficient => coefficient.Term));
-        Assert.Contains("a, b and c", Assert.Throws<AqmmException>(() => Fit("g", "d")).Message, StringComparison.Ordinal);
-        Assert.Contains("no factor", Assert.Throws<AqmmException>(() => Fit("x", "1")).Message, StringComparison.Ordinal);
+        QuantileModel Fit(string name, string level) =>
+            Data.Fit("y ~ g", new FitOptions { References = new Dictionary<string, string> { [name] = level } });
+        Assert.Equal(
+            ["(Intercept)", "ga", "gc"], Fit("g", "b").Fits[0].Coefficients.Select(coefficient => coefficient.Term));
+        Assert.Contains(
+            "a, b and c", Assert.Throws<AqmmException>(() => Fit("g", "d")).Message, StringComparison.Ordinal);
+        Assert.Contains(
+            "no factor", Assert.Throws<AqmmException>(() => Fit("x", "1")).Message, StringComparison.Ordinal);
     }
 
     [Fact]
     public void A_constant_alone_is_the_sample_quantile() =>
-        Assert.Equal(Data["y"].Order().ElementAt((int)(0.3217 * Data.Rows)), Data.Fit("y ~ 1", 0.3217).Fits[0].Coefficients[0].Estimate!.Value, 1e-7);
+        Assert.Equal(Data["y"].Order().ElementAt((int)(0.3217 * Data.Rows)),
+            Data.Fit("y ~ 1", 0.3217).Fits[0].Coefficients[0].Estimate!.Value, 1e-7);
 
     [Fact]
     public void A_quantile_on_a_point_mass_is_found_and_has_no_errors()
     {
-        Sample large = Sample.Of(6, clusters: 60, size: 60), zeros = large.With("y", row => row % 5 < 2 ? 0 : Math.Exp(large["y"][row] / 3));
+        Sample large = Sample.Of(6, clusters: 60, size: 60),
+        zeros = large.With("y", row => row % 5 < 2 ? 0 : Math.Exp(large["y"][row] / 3));
         QuantileModel model = zeros.Fit("y ~ s(x) + (1 | id)", 0.1, 0.8);
         Assert.True(model.Converged);
         Assert.All(zeros.Fitted(model)[..zeros.Rows], value => Assert.InRange(value, -0.05, 0.05));
@@ -132,13 +148,15 @@ public class AwkwardModelTests
     public void A_response_without_noise_is_reproduced(string formula, FitMethod method)
     {
         Sample exact = Data.With("y", row => 1 + (2 * Data["z"][row]));
-        Close.All(exact["y"], exact.Fitted(exact.Fit(formula, new FitOptions { Method = method, Quantiles = [0.8] })), 1e-6);
+        Close.All(
+            exact["y"], exact.Fitted(exact.Fit(formula, new FitOptions { Method = method, Quantiles = [0.8] })), 1e-6);
     }
 
     [Fact]
     public void A_fit_through_every_row_is_marked()
     {
-        Sample data = Sample.Of(3), exact = data.With("y", row => Math.Sin(data["id"][row]) + (Math.Cos(data["id"][row]) * data["z"][row]));
+        Sample data = Sample.Of(3),
+        exact = data.With("y", row => Math.Sin(data["id"][row]) + (Math.Cos(data["id"][row]) * data["z"][row]));
         QuantileModel model = exact.Fit("y ~ z + (1 + z | id)", new FitOptions { Method = FitMethod.Mean });
         Assert.Contains(model.Notes, note => note.Contains("passes through every row", StringComparison.Ordinal));
         Assert.All(exact.Fitted(model).Zip(exact["y"]), pair => Assert.Equal(pair.Second, pair.First, 1e-3));
@@ -148,21 +166,31 @@ public class AwkwardModelTests
     public void Too_large_a_shared_block_is_refused()
     {
         int[] rows = [.. Enumerable.Range(0, 40_000)];
-        var table = Table.FromColumns(("y", rows), ("a", Array.ConvertAll(rows, row => row % 9001)), ("b", Array.ConvertAll(rows, row => row % 7001)));
-        Assert.Contains("b (7,001 levels)", Assert.Throws<AqmmException>(() => QuantileModel.Fit("y ~ (1 | a) + (1 | b)", table)).Message, StringComparison.Ordinal);
+        var table = Table.FromColumns(("y", rows), ("a", Array.ConvertAll(rows, row => row % 9001)),
+            ("b", Array.ConvertAll(rows, row => row % 7001)));
+        Assert.Contains("b (7,001 levels)", Assert.Throws<AqmmException>(
+            () => QuantileModel.Fit("y ~ (1 | a) + (1 | b)", table)).Message, StringComparison.Ordinal);
     }
 
     [Fact]
     public void Tiny_and_tied_data_give_a_model_that_can_be_saved_or_a_clear_error() =>
         Gen.Select(Gen.Int[1, 100_000], Gen.Int[2, 40], Gen.Int[1, 99], Gen.Bool, Gen.Bool, Gen.OneOfConst(
-            Sample.Additive, Sample.Nested, Sample.Crossed, Sample.Ungrouped, "y ~ 1", "y ~ 0 + (1 | id)", "y ~ 0 + s(x, bs=cc)", "y ~ g * z + (0 + g | id)")).Seeded().Sample(
+            Sample.Additive, Sample.Nested, Sample.Crossed, Sample.Ungrouped, "y ~ 1", "y ~ 0 + (1 | id)",
+            "y ~ 0 + s(x, bs=cc)", "y ~ g * z + (0 + g | id)")).Seeded().Sample(
             (seed, rows, percent, tied, mean, formula) =>
             {
-                Sample all = Sample.Of(seed, size: 3), data = all.With("y", row => tied ? Math.Round(all["y"][row] / 4) : all["y"][row]).Take(Enumerable.Range(0, rows));
+                Sample all = Sample.Of(seed, size: 3), data = all.With(
+                    "y", row => tied ? Math.Round(all["y"][row] / 4) : all["y"][row]).Take(Enumerable.Range(0, rows));
                 QuantileModel model;
                 try
                 {
-                    model = data.Fit(formula, new FitOptions { Quantiles = [percent / 100.0], Method = mean ? FitMethod.Mean : FitMethod.Anchored });
+                    model = data.Fit(formula, new FitOptions
+                    {
+                        Quantiles = [percent / 100.0],
+                        Method = mean
+                        ? FitMethod.Mean
+                        : FitMethod.Anchored
+                    });
                 }
                 catch (AqmmException refusal)
                 {

@@ -44,19 +44,23 @@ public sealed class ContrastsTests
     public void A_huge_interaction_is_refused_with_its_levels()
     {
         string[] levels = Names(65_536);
-        var error = Assert.Throws<AqmmException>(() => Contrasts.Expand(Formula.Parse("y ~ a:b:c:d").Fixed, _ => levels));
+        var error =
+            Assert.Throws<AqmmException>(() => Contrasts.Expand(Formula.Parse("y ~ a:b:c:d").Fixed, _ => levels));
         Assert.Contains("a:b:c:d", error.Message);
         Assert.Contains("b has 65536 levels", error.Message);
     }
 
     [Fact]
     public void A_factor_with_one_level_has_no_contrast() =>
-        Assert.Equal(["(Intercept)"], Contrasts.Expand(Formula.Parse("y ~ a").Fixed, _ => ["only"]).Select(column => column.Name));
+        Assert.Equal(["(Intercept)"], Contrasts.Expand(Formula.Parse("y ~ a").Fixed, _ => ["only"])
+            .Select(column => column.Name));
 
     private static string[] Names(int count) => [.. Enumerable.Range(0, count).Select(i => $"level{i}")];
 
     private static string[]? Levels(Variable variable) =>
-        variable.IsFactor(Data) ? [.. variable.Labels(Data).Values.OfType<string>().Distinct().Order(StringComparer.Ordinal)] : null;
+        variable.IsFactor(Data)
+            ? [.. variable.Labels(Data).Values.OfType<string>().Distinct().Order(StringComparer.Ordinal)]
+            : null;
 
     private static double Checksum(TermColumn column)
     {

@@ -26,7 +26,8 @@ public sealed class FormulaFuzzTests
     public void A_mutated_formula_is_read_or_refused_with_a_message()
     {
         var random = new SeededRandom(1);
-        Table data = Table.FromColumns(("y", new[] { 1.0 }), ("x", new[] { 2.0 }), ("z", new[] { 0.0 }), ("g", new[] { "a" }));
+        Table data =
+            Table.FromColumns(("y", new[] { 1.0 }), ("x", new[] { 2.0 }), ("z", new[] { 0.0 }), ("g", new[] { "a" }));
         int accepted = 0;
         for (int round = 0; round < Rounds; round++)
         {

@@ -1,4 +1,5 @@
 using Aqmm.Formulas;
+using Aqmm.Splines;
 
 namespace Aqmm.Tests.Formulas;
 
@@ -7,12 +8,14 @@ public sealed class FormulaTests
     [Fact]
     public void A_formula_splits_into_fixed_smooth_and_random_terms()
     {
-        var formula = Formula.Parse("log(counts) ~ s(time, by=day, bs=cr, k=12) + s(bmi) + sex * day + (0 + day + day:time | id)");
+        var formula = Formula.Parse(
+            "log(counts) ~ s(time, by=day, bs=cr, k=12) + s(bmi) + sex * day + (0 + day + day:time | id)");
         Assert.Equal("log(counts)", formula.Response.Name);
         Assert.Equal("1 + sex + day + sex:day", Describe(formula.Fixed));
         Assert.Equal(
-            [("s(time)", "day", BasisKind.CubicRegression, 12), ("s(bmi)", null, BasisKind.ThinPlate, 10)],
-            formula.Smooths.Select(smooth => (smooth.Label, smooth.By?.Name, smooth.Basis, smooth.Size)));
+            [("s(time)", "day", "cr", 12), ("s(bmi)", null, "tp", 10)],
+            formula.Smooths.Select(
+                smooth => (smooth.Label, smooth.By?.Name, smooth.Margins[0].Basis, BasisKinds.Size(smooth))));
         Assert.Equal("0 + day + day:time", Describe(Assert.Single(formula.Random).Effects));
         Assert.Equal(["counts", "sex", "day", "time", "bmi", "id"], formula.Columns);
     }
@@ -29,7 +32,8 @@ public sealed class FormulaTests
         Assert.Equal("1", Describe(formula.Fixed));
         Assert.Equal(
             expected,
-            string.Join("; ", formula.Random.Select(r => $"{Describe(r.Effects)} {(r.Uncorrelated ? "||" : "|")} {r.GroupName}")));
+            string.Join("; ",
+                formula.Random.Select(r => $"{Describe(r.Effects)} {(r.Uncorrelated ? "||" : "|")} {r.GroupName}")));
     }
 
     [Theory]
@@ -40,8 +44,8 @@ public sealed class FormulaTests
     public void Knots_settle_k_when_it_is_not_given(string term, int size, double[]? knots)
     {
         SmoothTerm smooth = Assert.Single(Formula.Parse("y ~ " + term).Smooths);
-        Assert.Equal(size, smooth.Size);
-        Assert.Equal(knots, smooth.Knots);
+        Assert.Equal(size, BasisKinds.Size(smooth));
+        Assert.Equal(knots, smooth.Margins[0].Knots);
     }
 
     [Fact]
@@ -68,34 +72,53 @@ public sealed class FormulaTests
     [InlineData("y ~ x/@10", "I(x / 10)")]
     [InlineData("y ~ (@1 + a):b", "0 or 1")]
     [InlineData("y ~ @(-a) * b", "no term is left")]
-    [InlineData("y ~ @.", "Name them")]
-    [InlineData("y ~ @poly(x, 2)", "x + I(x^2)")]
-    [InlineData("y ~ @te(x, z)", "s(x) + s(z)")]
-    [InlineData("y ~ x + @offset(z)", "I(y - z)")]
-    [InlineData("y ~ @cut(x, 3)", "cut() is not supported")]
+    [InlineData("y ~ log(@.)", "only as a term")]
+    [InlineData("y ~ s(@poly(x, 2))", "several columns")]
+    [InlineData("y ~ poly(x, @z)", "one variable")]
+    [InlineData("y ~ ns(x, df=@0)", "from 1 to")]
+    [InlineData("y ~ @t2(x, z)", "te(x, z)")]
+    [InlineData("y ~ x:@offset(z)", "term of its own")]
+    [InlineData("y ~ @cut(x)", "needs its argument 'breaks'")]
+    [InlineData("y ~ cut(x, @c(1, 2, 1))", "the same")]
+    [InlineData("y ~ cut(x, c(0, 1, 2), labels=@c('a'))", "each of the 2 levels")]
+    [InlineData("y ~ I(@max(x, 0) * z)", "pmax")]
+    [InlineData("y ~ @tanh(x)", "tanh() is not supported")]
     [InlineData("y ~ @sqrt(x, 3)", "one value")]
-    [InlineData("y ~ I(x @> 3)", "comparisons")]
+    [InlineData("y ~ I(0 < x @< 3)", "with &")]
+    [InlineData("y ~ I(x@<-3)", "x < -1")]
+    [InlineData("y ~ I(x > 1 @&& z > 1)", "write &")]
+    [InlineData("y ~ I(g @< 'b')", "==, != or %in%")]
     [InlineData("y ~ I(x@:z)", "not arithmetic")]
     [InlineData("y ~ @I(2)", "constant")]
     [InlineData("y ~ log(@factor(g))", "gives levels")]
-    [InlineData("y ~ @factor(g, levels=c(2, 1))", "--reference")]
+    [InlineData("y ~ factor(g, levels=@c(2, 2))", "twice")]
+    [InlineData("y ~ relevel(g, ref=@b)", "in quotes")]
     [InlineData("@factor(y) ~ x", "not a factor")]
     [InlineData("@y ~ s(y)", "also right of the ~")]
-    [InlineData("y ~ s(x, @z)", "one variable")]
+    [InlineData("y ~ s(x, @5)", "k=5")]
+    [InlineData("y ~ s(x, z, bs=@cr)", "te(x, z, bs=cr)")]
+    [InlineData("y ~ @s(a, b, c, d)", "at most 3")]
+    [InlineData("y ~ te(x, @x)", "twice")]
+    [InlineData("y ~ te(x, z, k=@c(3, 4, 5))", "each of the 2 margins")]
+    [InlineData("y ~ te(x, z, k=@40)", "limit of 1000 columns")]
+    [InlineData("y ~ te(x, z, knots=@c(0, 1))", "knots=list(x=")]
+    [InlineData("y ~ te(x, z, bs=@mpi)", "only a plain s(x)")]
+    [InlineData("y ~ te(x, z) + @te(z, x)", "twice")]
+    [InlineData("y ~ s(x, id, bs=fs, m=@1)", "only m=2")]
     [InlineData("y ~ @s()", "needs a variable")]
     [InlineData("y ~ @s(factor(g))", "not a factor")]
     [InlineData("y ~ s(@x^2)", "I(x^2)")]
     [InlineData("y ~ s(x, by=@a:b)", "no interaction")]
-    [InlineData("y ~ s(g, bs=@\"re\")", "(1 | g)")]
-    [InlineData("y ~ s(x, bs=@ad)", "tp, cr, ps or cc")]
-    [InlineData("y ~ s(x, @fx=TRUE)", "no argument 'fx'")]
+    [InlineData("y ~ s(g, bs='re', sp=@1)", "always estimated")]
+    [InlineData("y ~ s(x, bs=@ad)", "tp, cr, ps, cc")]
+    [InlineData("y ~ s(x, @pc=0)", "no argument 'pc'")]
     [InlineData("y ~ s(x, k=5, @k=6)", "twice")]
     [InlineData("y ~ s(x, k=@501)", "at most 500")]
     [InlineData("y ~ s(x, k=@n)", "expected a number")]
     [InlineData("y ~ s(x, bs=cc, knots=c(3, @3))", "larger")]
     [InlineData("y ~ s(x, bs=cr, k=5, knots=@c(1, 2, 3))", "3 knots for k=5")]
     [InlineData("y ~ s(x, bs=ps, knots=@c(1, 2, 3, 4, 5, 6, 7, 9))", "evenly")]
-    [InlineData("y ~ s(x, knots=@seq(1, 9))", "knots=c(")]
+    [InlineData("y ~ s(x, knots=@5)", "knots=c(")]
     [InlineData("y ~ @s(x):g", "by=g")]
     [InlineData("y ~ x - @s(x)", "term of its own")]
     [InlineData("y ~ s(x) + @s(x, bs=cr)", "twice")]
@@ -140,12 +163,15 @@ public sealed class FormulaTests
         Assert.Equal(1_000, Formula.Parse("y ~ " + Many(1_000, "+")).Fixed.Terms.Length);
         Assert.Equal(511, Formula.Parse($"y ~ ({Many(9, "+")})^1e9").Fixed.Terms.Length);
         Assert.Equal(3_001, Formula.Parse($"y ~ I({Many(3_000, "+")})").Columns.Count);
-        Assert.Single(Formula.Parse($"y ~ {new string('(', Formula.MaxNesting)}x{new string(')', Formula.MaxNesting)}").Fixed.Terms);
+        Assert.Single(Formula.Parse($"y ~ {new string('(', Formula.MaxNesting)}x{new string(')', Formula.MaxNesting)}")
+            .Fixed.Terms);
     }
 
-    private static string Many(int count, string separator) => string.Join(separator, Enumerable.Range(0, count).Select(i => $"x{i}"));
+    private static string Many(int count, string separator) =>
+        string.Join(separator, Enumerable.Range(0, count).Select(i => $"x{i}"));
 
-    private static string Refusal(string text) => Assert.Throws<AqmmException>(() => Formula.Parse(text)).Message;
+    private static string Refusal(string text) =>
+        Assert.Throws<AqmmException>(() => BasisKinds.Check(Formula.Parse(text))).Message;
 
     private static string Describe(LinearTerms terms) =>
         string.Join(" + ", terms.Terms.Select(LinearTerms.NameOf).Prepend(terms.Intercept ? "1" : "0"));

@@ -8,7 +8,8 @@ internal static class ReferenceTable
     public static string[][] Read(string name)
     {
         using var reader = new StreamReader(typeof(ReferenceTable).Assembly.GetManifestResourceStream(name)!);
-        return [.. reader.ReadToEnd().Split(['\r', '\n'], StringSplitOptions.RemoveEmptyEntries).Select(line => line.Split('\t'))];
+        return [.. reader.ReadToEnd().Split(['\r', '\n'], StringSplitOptions.RemoveEmptyEntries)
+            .Select(line => line.Split('\t'))];
     }
 
     public static double Number(string text) => double.Parse(text, CultureInfo.InvariantCulture);

@@ -1,3 +1,4 @@
+using Aqmm.Algebra;
 using Aqmm.Formulas;
 using Aqmm.Splines;
 using Aqmm.Tests.Formulas;
@@ -15,7 +16,8 @@ public sealed class MgcvTests
 
     [Theory]
     [MemberData(nameof(Cases))]
-    public void A_penalised_fit_is_that_of_gam_inside_and_beyond_the_data(string shape, string term, double edf, string predictions)
+    public void A_penalised_fit_is_that_of_gam_inside_and_beyond_the_data(
+        string shape, string term, double edf, string predictions)
     {
         (double[] x, double[] y) = Make(shape);
         Func<double, double> fit = Fit(Build(term, x), x, y, edf);
@@ -28,22 +30,19 @@ public sealed class MgcvTests
     {
         (double[] x, double[] y) = Make("more");
         SmoothBasis subset = Build("s(x)", x);
-        SmoothTerm all = Formula.Parse("y ~ s(x)").Smooths[0] with { Knots = [.. x.Order()] };
-        Func<double, double> approximate = Fit(subset, x, y, 9), exact = Fit(SmoothBasis.Build(all, x, [], Assert.Fail), x, y, 9);
-        Assert.Equal(2_000, subset.Penalised.Breaks.Length);
+        SmoothTerm term = Term("s(x)"), all = term with { Margins = [term.Margins[0] with { Knots = [.. x.Order()] }] };
+        Func<double, double> approximate = Fit(subset, x, y, 9),
+        exact = Fit(SmoothBasis.Build(all, new([x]), Assert.Fail), x, y, 9);
+        Assert.Equal(2_000, ((PiecewiseCubic)subset.Functions).Breaks.Length);
         Assert.All(x[..100], point => Assert.Equal(exact(point), approximate(point), 2e-3));
     }
 
     // The penalised columns are orthogonal to the line, so this is a least-squares line plus a ridge fit.
     private static Func<double, double> Fit(SmoothBasis basis, double[] x, double[] y, double edf)
     {
-        int width = basis.Penalised.Width;
-        double[][] columns = [.. Enumerable.Range(0, width).Select(_ => new double[x.Length])];
-        basis.Penalised.Evaluate(x, columns, 0);
-        double[,] gram = new double[width, width];
-        for (int i = 0; i < width * width; i++)
-            gram[i / width, i % width] = Vectors.Dot(columns[i / width], columns[i % width]);
-        (double[] values, double[,] vectors) = SymmetricEigen.Decompose(gram);
+        int width = basis.PenalisedCount;
+        double[][] columns = new Points([x]).Evaluate(basis.Functions);
+        (double[] values, Matrix vectors) = Matrix.Of(width, width, (i, j) => Dot(columns[i], columns[j])).Eigen();
 
         double low = 1e-16, high = 1e12, ridge = 0;
         for (int step = 0; step < 100; step++)
@@ -56,7 +55,8 @@ public sealed class MgcvTests
         double[] Rotate(double[] row) =>
             [.. Enumerable.Range(0, width).Select(j => row.Select((value, i) => value * vectors[i, j]).Sum())];
         double[] coefficients =
-            [.. Rotate([.. columns.Select(column => Dot(column, y))]).Select((score, j) => score / (values[j] + ridge))];
+            [.. Rotate([.. columns.Select(column => Dot(column, y))])
+                .Select((score, j) => score / (values[j] + ridge))];
         double[] centred = [.. x.Select(value => value - basis.Mean)];
         double slope = basis.HasLinearPart ? Dot(centred, y) / Dot(centred, centred) : 0;
         return point => y.Average() + slope * (point - basis.Mean) + Dot(Rotate(basis.At(point)), coefficients);

@@ -14,15 +14,15 @@ public sealed class PiecewiseCubicTests
         var random = new SeededRandom(width);
         double[] breaks = [.. Enumerable.Range(0, 200).Select(_ => Math.Exp(2 * random.Normal())).Order()];
         double[] coefficients = [.. Enumerable.Range(0, 400 * width).Select(_ => random.Normal())];
-        double[] x = [.. breaks[..^1], .. Enumerable.Range(0, 600).Select(_ => Math.Exp(4 * random.Normal()) * (random.Next(5) - 1))];
-        var spline = new PiecewiseCubic(breaks, coefficients, width, periodic);
+        double[] x = [.. breaks[..^1],
+            .. Enumerable.Range(0, 600).Select(_ => Math.Exp(4 * random.Normal()) * (random.Next(5) - 1))];
+        var spline = PiecewiseCubic.Of(breaks, coefficients, width, periodic);
         double[][] columns = [.. Enumerable.Range(0, width).Select(_ => new double[x.Length + 3])];
-        spline.Evaluate(x, columns, 3);
+        spline.Evaluate([x], columns, 3);
 
-        double[] row = new double[width];
         for (int i = 0; i < x.Length; i++)
         {
-            spline.Evaluate(x[i], row);
+            double[] row = [.. Enumerable.Range(0, width).Select(j => spline.Evaluate(x[i], j))];
             Assert.Equal(row, columns.Select(column => column[i + 3]));
             Assert.All(row, (value, j) => Assert.Equal(Plain(spline, x[i], j), value, 1e-7));
         }
@@ -33,12 +33,8 @@ public sealed class PiecewiseCubicTests
     [InlineData(true)]
     public void A_point_that_is_not_finite_gives_no_number(bool periodic)
     {
-        double[] row = new double[1];
         foreach (double x in new[] { double.NaN, double.PositiveInfinity, double.NegativeInfinity })
-        {
-            new PiecewiseCubic([0, 1], [1, 2, 1, 2], 1, periodic).Evaluate(x, row);
-            Assert.False(double.IsFinite(row[0]));
-        }
+            Assert.False(double.IsFinite(PiecewiseCubic.Of([0, 1], [1, 2, 1, 2], 1, periodic).Evaluate(x, 0)));
     }
 
     [Theory]
@@ -50,7 +46,7 @@ public sealed class PiecewiseCubicTests
     [InlineData(new[] { 0.0, 1 }, new[] { 1, 2, 3, double.NaN }, 1)]
     [InlineData(new[] { 0.0, 1 }, new double[0], 1 << 30)]
     public void Damaged_state_is_refused(double[] breaks, double[] coefficients, int width) =>
-        Assert.Throws<ArgumentException>(() => new PiecewiseCubic(breaks, coefficients, width, false));
+        Assert.Throws<ArgumentException>(() => PiecewiseCubic.Of(breaks, coefficients, width, false));
 
     private static double Plain(PiecewiseCubic spline, double x, int function)
     {

@@ -24,14 +24,16 @@ public sealed class SmoothBasisTests
     {
         double[] copies = [.. Skewed.SelectMany((x, i) => Enumerable.Repeat(x, 1 + i % 40))];
         new SeededRandom(1).Shuffle<double>(copies);
-        AssertSameModel(Build(term, Skewed, [.. Skewed.Select((_, i) => 1.0 + i % 40)]), Build(term, copies), x => x, 1e-9);
+        AssertSameModel(Build(term, Skewed, [.. Skewed.Select((_, i) => 1.0 + i % 40)]), Build(term, copies), x =>
+            x, 1e-9);
     }
 
     [Theory]
     [MemberData(nameof(Terms))]
     public void Units_and_origin_do_not_matter(string term)
     {
-        foreach ((double origin, double unit) in new (double, double)[] { (1.7e9, 3600), (0, 1e-200), (0, 1e200), (5, -2) })
+        foreach ((double origin, double unit) in new (double, double)[] { (1.7e9, 3600), (0, 1e-200), (0, 1e200),
+            (5, -2) })
         {
             double Move(double x) => origin + unit * x;
             AssertSameModel(Build(term, Skewed), Build(term, [.. Skewed.Select(Move)]), Move, 1e-6);
@@ -68,7 +70,7 @@ public sealed class SmoothBasisTests
     {
         List<string> notes = [];
         SmoothBasis basis = Build(term, [.. Enumerable.Range(0, 50).Select(i => (double)(i % distinct))], notes: notes);
-        Assert.Equal((width, linear), (basis.Penalised.Width, basis.HasLinearPart));
+        Assert.Equal((width, linear), (basis.PenalisedCount, basis.HasLinearPart));
         Assert.Contains(note, Assert.Single(notes));
     }
 
@@ -89,7 +91,7 @@ public sealed class SmoothBasisTests
         double spread = Math.Sqrt(Mean(x.Select(value => Math.Pow(value - basis.Mean, 2))));
         Assert.Equal(Mean(x), basis.Mean, tolerance * spread);
         Assert.Equal(1, Mean(rows.Select(row => Dot(row, row))), tolerance);
-        for (int j = 0; j < basis.Penalised.Width; j++)
+        for (int j = 0; j < basis.PenalisedCount; j++)
         {
             Assert.Equal(0, Mean(rows.Select(row => row[j])), tolerance);
             if (basis.HasLinearPart)
@@ -98,10 +100,14 @@ public sealed class SmoothBasisTests
     }
 
     // The model depends on the functions only through the covariance that they give to each pair of points.
-    private static void AssertSameModel(SmoothBasis basis, SmoothBasis moved, Func<double, double> move, double tolerance)
+    private static void AssertSameModel(
+        SmoothBasis basis, SmoothBasis moved, Func<double, double> move, double tolerance)
     {
         double[] points = [-20, .. Skewed[..10], 200];
         foreach (double a in points)
-            Assert.All(points, b => Assert.Equal(Dot(basis.At(a), basis.At(b)), Dot(moved.At(move(a)), moved.At(move(b))), tolerance));
+        {
+            Assert.All(points, b =>
+                Assert.Equal(Dot(basis.At(a), basis.At(b)), Dot(moved.At(move(a)), moved.At(move(b))), tolerance));
+        }
     }
 }

@@ -20,21 +20,20 @@ internal static class SplineData
                 "few" => Math.Floor(7 * u),
                 _ => 10 * u,
             };
-            y[i - 1] = Math.Sin(2 * Math.PI * u) + 0.4 * Math.Cos(6 * Math.PI * u) + i * i * 0.7548776662466927 % 1 - 0.5;
+            y[i - 1] = Math.Sin(2 * Math.PI * u) + 0.4 * Math.Cos(6 * Math.PI * u)
+                + i * i * 0.7548776662466927 % 1 - 0.5;
         }
 
         return (x, y);
     }
 
     public static SmoothBasis Build(string term, double[] x, double[]? weights = null, List<string>? notes = null) =>
-        SmoothBasis.Build(Formula.Parse("y ~ " + term).Smooths[0], x, weights, notes is null ? Assert.Fail : notes.Add);
+        SmoothBasis.Build(Term(term), new Points([x], weights), notes is null ? Assert.Fail : notes.Add);
 
-    public static double[] At(this SmoothBasis basis, double x)
-    {
-        double[] row = new double[basis.Penalised.Width];
-        basis.Penalised.Evaluate(x, row);
-        return row;
-    }
+    public static SmoothTerm Term(string term) => Formula.Parse("y ~ " + term).Smooths[0];
+
+    public static double[] At(this SmoothBasis basis, double x) =>
+        Array.ConvertAll(new Points([[x]]).Evaluate(basis.Functions), column => column[0]);
 
     public static double Dot(IEnumerable<double> a, IEnumerable<double> b) => a.Zip(b, (p, q) => p * q).Sum();
 }

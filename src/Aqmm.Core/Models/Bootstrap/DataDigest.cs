@@ -86,6 +86,13 @@ internal readonly record struct DataDigest(int Rows, ulong AnyOrder, ulong InOrd
                 continue;
             }
 
+            // Such a variable can have a value where one of its columns has none. Single precision hides the last digits.
+            if (!variable.IsPlainArithmetic && variable.Numbers(table) is var own)
+            {
+                columns.Add(own with { Values = Array.ConvertAll(own.Values, value => (double)(float)value) });
+                continue;
+            }
+
             foreach (string name in variable.Columns)
                 columns.Add(table.Column(name).Numbers());
         }

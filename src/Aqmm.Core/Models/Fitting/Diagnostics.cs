@@ -106,10 +106,11 @@ internal sealed class Diagnostics(Problem problem, ModelDesign design, Estimate[
             int term = design.TermOfCurve[index];
             if (term < 0 || estimates.MaxBy(estimate => estimate.Edf[term]) is not { } fullest || fullest.Edf[term] < 0.75 * curve.PenalisedCount)
                 continue;
-            if (BasisCheck.LeavesPattern(problem, design, curve, fullest))
+            Formulas.SmoothTerm smooth = design.Columns.Formula.Smooths[curve.Smooth];
+            if (smooth.Arguments.Length == 1 && BasisCheck.LeavesPattern(problem, design, curve, fullest))
             {
                 yield return $"k looks too low for {curve.Label}: the curve uses nearly all its degrees of freedom, and the residuals still follow "
-                    + $"{design.Columns.Formula.Smooths[curve.Smooth].Argument}. Try k={2 * design.Columns.Formula.Smooths[curve.Smooth].Size}.";
+                    + $"{smooth.Argument}. Try k={2 * Splines.BasisKinds.Size(smooth)}.";
             }
         }
     }

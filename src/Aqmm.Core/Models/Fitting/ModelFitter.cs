@@ -16,6 +16,7 @@ internal static class ModelFitter
     public static ModelState Fit(Formula formula, Table table, FitOptions options, IProgress<WorkProgress>? progress, CancellationToken cancellationToken)
     {
         Validate(options);
+        formula = formula.Bind(table, options.DataRequest.WeightColumns);
         using Workers workers = StartWorkers(options.Threads, cancellationToken);
         List<string> notes = [.. table.Notes];
         progress?.Report(new WorkProgress("Building the design", 0, 1));
@@ -41,6 +42,8 @@ internal static class ModelFitter
                 Notes = [.. notes, .. new Diagnostics(session.Problem, design, estimates).Notes()],
                 Levels = new Dictionary<string, string[]>(design.Columns.Levels),
                 Units = formula.Columns.Where(name => table.Column(name).Unit != ColumnUnit.None).ToDictionary(name => name, name => table.Column(name).Unit),
+                Learned = formula.Learned,
+                InputLevels = design.Columns.InputLevels?.ToDictionary(),
                 Bases = Array.ConvertAll(design.Columns.Bases, BasisState.Of),
                 Aliased = results.Aliased,
                 Groups = Array.ConvertAll(design.RandomParts, part => design.Data.Hierarchy.Factors[part.Factor].Keys),

@@ -8,11 +8,12 @@ namespace Aqmm.Models;
 internal sealed class ColumnChunk : IDisposable
 {
     private readonly double[][] _columns;
+    private readonly double[]? _offset;
     private readonly int _rows;
 
     public ColumnChunk(ModelColumns columns, ModelFrame frame, ReadOnlySpan<int> rows, IEnumerable<ColumnGroup> groups)
     {
-        (_columns, _rows) = (new double[columns.Width][], rows.Length);
+        (_columns, _rows, _offset) = (new double[columns.Width][], rows.Length, columns.Offset(frame, rows));
         foreach (ColumnGroup group in groups)
         {
             foreach (int column in group.Columns)
@@ -21,25 +22,20 @@ internal sealed class ColumnChunk : IDisposable
         }
     }
 
-    /// <summary>One curve's columns alone, at these arguments and where its <c>by</c> is one.</summary>
-    public ColumnChunk(ModelColumns columns, Curve curve, double[] arguments)
+    /// <summary>One curve's columns alone, at these values of its arguments and where its <c>by</c> is one.</summary>
+    public ColumnChunk(ModelColumns columns, Curve curve, params double[][] arguments)
     {
-        (_columns, _rows) = (new double[columns.Width][], arguments.Length);
+        (_columns, _rows) = (new double[columns.Width][], arguments[0].Length);
         foreach (int column in curve.Columns)
             _columns[column] = ArrayPool<double>.Shared.Rent(_rows);
-        Splines.SmoothBasis basis = columns.Bases[curve.Smooth];
-        basis.Penalised.Evaluate(arguments, _columns[curve.PenalisedStart..(curve.PenalisedStart + curve.PenalisedCount)], 0);
-        foreach (int column in curve.FixedColumns)
-        {
-            for (int i = 0; i < _rows; i++)
-                _columns[column][i] = column == curve.LinearColumn ? arguments[i] - basis.Mean : 1;
-        }
+        columns.Evaluate(curve, arguments, _columns, 0);
     }
 
-    /// <summary>x'b over these columns, for each row.</summary>
+    /// <summary>x'b over these columns, for each row. At the rows of a table, the formula's offsets are added.</summary>
     public void Values(FitState fit, ReadOnlySpan<int> columns, Span<double> values)
     {
         values.Clear();
+        _offset?.CopyTo(values);
         foreach (int column in columns)
             Simd.AddScaled(values, fit.Coefficients[column], _columns[column]);
     }

@@ -46,7 +46,7 @@ internal sealed class NewRows
     {
         static string Words(ColumnUnit unit) => unit switch { ColumnUnit.Date => "dates", ColumnUnit.TimeOfDay => "times of day", _ => "numbers" };
 
-        foreach (string name in model.State.Levels.ContainsKey(variable.Name) ? [] : variable.Columns)
+        foreach (string name in model.Columns.NumberColumns(variable))
         {
             Column column = table.Column(name);
             ColumnUnit fitted = model.State.Units.GetValueOrDefault(name);
@@ -79,17 +79,23 @@ internal sealed class NewRows
 
     private void NoteExtrapolation()
     {
-        foreach ((SmoothTerm term, BasisState basis) in _model.Columns.Formula.Smooths.Zip(_model.State.Bases))
+        foreach ((SmoothTerm term, Splines.SmoothBasis basis) in _model.Columns.Formula.Smooths.Zip(_model.Columns.Bases))
         {
-            if (basis.Periodic || basis.Width == 0 || term.Knots is not null)
-                continue;
-            Coded<double> values = Frame[term.Argument];
-            double margin = 0.01 * (basis.Breaks[^1] - basis.Breaks[0]), low = basis.Breaks[0] - margin, high = basis.Breaks[^1] + margin;
-            int beyond = 0;
-            foreach (int row in Rows)
-                beyond += values[row] < low || values[row] > high ? 1 : 0;
-            if (beyond > 0)
-                Note($"{term.Argument} is outside the fitted range in {Listing.Count(beyond, "row")}, where {term.Label} goes on as a straight line.");
+            foreach ((Variable argument, (double Low, double High)? range) in term.Arguments.Zip(basis.Functions.Ranges))
+            {
+                Margin own = Array.Find(term.Margins, margin => margin.Arguments.Contains(argument))!;
+                if (range is not var (low, high) || own.Knots is not null)
+                    continue;
+                Coded<double> values = Frame[argument];
+                double margin = 0.01 * (high - low);
+                int beyond = 0;
+                foreach (int row in Rows)
+                    beyond += values[row] < low - margin || values[row] > high + margin ? 1 : 0;
+                if (beyond == 0)
+                    continue;
+                Note($"{argument} is outside the fitted range in {Listing.Count(beyond, "row")}, where {term.Label} "
+                    + (own.Arguments is [_] ? "goes on as a straight line." : "is extrapolated."));
+            }
         }
     }
 

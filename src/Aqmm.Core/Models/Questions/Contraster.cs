@@ -95,7 +95,9 @@ internal sealed class Contraster(QuantileModel model, ContrastOptions options, C
         double[] coefficients = [.. Fits[to].Coefficients];
         if (from is int subtracted)
             Simd.AddScaled(coefficients, -1, Fits[subtracted].Coefficients);
-        double[] estimates = contrast.Weights.Times(coefficients);
+
+        // An offset has the coefficient one at every quantile.
+        double[] estimates = contrast.Weights.Times([.. coefficients, from is null ? 1 : 0]);
         Matrix loadings = Fits[to].Uncertainty is null ? new(points.Length, 0) : Loadings(contrast, from, to);
         double freedom = Math.Min(
             Fits[to].Uncertainty?.DegreesOfFreedom ?? 1, Fits[from ?? to].Uncertainty?.DegreesOfFreedom ?? 1);
@@ -128,7 +130,7 @@ internal sealed class Contraster(QuantileModel model, ContrastOptions options, C
     {
         Matrix weights = contrast.Weights;
         int[] used = Array.FindAll(
-            Partition.Sequence(weights.Columns),
+            Partition.Sequence(model.Columns.Width),
             column => Enumerable.Range(0, weights.Rows).Any(row => weights[row, column] != 0));
         if (used.Intersect(model.State.Aliased).Select(column => model.Columns.FixedNames[column]).ToArray()
             is [_, ..] aliased)

@@ -6,7 +6,10 @@ namespace Aqmm.Models;
 /// <summary>The model's shared columns at the rows of a table, as prediction evaluates them.</summary>
 internal static class DesignRows
 {
-    /// <summary>A row for each of the table's, which is NaN where a covariate is missing.</summary>
+    /// <summary>
+    /// A row for each of the table's, which is NaN where a covariate is missing. If the formula has offsets, their sum
+    /// is one more column, the last.
+    /// </summary>
     public static Matrix Of(QuantileModel model, Table table)
     {
         ModelColumns columns = model.Columns;
@@ -14,11 +17,13 @@ internal static class DesignRows
         double[][] values = Array.ConvertAll(new int[columns.Width], _ => new double[data.Rows.Length]);
         foreach (ColumnGroup group in columns.Groups)
             columns.Evaluate(group, data.Frame, data.Rows, values, 0);
-        var design = new Matrix(table.RowCount, columns.Width);
+        if (columns.Offset(data.Frame, data.Rows) is { } offset)
+            values = [.. values, offset];
+        var design = new Matrix(table.RowCount, values.Length);
         Array.Fill(design.Values, double.NaN);
         for (int i = 0; i < data.Rows.Length; i++)
         {
-            for (int column = 0; column < columns.Width; column++)
+            for (int column = 0; column < values.Length; column++)
                 design[data.Rows[i], column] = values[column][i];
         }
 

@@ -52,7 +52,7 @@ internal sealed record Covariates(Covariate[] All, Covariate[] Shared)
     }
 
     private static IEnumerable<Variable> Used(ModelColumns columns) => columns.Formula.Smooths
-        .Select(smooth => smooth.Argument)
+        .SelectMany(smooth => smooth.Arguments)
         .Concat(ModelColumns.SharedVariables(columns.Formula))
         .Concat(ModelColumns.EffectVariables(columns.Formula));
 
@@ -60,7 +60,7 @@ internal sealed record Covariates(Covariate[] All, Covariate[] Shared)
         [.. variables.SelectMany(variable => variable.Columns).Distinct()];
 
     private static string[]? LevelsOf(ModelColumns columns, string name) => Used(columns)
-        .Where(variable => variable.Columns[0] == name)
+        .Where(variable => variable.HasOwnLabels && variable.Columns[0] == name)
         .Select(variable => columns.Levels.GetValueOrDefault(variable.Name))
-        .FirstOrDefault(levels => levels is not null);
+        .FirstOrDefault(levels => levels is not null) ?? columns.InputLevels?.GetValueOrDefault(name);
 }

@@ -21,12 +21,12 @@ internal sealed class Profile(ObservedData data, Covariate? focus, Dictionary<Co
     }
 
     /// <summary>One smooth on its own, with its band, for each fit.</summary>
-    public static PredictedQuantile[] OfCurve(QuantileModel model, Curve curve, double[] arguments)
+    public static PredictedQuantile[] OfCurve(QuantileModel model, Curve curve, params double[][] arguments)
     {
         using var columns = new ColumnChunk(model.Columns, curve, arguments);
         return Array.ConvertAll(model.State.Fits, fit =>
         {
-            double[] values = new double[arguments.Length], errors = new double[arguments.Length];
+            double[] values = new double[arguments[0].Length], errors = new double[arguments[0].Length];
             columns.Values(fit, curve.Columns, values);
             if (fit.Uncertainty is not { } uncertainty)
                 return new PredictedQuantile(fit.Tau, values, null, null);

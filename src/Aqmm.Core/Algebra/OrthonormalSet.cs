@@ -1,6 +1,10 @@
-namespace Aqmm.Splines;
+using Aqmm.Kernels;
 
-/// <summary>Gram-Schmidt in the inner product a'Mb, where <paramref name="metric"/> multiplies by M (null: the identity).</summary>
+namespace Aqmm.Algebra;
+
+/// <summary>
+/// Gram-Schmidt in the inner product a'Mb, where <paramref name="metric"/> multiplies by M (null: the identity).
+/// </summary>
 internal sealed class OrthonormalSet(Func<double[], double[]>? metric = null)
 {
     private readonly List<double[]> images = [];
@@ -14,7 +18,7 @@ internal sealed class OrthonormalSet(Func<double[], double[]>? metric = null)
         for (int pass = 0; pass < 3; pass++)
         {
             for (int i = Members.Count - 1; i >= 0; i--)
-                Vectors.Add(vector, -Vectors.Dot(images[i], vector), Members[i]);
+                Simd.AddScaled(vector, -Simd.Dot(images[i], vector), Members[i]);
 
             // Only a pass that cancels most of the vector leaves enough rounding error to need another.
             (double before, norm) = (norm, SquaredNorm(vector));
@@ -25,17 +29,19 @@ internal sealed class OrthonormalSet(Func<double[], double[]>? metric = null)
         return norm;
     }
 
-    /// <summary>Makes a vector a member, in place, and returns the norm of its new part. Without one, it is left out.</summary>
+    /// <summary>
+    /// Makes a vector a member, in place, and returns the norm of its new part. Without one, it is left out.
+    /// </summary>
     public double Add(double[] vector)
     {
         double norm = Math.Sqrt(Project(vector));
         if (!(norm > 0))
             return 0;
-        Vectors.Scale(vector, 1 / norm);
+        Simd.Scale(vector, 1 / norm);
         Members.Add(vector);
         images.Add(metric?.Invoke(vector) ?? vector);
         return norm;
     }
 
-    public double SquaredNorm(double[] vector) => Vectors.Dot(vector, metric?.Invoke(vector) ?? vector);
+    public double SquaredNorm(double[] vector) => Simd.Dot(vector, metric?.Invoke(vector) ?? vector);
 }
