@@ -23,7 +23,7 @@ internal sealed class ContrastCommand : QuestionCommand
         foreach ((int i, string name) in table.Columns.Index())
             csv.Add(Results.Contains(name) ? name + "_input" : name, row => rows[row].At[i]);
         return csv
-            .Add("tau", row => TauOf(rows[row]))
+            .Add("tau", row => Plots.ContrastFigure.TauOf(rows[row]))
             .Add("estimate", row => rows[row].Estimate)
             .Add("stdError", row => rows[row].StdError)
             .Add("lower", row => rows[row].Lower)
@@ -32,10 +32,6 @@ internal sealed class ContrastCommand : QuestionCommand
             .Add("bandUpper", row => rows[row].BandUpper)
             .Add("pValue", row => rows[row].PValue);
     }
-
-    /// <summary>"0.5", or "0.9 - 0.1", or nothing for the mean.</summary>
-    public static string TauOf(ContrastRow row) =>
-        string.Join(" - ", new[] { row.Tau, row.FromTau }.OfType<double>().Select(tau => Data.ArrayTables.Spell(tau)));
 
     protected override int Run()
     {

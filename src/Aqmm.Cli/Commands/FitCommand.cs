@@ -72,7 +72,7 @@ internal sealed class FitCommand : ToolCommand
         using (ProgressLine progress = Progress())
         {
             progress.Start("Drawing the report");
-            Page.Save(page, new ObservedData(model, table, Threads(), Cancellation), [], Terminal, Cancellation);
+            Page.Save(page, ObservedData.Of(new(model, Threads(), Cancellation), table), [], Terminal);
         }
 
         return status;

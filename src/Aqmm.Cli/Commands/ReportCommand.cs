@@ -30,11 +30,12 @@ internal sealed class ReportCommand : ToolCommand
         using (ProgressLine progress = Progress())
         {
             progress.Start("Reading the data");
-            string[]? columns = FitCommand.ColumnsOf(model.Columns.Formula, model.State.Weights, model.State.ClusterWeights);
+            string[]? columns =
+                FitCommand.ColumnsOf(model.Columns.Formula, model.State.Weights, model.State.ClusterWeights);
             Table table = _input.Read(Parsed, data, columns, keepText: false, Cores(), Cancellation);
             progress.Start("Drawing the report");
-            observed = new ObservedData(model, table, Threads(), Cancellation);
-            Page.Save(page, observed, Texts("--cluster"), Terminal, Cancellation);
+            observed = ObservedData.Of(new(model, Threads(), Cancellation), table);
+            Page.Save(page, observed, Texts("--cluster"), Terminal);
         }
 
         if (!observed.IsFittedData())

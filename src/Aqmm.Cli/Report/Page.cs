@@ -2,62 +2,46 @@ using System.Net;
 using System.Security.Cryptography;
 using System.Text;
 using Aqmm.Cli.Output;
+using Aqmm.Cli.Plots;
 using Aqmm.Models;
 
 namespace Aqmm.Cli.Report;
 
 /// <summary>The report: one page that loads nothing and runs only its own script.</summary>
-internal sealed class Page(TextWriter html, CancellationToken cancellationToken)
+internal sealed class Page(TextWriter html, ObservedData data)
 {
-    public const string OtherData = "These are not the rows that the model was fitted to. The plots show these rows, and the tables describe the fit.";
+    public const string OtherData = "These are not the rows that the model was fitted to. "
+        + "The plots show these rows, and the tables describe the fit.";
 
-    // Making the links here spares the page a second copy of each figure.
-    private const string Script = """
-        for (const figure of document.querySelectorAll("figure")) {
-          const link = figure.querySelector("a");
-          link.href = "data:image/svg+xml;charset=utf-8," + encodeURIComponent(new XMLSerializer().serializeToString(figure.querySelector("svg")));
-          link.hidden = false;
-        }
-        """;
+    // In pixels: the page, a figure of one panel, and a phone.
+    private const double FullWidth = 880, PanelWidth = 620, PhoneWidth = 360;
 
-    private const string Style = """
-        body { font: 15px/1.5 system-ui, Helvetica, Arial, sans-serif; color: #1a1a1a; background: #fff; max-width: 900px; margin: 2em auto; padding: 0 1em; overflow-wrap: anywhere; }
-        h1 { font-size: 1.6em; } h2 { font-size: 1.25em; margin-top: 2em; border-bottom: 1px solid #ccc; break-after: avoid; }
-        dl { display: grid; grid-template-columns: 5.5em auto; gap: .15em; } dt { color: #555; } dd { margin: 0; }
-        a { color: #0060a0; } nav a { margin-right: 1em; white-space: nowrap; }
-        .warning { border-left: 4px solid #d55e00; padding: .3em .8em; background: #fdf3ec; }
-        figure { margin: 1.5em 0 2.5em; break-inside: avoid; } svg { max-width: 100%; height: auto; display: block; margin: auto; }
-        figcaption { font-size: .9em; color: #333; margin-top: .4em; } figcaption a { white-space: nowrap; }
-        .table { overflow-x: auto; margin: 1.5em 0; }
-        table { border-collapse: collapse; font-size: .88em; font-variant-numeric: tabular-nums; border-block: 2px solid #333; min-width: 60%; overflow-wrap: normal; }
-        th, td { padding: .15em .6em; text-align: right; } td, thead th { white-space: nowrap; } thead th { border-bottom: 1px solid #333; }
-        tbody th { text-align: left; font-weight: normal; padding-left: 1.4em; } tbody th[colspan] { font-weight: bold; padding: .6em .6em .15em; }
-        @media print { body { margin: 0; font-size: 10pt; } nav, figcaption a { display: none; } .table { overflow: visible; } th, td { padding-inline: .3em; } }
-        """;
+    // So many intervals still fit across a phone.
+    private const int MostFitsAcross = 4;
 
     private int _figures;
 
-    public static void Save(string path, ObservedData data, string[] clusters, Terminal terminal, CancellationToken cancellationToken) =>
-        Destinations.Write(path, terminal, html => new Page(html, cancellationToken).Write(data, clusters), cancellationToken);
+    public static void Save(string path, ObservedData data, string[] clusters, Terminal terminal) =>
+        Destinations.Write(path, terminal, html => new Page(html, data).Write(clusters), data.View.Cancellation);
 
-    public void Write(ObservedData data, string[] clusters)
+    public void Write(string[] clusters)
     {
         var summary = new Summary(data.Model);
         Pen[] pens = Pen.For(data.Model);
-        var curves = new CurveFigures(data, pens);
         (string Name, Func<Figure>[] Figures)[] sections =
         [
-            ("Curves", [.. curves.Curves()]),
-            ("Smooths", [.. curves.Smooths()]),
+            ("Curves", [.. new CurveFigures(data, pens).All()]),
+            ("Smooths", [.. new SmoothFigures(data, pens).All()]),
             ("Coefficients", [.. CoefficientFigures.Of(data.Model)]),
             ("Clusters", [.. new ClusterFigures(data, pens).Trajectories(clusters)]),
-            ("Residuals", [.. new PnrFigures(data, pens).All()]),
+            ("Calibration", [.. new CalibrationFigures(data, pens).All()]),
         ];
         sections = Array.FindAll(sections, section => section.Figures.Length > 0);
-        WriteHead(summary, data);
+        WriteHead(summary);
         if (pens.Length < data.Model.Fits.Count)
             html.WriteLine($"<p>The curves show {pens.Length} of the {data.Model.Fits.Count} quantiles.</p>");
-        html.WriteLine($"<nav>{string.Join(' ', sections.Select(section => section.Name).Append("Tables").Select(name => $"<a href=\"#{name}\">{name}</a>"))}</nav>");
+        IEnumerable<string> names = sections.Select(section => section.Name).Append("Tables");
+        html.WriteLine($"<nav>{string.Join(' ', names.Select(name => $"<a href=\"#{name}\">{name}</a>"))}</nav>");
         foreach ((string name, Func<Figure>[] figures) in sections)
         {
             html.WriteLine($"<h2 id=\"{name}\">{name}</h2>");
@@ -65,46 +49,55 @@ internal sealed class Page(TextWriter html, CancellationToken cancellationToken)
         }
 
         html.WriteLine("<h2 id=\"Tables\">Tables</h2>");
-        foreach (SummaryTable table in summary.Tables().SelectMany(table => table.Split(4)))
-            WriteTable(table.Headings, table.Sections);
-        html.WriteLine($"<script>{Script}</script>\n</body>\n</html>");
+        foreach (SummaryTable table in summary.Tables().SelectMany(table => table.Split(MostFitsAcross)))
+            WriteTable(table);
+        html.WriteLine($"<script>{PageAssets.Script}</script>\n</body>\n</html>");
     }
 
     private static string Escape(string text) => WebUtility.HtmlEncode(Terminal.Plain(text));
 
-    private void WriteHead(Summary summary, ObservedData data)
+    private static string Each(string tag, IEnumerable<string> texts, string attributes = "") =>
+        string.Concat(texts.Select(text => $"<{tag}{attributes}>{Escape(text)}</{tag}>"));
+
+    private void WriteHead(Summary summary)
     {
         // A browser hashes the script after it has made every line end a line feed.
-        string hash = Convert.ToBase64String(SHA256.HashData(Encoding.UTF8.GetBytes(Script.ReplaceLineEndings("\n"))));
+        byte[] hash = SHA256.HashData(Encoding.UTF8.GetBytes(PageAssets.Script.ReplaceLineEndings("\n")));
+        string policy =
+            $"default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-{Convert.ToBase64String(hash)}'";
         html.WriteLine($"""
             <!DOCTYPE html>
             <html lang="en">
             <head>
             <meta charset="utf-8">
-            <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-{hash}'">
+            <meta http-equiv="Content-Security-Policy" content="{policy}">
             <meta name="viewport" content="width=device-width, initial-scale=1">
             <title>Aqmm: {Escape(data.Model.Formula)}</title>
-            <style>{Style}</style>
+            <style>{PageAssets.Style}</style>
             </head>
             <body>
             <h1>{summary.Title}</h1>
-            <dl>{string.Concat(summary.Facts().Select(fact => $"<dt>{fact.Label}</dt><dd>{Escape(fact.Cells[0])}</dd>"))}</dl>
+            <dl>{string.Concat(summary.Facts().Select(fact => $"<dt>{fact.Label}</dt>{Each("dd", fact.Cells)}"))}</dl>
             """);
         bool fitted = data.IsFittedData();
-        foreach (string warning in fitted ? summary.Warnings() : [OtherData, .. summary.Warnings()])
-            html.WriteLine($"<p class=\"warning\">{Escape(warning)}</p>");
+        html.WriteLine(
+            Each("p", fitted ? summary.Warnings() : [OtherData, .. summary.Warnings()], " class=\"warning\""));
         string[] notes = [.. data.Model.Notes, .. fitted ? [] : data.Notes.Select(note => $"In these rows: {note}")];
         if (notes.Length > 0)
-            html.WriteLine($"<ul>{string.Concat(notes.Select(note => $"<li>{Escape(note)}</li>"))}</ul>");
+            html.WriteLine($"<ul>{Each("li", notes)}</ul>");
     }
 
     private void WriteFigure(Func<Figure> make)
     {
-        cancellationToken.ThrowIfCancellationRequested();
+        data.View.Cancellation.ThrowIfCancellationRequested();
         Figure figure;
+        Drawing wide, narrow;
         try
         {
             figure = make();
+            bool alone = figure.Panels is [{ Axis.Labels: null or { Length: <= 12 } }];
+            wide = new FigureLayout(figure, alone ? PanelWidth : FullWidth).Draw();
+            narrow = new FigureLayout(figure, PhoneWidth).Draw();
         }
         catch (AqmmException failure)
         {
@@ -113,25 +106,26 @@ internal sealed class Page(TextWriter html, CancellationToken cancellationToken)
             return;
         }
 
-        var svg = new FigureSvg(figure, $"f{++_figures}");
-        string beyond = svg.PointsBeyondAxes > 0 ? $" The axis leaves out {Listing.Count(svg.PointsBeyondAxes, "outlying point")}." : "";
-        html.WriteLine($"<figure>{svg}\n<figcaption><b>Figure {_figures}. {Escape(figure.Title)}.</b> {Escape(figure.Caption)}{beyond} "
-            + $"<a download=\"figure-{_figures}.svg\" hidden>Save as SVG</a></figcaption></figure>");
+        int number = ++_figures, beyond = wide.PointsBeyondAxes;
+        string Layout(string kind, Drawing drawing) =>
+            $"<div class=\"{kind}\">{SvgPainter.Text(drawing, $"{kind}{number}")}</div>";
+        html.WriteLine($"<figure>{Layout("wide", wide)}\n{Layout("narrow", narrow)}");
+        html.WriteLine($"<figcaption><b>Figure {number}. {Escape(figure.Title)}.</b> {Escape(figure.Caption)}"
+            + (beyond > 0 ? $" The axis leaves out {Listing.Count(beyond, "outlying point")}." : "")
+            + $" <a download=\"figure-{number}.svg\" hidden>Save as SVG</a></figcaption></figure>");
     }
 
-    private void WriteTable(string[] headings, SummarySection[] sections)
+    private void WriteTable(SummaryTable table)
     {
-        if (sections.Length == 0)
-            return;
-        html.WriteLine($"<div class=\"table\"><table>\n<thead><tr><th></th>{string.Concat(headings.Select(heading => $"<th scope=\"col\">{heading}</th>"))}</tr></thead>");
-        foreach (SummarySection section in sections)
+        html.WriteLine($"<table>\n<thead><tr><th></th>{Each("th", table.Headings, " scope=\"col\"")}</tr></thead>");
+        foreach (SummarySection section in table.Sections)
         {
-            html.WriteLine($"<tbody><tr><th colspan=\"{headings.Length + 1}\">{Escape(section.Title)}</th></tr>");
+            html.WriteLine($"<tbody><tr><th colspan=\"{table.Headings.Length + 1}\">{Escape(section.Title)}</th></tr>");
             foreach (SummaryRow row in section.Rows)
-                html.WriteLine($"<tr><th scope=\"row\">{Escape(row.Label)}</th>{string.Concat(row.Cells.Select(cell => $"<td>{Escape(cell)}</td>"))}</tr>");
+                html.WriteLine($"<tr><th scope=\"row\">{Escape(row.Label)}</th>{Each("td", row.Cells)}</tr>");
             html.WriteLine("</tbody>");
         }
 
-        html.WriteLine("</table></div>");
+        html.WriteLine("</table>");
     }
 }

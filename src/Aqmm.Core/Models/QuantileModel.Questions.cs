@@ -21,6 +21,17 @@ public sealed partial class QuantileModel
         return new Contraster(this, options, cancellationToken).Run(Covariates.Of(this));
     }
 
+    /// <summary>The numbers behind a figure: quantile curves along a covariate, and rows adjusted to match.</summary>
+    /// <param name="options">Which curves.</param>
+    /// <param name="data">Rows with a response, or null for the curves alone.</param>
+    /// <param name="cancellationToken">Stops the work.</param>
+    /// <exception cref="AqmmException">A column or a level is unknown.</exception>
+    public CurveSet Curves(CurveOptions options, Table? data = null, CancellationToken cancellationToken = default)
+    {
+        ArgumentNullException.ThrowIfNull(options);
+        return CurvePlan.Run(new(this, null, cancellationToken), options, data);
+    }
+
     /// <summary>
     /// The results as tables for a paper or a spreadsheet, as <c>aqmm summary --format</c> prints them.
     /// </summary>

@@ -81,6 +81,17 @@ public class ContrastTests
             seed: "0002tXP34JM1");
 
     [Fact]
+    public void A_slope_passes_through_every_term_but_not_a_jump()
+    {
+        QuantileModel model = Sample.Of(1).Fit("y ~ log(x) + I(x > 3) + offset(2 * x)", 0.5);
+        ContrastRow Slope(double x) => model.Contrast(new() { Slope = "x", At = [Setting.Of("x", x)] }).Rows[0];
+        Coefficient log = model.Fits[0].Coefficients[1];
+        Close.All(
+            [2 + (log.Estimate!.Value / 4), log.StdError!.Value / 4], [Slope(4).Estimate, Slope(4).StdError], 1e-8);
+        Assert.Contains("jumps at x = 3", Assert.Throws<AqmmException>(() => Slope(3)).Message);
+    }
+
+    [Fact]
     public void A_band_over_independent_points_is_Sidak_s()
     {
         double critical = new SimultaneousBand(default).Critical(Matrix.Identity(12, 3), 0.9, 1e6);

@@ -5,6 +5,10 @@ internal sealed record Grid((Covariate Covariate, double[] Values)[] Axes)
 {
     public int Count => (int)Math.Min(int.MaxValue, Axes.Aggregate(1.0, (count, axis) => count * axis.Values.Length));
 
+    /// <summary>The first combination, such as "sex = male, age = 12".</summary>
+    public string Label =>
+        string.Join(", ", Axes.Select(axis => $"{axis.Covariate.Name} = {axis.Covariate.Rounded(axis.Values[0])}"));
+
     public static Grid Of(Covariates covariates, IEnumerable<Setting> settings)
     {
         var grid = new Grid([]);

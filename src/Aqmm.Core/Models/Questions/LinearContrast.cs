@@ -66,13 +66,23 @@ internal sealed record LinearContrast(string Name, Matrix Weights)
             return SlopeStep * (size > SlopeStep * scale ? Math.Min(scale, size) : scale);
         }
 
-        Matrix At(int side) =>
-            DesignRows.Of(model, grid.With(covariate, [.. values.Select(x => x + (side * Step(x)))]).ToTable());
-        Matrix slopes = At(1) - At(-1);
         int axis = Array.FindIndex(grid.Axes, axis => axis.Covariate == covariate);
+        Matrix At(int steps) =>
+            DesignRows.Of(model, grid.With(covariate, [.. values.Select(x => x + (steps * Step(x)))]).ToTable());
+        Matrix slopes = At(1) - At(-1), wider = At(2) - At(-2);
         for (int row = 0; row < slopes.Rows; row++)
         {
             double x = grid.Point(row)[axis];
+
+            // At a jump, as cut() has, twice the step gives no more change.
+            if (Enumerable.Range(0, slopes.Columns).Any(j => slopes[row, j] != 0
+                && Math.Abs(wider[row, j] - slopes[row, j]) < SlopeStep * Math.Abs(slopes[row, j])
+                && Math.Abs(slopes[row, j]) > SlopeStep))
+            {
+                throw new AqmmException($"The model jumps at {covariate.Name} = {covariate.Rounded(x)}, so it has no "
+                    + "slope there. Compare two values with --vary.");
+            }
+
             Kernels.Simd.Scale(slopes.Row(row), 1 / (x + Step(x) - (x - Step(x))));
         }
 

@@ -11,7 +11,7 @@ namespace Aqmm.Models;
 /// <param name="summary">A number's mean and range, if they are known.</param>
 internal sealed class Covariate(string name, ColumnUnit unit, string[]? levels, CovariateState? summary)
 {
-    private const int CurveSteps = 100;
+    public const int CurveSteps = 100;
 
     public string Name => name;
 
@@ -104,6 +104,15 @@ internal sealed class Covariate(string name, ColumnUnit unit, string[]? levels, 
 
     /// <summary>Evenly spaced values over the range of these rows.</summary>
     public double[] Span(int[] rows) => Between(At(rows));
+
+    /// <summary>Where to draw curves: over the values given, or else the range of these rows or of the fit.</summary>
+    public double[] Steps(double[]? given, int[] rows, int steps = CurveSteps) =>
+        !IsContinuous ? given ?? AllCategories
+        : given is not null ? Between(given, steps)
+        : rows.Length > 0 ? Between(At(rows), steps)
+        : summary is not null ? Between([summary.Minimum, summary.Maximum], steps)
+        : throw new AqmmException($"The model's file is of format 1, which lacks the range of {name}. "
+            + $"Give its ends, as in --at {name}=0,10, or fit the model again.");
 
     private int PlaceAt(int row) => levels is not null ? (int)this[row] : this[row] > summary!.Minimum ? 1 : 0;
 

@@ -6,120 +6,76 @@ using Aqmm.Simulation;
 
 namespace Aqmm.Models;
 
-/// <summary>
-/// A model beside rows that have a response: all that its plots are made from. Arrays are indexed by the table's rows.
-/// </summary>
+/// <summary>A model beside rows that have a response. Arrays are indexed by the table's rows.</summary>
 internal sealed class ObservedData
 {
-    private readonly double _exactFit;
-    private readonly IReadOnlyList<double> _level0;
-    private readonly CancellationToken _cancellation;
+    private ObservedData(ModelView view, Table table, int[] rows, List<string> notes) =>
+        (View, Table, Rows, Notes) = (view, table, rows, notes);
 
-    public ObservedData(QuantileModel model, Table table, int? threads, CancellationToken cancellationToken)
-    {
-        (Model, Table, _cancellation) = (model, table, cancellationToken);
-        Formula formula = model.Columns.Formula;
-        Variable[] factors =
-            [.. formula.Predictors.Distinct().Where(variable => model.State.Levels.ContainsKey(variable.Name))];
-        string[] weights =
-            [.. new[] { model.State.Weights, model.State.ClusterWeights }.OfType<string>().Where(table.Has)];
-        Rows =
-            KeptRows.WithPositiveWeight(table, KeptRows.Find(table, formula, factors, weights, Notes), weights, Notes);
-        Response = Predictor.ResponseOf(model, table, Rows);
-        var options = new PredictOptions { Crossing = Crossing.Keep, Threads = threads };
-        Predictions fitted = Predictor.Predict(model, table, Rows, options, cancellationToken);
-        Fitted = [.. fitted.Fits.Select(fit => fit.Values)];
-        Notes.AddRange(fitted.Notes);
-        Weights = new double[table.RowCount];
-        Array.Fill(Weights, 1);
-        foreach (Coded<double> column in weights.Select(name => table.Column(name).Numbers()))
-            Array.ForEach(Rows, row => Weights[row] *= column[row]);
+    public ModelView View { get; }
 
-        (Covariates, Shared) = Models.Covariates.Of(model, table, Rows, Partition.Take(Weights, Rows));
-        GroupColumns = [.. formula.Random.SelectMany(term => term.Group).Select(group => group.Columns[0])
-            .Except(Covariates.Select(covariate => covariate.Name))
-            .Select(name => Covariate.OfLabels(name, table.Column(name)))];
-        Groupings =
-            [.. formula.Random.DistinctBy(term => term.GroupName).Select(term => Grouping.Of(table, term, Rows))];
-        Middle = Enumerable.Range(0, Fitted.Length).MinBy(fit => Math.Abs((model.Fits[fit].Tau ?? 0.5) - 0.5));
-        var middle = new QuantileModel(model.State with { Fits = [model.State.Fits[Middle]] });
-        _level0 = Predictor.Predict(middle, table, Rows, options with { Level = 0 }, cancellationToken).Fits[0].Values;
-        _exactFit = ResidualSummary.ExactFit * Algebra.Norms.Scale(Array.ConvertAll(Rows, row => Response[row]), null);
-    }
-
-    public QuantileModel Model { get; }
+    public QuantileModel Model => View.Model;
 
     public Table Table { get; }
 
     /// <summary>The rows that a fit would use.</summary>
     public int[] Rows { get; }
 
-    public List<string> Notes { get; } = [];
+    public List<string> Notes { get; }
 
-    public Coded<double> Response { get; }
+    public required Coded<double> Response { get; init; }
 
-    public double[] Weights { get; }
+    public required double[] Weights { get; init; }
 
     /// <summary>Each fit's level-1 predictions, unsorted.</summary>
-    public IReadOnlyList<double>[] Fitted { get; }
+    public required IReadOnlyList<double>[] Fitted { get; init; }
+
+    /// <summary>Each fit's predictions for the population, in order.</summary>
+    public IReadOnlyList<double>[] Population => field ??= ValuesOf(View.Predict(Table, Rows, CurveLevel.Population));
 
     /// <summary>The fit nearest to the median.</summary>
-    public int Middle { get; }
+    public int Middle => Enumerable.Range(0, Fitted.Length).MinBy(fit => Math.Abs((Model.Fits[fit].Tau ?? 0.5) - 0.5));
 
-    /// <summary>The columns right of the tilde, but for those that only group.</summary>
-    public Covariate[] Covariates { get; }
+    public Covariates Covariates => field ??= Covariates.Of(Model, Table, Rows, Partition.Take(Weights, Rows));
 
-    /// <summary>The covariates that the level-0 curve depends on.</summary>
-    public Covariate[] Shared { get; }
-
-    public Covariate[] GroupColumns { get; }
+    public Covariate[] GroupColumns => field ??= [.. Model.Columns.Formula.Random
+        .SelectMany(term => term.Group)
+        .Select(group => group.Columns[0])
+        .Except(Covariates.All.Select(covariate => covariate.Name))
+        .Select(name => Covariate.OfLabels(name, Table.Column(name)))];
 
     /// <summary>Each grouping factor, at <see cref="Rows"/>.</summary>
-    public Grouping[] Groupings { get; }
+    public Grouping[] Groupings => field ??= [.. Model.Columns.Formula.Random
+        .DistinctBy(term => term.GroupName)
+        .Select(term => Grouping.Of(Table, term, Rows))];
 
-    /// <summary>
-    /// Whether these are the rows that were fitted, as far as their number and their check loss can tell.
-    /// </summary>
-    public bool IsFittedData()
+    /// <summary>A residual smaller than this is zero.</summary>
+    public required double ExactFit { get; init; }
+
+    public static ObservedData Of(ModelView view, Table table)
     {
-        FitState fit = Model.State.Fits[Middle];
-        double loss = 0, total = 0;
-        foreach (int row in Rows)
+        ModelState state = view.Model.State;
+        Formula formula = view.Model.Columns.Formula;
+        Variable[] factors = [.. formula.Predictors.Distinct().Where(own => state.Levels.ContainsKey(own.Name))];
+        string[] weighting = [.. new[] { state.Weights, state.ClusterWeights }.OfType<string>().Where(table.Has)];
+        List<string> notes = [];
+        int[] complete = KeptRows.Find(table, formula, factors, weighting, notes);
+        int[] rows = KeptRows.WithPositiveWeight(table, complete, weighting, notes);
+        Coded<double> response = Predictor.ResponseOf(view.Model, table, rows);
+        Predictions fitted = view.Predict(table, rows, CurveLevel.Own, crossing: Crossing.Keep);
+        var weights = new double[table.RowCount];
+        Array.Fill(weights, 1);
+        foreach (Coded<double> column in weighting.Select(name => table.Column(name).Numbers()))
+            Array.ForEach(rows, row => weights[row] *= column[row]);
+        return new(view, table, rows, [.. notes, .. fitted.Notes.Where(note => !ModelView.IsAboutCrossing(note))])
         {
-            double residual = Response[row] - Fitted[Middle][row];
-            loss += Weights[row] * residual * ((fit.Tau ?? 0.5) - (residual < 0 ? 1 : 0));
-            total += Weights[row];
-        }
-
-        return Rows.Length == Model.Rows
-            && Math.Abs((loss / total) - fit.CheckLoss) <= (1e-6 * fit.CheckLoss) + _exactFit;
+            Response = response,
+            Weights = weights,
+            Fitted = ValuesOf(fitted),
+            ExactFit =
+                ResidualSummary.ExactFit * Algebra.Norms.Scale(Array.ConvertAll(rows, row => response[row]), null),
+        };
     }
-
-    /// <summary>
-    /// The weighted share of negative residuals in each part. <paramref name="parts"/> divides <see cref="Rows"/>.
-    /// </summary>
-    public double[] Pnr(int fit, Partition parts)
-    {
-        _cancellation.ThrowIfCancellationRequested();
-        double[] below = new double[parts.Count], totals = new double[parts.Count];
-        IReadOnlyList<double> fitted = Fitted[fit];
-        for (int i = 0; i < Rows.Length; i++)
-        {
-            int row = Rows[i], part = parts.PartOf[i];
-            if (part < 0)
-                continue;
-            totals[part] += Weights[row];
-            below[part] += Response[row] - fitted[row] < -_exactFit ? Weights[row] : 0;
-        }
-
-        return [.. below.Zip(totals, (negative, total) => negative / total)];
-    }
-
-    /// <summary>What a row's random effects add to the middle fit.</summary>
-    public double ClusterEffect(int row) => Fitted[Middle][row] - _level0[row];
-
-    public Predictions Predict(Table grid, PredictOptions options) =>
-        Model.Predict(grid, options with { Threads = 1 }, _cancellation);
 
     /// <summary>At most so many of the rows, at random but the same every time.</summary>
     public static int[] Sample(int[] rows, int most)
@@ -136,4 +92,33 @@ internal sealed class ObservedData
 
         return shuffled[..most];
     }
+
+    /// <summary>Whether these are the rows that were fitted, as far as their number and check loss can tell.</summary>
+    public bool IsFittedData()
+    {
+        FitState fit = Model.State.Fits[Middle];
+        IReadOnlyList<double> fitted = Fitted[Middle];
+        double loss = 0, total = 0;
+        foreach (int row in Rows)
+        {
+            double residual = Response[row] - fitted[row];
+            loss += Weights[row] * residual * ((fit.Tau ?? 0.5) - (residual < 0 ? 1 : 0));
+            total += Weights[row];
+        }
+
+        return Rows.Length == Model.Rows
+            && Math.Abs((loss / total) - fit.CheckLoss) <= (1e-6 * fit.CheckLoss) + ExactFit;
+    }
+
+    /// <summary>What the rows' random effects add to the middle fit.</summary>
+    public Func<int, double> ClusterEffects()
+    {
+        IReadOnlyList<double> own = Fitted[Middle];
+        IReadOnlyList<double> typical =
+            View.Predict(Table, Rows, CurveLevel.Typical, crossing: Crossing.Keep).Fits[Middle].Values;
+        return row => own[row] - typical[row];
+    }
+
+    private static IReadOnlyList<double>[] ValuesOf(Predictions predictions) =>
+        [.. predictions.Fits.Select(fit => fit.Values)];
 }

@@ -4,20 +4,21 @@ using Aqmm.Estimation;
 namespace Aqmm.Models;
 
 /// <summary>The model along one covariate, with the others held at fixed values.</summary>
-/// <param name="data">The model and its rows.</param>
-/// <param name="focus">The covariate that moves, or null if there is none.</param>
-/// <param name="held">The others' values. With a grouping factor among them, the curves are that cluster's.</param>
-internal sealed class Profile(ObservedData data, Covariate? focus, Dictionary<Covariate, double> held)
+/// <param name="View">The model.</param>
+/// <param name="Focus">The covariate that moves, or null if there is none.</param>
+/// <param name="Held">One value of each other covariate, and at level 1 of the grouping factors.</param>
+/// <param name="Level">Whose quantiles to give.</param>
+internal sealed record Profile(ModelView View, Covariate? Focus, Grid Held, CurveLevel Level)
 {
     public const double Confidence = 0.95;
 
     private const int MostRowsForTypical = 50_000;
 
-    /// <summary>The median or the commonest category of each covariate but the focus.</summary>
-    public static Dictionary<Covariate, double> Typical(IEnumerable<Covariate> covariates, int[] rows, Covariate? focus)
+    /// <summary>Each covariate at its median or its commonest category.</summary>
+    public static Grid Typical(IEnumerable<Covariate> covariates, int[] rows)
     {
         int[] sample = ObservedData.Sample(rows, MostRowsForTypical);
-        return covariates.Where(covariate => covariate != focus).ToDictionary(covariate => covariate, covariate => covariate.Typical(sample));
+        return new([.. covariates.Select(covariate => (covariate, new[] { covariate.Typical(sample) }))]);
     }
 
     /// <summary>One smooth on its own, with its band, for each fit.</summary>
@@ -37,19 +38,24 @@ internal sealed class Profile(ObservedData data, Covariate? focus, Dictionary<Co
         });
     }
 
-    /// <summary>Each fit's curve at these values of the focus. Level 0 has bands, if the model has errors.</summary>
-    public IReadOnlyList<PredictedQuantile> Curves(double[] x, int level)
-    {
-        bool bands = level == 0 && Array.Exists(data.Model.State.Fits, fit => fit.Uncertainty is not null);
-        return data.Predict(Grid(x), new() { Level = level, Interval = bands ? Confidence : null }).Fits;
-    }
+    /// <summary>Each fit's curve at these values of the focus.</summary>
+    public Predictions Curves(double[] x, double? interval = null) =>
+        View.Predict((Focus is null ? Held : Held.With(Focus, x)).ToTable(), null, Level, interval);
 
-    /// <summary>What the rows' responses would be on this profile, if each kept its place among its own fitted quantiles.</summary>
-    public double[] Adjusted(int[] rows, int level)
+    /// <summary>
+    /// What the rows' responses would be on this profile, if each kept its place among its own quantiles. On a
+    /// population's curves a row keeps its cluster's effect, and on the typical cluster's it loses it.
+    /// </summary>
+    public double[] Adjusted(ObservedData data, int[] rows)
     {
-        IReadOnlyList<PredictedQuantile> curves = data.Predict(Grid(focus?.At(rows) ?? new double[rows.Length]), new() { Level = level }).Fits;
+        if (rows.Length == 0)
+            return [];
+        IReadOnlyList<double>[] own = Level == CurveLevel.Population ? data.Population : data.Fitted;
+        IReadOnlyList<PredictedQuantile> curves = Curves(Focus?.At(rows) ?? []).Fits;
         return [.. rows.Select((row, i) => Carry(
-            data.Response[row], [.. data.Fitted.Select(fitted => fitted[row]).Order()], [.. curves.Select(curve => curve.Values[i]).Order()]))];
+            data.Response[row],
+            [.. own.Select(fitted => fitted[row]).Order()],
+            [.. curves.Select(curve => curve.Values[Focus is null ? 0 : i]).Order()]))];
     }
 
     // Beyond the quantiles, the distance stretches as the whole spread does, within reason.
@@ -57,17 +63,10 @@ internal sealed class Profile(ObservedData data, Covariate? focus, Dictionary<Co
     {
         int above = Array.FindIndex(from, quantile => quantile > response);
         if (above > 0)
-            return double.Lerp(to[above - 1], to[above], (response - from[above - 1]) / (from[above] - from[above - 1]));
+            return double.Lerp(
+                to[above - 1], to[above], (response - from[above - 1]) / (from[above] - from[above - 1]));
         double stretch = from[^1] > from[0] ? Math.Clamp((to[^1] - to[0]) / (from[^1] - from[0]), 0.25, 4) : 1;
         Index end = above == 0 ? 0 : ^1;
         return to[end] + (stretch * (response - from[end]));
-    }
-
-    private Table Grid(double[] x)
-    {
-        List<(Covariate, double[])> columns = [.. held.Select(pair => (pair.Key, Enumerable.Repeat(pair.Value, x.Length).ToArray()))];
-        if (focus is not null)
-            columns.Add((focus, x));
-        return Covariate.Grid(columns, x.Length);
     }
 }

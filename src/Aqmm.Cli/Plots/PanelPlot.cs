@@ -2,12 +2,12 @@ using OxyPlot;
 using OxyPlot.Axes;
 using OxyPlot.Series;
 
-namespace Aqmm.Cli.Report;
+namespace Aqmm.Cli.Plots;
 
 /// <summary>Turns a panel into an OxyPlot model.</summary>
 internal static class PanelPlot
 {
-    private const double LineWidth = 2;
+    public static readonly OxyColor Ink = OxyColor.FromRgb(30, 30, 30);
 
     // Okabe and Ito's colours, which stay apart in the common kinds of colour blindness, from cool to warm.
     private static readonly (string Colour, double[]? Dashes, MarkerType Marker)[] Styles =
@@ -21,35 +21,37 @@ internal static class PanelPlot
         ("#D55E00", [2.4, 1], MarkerType.Diamond),
     ];
 
+    public static OxyColor ColourOf(Pen pen) => OxyColor.Parse(Styles[pen.Style].Colour);
+
     public static PlotModel Of(Panel panel, Axis x, Axis y, OxyThickness margins)
     {
         PlotModel plot = Blank(x, y, margins);
-        (y.MajorGridlineStyle, y.MajorGridlineColor) = (LineStyle.Solid, OxyColor.FromRgb(236, 236, 236));
-        foreach (double height in panel.Guides)
-            plot.Series.Add(Line([new(x.Minimum, height), new(x.Maximum, height)], OxyColor.FromRgb(130, 130, 130), 0.8));
-        bool categories = panel.Axis.Labels is not null;
-        foreach (Trace trace in panel.Traces)
-            AddInterval(plot, trace, bars: categories || trace.X.Length == 1);
-        foreach (Trace trace in panel.Traces)
-            plot.Series.Add(Line(trace.Pen, Zip(trace.X, trace.Y), line: !categories, markers: categories || trace.Markers || trace.X.Length == 1));
+        if (panel.Surface is null)
+            (y.MajorGridlineStyle, y.MajorGridlineColor) = (LineStyle.Solid, OxyColor.FromRgb(236, 236, 236));
 
-        // A cloud goes faintly behind the curves, and a few points boldly in front.
-        bool cloud = panel.Points.Length > 40;
-        var points = new ScatterSeries
-        {
-            MarkerType = MarkerType.Circle,
-            MarkerSize = cloud ? 1.7 : 3,
-            MarkerFill = OxyColor.FromArgb(cloud ? (byte)85 : (byte)220, 100, 100, 100),
-        };
-        points.Points.AddRange(panel.Points.Select(point => new ScatterPoint(point.X, point.Y)));
-        plot.Series.Insert(cloud ? 0 : plot.Series.Count, points);
+        // Many points go faintly behind the curves, and a few boldly in front.
+        bool many = panel.Points.Count() > 40;
+        foreach (Cloud cloud in many ? panel.Clouds : [])
+            plot.Series.Add(Scatter(cloud, radius: 1.5, opacity: cloud.Points.Count > 1000 ? (byte)60 : (byte)90));
+        foreach (double height in panel.Guides)
+            plot.Series.Add(
+                Line([new(x.Minimum, height), new(x.Maximum, height)], OxyColor.FromRgb(130, 130, 130), 0.8));
+        bool categories = panel.Axis.Labels is not null;
+        bool Marked(Trace trace) => categories || trace.Markers || trace.X.Length == 1;
+        foreach (Trace trace in panel.Traces)
+            AddInterval(plot, trace, bars: Marked(trace));
+        foreach (Trace trace in panel.Traces)
+            plot.Series.Add(Line(trace.Pen, Zip(trace.X, trace.Y), line: !categories, Marked(trace)));
+        foreach (Cloud cloud in many ? [] : panel.Clouds)
+            plot.Series.Add(Scatter(cloud, radius: 2.8, opacity: 220));
         return plot;
     }
 
     /// <summary>A pen's sample, for a legend.</summary>
     public static PlotModel Key(Pen pen, bool line, bool markers)
     {
-        static LinearAxis Hidden(AxisPosition position) => new() { Position = position, Minimum = -1, Maximum = 1, IsAxisVisible = false };
+        static LinearAxis Hidden(AxisPosition position) =>
+            new() { Position = position, Minimum = -1, Maximum = 1, IsAxisVisible = false };
 
         PlotModel plot = Blank(Hidden(AxisPosition.Bottom), Hidden(AxisPosition.Left), default);
         plot.Series.Add(Line(pen, [new(-1, 0), new(1, 0)], line, markers: false));
@@ -63,21 +65,29 @@ internal static class PanelPlot
         PlotMargins = margins,
         Padding = default,
         PlotAreaBorderThickness = default,
-        DefaultFont = FigureSvg.Font,
         DefaultFontSize = Scales.FontSize,
-        TextColor = OxyColor.FromRgb(40, 40, 40),
+        TextColor = Ink,
     };
+
+    private static ScatterSeries Scatter(Cloud cloud, double radius, byte opacity)
+    {
+        OxyColor colour = cloud.Pen is null ? OxyColor.FromRgb(100, 100, 100) : ColourOf(cloud.Pen);
+        var series = new ScatterSeries { MarkerType = MarkerType.Circle, MarkerSize = radius };
+        series.MarkerFill = OxyColor.FromAColor(opacity, colour);
+        series.Points.AddRange(cloud.Points.Select(point => new ScatterPoint(point.X, point.Y)));
+        return series;
+    }
 
     private static void AddInterval(PlotModel plot, Trace trace, bool bars)
     {
         if (trace is not { Lower: { } lower, Upper: { } upper })
             return;
-        OxyColor colour = OxyColor.Parse(Styles[trace.Pen.Style].Colour);
+        OxyColor colour = ColourOf(trace.Pen);
         int[] known = [.. Enumerable.Range(0, trace.X.Length).Where(i => double.IsFinite(lower[i] + upper[i]))];
         if (bars || known.Length < trace.X.Length)
         {
             foreach (int i in known)
-                plot.Series.Add(Line([new(trace.X[i], lower[i]), new(trace.X[i], upper[i])], colour, 1.4));
+                plot.Series.Add(Line([new(trace.X[i], lower[i]), new(trace.X[i], upper[i])], colour, 1.1));
             return;
         }
 
@@ -88,21 +98,23 @@ internal static class PanelPlot
         plot.Series.Add(band);
     }
 
-    private static DataPoint[] Zip(double[] x, IReadOnlyList<double> y) => [.. x.Select((at, i) => new DataPoint(at, y[i]))];
+    private static DataPoint[] Zip(double[] x, IReadOnlyList<double> y) =>
+        [.. x.Select((at, i) => new DataPoint(at, y[i]))];
 
     private static LineSeries Line(DataPoint[] points, OxyColor colour, double width)
     {
-        var series = new LineSeries { Color = colour, StrokeThickness = width, LineJoin = LineJoin.Round, EdgeRenderingMode = EdgeRenderingMode.PreferGeometricAccuracy };
+        var series = new LineSeries { Color = colour, StrokeThickness = width, MinimumSegmentLength = 0.5 };
         series.Points.AddRange(points);
         return series;
     }
 
     private static LineSeries Line(Pen pen, DataPoint[] points, bool line, bool markers)
     {
-        (string code, double[]? dashes, MarkerType marker) = Styles[pen.Style];
-        LineSeries series = Line(points, OxyColor.Parse(code), line ? LineWidth : 0);
-        (series.Dashes, series.LineStyle) = (dashes, line ? LineStyle.Solid : LineStyle.None);
-        (series.MarkerType, series.MarkerSize, series.MarkerStrokeThickness) = (markers ? marker : MarkerType.None, 3, 1.4);
+        (_, double[]? dashes, MarkerType marker) = Styles[pen.Style];
+        LineSeries series = Line(points, ColourOf(pen), line ? pen.Width : 0);
+        (series.Dashes, series.LineStyle) = (pen.Solid ? null : dashes, line ? LineStyle.Solid : LineStyle.None);
+        series.MarkerType = markers ? marker : MarkerType.None;
+        (series.MarkerSize, series.MarkerStrokeThickness) = (2.8, 1.2);
         (series.MarkerFill, series.MarkerStroke) = (series.Color, series.Color);
         return series;
     }

@@ -1,0 +1,154 @@
+using System.Globalization;
+using Aqmm.Cli.Input;
+using Aqmm.Cli.Output;
+using Aqmm.Cli.Plots;
+using Aqmm.Models;
+
+namespace Aqmm.Cli.Commands;
+
+/// <summary>aqmm plot.</summary>
+internal sealed class PlotCommand : QuestionCommand
+{
+    // More curves than this leave no room for their labels.
+    private const int MostQuantiles = 11;
+
+    private static readonly string[] ForContrasts = ["--vary", "--slope", "--between"];
+    private static readonly string[] ForCurves = ["--y", "--overlay", "--points"];
+
+    private readonly InputOptions _input = new();
+
+    public PlotCommand(Terminal terminal, CancellationToken cancellationToken)
+        : base("plot", "Draw quantile curves or a contrast, as SVG, PDF or PNG.", terminal, cancellationToken)
+    {
+        AddModelArgument();
+        Arguments.Add(new System.CommandLine.Argument<string>("DATA")
+        {
+            Description = "Rows to draw under the curves.",
+            Arity = System.CommandLine.ArgumentArity.ZeroOrOne,
+        });
+        AddOption("--out", "FIGURE.svg|pdf|png", "The figure to write.", required: true);
+        AddOption("--x", "COLUMN", "The covariate along the x axis.", required: true);
+        AddOption("--y", "COLUMN", "A second numeric covariate: draw contours.");
+        AddOption("--by", "COLUMN", "A panel for each level.");
+        AddFlag("--overlay", "A colour for each level, in one panel.");
+        AddOption("--level", "0|population", "The typical cluster, or all clusters together, which is the default.");
+        AddOption("--tau", "LIST", "The fitted quantiles to draw. The default is all.");
+        AddContrastOptions();
+        AddOption("--interval", "LEVEL|none", "The confidence level of the bands. The default is 0.95.");
+        AddOption("--points", "N", "The most rows to draw. The default is 5000.");
+        AddOption("--x-label", "TEXT", "The title of the x axis.");
+        AddOption("--y-label", "TEXT", "The title of the y axis.");
+        AddOption("--width", "LENGTH", "Such as 85mm, 8.5cm or 3.5in. The default is 170mm, or 120mm for one panel.");
+        AddOption("--height", "LENGTH", "By default it follows from the width.");
+        AddOption("--font-size", "POINTS", "The size of the axes' numbers. The default is 8.");
+        AddOption("--dpi", "N", "The resolution of a PNG. The default is 300.");
+        AddOption("--csv", "CSV", "Write the plotted numbers to this file too.");
+        AddThreadsAndQuiet();
+        _input.AddTo(this);
+    }
+
+    protected override int Run()
+    {
+        string saved = Required("MODEL");
+        FigureFile file = ReadFile();
+        Destinations.Check([file.Path, Text("--csv")], [saved, .. new[] { Text("DATA") }.OfType<string>()]);
+        QuantileModel model = QuantileModel.Load(saved);
+        Pen[] pens = Numbers("--tau") is { } taus
+            ? Pen.For(model, Array.ConvertAll(taus, tau => Contraster.FitAt(model, tau)))
+            : Pen.For(model, MostQuantiles);
+        List<string> notes = [];
+        (Figure figure, CsvOutput numbers) = Array.Exists(ForContrasts, Given)
+            ? Contrast(model, pens, notes)
+            : Curves(model, pens, notes);
+        if (pens.Length < model.Fits.Count && !Given("--tau") && !Given("--between"))
+            notes.Add($"Drew {pens.Length} of the {model.Fits.Count} quantiles. Choose others with --tau.");
+        figure =
+            figure with { XTitle = Text("--x-label") ?? figure.XTitle, YTitle = Text("--y-label") ?? figure.YTitle };
+        file.Write(figure, notes, Cancellation);
+        if (Text("--csv") is { } path)
+            numbers.Write(path, Terminal, threads: 1, Cancellation);
+        Terminal.Notes(notes);
+        return ExitCode.Done;
+    }
+
+    private (Figure, CsvOutput) Curves(QuantileModel model, Pen[] pens, List<string> notes)
+    {
+        var options = new CurveOptions { X = Required("--x"), Y = Text("--y"), By = Text("--by"), At = Settings() };
+        options = options with
+        {
+            Population = Given("--level") ? Choice("--level", "0", "population") == 1 : null,
+            Interval = Text("--interval") == "none" ? null : Number("--interval") ?? options.Interval,
+            Points = Integer("--points", least: 0) ?? options.Points,
+        };
+        using ProgressLine progress = Progress();
+        Table? table = Read(model, progress, notes);
+        CurveSet curves = CurvePlan.Run(new(model, Threads(), Cancellation), options, table);
+        notes.AddRange(curves.Notes);
+        return (QuantileFigure.Of(curves, pens, Given("--overlay")), CurveCsv.Of(curves, pens));
+    }
+
+    private (Figure, CsvOutput) Contrast(QuantileModel model, Pen[] pens, List<string> notes)
+    {
+        if (Array.Find(ForCurves, Given) is { } option)
+            throw new AqmmException($"{option} is for quantile curves, so it cannot go with a contrast.");
+        if (Given("--level") && Choice("--level", "0", "population") == 1)
+            throw new AqmmException("A contrast is of the typical cluster's quantiles, so it has only --level 0.");
+        if (Text("DATA") is not null || Text("--interval") == "none")
+            throw new AqmmException(
+                "A contrast is drawn with its band and with no points. Leave out DATA and --interval none.");
+        ContrastOptions options = ReadContrastOptions(Number("--interval"));
+        Covariates covariates = Covariates.Of(model);
+        Covariate x = covariates.Find(Required("--x"));
+        Grid at = Grid.Of(covariates, options.At);
+        IEnumerable<Setting> panels = options.At.Where(setting => covariates.Find(setting.Column) != x);
+        if (Text("--by") is { } by && !at.Has(covariates.Find(by)))
+            panels = panels.Append(Setting.Of<string>(by));
+        Setting along = Setting.Of(x.Name, Array.ConvertAll(x.Steps(at.ValuesOf(x), []), x.Label));
+        ContrastTable table = model.Contrast(options with { At = [.. panels, along] }, Cancellation);
+        ContrastRow[] rows = [.. table.Rows
+            .Where(row => Given("--between") || pens.Any(pen => model.Fits[pen.Fit].Tau == row.Tau))
+            .OrderBy(row => row.Tau)];
+        notes.Add($"The shaded {Listing.Number(100 * options.Interval)}% band holds along the whole curve at once.");
+        notes.AddRange(table.Notes);
+        return (ContrastFigure.Of(model, table, rows, x), ContrastCommand.ToCsv(table, rows));
+    }
+
+    private Table? Read(QuantileModel model, ProgressLine progress, List<string> notes)
+    {
+        if (Text("DATA") is not { } data)
+            return null;
+        progress.Start("Reading the data");
+        string[]? columns =
+            FitCommand.ColumnsOf(model.Columns.Formula, model.State.Weights, model.State.ClusterWeights);
+        Table table = _input.Read(Parsed, data, columns, keepText: false, Cores(), Cancellation);
+        notes.AddRange(table.Notes);
+        progress.Start("Drawing");
+        return table;
+    }
+
+    private FigureFile ReadFile()
+    {
+        double font = Number("--font-size") ?? 8;
+        if (font is not (>= 3 and <= 72))
+            throw new AqmmException($"--font-size takes from 3 to 72 points, not '{Text("--font-size")}'.");
+        var file =
+            new FigureFile(Required("--out"), Length("--width"), Length("--height"), font, Integer("--dpi", 30) ?? 300);
+        file.RequireKnownFormat();
+        return file;
+    }
+
+    /// <summary>In millimetres.</summary>
+    private double? Length(string option)
+    {
+        if (Text(option)?.Trim() is not { } text)
+            return null;
+        string digits = text.TrimEnd("cimn".ToCharArray());
+        double unit =
+            text[digits.Length..] switch { "" or "mm" => 1, "cm" => 10, "in" => FigureFile.MillimetresPerInch, _ => 0 };
+        return double.TryParse(digits, NumberStyles.Float, CultureInfo.InvariantCulture, out double value)
+            && value * unit is >= 20 and <= 2000
+            ? value * unit
+            : throw new AqmmException(
+                $"{option} takes from 20mm to 2000mm, such as 85mm, 8.5cm or 3.5in, not '{text}'.");
+    }
+}
