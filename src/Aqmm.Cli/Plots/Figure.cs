@@ -81,7 +81,9 @@ internal sealed record Pen(int Fit, string? Name, int Style)
         int middle = Enumerable.Range(0, fits.Length).MinBy(i => Math.Abs((model.Fits[fits[i]].Tau ?? 0.5) - 0.5));
         if (fits.Length <= Styles)
             middle = Math.Clamp(middle, Math.Max(0, last - Centre), Centre);
-        int StyleOf(int i) => i == middle ? Centre : i == 0 ? 0 : i == last ? Styles - 1
+        bool noMiddle = last is > 0 and < Styles - 1 && Math.Abs(model.Fits[fits[middle]].Tau!.Value - 0.5) > 0.2;
+        int StyleOf(int i) => noMiddle ? Models.JointState.Spread([0, 1, 2, 4, 5, 6], fits.Length)[i]
+            : i == middle ? Centre : i == 0 ? 0 : i == last ? Styles - 1
             : Math.Clamp(Centre + i - middle, 0, Styles - 1);
         return [.. fits.Select((fit, i) =>
             new Pen(fit, model.Fits[fit].Tau is null ? "mean" : $"τ = {model.Fits[fit].Label}", StyleOf(i)))];

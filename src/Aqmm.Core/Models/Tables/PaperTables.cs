@@ -5,15 +5,15 @@ namespace Aqmm.Models;
 /// <summary>The summary's tables for a paper, as Markdown or LaTeX.</summary>
 internal static partial class PaperTables
 {
-    // Three estimates with their intervals fill the width of a page.
-    private const int MostAcross = 3;
+    // About as many characters as fit across a page, in LaTeX's 10 points.
+    private const int PageWidth = 100;
 
     public static string Markdown(Summary summary)
     {
         static string Row(IEnumerable<string> cells) => $"| {string.Join(" | ", cells)} |";
 
         List<string> lines = [];
-        foreach (SummaryTable table in summary.ForPaper().SelectMany(table => table.Split(MostAcross)))
+        foreach (SummaryTable table in summary.ForPaper().SelectMany(Fitted))
         {
             lines.Add(Row(["Term", .. table.Headings.Select(heading => heading.Replace("tau ", "τ = "))]));
             lines.Add(Row([":--", .. table.Headings.Select(_ => "--:")]));
@@ -35,7 +35,7 @@ internal static partial class PaperTables
         static string Number(string cell) => Minus().Replace(Escapes.Latex(cell), "$$-$$");
 
         List<string> lines = [];
-        foreach (SummaryTable table in summary.ForPaper().SelectMany(table => table.Split(MostAcross)))
+        foreach (SummaryTable table in summary.ForPaper().SelectMany(Fitted))
         {
             int width = table.Headings.Length;
             lines.AddRange("\\noindent", $"\\begin{{tabular}}{{l{new string('r', width)}}}", "\\hline");
@@ -53,6 +53,14 @@ internal static partial class PaperTables
 
         string notes = string.Join(' ', Footnotes(summary).Select(Escapes.Latex));
         return string.Join('\n', [.. lines, $"\\noindent{{\\footnotesize {notes}\\par}}", ""]);
+    }
+
+    private static IEnumerable<SummaryTable> Fitted(SummaryTable table)
+    {
+        SummaryRow[] rows = [new("Term", table.Headings), .. table.Sections.SelectMany(section => section.Rows)];
+        int label = rows.Max(row => row.Label.Length), cell =
+            rows.SelectMany(row => row.Cells).Max(text => text.Length);
+        return table.Split(Math.Max((PageWidth - label) / (cell + 2), 1));
     }
 
     // Where a model ran is nothing to the reader of a paper.
