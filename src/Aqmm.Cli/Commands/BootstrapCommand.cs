@@ -34,7 +34,7 @@ internal sealed class BootstrapCommand : ToolCommand
     private int RunOnRanks() => MpiTeam.Run(team =>
     {
         int share = team.ShareOfCores();
-        return team.Size > 1 && Required("DATA") == "-"
+        return team.Size > 1 && DataWords().Contains("-")
             ? throw new AqmmException("Every rank reads the data, so with --mpi it must be a file and not standard input.")
             : Run(team, Threads() ?? share);
     });
@@ -42,7 +42,7 @@ internal sealed class BootstrapCommand : ToolCommand
     private int Run(MpiTeam? team, int? threads)
     {
         bool writes = team is null || team.Rank == 0;
-        string data = Required("DATA");
+        string[] data = DataWords();
         string? saved = writes ? Text("--out") : null;
         BootstrapOptions options = ReadOptions(threads);
 

@@ -47,7 +47,7 @@ internal sealed class FitCommand : ToolCommand
 
     protected override int Run()
     {
-        string data = Required("DATA");
+        string[] data = DataWords();
         string? saved = Text("--out"), page = Text("--report");
         Formula formula = Formula.Parse(Required("--formula"));
         Splines.BasisKinds.Check(formula);

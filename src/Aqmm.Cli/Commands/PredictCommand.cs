@@ -26,7 +26,8 @@ internal sealed class PredictCommand : ToolCommand
 
     protected override int Run()
     {
-        string saved = Required("MODEL"), data = Required("DATA");
+        string saved = Required("MODEL");
+        string[] data = DataWords();
         var options = new PredictOptions
         {
             Level = 1 - Choice("--level", "1", "0"),
@@ -36,7 +37,7 @@ internal sealed class PredictCommand : ToolCommand
             Crossing = (Crossing)Choice("--crossing", "sort", "keep"),
             Threads = Threads(),
         };
-        Destinations.Check([TablePath()], saved, data);
+        Destinations.Check([TablePath()], [saved, .. data]);
         QuantileModel model = QuantileModel.Load(saved);
         Predictor.Check(model, options);
         Table table;

@@ -23,8 +23,9 @@ internal sealed class ReportCommand : ToolCommand
 
     protected override int Run()
     {
-        string saved = Required("MODEL"), data = Required("DATA"), page = Required("--out");
-        Destinations.Check([page], saved, data);
+        string saved = Required("MODEL"), page = Required("--out");
+        string[] data = DataWords();
+        Destinations.Check([page], [saved, .. data]);
         QuantileModel model = QuantileModel.Load(saved);
         ObservedData observed;
         using (ProgressLine progress = Progress())

@@ -35,7 +35,22 @@ internal abstract class ToolCommand : Command
 
     protected void AddModelArgument() => AddArgument("MODEL", "A file from aqmm fit --out.");
 
-    protected void AddDataArgument() => AddArgument("DATA", "A CSV, xlsx or Parquet file, or - for standard input.");
+    protected void AddDataArgument(bool optional = false) => Arguments.Add(new Argument<string[]>("DATA")
+    {
+        Description = "Files or a folder (CSV, Parquet, Excel, Stata, SPSS or SAS), or - for standard input.",
+        Arity = optional ? ArgumentArity.ZeroOrMore : ArgumentArity.OneOrMore,
+    });
+
+    /// <summary>The words of DATA. The parser also puts there any word that no option took.</summary>
+    protected string[] DataWords()
+    {
+        string[] words = Texts("DATA");
+        string? stray = Array.Find(words, word => word is ['-', _, ..] && !Path.Exists(word))
+            ?? words.Skip(1).FirstOrDefault(word => word != "-" && !word.AsSpan().ContainsAny("*?") && !Path.Exists(word));
+        return stray is null
+            ? words
+            : throw new AqmmException($"aqmm {Name} does not take '{stray}', which is no option or file. See aqmm {Name} --help.");
+    }
 
     protected void AddOption(string name, string value, string description, bool required = false) =>
         Options.Add(new Option<string>(name) { HelpName = value, Description = description, Required = required });

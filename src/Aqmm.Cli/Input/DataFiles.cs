@@ -1,48 +1,76 @@
+using Aqmm.Cli.Input.ReadStat;
 using Aqmm.Cli.Output;
 using Aqmm.Data;
 using Aqmm.Data.Csv;
 
 namespace Aqmm.Cli.Input;
 
-/// <summary>Reads a data file, or standard input for "-". The format is told from the content, never from the name.</summary>
+/// <summary>Reads data files, or standard input for "-". A file's format is told from its content.</summary>
 internal static class DataFiles
 {
-    public static Table Read(string path, CsvOptions options, string? sheet, CancellationToken cancellationToken)
+    /// <summary>Reads the files and folders of DATA as one table.</summary>
+    public static Table Read(string[] words, CsvOptions options, string? sheet, CancellationToken cancellationToken)
     {
-        if (path == "-" && StandardStream.IsClosed(StandardStream.In))
-            throw new AqmmException("Cannot read standard input: it is closed.");
-        using var stream = path == "-" ? Console.OpenStandardInput() : Origin.OpenFile(path);
-        return Read(stream, path == "-" ? new Origin("standard input") : Origin.OfFile(path), options, sheet, cancellationToken);
+        List<string> skipped = [];
+        DataFile[] files = DataPaths.Expand(words, skipped);
+        Table table = files is [{ Partition: [] } only]
+            ? Read(only.Path, Origin.OfFile(only.Path), options, sheet, cancellationToken).Table
+            : TableJoin.Read(files.Length, ReadPart, options, cancellationToken);
+        return skipped.Count == 0
+            ? table
+            : table.WithNote($"Skipped what is not named as a data file: {Names.List(skipped)}.");
+
+        // Files in different folders may share a name, so messages give the whole path.
+        TablePart ReadPart(int i, CsvOptions each)
+        {
+            DataFile file = files[i];
+            string[] partition = Array.ConvertAll(file.Partition, column => column.Name);
+            each = each with { TextColumns = [.. each.TextColumns.Where(name => Names.Matches(partition, name).Count == 0)] };
+            TablePart part = Read(file.Path, new Origin(Names.Printable(file.Path, 400)), each, sheet, cancellationToken);
+            return part with { Table = file.Complete(part.Table, each) };
+        }
     }
 
-    public static Table Read(Stream stream, Origin origin, CsvOptions options, string? sheet, CancellationToken cancellationToken)
+    public static Table Read(
+        Stream stream, Origin origin, CsvOptions options, string? sheet, CancellationToken cancellationToken)
     {
         try
         {
             using var peeked = new PeekStream(stream, cancellationToken);
-            var head = peeked.Peek(5);
-            bool workbook = head is [(byte)'P', (byte)'K', 3, 4, _] or [0xD0, 0xCF, 0x11, 0xE0, _];
-            bool parquet = head is [(byte)'P', (byte)'A', (byte)'R', (byte)'1', < 32 and not (9 or 10 or 13)];
+            var head = peeked.Peek(StatFormat.HeadLength);
+            bool workbook = head is [(byte)'P', (byte)'K', 3, 4, _, ..] or [0xD0, 0xCF, 0x11, 0xE0, _, ..];
+            bool parquet = head is [(byte)'P', (byte)'A', (byte)'R', (byte)'1', < 32 and not (9 or 10 or 13), ..];
+            StatFormat? statistical = StatFormat.Detect(head);
             if (sheet is not null && !workbook)
                 throw new AqmmException($"--sheet is for workbooks, and {origin.Name} is not one.");
             if (stream.CanSeek)
                 stream.Position -= head.Length;
-            if (!workbook && !parquet)
+            if (!workbook && !parquet && statistical is null)
                 return CsvReader.Read(stream.CanSeek ? stream : peeked, origin, options, cancellationToken);
 
-            // Both formats keep their index at the end.
+            // These formats are not read from first byte to last.
             using var copy = new MemoryStream();
             if (!stream.CanSeek)
                 peeked.CopyTo(copy);
             copy.Position = 0;
-            using var seekable = new BufferedStream(stream.CanSeek ? stream : copy);
-            return workbook
-                ? Workbooks.Read(seekable, origin, options, sheet, cancellationToken)
+            using var seekable = new BufferedStream(stream.CanSeek ? stream : copy, 1 << 16);
+            return statistical is not null ? StatFiles.Read(seekable, statistical, origin, options, cancellationToken)
+                : workbook ? Workbooks.Read(seekable, origin, options, sheet, cancellationToken)
                 : ParquetFiles.Read(seekable, origin, options, cancellationToken);
         }
         catch (IOException e)
         {
             throw origin.Error(e.Message, e);
         }
+    }
+
+    private static TablePart Read(
+        string path, Origin origin, CsvOptions options, string? sheet, CancellationToken cancellationToken)
+    {
+        if (path == "-" && StandardStream.IsClosed(StandardStream.In))
+            throw new AqmmException("Cannot read standard input: it is closed.");
+        origin = path == "-" ? new Origin("standard input") : origin;
+        using var stream = path == "-" ? Console.OpenStandardInput() : Origin.OpenFile(path);
+        return new(origin, Read(stream, origin, options, sheet, cancellationToken));
     }
 }

@@ -30,8 +30,9 @@ internal sealed class InputOptions
             command.Options.Add(option);
     }
 
+    /// <param name="data">The files and folders, or "-".</param>
     public Table Read(
-        ParseResult parsed, string path, IReadOnlyCollection<string>? only, bool keepText, int threads,
+        ParseResult parsed, string[] data, IReadOnlyCollection<string>? only, bool keepText, int threads,
         CancellationToken cancellationToken)
     {
         var options = new CsvOptions
@@ -49,7 +50,7 @@ internal sealed class InputOptions
             KeepText = keepText,
             Threads = threads,
         };
-        return DataFiles.Read(path, options, parsed.GetValue(sheet), cancellationToken)
+        return DataFiles.Read(data, options, parsed.GetValue(sheet), cancellationToken)
             .WithLevelOrders(options.LevelOrders);
     }
 

@@ -9,6 +9,7 @@ internal static class Destinations
     public static void Check(string?[] outputs, params string[] inputs)
     {
         var comparer = OperatingSystem.IsLinux() ? StringComparer.Ordinal : StringComparer.OrdinalIgnoreCase;
+        inputs = [.. inputs.SelectMany(input => Input.DataPaths.Expand([input], [])).Select(file => file.Path)];
         var written = new HashSet<string>(comparer);
         foreach (string? output in outputs)
         {

@@ -10,10 +10,13 @@ internal static class NumberCoder
 
     public static Coded<double> Numbers(double[] values) => Encode(values, MostCoded);
 
+    /// <summary>Always with codes.</summary>
+    public static Coded<double> Distinct(double[] values) => Encode(values, int.MaxValue);
+
     /// <summary>The levels of numbers that have no spelling of their own.</summary>
     public static Coded<string?> Labels(double[] values)
     {
-        var (distinct, codes) = Encode(values, int.MaxValue);
+        var (distinct, codes) = Distinct(values);
         var labels = new string?[distinct.Length];
         for (int code = 0; code < labels.Length; code++)
             labels[code] = double.IsNaN(distinct[code]) ? null : NumberText.Label(distinct[code]);

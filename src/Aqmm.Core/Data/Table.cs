@@ -32,6 +32,15 @@ public sealed class Table
     /// <summary>What the reader skipped, assumed or found suspect.</summary>
     public IReadOnlyList<string> Notes => field ??= [.. notes, .. columns.Select(column => column?.Note()).OfType<string>()];
 
+    /// <summary>Where a row came from, such as "line 17 of data.csv". It does not keep the columns alive.</summary>
+    internal Func<int, string> Place => place;
+
+    /// <summary>The columns in order, with null for those that were not read.</summary>
+    internal IReadOnlyList<Column?> ReadColumns => columns;
+
+    /// <summary>The notes on the source as a whole, without those on its columns.</summary>
+    internal IReadOnlyList<string> ReaderNotes => notes;
+
     /// <summary>Reads a file of separated values, which may be compressed with gzip.</summary>
     /// <exception cref="AqmmException">The file cannot be read, or is not a table.</exception>
     public static Table ReadCsv(string path, CsvOptions? options = null, CancellationToken cancellationToken = default)
@@ -69,6 +78,9 @@ public sealed class Table
 
     internal Table WithNote(string note) => new(names, columns, RowCount, place, [note, .. notes]);
 
+    internal Table WithColumn(string name, Column? column) =>
+        new([.. names, name], [.. columns, column], RowCount, place, notes);
+
     internal Table WithLevelOrders(IReadOnlyDictionary<string, IReadOnlyList<string>>? orders)
     {
         if (orders is null)
@@ -90,6 +102,4 @@ public sealed class Table
     internal Column Column(string name) =>
         columns[Names.Find(names, name)] ?? throw new InvalidOperationException($"Column '{name}' was left out when the data was read.");
 
-    /// <summary>Where a row came from, such as "line 17 of data.csv".</summary>
-    internal string Place(int row) => place(row);
 }

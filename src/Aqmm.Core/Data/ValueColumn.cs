@@ -14,6 +14,14 @@ internal sealed class ValueColumn(string name, double[] values, ColumnUnit unit,
     private Coded<double> numbers;
     private Coded<string?> labels;
 
+    /// <summary>A number for each row. The array is shared.</summary>
+    public double[] Values => values;
+
+    /// <summary>What the numbers count, even if the user declared them text.</summary>
+    public ColumnUnit StoredUnit => unit;
+
+    public bool HasSpelling => spell is not null;
+
     public override bool IsNumeric => !asText;
 
     public override ColumnUnit Unit => asText ? ColumnUnit.None : unit;

@@ -15,6 +15,12 @@ internal sealed class CellColumn(string name, CellStore store, CellRules rules, 
     private Coded<double> numbers;
     private Coded<string?> labels;
 
+    public CellStore Store => store;
+
+    public CellRules Rules => rules;
+
+    public bool HasValues => store.Plain is not null || (store.Codes.Length > 0 && !OnlyMissingTexts());
+
     public override bool IsNumeric => !asText && Reading.IsNumeric;
 
     public override ColumnUnit Unit => IsNumeric ? Reading.Unit : ColumnUnit.None;

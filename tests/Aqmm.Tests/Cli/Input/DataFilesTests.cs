@@ -65,6 +65,6 @@ public class DataFilesTests
     {
         var (options, command) = (new InputOptions(), new Command("read"));
         options.AddTo(command);
-        return options.Read(command.Parse(arguments), path, null, keepText: false, threads: 0, CancellationToken.None);
+        return options.Read(command.Parse(arguments), [path], null, keepText: false, threads: 0, CancellationToken.None);
     }
 }

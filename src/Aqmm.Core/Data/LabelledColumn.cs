@@ -1,0 +1,53 @@
+using Aqmm.Data.Cells;
+
+namespace Aqmm.Data;
+
+/// <summary>
+/// Numbers of which some have labels, as in Stata and SPSS. It is a factor only if every value in it has a label.
+/// A value's level is its label either way, so that a file for prediction agrees with the file that was fitted.
+/// </summary>
+internal sealed class LabelledColumn(ValueColumn codes, IReadOnlyDictionary<double, string> labels) : Column(codes.Name)
+{
+    public ValueColumn Codes => codes;
+
+    public IReadOnlyDictionary<double, string> ValueLabels => labels;
+
+    public override bool IsNumeric =>
+        codes.IsNumeric && (Present.Length == 0 || !Array.TrueForAll(Present, labels.ContainsKey));
+
+    public override ColumnUnit Unit => ColumnUnit.None;
+
+    public override IReadOnlyList<string> LevelOrder => Array.ConvertAll(Present, Level);
+
+    private double[] Present => field ??= [.. Numbers().Values.Where(code => !double.IsNaN(code)).Distinct().Order()];
+
+    /// <summary>Codes that share a label must not become one level.</summary>
+    private Dictionary<double, string> Levels => field ??= labels.GroupBy(pair => pair.Value)
+        .SelectMany(same => same.Select(pair =>
+            (pair.Key, same.Count() == 1 ? pair.Value : $"{pair.Value} ({NumberText.Label(pair.Key)})")))
+        .ToDictionary();
+
+    public override Coded<double> Numbers() => codes.Numbers();
+
+    public override Coded<string?> Labels()
+    {
+        (double[] distinct, int[]? places) = NumberCoder.Distinct(codes.Values);
+        return new(Array.ConvertAll(distinct, code => double.IsNaN(code) ? null : Level(code)), places);
+    }
+
+    public override string Text(int row) =>
+        double.IsNaN(codes.Values[row]) || IsNumeric ? codes.Text(row) : Level(codes.Values[row]);
+
+    public override string? Note()
+    {
+        string[] found = [.. Present.Where(labels.ContainsKey)
+            .Select(code => $"{NumberText.Label(code)} = {Names.Quote(labels[code])}")];
+        return found.Length == 0 || !codes.IsNumeric ? null
+            : IsNumeric ? $"Column {Names.Quote(Name)} is taken as numbers, including the labelled {Listing.Of(found)}. "
+                + "If a code means missing, give it to --missing."
+            : $"Column {Names.Quote(Name)} is taken as a factor, since each of its values has a label. "
+                + $"For its codes as numbers, write I({Names.Printable(Name, 60)}).";
+    }
+
+    private string Level(double code) => Levels.GetValueOrDefault(code) ?? NumberText.Label(code);
+}
