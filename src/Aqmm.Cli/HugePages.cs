@@ -36,7 +36,8 @@ internal static class HugePages
     }
 
     /// <summary>
-    /// The bytes from an address in the new heap to the end of the collector's reserve: anonymous mappings without a gap,
+    /// The bytes from an address in the new heap to the end of the collector's reserve: anonymous mappings without a
+    /// gap,
     /// which soon end in a vast closed one. Zero for any other layout.
     /// </summary>
     public static long ReservedFrom(long start, IEnumerable<string> mappings)
@@ -45,7 +46,8 @@ internal static class HugePages
         foreach (string mapping in mappings)
         {
             string[] fields = mapping.Split(' ', StringSplitOptions.RemoveEmptyEntries), ends = fields[0].Split('-');
-            long from = long.Parse(ends[0], NumberStyles.HexNumber, null), to = long.Parse(ends[1], NumberStyles.HexNumber, null);
+            long from = long.Parse(ends[0], NumberStyles.HexNumber, null);
+            long to = long.Parse(ends[1], NumberStyles.HexNumber, null);
             if (to <= reached)
                 continue;
             if (from > reached || from - start > MostInUse || fields is not [_, "---p" or "rw-p", _, _, _])
@@ -63,7 +65,9 @@ internal static class HugePages
         try
         {
             // Under strict accounting, opened addresses would be memory denied to other programs.
-            return File.ReadAllText("/proc/sys/vm/overcommit_memory") is ['2', ..] ? 0 : ReservedFrom(start, File.ReadLines("/proc/self/maps"));
+            return File.ReadAllText("/proc/sys/vm/overcommit_memory") is ['2', ..]
+                ? 0
+                : ReservedFrom(start, File.ReadLines("/proc/self/maps"));
         }
         catch (Exception failure) when (failure is IOException or UnauthorizedAccessException)
         {

@@ -12,7 +12,8 @@ if (!OperatingSystem.IsWindows())
     _ = signal(FileTooLarge, Ignore);
 return App.Run(args, Terminal.OfProcess(), interruption.Token);
 
-// Cancelling removes any half-written file. Work that cannot see the token, such as a wait for standard input, is cut off.
+// Cancelling removes any half-written file. Work that cannot see the token, such as a wait for standard input,
+// is cut off.
 void Stop(PosixSignalContext context)
 {
     context.Cancel = true;

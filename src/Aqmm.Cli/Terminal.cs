@@ -3,8 +3,11 @@ using Aqmm.Cli.Output;
 
 namespace Aqmm.Cli;
 
-/// <summary>Where a command writes: results to <paramref name="Output"/>, and all else to <paramref name="Error"/>.</summary>
-internal sealed record Terminal(TextWriter Output, TextWriter Error, bool OutputIsScreen = false, bool ErrorIsScreen = false)
+/// <summary>
+/// Where a command writes: results to <paramref name="Output"/>, and all else to <paramref name="Error"/>.
+/// </summary>
+internal sealed record Terminal(
+    TextWriter Output, TextWriter Error, bool OutputIsScreen = false, bool ErrorIsScreen = false)
 {
     public StandardStream? RedirectedOutput { get; init; }
 
@@ -22,8 +25,9 @@ internal sealed record Terminal(TextWriter Output, TextWriter Error, bool Output
         StandardStream? error = Console.IsErrorRedirected ? StandardStream.Open(StandardStream.Error) : null;
         if (OperatingSystem.IsWindows() && (output is null || error is null))
             Console.OutputEncoding = Encoding.UTF8;
+        Stream results = output ?? Console.OpenStandardOutput();
         return new(
-            new StreamWriter(output ?? Console.OpenStandardOutput(), bufferSize: 1 << 16) { AutoFlush = output is null },
+            new StreamWriter(results, bufferSize: 1 << 16) { AutoFlush = output is null },
             new StreamWriter(error ?? Console.OpenStandardError()) { AutoFlush = true },
             OutputIsScreen: output is null,
             ErrorIsScreen: error is null)
@@ -33,7 +37,9 @@ internal sealed record Terminal(TextWriter Output, TextWriter Error, bool Output
         };
     }
 
-    /// <summary>Users' text on one line, with nothing that a terminal would act on or that would reorder what follows.</summary>
+    /// <summary>
+    /// Users' text on one line, with nothing that a terminal would act on or that would reorder what follows.
+    /// </summary>
     public static string Plain(string text) => Models.Escapes.Plain(text);
 
     /// <summary>Writes a message, which may have several lines, to standard error.</summary>

@@ -25,8 +25,10 @@ internal static class DataFiles
         {
             DataFile file = files[i];
             string[] partition = Array.ConvertAll(file.Partition, column => column.Name);
-            each = each with { TextColumns = [.. each.TextColumns.Where(name => Names.Matches(partition, name).Count == 0)] };
-            TablePart part = Read(file.Path, new Origin(Names.Printable(file.Path, 400)), each, sheet, cancellationToken);
+            string[] text = [.. each.TextColumns.Where(name => Names.Matches(partition, name).Count == 0)];
+            each = each with { TextColumns = text };
+            TablePart part =
+                Read(file.Path, new Origin(Names.Printable(file.Path, 400)), each, sheet, cancellationToken);
             return part with { Table = file.Complete(part.Table, each) };
         }
     }

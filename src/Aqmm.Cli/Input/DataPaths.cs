@@ -48,7 +48,8 @@ internal static class DataPaths
             if (file.Path != "-" && !Path.Exists(file.Path))
                 throw new AqmmException($"There is no file '{Names.Printable(file.Path, 400)}'.");
             if (!seen.Add(file.Path == "-" ? "-" : WholeFile.RealPath(file.Path)))
-                throw new AqmmException($"{Names.Printable(file.Path, 400)} is named twice, so its rows would count twice.");
+                throw new AqmmException(
+                    $"{Names.Printable(file.Path, 400)} is named twice, so its rows would count twice.");
         }
         return files;
     }
@@ -66,10 +67,12 @@ internal static class DataPaths
 
             // The shells of Windows leave patterns to the program.
             string pattern = Path.GetFileName(word), folder = word[..^pattern.Length];
-            string[] matches = pattern.AsSpan().ContainsAny('*', '?') && !File.Exists(word) && Directory.Exists(folder + ".")
+            string[] matches = pattern.AsSpan().ContainsAny('*', '?') && !File.Exists(word)
+                && Directory.Exists(folder + ".")
                 ? [.. Directory.GetFiles(folder + ".", pattern).Select(path => folder + Path.GetFileName(path))]
                 : [];
-            return [.. matches.Order(StringComparer.Ordinal).DefaultIfEmpty(word).Select(path => new DataFile(path, []))];
+            return [.. matches.Order(StringComparer.Ordinal).DefaultIfEmpty(word)
+                .Select(path => new DataFile(path, []))];
         }
         catch (Exception e) when (e is IOException or UnauthorizedAccessException)
         {
@@ -92,7 +95,8 @@ internal static class DataPaths
                 string[] pair = Array.ConvertAll(Path.GetFileName(path).Split('=', 2), Uri.UnescapeDataString);
                 files.AddRange(InFolder(path, [.. partition, (pair[0], pair[1])], skipped));
             }
-            else if (IsKnown(path) || (!anyKnown && File.Exists(path) && Path.GetExtension(path) is "" or ".txt" or ".dat"))
+            else if (IsKnown(path)
+                || (!anyKnown && File.Exists(path) && Path.GetExtension(path) is "" or ".txt" or ".dat"))
             {
                 files.Add(new DataFile(path, partition));
             }

@@ -9,18 +9,23 @@ namespace Aqmm.Cli.Input;
 internal sealed class InputOptions
 {
     // All are strings, which are converted below: each other option type costs start-up time.
-    private readonly Option<string> separator = Single("--separator", "CHAR", "The character between cells, or tab or space.");
+    private readonly Option<string> separator =
+        Single("--separator", "CHAR", "The character between cells, or tab or space.");
     private readonly Option<string> decimalMark = Single("--decimal", "point|comma", "The decimal mark.");
-    private readonly Option<string> encoding = Single("--encoding", "NAME", "The file's encoding, such as windows-1250.");
-    private readonly Option<string> dateOrder = Single("--date-order", "dmy|mdy|ymd", "How to read a date such as 01/02/2024.");
+    private readonly Option<string> encoding =
+        Single("--encoding", "NAME", "The file's encoding, such as windows-1250.");
+    private readonly Option<string> dateOrder =
+        Single("--date-order", "dmy|mdy|ymd", "How to read a date such as 01/02/2024.");
     private readonly Option<string> skip = Single("--skip", "N", "The number of lines above the header.");
     private readonly Option<string> sheet = Single("--sheet", "NAME", "The workbook's sheet, by name or number.");
     private readonly Option<string> rowNames =
         Single("--row-names", "yes|no", "Whether each row starts with a name that has no cell in the header.");
     private readonly Option<string[]> levelOrder =
         Repeated("--level-order", "COLUMN=LEVELS", "A factor's levels in order, such as dose=low,medium,high.");
-    private readonly Option<string[]> missing = Repeated("--missing", "CELL", "A cell that means missing, such as -999.");
-    private readonly Option<string[]> text = Repeated("--text", "COLUMN", "A column that is text although it looks numeric.");
+    private readonly Option<string[]> missing =
+        Repeated("--missing", "CELL", "A cell that means missing, such as -999.");
+    private readonly Option<string[]> text =
+        Repeated("--text", "COLUMN", "A column that is text although it looks numeric.");
 
     public void AddTo(Command command)
     {
@@ -68,7 +73,8 @@ internal sealed class InputOptions
         "comma" => ',',
         "semicolon" => ';',
         [_] => value[0],
-        _ => throw new AqmmException($"--separator takes one character, or tab, space, comma or semicolon, not '{value}'."),
+        _ => throw new AqmmException(
+            $"--separator takes one character, or tab, space, comma or semicolon, not '{value}'."),
     };
 
     private static char? ToDecimalMark(string? value) => value?.ToLowerInvariant() switch
@@ -102,9 +108,12 @@ internal sealed class InputOptions
         foreach (string value in values)
         {
             // A column's name may itself hold an equals sign.
-            int equals = value.IndexOf("=[\"", StringComparison.Ordinal) is > 0 and var json ? json : value.IndexOf('=');
+            int equals = value.IndexOf("=[\"", StringComparison.Ordinal) is > 0 and var json
+                ? json
+                : value.IndexOf('=');
             if (equals <= 0 || ToLevels(value[(equals + 1)..]) is not [_, ..] levels)
-                throw new AqmmException($"--level-order takes a column and its levels, as in dose=low,high, not '{value}'.");
+                throw new AqmmException(
+                    $"--level-order takes a column and its levels, as in dose=low,high, not '{value}'.");
             if (!orders.TryAdd(value[..equals], levels))
                 throw new AqmmException($"--level-order is given twice for {value[..equals]}.");
         }
@@ -127,9 +136,10 @@ internal sealed class InputOptions
         }
     }
 
-    private static int ToLineCount(string value) => int.TryParse(value, NumberStyles.None, CultureInfo.InvariantCulture, out int lines)
-        ? lines
-        : throw new AqmmException($"--skip takes a number of lines, not '{value}'.");
+    private static int ToLineCount(string value) =>
+        int.TryParse(value, NumberStyles.None, CultureInfo.InvariantCulture, out int lines)
+            ? lines
+            : throw new AqmmException($"--skip takes a number of lines, not '{value}'.");
 
     private static Encoding ToEncoding(string name)
     {
@@ -143,7 +153,8 @@ internal sealed class InputOptions
         }
         catch (Exception e) when (e is ArgumentException or NotSupportedException)
         {
-            throw new AqmmException($"--encoding does not know '{name}'. Try a name such as utf-8, windows-1252 or shift_jis.", e);
+            throw new AqmmException(
+                $"--encoding does not know '{name}'. Try a name such as utf-8, windows-1252 or shift_jis.", e);
         }
     }
 }

@@ -28,7 +28,8 @@ internal static class ParquetFiles
         }
     }
 
-    private static Table ReadFlatColumns(Stream stream, Origin origin, CsvOptions options, CancellationToken cancellation)
+    private static Table ReadFlatColumns(
+        Stream stream, Origin origin, CsvOptions options, CancellationToken cancellation)
     {
         using var properties = ReaderProperties.GetDefaultReaderProperties();
         properties.EnablePageChecksumVerification();

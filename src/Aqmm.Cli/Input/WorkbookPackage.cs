@@ -76,7 +76,8 @@ internal sealed class WorkbookPackage(ZipArchive source, ZipArchive target, Canc
             Copy(Find(links.First(link => link.Id == id.Value).Path)!, name);
             id.Remove();
             sheet.SetAttributeValue(Links + "id", $"s{i}");
-            sheetLinks.Add(new XElement(Package + "Relationship", new XAttribute("Id", $"s{i}"), new XAttribute("Target", name)));
+            sheetLinks.Add(
+                new XElement(Package + "Relationship", new XAttribute("Id", $"s{i}"), new XAttribute("Target", name)));
         }
         Save(workbook, "workbook.xml");
         Save(sheetLinks, "_rels/workbook.xml.rels");
@@ -141,7 +142,8 @@ internal sealed class WorkbookPackage(ZipArchive source, ZipArchive target, Canc
                 CopyStartTag(reader, writer);
             else if (reader.NodeType == XmlNodeType.EndElement)
                 writer.WriteFullEndElement();
-            else if (reader.Depth > 0 && reader.NodeType is not (XmlNodeType.Comment or XmlNodeType.ProcessingInstruction))
+            else if (reader.Depth > 0
+                && reader.NodeType is not (XmlNodeType.Comment or XmlNodeType.ProcessingInstruction))
                 writer.WriteString(reader.Value);
         }
         while (reader.Read());
@@ -150,7 +152,8 @@ internal sealed class WorkbookPackage(ZipArchive source, ZipArchive target, Canc
     private static void CopyStartTag(XmlReader reader, XmlWriter writer)
     {
         bool empty = reader.IsEmptyElement;
-        writer.WriteStartElement(reader.LocalName, reader.NamespaceURI == Strict ? Main.NamespaceName : reader.NamespaceURI);
+        writer.WriteStartElement(
+            reader.LocalName, reader.NamespaceURI == Strict ? Main.NamespaceName : reader.NamespaceURI);
         while (reader.MoveToNextAttribute())
         {
             if (reader.NamespaceURI != XNamespace.Xmlns.NamespaceName)

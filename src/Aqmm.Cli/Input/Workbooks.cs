@@ -8,12 +8,15 @@ using ExcelDataReader;
 
 namespace Aqmm.Cli.Input;
 
-/// <summary>Reads a sheet of an Excel workbook. Its cells go through the CSV reader, since people lay out both alike.</summary>
+/// <summary>
+/// Reads a sheet of an Excel workbook. Its cells go through the CSV reader, since people lay out both alike.
+/// </summary>
 internal static class Workbooks
 {
     // Not inlined, so that ExcelDataReader is loaded only for a workbook.
     [MethodImpl(MethodImplOptions.NoInlining)]
-    public static Table Read(Stream stream, Origin origin, CsvOptions options, string? sheet, CancellationToken cancellation)
+    public static Table Read(
+        Stream stream, Origin origin, CsvOptions options, string? sheet, CancellationToken cancellation)
     {
         Encoding.RegisterProvider(CodePagesEncodingProvider.Instance);
         using var text = new MemoryStream();
@@ -55,11 +58,14 @@ internal static class Workbooks
         {
             Separator = ',',
             Encoding = Encoding.UTF8,
-            SkipLines = options.SkipLines is >= 0 and var skip && skip < firstLines.Count ? firstLines[skip] - 1 : options.SkipLines,
+            SkipLines = options.SkipLines is >= 0 and var skip && skip < firstLines.Count
+                ? firstLines[skip] - 1
+                : options.SkipLines,
         };
         var table = CsvReader.Read(text, place, settings, cancellation);
         if (merged > 0)
-            table = table.WithNote($"Repeated {Listing.Count(merged, "merged cell")} of {place.Name} in each row covered.");
+            table =
+                table.WithNote($"Repeated {Listing.Count(merged, "merged cell")} of {place.Name} in each row covered.");
         return sheet is null && sheets.Count > 1
             ? table.WithNote($"Read {place.Name}. Give --sheet for another of {Names.List(sheets)}.")
             : table;
@@ -69,7 +75,8 @@ internal static class Workbooks
         Names.Matches(sheets, sheet) is [int match] ? match
         : int.TryParse(sheet, NumberStyles.None, CultureInfo.InvariantCulture, out int number)
             && number >= 1 && number <= sheets.Length ? number - 1
-        : throw new AqmmException($"There is no sheet {Names.Quote(sheet)} in {origin.Name}. Its sheets are {Names.List(sheets)}.");
+        : throw new AqmmException(
+            $"There is no sheet {Names.Quote(sheet)} in {origin.Name}. Its sheets are {Names.List(sheets)}.");
 
     /// <summary>
     /// Writes the sheet as CSV, and records the line on which each of its rows starts. A merged cell is repeated down
@@ -78,7 +85,8 @@ internal static class Workbooks
     private static int Export(
         IExcelDataReader reader, Stream text, List<int> firstLines, char mark, CancellationToken cancellation)
     {
-        var tall = (reader.MergeCells ?? []).Where(range => range.ToRow > range.FromRow).ToLookup(range => range.FromRow);
+        var tall =
+            (reader.MergeCells ?? []).Where(range => range.ToRow > range.FromRow).ToLookup(range => range.FromRow);
         var above = new (string Cell, int RowsLeft)[reader.FieldCount];
         int merged = 0;
         using var writer = new StreamWriter(text, leaveOpen: true);
@@ -124,8 +132,7 @@ internal static class Workbooks
         // Strict Open XML writes a duration in ISO 8601, and a time on that same day before the calendar.
         string text when text is ['P', 'T', .., 'H' or 'M' or 'S'] && IsClock(reader, column) =>
             ArrayTables.Spell(XmlConvert.ToTimeSpan(text).TotalHours).Replace('.', mark),
-        string text when text.StartsWith("1899-12-3", StringComparison.Ordinal) && text.Length > 11 && text[10] == 'T' =>
-            text[11..],
+        string { Length: > 11 } text when text[..11] is "1899-12-30T" or "1899-12-31T" => text[11..],
         TimeSpan duration => ArrayTables.Spell(duration.TotalHours).Replace('.', mark),
         double number => ArrayTables.Spell(number).Replace('.', mark),
         var value => ArrayTables.Spell(value),

@@ -6,7 +6,9 @@ using nietras.SeparatedValues;
 
 namespace Aqmm.Cli.Output;
 
-/// <summary>A table on its way to CSV, with commas and decimal points, in which no cell is a formula to a spreadsheet.</summary>
+/// <summary>
+/// A table on its way to CSV, with commas and decimal points, in which no cell is a formula to a spreadsheet.
+/// </summary>
 internal sealed class CsvOutput(int rowCount)
 {
     private const int ChunkRows = 512, ChunksInMemory = 32;
@@ -19,7 +21,10 @@ internal sealed class CsvOutput(int rowCount)
     /// <summary>NaN is written as an empty cell.</summary>
     public CsvOutput Add(string name, Func<int, double> number) => Add(new OutputColumn(name) { Number = number });
 
-    /// <summary>Puts a table's columns, as they were written, before the others. Scripts rely on the others' names, so those win.</summary>
+    /// <summary>
+    /// Puts a table's columns, as they were written, before the others. Scripts rely on the others' names, so those
+    /// win.
+    /// </summary>
     public CsvOutput Prepend(Table table)
     {
         HashSet<string> added = [.. _columns.Select(column => column.Name)], taken = [.. added, .. table.ColumnNames];
@@ -40,7 +45,9 @@ internal sealed class CsvOutput(int rowCount)
         return this;
     }
 
-    /// <summary>Writes to a file, or to standard output if there is no path, and then notes each change that was made.</summary>
+    /// <summary>
+    /// Writes to a file, or to standard output if there is no path, and then notes each change that was made.
+    /// </summary>
     public void Write(string? path, Terminal terminal, int threads, CancellationToken cancellationToken)
     {
         bool screen = path is null && terminal.OutputIsScreen;
@@ -49,7 +56,8 @@ internal sealed class CsvOutput(int rowCount)
         Destinations.Write(path, terminal, writer => Write(writer, screen, workers, wanted), cancellationToken);
         terminal.Notes(_notes);
         if (_columns.FindAll(column => column.Respelled) is [_, ..] respelled)
-            terminal.Note($"Numbers in {Listing.Of(respelled.Select(column => column.Name))} are written with a decimal point and no grouping.");
+            terminal.Note($"Numbers in {Listing.Of(respelled.Select(column => column.Name))} are written with a "
+                + "decimal point and no grouping.");
         if (_columns.FindAll(column => column.Guarded > 0) is [_, ..] guarded)
         {
             terminal.Note($"Put an apostrophe before {Listing.Count(guarded.Sum(column => column.Guarded), "cell")} in "
@@ -59,7 +67,9 @@ internal sealed class CsvOutput(int rowCount)
 
     // Adding zero turns -0 into 0.
     private static Span<char> Spell(double number, Span<char> digits) =>
-        !double.IsNaN(number) && (number + 0.0).TryFormat(digits, out int length, default, CultureInfo.InvariantCulture) ? digits[..length] : [];
+        !double.IsNaN(number) && (number + 0.0).TryFormat(digits, out int length, default, CultureInfo.InvariantCulture)
+            ? digits[..length]
+            : [];
 
     private CsvOutput Add(OutputColumn column)
     {
@@ -75,7 +85,8 @@ internal sealed class CsvOutput(int rowCount)
         for (int start = 0; start < rowCount && wanted(); start += ChunkRows * ChunksInMemory)
         {
             int count = Math.Min(ChunksInMemory, (rowCount - start + ChunkRows - 1) / ChunkRows);
-            workers.For(count, i => Format(start + (i * ChunkRows), Math.Min(rowCount, start + ((i + 1) * ChunkRows)), screen, chunks[i]));
+            workers.For(count, i =>
+                Format(start + (i * ChunkRows), Math.Min(rowCount, start + ((i + 1) * ChunkRows)), screen, chunks[i]));
             foreach (StringBuilder chunk in chunks.AsSpan(0, count))
                 writer.Write(chunk);
         }
@@ -85,7 +96,8 @@ internal sealed class CsvOutput(int rowCount)
     private void Format(int start, int end, bool screen, StringBuilder chunk)
     {
         using var text = new StringWriter(chunk.Clear(), CultureInfo.InvariantCulture) { NewLine = "\n" };
-        using SepWriter csv = Sep.New(',').Writer(options => options with { WriteHeader = false, Escape = true }).To(text);
+        using SepWriter csv = Sep.New(',').Writer(options => options with { WriteHeader = false, Escape = true })
+            .To(text);
         Span<char> digits = stackalloc char[32];
         for (int row = start; row < end; row++)
         {

@@ -3,7 +3,9 @@ using Aqmm.Data;
 
 namespace Aqmm.Cli.Output;
 
-/// <summary>A column of <see cref="CsvOutput"/>: numbers, or text that is changed only where it must be. It counts the changes.</summary>
+/// <summary>
+/// A column of <see cref="CsvOutput"/>: numbers, or text that is changed only where it must be. It counts the changes.
+/// </summary>
 internal sealed class OutputColumn(string name)
 {
     private readonly Coded<double>? _values;
@@ -45,7 +47,8 @@ internal sealed class OutputColumn(string name)
 
     // Parsing every cell again would double the time. In plain digits, only a point that groups thousands can mislead.
     private static bool Spells(string text, double value) =>
-        (!text.AsSpan().ContainsAnyExceptInRange('-', '9') && (value != Math.Floor(value) || !text.Contains('.', StringComparison.Ordinal)))
+        (!text.AsSpan().ContainsAnyExceptInRange('-', '9')
+            && (value != Math.Floor(value) || !text.Contains('.', StringComparison.Ordinal)))
         || (double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out double read) && read == value);
 
     private static Coded<double>? NumbersOf(Column column)

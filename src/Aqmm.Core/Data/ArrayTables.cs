@@ -21,11 +21,13 @@ internal static class ArrayTables
             if (values.Length != columns[0].Values.Length)
             {
                 throw new AqmmException(
-                    $"Column {Names.Quote(name)} has {values.Length} values, but {Names.Quote(names[0])} has {columns[0].Values.Length}.");
+                    $"Column {Names.Quote(name)} has {values.Length} values, but {Names.Quote(names[0])} has "
+                        + $"{columns[0].Values.Length}.");
             }
             var type = values.GetType().GetElementType()!;
             if (type != typeof(object) && UnitOf(type) is null && !IsText(type))
-                throw new AqmmException($"Column {Names.Quote(name)} is of type {type.Name}, which is not a number, text, date or time.");
+                throw new AqmmException(
+                    $"Column {Names.Quote(name)} is of type {type.Name}, which is not a number, text, date or time.");
             names[i] = name;
         }
         return Make(names, i => columns[i].Values, columns[0].Values.Length);
@@ -51,7 +53,8 @@ internal static class ArrayTables
 
     private static Table Make(string[] names, Func<int, Array> read, int rowCount) => ColumnMaker.MakeTable(
         names,
-        (i, maker) => read(i) is var values && UnitOf(values) is { } unit ? Values(maker, values, unit) : Cells(maker, values),
+        (i, maker) =>
+            read(i) is var values && UnitOf(values) is { } unit ? Values(maker, values, unit) : Cells(maker, values),
         rowCount,
         Arrays,
         new CsvOptions(),
@@ -67,7 +70,8 @@ internal static class ArrayTables
         float number => NumberText.Label(ColumnMaker.Widen(number)),
         decimal number => number.ToString("0.############################", CultureInfo.InvariantCulture),
         DateTime time => time.ToString(
-            time.TimeOfDay == TimeSpan.Zero ? "yyyy-MM-dd" : "yyyy-MM-dd HH:mm:ss.FFFFFFF", CultureInfo.InvariantCulture),
+            time.TimeOfDay == TimeSpan.Zero ? "yyyy-MM-dd" : "yyyy-MM-dd HH:mm:ss.FFFFFFF",
+            CultureInfo.InvariantCulture),
         DateTimeOffset time => Spell(time.UtcDateTime),
         DateOnly date => date.ToString("yyyy-MM-dd", CultureInfo.InvariantCulture),
         TimeOnly time => Spell(time.ToTimeSpan()),
@@ -126,7 +130,9 @@ internal static class ArrayTables
         _ => Convert.ToDouble(value, CultureInfo.InvariantCulture),
     };
 
-    /// <summary>The unit that all the values share, or null if they are not all numbers, all dates or all times.</summary>
+    /// <summary>
+    /// The unit that all the values share, or null if they are not all numbers, all dates or all times.
+    /// </summary>
     private static ColumnUnit? UnitOf(Array values)
     {
         if (values.GetType().GetElementType() is { } type && type != typeof(object))
@@ -154,6 +160,7 @@ internal static class ArrayTables
     private static bool IsText(Type type)
     {
         type = Nullable.GetUnderlyingType(type) ?? type;
-        return type.IsEnum || type == typeof(string) || type == typeof(bool) || type == typeof(char) || type == typeof(Guid);
+        return type.IsEnum || type == typeof(string) || type == typeof(bool) || type == typeof(char)
+            || type == typeof(Guid);
     }
 }

@@ -17,7 +17,9 @@ internal abstract class Column(string name)
 {
     public string Name { get; } = name;
 
-    /// <summary>True for numbers, dates and times, even with a stray word among them, which <see cref="Numbers"/> refuses.</summary>
+    /// <summary>
+    /// True for numbers, dates and times, even with a stray word among them, which <see cref="Numbers"/> refuses.
+    /// </summary>
     public abstract bool IsNumeric { get; }
 
     public abstract ColumnUnit Unit { get; }
@@ -25,7 +27,9 @@ internal abstract class Column(string name)
     /// <summary>The levels in the order that the source gives them, if it does. Any others follow these.</summary>
     public virtual IReadOnlyList<string>? LevelOrder => null;
 
-    /// <summary>The numbers, with NaN for missing. Throws, naming the place and the word, if a cell is not one.</summary>
+    /// <summary>
+    /// The numbers, with NaN for missing. Throws, naming the place and the word, if a cell is not one.
+    /// </summary>
     public abstract Coded<double> Numbers();
 
     /// <summary>The distinct levels, always with codes: trimmed, null for missing, and 1.0 spelled as 1.</summary>

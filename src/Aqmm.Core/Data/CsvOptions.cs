@@ -54,9 +54,13 @@ public sealed record CsvOptions
     /// <summary>The most threads to use; zero means one for each core.</summary>
     internal int Threads { get; init; }
 
-    /// <summary>The columns to read; null means all. A name that the file lacks is no error until it is asked for.</summary>
+    /// <summary>
+    /// The columns to read; null means all. A name that the file lacks is no error until it is asked for.
+    /// </summary>
     internal IReadOnlyCollection<string>? Only { get; init; }
 
-    /// <summary>Keeps the spelling of every number, which <see cref="Data.Column.Text"/> may otherwise change.</summary>
+    /// <summary>
+    /// Keeps the spelling of every number, which <see cref="Data.Column.Text"/> may otherwise change.
+    /// </summary>
     internal bool KeepText { get; init; }
 }

@@ -43,10 +43,11 @@ internal sealed class LabelledColumn(ValueColumn codes, IReadOnlyDictionary<doub
         string[] found = [.. Present.Where(labels.ContainsKey)
             .Select(code => $"{NumberText.Label(code)} = {Names.Quote(labels[code])}")];
         return found.Length == 0 || !codes.IsNumeric ? null
-            : IsNumeric ? $"Column {Names.Quote(Name)} is taken as numbers, including the labelled {Listing.Of(found)}. "
-                + "If a code means missing, give it to --missing."
-            : $"Column {Names.Quote(Name)} is taken as a factor, since each of its values has a label. "
-                + $"For its codes as numbers, write I({Names.Printable(Name, 60)}).";
+            : IsNumeric
+                ? $"Column {Names.Quote(Name)} is taken as numbers, including the labelled {Listing.Of(found)}. "
+                    + "If a code means missing, give it to --missing."
+                : $"Column {Names.Quote(Name)} is taken as a factor, since each of its values has a label. "
+                    + $"For its codes as numbers, write I({Names.Printable(Name, 60)}).";
     }
 
     private string Level(double code) => Levels.GetValueOrDefault(code) ?? NumberText.Label(code);

@@ -8,7 +8,9 @@ internal static class Names
 {
     private const int MostListed = 12;
 
-    /// <summary>The places of the exact matches or, without any, of those that differ only in case and spacing.</summary>
+    /// <summary>
+    /// The places of the exact matches or, without any, of those that differ only in case and spacing.
+    /// </summary>
     public static List<int> Matches(string[] names, string name)
     {
         var matches = new List<int>();
@@ -34,12 +36,17 @@ internal static class Names
         if (matches.Count == 1)
             return matches[0];
         if (matches.Count > 1)
-            throw new AqmmException($"{Quote(name)} could mean column {Quote(names[matches[0]])} or {Quote(names[matches[1]])}.");
-        string advice = Nearest(names, name) is { } nearest ? $"Did you mean {Quote(nearest)}?" : $"The columns are {List(names)}.";
+            throw new AqmmException(
+                $"{Quote(name)} could mean column {Quote(names[matches[0]])} or {Quote(names[matches[1]])}.");
+        string advice = Nearest(names, name) is { } nearest
+            ? $"Did you mean {Quote(nearest)}?"
+            : $"The columns are {List(names)}.";
         throw new AqmmException($"There is no column {Quote(name)}. {advice}");
     }
 
-    /// <summary>Marks the columns that the wanted names could mean; null wants all. Two of them may not share a name.</summary>
+    /// <summary>
+    /// Marks the columns that the wanted names could mean; null wants all. Two of them may not share a name.
+    /// </summary>
     public static bool[] Select(string[] names, IReadOnlyCollection<string>? wanted, Origin origin)
     {
         var selected = new bool[names.Length];
@@ -54,7 +61,8 @@ internal static class Names
         for (int i = 0; i < names.Length; i++)
         {
             if (selected[i] && !seen.Add(names[i]))
-                throw origin.Error($"columns {Array.IndexOf(names, names[i]) + 1} and {i + 1} are both named {Quote(names[i])}.");
+                throw origin.Error(
+                    $"columns {Array.IndexOf(names, names[i]) + 1} and {i + 1} are both named {Quote(names[i])}.");
         }
         return selected;
     }
@@ -112,7 +120,8 @@ internal static class Names
             if (Math.Abs(other.Length - key.Length) < least && Distance(key, other) is var distance && distance < least)
                 (nearest, least) = (candidate, distance);
         }
-        return nearest ?? Array.Find(names, candidate => key.Length >= 3 && Fold(candidate).StartsWith(key, StringComparison.Ordinal));
+        return nearest ?? Array.Find(
+            names, candidate => key.Length >= 3 && Fold(candidate).StartsWith(key, StringComparison.Ordinal));
     }
 
     /// <summary>The number of insertions, deletions, changes and swaps of neighbours between two words.</summary>
@@ -126,7 +135,9 @@ internal static class Names
             {
                 cost[i][j] = i == 0 || j == 0
                     ? i + j
-                    : Math.Min(Math.Min(cost[i - 1][j], cost[i][j - 1]) + 1, cost[i - 1][j - 1] + (a[i - 1] == b[j - 1] ? 0 : 1));
+                    : Math.Min(
+                        Math.Min(cost[i - 1][j], cost[i][j - 1]) + 1,
+                        cost[i - 1][j - 1] + (a[i - 1] == b[j - 1] ? 0 : 1));
                 if (i > 1 && j > 1 && a[i - 1] == b[j - 2] && a[i - 2] == b[j - 1])
                     cost[i][j] = Math.Min(cost[i][j], cost[i - 2][j - 2] + 1);
             }

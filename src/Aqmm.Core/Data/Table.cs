@@ -30,7 +30,8 @@ public sealed class Table
     public IReadOnlyList<string> ColumnNames { get; }
 
     /// <summary>What the reader skipped, assumed or found suspect.</summary>
-    public IReadOnlyList<string> Notes => field ??= [.. notes, .. columns.Select(column => column?.Note()).OfType<string>()];
+    public IReadOnlyList<string> Notes =>
+        field ??= [.. notes, .. columns.Select(column => column?.Note()).OfType<string>()];
 
     /// <summary>Where a row came from, such as "line 17 of data.csv". It does not keep the columns alive.</summary>
     internal Func<int, string> Place => place;
@@ -51,17 +52,24 @@ public sealed class Table
             .WithLevelOrders(options?.LevelOrders);
     }
 
-    /// <summary>Reads separated values, which may be compressed with gzip, to the end of a stream. The stream stays open.</summary>
+    /// <summary>
+    /// Reads separated values, which may be compressed with gzip, to the end of a stream. The stream stays open.
+    /// </summary>
     /// <exception cref="AqmmException">The stream cannot be read, or is not a table.</exception>
-    public static Table ReadCsv(Stream stream, CsvOptions? options = null, CancellationToken cancellationToken = default)
+    public static Table ReadCsv(
+        Stream stream, CsvOptions? options = null, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(stream);
         return CsvReader.Read(stream, new Origin("the data"), options ?? new(), cancellationToken)
             .WithLevelOrders(options?.LevelOrders);
     }
 
-    /// <summary>Makes a table from copies of arrays of numbers, strings, booleans, dates or times. Null and NaN are missing.</summary>
-    /// <exception cref="AqmmException">The arrays differ in length, a name is repeated, or a type is not supported.</exception>
+    /// <summary>
+    /// Makes a table from copies of arrays of numbers, strings, booleans, dates or times. Null and NaN are missing.
+    /// </summary>
+    /// <exception cref="AqmmException">
+    /// The arrays differ in length, a name is repeated, or a type is not supported.
+    /// </exception>
     public static Table FromColumns(params (string Name, Array Values)[] columns)
     {
         ArgumentNullException.ThrowIfNull(columns);
@@ -89,7 +97,8 @@ public sealed class Table
         foreach ((string name, IReadOnlyList<string> order) in orders)
         {
             if (Names.Matches(names, name).Count == 0)
-                throw new AqmmException($"--level-order names {Names.Quote(name)}, but the columns are {Names.List(names)}.");
+                throw new AqmmException(
+                    $"--level-order names {Names.Quote(name)}, but the columns are {Names.List(names)}.");
             int i = Names.Find(names, name);
             ordered[i] = columns[i] is { } column ? new OrderedColumn(column, [.. order]) : null;
         }
@@ -98,8 +107,11 @@ public sealed class Table
 
     internal bool Has(string name) => Names.Matches(names, name).Count == 1;
 
-    /// <summary>The column with this name, or else the only one that differs from it just in case and spacing.</summary>
+    /// <summary>
+    /// The column with this name, or else the only one that differs from it just in case and spacing.
+    /// </summary>
     internal Column Column(string name) =>
-        columns[Names.Find(names, name)] ?? throw new InvalidOperationException($"Column '{name}' was left out when the data was read.");
+        columns[Names.Find(names, name)]
+            ?? throw new InvalidOperationException($"Column '{name}' was left out when the data was read.");
 
 }

@@ -6,9 +6,12 @@ namespace Aqmm.Data;
 /// <param name="name">The column's name.</param>
 /// <param name="values">A number for each row, with NaN for missing.</param>
 /// <param name="unit">What the numbers count.</param>
-/// <param name="spell">The text of a row, where its number does not give it, as with dates and very long integers.</param>
+/// <param name="spell">
+/// The text of a row, where its number does not give it, as with dates and very long integers.
+/// </param>
 /// <param name="asText">Whether the user declared the column to be text.</param>
-internal sealed class ValueColumn(string name, double[] values, ColumnUnit unit, Func<int, string>? spell, bool asText) : Column(name)
+internal sealed class ValueColumn(
+    string name, double[] values, ColumnUnit unit, Func<int, string>? spell, bool asText) : Column(name)
 {
     private readonly Lock gate = new();
     private Coded<double> numbers;
@@ -38,7 +41,8 @@ internal sealed class ValueColumn(string name, double[] values, ColumnUnit unit,
             return labels.Values is null ? labels = MakeLabels() : labels;
     }
 
-    public override string Text(int row) => double.IsNaN(values[row]) ? "" : spell?.Invoke(row) ?? NumberText.Label(values[row]);
+    public override string Text(int row) =>
+        double.IsNaN(values[row]) ? "" : spell?.Invoke(row) ?? NumberText.Label(values[row]);
 
     private Coded<string?> MakeLabels()
     {

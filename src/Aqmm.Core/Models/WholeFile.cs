@@ -55,10 +55,11 @@ internal static class WholeFile
     public static bool IsDevice(string path)
     {
         bool device = false;
-        Follow(path, place => device |= Path.GetDirectoryName(place) is { } folder && !Directory.Exists(place) && (
-            folder is "/dev" or "/dev/fd" or "/dev/pts"
-            || (folder.StartsWith("/proc/", StringComparison.Ordinal) && folder.EndsWith("/fd", StringComparison.Ordinal))));
+        Follow(path, place => device |= HoldsDevices(Path.GetDirectoryName(place)!) && !Directory.Exists(place));
         return device || Path.GetFullPath(path).StartsWith(@"\\.\", StringComparison.Ordinal);
+
+        static bool HoldsDevices(string folder) =>
+            folder.Split('/') is ["", "dev"] or ["", "dev", "fd" or "pts"] or ["", "proc", .., "fd"];
     }
 
     private static string Follow(string path, Action<string> visit)
@@ -119,9 +120,11 @@ internal static class WholeFile
         }
     }
 
-    private static FileStream OpenExisting(string path) => new(path, FileMode.Open, FileAccess.Write, FileShare.ReadWrite);
+    private static FileStream OpenExisting(string path) =>
+        new(path, FileMode.Open, FileAccess.Write, FileShare.ReadWrite);
 
-    private static string DraftBeside(string target) => Path.Combine(Path.GetDirectoryName(target)!, $".aqmm-{Random.Shared.NextInt64():x}.tmp");
+    private static string DraftBeside(string target) =>
+        Path.Combine(Path.GetDirectoryName(target)!, $".aqmm-{Random.Shared.NextInt64():x}.tmp");
 
     private static void Discard(string draft)
     {
@@ -129,7 +132,9 @@ internal static class WholeFile
             File.Delete(draft);
     }
 
-    /// <summary>The action calls its argument once the file is open: what fails later is no fault of the name.</summary>
+    /// <summary>
+    /// The action calls its argument once the file is open: what fails later is no fault of the name.
+    /// </summary>
     private static void Explain(string path, Action<Action> action)
     {
         bool begun = false;
@@ -141,10 +146,12 @@ internal static class WholeFile
         {
             action(() => begun = true);
         }
-        catch (ArgumentOutOfRangeException e) when (e.ParamName == "value" && e.TargetSite?.DeclaringType == typeof(RandomAccess))
+        catch (ArgumentOutOfRangeException e)
+            when (e.ParamName == "value" && e.TargetSite?.DeclaringType == typeof(RandomAccess))
         {
             // This is how the runtime reports EFBIG.
-            throw new AqmmException($"Cannot write {path}: it would pass the limit on a file's size.", e) { IsBadInput = false };
+            const string Cause = "it would pass the limit on a file's size.";
+            throw new AqmmException($"Cannot write {path}: {Cause}", e) { IsBadInput = false };
         }
         catch (Exception e) when (e is IOException or UnauthorizedAccessException)
         {

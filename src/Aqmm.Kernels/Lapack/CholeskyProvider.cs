@@ -10,7 +10,8 @@ internal abstract class CholeskyProvider
 {
     public const string Variable = "AQMM_LAPACK";
 
-    private static readonly Lazy<CholeskyProvider> Chosen = new(() => Select(Environment.GetEnvironmentVariable(Variable)));
+    private static readonly Lazy<CholeskyProvider> Chosen =
+        new(() => Select(Environment.GetEnvironmentVariable(Variable)));
 
     /// <exception cref="DeviceException">The environment names a provider that is unknown or absent.</exception>
     public static CholeskyProvider Current => Chosen.Value;
@@ -23,7 +24,8 @@ internal abstract class CholeskyProvider
     {
         null or "" => Mkl() ?? NativeCholesky.LoadOpenBlas() ?? MathNetCholesky.Managed(),
         "mkl" => Mkl() ?? throw Absent("mkl", "mkl_rt"),
-        "openblas" => NativeCholesky.LoadOpenBlas() ?? throw Absent("openblas", "OpenBLAS (a threaded build, with LAPACK)"),
+        "openblas" =>
+            NativeCholesky.LoadOpenBlas() ?? throw Absent("openblas", "OpenBLAS (a threaded build, with LAPACK)"),
         "mathnet" => MathNetCholesky.Managed(),
         _ => throw new DeviceException($"{Variable} is '{name}', but it must be mkl, openblas or mathnet."),
     };
@@ -90,5 +92,6 @@ internal abstract class CholeskyProvider
         NativeCholesky.LoadMkl();
 
     private static DeviceException Absent(string name, string library) =>
-        new($"{Variable} is '{name}', but {library} could not be loaded. Put it on the library path, or unset {Variable}.");
+        new($"{Variable} is '{name}', but {library} could not be loaded. Put it on the library path, or unset "
+            + $"{Variable}.");
 }

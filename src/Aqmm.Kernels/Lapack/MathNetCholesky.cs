@@ -17,13 +17,16 @@ internal sealed class MathNetCholesky(string name, ILinearAlgebraProvider algebr
 
     // Not inlined, so that MathNet loads only when it is chosen.
     [MethodImpl(MethodImplOptions.NoInlining)]
-    public static CholeskyProvider Managed() => new MathNetCholesky("mathnet", ManagedLinearAlgebraProvider.Instance, 48);
+    public static CholeskyProvider Managed() =>
+        new MathNetCholesky("mathnet", ManagedLinearAlgebraProvider.Instance, 48);
 
     [MethodImpl(MethodImplOptions.NoInlining)]
     public static CholeskyProvider? LoadMkl()
     {
         Control.MaxDegreeOfParallelism = 1;
-        return LinearAlgebraControl.TryUseNativeMKL() ? new MathNetCholesky("mkl", LinearAlgebraControl.Provider, int.MaxValue) : null;
+        return LinearAlgebraControl.TryUseNativeMKL()
+            ? new MathNetCholesky("mkl", LinearAlgebraControl.Provider, int.MaxValue)
+            : null;
     }
 
     protected override bool Factor(double[] matrix, int size)
@@ -36,7 +39,8 @@ internal sealed class MathNetCholesky(string name, ILinearAlgebraProvider algebr
             for (int row = first + width; row < size; row++)
             {
                 for (int column = first; column < first + width; column++)
-                    matrix[(row * size) + column] = Remainder(matrix, size, row, column, column) / matrix[(column * size) + column];
+                    matrix[(row * size) + column] =
+                        Remainder(matrix, size, row, column, column) / matrix[(column * size) + column];
             }
         }
 
@@ -54,7 +58,8 @@ internal sealed class MathNetCholesky(string name, ILinearAlgebraProvider algebr
 
     // An entry less the part that the first columns of L account for.
     private static double Remainder(double[] matrix, int size, int row, int column, int columns) =>
-        matrix[(row * size) + column] - Simd.Dot(matrix.AsSpan(row * size, columns), matrix.AsSpan(column * size, columns));
+        matrix[(row * size) + column]
+            - Simd.Dot(matrix.AsSpan(row * size, columns), matrix.AsSpan(column * size, columns));
 
     // Rows of W, the inverse of L, given the rows above them.
     private static void InvertRows(double[] factor, int size, int first, int end, double[] strip)

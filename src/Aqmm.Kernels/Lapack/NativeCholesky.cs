@@ -62,13 +62,16 @@ internal sealed unsafe class NativeCholesky(string name, nint factor, nint inver
     {
         byte triangle = (byte)'U';
         long info = 0;
+        var call = (delegate* unmanaged<byte*, long*, double*, long*, long*, nuint, void>)routine;
         fixed (double* values = matrix)
-            ((delegate* unmanaged<byte*, long*, double*, long*, long*, nuint, void>)routine)(&triangle, &size, values, &size, &info, 1);
+            call(&triangle, &size, values, &size, &info, 1);
         return info;
     }
 
     private static NativeCholesky? Bind(string name, nint library) =>
-        Exports(library, "dpotrf_", out nint factor) && Exports(library, "dpotri_", out nint invert) ? new(name, factor, invert) : null;
+        Exports(library, "dpotrf_", out nint factor) && Exports(library, "dpotri_", out nint invert)
+            ? new(name, factor, invert)
+            : null;
 
     private static bool Exports(nint library, string symbol, out nint address)
     {

@@ -20,5 +20,6 @@ public sealed class HugePagesTests
     [InlineData(0, "1400000-81200000 ---p 00000000 08:01 7 /lib/other.so")]
     [InlineData(0, "1400000-2000000 ---p 00000000 00:00 0")]
     public void Only_the_collectors_own_reserve_is_touched(long expected, string next) =>
-        Assert.Equal(expected, HugePages.ReservedFrom(0x1200000, ["400000-500000 r-xp 00000000 08:01 5 /bin/aqmm", InUse, next]));
+        Assert.Equal(expected,
+            HugePages.ReservedFrom(0x1200000, ["400000-500000 r-xp 00000000 08:01 5 /bin/aqmm", InUse, next]));
 }

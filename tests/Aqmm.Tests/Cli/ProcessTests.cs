@@ -54,7 +54,8 @@ public sealed class ProcessTests
     [InlineData("aqmm simulate paper > /dev/full", 1, "No space left on device")]
     [InlineData("aqmm simulate paper > /dev/full 2>&1", 1, "")]
     [InlineData("aqmm fit absent --formula 'y ~ x' 2> /dev/full", 2, "")]
-    [InlineData("printf 'A title\\ny,x\\n1,2\\n2,5\\n4,6\\n' | aqmm fit - --formula 'y ~ x' --method mean 2> /dev/full", 1, "")]
+    [InlineData(
+        "printf 'A title\\ny,x\\n1,2\\n2,5\\n4,6\\n' | aqmm fit - --formula 'y ~ x' --method mean 2> /dev/full", 1, "")]
     [InlineData("aqmm simulate paper >&-", 1, "standard output is closed")]
     [InlineData("aqmm fit - --formula 'y ~ x' <&-", 2, "standard input: it is closed")]
     [InlineData("ulimit -f 8; aqmm simulate paper --out rows", 1, "limit on a file's size")]
@@ -88,7 +89,8 @@ public sealed class ProcessTests
         using var folder = new ScratchFolder();
         folder.Write("data", "A title\n" + ToolRun.Passing("simulate", "paper").Output);
         const string Fit = "aqmm fit data --formula 'y ~ x1' --method mean";
-        ToolRun apart = Shell(Fit, folder), together = Shell($"{Fit} > log 2>&1; cat log; {Fit} --report page | true", folder);
+        ToolRun apart = Shell(Fit, folder),
+        together = Shell($"{Fit} > log 2>&1; cat log; {Fit} --report page | true", folder);
         Assert.Equal(apart.Output + apart.Error, together.Output);
         Assert.True(File.Exists(folder["page"]));
     }

@@ -9,7 +9,8 @@ public class ArrayTests
     [Fact]
     public void Arrays_give_what_the_same_file_gives()
     {
-        var file = Read("a,b,c,d,e,f,g,h\n0.5,1,x,true,2024-01-31 18:00:00,07:30:00,0.1,Monday\nNA,,,false,,,2.0,Friday\n");
+        var file =
+            Read("a,b,c,d,e,f,g,h\n0.5,1,x,true,2024-01-31 18:00:00,07:30:00,0.1,Monday\nNA,,,false,,,2.0,Friday\n");
         var arrays = Table.FromColumns(
             ("a", new[] { 0.5, double.NaN }),
             ("b", new int?[] { 1, null }),
@@ -22,7 +23,8 @@ public class ArrayTests
         foreach (string name in file.ColumnNames)
         {
             Column expected = file.Column(name), actual = arrays.Column(name);
-            Assert.Equal((expected.IsNumeric, expected.Unit, expected.Levels()), (actual.IsNumeric, actual.Unit, actual.Levels()));
+            Assert.Equal((expected.IsNumeric, expected.Unit, expected.Levels()),
+                (actual.IsNumeric, actual.Unit, actual.Levels()));
             if (expected.IsNumeric)
                 Assert.Equal(file.Numbers(name), arrays.Numbers(name));
         }
@@ -62,7 +64,8 @@ public class ArrayTests
     public void A_data_reader_is_read_with_its_types()
     {
         using var source = new DataTable();
-        source.Columns.AddRange([new("dose", typeof(decimal)), new("day", typeof(DateTime)), new("mixed", typeof(object))]);
+        source.Columns.AddRange(
+            [new("dose", typeof(decimal)), new("day", typeof(DateTime)), new("mixed", typeof(object))]);
         source.Rows.Add(1.50m, new DateTime(1970, 1, 3), 1);
         source.Rows.Add(DBNull.Value, DBNull.Value, "oops");
         source.Rows.Add(2m, new DateTime(1970, 1, 1), 2.5);

@@ -13,7 +13,8 @@ public class CellTests
     [Theory]
     [InlineData("1| +2 |-.5|3.|1e3|2.5E-1|007", new double[] { 1, 2, -0.5, 3, 1000, 0.25, 7 })]
     [InlineData("1|NA|.||NaN|#N/A", new double[] { 1, NaN, NaN, NaN, NaN, NaN })]
-    [InlineData("Inf|-inf|1e999", new double[] { double.PositiveInfinity, double.NegativeInfinity, double.PositiveInfinity })]
+    [InlineData(
+        "Inf|-inf|1e999", new double[] { double.PositiveInfinity, double.NegativeInfinity, double.PositiveInfinity })]
     [InlineData("1,234.5|1,234|1,234,567", new double[] { 1234.5, 1234, 1234567 })]
     [InlineData("1.234,5|1.234|0,5", new double[] { 1234.5, 1234, 0.5 })]
     [InlineData("1\u00A0234,5|1'234", new double[] { 1234.5, 1234 })]
@@ -27,14 +28,16 @@ public class CellTests
 
     [Fact]
     public void Numbers_are_rounded_as_the_runtime_rounds_them() =>
-        Gen.Select(Gen.Double[-1, 1], Gen.Int[-12, 18], Gen.OneOfConst("R", "F0", "F3", "F9", "F17", "E18", "N2")).Seeded().Sample(
+        Gen.Select(Gen.Double[-1, 1], Gen.Int[-12, 18], Gen.OneOfConst("R", "F0", "F3", "F9", "F17", "E18", "N2"))
+            .Seeded().Sample(
             (x, power, format) =>
             {
                 string text = (x * Math.Pow(10, power)).ToString(format, CultureInfo.InvariantCulture);
                 Assert.True(NumberText.TryParse(text, '.', out double value));
                 Assert.Equal(double.Parse(text, CultureInfo.InvariantCulture), value);
                 if (NumberText.TryFixed(text, '.', out value, out byte decimals))
-                    Assert.Equal(text, NumberText.Format(value, decimals, new char[NumberText.LongestFormat]).ToString());
+                    Assert.Equal(
+                        text, NumberText.Format(value, decimals, new char[NumberText.LongestFormat]).ToString());
             },
             iter: 20_000);
 
@@ -87,7 +90,8 @@ public class CellTests
 
     [Theory]
     [InlineData("2024-01-31|2024/1/31|31/01/2024|31.1.2024|31 Jan 2024|January 31, 2024|31JAN2024|31-jan-2024", 19753)]
-    [InlineData("1/31/2024 6:00 PM|2024-01-31T18:00:00.000Z|2024-01-31 19:30+01:30|2024-01-31 13:00:00 -0500", 19753.75)]
+    [InlineData(
+        "1/31/2024 6:00 PM|2024-01-31T18:00:00.000Z|2024-01-31 19:30+01:30|2024-01-31 13:00:00 -0500", 19753.75)]
     [InlineData("01.02.2024", 19754)]
     [InlineData("1969-12-31", -1)]
     public void Dates_are_days_since_1970(string cells, double days)
@@ -114,7 +118,8 @@ public class CellTests
     [Theory]
     [InlineData("1|1.0| 1 |1.00|1e+05|100000|-0", "1|1|1|1|100000|100000|0")]
     [InlineData("007|7|1.10|1.1|1E5", "007|7|1.10|1.1|1E5")]
-    [InlineData("9007199254740993|9007199254740992|9007199254740993.0", "9007199254740993|9007199254740992|9007199254740993")]
+    [InlineData(
+        "9007199254740993|9007199254740992|9007199254740993.0", "9007199254740993|9007199254740992|9007199254740993")]
     [InlineData("0,5|1,0", "0.5|1")]
     [InlineData("true|True|FALSE|None|NA| ", "TRUE|TRUE|FALSE|None|?|?")]
     public void Levels_merge_spellings_but_not_identifiers(string cells, string levels)

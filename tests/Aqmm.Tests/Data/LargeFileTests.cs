@@ -18,13 +18,16 @@ public class LargeFileTests
     public void Blocks_join_to_what_was_written(int threads, string lineEnd, bool packed)
     {
         string text = Csv(Written, lineEnd);
-        var table = Read(packed ? Gzip(text) : Encoding.UTF8.GetBytes(text), new() { Threads = threads, KeepText = true });
+        var table =
+            Read(packed ? Gzip(text) : Encoding.UTF8.GetBytes(text), new() { Threads = threads, KeepText = true });
 
         Assert.Equal(RowCount, table.RowCount);
         for (int i = 0; i < table.ColumnNames.Count; i++)
-            Assert.Equal(Written.Select(row => row[i]), Enumerable.Range(0, RowCount).Select(table.Column(table.ColumnNames[i]).Text));
+            Assert.Equal(Written.Select(row => row[i]),
+                Enumerable.Range(0, RowCount).Select(table.Column(table.ColumnNames[i]).Text));
         Assert.Equal(
-            Written.Select(row => row[1] == "NA" ? double.NaN : double.Parse(row[1], CultureInfo.InvariantCulture)), table.Numbers("y"));
+            Written.Select(row => row[1] == "NA" ? double.NaN : double.Parse(row[1], CultureInfo.InvariantCulture)),
+            table.Numbers("y"));
         Assert.Equal(string.Join('|', Written.Select(row => row[0])), table.Column("id").Levels());
         Assert.Null(table.Column("y").Numbers().Codes);
         Assert.Equal(300, table.Column("dose").Numbers().Values.Length);
@@ -47,13 +50,15 @@ public class LargeFileTests
     [Fact]
     public void A_level_is_spelled_alike_in_a_large_file_and_a_small_one() =>
         Assert.StartsWith(
-            Read(Csv(Written[..500], "\n")).Column("y").Levels(), Read(Csv(Written, "\n")).Column("y").Levels(), StringComparison.Ordinal);
+            Read(Csv(Written[..500], "\n")).Column("y").Levels(), Read(Csv(Written, "\n")).Column("y").Levels(),
+            StringComparison.Ordinal);
 
     [Fact]
     public void Thousands_of_numbers_that_repeat_are_still_coded()
     {
         int[] ids = [.. Enumerable.Range(0, 150_000).Select(i => i * 7 % 5000)];
-        var table = Read("id,x\n" + string.Concat(ids.Select(id => id == 0 ? "NA,NA\n" : id == 1 ? "1.0,.5\n" : $"{id},{id}.5\n")));
+        var table = Read(
+            "id,x\n" + string.Concat(ids.Select(id => id == 0 ? "NA,NA\n" : id == 1 ? "1.0,.5\n" : $"{id},{id}.5\n")));
         Assert.Equal(ids.Select(id => id == 0 ? double.NaN : id == 1 ? 0.5 : id + 0.5), table.Numbers("x"));
         Assert.Equal(5000, table.Column("x").Numbers().Values.Length);
         Assert.Equal(string.Join('|', ids.Select(id => id == 0 ? "?" : $"{id}")), table.Column("id").Levels());
@@ -63,7 +68,8 @@ public class LargeFileTests
     public void The_first_error_is_the_one_reported()
     {
         string Broken(string bad) =>
-            "a,b\n" + string.Concat(Enumerable.Range(0, 300_000).Select(i => i >= 150_000 && i % 10_000 == 0 ? bad : $"{i},1\n"));
+            "a,b\n" + string.Concat(
+                Enumerable.Range(0, 300_000).Select(i => i >= 150_000 && i % 10_000 == 0 ? bad : $"{i},1\n"));
         Refuses(() => Read(Broken("1\n"), new() { Threads = 4 }), "line 150002 ", "1 cell");
         Refuses(() => Read(Broken("1,\"a\n"), new() { Threads = 4 }), "line 150002 ", "quote");
         Refuses(() => Read(Broken("oops,1\n"), new() { Threads = 4 }).Numbers("a"), "'oops' on line 150002 ");
@@ -117,14 +123,20 @@ public class LargeFileTests
         string[] notes = ["", "plain", "two\nlines", "a, \"b\"", "é😀"], formats = ["F6", "R", "F2", "0.000e+00"];
         return [.. Enumerable.Range(0, RowCount).Select(i => new[]
         {
-            (i % 5) switch { 0 => $"{i}.1", 1 => $"{i - 1}.10", 2 => $"0{i + 1}", 3 => $"{i}", _ => $"{9007199254740992 + (i / 5)}" },
-            i % 97 == 0 ? "NA" : ((random.NextDouble() - 0.5) * 2000).ToString(formats[i % 4], CultureInfo.InvariantCulture),
+            (i % 5) switch { 0 =>
+                $"{i}.1", 1 => $"{i - 1}.10", 2 => $"0{i + 1}", 3 => $"{i}", _ => $"{9007199254740992 + (i / 5)}" },
+            i % 97 == 0
+                ? "NA"
+                : ((random.NextDouble() - 0.5) * 2000).ToString(formats[i % 4], CultureInfo.InvariantCulture),
             $"{random.Next(300)}",
             notes[random.Next(notes.Length)],
             $"subject-{i}",
         })];
     }
 
-    private static string Csv(string[][] rows, string lineEnd) => $"id,y,dose,note,name{lineEnd}" + string.Concat(rows.Select(
-        row => $"{row[0]},{row[1]},{row[2]},\"{row[3].Replace("\"", "\"\"", StringComparison.Ordinal)}\",{row[4]}{lineEnd}"));
+    private static string Csv(string[][] rows, string lineEnd) =>
+        $"id,y,dose,note,name{lineEnd}" + string.Concat(rows.Select(
+        row =>
+            $"{row[0]},{row[1]},{row[2]},"
+            + $"\"{row[3].Replace("\"", "\"\"", StringComparison.Ordinal)}\",{row[4]}{lineEnd}"));
 }

@@ -65,7 +65,8 @@ public class LayoutTests
     public void Narrow_and_odd_headers_are_found(string text) => Assert.Equal([1.5, 2], Read(text).Numbers("x"));
 
     [Fact]
-    public void Total_is_a_level_where_it_recurs() => Assert.Equal(4, Read("g,y\nmen,1\nTotal,2\nmen,3\nTotal,4\n").RowCount);
+    public void Total_is_a_level_where_it_recurs() =>
+        Assert.Equal(4, Read("g,y\nmen,1\nTotal,2\nmen,3\nTotal,4\n").RowCount);
 
     [Fact]
     public void Stray_quotes_stay_in_their_cells() =>
@@ -93,7 +94,8 @@ public class LayoutTests
         byte[] bytes = cyrillic.GetBytes("town,y\nМосква,1\n");
         Refuses(() => Read(bytes), "line 2", "--encoding");
         Assert.Equal("Москва", Read(bytes, new() { Encoding = cyrillic }).Column("town").Levels());
-        Refuses(() => Read([.. Encoding.UTF8.GetBytes(Clean), .. Encoding.Latin1.GetBytes("Zürich,1,1\n")]), "line 5", "--encoding");
+        Refuses(() => Read([.. Encoding.UTF8.GetBytes(Clean), .. Encoding.Latin1.GetBytes("Zürich,1,1\n")]), "line 5",
+            "--encoding");
     }
 
     [Fact]

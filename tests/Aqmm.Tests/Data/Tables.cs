@@ -9,11 +9,13 @@ internal static class Tables
 {
     public static Table Read(string text, CsvOptions? options = null) => Read(Encoding.UTF8.GetBytes(text), options);
 
-    public static Table Read(byte[] bytes, CsvOptions? options = null) => Table.ReadCsv(new MemoryStream(bytes), options);
+    public static Table Read(byte[] bytes, CsvOptions? options = null) =>
+        Table.ReadCsv(new MemoryStream(bytes), options);
 
     /// <summary>Reads cells, given with bars between them, as the column x of a file.</summary>
     public static Column Cells(string cells, CsvOptions? options = null, char separator = '\t') =>
-        Read($"g{separator}x\n" + string.Concat(cells.Split('|').Select(cell => $"a{separator}\"{cell}\"\n")), options).Column("x");
+        Read($"g{separator}x\n" + string.Concat(cells.Split('|').Select(cell => $"a{separator}\"{cell}\"\n")), options)
+            .Column("x");
 
     public static T[] Rows<T>(this Coded<T> coded) =>
         [.. Enumerable.Range(0, coded.Codes?.Length ?? coded.Values.Length).Select(row => coded[row])];
@@ -21,7 +23,8 @@ internal static class Tables
     public static double[] Numbers(this Table table, string name) => table.Column(name).Numbers().Rows();
 
     /// <summary>The rows' levels with bars between them, and a question mark for missing.</summary>
-    public static string Levels(this Column column) => string.Join('|', column.Labels().Rows().Select(label => label ?? "?"));
+    public static string Levels(this Column column) =>
+        string.Join('|', column.Labels().Rows().Select(label => label ?? "?"));
 
     public static void Refuses(Func<object> action, params string[] parts)
     {

@@ -8,13 +8,15 @@ namespace Aqmm.Tests.Data;
 public class WriteTableTests
 {
     private static readonly string[] Texts =
-        ["Bath, UK", "a;b", "5\" pipe", "say \"hi\", then go", "5\"", "\"", "C:\\dir\\", "two\nlines", "plain", "a|b", "x y"];
+        ["Bath, UK", "a;b", "5\" pipe", "say \"hi\", then go", "5\"", "\"", "C:\\dir\\", "two\nlines", "plain", "a|b",
+            "x y"];
 
     [Fact]
     public void Every_mix_of_the_options_of_write_table_is_read_right()
     {
         var options = Gen.Select(
-            Gen.OneOfConst(' ', '\t', ';', ','), Gen.OneOfConst('.', ','), Gen.OneOfConst("\\\"", "\"\""), Gen.Int[0, 2],
+            Gen.OneOfConst(' ', '\t', ';', ','), Gen.OneOfConst('.', ','), Gen.OneOfConst("\\\"", "\"\""),
+            Gen.Int[0, 2],
             Gen.OneOfConst("NA", ""), Gen.OneOfConst(Texts).Array[3, 12], Gen.Bool);
         options.Where(drawn => drawn.Item1 != drawn.Item2).Sample(
             (separator, mark, innerQuote, rowNames, missing, texts, emptyLast) =>
@@ -22,11 +24,13 @@ public class WriteTableTests
                 // With words for row names and nothing in the last column, the file can be read in two ways.
                 emptyLast &= rowNames != 2;
                 string Quote(string text) => $"\"{text.Replace("\"", innerQuote, StringComparison.Ordinal)}\"";
-                string[] Name(int i) => rowNames switch { 0 => [], 1 => [Quote($"{i + 1}")], _ => [Quote($"child {i}")] };
+                string[] Name(int i) =>
+                    rowNames switch { 0 => [], 1 => [Quote($"{i + 1}")], _ => [Quote($"child {i}")] };
                 string[][] rows = [.. texts.Select<string, string[]>((text, i) =>
                     [.. Name(i), $"{i / 2}", $"{i}{mark}5", Quote(text), emptyLast || i == 1 ? missing : $"{7 * i}"])];
                 string[] header = [Quote("id"), Quote("y"), Quote("note"), Quote("last")];
-                Table table = Read(string.Concat(rows.Prepend(header).Select(row => string.Join(separator, row) + "\n")));
+                Table table =
+                    Read(string.Concat(rows.Prepend(header).Select(row => string.Join(separator, row) + "\n")));
                 Assert.Equal(texts.Select((_, i) => i + 0.5), table.Numbers("y"));
                 Assert.Equal(texts, table.Column("note").Labels().Rows());
             },
@@ -45,7 +49,8 @@ public class WriteTableTests
     [InlineData("id,y,note\n0,4,1.5,\n1,4,2.5,\n2,5,3.5,\n")]
     [InlineData("id,y\n4,1.5,\n4,2.5,\n5,3.5,\n")]
     [InlineData("y,id\n1.5,4,\n2.5,4,\n3.5,5,\n")]
-    [InlineData("Growth data\nid,visit time,y\n4,2024-01-01 10:00,1.5\n4,2024-01-01 11:00,2.5\n5,2024-01-01 12:00,3.5\n")]
+    [InlineData(
+        "Growth data\nid,visit time,y\n4,2024-01-01 10:00,1.5\n4,2024-01-01 11:00,2.5\n5,2024-01-01 12:00,3.5\n")]
     public void Row_names_are_told_from_spare_separators(string text) =>
         Assert.Equal([1.5, 2.5, 3.5], Read(text).Numbers("y"));
 
@@ -63,7 +68,8 @@ public class WriteTableTests
     [InlineData("id,y\n1,80,5\n2,91,3\n3,77,1\n")]
     [InlineData("id,town,y\n1,Bath, UK,1.5\n2,York, UK,2.5\n3,Ely, UK,3.5\n")]
     [InlineData("id,y\n1,1,200.5\n2,3,400.5\n3,2,100.5\n")]
-    public void A_comma_inside_a_cell_does_not_make_row_names(string text) => Refuses(() => Read(text), "line 2", "cells");
+    public void A_comma_inside_a_cell_does_not_make_row_names(string text) =>
+        Refuses(() => Read(text), "line 2", "cells");
 
     [Fact]
     public void An_escaped_quote_may_first_come_late_and_at_the_edge_of_a_block()

@@ -24,24 +24,29 @@ internal sealed unsafe class ReadStatLibrary(nint library)
             : ["libreadstat.so.1", "libreadstat.so"];
         foreach (string name in names)
         {
-            if (NativeLibrary.TryLoad(name, out nint library) && NativeLibrary.TryGetExport(library, "readstat_parse_dta", out _))
+            if (NativeLibrary.TryLoad(name, out nint library)
+                && NativeLibrary.TryGetExport(library, "readstat_parse_dta", out _))
                 return new(library);
         }
         return null;
     }
 
     public static AqmmException Absent(Origin origin, StatFormat format) => origin.Error(
-        $"reading the files of {format.Program} needs the library ReadStat, which was not found. Install it (libreadstat1 on "
-        + $"Debian and Ubuntu, readstat on Homebrew and conda-forge), or set {Variable} to its path, or export the data as CSV.");
+        $"reading the files of {format.Program} needs the library ReadStat, which was not found. "
+        + "Install it (libreadstat1 on Debian and Ubuntu, readstat on conda-forge), "
+        + $"or set {Variable} to its path, or export the data as CSV.");
 
     public int IndexOf(nint variable) => ((delegate* unmanaged<nint, int>)_index)(variable);
 
     public string TextOf(string property, nint variable) =>
         Marshal.PtrToStringUTF8(((delegate* unmanaged<nint, nint>)this["variable_get_" + property])(variable)) ?? "";
 
-    public bool HoldsText(nint variable) => ((delegate* unmanaged<nint, int>)this["variable_get_type_class"])(variable) == 0;
+    public bool HoldsText(nint variable) =>
+        ((delegate* unmanaged<nint, int>)this["variable_get_type_class"])(variable) == 0;
 
-    /// <summary>Whether a value is missing in any way: plainly, with a tag such as .a, or by the variable's rules.</summary>
+    /// <summary>
+    /// Whether a value is missing in any way: plainly, with a tag such as .a, or by the variable's rules.
+    /// </summary>
     public bool IsMissing(StatValue* value, nint variable) => 0 != (OperatingSystem.IsWindows()
         ? ((delegate* unmanaged<StatValue*, nint, int>)_isMissing)(value, variable)
         : ((delegate* unmanaged<StatValue, nint, int>)_isMissing)(*value, variable));
@@ -56,7 +61,8 @@ internal sealed unsafe class ReadStatLibrary(nint library)
 }
 
 /// <summary>
-/// A readstat_value_t. On Windows its bit fields make it longer, and it is passed by address, so there it is never copied.
+/// A readstat_value_t. On Windows its bit fields make it longer, and it is passed by address, so there it is never
+/// copied.
 /// </summary>
 /// <param name="Content">A number's bits, or the address of a string.</param>
 /// <param name="Type">A readstat_type_t.</param>

@@ -54,7 +54,8 @@ internal sealed unsafe class StatFiles(ReadStatLibrary library, StatFormat forma
     private bool AddVariable(nint variable, string? labelSet)
     {
         _variables.Add(new StoredVariable(
-            library.TextOf("name", variable), library.TextOf("format", variable), library.HoldsText(variable), labelSet));
+            library.TextOf("name", variable), library.TextOf("format", variable), library.HoldsText(variable),
+            labelSet));
         return true;
     }
 
@@ -65,7 +66,8 @@ internal sealed unsafe class StatFiles(ReadStatLibrary library, StatFormat forma
         if (!stored.HoldsText)
             stored.Numbers.Add(missing ? double.NaN : library.NumberOf(value));
         else
-            stored.Codes.Add(stored.Texts.Add(missing || !value->IsText ? "" : Marshal.PtrToStringUTF8(value->Content)));
+            stored.Codes.Add(
+                stored.Texts.Add(missing || !value->IsText ? "" : Marshal.PtrToStringUTF8(value->Content)));
     }
 
     private void AddLabel(string labelSet, StatValue* value, string label)

@@ -58,7 +58,9 @@ internal sealed partial record StatFormat(string Program, string Parser)
         return values;
     }
 
-    /// <summary>The first day of a period counted from 1960. Stata's weeks start anew on each first of January.</summary>
+    /// <summary>
+    /// The first day of a period counted from 1960. Stata's weeks start anew on each first of January.
+    /// </summary>
     private static double PeriodStart(double count, int inYear)
     {
         double years = Math.Floor(count / inYear);
@@ -66,7 +68,8 @@ internal sealed partial record StatFormat(string Program, string Parser)
             return count * double.PositiveInfinity;
         var start = new DateTime(1960 + (int)years, 1, 1, 0, 0, 0, DateTimeKind.Utc);
         int period = (int)(count - (years * inYear));
-        return ((inYear == 52 ? start.AddDays(7 * period) : start.AddMonths(period * 12 / inYear)) - DateTime.UnixEpoch).Days;
+        start = inYear == 52 ? start.AddDays(7 * period) : start.AddMonths(period * 12 / inYear);
+        return (start - DateTime.UnixEpoch).Days;
     }
 
     [GeneratedRegex("^[Hh][Hh][^CYDdNnJjo]*$")]
@@ -78,7 +81,8 @@ internal sealed partial record StatFormat(string Program, string Parser)
     [GeneratedRegex(@"^([AEJS]?DATE|QYR|MOYR|WKYR|DATETIME|YMDHMS)[\d.]*$")]
     private static partial Regex SpssDate();
 
-    [GeneratedRegex(@"^(DATETIME|DATEAMPM|MDYAMPM|DT(DATE|MONYY|WKDATX|YEAR|YYQC)|(E|B|IS)8601D[TNZX]|NLDATM[A-Z]*|EURDFDT)[\d.]*$")]
+    [GeneratedRegex(@"^(DATETIME|DATEAMPM|MDYAMPM|DT(DATE|MONYY|WKDATX|YEAR|YYQC)"
+        + @"|(E|B|IS)8601D[TNZX]|NLDATM[A-Z]*|EURDFDT)[\d.]*$")]
     private static partial Regex SasDateTime();
 
     [GeneratedRegex(@"^(DATE|(DDMMYY|MMDDYY|YYMMDD|YYMM|MMYY|YYQR?)[BCDNPS]?|MONYY|YYMON|JULIAN|W(EEK|ORD)DAT[EX]"

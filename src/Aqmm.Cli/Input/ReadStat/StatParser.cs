@@ -36,10 +36,12 @@ internal sealed unsafe class StatParser(ReadStatLibrary library, Stream stream, 
             if (encoding is not null)
                 Set(parser, "file_character_encoding", (void*)encodingName);
             byte noPath = 0;
-            int error = ((delegate* unmanaged<nint, byte*, nint, int>)library["parse_" + format.Parser])(parser, &noPath, context);
+            var parse = (delegate* unmanaged<nint, byte*, nint, int>)library["parse_" + format.Parser];
+            int error = parse(parser, &noPath, context);
             _failure?.Throw();
             if (error != 0)
-                throw new InvalidDataException(Marshal.PtrToStringUTF8(((delegate* unmanaged<int, nint>)library["error_message"])(error)));
+                throw new InvalidDataException(
+                    Marshal.PtrToStringUTF8(((delegate* unmanaged<int, nint>)library["error_message"])(error)));
         }
         finally
         {

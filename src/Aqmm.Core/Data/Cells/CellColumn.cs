@@ -1,12 +1,17 @@
 namespace Aqmm.Data.Cells;
 
-/// <summary>A column that came as text. Its cells are interpreted on first use, so an unused column causes no error.</summary>
+/// <summary>
+/// A column that came as text. Its cells are interpreted on first use, so an unused column causes no error.
+/// </summary>
 /// <param name="name">The column's name.</param>
 /// <param name="store">Its cells.</param>
 /// <param name="rules">The conventions of the source.</param>
-/// <param name="asText">Whether the user declared it text, so that its levels are spelled just as its cells are.</param>
+/// <param name="asText">
+/// Whether the user declared it text, so that its levels are spelled just as its cells are.
+/// </param>
 /// <param name="place">Describes where a row came from.</param>
-internal sealed class CellColumn(string name, CellStore store, CellRules rules, bool asText, Func<int, string> place) : Column(name)
+internal sealed class CellColumn(
+    string name, CellStore store, CellRules rules, bool asText, Func<int, string> place) : Column(name)
 {
     private const int MostLevelsCompared = 200;
 
@@ -52,7 +57,8 @@ internal sealed class CellColumn(string name, CellStore store, CellRules rules, 
             return store.Texts[store.Codes[row]].ToString();
         if (double.IsNaN(plain.Values[row]))
             return store.Texts[store.Codes[Array.BinarySearch(plain.TextRows, row)]].ToString();
-        string text = NumberText.Format(plain.Values[row], plain.Decimals[row], stackalloc char[NumberText.LongestFormat]).ToString();
+        string text = NumberText.Format(
+            plain.Values[row], plain.Decimals[row], stackalloc char[NumberText.LongestFormat]).ToString();
         return text.Replace('.', rules.PlainMark);
     }
 
@@ -64,7 +70,8 @@ internal sealed class CellColumn(string name, CellStore store, CellRules rules, 
         if (!asText && Reading.IsGraded)
         {
             return $"Column {Names.Quote(Name)} mixes numbers and words, and is taken as text with the levels "
-                + $"{Names.List([.. Labels().Values.OfType<string>()])}. If a word means missing, give it to --missing.";
+                + $"{Names.List([.. Labels().Values.OfType<string>()])}. "
+                + "If a word means missing, give it to --missing.";
         }
         var seen = new Dictionary<string, string>();
         foreach (string? label in Labels().Values)
@@ -72,8 +79,8 @@ internal sealed class CellColumn(string name, CellStore store, CellRules rules, 
             if (label is not null && Names.Fold(label).TrimEnd('.') is var key && !seen.TryAdd(key, label))
             {
                 string row = place(Array.IndexOf(labels.Codes!, Array.IndexOf(labels.Values, label)));
-                return $"Column {Names.Quote(Name)} has both {Names.Quote(seen[key])} and {Names.Quote(label)} ({row}); "
-                    + "they count as different levels.";
+                return $"Column {Names.Quote(Name)} has both {Names.Quote(seen[key])} and {Names.Quote(label)} "
+                    + $"({row}); they count as different levels.";
             }
         }
         return null;
@@ -133,8 +140,9 @@ internal sealed class CellColumn(string name, CellStore store, CellRules rules, 
             {
                 double value = plain.Values[row];
                 codes[row] = double.IsNaN(value) ? levelOf[store.Codes[text++]]
-                    : row > 0 && value == plain.Values[row - 1] && plain.Decimals[row] == plain.Decimals[row - 1] ? codes[row - 1]
-                    : levels.Add(NumberText.Label(value, plain.Decimals[row], buffer));
+                    : row > 0 && value == plain.Values[row - 1] && plain.Decimals[row] == plain.Decimals[row - 1]
+                        ? codes[row - 1]
+                        : levels.Add(NumberText.Label(value, plain.Decimals[row], buffer));
             }
         }
         else if (levels.Count < levelOf.Length)

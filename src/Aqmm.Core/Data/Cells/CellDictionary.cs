@@ -56,7 +56,9 @@ internal sealed class CellDictionary
             return Word(text, 0);
         }
         tail = 0;
-        return text.Length == 0 ? 0 : text[0] | ((ulong)text[text.Length >> 1] << 16) | ((ulong)text[text.Length - 1] << 32);
+        return text.Length == 0
+            ? 0
+            : text[0] | ((ulong)text[text.Length >> 1] << 16) | ((ulong)text[text.Length - 1] << 32);
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

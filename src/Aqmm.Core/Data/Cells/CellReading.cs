@@ -1,6 +1,8 @@
 namespace Aqmm.Data.Cells;
 
-/// <summary>Decides whether a column holds numbers, dates, times or text, and reads each distinct cell accordingly.</summary>
+/// <summary>
+/// Decides whether a column holds numbers, dates, times or text, and reads each distinct cell accordingly.
+/// </summary>
 internal sealed class CellReading
 {
     private readonly CellStore store;
@@ -25,7 +27,8 @@ internal sealed class CellReading
         }
         if (store.Plain is { } plain)
         {
-            IsNumeric = distinct[(int)Kind.Word] <= PlainNumbers.Threshold || 2L * store.Codes.Length < plain.Values.Length;
+            IsNumeric = distinct[(int)Kind.Word] <= PlainNumbers.Threshold
+                || 2L * store.Codes.Length < plain.Values.Length;
             return;
         }
         foreach (var other in (ReadOnlySpan<Kind>)[Kind.Date, Kind.Time])
@@ -113,7 +116,8 @@ internal sealed class CellReading
     private string Complaint(int code, char mark)
     {
         if (kind == Kind.Number && NumberText.TryParse(Cell(code), mark == '.' ? ',' : '.', out _))
-            return $"but the decimal mark is taken to be the {(mark == '.' ? "point" : "comma")}. Correct the cell, or give --decimal.";
+            return $"but the decimal mark is taken to be the {(mark == '.' ? "point" : "comma")}. Correct the cell, or "
+                + "give --decimal.";
         string wanted = kind switch { Kind.Date => "a date", Kind.Time => "a time of day", _ => "a number" };
         return $"which is not {wanted}. Correct the cell, give it to --missing if it means missing"
             + (IsNumeric ? ", or give the column to --text if it holds categories." : ".");
@@ -145,7 +149,8 @@ internal sealed class CellReading
             if (kinds[code] != Kind.Date || !DateText.TryParse(Cell(code), out var date))
                 continue;
             if (date.ShortYear)
-                throw refuse(code, "whose year has no century. Give --date-order dmy, mdy or ymd to read such years as 1969 to 2068.");
+                throw refuse(code,
+                    "whose year has no century. Give --date-order dmy, mdy or ymd to read such years as 1969 to 2068.");
             if (date.Order != DateOrder.Detect)
                 continue;
             if (date.Dotted || date.First > 12)
@@ -156,7 +161,8 @@ internal sealed class CellReading
                 firstOpen = code;
         }
         if (dayFirstLead == 0 && firstOpen >= 0)
-            throw refuse(firstOpen, "which may have the day or the month first. Give --date-order dmy or --date-order mdy.");
+            throw refuse(
+                firstOpen, "which may have the day or the month first. Give --date-order dmy or --date-order mdy.");
         return dayFirstLead < 0 ? DateOrder.MonthDayYear : DateOrder.DayMonthYear;
     }
 }

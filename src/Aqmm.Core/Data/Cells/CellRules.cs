@@ -20,7 +20,9 @@ internal sealed class CellRules
         markers = [.. options.MissingMarkers.Select(marker => marker.Trim())];
         missingNumbers = new double[markers.Length];
         for (int i = 0; i < markers.Length; i++)
-            missingNumbers[i] = NumberText.TryParse(markers[i].Replace(',', '.'), '.', out double number) ? number : double.NaN;
+            missingNumbers[i] = NumberText.TryParse(markers[i].Replace(',', '.'), '.', out double number)
+                ? number
+                : double.NaN;
     }
 
     public CsvOptions Options { get; }
@@ -59,14 +61,18 @@ internal sealed class CellRules
         return false;
     }
 
-    /// <summary>Reads a cell whose text need not be kept, because its value and decimals give all that can be asked of it.</summary>
+    /// <summary>
+    /// Reads a cell whose text need not be kept, because its value and decimals give all that can be asked of it.
+    /// </summary>
     public bool TryPlain(ReadOnlySpan<char> cell, out double value, out byte decimals) =>
         (NumberText.TryFixed(cell, PlainMark, out value, out decimals) || TryRespelled(cell, out value, out decimals))
         && (missingNumbers.Length == 0 || !IsMissing(value));
 
     /// <summary>
-    /// The level that a trimmed cell stands for. It never depends on the other cells, so that a file for prediction agrees with
-    /// the file that was fitted. Leading zeros and the trailing zeros of a fraction stay: 007 and 1.10 may be identifiers.
+    /// The level that a trimmed cell stands for. It never depends on the other cells, so that a file for prediction
+    /// agrees with
+    /// the file that was fitted. Leading zeros and the trailing zeros of a fraction stay: 007 and 1.10 may be
+    /// identifiers.
     /// </summary>
     public ReadOnlySpan<char> Label(ReadOnlySpan<char> text, Span<char> buffer)
     {
@@ -88,7 +94,8 @@ internal sealed class CellRules
     }
 
     private static bool IsUsualMarker(ReadOnlySpan<char> text) =>
-        text is "NA" or "." or "NaN" or "nan" or "N/A" or "n/a" or "#N/A" or "NULL" or "null" or "<NA>" or "NaT" or "\\N";
+        text is "NA" or "." or "NaN" or "nan" or "N/A" or "n/a" or "#N/A"
+            or "NULL" or "null" or "<NA>" or "NaT" or "\\N";
 
     private bool TryRespelled(ReadOnlySpan<char> cell, out double value, out byte decimals)
     {

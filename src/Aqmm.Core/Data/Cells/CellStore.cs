@@ -2,7 +2,9 @@ namespace Aqmm.Data.Cells;
 
 /// <summary>The cells of one column, with no loss.</summary>
 /// <param name="Texts">The distinct cells that are kept as text, in order of first appearance.</param>
-/// <param name="Codes">The code in <paramref name="Texts"/> of each row or, with plain numbers, of each row that is not one.</param>
+/// <param name="Codes">
+/// The code in <paramref name="Texts"/> of each row or, with plain numbers, of each row that is not one.
+/// </param>
 /// <param name="Plain">The numbers of a column in which they seldom repeat.</param>
 internal sealed record CellStore(CellDictionary Texts, int[] Codes, PlainNumbers? Plain = null)
 {

@@ -22,5 +22,6 @@ internal static class CellText
         _ => c,
     };
 
-    private static bool IsBlank(char c) => c is <= ' ' or > '~' && (char.IsWhiteSpace(c) || c is '\0' or '\uFEFF' or '\u200B');
+    private static bool IsBlank(char c) =>
+        c is <= ' ' or > '~' && (char.IsWhiteSpace(c) || c is '\0' or '\uFEFF' or '\u200B');
 }

@@ -7,14 +7,20 @@ namespace Aqmm.Data.Cells;
 /// <param name="Order">The order, if the spelling settles it.</param>
 /// <param name="ShortYear">Whether the century is left out.</param>
 /// <param name="Hours">The time of day, in UTC if it came with an offset.</param>
-internal readonly record struct DateText(int First, int Second, int Third, DateOrder Order, bool ShortYear, double Hours)
+internal readonly record struct DateText(
+    int First, int Second, int Third, DateOrder Order, bool ShortYear, double Hours)
 {
     private const int EpochDayNumber = 719_162;
 
     private static readonly string[] Months =
-        ["january", "february", "march", "april", "may", "june", "july", "august", "september", "october", "november", "december"];
+        [
+            "january", "february", "march", "april", "may", "june", "july", "august", "september", "october",
+            "november", "december",
+        ];
 
-    /// <summary>Days since 1970, or NaN if there is no such date. The order applies where the spelling leaves it open.</summary>
+    /// <summary>
+    /// Days since 1970, or NaN if there is no such date. The order applies where the spelling leaves it open.
+    /// </summary>
     public double Days(DateOrder order)
     {
         var (year, month, day) = (Order == DateOrder.Detect ? order : Order) switch
@@ -59,16 +65,20 @@ internal readonly record struct DateText(int First, int Second, int Third, DateO
             : DateOrder.Detect;
 
         double hours = 0;
-        if (!text.IsEmpty && (text[0] is not ('T' or ' ' or ',' or ':') || !TryTime(text[1..].TrimStart(), zoned: true, out hours)))
+        if (!text.IsEmpty
+            && (text[0] is not ('T' or ' ' or ',' or ':') || !TryTime(text[1..].TrimStart(), zoned: true, out hours)))
             return false;
         date = new DateText(first, second, third, order, shortYear, hours) { Dotted = separator == '.' };
         return true;
     }
 
-    /// <summary>Whether points separate the parts: wherever that is the custom, the day comes before the month.</summary>
+    /// <summary>
+    /// Whether points separate the parts: wherever that is the custom, the day comes before the month.
+    /// </summary>
     public bool Dotted { get; private init; }
 
-    public static bool TryTimeOfDay(ReadOnlySpan<char> text, out double hours) => TryTime(text, zoned: false, out hours);
+    public static bool TryTimeOfDay(ReadOnlySpan<char> text, out double hours) =>
+        TryTime(text, zoned: false, out hours);
 
     private static bool TryTime(ReadOnlySpan<char> text, bool zoned, out double hours)
     {

@@ -1,6 +1,8 @@
 namespace Aqmm.Data.Cells;
 
-/// <summary>Weighs what cells say about the decimal mark: 1.5 and 1,234.5 speak for the point, but 1.234 could be either.</summary>
+/// <summary>
+/// Weighs what cells say about the decimal mark: 1.5 and 1,234.5 speak for the point, but 1.234 could be either.
+/// </summary>
 internal sealed class MarkVotes
 {
     private int point, comma, openPoint;

@@ -7,7 +7,9 @@ namespace Aqmm.Data.Cells;
 /// <summary>Reads and writes numbers, given the decimal mark.</summary>
 internal static class NumberText
 {
-    /// <summary>In place of a count of decimals: the number's spelling is lost, and its shortest form stands for it.</summary>
+    /// <summary>
+    /// In place of a count of decimals: the number's spelling is lost, and its shortest form stands for it.
+    /// </summary>
     public const byte Shortest = byte.MaxValue;
 
     public const int LongestFormat = 40;
@@ -15,7 +17,9 @@ internal static class NumberText
     private const int ExactDigits = 15;
     private const int LongestNumber = 400;
 
-    /// <summary>Reads a number such as -12.50, which <see cref="Format"/> can spell again from its value and its decimals.</summary>
+    /// <summary>
+    /// Reads a number such as -12.50, which <see cref="Format"/> can spell again from its value and its decimals.
+    /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static bool TryFixed(ReadOnlySpan<char> text, char mark, out double value, out byte decimals)
     {
@@ -34,7 +38,8 @@ internal static class NumberText
             else
                 return false;
         }
-        if (point == first || point == text.Length - 1 || (point > first + 1 && text[first] == '0') || digits >= 1_000_000_000_000_000)
+        if (point == first || point == text.Length - 1 || (point > first + 1 && text[first] == '0')
+            || digits >= 1_000_000_000_000_000)
             return false;
         decimals = (byte)(point == text.Length ? 0 : text.Length - point - 1);
         long scale = 1;
@@ -46,7 +51,8 @@ internal static class NumberText
     }
 
     /// <summary>
-    /// Reads a number as programs print a double: with a signed exponent, or a fraction of 16 or 17 digits. No identifier
+    /// Reads a number as programs print a double: with a signed exponent, or a fraction of 16 or 17 digits. No
+    /// identifier
     /// looks like that, so its spelling does not matter.
     /// </summary>
     public static bool TryPrinted(ReadOnlySpan<char> text, char mark, out double value)
@@ -55,13 +61,15 @@ internal static class NumberText
         int exponent = text.IndexOfAny('e', 'E');
         bool printed = exponent >= 0
             ? exponent + 1 < text.Length && text[exponent + 1] is '+' or '-'
-            : text.Length > ExactDigits && text.Contains(mark) && SignificantDigits(text) is 16 or 17 && text[^1] != '0';
+            : text.Length > ExactDigits && text.Contains(mark) && SignificantDigits(text) is 16 or 17
+                && text[^1] != '0';
         return printed && TryUngrouped(text, mark, out value) && double.IsFinite(value);
     }
 
     /// <summary>Reads any trimmed number, with or without separators between the thousands.</summary>
     public static bool TryParse(ReadOnlySpan<char> text, char mark, out double value) =>
-        TryFixed(text, mark, out value, out _) || (text.Length is > 0 and <= LongestNumber && TryUnusual(text, mark, out value));
+        TryFixed(text, mark, out value, out _)
+            || (text.Length is > 0 and <= LongestNumber && TryUnusual(text, mark, out value));
 
     /// <summary>Whether the text is a number with a currency or per cent sign, or with an accountant's minus.</summary>
     public static bool IsDecorated(ReadOnlySpan<char> text)
@@ -87,7 +95,9 @@ internal static class NumberText
         Format(value + 0.0, IsWhole(value) ? (byte)0 : decimals, buffer);
 
     public static string Label(double value) =>
-        IsWhole(value) ? ((long)value).ToString(CultureInfo.InvariantCulture) : value.ToString(CultureInfo.InvariantCulture);
+        IsWhole(value)
+            ? ((long)value).ToString(CultureInfo.InvariantCulture)
+            : value.ToString(CultureInfo.InvariantCulture);
 
     private static bool IsWhole(double value) => Math.Abs(value) < 1e18 && value == (long)value;
 
@@ -117,9 +127,11 @@ internal static class NumberText
             read++;
         int written = read;
         if (read - first is >= 1 and <= 3 && plain[first] != '0' && read < plain.Length && plain[read] is var separator
-            && separator != mark && separator is '.' or ',' or ' ' or '\'' or '\u00A0' or '\u202F' or '\u2009' or '\u2019')
+            && separator != mark
+            && separator is '.' or ',' or ' ' or '\'' or '\u00A0' or '\u202F' or '\u2009' or '\u2019')
         {
-            for (; read + 3 < plain.Length && plain[read] == separator && AreDigits(plain.Slice(read + 1, 3)); read += 4, written += 3)
+            for (; read + 3 < plain.Length && plain[read] == separator && AreDigits(plain.Slice(read + 1, 3));
+                read += 4, written += 3)
                 plain.Slice(read + 1, 3).CopyTo(plain[written..]);
             if (read < plain.Length && plain[read] != mark)
                 return false;
@@ -138,6 +150,7 @@ internal static class NumberText
         // The ends are checked here because the library also takes words such as "nan".
         return first < text.Length && (char.IsAsciiDigit(text[first]) || text[first] == mark)
             && (char.IsAsciiDigit(text[^1]) || (text[^1] == mark && text.Length > first + 1))
-            && FastDoubleParser.TryParseDouble(text, out int consumed, out value, NumberStyles.Float, mark) && consumed == text.Length;
+            && FastDoubleParser.TryParseDouble(text, out int consumed, out value, NumberStyles.Float, mark)
+            && consumed == text.Length;
     }
 }

@@ -22,11 +22,15 @@ internal sealed record Block(byte[] Bytes, QuoteScan Scan, int FirstLine, int Li
             Unescape = Scan.HasQuotes,
             Trim = Scan.Padded ? SepTrim.Outer : SepTrim.None,
         };
-        return options.From(new StreamReader(new MemoryStream(Bytes, 0, Scan.End), encoding, false, bufferSize: 1 << 13));
+        return options.From(
+            new StreamReader(new MemoryStream(Bytes, 0, Scan.End), encoding, false, bufferSize: 1 << 13));
     }
 
-    /// <summary>The line after a row. Sep's own first line of a row is wrong for the first row of a text without a header.</summary>
+    /// <summary>
+    /// The line after a row. Sep's own first line of a row is wrong for the first row of a text without a header.
+    /// </summary>
     public int LineAfter(SepReader.Row row) => FirstLine + row.LineNumberToExcl - 1;
 
-    public string Unmask(ReadOnlySpan<char> cell) => Scan.Masked ? cell.ToString().Replace((char)QuoteScan.Mask, '"') : cell.ToString();
+    public string Unmask(ReadOnlySpan<char> cell) =>
+        Scan.Masked ? cell.ToString().Replace((char)QuoteScan.Mask, '"') : cell.ToString();
 }

@@ -1,6 +1,8 @@
 namespace Aqmm.Data.Csv;
 
-/// <summary>Cuts a stream into blocks of whole rows, at places that depend on its content alone. One thread calls it at a time.</summary>
+/// <summary>
+/// Cuts a stream into blocks of whole rows, at places that depend on its content alone. One thread calls it at a time.
+/// </summary>
 internal sealed class BlockCutter(Stream stream, char separator, int firstLine, Origin origin)
 {
     public const int BlockSize = 1 << 19;
@@ -23,7 +25,8 @@ internal sealed class BlockCutter(Stream stream, char separator, int firstLine, 
             if (buffer.Length < size)
                 buffer = new byte[size];
             start.AsSpan(0, filled).CopyTo(buffer);
-            filled += stream.ReadAtLeast(buffer.AsSpan(filled, size - filled), size - filled, throwOnEndOfStream: false);
+            filled += stream.ReadAtLeast(
+                buffer.AsSpan(filled, size - filled), size - filled, throwOnEndOfStream: false);
             ended = filled < size;
             // Old DOS programs end a file with Ctrl-Z.
             var bytes = buffer.AsSpan(0, ended && filled > 0 && buffer[filled - 1] == 26 ? filled - 1 : filled);

@@ -13,7 +13,9 @@ internal sealed class ParsedBlock
 
     public Segment[] Segments { get; set; } = [];
 
-    /// <summary>The rows that do not start on the line after the start of the row before, as the block's first does not.</summary>
+    /// <summary>
+    /// The rows that do not start on the line after the start of the row before, as the block's first does not.
+    /// </summary>
     public List<int> JumpRows { get; } = [];
 
     /// <summary>The lines of those rows.</summary>
@@ -33,7 +35,8 @@ internal sealed class ParsedBlock
 /// <summary>Parses blocks on one thread.</summary>
 internal sealed class BlockParser(Layout layout, ColumnParts[] columns, TextDecoder decoder, Origin origin)
 {
-    private readonly ColumnBuilder[] builders = Array.ConvertAll(columns, column => new ColumnBuilder(column, layout.Rules));
+    private readonly ColumnBuilder[] builders =
+        Array.ConvertAll(columns, column => new ColumnBuilder(column, layout.Rules));
     private readonly int width = layout.Names.Length;
 
     public void Parse(Block block, ParsedBlock parsed)
@@ -103,7 +106,8 @@ internal sealed class BlockParser(Layout layout, ColumnParts[] columns, TextDeco
         string separator = layout.Separator switch { '\t' => "tab", ' ' => "space", var other => $"'{other}'" };
         return origin.Error(
             line,
-            $"it has {count} {(count == 1 ? "cell" : "cells")}, starting with {Names.Quote(block.Unmask(row[0].Span))}, "
+            $"it has {count} {(count == 1 ? "cell" : "cells")}, starting with "
+            + $"{Names.Quote(block.Unmask(row[0].Span))}, "
             + $"but the header has {width}. "
             + (count < width ? "Complete or remove the line" : "Put quotes round any cell that contains the separator")
             + $", or give --separator (now {separator}){(count == width + 1 ? ", --row-names yes" : "")} or --skip.");

@@ -3,7 +3,9 @@ using Aqmm.Data.Cells;
 
 namespace Aqmm.Data.Csv;
 
-/// <summary>What the threads share about a column, and the joining of its segments. The result depends on the cells alone.</summary>
+/// <summary>
+/// What the threads share about a column, and the joining of its segments. The result depends on the cells alone.
+/// </summary>
 internal sealed class ColumnParts(int index, bool asText, CellRules rules)
 {
     private volatile bool isPlain;
@@ -34,7 +36,8 @@ internal sealed class ColumnParts(int index, bool asText, CellRules rules)
     }
 
     private static CellStore JoinCoded(
-        List<ParsedBlock> blocks, int slot, int rowCount, Dictionary<CellDictionary, Recoding> sources, CellDictionary texts)
+        List<ParsedBlock> blocks, int slot, int rowCount, Dictionary<CellDictionary, Recoding> sources,
+        CellDictionary texts)
     {
         var codes = new int[rowCount];
         int start = 0;
@@ -51,7 +54,8 @@ internal sealed class ColumnParts(int index, bool asText, CellRules rules)
     }
 
     private CellStore JoinPlain(
-        List<ParsedBlock> blocks, int slot, int rowCount, Dictionary<CellDictionary, Recoding> sources, CellDictionary texts)
+        List<ParsedBlock> blocks, int slot, int rowCount, Dictionary<CellDictionary, Recoding> sources,
+        CellDictionary texts)
     {
         var values = new double[rowCount];
         var decimals = new byte[rowCount];
@@ -100,14 +104,17 @@ internal sealed class ColumnParts(int index, bool asText, CellRules rules)
         {
             for (int code = 0; code < dictionary.Count; code++)
             {
-                if (rules.TryPlain(dictionary[code], out _, out _) && numbers.Add(dictionary[code]) >= PlainNumbers.Threshold)
+                if (rules.TryPlain(dictionary[code], out _, out _)
+                    && numbers.Add(dictionary[code]) >= PlainNumbers.Threshold)
                     return true;
             }
         }
         return false;
     }
 
-    /// <summary>Turns one thread's codes into the column's, which are thus given out in the order of the rows.</summary>
+    /// <summary>
+    /// Turns one thread's codes into the column's, which are thus given out in the order of the rows.
+    /// </summary>
     private sealed class Recoding(CellDictionary source, CellDictionary target)
     {
         private readonly int[] codesPlusOne = new int[source.Count];

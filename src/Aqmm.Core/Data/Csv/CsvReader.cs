@@ -23,7 +23,8 @@ internal static class CsvReader
             using var unpacked = packed ? new GunzipStream(raw) : null;
             long blocks = stream.CanSeek && !packed ? 1 + (stream.Length / BlockCutter.BlockSize) : MostThreads;
             int threads = Math.Min(options.Threads > 0 ? options.Threads : Environment.ProcessorCount, MostThreads);
-            return Read(unpacked is null ? raw : new PeekStream(unpacked), origin, options, (int)Math.Min(threads, blocks), cancellation);
+            PeekStream bytes = unpacked is null ? raw : new PeekStream(unpacked);
+            return Read(bytes, origin, options, (int)Math.Min(threads, blocks), cancellation);
         }
         catch (InvalidDataException e)
         {
@@ -31,7 +32,8 @@ internal static class CsvReader
         }
         catch (DecoderFallbackException e)
         {
-            throw origin.Error("it has bytes that its encoding does not allow. Check --encoding, or save the file as UTF-8.", e);
+            throw origin.Error(
+                "it has bytes that its encoding does not allow. Check --encoding, or save the file as UTF-8.", e);
         }
         catch (IOException e)
         {
@@ -42,20 +44,23 @@ internal static class CsvReader
     private static void Check(CsvOptions options)
     {
         if (options.Separator is { } separator && !Layout.CanSeparate(separator))
-            throw new AqmmException($"--separator takes a tab, a space or ASCII punctuation, not {Names.Quote([separator])}.");
+            throw new AqmmException(
+                $"--separator takes a tab, a space or ASCII punctuation, not {Names.Quote([separator])}.");
         if (options.DecimalMark is not (null or '.' or ','))
             throw new AqmmException("--decimal must be a point or a comma.");
         if (options.SkipLines is < 0 or > 1_000_000_000)
             throw new AqmmException("--skip must be between 0 and 1000000000.");
     }
 
-    private static Table Read(PeekStream bytes, Origin origin, CsvOptions options, int threads, CancellationToken cancellation)
+    private static Table Read(
+        PeekStream bytes, Origin origin, CsvOptions options, int threads, CancellationToken cancellation)
     {
         var notes = new List<string>();
         var decoder = new TextDecoder(origin, options.Encoding);
         using var text = decoder.Open(bytes);
         var layout = Layout.Read(text, decoder, origin, options, notes);
-        bool[] wanted = Names.Select(layout.Names, options.Only, origin), asText = Names.SelectText(layout.Names, options);
+        bool[] wanted = Names.Select(layout.Names, options.Only, origin);
+        bool[] asText = Names.SelectText(layout.Names, options);
         var parts = new List<ColumnParts>();
         for (int i = 0; i < wanted.Length; i++)
         {

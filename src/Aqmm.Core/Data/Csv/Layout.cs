@@ -10,7 +10,8 @@ internal sealed record Layout(char Separator, string[] Names, int FirstDataLine,
     private const int MostEmptyLines = 10_000;
 
     /// <summary>Reads the top of the file, and leaves the stream at the line after the header.</summary>
-    public static Layout Read(PeekStream stream, TextDecoder decoder, Origin origin, CsvOptions options, List<string> notes)
+    public static Layout Read(
+        PeekStream stream, TextDecoder decoder, Origin origin, CsvOptions options, List<string> notes)
     {
         int line = 1 + (options.SkipLines ?? 0);
         Lines.Skip(stream, line - 1);
@@ -41,9 +42,11 @@ internal sealed record Layout(char Separator, string[] Names, int FirstDataLine,
         var header = sample.Rows[top];
         var body = sample.Rows.GetRange(top + 1, sample.Rows.Count - top - 1);
         if (options.SkipLines is null && header.Values == header.Filled)
-            throw origin.Error(header.Line, "it has values, not names. Add a header, or give --skip if this is the header.");
+            throw origin.Error(
+                header.Line, "it has values, not names. Add a header, or give --skip if this is the header.");
         if (top > 0)
-            notes.Add($"Took {origin.Line(header.Line)} as the header and skipped the text above it. If that is wrong, give --skip.");
+            notes.Add($"Took {origin.Line(header.Line)} as the header and skipped the text above it. If that is wrong, "
+                + "give --skip.");
         Lines.Skip(stream, header.NextLine - line);
 
         string[] cells = header.Cells;
@@ -51,7 +54,8 @@ internal sealed record Layout(char Separator, string[] Names, int FirstDataLine,
         {
             cells = ["", .. cells];
             if (options.RowNames is null)
-                notes.Add($"The header of {origin.Name} is one name short, so the first column was taken as row names.");
+                notes.Add(
+                    $"The header of {origin.Name} is one name short, so the first column was taken as row names.");
         }
         var rules = FindRules(body, sample.Separator, options);
         if (rules.Mark == ',' && options.DecimalMark is null)
@@ -59,11 +63,14 @@ internal sealed record Layout(char Separator, string[] Names, int FirstDataLine,
         return new Layout(sample.Separator, ColumnNames(cells, body), header.NextLine, rules);
     }
 
-    public static bool CanSeparate(char c) => c is '\t' or (>= ' ' and <= '~' and not '"') && !char.IsAsciiLetterOrDigit(c);
+    public static bool CanSeparate(char c) =>
+        c is '\t' or (>= ' ' and <= '~' and not '"') && !char.IsAsciiLetterOrDigit(c);
 
     /// <summary>The separator in a first line such as "sep=;", which Excel understands.</summary>
     private static char? SeparatorLine(ReadOnlySpan<byte> head) =>
-        head.StartsWith("sep="u8) && head[4..] is [var c, Lines.Feed or Lines.Return, ..] && CanSeparate((char)c) ? (char)c : null;
+        head.StartsWith("sep="u8) && head[4..] is [var c, Lines.Feed or Lines.Return, ..] && CanSeparate((char)c)
+            ? (char)c
+            : null;
 
     /// <summary>Passes over titles, comments and export details, which fill few of the table's columns.</summary>
     private static int FindHeader(Sample sample)
@@ -83,7 +90,8 @@ internal sealed record Layout(char Separator, string[] Names, int FirstDataLine,
         for (int i = 0; i < rows.Count; i++)
         {
             var row = rows[i];
-            bool full = row.Cells.Length >= sample.Width && (2 * row.Filled > reach || (reach == 2 && row.Cells[0].Length == 0));
+            bool full = row.Cells.Length >= sample.Width
+                && (2 * row.Filled > reach || (reach == 2 && row.Cells[0].Length == 0));
             if (row.Cells[0].StartsWith('#') && i + 1 < rows.Count && (!full || rows[i + 1].Values == 0))
                 continue;
             // A full row with values is data: the header is then the fullest row above it, however short.
@@ -94,8 +102,11 @@ internal sealed record Layout(char Separator, string[] Names, int FirstDataLine,
         return 0;
     }
 
-    /// <summary>Whether a short row is a remark rather than the header of the full row, which may have names such as 2024.</summary>
-    private static bool IsDetail(SampleRow row, SampleRow full) => row.Filled < 2 || row.Values > 0 || full.Line > row.NextLine;
+    /// <summary>
+    /// Whether a short row is a remark rather than the header of the full row, which may have names such as 2024.
+    /// </summary>
+    private static bool IsDetail(SampleRow row, SampleRow full) =>
+        row.Filled < 2 || row.Values > 0 || full.Line > row.NextLine;
 
     private static string[] ColumnNames(string[] cells, List<SampleRow> body)
     {
@@ -118,6 +129,7 @@ internal sealed record Layout(char Separator, string[] Names, int FirstDataLine,
                 votes.Add(cell, out _);
         }
         // Between commas, a quoted "1,2" may be a list: it speaks for its own column only.
-        return new CellRules(options, separator == ',' && votes.Verdict == ',' ? null : votes.Verdict, pointIsUsual: separator != ';');
+        return new CellRules(
+            options, separator == ',' && votes.Verdict == ',' ? null : votes.Verdict, pointIsUsual: separator != ';');
     }
 }

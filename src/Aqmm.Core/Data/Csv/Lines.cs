@@ -15,9 +15,12 @@ internal static class Lines
     }
 
     /// <summary>The length of the lines that have ended. A CR at the very end may yet be followed by its LF.</summary>
-    public static int Whole(ReadOnlySpan<byte> bytes) => (bytes is [.. var rest, Return] ? rest : bytes).LastIndexOfAny(Feed, Return) + 1;
+    public static int Whole(ReadOnlySpan<byte> bytes) =>
+        (bytes is [.. var rest, Return] ? rest : bytes).LastIndexOfAny(Feed, Return) + 1;
 
-    /// <summary>The length of up to <paramref name="count"/> lines, which is reduced by the number that ended.</summary>
+    /// <summary>
+    /// The length of up to <paramref name="count"/> lines, which is reduced by the number that ended.
+    /// </summary>
     public static int Take(ReadOnlySpan<byte> bytes, ref int count)
     {
         int at = 0;

@@ -40,7 +40,9 @@ internal sealed class PeekStream(Stream source, CancellationToken cancellation =
     private int ReadSource(Span<byte> buffer)
     {
         cancellation.ThrowIfCancellationRequested();
-        int count = cancellation.CanBeCanceled && !source.CanSeek && source is not ForwardStream ? Await(buffer) : source.Read(buffer);
+        int count = cancellation.CanBeCanceled && !source.CanSeek && source is not ForwardStream
+            ? Await(buffer)
+            : source.Read(buffer);
         ended = count == 0;
         return count;
     }

@@ -124,7 +124,8 @@ internal sealed class QuoteScan
     private bool Borders(ReadOnlySpan<byte> bytes, int quote, int step, byte separator)
     {
         int at = quote + step;
-        for (; (uint)at < (uint)bytes.Length && bytes[at] != separator && bytes[at] is not (Lines.Feed or Lines.Return); at += step)
+        for (; (uint)at < (uint)bytes.Length && bytes[at] != separator && bytes[at] is not (Lines.Feed or Lines.Return);
+            at += step)
         {
             if (bytes[at] != ' ')
                 return false;

@@ -48,11 +48,13 @@ internal static class RowNames
     private static bool IsWhole(string cell) =>
         long.TryParse(cell, NumberStyles.AllowLeadingSign, CultureInfo.InvariantCulture, out _);
 
-    private static bool CouldName(string cell) => IsWhole(cell) || !NumberText.TryParse(cell.Replace(',', '.'), '.', out _);
+    private static bool CouldName(string cell) =>
+        IsWhole(cell) || !NumberText.TryParse(cell.Replace(',', '.'), '.', out _);
 
     /// <summary>The default index of pandas.</summary>
     private static bool CountFromZero(List<SampleRow> rows) =>
-        rows.Count > 2 && rows.Index().All(row => row.Item.Cells[0] == row.Index.ToString(CultureInfo.InvariantCulture));
+        rows.Count > 2
+            && rows.Index().All(row => row.Item.Cells[0] == row.Index.ToString(CultureInfo.InvariantCulture));
 
     /// <summary>R quotes row names even when they are numbers, and no other number.</summary>
     private static bool QuotesOnlyItsFirstNumber(SampleRow row) =>

@@ -25,7 +25,8 @@ internal sealed record SampleRow(string[] Cells, int Line, int NextLine, string 
     public int Values => Array.FindAll(Cells, IsValue).Length;
 
     public static bool IsValue(string cell) =>
-        NumberText.TryParse(cell, '.', out _) || NumberText.TryParse(cell, ',', out _) || DateText.TryParse(cell, out _);
+        NumberText.TryParse(cell, '.', out _) || NumberText.TryParse(cell, ',', out _)
+            || DateText.TryParse(cell, out _);
 }
 
 /// <summary>The first rows of a file that are not empty, as they come out with one separator.</summary>
@@ -86,7 +87,9 @@ internal sealed class Sample
     /// <summary>The error to give if the sample was cut short by a quote, before any header.</summary>
     public AqmmException? Unclosed { get; }
 
-    /// <summary>Samples the stream with the given separator, or with the one that makes the most regular table.</summary>
+    /// <summary>
+    /// Samples the stream with the given separator, or with the one that makes the most regular table.
+    /// </summary>
     public static Sample Take(PeekStream stream, char? separator, int firstLine, TextDecoder decoder, Origin origin)
     {
         var head = Head(stream, firstLine, origin);
@@ -97,21 +100,21 @@ internal sealed class Sample
         Sample? best = null;
         foreach (char candidate in "\t;|,")
         {
-            if (head.Count((byte)candidate) > 0 && new Sample(head, candidate, firstLine, decoder, origin) is { Width: > 1 } sample
+            if (head.Count((byte)candidate) > 0
+                && new Sample(head, candidate, firstLine, decoder, origin) is { Width: > 1 } sample
                 && (sample.HasTextRow() || sample.Width > 2) && (best is null || sample.Beats(best)))
             {
                 best = sample;
             }
         }
 
-        // Spaces are common inside cells, so they separate only where the other candidates make no header.
-        if ((best is null || (!best.QuotesFit && best.Rows[0].Cells.Length < best.Width) || best.HasStrayQuotes)
-            && head.Count((byte)' ') > 0
-            && new Sample(head, ' ', firstLine, decoder, origin) is { Width: > 1, Rows: [var top, _, ..] } spaces
-            && spaces.Agreeing >= spaces.Rows.Count - 1 && top.Cells.Length >= spaces.Width - 1
-            && (spaces.QuotesFit && top.StartsQuoted
-                ? top.Cells.Length > 1 || spaces.Rows[1].StartsQuoted
-                : top.Cells.Length > 1 && best?.HasStrayQuotes != true && (top.StartsQuoted || spaces.Rows[1].Values > 0)))
+        // Spaces are common inside cells, so they separate only where the best other candidate is at odds with the
+        // quotes or makes no header.
+        bool doubtful = best is null || best.HasStrayQuotes
+            || (!best.QuotesFit && best.Rows[0].Cells.Length < best.Width);
+        if (doubtful && head.Count((byte)' ') > 0
+            && new Sample(head, ' ', firstLine, decoder, origin) is var spaces
+            && spaces.IsTableOfSpaces(needsQuotes: best?.HasStrayQuotes == true))
         {
             return spaces;
         }
@@ -121,7 +124,8 @@ internal sealed class Sample
         foreach (char candidate in "\t;|")
         {
             if (head.Count((byte)candidate) > 0
-                && new Sample(head, candidate, firstLine, decoder, origin) is { Rows: [{ Cells.Length: > 1 }, ..] } ragged)
+                && new Sample(head, candidate, firstLine, decoder, origin) is var ragged
+                && ragged.Rows is [{ Cells.Length: > 1 }, ..])
             {
                 return ragged;
             }
@@ -147,9 +151,22 @@ internal sealed class Sample
     }
 
     // Quotes that fit outweigh a count of rows, in which a header without row names is one against.
-    private bool Beats(Sample other) => QuotesFit != other.QuotesFit && 2 * (QuotesFit ? this : other).Agreeing > Rows.Count
-        ? QuotesFit
-        : Agreeing > other.Agreeing;
+    private bool Beats(Sample other) =>
+        QuotesFit != other.QuotesFit && 2 * (QuotesFit ? this : other).Agreeing > Rows.Count
+            ? QuotesFit
+            : Agreeing > other.Agreeing;
+
+    private bool IsTableOfSpaces(bool needsQuotes)
+    {
+        if (Rows is not [var top, var first, ..] || Width < 2 || Agreeing < Rows.Count - 1
+            || top.Cells.Length < Width - 1)
+        {
+            return false;
+        }
+        return QuotesFit && top.StartsQuoted
+            ? top.Cells.Length > 1 || first.StartsQuoted
+            : top.Cells.Length > 1 && !needsQuotes && (top.StartsQuoted || first.Values > 0);
+    }
 
     private bool HasTextRow() => Rows.Exists(row => row.Cells.Length == Width && row.Values < row.Filled);
 }

@@ -2,7 +2,9 @@ using Aqmm.Data.Cells;
 
 namespace Aqmm.Data.Csv;
 
-/// <summary>One column of one block. Its codes are held narrow, since all segments wait until the number of rows is known.</summary>
+/// <summary>
+/// One column of one block. Its codes are held narrow, since all segments wait until the number of rows is known.
+/// </summary>
 internal sealed class Segment
 {
     private readonly byte[]? bytes;

@@ -4,10 +4,13 @@ using System.Text.Unicode;
 
 namespace Aqmm.Data.Csv;
 
-/// <summary>Works out a file's encoding. Blocks reach the parser as UTF-8 or, where that fails, as Windows-1252.</summary>
+/// <summary>
+/// Works out a file's encoding. Blocks reach the parser as UTF-8 or, where that fails, as Windows-1252.
+/// </summary>
 internal sealed class TextDecoder(Origin origin, Encoding? given)
 {
-    private const string Advice = "Give --encoding, such as windows-1250, windows-1251 or shift_jis, or save the file as UTF-8.";
+    private const string Advice =
+        "Give --encoding, such as windows-1250, windows-1251 or shift_jis, or save the file as UTF-8.";
 
     private readonly Lock gate = new();
     private bool declared;
@@ -61,7 +64,8 @@ internal sealed class TextDecoder(Origin origin, Encoding? given)
             return;
         if (firstUtf8Line != int.MaxValue)
             throw Mixed(firstLegacyLine);
-        notes.Add($"Read {origin.Name} as windows-1252, since it is not UTF-8. If accented letters look wrong, give --encoding.");
+        notes.Add($"Read {origin.Name} as windows-1252, since it is not UTF-8. If accented letters look wrong, give "
+            + "--encoding.");
     }
 
     private Encoding Legacy(ReadOnlySpan<byte> bytes, int firstLine)

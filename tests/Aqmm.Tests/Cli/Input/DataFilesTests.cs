@@ -10,17 +10,20 @@ namespace Aqmm.Tests.Cli.Input;
 public class DataFilesTests
 {
     [Fact]
-    public void Gzip_is_read_from_a_pipe() => Assert.Equal([1, 2], Open(Gzip("PAR1,b\n1,1\n2,2\n"), seekable: false).Numbers("PAR1"));
+    public void Gzip_is_read_from_a_pipe() =>
+        Assert.Equal([1, 2], Open(Gzip("PAR1,b\n1,1\n2,2\n"), seekable: false).Numbers("PAR1"));
 
     [Fact]
     public void Every_option_reaches_the_reader()
     {
         using var folder = new ScratchFolder();
         var encoding = CodePagesEncodingProvider.Instance.GetEncoding(1250)!;
-        File.WriteAllBytes(folder["data"], encoding.GetBytes("a:b:c:d\ny:day:town:code\n1.234:01/02/2024:Łódź:1\n-999:?:x:2\n"));
+        File.WriteAllBytes(
+            folder["data"], encoding.GetBytes("a:b:c:d\ny:day:town:code\n1.234:01/02/2024:Łódź:1\n-999:?:x:2\n"));
         var table = Parse(
             folder["data"],
-            "--separator : --decimal comma --encoding cp1250 --date-order dmy --missing -999 --missing ? --skip 1 --text code");
+            "--separator : --decimal comma --encoding cp1250 --date-order dmy --missing -999 --missing ? --skip 1 "
+                + "--text code");
         Assert.Equal([1234, double.NaN], table.Numbers("y"));
         Assert.Equal([19754, double.NaN], table.Numbers("day"));
         Assert.Equal("Łódź|x", table.Column("town").Levels());
@@ -53,9 +56,11 @@ public class DataFilesTests
         using var folder = new ScratchFolder();
         string[] cells = ["low,1", "medium,2", "high,3"];
         string data = folder.Write(
-            "data", "y,dose,code\n" + string.Concat(Enumerable.Range(0, 30).Select(i => $"{i * i % 7},{cells[i % 3]}\n")));
+            "data",
+            "y,dose,code\n" + string.Concat(Enumerable.Range(0, 30).Select(i => $"{i * i % 7},{cells[i % 3]}\n")));
         string name = order.Split('=')[0];
-        ToolRun.Passing("fit", data, "--formula", $"y ~ {name}", "--method", "mean", "--level-order", order, "--out", folder["m"]);
+        ToolRun.Passing(
+            "fit", data, "--formula", $"y ~ {name}", "--method", "mean", "--level-order", order, "--out", folder["m"]);
         Assert.Equal(
             ["(Intercept)", .. levels.Split(',')[1..].Select(level => name + level)],
             QuantileModel.Load(folder["m"]).Fits[0].Coefficients.Select(coefficient => coefficient.Term));
@@ -65,6 +70,7 @@ public class DataFilesTests
     {
         var (options, command) = (new InputOptions(), new Command("read"));
         options.AddTo(command);
-        return options.Read(command.Parse(arguments), [path], null, keepText: false, threads: 0, CancellationToken.None);
+        return options.Read(
+            command.Parse(arguments), [path], null, keepText: false, threads: 0, CancellationToken.None);
     }
 }

@@ -37,7 +37,8 @@ public class ParquetTests
     [InlineData(Encoding.ByteStreamSplit, Compression.Zstd)]
     public void Every_type_is_read_in_every_encoding_codec_and_page_version(Encoding encoding, Compression codec)
     {
-        const PhysicalType Int32 = PhysicalType.Int32, Int64 = PhysicalType.Int64, Fixed = PhysicalType.FixedLenByteArray;
+        const PhysicalType Int32 = PhysicalType.Int32, Int64 = PhysicalType.Int64,
+        Fixed = PhysicalType.FixedLenByteArray;
         DateTime epoch = DateTime.UnixEpoch;
         Stored[] columns =
         [
@@ -69,7 +70,8 @@ public class ParquetTests
             }
 
             Table table = Open(Write(columns, properties));
-            Assert.Equal(Expected(i => i / 20 % 2 == 0 ? "TRUE" : "FALSE", null), table.Column("truth").Labels().Rows());
+            Assert.Equal(
+                Expected(i => i / 20 % 2 == 0 ? "TRUE" : "FALSE", null), table.Column("truth").Labels().Rows());
             Assert.Equal(Expected(i => $"é{i % 5}", null), table.Column("text").Labels().Rows());
             Check("int", i => i - 50);
             Check("float", i => i / 10.0);
@@ -124,7 +126,8 @@ public class ParquetTests
         [
             Stored.Of("town", ["Zürich"u8.ToArray(), null]),
             Stored.Of<byte[]>("hash", [[0xFF, 1], [65, 66]]),
-            Stored.Of("spark", [new Int96(unchecked((int)Evening), (int)(Evening >> 32), 2_460_341), new(0, 0, 2_440_588)]),
+            Stored.Of(
+                "spark", [new Int96(unchecked((int)Evening), (int)(Evening >> 32), 2_460_341), new(0, 0, 2_440_588)]),
             Stored.Of("end", [new Date(int.MaxValue), new Date(1)]),
             Stored.Of<int[]>("list", [[1, 2], []]),
         ]));
@@ -148,7 +151,8 @@ public class ParquetTests
         using var batch = new RecordBatch.Builder().Append("town", true, town).Append("dose", true, dose).Build();
         using var stream = new MemoryStream();
         using var builder = new ParquetSharp.Arrow.ArrowWriterPropertiesBuilder();
-        using (var writer = new ParquetSharp.Arrow.FileWriter(stream, batch.Schema, null, builder.StoreSchema().Build(), true))
+        using (var writer =
+            new ParquetSharp.Arrow.FileWriter(stream, batch.Schema, null, builder.StoreSchema().Build(), true))
         {
             writer.WriteRecordBatch(batch, chunkSize: 2);
             writer.Close();

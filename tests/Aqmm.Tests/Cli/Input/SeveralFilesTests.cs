@@ -19,7 +19,8 @@ public sealed class SeveralFilesTests : IDisposable
         const string Header = "y,grade,late,day\n";
         string[] rows = [.. Enumerable.Range(0, 6000).Select(i => string.Create(
             CultureInfo.InvariantCulture,
-            $"{(i % 97 == 0 ? "NA" : i / 8.0)},{(i < 900 ? "K" : i % 3)},{(i < 5000 ? "" : $"v{i % 2}")},{1 + (i / 400)}/02/2024\n"))];
+            $"{(i % 97 == 0 ? "NA" : i / 8.0)},{(i < 900 ? "K" : i % 3)},{(i < 5000 ? "" : $"v{i % 2}")},"
+            + $"{1 + (i / 400)}/02/2024\n"))];
         Table whole = Read(Header + string.Concat(rows));
         Gen.Int[0, rows.Length].Array[1, 6].Sample(
             cuts =>
@@ -59,7 +60,8 @@ public sealed class SeveralFilesTests : IDisposable
     [Fact]
     public void Typed_files_must_agree_but_an_empty_column_has_no_say()
     {
-        string numbers = Parquet("a", Stored.Of("id", [9007199254740993L])), text = Parquet("b", Stored.Of("id", ["x"]));
+        string numbers = Parquet("a", Stored.Of("id", [9007199254740993L])),
+        text = Parquet("b", Stored.Of("id", ["x"]));
         string empty = Parquet("c", Stored.Of<string?>("id", [null])), none = Parquet("d", Stored.Of<bool>("id", []));
         Assert.Equal("?|9007199254740993", Load(new(), none, empty, numbers).Column("id").Levels());
         Assert.True(Load(new(), empty, numbers).Column("id").IsNumeric);
@@ -89,7 +91,8 @@ public sealed class SeveralFilesTests : IDisposable
         string first = _folder.Write("a.csv", "y,x\n1,2\n3,4\n"), bad = _folder.Write("b.csv", "y,x\n5,6\n\noops,7\n");
         Refuses(() => Load(new(), first, bad).Numbers("y"), "'oops'", $"line 4 of {bad}");
         string other = _folder.Write("c.csv", "y,z\n1,2\n");
-        Refuses(() => Load(new() { Only = ["y"] }, first, other), $"Cannot read {other}", first, "lacks 'x' and adds 'z'");
+        Refuses(
+            () => Load(new() { Only = ["y"] }, first, other), $"Cannot read {other}", first, "lacks 'x' and adds 'z'");
         Refuses(() => Load(new(), _folder.Root, first), "a.csv is named twice");
         Refuses(() => Load(new(), Directory.CreateDirectory(_folder["empty"]).FullName), "has no data files");
     }

@@ -71,7 +71,8 @@ public sealed class StatFileTests(StatFileTests.HavenFiles haven) : IClassFixtur
     [Fact]
     public void Labels_are_joined_across_files_unless_they_disagree()
     {
-        Assert.Equal(["low", "medium", "high", "highest"], Load(new(), "more.dta", "dose.dta").Column("dose").LevelOrder);
+        Assert.Equal(
+            ["low", "medium", "high", "highest"], Load(new(), "more.dta", "dose.dta").Column("dose").LevelOrder);
         Assert.Equal(8, Load(new(), "study.sav", "study.xpt").Numbers("day").Length);
         Refuses(() => Load(new(), "dose.dta", "recoded.dta"), "recoded.dta", "labels 1 as 'high'");
     }

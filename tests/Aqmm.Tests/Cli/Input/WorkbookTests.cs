@@ -19,7 +19,8 @@ public class WorkbookTests
     [InlineData(true, "xl/", true)]
     [InlineData(false, "", true)]
     [InlineData(true, "my books/one/", true)]
-    public void A_sheet_is_read_below_its_title_in_either_dialect_and_any_folder(bool strict, string folder, bool seekable)
+    public void A_sheet_is_read_below_its_title_in_either_dialect_and_any_folder(
+        bool strict, string folder, bool seekable)
     {
         Table table = Open((Visits with { Strict = strict, Folder = folder }).Bytes(), seekable: seekable);
         Assert.Equal([1.234, double.NaN], table.Numbers("y"));
@@ -85,7 +86,9 @@ public class WorkbookTests
             Refuses(() => Open(bytes[..length]), "workbook");
     }
 
-    /// <summary>Bars part the cells. FORMAT:VALUE is a number in a built-in format, or a date if it starts with d.</summary>
+    /// <summary>
+    /// Bars part the cells. FORMAT:VALUE is a number in a built-in format, or a date if it starts with d.
+    /// </summary>
     private sealed record Book(params string[] Rows)
     {
         public bool Strict { get; init; }
@@ -111,12 +114,16 @@ public class WorkbookTests
                 string folder = Folder.Replace(" ", "%20", StringComparison.Ordinal);
                 Add("_rels/.rels", Links(("officeDocument", folder + "book.xml")));
                 Add(folder + "_rels/book.xml.rels", Links(
-                    ("worksheet", "sheets/../a.xml"), ("worksheet", "/b.xml"), ("styles", "look.xml"), ("sharedStrings", "t.xml")));
-                Add(folder + "book.xml", $"<workbook {main} xmlns:r='{links}'><workbookPr date1904='{Date1904}'/><sheets>"
-                    + "<sheet name='Visits' sheetId='1' r:id='r0'/><sheet name='Other' sheetId='2' r:id='r1'/></sheets></workbook>");
+                    ("worksheet", "sheets/../a.xml"), ("worksheet", "/b.xml"), ("styles", "look.xml"),
+                    ("sharedStrings", "t.xml")));
+                Add(folder + "book.xml",
+                    $"<workbook {main} xmlns:r='{links}'><workbookPr date1904='{Date1904}'/><sheets>"
+                    + "<sheet name='Visits' sheetId='1' r:id='r0'/><sheet name='Other' sheetId='2' "
+                        + "r:id='r1'/></sheets></workbook>");
                 Add(folder + "a.xml", Sheet(Rows, Merged));
                 Add("b.xml", Sheet(["z", "0:9"], []));
-                Add(folder + "t.xml", $"<sst {main}>{Join(strings, (text, _) => $"<si><t xml:space='preserve'>{text}</t></si>")}</sst>");
+                Add(folder + "t.xml",
+                    $"<sst {main}>{Join(strings, (text, _) => $"<si><t xml:space='preserve'>{text}</t></si>")}</sst>");
                 Add(folder + "look.xml", $"<styleSheet {main}><cellXfs>"
                     + $"{Join(Enumerable.Range(0, 60), (id, _) => $"<xf numFmtId='{id}'/>")}</cellXfs></styleSheet>");
 
@@ -131,13 +138,15 @@ public class WorkbookTests
 
             string Links(params (string Type, string Target)[] targets) =>
                 "<Relationships xmlns='http://schemas.openxmlformats.org/package/2006/relationships'>"
-                + Join(targets, (link, i) => $"<Relationship Id='r{i}' Type='{links}/{link.Type}' Target='{link.Target}'/>")
+                + Join(targets, (link, i) =>
+                    $"<Relationship Id='r{i}' Type='{links}/{link.Type}' Target='{link.Target}'/>")
                 + "</Relationships>";
 
             string Sheet(string[] rows, string[] merged) => $"<worksheet {main}><sheetData>"
                 + Join(rows, (row, i) => $"<row r='{i + 1}'>"
                     + Join(row.Split('|'), (cell, j) => Cell(cell, $"{(char)('A' + j)}{i + 1}")) + "</row>")
-                + $"</sheetData><mergeCells>{Join(merged, (range, _) => $"<mergeCell ref='{range}'/>")}</mergeCells></worksheet>";
+                + $"</sheetData><mergeCells>{Join(merged, (range, _) => $"<mergeCell ref='{range}'/>")}"
+                + "</mergeCells></worksheet>";
 
             string Cell(string cell, string place)
             {
@@ -152,6 +161,7 @@ public class WorkbookTests
             }
         }
 
-        private static string Join<T>(IEnumerable<T> items, Func<T, int, string> spell) => string.Concat(items.Select(spell));
+        private static string Join<T>(IEnumerable<T> items, Func<T, int, string> spell) =>
+            string.Concat(items.Select(spell));
     }
 }

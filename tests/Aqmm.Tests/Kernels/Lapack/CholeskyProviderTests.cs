@@ -10,7 +10,8 @@ public class CholeskyProviderTests
 {
     public static TheoryData<string> Providers => ["openblas", "mathnet"];
 
-    public static MatrixTheoryData<string, int> Sizes => new(["openblas", "mathnet", "one block"], [1, 2, 17, 48, 49, 131, 300]);
+    public static MatrixTheoryData<string, int> Sizes =>
+        new(["openblas", "mathnet", "one block"], [1, 2, 17, 48, 49, 131, 300]);
 
     [Theory]
     [MemberData(nameof(Sizes))]
@@ -53,7 +54,8 @@ public class CholeskyProviderTests
         CholeskyProvider provider = Load(name);
         foreach (double bad in new[] { -1e6, double.NaN, double.PositiveInfinity })
         {
-            foreach ((int row, int column) in new[] { (0, 0), (size - 1, size - 1), (size - 1, 0), (size / 2, size / 3) })
+            foreach ((int row, int column) in new[] { (0, 0), (size - 1, size - 1), (size - 1, 0),
+                (size / 2, size / 3) })
             {
                 double[] values = LowerTriangle(PositiveDefinite(size));
                 values[(row * size) + column] = bad;
@@ -79,10 +81,12 @@ public class CholeskyProviderTests
     public void A_name_selects_its_provider_or_is_a_clear_error()
     {
         Assert.Equal("mathnet", CholeskyProvider.Select(" MathNet").Name);
-        Assert.Contains("mkl, openblas or mathnet", Assert.Throws<DeviceException>(() => CholeskyProvider.Select("atlas")).Message);
+        Assert.Contains(
+            "mkl, openblas or mathnet", Assert.Throws<DeviceException>(() => CholeskyProvider.Select("atlas")).Message);
         if (NativeCholesky.LoadMkl() is null && MathNetCholesky.LoadMkl() is null)
         {
-            Assert.Contains("mkl_rt could not be loaded", Assert.Throws<DeviceException>(() => CholeskyProvider.Select("mkl")).Message);
+            Assert.Contains("mkl_rt could not "
+                + "be loaded", Assert.Throws<DeviceException>(() => CholeskyProvider.Select("mkl")).Message);
             Assert.Equal(Load("openblas").Name, CholeskyProvider.Select(null).Name);
         }
     }
