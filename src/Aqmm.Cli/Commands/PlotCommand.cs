@@ -21,10 +21,10 @@ internal sealed class PlotCommand : QuestionCommand
         : base("plot", "Draw quantile curves or a contrast, as SVG, PDF or PNG.", terminal, cancellationToken)
     {
         AddModelArgument();
-        Arguments.Add(new System.CommandLine.Argument<string>("DATA")
+        Arguments.Add(new System.CommandLine.Argument<string[]>("DATA")
         {
             Description = "Rows to draw under the curves.",
-            Arity = System.CommandLine.ArgumentArity.ZeroOrOne,
+            Arity = System.CommandLine.ArgumentArity.ZeroOrMore,
         });
         AddOption("--out", "FIGURE.svg|pdf|png", "The figure to write.", required: true);
         AddOption("--x", "COLUMN", "The covariate along the x axis.", required: true);
@@ -51,7 +51,7 @@ internal sealed class PlotCommand : QuestionCommand
     {
         string saved = Required("MODEL");
         FigureFile file = ReadFile();
-        Destinations.Check([file.Path, Text("--csv")], [saved, .. new[] { Text("DATA") }.OfType<string>()]);
+        Destinations.Check([file.Path, Text("--csv")], [saved, .. DataWords()]);
         QuantileModel model = QuantileModel.Load(saved);
         Pen[] pens = Numbers("--tau") is { } taus
             ? Pen.For(model, Array.ConvertAll(taus, tau => Contraster.FitAt(model, tau)))
@@ -93,7 +93,7 @@ internal sealed class PlotCommand : QuestionCommand
             throw new AqmmException($"{option} is for quantile curves, so it cannot go with a contrast.");
         if (Given("--level") && Choice("--level", "0", "population") == 1)
             throw new AqmmException("A contrast is of the typical cluster's quantiles, so it has only --level 0.");
-        if (Text("DATA") is not null || Text("--interval") == "none")
+        if (DataWords().Length > 0 || Text("--interval") == "none")
             throw new AqmmException(
                 "A contrast is drawn with its band and with no points. Leave out DATA and --interval none.");
         ContrastOptions options = ReadContrastOptions(Number("--interval"));
@@ -115,7 +115,7 @@ internal sealed class PlotCommand : QuestionCommand
 
     private Table? Read(QuantileModel model, ProgressLine progress, List<string> notes)
     {
-        if (Text("DATA") is not { } data)
+        if (DataWords() is not [_, ..] data)
             return null;
         progress.Start("Reading the data");
         string[]? columns =

@@ -35,10 +35,10 @@ internal abstract class ToolCommand : Command
 
     protected void AddModelArgument() => AddArgument("MODEL", "A file from aqmm fit --out.");
 
-    protected void AddDataArgument(bool optional = false) => Arguments.Add(new Argument<string[]>("DATA")
+    protected void AddDataArgument() => Arguments.Add(new Argument<string[]>("DATA")
     {
         Description = "Files or a folder (CSV, Parquet, Excel, Stata, SPSS or SAS), or - for standard input.",
-        Arity = optional ? ArgumentArity.ZeroOrMore : ArgumentArity.OneOrMore,
+        Arity = ArgumentArity.OneOrMore,
     });
 
     /// <summary>The words of DATA. The parser also puts there any word that no option took.</summary>

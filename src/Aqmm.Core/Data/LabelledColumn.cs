@@ -46,7 +46,7 @@ internal sealed class LabelledColumn(ValueColumn codes, IReadOnlyDictionary<doub
             : IsNumeric
                 ? $"Column {Names.Quote(Name)} is taken as numbers, including the labelled {Listing.Of(found)}. "
                     + "If a code means missing, give it to --missing."
-                : $"Column {Names.Quote(Name)} is taken as a factor, since each of its values has a label. "
+                : $"Each value of column {Names.Quote(Name)} has a label, so as a covariate it is a factor. "
                     + $"For its codes as numbers, write I({Names.Printable(Name, 60)}).";
     }
 

@@ -50,7 +50,7 @@ internal sealed record Layout(char Separator, string[] Names, int FirstDataLine,
         Lines.Skip(stream, header.NextLine - line);
 
         string[] cells = header.Cells;
-        if (options.RowNames ?? RowNames.ArePresent(header, body, sample.Separator, origin))
+        if (options.RowNames ?? RowNames.ArePresent(header, body, sample.Separator, origin, notes))
         {
             cells = ["", .. cells];
             if (options.RowNames is null)

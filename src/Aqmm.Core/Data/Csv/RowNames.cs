@@ -9,7 +9,8 @@ namespace Aqmm.Data.Csv;
 /// </summary>
 internal static class RowNames
 {
-    public static bool ArePresent(SampleRow header, List<SampleRow> body, char separator, Origin origin)
+    public static bool ArePresent(
+        SampleRow header, List<SampleRow> body, char separator, Origin origin, List<string> notes)
     {
         // Most rows decide, so that one ragged row is reported as itself and cannot shift every column.
         var rows = body.FindAll(row => row.Cells.Length == header.Cells.Length + 1);
@@ -21,7 +22,11 @@ internal static class RowNames
             return distinct && (separator != ',' || rows[0].StartsQuoted || !MayBeSplit(rows));
 
         if (!distinct || !rows.TrueForAll(row => CouldName(row.Cells[0])))
+        {
+            notes.Add($"The rows of {origin.Name} end with a separator that the header lacks, which was ignored. "
+                + "If they start with row names, give --row-names yes.");
             return false;
+        }
         if (CountFromZero(rows) || (header.StartsQuoted && rows.TrueForAll(QuotesOnlyItsFirstNumber)))
             return true;
         throw origin.Error(
