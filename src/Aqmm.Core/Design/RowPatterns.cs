@@ -10,10 +10,16 @@ internal sealed class RowPatterns(ModelFrame frame, Hierarchy hierarchy)
 {
     private const int MaxDistinctRows = 4096, MinRepeats = 4;
 
+    // A larger table no longer stays in the cache, so it pays only where its rows repeat more often.
+    private const int MaxCombinations = 65_536, MinRepeatsOfCombinations = 16;
+
     private readonly Dictionary<Variable, bool> _constant = [];
     private readonly Dictionary<string, Partition?> _patterns = [];
 
     private int Limit => Math.Min(MaxDistinctRows, hierarchy.TableRows.Length / MinRepeats);
+
+    private int CombinedLimit =>
+        Math.Max(Limit, Math.Min(MaxCombinations, hierarchy.TableRows.Length / MinRepeatsOfCombinations));
 
     /// <summary>
     /// Whether the variables are constant within clusters, and the clusters large enough for that to pay.
@@ -37,8 +43,12 @@ internal sealed class RowPatterns(ModelFrame frame, Hierarchy hierarchy)
             [Variable only] => ByValue(frame[only]),
             _ => Find(sorted[..^1]) is { } rest && Find(sorted[^1..]) is { } last ? rest.Cross(last) : null,
         };
-        return _patterns[key] = pattern?.Count <= Limit ? pattern : null;
+        return _patterns[key] = pattern?.Count <= (sorted.Length > 1 ? CombinedLimit : Limit) ? pattern : null;
     }
+
+    /// <summary>Whether two terms can share a table. Sharing alone may not make a small table a large one.</summary>
+    public bool CanShare(Variable[] first, Variable[] second) =>
+        Find([.. first, .. second]) is { } both && (both.Count <= Limit || Find(first)!.Count > Limit);
 
     /// <summary>Frees the patterns found so far, each of which has a number for every row.</summary>
     public void Forget() => _patterns.Clear();

@@ -62,7 +62,7 @@ internal sealed record SharedBlocks(
                 byCluster.Add(group);
             else if (!intercept && patterns.Find(group.Variables) is null)
                 byRow.Add(group);
-            else if (byPattern.Find(block => patterns.Find(VariablesOf(block.Append(group))) is not null) is { } block)
+            else if (byPattern.Find(block => patterns.CanShare(VariablesOf(block), group.Variables)) is { } block)
                 block.Add(group);
             else if (group.Columns.Length > 1)
                 byPattern.Add([group]);

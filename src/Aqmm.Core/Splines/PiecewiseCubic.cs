@@ -39,6 +39,10 @@ internal sealed class PiecewiseCubic(Mesh mesh, double[] coefficients, int funct
             : throw new ArgumentException("A spline's coefficients must be finite.");
     }
 
+    /// <summary>A function's slope at a break, in the units of the data.</summary>
+    public double Slope(int at, int function) =>
+        coefficients[(((2 * at) + 1) * Width) + function] / (Breaks[^1] - Breaks[0]);
+
     public double Evaluate(double x, int function)
     {
         Hermite place = default;

@@ -31,13 +31,35 @@ internal sealed class ColumnChunk : IDisposable
         columns.Evaluate(curve, arguments, _columns, 0);
     }
 
-    /// <summary>x'b over these columns, for each row. At the rows of a table, the formula's offsets are added.</summary>
+    /// <summary>
+    /// x'b over these columns, for each row. At the rows of a table, the formula's offsets are added.
+    /// </summary>
     public void Values(FitState fit, ReadOnlySpan<int> columns, Span<double> values)
     {
         values.Clear();
         _offset?.CopyTo(values);
         foreach (int column in columns)
             Simd.AddScaled(values, fit.Coefficients[column], _columns[column]);
+    }
+
+    /// <summary>
+    /// Each row's interval around its value, so many standard errors wide, within any monotone curves.
+    /// </summary>
+    public (double[] Lower, double[] Upper) Intervals(
+        UncertaintyState uncertainty, MonotoneBand[] bands, ReadOnlySpan<int> columns, ReadOnlySpan<double> values,
+        double critical)
+    {
+        double[] lower = new double[_rows], upper = new double[_rows], row = new double[_columns.Length];
+        using var errors = new Rented<double>(_rows);
+        Errors(uncertainty, columns, errors.Span);
+        for (int i = 0; i < _rows; i++)
+        {
+            foreach (int column in bands.Length > 0 ? columns : [])
+                row[column] = _columns[column][i];
+            (lower[i], upper[i]) = MonotoneBand.Interval(bands, row, values[i], errors.Span[i], critical);
+        }
+
+        return (lower, upper);
     }
 
     /// <summary>The root of x'(covariance + smoothing bias)x over these columns, for each row.</summary>
@@ -51,7 +73,9 @@ internal sealed class ColumnChunk : IDisposable
             for (int j = 0; j <= i; j++)
             {
                 int at = (columns[i] * _columns.Length) + columns[j];
-                Simd.AddScaled(products.Span, (i == j ? 1 : 2) * (uncertainty.Covariance[at] + uncertainty.SmoothingBias[at]), _columns[columns[j]]);
+                Simd.AddScaled(products.Span, (i == j
+                    ? 1
+                    : 2) * (uncertainty.Covariance[at] + uncertainty.SmoothingBias[at]), _columns[columns[j]]);
             }
 
             Simd.Multiply(products.Span, _columns[columns[i]]);

@@ -18,6 +18,7 @@ internal sealed class Predictor
     private readonly NewRows _data;
     private readonly int[] _byTau, _allColumns;
     private readonly double[] _critical;
+    private readonly MonotoneBand[][] _bands;
     private readonly double[][] _values, _lower, _upper;
     private int _crossed, _uncalibrated;
 
@@ -31,6 +32,7 @@ internal sealed class Predictor
         _critical = Array.ConvertAll(_fits, fit => options.Interval is { } level && fit.Uncertainty is { } errors
             ? Distributions.StudentQuantile((1 + level) / 2, errors.DegreesOfFreedom)
             : double.NaN);
+        _bands = Array.ConvertAll(_fits, fit => options.Interval is null ? [] : MonotoneBand.AllOf(model.Columns, fit));
         _values = Blank(table.RowCount);
         (_lower, _upper) = options.Interval is null ? ([], []) : (Blank(table.RowCount), Blank(table.RowCount));
     }
@@ -96,7 +98,7 @@ internal sealed class Predictor
         int start = chunk * ChunkRows;
         ReadOnlySpan<int> rows = _data.Rows.AsSpan(start, Math.Min(ChunkRows, _data.Rows.Length - start));
         using var columns = new ColumnChunk(_model.Columns, _data.Frame, rows, _model.Columns.Groups);
-        using Rented<double> curve = new(rows.Length), errors = new(rows.Length);
+        using var curve = new Rented<double>(rows.Length);
         for (int fit = 0; fit < _fits.Length; fit++)
         {
             columns.Values(_fits[fit], _allColumns, curve.Span);
@@ -104,12 +106,10 @@ internal sealed class Predictor
                 _values[fit][rows[i]] = curve.Span[i];
             if (_options.Interval is null || _fits[fit].Uncertainty is not { } uncertainty)
                 continue;
-            columns.Errors(uncertainty, _allColumns, errors.Span);
+            (double[] lower, double[] upper) =
+                columns.Intervals(uncertainty, _bands[fit], _allColumns, curve.Span, _critical[fit]);
             for (int i = 0; i < rows.Length; i++)
-            {
-                double reach = _critical[fit] * errors.Span[i];
-                (_lower[fit][rows[i]], _upper[fit][rows[i]]) = (curve.Span[i] - reach, curve.Span[i] + reach);
-            }
+                (_lower[fit][rows[i]], _upper[fit][rows[i]]) = (lower[i], upper[i]);
         }
 
         for (int term = 0; term < _data.Clusters.Length; term++)

@@ -103,12 +103,19 @@ internal sealed class Contraster(QuantileModel model, ContrastOptions options, C
             Fits[to].Uncertainty?.DegreesOfFreedom ?? 1, Fits[from ?? to].Uncertainty?.DegreesOfFreedom ?? 1);
         double pointwise = -Distributions.StudentQuantile((1 - options.Interval) / 2, freedom);
         double simultaneous = _band.Critical(loadings, options.Interval, freedom);
+        MonotoneBand[] bands = from is null ? MonotoneBand.AllOf(model.Columns, Fits[to]) : [];
+        bool isValue = options is { Vary: null, Slope: null };
         return points.Select((point, i) =>
         {
             double estimate = estimates[i], error = Math.Sqrt(Simd.Dot(loadings.Row(i), loadings.Row(i)));
             if (!(error > 0) && Fits[to].Uncertainty is not null)
                 _notes.Add($"The model's form fixes '{contrast.Name}' at some points, so it has no error there.");
             error = error > 0 ? error : double.NaN;
+            (double Lower, double Upper) Interval(double critical) => isValue
+                ? MonotoneBand.Interval(bands, contrast.Weights.Row(i), estimate, error, critical)
+                : MonotoneBand.OfChange(bands, contrast.Weights.Row(i), estimate, critical * error);
+
+            ((double lower, double upper), var band) = (Interval(pointwise), Interval(simultaneous));
             return new ContrastRow(contrast.Name, [.. at.Axes.Zip(point, (axis, x) => axis.Covariate.Label(x))])
             {
                 Point = point,
@@ -116,10 +123,10 @@ internal sealed class Contraster(QuantileModel model, ContrastOptions options, C
                 FromTau = from is int fit ? Fits[fit].Tau : null,
                 Estimate = estimate,
                 StdError = error,
-                Lower = estimate - (pointwise * error),
-                Upper = estimate + (pointwise * error),
-                BandLower = estimate - (simultaneous * error),
-                BandUpper = estimate + (simultaneous * error),
+                Lower = lower,
+                Upper = upper,
+                BandLower = band.Lower,
+                BandUpper = band.Upper,
                 PValue = Distributions.StudentTwoSided(estimate / error, freedom),
             };
         });

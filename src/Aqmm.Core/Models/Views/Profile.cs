@@ -27,14 +27,14 @@ internal sealed record Profile(ModelView View, Covariate? Focus, Grid Held, Curv
         using var columns = new ColumnChunk(model.Columns, curve, arguments);
         return Array.ConvertAll(model.State.Fits, fit =>
         {
-            double[] values = new double[arguments[0].Length], errors = new double[arguments[0].Length];
+            double[] values = new double[arguments[0].Length];
             columns.Values(fit, curve.Columns, values);
             if (fit.Uncertainty is not { } uncertainty)
                 return new PredictedQuantile(fit.Tau, values, null, null);
-            columns.Errors(uncertainty, curve.Columns, errors);
             double critical = Distributions.StudentQuantile((1 + Confidence) / 2, uncertainty.DegreesOfFreedom);
-            double[] End(int side) => [.. values.Zip(errors, (value, error) => value + (side * critical * error))];
-            return new PredictedQuantile(fit.Tau, values, End(-1), End(1));
+            (double[] lower, double[] upper) =
+                columns.Intervals(uncertainty, MonotoneBand.AllOf(model.Columns, fit), curve.Columns, values, critical);
+            return new PredictedQuantile(fit.Tau, values, lower, upper);
         });
     }
 
