@@ -46,10 +46,12 @@ internal abstract class ToolCommand : Command
     {
         string[] words = Texts("DATA");
         string? stray = Array.Find(words, word => word is ['-', _, ..] && !Path.Exists(word))
-            ?? words.Skip(1).FirstOrDefault(word => word != "-" && !word.AsSpan().ContainsAny("*?") && !Path.Exists(word));
+            ?? words.Skip(1).FirstOrDefault(
+                word => word != "-" && !word.AsSpan().ContainsAny("*?") && !Path.Exists(word));
         return stray is null
             ? words
-            : throw new AqmmException($"aqmm {Name} does not take '{stray}', which is no option or file. See aqmm {Name} --help.");
+            : throw new AqmmException(
+                $"aqmm {Name} does not take '{stray}', which is no option or file. See aqmm {Name} --help.");
     }
 
     protected void AddOption(string name, string value, string description, bool required = false) =>

@@ -6,7 +6,7 @@ namespace Aqmm.Cli.Mpi;
 /// <summary>Finds the native MPI. MPI.NET asks for Microsoft's, whose binary interface is MPICH's.</summary>
 internal static class MpiLibrary
 {
-    private const string Variable = "AQMM_MPI_LIBRARY";
+    private const string Variable = "AQMM_MPI_LIBRARY", Homebrew = "opt/mpich/lib/libmpi.12.dylib";
 
     public static void Load()
     {
@@ -14,7 +14,7 @@ internal static class MpiLibrary
         string[] names = chosen is not null ? [chosen]
             : OperatingSystem.IsWindows() ? ["msmpi"]
             : OperatingSystem.IsMacOS() ?
-                ["libmpi.12.dylib", "/opt/homebrew/opt/mpich/lib/libmpi.12.dylib", "/usr/local/opt/mpich/lib/libmpi.12.dylib"]
+                ["libmpi.12.dylib", $"/opt/homebrew/{Homebrew}", $"/usr/local/{Homebrew}"]
             : ["libmpich.so.12", "libmpi.so.12", "/usr/lib64/mpich/lib/libmpi.so.12"];
         foreach (string name in names)
         {

@@ -70,7 +70,8 @@ internal static class ModelCheck
         {
             string longest = levels.MaxBy(factor => factor.Value.Max(label => label.Length)).Key;
             throw new InvalidDataException(
-                $"the 'levels' of {longest} pass the limit of {MaxLabelCharacters} characters for the factors' longest labels");
+                $"the 'levels' of {longest} pass the limit of {MaxLabelCharacters} characters "
+                + "for the factors' longest labels");
         }
 
         int effects = 0;

@@ -72,6 +72,10 @@ public class WriteTableTests
         Refuses(() => Read(text), "line 2", "cells");
 
     [Fact]
+    public void A_spare_separator_is_noted_since_an_index_of_pandas_may_repeat() => Assert.Contains(
+        "--row-names yes", Assert.Single(Read("y,z\n4,1.5,\n4,2.5,\n").Notes), StringComparison.Ordinal);
+
+    [Fact]
     public void An_escaped_quote_may_first_come_late_and_at_the_edge_of_a_block()
     {
         var rows = Enumerable.Range(1, 60_000).Select(i => string.Create(

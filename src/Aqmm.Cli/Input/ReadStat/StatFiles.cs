@@ -27,6 +27,9 @@ internal sealed unsafe class StatFiles(ReadStatLibrary library, StatFormat forma
 
     private Table Read(Stream stream, Origin origin, CsvOptions options, CancellationToken cancellation)
     {
+        // A transport file does not state its number of rows, so only its records of 80 bytes can show a cut.
+        if (format.Parser == "xport" && stream.Length % 80 != 0)
+            throw new InvalidDataException("it is cut short");
         string? encoding = options.Encoding?.WebName;
         new StatParser(library, stream, cancellation) { OnVariable = AddVariable }.Run(format, encoding);
         if (_variables.Count == 0)

@@ -88,6 +88,10 @@ public sealed class StatFileTests(StatFileTests.HavenFiles haven) : IClassFixtur
             Refuses(() => Open(bytes[..length]), "damaged", program);
     }
 
+    [Fact]
+    public void A_transport_file_that_ends_inside_a_record_is_refused() =>
+        Refuses(() => Open(File.ReadAllBytes(haven["study.xpt"])[..^90]), "cut short");
+
     private Table Load(CsvOptions options, params string[] names) =>
         DataFiles.Read([.. names.Select(name => haven[name])], options, null, CancellationToken.None);
 
