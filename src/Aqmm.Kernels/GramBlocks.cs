@@ -1,18 +1,18 @@
 namespace Aqmm.Kernels;
 
-/// <summary>The block-arrow matrix X'AX. The blocks of a cluster are those of one copy: they leave out its cluster weight.</summary>
-internal sealed class GramBlocks(RowDesign design)
+/// <summary>The block-arrow matrix X'AX. The blocks of a cluster are those of one copy: they leave out its weight.</summary>
+/// <param name="Shared">C'AC, with both triangles filled.</param>
+/// <param name="Within">Z_i'AZ_i: item k * EffectWidth + l, with both triangles filled.</param>
+/// <param name="Coupling">Z_i'AC for the dense columns: item k * DenseWidth + column.</param>
+/// <param name="SparseCoupling">Z_i'AC for the design's sparse pattern: item entry * EffectWidth + k.</param>
+internal sealed record GramBlocks(double[] Shared, ClusterArray Within, ClusterArray Coupling, double[] SparseCoupling)
 {
-    /// <summary>C'AC, with both triangles filled.</summary>
-    public double[] Shared { get; } = new double[design.SharedWidth * design.SharedWidth];
-
-    /// <summary>Z_i'AZ_i: item k * EffectWidth + l, with both triangles filled.</summary>
-    public ClusterArray Within { get; } = new(design.Clusters, design.EffectWidth * design.EffectWidth);
-
-    /// <summary>Z_i'AC for the dense columns: item k * DenseWidth + column.</summary>
-    public ClusterArray Coupling { get; } = new(design.Clusters, design.EffectWidth * design.DenseWidth);
-
-    /// <summary>Z_i'AC for the entries of <see cref="RowDesign.Pattern"/>: item entry * EffectWidth + k.</summary>
-    public double[] SparseCoupling { get; } =
-        design.SparseWidth == 0 ? [] : new double[design.Pattern.Columns.Length * design.EffectWidth];
+    public GramBlocks(RowDesign design)
+        : this(
+            new double[design.SharedWidth * design.SharedWidth],
+            new ClusterArray(design.Clusters, design.EffectWidth * design.EffectWidth),
+            new ClusterArray(design.Clusters, design.EffectWidth * design.DenseWidth),
+            design.SparseWidth == 0 ? [] : new double[design.Pattern.Columns.Length * design.EffectWidth])
+    {
+    }
 }

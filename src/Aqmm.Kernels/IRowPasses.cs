@@ -1,7 +1,7 @@
 namespace Aqmm.Kernels;
 
 /// <summary>A number for each row, kept by the back end that made it.</summary>
-internal abstract class RowVector : IDisposable
+internal abstract class StoredVector : IDisposable
 {
     public abstract void Dispose();
 }
@@ -15,13 +15,13 @@ internal interface IRowStore : IDisposable
     RowDesign Design { get; }
 
     /// <summary>A vector whose values are unspecified until a pass writes them.</summary>
-    RowVector Allocate();
+    StoredVector Allocate();
 
     /// <summary>A read-only vector of these values. The caller leaves the array unchanged while the vector lives.</summary>
-    RowVector Upload(double[] values);
+    StoredVector Upload(double[] values);
 
     /// <summary>The values on the host, valid until the vector is next written or disposed. Not for use in a Newton step.</summary>
-    ReadOnlyMemory<double> Read(RowVector vector);
+    ReadOnlyMemory<double> Read(StoredVector vector);
 
     /// <summary>The passes under these non-negative weights. Null means all ones.</summary>
     IRowPasses Weighted(double[]? rowWeights, double[]? clusterWeights);
@@ -36,28 +36,28 @@ internal interface IRowStore : IDisposable
 internal interface IRowPasses : IDisposable
 {
     /// <summary>destination = response - X * coefficients. A null response is zero; it may be the destination.</summary>
-    void Residuals(RowVector? response, Effects coefficients, RowVector destination);
+    void Residuals(StoredVector? response, EffectArrays coefficients, StoredVector destination);
 
     /// <summary>destination += step * direction.</summary>
-    void Advance(RowVector destination, double step, RowVector direction);
+    void Advance(StoredVector destination, double step, StoredVector direction);
 
     /// <summary>Writes one term of the loss for each residual. The residuals may be the destination.</summary>
-    void Terms(RowVector residuals, SmoothedLoss loss, LossTerm term, RowVector destination);
+    void Terms(StoredVector residuals, SmoothedLoss loss, LossTerm term, StoredVector destination);
 
     /// <summary>The loss and its derivatives at residuals + step * direction. A null direction is zero.</summary>
-    LossSums Sums(RowVector residuals, SmoothedLoss loss, RowVector? direction = null, double step = 0);
+    LossSums Sums(StoredVector residuals, SmoothedLoss loss, StoredVector? direction = null, double step = 0);
 
     /// <summary>destination = X' psi(residuals).</summary>
-    void Scores(RowVector residuals, SmoothedLoss loss, Effects destination);
+    void Scores(StoredVector residuals, SmoothedLoss loss, EffectArrays destination);
 
     /// <summary>destination = X'AX, where A is the curvature of the loss at the residuals. Every entry is overwritten.</summary>
-    void Gram(RowVector residuals, SmoothedLoss loss, GramBlocks destination);
+    void Gram(StoredVector residuals, SmoothedLoss loss, GramBlocks destination);
 
     /// <summary>
     /// The least value (or absolute value) of positive weight such that the rows at or below it hold at least
     /// <paramref name="share"/> of the weight.
     /// </summary>
-    double Quantile(RowVector values, double share, bool absolute);
+    double Quantile(StoredVector values, double share, bool absolute);
 }
 
 /// <summary>Weighted sums over the rows, with psi the derivative of the loss, A its curvature and d the direction.</summary>
@@ -66,4 +66,6 @@ internal interface IRowPasses : IDisposable
 /// <param name="Curvature">Of A * d * d.</param>
 /// <param name="BandWeight">Of one, inside the band.</param>
 /// <param name="SquaredDerivative">Of psi * psi.</param>
-internal readonly record struct LossSums(double Value, double Slope, double Curvature, double BandWeight, double SquaredDerivative);
+/// <param name="Derivative">Of psi.</param>
+internal readonly record struct LossSums(
+    double Value, double Slope, double Curvature, double BandWeight, double SquaredDerivative, double Derivative = 0);

@@ -12,6 +12,9 @@ internal sealed class RowDesign
     /// <summary>Cluster i holds the rows from ClusterStarts[i] up to ClusterStarts[i + 1]. None is empty.</summary>
     public required int[] ClusterStarts { get; init; }
 
+    /// <summary>Unit j, which is independent of the others, holds the clusters from UnitStarts[j] on. Null if each is one.</summary>
+    public int[]? UnitStarts { get; init; }
+
     public required int DenseWidth { get; init; }
 
     public int SparseWidth { get; init; }
@@ -43,6 +46,26 @@ internal sealed class RowDesign
     public SparsePattern Pattern => LazyInitializer.EnsureInitialized(ref _pattern, () => new SparsePattern(this));
 
     public double Effect(int row, int k) => EffectColumns[k][EffectBlock is null ? row : EffectBlock.Index[row]];
+
+    /// <summary>A copy of these clusters, which must be whole units, with the same columns.</summary>
+    public RowDesign Slice(int first, int end)
+    {
+        Range rows = ClusterStarts[first]..ClusterStarts[end];
+        IndexedBlock[] blocks = Array.ConvertAll(IndexedBlocks, block => block with { Index = block.Index[rows] });
+        return new RowDesign
+        {
+            ClusterStarts = Array.ConvertAll(ClusterStarts[first..(end + 1)], start => start - ClusterStarts[first]),
+            UnitStarts = UnitStarts?.Where(at => at >= first && at <= end).Select(at => at - first).ToArray(),
+            DenseWidth = DenseWidth,
+            SparseWidth = SparseWidth,
+            RowColumns = Array.ConvertAll(RowColumns, column => column with { Values = column.Values[rows] }),
+            ClusterColumns = Array.ConvertAll(ClusterColumns, own => own with { Values = own.Values[first..end] }),
+            IndexedBlocks = blocks,
+            SparseSlots = Array.ConvertAll(SparseSlots, slot => new SparseSlot(slot.Columns[rows], slot.Values[rows])),
+            EffectColumns = EffectBlock is null ? Array.ConvertAll(EffectColumns, own => own[rows]) : EffectColumns,
+            EffectBlock = EffectBlock is null ? null : blocks[Array.IndexOf(IndexedBlocks, EffectBlock)],
+        };
+    }
 
     /// <summary>Writes a row's dense columns. It leaves alone the columns that are in no block.</summary>
     public void ExpandRow(int row, int cluster, Span<double> destination)

@@ -1,4 +1,5 @@
 using System.Runtime.CompilerServices;
+using Aqmm.Kernels.Shards;
 
 namespace Aqmm.Kernels;
 
@@ -27,6 +28,9 @@ internal readonly record struct SmoothedLoss(double Slope, double Shift, double 
     /// <summary>r^2 / 2. Its scores are X'r, and its Gram blocks are X'X.</summary>
     public static SmoothedLoss Squares => new(1, 0, -Unbounded, Unbounded);
 
+    /// <summary>psi is one everywhere, so its scores are the columns' sums.</summary>
+    public static SmoothedLoss One => new(1, 0, 1, 1);
+
     /// <summary>The paper's kappa (equation 6), whose band runs from (tau - 1) omega to tau omega.</summary>
     public static SmoothedLoss Paper(double tau, double bandWidth) => new(1 / bandWidth, 0, tau - 1, tau);
 
@@ -47,6 +51,20 @@ internal readonly record struct SmoothedLoss(double Slope, double Shift, double 
 
     /// <summary>The loss times a positive factor.</summary>
     public SmoothedLoss Times(double factor) => new(Slope * factor, Shift * factor, Lower * factor, Upper * factor);
+
+    /// <summary>The same loss of r - centre.</summary>
+    public SmoothedLoss Around(double centre) => this with { Shift = Shift - (Slope * centre) };
+
+    // A device may fuse the product and sum. That moves only a row within rounding of the band's edge, where the loss
+    // and psi are continuous. The steps of Above and Below multiply exactly.
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public T Derivative<T>(T residual)
+        where T : struct, IReal<T> => T.Min(T.Max((residual * Slope) + Shift, Lower), Upper);
+
+    /// <summary>One where this derivative is that of a residual strictly inside the band, and zero elsewhere.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public T InBand<T>(T derivative)
+        where T : struct, IReal<T> => T.IsLess(Lower, derivative) * T.IsLess(derivative, Upper);
 }
 
 /// <summary>The formulas of a <see cref="SmoothedLoss"/>, written once for scalars on a device and vectors on the CPU.</summary>
@@ -100,7 +118,6 @@ internal readonly struct LossFormulas<T, TMath>
             : math.Multiply(math.Multiply(math.Of(-2), _halfWidth), math.Multiply(excess, excess));
     }
 
-    // Not fused, so that every device puts a row on the same side of the band's edge.
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private T Line(T residual) => default(TMath).Add(default(TMath).Multiply(_slope, residual), _shift);
 

@@ -31,6 +31,7 @@ internal sealed class FitCommand : ToolCommand
         AddRepeated("--reference", "FACTOR=LEVEL", "A factor's reference level, such as sex=male.");
         AddOption("--device", "auto|cpu|cuda|opencl|emulator", "Where to run. The default is auto.");
         AddThreadsAndQuiet();
+        AddFlag("--verbose", "Print how many rounds each step of the estimator took, and why it stopped.");
         AddOption("--start", "model|naive", "For paper: the starting values. The default is model.");
         AddOption("--optimizer", "nelder-mead|bfgs", "For paper: the optimiser. The default is nelder-mead.");
         AddOption("--hessian", "held|updated", "For paper: the Hessian in the loop on omega. The default is held.");
@@ -65,6 +66,9 @@ internal sealed class FitCommand : ToolCommand
                 ModelFile.Save(model.State, saved, Cancellation);
         }
 
+        if (Given("--verbose"))
+            PrintTrace(model);
+
         // The results come first, so that a failure of the report cannot lose them.
         int status = ResultPrinter.Print(model, Given("--json"), Terminal);
         if (page is null)
@@ -76,6 +80,15 @@ internal sealed class FitCommand : ToolCommand
         }
 
         return status;
+    }
+
+    private void PrintTrace(QuantileModel model)
+    {
+        foreach (QuantileFit fit in model.Fits)
+        {
+            foreach (StepOutcome step in fit.State.Trace ?? [])
+                Terminal.Error.WriteLine($"{Summary.NameOf(fit)}, {step}");
+        }
     }
 
     private FitOptions ReadOptions()

@@ -7,10 +7,12 @@ namespace Aqmm.Design;
 
 /// <summary>
 /// A model and its data as the solver sees them: standardised and compressed. The dense columns of C are the model's
-/// columns in their order, then one spare for each stretch. The maps back to the user's units are here too.
+/// columns in their order, then two spare ones of zeros. The maps back to the user's units are here too.
 /// </summary>
 internal sealed record ModelDesign
 {
+    private const int SpareColumns = 2;
+
     public required FitData Data { get; init; }
 
     public ModelColumns Columns => Data.Columns;
@@ -38,6 +40,12 @@ internal sealed record ModelDesign
     /// <summary>Takes the solver's coefficients of the model's columns to the user's.</summary>
     public required Matrix ToUser { get; init; }
 
+    /// <summary>A spare column, for an estimator's own function of the random effects.</summary>
+    public int EffectsColumn => Columns.Width;
+
+    /// <summary>A spare column, for its own function of the shared ones.</summary>
+    public int SmoothsColumn => Columns.Width + 1;
+
     public static ModelDesign Of(FitData data, CovarianceStructure structure, Workers workers, List<string> notes)
     {
         ModelColumns columns = data.Columns;
@@ -51,17 +59,11 @@ internal sealed record ModelDesign
         Simd.Scale(offset, 1 / scale);
         EffectBlock[] blocks = EffectBlocks(data, structure, notes);
 
-        // The smooths come first, then the stretches, then the grouping factors. The solver takes them in reverse.
-        int smooths = 0, factors = data.TermsOfFactor.Length;
+        // The smooths come first, and then the grouping factors.
+        int smooths = 0, denseWidth = columns.Width + SpareColumns;
         int[] termOfCurve = Array.ConvertAll(columns.Curves, curve => curve.PenalisedCount == 0 ? -1 : smooths++);
-        int stretches = factors + Math.Min(smooths, 1), denseWidth = columns.Width + stretches;
-        int[] termOfFactor = [.. Enumerable.Range(smooths + stretches, factors)];
-        var random = RandomLayout.Of(data, blocks, smooths + stretches, denseWidth, scale);
-        VarianceTerm Stretch(int index) => VarianceTerm.Scalar(TermKind.Stretch, columns.Width + index, 1) with
-        {
-            Sources = index < factors ? [termOfFactor[index]] : Partition.Sequence(smooths),
-        };
-
+        int[] termOfFactor = [.. Enumerable.Range(smooths, data.TermsOfFactor.Length)];
+        var random = RandomLayout.Of(data, blocks, smooths, denseWidth, scale);
         var shared = SharedBlocks.Of(data, workers);
         data.Patterns.Forget();
         return new ModelDesign
@@ -75,7 +77,6 @@ internal sealed record ModelDesign
             [
                 .. columns.Curves.Where(curve => curve.PenalisedCount > 0)
                     .Select(curve => TermOf(curve, columns.Bases[curve.Smooth], shared.ToUser)),
-                .. Enumerable.Range(0, stretches).Select(Stretch),
                 .. random.Terms,
             ],
             TermOfCurve = termOfCurve,
@@ -139,6 +140,7 @@ internal sealed record ModelDesign
         return new RowDesign
         {
             ClusterStarts = data.Hierarchy.ClusterStarts,
+            UnitStarts = data.Hierarchy.Units + 1 < data.Hierarchy.ClusterStarts.Length ? data.Hierarchy.UnitStarts : null,
             DenseWidth = denseWidth,
             SparseWidth = random.SparseWidth,
             RowColumns = shared.RowColumns,

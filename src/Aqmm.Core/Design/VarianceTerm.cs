@@ -1,5 +1,4 @@
 using Aqmm.Algebra;
-using Aqmm.Kernels;
 
 namespace Aqmm.Design;
 
@@ -11,11 +10,8 @@ internal enum TermKind
     /// <summary>A further grouping factor, in the sparse columns of C.</summary>
     Grouping,
 
-    /// <summary>The penalised columns of one smooth, each a level of size one.</summary>
+    /// <summary>Dense columns under one penalty, such as those of a smooth, each a level of size one.</summary>
     Smooth,
-
-    /// <summary>One column that holds the centre's fit of other terms. Only the anchored estimator fills it.</summary>
-    Stretch,
 }
 
 /// <summary>
@@ -25,20 +21,11 @@ internal enum TermKind
 /// </summary>
 internal sealed record VarianceTerm(TermKind Kind, int Start, int Levels, int Size, Matrix[] Structure)
 {
-    /// <summary>For a stretch, the terms whose fit it holds.</summary>
-    public int[] Sources { get; init; } = [];
-
     public bool IsRandomEffect => Kind is TermKind.Cluster or TermKind.Grouping;
 
     public static VarianceTerm Scalar(TermKind kind, int start, int levels) =>
         new(kind, start, levels, 1, [Matrix.Identity(1)]);
 
-    /// <summary>All of this term's numbers, in an order that is the same for every vector of effects.</summary>
-    public Span<double> Of(Effects effects) =>
-        Kind == TermKind.Cluster ? effects.Clusters.Values : effects.Shared.AsSpan(Start, Levels * Size);
-
-    public ref double At(Effects effects, int level, int item) =>
-        ref Kind == TermKind.Cluster
-            ? ref effects.Clusters[level, item]
-            : ref effects.Shared[Start + (level * Size) + item];
+    /// <summary>This term's part of a vector over the shared columns. The clusters have none.</summary>
+    public Span<double> Of(double[] shared) => shared.AsSpan(Start, Kind == TermKind.Cluster ? 0 : Levels * Size);
 }

@@ -1,5 +1,7 @@
 using Aqmm.Algebra;
+using Aqmm.Estimation.Anchored;
 using Aqmm.Kernels;
+using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
 
 namespace Aqmm.Estimation;
@@ -11,13 +13,16 @@ internal sealed record Estimate
 
     public required Effects Coefficients { get; init; }
 
-    /// <summary>The covariance of each variance term. A stretch's is not used.</summary>
+    /// <summary>The covariance of each variance term.</summary>
     public required Matrix[] Covariances { get; init; }
 
     /// <summary>The effective degrees of freedom of each variance term. Only those of smooths are used.</summary>
     public required double[] Edf { get; init; }
 
-    public required bool Converged { get; init; }
+    /// <summary>Every step that led to this estimate.</summary>
+    public required StepOutcome[] Trace { get; init; }
+
+    public bool Converged => StepOutcome.AllConverged(Trace);
 
     /// <summary>Whether the residual variance is zero to working precision.</summary>
     public bool Interpolates { get; init; }
@@ -28,11 +33,11 @@ internal sealed record Estimate
 
     public required double Scale { get; init; }
 
-    /// <summary>The size of a residual, whatever the outliers. Only the anchored estimator has it.</summary>
-    public double? RobustScale { get; init; }
+    /// <summary>The location, spread and law that all the quantiles share. Only the anchored estimator has them.</summary>
+    public Centre? Centre { get; init; }
 
-    /// <summary>Whether a few residuals dwarf all the others.</summary>
-    public bool HasGrossOutliers { get; init; }
+    /// <summary>The share of the restored errors that lie below the quantile.</summary>
+    public double? PnrAdjusted { get; init; }
 
     /// <summary>The share of the rows that are tied at the response's own quantile.</summary>
     public double TiedShare { get; init; }
@@ -44,25 +49,35 @@ internal sealed record Estimate
 
     public double? PredictiveShift { get; init; }
 
-    /// <summary>Where this fit's variances ended, for a bootstrap replicate to start from.</summary>
+    /// <summary>Where this fit ended, for a replicate or a fold to start from.</summary>
     public WarmStart? WarmStart { get; init; }
-
-    /// <summary>The likely size of each shared coefficient's bias, which its errors allow for however they are found.</summary>
-    public double[]? Bias { get; init; }
 
     public SamplingError? Error { get; init; }
 
     public string? NoErrorsReason { get; init; }
 }
 
-/// <summary>Relative covariances by variance term: the centre's (or the mean's), and the departure's.</summary>
-internal sealed record WarmStart(Matrix?[] Centre, Matrix?[]? Departure);
+/// <summary>Relative covariances by variance term: the Gaussian model's, and the departure's.</summary>
+internal sealed record WarmStart(Matrix?[]? Mean, Matrix?[]? Departure);
 
-/// <summary>The covariance of the coefficients of the model's columns, and the allowance for smoothing bias that a band adds.</summary>
+/// <summary>The covariance of the coefficients of the model's columns, and what a band adds for the bias of smoothing.</summary>
 internal sealed record SamplingError(Matrix Covariance, Matrix SmoothingBias)
 {
     /// <summary>The fixed columns that rest on very few units or rows.</summary>
     public int[] ThinColumns { get; init; } = [];
+
+    /// <summary>What the covariances with another quantile's coefficients are made from, if it was kept.</summary>
+    public IInfluences? Influences { get; init; }
+
+    /// <summary>L such that <see cref="SmoothingBias"/> is L L', with the same columns at every quantile.</summary>
+    public Matrix? BiasLoadings { get; init; }
+}
+
+/// <summary>Each independent unit's influence on the coefficients of one quantile.</summary>
+internal interface IInfluences
+{
+    /// <summary>The covariance of these coefficients with those of other influences of the same kind.</summary>
+    Matrix Covariance(IInfluences other);
 }
 
 /// <summary>The weighted mean check loss, and the weighted share of negative residuals.</summary>
@@ -71,7 +86,21 @@ internal readonly record struct ResidualSummary(double CheckLoss, double Pnr)
     /// <summary>A residual nearer to zero than this, in the solver's units, is an exact fit.</summary>
     public const double ExactFit = 1e-8;
 
-    public static ResidualSummary Of(Problem problem, RowVector residuals, double tau) => new(
-        problem.Passes.Sums(residuals, SmoothedLoss.Check(tau)).Value / problem.TotalWeight,
-        problem.Passes.Sums(residuals, SmoothedLoss.Below(-ExactFit)).SquaredDerivative / problem.TotalWeight);
+    public static ResidualSummary Of(RowSet rows, RowVector residuals, double tau)
+    {
+        double[] sums = rows.Map(new Totals(tau), [residuals], [], 2);
+        return new(sums[0] / rows.TotalWeight, sums[1] / rows.TotalWeight);
+    }
+
+    private readonly record struct Totals(double Tau) : IRowFormula
+    {
+        public void Apply<T, TRow>(ref TRow row)
+            where T : struct, IReal<T>
+            where TRow : struct, IRow<T>
+        {
+            T residual = row.Input(0);
+            row.Sum(0, T.Max(residual * Tau, residual * (Tau - 1)));
+            row.Sum(1, T.IsLess(residual, -ExactFit));
+        }
+    }
 }

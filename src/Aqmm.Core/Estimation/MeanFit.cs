@@ -1,63 +1,67 @@
 using Aqmm.Algebra;
-using Aqmm.Design;
 using Aqmm.Kernels;
+using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
 
 namespace Aqmm.Estimation;
 
-/// <summary>A Gaussian additive mixed model: its REML fit, and its coefficients with the whole of the fixed part.</summary>
-internal sealed record MeanFit(RemlFit Reml, Effects Coefficients)
+/// <summary>The Gaussian additive mixed model: a method of its own, and the start of the others.</summary>
+internal static class MeanFit
 {
     /// <summary>The tolerance on the deviance where the mean is the result and not a starting point.</summary>
     public const double FinalTolerance = 1e-7;
 
-    public static MeanFit Of(Problem problem, Matrix?[]? start, double tolerance)
+    public static RemlFit Of(Problem problem, Matrix?[]? start, double tolerance)
     {
         // Least squares first: REML subtracts sums of squares, which a large mean would rob of their digits.
         Effects leastSquares = LeastSquares(problem);
-        using RowVector residuals = problem.Residuals(problem.Response, leastSquares);
-        return Refit(Start(problem, start), leastSquares, residuals, SmoothedLoss.Squares, tolerance);
+        using RowVector residuals = problem.Rows.Residuals(problem.Response, leastSquares);
+        return Refit(Start(problem.Model, start), leastSquares, residuals, SmoothedLoss.Squares, tolerance);
     }
 
     /// <summary>The given relative covariances, or identities.</summary>
-    public static VariancePoint Start(Problem problem, Matrix?[]? covariances) =>
-        new(problem, Penalty.Of(problem, (index, term) => term.Kind == TermKind.Stretch ? null : covariances?[index] ?? Matrix.Identity(term.Size)));
+    public static VariancePoint Start(MixedModel model, Matrix?[]? covariances) =>
+        VariancePoint.Of(model, (index, term) => covariances?[index] ?? Matrix.Identity(term.Size));
 
     /// <summary>Fits the response X * coefficients + psi(residuals).</summary>
-    public static MeanFit Refit(VariancePoint start, Effects coefficients, RowVector residuals, SmoothedLoss loss, double tolerance)
+    public static RemlFit Refit(
+        VariancePoint start, Effects coefficients, RowVector residuals, SmoothedLoss loss, double tolerance)
     {
-        Problem problem = start.Factor.Problem;
-        double squares = problem.Passes.Sums(residuals, loss).SquaredDerivative;
-        RemlFit fit = Solver.Reml.Fit(start, WorkingResponse.Of(problem, coefficients, problem.Scores(residuals, loss), squares), tolerance);
-        Effects total = fit.Coefficients.Clone();
-        foreach (int column in problem.FixedColumns)
-            total.Shared[column] += coefficients.Shared[column];
-        return new MeanFit(fit, total);
+        RowSet rows = start.Model.Rows;
+        double squares = rows.Sums(residuals, loss).SquaredDerivative;
+        return Reml.Fit(start, WorkingResponse.Of(start.Model, coefficients, rows.Scores(residuals, loss), squares), tolerance);
     }
 
-    /// <summary>The least-squares coefficients of the fixed columns, from a response's scores.</summary>
-    public static Effects FixedPartOf(Problem problem, Effects scores) => new ArrowFactor(problem, problem.Gram, Penalty.None(problem)).Solve(scores);
+    public static Effects LeastSquares(Problem problem) =>
+        problem.Model.FixedPartOf(problem.Rows.Scores(problem.Response, withClusters: false));
 
-    public static Effects LeastSquares(Problem problem) => FixedPartOf(problem, problem.Scores(problem.Response, SmoothedLoss.Squares));
+    /// <summary>The coefficients of the fixed columns that come nearest to one in every row.</summary>
+    public static Effects Constant(Problem problem) =>
+        problem.Model.FixedPartOf(problem.Rows.Scores(problem.Response, SmoothedLoss.One, withClusters: false));
 
-    public Problem Problem => Reml.Point.Factor.Problem;
-
-    public Estimate ToEstimate()
+    /// <summary>
+    /// The errors are sigma^2 S^-1, as lme4 and mgcv give them. They treat the curves as random, so they allow for the
+    /// bias of smoothing already.
+    /// </summary>
+    public static Estimate Estimate(Problem problem, Matrix?[]? start)
     {
-        using RowVector residuals = Problem.Residuals(Problem.Response, Coefficients);
+        RemlFit fit = Of(problem, start, FinalTolerance);
+        using RowVector residuals = problem.Rows.Residuals(problem.Response, fit.Coefficients);
+        int width = problem.Design.Columns.Width;
         return new Estimate
         {
             Tau = null,
-            Coefficients = Coefficients,
-            Covariances = [.. Problem.Terms.Select((_, term) => Reml.Covariance(term))],
-            Edf = [.. Problem.Terms.Select((_, term) => Reml.Point.EdfOf(term))],
-            Converged = Reml.Converged,
-            Interpolates = Reml.Interpolates,
-            Iterations = Reml.Iterations,
-            Residuals = ResidualSummary.Of(Problem, residuals, 0.5),
-            Scale = Math.Sqrt(Reml.ResidualVariance),
-            LogLik = -Reml.Deviance / 2,
-            WarmStart = new WarmStart(Reml.Penalty.Covariances, null),
+            Coefficients = fit.Coefficients,
+            Covariances = [.. problem.Terms.Select((_, term) => fit.Covariance(term))],
+            Edf = [.. problem.Terms.Select((_, term) => fit.Point.EdfOf(term))],
+            Trace = [StepOutcome.Of("REML", fit.Iterations, fit.Converged, Reml.MaxIterations)],
+            Interpolates = fit.Interpolates,
+            Iterations = fit.Iterations,
+            Residuals = ResidualSummary.Of(problem.Rows, residuals, 0.5),
+            Scale = Math.Sqrt(fit.ResidualVariance),
+            LogLik = -fit.Deviance / 2,
+            WarmStart = new WarmStart(fit.Penalty.Covariances, null),
+            Error = new SamplingError(fit.ResidualVariance * fit.Point.Posterior(0, width), new Matrix(width, width)),
         };
     }
 }

@@ -1,6 +1,7 @@
 using Aqmm.Design;
 using Aqmm.Estimation;
 using Aqmm.Kernels;
+using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
 
 namespace Aqmm.Inference;
@@ -12,12 +13,13 @@ internal static class BasisCheck
     private const double Significance = 1e-4;
 
     /// <summary>An analysis of variance of the residuals (their signs, for a quantile) over bins finer than the basis.</summary>
-    public static bool LeavesPattern(Problem problem, ModelDesign design, Curve curve, Estimate estimate)
+    public static bool LeavesPattern(Problem problem, Curve curve, Estimate estimate)
     {
-        using RowVector scores = problem.Residuals(problem.Response, estimate.Coefficients);
-        if (estimate.Tau is { } tau)
-            problem.Passes.Terms(scores, SmoothedLoss.Centred(tau, 2 * ResidualSummary.ExactFit), LossTerm.Derivative, scores);
-        ReadOnlySpan<double> values = problem.Store.Read(scores).Span;
+        ModelDesign design = problem.Design;
+        using RowVector residuals = problem.Rows.Residuals(problem.Response, estimate.Coefficients);
+        using RowVector scores = problem.Rows.Derivatives(
+            residuals, estimate.Tau is { } tau ? SmoothedLoss.Centred(tau, 2 * ResidualSummary.ExactFit) : SmoothedLoss.Squares);
+        double[] values = problem.Rows.Read(scores);
 
         // A pattern too faint to show in this many rows is not worth a note. The multiplier scatters them over the data.
         int[] sample = Partition.Sequence(Math.Min(values.Length, MostRows));

@@ -1,6 +1,8 @@
 using Aqmm.Algebra;
 using Aqmm.Design;
+using Aqmm.Estimation;
 using Aqmm.Kernels;
+using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
 
 namespace Aqmm.Inference;
@@ -9,73 +11,89 @@ namespace Aqmm.Inference;
 /// Influences under crossed factors, by multiway clustering (Cameron, Gelbach and Miller, 2011): the sum of the
 /// covariances clustered on each outermost factor, less those clustered on each pair's cells, and so on.
 /// </summary>
-internal sealed class CrossedInfluence : IInfluenceSums
+internal sealed record CrossedInfluence(Problem Problem, CrossedInfluence.Clustering[] Clusterings) : IInfluenceSums
 {
-    private readonly Problem _problem;
-    private readonly double[][] _residuals;
-    private readonly List<Clustering> _clusterings = [];
+    public bool NeedsClusters => true;
 
-    public CrossedInfluence(Problem problem, ModelDesign design, RowVector[] residuals)
+    public static CrossedInfluence Of(Problem problem) => new(
+        problem, [.. Enumerable.Range(1, (1 << problem.Design.Data.Hierarchy.Outermost.Length) - 1).Select(subset => Cluster(problem, subset))]);
+
+    public void Add(RowSet rows, RowVector scores, Effects[]? adjoints, double[]? constants)
     {
-        _problem = problem;
-        _residuals = Array.ConvertAll(residuals, vector => problem.Store.Read(vector).ToArray());
-        foreach (double[] values in design.Data.TotalWeights is null ? [] : _residuals)
-            Simd.Multiply(values, design.Data.TotalWeights);
-        Hierarchy hierarchy = design.Data.Hierarchy;
-        for (int subset = 1; subset < 1 << hierarchy.Outermost.Length; subset++)
+        double[] weighted;
+        using (var vector = new RowVector())
         {
-            Partition[] chosen = [.. hierarchy.Outermost.Where((_, i) => (subset >> i & 1) == 1).Select(factor => hierarchy.Factors[factor].Rows)];
-            Partition cells = chosen.Aggregate((left, right) => left.Cross(right));
-            VarianceTerm[] inside = [.. design.TermOfFactor.Where((_, factor) => hierarchy.Factors[factor].Rows.Within(cells) is not null).Select(term => problem.Terms[term])];
-
-            // A cell inside a copied cluster stands for several cells. Any other only holds more rows.
-            double[]? shares = problem.Weights.Clusters is { } copies && cells.Within(hierarchy.Factors[0].Rows) is { } holders
-                ? Array.ConvertAll(holders, cluster => 1 / Math.Sqrt(copies[cluster]))
-                : null;
-            double count = shares?.Sum(share => 1 / (share * share)) ?? cells.Count;
-            double weight = (chosen.Length % 2 == 1 ? 1 : -1) * count / (count - 1);
-            _clusterings.Add(new Clustering(cells, inside, shares, weight, new Matrix(design.Columns.Width, cells.Count)));
+            rows.Run(new RowWeights(rows.Weighting, vector));
+            weighted = rows.Read(rows.Product(vector, scores, 1, vector));
         }
+
+        foreach (Clustering clustering in Clusterings)
+        {
+            double[] totals = clustering.Cells.Sums(weighted, null);
+            for (int column = 0; column < constants?.Length; column++)
+                Simd.AddScaled(clustering.Influences.Row(column), constants[column], totals);
+        }
+
+        rows.Shard.ForEach(adjoints?.Length ?? 0, column =>
+        {
+            if (adjoints![column] is not { Clusters: null } adjoint || adjoint.Shared.AsSpan().ContainsAnyExcept(0))
+                Array.ForEach(Clusterings, clustering => AddColumn(clustering, weighted, adjoints[column], column));
+        });
     }
 
-    public void Set(int column, Effects[] adjoints)
+    public Matrix Covariance(IInfluences other)
     {
-        using RowVector loadings = _problem.Store.Allocate();
-        foreach (Clustering clustering in _clusterings)
-        {
-            Span<double> influences = clustering.Influences.Row(column);
-            int[] cellOf = clustering.Cells.PartOf;
-            for (int step = 0; step < adjoints.Length; step++)
-            {
-                // A cell's weight multiplies the equations of the effects inside it, and those are zero at the fit.
-                Effects outside = adjoints[step].Clone();
-                foreach (VarianceTerm term in clustering.Inside)
-                    term.Of(outside).Clear();
-                _problem.Passes.Residuals(null, outside, loadings);
-                ReadOnlySpan<double> values = _problem.Store.Read(loadings).Span, residuals = _residuals[step];
-                for (int row = 0; row < cellOf.Length; row++)
-                    influences[cellOf[row]] += values[row] * residuals[row];
-            }
-
-            if (clustering.Shares is not null)
-                Simd.Multiply(influences, clustering.Shares);
-        }
-    }
-
-    public Matrix Covariance()
-    {
-        int width = _clusterings[0].Influences.Rows;
+        int width = Clusterings[0].Influences.Rows;
         Matrix covariance = new(width, width), positive = new(width, width);
-        foreach (Clustering clustering in _clusterings)
+        foreach ((Clustering left, Clustering right) in Clusterings.Zip(((CrossedInfluence)other).Clusterings))
         {
-            Matrix own = Matrix.Of(width, width, (i, j) => Simd.Dot(clustering.Influences.Row(i), clustering.Influences.Row(j)));
-            covariance.Add(clustering.Weight, own);
-            positive.Add(Math.Max(clustering.Weight, 0), own);
+            Matrix scaled = left.Influences.Clone();
+            for (int column = 0; left.Shares is not null && column < width; column++)
+                Simd.Multiply(scaled.Row(column), left.Shares);
+            Matrix own = Matrix.Of(width, width, (i, j) => Simd.Dot(scaled.Row(i), right.Influences.Row(j)));
+            covariance.Add(left.Weight, own);
+            positive.Add(Math.Max(left.Weight, 0), own);
         }
 
         // A difference of covariances need not be positive. No direction may fall below a tenth of the sum that it came from.
-        return new SmallCholesky(positive, SmallCholesky.AliasTolerance).MapEigenvalues(covariance, value => Math.Max(value, 0.1));
+        return ReferenceEquals(this, other)
+            ? new SmallCholesky(positive, SmallCholesky.AliasTolerance).MapEigenvalues(covariance, value => Math.Max(value, 0.1))
+            : covariance;
     }
 
-    private sealed record Clustering(Partition Cells, VarianceTerm[] Inside, double[]? Shares, double Weight, Matrix Influences);
+    private static Clustering Cluster(Problem problem, int subset)
+    {
+        ModelDesign design = problem.Design;
+        Hierarchy hierarchy = design.Data.Hierarchy;
+        Partition[] chosen = [.. hierarchy.Outermost.Where((_, i) => (subset >> i & 1) == 1).Select(factor => hierarchy.Factors[factor].Rows)];
+        Partition cells = chosen.Aggregate((left, right) => left.Cross(right));
+        VarianceTerm[] inside = [.. design.TermOfFactor
+            .Where((_, factor) => hierarchy.Factors[factor].Rows.Within(cells) is not null).Select(term => problem.Terms[term])];
+
+        // A cell inside a copied cluster stands for several cells. Any other only holds more rows.
+        double[]? shares = design.Data.UnitWeights is { } copies && cells.Within(hierarchy.Factors[0].Rows) is { } holders
+            ? Array.ConvertAll(holders, cluster => 1 / copies[cluster])
+            : null;
+        double count = shares?.Sum(share => 1 / share) ?? cells.Count;
+        double weight = (chosen.Length % 2 == 1 ? 1 : -1) * count / (count - 1);
+        return new Clustering(cells, inside, shares, weight, new Matrix(design.Columns.Width, cells.Count));
+    }
+
+    // A cell's weight multiplies the equations of the effects inside it, and those are zero at the fit.
+    private void AddColumn(Clustering clustering, double[] scores, Effects adjoint, int column)
+    {
+        using RowVector loadings = Problem.Rows.Residuals(null, adjoint.Of(clustering.Inside).Plus(-1, adjoint));
+        double[] values = Problem.Rows.Read(loadings);
+        Span<double> influences = clustering.Influences.Row(column);
+        int[] cellOf = clustering.Cells.PartOf;
+        for (int row = 0; row < cellOf.Length; row++)
+            influences[cellOf[row]] += values[row] * scores[row];
+    }
+
+    /// <param name="Cells">The rows' cells.</param>
+    /// <param name="Inside">The terms whose levels each lie within a cell.</param>
+    /// <param name="Shares">One over each cell's copies, or null.</param>
+    /// <param name="Weight">Of this covariance in the sum.</param>
+    /// <param name="Influences">Coefficients by cells.</param>
+    internal sealed record Clustering(Partition Cells, VarianceTerm[] Inside, double[]? Shares, double Weight, Matrix Influences);
 }

@@ -1,68 +1,80 @@
 using Aqmm.Estimation;
 using Aqmm.Estimation.Anchored;
 using Aqmm.Kernels;
+using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
 
 namespace Aqmm.Inference;
 
-/// <summary>The curvature of the check loss, from a box around the fit that leaves out the rows fitted exactly.</summary>
-/// <param name="Factor">F'WF, with the whole of X'WX as its Gram blocks.</param>
+/// <summary>
+/// The curvature of the check loss, from a box around the fit that leaves out the rows fitted exactly. The fitted
+/// spread says how the density should differ between rows, and the box corrects that as far as it has rows to do so.
+/// </summary>
+/// <param name="Factor">The curvature in the parametric columns, with the whole of it as the model's matrix.</param>
 /// <param name="Share">The share of the rows in the box.</param>
-/// <param name="Density">The residuals' mean density there.</param>
-internal sealed record DensityBox(ArrowFactor Factor, double Share, double Density)
+/// <param name="Density">The standardised residuals' mean density there.</param>
+internal sealed record DensityBox(ArrowFactor Factor, double Share, double Density) : IDisposable
 {
-    private const double LeastBlend = 0.02;
-
-    // Where every level can expect this many rows in the box, one blend serves all rows.
-    private const double AmpleRows = 5;
+    // The spread's word counts as this many rows in the box, which would place a density to within a quarter.
+    private const double PriorRows = 16;
 
     /// <summary>Null where ties leave the density undefined.</summary>
-    public static DensityBox? Of(AnchoredFit fit, Leverage leverage, RowVector scratch)
+    public static DensityBox? Of(AnchoredQuantile quantile, Leverage leverage)
     {
-        Problem problem = fit.Centre.Problem;
-        RowVector residuals = fit.Departure.Residuals;
-        double total = problem.TotalWeight, width = problem.FixedColumns.Length;
-        double rows = Math.Max(HallSheatherShare(fit.Tau, total) * total, 3), share = rows / total;
-        SmoothedLoss exact = SmoothedLoss.Huber(ResidualSummary.ExactFit).Times(1e6);
-        double fitted = problem.Passes.Sums(residuals, exact).BandWeight;
+        (Anchor anchor, QuantileDesign design, RowSet all) = (quantile.Anchor, quantile.Design, quantile.Design.Rows);
+        double total = all.TotalWeight, width = design.Model.FixedColumns.Length;
+        double rows = Math.Max(HallSheatherShare(quantile.Tau, total) * total, 3), share = rows / total;
+        using var weights = new RowVector();
+        double fitted = all.Map(default(WithoutExactFits), [quantile.Residuals], [weights], 1)[0];
         if (fitted > rows + (2 * width) || fitted >= total)
             return null;
-        problem.Passes.Terms(residuals, exact, LossTerm.Quadratic, scratch);
-        problem.Passes.Advance(scratch, 1, residuals);
-        double halfWidth = problem.HalfWidthHolding(scratch, Math.Min(rows, total - fitted) / total);
+        double halfWidth = all.HalfWidthHolding(weights, Math.Min(rows, total - fitted) / total);
 
-        // Each coefficient draws one row to the fit. Where the solution is not unique, that row is in the box and not fitted exactly.
+        // Each coefficient draws one row to the fit. Where the solution is not unique, that row is in the box but not exact.
         double density = share / (2 * halfWidth) * rows / (rows + Math.Max(width - fitted, 0));
 
         // A density a hundred times the normal's is a point mass that the other terms have smeared a little.
-        if (density * fit.Centre.Spread > 100 * Distributions.DensityAtQuantile(0.5))
+        if (density * anchor.Unit > 100 * Distributions.DensityAtQuantile(0.5))
             return null;
 
-        // A factor level can have no row in the box, so the mean density is blended in: a quarter where it expects three.
-        double Blend(double ofRow) => Math.Max(LeastBlend, 3 / (3 + Math.Pow(share / ofRow, 2)));
-        GramBlocks box = fit.Departure.Newton.Hessian;
-        if (share > AmpleRows * leverage.MostOfRow)
-        {
-            problem.Passes.Gram(scratch, SmoothedLoss.Huber(halfWidth).Times((1 - Blend(width / total)) * density / share), box);
-            problem.Add(box, Blend(width / total) * density, problem.Gram);
-        }
-        else
-        {
-            double[] weights = problem.Store.Read(scratch).ToArray();
-            for (int row = 0; row < weights.Length; row++)
-            {
-                double blend = Blend(leverage.OfRows[row]), own = Math.Abs(weights[row]) < halfWidth ? 1 / share : 0;
-                weights[row] = (problem.Weights.Rows?[row] ?? 1) * density * (blend + ((1 - blend) * own));
-            }
-
-            using IRowPasses passes = problem.Store.Weighted(weights, problem.Weights.Clusters);
-            passes.Gram(residuals, SmoothedLoss.Squares, box);
-        }
-
-        return new DensityBox(new ArrowFactor(problem, box, Penalty.None(problem)), share, density);
+        // In an ordinary quantile regression the rows are not standardised, so their densities follow 1 / sigma.
+        RowVector relative = anchor.IsOrdinary ? anchor.Centre.Sites.InverseSpread : anchor.Precisions;
+        double mean = all.Moments(relative, relative).Sum / total;
+        var curvature = new Curvature(halfWidth, share, density, anchor.IsOrdinary ? 1 / mean : 0);
+        all.Map(curvature, [weights, leverage.OfRows, anchor.Precisions, relative], [weights]);
+        MixedModel model = design.Model with { Gram = all.Gram(weights) };
+        return new DensityBox(ArrowFactor.Of(model, Penalty.None(model)), share, density);
     }
 
+    public void Dispose() => Factor.Model.Gram.Dispose();
+
     // Twice the bandwidth of Hall and Sheather (1988) for 95% intervals.
-    private static double HallSheatherShare(double tau, double rows) =>
-        2 * Math.Cbrt(1.96 * 1.96 * 1.5 * Math.Pow(Distributions.DensityAtQuantile(tau), 2) / ((2 * Math.Pow(Distributions.NormalQuantile(tau), 2)) + 1) / rows);
+    private static double HallSheatherShare(double tau, double rows) => 2 * Math.Cbrt(1.96 * 1.96 * 1.5
+        * Math.Pow(Distributions.DensityAtQuantile(tau), 2) / ((2 * Math.Pow(Distributions.NormalQuantile(tau), 2)) + 1) / rows);
+
+    private readonly struct WithoutExactFits : IRowFormula
+    {
+        public void Apply<T, TRow>(ref TRow row)
+            where T : struct, IReal<T>
+            where TRow : struct, IRow<T>
+        {
+            T residual = row.Input(0), exact = T.IsLess(T.Abs(residual), ResidualSummary.ExactFit);
+            row.Output(0, residual + (exact * 1e6));
+            row.Sum(0, exact);
+        }
+    }
+
+    // A row of leverage h stands among 1 / h like it, of which the box can expect its share.
+    private readonly record struct Curvature(double HalfWidth, double Share, double Density, double RelativeScale) : IRowFormula
+    {
+        public void Apply<T, TRow>(ref TRow row)
+            where T : struct, IReal<T>
+            where TRow : struct, IRow<T>
+        {
+            T prior = row.Input(1) * PriorRows, blend = prior / (prior + Share), precision = row.Input(2);
+            T expected = RelativeScale > 0 ? row.Input(3) * RelativeScale : 1;
+            T observed = T.IsLess(T.Abs(row.Input(0)), HalfWidth) * (1 / Share);
+            row.Output(0, (observed + (blend * (expected - observed))) * precision * precision * Density);
+        }
+    }
 }

@@ -1,7 +1,8 @@
 using Aqmm.Algebra;
 using Aqmm.Design;
 using Aqmm.Estimation;
-using Aqmm.Kernels;
+using Aqmm.Estimation.Anchored;
+using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
 
 namespace Aqmm.Inference;
@@ -19,24 +20,25 @@ internal static class ErrorFloor
     // Below the first, a floor would hardly ever bind. From the second, a coefficient's error is the model's.
     private const double LeastDoubt = 0.5, ThinShare = 0.9;
 
-    public static SamplingError Apply(SamplingError error, Estimate estimate, DensityBox box, Leverage leverage, ModelDesign design)
+    public static SamplingError Apply(
+        SamplingError error, Estimate estimate, QuantileDesign design, DensityBox box, Leverage leverage, Problem problem)
     {
-        double Doubt(double ofRow, double ofUnit) => Math.Max(Ramp(ofRow / box.Share, FewRows, AmpleRows), Ramp(ofUnit, FewUnits, AmpleUnits));
-        Problem problem = box.Factor.Problem;
+        double Doubt(double ofRow, double ofUnit) =>
+            Math.Max(Ramp(ofRow / box.Share, FewRows, AmpleRows), Ramp(ofUnit, FewUnits, AmpleUnits));
         if (Doubt(leverage.MostOfRow, leverage.MostOfUnit) < LeastDoubt)
             return error;
         double variance = estimate.Tau!.Value * (1 - estimate.Tau.Value) / (box.Density * box.Density);
-        var factor = new ArrowFactor(problem, problem.Gram, Penalty.Of(problem, (index, term) =>
-            term.Kind == TermKind.Stretch ? null : Matrix.Identity(term.Size, VarianceStep.Floor).Add(1 / variance, estimate.Covariances[index])));
+        var factor = ArrowFactor.Of(design.Plain, Penalty.Of(design.Plain, (index, term) =>
+            Matrix.Identity(estimate.Covariances[index].Rows, VarianceStep.Floor).Add(1 / variance, estimate.Covariances[index])));
         if (!factor.IsPositiveDefinite)
             return error;
-        var doubts = new double[leverage.OfRows.Length];
+        var doubts = new double[leverage.OfOwnRows.Length];
         for (int row = 0; row < doubts.Length; row++)
-            doubts[row] = Doubt(leverage.OfRows[row], leverage.OfUnitHolding(row));
-        (Matrix whole, Matrix doubted) = ModelCovariances(factor, design, doubts);
-
-        int[] columns = problem.FixedColumns;
-        Matrix lift = new SmallCholesky(whole).MapEigenvalues((variance * doubted) - error.Covariance.Part(columns), value => Math.Max(value, 0));
+            doubts[row] = Doubt(leverage.OfOwnRows[row], leverage.OfUnitHolding(row));
+        int[] columns = design.Model.FixedColumns;
+        (Matrix whole, Matrix doubted) = ModelCovariances(factor, design, problem.Design, doubts);
+        Matrix lift = new SmallCholesky(whole)
+            .MapEigenvalues((variance * doubted) - error.Covariance.Part(columns), value => Math.Max(value, 0));
         Matrix covariance = error.Covariance.Clone();
         for (int i = 0; i < columns.Length; i++)
         {
@@ -44,49 +46,47 @@ internal static class ErrorFloor
                 covariance[columns[i], columns[j]] += lift[i, j];
         }
 
-        return error with { Covariance = covariance, ThinColumns = [.. columns.Where((_, i) => doubted[i, i] > ThinShare * whole[i, i])] };
+        int[] thin = [.. columns.Where((_, i) => doubted[i, i] > ThinShare * whole[i, i])];
+        return error with { Covariance = covariance, ThinColumns = thin };
     }
 
-    private static double Ramp(double leverage, double few, double ample) => Math.Clamp((leverage - (1 / ample)) / ((1 / few) - (1 / ample)), 0, 1);
+    private static double Ramp(double leverage, double few, double ample) =>
+        Math.Clamp((leverage - (1 / ample)) / ((1 / few) - (1 / ample)), 0, 1);
 
-    // The fixed blocks of H^-1, and of H^-1 (X'DX + DP) H^-1 for the doubts D. A level's doubt is the mean of its rows'.
-    private static (Matrix Whole, Matrix Doubted) ModelCovariances(ArrowFactor factor, ModelDesign design, double[] doubts)
+    // The parametric blocks of H^-1, and of H^-1 (X'DX + DP) H^-1 for the doubts D. A level's doubt is the mean of its rows'.
+    private static (Matrix Whole, Matrix Doubted) ModelCovariances(
+        ArrowFactor factor, QuantileDesign quantile, ModelDesign design, double[] doubts)
     {
-        Problem problem = factor.Problem;
-        double[][] ofLevels = Array.ConvertAll(design.Data.Hierarchy.Factors, grouping => grouping.Rows.Means(doubts, design.Data.TotalWeights));
-        if (problem.Weights.Rows is { } rowWeights)
-            Simd.Multiply(doubts, rowWeights);
-
-        // Clusters beyond doubt get no weight, which lets the passes skip them.
-        double[]? copies = ofLevels.Length == 0 ? problem.Weights.Clusters : [.. ofLevels[0].Select((doubt, i) => doubt > 0 ? problem.Copies.Values[i] : 0)];
-        using IRowPasses passes = problem.Store.Weighted(doubts, copies);
-        int[] columns = problem.FixedColumns;
+        (RowSet rows, int[] columns) = (quantile.Rows, quantile.Model.FixedColumns);
+        double[][] ofLevels = Array.ConvertAll(
+            design.Data.Hierarchy.Factors, grouping => grouping.Rows.Means(doubts, design.Data.TotalWeights));
+        using RowVector uploaded = rows.Upload(doubts), weights = rows.Product(uploaded, quantile.Precisions);
+        using Gram doubtedRows = rows.Gram(rows.Product(weights, quantile.Precisions, 1, weights));
         Matrix whole = new(columns.Length, columns.Length), doubted = new(columns.Length, columns.Length);
-        problem.Workers.For(columns.Length, i =>
+        rows.Shard.ForEach(columns.Length, i =>
         {
-            var scores = new Effects(problem.Design);
-            scores.Shared[columns[i]] = 1;
-            Effects solution = factor.Solve(scores), pull = factor.Penalty.Times(solution);
+            Effects solution = factor.Solve(Effects.Zero(rows.Shard).With([columns[i]], _ => 1));
             Partition.Take(solution.Shared, columns).CopyTo(whole.Row(i));
-            using RowVector fitted = problem.Store.Allocate();
-            passes.Residuals(null, solution.Scale(-1), fitted);
-            passes.Scores(fitted, SmoothedLoss.Squares, scores);
-            for (int grouping = 0; grouping < ofLevels.Length; grouping++)
-                AddPull(problem.Terms[design.TermOfFactor[grouping]], ofLevels[grouping], pull, scores);
+            Effects pull = Doubted(factor.Model, factor.Penalty.Times(solution), design.TermOfFactor, ofLevels);
+            Effects scores = doubtedRows.Times(solution).Plus(1, pull);
             Partition.Take(factor.Solve(scores, withClusters: false).Shared, columns).CopyTo(doubted.Row(i));
         });
         return (whole, doubted);
     }
 
-    private static void AddPull(VarianceTerm term, double[] doubts, Effects pull, Effects scores)
+    // The random effects' part of a vector, with each level's multiplied by its doubt.
+    private static Effects Doubted(MixedModel model, Effects vector, int[] terms, double[][] doubts)
     {
-        for (int level = 0; level < term.Levels; level++)
+        var doubted = Effects.Zero(vector.Shard);
+        for (int factor = 0; factor < terms.Length; factor++)
         {
-            for (int k = 0; k < term.Size; k++)
-            {
-                ref double score = ref term.At(scores, level, k);
-                score = doubts[level] > 0 ? score + (doubts[level] * term.At(pull, level, k)) : 0;
-            }
+            VarianceTerm term = model.Terms[terms[factor]];
+            double[] values = model.Read(terms[factor], vector);
+            for (int item = 0; item < values.Length; item++)
+                values[item] *= doubts[factor][item / term.Size];
+            doubted = doubted.Plus(1, model.Write(term, values));
         }
+
+        return doubted;
     }
 }

@@ -2,105 +2,131 @@ using Aqmm.Algebra;
 using Aqmm.Design;
 using Aqmm.Estimation;
 using Aqmm.Estimation.Anchored;
+using Aqmm.Estimation.Laws;
 using Aqmm.Kernels;
+using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
 
 namespace Aqmm.Inference;
 
 /// <summary>
-/// The infinitesimal jackknife of the anchored estimator: each coefficient's derivative in each cluster's weight, at
-/// fixed variances and band. It runs backwards through the three steps, which gives for each coefficient and step a
-/// vector whose inner product with a cluster's scores is that cluster's influence.
+/// The infinitesimal jackknife of the anchored estimator: each coefficient's derivative in each unit's weight, through
+/// the location, the spread, the law, the departure and the exact step. The variances, the band and what was selected
+/// are held. Every step solves an equation that sums a score over the rows, so a unit's influence is its scores times
+/// the <see cref="Adjoints"/>.
 /// </summary>
-internal sealed class Jackknife
+/// <param name="Anchor">The centre.</param>
+/// <param name="Leverage">Of the rows and units on the fixed columns.</param>
+/// <param name="Centre">What the quantiles share, or null where the centre plays no part.</param>
+/// <param name="Keeps">Whether a quantile's influences are kept, for its covariances with the others.</param>
+internal sealed record Jackknife(Anchor Anchor, Leverage Leverage, CentreResponse? Centre, Predicate<double> Keeps)
+    : IErrorMethod
 {
-    public const string Ties = "The response is tied at this quantile, so its density there, and with it a standard error, is undefined.";
+    public static Jackknife Of(Anchor anchor, Predicate<double> keeps) =>
+        new(anchor, Leverage.Of(anchor.Problem), anchor.IsOrdinary ? null : CentreResponse.Of(anchor), keeps);
 
-    private readonly AnchoredFit _fit;
-    private readonly Problem _problem;
-    private readonly ArrowFactor _box;
-
-    private Jackknife(AnchoredFit fit, ArrowFactor box) => (_fit, _problem, _box) = (fit, fit.Centre.Problem, box);
-
-    /// <summary>Null where ties leave the errors undefined.</summary>
-    public static SamplingError? Of(AnchoredFit fit, Estimate estimate, Leverage leverage, ModelDesign design)
+    public Estimate Add(AnchoredQuantile quantile, Estimate estimate)
     {
-        Problem problem = fit.Centre.Problem;
-        using RowVector signs = problem.Store.Allocate();
-        if (DensityBox.Of(fit, leverage, signs) is not { } box)
-            return null;
-        problem.Passes.Terms(fit.Departure.Residuals, SmoothedLoss.Centred(fit.Tau, 2 * ResidualSummary.ExactFit), LossTerm.Derivative, signs);
-        RowVector[] residuals = [fit.Centre.Noise, fit.WorkingResiduals, signs];
-        int width = design.Columns.Width;
-        IInfluenceSums sums = design.Data.Hierarchy.IsCrossed ? new CrossedInfluence(problem, design, residuals) : new NestedInfluence(problem, design, residuals);
-        var jackknife = new Jackknife(fit, box.Factor);
-        Matrix biases = new(width, 2 * problem.Design.DenseWidth);
-        problem.Workers.For(width, column =>
+        if (Piles.Obstruct(quantile, estimate) is { } reason)
+            return estimate with { NoErrorsReason = reason };
+        using DensityBox? box = DensityBox.Of(quantile, Leverage);
+        if (box is null)
+            return estimate with { NoErrorsReason = AnchoredEstimate.Tied };
+        (IInfluenceSums influences, Matrix bias) = Influences(quantile, box);
+        var error = new SamplingError(influences.Covariance(influences), bias * bias.Transpose())
         {
-            Effects[] adjoints = jackknife.Adjoints(column, column < design.Columns.FixedNames.Length, design.Data.Hierarchy.IsCrossed);
-            BiasLoadings(fit.Centre.Fit.Reml, adjoints[0], biases.Row(column));
-            BiasLoadings(fit.Departure.Working, adjoints[1], biases.Row(column)[problem.Design.DenseWidth..]);
-            fit.Centre.Stretches.Absorb(adjoints[1]);
-            sums.Set(column, adjoints);
-        });
-        return ErrorFloor.Apply(new SamplingError(sums.Covariance(), biases * biases.Transpose()), estimate, box, leverage, design);
+            Influences = Keeps(quantile.Tau) ? influences : null,
+            BiasLoadings = bias,
+        };
+        return estimate with { Error = ErrorFloor.Apply(error, estimate, quantile.Design, box, Leverage, Anchor.Problem) };
+    }
+
+    public void Dispose()
+    {
+        Leverage.Dispose();
+        Centre?.Dispose();
+    }
+
+    private (IInfluenceSums Influences, Matrix Bias) Influences(AnchoredQuantile quantile, DensityBox box)
+    {
+        (Problem problem, QuantileDesign design) = (Anchor.Problem, quantile.Design);
+        IInfluenceSums sums = problem.Design.Data.Hierarchy.IsCrossed ? CrossedInfluence.Of(problem) : NestedInfluence.Of(problem);
+        using var chain = Adjoints.Chain.Of(quantile, box, Centre, sums.NeedsClusters);
+        var all = new Adjoints[problem.Design.Columns.Width];
+        problem.Rows.Shard.ForEach(all.Length, column => all[column] = chain.For(column));
+        var signs = SmoothedLoss.Centred(quantile.Tau, 2 * ResidualSummary.ExactFit);
+        using (RowVector scores = SmoothedMode.Slopes(design, quantile.Residuals, signs))
+            sums.Add(design.Rows, scores, [.. all.Select(own => own.Exact)], null);
+        if (Centre is null)
+            return (sums, new Matrix(all.Length, 0));
+        using (RowVector scores = design.Rows.Derivatives(quantile.Residuals, signs))
+            sums.Add(design.Rows, scores, null, [.. all.Select(own => own.Level)]);
+        if (quantile.Departure is { IsKept: true } departure)
+        {
+            using RowVector scores = SmoothedMode.Slopes(design, quantile.Residuals, departure.Band.Loss);
+            AddDerived(sums, design.Rows, design.Columns.Extras, scores, [.. all.Select(own => own.Departure!)]);
+        }
+
+        sums.Add(problem.Rows, Centre.LocationScores, [.. all.Select(own => own.Location)], null);
+        if (Centre.SpreadScores is not null)
+        {
+            DerivedColumns spread = Anchor.Centre.Spread.Columns;
+            ExtraColumn[] extras = [.. spread.Extras.Select(own => own.Values is null ? own : own with { Values = Anchor.LeftOut.Effect?.Values ?? Anchor.LeftOut.Variances, Scale = Anchor.LeftOut.Effect is null ? 0 : own.Scale })];
+            AddDerived(sums, problem.Rows, extras, Centre.SpreadScores, [.. all.Select(own => spread.Unmap(own.Spread!))]);
+        }
+
+        if (chain.Law?.Shape is { } shape)
+        {
+            using RowVector scores = Anchor.LeftOut.Look(problem.Rows, Anchor.Centre.Sites.InverseSpread, shape, new(1, 0, 0));
+            sums.Add(problem.Rows, scores, null, [.. all.Select(own => own.Law)]);
+        }
+
+        return (sums, BiasLoadings(quantile, all));
+    }
+
+    private static void AddDerived(IInfluenceSums sums, RowSet rows, ExtraColumn[] extras, RowVector scores, Effects[] adjoints)
+    {
+        double[] Loadings(ExtraColumn extra) => Array.ConvertAll(adjoints, adjoint => extra.Scale * adjoint.Shared[extra.Column]);
+        sums.Add(rows, scores, adjoints, Array.Find(extras, extra => extra.Values is null) is { } ones ? Loadings(ones) : null);
+        foreach (ExtraColumn extra in extras.Where(extra => extra.Values is not null && Loadings(extra).Any(value => value != 0)))
+        {
+            using RowVector products = rows.Product(scores, extra.Values!);
+            sums.Add(rows, products, null, Loadings(extra));
+        }
     }
 
     // The penalty pulls a curve towards zero by P v. Under the model's own prior for v, that has the variance sigma^2 P.
-    private static void BiasLoadings(RemlFit fit, Effects adjoint, Span<double> loadings)
+    private Matrix BiasLoadings(AnchoredQuantile quantile, Adjoints[] all)
     {
-        VarianceTerm[] terms = fit.Point.Factor.Problem.Terms;
-        foreach (int index in fit.Penalty.Active)
+        int width = Anchor.Problem.Rows.Layout.DenseWidth;
+        var loadings = new Matrix(all.Length, 3 * width);
+        void Add(int block, RemlFit? fit, Func<Adjoints, Effects?> adjoint)
         {
-            VarianceTerm term = terms[index];
-            if (term.Kind == TermKind.Smooth || (term.Kind == TermKind.Stretch && terms[term.Sources[0]].Kind == TermKind.Smooth))
-                Simd.AddScaled(loadings.Slice(term.Start, term.Levels), Math.Sqrt(fit.ResidualVariance * fit.Penalty.Precisions[index]![0, 0]), term.Of(adjoint));
-        }
-    }
-
-    // The vectors for the centre's scores, the departure's and the exact step's. Only crossed factors need the clusters' part.
-    private Effects[] Adjoints(int column, bool isFixed, bool withClusters)
-    {
-        // How the coefficient responds to the penalised terms: it is one of them, or the exact step makes up for them.
-        Effects response = new(_problem.Design), exact = new(_problem.Design);
-        response.Shared[column] = 1;
-        if (isFixed)
-        {
-            exact.Shared[column] = 1;
-            _box.SolveShared(exact.Shared);
-            response = _problem.Multiply(_box.Gram, exact).Scale(-1);
-            foreach (int other in _problem.FixedColumns)
-                response.Shared[other] = 0;
+            foreach (int index in fit?.Penalty.Active.Where(term => !fit.Model.Terms[term].IsRandomEffect) ?? [])
+            {
+                VarianceTerm term = fit!.Model.Terms[index];
+                for (int level = 0, column = term.Start; level < term.Levels; level++, column++)
+                {
+                    double size = Math.Sqrt(fit.ResidualVariance * fit.Penalty.PrecisionOf(index, level));
+                    for (int row = 0; row < all.Length; row++)
+                        loadings[row, (block * width) + column] = size * (adjoint(all[row])?.Shared[column] ?? 0);
+                }
+            }
         }
 
-        ArrowFactor working = _fit.Departure.Working.Point.Factor;
-        Effects departure = working.Solve(_fit.Centre.Stretches.Extend(response));
-
-        // A move of the centre is stretched into the result, and the departure's working response takes part of it back.
-        // That is X'X times the solution, which the equations give without a product where every random effect takes part.
-        Effects takenBack = working.ClusterInverses is not null
-            ? working.Penalty.Times(departure).Scale(-1).Add(1, response)
-            : _problem.Multiply(_problem.Gram, departure);
-        double noiseShare = _fit.Departure.NoiseShare;
-        foreach (int other in _problem.FixedColumns)
-            response.Shared[other] = -(1 - noiseShare) * takenBack.Shared[other];
-        for (int index = 0; index < _problem.Terms.Length; index++)
-        {
-            VarianceTerm term = _problem.Terms[index];
-            double stretch = _fit.Stretch(index);
-            Simd.Scale(term.Of(response), stretch);
-            Simd.AddScaled(term.Of(response), noiseShare - stretch, term.Of(takenBack));
-        }
-
-        return [_fit.Centre.Fit.Reml.Point.Factor.Solve(response, withClusters), departure, exact];
+        Add(0, Anchor.Centre.Location, own => own.Location);
+        Add(1, Anchor.Centre.Spread.Fit, own => own.Spread);
+        Add(2, quantile.Departure?.Fit, own => own.Departure);
+        return loadings;
     }
 }
 
-/// <summary>Sums the outer products of the clusters' influences.</summary>
-internal interface IInfluenceSums
+/// <summary>Sums each unit's influence over the steps of an estimator.</summary>
+internal interface IInfluenceSums : IInfluences
 {
-    /// <summary>Takes a coefficient's vector for each step. Threads may set different columns at once.</summary>
-    void Set(int column, Effects[] adjoints);
+    /// <summary>Whether the adjoints must have their clusters' part.</summary>
+    bool NeedsClusters { get; }
 
-    Matrix Covariance();
+    /// <summary>For each coefficient, adds scores * (X * adjoint + constant), summed over each unit's rows.</summary>
+    void Add(RowSet rows, RowVector scores, Effects[]? adjoints, double[]? constants);
 }

@@ -2,46 +2,48 @@ using Aqmm.Algebra;
 using Aqmm.Design;
 using Aqmm.Estimation;
 using Aqmm.Kernels;
-using Aqmm.Models;
 using Aqmm.Solver;
 
 namespace Aqmm.Inference;
 
 /// <summary>Wald tests that a factor's coefficients, or a whole curve, are zero.</summary>
-internal sealed class JointTests(Problem problem, ModelDesign design, Estimate estimate, SamplingError error, double degreesOfFreedom, bool robust)
+internal sealed class JointTests(
+    Problem problem, Estimate estimate, SamplingError error, double degreesOfFreedom, bool robust)
 {
-    public TestState[] All()
+    private ModelDesign Design => problem.Design;
+
+    public JointTest[] All()
     {
-        ModelColumns model = design.Columns;
-        IEnumerable<TestState?> factors = model.Groups
+        ModelColumns model = Design.Columns;
+        IEnumerable<JointTest?> factors = model.Groups
             .Where(group => group.Smooth is null && Array.Exists(group.Variables, variable => model.Levels.ContainsKey(variable.Name)))
             .Select(OfFactor);
-        return [.. factors.Concat(model.Curves.Select(OfCurve)).OfType<TestState>()];
+        return [.. factors.Concat(model.Curves.Select(OfCurve)).OfType<JointTest>()];
     }
 
     // In the user's coefficients: centring a covariate changes what a factor's main effect means.
-    private TestState? OfFactor(ColumnGroup group)
+    private JointTest? OfFactor(ColumnGroup group)
     {
         int[] columns = Array.FindAll(group.Columns, problem.FixedColumns.Contains);
-        Matrix toUser = Matrix.Of(columns.Length, design.Columns.Width, (i, j) => design.ToUser[columns[i], j]);
+        Matrix toUser = Matrix.Of(columns.Length, Design.Columns.Width, (i, j) => Design.ToUser[columns[i], j]);
         var factor = new SmallCholesky(toUser.Sandwich(error.Covariance), SmallCholesky.AliasTolerance);
         double[] whitened = factor.Whiten(toUser.Times(estimate.Coefficients.Shared));
         return factor.IsFullRank ? Test(group.Name, Simd.Dot(whitened, whitened), columns.Length) : null;
     }
 
     // Wood (2013): the curve's values against their covariance, in as many leading directions as it has degrees of freedom.
-    private TestState? OfCurve(Curve curve, int index)
+    private JointTest? OfCurve(Curve curve, int index)
     {
         int[] unpenalised = Array.FindAll(curve.FixedColumns, problem.FixedColumns.Contains);
         int[] columns = [.. unpenalised, .. Enumerable.Range(curve.PenalisedStart, curve.PenalisedCount)];
         if (columns.Length == 0)
             return null;
-        Matrix root = new SmallCholesky(problem.Shared(problem.Gram).Part(columns), SmallCholesky.AliasTolerance).Lower.Transpose();
+        Matrix root = new SmallCholesky(problem.Model.Gram.Shared.Part(columns), SmallCholesky.AliasTolerance).Lower.Transpose();
         (double[] variances, Matrix directions) = root.Sandwich((error.Covariance + error.SmoothingBias).Part(columns)).Eigen();
         double[] values = directions.Transpose().Times(root.Times(Partition.Take(estimate.Coefficients.Shared, columns)));
 
         // Wood counts 2 tr(H) - tr(H^2), which for a faint curve is twice its degrees of freedom.
-        double curvature = design.TermOfCurve[index] < 0 ? 0 : 2 * estimate.Edf[design.TermOfCurve[index]];
+        double curvature = Design.TermOfCurve[index] < 0 ? 0 : 2 * estimate.Edf[Design.TermOfCurve[index]];
         int usable = Math.Max(variances.Count(variance => variance > 1e-12 * variances[^1]), 1);
         int rank = Math.Clamp(unpenalised.Length + (int)Math.Round(curvature), 1, usable);
         double statistic = Enumerable.Range(columns.Length - rank, rank).Sum(i => values[i] * values[i] / variances[i]);
@@ -49,11 +51,14 @@ internal sealed class JointTests(Problem problem, ModelDesign design, Estimate e
     }
 
     // A covariance estimated from few clusters inflates a joint statistic, which Hotelling's scaling takes out.
-    private TestState? Test(string term, double wald, int rank)
+    private JointTest? Test(string term, double wald, int rank)
     {
         double denominator = robust ? degreesOfFreedom - rank + 1 : degreesOfFreedom, statistic = wald / rank * denominator / degreesOfFreedom;
         return rank > 0 && denominator >= 1 && double.IsFinite(statistic)
-            ? new TestState(term, rank, statistic, Distributions.FisherUpperTail(statistic, rank, denominator))
+            ? new JointTest(term, rank, statistic, Distributions.FisherUpperTail(statistic, rank, denominator))
             : null;
     }
 }
+
+/// <summary>An F test that all of a term's coefficients are zero.</summary>
+internal sealed record JointTest(string Term, int Rank, double Statistic, double PValue);

@@ -1,6 +1,7 @@
 using Aqmm.Algebra;
 using Aqmm.Design;
-using Aqmm.Kernels;
+using Aqmm.Estimation;
+using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
 
 namespace Aqmm.Inference;
@@ -9,45 +10,52 @@ namespace Aqmm.Inference;
 /// How much of the fixed effects rests on one row or one unit. In a factor level of m rows or units, each has a leverage
 /// of at least 1 / m. It is that of least squares, and of one copy.
 /// </summary>
-internal sealed class Leverage
+/// <param name="OfRows">On the shard.</param>
+/// <param name="OfOwnRows">The same for this host's rows.</param>
+/// <param name="Outermost">The units of each outermost factor, and their leverages.</param>
+/// <param name="MostOfRow">Over all hosts.</param>
+/// <param name="MostOfUnit">Likewise.</param>
+internal sealed record Leverage(
+    RowVector OfRows, double[] OfOwnRows, (Partition Rows, double[] Totals)[] Outermost, double MostOfRow, double MostOfUnit)
+    : IDisposable
 {
-    private readonly (Partition Rows, double[] Totals)[] _outermost;
-
-    public Leverage(Problem problem, FitData data)
+    public static Leverage Of(Problem problem)
     {
-        int[] columns = problem.FixedColumns;
-        var gram = new SmallCholesky(problem.Shared(problem.Gram).Part(columns));
+        (RowSet rows, int[] columns, FitData data) = (problem.Rows, problem.FixedColumns, problem.Design.Data);
+        var gram = new SmallCholesky(problem.Model.Gram.Shared.Part(columns));
         Matrix orthonormal = gram.Inverse() * gram.Lower;
-        OfRows = new double[problem.Design.Rows];
-        var direction = new Effects(problem.Design);
-        using RowVector column = problem.Store.Allocate();
+        RowVector leverages = rows.Compute(new RowArithmetic.Combination(0, 0, 0), [problem.Response, problem.Response]);
+        using var column = new RowVector();
         for (int j = 0; j < columns.Length; j++)
         {
-            for (int i = 0; i <= j; i++)
-                direction.Shared[columns[i]] = orthonormal[i, j];
-            problem.Passes.Residuals(null, direction, column);
-            Simd.AddSquares(OfRows, problem.Store.Read(column).Span);
+            rows.Residuals(null, Effects.Zero(rows.Shard).With(columns, at => orthonormal[Array.IndexOf(columns, at), j]), column);
+            rows.Map(default(AddSquare), [leverages, column], [leverages]);
         }
 
+        double[] own = rows.Read(leverages);
         Hierarchy hierarchy = data.Hierarchy;
-        _outermost = [.. hierarchy.Outermost.Select(index => hierarchy.Factors[index]).Select(factor =>
-            (factor.Rows, factor.Rows.Sums(OfRows, factor == hierarchy.UnitFactor ? data.RowWeights : data.TotalWeights)))];
-        MostOfRow = OfRows.Max();
-        MostOfUnit = _outermost.Aggregate(MostOfRow, (most, factor) => Math.Max(most, factor.Totals.Max()));
+        (Partition Rows, double[] Totals)[] outermost = [.. hierarchy.Outermost.Select(index => hierarchy.Factors[index]).Select(
+            factor => (factor.Rows, factor.Rows.Sums(own, factor == hierarchy.UnitFactor ? data.RowWeights : data.TotalWeights)))];
+        double Most(double[] values) => rows.Gather(values.Length == 0 ? 0 : values.Max()).Max();
+        double ofRow = Most(own);
+        return new(leverages, own, outermost, ofRow, outermost.Aggregate(ofRow, (most, factor) => Math.Max(most, Most(factor.Totals))));
     }
-
-    public double[] OfRows { get; }
-
-    public double MostOfRow { get; }
-
-    public double MostOfUnit { get; }
 
     /// <summary>The greatest leverage of a unit that holds this row.</summary>
     public double OfUnitHolding(int row)
     {
-        double most = OfRows[row];
-        foreach ((Partition rows, double[] totals) in _outermost)
+        double most = OfOwnRows[row];
+        foreach ((Partition rows, double[] totals) in Outermost)
             most = Math.Max(most, totals[rows.PartOf[row]]);
         return most;
+    }
+
+    public void Dispose() => OfRows.Dispose();
+
+    private readonly struct AddSquare : IRowFormula
+    {
+        public void Apply<T, TRow>(ref TRow row)
+            where T : struct, IReal<T>
+            where TRow : struct, IRow<T> => row.Output(0, row.Input(0) + (row.Input(1) * row.Input(1)));
     }
 }

@@ -1,3 +1,7 @@
+using Aqmm.Estimation;
+using Aqmm.Estimation.Anchored;
+using Aqmm.Models;
+
 namespace Aqmm;
 
 /// <summary>Where the passes over the rows run.</summary>
@@ -50,4 +54,20 @@ public sealed record FitOptions
     public int? Threads { get; init; }
 
     internal Design.DataRequest DataRequest => new(Weights, ClusterWeights, References);
+
+    internal AnchoredTuning Tuning { get; init; } = AnchoredTuning.Default;
+
+    internal EstimatorSettings Settings => new(Method, Quantiles) { Paper = Paper, Tuning = Tuning };
+
+    /// <summary>The options that a model was fitted with, as far as they decide its results.</summary>
+    internal static FitOptions Of(ModelState state) => new()
+    {
+        Quantiles = Array.ConvertAll(state.Fits, fit => fit.Tau ?? 0.5),
+        Method = state.Method,
+        Paper = state.Paper ?? new(),
+        Tuning = state.Tuning ?? AnchoredTuning.Default,
+        Covariance = state.Covariance,
+        Weights = state.Weights,
+        ClusterWeights = state.ClusterWeights,
+    };
 }

@@ -11,16 +11,20 @@ internal sealed record JointState(int[] Fits, double[][] Covariance, double[][]?
     // The blocks grow with the square of the number of quantiles. This many numbers are 10 MB of a model file.
     private const int MostNumbers = 500_000, LeastFits = 3;
 
+    // The jackknife keeps each unit's influence on each coefficient of each covered fit. This many are 1 GiB.
+    private const double MostInfluences = 1 << 27;
+
+    /// <summary>How many fits can be covered.</summary>
+    public static int MostFits(int width, double units = 1) => Math.Max(
+        (int)Math.Min((1 + Math.Sqrt(1 + (8.0 * MostNumbers / width / width))) / 2, MostInfluences / units / width), LeastFits);
+
     /// <summary>The fits that have errors or, if their blocks would be too large, an even spread of them.</summary>
-    public static int[] Choose(FitState[] fits, int width)
+    public static int[] Choose(FitState[] fits, int width, Predicate<int>? isAvailable = null)
     {
         int[] ascending = [.. Enumerable.Range(0, fits.Length)
-            .Where(fit => fits[fit].Uncertainty is not null)
+            .Where(fit => fits[fit].Uncertainty is not null && isAvailable?.Invoke(fit) != false)
             .OrderBy(fit => fits[fit].Tau)];
-        int count = ascending.Length;
-        while (count > LeastFits && (long)Pairs(count) * width * width > MostNumbers)
-            count--;
-        return [.. Spread(ascending, count).Order()];
+        return [.. Spread(ascending, MostFits(width)).Order()];
     }
 
     /// <summary>At most so many of the items, evenly spaced from the first to the last.</summary>
@@ -29,9 +33,13 @@ internal sealed record JointState(int[] Fits, double[][] Covariance, double[][]?
 
     /// <summary>Gathers the blocks, given two fits' places. Null if fewer than two fits have errors.</summary>
     public static JointState? Of(
-        FitState[] fits, int width, Func<int, int, Matrix> covariance, Func<int, int, Matrix>? smoothingBias)
+        FitState[] fits,
+        int width,
+        Func<int, int, Matrix> covariance,
+        Func<int, int, Matrix>? smoothingBias,
+        Predicate<int>? isAvailable = null)
     {
-        int[] chosen = Choose(fits, width);
+        int[] chosen = Choose(fits, width, isAvailable);
         double[][] Blocks(Func<int, int, Matrix> block) =>
             [.. chosen.SelectMany((second, place) => chosen[..place].Select(first => block(first, second).Values))];
         return chosen.Length < 2 ? null

@@ -21,6 +21,9 @@ internal static class ModelCheck
         Require(state.Fits.Length > 0 && NoNulls(state.Fits) && state.Fits.DistinctBy(fit => fit.Tau).Count() == state.Fits.Length, "fits");
         foreach (FitState fit in state.Fits)
             Check(fit, model);
+        if (state.Centre is { } centre)
+            Check(centre, model);
+        Require(state.Tuning?.IsUsable != false, "tuning");
         if (state.Joint is { } joint)
             Check(joint, state.Fits, model.Columns.Width);
         Require(state.Covariates?.Values.All(IsRange) != false, "covariates");
@@ -87,22 +90,39 @@ internal static class ModelCheck
         ModelColumns columns = model.Columns;
         Require(model.Method == FitMethod.Mean ? fit.Tau is null : fit.Tau is > 0 and < 1, "tau");
         Require(AreFinite([fit.Pnr, fit.Scale, fit.CheckLoss, fit.LogLik ?? 0, fit.PredictiveShift ?? 0], 5), "fits");
+        Require(double.IsFinite(fit.PnrAdjusted ?? 0) && NoNulls(fit.Trace ?? []), "fits");
         Require(fit.Scale >= 0 && fit.CheckLoss >= 0, "scale");
         Require(AreFinite(fit.Coefficients, columns.Width), "coefficients");
         Require(fit.Curves.Length == columns.Curves.Length && NoNulls(fit.Curves), "curves");
         Require(Array.TrueForAll(fit.Curves, curve => AreFinite([curve.Edf, curve.Variance], 2)), "curves");
-        Require(fit.RandomEffects.Length == columns.RandomColumns.Length && NoNulls(fit.RandomEffects), "randomEffects");
-        for (int term = 0; term < fit.RandomEffects.Length; term++)
-        {
-            long size = columns.RandomColumns[term].Length;
-            Require(AreFinite(fit.RandomEffects[term].Covariance, size * size), "covariance");
-            Require(AreFinite(fit.RandomEffects[term].Effects, size * model.State.Groups[term].Length), "effects");
-        }
-
+        Check(fit.RandomEffects, model);
         if (fit.Uncertainty is { } uncertainty)
             Check(uncertainty, columns.Width);
         if (fit.Bootstrap is { } bootstrap)
             Check(bootstrap);
+    }
+
+    private static void Check(EffectsState[] effects, QuantileModel model)
+    {
+        Require(effects.Length == model.Columns.RandomColumns.Length && NoNulls(effects), "randomEffects");
+        for (int term = 0; term < effects.Length; term++)
+        {
+            long size = model.Columns.RandomColumns[term].Length;
+            Require(AreFinite(effects[term].Covariance, size * size), "covariance");
+            Require(AreFinite(effects[term].Effects, size * model.State.Groups[term].Length), "effects");
+        }
+    }
+
+    private static void Check(CentreState centre, QuantileModel model)
+    {
+        (double[] weights, double[] means, double[] variances) = centre.Law;
+        Require(weights.Length is > 0 and <= 16 && AreFinite(means, weights.Length) && AreFinite(variances, weights.Length), "law");
+        Require(weights.Concat(variances).All(value => value > 0) && Math.Abs(weights.Sum() - 1) < 1e-6, "law");
+        Require(AreFinite(centre.Coefficients, model.Columns.Width), "centre");
+        Require(AreFinite([.. centre.SpreadCoefficients, centre.SpreadIntercept, centre.SpreadSlope], model.Columns.Width + 2), "spread");
+        Require(NoNulls(centre.SpreadTerms) && centre.SpreadTerms.All(term => AreFinite([term.Edf, term.Ratio], 2)), "spreadTerms");
+        Check(centre.RandomEffects, model);
+        Check(centre.SpreadEffects ?? centre.RandomEffects, model);
     }
 
     private static void Check(BootstrapState run)

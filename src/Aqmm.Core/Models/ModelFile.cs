@@ -1,13 +1,16 @@
+using System.Globalization;
+using System.Numerics;
+using System.Text;
 using System.Text.Json;
 using System.Text.Json.Serialization;
 using Aqmm.Data;
 
 namespace Aqmm.Models;
 
-/// <summary>A model on disk: the format's number, then the state. docs/model-file.md describes it.</summary>
-internal sealed partial record ModelFile(int Format, ModelState Model)
+/// <summary>A model on disk: the format's number, the state, and a checksum of the state. docs/model-file.md describes it.</summary>
+internal sealed partial record ModelFile(int Format, ModelState Model, string? Checksum = null)
 {
-    public const int CurrentFormat = 1;
+    public const int CurrentFormat = 2;
     public const int MaxBytes = 1 << 30;
 
     private const int HeadBytes = 256;
@@ -17,9 +20,10 @@ internal sealed partial record ModelFile(int Format, ModelState Model)
         stream =>
         {
             RequireOpens(state, path);
-            using (var json = new Utf8JsonWriter(stream))
-                JsonSerializer.Serialize(json, new ModelFile(CurrentFormat, state), Writer.Default.ModelFile);
-            stream.WriteByte((byte)'\n');
+            byte[] model = JsonSerializer.SerializeToUtf8Bytes(state, Writer.Default.ModelState);
+            stream.Write(Encoding.ASCII.GetBytes($"{{\"format\":{CurrentFormat},\"model\":"));
+            stream.Write(model);
+            stream.Write(Encoding.ASCII.GetBytes($",\"checksum\":\"{ChecksumOf(model)}\"}}\n"));
             if (stream.CanSeek && stream.Position > MaxBytes)
                 throw new AqmmException($"Cannot write {path}: the model is above a model file's limit of 1 GiB. Fit fewer quantiles at a time.");
         },
@@ -36,7 +40,11 @@ internal sealed partial record ModelFile(int Format, ModelState Model)
         try
         {
             ReadOnlySpan<byte> text = ReadAll(stream, origin);
-            return ModelCheck.Accept(JsonSerializer.Deserialize(text, Reader.Default.ModelFile)!.Model);
+            ModelFile file = JsonSerializer.Deserialize(text, Reader.Default.ModelFile)!;
+            QuantileModel model = ModelCheck.Accept(file.Model);
+            return (file.Format == 1 && file.Checksum is null) || file.Checksum == ChecksumOf(ModelText(text))
+                ? model
+                : throw new InvalidDataException("it has changed since it was saved, as its checksum shows");
         }
         catch (JsonException e)
         {
@@ -50,6 +58,33 @@ internal sealed partial record ModelFile(int Format, ModelState Model)
         {
             throw origin.Error(e.Message, e);
         }
+    }
+
+    /// <summary>The CRC-32C of some text but for its white space, which an editor or a transfer may change.</summary>
+    public static string ChecksumOf(ReadOnlySpan<byte> text)
+    {
+        uint crc = uint.MaxValue;
+        for (bool quoted = false, escaped = false; !text.IsEmpty; text = text[1..])
+        {
+            byte next = text[0];
+            if (quoted || next > ' ')
+                crc = BitOperations.Crc32C(crc, next);
+            (quoted, escaped) = (quoted != (next == '"' && !escaped), next == '\\' && !escaped);
+        }
+
+        return (~crc).ToString("x8", CultureInfo.InvariantCulture);
+    }
+
+    private static ReadOnlySpan<byte> ModelText(ReadOnlySpan<byte> text)
+    {
+        var json = new Utf8JsonReader(text);
+        while (json.Read() && !(json is { TokenType: JsonTokenType.StartObject, CurrentDepth: 1 }))
+        {
+        }
+
+        int start = (int)json.TokenStartIndex;
+        json.Skip();
+        return text[start..(int)json.BytesConsumed];
     }
 
     private static void RequireOpens(ModelState state, string path)
@@ -76,7 +111,7 @@ internal sealed partial record ModelFile(int Format, ModelState Model)
         if (format < 1)
             throw origin.Error("it is not an Aqmm model file. Make one with aqmm fit --out.");
         if (format > CurrentFormat)
-            throw origin.Error($"a newer Aqmm wrote it in format {format}, and this one reads format {CurrentFormat}. Update Aqmm.");
+            throw origin.Error($"a newer Aqmm wrote it in format {format}, and this one reads up to format {CurrentFormat}. Update Aqmm.");
         while (length == bytes.Length)
         {
             if ((stream.CanSeek ? stream.Length : length) > MaxBytes)
@@ -108,7 +143,7 @@ internal sealed partial record ModelFile(int Format, ModelState Model)
         GenerationMode = JsonSourceGenerationMode.Serialization,
         PropertyNamingPolicy = JsonKnownNamingPolicy.CamelCase,
         UseStringEnumConverter = true)]
-    [JsonSerializable(typeof(ModelFile))]
+    [JsonSerializable(typeof(ModelState))]
     private sealed partial class Writer : JsonSerializerContext;
 
     [JsonSourceGenerationOptions(

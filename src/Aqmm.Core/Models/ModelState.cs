@@ -17,6 +17,9 @@ internal sealed record ModelState
     /// <summary>The settings of the paper's method, which a refit needs. Null for the other methods.</summary>
     public PaperOptions? Paper { get; init; }
 
+    /// <summary>The constants of the anchored method, likewise. Format 1 has none.</summary>
+    public Estimation.Anchored.AnchoredTuning? Tuning { get; init; }
+
     public string? Weights { get; init; }
 
     public string? ClusterWeights { get; init; }
@@ -56,6 +59,9 @@ internal sealed record ModelState
     /// <summary>For each random-effect term of the formula, the keys of its grouping factor's levels.</summary>
     public required string[][] Groups { get; init; }
 
+    /// <summary>The location, spread and error law that the anchored method's quantiles share. Format 1 has none.</summary>
+    public CentreState? Centre { get; init; }
+
     public required FitState[] Fits { get; init; }
 
     /// <summary>The covariances between the fits, if two or more have errors. Format 1 lacks them.</summary>
@@ -76,6 +82,12 @@ internal sealed record FitState
 
     /// <summary>The weighted share of negative level-1 residuals.</summary>
     public required double Pnr { get; init; }
+
+    /// <summary>That share once the pull of the clusters' fitted effects is undone. Only the anchored method has it.</summary>
+    public double? PnrAdjusted { get; init; }
+
+    /// <summary>Why each step of the estimator stopped. Format 1 has none.</summary>
+    public Estimation.StepOutcome[]? Trace { get; init; }
 
     public required double Scale { get; init; }
 

@@ -26,8 +26,14 @@ public sealed class QuantileFit
     /// <summary>Whether the estimator met its stopping rule. If not, the results are those of its last step.</summary>
     public bool Converged => State.Converged;
 
-    /// <summary>The weighted proportion of negative level-1 residuals, which should be near <see cref="Tau"/>.</summary>
+    /// <summary>The weighted proportion of negative level-1 residuals. In small clusters it lies beyond tau.</summary>
     public double Pnr => State.Pnr;
+
+    /// <summary>
+    /// That proportion once the pull of the clusters' fitted effects is undone, which is near <see cref="Tau"/>. Only
+    /// <see cref="FitMethod.Anchored"/> has it.
+    /// </summary>
+    public double? PnrAdjusted => State.PnrAdjusted;
 
     /// <summary>The scale of the asymmetric Laplace distribution or, for the mean, the residual standard deviation.</summary>
     public double Scale => State.Scale;

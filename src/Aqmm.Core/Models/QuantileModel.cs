@@ -39,6 +39,10 @@ public sealed partial class QuantileModel
     /// <summary>One fit for each quantile, in the order asked for, or one for the mean.</summary>
     public IReadOnlyList<QuantileFit> Fits => field ??= Array.ConvertAll(State.Fits, fit => new QuantileFit(this, fit)).AsReadOnly();
 
+    /// <summary>What <see cref="FitMethod.Anchored"/> found the spread of the response to depend on, the strongest first.</summary>
+    public IReadOnlyList<SpreadTerm> Spread =>
+        field ??= Array.ConvertAll(State.Centre?.SpreadTerms ?? [], term => new SpreadTerm(term)).AsReadOnly();
+
     internal ModelState State { get; }
 
     internal ModelColumns Columns { get; }

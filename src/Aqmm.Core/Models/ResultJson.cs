@@ -32,6 +32,8 @@ internal static class ResultJson
             json.WriteNumber("rowsDropped", model.RowsDropped);
             Strings(json, "notes", model.Notes);
             Objects(json, "fits", model.Fits, Fit);
+            if (model.State.Centre is not null)
+                Objects(json, "spread", model.Spread, Spread);
             Objects(json, "acrossQuantiles", model.AcrossQuantiles, FactorTest);
             json.WriteEndObject();
         }
@@ -45,6 +47,8 @@ internal static class ResultJson
         json.WriteBoolean("converged", fit.Converged);
         json.WriteNumber("iterations", fit.State.Iterations);
         Number(json, "pnr", fit.Pnr);
+        if (fit.PnrAdjusted is not null)
+            Number(json, "pnrAdjusted", fit.PnrAdjusted);
         Number(json, "scale", fit.Scale);
         Number(json, "checkLoss", fit.CheckLoss);
         if (fit.LogLik is not null)
@@ -62,6 +66,13 @@ internal static class ResultJson
             return;
         Objects(json, "varianceComponents", fit.VarianceComponents, Coefficient);
         Bootstrap(json, bootstrap);
+    }
+
+    private static void Spread(Utf8JsonWriter json, SpreadTerm term)
+    {
+        json.WriteString("term", term.Term);
+        Number(json, "edf", term.Edf);
+        Number(json, "ratio", term.Ratio);
     }
 
     private static void Bootstrap(Utf8JsonWriter json, BootstrapState run)

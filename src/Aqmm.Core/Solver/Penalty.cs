@@ -1,59 +1,59 @@
-using System.Numerics;
 using Aqmm.Algebra;
 using Aqmm.Design;
 using Aqmm.Kernels;
+using Aqmm.Kernels.Shards;
 
 namespace Aqmm.Solver;
 
 /// <summary>
 /// The covariance of each variance term relative to the residual variance, and its inverse P. A null covariance is
-/// exactly zero: that term is out of the model. The others are positive definite.
+/// exactly zero: that term is out of the model. The others are positive definite, and <paramref name="Active"/> lists them.
 /// </summary>
-internal sealed class Penalty(Problem problem, Matrix?[] covariances)
+internal sealed record Penalty(MixedModel Model, Matrix?[] Covariances, Matrix?[] Precisions, int[] Active)
 {
-    public Matrix?[] Covariances => covariances;
-
-    public Matrix?[] Precisions { get; } = Array.ConvertAll(covariances, matrix => matrix is null ? null : new SmallCholesky(matrix).Inverse());
-
-    /// <summary>The indices of the terms that are in the model.</summary>
-    public int[] Active { get; } = [.. Enumerable.Range(0, covariances.Length).Where(term => covariances[term] is not null)];
-
-    public Matrix? ClusterCovariance => problem.ClusterTerm < 0 ? null : covariances[problem.ClusterTerm];
+    public Matrix? ClusterCovariance => Model.ClusterTerm is >= 0 and int term ? Covariances[term] : null;
 
     /// <summary>Fixed effects alone.</summary>
-    public static Penalty None(Problem problem) => new(problem, new Matrix?[problem.Terms.Length]);
+    public static Penalty None(MixedModel model) => Of(model, (_, _) => null);
 
-    public static Penalty Of(Problem problem, Func<int, VarianceTerm, Matrix?> covariance) =>
-        new(problem, [.. problem.Terms.Select((term, index) => covariance(index, term))]);
+    public static Penalty Of(MixedModel model, Func<int, VarianceTerm, Matrix?> covariance)
+    {
+        Matrix?[] covariances = [.. model.Terms.Select((term, index) => covariance(index, term))];
+        return new Penalty(
+            model,
+            covariances,
+            Array.ConvertAll(covariances, matrix => matrix is null ? null : new SmallCholesky(matrix).Inverse()),
+            [.. Enumerable.Range(0, covariances.Length).Where(term => covariances[term] is not null)]);
+    }
+
+    /// <summary>The precision of one coefficient of an active smooth.</summary>
+    public double PrecisionOf(int term, int level) => Precisions[term]![0, 0];
 
     /// <summary>P * coefficients, as scores: a shared level's part is multiplied by its copies.</summary>
     public Effects Times(Effects coefficients)
     {
-        var product = new Effects(problem.Design);
+        Effects product = Effects.Zero(coefficients.Shard);
         foreach (int index in Active)
         {
-            VarianceTerm term = problem.Terms[index];
+            VarianceTerm term = Model.Terms[index];
             Matrix precision = Precisions[index]!;
-            if (term.Kind == TermKind.Cluster)
+            if (term.Kind == TermKind.Cluster && coefficients.Clusters is not null)
             {
-                MultiplyClusters(Lanewise.Broadcast(precision.Values), coefficients.Clusters, product.Clusters);
-                continue;
+                product = product with { Clusters = new ClusterVector(term.Size) };
+                Model.Rows.Run(new Transform(precision.Values, coefficients.Clusters, product.Clusters));
             }
 
-            for (int level = 0, start = term.Start; level < term.Levels; level++, start += term.Size)
+            for (int level = 0; term.Kind != TermKind.Cluster && level < term.Levels; level++)
             {
+                int start = term.Start + (level * term.Size);
                 for (int k = 0; k < term.Size; k++)
-                    product.Shared[start + k] = problem.LevelWeight(index, level) * Simd.Dot(precision.Row(k), coefficients.Shared.AsSpan(start));
+                {
+                    product.Shared[start + k] =
+                        Model.LevelWeight(index, level) * Simd.Dot(precision.Row(k), coefficients.Shared.AsSpan(start));
+                }
             }
         }
 
         return product;
     }
-
-    private void MultiplyClusters(Vector<double>[] precision, ClusterArray effects, ClusterArray product) =>
-        problem.SumBatches(4 * precision.Length, [], (first, end, _) =>
-        {
-            for (int batch = first; batch < end; batch++)
-                Lanewise.Multiply(effects.Width, precision, effects.Batch(batch), product.Batch(batch));
-        });
 }

@@ -1,7 +1,7 @@
-using System.Numerics;
 using Aqmm.Algebra;
 using Aqmm.Design;
 using Aqmm.Kernels;
+using Aqmm.Kernels.Shards;
 
 namespace Aqmm.Solver;
 
@@ -9,157 +9,109 @@ namespace Aqmm.Solver;
 /// The exact gradient of the REML deviance in the coefficients of each term's structure, and its average information
 /// (Gilmour, Thompson and Cullis, 1995) in place of the Hessian.
 /// </summary>
-internal sealed class RemlDerivatives
+internal sealed record RemlDerivatives(double[] Gradient, Matrix Information)
 {
-    private const int BatchesAtOnce = 8;
-
-    private readonly Problem _problem;
-    private readonly RemlFit _fit;
-
-    // P * coefficients: at the solution, these are the scores of the residuals.
-    private readonly Effects _scores;
-
-    // For each parameter, what its working variate leaves on the shared columns, and the part of its fall in the deviance.
-    private readonly Matrix _reach;
-    private readonly double[] _explained;
-
-    public RemlDerivatives(RemlFit fit)
+    public static RemlDerivatives Of(RemlFit fit)
     {
-        (_fit, _problem, _scores) = (fit, fit.Point.Factor.Problem, fit.Penalty.Times(fit.Coefficients));
-        int count = fit.Penalty.Active.Sum(term => _problem.Terms[term].Structure.Length), first = 0;
-        (Gradient, Information) = (new double[count], new Matrix(count, count));
-        (_reach, _explained) = (new Matrix(count, _problem.Design.SharedWidth), new double[count]);
+        MixedModel model = fit.Model;
+        int count = fit.Penalty.Active.Sum(term => model.Terms[term].Structure.Length), first = 0;
+
+        // At the solution, P * coefficients are the scores of the residuals.
+        Effects scores = fit.Penalty.Times(fit.Coefficients);
+        var variates = new Variates(new Matrix(count, count), new Matrix(count, scores.Shared.Length));
+        double[] gradient = new double[count], explained = new double[count];
         double[] scales = new double[count], floors = new double[count];
         foreach (int index in fit.Penalty.Active)
         {
-            VarianceTerm term = _problem.Terms[index];
+            VarianceTerm term = model.Terms[index];
             Matrix trace = fit.Point.Traces[index]!, covariance = fit.Penalty.Covariances[index]!;
-            Matrix outer = (1 / fit.ResidualVariance) * (term.Kind == TermKind.Cluster ? AddClusters(term, first) : AddLevels(index, first));
+            Matrix outer = (1 / fit.ResidualVariance) * (term.Kind == TermKind.Cluster
+                ? AddClusters(fit, term, scores, variates, first)
+                : AddLevels(fit, index, scores, variates, first));
 
-            // This ratio is one at the optimum. Elsewhere it turns the step into Fisher's, which is exact for a balanced term.
-            double ratio = Math.Clamp(Math.Max(trace.Dot(covariance), 1e-30) / Math.Max(outer.Dot(covariance), 1e-30), 1e-8, 1e8);
+            // This is one at the optimum. Elsewhere it turns the step into Fisher's, which is exact for a balanced term.
+            double ratio = Math.Max(trace.Dot(covariance), 1e-30) / Math.Max(outer.Dot(covariance), 1e-30);
             foreach (Matrix direction in term.Structure)
             {
                 Matrix product = trace * direction;
-                (_explained[first], scales[first]) = (outer.Dot(direction), Math.Sqrt(ratio));
-                Gradient[first] = trace.Dot(direction) - _explained[first];
-                floors[first++] = (1e-4 * Math.Abs(product.Dot(product.Transpose())) / _problem.LevelCount(index)) + 1e-30;
+                (explained[first], scales[first]) = (outer.Dot(direction), Math.Sqrt(Math.Clamp(ratio, 1e-8, 1e8)));
+                gradient[first] = trace.Dot(direction) - explained[first];
+                floors[first++] = (1e-4 * Math.Abs(product.Dot(product.Transpose())) / model.LevelCount(index)) + 1e-30;
             }
         }
 
-        Complete(scales, floors);
+        Matrix information = Profile(fit, variates, explained);
+        return new(gradient, Matrix.Of(count, count, (a, b) => a == b
+            ? Math.Max(information[a, a] * scales[a] * scales[a], 0) + floors[a]
+            : information[Math.Max(a, b), Math.Min(a, b)] * scales[a] * scales[b]));
     }
 
-    public double[] Gradient { get; }
-
-    public Matrix Information { get; }
-
-    private void Complete(double[] scales, double[] floors)
+    // The lower triangle, less what the shared columns and an unknown residual variance take of it.
+    private static Matrix Profile(RemlFit fit, Variates variates, double[] explained)
     {
-        for (int a = 0; a < Gradient.Length; a++)
+        var information = new Matrix(explained.Length, explained.Length);
+        double profiled = fit.Response.KnownVariance is null ? 1 / fit.DegreesOfFreedom : 0;
+        for (int a = 0; a < explained.Length; a++)
         {
-            double[] solved = _reach.Row(a).ToArray();
-            _fit.Point.Factor.SolveShared(solved);
+            double[] solved = variates.Reach.Row(a).ToArray();
+            fit.Point.Factor.SolveShared(solved);
             for (int b = 0; b <= a; b++)
             {
-                double information = ((Information[a, b] - Simd.Dot(solved, _reach.Row(b))) / _fit.ResidualVariance)
-                    - (_explained[a] * _explained[b] / _fit.DegreesOfFreedom);
-                Information[a, b] = Information[b, a] = information * scales[a] * scales[b];
+                double left = variates.Products[a, b] - Simd.Dot(solved, variates.Reach.Row(b));
+                information[a, b] = (left / fit.ResidualVariance) - (explained[a] * explained[b] * profiled);
             }
-
-            Information[a, a] = Math.Max(Information[a, a], 0) + floors[a];
         }
+
+        return information;
     }
 
     // Returns the sum of the outer products of the levels' scores.
-    private Matrix AddLevels(int index, int first)
+    private static Matrix AddLevels(RemlFit fit, int index, Effects scores, Variates variates, int first)
     {
-        VarianceTerm term = _problem.Terms[index];
-        Matrix precision = _fit.Penalty.Precisions[index]!, outer = new(term.Size, term.Size);
+        VarianceTerm term = fit.Model.Terms[index];
+        Matrix precision = fit.Penalty.Precisions[index]!, outer = new(term.Size, term.Size);
         Matrix[] pulls = Array.ConvertAll(term.Structure, direction => precision * direction);
         for (int level = 0, start = term.Start; level < term.Levels; level++, start += term.Size)
         {
-            double copies = _problem.LevelWeight(index, level);
-            ReadOnlySpan<double> score = _scores.Shared.AsSpan(start, term.Size);
+            double copies = fit.Model.LevelWeight(index, level);
+            ReadOnlySpan<double> score = scores.Shared.AsSpan(start, term.Size);
             for (int k = 0; copies > 0 && k < term.Size; k++)
             {
                 Simd.AddScaled(outer.Row(k), score[k] / copies, score);
                 for (int a = 0; a < pulls.Length; a++)
-                    _reach[first + a, start + k] = -Simd.Dot(pulls[a].Row(k), score);
+                    variates.Reach[first + a, start + k] = -Simd.Dot(pulls[a].Row(k), score);
             }
         }
 
         for (int a = 0; a < pulls.Length; a++)
         {
             for (int b = 0; b <= a; b++)
-                Information[first + a, first + b] = (term.Structure[b] * pulls[a]).Dot(outer);
+                variates.Products[first + a, first + b] = (term.Structure[b] * pulls[a]).Dot(outer);
         }
 
         return outer;
     }
 
     // A parameter's working variate is Z_i E s_i. What the cluster's own effects leave of it is Z_i N_i' E s_i.
-    private Matrix AddClusters(VarianceTerm term, int first)
+    private static Matrix AddClusters(RemlFit fit, VarianceTerm term, Effects scores, Variates variates, int first)
     {
-        int size = term.Size, count = term.Structure.Length, width = _problem.Design.DenseWidth;
-        ClusterArray? kept = _fit.Point.Factor.HasSparseColumns ? new ClusterArray(term.Levels, size * count) : null;
-        var total = new double[(size * size) + (count * count) + (count * width)];
-        _problem.SumBatches(size * count * width, total, (from, end, sums) => AddBatches(term, from, end, sums, kept));
-
+        (RowSet rows, ArrowFactor factor) = (fit.Model.Rows, fit.Point.Factor);
+        int square = term.Size * term.Size, count = term.Structure.Length, head = square + (count * count);
+        int width = factor.HasSparseColumns ? rows.Layout.SharedWidth : rows.Layout.DenseWidth;
+        double[][] directions = Array.ConvertAll(term.Structure, direction => direction.Values);
+        double[] sums = rows.Run(
+            new RemlInformation(
+                rows.Weighting, fit.Model.Gram.Blocks!, factor.ClusterInverses!, scores.Clusters!, directions, factor.HasSparseColumns),
+            head + (count * width));
         for (int a = 0; a < count; a++)
         {
-            total.AsSpan((size * size) + (a * count), count).CopyTo(Information.Row(first + a)[first..]);
-            total.AsSpan((size * size) + (count * count) + (a * width), width).CopyTo(_reach.Row(first + a));
+            sums.AsSpan(square + (a * count), count).CopyTo(variates.Products.Row(first + a)[first..]);
+            sums.AsSpan(head + (a * width), width).CopyTo(variates.Reach.Row(first + a));
         }
 
-        for (int cluster = 0; kept is not null && cluster < term.Levels; cluster++)
-        {
-            SparsePattern pattern = _problem.Design.Pattern;
-            for (int item = 0; item < kept.Width; item++)
-            {
-                Span<double> reach = _reach.Row(first + (item % count));
-                for (int entry = pattern.Starts[cluster]; entry < pattern.Starts[cluster + 1]; entry++)
-                    reach[pattern.Columns[entry]] += kept[cluster, item] * _problem.Gram.SparseCoupling[(entry * size) + (item / count)];
-            }
-        }
-
-        return new Matrix(size, size, total[..(size * size)]);
+        return new Matrix(term.Size, term.Size, sums[..square]);
     }
 
-    private void AddBatches(VarianceTerm term, int first, int end, Span<double> sums, ClusterArray? kept)
-    {
-        int size = term.Size, count = term.Structure.Length, block = size * count;
-        Vector<double>[] directions = Lanewise.Broadcast(Matrix.Of(block, size, (i, l) => term.Structure[i % count][i / count, l]).Values);
-        using var scratch = new Rented<Vector<double>>((size * size) + block + (2 * BatchesAtOnce * block));
-        Span<Vector<double>> remainder = scratch.Span[..(size * size)], variates = scratch.Span.Slice(size * size, block);
-        Span<Vector<double>> left = scratch.Span[^(2 * BatchesAtOnce * block)..], products = scratch.Span[^(BatchesAtOnce * block)..];
-        for (int start = first; start < end; start += BatchesAtOnce)
-        {
-            int batches = Math.Min(BatchesAtOnce, end - start);
-            for (int batch = start, at = 0; batch < start + batches; batch++, at += block)
-            {
-                Vector<double> copies = _problem.Copies.Batch(batch)[0];
-                Span<Vector<double>> score = _scores.Clusters.Batch(batch);
-                for (int k = 0; k < size; k++)
-                {
-                    for (int l = 0; l < size; l++)
-                        sums[(k * size) + l] += Vector.Dot(copies * score[k], score[l]);
-                }
-
-                for (int item = 0; item < block; item++)
-                    variates[item] = Lanewise.Dot(score, directions.AsSpan(item * size));
-                _fit.Point.Remainder(batch, remainder);
-                Lanewise.Transpose(size, remainder);
-                Lanewise.Scale(remainder, copies);
-                Lanewise.Multiply(size, remainder, variates, left[at..]);
-                Lanewise.Multiply(size, _problem.Gram.Within.Batch(batch), variates, products[at..]);
-            }
-
-            Span<Vector<double>> filled = left[..(batches * block)];
-            if (kept is not null)
-                filled.CopyTo(kept.Batch(start, batches));
-            Lanewise.AddProducts(sums[(size * size)..], batches * size, filled, products[..filled.Length], lower: true);
-            Lanewise.AddProducts(sums[((size * size) + (count * count))..], batches * size, filled, _problem.Gram.Coupling.Batch(start, batches), lower: false);
-        }
-    }
+    /// <summary>The parameters' working variates: their products with each other, and with the shared columns.</summary>
+    private sealed record Variates(Matrix Products, Matrix Reach);
 }

@@ -1,72 +1,78 @@
 using Aqmm.Algebra;
-using Aqmm.Kernels;
 
 namespace Aqmm.Solver;
 
-/// <summary>All that REML needs of a response y: X'y and y'y. So choosing the variances never touches a row.</summary>
-internal sealed record WorkingResponse(Effects Scores, double SumOfSquares)
+/// <summary>
+/// All that REML needs of a response y: X'y, y'y and the residual variance if that is known. So choosing the variances
+/// never touches a row. The response is <paramref name="FixedPart"/> plus what the sums describe.
+/// </summary>
+internal sealed record WorkingResponse(Effects Scores, double SumOfSquares, double? KnownVariance, Effects FixedPart)
 {
     /// <summary>
-    /// The response X * coefficients + noise, from the noise's own scores and sum of squares. The fixed part is left out:
+    /// The response X * coefficients + noise, from the noise's own scores and sum of squares. The fixed part is set aside:
     /// a fit would only return it, and it would cost the sums of squares their digits.
     /// </summary>
-    public static WorkingResponse Of(Problem problem, Effects coefficients, Effects noiseScores, double noiseSquares)
+    public static WorkingResponse Of(
+        MixedModel model, Effects coefficients, Effects noiseScores, double noiseSquares, double? knownVariance = null)
     {
-        coefficients = coefficients.Clone();
-        foreach (int column in problem.FixedColumns)
-            coefficients.Shared[column] = 0;
-        Effects scores = problem.Multiply(problem.Gram, coefficients).Add(1, noiseScores);
-        return new WorkingResponse(scores, problem.Dot(coefficients, scores) + problem.Dot(coefficients, noiseScores) + noiseSquares);
+        Effects penalised = coefficients.With(model.FixedColumns, _ => 0);
+        Effects scores = model.Gram.Times(penalised, noiseScores.Clusters is not null).Plus(1, noiseScores);
+        return new WorkingResponse(
+            scores,
+            model.Rows.Dot(penalised, scores) + model.Rows.Dot(penalised, noiseScores) + noiseSquares,
+            knownVariance,
+            Effects.Zero(coefficients.Shard).With(model.FixedColumns, column => coefficients.Shared[column]));
     }
 }
 
 /// <summary>The Gaussian mixed model of one response at one value of the variances.</summary>
-internal sealed class RemlFit
+/// <param name="Point">The variances.</param>
+/// <param name="Response">The response.</param>
+/// <param name="Coefficients">The mode.</param>
+/// <param name="ResidualVariance">Known, or at its best value.</param>
+/// <param name="Deviance">Minus twice the restricted log-likelihood; up to a constant where the variance is known.</param>
+internal sealed record RemlFit(
+    VariancePoint Point, WorkingResponse Response, Effects Coefficients, double ResidualVariance, double Deviance)
 {
-    public RemlFit(VariancePoint point, WorkingResponse response)
-    {
-        Problem problem = point.Factor.Problem;
-        (Point, Coefficients) = (point, point.Factor.Solve(response.Scores));
-        DegreesOfFreedom = problem.TotalWeight - problem.FixedColumns.Length;
-
-        // A response that the model fits exactly leaves only rounding error, of either sign.
-        double floor = (1e-13 * response.SumOfSquares) + (1e-24 * problem.TotalWeight);
-        ResidualVariance = Math.Max(response.SumOfSquares - problem.Dot(Coefficients, response.Scores), floor) / DegreesOfFreedom;
-        Deviance = point.Factor.IsPositiveDefinite
-            ? point.Factor.LogDeterminant + (DegreesOfFreedom * (1 + Math.Log(2 * Math.PI * ResidualVariance)))
-            : double.PositiveInfinity;
-    }
-
-    public VariancePoint Point { get; }
+    public MixedModel Model => Point.Model;
 
     public Penalty Penalty => Point.Penalty;
 
-    public Effects Coefficients { get; }
+    public double DegreesOfFreedom => Model.Rows.TotalWeight - Model.FixedColumns.Length;
 
-    public double DegreesOfFreedom { get; }
-
-    public double ResidualVariance { get; }
-
-    /// <summary>Minus twice the restricted log-likelihood, with the residual variance profiled out.</summary>
-    public double Deviance { get; }
-
-    /// <summary>The variance of the fitted values, averaged over the rows.</summary>
-    public double FitVariance => ResidualVariance * Math.Max(Point.Edf, 1) / Point.Factor.Problem.TotalWeight;
-
-    public bool Converged { get; set; }
+    public bool Converged { get; init; }
 
     /// <summary>Whether the search stopped because the residual variance is zero to working precision.</summary>
-    public bool Interpolates { get; set; }
+    public bool Interpolates { get; init; }
 
-    /// <summary>What another step in the variances would gain.</summary>
-    public double PredictedFall { get; set; }
+    public int Iterations { get; init; }
 
-    public int Iterations { get; set; }
+    public static RemlFit At(VariancePoint point, WorkingResponse response)
+    {
+        RowSet rows = point.Model.Rows;
+        Effects solution = point.Factor.Solve(response.Scores);
+        double freedom = rows.TotalWeight - point.Model.FixedColumns.Length;
+        double left = response.SumOfSquares - rows.Dot(solution, response.Scores);
+
+        // A response that the model fits exactly leaves only rounding error, of either sign.
+        double variance = response.KnownVariance
+            ?? (Math.Max(left, (1e-13 * response.SumOfSquares) + (1e-24 * rows.TotalWeight)) / freedom);
+        double misfit = response.KnownVariance is null ? freedom * (1 + Math.Log(2 * Math.PI * variance)) : left / variance;
+        double deviance = point.Factor.IsPositiveDefinite ? point.Factor.LogDeterminant + misfit : double.PositiveInfinity;
+        return new RemlFit(point, response, solution.Plus(1, response.FixedPart), variance, deviance);
+    }
+
+    /// <summary>A term's covariance relative to another residual variance, or null if the term is out of the model.</summary>
+    public Matrix? RelativeCovariance(int term, double residualVariance) => Penalty.Covariances[term] is { } own
+        ? Reml.WithinLimits(ResidualVariance / residualVariance * own)
+        : null;
+
+    /// <summary>These variances in a model with other weights and another residual variance.</summary>
+    public VariancePoint PointIn(MixedModel model, double residualVariance) =>
+        VariancePoint.Of(model, (term, _) => RelativeCovariance(term, residualVariance));
 
     /// <summary>A term's covariance in the units of the response.</summary>
-    public Matrix Covariance(int term)
-    {
-        int size = Point.Factor.Problem.Terms[term].Size;
-        return ResidualVariance * (Penalty.Covariances[term] ?? new Matrix(size, size));
-    }
+    public Matrix Covariance(int term) => Penalty.Covariances[term] is { } own
+        ? ResidualVariance * own
+        : new Matrix(Model.Terms[term].Size, Model.Terms[term].Size);
 }

@@ -15,21 +15,21 @@ internal sealed class CpuRowStore(RowDesign design, Workers workers) : IRowStore
 
     public PanelLayout Panel { get; } = new(design);
 
-    public static double[] ValuesOf(RowVector vector) => ((HostVector)vector).Values;
+    public static double[] ValuesOf(StoredVector vector) => ((HostVector)vector).Values;
 
-    public RowVector Allocate() =>
+    public StoredVector Allocate() =>
         new HostVector(_free.TryPop(out double[]? values) ? values : GC.AllocateUninitializedArray<double>(design.Rows), _free);
 
-    public RowVector Upload(double[] values) => new HostVector(values, null);
+    public StoredVector Upload(double[] values) => new HostVector(values, null);
 
-    public ReadOnlyMemory<double> Read(RowVector vector) => ValuesOf(vector);
+    public ReadOnlyMemory<double> Read(StoredVector vector) => ValuesOf(vector);
 
     public IRowPasses Weighted(double[]? rowWeights, double[]? clusterWeights) =>
         new CpuRowPasses(new WeightedRows(this, rowWeights, clusterWeights));
 
     public void Dispose() => _free.Clear();
 
-    private sealed class HostVector(double[] values, ConcurrentStack<double[]>? pool) : RowVector
+    private sealed class HostVector(double[] values, ConcurrentStack<double[]>? pool) : StoredVector
     {
         private ConcurrentStack<double[]>? _pool = pool;
 

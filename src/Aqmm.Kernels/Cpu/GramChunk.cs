@@ -1,8 +1,9 @@
+using System.Numerics;
 using System.Runtime.InteropServices;
 
 namespace Aqmm.Kernels.Cpu;
 
-/// <summary>One chunk's share of X'AX. It gathers the rows inside the band into small panels and multiplies those.</summary>
+/// <summary>One chunk's share of X'AX. It gathers the rows of positive weight into small panels and multiplies those.</summary>
 internal readonly unsafe ref struct GramChunk
 {
     private const int PanelRows = 128;
@@ -11,7 +12,6 @@ internal readonly unsafe ref struct GramChunk
     private readonly RowDesign _design;
     private readonly PanelLayout _layout;
     private readonly GramBlocks _gram;
-    private readonly double _slope;
     private readonly double* _sums;
 
     // The rows of C, as they are and weighted, and where each starts.
@@ -24,9 +24,9 @@ internal readonly unsafe ref struct GramChunk
     // The current cluster's [Z 1]'W[Z 1], its [Z 1]'WC, and its cluster columns.
     private readonly double* _within, _coupling, _constants;
 
-    private GramChunk(WeightedRows rows, GramBlocks gram, double slope, double* sums, double* scratch, int* offsets)
+    private GramChunk(WeightedRows rows, GramBlocks gram, double* sums, double* scratch, int* offsets)
     {
-        (_rows, _design, _layout, _gram, _slope) = (rows, rows.Design, rows.Store.Panel, gram, slope);
+        (_rows, _design, _layout, _gram) = (rows, rows.Design, rows.Store.Panel, gram);
         int effectRows = OuterProducts.PaddedRows(_design.EffectWidth + 1);
         _sums = sums;
         _offsets = offsets;
@@ -41,7 +41,7 @@ internal readonly unsafe ref struct GramChunk
 
     private bool HasClusterTerms => _design.EffectWidth + _design.ClusterColumns.Length > 0;
 
-    public static void Add(WeightedRows rows, double[] residuals, SmoothedLoss loss, GramBlocks gram, Tile[] tiles, Span<double> sums)
+    public static void Add(WeightedRows rows, double[]? diagonal, GramBlocks gram, Tile[] tiles, Span<double> sums)
     {
         int effectRows = OuterProducts.PaddedRows(rows.Design.EffectWidth + 1), stride = rows.Store.Panel.Stride;
         int length = (((2 * PanelRows) + effectRows) * (stride + effectRows)) + rows.Design.ClusterColumns.Length;
@@ -50,28 +50,57 @@ internal readonly unsafe ref struct GramChunk
         fixed (double* chunkSums = sums, scratch = numbers.Span)
         fixed (int* band = indices.Span)
         {
-            var chunk = new GramChunk(rows, gram, loss.Slope, chunkSums, scratch + Tile.MaxLength, band + Tile.MaxLength + 1);
+            var chunk = new GramChunk(rows, gram, chunkSums, scratch + Tile.MaxLength, band + Tile.MaxLength + 1);
             foreach (Tile tile in tiles)
-                chunk.AddTile(tile, band, FindBand(rows, tile, residuals, loss, numbers.Span[..tile.Length], band));
+            {
+                int count = FindMembers(rows, tile, diagonal, numbers.Span[..tile.Length], band);
+                chunk.AddTile(tile, band, count, scratch - tile.Start);
+            }
         }
     }
 
-    private static int FindBand(WeightedRows rows, Tile tile, double[] residuals, SmoothedLoss loss, Span<double> curvatures, int* band)
+    // The rows of positive weight, and every row's weight.
+    private static int FindMembers(WeightedRows rows, Tile tile, double[]? diagonal, Span<double> weights, int* members)
     {
-        LossPass.Terms(tile.Of(residuals), loss, LossTerm.Quadratic, curvatures);
+        (diagonal is null ? LossPass.UnitWeights[..tile.Length] : tile.Of(diagonal)).CopyTo(weights);
         if (rows.Weights is not null)
-            Simd.Multiply(curvatures, tile.Of(rows.Weights));
+            Simd.Multiply(weights, tile.Of(rows.Weights));
         int count = 0, row = tile.Start;
-        foreach (long bits in MemoryMarshal.Cast<double, long>(curvatures))
+        foreach (long bits in MemoryMarshal.Cast<double, long>(weights))
         {
-            band[count] = row++;
+            members[count] = row++;
             count += bits > 0 ? 1 : 0;
         }
 
-        return count;
+        bool repeats = rows.Design.EffectBlock is not null && rows.Store.Panel.PaddedTable is not null;
+        return repeats ? MergeRepeats(rows.Design, tile, weights, members, count) : count;
     }
 
-    private void AddTile(Tile tile, int* band, int count)
+    // Rows of one cluster that have the same columns count as the first of them, with their total weight.
+    private static int MergeRepeats(RowDesign design, Tile tile, Span<double> weights, int* members, int count)
+    {
+        using var rented = new Rented<int>(design.EffectBlock!.DistinctRows);
+        Span<int> firstRows = rented.Span;
+        firstRows.Fill(-1);
+        int[] index = design.EffectBlock.Index, starts = design.ClusterStarts;
+        int kept = 0;
+        for (int at = 0, cluster = tile.FirstCluster; at < count; cluster++)
+        {
+            for (int start = starts[cluster], end = starts[cluster + 1]; at < count && members[at] < end; at++)
+            {
+                int row = members[at];
+                ref int first = ref firstRows[index[row]];
+                if (first >= start)
+                    weights[first - tile.Start] += weights[row - tile.Start];
+                else
+                    members[kept++] = first = row;
+            }
+        }
+
+        return kept;
+    }
+
+    private void AddTile(Tile tile, int* band, int count, double* rowWeights)
     {
         fixed (double* table = _layout.PaddedTable)
         {
@@ -79,7 +108,7 @@ internal readonly unsafe ref struct GramChunk
             for (int first = 0; first < count; first += PanelRows)
             {
                 var members = new ReadOnlySpan<int>(band + first, Math.Min(PanelRows, count - first));
-                GatherEffects(members);
+                GatherEffects(members, rowWeights);
                 GatherPanel(members);
                 for (int from = 0, to = 0; HasClusterTerms && from < members.Length; from = to)
                 {
@@ -96,13 +125,12 @@ internal readonly unsafe ref struct GramChunk
         }
     }
 
-    private void GatherEffects(ReadOnlySpan<int> members)
+    private void GatherEffects(ReadOnlySpan<int> members, double* rowWeights)
     {
         double* weights = _weightedEffects + (_design.EffectWidth * PanelRows);
-        double[]? rowWeights = _rows.Weights;
         new Span<double>(_effects + (_design.EffectWidth * PanelRows), members.Length).Fill(1);
         for (int r = 0; r < members.Length; r++)
-            weights[r] = rowWeights is null ? 1 : rowWeights[members[r]];
+            weights[r] = rowWeights[members[r]];
         if (_design.EffectBlock?.Index is { } index)
         {
             for (int r = 0; r < members.Length; r++)
@@ -150,15 +178,14 @@ internal readonly unsafe ref struct GramChunk
             place += block.Width;
         }
 
-        if (_rows.Weights is not null)
+        for (int r = 0; r < members.Length; r++)
         {
-            new Span<double>(_panel, members.Length * stride).CopyTo(new Span<double>(_weightedPanel, members.Length * stride));
-            for (int r = 0; r < members.Length; r++)
-                Simd.Scale(new Span<double>(_weightedPanel + (r * stride), stride), weights[r]);
+            for (int at = r * stride, end = at + _layout.OtherWidth; at < end; at += Simd.Lanes)
+                (Vector.Load(_panel + at) * weights[r]).Store(_weightedPanel + at);
         }
 
-        double* left = _rows.Weights is null ? _panel : _weightedPanel;
-        OuterProducts.Add(_sums, _layout.OtherWidth, stride, left, stride, 1, _panel, _offsets, members.Length, upper: true);
+        OuterProducts.Add(
+            _sums, _layout.OtherWidth, stride, _weightedPanel, stride, 1, _panel, _offsets, members.Length, upper: true);
     }
 
     private void AddToCluster(double* panel, int from, int count)
@@ -178,7 +205,7 @@ internal readonly unsafe ref struct GramChunk
         int size = _design.EffectWidth, stride = _layout.Stride, lanes = ClusterArray.Lanes, denseWidth = _design.DenseWidth;
         StoredColumn[] constants = _design.ClusterColumns;
         int[] columns = _layout.Columns;
-        double scale = _slope * _rows.PerCopy(cluster);
+        double scale = _rows.PerCopy(cluster);
         double* totals = _within + (size * (size + 1));
         for (int c = 0; c < constants.Length; c++)
             _constants[c] = constants[c].Values[cluster];

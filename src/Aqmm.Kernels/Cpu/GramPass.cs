@@ -3,15 +3,14 @@ namespace Aqmm.Kernels.Cpu;
 /// <summary>X'AX. Chunks sum the dense columns in the order of a <see cref="PanelLayout"/>; this puts the sums in their places.</summary>
 internal static class GramPass
 {
-    public static void Run(WeightedRows rows, double[] residuals, SmoothedLoss loss, GramBlocks destination)
+    public static void Run(WeightedRows rows, double[]? diagonal, GramBlocks destination)
     {
         using var total = new Rented<double>(rows.Store.Panel.SumsLength);
-        rows.Sum(total.Span, (tiles, sums) => GramChunk.Add(rows, residuals, loss, destination, tiles, sums));
+        rows.Sum(total.Span, (tiles, sums) => GramChunk.Add(rows, diagonal, destination, tiles, sums));
         Array.Clear(destination.Shared);
-        Simd.Scale(total.Span, loss.Slope);
         PlaceSums(rows.Design, rows.Store.Panel, total.Span, destination.Shared);
         if (rows.Design.SparseWidth > 0)
-            AddSparseColumns(rows, residuals, loss, destination);
+            AddSparseColumns(rows, diagonal, destination);
     }
 
     private static void PlaceSums(RowDesign design, PanelLayout panel, ReadOnlySpan<double> sums, double[] shared)
@@ -55,10 +54,9 @@ internal static class GramPass
     }
 
     // On one thread: partial sums of this size would cost more than they save, and the Cholesky factorisation dominates.
-    private static void AddSparseColumns(WeightedRows rows, double[] residuals, SmoothedLoss loss, GramBlocks gram)
+    private static void AddSparseColumns(WeightedRows rows, double[]? diagonal, GramBlocks gram)
     {
         RowDesign design = rows.Design;
-        var formulas = new LossFormulas<double, ScalarMath>(loss);
         using var dense = new Rented<double>(design.DenseWidth, clear: true);
         Array.Clear(gram.SparseCoupling);
         for (int cluster = 0; cluster < design.Clusters; cluster++)
@@ -66,10 +64,11 @@ internal static class GramPass
             double perCopy = rows.PerCopy(cluster);
             for (int row = design.ClusterStarts[cluster]; perCopy > 0 && row < design.ClusterStarts[cluster + 1]; row++)
             {
-                if (formulas.InBand(residuals[row]) == 0)
+                double weight = (diagonal?[row] ?? 1) * (rows.Weights?[row] ?? 1);
+                if (weight == 0)
                     continue;
                 design.ExpandRow(row, cluster, dense.Span);
-                AddSparseRow(design, row, loss.Slope * (rows.Weights?[row] ?? 1), perCopy, dense.Span, gram);
+                AddSparseRow(design, row, weight, perCopy, dense.Span, gram);
             }
         }
 

@@ -6,7 +6,7 @@ namespace Aqmm.Kernels.Cpu;
 /// <summary>response - X * coefficients.</summary>
 internal static unsafe class ResidualPass
 {
-    public static void Run(WeightedRows rows, double[]? response, Effects coefficients, double[] destination)
+    public static void Run(WeightedRows rows, double[]? response, EffectArrays coefficients, double[] destination)
     {
         RowDesign design = rows.Design;
         using var tableValues = new Rented<double>(rows.Store.Panel.TableRows);
@@ -112,7 +112,7 @@ internal static unsafe class ResidualPass
     }
 
     // A cluster's own terms join the block's table, and one lookup serves them all.
-    private static void SubtractByDistinctRow(RowDesign design, Effects coefficients, ReadOnlySpan<double> tableValues, Tile tile, Span<double> residuals)
+    private static void SubtractByDistinctRow(RowDesign design, EffectArrays coefficients, ReadOnlySpan<double> tableValues, Tile tile, Span<double> residuals)
     {
         using var fitted = new Rented<double>(tableValues.Length);
         for (int cluster = tile.FirstCluster; cluster < tile.EndCluster; cluster++)
@@ -126,7 +126,7 @@ internal static unsafe class ResidualPass
         }
     }
 
-    private static void SubtractClusterTerms(RowDesign design, Effects coefficients, Tile tile, Span<double> residuals)
+    private static void SubtractClusterTerms(RowDesign design, EffectArrays coefficients, Tile tile, Span<double> residuals)
     {
         double[] effects = coefficients.Clusters.Values;
         for (int cluster = tile.FirstCluster; cluster < tile.EndCluster; cluster++)

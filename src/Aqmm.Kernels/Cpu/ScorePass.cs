@@ -3,7 +3,7 @@ namespace Aqmm.Kernels.Cpu;
 /// <summary>X' psi(residuals). An indexed block first sums psi for each of its distinct rows.</summary>
 internal static class ScorePass
 {
-    public static void Run(WeightedRows rows, double[] residuals, SmoothedLoss loss, Effects destination)
+    public static void Run(WeightedRows rows, double[] residuals, SmoothedLoss loss, EffectArrays destination)
     {
         RowDesign design = rows.Design;
         Array.Clear(destination.Clusters.Values);

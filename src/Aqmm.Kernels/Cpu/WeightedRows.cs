@@ -29,7 +29,7 @@ internal sealed class WeightedRows : IDisposable
     // Below this, visiting a cluster of zero weight costs less than breaking a tile.
     private const int MinSkippedRows = 32;
 
-    private readonly RowVector? _combined;
+    private readonly StoredVector? _combined;
 
     public WeightedRows(CpuRowStore store, double[]? rowWeights, double[]? clusterWeights)
     {
@@ -54,6 +54,12 @@ internal sealed class WeightedRows : IDisposable
         }
     }
 
+    private WeightedRows(WeightedRows other, StoredVector weights)
+    {
+        (Store, Design, ClusterWeights, Chunks) = (other.Store, other.Design, other.ClusterWeights, other.Chunks);
+        (Runs, _combined, Weights) = (other.Runs, weights, CpuRowStore.ValuesOf(weights));
+    }
+
     public CpuRowStore Store { get; }
 
     public RowDesign Design { get; }
@@ -70,6 +76,21 @@ internal sealed class WeightedRows : IDisposable
 
     /// <summary>The factor that takes a sum under <see cref="Weights"/> to that of one copy of the cluster.</summary>
     public double PerCopy(int cluster) => ClusterWeights is null ? 1 : ClusterWeights[cluster] > 0 ? 1 / ClusterWeights[cluster] : 0;
+
+    /// <summary>The same clusters, with each row's weight multiplied by its factor.</summary>
+    public WeightedRows Times(double[] factors)
+    {
+        var product = new WeightedRows(this, Store.Allocate());
+        ForEachTile(tile =>
+        {
+            tile.Of(factors).CopyTo(tile.Of(product.Weights!));
+            if (Weights is not null)
+                Simd.Multiply(tile.Of(product.Weights!), tile.Of(Weights));
+        });
+        return product;
+    }
+
+    public ReadOnlySpan<double> WeightsOf(Tile tile) => Weights is null ? LossPass.UnitWeights[..tile.Length] : tile.Of(Weights);
 
     public void ForEachTile(Action<Tile> body) => Store.Workers.For(Chunks.Length, chunk =>
     {

@@ -40,9 +40,9 @@ internal sealed record SampleDesign(int[] ClusterSizes)
         return values;
     }
 
-    public static Effects Coefficients(Random random, RowDesign design)
+    public static EffectArrays Coefficients(Random random, RowDesign design)
     {
-        var effects = new Effects(design);
+        var effects = new EffectArrays(design);
         Values(random, design.SharedWidth).CopyTo(effects.Shared, 0);
         for (int cluster = 0; cluster < design.Clusters; cluster++)
         {

@@ -8,8 +8,8 @@ internal sealed class SamplePasses : IDisposable
 
     private readonly IRowStore _store;
     private readonly IRowPasses _passes;
-    private readonly RowVector _residuals, _direction, _written;
-    private readonly Effects _coefficients, _scores;
+    private readonly StoredVector _residuals, _direction, _written;
+    private readonly EffectArrays _coefficients, _scores;
     private readonly GramBlocks _gram;
     private LossSums _sums;
     private double _quantile;
@@ -24,7 +24,7 @@ internal sealed class SamplePasses : IDisposable
         _direction = store.Upload(SampleDesign.Values(random, design.Rows));
         _written = store.Allocate();
         _coefficients = SampleDesign.Coefficients(random, design);
-        _scores = new Effects(design);
+        _scores = new EffectArrays(design);
         _gram = new GramBlocks(design);
         Run(Pass.Residuals);
 

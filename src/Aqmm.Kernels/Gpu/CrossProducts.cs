@@ -41,7 +41,7 @@ internal sealed class CrossProducts
 
     /// <param name="within">The weights of a cluster's own results.</param>
     /// <param name="overall">The weights of the shared results.</param>
-    public void Scores(ArrayView<double> within, ArrayView<double> overall, Effects destination)
+    public void Scores(ArrayView<double> within, ArrayView<double> overall, EffectArrays destination)
     {
         Array.Clear(destination.Shared);
         _denseScores.Sum(overall).CopyTo(destination.Shared);

@@ -76,7 +76,7 @@ internal sealed class GpuDesign
     /// <summary>A single column of ones.</summary>
     public Place?[] Ones { get; }
 
-    public void Residuals(ArrayView<double> response, Effects coefficients, ArrayView<double> destination)
+    public void Residuals(ArrayView<double> response, EffectArrays coefficients, ArrayView<double> destination)
     {
         Span<double> packed = MemoryMarshal.Cast<Quad, double>(_packed.AsSpan());
         for (int column = 0; column < Dense.Length; column++)

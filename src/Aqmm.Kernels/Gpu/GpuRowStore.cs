@@ -29,15 +29,15 @@ internal sealed class GpuRowStore : IRowStore
 
     public Traffic Traffic => _session.Traffic;
 
-    public RowVector Allocate() => _session.Run(() => new Vector(_session, _session.Allocate<double>(Design.Rows)));
+    public StoredVector Allocate() => _session.Run(() => new Vector(_session, _session.Allocate<double>(Design.Rows)));
 
-    public RowVector Upload(double[] values)
+    public StoredVector Upload(double[] values)
     {
         ArgumentOutOfRangeException.ThrowIfNotEqual(values.Length, Design.Rows);
         return _session.Run(() => new Vector(_session, _session.Upload<double>(values)));
     }
 
-    public ReadOnlyMemory<double> Read(RowVector vector)
+    public ReadOnlyMemory<double> Read(StoredVector vector)
     {
         var values = new double[Design.Rows];
         _session.Run(() => _session.Read(((Vector)vector).View, values));
@@ -49,7 +49,7 @@ internal sealed class GpuRowStore : IRowStore
 
     public void Dispose() => _session.Dispose();
 
-    private sealed class Vector(GpuSession session, ArrayView<double> view) : RowVector
+    private sealed class Vector(GpuSession session, ArrayView<double> view) : StoredVector
     {
         public ArrayView<double> View => view;
 
@@ -90,16 +90,16 @@ internal sealed class GpuRowStore : IRowStore
 
         private WeightView Weights => new(rowWeights, clusterWeights, layout.Design.ClusterOfRow);
 
-        public void Residuals(RowVector? response, Effects coefficients, RowVector destination) =>
+        public void Residuals(StoredVector? response, EffectArrays coefficients, StoredVector destination) =>
             session.Run(() => layout.Design.Residuals(View(response), coefficients, View(destination)));
 
-        public void Advance(RowVector destination, double step, RowVector direction) =>
+        public void Advance(StoredVector destination, double step, StoredVector direction) =>
             session.Run(() => session.Launch(Rows, new AdvanceKernel(View(destination), step, View(direction))));
 
-        public void Terms(RowVector residuals, SmoothedLoss loss, LossTerm term, RowVector destination) =>
+        public void Terms(StoredVector residuals, SmoothedLoss loss, LossTerm term, StoredVector destination) =>
             session.Run(() => session.Launch(Rows, new TermKernel(View(residuals), new DeviceLoss(loss), term, View(destination))));
 
-        public LossSums Sums(RowVector residuals, SmoothedLoss loss, RowVector? direction = null, double step = 0) => session.Run(() =>
+        public LossSums Sums(StoredVector residuals, SmoothedLoss loss, StoredVector? direction = null, double step = 0) => session.Run(() =>
         {
             Reduction plan = layout.Loss;
             session.Launch(
@@ -109,20 +109,20 @@ internal sealed class GpuRowStore : IRowStore
             return new LossSums(sums[0], sums[1], sums[2], sums[3], sums[4]);
         });
 
-        public void Scores(RowVector residuals, SmoothedLoss loss, Effects destination) => session.Run(() =>
+        public void Scores(StoredVector residuals, SmoothedLoss loss, EffectArrays destination) => session.Run(() =>
         {
             Weigh(residuals, loss, LossTerm.Derivative);
             layout.Products.Scores(layout.Within, layout.Overall, destination);
         });
 
-        public void Gram(RowVector residuals, SmoothedLoss loss, GramBlocks destination) => session.Run(() =>
+        public void Gram(StoredVector residuals, SmoothedLoss loss, GramBlocks destination) => session.Run(() =>
         {
             Weigh(residuals, loss, LossTerm.Quadratic);
             layout.Products.Gram(layout.Within, layout.Overall, destination);
         });
 
         // The answer is found a digit at a time, from the most significant, so no row leaves the device.
-        public double Quantile(RowVector values, double share, bool absolute) => session.Run(() =>
+        public double Quantile(StoredVector values, double share, bool absolute) => session.Run(() =>
         {
             Reduction plan = layout.Histogram;
             long prefix = 0, known = 0;
@@ -155,9 +155,9 @@ internal sealed class GpuRowStore : IRowStore
             session.Free(clusterWeights);
         }
 
-        private ArrayView<double> View(RowVector? vector) => vector is null ? layout.Within.SubView(0, 0) : ((Vector)vector).View;
+        private ArrayView<double> View(StoredVector? vector) => vector is null ? layout.Within.SubView(0, 0) : ((Vector)vector).View;
 
-        private void Weigh(RowVector residuals, SmoothedLoss loss, LossTerm term) => session.Launch(
+        private void Weigh(StoredVector residuals, SmoothedLoss loss, LossTerm term) => session.Launch(
             Rows, new WeightedTermKernel(View(residuals), new DeviceLoss(loss), term, Weights, layout.Within, layout.Overall));
     }
 }

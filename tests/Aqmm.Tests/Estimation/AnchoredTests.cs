@@ -1,4 +1,5 @@
 using Aqmm.Design;
+using Aqmm.Estimation;
 using Aqmm.Estimation.Anchored;
 using Aqmm.Formulas;
 using Aqmm.Kernels;
@@ -25,7 +26,7 @@ public class AnchoredTests
 
         // Two effects from twenty rows of variance 1.9 cost about 0.41.
         Assert.InRange(error, 0.3, 0.48);
-        Assert.Equal(tau, fit.Pnr, 5.0 / data.Table.RowCount);
+        Assert.Equal(tau, fit.PnrAdjusted!.Value, 5.0 / data.Table.RowCount);
         Close.All([2, 0.8, 0.8, 1], fit.RandomEffects[0].Covariance.SelectMany(row => row), 0.3);
         Assert.All(data.Coefficients(tau), truth => Assert.Equal(truth.Value, fit.Coefficients.Single(own => own.Term == truth.Key).Estimate!.Value, 0.25));
     }
@@ -54,8 +55,8 @@ public class AnchoredTests
         string[] names = tied ? ["rare"] : ["x", "z", "rare"];
         QuantileFit fit = data.Fit($"y ~ {string.Join(" + ", names)}", tau).Fits[0];
         LinearRow[] rows = [.. data["y"].Select((y, row) => new LinearRow([1, .. names.Select(name => data[name][row])], y, 1))];
-        var all = new InteriorPoint(rows, names.Length + 1, tau, 1);
-        Assert.True(all.Solve(1e-13, default) && fit.Converged);
+        var all = InteriorPoint.Start(rows, names.Length + 1, tau, 1);
+        Assert.True(all.Solve(1e-13) && fit.Converged);
         Assert.Equal(1, fit.CheckLoss * rows.Length / Loss(rows, all.Coefficients, tau), 1e-10);
     }
 
@@ -74,28 +75,27 @@ public class AnchoredTests
                                     where a.Item1 < b.Item1
                                     let slope = (double)(b.Item2 - a.Item2) / (b.Item1 - a.Item1)
                                     select Loss(rows, [a.Item2 - (slope * a.Item1), slope], tau)).Min();
-                    var solver = new InteriorPoint(rows, 2, tau, 1);
-                    Assert.True(solver.Solve(1e-13, default));
+                    var solver = InteriorPoint.Start(rows, 2, tau, 1);
+                    Assert.True(solver.Solve(1e-13));
                     Assert.Equal(least, Loss(rows, solver.Coefficients, tau), 1e-7);
                 },
                 iter: 300,
                 threads: 1);
 
     [Fact]
-    public void Newton_steps_allocate_nothing_of_the_size_of_the_rows()
+    public void A_replicate_allocates_nothing_of_the_size_of_the_rows()
     {
-        Sample data = Sample.Of(6, clusters: 20, size: 15_000);
+        Sample data = Sample.Of(6, clusters: 20, size: 60_000);
         using var workers = new Workers(1);
         var design = ModelDesign.Of(FitData.Of(Formula.Parse(Sample.Additive), data.Table, new(), null, workers, []), default, workers, []);
         FitSession.Run(design, Device.Cpu, 1, workers, [], session =>
         {
-            using var centre = new Centre(session.Problem, null);
-            using var departure = new Departure(centre, 0.5, null);
-            SmoothedLoss another = SmoothedLoss.Centred(0.9, centre.Spread / 4).Times(centre.Spread);
-            Effects scores = session.Problem.Scores(departure.Residuals, another);
+            var estimator = new Estimator(new FitOptions { Quantiles = [0.9] }.Settings);
+            estimator = estimator with { Starts = estimator.Fit(session.Problem) };
+            estimator.Fit(session.Problem);
             long before = GC.GetAllocatedBytesForCurrentThread();
-            Assert.True(departure.Newton.Minimise(another, departure.Working.Point.Factor, null, departure.Coefficients, scores, 1e-6));
-            Assert.InRange(GC.GetAllocatedBytesForCurrentThread() - before, 0, data.Rows * sizeof(double) / 4);
+            Assert.True(estimator.Fit(session.Problem)[0].Converged);
+            Assert.InRange(GC.GetAllocatedBytesForCurrentThread() - before, 0, data.Rows * sizeof(double));
             return 0;
         });
     }

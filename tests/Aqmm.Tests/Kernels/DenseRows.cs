@@ -44,7 +44,7 @@ internal sealed class DenseRows
     public IEnumerable<int> RowsOf(int cluster) =>
         Enumerable.Range(_design.ClusterStarts[cluster], _design.ClusterStarts[cluster + 1] - _design.ClusterStarts[cluster]);
 
-    public double[] Fitted(Effects coefficients) => Each(row =>
+    public double[] Fitted(EffectArrays coefficients) => Each(row =>
         _shared[row].Zip(coefficients.Shared, (x, beta) => x * beta).Sum()
         + _own[row].Select((z, item) => z * coefficients.Clusters[_cluster[row], item]).Sum());
 

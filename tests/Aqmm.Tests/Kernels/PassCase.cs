@@ -13,8 +13,8 @@ internal sealed class PassCase : IDisposable
     private readonly IRowPasses _passes;
     private readonly DenseRows _dense;
     private readonly double[] _values, _direction;
-    private readonly RowVector _residuals, _along;
-    private readonly Effects _scores;
+    private readonly StoredVector _residuals, _along;
+    private readonly EffectArrays _scores;
     private readonly GramBlocks _gram;
 
     // Weights are multiples of a half, so that their sums are exact and a quantile on a boundary has one answer.
@@ -29,7 +29,7 @@ internal sealed class PassCase : IDisposable
         _dense = new DenseRows(_design, rows, clusters);
         (_values, _direction) = (SampleDesign.Values(_random, _design.Rows), SampleDesign.Values(_random, _design.Rows));
         (_residuals, _along) = (_store.Upload(_values), _store.Upload(_direction));
-        (_scores, _gram) = (new Effects(_design), new GramBlocks(_design));
+        (_scores, _gram) = (new EffectArrays(_design), new GramBlocks(_design));
     }
 
     public static IRowStore Open(DeviceKind kind, RowDesign design, Workers workers)
@@ -44,9 +44,9 @@ internal sealed class PassCase : IDisposable
 
     public void AssertResidualsAndAdvance()
     {
-        Effects coefficients = SampleDesign.Coefficients(_random, _design);
+        EffectArrays coefficients = SampleDesign.Coefficients(_random, _design);
         double[] fitted = _dense.Fitted(coefficients);
-        using RowVector written = _store.Allocate();
+        using StoredVector written = _store.Allocate();
         _passes.Residuals(null, coefficients, written);
         AssertRows("no response", row => -fitted[row], written);
         _passes.Residuals(_residuals, coefficients, written);
@@ -59,7 +59,7 @@ internal sealed class PassCase : IDisposable
 
     public void AssertTerms(SmoothedLoss loss)
     {
-        using RowVector written = _store.Allocate();
+        using StoredVector written = _store.Allocate();
         foreach (LossTerm term in Enum.GetValues<LossTerm>())
         {
             _passes.Terms(_residuals, loss, term, written);
@@ -116,7 +116,7 @@ internal sealed class PassCase : IDisposable
     public void AssertQuantiles(params double[] shares)
     {
         double[] tied = Array.ConvertAll(_values, value => Math.Round(3 * value) * 1e200);
-        using RowVector ties = _store.Upload(tied);
+        using StoredVector ties = _store.Upload(tied);
         foreach (double share in shares)
         {
             Assert.Equal(_dense.Quantile(_values, share), _passes.Quantile(_residuals, share, absolute: false));
@@ -142,7 +142,7 @@ internal sealed class PassCase : IDisposable
         }
     }
 
-    private void AssertRows(string what, Func<int, double> expected, RowVector vector)
+    private void AssertRows(string what, Func<int, double> expected, StoredVector vector)
     {
         double[] actual = _store.Read(vector).ToArray();
         Assert.Equal(_design.Rows, actual.Length);

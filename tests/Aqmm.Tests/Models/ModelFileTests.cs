@@ -37,8 +37,8 @@ public sealed class ModelFileTests : IDisposable
     }
 
     [Theory]
-    [InlineData("{\"format\":1", "{\"format\":2,\"novel\":[]", "a newer Aqmm wrote it in format 2")]
-    [InlineData("{\"format\":1", "x,y", "not an Aqmm model file")]
+    [InlineData("{\"format\":2", "{\"format\":3,\"novel\":[]", "a newer Aqmm wrote it in format 3")]
+    [InlineData("{\"format\":2", "x,y", "not an Aqmm model file")]
     [InlineData("[12,3,5]", "[12,3]", "'coefficients'")]
     [InlineData("[12,3,5]", "[12,3,1e999]", "damaged")]
     [InlineData("[100,-100]", "[100]", "'effects'")]
@@ -46,12 +46,21 @@ public sealed class ModelFileTests : IDisposable
     [InlineData("\"aliased\":[]", "\"aliased\":[3]", "'aliased'")]
     [InlineData("\"tau\":0.9", "\"tau\":9", "'tau'")]
     [InlineData("predictiveShift", "predictiveShaft", "damaged")]
+    [InlineData("\"tau\":0.9", "\"tau\":0.8", "checksum")]
     [InlineData("y ~ x", "y ~~ x", "its formula")]
     public void A_damaged_or_newer_file_is_refused(string good, string bad, string message)
     {
         string text = TextOf(new QuantileModel(Lines));
         Assert.Contains(good, text);
         Assert.Contains(message, Assert.Throws<AqmmException>(() => Read(Encoding.UTF8.GetBytes(text.Replace(good, bad)))).Message);
+    }
+
+    [Fact]
+    public void The_checksum_is_CRC_32C_and_survives_indentation()
+    {
+        Assert.Equal("e3069283", ModelFile.ChecksumOf("123456789"u8));
+        string text = TextOf(new QuantileModel(Lines)), indented = text.Replace(",\"", ",\r\n  \"");
+        Assert.Equal(text, TextOf(Read(Encoding.UTF8.GetBytes(indented))));
     }
 
     [Fact]
@@ -79,6 +88,9 @@ public sealed class ModelFileTests : IDisposable
         Table rows = Csv("id,sex,age,height\n1,female,3,95\n2,male,12,150\nnew,male,NA,150\n");
         string text = TextOf(QuantileModel.Fit(
             "height ~ sex + s(age, k=4) + (1 + age | id)", Csv(string.Join('\n', File.ReadLines(GrowthFile).Take(120))), new() { Quantiles = [0.3, 0.7] }));
+
+        // Without its checksum, so that the mutations reach the checks behind it.
+        text = text[..text.LastIndexOf(",\"checksum", StringComparison.Ordinal)].Replace("{\"format\":2", "{\"format\":1") + "}";
         int refused = 0;
         for (int seed = 0; seed < Cases; seed++)
         {

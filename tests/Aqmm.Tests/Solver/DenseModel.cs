@@ -1,7 +1,10 @@
 using Aqmm.Design;
+using Aqmm.Estimation;
 using Aqmm.Formulas;
 using Aqmm.Kernels;
 using Aqmm.Kernels.Cpu;
+using Aqmm.Kernels.Shards;
+using Aqmm.Models;
 using Aqmm.Simulation;
 using Aqmm.Solver;
 using MathNet.Numerics.LinearAlgebra;
@@ -21,12 +24,10 @@ internal sealed class DenseModel : IDisposable
         sample = sample.With("teacher", row => Math.Floor(sample["id"][row] / 2) + (sample["rater"][row] < 3 ? 1 + (7 * sample["rater"][row]) : 0));
         var data = FitData.Of(Formula.Parse(formula), sample.Table, new(), null, _workers, []);
         var design = ModelDesign.Of(data, CovarianceStructure.General, _workers, []);
-        var store = new CpuRowStore(design.Rows, _workers);
-        Problem = new Problem(store, _workers, store.Upload(design.Response), design.Columns.FixedNames.Length, design.Terms, design.Copying(null));
+        Problem = FitSession.On(new CpuShard(design.Rows, SharedLayout.Of(design.Rows), _workers), design, _workers).Problem;
         var random = new SeededRandom(seed);
-        Penalty = Penalty.Of(Problem, (_, term) => term.Kind == TermKind.Stretch
-            ? null
-            : term.Structure.Aggregate(Small.Identity(term.Size), (sum, direction) => sum.Add(0.8 * (random.NextDouble() - 0.5), direction)));
+        Penalty = Penalty.Of(Problem.Model, (_, term) =>
+            term.Structure.Aggregate(Small.Identity(term.Size), (sum, direction) => sum.Add(0.8 * (random.NextDouble() - 0.5), direction)));
         Response = Vector<double>.Build.Dense(design.Response);
         Design = Expand(design.Rows);
     }
@@ -41,10 +42,21 @@ internal sealed class DenseModel : IDisposable
     /// <summary>[C Z], with the clusters' columns one cluster after another.</summary>
     public Matrix<double> Design { get; }
 
-    public WorkingResponse Working => new(Problem.Scores(Problem.Response, SmoothedLoss.Squares), Response.DotProduct(Response));
+    public WorkingResponse Working => new(
+        Problem.Rows.Scores(Problem.Response), Response.DotProduct(Response), null, Effects.Zero(Problem.Rows.Shard));
 
-    public double[] Flatten(Effects effects) =>
-        [.. effects.Shared, .. Enumerable.Range(0, Problem.Design.Clusters).SelectMany(i => Enumerable.Range(0, effects.Clusters.Width).Select(k => effects.Clusters[i, k]))];
+    public VariancePoint Point => new(ArrowFactor.Of(Problem.Model, Penalty));
+
+    public double[] Flatten(Effects effects) => [.. effects.Shared, .. Problem.Rows.Read(effects.Clusters)];
+
+    /// <summary>X'X + P, with ones on the diagonal at the spare columns.</summary>
+    public Matrix<double> Hessian()
+    {
+        Matrix<double> matrix = Design.TransposeThisAndMultiply(Design) + Blocks(Penalty.Precisions);
+        foreach (int spare in new[] { Problem.Design.EffectsColumn, Problem.Design.SmoothsColumn })
+            matrix[spare, spare] = 1;
+        return matrix;
+    }
 
     /// <summary>The block-diagonal matrix with a term's block at each of its levels.</summary>
     public Matrix<double> Blocks(Small?[] blocks)
@@ -52,7 +64,7 @@ internal sealed class DenseModel : IDisposable
         Matrix<double> matrix = Matrix<double>.Build.Dense(Design.ColumnCount, Design.ColumnCount);
         foreach ((VarianceTerm term, Small? block) in Problem.Terms.Zip(blocks))
         {
-            int start = term.Kind == TermKind.Cluster ? Problem.Design.SharedWidth : term.Start;
+            int start = term.Kind == TermKind.Cluster ? Problem.Rows.Layout.SharedWidth : term.Start;
             for (int level = 0; block is not null && level < term.Levels; level++, start += term.Size)
                 matrix.SetSubMatrix(start, start, Matrix<double>.Build.DenseOfRowMajor(term.Size, term.Size, block.Values));
         }

@@ -1,6 +1,6 @@
 using Aqmm.Algebra;
 using Aqmm.Design;
-using Aqmm.Kernels;
+using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
 using CsCheck;
 using Dense = MathNet.Numerics.LinearAlgebra.Matrix<double>;
@@ -21,7 +21,7 @@ public class SolverTests
     public void Thinly_linked_columns_are_eliminated_one_by_one_and_the_rest_together()
     {
         using var model = new DenseModel(ThinlyLinked, 1);
-        Assert.InRange(model.Problem.Order.Later.Length, 30, model.Problem.Design.SparseWidth - 30);
+        Assert.InRange(model.Problem.Rows.Layout.Order.Later.Length, 30, model.Problem.Rows.Layout.SparseWidth - 30);
     }
 
     [Theory]
@@ -30,10 +30,8 @@ public class SolverTests
         seed =>
         {
             using var model = new DenseModel(formula, seed);
-            Dense matrix = model.Design.TransposeThisAndMultiply(model.Design) + model.Blocks(model.Penalty.Precisions);
-            foreach (VarianceTerm stretch in model.Problem.Terms.Where(term => term.Kind == TermKind.Stretch))
-                matrix[stretch.Start, stretch.Start] = 1;
-            Effects solution = new ArrowFactor(model.Problem, model.Problem.Gram, model.Penalty).Solve(model.Working.Scores);
+            Dense matrix = model.Hessian();
+            Effects solution = model.Point.Factor.Solve(model.Working.Scores);
             Close.All(matrix.Cholesky().Solve(model.Design.Transpose() * model.Response), model.Flatten(solution), 1e-9);
         },
         iter: 3,
@@ -44,7 +42,7 @@ public class SolverTests
     public void The_deviance_and_degrees_of_freedom_are_the_textbook_ones(string formula)
     {
         using var model = new DenseModel(formula, 1);
-        var fit = new RemlFit(new VariancePoint(model.Problem, model.Penalty), model.Working);
+        var fit = RemlFit.At(model.Point, model.Working);
         Assert.Equal(model.Deviance(model.Penalty.Covariances), fit.Deviance, 1e-8);
         Dense gram = model.Design.TransposeThisAndMultiply(model.Design);
         Assert.Equal(((gram + model.Blocks(model.Penalty.Precisions)).PseudoInverse() * gram).Trace(), fit.Point.Edf, 1e-7);
@@ -60,17 +58,37 @@ public class SolverTests
             model.Deviance([.. model.Penalty.Covariances.Select((own, index) => index == term ? own!.Clone().Add(length, direction) : own)]);
         IEnumerable<double> differences = model.Penalty.Active.SelectMany(term =>
             model.Problem.Terms[term].Structure.Select(direction => (Moved(term, direction, step) - Moved(term, direction, -step)) / (2 * step)));
-        Close.All(differences, new RemlDerivatives(new RemlFit(new VariancePoint(model.Problem, model.Penalty), model.Working)).Gradient, 1e-5);
+        Close.All(differences, RemlDerivatives.Of(RemlFit.At(model.Point, model.Working)).Gradient, 1e-5);
+    }
+
+    [Theory]
+    [MemberData(nameof(Formulas))]
+    public void The_variance_of_each_fitted_value_is_the_dense_one(string formula)
+    {
+        using var model = new DenseModel(formula, 4);
+        (RowSet rows, VariancePoint point) = (model.Problem.Rows, model.Point);
+        using var variances = new RowVector();
+        rows.Run(new FitVariances(rows.Weighting, point.Model.Gram.Blocks, point.Factor.ClusterInverses, point.Inverse, variances));
+        Close.All((model.Design * model.Hessian().Cholesky().Solve(model.Design.Transpose())).Diagonal(), rows.Read(variances), 1e-9);
+    }
+
+    [Fact]
+    public void A_known_residual_variance_at_its_estimate_gives_the_same_variances()
+    {
+        using var model = new DenseModel(Sample.Nested, 5);
+        RemlFit free = Reml.Fit(model.Point, model.Working, 1e-10);
+        RemlFit known = Reml.Fit(model.Point, model.Working with { KnownVariance = free.ResidualVariance }, 1e-10);
+        Assert.All(free.Penalty.Active, term => Close.All(free.Covariance(term).Values, known.Covariance(term).Values, 1e-4));
     }
 
     [Fact]
     public void A_variance_leaves_zero_again()
     {
         using var model = new DenseModel(Sample.Nested, 3);
-        double From(Func<int, VarianceTerm, Matrix?> start) => Reml.Fit(new VariancePoint(model.Problem, Penalty.Of(model.Problem, start)), model.Working, 1e-8).Deviance;
+        double From(Func<int, VarianceTerm, Matrix?> start) => Reml.Fit(VariancePoint.Of(model.Problem.Model, start), model.Working, 1e-8).Deviance;
         Assert.Equal(
             From((index, _) => model.Penalty.Covariances[index]),
-            From((_, term) => term.Kind == TermKind.Stretch ? null : Matrix.Identity(term.Size, 1e-9)),
+            From((_, term) => Matrix.Identity(term.Size, 1e-9)),
             1e-5);
     }
 

@@ -1,170 +1,155 @@
-using System.Numerics;
+using System.Runtime.InteropServices;
 using Aqmm.Design;
 using Aqmm.Kernels;
+using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
 
 namespace Aqmm.Estimation.Anchored;
 
 /// <summary>
-/// Minimises the exact check loss over the fixed effects, with all else held. Only the rows nearest to the fit enter
-/// one by one: those above are summed to one row, and those below to another. That is exact if none of them changes
-/// side, which is verified, and any that do join the near rows for another try.
+/// Minimises the exact check loss of the standardised residuals over the parametric coefficients, with all else held.
+/// Only the rows nearest to the fit are gathered: those above are summed to one row, and those below to another. That
+/// is exact if none of them changes side, which is verified, and any that do join the near rows for another try.
 /// </summary>
-internal sealed class ExactStep
+internal static class ExactStep
 {
-    private const double LeastRows = 1500, NarrowShare = 0.04, Reach = 3;
-    private const int MaxTries = 40;
+    private const string Name = "exact step";
+    private const double LeastRows = 1500, NarrowShare = 0.04, Reach = 3, Everything = 1e50;
+    private const int MostTries = 40;
 
-    private readonly Problem _problem;
-    private readonly RowVector _residuals;
-    private readonly List<LinearRow> _near = [];
-    private readonly HashSet<int> _joined = [];
-    private readonly double[] _expanded;
-    private readonly double _reach;
-    private readonly double[] _above, _below;
-
-    private ExactStep(Problem problem, RowVector residuals, double share)
+    /// <summary>Moves the residuals to the solution, and returns the change in the coefficients.</summary>
+    public static (Effects Change, StepOutcome Outcome) Apply(QuantileDesign design, RowVector residuals, double tau, double spread)
     {
-        (_problem, _residuals, _expanded) = (problem, residuals, new double[problem.Design.DenseWidth]);
-        _reach = share < 1 ? problem.HalfWidthHolding(residuals, share) + 1e-12 : 1e50;
-
-        // Each holds the sums of the fixed columns and then that of the residuals.
-        (_above, _below) = (SumsBeyond(SmoothedLoss.Above(_reach), 1), SumsBeyond(SmoothedLoss.Below(-_reach), -1));
-        ReadOnlySpan<double> values = problem.Store.Read(residuals).Span;
-        foreach ((int row, int cluster, double weight) in RowsWhere(values, values, new IsNear(_reach)))
-            _near.Add(Row(row, cluster, values[row], weight));
-    }
-
-    private interface IRowTest
-    {
-        Vector<long> Holds(Vector<double> before, Vector<double> after);
-    }
-
-    /// <summary>Moves the departure's coefficients and residuals to the solution. Returns whether it was found.</summary>
-    public static bool Apply(Centre centre, Departure departure, double tau)
-    {
-        Problem problem = centre.Problem;
-        int width = problem.FixedColumns.Length;
+        (RowSet rows, int width) = (design.Rows, design.Model.FixedColumns.Length);
+        Effects change = Effects.Zero(rows.Shard);
         if (width == 0)
-            return true;
+            return (change, new StepOutcome(Name, 0, StopReason.NotNeeded));
 
-        // After a Newton fit with a narrow band, the solution is this many rows away at most, as a rule.
-        double rows = Math.Max(Math.Max(LeastRows, 20 * width), 5 * Math.Sqrt(width * NarrowShare * problem.TotalWeight));
-        double share = rows / problem.TotalWeight;
-        if (share < 2 * NarrowShare)
-            share = Math.Max(share, Narrow(centre, departure, tau));
-        var step = new ExactStep(problem, departure.Residuals, share);
-        (Effects change, bool found) = step.Solve(tau, Math.Min(step._reach, centre.Spread));
-        departure.Coefficients.Add(1, change);
-        problem.Passes.Residuals(departure.Residuals, change, departure.Residuals);
-        return found;
+        // After a fit with a narrow band, the solution is this many rows away at most, as a rule.
+        double near = Math.Max(Math.Max(LeastRows, 20 * width), 5 * Math.Sqrt(width * NarrowShare * rows.TotalWeight));
+        double share = near / rows.TotalWeight;
+        if (share < 0.5)
+        {
+            (change, double passed) = Approach(design, residuals, tau, spread);
+            share = Math.Max(share, passed);
+        }
+
+        double reach = share < 1 ? rows.HalfWidthHolding(residuals, share) + 1e-12 : Everything;
+        (Effects last, StepOutcome outcome) = Solve(design, residuals, tau, reach, Math.Min(reach, spread));
+        using RowVector moved = design.Direction(last, new RowVector());
+        rows.Advance(residuals, 1, moved);
+        return (change.Plus(1, last), outcome);
     }
 
-    // Returns the share of rows that the exact fit may still pass, judged by one Newton step on the check loss itself.
-    private static double Narrow(Centre centre, Departure departure, double tau)
+    // Also returns the share of rows that the exact fit may still pass, judged by one Newton step on the check loss itself.
+    private static (Effects Change, double Share) Approach(QuantileDesign design, RowVector residuals, double tau, double spread)
     {
-        Problem problem = centre.Problem;
+        RowSet rows = design.Rows;
+        design = design with { Columns = new DerivedColumns(design.Columns.Gram.DensePart(), [], null) };
         double share = Math.Min(NarrowShare, Math.Min(tau, 1 - tau));
-        double width = Math.Max(2 * problem.HalfWidthHolding(departure.Residuals, share), 1e-6 * centre.Spread), density = share / width;
+        double width = Math.Max(2 * rows.HalfWidthHolding(residuals, share), 1e-6 * spread), density = share / width;
 
         // The distance between this fit and the exact one, squared and summed over the rows, is about this anyway.
-        double tolerance = problem.FixedColumns.Length * share / (density * density) * 0.2;
+        double tolerance = design.Model.FixedColumns.Length * share / (density * density) * 0.2;
+        var leastSquares = ArrowFactor.Of(design.Model, Penalty.None(design.Model));
         SmoothedLoss loss = SmoothedLoss.Centred(tau, width).Times(1 / density);
-        var leastSquares = new ArrowFactor(problem, problem.Gram, Penalty.None(problem));
-        departure.Newton.Minimise(loss, leastSquares, null, departure.Coefficients, problem.Scores(departure.Residuals, loss), tolerance);
-        Effects signs = problem.Scores(departure.Residuals, SmoothedLoss.Check(tau));
-        double passed = Math.Sqrt(Math.Max(Simd.Dot(leastSquares.Solve(signs).Shared, signs.Shared), 0) / problem.TotalWeight);
-        return Math.Min(2 * Reach * passed, NarrowShare);
+        Effects change = SmoothedMode.Minimise(design, leastSquares, loss, residuals, (Effects.Zero(rows.Shard), null), tolerance).Coefficients;
+        Effects signs = SmoothedMode.Scores(design, residuals, SmoothedLoss.Check(tau));
+        double passed = Math.Sqrt(Math.Max(rows.Dot(leastSquares.Solve(signs), signs), 0) / rows.TotalWeight);
+        return (change, Math.Min(2 * Reach * passed, NarrowShare));
     }
 
-    private (Effects Change, bool Found) Solve(double tau, double spread)
+    private static (Effects Change, StepOutcome Outcome) Solve(
+        QuantileDesign design, RowVector residuals, double tau, double reach, double spread)
     {
-        var change = new Effects(_problem.Design);
-        using RowVector after = _problem.Store.Allocate();
-        for (int attempt = 0; attempt < MaxTries; attempt++)
+        (RowSet rows, int[] columns) = (design.Rows, design.Model.FixedColumns);
+        design = design with { Columns = design.Columns with { Extras = [] } };
+
+        // Far rows have their precision in one of the sides, with their sign. Rows that join have it in the other.
+        using RowVector sides = new(), joining = new(), after = new();
+        rows.Map(new Division(reach), [residuals, design.Precisions], [sides, joining]);
+        List<LinearRow> near = [];
+        for (int tries = 1; tries <= MostTries; tries++)
         {
-            LinearRow[] summed = _reach < 1e50 ? [new(_above[..^1], _above[^1], 1), new(_below[..^1], _below[^1], 1)] : [];
-            var solver = new InteriorPoint([.. _near, .. summed], _problem.FixedColumns.Length, tau, Math.Max(spread, 1e-9));
-            bool found = solver.Solve(1e-13, _problem.Workers.CancellationToken);
-            for (int j = 0; j < solver.Coefficients.Length; j++)
-                change.Shared[_problem.FixedColumns[j]] = solver.Coefficients[j];
-            if (summed.Length == 0)
-                return (change, found);
-            _problem.Passes.Residuals(_residuals, change, after);
-            if (!JoinRowsThatCrossed(_problem.Store.Read(after).Span))
-                return (change, found);
+            near.AddRange(Gather(rows, joining, residuals, columns));
+            LinearRow[] summed = reach < Everything ? [Sum(design, sides, residuals, 1), Sum(design, sides, residuals, -1)] : [];
+            var solver = InteriorPoint.Start([.. near, .. summed], columns.Length, tau, Math.Max(spread, 1e-9));
+            bool found = solver.Solve(1e-13);
+            Effects change = Effects.Zero(rows.Shard).With(columns, column => solver.Coefficients[Array.IndexOf(columns, column)]);
+            double crossed = summed.Length == 0 ? 0
+                : rows.Map(default(Crossing), [residuals, design.Direction(change, after), sides], [after], 1)[0];
+            if (crossed == 0)
+                return (change, new StepOutcome(Name, tries, found ? StopReason.Settled : StopReason.Stalled));
+
+            // The nearest join first, and no more than double the near rows: a wild try would bring in half the data.
+            using RowSet crossers = rows.Times(after);
+            double limit = crossers.HalfWidthHolding(residuals, near.Sum(row => row.Weight) / crossed);
+            rows.Map(new Joining(limit), [residuals, after, sides], [sides, joining]);
         }
 
-        return (change.Clear(), false);
+        return (Effects.Zero(rows.Shard), new StepOutcome(Name, MostTries, StopReason.RoundLimit));
     }
 
-    // The nearest join first, and no more than double the near rows: a wild try would otherwise bring in half the data.
-    private bool JoinRowsThatCrossed(ReadOnlySpan<double> after)
+    private static IEnumerable<LinearRow> Gather(RowSet rows, RowVector scales, RowVector residuals, int[] columns)
     {
-        ReadOnlyMemory<double> before = _problem.Store.Read(_residuals);
-        var crossed = RowsWhere(before.Span, after, new HasCrossed(_reach)).FindAll(row => !_joined.Contains(row.Row));
-        if (crossed.Count == 0)
-            return false;
-        WeightedValue[] distances = [.. crossed.Select(row => new WeightedValue(Math.Abs(before.Span[row.Row]), row.Weight))];
-        double limit = WeightedValue.Select(distances, _near.Sum(row => row.Weight)) * (1 + 1e-7);
-        foreach ((int row, int cluster, double weight) in crossed)
+        List<double> values = [];
+        rows.Run(new GatherRows(rows.Weighting, scales, residuals, columns) { Gathered = values });
+        for (int at = 0; at < values.Count; at += columns.Length + 2)
+            yield return new(CollectionsMarshal.AsSpan(values).Slice(at + 2, columns.Length).ToArray(), values[at + 1], values[at]);
+    }
+
+    private static LinearRow Sum(QuantileDesign design, RowVector sides, RowVector residuals, double sign)
+    {
+        using var scales = new RowVector();
+        double sum = design.Rows.Map(new Side(sign), [sides, residuals], [scales], 1)[0];
+        return new(Partition.Take(design.Rows.Scores(scales, withClusters: false).Shared, design.Model.FixedColumns), sum, 1);
+    }
+
+    private readonly record struct Division(double Reach) : IRowFormula
+    {
+        public void Apply<T, TRow>(ref TRow row)
+            where T : struct, IReal<T>
+            where TRow : struct, IRow<T>
         {
-            double residual = before.Span[row];
-            if (Math.Abs(residual) > limit)
-                continue;
-            _joined.Add(row);
-            _near.Add(Row(row, cluster, residual, weight));
-            Simd.AddScaled(residual > 0 ? _above : _below, -weight, [.. _near[^1].Values, residual]);
+            T precision = row.Input(1), side = T.IsLess(Reach, row.Input(0)) - T.IsLess(row.Input(0), -Reach);
+            row.Output(0, side * precision);
+            row.Output(1, (1 - T.Abs(side)) * precision);
         }
-
-        return true;
     }
 
-    private double[] SumsBeyond(SmoothedLoss side, double sign)
+    private readonly record struct Side(double Sign) : IRowFormula
     {
-        if (_reach >= 1e50)
-            return [];
-        double[] sums = [.. Partition.Take(_problem.Scores(_residuals, side).Shared, _problem.FixedColumns), _problem.Passes.Sums(_residuals, side, _residuals).Slope];
-        Simd.Scale(sums, sign);
-        return sums;
-    }
-
-    private LinearRow Row(int row, int cluster, double residual, double weight)
-    {
-        _problem.Design.ExpandRow(row, cluster, _expanded);
-        return new LinearRow(Partition.Take(_expanded, _problem.FixedColumns), residual, weight);
-    }
-
-    // The rows of positive weight that pass a test. Few do, so whole vectors are ruled out at once.
-    private List<(int Row, int Cluster, double Weight)> RowsWhere<TTest>(ReadOnlySpan<double> before, ReadOnlySpan<double> after, TTest test)
-        where TTest : struct, IRowTest
-    {
-        var rows = new List<(int, int, double)>();
-        int[] starts = _problem.Design.ClusterStarts;
-        for (int cluster = 0; cluster < starts.Length - 1; cluster++)
+        public void Apply<T, TRow>(ref TRow row)
+            where T : struct, IReal<T>
+            where TRow : struct, IRow<T>
         {
-            double copies = _problem.Copies.Values[cluster];
-            for (int row = starts[cluster], end = copies > 0 ? starts[cluster + 1] : 0; row < end; row++)
-            {
-                while (row + Simd.Lanes < end && test.Holds(new Vector<double>(before[row..]), new Vector<double>(after[row..])) == Vector<long>.Zero)
-                    row += Simd.Lanes;
-                if (test.Holds(new Vector<double>(before[row]), new Vector<double>(after[row])) != Vector<long>.Zero
-                    && copies * (_problem.Weights.Rows?[row] ?? 1) is > 0 and double weight)
-                    rows.Add((row, cluster, weight));
-            }
+            T scale = T.Max(row.Input(0) * Sign, 0);
+            row.Sum(0, T.IsLess(0, scale) * row.Input(1));
+            row.Output(0, scale);
         }
-
-        return rows;
     }
 
-    private readonly struct IsNear(double reach) : IRowTest
+    private readonly struct Crossing : IRowFormula
     {
-        public Vector<long> Holds(Vector<double> before, Vector<double> after) => Vector.LessThanOrEqual(Vector.Abs(before), new Vector<double>(reach));
+        public void Apply<T, TRow>(ref TRow row)
+            where T : struct, IReal<T>
+            where TRow : struct, IRow<T>
+        {
+            T side = row.Input(2), crossed = T.IsLess((row.Input(0) + row.Input(1)) * side, T.Abs(side) * -1e-11);
+            row.Output(0, crossed);
+            row.Sum(0, crossed);
+        }
     }
 
-    private readonly struct HasCrossed(double reach) : IRowTest
+    private readonly record struct Joining(double Limit) : IRowFormula
     {
-        public Vector<long> Holds(Vector<double> before, Vector<double> after) =>
-            Vector.GreaterThan(Vector.Abs(before), new Vector<double>(reach)) & Vector.LessThan(before * after, -1e-11 * Vector.Abs(before));
+        public void Apply<T, TRow>(ref TRow row)
+            where T : struct, IReal<T>
+            where TRow : struct, IRow<T>
+        {
+            T side = row.Input(2), joins = row.Input(1) * (1 - T.IsLess(Limit, T.Abs(row.Input(0))));
+            row.Output(0, side * (1 - joins));
+            row.Output(1, T.Abs(side) * joins);
+        }
     }
 }

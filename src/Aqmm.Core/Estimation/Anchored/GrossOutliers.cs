@@ -1,4 +1,5 @@
 using Aqmm.Kernels;
+using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
 
 namespace Aqmm.Estimation.Anchored;
@@ -9,7 +10,7 @@ namespace Aqmm.Estimation.Anchored;
 /// </summary>
 internal static class GrossOutliers
 {
-    // The ratio of the residuals' sum of squares to the clipped one's. It is 1.2 for normal errors, and about 3 for t(3).
+    // The residuals' sum of squares over the clipped one's. It is 1.2 for normal errors, and about 3 for t(3).
     private const double Dominance = 16;
 
     // Curves and clusters start with this many times the final clip, so that even unusual ones are reached in a step.
@@ -18,57 +19,55 @@ internal static class GrossOutliers
     // A clip that narrows this far has found rows that are fitted exactly, and the others are data, not outliers.
     private const double LeastHalfWidth = 1e-6;
 
-    /// <summary>A fit without the outliers' pull, or null where there are none.</summary>
-    /// <param name="fit">The least-squares fit.</param>
-    /// <param name="fitResiduals">Its residuals.</param>
-    /// <param name="unclipped">The share of the rows that the final clip leaves alone.</param>
-    /// <param name="tolerance">On REML deviances.</param>
-    public static MeanFit? Disarm(MeanFit fit, RowVector fitResiduals, double unclipped, double tolerance)
+    /// <summary>The Gaussian fit, and where its residuals were clipped: nowhere, unless a few dwarf the rest.</summary>
+    public static (RemlFit Fit, double Clip) Fit(Problem problem, AnchoredTuning tuning)
     {
-        Problem problem = fit.Problem;
-        if (!ArePresent(problem, fitResiduals, unclipped))
-            return null;
-        using RowVector residuals = problem.Residuals(problem.Response, fit.Coefficients);
+        (RowSet rows, double unclipped) = (problem.Rows, tuning.UnclippedShare);
+        RemlFit plain = MeanFit.Of(problem, null, tuning.StartTolerance);
+        using RowVector residuals = rows.Residuals(problem.Response, plain.Coefficients);
 
-        MeanFit? Narrow(VariancePoint point, Effects coefficients, double halfWidth)
+        (RemlFit Fit, double Clip)? Narrow(VariancePoint point, Effects coefficients, double halfWidth)
         {
             for (; halfWidth > LeastHalfWidth; halfWidth /= 2)
             {
-                MeanFit next = MeanFit.Refit(point, coefficients, residuals, SmoothedLoss.Huber(halfWidth), tolerance);
-                (point, coefficients) = (next.Reml.Point, next.Coefficients);
-                problem.Passes.Residuals(problem.Response, coefficients, residuals);
-                if (halfWidth < 2 * problem.HalfWidthHolding(residuals, unclipped))
-                    return next;
+                RemlFit next = MeanFit.Refit(point, coefficients, residuals, SmoothedLoss.Huber(halfWidth), tuning.StartTolerance);
+                (point, coefficients) = (next.Point, next.Coefficients);
+                rows.Residuals(problem.Response, coefficients, residuals);
+                if (halfWidth < 2 * rows.HalfWidthHolding(residuals, unclipped))
+                    return (next, halfWidth);
             }
 
             return null;
         }
 
+        if (!ArePresent(problem, residuals, unclipped)
+            || Narrow(plain.Point, plain.Coefficients, rows.HalfWidthHolding(residuals, 1) / 2) is not { } direct)
+            return (plain, Outliers.NoClip);
+
         // A small cluster's own effects can follow an outlier all the way, so a second try settles the fixed effects first.
-        if (Narrow(fit.Reml.Point, fit.Coefficients, problem.HalfWidthHolding(residuals, 1) / 2) is not { } direct)
-            return null;
-        SmoothedLoss ordinary = SmoothedLoss.Huber(Dominance * problem.HalfWidthHolding(residuals, unclipped));
-        double Outliers() => problem.TotalWeight - problem.Passes.Sums(residuals, ordinary).BandWeight;
-        double leftByDirect = Outliers();
+        SmoothedLoss ordinary = SmoothedLoss.Huber(Dominance * rows.HalfWidthHolding(residuals, unclipped));
+        double Left() => rows.TotalWeight - rows.Sums(residuals, ordinary).BandWeight;
+        double leftByDirect = Left();
         Effects leastSquares = MeanFit.LeastSquares(problem);
-        problem.Passes.Residuals(problem.Response, leastSquares, residuals);
-        MeanFit? staged = Narrow(new VariancePoint(problem, Penalty.None(problem)), leastSquares, problem.HalfWidthHolding(residuals, 1) / 2) is { } linear
-            ? Narrow(MeanFit.Start(problem, null), linear.Coefficients, Room * problem.HalfWidthHolding(residuals, unclipped))
+        rows.Residuals(problem.Response, leastSquares, residuals);
+        var fixedOnly = VariancePoint.Of(problem.Model, (_, _) => null);
+        (RemlFit Fit, double Clip)? staged = Narrow(fixedOnly, leastSquares, rows.HalfWidthHolding(residuals, 1) / 2) is var (linear, _)
+            ? Narrow(MeanFit.Start(problem.Model, null), linear.Coefficients, Room * rows.HalfWidthHolding(residuals, unclipped))
             : null;
 
         // That try is worse where it gives up on many more rows: those of clusters that really are far from the rest.
-        return staged is not null && Outliers() <= 2 * leftByDirect ? staged : direct;
+        return staged is { } better && Left() <= 2 * leftByDirect ? better : direct;
     }
 
     // Many outliers spoil all the residuals, and then only the response's own range is left to judge them by.
     private static bool ArePresent(Problem problem, RowVector residuals, double unclipped)
     {
-        double MeanSquare(SmoothedLoss loss) => problem.Passes.Sums(residuals, loss).SquaredDerivative / problem.TotalWeight;
+        RowSet rows = problem.Rows;
+        double MeanSquare(SmoothedLoss loss) => rows.Sums(residuals, loss).SquaredDerivative / rows.TotalWeight;
         double meanSquare = MeanSquare(SmoothedLoss.Squares);
-        if (meanSquare > Dominance * MeanSquare(SmoothedLoss.Huber(problem.HalfWidthHolding(residuals, unclipped))))
+        if (meanSquare > Dominance * MeanSquare(SmoothedLoss.Huber(rows.HalfWidthHolding(residuals, unclipped))))
             return true;
-        double range = problem.Passes.Quantile(problem.Response, unclipped + 1e-11, absolute: false)
-            - problem.Passes.Quantile(problem.Response, 1 - unclipped - 1e-11, absolute: false);
+        double range = rows.Quantile(problem.Response, unclipped + 1e-11) - rows.Quantile(problem.Response, 1 - unclipped - 1e-11);
         return range > 0 && meanSquare > Dominance * range * range;
     }
 }

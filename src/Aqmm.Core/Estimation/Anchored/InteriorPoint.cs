@@ -9,59 +9,50 @@ namespace Aqmm.Estimation.Anchored;
 /// corrector (Portnoy and Koenker, 1997). Where the solution is not unique it ends inside the set of solutions, not at
 /// a corner that the order of the rows would choose.
 /// </summary>
-internal sealed class InteriorPoint
+internal sealed class InteriorPoint(int count, int width, double tau, double totalWeight)
 {
     private const int MaxIterations = 200, RowsAtOnce = 64;
     private const double BoundaryShare = 0.9995;
 
     // Vectors run along the rows, which are padded with rows of zero weight.
-    private readonly int _count, _width;
-    private readonly Vector<double>[] _design, _weights, _residuals;
+    private readonly int _count = count, _width = width;
+    private readonly Vector<double>[] _design = new Vector<double>[count * width], _weights = New(count), _residuals = New(count);
 
     // The duals a and 1 - a, where psi = a - (1 - tau), and the two parts of a residual = positive - negative.
-    private readonly Vector<double>[] _dual, _slack, _positive, _negative;
-    private readonly Vector<double>[] _dualStep, _positiveStep, _negativeStep, _curvature, _target;
-    private readonly double _tau, _totalWeight;
+    private readonly Vector<double>[] _dual = New(count, 1 - tau), _slack = New(count, tau);
+    private readonly Vector<double>[] _positive = New(count), _negative = New(count), _curvature = New(count), _target = New(count);
+    private readonly Vector<double>[] _dualStep = New(count), _positiveStep = New(count), _negativeStep = New(count);
+    private readonly double _tau = tau, _totalWeight = totalWeight;
 
-    public InteriorPoint(IReadOnlyList<LinearRow> rows, int width, double tau, double spread)
+    public double[] Coefficients { get; } = new double[width];
+
+    /// <summary>The method at its starting point, where each residual's two parts are at least the spread.</summary>
+    public static InteriorPoint Start(IReadOnlyList<LinearRow> rows, int width, double tau, double spread)
     {
-        (_count, _width, _tau) = (Simd.Padded(rows.Count) / Simd.Lanes, width, tau);
-        Vector<double>[] New(double value = 0)
-        {
-            var vectors = new Vector<double>[_count];
-            Array.Fill(vectors, new Vector<double>(value));
-            return vectors;
-        }
-
-        (_design, _weights, _residuals) = (new Vector<double>[_count * width], New(), New());
-        (_dual, _slack, _positive, _negative) = (New(1 - tau), New(tau), New(), New());
-        (_dualStep, _positiveStep, _negativeStep, _curvature, _target) = (New(), New(), New(), New(), New());
-        Span<double> design = Lanewise.Numbers(_design), weights = Lanewise.Numbers(_weights), residuals = Lanewise.Numbers(_residuals);
+        var point = new InteriorPoint(Simd.Padded(rows.Count) / Simd.Lanes, width, tau, rows.Sum(row => row.Weight));
+        Span<double> design = Lanewise.Numbers(point._design), weights = Lanewise.Numbers(point._weights);
+        Span<double> residuals = Lanewise.Numbers(point._residuals);
         for (int i = 0; i < rows.Count; i++)
         {
             (weights[i], residuals[i]) = (rows[i].Weight, rows[i].Residual);
-            _totalWeight += rows[i].Weight;
             for (int j = 0, at = (i / Simd.Lanes * width * Simd.Lanes) + (i % Simd.Lanes); j < width; j++, at += Simd.Lanes)
                 design[at] = rows[i].Values[j];
         }
 
-        for (int i = 0; i < _count; i++)
+        for (int i = 0; i < point._count; i++)
         {
-            _positive[i] = Vector.Max(_residuals[i], Vector<double>.Zero) + new Vector<double>(spread);
-            _negative[i] = _positive[i] - _residuals[i];
+            point._positive[i] = Vector.Max(point._residuals[i], Vector<double>.Zero) + new Vector<double>(spread);
+            point._negative[i] = point._positive[i] - point._residuals[i];
         }
 
-        Coefficients = new double[width];
+        return point;
     }
 
-    public double[] Coefficients { get; }
-
     /// <summary>Returns whether the mean duality gap of a row fell below the tolerance, or as far as rounding allows.</summary>
-    public bool Solve(double tolerance, CancellationToken cancellationToken)
+    public bool Solve(double tolerance)
     {
         for (int iteration = 0; iteration < MaxIterations; iteration++)
         {
-            cancellationToken.ThrowIfCancellationRequested();
             double gap = MeanGap(0, 0);
             if (gap < tolerance)
                 return true;
@@ -76,6 +67,13 @@ internal sealed class InteriorPoint
         }
 
         return MeanGap(0, 0) < 1e4 * tolerance;
+    }
+
+    private static Vector<double>[] New(int count, double value = 0)
+    {
+        var vectors = new Vector<double>[count];
+        Array.Fill(vectors, new Vector<double>(value));
+        return vectors;
     }
 
     private double MeanGap(double dualLength, double primalLength)
@@ -97,16 +95,16 @@ internal sealed class InteriorPoint
         using var weighted = new Rented<Vector<double>>(RowsAtOnce * _width);
         for (int start = 0; start < _count; start += RowsAtOnce)
         {
-            int count = Math.Min(RowsAtOnce, _count - start);
-            Span<Vector<double>> rows = _design.AsSpan(start * _width, count * _width), scaled = weighted.Span[..rows.Length];
+            int taken = Math.Min(RowsAtOnce, _count - start);
+            Span<Vector<double>> rows = _design.AsSpan(start * _width, taken * _width), scaled = weighted.Span[..rows.Length];
             rows.CopyTo(scaled);
-            for (int i = start; i < start + count; i++)
+            for (int i = start; i < start + taken; i++)
             {
                 _curvature[i] = _dual[i] * _slack[i] / ((_negative[i] * _slack[i]) + (_positive[i] * _dual[i]));
                 Lanewise.Scale(scaled.Slice((i - start) * _width, _width), _weights[i] * _curvature[i]);
             }
 
-            Lanewise.AddProducts(normal.Values, count, rows, scaled, lower: true);
+            Lanewise.AddProducts(normal.Values, taken, rows, scaled, lower: true);
         }
 
         return normal;

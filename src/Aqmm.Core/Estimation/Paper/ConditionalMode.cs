@@ -1,4 +1,5 @@
 using Aqmm.Kernels;
+using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
 
 namespace Aqmm.Estimation.Paper;
@@ -7,73 +8,72 @@ namespace Aqmm.Estimation.Paper;
 /// Solves (A.7) for w by Newton's iteration (A.10) with a line search, at fixed beta. Newton's method stalls where the
 /// band is much narrower than the distance to the mode, so it follows the mode down from a wide band.
 /// </summary>
-internal sealed class ConditionalMode(LaplaceTerms terms, Penalty penalty, Effects coefficients, RowVector residuals) : IDisposable
+/// <param name="terms">The problem and its quantile.</param>
+/// <param name="penalty">The scaled covariances.</param>
+/// <param name="residuals">Those of the start. They move with the coefficients.</param>
+internal sealed class ConditionalMode(LaplaceTerms terms, Penalty penalty, RowVector residuals)
 {
     private const int MaxSteps = 500, StepsOnTheWay = 8, MaxSearches = 40;
     private const double Narrowing = 0.5, FinalTolerance = 1e-12;
 
-    private readonly Problem _problem = terms.Problem;
-    private readonly RowVector _direction = terms.Problem.Store.Allocate();
+    private RowSet Rows => terms.Problem.Rows;
 
-    /// <summary>Moves the coefficients and their residuals to the mode, and says whether it was reached.</summary>
-    public bool Find(double omega)
+    /// <summary>The coefficients at the mode, and whether it was reached.</summary>
+    public (Effects Coefficients, bool Found) Find(Effects coefficients, double omega)
     {
         if (penalty.Active.Length == 0)
-            return true;
-        double spread = Math.Sqrt(_problem.Passes.Sums(residuals, SmoothedLoss.Squares).SquaredDerivative / _problem.TotalWeight);
+            return (coefficients, true);
+        double spread = Math.Sqrt(Rows.Sums(residuals, SmoothedLoss.Squares).SquaredDerivative / Rows.TotalWeight);
         Effects? wider = null;
         for (int level = (int)Math.Max(Math.Log(omega / spread, Narrowing), 0); level > 0; level--)
         {
             double width = omega / Math.Pow(Narrowing, level);
-            Minimise(width, StepsOnTheWay, 1e-4 * width);
+            Effects reached = Minimise(coefficients, width, StepsOnTheWay, 1e-4 * width).Coefficients;
 
             // The mode is piecewise linear in omega, so its last move predicts the next.
-            Effects reached = coefficients.Clone();
-            if (wider is not null)
-                Step(new Effects(_problem.Design).Add(Narrowing, reached).Add(-Narrowing, wider), width * Narrowing);
+            coefficients = wider is null ? reached : Step(reached, reached.Plus(-1, wider).Times(Narrowing), width * Narrowing);
             wider = reached;
         }
 
-        return Minimise(omega, MaxSteps, FinalTolerance * spread);
+        return Minimise(coefficients, omega, MaxSteps, FinalTolerance * spread);
     }
 
-    public void Dispose() => _direction.Dispose();
-
     // The tolerance is on the fall in h that a step predicts, for each row.
-    private bool Minimise(double omega, int steps, double tolerance)
+    private (Effects Coefficients, bool Found) Minimise(Effects coefficients, double omega, int steps, double tolerance)
     {
         for (int iteration = 0; iteration < steps; iteration++)
         {
             Effects descent = terms.Descent(residuals, coefficients, penalty, omega);
-            ArrowFactor hessian = terms.Hessian(terms.BandGram(residuals, omega), penalty);
+            using Gram band = terms.BandGram(residuals, omega);
+            ArrowFactor hessian = terms.Hessian(band, penalty);
             if (!hessian.IsPositiveDefinite)
-                return false;
+                break;
             Effects step = hessian.Solve(descent);
-            Step(step, omega);
-            if (_problem.Dot(step, descent) <= tolerance * _problem.TotalWeight)
-                return true;
+            coefficients = Step(coefficients, step, omega);
+            if (Rows.Dot(step, descent) <= tolerance * Rows.TotalWeight)
+                return (coefficients, true);
         }
 
-        return false;
+        return (coefficients, false);
     }
 
-    private void Step(Effects step, double omega)
+    private Effects Step(Effects coefficients, Effects step, double omega)
     {
-        _problem.Passes.Residuals(null, step, _direction);
+        using RowVector direction = Rows.Residuals(null, step);
         Effects pull = penalty.Times(step);
-        double length = Search(terms.Loss(omega), _problem.Dot(coefficients, pull), _problem.Dot(step, pull));
-        coefficients.Add(length, step);
-        _problem.Passes.Advance(residuals, length, _direction);
+        double length = Search(terms.Loss(omega), direction, Rows.Dot(coefficients, pull), Rows.Dot(step, pull));
+        Rows.Advance(residuals, length, direction);
+        return coefficients.Plus(length, step);
     }
 
     // h is convex along the step, so this looks for the zero of its slope: by Newton, inside a bracket.
-    private double Search(SmoothedLoss loss, double linear, double quadratic)
+    private double Search(SmoothedLoss loss, RowVector direction, double linear, double quadratic)
     {
-        double startSlope = _problem.Passes.Sums(residuals, loss, _direction).Slope + linear;
+        double startSlope = Rows.Sums(residuals, loss, direction).Slope + linear;
         double low = 0, high = double.PositiveInfinity, length = 1;
         for (int search = 0; search < MaxSearches && startSlope < 0; search++)
         {
-            LossSums sums = _problem.Passes.Sums(residuals, loss, _direction, length);
+            LossSums sums = Rows.Sums(residuals, loss, direction, length);
             double slope = sums.Slope + linear + (length * quadratic), next = length - (slope / (sums.Curvature + quadratic));
             if (Math.Abs(slope) <= -1e-3 * startSlope)
                 return length;

@@ -9,7 +9,7 @@ namespace Aqmm.Estimation.Paper;
 /// A variance term's unrestricted parameters (the paper's xi, or log phi): the coordinates of the matrix logarithm of its
 /// covariance. Each of the four structures holds the exponentials of its own matrices, so this serves them all.
 /// </summary>
-internal sealed class LogCovariance
+internal sealed class LogCovariance(int index, VarianceTerm term, double levels, Matrix scatter)
 {
     // The likelihood can rise without end toward a variance of zero or infinity. The response's variance is one.
     private const double Least = -20, Greatest = 20;
@@ -17,28 +17,24 @@ internal sealed class LogCovariance
     // A matrix whose eigenvalues lie further apart than this cannot be inverted.
     private const double LeastRatio = 1e-12;
 
-    private readonly VarianceTerm _term;
-    private readonly Matrix _logarithm, _scatter;
+    private readonly VarianceTerm _term = term;
+    private readonly Matrix _logarithm = new(term.Size, term.Size), _scatter = scatter;
 
-    public LogCovariance(Problem problem, int index, Effects mode)
-    {
-        (Index, _term, Levels) = (index, problem.Terms[index], problem.LevelCount(index));
-        (_logarithm, _scatter) = (new Matrix(_term.Size, _term.Size), new Matrix(_term.Size, _term.Size));
-        for (int level = 0; level < _term.Levels; level++)
-        {
-            for (int item = 0; item < _scatter.Values.Length; item++)
-            {
-                _scatter.Values[item] +=
-                    problem.LevelWeight(index, level) * _term.At(mode, level, item / _term.Size) * _term.At(mode, level, item % _term.Size);
-            }
-        }
-    }
-
-    public int Index { get; }
+    public int Index => index;
 
     public int Count => _term.Structure.Length;
 
-    public double Levels { get; }
+    public double Levels => levels;
+
+    /// <summary>The parameters of a term whose effects are held at this mode.</summary>
+    public static LogCovariance At(MixedModel model, int index, Effects mode)
+    {
+        VarianceTerm term = model.Terms[index];
+        Span<double> shared = term.Of(mode.Shared);
+        Matrix scatter = term.Kind != TermKind.Cluster ? Matrix.Identity(1, Simd.Dot(shared, shared))
+            : mode.Clusters is null ? new Matrix(term.Size, term.Size) : model.Rows.OuterProduct(mode.Clusters, mode.Clusters);
+        return new LogCovariance(index, term, model.LevelCount(index), scatter);
+    }
 
     /// <summary>The covariance with its eigenvalues inside the range that the parameters can express.</summary>
     public static Matrix Bounded(Matrix covariance) =>

@@ -4,7 +4,7 @@ using Aqmm.Solver;
 namespace Aqmm.Estimation.Paper;
 
 /// <summary>The paper's method for several quantiles, which share its Gaussian start.</summary>
-internal sealed class PaperEstimator(ModelDesign design, FitOptions options, IProgress<WorkProgress>? progress)
+internal sealed class PaperEstimator(EstimatorSettings options, IProgress<WorkProgress>? progress)
 {
     private const int StepsOfQuantile = 100;
     private const double StartTolerance = 1e-5, GreatestOmega = 1e12;
@@ -16,30 +16,31 @@ internal sealed class PaperEstimator(ModelDesign design, FitOptions options, IPr
     {
         // A bootstrap takes its settings from a model file.
         options.Paper.Validate();
-        RequireOneFactor();
+        RequireOneFactor(problem.Design);
         progress?.Report(new WorkProgress("Finding starting values", 0, 1));
-        MeanFit? mean = options.Paper.Start == PaperStart.Model ? MeanFit.Of(problem, warmStart?.Centre, StartTolerance) : null;
+        RemlFit? mean =
+            options.Paper.Start == PaperStart.Model ? MeanFit.Of(problem, warmStart?.Mean, StartTolerance) : null;
 
         // Step 1(a) falls back on least squares.
-        if (mean is not null && !double.IsFinite(mean.Reml.Deviance))
+        if (mean is not null && !double.IsFinite(mean.Deviance))
             mean = null;
         var estimates = new Estimate[options.Quantiles.Count];
         var steps = new int[estimates.Length];
-        problem.Workers.For(estimates.Length, index =>
+        problem.Rows.Shard.ForEach(estimates.Length, index =>
         {
             double tau = options.Quantiles[index];
-            StartingValues start = mean is null ? StartingValues.Naive(problem) : StartingValues.FromModel(mean, tau);
+            StartingValues start = mean is null ? StartingValues.Naive(problem) : StartingValues.FromModel(problem, mean, tau);
             var algorithm = new SmoothingAlgorithm(problem, tau, options.Paper, share => Report(steps, index, share));
-            estimates[index] = algorithm.Run(WithUsersOmega(start)) with
+            estimates[index] = algorithm.Run(WithUsersOmega(start, problem.Design)) with
             {
-                WarmStart = mean is null ? null : new WarmStart(mean.Reml.Penalty.Covariances, null),
+                WarmStart = mean is null ? null : new WarmStart(mean.Penalty.Covariances, null),
                 NoErrorsReason = NoErrors,
             };
         });
         return estimates;
     }
 
-    private void RequireOneFactor()
+    private static void RequireOneFactor(ModelDesign design)
     {
         Grouping[] factors = design.Data.Hierarchy.Factors;
         if (factors.Length > 1)
@@ -49,7 +50,7 @@ internal sealed class PaperEstimator(ModelDesign design, FitOptions options, IPr
         }
     }
 
-    private StartingValues WithUsersOmega(StartingValues start)
+    private StartingValues WithUsersOmega(StartingValues start, ModelDesign design)
     {
         if (options.Paper.Omega is not { } omega)
             return start;

@@ -1,6 +1,6 @@
 using Aqmm.Algebra;
 using Aqmm.Design;
-using Aqmm.Kernels;
+using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
 
 namespace Aqmm.Estimation.Paper;
@@ -22,22 +22,26 @@ internal sealed class SmoothingAlgorithm(Problem problem, double tau, PaperOptio
 
     public Estimate Run(StartingValues start)
     {
-        Effects coefficients = start.Coefficients;
-        using RowVector residuals = problem.Residuals(problem.Response, coefficients);
-        bool started = FindMode(_terms.Scaled(start.Covariances, start.Sigma), coefficients, residuals, start.Omega);
+        using RowVector residuals = problem.Rows.Residuals(problem.Response, start.Coefficients);
+        (Effects coefficients, bool started) = new ConditionalMode(_terms, _terms.Scaled(start.Covariances, start.Sigma), residuals)
+            .Find(start.Coefficients, start.Omega);
 
-        using var likelihood = new LoopLikelihood(_terms, start, options.Hessian);
+        using var likelihood = LoopLikelihood.Of(_terms, start with { Coefficients = coefficients }, options.Hessian);
         (double[] theta, int iterations, bool converged) = Loop(likelihood, start);
         double omega = likelihood.Omega;
         Matrix?[] covariances = likelihood.Covariances(theta);
-        problem.Passes.Residuals(problem.Response, coefficients.Add(1, likelihood.Change(theta)), residuals);
+        coefficients = coefficients.Plus(1, likelihood.Change(theta));
+        problem.Rows.Residuals(problem.Response, coefficients, residuals);
 
         // Step 3.
         double sigma = _terms.Scale(_terms.Exponent(residuals, coefficients, _terms.Scaled(covariances, start.Sigma), omega));
         sigma = Math.Max(sigma, LeastOmega * start.Sigma);
         Penalty penalty = _terms.Scaled(covariances, sigma);
-        bool finished = options.KeepsFirstMode || FindMode(penalty, coefficients, residuals, omega);
-        ArrowFactor hessian = _terms.Hessian(_terms.BandGram(residuals, omega), penalty);
+        (coefficients, bool finished) = options.KeepsFirstMode
+            ? (coefficients, true)
+            : new ConditionalMode(_terms, penalty, residuals).Find(coefficients, omega);
+        using Gram band = _terms.BandGram(residuals, omega);
+        ArrowFactor hessian = _terms.Hessian(band, penalty);
         double logLik = _terms.LogLik(_terms.Exponent(residuals, coefficients, penalty, omega), hessian.LogDeterminant, sigma);
         progress(1);
         return new Estimate
@@ -46,9 +50,14 @@ internal sealed class SmoothingAlgorithm(Problem problem, double tau, PaperOptio
             Coefficients = coefficients,
             Covariances = [.. covariances.Select(covariance => covariance ?? new Matrix(1, 1))],
             Edf = Edf(covariances, sigma),
-            Converged = started && converged && finished,
+            Trace =
+            [
+                StepOutcome.Of("first mode", 1, started, int.MaxValue),
+                StepOutcome.Of("shrinking omega", iterations, converged, options.MaxIterations),
+                StepOutcome.Of("last mode", 1, finished, int.MaxValue),
+            ],
             Iterations = iterations,
-            Residuals = ResidualSummary.Of(problem, residuals, tau),
+            Residuals = ResidualSummary.Of(problem.Rows, residuals, tau),
             Scale = sigma,
             LogLik = hessian.IsPositiveDefinite ? logLik : null,
             Omega = omega,
@@ -77,16 +86,10 @@ internal sealed class SmoothingAlgorithm(Problem problem, double tau, PaperOptio
         }
     }
 
-    private bool FindMode(Penalty penalty, Effects coefficients, RowVector residuals, double omega)
-    {
-        using var mode = new ConditionalMode(_terms, penalty, coefficients, residuals);
-        return mode.Find(omega);
-    }
-
     // The paper defines none. These take the curvature of the loss to be the asymmetric Laplace density at zero.
     private double[] Edf(Matrix?[] covariances, double sigma)
     {
-        var point = new VariancePoint(problem, _terms.Scaled(covariances, sigma * sigma / (tau * (1 - tau))));
+        var point = new VariancePoint(ArrowFactor.Of(problem.Model, _terms.Scaled(covariances, sigma * sigma / (tau * (1 - tau)))));
         return [.. problem.Terms.Select((term, index) => term.Kind == TermKind.Smooth && point.Factor.IsPositiveDefinite ? point.EdfOf(index) : 0)];
     }
 }

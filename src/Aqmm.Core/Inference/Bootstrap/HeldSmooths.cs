@@ -24,11 +24,9 @@ internal sealed class HeldSmooths
 
         // A term with no structure has no parameters, so it stays at its start, which must be clear of REML's boundary.
         Terms = [.. design.Terms.Select((term, index) => held.Contains(index) ? term with { Structure = [] } : term)];
-        Matrix?[] Lifted(Matrix?[] start) => [.. start.Select((own, term) =>
-            held.Contains(term) ? Matrix.Identity(1, Math.Max(own?[0, 0] ?? 0, 2 * VarianceStep.Floor)) : own)];
-        Starts = Array.ConvertAll(estimates, estimate => estimate.WarmStart is not { } start ? estimate : estimate with
+        Starts = Array.ConvertAll(estimates, estimate => estimate.WarmStart is not { Mean: { } mean } start ? estimate : estimate with
         {
-            WarmStart = start with { Centre = Lifted(start.Centre), Departure = start.Departure is null ? null : Lifted(start.Departure) },
+            WarmStart = start with { Mean = Array.ConvertAll(mean, own => own is null ? null : Reml.WithinLimits(own)) },
         });
     }
 

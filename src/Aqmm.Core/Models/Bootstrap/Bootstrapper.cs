@@ -26,18 +26,18 @@ internal sealed class Bootstrapper(QuantileModel model, BootstrapOptions options
         Progress?.Report(new WorkProgress("Building the design", 0, 1));
         DataDigest digest = Recognise(table);
         RecordLayout layout = LayOut();
-        FitOptions settings = FitSettings();
+        FitOptions settings = FitOptions.Of(State);
         var design = ModelDesign.Of(FitData.Of(model.Columns.Formula, table, settings.DataRequest, model.Columns, workers, []), State.Covariance, workers, []);
         var resampler = new Resampler(design, _plan);
         var ledger = new Ledger(_plan.Total, layout.Length, Identity(digest), workers.Threads, Checkpoint, Team);
         List<string> notes = [];
         return new QuantileModel(FitSession.Run(design, options.Device, _plan.Total * layout.Fits, workers, notes, session =>
         {
-            Estimate[] estimates = new Estimator(design, settings) { Complete = true, Progress = Progress }.Fit(session.Problem);
+            Estimate[] estimates = ModelFitter.WithErrors(settings.Settings, design, Progress).Fit(session.Problem);
 
             // The paper's method is left as it was published.
             var held = new HeldSmooths(design, estimates, resampler.Subsets?.Parts < _plan.Subsets && State.Method != FitMethod.Paper);
-            double[][] records = ledger.Complete(new Refitter(session, settings, resampler, layout, held).Fit, workers, Progress);
+            double[][] records = ledger.Complete(new Refitter(session, settings.Settings, resampler, layout, held).Fit, session.Shard, Progress);
             return new Findings(session, _plan, resampler, layout, held.Curves).Apply(State, estimates, records, notes);
         }));
     }
@@ -63,15 +63,6 @@ internal sealed class Bootstrapper(QuantileModel model, BootstrapOptions options
             ? layout
             : throw new AqmmException($"The results of {Listing.Count(_plan.Total, "replicate")} would take over 1 GiB. Use fewer, or fewer quantiles at a time.");
     }
-
-    private FitOptions FitSettings() => new()
-    {
-        Quantiles = Array.ConvertAll(State.Fits, fit => fit.Tau ?? 0.5),
-        Method = State.Method,
-        Covariance = State.Covariance,
-        Weights = State.Weights,
-        ClusterWeights = State.ClusterWeights,
-    };
 
     // All that a replicate depends on, this build of the estimator included.
     private ulong Identity(DataDigest digest)

@@ -1,7 +1,7 @@
 using Aqmm.Algebra;
 using Aqmm.Design;
 using Aqmm.Estimation;
-using Aqmm.Inference;
+using Aqmm.Estimation.Anchored;
 using Aqmm.Inference.Bootstrap;
 
 namespace Aqmm.Models.Bootstrap;
@@ -92,9 +92,9 @@ internal sealed class Findings(FitSession session, Plan plan, Resampler resample
         Matrix covariance = spread.Covariance();
         if (covariance.Rows > 0 && covariance.Trace() < NoVariance)
             return Without("Every bootstrap replicate gave the same fit, as happens where the response is tied at this quantile.");
-        if (estimate.NoErrorsReason == Jackknife.Ties)
+        if (estimate.NoErrorsReason == AnchoredEstimate.Tied)
             _notes.Add($"the response is tied{where}, so the replicates move in jumps and the errors are rough.");
-        UncertaintyState uncertainty = new UserUnits(session.Problem, Design).Uncertainty(
+        UncertaintyState uncertainty = new UserUnits(session.Problem).Uncertainty(
             estimate, new SamplingError(covariance, SmoothingBias(estimate)), plan.Subsets > 1 ? ErrorSource.LittleBootstraps : ErrorSource.BlockBootstrap,
             spread.DegreesOfFreedom);
         ComponentState[] components = Array.ConvertAll(spread.Components(Variances.Of(fit), uncertainty.DegreesOfFreedom), own =>

@@ -1,5 +1,5 @@
 using System.Runtime.InteropServices;
-using Aqmm.Kernels;
+using Aqmm.Kernels.Shards;
 
 namespace Aqmm.Models.Bootstrap;
 
@@ -39,13 +39,13 @@ internal sealed class Ledger
     }
 
     /// <summary>Returns every replicate, in order. If it throws, as when a GPU runs out of memory, another call goes on from there.</summary>
-    public double[][] Complete(Func<int, double[]> fit, Workers workers, IProgress<WorkProgress>? progress)
+    public double[][] Complete(Func<int, double[]> fit, IShard shard, IProgress<WorkProgress>? progress)
     {
         void Report() => progress?.Report(new WorkProgress("Fitting replicates", _done, _records.Length));
 
         for (Report(); _rounds.TryPeek(out int[]? own); Report())
         {
-            workers.For(own.Length, place =>
+            shard.ForEach(own.Length, place =>
             {
                 double[] record = _records[own[place]] ?? fit(own[place]);
                 lock (_records)

@@ -31,21 +31,20 @@ internal sealed record RecordLayout(int Fits, int Width, Component[] Components)
 }
 
 /// <summary>Fits replicates, starting from the fits to the whole data. Threads may share it.</summary>
-internal sealed class Refitter(FitSession session, FitOptions options, Resampler resampler, RecordLayout layout, HeldSmooths held)
+internal sealed class Refitter(FitSession session, EstimatorSettings settings, Resampler resampler, RecordLayout layout, HeldSmooths held)
 {
     public double[] Fit(int replicate)
     {
         var record = new double[layout.Length];
         record[0] = replicate;
-        using Problem problem = new(
-            session.Store, session.Workers, session.Problem.Response, session.Design.Columns.FixedNames.Length, held.Terms, resampler.Draw(replicate));
+        using Problem problem = session.Pose(resampler.Draw(replicate), held.Terms);
         bool aliased = !problem.FixedColumns.AsSpan().SequenceEqual(session.Problem.FixedColumns);
         Estimate[]? estimates = aliased ? null : TryFit(problem);
         for (int fit = 0; fit < layout.Fits; fit++)
         {
             layout.OutcomeOf(record, fit) = (int)(aliased ? Outcome.Aliased
                 : estimates is null ? Outcome.BrokeDown
-                : Write(estimates[fit], new UserUnits(problem, session.Design), layout.ValuesOf(record, fit)));
+                : Write(estimates[fit], new UserUnits(problem), layout.ValuesOf(record, fit)));
         }
 
         return record;
@@ -55,7 +54,7 @@ internal sealed class Refitter(FitSession session, FitOptions options, Resampler
     {
         try
         {
-            return problem.TotalWeight > problem.FixedColumns.Length ? new Estimator(session.Design, options) { Starts = held.Starts }.Fit(problem) : null;
+            return problem.TotalWeight > problem.FixedColumns.Length ? new Estimator(settings) { Starts = held.Starts }.Fit(problem) : null;
         }
         catch (Exception failure) when (failure is AqmmException or ArithmeticException)
         {

@@ -1,23 +1,26 @@
 using Aqmm.Design;
 using Aqmm.Estimation;
+using Aqmm.Estimation.Anchored;
 using Aqmm.Inference;
-using Aqmm.Kernels;
+using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
 
 namespace Aqmm.Models;
 
 /// <summary>The notes on a finished fit: what was repaired, and what a reader should not trust.</summary>
-internal sealed class Diagnostics(Problem problem, ModelDesign design, Estimate[] estimates)
+internal sealed class Diagnostics(Problem problem, Estimate[] estimates)
 {
     public const string NoErrors = "No standard errors";
 
-    private const double FewUnits = 30, FewRowsBeyond = 20, FewRowsPerCoefficient = 3, HeavyTies = 0.2;
+    private const double FewUnits = 30, FewRowsBeyond = 20, FewRowsPerCoefficient = 3, HeavyTies = 0.2, NotedPile = 0.05;
+
+    private ModelDesign Design => problem.Design;
 
     public IEnumerable<string> Notes()
     {
-        int[] aliased = new UserUnits(problem, design).Aliased;
+        int[] aliased = new UserUnits(problem).Aliased;
         if (aliased.Length > 0)
-            yield return $"Left out, as aliased with the columns before them: {Listing.Of(aliased.Select(column => design.Columns.FixedNames[column]))}.";
+            yield return $"Left out, as aliased with the columns before them: {Listing.Of(aliased.Select(column => Design.Columns.FixedNames[column]))}.";
         if (Where(estimate => !estimate.Converged) is { } failed)
             yield return $"The fit did not converge{failed}. Its results are those of the last iteration.";
         if (Array.Exists(estimates, estimate => estimate.Interpolates))
@@ -38,45 +41,73 @@ internal sealed class Diagnostics(Problem problem, ModelDesign design, Estimate[
 
     private IEnumerable<string> SampleNotes()
     {
-        Hierarchy hierarchy = design.Data.Hierarchy;
-        if (design.Data.UnitCount < FewUnits && estimates[0].Tau is not null)
+        Hierarchy hierarchy = Design.Data.Hierarchy;
+        if (Design.Data.UnitCount < FewUnits && estimates[0].Tau is not null)
         {
             string what = hierarchy.Factors.Length == 0 ? "row" : "cluster";
-            yield return $"There are only {Listing.Count(design.Data.UnitCount, what)}. With fewer than {FewUnits}, standard errors and tests are rough.";
+            yield return $"There are only {Listing.Count(Design.Data.UnitCount, what)}. With fewer than {FewUnits}, standard errors and tests are rough.";
         }
 
         double least = Math.Max(FewRowsBeyond, FewRowsPerCoefficient * problem.FixedColumns.Length);
         bool IsExtreme(Estimate estimate) => estimate.Tau is { } tau && problem.TotalWeight * Math.Min(tau, 1 - tau) < least - 1e-6;
         if (Where(IsExtreme) is { } extreme)
             yield return $"Fewer than {least} rows lie beyond the quantile{extreme}, too few to trust its estimates and standard errors.";
-        bool IsThin(Estimate estimate) => design.Data.UnitCount >= FewUnits && !IsExtreme(estimate) && estimate.Error?.ThinColumns.Length > 0;
+        bool IsThin(Estimate estimate) => Design.Data.UnitCount >= FewUnits && !IsExtreme(estimate) && estimate.Error?.ThinColumns.Length > 0;
         if (Where(IsThin) is { } thin)
         {
             IEnumerable<int> columns = estimates.Where(IsThin).SelectMany(estimate => estimate.Error!.ThinColumns).Distinct().Order();
             yield return $"Standard errors and tests are rough{thin} for what rests on very few clusters, or few rows near the quantile: "
-                + $"{Listing.Of(columns.Select(column => design.Columns.FixedNames[column]))}.";
+                + $"{Listing.Of(columns.Select(column => Design.Columns.FixedNames[column]))}.";
         }
 
         foreach (Grouping factor in hierarchy.Factors)
         {
-            if (factor.Keys.Length == design.Rows.Rows && design.Data.RowWeights is null)
+            if (factor.Keys.Length == Design.Rows.Rows && Design.Data.RowWeights is null)
                 yield return $"Every level of {factor.Name} has one row, so its variance cannot be told from the residual's. Do not interpret either.";
         }
 
-        int single = hierarchy.Factors.Length == 0 ? 0 : Enumerable.Range(0, design.Rows.Clusters).Count(i => hierarchy.ClusterStarts[i + 1] - hierarchy.ClusterStarts[i] == 1);
-        if (single > 0 && single < design.Rows.Rows)
+        foreach ((Grouping factor, int term) in hierarchy.Factors.Zip(Design.TermOfFactor))
+        {
+            double effects = problem.Model.LevelCount(term) * problem.Terms[term].Size;
+            if (problem.Terms[term].Size > 1 && effects >= problem.TotalWeight)
+            {
+                yield return $"The levels of {factor.Name} have as many random effects as rows, or more, so the data can hardly "
+                    + "tell their variances from the residual's. The split between the two, and so the quantiles within "
+                    + $"a level and their errors, may be arbitrary. Consider (1 | {factor.Name}).";
+            }
+        }
+
+        int single = hierarchy.Factors.Length == 0 ? 0 : Enumerable.Range(0, Design.Rows.Clusters).Count(i => hierarchy.ClusterStarts[i + 1] - hierarchy.ClusterStarts[i] == 1);
+        if (single > 0 && single < Design.Rows.Rows)
             yield return $"{hierarchy.Factors[0].Name} has {Listing.Count(single, "level")} with one row. They are kept, and their effects lean on the others.";
     }
 
     private IEnumerable<string> ResponseNotes()
     {
-        if (estimates[0].HasGrossOutliers)
+        Centre? centre = estimates[0].Centre;
+        if (centre is { Outliers.HasRows: true })
         {
-            using RowVector residuals = problem.Residuals(problem.Response, estimates[0].Coefficients);
-            ReadOnlyMemory<double> values = problem.Store.Read(residuals);
-            double farthest = design.Response[Enumerable.Range(0, values.Length).MaxBy(row => Math.Abs(values.Span[row]))] * design.ResponseScale;
-            yield return $"The response has gross outliers, such as {Listing.Number(farthest)}. They count only as high or low values. "
-                + "If that is a code for a missing value, give it to --missing.";
+            using RowVector residuals = problem.Rows.Residuals(problem.Response, estimates[0].Coefficients);
+            bool high = problem.Rows.Quantile(residuals, 1) > -problem.Rows.Quantile(residuals, 0);
+            double farthest = problem.Rows.Quantile(problem.Response, high ? 1 : 0) * Design.ResponseScale;
+            yield return $"The response has gross outliers, such as {Listing.Number(farthest)}. They count only as high or low "
+                + "values. If that is a code for a missing value, give it to --missing.";
+        }
+
+        foreach (IGrouping<int, (int Term, int Level)> found in centre?.Outliers.Levels.GroupBy(level => level.Term) ?? [])
+        {
+            Grouping factor = Design.Data.Hierarchy.Factors[Array.IndexOf(Design.TermOfFactor, found.Key)];
+            IEnumerable<string> names = found.Select(own => factor.Keys[own.Level].Replace(Grouping.KeySeparator, ':'));
+            yield return $"Outlying among the levels of {factor.Name}: {Listing.Of(names.Order(StringComparer.Ordinal))}. "
+                + "Each has its own effects, and plays no part in their variance or in the coefficients between levels. "
+                + "Look there for a miscoded response.";
+        }
+
+        foreach (PointMass pile in centre?.Ties.Masses.Where(mass => (mass.IsLeast || mass.IsGreatest) && mass.Share > NotedPile) ?? [])
+        {
+            string value = Listing.Number(pile.Value * Design.ResponseScale);
+            yield return $"{Math.Round(100 * pile.Share)}% of the rows have the response's {(pile.IsLeast ? "least" : "greatest")} value, "
+                + $"{value}. If it cannot pass that, give it to --bounds, as in --bounds {(pile.IsLeast ? $"{value}," : $",{value}")}";
         }
 
         if (Where(estimate => estimate.TiedShare > HeavyTies && estimate.NoErrorsReason is null) is { } tied)
@@ -85,11 +116,11 @@ internal sealed class Diagnostics(Problem problem, ModelDesign design, Estimate[
 
     private IEnumerable<string> VarianceNotes()
     {
-        for (int factor = 0; factor < design.TermOfFactor.Length; factor++)
+        for (int factor = 0; factor < Design.TermOfFactor.Length; factor++)
         {
-            int term = design.TermOfFactor[factor];
-            string name = design.Data.Hierarchy.Factors[factor].Name;
-            bool IsZero(Estimate estimate) => estimate.Covariances[term].Trace() < 1e-5 * Math.Pow(Math.Min(estimate.Scale, estimate.RobustScale ?? estimate.Scale), 2);
+            int term = Design.TermOfFactor[factor];
+            string name = Design.Data.Hierarchy.Factors[factor].Name;
+            bool IsZero(Estimate estimate) => estimate.Covariances[term].Trace() < 1e-5 * Math.Pow(Math.Min(estimate.Scale, estimate.Centre is { } centre ? Math.Exp(centre.Spread.Intercept) : estimate.Scale), 2);
             if (Where(IsZero) is { } zero)
                 yield return $"The variance of the random effects of {name} is zero{zero}: the data show no differences between its levels.";
             if (Where(estimate => !IsZero(estimate) && estimate.Covariances[term].Eigen().Values is var values && values[0] < 1e-4 * values[^1]) is { } singular)
@@ -100,14 +131,14 @@ internal sealed class Diagnostics(Problem problem, ModelDesign design, Estimate[
     // A curve that uses nearly all its freedom may be right. It is too stiff if the residuals still follow its covariate.
     private IEnumerable<string> BasisNotes()
     {
-        for (int index = 0; index < design.TermOfCurve.Length; index++)
+        for (int index = 0; index < Design.TermOfCurve.Length; index++)
         {
-            Curve curve = design.Columns.Curves[index];
-            int term = design.TermOfCurve[index];
+            Curve curve = Design.Columns.Curves[index];
+            int term = Design.TermOfCurve[index];
             if (term < 0 || estimates.MaxBy(estimate => estimate.Edf[term]) is not { } fullest || fullest.Edf[term] < 0.75 * curve.PenalisedCount)
                 continue;
-            Formulas.SmoothTerm smooth = design.Columns.Formula.Smooths[curve.Smooth];
-            if (smooth.Arguments.Length == 1 && BasisCheck.LeavesPattern(problem, design, curve, fullest))
+            Formulas.SmoothTerm smooth = Design.Columns.Formula.Smooths[curve.Smooth];
+            if (smooth.Arguments.Length == 1 && BasisCheck.LeavesPattern(problem, curve, fullest))
             {
                 yield return $"k looks too low for {curve.Label}: the curve uses nearly all its degrees of freedom, and the residuals still follow "
                     + $"{smooth.Argument}. Try k={2 * Splines.BasisKinds.Size(smooth)}.";

@@ -1,29 +1,26 @@
 using Aqmm.Design;
+using Aqmm.Estimation;
 using Aqmm.Kernels;
+using Aqmm.Kernels.Cpu;
 using Aqmm.Kernels.Devices;
-using Aqmm.Solver;
+using Aqmm.Kernels.Shards;
 
 namespace Aqmm.Models;
 
-/// <summary>A design on its device, with the problem of the user's own weights.</summary>
-internal sealed class FitSession : IDisposable
+/// <summary>A design on its shard, with the problem of the user's own weights.</summary>
+internal sealed record FitSession(Problem Problem, Workers Workers)
 {
-    private readonly RowVector _response;
+    public ModelDesign Design => Problem.Design;
 
-    private FitSession(ModelDesign design, IRowStore store, Workers workers)
+    public IShard Shard => Problem.Rows.Shard;
+
+    /// <summary>Uploads the response. The shard's owner frees everything with the shard.</summary>
+    public static FitSession On(IShard shard, ModelDesign design, Workers workers)
     {
-        (Design, Store, Workers) = (design, store, workers);
-        _response = store.Upload(design.Response);
-        Problem = Pose(design.Copying(design.Data.UnitWeights));
+        var response = new RowVector();
+        shard.Run(new WriteRows(design.Response, response));
+        return new(Problem.Of(design, shard, response, design.Copying(design.Data.UnitWeights)), workers);
     }
-
-    public ModelDesign Design { get; }
-
-    public IRowStore Store { get; }
-
-    public Workers Workers { get; }
-
-    public Problem Problem { get; }
 
     /// <summary>Runs the work on the chosen device. Under Auto, a GPU that runs out of memory hands it to the CPU.</summary>
     /// <param name="design">The model and its data.</param>
@@ -32,7 +29,8 @@ internal sealed class FitSession : IDisposable
     /// <param name="workers">Threads.</param>
     /// <param name="notes">Is told when a GPU is passed over.</param>
     /// <param name="work">What to do.</param>
-    public static T Run<T>(ModelDesign design, Device device, int fits, Workers workers, List<string> notes, Func<FitSession, T> work)
+    public static T Run<T>(
+        ModelDesign design, Device device, int fits, Workers workers, List<string> notes, Func<FitSession, T> work)
     {
         DeviceKind kind = device switch
         {
@@ -45,9 +43,12 @@ internal sealed class FitSession : IDisposable
         };
         try
         {
-            using IRowStore store = DeviceSelector.Open(kind, design.Rows, workers, fits, notes.Add);
-            using var session = new FitSession(design, store, workers);
-            return work(session);
+            IRowStore store = DeviceSelector.Open(kind, design.Rows, workers, fits, notes.Add);
+            using var shard = new CpuShard(design.Rows, SharedLayout.Of(design.Rows), workers)
+            {
+                Accelerator = store is CpuRowStore ? null : store,
+            };
+            return work(On(shard, design, workers));
         }
         catch (DeviceMemoryException failure) when (device == Device.Auto)
         {
@@ -60,11 +61,7 @@ internal sealed class FitSession : IDisposable
         }
     }
 
-    public Problem Pose(Weights weights) => new(Store, Workers, _response, Design.Columns.FixedNames.Length, Design.Terms, weights);
-
-    public void Dispose()
-    {
-        Problem.Dispose();
-        _response.Dispose();
-    }
+    /// <summary>The same design under other weights: a replicate or a fold.</summary>
+    public Problem Pose(Weights weights, VarianceTerm[]? terms = null) =>
+        Problem.Of(Design, Shard, Problem.Response, weights, terms);
 }

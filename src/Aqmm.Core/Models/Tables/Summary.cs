@@ -35,6 +35,8 @@ internal sealed class Summary(QuantileModel model)
             facts.Add(new("Units", [$"{column} is in {counted}"]));
         }
 
+        if (state.Centre is not null)
+            facts.Add(new("Spread", [DescribeSpread()]));
         if (Array.Find(_fits, fit => fit.State.Uncertainty is not null)?.State.Uncertainty is { } errors)
             facts.Add(new("Errors", [Describe(errors.Source) + Describe(_fits[0].State.Bootstrap)]));
         facts.Add(new("Device", [$"{model.Device}, with Cholesky by {state.Cholesky}"]));
@@ -127,6 +129,10 @@ internal sealed class Summary(QuantileModel model)
         return new(["df", "F", "p-value"], [new("Is the effect the same at every quantile?", rows)]);
     }
 
+    private string DescribeSpread() => model.Spread.Count == 0
+        ? "no dependence on the terms was found"
+        : "varies with " + Listing.Of(model.Spread.Select(term => $"{term.Term} ({Figures.Fixed(term.Ratio, 2)}-fold)"));
+
     private static string Describe(ErrorSource source) => source switch
     {
         ErrorSource.Model => "from the Gaussian model",
@@ -207,6 +213,8 @@ internal sealed class Summary(QuantileModel model)
     private IEnumerable<SummaryRow> FitRows()
     {
         yield return Row("Negative residuals (PNR)", fit => Figures.Fixed(fit.Pnr, 3));
+        if (_fits[0].PnrAdjusted is not null)
+            yield return Row("PNR, adjusted for fitting", fit => Figures.Fixed(fit.PnrAdjusted, 3));
         if (model.Method != FitMethod.Anchored)
             yield return NumberRow(model.Method == FitMethod.Mean ? "Residual SD" : "Scale (sigma)", fit => fit.Scale);
         if (model.Method != FitMethod.Mean)

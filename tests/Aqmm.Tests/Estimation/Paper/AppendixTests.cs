@@ -1,6 +1,7 @@
 using Aqmm.Estimation;
 using Aqmm.Estimation.Paper;
 using Aqmm.Kernels;
+using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
 using CsCheck;
 using Dense = MathNet.Numerics.LinearAlgebra.Matrix<double>;
@@ -23,7 +24,7 @@ public class AppendixTests
             Dense psi = dense.ScaledPsi(start.Covariances, sigma);
             (double h, Vector gradient, Dense halfHessian) = dense.At(dense.Beta(at), dense.W(at), psi, omega);
 
-            using RowVector residuals = dense.Problem.Residuals(dense.Problem.Response, at);
+            using RowVector residuals = dense.Problem.Rows.Residuals(dense.Problem.Response, at);
             Effects descent = terms.Descent(residuals, at, penalty, omega);
             ArrowFactor hessian = terms.Hessian(terms.BandGram(residuals, omega), penalty);
             Assert.Equal(h, terms.Exponent(residuals, at, penalty, omega), 1e-8);
@@ -43,18 +44,17 @@ public class AppendixTests
         using var dense = new DenseAppendix(3, tau);
         (LaplaceTerms terms, StartingValues start) = Begin(dense);
         Penalty penalty = terms.Scaled(StartingValues.Naive(dense.Problem).Covariances, 0.3);
-        (double H, Effects Descent, GramBlocks Gram) Along(Effects direction, double step)
+        (double H, Effects Descent, Gram Gram) Along(Effects direction, double step)
         {
-            Effects moved = start.Coefficients.Clone().Add(step, direction);
-            using RowVector residuals = dense.Problem.Residuals(dense.Problem.Response, moved);
+            Effects moved = start.Coefficients.Plus(step, direction);
+            using RowVector residuals = dense.Problem.Rows.Residuals(dense.Problem.Response, moved);
             return (terms.Exponent(residuals, moved, penalty, Omega), terms.Descent(residuals, moved, penalty, Omega), terms.BandGram(residuals, Omega));
         }
 
-        Effects direction = start.Coefficients.Clone();
-        Array.ForEach(dense.Problem.FixedColumns, column => direction.Shared[column] = 0);
+        Effects direction = start.Coefficients.With(dense.Problem.FixedColumns, _ => 0);
         var (above, below, here) = (Along(direction, Step), Along(direction, -Step), Along(direction, 0));
-        Assert.Equal((above.H - below.H) / (2 * Step), -2 * dense.Problem.Dot(direction, here.Descent), 1e-5);
-        Effects change = new Effects(dense.Problem.Design).Add(0.5 / Step, below.Descent).Add(-0.5 / Step, above.Descent);
+        Assert.Equal((above.H - below.H) / (2 * Step), -2 * dense.Problem.Rows.Dot(direction, here.Descent), 1e-5);
+        Effects change = below.Descent.Plus(-1, above.Descent).Times(0.5 / Step);
         AssertClose(dense.W(direction), dense.W(terms.Hessian(here.Gram, penalty).Solve(change)), 1e-6);
     }
 
@@ -67,7 +67,8 @@ public class AppendixTests
     {
         using var dense = new DenseAppendix(3, 0.8, structure);
         (LaplaceTerms terms, StartingValues start) = Begin(dense);
-        using var likelihood = new LoopLikelihood(terms, start, reading) { Omega = omega };
+        using var likelihood = LoopLikelihood.Of(terms, start, reading);
+        likelihood.Omega = omega;
         double[] theta = [.. likelihood.Start.Select((value, i) => value + (0.2 * Math.Sin(i + 1)))], gradient = new double[theta.Length];
         Vector w = dense.W(start.Coefficients), beta = dense.Beta(start.Coefficients);
         Dense psi = dense.ScaledPsi(likelihood.Covariances(theta), start.Sigma);
@@ -90,7 +91,7 @@ public class AppendixTests
     {
         using var dense = new DenseAppendix(3, tau);
         var options = new FitOptions { Method = FitMethod.Paper, Quantiles = [tau], Paper = new() { Start = start } };
-        Estimate fit = new Estimator(dense.Design, options).Fit(dense.Problem)[0];
+        Estimate fit = new Estimator(options.Settings).Fit(dense.Problem)[0];
         Dense psi = dense.ScaledPsi(fit.Covariances, fit.Scale);
         (double h, Vector gradient, Dense halfHessian) = dense.At(dense.Beta(fit.Coefficients), dense.W(fit.Coefficients), psi, fit.Omega!.Value);
         Assert.True(fit.Converged);
@@ -105,7 +106,7 @@ public class AppendixTests
     }
 
     private static (LaplaceTerms, StartingValues) Begin(DenseAppendix dense) =>
-        (new LaplaceTerms(dense.Problem, dense.Tau), StartingValues.FromModel(MeanFit.Of(dense.Problem, null, 0.1), dense.Tau));
+        (new LaplaceTerms(dense.Problem, dense.Tau), StartingValues.FromModel(dense.Problem, MeanFit.Of(dense.Problem, null, 0.1), dense.Tau));
 
     private static void AssertClose(Vector expected, Vector actual, double tolerance) =>
         Assert.InRange((expected - actual).InfinityNorm(), 0, tolerance * expected.InfinityNorm());

@@ -1,7 +1,10 @@
 using Aqmm.Design;
+using Aqmm.Estimation;
 using Aqmm.Formulas;
 using Aqmm.Kernels;
 using Aqmm.Kernels.Cpu;
+using Aqmm.Kernels.Shards;
+using Aqmm.Models;
 using Aqmm.Solver;
 using Dense = MathNet.Numerics.LinearAlgebra.Matrix<double>;
 using Matrix = Aqmm.Algebra.Matrix;
@@ -13,15 +16,14 @@ namespace Aqmm.Tests.Estimation.Paper;
 internal sealed class DenseAppendix : IDisposable
 {
     private readonly Workers _workers = new(1);
-    private readonly CpuRowStore _store;
     private readonly int[] _smoothColumns;
 
     public DenseAppendix(int seed, double tau, CovarianceStructure structure = CovarianceStructure.General)
     {
         Table = Simulate.Paper(new PaperDesign { Clusters = 9, Size = 6, Seed = seed });
         Design = ModelDesign.Of(FitData.Of(Formula.Parse(Model), Table, new(), null, _workers, []), structure, _workers, []);
-        (_store, Tau) = (new CpuRowStore(Design.Rows, _workers), tau);
-        Problem = new Problem(_store, _workers, _store.Upload(Design.Response), Design.Columns.FixedNames.Length, Design.Terms, Design.Copying(null));
+        Tau = tau;
+        Problem = FitSession.On(new CpuShard(Design.Rows, SharedLayout.Of(Design.Rows), _workers), Design, _workers).Problem;
         _smoothColumns = [.. Problem.Terms.Where(term => term.Kind == TermKind.Smooth).SelectMany(term => Enumerable.Range(term.Start, term.Levels))];
         RowDesign rows = Design.Rows;
         Dense shared = Dense.Build.Dense(rows.Rows, rows.SharedWidth), effects = Dense.Build.Dense(rows.Rows, 2 * rows.Clusters);
@@ -52,15 +54,14 @@ internal sealed class DenseAppendix : IDisposable
     public Dense G { get; }
 
     public Vector W(Effects effects) => Vector.Build.DenseOfEnumerable(
-        Enumerable.Range(0, 2 * Design.Rows.Clusters).Select(item => effects.Clusters[item / 2, item % 2])
-            .Concat(_smoothColumns.Select(column => effects.Shared[column])));
+        Problem.Rows.Read(effects.Clusters).Concat(_smoothColumns.Select(column => effects.Shared[column])));
 
     public Vector Beta(Effects effects) => Vector.Build.DenseOfEnumerable(Problem.FixedColumns.Select(column => effects.Shared[column]));
 
     public Dense ScaledPsi(Matrix?[] covariances, double sigma)
     {
         Dense psi = Dense.Build.DenseIdentity(Design.Rows.Clusters)
-            .KroneckerProduct(Dense.Build.DenseOfRowMajor(2, 2, covariances[Problem.ClusterTerm]!.Values));
+            .KroneckerProduct(Dense.Build.DenseOfRowMajor(2, 2, covariances[Problem.Model.ClusterTerm]!.Values));
         foreach (int term in Design.TermOfCurve)
             psi = psi.DiagonalStack(Dense.Build.DenseIdentity(Problem.Terms[term].Levels) * covariances[term]![0, 0]);
         return psi / sigma;
@@ -87,7 +88,6 @@ internal sealed class DenseAppendix : IDisposable
     public void Dispose()
     {
         Problem.Dispose();
-        _store.Dispose();
         _workers.Dispose();
     }
 }

@@ -1,38 +1,41 @@
 using System.Numerics;
-using Aqmm.Kernels;
 
-namespace Aqmm.Solver;
+namespace Aqmm.Kernels.Schur;
 
 /// <summary>
 /// The order in which to eliminate the sparse columns, by minimum degree. A teacher shares pupils with few others, so
 /// eliminating it costs little. Once every column left is linked to many, they go to the dense Cholesky together.
 /// </summary>
-internal sealed class EliminationOrder
+internal sealed class MinimumDegree(int count)
 {
     // A blocked dense update is some thirty times faster, entry for entry, and both grow with the square.
     private const int DenseAdvantage = 6;
 
-    private readonly ulong[] _links;
-    private readonly int _words;
+    private readonly int _words = (count + 63) / 64;
+    private readonly ulong[] _links = new ulong[count * ((count + 63) / 64)];
 
-    public EliminationOrder(RowDesign design)
+    public static EliminationOrder Order(RowDesign design)
     {
-        int count = design.SparseWidth, dense = design.DenseWidth;
-        _words = (count + 63) / 64;
-        _links = new ulong[count * _words];
-        LinkWithinClusters(design);
+        var graph = new MinimumDegree(design.SparseWidth);
+        graph.LinkWithinClusters(design);
+        return graph.Order(design.DenseWidth);
+    }
+
+    private EliminationOrder Order(int dense)
+    {
         var degrees = new int[count];
         for (int column = 0; column < count; column++)
             degrees[column] = Degree(column);
         List<int> order = [];
         List<int[]> neighbours = [];
-        while (order.Count < count && Least(degrees) is var next && (degrees[next] + dense) * DenseAdvantage < count - order.Count + dense)
+        while (order.Count < count && Least(degrees) is var next
+            && (degrees[next] + dense) * DenseAdvantage < count - order.Count + dense)
         {
             order.Add(next);
             neighbours.Add(Eliminate(next, degrees));
         }
 
-        Columns = new int[count];
+        var columns = new int[count];
         var places = new int[count];
         for (int column = 0; column < count; column++)
         {
@@ -41,21 +44,16 @@ internal sealed class EliminationOrder
         }
 
         for (int place = 0; place < count; place++)
-            (Columns[place], places[order[place]]) = (dense + order[place], place);
-        Later = [.. neighbours];
-        foreach (int[] later in Later)
+            (columns[place], places[order[place]]) = (dense + order[place], place);
+        foreach (int[] later in neighbours)
         {
             foreach (ref int column in later.AsSpan())
                 column = places[column];
             Array.Sort(later);
         }
+
+        return new EliminationOrder(columns, [.. neighbours]);
     }
-
-    /// <summary>The sparse columns of C, in order.</summary>
-    public int[] Columns { get; }
-
-    /// <summary>For each of the first places, which are eliminated one by one, the later places that it is linked to by then.</summary>
-    public int[][] Later { get; }
 
     private static int Least(int[] degrees)
     {
@@ -77,7 +75,7 @@ internal sealed class EliminationOrder
         var own = new ulong[_words];
         for (int cluster = 0; cluster < design.Clusters; cluster++)
         {
-            ReadOnlySpan<int> columns = pattern.Columns.AsSpan(pattern.Starts[cluster], pattern.Starts[cluster + 1] - pattern.Starts[cluster]);
+            ReadOnlySpan<int> columns = pattern.Columns.AsSpan(pattern.Starts[cluster]..pattern.Starts[cluster + 1]);
             Array.Clear(own);
             foreach (int column in columns)
                 own[(column - design.DenseWidth) / 64] |= 1UL << (column - design.DenseWidth);
@@ -125,3 +123,7 @@ internal sealed class EliminationOrder
         return neighbours;
     }
 }
+
+/// <param name="Columns">The sparse columns of C, in order.</param>
+/// <param name="Later">For each place that is eliminated alone, the later places that it is linked to by then.</param>
+internal sealed record EliminationOrder(int[] Columns, int[][] Later);

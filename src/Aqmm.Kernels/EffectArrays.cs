@@ -1,9 +1,9 @@
 namespace Aqmm.Kernels;
 
 /// <summary>One number for each column of X = [C Z]: coefficients, a step in them, or scores.</summary>
-internal sealed class Effects(double[] shared, ClusterArray clusters)
+internal sealed class EffectArrays(double[] shared, ClusterArray clusters)
 {
-    public Effects(RowDesign design)
+    public EffectArrays(RowDesign design)
         : this(new double[design.SharedWidth], new ClusterArray(design.Clusters, design.EffectWidth))
     {
     }
@@ -12,16 +12,16 @@ internal sealed class Effects(double[] shared, ClusterArray clusters)
 
     public ClusterArray Clusters => clusters;
 
-    public Effects Clone() => new((double[])Shared.Clone(), Clusters.Clone());
+    public EffectArrays Clone() => new((double[])Shared.Clone(), Clusters.Clone());
 
-    public Effects Clear()
+    public EffectArrays Clear()
     {
         Array.Clear(Shared);
         Array.Clear(Clusters.Values);
         return this;
     }
 
-    public Effects Scale(double factor)
+    public EffectArrays Scale(double factor)
     {
         Simd.Scale(Shared, factor);
         Simd.Scale(Clusters.Values, factor);
@@ -29,7 +29,7 @@ internal sealed class Effects(double[] shared, ClusterArray clusters)
     }
 
     /// <summary>this += scale * other.</summary>
-    public Effects Add(double scale, Effects other)
+    public EffectArrays Add(double scale, EffectArrays other)
     {
         Simd.AddScaled(Shared, scale, other.Shared);
         Simd.AddScaled(Clusters.Values, scale, other.Clusters.Values);

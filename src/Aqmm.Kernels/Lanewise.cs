@@ -1,8 +1,7 @@
 using System.Numerics;
 using System.Runtime.InteropServices;
-using Aqmm.Kernels;
 
-namespace Aqmm.Algebra;
+namespace Aqmm.Kernels;
 
 /// <summary>Row-major matrices whose entries are vectors: each lane is the matrix of another cluster.</summary>
 internal static unsafe class Lanewise

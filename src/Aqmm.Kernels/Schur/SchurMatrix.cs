@@ -1,31 +1,21 @@
-using Aqmm.Kernels;
 using Aqmm.Kernels.Lapack;
 
-namespace Aqmm.Solver;
+namespace Aqmm.Kernels.Schur;
 
 /// <summary>
 /// The lower triangle of the Schur complement, then of its Cholesky factor, or of its inverse. The first columns, its
 /// head, hold only the entries that elimination can fill. The rest, its tail, are one dense block for the provider.
 /// </summary>
-internal sealed class SchurMatrix
+internal sealed class SchurMatrix(SchurShape shape, double[] values)
 {
-    // The tail by rows, and then each column of the head: its diagonal, its links, and its entries in the dense rows.
-    private readonly double[] _values;
-    private readonly int[] _starts;
-    private readonly int[][] _links;
-    private readonly int _size, _firstDense;
+    private readonly double[] _values = values;
+    private readonly int[] _starts = shape.Starts;
+    private readonly int[][] _links = shape.Links;
+    private readonly int _size = shape.Columns.Length, _firstDense = shape.FirstDense;
 
-    /// <param name="size">The number of rows.</param>
-    /// <param name="links">For each column of the head, its later rows before <paramref name="firstDense"/>, ascending.</param>
-    /// <param name="firstDense">From here on, every column has every row.</param>
-    public SchurMatrix(int size, int[][] links, int firstDense)
-    {
-        (_size, _links, _firstDense, _starts) = (size, links, firstDense, new int[links.Length + 1]);
-        _starts[0] = Tail * Tail;
-        for (int column = 0; column < Head; column++)
-            _starts[column + 1] = _starts[column] + 1 + links[column].Length + Dense;
-        _values = new double[_starts[Head]];
-    }
+    public SchurShape Shape => shape;
+
+    public double[] Values => _values;
 
     public int Head => _links.Length;
 
@@ -89,7 +79,7 @@ internal sealed class SchurMatrix
     /// </summary>
     public SchurMatrix Invert(double[]? scales)
     {
-        var inverse = new SchurMatrix(_size, _links, _firstDense);
+        var inverse = new SchurMatrix(shape, new double[shape.Length]);
         double[] entries = inverse._values;
         Array.Copy(_values, entries, Tail * Tail);
         for (int row = 0; scales is not null && row < Tail; row++)

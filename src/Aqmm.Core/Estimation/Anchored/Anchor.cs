@@ -1,0 +1,137 @@
+using Aqmm.Algebra;
+using Aqmm.Design;
+using Aqmm.Estimation.Laws;
+using Aqmm.Kernels.Shards;
+using Aqmm.Solver;
+
+namespace Aqmm.Estimation.Anchored;
+
+/// <summary>
+/// What every quantile starts from: the centre's errors, restored to the spread and shape of true ones, and its spread
+/// as a sum of the formula's terms. A quantile that departs from the centre by X d leaves the standardised residuals
+/// Errors - Precisions * X d.
+/// </summary>
+internal sealed record Anchor : IDisposable
+{
+    // So large a variance leaves a curve all but unpenalised.
+    private const double FreeVariance = 1e4;
+
+    public required Problem Problem { get; init; }
+
+    public required Centre Centre { get; init; }
+
+    public required AnchoredTuning Tuning { get; init; }
+
+    public required LeftOut LeftOut { get; init; }
+
+    /// <summary>The final residuals, and the law that was fitted to them.</summary>
+    public required LawLikelihood Likelihood { get; init; }
+
+    public required ErrorLaw Law { get; init; }
+
+    /// <summary>A typical sigma, which gives the precisions a mean square of one.</summary>
+    public required double Unit { get; init; }
+
+    /// <summary>The restored errors, times the unit.</summary>
+    public required RowVector Errors { get; init; }
+
+    /// <summary>The unit over sigma.</summary>
+    public required RowVector Precisions { get; init; }
+
+    /// <summary>The design under weights of the squared precisions.</summary>
+    public required QuantileDesign Design { get; init; }
+
+    /// <summary>The coefficients of sigma over the unit.</summary>
+    public required Effects Scale { get; init; }
+
+    /// <summary>
+    /// Whether the model has only linear terms and no bounds. It is then ordinary quantile regression, in which the rows
+    /// count alike and the centre plays no part.
+    /// </summary>
+    public bool IsOrdinary => Problem.Terms.Length == 0 && Centre.Bounds is null;
+
+    public static Anchor Of(Problem problem, Centre centre, AnchoredTuning tuning)
+    {
+        RowSet rows = problem.Rows;
+        var leftOut = LeftOut.Of(centre, problem.Design.EffectsColumn, tuning.NegligibleLeverage);
+        LawLikelihood likelihood = centre.Likelihood(leftOut.Tally(rows, centre.Sites.InverseSpread), tuning);
+        ErrorLaw law = centre.Interpolates ? centre.Law : likelihood.Maximise(centre.Law).Law;
+        bool isOrdinary = problem.Terms.Length == 0 && centre.Bounds is null;
+
+        // From here on the spread follows each cluster's whole effect, as it will for the cluster's next row.
+        Spread spread = isOrdinary ? Spread.Constant(centre.Spread.Design, centre.Spread.Intercept) : centre.Spread;
+        VarianceTerm[] random = Array.FindAll(problem.Terms, term => term.IsRandomEffect);
+        Effects slopes = spread.Slopes.Plus(spread.EffectSlope, centre.Location.Coefficients.Of(random));
+        RowVector precisions = Exponential(rows, slopes, -1, 0);
+        double size = Math.Sqrt(rows.Moments(precisions, precisions).Product / rows.TotalWeight);
+        rows.Map(new RowArithmetic.Combination(1 / size, 0, 0), [precisions, precisions], [precisions]);
+        double unit = Math.Exp(spread.Intercept) / size;
+        var design = QuantileDesign.Of(problem, rows, precisions, Stretches(centre, leftOut));
+        return new Anchor
+        {
+            Problem = problem,
+            Centre = centre,
+            Tuning = tuning,
+            LeftOut = leftOut,
+            Likelihood = likelihood,
+            Law = law,
+            Unit = unit,
+            Errors = isOrdinary || centre.Interpolates
+                ? rows.Residuals(centre.Response, centre.Location.Coefficients)
+                : leftOut.Look(rows, centre.Sites.InverseSpread, LawTables.Restoration(law, likelihood.Tally), new(unit, 0, unit)),
+            Precisions = precisions,
+            Design = design,
+            Scale = Project(design.Plain, precisions, slopes, Math.Log(size), spread.VariesByCluster ? tuning.ProjectionVariance : 0),
+        };
+    }
+
+    /// <summary>The factor that projects on the shared columns, with next to no penalty.</summary>
+    public static ArrowFactor SharedProjection(MixedModel model) =>
+        ArrowFactor.Of(model, Penalty.Of(model, (_, term) => term.IsRandomEffect ? null : Matrix.Identity(1, FreeVariance)));
+
+    public void Dispose()
+    {
+        LeftOut.Dispose();
+        Errors.Dispose();
+        Precisions.Dispose();
+        Design.Dispose();
+        Array.ForEach(Design.Columns.Extras, extra => extra.Values?.Dispose());
+    }
+
+    private static RowVector Exponential(RowSet rows, Effects slopes, double scale, double constant)
+    {
+        RowVector values = rows.Residuals(null, slopes);
+        rows.Map(new Spread.Exponential(constant, -scale), [values], [values]);
+        return values;
+    }
+
+    // One coefficient can then say that the clusters differ more at a quantile, or that the curves are steeper.
+    private static ExtraColumn[] Stretches(Centre centre, LeftOut leftOut)
+    {
+        (RemlFit fit, RowSet rows) = (centre.Location, centre.Location.Model.Rows);
+        int[] smooths = Array.FindAll(fit.Penalty.Active, term => !fit.Model.Terms[term].IsRandomEffect);
+        ExtraColumn[] effects = leftOut.Effect is null ? [] : [leftOut.Effect];
+        if (smooths.Sum(fit.Point.EdfOf) < 0.5)
+            return effects;
+        Effects shape = fit.Coefficients.Of(smooths.Select(term => fit.Model.Terms[term]));
+        double size = Math.Sqrt(fit.Model.Gram.MeanSquare(shape));
+        int column = centre.Spread.Design.Problem.Design.SmoothsColumn;
+        return size > 1e-12 ? [.. effects, new(column, rows.Fitted(shape), 1 / size, shape.Times(1 / size))] : effects;
+    }
+
+    // The typical cluster's spread goes on the shared columns, and what a cluster adds to it on the cluster's effects.
+    private static Effects Project(MixedModel model, RowVector precisions, Effects slopes, double constant, double variance)
+    {
+        RowSet rows = model.Rows;
+        Effects shared = slopes.Plus(-1, slopes.Of(model.Terms.Where(term => term.IsRandomEffect))) with { Clusters = null };
+        using RowVector typical = Exponential(rows, shared, 1, constant);
+        rows.Product(rows.Product(typical, precisions, 1, typical), precisions, 1, typical);
+        Effects scale = SharedProjection(model).Solve(rows.Scores(typical, withClusters: false));
+        if (variance == 0)
+            return scale;
+        rows.Map(new RowArithmetic.Combination(1, -1, 0), [precisions, typical], [typical]);
+        MixedModel effects = model with { FixedColumns = [] };
+        var penalty = Penalty.Of(effects, (_, term) => term.IsRandomEffect ? Matrix.Identity(term.Size, variance) : null);
+        return scale.Plus(1, ArrowFactor.Of(effects, penalty).Solve(rows.Scores(typical)));
+    }
+}

@@ -1,0 +1,113 @@
+using Aqmm.Estimation.Laws;
+using Aqmm.Kernels.Shards;
+using Aqmm.Solver;
+
+namespace Aqmm.Estimation.Anchored;
+
+/// <summary>
+/// What the other rows say of each row: a prediction m with variance v. So y - m is the row's error plus independent
+/// noise, and the fit has taken none of it.
+/// </summary>
+/// <param name="Response">y.</param>
+/// <param name="Residuals">y - m.</param>
+/// <param name="Variances">v.</param>
+/// <param name="Effect">The random effects' part of m, as a column of unit size. Null where they are as good as zero.</param>
+/// <param name="Bounds">The response's bounds, if any.</param>
+internal sealed record LeftOut(RowVector Response, RowVector Residuals, RowVector Variances, ExtraColumn? Effect, Bounds? Bounds)
+    : IDisposable
+{
+    // A row that has its effect to itself would otherwise have an unbounded residual.
+    private const double MostLeverage = 0.98;
+
+    // With fewer degrees of freedom the effects are only a faint copy of the noise.
+    private const double LeastEdf = 0.5;
+
+    /// <summary>The rows' planes on the law's grid, once multiplied by <see cref="PlaneScale"/>.</summary>
+    public RowVector Planes => Bounds?.Planes ?? Variances;
+
+    public double PlaneScale => Bounds is null ? 0 : 1;
+
+    public static LeftOut Of(Centre centre, int effectColumn, double negligibleLeverage)
+    {
+        (RemlFit fit, RowSet rows) = (centre.Location, centre.Location.Model.Rows);
+        ArrowFactor factor = fit.Point.Factor;
+        RowVector variances = new(), residuals = rows.Residuals(null, fit.Coefficients);
+        bool withShared = factor.SizeWithCopies > negligibleLeverage * rows.TotalWeight;
+        rows.Run(new FitVariances(
+            rows.Weighting, fit.Model.Gram.Blocks, factor.ClusterInverses, withShared ? fit.Point.Inverse : null, variances));
+        int[] random = Array.FindAll(fit.Penalty.Active, term => fit.Model.Terms[term].IsRandomEffect);
+        Effects shape = fit.Coefficients.Of(random.Select(term => fit.Model.Terms[term]));
+        RowVector? effects = random.Sum(fit.Point.EdfOf) < LeastEdf ? null : rows.Residuals(null, shape);
+        double squares = rows.Map(
+            new Cavity(fit.ResidualVariance, effects is null ? 0 : 1),
+            [centre.Response, residuals, variances, centre.Sites.Weights, centre.Sites.Pulls, effects ?? variances],
+            effects is null ? [residuals, variances] : [residuals, variances, effects],
+            1)[0];
+
+        // Where most clusters have one row, their left-out effects are all but zero, and say little of the fitted ones.
+        double size = Math.Sqrt(squares / rows.TotalWeight);
+        ExtraColumn? effect = effects is null ? null : new(effectColumn, effects, 1 / size, shape.Times(1 / size));
+        return new LeftOut(centre.Response, residuals, variances, size > 1e-12 ? effect : null, centre.Bounds);
+    }
+
+    public ResidualTally Tally(RowSet rows, RowVector inverseSpread) => ResidualTally.Of(rows.Map(
+        new Tallying(PlaneScale), [Residuals, Variances, inverseSpread, Planes], [], (Bounds is null ? 1 : 3) * LawGrid.PlaneLength));
+
+    /// <summary>A new vector of a table's value at each row, plus a multiple of x, over a power of 1 + rho.</summary>
+    public RowVector Look(RowSet rows, RowVector inverseSpread, double[] table, Reading reading) =>
+        rows.Compute(new Looking(PlaneScale, reading), [Residuals, Variances, inverseSpread, Planes], table);
+
+    public void Dispose()
+    {
+        Residuals.Dispose();
+        Variances.Dispose();
+        Effect?.Values?.Dispose();
+    }
+
+    /// <summary>The result is Plain * table + Damped * table / (1 + rho) + Position * x.</summary>
+    internal readonly record struct Reading(double Plain, double Damped, double Position);
+
+    // With leverage h = w s, the prediction is m = eta - v w (z - eta) and its variance is v = s / (1 - h).
+    private readonly record struct Cavity(double ResidualVariance, int HasEffects) : IRowFormula
+    {
+        public void Apply<T, TRow>(ref TRow row)
+            where T : struct, IReal<T>
+            where TRow : struct, IRow<T>
+        {
+            T negatedFit = row.Input(1), weight = row.Input(3), fitted = T.Max(row.Input(2), 0) * ResidualVariance;
+            T leverage = fitted * weight, kept = T.Min(leverage, MostLeverage);
+            T variance = fitted * MostLeverage / (T.Max(leverage, MostLeverage) * (1 - kept));
+            T lean = variance * (row.Input(4) + (weight * negatedFit)), effect = 0 - row.Input(5) - lean;
+            row.Output(0, row.Input(0) + negatedFit + lean);
+            row.Output(1, variance);
+            if (HasEffects == 0)
+                return;
+            row.Output(2, effect);
+            row.Sum(0, effect * effect);
+        }
+    }
+
+    private readonly record struct Tallying(double PlaneScale) : IRowFormula
+    {
+        public void Apply<T, TRow>(ref TRow row)
+            where T : struct, IReal<T>
+            where TRow : struct, IRow<T>
+        {
+            T inverse = row.Input(2);
+            LawGrid.Locate(row.Input(0) * inverse, row.Input(1) * inverse * inverse, row.Input(3) * PlaneScale).Tally(ref row);
+        }
+    }
+
+    private readonly record struct Looking(double PlaneScale, Reading Reading) : IRowFormula
+    {
+        public void Apply<T, TRow>(ref TRow row)
+            where T : struct, IReal<T>
+            where TRow : struct, IRow<T>
+        {
+            T inverse = row.Input(2);
+            GridPoint<T> point = LawGrid.Locate(row.Input(0) * inverse, row.Input(1) * inverse * inverse, row.Input(3) * PlaneScale);
+            T factor = (point.Shrinkage * point.Shrinkage * Reading.Damped) + Reading.Plain;
+            row.Output(0, (point.Read(ref row) * factor) + (point.Position * Reading.Position));
+        }
+    }
+}

@@ -1,0 +1,44 @@
+using Aqmm.Kernels;
+using Aqmm.Solver;
+
+namespace Aqmm.Estimation.Anchored;
+
+/// <summary>A value of the response that many rows share, such as a count of zero.</summary>
+/// <param name="Value">In the solver's units.</param>
+/// <param name="Below">The share of the rows below it.</param>
+/// <param name="Share">The share of the rows at it.</param>
+internal sealed record PointMass(double Value, double Below, double Share)
+{
+    public const double Margin = 1e-9;
+
+    private const double LeastShare = 0.01, LeastRows = 10;
+
+    public bool IsLeast => Below < Margin;
+
+    public bool IsGreatest => Below + Share > 1 - Margin;
+
+    /// <summary>The mass that the response's own quantile lies in, if any.</summary>
+    public static PointMass? At(Problem problem, double tau)
+    {
+        RowSet rows = problem.Rows;
+        double value = rows.Quantile(problem.Response, tau);
+        double ShareOf(SmoothedLoss side) => rows.Sums(problem.Response, side).SquaredDerivative / rows.TotalWeight;
+        double below = ShareOf(SmoothedLoss.Below(value)), share = 1 - below - ShareOf(SmoothedLoss.Above(value));
+        bool holds = below + Margin < tau && tau < below + share - Margin;
+        return holds && share + Margin > Math.Max(LeastShare, LeastRows / rows.TotalWeight) ? new(value, below, share) : null;
+    }
+}
+
+/// <summary>The response's point masses at its ends and its quartiles, but for those at a bound.</summary>
+internal sealed record Ties(PointMass[] Masses)
+{
+    public double Largest => Masses.Aggregate(0.0, (most, mass) => Math.Max(most, mass.Share));
+
+    public static Ties Of(Problem problem, Bounds? bounds)
+    {
+        bool IsCensored(PointMass mass) => bounds is not null
+            && (mass.Value < bounds.Low + PointMass.Margin || mass.Value > bounds.High - PointMass.Margin);
+        double[] shares = [0.005, 0.25, 0.5, 0.75, 0.995];
+        return new([.. shares.Select(share => PointMass.At(problem, share)).OfType<PointMass>().Distinct().Where(mass => !IsCensored(mass))]);
+    }
+}

@@ -1,0 +1,147 @@
+using Aqmm.Algebra;
+using Aqmm.Kernels;
+
+namespace Aqmm.Estimation.Laws;
+
+/// <summary>
+/// The penalised likelihood of a law for tallied residuals. Each part has three parameters: the log of its weight, its
+/// mean, and the log of its variance's excess over the least.
+/// </summary>
+/// <param name="Tally">The residuals.</param>
+/// <param name="LeastVariance">Of a part.</param>
+/// <param name="PriorRows">Each part counts so many more rows, of the typical variance.</param>
+internal sealed record LawLikelihood(ResidualTally Tally, double LeastVariance, double PriorRows)
+{
+    private const int MostSteps = 60;
+
+    /// <summary>The law of highest likelihood less a price for each part. The last one, if any, is a start too.</summary>
+    public ErrorLaw Select(ErrorLaw? last, int mostParts, double price)
+    {
+        (ErrorLaw? best, double bestScore) = (null, double.NegativeInfinity);
+        for (int parts = 1; parts <= mostParts; parts++)
+        {
+            (ErrorLaw law, double logLik) = Maximise(last?.Weights.Length == parts ? last : Start(parts));
+            if (best is null || logLik - (price * parts) > bestScore)
+                (best, bestScore) = (law, logLik - (price * parts));
+            else if (!(parts < last?.Weights.Length))
+                break;
+        }
+
+        return best!;
+    }
+
+    /// <summary>Climbs from a law by damped scoring steps, with the scores' outer product for the information.</summary>
+    public (ErrorLaw Law, double LogLik) Maximise(ErrorLaw start)
+    {
+        double typical = Math.Exp(start.Weights.Select((weight, part) => weight * Math.Log(start.Variances[part])).Sum());
+        Point point = At(Step(start, new double[3 * start.Weights.Length]), typical);
+        for ((int steps, double damping) = (0, 1e-3); steps < MostSteps && damping < 1e4; steps++)
+        {
+            Matrix damped = point.Information.Clone();
+            for (int i = 0; i < damped.Rows; i++)
+                damped[i, i] = (damped[i, i] * (1 + damping)) + 1e-9;
+            double[] step = new SmallCholesky(damped).Solve(point.Gradient);
+            if (Simd.Dot(step, point.Gradient) < 0.01 + (1e-6 * Tally.Total))
+                break;
+            Point next = At(Step(point.Law, step), typical);
+            (point, damping) = next.Objective > point.Objective ? (next, Math.Max(damping / 4, 1e-6)) : (point, (damping * 8) + 0.01);
+        }
+
+        return (point.Law, point.LogLik);
+    }
+
+    /// <summary>Writes the derivatives of a row's likelihood over that likelihood, and returns the likelihood.</summary>
+    public double Scores(ErrorLaw law, GridCell cell, Span<double> scores)
+    {
+        double mass = 0;
+        for (int part = 0; part < law.Weights.Length; part++)
+        {
+            PartLikelihood own = law.Part(part, cell.Residual, cell.Noise, cell.Censoring);
+            mass += scores[3 * part] = own.Mass;
+            scores[(3 * part) + 1] = own.Mass * own.Slope;
+            scores[(3 * part) + 2] = own.Mass * own.Bend * Excess(law, part) / 2;
+        }
+
+        for (int part = 0; part < law.Weights.Length; part++)
+            scores[3 * part] -= law.Weights[part] * mass;
+        double total = mass + ErrorLaw.OutlierMass(cell.Residual, cell.Noise, cell.Censoring);
+        Simd.Scale(scores, 1 / total);
+        return total;
+    }
+
+    /// <summary>The information of all the rows and the prior.</summary>
+    public Matrix Information(ErrorLaw law) => At(law, law.Variances.Average()).Information;
+
+    /// <summary>The changes in the parameters that shift the law, and that stretch it about zero.</summary>
+    public double[][] LocationAndScale(ErrorLaw law) =>
+    [
+        [.. law.Means.SelectMany(_ => new[] { 0, 1.0, 0 })],
+        [.. law.Means.SelectMany((mean, part) => new[] { 0, mean, 2 * law.Variances[part] / Excess(law, part) })],
+    ];
+
+    private double Excess(ErrorLaw law, int part) => Math.Max(law.Variances[part] - LeastVariance, 0.01 * LeastVariance);
+
+    // The wider parts lie towards the longer tail, so that a mirrored response gets the mirrored law.
+    private ErrorLaw Start(int parts)
+    {
+        double median = Tally.Quantile(0.5), width = (Tally.Quantile(0.8413) - Tally.Quantile(0.1587)) / 2;
+        bool rising = Tally.Quantile(0.95) + Tally.Quantile(0.05) > 2 * median;
+        double[] weights = new double[parts], means = new double[parts], variances = new double[parts];
+        for (int part = 0; part < parts; part++)
+        {
+            double rank = (part + 0.5) / parts;
+            (weights[part], means[part]) = (1.0 / parts, median + (0.7 * (Tally.Quantile(rising ? rank : 1 - rank) - median)));
+            variances[part] = (2 * LeastVariance) + (width * width * Math.Pow(8, rank - 0.5) / Math.Sqrt(parts));
+        }
+
+        return new ErrorLaw(weights, means, variances);
+    }
+
+    // No parameter moves far at once: the information can be all but singular.
+    private ErrorLaw Step(ErrorLaw law, double[] step)
+    {
+        int parts = law.Weights.Length;
+        double[] weights = new double[parts], means = new double[parts], variances = new double[parts];
+        double longest = 1;
+        for (int i = 0; i < step.Length; i++)
+            longest = Math.Max(longest, Math.Abs(step[i]) / (i % 3 == 1 ? Math.Sqrt(law.Variances[i / 3]) : 1));
+        for (int part = 0; part < parts; part++)
+        {
+            weights[part] = law.Weights[part] * Math.Exp(step[3 * part] / longest);
+            means[part] = law.Means[part] + (step[(3 * part) + 1] / longest);
+            variances[part] = LeastVariance + (Excess(law, part) * Math.Exp(step[(3 * part) + 2] / longest));
+        }
+
+        Simd.Scale(weights, 1 / weights.Sum());
+        return new ErrorLaw(weights, means, variances);
+    }
+
+    private Point At(ErrorLaw law, double typical)
+    {
+        int parts = law.Weights.Length, count = 3 * parts, padded = Simd.Padded(count);
+        double[] scores = new double[padded], gradient = new double[padded], products = new double[count * padded];
+        double logLik = 0, logPrior = 0;
+        foreach ((GridCell cell, double weight) in Tally.Occupied)
+        {
+            logLik += weight * Math.Log(Scores(law, cell, scores));
+            Simd.AddScaled(gradient, weight, scores);
+            for (int i = 0; i < count; i++)
+                Simd.AddScaled(products.AsSpan(i * padded, Simd.Padded(i + 1)), weight * scores[i], scores);
+        }
+
+        Matrix information = Matrix.Of(count, count, (i, j) => products[(Math.Max(i, j) * padded) + Math.Min(i, j)]);
+        for (int part = 0; part < parts; part++)
+        {
+            double variance = law.Variances[part], share = Excess(law, part) / variance, ratio = typical / variance;
+            logPrior += PriorRows * (Math.Log(law.Weights[part]) + ((Math.Log(ratio) - ratio) / 2));
+            gradient[3 * part] += PriorRows * (1 - (parts * law.Weights[part]));
+            gradient[(3 * part) + 2] += PriorRows * share * (ratio - 1) / 2;
+            information[3 * part, 3 * part] += PriorRows * parts * law.Weights[part];
+            information[(3 * part) + 2, (3 * part) + 2] += PriorRows * share * share * Math.Max(ratio, 1) / 2;
+        }
+
+        return new Point(law, logLik, logLik + logPrior, gradient[..count], information);
+    }
+
+    private sealed record Point(ErrorLaw Law, double LogLik, double Objective, double[] Gradient, Matrix Information);
+}

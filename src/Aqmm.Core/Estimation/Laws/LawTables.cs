@@ -1,0 +1,107 @@
+namespace Aqmm.Estimation.Laws;
+
+/// <summary>
+/// A law's scores on the <see cref="LawGrid"/>. Each is scaled by a power of 1 + rho so that, for the standard normal
+/// law, it is the same in every layer.
+/// </summary>
+/// <param name="Location">Two tables: a sqrt(1 + rho), and then the information j (1 + rho) that weighs a row.</param>
+/// <param name="Spread">b (1 + rho), for a spread that scales about the pivot, less its mean over the rows.</param>
+/// <param name="Pivot">The point at which the two scores are uncorrelated. About any other, skewness leaks between them.</param>
+/// <param name="SpreadInformation">The mean variance of b.</param>
+/// <param name="LocationInformation">The variance of a in each layer.</param>
+internal sealed record LawTables(
+    double[] Location, double[] Spread, double Pivot, double SpreadInformation, double[] LocationInformation)
+{
+    // One row moves log sigma by this at most, and one round moves the pivot by so much.
+    private const double LongestSpreadStep = 6, LongestShift = 0.5;
+
+    // An outlier, or a row far beyond a bound, keeps this much weight, which keeps the normal equations regular.
+    private const double LeastInformation = 1e-3;
+
+    public static LawTables Of(ErrorLaw law, ResidualTally tally, double observedShare)
+    {
+        int length = tally.Weights.Length;
+        var scores = new RowScores[length];
+        for (int index = 0; index < length; index++)
+        {
+            GridCell cell = LawGrid.Cell(index);
+            scores[index] = law.Scores(cell.Residual, cell.Noise, cell.Censoring);
+        }
+
+        (double Location, double Spread, double Both)[] expected =
+            [.. Enumerable.Range(0, LawGrid.Layers).Select(layer => Expected(scores.AsSpan(layer * LawGrid.Nodes)))];
+        double pivot = tally.Mean((layer, _) => expected[layer].Both) / tally.Mean((layer, _) => expected[layer].Location);
+        pivot = Math.Clamp(pivot, -LongestShift, LongestShift);
+        double[] location = new double[2 * length], spread = new double[length];
+        double spreadInformation = 0;
+        for (int index = 0; index < length; index++)
+        {
+            (GridCell cell, RowScores own) = (LawGrid.Cell(index), scores[index]);
+            (double ofLocation, double ofSpread, double both) = expected[cell.Layer];
+            ofSpread += (pivot * pivot * ofLocation) - (2 * pivot * both);
+            double observed = Math.Max(own.Curvature, 0), total = 1 + cell.Noise;
+            double information = cell.Censoring != Censoring.None ? observed
+                : own.Ordinary * (((1 - observedShare) * ofLocation) + (observedShare * observed));
+            double limit = LongestSpreadStep * ofSpread, score = Math.Clamp(own.Spread - (pivot * own.Location), -limit, limit);
+            location[index] = own.Location * Math.Sqrt(total);
+            location[length + index] = Math.Max(information * total, LeastInformation);
+            spread[index] = score * total;
+            spreadInformation += tally.Weights[index] * (cell.Censoring == Censoring.None ? ofSpread : score * score);
+        }
+
+        return new LawTables(
+            location,
+            Centred(spread, tally),
+            pivot,
+            spreadInformation / tally.Total,
+            Array.ConvertAll(expected, own => own.Location));
+    }
+
+    /// <summary>A table of scores, less what makes their mean zero once each is divided by 1 + rho.</summary>
+    public static double[] Centred(double[] table, ResidualTally tally)
+    {
+        double mean = tally.Mean(table, (value, noise) => value / (1 + noise)) / tally.Mean((_, noise) => 1 / (1 + noise));
+        return Array.ConvertAll(table, value => value - mean);
+    }
+
+    /// <summary>
+    /// What to add to x to restore the error: the law's quantile at the residual's rank under law plus noise. A censored
+    /// row gets the middle of the ranks that it could have.
+    /// </summary>
+    public static double[] Restoration(ErrorLaw law, ResidualTally tally)
+    {
+        const double extreme = 1e-9;
+        return tally.Tabulate(cell =>
+        {
+            if (cell is { Noise: 0, Censoring: Censoring.None })
+                return 0;
+            double rank = law.Cdf(cell.Residual, cell.Noise), residual = cell.Residual;
+            double middle = cell.Censoring switch
+            {
+                Censoring.AtMost => rank / 2,
+                Censoring.AtLeast => (1 + rank) / 2,
+                _ => rank,
+            };
+
+            // Beyond the ranks that a double can tell apart, the error keeps its distance from the last that it can.
+            if (middle is < extreme or > 1 - extreme)
+                residual = law.Quantile(middle = Math.Clamp(middle, extreme, 1 - extreme), cell.Noise);
+            return law.Quantile(middle) - (residual / Math.Sqrt(1 + cell.Noise));
+        });
+    }
+
+    // By the trapezium rule along one layer.
+    private static (double Location, double Spread, double Both) Expected(ReadOnlySpan<RowScores> layer)
+    {
+        double total = 0, location = 0, spread = 0, both = 0;
+        for (int node = 2; node < LawGrid.Nodes - 2; node++)
+        {
+            RowScores own = layer[node];
+            double weight = own.Likelihood * (LawGrid.Position(node + 1) - LawGrid.Position(node - 1));
+            (total, location) = (total + weight, location + (weight * own.Location * own.Location));
+            (spread, both) = (spread + (weight * own.Spread * own.Spread), both + (weight * own.Location * own.Spread));
+        }
+
+        return (location / total, spread / total, both / total);
+    }
+}

@@ -1,0 +1,106 @@
+using Aqmm.Design;
+using Aqmm.Estimation.Anchored;
+using Aqmm.Estimation.Laws;
+using Aqmm.Solver;
+
+namespace Aqmm.Inference;
+
+/// <summary>What one coefficient gains from each score of each step of the anchored estimator.</summary>
+internal sealed record Adjoints(Effects Exact, Effects? Departure, double Level, Effects Location, Effects? Spread, double Law)
+{
+    /// <summary>
+    /// Runs backwards through the steps of one quantile. It carries the coefficient's derivative in all that came before,
+    /// and each step's equations take their share of it.
+    /// </summary>
+    internal sealed record Chain(
+        AnchoredQuantile Quantile,
+        DensityBox Box,
+        CentreResponse? Centre,
+        Gram? Noise,
+        LawSensitivity? Law,
+        Effects ScaleProducts,
+        bool NeedsClusters) : IDisposable
+    {
+        private Anchor Anchor => Quantile.Anchor;
+
+        private RowSet Rows => Quantile.Design.Rows;
+
+        public static Chain Of(AnchoredQuantile quantile, DensityBox box, CentreResponse? centre, bool needsClusters)
+        {
+            Anchor anchor = quantile.Anchor;
+            return new Chain(
+                quantile,
+                box,
+                centre,
+                centre is null ? null : centre.Noise ?? CentreResponse.NoiseProducts(anchor, quantile.Design.Rows),
+                centre is null ? null : LawSensitivity.At(quantile.Tau, anchor.Law, anchor.Likelihood, centre.LocationInformation),
+                quantile.Design.Plain.Gram.Times(anchor.Scale),
+                needsClusters);
+        }
+
+        public Adjoints For(int column)
+        {
+            // The exact step: the coefficient is one that it fits, or it makes up for the others.
+            QuantileDesign design = Quantile.Design;
+            Effects left = Effects.Zero(Rows.Shard).With([column], _ => 1), exact = Box.Factor.Solve(left);
+            if (Centre is null || Noise is null || Law is null)
+                return new(exact, null, 0, left, null, 0);
+            left = left.Plus(-1, Box.Factor.Model.Gram.Times(exact)).With(design.Model.FixedColumns, _ => 0);
+
+            // These are the combinations of columns in whose equations the restored errors enter, times the density.
+            Effects equations = exact.Times(Box.Density);
+            Effects? departure = null;
+            if (Quantile.Departure is { IsKept: true, Fit.Point.Factor: var factor })
+            {
+                departure = factor.Solve(design.Columns.Restrict(left));
+                Effects collapsed = design.Columns.Collapse(departure);
+                (equations, left) = (equations.Plus(1, collapsed), left.Plus(-1, design.Plain.Gram.Times(collapsed)));
+            }
+
+            Effects stretched = Part(left, true).Times(AnchoredEstimate.Stretch(Quantile, true))
+                .Plus(AnchoredEstimate.Stretch(Quantile, false), Part(left, false));
+            double level = Rows.Dot(left, Anchor.Scale) / Rows.TotalWeight;
+            (equations, left) = (equations.Plus(level, Anchor.Scale), left.Plus(-level, ScaleProducts));
+            Effects noise = Noise.Times(equations), location = left.Plus(1, stretched).Plus(-Law.Location, noise);
+            double overall = Rows.Dot(noise, Anchor.Scale);
+            (Effects? spread, location) = ThroughSpread(left, noise, overall, location);
+            return new(
+                exact,
+                NeedsClusters || departure is null ? departure : departure with { Clusters = null },
+                level / Box.Density,
+                Anchor.Centre.Location.Point.Factor.Solve(location, NeedsClusters),
+                spread,
+                -overall / Box.Density);
+        }
+
+        public void Dispose()
+        {
+            if (Centre?.Noise is null)
+                Noise?.Dispose();
+        }
+
+        // The spread scales the quantile, and says how much of each residual is noise.
+        private (Effects? Spread, Effects Location) ThroughSpread(Effects left, Effects noise, double overall, Effects location)
+        {
+            Spread spread = Anchor.Centre.Spread;
+            if (spread.Fit is not { } fit)
+                return (null, location);
+            double ofNoise = -Law!.Spread * Anchor.Unit;
+            if (!spread.VariesByCluster)
+                (left, noise) = (left with { Clusters = null }, noise with { Clusters = null });
+            Effects scale = left.Times(Quantile.Level).Plus(ofNoise, noise);
+            double[] dense = Centre!.Projection.Times(scale.Shared);
+            Effects random = Part(scale, true).Times(Centre.MeanSpread);
+            Effects slopes = random.With(Partition.Sequence(dense.Length), column => dense[column]);
+            Effects adjoint = fit.Point.Factor.Solve(spread.Columns.Restrict(slopes), NeedsClusters);
+
+            // The noise grows with the spread of all rows together, so only differences in spread change its share.
+            double feedback = ofNoise * overall / Anchor.Problem.TotalWeight;
+            return (
+                adjoint.With([spread.Design.ConstantColumn], column => adjoint.Shared[column] - feedback),
+                location.Plus(spread.EffectSlope, random));
+        }
+
+        private Effects Part(Effects vector, bool random) => vector.Of(Anchor.Problem.Terms.Where(term => term.IsRandomEffect == random));
+    }
+}

@@ -1,0 +1,47 @@
+using Aqmm.Design;
+using Aqmm.Estimation;
+using Aqmm.Solver;
+
+namespace Aqmm.Models;
+
+/// <summary>Refuses a model that its data cannot fit.</summary>
+internal static class FitChecks
+{
+    public static void Require(Problem problem)
+    {
+        RequireEnoughRows(problem, problem.Design);
+        foreach ((int index, Grouping factor) in problem.Design.TermOfFactor.Zip(problem.Design.Data.Hierarchy.Factors))
+            RequireVarianceToEstimate(problem.Model, problem.Terms[index], factor.Name);
+    }
+
+    // If the fixed columns can fit arbitrary values of an effect, the likelihood is flat in its variance.
+    private static void RequireVarianceToEstimate(MixedModel model, VarianceTerm term, string name)
+    {
+        RowSet rows = model.Rows;
+        double levels = term.Kind == TermKind.Cluster ? rows.AddUp(term.Levels)[0] : term.Levels;
+        for (int k = 0; k < term.Size && levels <= model.FixedColumns.Length; k++)
+        {
+            var values = new double[term.Levels * term.Size];
+            for (int level = 0; level < term.Levels; level++)
+                values[(level * term.Size) + k] = Math.Sin(Math.Pow(level + 1, 2));
+            Effects effects = model.Write(term, values), scores = model.Gram.Times(effects);
+            if (rows.Dot(model.FixedPartOf(scores), scores) <= (1 - 1e-9) * rows.Dot(effects, scores))
+                continue;
+            throw new AqmmException($"The fixed terms already give each level of {name} its own value of a random effect, "
+                + $"which leaves no variance to estimate. Make {name} fixed or random, not both. For random slopes alone, "
+                + $"write (0 + x | {name}).");
+        }
+    }
+
+    private static void RequireEnoughRows(Problem problem, ModelDesign design)
+    {
+        if (problem.FixedColumns.Length + problem.Terms.Length == 0)
+            throw new AqmmException("The model has no terms. For a constant alone, write ~ 1.");
+        if (problem.TotalWeight >= problem.FixedColumns.Length + 1)
+            return;
+        throw new AqmmException(design.Data.TotalWeights is null
+            ? $"{Listing.Count(design.Rows.Rows, "row")} cannot fit {Listing.Count(design.Columns.FixedNames.Length, "fixed coefficient")}. The model needs more rows than those."
+            : $"The weights add up to {Listing.Number(problem.TotalWeight)}, too few for {Listing.Count(problem.FixedColumns.Length, "fixed coefficient")}. "
+                + "A weight counts copies: scale sampling weights to a mean of one.");
+    }
+}

@@ -1,0 +1,52 @@
+namespace Aqmm.Kernels.Cpu;
+
+/// <summary>C_i' r over the dense columns, for one cluster at a time. One thread uses an instance.</summary>
+internal sealed class ClusterScorer(RowDesign design)
+{
+    private const int FewRows = 16;
+
+    private readonly double[] _row = new double[design.DenseWidth], _products = new double[design.DenseWidth];
+
+    /// <summary>Adds the scores of a cluster's values. The sums need room only for the columns that are stored.</summary>
+    public void Add(int cluster, ReadOnlySpan<double> values, Span<double> sums)
+    {
+        int start = design.ClusterStarts[cluster];
+        if (values.Length >= FewRows)
+        {
+            AddColumns(cluster, start, values, sums);
+            return;
+        }
+
+        for (int row = 0; row < values.Length; row++)
+        {
+            design.ExpandRow(start + row, cluster, _row);
+            Simd.AddScaled(sums, values[row], _row);
+        }
+    }
+
+    private void AddColumns(int cluster, int start, ReadOnlySpan<double> values, Span<double> sums)
+    {
+        foreach (StoredColumn column in design.RowColumns)
+            sums[column.Column] += Simd.Dot(values, column.Values.AsSpan(start));
+        double total = Simd.Sum(values);
+        foreach (StoredColumn column in design.ClusterColumns)
+            sums[column.Column] += total * column.Values[cluster];
+        foreach (IndexedBlock block in design.IndexedBlocks)
+        {
+            using var byTableRow = new Rented<double>(block.DistinctRows, clear: true);
+            Span<double> totals = byTableRow.Span, products = _products.AsSpan(0, block.Width);
+            ReadOnlySpan<int> index = block.Index.AsSpan(start, values.Length);
+            for (int row = 0; row < index.Length; row++)
+                totals[index[row]] += values[row];
+            products.Clear();
+            for (int tableRow = 0; tableRow < totals.Length; tableRow++)
+            {
+                if (totals[tableRow] != 0)
+                    Simd.AddScaled(products, totals[tableRow], block.Table.AsSpan(tableRow * products.Length));
+            }
+
+            for (int j = 0; j < products.Length; j++)
+                sums[block.Columns[j]] += products[j];
+        }
+    }
+}

@@ -1,0 +1,280 @@
+using System.Collections.Concurrent;
+using System.Diagnostics;
+using Aqmm.Kernels.Schur;
+using Aqmm.Kernels.Shards;
+
+namespace Aqmm.Kernels.Cpu;
+
+/// <summary>The shard of vectorised threads. It reads the design where it is, and threads may call it at once.</summary>
+internal sealed class CpuShard(RowDesign design, SharedLayout layout, Workers workers, ShardPlace place = default)
+    : IShard
+{
+    private readonly CpuRowStore _store = new(design, workers);
+    private readonly ClusterSweeps _unweighted = ClusterSweeps.Of(design, workers, null);
+    private readonly ClusterArray _zeros = new(design.Clusters, design.EffectWidth);
+    private readonly ConcurrentDictionary<int, ConcurrentStack<ClusterArray>> _free = new();
+
+    /// <summary>A device that takes over the three passes over the design.</summary>
+    public IRowStore? Accelerator { get; init; }
+
+    public string Device => Accelerator?.Device ?? "cpu";
+
+    public SharedLayout Layout => layout;
+
+    public void Run(params ReadOnlySpan<Operation> batch)
+    {
+        foreach (Operation operation in batch)
+        {
+            workers.CancellationToken.ThrowIfCancellationRequested();
+            if (!(TryAccelerate(operation) || TryRows(operation) || TryClusters(operation) || TryTransfer(operation)))
+                throw new UnreachableException(operation.GetType().Name);
+        }
+    }
+
+    public void ForEach(int problems, Action<int> solve) => workers.For(problems, solve);
+
+    public void Dispose()
+    {
+        Accelerator?.Dispose();
+        _store.Dispose();
+        _free.Clear();
+    }
+
+    private static double[]? Part(double[]? values, int first, int count) =>
+        values is null || values.Length == count ? values : values[first..(first + count)];
+
+    private bool TryTransfer(Operation operation)
+    {
+        switch (operation)
+        {
+            case Weigh(var rows, var clusters, var result):
+                double[]? copies = Part(clusters, place.FirstCluster, design.Clusters);
+                result[place.Index] = new Weights(
+                    new WeightedRows(_store, Part(rows, place.FirstRow, design.Rows), copies),
+                    copies is null ? _unweighted : ClusterSweeps.Of(design, workers, copies));
+                return true;
+            case WriteRows(var values, var result):
+                result[place.Index] = _store.Upload(Part(values, place.FirstRow, design.Rows)!);
+                return true;
+            case ReadRows(var vector, var values):
+                Values(vector).CopyTo(values, place.FirstRow);
+                return true;
+            case WriteClusters(var values, var result):
+                ClusterArray written = Allocate(result, clear: true);
+                for (int item = 0, width = result.Width; item < design.Clusters * width; item++)
+                    written[item / width, item % width] = values[(place.FirstCluster * width) + item];
+                return true;
+            case ReadClusters(var vector, var values):
+                ClusterArray read = Values(vector);
+                for (int item = 0, width = vector.Width; item < design.Clusters * width; item++)
+                    values[(place.FirstCluster * width) + item] = read[item / width, item % width];
+                return true;
+            case Contribute(var own):
+                if (place.Index == 0 && operation.Gathered is null)
+                    own.CopyTo(operation.Sums, 0);
+                else if (place.Index == 0)
+                    operation.Gathered!.AddRange(own);
+                return true;
+            default:
+                return false;
+        }
+    }
+
+    private bool TryRows(Operation operation)
+    {
+        switch (operation)
+        {
+            case MapRows map:
+                MapPass.Run(Rows(map.Weights), map, [.. map.Inputs.Select(Values)], [.. map.Outputs.Select(Allocate)]);
+                return true;
+            case Subtract(var weights, var response, var shared, var clusters, var result):
+                var coefficients = new EffectArrays(shared, Values(clusters));
+                ResidualPass.Run(Rows(weights), response is null ? null : Values(response), coefficients, Allocate(result));
+                return true;
+            case Score(var weights, var values, var loss, var result):
+                using (var unwanted = new ClusterVector(design.EffectWidth))
+                    ScorePass.Run(Rows(weights), Values(values), loss, new(operation.Sums, Allocate(result ?? unwanted)));
+                return true;
+            case CrossMultiply(var weights, var diagonal, var result):
+                GramBlocks gram = Allocate(result, clear: true) with { Shared = operation.Sums };
+                GramPass.Run(Rows(weights), diagonal is null ? null : Values(diagonal), gram);
+                return true;
+            case Reweigh(var weights, var factors, var result):
+                result[place.Index] = new Weights(Rows(weights).Times(Values(factors)), Sweeps(weights));
+                return true;
+            case RowWeights(var weights, var result):
+                double[] own = Allocate(result);
+                Array.Clear(own);
+                Rows(weights).ForEachTile(tile => Rows(weights).WeightsOf(tile).CopyTo(tile.Of(own)));
+                return true;
+            case FitVariances(var weights, var blocks, var inverses, var shared, var result):
+                new VariancePass(design, blocks is null ? null : Values(blocks), inverses is null ? null : Values(inverses), shared)
+                    .Run(Rows(weights), Allocate(result));
+                return true;
+            case Bracket bracket:
+                GatherPass.Between(Rows(bracket.Weights), Values(bracket.Values), bracket);
+                return true;
+            case GatherRows gather:
+                GatherPass.Rows(Rows(gather.Weights), Values(gather.Scales), Values(gather.Values), gather);
+                return true;
+            case AddInfluences add:
+                ClusterArray total = add.Result[place.Index] is null ? Allocate(add.Result, clear: true) : Values(add.Result);
+                InfluencePass.Run(Rows(add.Weights), Values(add.Values), add, total);
+                return true;
+            default:
+                return false;
+        }
+    }
+
+    private bool TryClusters(Operation operation)
+    {
+        switch (operation)
+        {
+            case Combine(var leftScale, var left, var rightScale, var right, var result):
+                _unweighted.Combine(
+                    leftScale, Values(left), right is null ? 0 : rightScale, Values(right ?? left), Allocate(result));
+                return true;
+            case Transform(var matrix, var vector, var result):
+                _unweighted.Transform(matrix, Values(vector), Allocate(result));
+                return true;
+            case InnerProduct(var weights, var left, var right):
+                Sweeps(weights).InnerProduct(Values(left), Values(right), operation.Sums);
+                return true;
+            case OuterProduct(var weights, var left, var right):
+                Sweeps(weights).OuterProduct(Values(left), Values(right), operation.Sums);
+                return true;
+            case CombineBlocks combine:
+                CombineBlocks(combine);
+                return true;
+            case ChangeColumns(var blocks, var map, var columns, var vectors, var result):
+                GramBlocks from = Values(blocks), to = Allocate(result, clear: false);
+                from.Within.Values.CopyTo(to.Within.Values, 0);
+                from.SparseCoupling.CopyTo(to.SparseCoupling, 0);
+                _unweighted.ChangeColumns(from.Coupling, map, columns, [.. vectors.Select(Values)], to.Coupling);
+                return true;
+            case MultiplyBlocks(var weights, var blocks, var shared, var clusters, var result):
+                if (result is not null)
+                    _unweighted.MultiplyWithin(Values(blocks).Within, Values(clusters), Allocate(result));
+                Sweeps(weights).AddCoupling(
+                    Values(blocks),
+                    1,
+                    result is null ? null : (shared, Values(result)),
+                    clusters is null ? null : (Values(clusters), operation.Sums));
+                return true;
+            case Eliminate(var weights, var blocks, var root, var shape, var result):
+                ClusterElimination.Run(Sweeps(weights), Values(blocks), root, Allocate(result), new SchurMatrix(shape, operation.Sums));
+                return true;
+            case Reduce(var weights, var blocks, var inverses, var scores):
+                using (var solved = new ClusterVector(scores.Width))
+                {
+                    _unweighted.MultiplyWithin(Values(inverses), Values(scores), Allocate(solved));
+                    Sweeps(weights).AddCoupling(Values(blocks), 1, null, (Values(solved), operation.Sums));
+                }
+
+                return true;
+            case Substitute(var blocks, var inverses, var shared, var scores, var result):
+                Values(scores).Values.CopyTo(Allocate(result).Values, 0);
+                _unweighted.AddCoupling(Values(blocks), -1, (shared, Values(result)), null);
+                _unweighted.MultiplyWithin(Values(inverses), Values(result), Values(result));
+                return true;
+            case RemlTrace(var weights, var blocks, var inverses, var shared):
+                new RemlSums(Sweeps(weights), Values(blocks), Values(inverses)).Trace(shared, operation.Sums);
+                return true;
+            case RemlInformation(var weights, var blocks, var inverses, var scores, _, _) information:
+                new RemlSums(Sweeps(weights), Values(blocks), Values(inverses)).Information(Values(scores), information);
+                return true;
+            default:
+                return false;
+        }
+    }
+
+    private bool TryAccelerate(Operation operation)
+    {
+        if (Accelerator is null)
+            return false;
+        switch (operation)
+        {
+            case Subtract(var weights, var response, var shared, var clusters, var result):
+                new PassAdapter(Accelerator, Rows(weights))
+                    .Subtract(response is null ? null : Values(response), new(shared, Values(clusters)), Allocate(result));
+                return true;
+            case Score(var weights, var values, var loss, var result):
+                new PassAdapter(Accelerator, Rows(weights))
+                    .Score(Values(values), loss, new(operation.Sums, Allocate(result ?? new(design.EffectWidth), true)));
+                return true;
+            case CrossMultiply(var weights, var diagonal, var result):
+                using (WeightedRows? product = diagonal is null ? null : Rows(weights).Times(Values(diagonal)))
+                {
+                    new PassAdapter(Accelerator, product ?? Rows(weights))
+                        .CrossMultiply(Allocate(result, clear: true) with { Shared = operation.Sums });
+                }
+
+                return true;
+            default:
+                return false;
+        }
+    }
+
+    private void CombineBlocks(CombineBlocks combine)
+    {
+        GramBlocks left = Values(combine.Left), right = Values(combine.Right), to = Allocate(combine.Result, clear: false);
+        _unweighted.Combine(combine.LeftScale, left.Within, combine.RightScale, right.Within, to.Within);
+        _unweighted.Combine(combine.LeftScale, left.Coupling, combine.RightScale, right.Coupling, to.Coupling);
+        Simd.AddScaled(to.SparseCoupling, combine.LeftScale, left.SparseCoupling);
+        Simd.AddScaled(to.SparseCoupling, combine.RightScale, right.SparseCoupling);
+    }
+
+    private WeightedRows Rows(Weighting weights) => ((Weights)weights[place.Index]!).Rows;
+
+    private ClusterSweeps Sweeps(Weighting weights) => ((Weights)weights[place.Index]!).Sweeps;
+
+    private double[] Values(RowVector vector) => CpuRowStore.ValuesOf((StoredVector)vector[place.Index]!);
+
+    private ClusterArray Values(ClusterVector? vector) => vector is null ? _zeros : ((Lease)vector[place.Index]!).Array;
+
+    private GramBlocks Values(ClusterBlocks blocks) => ((Blocks)blocks[place.Index]!).Gram;
+
+    private double[] Allocate(RowVector vector) =>
+        CpuRowStore.ValuesOf((StoredVector)(vector[place.Index] ??= _store.Allocate()));
+
+    private ClusterArray Allocate(ClusterVector vector, bool clear = false) =>
+        ((Lease)(vector[place.Index] ??= Rent(vector.Width, clear))).Array;
+
+    private GramBlocks Allocate(ClusterBlocks blocks, bool clear)
+    {
+        int size = design.EffectWidth, entries = design.SparseWidth == 0 ? 0 : design.Pattern.Columns.Length * size;
+        Lease within = Rent(size * size, clear), coupling = Rent(size * design.DenseWidth, clear);
+        var gram = new GramBlocks([], within.Array, coupling.Array, new double[entries]);
+        blocks[place.Index] = new Blocks(gram, within, coupling);
+        return gram;
+    }
+
+    private Lease Rent(int width, bool clear)
+    {
+        ConcurrentStack<ClusterArray> pool = _free.GetOrAdd(width, _ => new());
+        if (!pool.TryPop(out ClusterArray? array))
+            array = new ClusterArray(design.Clusters, width);
+        else if (clear)
+            Array.Clear(array.Values);
+        return new Lease(array, pool);
+    }
+
+    private sealed record Lease(ClusterArray Array, ConcurrentStack<ClusterArray> Pool) : IDisposable
+    {
+        public void Dispose() => Pool.Push(Array);
+    }
+
+    private sealed record Blocks(GramBlocks Gram, Lease Within, Lease Coupling) : IDisposable
+    {
+        public void Dispose()
+        {
+            Within.Dispose();
+            Coupling.Dispose();
+        }
+    }
+
+    private sealed record Weights(WeightedRows Rows, ClusterSweeps Sweeps) : IDisposable
+    {
+        public void Dispose() => Rows.Dispose();
+    }
+}

@@ -1,0 +1,141 @@
+using System.Numerics;
+using Aqmm.Kernels.Schur;
+
+namespace Aqmm.Kernels.Cpu;
+
+/// <summary>
+/// x'H^-1 x for each row x = [c z]. With E = K B S^-1 for the row's cluster, it is
+/// c'S^-1 c - 2 z'E c + z'(K + E B'K) z.
+/// </summary>
+internal sealed class VariancePass(RowDesign design, GramBlocks? gram, ClusterArray? inverses, SchurInverse? shared)
+{
+    private readonly double[] _dense = shared?.Rows(0, design.DenseWidth, design.DenseWidth) ?? [];
+
+    private readonly double[] _sparseByDense = shared?.Entries.Shape.HasSparseColumns == true
+        ? shared.Rows(design.DenseWidth, design.SparseWidth, design.DenseWidth)
+        : [];
+
+    private int Size => inverses is null ? 0 : design.EffectWidth;
+
+    private bool HasSparse => _sparseByDense.Length > 0;
+
+    public void Run(WeightedRows rows, double[] destination) => rows.Store.Workers.For(rows.Chunks.Length, chunk =>
+    {
+        double[] own = new double[Size * Size], byDistinctRow = new double[design.EffectBlock?.DistinctRows ?? 0];
+        double[] expanded = new double[design.DenseWidth];
+        foreach (Tile tile in rows.Chunks[chunk])
+        {
+            for (int cluster = tile.FirstCluster; cluster < tile.EndCluster; cluster++)
+            {
+                for (int item = 0; item < own.Length; item++)
+                    own[item] = inverses![cluster, item];
+                double[] cross = shared is null || Size == 0 ? [] : AllowForShared(cluster, own);
+                (int offset, int length) = tile.Segment(design.ClusterStarts, cluster);
+                int start = tile.Start + offset, end = start + length;
+                if (design.EffectBlock?.Index is { } index)
+                {
+                    OwnPart(own, 0, byDistinctRow.Length, byDistinctRow);
+                    for (int row = start; row < end; row++)
+                        destination[row] = byDistinctRow[index[row]];
+                }
+                else
+                {
+                    OwnPart(own, start, end, destination);
+                }
+
+                for (int row = start; shared is not null && row < end; row++)
+                    destination[row] += SharedPart(row, cluster, cross, expanded);
+            }
+        }
+    });
+
+    private void OwnPart(double[] matrix, int row, int end, double[] destination)
+    {
+        double[][] columns = design.EffectColumns;
+        for (int size = Size; row < end;)
+        {
+            // The last rows take a vector each.
+            bool whole = row + Simd.Lanes <= end;
+            Vector<double> sum = default;
+            for (int k = 0; k < size; k++)
+            {
+                Vector<double> product = default;
+                for (int l = 0; l < size; l++)
+                    product += matrix[(k * size) + l] * (whole ? new Vector<double>(columns[l], row) : new(columns[l][row]));
+                sum += product * (whole ? new Vector<double>(columns[k], row) : new(columns[k][row]));
+            }
+
+            if (whole)
+                sum.CopyTo(destination, row);
+            else
+                destination[row] = sum[0];
+            row += whole ? Simd.Lanes : 1;
+        }
+    }
+
+    // Adds E B'K to K, and returns E: a row for each effect, over the dense columns and then the cluster's sparse ones.
+    private double[] AllowForShared(int cluster, double[] own)
+    {
+        int size = Size, width = design.DenseWidth, first = HasSparse ? design.Pattern.Starts[cluster] : 0;
+        int entries = HasSparse ? design.Pattern.Starts[cluster + 1] - first : 0, length = width + entries;
+        double[] solved = new double[size * length], cross = new double[size * length];
+        for (int item = 0; item < size * length; item++)
+        {
+            (int l, int column) = Math.DivRem(item, length);
+            double coupling = column < width
+                ? gram!.Coupling[cluster, (l * width) + column]
+                : gram!.SparseCoupling[((first + column - width) * size) + l];
+            for (int k = 0; k < size; k++)
+                solved[(k * length) + column] += own[(k * size) + l] * coupling;
+        }
+
+        ReadOnlySpan<int> columns = HasSparse ? design.Pattern.Columns.AsSpan(first, entries) : [];
+        for (int k = 0; k < size; k++)
+        {
+            Span<double> from = solved.AsSpan(k * length, length), to = cross.AsSpan(k * length, length);
+            for (int column = 0; column < width; column++)
+                to[column] = Simd.Dot(_dense.AsSpan(column * width, width), from);
+            for (int entry = 0; entry < entries; entry++)
+            {
+                ReadOnlySpan<double> withDense = _sparseByDense.AsSpan((columns[entry] - width) * width, width);
+                Simd.AddScaled(to[..width], from[width + entry], withDense);
+                to[width + entry] = Simd.Dot(withDense, from);
+                for (int other = 0; other < entries; other++)
+                    to[width + entry] += shared![columns[entry], columns[other]] * from[width + other];
+            }
+
+            for (int l = 0; l < size; l++)
+                own[(k * size) + l] += Simd.Dot(to, solved.AsSpan(l * length));
+        }
+
+        return cross;
+    }
+
+    private double SharedPart(int row, int cluster, double[] cross, double[] expanded)
+    {
+        int width = design.DenseWidth, length = cross.Length / Math.Max(Size, 1);
+        design.ExpandRow(row, cluster, expanded);
+        double sum = 0;
+        for (int column = 0; column < width; column++)
+        {
+            if (expanded[column] != 0)
+                sum += expanded[column] * Simd.Dot(expanded, _dense.AsSpan(column * width));
+        }
+
+        for (int k = 0; k < Size; k++)
+            sum -= 2 * design.Effect(row, k) * Simd.Dot(expanded, cross.AsSpan(k * length));
+        for (int s = 0; HasSparse && s < design.SparseSlots.Length; s++)
+        {
+            SparseSlot slot = design.SparseSlots[s];
+            double reach = 2 * Simd.Dot(expanded, _sparseByDense.AsSpan((slot.Columns[row] - width) * width));
+            foreach (SparseSlot other in design.SparseSlots)
+                reach += shared![slot.Columns[row], other.Columns[row]] * other.Values[row];
+            int entry = width + design.Pattern.EntryOfRow[s][row] - design.Pattern.Starts[cluster];
+            for (int k = 0; k < Size; k++)
+                reach -= 2 * design.Effect(row, k) * cross[(k * length) + entry];
+            sum += slot.Values[row] * reach;
+        }
+
+        return sum;
+    }
+}
