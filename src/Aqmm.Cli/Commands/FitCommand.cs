@@ -28,6 +28,7 @@ internal sealed class FitCommand : ToolCommand
         AddOption("--covariance", "general|diagonal|identity|compound", "The random effects' covariance. R's names, such as pdDiag, work too.");
         AddOption("--weights", "COLUMN", "Row weights: a whole number means that many copies of the row.");
         AddOption("--cluster-weights", "COLUMN", "Cluster weights: a whole number means that many copies of the cluster.");
+        AddOption("--bounds", "LOW,HIGH", "Limits of the response, such as 0,100 or 0, alone. Rows there are censored.");
         AddRepeated("--reference", "FACTOR=LEVEL", "A factor's reference level, such as sex=male.");
         AddOption("--device", "auto|cpu|cuda|opencl|emulator", "Where to run. The default is auto.");
         AddThreadsAndQuiet();
@@ -98,8 +99,11 @@ internal sealed class FitCommand : ToolCommand
             throw new AqmmException("--method mean fits the mean, so it takes no --tau.");
         if (method != FitMethod.Paper && Array.Find(PaperOnly, Given) is { } option)
             throw new AqmmException($"{option} is for --method paper.");
+        (double? low, double? high) = ReadBounds();
         return new FitOptions
         {
+            LowerBound = low,
+            UpperBound = high,
             Quantiles = Array.ConvertAll((Text("--tau") ?? "0.5").Split(','), tau => ToNumber("--tau", tau)),
             Method = method,
             Paper = ReadPaperOptions(new PaperOptions()),
@@ -110,6 +114,18 @@ internal sealed class FitCommand : ToolCommand
             References = ReadReferences(),
             Device = (Device)Choice("--device", "auto", "cpu", "cuda", "opencl", "emulator"),
             Threads = Threads(),
+        };
+    }
+
+    private (double? Low, double? High) ReadBounds()
+    {
+        static double? Bound(string text) => text.Length == 0 ? null : ToNumber("--bounds", text);
+        return Text("--bounds")?.Split(',', StringSplitOptions.TrimEntries) switch
+        {
+            null => (null, null),
+            [var low, var high] when low.Length + high.Length > 0 => (Bound(low), Bound(high)),
+            _ => throw new AqmmException("--bounds takes a lower and an upper limit, such as 0,100. Either may be empty, "
+                + $"as in 0, or ,100. It was given '{Text("--bounds")}'."),
         };
     }
 

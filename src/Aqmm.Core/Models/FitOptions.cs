@@ -44,6 +44,15 @@ public sealed record FitOptions
     /// <summary>A column that is constant within clusters. A whole number means that many separate copies of the cluster.</summary>
     public string? ClusterWeights { get; init; }
 
+    /// <summary>
+    /// The least value that the response can take, such as zero for a count. A row there says only "here or below", and
+    /// predicted quantiles stop there. It is for <see cref="FitMethod.Anchored"/>, and in the units of the formula's response.
+    /// </summary>
+    public double? LowerBound { get; init; }
+
+    /// <summary>The greatest value that the response can take, likewise.</summary>
+    public double? UpperBound { get; init; }
+
     /// <summary>The reference level of factors, by column name. Otherwise it is the first in sorted order.</summary>
     public IReadOnlyDictionary<string, string> References { get; init; } = new Dictionary<string, string>();
 
@@ -57,7 +66,8 @@ public sealed record FitOptions
 
     internal AnchoredTuning Tuning { get; init; } = AnchoredTuning.Default;
 
-    internal EstimatorSettings Settings => new(Method, Quantiles) { Paper = Paper, Tuning = Tuning };
+    internal EstimatorSettings Settings =>
+        new(Method, Quantiles) { Paper = Paper, Tuning = Tuning, LowerBound = LowerBound, UpperBound = UpperBound };
 
     /// <summary>The options that a model was fitted with, as far as they decide its results.</summary>
     internal static FitOptions Of(ModelState state) => new()
@@ -67,6 +77,8 @@ public sealed record FitOptions
         Paper = state.Paper ?? new(),
         Tuning = state.Tuning ?? AnchoredTuning.Default,
         Covariance = state.Covariance,
+        LowerBound = state.LowerBound,
+        UpperBound = state.UpperBound,
         Weights = state.Weights,
         ClusterWeights = state.ClusterWeights,
     };

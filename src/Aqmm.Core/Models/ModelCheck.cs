@@ -23,6 +23,7 @@ internal static class ModelCheck
             Check(fit, model);
         if (state.Centre is { } centre)
             Check(centre, model);
+        Require(double.IsFinite((state.LowerBound ?? 0) + (state.UpperBound ?? 0)) && !(state.LowerBound >= state.UpperBound), "bounds");
         Require(state.Tuning?.IsUsable != false, "tuning");
         if (state.Joint is { } joint)
             Check(joint, state.Fits, model.Columns.Width);

@@ -20,6 +20,11 @@ internal sealed record ModelState
     /// <summary>The constants of the anchored method, likewise. Format 1 has none.</summary>
     public Estimation.Anchored.AnchoredTuning? Tuning { get; init; }
 
+    /// <summary>The limits of the response, in its units. A quantile is the linear predictor clipped to them.</summary>
+    public double? LowerBound { get; init; }
+
+    public double? UpperBound { get; init; }
+
     public string? Weights { get; init; }
 
     public string? ClusterWeights { get; init; }

@@ -30,6 +30,10 @@ internal static class ResultJson
             json.WriteString("cholesky", model.State.Cholesky);
             json.WriteNumber("rows", model.Rows);
             json.WriteNumber("rowsDropped", model.RowsDropped);
+            if (model.State.LowerBound is not null)
+                Number(json, "lowerBound", model.State.LowerBound);
+            if (model.State.UpperBound is not null)
+                Number(json, "upperBound", model.State.UpperBound);
             Strings(json, "notes", model.Notes);
             Objects(json, "fits", model.Fits, Fit);
             if (model.State.Centre is not null)

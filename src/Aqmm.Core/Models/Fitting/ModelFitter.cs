@@ -22,6 +22,7 @@ internal static class ModelFitter
         List<string> notes = [.. table.Notes];
         progress?.Report(new WorkProgress("Building the design", 0, 1));
         var data = FitData.Of(formula, table, options.DataRequest, null, workers, notes);
+        ResponseBounds.Require(data, table, options);
         var design = ModelDesign.Of(data, options.Covariance, workers, notes);
         return FitSession.Run(
             design, options.Device, options.Quantiles.Count, workers, notes, session => Fit(session.Problem, table, options, progress, notes));
@@ -65,6 +66,8 @@ internal static class ModelFitter
             Covariance = options.Covariance,
             Paper = options.Method == FitMethod.Paper ? options.Paper : null,
             Tuning = options.Method == FitMethod.Anchored ? options.Tuning : null,
+            LowerBound = options.LowerBound,
+            UpperBound = options.UpperBound,
             Weights = options.Weights,
             ClusterWeights = options.ClusterWeights,
             Device = problem.Rows.Shard.Device,
@@ -93,6 +96,7 @@ internal static class ModelFitter
     public static void Validate(FitOptions options)
     {
         options.Paper.Validate();
+        ResponseBounds.Validate(options);
         if (!Enum.IsDefined(options.Covariance))
             throw new AqmmException($"{options.Covariance} is not a covariance structure.");
         if (options.Quantiles.Count is 0 or > MaxQuantiles)

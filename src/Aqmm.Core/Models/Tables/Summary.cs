@@ -35,6 +35,10 @@ internal sealed class Summary(QuantileModel model)
             facts.Add(new("Units", [$"{column} is in {counted}"]));
         }
 
+        if (state.LowerBound is { } low)
+            facts.Add(new("Bound", [$"at least {Listing.Number(low)}; rows there are censored"]));
+        if (state.UpperBound is { } high)
+            facts.Add(new("Bound", [$"at most {Listing.Number(high)}; rows there are censored"]));
         if (state.Centre is not null)
             facts.Add(new("Spread", [DescribeSpread()]));
         if (Array.Find(_fits, fit => fit.State.Uncertainty is not null)?.State.Uncertainty is { } errors)
