@@ -11,6 +11,9 @@ namespace Aqmm.Design;
 /// </summary>
 internal sealed record ModelDesign
 {
+    // As good as no penalty, and still within the limit at which REML stops.
+    private const double MostHeldVariance = 1e10;
+
     private const int SpareColumns = 2;
 
     public required FitData Data { get; init; }
@@ -90,8 +93,13 @@ internal sealed record ModelDesign
     public Weights Copying(double[]? units) =>
         Data.Hierarchy.Copying(units, Data.RowWeights, TermOfFactor, Terms.Length);
 
-    private static VarianceTerm TermOf(Curve curve, SmoothBasis basis, Matrix toUser) =>
-        VarianceTerm.Scalar(TermKind.Smooth, curve.PenalisedStart, curve.PenalisedCount);
+    private static VarianceTerm TermOf(Curve curve, SmoothBasis basis, Matrix toUser)
+    {
+        double unit = Math.Pow(toUser[curve.PenalisedStart, curve.PenalisedStart], 2);
+        double Variance(double multiple) => multiple > 0 ? Math.Min(1 / (multiple * unit), MostHeldVariance) : 0;
+        double[]? held = basis.Held is null ? null : Array.ConvertAll(basis.Held, Variance);
+        return VarianceTerm.Smooth(curve.PenalisedStart, curve.PenalisedCount, basis.Penalties, held);
+    }
 
     private static void RequireVariation(string name, double[] response, double scale)
     {
@@ -140,7 +148,9 @@ internal sealed record ModelDesign
         return new RowDesign
         {
             ClusterStarts = data.Hierarchy.ClusterStarts,
-            UnitStarts = data.Hierarchy.Units + 1 < data.Hierarchy.ClusterStarts.Length ? data.Hierarchy.UnitStarts : null,
+            UnitStarts = data.Hierarchy.Units + 1 < data.Hierarchy.ClusterStarts.Length
+                ? data.Hierarchy.UnitStarts
+                : null,
             DenseWidth = denseWidth,
             SparseWidth = random.SparseWidth,
             RowColumns = shared.RowColumns,

@@ -17,13 +17,22 @@ internal sealed record Estimator(EstimatorSettings Settings)
 
     public IProgress<WorkProgress>? Progress { get; init; }
 
-    public Estimate[] Fit(Problem problem) => Settings.Method switch
+    public Estimate[] Fit(Problem problem)
     {
-        FitMethod.Mean => [FitMean(problem)],
-        FitMethod.Anchored => FitAnchored(problem),
-        FitMethod.Paper => new PaperEstimator(Settings, Progress).Fit(problem, Starts?[0].WarmStart),
-        _ => throw new AqmmException($"{Settings.Method} is not a method."),
-    };
+        Estimate[] estimates = Settings.Method switch
+        {
+            FitMethod.Mean => [FitMean(problem)],
+            FitMethod.Anchored => FitAnchored(problem),
+            FitMethod.Paper => new PaperEstimator(Settings, Progress).Fit(problem, Starts?[0].WarmStart),
+            _ => throw new AqmmException($"{Settings.Method} is not a method."),
+        };
+        estimates = Array.ConvertAll(estimates, estimate => MonotoneStep.Apply(problem, estimate));
+
+        // Nothing starts from a replicate, so its rows can go.
+        if (Starts is not null)
+            estimates[0].Centre?.Release();
+        return estimates;
+    }
 
     private Estimate FitMean(Problem problem)
     {
@@ -50,10 +59,6 @@ internal sealed record Estimator(EstimatorSettings Settings)
             lock (estimates)
                 Progress?.Report(new WorkProgress("Fitting quantiles", ++done, estimates.Length));
         });
-
-        // Nothing starts from a replicate, so its rows can go.
-        if (Starts is not null)
-            centre.Release();
         return estimates;
     }
 }

@@ -11,11 +11,15 @@ namespace Aqmm.Solver;
 /// K_i = (G_i + P)^-1, which leaves the Schur complement S = C'AC + P - sum of B_i' K_i B_i.
 /// </summary>
 /// <param name="Model">X'AX and the terms.</param>
-/// <param name="Penalty">P, which also says which terms take part. The further grouping factors do so all or none.</param>
+/// <param name="Penalty">
+/// P, which also says which terms take part. The further grouping factors do so all or none.
+/// </param>
 /// <param name="Schur">The Cholesky factor of S.</param>
 /// <param name="Copies">The copies of the level at each place in S.</param>
 /// <param name="ClusterInverses">K_i, or null where the cluster effects are out of the model.</param>
-/// <param name="LogDeterminant">log |H| - log |P|, as if every copy were there. It is infinite if H is singular.</param>
+/// <param name="LogDeterminant">
+/// log |H| - log |P|, as if every copy were there. It is infinite if H is singular.
+/// </param>
 internal sealed record ArrowFactor(
     MixedModel Model,
     Penalty Penalty,
@@ -42,7 +46,8 @@ internal sealed record ArrowFactor(
         {
             double[] root = new SmallCholesky(covariance).Lower.Values;
             inverses = new ClusterVector(root.Length);
-            model.Rows.Run(new Eliminate(model.Rows.Weighting, model.Gram.Blocks!, root, shape, inverses) { Sums = schur.Values });
+            model.Rows.Run(
+                new Eliminate(model.Rows.Weighting, model.Gram.Blocks!, root, shape, inverses) { Sums = schur.Values });
         }
 
         AddShared(model.Gram, schur);
@@ -57,7 +62,9 @@ internal sealed record ArrowFactor(
         return new(model, penalty, schur, copies, inverses, factored ? logDeterminant : double.PositiveInfinity);
     }
 
-    /// <summary>H^-1 * scores. The columns that take no part get zero, and so do the clusters if they are not wanted.</summary>
+    /// <summary>
+    /// H^-1 * scores. The columns that take no part get zero, and so do the clusters if they are not wanted.
+    /// </summary>
     public Effects Solve(Effects scores, bool withClusters = true)
     {
         double[] shared = [.. scores.Shared];
@@ -91,9 +98,12 @@ internal sealed record ArrowFactor(
 
     /// <summary>S^-1, in which a copied level has the entries of one copy.</summary>
     public SchurInverse Invert() => new(Schur.Invert(
-        Model.LevelWeights is null ? null : Array.ConvertAll(Copies, copies => copies > 0 ? 1 / Math.Sqrt(copies) : 1)));
+        Model.LevelWeights is null
+            ? null
+            : Array.ConvertAll(Copies, copies => copies > 0 ? 1 / Math.Sqrt(copies) : 1)));
 
-    // Grouping factors go first. Where they nest, a pivot then belongs to one outermost cluster, and counts once a copy.
+    // Grouping factors go first. Where they nest, a pivot then belongs to one outermost cluster, and counts once a
+    // copy.
     private static (SchurShape Shape, double[] Copies) Arrange(MixedModel model, Penalty penalty)
     {
         List<int> dense = [];
@@ -143,7 +153,14 @@ internal sealed record ArrowFactor(
         foreach (int index in penalty.Active)
         {
             VarianceTerm term = model.Terms[index];
-            if (term.Kind == TermKind.Cluster)
+            for (int level = 0; term.Penalties is not null && level < term.Levels; level++)
+            {
+                int place = places[term.Start + level];
+                schur[place, place] += penalty.PrecisionOf(index, level);
+                logDeterminant -= Math.Log(penalty.PrecisionOf(index, level));
+            }
+
+            if (term.Kind == TermKind.Cluster || term.Penalties is not null)
                 continue;
             Matrix precision = penalty.Precisions[index]!;
             logDeterminant += model.LevelCount(index) * new SmallCholesky(penalty.Covariances[index]!).LogDeterminant();

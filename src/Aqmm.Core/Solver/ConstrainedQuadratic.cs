@@ -18,7 +18,7 @@ internal sealed class ConstrainedQuadratic(
         return double.IsFinite(Objective(step, 1)) ? step : FollowBarrier();
     }
 
-    public Matrix Change(int constraint, double[] step)
+    private Matrix Change(int constraint, double[] step)
     {
         (VarianceTerm term, int first, _) = constraints[constraint];
         var change = new Matrix(term.Size, term.Size);

@@ -7,7 +7,8 @@ namespace Aqmm.Solver;
 
 /// <summary>
 /// The covariance of each variance term relative to the residual variance, and its inverse P. A null covariance is
-/// exactly zero: that term is out of the model. The others are positive definite, and <paramref name="Active"/> lists them.
+/// exactly zero: that term is out of the model. The others are positive definite, and <paramref name="Active"/> lists
+/// them.
 /// </summary>
 internal sealed record Penalty(MixedModel Model, Matrix?[] Covariances, Matrix?[] Precisions, int[] Active)
 {
@@ -16,9 +17,14 @@ internal sealed record Penalty(MixedModel Model, Matrix?[] Covariances, Matrix?[
     /// <summary>Fixed effects alone.</summary>
     public static Penalty None(MixedModel model) => Of(model, (_, _) => null);
 
-    public static Penalty Of(MixedModel model, Func<int, VarianceTerm, Matrix?> covariance)
+    /// <summary>
+    /// A variance that the formula holds replaces the one given, unless <paramref name="asGiven"/> says that these
+    /// allow for it already.
+    /// </summary>
+    public static Penalty Of(MixedModel model, Func<int, VarianceTerm, Matrix?> covariance, bool asGiven = false)
     {
-        Matrix?[] covariances = [.. model.Terms.Select((term, index) => covariance(index, term))];
+        Matrix?[] covariances = [.. model.Terms.Select((term, index) =>
+            covariance(index, term) is { } given ? term.Complete(given, asGiven ? 0 : 1) : null)];
         return new Penalty(
             model,
             covariances,
@@ -27,7 +33,7 @@ internal sealed record Penalty(MixedModel Model, Matrix?[] Covariances, Matrix?[
     }
 
     /// <summary>The precision of one coefficient of an active smooth.</summary>
-    public double PrecisionOf(int term, int level) => Precisions[term]![0, 0];
+    public double PrecisionOf(int term, int level) => Model.Terms[term].Precision(Covariances[term]!, level);
 
     /// <summary>P * coefficients, as scores: a shared level's part is multiplied by its copies.</summary>
     public Effects Times(Effects coefficients)
@@ -37,6 +43,13 @@ internal sealed record Penalty(MixedModel Model, Matrix?[] Covariances, Matrix?[
         {
             VarianceTerm term = Model.Terms[index];
             Matrix precision = Precisions[index]!;
+            if (term.Penalties is not null)
+            {
+                for (int level = 0, column = term.Start; level < term.Levels; level++, column++)
+                    product.Shared[column] = PrecisionOf(index, level) * coefficients.Shared[column];
+                continue;
+            }
+
             if (term.Kind == TermKind.Cluster && coefficients.Clusters is not null)
             {
                 product = product with { Clusters = new ClusterVector(term.Size) };

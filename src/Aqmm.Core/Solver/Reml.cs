@@ -48,7 +48,8 @@ internal static class Reml
 
     /// <summary>A relative covariance that rescaling has taken below the floor, raised to it.</summary>
     public static Matrix WithinLimits(Matrix covariance) =>
-        Matrix.Of(covariance.Rows, covariance.Rows, (i, j) => i == j ? Math.Max(covariance[i, i], 2 * VarianceStep.Floor) : covariance[i, j]);
+        Matrix.Of(covariance.Rows, covariance.Rows, (i, j) =>
+            i == j ? Math.Max(covariance[i, i], 2 * VarianceStep.Floor) : covariance[i, j]);
 
     // A covariance as a share of its limit.
     private static double Load(MixedModel model, int index, Matrix covariance)

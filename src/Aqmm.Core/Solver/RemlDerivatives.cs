@@ -18,7 +18,7 @@ internal sealed record RemlDerivatives(double[] Gradient, Matrix Information)
 
         // At the solution, P * coefficients are the scores of the residuals.
         Effects scores = fit.Penalty.Times(fit.Coefficients);
-        var variates = new Variates(new Matrix(count, count), new Matrix(count, scores.Shared.Length));
+        var variates = new Variates(new(count, count), new(count, scores.Shared.Length), new(count, count));
         double[] gradient = new double[count], explained = new double[count];
         double[] scales = new double[count], floors = new double[count];
         foreach (int index in fit.Penalty.Active)
@@ -27,12 +27,13 @@ internal sealed record RemlDerivatives(double[] Gradient, Matrix Information)
             Matrix trace = fit.Point.Traces[index]!, covariance = fit.Penalty.Covariances[index]!;
             Matrix outer = (1 / fit.ResidualVariance) * (term.Kind == TermKind.Cluster
                 ? AddClusters(fit, term, scores, variates, first)
-                : AddLevels(fit, index, scores, variates, first));
-
-            // This is one at the optimum. Elsewhere it turns the step into Fisher's, which is exact for a balanced term.
-            double ratio = Math.Max(trace.Dot(covariance), 1e-30) / Math.Max(outer.Dot(covariance), 1e-30);
+                : term.Penalties is null ? AddLevels(fit, index, scores, variates, first)
+                : AddPenalties(fit, index, scores, variates, first));
             foreach (Matrix direction in term.Structure)
             {
+                // This is one at the optimum. Elsewhere it makes the step Fisher's, which is exact for a balanced term.
+                Matrix along = term.Penalties is null ? covariance : direction * covariance;
+                double ratio = Math.Max(trace.Dot(along), 1e-30) / Math.Max(outer.Dot(along), 1e-30);
                 Matrix product = trace * direction;
                 (explained[first], scales[first]) = (outer.Dot(direction), Math.Sqrt(Math.Clamp(ratio, 1e-8, 1e8)));
                 gradient[first] = trace.Dot(direction) - explained[first];
@@ -41,7 +42,7 @@ internal sealed record RemlDerivatives(double[] Gradient, Matrix Information)
         }
 
         Matrix information = Profile(fit, variates, explained);
-        return new(gradient, Matrix.Of(count, count, (a, b) => a == b
+        return new(gradient, variates.Bend + Matrix.Of(count, count, (a, b) => a == b
             ? Math.Max(information[a, a] * scales[a] * scales[a], 0) + floors[a]
             : information[Math.Max(a, b), Math.Min(a, b)] * scales[a] * scales[b]));
     }
@@ -92,6 +93,31 @@ internal sealed record RemlDerivatives(double[] Gradient, Matrix Information)
         return outer;
     }
 
+    // The same, with each variance's weight on each level.
+    private static Matrix AddPenalties(RemlFit fit, int index, Effects scores, Variates variates, int first)
+    {
+        VarianceTerm term = fit.Model.Terms[index];
+        var penalties = SeveralPenalties.Of(fit.Point, index);
+        int[] free = Array.ConvertAll(term.Structure, SeveralPenalties.VarianceOf);
+        double[] own = term.Of(scores.Shared).ToArray(), squares = Array.ConvertAll(own, score => score * score);
+        Matrix bend =
+            penalties.Bend([.. penalties.Traces.Select((trace, l) => trace - (squares[l] / fit.ResidualVariance))]);
+        for (int a = 0; a < free.Length; a++)
+        {
+            for (int b = 0; b < free.Length; b++)
+                variates.Bend[first + a, first + b] = bend[free[a], free[b]];
+            for (int l = 0; l < term.Levels; l++)
+            {
+                double pull = penalties.Precisions[l] * penalties.Slopes[free[a], l];
+                variates.Reach[first + a, term.Start + l] = -pull * own[l];
+                for (int b = 0; b <= a; b++)
+                    variates.Products[first + a, first + b] += pull * penalties.Slopes[free[b], l] * squares[l];
+            }
+        }
+
+        return penalties.InVariances(squares);
+    }
+
     // A parameter's working variate is Z_i E s_i. What the cluster's own effects leave of it is Z_i N_i' E s_i.
     private static Matrix AddClusters(RemlFit fit, VarianceTerm term, Effects scores, Variates variates, int first)
     {
@@ -101,7 +127,8 @@ internal sealed record RemlDerivatives(double[] Gradient, Matrix Information)
         double[][] directions = Array.ConvertAll(term.Structure, direction => direction.Values);
         double[] sums = rows.Run(
             new RemlInformation(
-                rows.Weighting, fit.Model.Gram.Blocks!, factor.ClusterInverses!, scores.Clusters!, directions, factor.HasSparseColumns),
+                rows.Weighting, fit.Model.Gram.Blocks!, factor.ClusterInverses!, scores.Clusters!, directions,
+                factor.HasSparseColumns),
             head + (count * width));
         for (int a = 0; a < count; a++)
         {
@@ -112,6 +139,9 @@ internal sealed record RemlDerivatives(double[] Gradient, Matrix Information)
         return new Matrix(term.Size, term.Size, sums[..square]);
     }
 
-    /// <summary>The parameters' working variates: their products with each other, and with the shared columns.</summary>
-    private sealed record Variates(Matrix Products, Matrix Reach);
+    /// <summary>
+    /// The parameters' working variates: their products with each other, and with the shared columns. The bend is what
+    /// the information lacks where a covariance is not linear in its parameters.
+    /// </summary>
+    private sealed record Variates(Matrix Products, Matrix Reach, Matrix Bend);
 }

@@ -9,8 +9,8 @@ namespace Aqmm.Solver;
 internal sealed record WorkingResponse(Effects Scores, double SumOfSquares, double? KnownVariance, Effects FixedPart)
 {
     /// <summary>
-    /// The response X * coefficients + noise, from the noise's own scores and sum of squares. The fixed part is set aside:
-    /// a fit would only return it, and it would cost the sums of squares their digits.
+    /// The response X * coefficients + noise, from the noise's own scores and sum of squares. The fixed part is set
+    /// aside: a fit would only return it, and it would cost the sums of squares their digits.
     /// </summary>
     public static WorkingResponse Of(
         MixedModel model, Effects coefficients, Effects noiseScores, double noiseSquares, double? knownVariance = null)
@@ -30,7 +30,9 @@ internal sealed record WorkingResponse(Effects Scores, double SumOfSquares, doub
 /// <param name="Response">The response.</param>
 /// <param name="Coefficients">The mode.</param>
 /// <param name="ResidualVariance">Known, or at its best value.</param>
-/// <param name="Deviance">Minus twice the restricted log-likelihood; up to a constant where the variance is known.</param>
+/// <param name="Deviance">
+/// Minus twice the restricted log-likelihood; up to a constant where the variance is known.
+/// </param>
 internal sealed record RemlFit(
     VariancePoint Point, WorkingResponse Response, Effects Coefficients, double ResidualVariance, double Deviance)
 {
@@ -57,12 +59,18 @@ internal sealed record RemlFit(
         // A response that the model fits exactly leaves only rounding error, of either sign.
         double variance = response.KnownVariance
             ?? (Math.Max(left, (1e-13 * response.SumOfSquares) + (1e-24 * rows.TotalWeight)) / freedom);
-        double misfit = response.KnownVariance is null ? freedom * (1 + Math.Log(2 * Math.PI * variance)) : left / variance;
-        double deviance = point.Factor.IsPositiveDefinite ? point.Factor.LogDeterminant + misfit : double.PositiveInfinity;
+        double misfit = response.KnownVariance is null
+            ? freedom * (1 + Math.Log(2 * Math.PI * variance))
+            : left / variance;
+        double deviance = point.Factor.IsPositiveDefinite
+            ? point.Factor.LogDeterminant + misfit
+            : double.PositiveInfinity;
         return new RemlFit(point, response, solution.Plus(1, response.FixedPart), variance, deviance);
     }
 
-    /// <summary>A term's covariance relative to another residual variance, or null if the term is out of the model.</summary>
+    /// <summary>
+    /// A term's covariance relative to another residual variance, or null if the term is out of the model.
+    /// </summary>
     public Matrix? RelativeCovariance(int term, double residualVariance) => Penalty.Covariances[term] is { } own
         ? Reml.WithinLimits(ResidualVariance / residualVariance * own)
         : null;
@@ -74,5 +82,5 @@ internal sealed record RemlFit(
     /// <summary>A term's covariance in the units of the response.</summary>
     public Matrix Covariance(int term) => Penalty.Covariances[term] is { } own
         ? ResidualVariance * own
-        : new Matrix(Model.Terms[term].Size, Model.Terms[term].Size);
+        : new Matrix(Model.Terms[term].Order, Model.Terms[term].Order);
 }

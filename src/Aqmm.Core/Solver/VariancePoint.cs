@@ -23,7 +23,8 @@ internal sealed class VariancePoint(ArrowFactor factor)
     public SchurInverse Inverse => LazyInitializer.EnsureInitialized(ref _inverse, factor.Invert);
 
     /// <summary>The derivative of the log determinant in each term's covariance.</summary>
-    public Matrix?[] Traces => LazyInitializer.EnsureInitialized(ref _traces, () => [.. Penalty.Precisions.Select(Trace)]);
+    public Matrix?[] Traces =>
+        LazyInitializer.EnsureInitialized(ref _traces, () => [.. Penalty.Precisions.Select(Trace)]);
 
     /// <summary>The effective degrees of freedom of the whole fit.</summary>
     public double Edf => Model.FixedColumns.Length + Penalty.Active.Sum(EdfOf);
@@ -42,6 +43,8 @@ internal sealed class VariancePoint(ArrowFactor factor)
         VarianceTerm term = Model.Terms[index];
         if (precision is null || term.Kind == TermKind.Cluster)
             return precision is null ? null : ClusterTrace(term.Size);
+        if (term.Penalties is not null)
+            return SeveralPenalties.Of(this, index).Trace();
         var posterior = new Matrix(term.Size, term.Size);
         SchurInverse inverse = Inverse;
         for (int level = 0, start = term.Start; level < term.Levels; level++, start += term.Size)

@@ -14,21 +14,43 @@ internal sealed record VarianceStep(Matrix?[] Changes, double PredictedFall)
     /// <summary>The least relative variance. Its effect on a fit is far below the printed digits.</summary>
     public const double Floor = 1e-10;
 
-    /// <summary>The least eigenvalue of a covariance as a share of its greatest, which keeps its inverse accurate.</summary>
+    /// <summary>
+    /// The least eigenvalue of a covariance as a share of its greatest, which keeps its inverse accurate.
+    /// </summary>
     public const double RelativeFloor = 1e-6;
 
     private const double MostShrinkage = 0.01;
 
+    private static readonly VarianceTerm OneVariance = VarianceTerm.Scalar(TermKind.Smooth, 0, 1);
+
     public static VarianceStep Of(Penalty penalty, RemlDerivatives derivatives)
     {
-        var constraints = new (VarianceTerm Term, int First, Matrix Slack)[penalty.Active.Length];
-        for (int i = 0, first = 0; i < constraints.Length; first += constraints[i++].Term.Structure.Length)
-            constraints[i] = (penalty.Model.Terms[penalty.Active[i]], first, Slack(penalty.Covariances[penalty.Active[i]]!));
-        var quadratic = new ConstrainedQuadratic(derivatives.Gradient, PositiveDefinite(derivatives.Information), constraints);
+        // Each of a smooth's variances has a floor of its own, however far apart they are.
+        var constraints = new List<(VarianceTerm Term, int First, Matrix Slack)>();
+        int first = 0;
+        foreach (int index in penalty.Active)
+        {
+            (VarianceTerm term, Matrix covariance) = (penalty.Model.Terms[index], penalty.Covariances[index]!);
+            if (term.IsRandomEffect)
+                constraints.Add((term, first, Slack(covariance)));
+            for (int a = 0; !term.IsRandomEffect && a < term.Structure.Length; a++)
+                constraints.Add((OneVariance, first + a, Slack(Matrix.Identity(1, covariance.Dot(term.Structure[a])))));
+            first += term.Structure.Length;
+        }
+
+        Matrix information = PositiveDefinite(derivatives.Information);
+        var quadratic = new ConstrainedQuadratic(derivatives.Gradient, information, [.. constraints]);
         double[] step = quadratic.Minimise();
         var changes = new Matrix?[penalty.Covariances.Length];
-        for (int i = 0; i < constraints.Length; i++)
-            changes[penalty.Active[i]] = quadratic.Change(i, step);
+        first = 0;
+        foreach (int index in penalty.Active)
+        {
+            VarianceTerm term = penalty.Model.Terms[index];
+            Matrix change = changes[index] = new Matrix(term.Order, term.Order);
+            foreach (Matrix direction in term.Structure)
+                change.Add(step[first++], direction);
+        }
+
         return new VarianceStep(changes, -quadratic.Objective(step, 0));
     }
 

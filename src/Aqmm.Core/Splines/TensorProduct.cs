@@ -46,7 +46,11 @@ internal static class TensorProduct
             return (basis, new double?[penalising.Length]);
         MgcvForm[] forms = Array.ConvertAll(margins, margin => margin.InMgcv());
         double rowNorm = MgcvForm.SquaredRowNorm(forms, data);
-        return (basis, Array.ConvertAll(penalising, m => term.Margins[m].Smoothing * rowNorm / forms[m].PenaltyNorm));
+
+        // The weights leave out the other margins' sums of squared coefficients, each of which is their number.
+        double all = margins.Aggregate(1.0, (product, margin) => product * margin.Coefficients[0].Length);
+        double Multiple(int m) => all / margins[m].Coefficients[0].Length * rowNorm / forms[m].PenaltyNorm;
+        return (basis, Array.ConvertAll(penalising, m => term.Margins[m].Smoothing * Multiple(m)));
     }
 
     private static Basis Build(Margin request, Points data, Action<string> note)

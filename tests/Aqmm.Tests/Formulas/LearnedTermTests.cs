@@ -79,6 +79,7 @@ public sealed class LearnedTermTests
     }
 
     [Theory]
+    [InlineData("y ~ z + factor(x)", "write (1 | x)")]
     [InlineData("y ~ poly(dose, 7)", "distinct values")]
     [InlineData("y ~ ns(pmax(dose, 5), df=3)", "Lower df")]
     [InlineData("y ~ scale(0 * x)", "does not vary")]

@@ -16,7 +16,7 @@ internal sealed class LaplaceTerms(Problem problem, double tau)
     public SmoothedLoss Loss(double omega) => SmoothedLoss.Paper(tau, omega);
 
     public Penalty Scaled(Matrix?[] covariances, double sigma) =>
-        Penalty.Of(problem.Model, (index, _) => covariances[index] is { } covariance ? 1 / sigma * covariance : null);
+        Penalty.Of(problem.Model, (index, _) => covariances[index] is { } own ? 1 / sigma * own : null, asGiven: true);
 
     /// <summary>h (A.3).</summary>
     public double Exponent(RowVector residuals, Effects coefficients, Penalty penalty, double omega) =>

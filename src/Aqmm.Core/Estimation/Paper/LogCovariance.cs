@@ -6,10 +6,10 @@ using Aqmm.Solver;
 namespace Aqmm.Estimation.Paper;
 
 /// <summary>
-/// A variance term's unrestricted parameters (the paper's xi, or log phi): the coordinates of the matrix logarithm of its
-/// covariance. Each of the four structures holds the exponentials of its own matrices, so this serves them all.
+/// A variance term's unrestricted parameters (the paper's xi, or log phi): the coordinates of the matrix logarithm of
+/// its covariance. Each of the four structures holds the exponentials of its own matrices, so this serves them all.
 /// </summary>
-internal sealed class LogCovariance(int index, VarianceTerm term, double levels, Matrix scatter)
+internal sealed class LogCovariance(int index, VarianceTerm term, double levels, Matrix scatter, Matrix start)
 {
     // The likelihood can rise without end toward a variance of zero or infinity. The response's variance is one.
     private const double Least = -20, Greatest = 20;
@@ -18,7 +18,7 @@ internal sealed class LogCovariance(int index, VarianceTerm term, double levels,
     private const double LeastRatio = 1e-12;
 
     private readonly VarianceTerm _term = term;
-    private readonly Matrix _logarithm = new(term.Size, term.Size), _scatter = scatter;
+    private readonly Matrix _logarithm = new(term.Order, term.Order), _scatter = scatter;
 
     public int Index => index;
 
@@ -26,19 +26,25 @@ internal sealed class LogCovariance(int index, VarianceTerm term, double levels,
 
     public double Levels => levels;
 
-    /// <summary>The parameters of a term whose effects are held at this mode.</summary>
-    public static LogCovariance At(MixedModel model, int index, Effects mode)
+    /// <summary>The parameters of a term whose effects stay at this mode. Held variances stay at their start.</summary>
+    public static LogCovariance At(MixedModel model, int index, Effects mode, Matrix start)
     {
         VarianceTerm term = model.Terms[index];
         Span<double> shared = term.Of(mode.Shared);
-        Matrix scatter = term.Kind != TermKind.Cluster ? Matrix.Identity(1, Simd.Dot(shared, shared))
-            : mode.Clusters is null ? new Matrix(term.Size, term.Size) : model.Rows.OuterProduct(mode.Clusters, mode.Clusters);
-        return new LogCovariance(index, term, model.LevelCount(index), scatter);
+
+        // With several penalties, each coefficient's square is needed.
+        Matrix scatter = term.Penalties is not null
+            ? new Matrix(1, term.Levels, [.. shared.ToArray().Select(own => own * own)])
+            : term.Kind != TermKind.Cluster ? Matrix.Identity(1, Simd.Dot(shared, shared))
+            : mode.Clusters is null ? new Matrix(term.Size, term.Size)
+            : model.Rows.OuterProduct(mode.Clusters, mode.Clusters);
+        return new LogCovariance(index, term, model.LevelCount(index), scatter, start);
     }
 
     /// <summary>The covariance with its eigenvalues inside the range that the parameters can express.</summary>
     public static Matrix Bounded(Matrix covariance) =>
-        covariance.MapEigenvalues((value, greatest) => Math.Clamp(Math.Max(value, LeastRatio * greatest), Math.Exp(Least), Math.Exp(Greatest)));
+        covariance.MapEigenvalues((value, greatest) =>
+            Math.Clamp(Math.Max(value, LeastRatio * greatest), Math.Exp(Least), Math.Exp(Greatest)));
 
     public double[] ParametersOf(Matrix covariance)
     {
@@ -52,8 +58,10 @@ internal sealed class LogCovariance(int index, VarianceTerm term, double levels,
     /// <summary>The term's parts of log |Psi| and of w' Psi^-1 w.</summary>
     public (double LogDeterminant, double Penalty) Evaluate(ReadOnlySpan<double> parameters)
     {
+        if (_term.Penalties is not null)
+            return ByLevel(Covariance(parameters));
         if (_term.Size == 1)
-            return Along(parameters[0], _scatter[0, 0]);
+            return Along(Logarithm(parameters)[0, 0], _scatter[0, 0]);
         (double[] values, Matrix vectors) = Logarithm(parameters).Eigen();
         double logDeterminant = 0, penalty = 0;
         for (int k = 0; k < values.Length; k++)
@@ -72,6 +80,19 @@ internal sealed class LogCovariance(int index, VarianceTerm term, double levels,
         return (logDeterminant, penalty);
     }
 
+    private (double LogDeterminant, double Penalty) ByLevel(Matrix variances)
+    {
+        double logDeterminant = 0, penalty = 0;
+        for (int level = 0; level < _term.Levels; level++)
+        {
+            double precision = _term.Precision(variances, level);
+            (logDeterminant, penalty) =
+                (logDeterminant - Math.Log(precision), penalty + (precision * _scatter[0, level]));
+        }
+
+        return (logDeterminant, penalty);
+    }
+
     private (double LogDeterminant, double Penalty) Along(double logVariance, double squares)
     {
         double bounded = Math.Clamp(logVariance, Least, Greatest);
@@ -81,6 +102,8 @@ internal sealed class LogCovariance(int index, VarianceTerm term, double levels,
     private Matrix Logarithm(ReadOnlySpan<double> parameters)
     {
         Array.Clear(_logarithm.Values);
+        for (int k = 0; k < _term.Held?.Length; k++)
+            _logarithm[k, k] = _term.Held[k] > 0 ? Math.Log(start[k, k]) : 0;
         for (int k = 0; k < Count; k++)
             _logarithm.Add(parameters[k], _term.Structure[k]);
         return _logarithm;

@@ -38,7 +38,8 @@ internal sealed class LoopLikelihood(
         Problem problem = terms.Problem;
         var columns = new SmallCholesky(1 / problem.TotalWeight * problem.Model.Gram.Shared.Part(problem.FixedColumns));
         Penalty penalty = terms.Scaled(start.Covariances, start.Sigma);
-        LogCovariance[] variances = [.. penalty.Active.Select(index => LogCovariance.At(problem.Model, index, start.Coefficients))];
+        LogCovariance[] variances = [.. penalty.Active.Select(index =>
+            LogCovariance.At(problem.Model, index, start.Coefficients, start.Covariances[index]!))];
         RowVector residuals = problem.Rows.Residuals(problem.Response, start.Coefficients);
         var likelihood = new LoopLikelihood(terms, start.Sigma, variances, start.Spread * (columns.Inverse() * columns.Lower), residuals)
         {

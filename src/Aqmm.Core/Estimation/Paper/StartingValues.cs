@@ -1,16 +1,20 @@
 using Aqmm.Algebra;
+using Aqmm.Design;
 using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
 
 namespace Aqmm.Estimation.Paper;
 
-/// <summary>Steps 1(a) to 1(d), in the solver's units, where the response has a standard deviation of one as a rule.</summary>
+/// <summary>
+/// Steps 1(a) to 1(d), in the solver's units, where the response has a standard deviation of one as a rule.
+/// </summary>
 /// <param name="Coefficients">Beta and w.</param>
 /// <param name="Covariances">Sigma and each phi by variance term.</param>
 /// <param name="Sigma">The scale of the asymmetric Laplace distribution.</param>
 /// <param name="Omega">The width of the band.</param>
 /// <param name="Spread">The size of a residual, which is the unit of the optimiser's steps.</param>
-internal sealed record StartingValues(Effects Coefficients, Matrix?[] Covariances, double Sigma, double Omega, double Spread)
+internal sealed record StartingValues(
+    Effects Coefficients, Matrix?[] Covariances, double Sigma, double Omega, double Spread)
 {
     /// <summary>Keeps the scales positive where the model fits every row exactly.</summary>
     public const double LeastSpread = 1e-7;
@@ -31,7 +35,11 @@ internal sealed record StartingValues(Effects Coefficients, Matrix?[] Covariance
         Effects leastSquares = MeanFit.LeastSquares(problem);
         using RowVector residuals = problem.Rows.Residuals(problem.Response, leastSquares);
         double sigma = Math.Max(2 * ResidualSummary.Of(problem.Rows, residuals, 0.5).CheckLoss, LeastSpread);
-        return new(leastSquares, ForEachTerm(problem, index => Matrix.Identity(problem.Terms[index].Size)), sigma, 0.5, sigma);
+
+        // A held variance is relative to the residual variance, which for Gaussian errors is pi / 2 times sigma
+        // squared.
+        Matrix Start(VarianceTerm term) => term.Complete(Matrix.Identity(term.Size), Math.PI / 2 * sigma * sigma);
+        return new(leastSquares, ForEachTerm(problem, index => Start(problem.Terms[index])), sigma, 0.5, sigma);
     }
 
     private static Matrix?[] ForEachTerm(Problem problem, Func<int, Matrix> covariance) =>

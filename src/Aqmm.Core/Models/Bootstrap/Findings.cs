@@ -115,8 +115,9 @@ internal sealed class Findings(FitSession session, Plan plan, Resampler resample
             return estimate.Error?.SmoothingBias ?? precision;
         foreach (int term in Design.TermOfCurve.Where(term => term >= 0 && estimate.Covariances[term][0, 0] > 0))
         {
-            foreach (int column in Enumerable.Range(Design.Terms[term].Start, Design.Terms[term].Levels))
-                precision[column, column] = 1 / estimate.Covariances[term][0, 0];
+            VarianceTerm own = Design.Terms[term];
+            foreach (int column in Enumerable.Range(own.Start, own.Levels))
+                precision[column, column] = own.Precision(estimate.Covariances[term], column - own.Start);
         }
 
         return estimate.Error.Covariance.Sandwich(precision);

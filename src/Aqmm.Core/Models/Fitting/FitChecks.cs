@@ -12,6 +12,13 @@ internal static class FitChecks
         RequireEnoughRows(problem, problem.Design);
         foreach ((int index, Grouping factor) in problem.Design.TermOfFactor.Zip(problem.Design.Data.Hierarchy.Factors))
             RequireVarianceToEstimate(problem.Model, problem.Terms[index], factor.Name);
+        foreach (MonotoneCurve shape in MonotoneCurve.AllOf(problem.Design.Columns))
+        {
+            if (problem.FixedColumns.Contains(shape.Curve.LinearColumn))
+                continue;
+            throw new AqmmException($"{shape.Curve.Label} cannot be kept monotone, because the other terms already "
+                + "hold its straight line. Remove the other term in its variable.");
+        }
     }
 
     // If the fixed columns can fit arbitrary values of an effect, the likelihood is flat in its variance.
@@ -39,8 +46,10 @@ internal static class FitChecks
             throw new AqmmException("The model has no terms. For a constant alone, write ~ 1.");
         if (problem.TotalWeight >= problem.FixedColumns.Length + 1)
             return;
+        string? hint = FactorLevels.IdentifierHint(design.Columns.Formula, design.Columns.Levels);
         throw new AqmmException(design.Data.TotalWeights is null
             ? $"{Listing.Count(design.Rows.Rows, "row")} cannot fit {Listing.Count(design.Columns.FixedNames.Length, "fixed coefficient")}. The model needs more rows than those."
+                + (hint is null ? "" : $" {hint}")
             : $"The weights add up to {Listing.Number(problem.TotalWeight)}, too few for {Listing.Count(problem.FixedColumns.Length, "fixed coefficient")}. "
                 + "A weight counts copies: scale sampling weights to a mean of one.");
     }

@@ -68,7 +68,9 @@ internal sealed class UserUnits(Problem problem)
     public double CurveVariance(Estimate estimate, int curve)
     {
         int column = Design.Columns.Curves[curve].PenalisedStart;
-        return Design.TermOfCurve[curve] is >= 0 and int term ? estimate.Covariances[term][0, 0] * Math.Pow(Design.ToUser[column, column], 2) : 0;
+        return Design.TermOfCurve[curve] is >= 0 and int term && estimate.Covariances[term] is var variances
+            ? variances.Trace() / variances.Rows * Math.Pow(Design.ToUser[column, column], 2)
+            : 0;
     }
 
     /// <summary>The covariances between the quantiles' coefficients, from the influences that the jackknife kept.</summary>

@@ -1,0 +1,57 @@
+using Aqmm.Algebra;
+using Aqmm.Design;
+using Aqmm.Kernels;
+
+namespace Aqmm.Solver;
+
+/// <summary>
+/// A smooth with several penalties, at one value of its variances theta. Its coefficients are independent, each with a
+/// variance v_l = 1 / p_l of its own, so REML's derivatives in theta follow from those in v by the chain rule.
+/// </summary>
+/// <param name="Variances">theta.</param>
+/// <param name="Precisions">p_l.</param>
+/// <param name="Slopes">The derivative of v_l in theta_k, with a row for each k.</param>
+/// <param name="Traces">The derivative of the log determinant in v_l.</param>
+internal sealed record SeveralPenalties(double[] Variances, double[] Precisions, Matrix Slopes, double[] Traces)
+{
+    public static SeveralPenalties Of(VariancePoint point, int index)
+    {
+        VarianceTerm term = point.Model.Terms[index];
+        double[] theta = [.. Enumerable.Range(0, term.Order).Select(k => point.Penalty.Covariances[index]![k, k])];
+        double[] precisions = [.. Enumerable.Range(0, term.Levels).Select(l => point.Penalty.PrecisionOf(index, l))];
+        return new SeveralPenalties(
+            theta,
+            precisions,
+            Matrix.Of(term.Order, term.Levels, (k, l) => term.Penalties![k][l] / Math.Pow(theta[k] * precisions[l], 2)),
+            [.. precisions.Select((p, l) => p * (1 - (p * point.Inverse[term.Start + l, term.Start + l])))]);
+    }
+
+    /// <summary>Which variance a matrix of the term's structure moves.</summary>
+    public static int VarianceOf(Matrix direction) => Array.IndexOf(direction.Values, 1.0) / direction.Columns;
+
+    public Matrix Trace() => InVariances(Traces);
+
+    /// <summary>Takes derivatives in each v_l to those in each theta_k, as a diagonal matrix.</summary>
+    public Matrix InVariances(double[] derivatives) =>
+        Matrix.Of(Slopes.Rows, Slopes.Rows, (i, j) => i == j ? Simd.Dot(Slopes.Row(i), derivatives) : 0);
+
+    /// <summary>
+    /// The part of the deviance's Hessian that is due to the bend of v in theta, where it is positive. Without it, a
+    /// variance that has all but stopped mattering, because another penalty holds its coefficients, would run away.
+    /// </summary>
+    /// <param name="gradient">The derivative of the deviance in each v_l.</param>
+    public Matrix Bend(double[] gradient)
+    {
+        int order = Variances.Length;
+        var relative = new Matrix(order, order);
+        for (int l = 0; l < gradient.Length; l++)
+        {
+            double Share(int k) => Slopes[k, l] * Variances[k] * Precisions[l];
+            relative.Add(2 * gradient[l] / Precisions[l],
+                Matrix.Of(order, order, (i, j) => Share(i) * (Share(j) - (i == j ? 1 : 0))));
+        }
+
+        relative = relative.MapEigenvalues((value, _) => Math.Max(value, 0));
+        return Matrix.Of(order, order, (i, j) => relative[i, j] / (Variances[i] * Variances[j]));
+    }
+}
