@@ -46,6 +46,7 @@ internal static class App
             new ContrastCommand(terminal, cancellationToken),
             new PlotCommand(terminal, cancellationToken),
             new ReportCommand(terminal, cancellationToken),
+            new ExtractCommand(terminal, cancellationToken),
             new SimulateCommand(terminal, cancellationToken),
             DevicesCommand.Create(),
         };

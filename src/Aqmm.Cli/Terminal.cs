@@ -13,6 +13,9 @@ internal sealed record Terminal(
 
     public StandardStream? RedirectedError { get; init; }
 
+    /// <summary>Whether a program reads the progress, a line at a time, and shows it in its own way.</summary>
+    public bool ProgressAsLines { get; init; }
+
     /// <summary>Whether the reader of the results has gone, as head does, so that more rows would be a waste.</summary>
     public bool OutputIsAbandoned => RedirectedOutput?.IsAbandoned == true;
 
@@ -34,6 +37,7 @@ internal sealed record Terminal(
         {
             RedirectedOutput = output,
             RedirectedError = error,
+            ProgressAsLines = Environment.GetEnvironmentVariable("AQMM_PROGRESS") == "lines",
         };
     }
 

@@ -39,7 +39,7 @@ internal sealed class SummaryCommand : ToolCommand
         return ResultPrinter.Conclude(model, Terminal);
     }
 
-    private static CsvOutput Effects(QuantileModel model)
+    public static CsvOutput Effects(QuantileModel model)
     {
         IReadOnlyList<RandomEffect> terms = model.Fits[0].RandomEffects;
         if (terms.Count == 0)

@@ -42,12 +42,13 @@ internal static class DataFiles
             var head = peeked.Peek(StatFormat.HeadLength);
             bool workbook = head is [(byte)'P', (byte)'K', 3, 4, _, ..] or [0xD0, 0xCF, 0x11, 0xE0, _, ..];
             bool parquet = head is [(byte)'P', (byte)'A', (byte)'R', (byte)'1', < 32 and not (9 or 10 or 13), ..];
-            StatFormat? statistical = StatFormat.Detect(head);
+            bool columns = head.StartsWith(ColumnFiles.Signature);
+            StatFormat? statistical = columns ? null : StatFormat.Detect(head);
             if (sheet is not null && !workbook)
                 throw new AqmmException($"--sheet is for workbooks, and {origin.Name} is not one.");
             if (stream.CanSeek)
                 stream.Position -= head.Length;
-            if (!workbook && !parquet && statistical is null)
+            if (!workbook && !parquet && !columns && statistical is null)
                 return CsvReader.Read(stream.CanSeek ? stream : peeked, origin, options, cancellationToken);
 
             // These formats are not read from first byte to last.
@@ -57,6 +58,7 @@ internal static class DataFiles
             copy.Position = 0;
             using var seekable = new BufferedStream(stream.CanSeek ? stream : copy, 1 << 16);
             return statistical is not null ? StatFiles.Read(seekable, statistical, origin, options, cancellationToken)
+                : columns ? ColumnFiles.Read(seekable, origin, options, cancellationToken)
                 : workbook ? Workbooks.Read(seekable, origin, options, sheet, cancellationToken)
                 : ParquetFiles.Read(seekable, origin, options, cancellationToken);
         }

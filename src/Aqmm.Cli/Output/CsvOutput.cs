@@ -15,6 +15,7 @@ internal sealed class CsvOutput(int rowCount)
 
     private readonly List<OutputColumn> _columns = [];
     private readonly List<string> _notes = [];
+    private int _copied;
 
     public CsvOutput Add(string name, Func<int, string> text) => Add(new OutputColumn(name) { Text = text });
 
@@ -40,6 +41,7 @@ internal sealed class CsvOutput(int rowCount)
 
             Column column = table.Column(original);
             _columns.Insert(i, new OutputColumn(name) { Text = column.Text, Source = column });
+            _copied++;
         }
 
         return this;
@@ -50,6 +52,15 @@ internal sealed class CsvOutput(int rowCount)
     /// </summary>
     public void Write(string? path, Terminal terminal, int threads, CancellationToken cancellationToken)
     {
+        if (path is not null && path.EndsWith(Input.ColumnFiles.Extension, StringComparison.Ordinal))
+        {
+            // The program that reads this has its input already.
+            List<OutputColumn> results = _columns[_copied..];
+            Models.WholeFile.Write(
+                path, stream => ColumnFileWriter.Write(stream, results, rowCount), cancellationToken);
+            return;
+        }
+
         bool screen = path is null && terminal.OutputIsScreen;
         using var workers = new Workers(threads, cancellationToken);
         Func<bool> wanted = () => path is not null || !terminal.OutputIsAbandoned;

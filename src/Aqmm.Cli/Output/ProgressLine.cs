@@ -11,7 +11,7 @@ internal sealed class ProgressLine(Terminal terminal, bool quiet) : IProgress<Wo
     private long _lastShown;
     private string _stage = "";
     private int _width;
-    private bool _silent = quiet || !terminal.ErrorIsScreen;
+    private bool _silent = quiet || !(terminal.ErrorIsScreen || terminal.ProgressAsLines);
 
     public void Report(WorkProgress value)
     {
@@ -20,7 +20,8 @@ internal sealed class ProgressLine(Terminal terminal, bool quiet) : IProgress<Wo
             if (_silent || (value.Stage == _stage && Stopwatch.GetElapsedTime(_lastShown).TotalMilliseconds < 100))
                 return;
             (_stage, _lastShown) = (value.Stage, Stopwatch.GetTimestamp());
-            string line = Terminal.Plain(value.Total > 1 ? $"{value.Stage}: {value.Completed} of {value.Total}" : $"{value.Stage}...");
+            string line = Terminal.Plain(
+                value.Total > 1 ? $"{value.Stage}: {value.Completed} of {value.Total}" : $"{value.Stage}...");
             Show(line[..Math.Min(line.Length, Longest)]);
         }
     }
@@ -39,6 +40,12 @@ internal sealed class ProgressLine(Terminal terminal, bool quiet) : IProgress<Wo
 
     private void Show(string line)
     {
+        if (terminal.ProgressAsLines)
+        {
+            terminal.Error.WriteLine($"Progress: {line}");
+            return;
+        }
+
         terminal.Error.Write($"\r{line.PadRight(_width)}\r");
         _width = line.Length;
     }

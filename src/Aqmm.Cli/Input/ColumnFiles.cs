@@ -1,0 +1,168 @@
+using System.Runtime.InteropServices;
+using System.Text.Json;
+using Aqmm.Data;
+using Aqmm.Data.Cells;
+
+namespace Aqmm.Cli.Input;
+
+/// <summary>
+/// Reads a column file: a line of JSON, then arrays as they lie in memory. R and NumPy write one with no further
+/// library, where printing the same numbers exactly would take longer than the fit. See docs/other-programs.md.
+/// </summary>
+internal static class ColumnFiles
+{
+    public const string Extension = ".aqmm-columns";
+
+    public static ReadOnlySpan<byte> Signature => "AQMM COLUMNS 1\n"u8;
+
+    public static Table Read(Stream stream, Origin origin, CsvOptions options, CancellationToken cancellationToken)
+    {
+        (int rows, Heading[] headings) = ReadHeader(stream, origin);
+        if (rows == 0 && !options.MayBeEmpty)
+            throw origin.Error("it has no rows of data.");
+
+        // An omitted column serves only the message about a name that the data lacks.
+        if (options.Only is null)
+            headings = Array.FindAll(headings, heading => heading.Width > 0);
+        var starts = new long[headings.Length + 1];
+        starts[0] = stream.Position;
+        for (int i = 0; i < headings.Length; i++)
+            starts[i + 1] = starts[i] + ((long)rows * headings[i].Width);
+        if (starts[^1] != stream.Length)
+            throw origin.Error($"its header calls for {starts[^1]} bytes, but it has {stream.Length}.");
+
+        List<string> notes = [];
+        Table table = ColumnMaker.MakeTable(
+            Array.ConvertAll(headings, heading => heading.Name), ReadColumn, rows, origin, options,
+            row => $"row {row + 1}");
+        return notes.Aggregate(table, (noted, note) => noted.WithNote(note));
+
+        Column ReadColumn(int i, ColumnMaker maker)
+        {
+            cancellationToken.ThrowIfCancellationRequested();
+            stream.Position = starts[i];
+            string[] levels = headings[i].Levels;
+            return headings[i].Type switch
+            {
+                "number" => maker.Numbers(ReadDoubles(stream, rows)),
+                "date" => maker.Dates(ReadDoubles(stream, rows)),
+                "time" => maker.Times(ReadDoubles(stream, rows)),
+                "integer" => Integers(maker, ReadArray<long>(stream, rows)),
+                "logical" => Texts(maker, ["FALSE", "TRUE"], ReadArray<int>(stream, rows), origin, notes),
+                "factor" => new OrderedColumn(
+                    Texts(maker with { AsText = true }, levels, ReadArray<int>(stream, rows), origin, notes), levels),
+                _ => throw origin.Error($"column {Names.Quote(maker.Name)} is needed, but its values were omitted."),
+            };
+        }
+    }
+
+    private static (int Rows, Heading[] Headings) ReadHeader(Stream stream, Origin origin)
+    {
+        stream.Position += Signature.Length;
+        using var line = new MemoryStream();
+        for (int next; (next = stream.ReadByte()) is not ('\n' or -1);)
+            line.WriteByte((byte)next);
+        try
+        {
+            using var json = JsonDocument.Parse(line.ToArray());
+            int rows = json.RootElement.GetProperty("rows").GetInt32();
+            List<Heading> headings = [];
+            foreach (JsonElement column in json.RootElement.GetProperty("columns").EnumerateArray())
+                headings.Add(ReadHeading(column));
+            return rows >= 0 ? (rows, [.. headings]) : throw new FormatException();
+        }
+        catch (Exception e)
+            when (e is JsonException or KeyNotFoundException or InvalidOperationException or FormatException)
+        {
+            throw origin.Error("its second line is not the header of a column file.", e);
+        }
+    }
+
+    private static Heading ReadHeading(JsonElement column)
+    {
+        static string Text(JsonElement text) => text.GetString() ?? throw new FormatException();
+
+        string type = Text(column.GetProperty("type"));
+        List<string> levels = [];
+        if (type == "factor")
+        {
+            foreach (JsonElement level in column.GetProperty("levels").EnumerateArray())
+                levels.Add(Text(level));
+        }
+
+        return new(Text(column.GetProperty("name")), type, [.. levels], type switch
+        {
+            "number" or "date" or "time" or "integer" => sizeof(double),
+            "factor" or "logical" => sizeof(int),
+            "omitted" => 0,
+            _ => throw new FormatException(),
+        });
+    }
+
+    private static T[] ReadArray<T>(Stream stream, int rows)
+        where T : unmanaged
+    {
+        // A span's length in bytes must fit an int.
+        const int Piece = 1 << 24;
+        T[] values = GC.AllocateUninitializedArray<T>(rows);
+        for (long start = 0; start < rows; start += Piece)
+            stream.ReadExactly(MemoryMarshal.AsBytes(values.AsSpan((int)start, (int)Math.Min(Piece, rows - start))));
+        return values;
+    }
+
+    // R's NA is a NaN with bits of its own.
+    private static double[] ReadDoubles(Stream stream, int rows)
+    {
+        double[] values = ReadArray<double>(stream, rows);
+        foreach (ref double value in values.AsSpan())
+            value = double.IsNaN(value) ? double.NaN : value;
+        return values;
+    }
+
+    private static ValueColumn Integers(ColumnMaker maker, long[] integers) => maker.Numbers(
+        Array.ConvertAll(integers, integer => integer == long.MinValue ? double.NaN : integer),
+        row => ArrayTables.Spell(integers[row]));
+
+    /// <summary>Codes count from 1, and any below that is missing.</summary>
+    private static CellColumn Texts(ColumnMaker maker, string[] levels, int[] codes, Origin origin, List<string> notes)
+    {
+        var texts = new CellDictionary();
+        var places = new int[levels.Length + 1];
+        Array.Fill(places, -1);
+        foreach (ref int code in codes.AsSpan())
+        {
+            int level = Math.Max(code, 0);
+            if (level > levels.Length)
+                throw origin.Error($"column {Names.Quote(maker.Name)} has the code {level}, which is no level's.");
+            code = places[level] >= 0 ? places[level] : places[level] = texts.Add(level == 0 ? "" : levels[level - 1]);
+        }
+
+        NoteLostLevels(maker.Name, levels.Where((_, level) => places[level + 1] >= 0), notes);
+        return maker.Texts(texts, codes);
+    }
+
+    // R and pandas keep these apart, and no other source does.
+    private static void NoteLostLevels(string column, IEnumerable<string> levels, List<string> notes)
+    {
+        var seen = new HashSet<string>();
+        List<string> merged = [];
+        bool blank = false;
+        foreach (string level in levels)
+        {
+            string trimmed = CellText.Trim(level).ToString();
+            blank |= trimmed.Length == 0;
+            if (trimmed.Length > 0 && !seen.Add(trimmed))
+                merged.Add(trimmed);
+        }
+
+        if (blank)
+            notes.Add($"Column {Names.Quote(column)} has blank text, which counts as missing.");
+        if (merged.Count > 0)
+        {
+            notes.Add($"Column {Names.Quote(column)} has levels that differ only in the spaces around them, and count "
+                + $"as one: {Names.List(merged)}.");
+        }
+    }
+
+    private sealed record Heading(string Name, string Type, string[] Levels, int Width);
+}
