@@ -8,11 +8,8 @@ using Aqmm.Models;
 namespace Aqmm.Cli.Commands;
 
 /// <summary>aqmm fit.</summary>
-internal sealed class FitCommand : ToolCommand
+internal sealed class FitCommand : ModelCommand
 {
-    private static readonly string[] PaperOnly =
-        ["--start", "--optimizer", "--hessian", "--omega", "--omega-factor", "--tolerance", "--max-iterations"];
-
     private readonly InputOptions _input = new();
 
     public FitCommand(Terminal terminal, CancellationToken cancellationToken)
@@ -20,26 +17,11 @@ internal sealed class FitCommand : ToolCommand
     {
         AddDataArgument();
         AddOption("--formula", "F", "The model, such as \"y ~ s(age) + sex + (1 + age | id)\".", required: true);
-        AddOption("--tau", "LIST", "The quantiles, such as 0.1,0.5,0.9. The default is 0.5.");
         AddOption("--out", "MODEL", "Save the model, for predict, summary, bootstrap and report.");
         AddFlag("--json", "Print the results as JSON.");
         AddOption("--report", "PAGE.html", "Write a page of plots and tables.");
-        AddOption("--method", "anchored|paper|mean", "The estimator. The default is anchored.");
-        AddOption("--covariance", "general|diagonal|identity|compound", "The random effects' covariance. R's names, such as pdDiag, work too.");
-        AddOption("--weights", "COLUMN", "Row weights: a whole number means that many copies of the row.");
-        AddOption("--cluster-weights", "COLUMN", "Cluster weights: a whole number means that many copies of the cluster.");
-        AddOption("--bounds", "LOW,HIGH", "Limits of the response, such as 0,100 or 0, alone. Rows there are censored.");
-        AddRepeated("--reference", "FACTOR=LEVEL", "A factor's reference level, such as sex=male.");
-        AddOption("--device", "auto|cpu|cuda|opencl|emulator", "Where to run. The default is auto.");
-        AddThreadsAndQuiet();
         AddFlag("--verbose", "Print how many rounds each step of the estimator took, and why it stopped.");
-        AddOption("--start", "model|naive", "For paper: the starting values. The default is model.");
-        AddOption("--optimizer", "nelder-mead|bfgs", "For paper: the optimiser. The default is nelder-mead.");
-        AddOption("--hessian", "held|updated", "For paper: the Hessian in the loop on omega. The default is held.");
-        AddOption("--omega", "X", "For paper: the first omega, in the response's units. By default the start chooses it.");
-        AddOption("--omega-factor", "X", "For paper: what each iteration multiplies omega by. The default is 0.5.");
-        AddOption("--tolerance", "X", "For paper: the relative change in the log-likelihood to stop at. The default is 1e-5.");
-        AddOption("--max-iterations", "N", "For paper: the most values of omega to try. The default is 500.");
+        AddFitOptions();
         _input.AddTo(this);
     }
 
@@ -53,7 +35,7 @@ internal sealed class FitCommand : ToolCommand
         string? saved = Text("--out"), page = Text("--report");
         Formula formula = Formula.Parse(Required("--formula"));
         Splines.BasisKinds.Check(formula);
-        FitOptions options = ReadOptions();
+        FitOptions options = ReadFitOptions();
         ModelFitter.Validate(options);
         Destinations.Check([saved, page], data);
         QuantileModel model;
@@ -61,7 +43,8 @@ internal sealed class FitCommand : ToolCommand
         using (ProgressLine progress = Progress())
         {
             progress.Start("Reading the data");
-            table = _input.Read(Parsed, data, ColumnsOf(formula, options.Weights, options.ClusterWeights), keepText: false, Cores(), Cancellation);
+            table = _input.Read(Parsed, data, ColumnsOf(formula, options.Weights, options.ClusterWeights),
+                keepText: false, Cores(), Cancellation);
             model = QuantileModel.Fit(formula.Text, table, options, progress, Cancellation);
             if (saved is not null)
                 ModelFile.Save(model.State, saved, Cancellation);
@@ -90,67 +73,5 @@ internal sealed class FitCommand : ToolCommand
             foreach (StepOutcome step in fit.State.Trace ?? [])
                 Terminal.Error.WriteLine($"{Summary.NameOf(fit)}, {step}");
         }
-    }
-
-    private FitOptions ReadOptions()
-    {
-        var method = (FitMethod)Choice("--method", "anchored", "paper", "mean");
-        if (method == FitMethod.Mean && Given("--tau"))
-            throw new AqmmException("--method mean fits the mean, so it takes no --tau.");
-        if (method != FitMethod.Paper && Array.Find(PaperOnly, Given) is { } option)
-            throw new AqmmException($"{option} is for --method paper.");
-        (double? low, double? high) = ReadBounds();
-        return new FitOptions
-        {
-            LowerBound = low,
-            UpperBound = high,
-            Quantiles = Array.ConvertAll((Text("--tau") ?? "0.5").Split(','), tau => ToNumber("--tau", tau)),
-            Method = method,
-            Paper = ReadPaperOptions(new PaperOptions()),
-            Covariance = (CovarianceStructure)(Choice(
-                "--covariance", "general", "diagonal", "identity", "compound", "pdSymm", "pdDiag", "pdIdent", "pdCompSymm") % 4),
-            Weights = Text("--weights"),
-            ClusterWeights = Text("--cluster-weights"),
-            References = ReadReferences(),
-            Device = (Device)Choice("--device", "auto", "cpu", "cuda", "opencl", "emulator"),
-            Threads = Threads(),
-        };
-    }
-
-    private (double? Low, double? High) ReadBounds()
-    {
-        static double? Bound(string text) => text.Length == 0 ? null : ToNumber("--bounds", text);
-        return Text("--bounds")?.Split(',', StringSplitOptions.TrimEntries) switch
-        {
-            null => (null, null),
-            [var low, var high] when low.Length + high.Length > 0 => (Bound(low), Bound(high)),
-            _ => throw new AqmmException("--bounds takes a lower and an upper limit, such as 0,100. Either may be empty, "
-                + $"as in 0, or ,100. It was given '{Text("--bounds")}'."),
-        };
-    }
-
-    private PaperOptions ReadPaperOptions(PaperOptions defaults) => new()
-    {
-        Start = (PaperStart)Choice("--start", "model", "naive"),
-        Optimizer = (PaperOptimizer)Choice("--optimizer", "nelder-mead", "bfgs"),
-        Hessian = (PaperHessian)Choice("--hessian", "held", "updated"),
-        Omega = Number("--omega"),
-        OmegaFactor = Number("--omega-factor") ?? defaults.OmegaFactor,
-        Tolerance = Number("--tolerance") ?? defaults.Tolerance,
-        MaxIterations = Integer("--max-iterations", least: 1) ?? defaults.MaxIterations,
-    };
-
-    private Dictionary<string, string> ReadReferences()
-    {
-        var references = new Dictionary<string, string>();
-        foreach (string pair in Texts("--reference"))
-        {
-            if (pair.Split('=', 2, StringSplitOptions.TrimEntries) is not [{ Length: > 0 } factor, { Length: > 0 } level])
-                throw new AqmmException($"--reference takes a factor and a level, such as sex=male, not '{pair}'.");
-            if (!references.TryAdd(factor, level))
-                throw new AqmmException($"--reference is given twice for {factor}.");
-        }
-
-        return references;
     }
 }

@@ -63,6 +63,9 @@ internal sealed record WarmStart(Matrix?[]? Mean, Matrix?[]? Departure);
 /// <summary>The covariance of the coefficients of the model's columns, and what a band adds for the bias of smoothing.</summary>
 internal sealed record SamplingError(Matrix Covariance, Matrix SmoothingBias)
 {
+    /// <summary>The covariance before it was raised to a floor, or null if it was not.</summary>
+    public Matrix? Unraised { get; init; }
+
     /// <summary>The fixed columns that rest on very few units or rows.</summary>
     public int[] ThinColumns { get; init; } = [];
 

@@ -20,6 +20,9 @@ internal static class ErrorFloor
     // Below the first, a floor would hardly ever bind. From the second, a coefficient's error is the model's.
     private const double LeastDoubt = 0.5, ThinShare = 0.9;
 
+    // Influences that hold less of the raised variance say too little of how it is shared between the quantiles.
+    private const double LeastOwnShare = 0.25;
+
     public static SamplingError Apply(
         SamplingError error, Estimate estimate, QuantileDesign design, DensityBox box, Leverage leverage, Problem problem)
     {
@@ -47,7 +50,21 @@ internal static class ErrorFloor
         }
 
         int[] thin = [.. columns.Where((_, i) => doubted[i, i] > ThinShare * whole[i, i])];
-        return error with { Covariance = covariance, ThinColumns = thin };
+        return error with { Covariance = covariance, Unraised = error.Covariance, ThinColumns = thin };
+    }
+
+    /// <summary>
+    /// The map that takes the units' influences to ones with the raised covariance. The covariances between quantiles
+    /// go through it too: otherwise what was added would count as independent, and swamp their differences.
+    /// </summary>
+    public static Matrix Stretch(SamplingError error)
+    {
+        var identity = Matrix.Identity(error.Covariance.Rows);
+        if (error.Unraised is null)
+            return identity;
+        var raised = new SmallCholesky(error.Covariance, SmallCholesky.AliasTolerance);
+        double Extra(double share) => (1 / Math.Sqrt(Math.Clamp(share, LeastOwnShare, 1))) - 1;
+        return identity + (raised.MapEigenvalues(error.Unraised, Extra) * raised.Inverse());
     }
 
     private static double Ramp(double leverage, double few, double ample) =>

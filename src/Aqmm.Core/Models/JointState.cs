@@ -16,7 +16,8 @@ internal sealed record JointState(int[] Fits, double[][] Covariance, double[][]?
 
     /// <summary>How many fits can be covered.</summary>
     public static int MostFits(int width, double units = 1) => Math.Max(
-        (int)Math.Min((1 + Math.Sqrt(1 + (8.0 * MostNumbers / width / width))) / 2, MostInfluences / units / width), LeastFits);
+        (int)Math.Min((1 + Math.Sqrt(1 + (8.0 * MostNumbers / width / width))) / 2, MostInfluences / units / width),
+            LeastFits);
 
     /// <summary>The fits that have errors or, if their blocks would be too large, an even spread of them.</summary>
     public static int[] Choose(FitState[] fits, int width, Predicate<int>? isAvailable = null)

@@ -60,7 +60,9 @@ public sealed class ReportTests : IDisposable
     public void Each_kind_of_model_gets_the_figures_that_suit_it(string formula, string options, string titles)
     {
         string page = Report(formula, options.Split(' '));
-        Assert.Equal(titles.Split('|'), Figures(page).Select(svg => svg.Elements().First().Value));
+        string[] drawn = [.. Figures(page).Select(svg => svg.Elements().First().Value)];
+        Assert.Equal(titles.Split('|'), drawn.Where(title => title is not ("The error law" or "The spread")));
+        Assert.Equal(options != "--method mean", drawn.Contains("The error law"));
         Assert.DoesNotMatch("NaN|Infinity|not the rows|is left out", page);
         string[] ids = [.. Regex.Matches(page, " id=\"([^\"]+)\"").Select(match => match.Groups[1].Value)];
         Assert.Equal(ids.Distinct(), ids);
@@ -88,6 +90,19 @@ public sealed class ReportTests : IDisposable
         Assert.Equal(expected.Upper, boys.Upper);
         double constant = Growth.Fits[2].Coefficients.Take(2).Sum(coefficient => coefficient.Estimate!.Value);
         Assert.Equal(expected.Values[50], constant + smooth.Y[50], 1e-9);
+    }
+
+    [Fact]
+    public void The_drawn_spread_and_law_are_those_of_the_data()
+    {
+        var random = new SeededRandom(2);
+        double[] x = Array.ConvertAll(new double[4000], _ => random.NextDouble());
+        double[] y = Array.ConvertAll(x, own => 50 * Math.Exp(own) * random.Normal());
+        var table = Table.FromColumns(("x", x), ("y", y));
+        ObservedData data = ObservedData.Of(new(QuantileModel.Fit("y ~ s(x)", table), 1, default), table);
+        Aqmm.Cli.Plots.Trace[] drawn = [.. new SpreadFigures(data).All().Select(make => make().Panels[0].Traces[0])];
+        Close.All(drawn[0].X.Select(e => Math.Exp(-e * e / 2) / Math.Sqrt(Math.Tau)), drawn[0].Y, 0.03);
+        Close.All(drawn[1].X.Select(own => own - 0.5), drawn[1].Y.Select(ratio => Math.Log(ratio)), 0.12);
     }
 
     [Fact]

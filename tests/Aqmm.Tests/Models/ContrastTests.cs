@@ -92,6 +92,29 @@ public class ContrastTests
     }
 
     [Fact]
+    public void The_jackknife_and_the_bootstrap_agree_on_a_difference_of_quantiles()
+    {
+        Sample sample = Sample.Of(7, clusters: 120);
+        QuantileModel model = sample.Fit("y ~ x + z + (1 | id)", 0.25, 0.75);
+        var options = new ContrastOptions { Slope = "x", Between = (0.25, 0.75) };
+        double resampled = model.Bootstrap(sample.Table, new() { Replicates = 80 }).Contrast(options).Rows[0].StdError;
+        Assert.InRange(model.Contrast(options).Rows[0].StdError / resampled, 0.7, 1.4);
+    }
+
+    [Fact]
+    public void A_curve_is_found_to_differ_across_quantiles_only_where_it_does()
+    {
+        var random = new SeededRandom(1);
+        double[] Draw() => Array.ConvertAll(new double[3000], _ => random.NextDouble());
+        double[] x = Draw(), z = Draw();
+        double[] y = [.. x.Zip(z, (a, b) => Math.Sin(5 * b) + ((1 + Math.Sin(Math.PI * a)) * random.Normal()))];
+        QuantileModel model = QuantileModel.Fit(
+            "y ~ s(x) + s(z)", Table.FromColumns(("x", x), ("z", z), ("y", y)), new() { Quantiles = [0.1, 0.5, 0.9] });
+        Assert.InRange(model.AcrossQuantiles[0].PValue, 0, 1e-6);
+        Assert.InRange(model.AcrossQuantiles[1].PValue, 0.01, 1);
+    }
+
+    [Fact]
     public void A_band_over_independent_points_is_Sidak_s()
     {
         double critical = new SimultaneousBand(default).Critical(Matrix.Identity(12, 3), 0.9, 1e6);

@@ -74,12 +74,18 @@ internal sealed class UserUnits(Problem problem)
     }
 
     /// <summary>The covariances between the quantiles' coefficients, from the influences that the jackknife kept.</summary>
-    public JointState? Joint(Estimate[] estimates, FitState[] fits) => JointState.Of(
-        fits,
-        Design.Columns.Width,
-        (i, j) => Design.ToUser.Sandwich(estimates[i].Error!.Influences!.Covariance(estimates[j].Error!.Influences!)),
-        (i, j) => Design.ToUser.Sandwich(estimates[i].Error!.BiasLoadings! * estimates[j].Error!.BiasLoadings!.Transpose()),
-        fit => estimates[fit].Error?.Influences is not null);
+    public JointState? Joint(Estimate[] estimates, FitState[] fits)
+    {
+        SamplingError?[] errors = Array.ConvertAll(estimates, estimate => estimate.Error);
+        Matrix?[] maps = Array.ConvertAll(
+            errors, error => error?.Influences is null ? null : Design.ToUser * ErrorFloor.Stretch(error));
+        return JointState.Of(
+            fits,
+            Design.Columns.Width,
+            (i, j) => maps[i]! * errors[i]!.Influences!.Covariance(errors[j]!.Influences!) * maps[j]!.Transpose(),
+            (i, j) => Design.ToUser.Sandwich(errors[i]!.BiasLoadings! * errors[j]!.BiasLoadings!.Transpose()),
+            fit => maps[fit] is not null);
+    }
 
     /// <summary>For each random-effect term of the formula, its part of these effects and of these covariances.</summary>
     public EffectsState[] RandomEffects(Effects coefficients, Func<int, Matrix> covariance) =>

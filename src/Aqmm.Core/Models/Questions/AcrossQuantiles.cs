@@ -11,9 +11,6 @@ internal static class AcrossQuantiles
     // A test's matrices have a row for each coefficient and quantile. Past this, an even spread of quantiles is used.
     private const int MostValues = 400, LeastFits = 3;
 
-    // A difference whose variance is below this share of the coefficients' own is rounding.
-    private const double NoVariance = 1e-10;
-
     public static TestState[] Of(QuantileModel model)
     {
         if (model.State.Joint is not { } joint)
@@ -41,8 +38,8 @@ internal static class AcrossQuantiles
         double[] values = differences.Times(
             [.. fits.SelectMany(fit => Partition.Take(model.State.Fits[fit].Coefficients, columns))]);
         Matrix covariance = differences.Sandwich(Stack(fits, columns.Length, errors.Block));
-        if (!(covariance.Trace() > NoVariance))
-            return Simd.Dot(values, values) > NoVariance ? null : new TestState(term, 0, 0, 1);
+        if (!(covariance.Trace() > JointErrors.NoVariance))
+            return Simd.Dot(values, values) > JointErrors.NoVariance ? null : new TestState(term, 0, 0, 1);
         int rank = effects.Rows * (fits.Length - 1);
         return (!isCurve && 2 * rank <= freedom + 1 ? Wald(term, values, covariance, rank, freedom) : null)
             ?? Satterthwaite(term, values, covariance, freedom);

@@ -105,11 +105,19 @@ internal sealed class Contraster(QuantileModel model, ContrastOptions options, C
         double simultaneous = _band.Critical(loadings, options.Interval, freedom);
         MonotoneBand[] bands = from is null ? MonotoneBand.AllOf(model.Columns, Fits[to]) : [];
         bool isValue = options is { Vary: null, Slope: null };
+        string noError = from is null
+            ? $"The model's form fixes '{contrast.Name}' at some points, so it has no error there."
+            : $"The fit saw no sign that '{contrast.Name}' differs between the quantiles, and gave them one curve. "
+                + "So the difference is zero and has no interval, which does not show that there is none.";
         return points.Select((point, i) =>
         {
             double estimate = estimates[i], error = Math.Sqrt(Simd.Dot(loadings.Row(i), loadings.Row(i)));
             if (!(error > 0) && Fits[to].Uncertainty is not null)
-                _notes.Add($"The model's form fixes '{contrast.Name}' at some points, so it has no error there.");
+            {
+                _notes.Add(noError);
+                estimate = from is null ? estimate : 0;
+            }
+
             error = error > 0 ? error : double.NaN;
             (double Lower, double Upper) Interval(double critical) => isValue
                 ? MonotoneBand.Interval(bands, contrast.Weights.Row(i), estimate, error, critical)
@@ -149,8 +157,17 @@ internal sealed class Contraster(QuantileModel model, ContrastOptions options, C
         // A contrast of parametric terms alone then has the error that the summary prints.
         bool curved = Array.Exists(used, column => column >= model.Columns.FixedNames.Length);
         var errors = new JointErrors(model, used, WithBias: curved);
-        Matrix covariance = from is int other ? errors.OfDifference(other, to) : errors.Block(to, to);
-        return Matrix.Of(weights.Rows, used.Length, (row, i) => weights[row, used[i]]) * Root(covariance);
+        Matrix part = Matrix.Of(weights.Rows, used.Length, (row, i) => weights[row, used[i]]), own =
+            errors.Block(to, to);
+        Matrix loadings = part * Root(from is int other ? errors.OfDifference(other, to) : own);
+        for (int row = 0; row < part.Rows && from is not null; row++)
+        {
+            if (Simd.Dot(loadings.Row(row), loadings.Row(row)) < JointErrors.NoVariance * own.QuadraticForm(
+                part.Row(row)))
+                loadings.Row(row).Clear();
+        }
+
+        return loadings;
     }
 
     // From few clusters or replicates a covariance is singular, where Cholesky's method would magnify rounding.

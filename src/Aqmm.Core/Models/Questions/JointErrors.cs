@@ -8,6 +8,9 @@ namespace Aqmm.Models;
 /// <param name="WithBias">Whether to add the allowance for smoothing bias.</param>
 internal sealed record JointErrors(QuantileModel Model, int[] Columns, bool WithBias)
 {
+    /// <summary>A difference whose variance is below this share of the coefficients' own is rounding.</summary>
+    public const double NoVariance = 1e-10;
+
     /// <summary>Cov(b_first, b_second). The fits have errors and, if they differ, are in the joint state.</summary>
     public Matrix Block(int first, int second)
     {

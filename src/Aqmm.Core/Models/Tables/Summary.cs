@@ -89,6 +89,9 @@ internal sealed class Summary(QuantileModel model)
             warnings.Add($"The tests across quantiles use tau {used}.");
         }
 
+        if (model.AcrossQuantiles.Any(test => test.DegreesOfFreedom == 0))
+            warnings.Add(
+                "Same curve: the fit saw no sign that the smooth differs between quantiles, so it gave them one.");
         return warnings;
     }
 
@@ -126,16 +129,18 @@ internal sealed class Summary(QuantileModel model)
 
     private SummaryTable AcrossQuantiles()
     {
-        SummaryRow[] rows = [.. model.AcrossQuantiles.Select(test => new SummaryRow(
-            test.Term,
-            [Figures.Format(test.DegreesOfFreedom, "0.#"), Figures.Fixed(test.Statistic, 2),
-                Figures.PValue(test.PValue)]))];
+        static string[] Cells(TermTest test) => test.DegreesOfFreedom == 0
+            ? [Figures.Absent, Figures.Absent, "same curve"]
+            : [Figures.Format(test.DegreesOfFreedom, "0.#"), Figures.Fixed(test.Statistic, 2),
+                Figures.PValue(test.PValue)];
+        SummaryRow[] rows = [.. model.AcrossQuantiles.Select(test => new SummaryRow(test.Term, Cells(test)))];
         return new(["df", "F", "p-value"], [new("Is the effect the same at every quantile?", rows)]);
     }
 
     private string DescribeSpread() => model.Spread.Count == 0
         ? "no dependence on the terms was found"
-        : "varies with " + Listing.Of(model.Spread.Select(term => $"{term.Term} ({Figures.Fixed(term.Ratio, 2)}-fold)"));
+        : "varies with "
+            + Listing.Of(model.Spread.Select(term => $"{term.Term} ({Figures.Fixed(term.Ratio, 2)}-fold)"));
 
     private static string Describe(ErrorSource source) => source switch
     {
