@@ -44,6 +44,9 @@ internal static class FactorLevels
             }
         }
 
+        // Sorting puts "high" before "low", and nothing in the results would show it.
+        foreach (Variable factor in factors.Where(factor => factor is { IsOrdered: true, HasOwnLabels: true }))
+            notes.Add($"{factor} takes its levels in the order {Listing.Of(levels[factor.Name])}.");
         return levels;
     }
 

@@ -42,9 +42,9 @@ internal sealed record ModelColumns
     /// <param name="bases">One for each of the formula's terms with a basis.</param>
     public static ModelColumns Of(Formula formula, IReadOnlyDictionary<string, string[]> levels, SmoothBasis[] bases)
     {
-        TermColumn[] parametric = Expand(formula.Fixed, levels);
+        TermColumn[] parametric = Contrasts.Expand(formula.Fixed, levels);
         List<string> names = [.. parametric.Select(column => column.Name)];
-        Curve[] curves = LayOutCurves(formula, levels, bases, names);
+        Curve[] curves = CurveLayout.Shared(formula, levels, bases, names);
         return new ModelColumns
         {
             Formula = formula,
@@ -52,8 +52,8 @@ internal sealed record ModelColumns
             Bases = bases,
             Parametric = parametric,
             RandomColumns = Array.ConvertAll(formula.Random, term => term.Curve is { } curve
-                ? OwnCurves(curve, bases[Array.IndexOf(formula.TermsWithBases, curve)], levels)
-                : Expand(term.Effects, levels)),
+                ? CurveLayout.OfSubjects(curve, bases[Array.IndexOf(formula.TermsWithBases, curve)], levels)
+                : Contrasts.Expand(term.Effects, levels)),
             Curves = curves,
             Groups = [.. ParametricGroups(formula.Fixed, parametric), .. SmoothGroups(formula, curves)],
             FixedNames = [.. names],
@@ -64,8 +64,8 @@ internal sealed record ModelColumns
     /// <summary>The most effects that a term gives each level of its grouping factor.</summary>
     public static int CountEffects(RandomTerm term, IReadOnlyDictionary<string, string[]> levels) =>
         term.Curve is { } curve
-            ? BasisKinds.Size(curve) * Multipliers(curve, levels).Length
-            : Expand(term.Effects, levels).Length;
+            ? BasisKinds.Size(curve) * CurveLayout.Multipliers(curve, levels).Length
+            : Contrasts.Expand(term.Effects, levels).Length;
 
     /// <summary>The variables of the shared columns: all that a level-0 prediction needs.</summary>
     public static IEnumerable<Variable> SharedVariables(Formula formula) => formula.Fixed.Variables
@@ -130,79 +130,6 @@ internal sealed record ModelColumns
         foreach (Variable offset in Formula.Offsets)
             Simd.AddScaled(sums ??= new double[rows.Length], 1, Partition.Take(frame[offset], rows));
         return sums;
-    }
-
-    private static TermColumn[] Expand(LinearTerms terms, IReadOnlyDictionary<string, string[]> levels) =>
-        Contrasts.Expand(terms, variable => levels.GetValueOrDefault(variable.Name));
-
-    // As in mgcv, the first level of an ordered factor gets no curve, so that the others' are differences from it.
-    private static TermColumn[] Multipliers(SmoothTerm term, IReadOnlyDictionary<string, string[]> levels) =>
-        term.By is null
-            ? [new TermColumn("", [], [])]
-            : Expand(new LinearTerms(false, [[term.By]]), levels)[(term.By.IsOrdered ? 1 : 0)..];
-
-    private static string LabelOf(SmoothTerm term, TermColumn by) =>
-        term.By is null ? term.Label : $"{term.Label}:{by.Name}";
-
-    // As in mgcv, a smooth that multiplies a number keeps its constant, and the others are centred.
-    private static Curve[] LayOutCurves(
-        Formula formula, IReadOnlyDictionary<string, string[]> levels, SmoothBasis[] bases, List<string> fixedNames)
-    {
-        int Add(string name)
-        {
-            fixedNames.Add(name);
-            return fixedNames.Count - 1;
-        }
-
-        var curves = new List<Curve>();
-        int penalised = 0;
-        foreach ((int smooth, SmoothTerm term) in formula.Smooths.Index())
-        {
-            SmoothBasis basis = bases[smooth];
-            foreach (TermColumn by in Multipliers(term, levels))
-            {
-                string label = LabelOf(term, by);
-                int constant = by.Numbers.Length > 0 && term.Kind != SmoothKind.Interaction
-                    ? Add($"{label}.constant")
-                    : -1;
-                int linear = basis.HasLinearPart ? Add($"{label}.linear") : -1;
-                curves.Add(new Curve(label, smooth, by, constant, linear, penalised, basis.PenalisedCount)
-                {
-                    FreeColumns = [.. Enumerable.Range(1, basis.FreeCount).Select(j => Add($"{label}.{j}"))],
-                });
-                penalised += basis.PenalisedCount;
-                if (fixedNames.Count + penalised > Contrasts.MaxColumns)
-                {
-                    throw new AqmmException(
-                        $"{label} takes the design past the limit of {Contrasts.MaxColumns} columns. "
-                        + "Lower k, or use fewer levels in by. For a curve for each subject, write s(x, id, bs=fs).");
-                }
-            }
-        }
-
-        return [.. curves.Select(curve => curve with { PenalisedStart = fixedNames.Count + curve.PenalisedStart })];
-    }
-
-    // As in mgcv, a subject's constant and line have a variance each, and its penalised functions share a third.
-    private static TermColumn[] OwnCurves(
-        SmoothTerm term, SmoothBasis basis, IReadOnlyDictionary<string, string[]> levels)
-    {
-        var functions = (PiecewiseCubic)basis.Functions;
-        var columns = new List<TermColumn>();
-        foreach (TermColumn by in Multipliers(term, levels))
-        {
-            string label = LabelOf(term, by);
-            TermColumn Column(string name, Func<double, double> function) =>
-                new(name, by.Indicators, [.. by.Numbers, term.Argument.Part(name, function)]);
-
-            columns.Add(by with { Name = $"{label}.constant" });
-            if (basis.HasLinearPart)
-                columns.Add(Column($"{label}.linear", x => x - basis.Mean));
-            columns.AddRange(Enumerable.Range(0, functions.Width)
-                .Select(j => Column($"{label}.{j + 1}", x => functions.Evaluate(x, j)) with { Pool = label }));
-        }
-
-        return [.. columns];
     }
 
     private static List<ColumnGroup> ParametricGroups(LinearTerms linear, TermColumn[] parametric)

@@ -18,6 +18,8 @@ internal sealed class ModelFrame
 
     public Table Table { get; }
 
+    public IReadOnlyDictionary<string, string[]> Levels => _levels;
+
     public Coded<double> this[Variable variable] => _values[variable];
 
     public static ModelFrame Of(

@@ -12,6 +12,7 @@ internal static class SmoothBases
         Formula formula, ModelFrame frame, RowPatterns patterns, int[] rows, double[]? weights, Workers workers,
         List<string> notes)
     {
+        RequireRoom(formula, frame, patterns, rows.Length, GC.GetGCMemoryInfo().TotalAvailableMemoryBytes);
         SmoothTerm[] terms = formula.TermsWithBases;
         var bases = new SmoothBasis[terms.Length];
         List<string>[] ownNotes = Array.ConvertAll(terms, _ => new List<string>());
@@ -26,6 +27,34 @@ internal static class SmoothBases
         notes.AddRange(ownNotes.SelectMany(own => own));
         return bases;
     }
+
+    /// <summary>A surface can take minutes to build, so one that is sure not to fit is refused beforehand.</summary>
+    public static void RequireRoom(Formula formula, ModelFrame frame, RowPatterns patterns, int rows, long memory)
+    {
+        double columns = 0, bytes = 0;
+        foreach (SmoothTerm term in formula.Smooths.Where(term => term.Arguments.Length > 1))
+        {
+            int Functions(Margin margin) =>
+                Math.Min(BasisKinds.Of(margin).Size(margin), patterns.Find(margin.Arguments)?.Count ?? rows)
+                - (BasisKinds.Of(margin).IsPeriodic ? 1 : 0) - (term.Kind == SmoothKind.Interaction ? 1 : 0);
+
+            double each = term.Margins.Aggregate(1.0, (product, margin) => product * Functions(margin)) - 1;
+            double width = Math.Max(each, 0) * CurveLayout.Multipliers(term, frame.Levels).Length;
+            if ((columns += width) > Contrasts.MaxColumns)
+                throw CurveLayout.TooWide(term.Label);
+            if (!patterns.FollowClusters(term.Variables) && patterns.Find(term.Variables) is null)
+                bytes += width * rows * sizeof(double);
+            if (bytes > memory)
+            {
+                throw new AqmmException(
+                    $"With {term.Label}, the surfaces need {Gigabytes(bytes)} GB, and this machine has "
+                    + $"{Gigabytes(memory)} GB. Lower k, or round {term.Argument} and the other variables so that rows "
+                    + "repeat.");
+            }
+        }
+    }
+
+    private static string Gigabytes(double bytes) => Listing.Number(Math.Round(bytes / 1e9, 1));
 
     // Where points repeat, a basis needs only the distinct ones and their weights.
     private static Points Tally(Coded<double>[] columns, Partition? repeats, int[] rows, double[]? weights)

@@ -27,6 +27,9 @@ internal static class Contrasts
     // R's own limit.
     private const int MaxOrderedLevels = 95;
 
+    public static TermColumn[] Expand(LinearTerms terms, IReadOnlyDictionary<string, string[]> levels) =>
+        Expand(terms, variable => levels.GetValueOrDefault(variable.Name));
+
     /// <summary>
     /// <paramref name="levels"/> gives a factor's levels, the reference first, and null for a number.
     /// </summary>

@@ -93,6 +93,7 @@ public sealed class LearnedTermTests
         Assert.Contains(cause, Assert.Throws<AqmmException>(() => Data.Mean(formula)).Message);
 
     [Theory]
+    [InlineData("y ~ ordered(g)", "in the order a, b, c and d")]
     [InlineData("y ~ te(x, dose, k=c(4, 9))", "lowered from 9 to 7")]
     [InlineData("y ~ te(x, I(dose %% 2))", "straight along")]
     [InlineData("y ~ s(dose, I(dose %% 2))", "lowered from 30 to 7")]

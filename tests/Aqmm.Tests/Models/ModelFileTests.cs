@@ -82,12 +82,15 @@ public sealed class ModelFileTests : IDisposable
         Assert.InRange(GC.GetAllocatedBytesForCurrentThread() - before, 0, 10_000_000);
     }
 
-    [Fact]
-    public void A_mutated_file_is_refused_or_works()
+    [Theory]
+    [InlineData("height ~ sex + s(age, k=4) + (1 + age | id)")]
+    [InlineData("height ~ te(age, id, k=3, sp=c(1, -1)) + s(age, id, k=5, by=I(sex == 'male' & age > pi))")]
+    [InlineData("height ~ s(age, bs=mpi, k=4) + ns(id, 2) + s(age, id, bs=fs, k=3)")]
+    public void A_mutated_file_is_refused_or_works(string formula)
     {
-        Table rows = Csv("id,sex,age,height\n1,female,3,95\n2,male,12,150\nnew,male,NA,150\n");
+        Table rows = Csv("id,sex,age,height\n1,female,3,95\n2,male,12,150\n999,male,NA,150\n");
         string text = TextOf(QuantileModel.Fit(
-            "height ~ sex + s(age, k=4) + (1 + age | id)", Csv(string.Join('\n', File.ReadLines(GrowthFile).Take(120))), new() { Quantiles = [0.3, 0.7] }));
+            formula, Csv(string.Join('\n', File.ReadLines(GrowthFile).Take(120))), new() { Quantiles = [0.3, 0.7] }));
 
         // Without its checksum, so that the mutations reach the checks behind it.
         text = text[..text.LastIndexOf(",\"checksum", StringComparison.Ordinal)].Replace("{\"format\":2", "{\"format\":1") + "}";

@@ -83,6 +83,16 @@ public sealed class SurfaceTests
         Assert.Equal((DesignOf("v ~ s(x) + (1 | id)", Data).Rows.SharedWidth, 5), (with.SharedWidth, with.EffectWidth));
     }
 
+    [Fact]
+    public void A_surface_too_large_for_the_memory_is_refused_unless_it_is_compressed()
+    {
+        FitData data = DesignOf("y ~ te(x, z) + te(dose, I(dose %% 3), k=3)", Data).Data;
+        void Require(Formula formula) => SmoothBases.RequireRoom(formula, data.Frame, data.Patterns, Data.Rows, 1000);
+        Formula both = data.Columns.Formula;
+        Assert.Contains("te(x,z)", Assert.Throws<AqmmException>(() => Require(both)).Message);
+        Assert.Null(Record.Exception(() => Require(both with { Smooths = both.Smooths[1..] })));
+    }
+
     private static ModelDesign DesignOf(string formula, Sample data)
     {
         using var workers = new Workers(1, default);
