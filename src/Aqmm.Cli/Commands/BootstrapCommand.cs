@@ -54,7 +54,7 @@ internal sealed class BootstrapCommand : ToolCommand
         {
             var bootstrapper = new Bootstrapper(model, options) { Progress = progress, Checkpoint = checkpoint, Team = team };
             progress.Start("Reading the data");
-            string[]? columns = FitCommand.ColumnsOf(model.Columns.Formula, model.State.Weights, model.State.ClusterWeights);
+            string[]? columns = FitCommand.ColumnsOf(model.Columns.Formula, model.State.Request());
             Table table = _input.Read(Parsed, data, columns, keepText: false, Math.Min(Cores(), threads ?? int.MaxValue), Cancellation);
             model = bootstrapper.Run(table, Cancellation);
         }

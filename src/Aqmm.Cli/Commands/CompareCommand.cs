@@ -43,7 +43,7 @@ internal sealed class CompareCommand : ModelCommand
         {
             progress.Start("Reading the data");
             string[]?[] needed = Array.ConvertAll(
-                formulas, formula => FitCommand.ColumnsOf(formula, options.Fit.Weights, options.Fit.ClusterWeights));
+                formulas, formula => FitCommand.ColumnsOf(formula, options.Fit.DataRequest));
             string[]? columns = needed.Contains(null) ? null : [.. needed.SelectMany(own => own!)];
             Table table = _input.Read(Parsed, DataWords(), columns, keepText: false, Cores(), Cancellation);
             comparison = new Comparer(options, progress, Cancellation).Run(formulas, table);

@@ -26,8 +26,8 @@ internal sealed class FitCommand : ModelCommand
     }
 
     /// <summary>The only columns that a fit reads, or null for all.</summary>
-    public static string[]? ColumnsOf(Formula formula, string? weights, string? clusterWeights) =>
-        formula.ColumnsToRead is { } own ? [.. own, .. new[] { weights, clusterWeights }.OfType<string>()] : null;
+    public static string[]? ColumnsOf(Formula formula, Design.DataRequest request) =>
+        formula.ColumnsToRead is { } own ? [.. own, .. request.Columns] : null;
 
     protected override int Run()
     {
@@ -43,7 +43,7 @@ internal sealed class FitCommand : ModelCommand
         using (ProgressLine progress = Progress())
         {
             progress.Start("Reading the data");
-            table = _input.Read(Parsed, data, ColumnsOf(formula, options.Weights, options.ClusterWeights),
+            table = _input.Read(Parsed, data, ColumnsOf(formula, options.DataRequest),
                 keepText: false, Cores(), Cancellation);
             model = QuantileModel.Fit(formula.Text, table, options, progress, Cancellation);
             if (saved is not null)

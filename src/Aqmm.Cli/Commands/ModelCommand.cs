@@ -17,6 +17,9 @@ internal abstract class ModelCommand(
         AddOption("--weights", "COLUMN", "Row weights: a whole number means that many copies of the row.");
         AddOption(
             "--cluster-weights", "COLUMN", "Cluster weights: a whole number means that many copies of the cluster.");
+        AddOption("--cluster", "COLUMN", "Rows that share a value are dependent. In a survey, the primary unit.");
+        AddOption("--sampling-weights", "COLUMN", "A survey's weights, on any scale, for design-based errors.");
+        AddOption("--strata", "COLUMN", "A survey's strata, within which the primary units were drawn.");
         AddOption(
             "--bounds", "LOW,HIGH", "Limits of the response, such as 0,100 or 0, alone. Rows there are censored.");
         AddRepeated("--reference", "FACTOR=LEVEL", "A factor's reference level, such as sex=male.");
@@ -53,6 +56,9 @@ internal abstract class ModelCommand(
                     "pdCompSymm") % 4),
             Weights = Text("--weights"),
             ClusterWeights = Text("--cluster-weights"),
+            Cluster = Text("--cluster"),
+            SamplingWeights = Text("--sampling-weights"),
+            Strata = Text("--strata"),
             References = ReadReferences(),
             Device = (Device)Choice("--device", "auto", "cpu", "cuda", "opencl", "emulator"),
             Threads = Threads(),

@@ -119,7 +119,7 @@ internal sealed class PlotCommand : QuestionCommand
             return null;
         progress.Start("Reading the data");
         string[]? columns =
-            FitCommand.ColumnsOf(model.Columns.Formula, model.State.Weights, model.State.ClusterWeights);
+            FitCommand.ColumnsOf(model.Columns.Formula, model.State.Request());
         Table table = _input.Read(Parsed, data, columns, keepText: false, Cores(), Cancellation);
         notes.AddRange(table.Notes);
         progress.Start("Drawing");

@@ -32,7 +32,7 @@ internal sealed class ReportCommand : ToolCommand
         {
             progress.Start("Reading the data");
             string[]? columns =
-                FitCommand.ColumnsOf(model.Columns.Formula, model.State.Weights, model.State.ClusterWeights);
+                FitCommand.ColumnsOf(model.Columns.Formula, model.State.Request());
             Table table = _input.Read(Parsed, data, columns, keepText: false, Cores(), Cancellation);
             progress.Start("Drawing the report");
             observed = ObservedData.Of(new(model, Threads(), Cancellation), table);

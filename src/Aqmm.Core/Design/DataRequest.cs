@@ -7,5 +7,42 @@ namespace Aqmm.Design;
 internal sealed record DataRequest(
     string? Weights = null, string? ClusterWeights = null, IReadOnlyDictionary<string, string>? References = null)
 {
-    public string[] WeightColumns => [.. new[] { Weights, ClusterWeights }.OfType<string>()];
+    /// <summary>The column, or columns as in a:b, within whose values rows are dependent.</summary>
+    public string? Cluster { get; init; }
+
+    public string? SamplingWeights { get; init; }
+
+    /// <summary>The column, or columns, within whose values the units were drawn.</summary>
+    public string? Strata { get; init; }
+
+    public bool IsSurvey => (SamplingWeights ?? Strata) is not null;
+
+    /// <summary>Whether the user has said how the rows were sampled, which errors and smoothness then follow.</summary>
+    public bool HasSampleDesign => IsSurvey || Cluster is not null;
+
+    public string[] WeightColumns => [.. new[] { Weights, ClusterWeights, SamplingWeights }.OfType<string>()];
+
+    public string[] LabelColumns => [.. ColumnsIn(Cluster).Union(ColumnsIn(Strata))];
+
+    public string[] Columns => [.. WeightColumns, .. LabelColumns];
+
+    /// <summary>The columns of a:b. A name in backticks is one column, whatever it holds.</summary>
+    public static string[] ColumnsIn(string? names) => names switch
+    {
+        null => [],
+        ['`', .. var quoted, '`'] when !quoted.Contains('`', StringComparison.Ordinal) => [quoted],
+        _ => names.Split(':', StringSplitOptions.TrimEntries),
+    };
+
+    /// <summary>Checks what can be checked before the data is read.</summary>
+    public void Validate()
+    {
+        if (Array.Find([Cluster, Strata], names => ColumnsIn(names).Contains("")) is { } bad)
+            throw new AqmmException($"Clusters and strata are named by a column, or by several as a:b, not '{bad}'.");
+        if (IsSurvey && Weights is not null)
+        {
+            throw new AqmmException("--weights counts copies of a row, which a survey design cannot have. "
+                + "Give the survey's weights to --sampling-weights alone.");
+        }
+    }
 }

@@ -15,8 +15,8 @@ internal sealed record DataWeights(double[]? Rows, double[]? Units, double[]? To
         double[]? rows = request.Weights is null ? null : Read(request.Weights), units = null, total = rows;
         if (request.ClusterWeights is { } name)
         {
-            if (Array.Find(formula.Random, term => term.GroupName == hierarchy.UnitFactor?.Name) is { } term)
-                RequireConstantWithinUnits(term, table, name, complete);
+            if (hierarchy.UnitFactor is { } factor)
+                RequireConstantWithinUnits(factor.At(formula, table, complete), table, name, complete);
             total = Read(name);
             units = Partition.Take(total, [.. Enumerable.Range(0, hierarchy.Units).Select(hierarchy.FirstRowOf)]);
             if (rows is not null)
@@ -24,22 +24,28 @@ internal sealed record DataWeights(double[]? Rows, double[]? Units, double[]? To
         }
 
         // Where each row is a cluster, a row's copies are clusters too.
-        return hierarchy.Factors.Length == 0 ? new(null, total, total) : new(rows, units, total);
+        return hierarchy.Groupings.Length == 0 ? new(null, total, total) : new(rows, units, total);
     }
 
+    /// <summary>Weights that are not whole numbers are more often a survey's than copies.</summary>
+    public static IEnumerable<string> Notes(Table table, DataRequest request) =>
+        request.WeightColumns
+            .Where(name => !request.IsSurvey
+                && Array.Exists(table.Column(name).Numbers().Values, weight => weight % 1 > 0))
+            .Select(name => $"The weights {name} are not whole numbers, but they are taken as counts of copies, so "
+                + "their scale sets the errors. If they are a survey's weights, give them to --sampling-weights.");
+
     // Rows of zero weight are checked too: zero beside two in one cluster is a mistake.
-    private static void RequireConstantWithinUnits(RandomTerm term, Table table, string name, int[] rows)
+    private static void RequireConstantWithinUnits(Grouping units, Table table, string name, int[] rows)
     {
         Coded<double> weights = table.Column(name).Numbers();
-        Grouping units = Grouping.Of(table, term, rows);
         int[] firstRows = Partition.Take(rows, units.Rows.FirstItems());
         for (int i = 0; i < rows.Length; i++)
         {
-            int unit = units.Rows.PartOf[i], first = firstRows[unit];
+            int first = firstRows[units.Rows.PartOf[i]];
             if (weights[rows[i]] == weights[first])
                 continue;
-            string key = units.Keys[unit].Replace(Grouping.KeySeparator, ':');
-            throw new AqmmException($"The cluster weight {name} varies within {units.Name} {key}: it is "
+            throw new AqmmException($"The cluster weight {name} varies within {units.Name} {units.LabelAt(i)}: it is "
                 + $"{Listing.Number(weights[first])} on {table.Place(first)} and "
                 + $"{Listing.Number(weights[rows[i]])} on {table.Place(rows[i])}.");
         }

@@ -36,7 +36,17 @@ internal sealed record FitData
     /// </summary>
     public required double UnitCount { get; init; }
 
-    /// <summary>The units less the fixed columns that only they inform: robust errors' degrees of freedom.</summary>
+    /// <summary>Null unless the user gave strata or sampling weights. Its weights are not copies of units.</summary>
+    public required Survey? Survey { get; init; }
+
+    /// <summary>
+    /// Whether the user gave those or a column to cluster on, so that the model alone is not trusted.
+    /// </summary>
+    public required bool HasSampleDesign { get; init; }
+
+    /// <summary>
+    /// Robust errors' degrees of freedom: the units less the strata, or the fixed columns that only the units inform.
+    /// </summary>
     public required double DegreesOfFreedom { get; init; }
 
     /// <param name="formula">The model.</param>
@@ -48,7 +58,7 @@ internal sealed record FitData
     public static FitData Of(
         Formula formula, Table table, DataRequest request, ModelColumns? known, Workers workers, List<string> notes)
     {
-        formula = formula.Bind(table, request.WeightColumns);
+        formula = formula.Bind(table, request.Columns);
         BasisKinds.Check(formula);
         notes.AddRange(formula.Source.Scope.Notes);
         Variable[] predictors =
@@ -56,7 +66,7 @@ internal sealed record FitData
         Variable[] factors =
             Array.FindAll(predictors, own => known?.Levels.ContainsKey(own.Name) ?? own.IsFactor(table));
         RequireNumbers(formula, table, factors);
-        int[] complete = KeptRows.Find(table, formula, factors, request.WeightColumns, notes);
+        int[] complete = KeptRows.Find(table, formula, factors, request.WeightColumns, notes, request.LabelColumns);
         int[] rows = KeptRows.WithPositiveWeight(table, complete, request.WeightColumns, notes);
         IReadOnlyDictionary<string, string[]> levels =
             known?.Levels ?? FactorLevels.Find(table, factors, rows, request.References, notes);
@@ -66,9 +76,12 @@ internal sealed record FitData
         frame.RequireUsable(rows);
 
         (Grouping[] groupings, int[][] termsOfFactor) = FindGroupings(formula, table, rows, levels);
-        var hierarchy = Hierarchy.Of(groupings, rows);
+        var hierarchy = Hierarchy.Of(groupings, rows, FindClusters(table, request.Cluster, rows, groupings, notes));
         var patterns = new RowPatterns(frame, hierarchy);
         var weights = DataWeights.Of(formula, table, request, hierarchy, complete);
+        notes.AddRange(DataWeights.Notes(table, request));
+        Survey? survey = request.IsSurvey ? Survey.Of(formula, table, request, hierarchy, weights) : null;
+        weights = survey is null ? weights : new(survey.Within(), null, survey.Total);
         SmoothBasis[] bases = known?.Bases
             ?? SmoothBases.Build(formula, frame, patterns, hierarchy.TableRows, weights.Total, workers, notes);
         ModelColumns columns = known ?? ModelColumns.Of(formula, levels, bases) with
@@ -76,8 +89,11 @@ internal sealed record FitData
             InputLevels = FactorLevels.OfInputs(formula, table, rows) is { Count: > 0 } inputs ? inputs : null,
         };
         double units = CountUnits(hierarchy, weights.Units);
+        int spent = Math.Max(ColumnsBetweenUnits(columns, hierarchy, patterns), survey?.Strata.Units.Count ?? 1);
         return new FitData
         {
+            Survey = survey,
+            HasSampleDesign = request.HasSampleDesign,
             Frame = frame,
             Hierarchy = hierarchy,
             Patterns = patterns,
@@ -87,7 +103,7 @@ internal sealed record FitData
             UnitWeights = weights.Units,
             TotalWeights = weights.Total,
             UnitCount = units,
-            DegreesOfFreedom = Math.Max(units - Math.Max(ColumnsBetweenUnits(columns, hierarchy, patterns), 1), 1),
+            DegreesOfFreedom = Math.Max(units - spent, 1),
         };
     }
 
@@ -146,14 +162,32 @@ internal sealed record FitData
         return (Array.ConvertAll(sorted, entry => entry.Factor), Array.ConvertAll(sorted, entry => entry.Terms));
     }
 
+    private static Grouping? FindClusters(Table table, string? name, int[] rows, Grouping[] factors, List<string> notes)
+    {
+        if (name is null)
+            return null;
+        Grouping column = Grouping.Of(table, name, rows);
+        if (column.Keys.Length == 1)
+            throw new AqmmException($"{name} has only one level, so the errors cannot be clustered on it.");
+        bool Holds(Grouping factor) =>
+            factor.Keys.Length < column.Keys.Length && column.Rows.Within(factor.Rows) is not null;
+        if (factors.Where(Holds).MinBy(factor => factor.Keys.Length) is { } outer)
+        {
+            notes.Add($"Each level of {name} lies within one of {outer.Name}, whose rows share random effects. So the "
+                + $"errors are clustered on {outer.Name}, which allows for {name} too.");
+        }
+
+        return column;
+    }
+
     private static double CountUnits(Hierarchy hierarchy, double[]? weights) => hierarchy.Outermost
-        .Select(factor => hierarchy.Factors[factor])
+        .Select(factor => hierarchy.Groupings[factor])
         .Where(factor => factor != hierarchy.UnitFactor)
         .Aggregate(weights?.Sum() ?? hierarchy.Units, (least, factor) => Math.Min(least, factor.Keys.Length));
 
     private static int ColumnsBetweenUnits(ModelColumns columns, Hierarchy hierarchy, RowPatterns patterns)
     {
-        if (hierarchy.Factors.Length == 0)
+        if (hierarchy.Groupings.Length == 0)
             return columns.FixedNames.Length;
         bool unitsAreClusters = hierarchy.Outermost is [0];
         return columns.Groups.Where(group => unitsAreClusters && Array.TrueForAll(group.Variables, patterns.IsConstant))

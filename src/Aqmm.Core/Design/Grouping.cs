@@ -11,9 +11,24 @@ internal sealed record Grouping(string Name, Partition Rows, string[] Keys)
     /// <summary>Joins the labels in a key of a:b. A colon would confuse "1:2" and "3" with "1" and "2:3".</summary>
     public const char KeySeparator = '\u001f';
 
-    public static Grouping Of(Table table, RandomTerm term, int[] rows)
+    public static Grouping Of(Table table, RandomTerm term, int[] rows) =>
+        Of(term.GroupName, Array.ConvertAll(term.Group, variable => variable.Labels(table)), rows);
+
+    /// <summary>By a column, or by several as in a:b.</summary>
+    public static Grouping Of(Table table, string columns, int[] rows) =>
+        Of(columns, Array.ConvertAll(DataRequest.ColumnsIn(columns), name => table.Column(name).Labels()), rows);
+
+    /// <summary>The same factor or columns at other rows.</summary>
+    public Grouping At(Formula formula, Table table, int[] rows) =>
+        Array.Find(formula.Random, term => term.GroupName == Name) is { } term
+            ? Of(table, term, rows)
+            : Of(table, Name, rows);
+
+    /// <summary>A row's level, as a message names it.</summary>
+    public string LabelAt(int row) => Keys[Rows.PartOf[row]].Replace(KeySeparator, ':');
+
+    private static Grouping Of(string name, Coded<string?>[] labels, int[] rows)
     {
-        Coded<string?>[] labels = Array.ConvertAll(term.Group, variable => variable.Labels(table));
         Partition levels = labels.Select(column => ByLabel(column, rows)).Aggregate((left, right) => left.Cross(right));
         int[] first = levels.FirstItems();
         var keys = new string[first.Length];
@@ -25,7 +40,7 @@ internal sealed record Grouping(string Name, Partition Rows, string[] Keys)
                 : string.Join(KeySeparator, labels.Select(column => column[row]));
         }
 
-        return new Grouping(term.GroupName, levels, keys);
+        return new Grouping(name, levels, keys);
     }
 
     private static Partition ByLabel(Coded<string?> labels, int[] rows)

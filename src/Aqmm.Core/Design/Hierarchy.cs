@@ -3,17 +3,22 @@ namespace Aqmm.Design;
 
 /// <summary>
 /// How the grouping factors relate, and the order of the rows that follows: by outermost factor where they nest, then
-/// by the factor that the solver eliminates. Without a grouping factor, each row is its own cluster.
+/// by the factor that the solver eliminates. Without any grouping, each row is its own cluster.
 /// </summary>
 internal sealed record Hierarchy
 {
     /// <summary>The grouping factors in the design's order of rows. The levels of the first are the clusters.</summary>
     public required Grouping[] Factors { get; init; }
 
-    /// <summary>The factors that lie inside no other.</summary>
+    /// <summary>The factors, and then the column that the user clusters on, if any. It has no random effects.</summary>
+    public required Grouping[] Groupings { get; init; }
+
+    /// <summary>The groupings that lie inside no other.</summary>
     public required int[] Outermost { get; init; }
 
     public bool IsCrossed => Outermost.Length > 1;
+
+    public string OutermostNames => Listing.Of(Outermost.Select(index => Groupings[index].Name));
 
     /// <summary>The row of the table behind each row of the design.</summary>
     public required int[] TableRows { get; init; }
@@ -29,16 +34,27 @@ internal sealed record Hierarchy
     public int Units => UnitStarts.Length - 1;
 
     /// <summary>The factor whose levels are the units, or null where they are rows.</summary>
-    public Grouping? UnitFactor => Factors.Length == 0 ? null : Factors[IsCrossed ? 0 : Outermost[0]];
+    public Grouping? UnitFactor => Groupings.Length == 0 ? null : Groupings[IsCrossed ? 0 : Outermost[0]];
 
     /// <param name="factors">The grouping factors at <paramref name="rows"/>, with the one to eliminate first.</param>
     /// <param name="rows">Rows of the table.</param>
-    public static Hierarchy Of(Grouping[] factors, int[] rows)
+    /// <param name="column">The column to cluster on, at those rows.</param>
+    public static Hierarchy Of(Grouping[] factors, int[] rows, Grouping? column = null)
     {
+        int withEffects = factors.Length;
+        factors = column is null ? factors : [.. factors, column];
         if (factors.Length == 0)
         {
             int[] each = Partition.Sequence(rows.Length + 1);
-            return new() { Factors = [], Outermost = [], TableRows = rows, ClusterStarts = each, UnitStarts = each };
+            return new()
+            {
+                Factors = [],
+                Groupings = [],
+                Outermost = [],
+                TableRows = rows,
+                ClusterStarts = each,
+                UnitStarts = each,
+            };
         }
 
         bool Nests(int inner, int outer) => factors[inner].Rows.Within(factors[outer].Rows) is not null;
@@ -60,9 +76,11 @@ internal sealed record Hierarchy
         (int[] order, int[] clusterStarts) = clusters.Rows.Sort();
         Grouping Sorted(Grouping factor) =>
             factor with { Rows = factor.Rows with { PartOf = Partition.Take(factor.Rows.PartOf, order) } };
+        Grouping[] sorted = [.. factors.Skip(1).Prepend(clusters).Select(Sorted)];
         return new Hierarchy
         {
-            Factors = [.. factors.Skip(1).Prepend(clusters).Select(Sorted)],
+            Factors = sorted[..withEffects],
+            Groupings = sorted,
             Outermost = outermost,
             TableRows = Partition.Take(rows, order),
             ClusterStarts = clusterStarts,

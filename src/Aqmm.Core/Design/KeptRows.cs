@@ -7,7 +7,8 @@ namespace Aqmm.Design;
 internal static class KeptRows
 {
     public static int[] Find(
-        Table table, Formula formula, Variable[] factors, string[] weightColumns, List<string> notes)
+        Table table, Formula formula, Variable[] factors, string[] weightColumns, List<string> notes,
+        string[]? labelColumns = null)
     {
         var dropped = new bool[table.RowCount];
         var causes = new List<string>();
@@ -24,6 +25,12 @@ internal static class KeptRows
                 Drop(variable.Name, Array.ConvertAll(labels.Values, label => label is null), labels.Codes);
             else if (variable.Numbers(table) is var numbers && numbers.Values.Contains(double.NaN))
                 Drop(variable.Name, Array.ConvertAll(numbers.Values, double.IsNaN), numbers.Codes);
+        }
+
+        foreach (string name in (labelColumns ?? []).Except(labelled.Select(variable => variable.Name)))
+        {
+            Coded<string?> labels = table.Column(name).Labels();
+            Drop(name, Array.ConvertAll(labels.Values, label => label is null), labels.Codes);
         }
 
         Coded<double>[] weights = Array.ConvertAll(weightColumns, name => CheckedWeights(table, name));
@@ -66,7 +73,7 @@ internal static class KeptRows
             if (weights[row] is < 0 or > 1e12)
             {
                 throw new AqmmException($"The weight {name} is {Listing.Number(weights[row])} on {table.Place(row)}. "
-                    + "A weight counts copies, so it cannot be negative or above 1e12.");
+                    + "A weight cannot be negative or above 1e12.");
             }
         }
 

@@ -90,8 +90,11 @@ internal sealed record ModelDesign
     }
 
     /// <summary>The solver's weights for the user's rows, with this many copies of each unit.</summary>
-    public Weights Copying(double[]? units) =>
-        Data.Hierarchy.Copying(units, Data.RowWeights, TermOfFactor, Terms.Length);
+    public Weights Copying(double[]? units)
+    {
+        Weights copies = Data.Hierarchy.Copying(units, Data.RowWeights, TermOfFactor, Terms.Length);
+        return Data.Survey?.Weigh(copies, TermOfFactor, Terms.Length) ?? copies;
+    }
 
     private static VarianceTerm TermOf(Curve curve, SmoothBasis basis, Matrix toUser)
     {

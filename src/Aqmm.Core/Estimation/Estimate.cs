@@ -58,7 +58,11 @@ internal sealed record Estimate
 }
 
 /// <summary>Relative covariances by variance term: the Gaussian model's, and the departure's.</summary>
-internal sealed record WarmStart(Matrix?[]? Mean, Matrix?[]? Departure);
+internal sealed record WarmStart(Matrix?[]? Mean, Matrix?[]? Departure)
+{
+    /// <summary>Those under which the covariances were chosen. A replicate does not measure them again.</summary>
+    public double[]? DesignEffects { get; init; }
+}
 
 /// <summary>The covariance of the coefficients of the model's columns, and what a band adds for the bias of smoothing.</summary>
 internal sealed record SamplingError(Matrix Covariance, Matrix SmoothingBias)

@@ -37,7 +37,7 @@ internal sealed record Estimator(EstimatorSettings Settings)
     private Estimate FitMean(Problem problem)
     {
         Progress?.Report(new WorkProgress("Fitting the mean", 0, 1));
-        Estimate estimate = MeanFit.Estimate(problem, Starts?[0].WarmStart?.Mean);
+        Estimate estimate = MeanFit.Estimate(problem, Starts?[0].WarmStart);
         Progress?.Report(new WorkProgress("Fitting the mean", 1, 1));
         return estimate;
     }

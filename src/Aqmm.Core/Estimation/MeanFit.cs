@@ -1,4 +1,5 @@
 using Aqmm.Algebra;
+using Aqmm.Design;
 using Aqmm.Kernels;
 using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
@@ -10,6 +11,9 @@ internal static class MeanFit
 {
     /// <summary>The tolerance on the deviance where the mean is the result and not a starting point.</summary>
     public const double FinalTolerance = 1e-7;
+
+    // The residuals of a curve that is too rough understate its design effect, so that is measured again.
+    private const int DesignEffectRounds = 6;
 
     public static RemlFit Of(Problem problem, Matrix?[]? start, double tolerance)
     {
@@ -29,7 +33,8 @@ internal static class MeanFit
     {
         RowSet rows = start.Model.Rows;
         double squares = rows.Sums(residuals, loss).SquaredDerivative;
-        return Reml.Fit(start, WorkingResponse.Of(start.Model, coefficients, rows.Scores(residuals, loss), squares), tolerance);
+        var response = WorkingResponse.Of(start.Model, coefficients, rows.Scores(residuals, loss), squares);
+        return Reml.Fit(start, response, tolerance);
     }
 
     public static Effects LeastSquares(Problem problem) =>
@@ -41,11 +46,21 @@ internal static class MeanFit
 
     /// <summary>
     /// The errors are sigma^2 S^-1, as lme4 and mgcv give them. They treat the curves as random, so they allow for the
-    /// bias of smoothing already.
+    /// bias of smoothing already. Where the user has said how the rows were sampled, they are the sandwich's.
     /// </summary>
-    public static Estimate Estimate(Problem problem, Matrix?[]? start)
+    public static Estimate Estimate(Problem problem, WarmStart? start)
     {
-        RemlFit fit = Of(problem, start, FinalTolerance);
+        bool followsDesign = start is null && problem.Design.Data.HasSampleDesign;
+        RemlFit fit = Of(Tempered(problem, start?.DesignEffects), start?.Mean, FinalTolerance);
+        for (int round = 0; followsDesign && round < DesignEffectRounds; round++)
+        {
+            using RowVector scores = problem.Rows.Residuals(problem.Response, fit.Coefficients);
+            double[] effects = DesignEffects.Measure(problem, fit.Point, scores, fit.ResidualVariance)!;
+            if (effects.Index().All(own => Math.Abs((own.Item / fit.Model.DesignEffect(own.Index)) - 1) < 0.02))
+                break;
+            fit = Of(Tempered(problem, effects), fit.Penalty.Covariances, FinalTolerance);
+        }
+
         using RowVector residuals = problem.Rows.Residuals(problem.Response, fit.Coefficients);
         int width = problem.Design.Columns.Width;
         return new Estimate
@@ -59,9 +74,31 @@ internal static class MeanFit
             Iterations = fit.Iterations,
             Residuals = ResidualSummary.Of(problem.Rows, residuals, 0.5),
             Scale = Math.Sqrt(fit.ResidualVariance),
-            LogLik = -fit.Deviance / 2,
-            WarmStart = new WarmStart(fit.Penalty.Covariances, null),
-            Error = new SamplingError(fit.ResidualVariance * fit.Point.Posterior(0, width), new Matrix(width, width)),
+            LogLik = problem.Design.Data.Survey?.Total is null ? -fit.Deviance / 2 : null,
+            WarmStart = new WarmStart(fit.Penalty.Covariances, null) { DesignEffects = fit.Model.DesignEffects },
+            Error = followsDesign ? Sandwich(problem, fit, residuals)
+                : new SamplingError(fit.ResidualVariance * fit.Point.Posterior(0, width), new Matrix(width, width)),
         };
+    }
+
+    private static Problem Tempered(Problem problem, double[]? effects) =>
+        problem with { Model = problem.Model with { DesignEffects = effects } };
+
+    // The penalty pulls a curve towards zero by P v, which has the variance d sigma^2 P for a design effect d.
+    private static SamplingError Sandwich(Problem problem, RemlFit fit, RowVector residuals)
+    {
+        int width = problem.Design.Columns.Width;
+        using IInfluenceSums sums = IInfluenceSums.Of(problem, width);
+        Effects[] adjoints = DesignEffects.Adjoints(fit.Point, Partition.Sequence(width), sums.NeedsClusters);
+        sums.Add(problem.Rows, residuals, adjoints, null);
+        var bias = new Matrix(width, width);
+        foreach ((int term, int column, double precision) in DesignEffects.Penalised(fit.Penalty))
+        {
+            double size = Math.Sqrt(fit.ResidualVariance * fit.Model.DesignEffect(term) * precision);
+            for (int row = 0; row < width; row++)
+                bias[row, column] = size * adjoints[row].Shared[column];
+        }
+
+        return new SamplingError(sums.Covariance(sums), bias * bias.Transpose()) { BiasLoadings = bias };
     }
 }

@@ -24,8 +24,9 @@ internal static class ErrorFloor
     private const double LeastOwnShare = 0.25;
 
     public static SamplingError Apply(
-        SamplingError error, Estimate estimate, QuantileDesign design, DensityBox box, Leverage leverage, Problem problem)
+        SamplingError error, Estimate estimate, AnchoredQuantile quantile, DensityBox box, Leverage leverage)
     {
+        (QuantileDesign design, Problem problem) = (quantile.Design, quantile.Anchor.Problem);
         double Doubt(double ofRow, double ofUnit) =>
             Math.Max(Ramp(ofRow / box.Share, FewRows, AmpleRows), Ramp(ofUnit, FewUnits, AmpleUnits));
         if (Doubt(leverage.MostOfRow, leverage.MostOfUnit) < LeastDoubt)
@@ -40,8 +41,18 @@ internal static class ErrorFloor
             doubts[row] = Doubt(leverage.OfOwnRows[row], leverage.OfUnitHolding(row));
         int[] columns = design.Model.FixedColumns;
         (Matrix whole, Matrix doubted) = ModelCovariances(factor, design, problem.Design, doubts);
+
+        // A row's share of the variance goes with the square of its sampling weight.
+        Matrix least = problem.Design.Data.Survey?.Total is not { } weights ? doubted
+            : ModelCovariances(factor, design, problem.Design, [.. doubts.Zip(weights, (a, b) => a * b)]).Doubted;
+        if (UnitCorrelation.Of(quantile) is { } within)
+        {
+            Effects[] adjoints = DesignEffects.Adjoints(new(factor), columns, withClusters: true);
+            least += within.Correlation * (within.Shared(design, adjoints, doubts) - least);
+        }
+
         Matrix lift = new SmallCholesky(whole)
-            .MapEigenvalues((variance * doubted) - error.Covariance.Part(columns), value => Math.Max(value, 0));
+            .MapEigenvalues((variance * least) - error.Covariance.Part(columns), value => Math.Max(value, 0));
         Matrix covariance = error.Covariance.Clone();
         for (int i = 0; i < columns.Length; i++)
         {

@@ -38,7 +38,7 @@ internal sealed record Jackknife(Anchor Anchor, Leverage Leverage, CentreRespons
             Influences = Keeps(quantile.Tau) ? influences : null,
             BiasLoadings = bias,
         };
-        return estimate with { Error = ErrorFloor.Apply(error, estimate, quantile.Design, box, Leverage, Anchor.Problem) };
+        return estimate with { Error = ErrorFloor.Apply(error, estimate, quantile, box, Leverage) };
     }
 
     public void Dispose()
@@ -50,7 +50,7 @@ internal sealed record Jackknife(Anchor Anchor, Leverage Leverage, CentreRespons
     private (IInfluenceSums Influences, Matrix Bias) Influences(AnchoredQuantile quantile, DensityBox box)
     {
         (Problem problem, QuantileDesign design) = (Anchor.Problem, quantile.Design);
-        IInfluenceSums sums = problem.Design.Data.Hierarchy.IsCrossed ? CrossedInfluence.Of(problem) : NestedInfluence.Of(problem);
+        IInfluenceSums sums = IInfluenceSums.Of(problem, problem.Design.Columns.Width);
         using var chain = Adjoints.Chain.Of(quantile, box, Centre, sums.NeedsClusters);
         var all = new Adjoints[problem.Design.Columns.Width];
         problem.Rows.Shard.ForEach(all.Length, column => all[column] = chain.For(column));
@@ -64,7 +64,7 @@ internal sealed record Jackknife(Anchor Anchor, Leverage Leverage, CentreRespons
         if (quantile.Departure is { IsKept: true } departure)
         {
             using RowVector scores = SmoothedMode.Slopes(design, quantile.Residuals, departure.Band.Loss);
-            AddDerived(sums, design.Rows, design.Columns.Extras, scores, [.. all.Select(own => own.Departure!)]);
+            sums.AddDerived(design.Rows, design.Columns.Extras, scores, [.. all.Select(own => own.Departure!)]);
         }
 
         sums.Add(problem.Rows, Centre.LocationScores, [.. all.Select(own => own.Location)], null);
@@ -72,7 +72,7 @@ internal sealed record Jackknife(Anchor Anchor, Leverage Leverage, CentreRespons
         {
             DerivedColumns spread = Anchor.Centre.Spread.Columns;
             ExtraColumn[] extras = [.. spread.Extras.Select(own => own.Values is null ? own : own with { Values = Anchor.LeftOut.Effect?.Values ?? Anchor.LeftOut.Variances, Scale = Anchor.LeftOut.Effect is null ? 0 : own.Scale })];
-            AddDerived(sums, problem.Rows, extras, Centre.SpreadScores, [.. all.Select(own => spread.Unmap(own.Spread!))]);
+            sums.AddDerived(problem.Rows, extras, Centre.SpreadScores, [.. all.Select(own => spread.Unmap(own.Spread!))]);
         }
 
         if (chain.Law?.Shape is { } shape)
@@ -82,17 +82,6 @@ internal sealed record Jackknife(Anchor Anchor, Leverage Leverage, CentreRespons
         }
 
         return (sums, BiasLoadings(quantile, all));
-    }
-
-    private static void AddDerived(IInfluenceSums sums, RowSet rows, ExtraColumn[] extras, RowVector scores, Effects[] adjoints)
-    {
-        double[] Loadings(ExtraColumn extra) => Array.ConvertAll(adjoints, adjoint => extra.Scale * adjoint.Shared[extra.Column]);
-        sums.Add(rows, scores, adjoints, Array.Find(extras, extra => extra.Values is null) is { } ones ? Loadings(ones) : null);
-        foreach (ExtraColumn extra in extras.Where(extra => extra.Values is not null && Loadings(extra).Any(value => value != 0)))
-        {
-            using RowVector products = rows.Product(scores, extra.Values!);
-            sums.Add(rows, products, null, Loadings(extra));
-        }
     }
 
     // The penalty pulls a curve towards zero by P v. Under the model's own prior for v, that has the variance sigma^2 P.
@@ -107,7 +96,8 @@ internal sealed record Jackknife(Anchor Anchor, Leverage Leverage, CentreRespons
                 VarianceTerm term = fit!.Model.Terms[index];
                 for (int level = 0, column = term.Start; level < term.Levels; level++, column++)
                 {
-                    double size = Math.Sqrt(fit.ResidualVariance * fit.Penalty.PrecisionOf(index, level));
+                    double size = Math.Sqrt(
+                        fit.ResidualVariance * fit.Model.DesignEffect(index) * fit.Penalty.PrecisionOf(index, level));
                     for (int row = 0; row < all.Length; row++)
                         loadings[row, (block * width) + column] = size * (adjoint(all[row])?.Shared[column] ?? 0);
                 }
@@ -119,14 +109,4 @@ internal sealed record Jackknife(Anchor Anchor, Leverage Leverage, CentreRespons
         Add(2, quantile.Departure?.Fit, own => own.Departure);
         return loadings;
     }
-}
-
-/// <summary>Sums each unit's influence over the steps of an estimator.</summary>
-internal interface IInfluenceSums : IInfluences
-{
-    /// <summary>Whether the adjoints must have their clusters' part.</summary>
-    bool NeedsClusters { get; }
-
-    /// <summary>For each coefficient, adds scores * (X * adjoint + constant), summed over each unit's rows.</summary>
-    void Add(RowSet rows, RowVector scores, Effects[]? adjoints, double[]? constants);
 }

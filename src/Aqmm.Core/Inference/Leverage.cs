@@ -32,10 +32,19 @@ internal sealed record Leverage(
             rows.Map(default(AddSquare), [leverages, column], [leverages]);
         }
 
+        // A sampling weight makes no copies: the one row bears the whole of it.
+        if (data.Survey?.Total is { } sampling)
+        {
+            using RowVector weights = rows.Upload(sampling);
+            rows.Product(leverages, weights, 1, leverages);
+        }
+
         double[] own = rows.Read(leverages);
         Hierarchy hierarchy = data.Hierarchy;
-        (Partition Rows, double[] Totals)[] outermost = [.. hierarchy.Outermost.Select(index => hierarchy.Factors[index]).Select(
-            factor => (factor.Rows, factor.Rows.Sums(own, factor == hierarchy.UnitFactor ? data.RowWeights : data.TotalWeights)))];
+        double[]? Copies(Grouping factor) => data.Survey is not null ? null
+            : factor == hierarchy.UnitFactor ? data.RowWeights : data.TotalWeights;
+        (Partition Rows, double[] Totals)[] outermost = [.. hierarchy.Outermost.Select(index => hierarchy.Groupings[index]).Select(
+            factor => (factor.Rows, factor.Rows.Sums(own, Copies(factor))))];
         double Most(double[] values) => rows.Gather(values.Length == 0 ? 0 : values.Max()).Max();
         double ofRow = Most(own);
         return new(leverages, own, outermost, ofRow, outermost.Aggregate(ofRow, (most, factor) => Math.Max(most, Most(factor.Totals))));

@@ -41,12 +41,27 @@ public sealed record FitOptions
     /// <summary>A column of row weights. A whole number means that many copies of the row within its cluster.</summary>
     public string? Weights { get; init; }
 
-    /// <summary>A column that is constant within clusters. A whole number means that many separate copies of the cluster.</summary>
+    /// <summary>
+    /// A column that is constant within clusters. A whole number means that many separate copies of the cluster.
+    /// </summary>
     public string? ClusterWeights { get; init; }
 
     /// <summary>
+    /// A column, or several as <c>a:b</c>. Rows that share a value are dependent, and errors, bootstraps and the choice
+    /// of smoothness allow for that, with or without random effects. In a survey it is the primary sampling unit.
+    /// </summary>
+    public string? Cluster { get; init; }
+
+    /// <summary>A column of a survey's weights, which gives design-based errors. Their scale does not matter.</summary>
+    public string? SamplingWeights { get; init; }
+
+    /// <summary>A column, or several as <c>a:b</c>, within whose values a survey drew its primary units.</summary>
+    public string? Strata { get; init; }
+
+    /// <summary>
     /// The least value that the response can take, such as zero for a count. A row there says only "here or below", and
-    /// predicted quantiles stop there. It is for <see cref="FitMethod.Anchored"/>, and in the units of the formula's response.
+    /// predicted quantiles stop there. It is for <see cref="FitMethod.Anchored"/>, and in the units of the formula's
+    /// response.
     /// </summary>
     public double? LowerBound { get; init; }
 
@@ -62,7 +77,12 @@ public sealed record FitOptions
     /// <summary>The most threads to use, or null for one a core. Results do not depend on it.</summary>
     public int? Threads { get; init; }
 
-    internal Design.DataRequest DataRequest => new(Weights, ClusterWeights, References);
+    internal Design.DataRequest DataRequest => new(Weights, ClusterWeights, References)
+    {
+        Cluster = Cluster,
+        SamplingWeights = SamplingWeights,
+        Strata = Strata,
+    };
 
     internal AnchoredTuning Tuning { get; init; } = AnchoredTuning.Default;
 
@@ -81,5 +101,8 @@ public sealed record FitOptions
         UpperBound = state.UpperBound,
         Weights = state.Weights,
         ClusterWeights = state.ClusterWeights,
+        Cluster = state.Cluster,
+        SamplingWeights = state.SamplingWeights,
+        Strata = state.Strata,
     };
 }

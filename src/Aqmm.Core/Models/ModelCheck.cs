@@ -24,6 +24,8 @@ internal static class ModelCheck
         if (state.Centre is { } centre)
             Check(centre, model);
         Require(double.IsFinite((state.LowerBound ?? 0) + (state.UpperBound ?? 0)) && !(state.LowerBound >= state.UpperBound), "bounds");
+        Require(state.Sample is not { } sample
+            || (NoNulls(sample.ClusteredOn) && sample.Units > 0 && double.IsFinite(sample.Units)), "sample");
         Require(state.Tuning?.IsUsable != false, "tuning");
         if (state.Joint is { } joint)
             Check(joint, state.Fits, model.Columns.Width);

@@ -29,6 +29,15 @@ internal sealed record ModelState
 
     public string? ClusterWeights { get; init; }
 
+    public string? Cluster { get; init; }
+
+    public string? SamplingWeights { get; init; }
+
+    public string? Strata { get; init; }
+
+    /// <summary>What the errors take to be independent. Format 1 lacks it.</summary>
+    public SampleState? Sample { get; init; }
+
     public required string Device { get; init; }
 
     /// <summary>The provider that factored the Schur complement.</summary>
@@ -74,6 +83,9 @@ internal sealed record ModelState
 
     /// <summary>The mean and range of each numeric covariate, by its column's name. Format 1 lacks them.</summary>
     public Dictionary<string, CovariateState>? Covariates { get; init; }
+
+    /// <summary>The columns that the fit read besides the formula's.</summary>
+    public Design.DataRequest Request() => FitOptions.Of(this).DataRequest;
 }
 
 /// <summary>One quantile, or the mean.</summary>

@@ -63,7 +63,7 @@ public sealed partial class QuantileModel
     {
         ArgumentNullException.ThrowIfNull(formula);
         ArgumentNullException.ThrowIfNull(data);
-        var parsed = Formulas.Formula.Parse(formula).Bind(data, options?.DataRequest.WeightColumns ?? []);
+        var parsed = Formulas.Formula.Parse(formula).Bind(data, options?.DataRequest.Columns ?? []);
         ModelState state = ModelFitter.Fit(parsed, data, options ?? new(), progress, cancellationToken);
         return new(state with { DataDigest = Models.Bootstrap.DataDigest.Of(parsed, state, data).Text });
     }

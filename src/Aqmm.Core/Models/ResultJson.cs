@@ -34,6 +34,13 @@ internal static class ResultJson
                 Number(json, "lowerBound", model.State.LowerBound);
             if (model.State.UpperBound is not null)
                 Number(json, "upperBound", model.State.UpperBound);
+            Strings(json, "clusteredOn", SampleState.GroupingsOf(model));
+            if (model.State.Sample is { } sample)
+                Number(json, "independentUnits", sample.Units);
+            if (model.State.SamplingWeights is not null)
+                json.WriteString("samplingWeights", model.State.SamplingWeights);
+            if (model.State.Strata is not null)
+                json.WriteString("strata", model.State.Strata);
             Strings(json, "notes", model.Notes);
             Objects(json, "fits", model.Fits, Fit);
             if (model.State.Centre is not null)

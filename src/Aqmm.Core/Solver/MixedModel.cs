@@ -13,6 +13,9 @@ internal sealed record MixedModel(Gram Gram, VarianceTerm[] Terms, int[] FixedCo
 {
     public RowSet Rows => Gram.Rows;
 
+    /// <summary>How much more each term's scores vary than independent rows' would. Null is all ones.</summary>
+    public double[]? DesignEffects { get; init; }
+
     /// <summary>The index of the term that is Z, or -1.</summary>
     public int ClusterTerm => Array.FindIndex(Terms, term => term.Kind == TermKind.Cluster);
 
@@ -22,6 +25,8 @@ internal sealed record MixedModel(Gram Gram, VarianceTerm[] Terms, int[] FixedCo
         var factor = new SmallCholesky(gram.Shared.Part(columns), SmallCholesky.AliasTolerance);
         return [.. columns.Where((_, place) => factor.Keeps(place))];
     }
+
+    public double DesignEffect(int term) => DesignEffects?[term] ?? 1;
 
     /// <summary>The copies of a level of a term in the shared block.</summary>
     public double LevelWeight(int term, int level) => CopiesOf(term)?[level] ?? 1;

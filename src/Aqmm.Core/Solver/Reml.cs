@@ -24,6 +24,8 @@ internal static class Reml
     public static RemlFit Fit(VariancePoint start, WorkingResponse response, double tolerance)
     {
         MixedModel model = start.Model;
+        if (Array.Exists(start.Penalty.Active, term => model.DesignEffect(term) != 1))
+            return TemperedReml.Fit(start, response, tolerance);
         var fit = RemlFit.At(start, response);
         for (int iteration = 0; iteration < MaxIterations && double.IsFinite(fit.Deviance); iteration++)
         {

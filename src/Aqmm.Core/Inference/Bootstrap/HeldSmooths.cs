@@ -6,8 +6,9 @@ using Aqmm.Solver;
 namespace Aqmm.Inference.Bootstrap;
 
 /// <summary>
-/// The smooths whose variances replicates do not choose again. A subset at full weight passes its own noise off as signal,
-/// so it would undo a strong penalty and double the curve's band. A curve that is hardly penalised has little to lose.
+/// The smooths whose variances replicates do not choose again. A subset at full weight passes its own noise off as
+/// signal, so it would undo a strong penalty and double the curve's band. A curve that is hardly penalised has little
+/// to lose.
 /// </summary>
 internal sealed class HeldSmooths
 {
@@ -19,15 +20,16 @@ internal sealed class HeldSmooths
     public HeldSmooths(ModelDesign design, Estimate[] estimates, bool hold)
     {
         int[] held = Array.FindAll(design.TermOfCurve, term =>
-            hold && term >= 0 && Array.Exists(estimates, estimate => estimate.Edf[term] < FreeShare * design.Terms[term].Levels));
+            hold && term >= 0
+                && Array.Exists(estimates, estimate => estimate.Edf[term] < FreeShare * design.Terms[term].Levels));
         Curves = [.. design.Columns.Curves.Where((_, curve) => held.Contains(design.TermOfCurve[curve]))];
 
         // A term with no structure has no parameters, so it stays at its start, which must be clear of REML's boundary.
         Terms = [.. design.Terms.Select((term, index) => held.Contains(index) ? term with { Structure = [] } : term)];
-        Starts = Array.ConvertAll(estimates, estimate => estimate.WarmStart is not { Mean: { } mean } start ? estimate : estimate with
-        {
-            WarmStart = start with { Mean = Array.ConvertAll(mean, own => own is null ? null : Reml.WithinLimits(own)) },
-        });
+        static Matrix? Clear(Matrix? covariance) => covariance is null ? null : Reml.WithinLimits(covariance);
+        Starts = Array.ConvertAll(estimates, estimate => estimate.WarmStart is { Mean: { } mean } start
+            ? estimate with { WarmStart = start with { Mean = Array.ConvertAll(mean, Clear) } }
+            : estimate);
     }
 
     public Curve[] Curves { get; }

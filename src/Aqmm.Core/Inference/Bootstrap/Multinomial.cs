@@ -2,7 +2,9 @@ using Aqmm.Simulation;
 
 namespace Aqmm.Inference.Bootstrap;
 
-/// <summary>Draws with replacement from items in proportion to their masses. Weights can ask for 1e12 draws, so it halves.</summary>
+/// <summary>
+/// Draws with replacement from items in proportion to their masses. Weights can ask for 1e12 draws, so it halves.
+/// </summary>
 internal sealed class Multinomial
 {
     private const double FewTrials = 16;
@@ -26,7 +28,8 @@ internal sealed class Multinomial
         return counts;
     }
 
-    // The rank-th smallest of the trials' uniform numbers has a beta distribution, and settles all those on one side of it.
+    // The rank-th smallest of the trials' uniform numbers has a beta distribution, and settles all those on one side of
+    // it.
     private static double Binomial(double trials, double chance, SeededRandom random)
     {
         if (chance is <= 0 or >= 1)
@@ -34,7 +37,8 @@ internal sealed class Multinomial
         double successes = 0;
         while (trials > FewTrials)
         {
-            double rank = Math.Ceiling(trials / 2), left = Gamma(rank, random), middle = left / (left + Gamma(trials + 1 - rank, random));
+            double rank = Math.Ceiling(trials / 2), left = Gamma(rank, random);
+            double middle = left / (left + Gamma(trials + 1 - rank, random));
             (successes, trials, chance) = middle <= chance
                 ? (successes + rank, trials - rank, (chance - middle) / (1 - middle))
                 : (successes, rank - 1, chance / middle);
@@ -52,7 +56,8 @@ internal sealed class Multinomial
         while (true)
         {
             double normal = random.Normal(), root = 1 + (normal / Math.Sqrt(9 * centre)), cube = root * root * root;
-            if (cube > 0 && Math.Log(1 - random.NextDouble()) < (normal * normal / 2) + (centre * (1 - cube + Math.Log(cube))))
+            double logChance = (normal * normal / 2) + (centre * (1 - cube + Math.Log(cube)));
+            if (cube > 0 && Math.Log(1 - random.NextDouble()) < logChance)
                 return centre * cube;
         }
     }

@@ -16,28 +16,52 @@ internal sealed class Resampler
         (_design, _plan) = (design, plan);
         _copies = design.Data.UnitWeights ?? Ones(Hierarchy.Units);
         if (design.Data.UnitCount < 2)
-            throw new AqmmException($"The weights add up to {Listing.Number(design.Data.UnitCount)} clusters, too few to resample. A weight counts copies.");
-        if (plan.Subsets > 1 && Hierarchy.IsCrossed)
         {
-            throw new AqmmException($"The bag of little bootstraps needs independent clusters to split, but {CrossedFactors} are crossed. "
-                + "Use the block bootstrap.");
+            throw new AqmmException($"The weights add up to {Listing.Number(design.Data.UnitCount)} clusters, too few "
+                + "to resample. A weight counts copies.");
         }
 
-        Subsets = plan.Subsets > 1 ? new Subsets(design.Data, _copies, plan.Subsets, new SeededRandom(plan.Seed, -1)) : null;
+        if (plan.Subsets > 1 && design.Data.Survey is not null)
+            throw new AqmmException("The bag of little bootstraps cannot follow a survey's design. Use --kind block.");
+        if (plan.Subsets > 1 && Hierarchy.IsCrossed)
+        {
+            throw new AqmmException("The bag of little bootstraps needs independent clusters to split, but "
+                + $"{Hierarchy.OutermostNames} are crossed. Use the block bootstrap.");
+        }
+
+        if (plan.Subsets > 1)
+            Subsets = new Subsets(design.Data, _copies, plan.Subsets, new SeededRandom(plan.Seed, -1));
     }
 
     public Subsets? Subsets { get; }
-
-    public string CrossedFactors => Listing.Of(Hierarchy.Outermost.Select(factor => Hierarchy.Factors[factor].Name));
 
     private Hierarchy Hierarchy => _design.Data.Hierarchy;
 
     public Weights Draw(int replicate)
     {
         var random = new SeededRandom(_plan.Seed, replicate);
-        return Hierarchy.IsCrossed
-            ? Pigeonhole(random)
+        return Hierarchy.IsCrossed ? Pigeonhole(random)
+            : _design.Data.Survey is { } survey ? _design.Copying(Rescaled(survey.Strata, random))
             : _design.Copying(new Multinomial(Subsets?.Masses(replicate / _plan.Replicates) ?? _copies).Draw(random));
+    }
+
+    // Rao and Wu (1988): n - 1 draws from a stratum of n, each counting n / (n - 1), give a total its right variance.
+    private static double[] Rescaled(Strata strata, SeededRandom random)
+    {
+        (int[] order, int[] starts) = strata.Units.Sort();
+        var copies = new double[order.Length];
+        foreach ((int stratum, int size) in strata.Sizes.Index())
+        {
+            for (int draw = 1; draw < size; draw++)
+            {
+                // The last places belong to the units that have no usable row.
+                int place = starts[stratum] + random.Next(size);
+                if (place < starts[stratum + 1])
+                    copies[order[place]] += size / (size - 1.0);
+            }
+        }
+
+        return copies;
     }
 
     private static double[] Ones(int count) => [.. Enumerable.Repeat(1.0, count)];
@@ -53,7 +77,7 @@ internal sealed class Resampler
     // Owen (2007): each outermost factor is drawn on its own. A level is copied with every drawn level that holds it.
     private Weights Pigeonhole(SeededRandom random)
     {
-        Grouping[] factors = Hierarchy.Factors;
+        Grouping[] factors = Hierarchy.Groupings;
         double[][] counts = Array.ConvertAll(Hierarchy.Outermost, outer =>
             new Multinomial(outer == 0 ? _copies : Ones(factors[outer].Keys.Length)).Draw(random));
         Weights own = _design.Copying(Hierarchy.Outermost[0] == 0 ? counts[0] : _copies);
@@ -65,10 +89,11 @@ internal sealed class Resampler
                 clusters = Times(clusters, counts[i], holdersOfClusters);
             else
                 rows = Times(rows, counts[i], outer.PartOf);
-            for (int factor = 1; factor < factors.Length; factor++)
+            for (int factor = 1; factor < Hierarchy.Factors.Length; factor++)
             {
+                int term = _design.TermOfFactor[factor];
                 if (factors[factor].Rows.Within(outer) is { } holders)
-                    levels[_design.TermOfFactor[factor]] = Times(levels[_design.TermOfFactor[factor]], counts[i], holders);
+                    levels[term] = Times(levels[term], counts[i], holders);
             }
         }
 

@@ -5,8 +5,9 @@ using Aqmm.Simulation;
 namespace Aqmm.Inference.Bootstrap;
 
 /// <summary>
-/// Splits the units for the bag of little bootstraps. A subset without some level of a fixed term could not be fitted, so
-/// each level's units are dealt out evenly, and those of a level too rare for that join every subset at their own weight.
+/// Splits the units for the bag of little bootstraps. A subset without some level of a fixed term could not be fitted,
+/// so each level's units are dealt out evenly, and those of a level too rare for that join every subset at their own
+/// weight.
 /// </summary>
 internal sealed class Subsets
 {
@@ -22,7 +23,11 @@ internal sealed class Subsets
     {
         (_copies, _count, _starts) = (copies, count, new double[copies.Length]);
         if (data.UnitCount < count)
-            throw new AqmmException($"{Listing.Count(data.UnitCount, UnitName(data))} cannot be split into {count} subsets. Use fewer, or the block bootstrap.");
+        {
+            throw new AqmmException($"{Listing.Count(data.UnitCount, UnitName(data))} cannot be split into {count} "
+                + "subsets. Use fewer, or the block bootstrap.");
+        }
+
         double rows = data.TotalWeights?.Sum() ?? data.Hierarchy.TableRows.Length;
         double leastShare = Math.Max(LeastUnits / data.UnitCount, LeastRowsPerColumn * data.Columns.Width / rows);
         Parts = (int)Math.Clamp(Math.Ceiling((count * leastShare) - 1e-9), 1, count);
@@ -58,7 +63,11 @@ internal sealed class Subsets
         var masses = new double[_copies.Length];
         double scale = _dealt / Taken(_dealt);
         for (int unit = 0; unit < masses.Length; unit++)
-            masses[unit] = _isRare[unit] ? _copies[unit] : scale * Math.Max(Taken(_starts[unit] + _copies[unit]) - Taken(_starts[unit]), 0);
+        {
+            double taken = Taken(_starts[unit] + _copies[unit]) - Taken(_starts[unit]);
+            masses[unit] = _isRare[unit] ? _copies[unit] : scale * Math.Max(taken, 0);
+        }
+
         return masses;
     }
 

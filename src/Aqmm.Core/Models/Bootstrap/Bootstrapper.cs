@@ -5,7 +5,9 @@ using Aqmm.Kernels;
 
 namespace Aqmm.Models.Bootstrap;
 
-/// <summary>The whole of a bootstrap: recognise the data, refit it for a warm start, fit the replicates, and sum them up.</summary>
+/// <summary>
+/// The whole of a bootstrap: recognise the data, refit it for a warm start, fit the replicates, and sum them up.
+/// </summary>
 internal sealed class Bootstrapper(QuantileModel model, BootstrapOptions options)
 {
     private const long MostValues = 1 << 27;
@@ -27,17 +29,21 @@ internal sealed class Bootstrapper(QuantileModel model, BootstrapOptions options
         DataDigest digest = Recognise(table);
         RecordLayout layout = LayOut();
         FitOptions settings = FitOptions.Of(State);
-        var design = ModelDesign.Of(FitData.Of(model.Columns.Formula, table, settings.DataRequest, model.Columns, workers, []), State.Covariance, workers, []);
+        var data = FitData.Of(model.Columns.Formula, table, settings.DataRequest, model.Columns, workers, []);
+        var design = ModelDesign.Of(data, State.Covariance, workers, []);
         var resampler = new Resampler(design, _plan);
         var ledger = new Ledger(_plan.Total, layout.Length, Identity(digest), workers.Threads, Checkpoint, Team);
         List<string> notes = [];
-        return new QuantileModel(FitSession.Run(design, options.Device, _plan.Total * layout.Fits, workers, notes, session =>
+        int fits = _plan.Total * layout.Fits;
+        return new QuantileModel(FitSession.Run(design, options.Device, fits, workers, notes, session =>
         {
             Estimate[] estimates = ModelFitter.WithErrors(settings.Settings, design, Progress).Fit(session.Problem);
 
             // The paper's method is left as it was published.
-            var held = new HeldSmooths(design, estimates, resampler.Subsets?.Parts < _plan.Subsets && State.Method != FitMethod.Paper);
-            double[][] records = ledger.Complete(new Refitter(session, settings.Settings, resampler, layout, held).Fit, session.Shard, Progress);
+            bool holds = resampler.Subsets?.Parts < _plan.Subsets && State.Method != FitMethod.Paper;
+            var held = new HeldSmooths(design, estimates, holds);
+            var refitter = new Refitter(session, settings.Settings, resampler, layout, held);
+            double[][] records = ledger.Complete(refitter.Fit, session.Shard, Progress);
             return new Findings(session, _plan, resampler, layout, held.Curves).Apply(State, estimates, records, notes);
         }));
     }
@@ -47,28 +53,33 @@ internal sealed class Bootstrapper(QuantileModel model, BootstrapOptions options
         if (State.DataDigest is null)
             throw new AqmmException("The model does not record which data it was fitted to. Fit it again.");
         DataDigest digest = DataDigest.Of(model.Columns.Formula, State, table);
-        return digest.Text == State.DataDigest ? digest : throw new AqmmException("This is not the data that the model was fitted to: "
+        if (digest.Text == State.DataDigest)
+            return digest;
+        string columns = Listing.Of(model.Columns.Formula.Columns.Union(State.Request().Columns));
+        throw new AqmmException("This is not the data that the model was fitted to: "
             + (digest.Rows == State.Rows
-                ? $"it has as many rows, but a value differs in at least one of {Listing.Of(model.Columns.Formula.Columns.Concat(WeightColumns()))}."
-                : $"it has {Listing.Count(digest.Rows, "usable row")}, and the model had {Listing.Count(State.Rows, "row")}.")
+                ? $"it has as many rows, but a value differs in at least one of {columns}."
+                : $"it has {Listing.Count(digest.Rows, "usable row")}, "
+                    + $"and the model had {Listing.Count(State.Rows, "row")}.")
             + " Give the same data, read with the same options, or fit the model again.");
     }
 
-    private IEnumerable<string> WeightColumns() => new[] { State.Weights, State.ClusterWeights }.OfType<string>();
-
     private RecordLayout LayOut()
     {
-        var layout = new RecordLayout(State.Fits.Length, model.Columns.Width, Component.AllOf(model.Columns, State.Covariance));
+        var layout = new RecordLayout(
+            State.Fits.Length, model.Columns.Width, Component.AllOf(model.Columns, State.Covariance));
         return (long)layout.Length * _plan.Total <= MostValues
             ? layout
-            : throw new AqmmException($"The results of {Listing.Count(_plan.Total, "replicate")} would take over 1 GiB. Use fewer, or fewer quantiles at a time.");
+            : throw new AqmmException($"The results of {Listing.Count(_plan.Total, "replicate")} would take over "
+                + "1 GiB. Use fewer, or fewer quantiles at a time.");
     }
 
     // All that a replicate depends on, this build of the estimator included.
     private ulong Identity(DataDigest digest)
     {
         ulong hash = DataDigest.Mix(digest.InOrder, $"{typeof(Bootstrapper).Module.ModuleVersionId} {State.Formula}");
-        hash = DataDigest.Mix(hash, [_plan.Subsets, _plan.Replicates, _plan.Seed, (int)State.Method, (int)State.Covariance]);
+        hash = DataDigest.Mix(
+            hash, [_plan.Subsets, _plan.Replicates, _plan.Seed, (int)State.Method, (int)State.Covariance]);
         foreach (FitState fit in State.Fits)
             hash = DataDigest.Mix(hash, [fit.Tau ?? 0, fit.CheckLoss, .. fit.Coefficients]);
         return hash;

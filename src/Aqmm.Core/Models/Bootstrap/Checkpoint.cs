@@ -3,8 +3,9 @@ using System.Runtime.InteropServices;
 namespace Aqmm.Models.Bootstrap;
 
 /// <summary>
-/// Finished replicates, appended to a file beside the output. Its name holds the run's identity, so that a run with other
-/// settings neither reads nor overwrites it. Each record ends in a checksum, and one that a kill cut short is dropped.
+/// Finished replicates, appended to a file beside the output. Its name holds the run's identity, so that a run with
+/// other settings neither reads nor overwrites it. Each record ends in a checksum, and one that a kill cut short is
+/// dropped.
 /// </summary>
 internal sealed class Checkpoint(string output) : IDisposable
 {
@@ -19,14 +20,17 @@ internal sealed class Checkpoint(string output) : IDisposable
 
     private string FilePath => $"{_prefix}{_identity:x16}{Extension}";
 
-    /// <summary>Locks the run's file, and returns the records of <paramref name="length"/> numbers that are in it.</summary>
+    /// <summary>
+    /// Locks the run's file, and returns the records of <paramref name="length"/> numbers that are in it.
+    /// </summary>
     public List<double[]> Open(ulong identity, int length)
     {
         _identity = identity;
         List<double[]> records = [];
         Explain(() =>
         {
-            _file = new FileStream(FilePath, FileMode.OpenOrCreate, FileAccess.ReadWrite, FileShare.None, bufferSize: 0);
+            _file = new FileStream(
+                FilePath, FileMode.OpenOrCreate, FileAccess.ReadWrite, FileShare.None, bufferSize: 0);
             var bytes = new byte[(length + 1) * sizeof(double)];
             while (_file.ReadAtLeast(bytes, bytes.Length, throwOnEndOfStream: false) == bytes.Length)
             {

@@ -3,8 +3,8 @@ using Aqmm.Design;
 namespace Aqmm.Models.Bootstrap;
 
 /// <summary>
-/// A variance component, and a scale on which it is nearly normal and stays finite at the ends of its range, where replicates
-/// often land: the fourth root of a variance, or the arcsine of a correlation.
+/// A variance component, and a scale on which it is nearly normal and stays finite at the ends of its range, where
+/// replicates often land: the fourth root of a variance, or the arcsine of a correlation.
 /// </summary>
 /// <param name="Name">Such as sd(age | id).</param>
 /// <param name="Of">Its value in a fit, which is NaN for a correlation with something constant.</param>
@@ -14,7 +14,9 @@ internal sealed record Component(string Name, Func<Variances, double> Of, double
     public double ToScale(double value) => Power is { } power ? Math.Pow(value, 1 / power) : Math.Asin(value);
 
     public double FromScale(double value) =>
-        Power is { } power ? Math.Pow(Math.Max(value, 0), power) : Math.Sin(Math.Clamp(value, -Math.PI / 2, Math.PI / 2));
+        Power is { } power
+            ? Math.Pow(Math.Max(value, 0), power)
+            : Math.Sin(Math.Clamp(value, -Math.PI / 2, Math.PI / 2));
 
     public static string NameOf(Curve curve) => $"var({curve.Label})";
 
@@ -31,9 +33,10 @@ internal sealed record Component(string Name, Func<Variances, double> Of, double
         Formulas.TermColumn[] effects = columns.RandomColumns[term];
         int size = effects.Length;
         double Deviation(Variances fit, int i) => Math.Sqrt(Math.Max(fit.Covariances[term][i * (size + 1)], 0));
-        double Correlation(Variances fit, int i, int j) => Deviation(fit, i) * Deviation(fit, j) is > 0 and double product
-            ? Math.Clamp(fit.Covariances[term][(i * size) + j] / product, -1, 1)
-            : double.NaN;
+        double Correlation(Variances fit, int i, int j) =>
+            Deviation(fit, i) * Deviation(fit, j) is > 0 and double product
+                ? Math.Clamp(fit.Covariances[term][(i * size) + j] / product, -1, 1)
+                : double.NaN;
 
         foreach (int i in Enumerable.Range(0, size))
             yield return new Component($"sd({effects[i].Name} | {random.GroupName})", fit => Deviation(fit, i), 2);
@@ -42,7 +45,10 @@ internal sealed record Component(string Name, Func<Variances, double> Of, double
         foreach (int i in Enumerable.Range(0, size))
         {
             foreach (int j in Enumerable.Range(i + 1, size - i - 1))
-                yield return new Component($"cor({effects[i].Name}, {effects[j].Name} | {random.GroupName})", fit => Correlation(fit, i, j), null);
+            {
+                string name = $"cor({effects[i].Name}, {effects[j].Name} | {random.GroupName})";
+                yield return new Component(name, fit => Correlation(fit, i, j), null);
+            }
         }
     }
 }
@@ -51,5 +57,6 @@ internal sealed record Component(string Name, Func<Variances, double> Of, double
 internal sealed record Variances(double[][] Covariances, double[] Curves)
 {
     public static Variances Of(FitState fit) =>
-        new(Array.ConvertAll(fit.RandomEffects, term => term.Covariance), Array.ConvertAll(fit.Curves, curve => curve.Variance));
+        new(Array.ConvertAll(fit.RandomEffects, term => term.Covariance),
+            Array.ConvertAll(fit.Curves, curve => curve.Variance));
 }

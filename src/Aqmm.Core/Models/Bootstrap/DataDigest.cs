@@ -3,7 +3,9 @@ using Aqmm.Formulas;
 
 namespace Aqmm.Models.Bootstrap;
 
-/// <summary>Hashes of the values that a model reads, over the rows that have them all. They catch mistakes, not forgeries.</summary>
+/// <summary>
+/// Hashes of the values that a model reads, over the rows that have them all. They catch mistakes, not forgeries.
+/// </summary>
 /// <param name="Rows">How many such rows there are.</param>
 /// <param name="AnyOrder">The same for every order of the rows.</param>
 /// <param name="InOrder">Depends on the order too, as a seed's draws do.</param>
@@ -76,17 +78,15 @@ internal readonly record struct DataDigest(int Rows, ulong AnyOrder, ulong InOrd
         var columns = new List<Coded<double>>();
         foreach (Variable variable in formula.Predictors.Prepend(formula.Response).Distinct())
         {
-            if (model.Levels.ContainsKey(variable.Name) || Array.Exists(formula.Random, term => term.Group.Contains(variable)))
+            if (model.Levels.ContainsKey(variable.Name)
+                || Array.Exists(formula.Random, term => term.Group.Contains(variable)))
             {
-                Coded<string?> labels = variable.Labels(table);
-                var numbers = new double[labels.Values.Length];
-                for (int i = 0; i < numbers.Length; i++)
-                    numbers[i] = labels.Values[i] is { } label ? Mix(1, label) >> 11 : double.NaN;
-                columns.Add(new(numbers, labels.Codes));
+                columns.Add(Hashed(variable.Labels(table)));
                 continue;
             }
 
-            // Such a variable can have a value where one of its columns has none. Single precision hides the last digits.
+            // Such a variable can have a value where one of its columns has none. Single precision hides the last
+            // digits.
             if (!variable.IsPlainArithmetic && variable.Numbers(table) is var own)
             {
                 columns.Add(own with { Values = Array.ConvertAll(own.Values, value => (double)(float)value) });
@@ -97,12 +97,16 @@ internal readonly record struct DataDigest(int Rows, ulong AnyOrder, ulong InOrd
                 columns.Add(table.Column(name).Numbers());
         }
 
-        foreach (string name in new[] { model.Weights, model.ClusterWeights }.OfType<string>())
+        foreach (string name in model.Request().WeightColumns)
         {
             Coded<double> weights = table.Column(name).Numbers();
-            columns.Add(weights with { Values = Array.ConvertAll(weights.Values, weight => weight == 0 ? double.NaN : weight) });
+            double[] values = Array.ConvertAll(weights.Values, weight => weight == 0 ? double.NaN : weight);
+            columns.Add(weights with { Values = values });
         }
 
-        return columns;
+        return [.. columns, .. model.Request().LabelColumns.Select(name => Hashed(table.Column(name).Labels()))];
     }
+
+    private static Coded<double> Hashed(Coded<string?> labels) =>
+        new(Array.ConvertAll(labels.Values, label => label is null ? double.NaN : Mix(1, label) >> 11), labels.Codes);
 }

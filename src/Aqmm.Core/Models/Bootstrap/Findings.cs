@@ -19,21 +19,28 @@ internal sealed class Findings(FitSession session, Plan plan, Resampler resample
     private ModelDesign Design => session.Design;
 
     /// <summary>Whether a bootstrap left this fit without errors because its replicates failed.</summary>
-    public static bool HasFailed(FitState fit) => fit.NoErrorsReason?.StartsWith(TooFew, StringComparison.Ordinal) == true;
+    public static bool HasFailed(FitState fit) =>
+        fit.NoErrorsReason?.StartsWith(TooFew, StringComparison.Ordinal) == true;
 
     public ModelState Apply(ModelState model, Estimate[] estimates, double[][] records, List<string> deviceNotes)
     {
         _notes.AddRange(deviceNotes);
         if (Design.Data.Hierarchy.IsCrossed)
-            _notes.Add($"{resampler.CrossedFactors} are crossed, so each was resampled on its own. Errors from this pigeonhole bootstrap tend to be too large.");
+        {
+            _notes.Add($"{Design.Data.Hierarchy.OutermostNames} are crossed, so each was resampled on its own. "
+                + "Errors from this pigeonhole bootstrap tend to be too large.");
+        }
+
         if (resampler.Subsets is { } subsets)
             NoteSubsets(subsets);
         double correction = resampler.Subsets?.VarianceCorrection ?? 1;
-        FitState[] fits = [.. model.Fits.Select((fit, i) => Apply(fit, estimates[i], new Spread(records, i, layout, plan, correction)))];
+        FitState[] fits = [.. model.Fits.Select((fit, i) =>
+            Apply(fit, estimates[i], new Spread(records, i, layout, plan, correction)))];
         if (Array.TrueForAll(fits, HasFailed))
             throw new AqmmException(fits[0].NoErrorsReason!);
         IEnumerable<string> standing = model.Notes.Where(note =>
-            !note.StartsWith(NoteStart, StringComparison.Ordinal) && !note.StartsWith(Diagnostics.NoErrors, StringComparison.Ordinal));
+            !note.StartsWith(NoteStart, StringComparison.Ordinal)
+            && !note.StartsWith(Diagnostics.NoErrors, StringComparison.Ordinal));
         JointState? joint = JointState.Of(
             fits,
             layout.Width,
@@ -43,26 +50,40 @@ internal sealed class Findings(FitSession session, Plan plan, Resampler resample
         // Resampling cannot see the bias of smoothing, so the fit's own allowance stays.
         if (joint is not null && model.Joint is { } earlier && earlier.Fits.SequenceEqual(joint.Fits))
             joint = joint with { SmoothingBias = earlier.SmoothingBias };
-        return model with { Fits = fits, Joint = joint, Notes = [.. standing, .. _notes.Select(note => NoteStart + note)] };
+        string[] notes = [.. standing, .. _notes.Select(note => NoteStart + note)];
+        return model with { Fits = fits, Joint = joint, Notes = notes };
     }
 
-    private static string Causes(BootstrapState run) => Listing.Of(
-        new[] { (run.Aliased, "had an aliased fixed column"), (run.NotConverged, "did not converge"), (run.BrokeDown, "broke down numerically") }
-            .Where(cause => cause.Item1 > 0).Select(cause => $"{cause.Item1} {cause.Item2}"));
+    private static string Causes(BootstrapState run)
+    {
+        (int Count, string What)[] causes =
+        [
+            (run.Aliased, "had an aliased fixed column"),
+            (run.NotConverged, "did not converge"),
+            (run.BrokeDown, "broke down numerically"),
+        ];
+        return Listing.Of(causes.Where(cause => cause.Count > 0).Select(cause => $"{cause.Count} {cause.What}"));
+    }
 
     private void NoteSubsets(Subsets subsets)
     {
         if (subsets.Parts > 1)
         {
             _notes.Add($"the data is too small for {plan.Subsets} separate subsets, so "
-                + (subsets.Parts == plan.Subsets ? "each holds all of it, as in the block bootstrap." : $"they overlap, and each holds {subsets.Parts}/{plan.Subsets} of it."));
+                + (subsets.Parts == plan.Subsets ? "each holds all of it, as in the block bootstrap."
+                    : $"they overlap, and each holds {subsets.Parts}/{plan.Subsets} of it."));
         }
 
         if (subsets.Rare > 0 && subsets.Parts < plan.Subsets)
-            _notes.Add($"every subset includes {Listing.Count(subsets.Rare, Subsets.UnitName(Design.Data))} with a level of a fixed term that is too rare to divide.");
+        {
+            _notes.Add($"every subset includes {Listing.Count(subsets.Rare, Subsets.UnitName(Design.Data))} with a "
+                + "level of a fixed term that is too rare to divide.");
+        }
+
         if (held.Length > 0)
         {
-            _notes.Add($"a subset cannot choose the smoothness of {Listing.Of(held.Select(curve => curve.Label))}, which was held. "
+            _notes.Add($"a subset cannot choose the smoothness of {Listing.Of(held.Select(curve => curve.Label))}, "
+                + "which was held. "
                 + "The block bootstrap gives the variance an error.");
         }
     }
@@ -71,34 +92,51 @@ internal sealed class Findings(FitSession session, Plan plan, Resampler resample
     {
         string where = fit.Tau is { } tau ? $" at tau {Listing.Number(tau)}" : "";
         var run = new BootstrapState(
-            plan.Subsets, plan.Replicates, plan.Seed, spread.Count(Outcome.Aliased), spread.Count(Outcome.NotConverged), spread.Count(Outcome.BrokeDown), []);
+            plan.Subsets, plan.Replicates, plan.Seed,
+            spread.Count(Outcome.Aliased), spread.Count(Outcome.NotConverged), spread.Count(Outcome.BrokeDown), []);
         FitState Without(string reason)
         {
             _notes.Add($"no standard errors{where}. {reason}");
             return fit with { Bootstrap = run, Uncertainty = null, NoErrorsReason = reason };
         }
 
-        if (Math.Abs((estimate.Residuals.CheckLoss * Design.ResponseScale) - fit.CheckLoss) > (0.01 * fit.CheckLoss) + (1e-6 * Design.ResponseScale))
-            _notes.Add($"a refit{where} does not give the model's estimates, as when another version of Aqmm made them. Fit the model again.");
-        string advice = run.Aliased > 0 ? " A column is aliased when a replicate draws no cluster of some level: consider merging rare levels." : "";
+        double refitted = estimate.Residuals.CheckLoss * Design.ResponseScale;
+        if (Math.Abs(refitted - fit.CheckLoss) > (0.01 * fit.CheckLoss) + (1e-6 * Design.ResponseScale))
+        {
+            _notes.Add($"a refit{where} does not give the model's estimates, as when another version "
+                + "of Aqmm made them. Fit the model again.");
+        }
+
+        string advice = run.Aliased == 0 ? ""
+            : " A column is aliased when a replicate draws no cluster of some level: consider merging rare levels.";
         if (!spread.IsUsable)
             return Without($"{TooFew}: of {plan.Total}, {Causes(run)}.{advice}");
         if (spread.Count(Outcome.Succeeded) is int succeeded && succeeded < plan.Total)
         {
-            _notes.Add($"{plan.Total - succeeded} of {plan.Total} replicates failed{where} and were left out: {Causes(run)}."
-                + (spread.SubsetsLeftOut > 0 ? $" So was the rest of {Listing.Count(spread.SubsetsLeftOut, "subset")} in which most failed." : "") + advice);
+            _notes.Add($"{plan.Total - succeeded} of {plan.Total} replicates failed{where} and were left out: "
+                + $"{Causes(run)}."
+                + (spread.SubsetsLeftOut == 0 ? ""
+                    : $" So was the rest of {Listing.Count(spread.SubsetsLeftOut, "subset")} in which most failed.")
+                + advice);
         }
 
         Matrix covariance = spread.Covariance();
         if (covariance.Rows > 0 && covariance.Trace() < NoVariance)
-            return Without("Every bootstrap replicate gave the same fit, as happens where the response is tied at this quantile.");
+        {
+            return Without(
+                "Every bootstrap replicate gave the same fit, as happens where the response is tied at this quantile.");
+        }
+
         if (estimate.NoErrorsReason == AnchoredEstimate.Tied)
             _notes.Add($"the response is tied{where}, so the replicates move in jumps and the errors are rough.");
+        ErrorSource source = plan.Subsets > 1 ? ErrorSource.LittleBootstraps : ErrorSource.BlockBootstrap;
         UncertaintyState uncertainty = new UserUnits(session.Problem).Uncertainty(
-            estimate, new SamplingError(covariance, SmoothingBias(estimate)), plan.Subsets > 1 ? ErrorSource.LittleBootstraps : ErrorSource.BlockBootstrap,
-            spread.DegreesOfFreedom);
-        ComponentState[] components = Array.ConvertAll(spread.Components(Variances.Of(fit), uncertainty.DegreesOfFreedom), own =>
-            Array.Exists(held, curve => Component.NameOf(curve) == own.Term) ? own with { StdError = null, Lower = null, Upper = null } : own);
+            estimate, new SamplingError(covariance, SmoothingBias(estimate)), source, spread.DegreesOfFreedom);
+        ComponentState[] all = spread.Components(Variances.Of(fit), uncertainty.DegreesOfFreedom);
+        ComponentState[] components = Array.ConvertAll(all, own =>
+            Array.Exists(held, curve => Component.NameOf(curve) == own.Term)
+                ? own with { StdError = null, Lower = null, Upper = null }
+                : own);
         return fit with
         {
             Bootstrap = run with { Components = components },
@@ -107,11 +145,12 @@ internal sealed class Findings(FitSession session, Plan plan, Resampler resample
         };
     }
 
-    // Resampling cannot see the bias of smoothing. The Gaussian model's covariance V holds its allowance as the part V P V.
+    // Resampling cannot see the bias of smoothing. The Gaussian model's covariance V holds its allowance as the part V
+    // P V.
     private Matrix SmoothingBias(Estimate estimate)
     {
         var precision = new Matrix(layout.Width, layout.Width);
-        if (estimate.Error is null || estimate.Tau is not null)
+        if (estimate.Error is null || estimate.Tau is not null || estimate.Error.BiasLoadings is not null)
             return estimate.Error?.SmoothingBias ?? precision;
         foreach (int term in Design.TermOfCurve.Where(term => term >= 0 && estimate.Covariances[term][0, 0] > 0))
         {

@@ -34,11 +34,15 @@ internal sealed class Ledger
             Add(record);
         Share(Enumerable.Range(0, total).Where(replicate => _records[replicate] is not null));
         _checkpoint = checkpoint;
-        foreach (int[] round in Enumerable.Range(0, total).Where(replicate => _records[replicate] is null).Chunk(owners.Length))
+        IEnumerable<int> left = Enumerable.Range(0, total).Where(replicate => _records[replicate] is null);
+        foreach (int[] round in left.Chunk(owners.Length))
             _rounds.Enqueue([.. round.Where((_, place) => owners[place] == (team?.Rank ?? 0))]);
     }
 
-    /// <summary>Returns every replicate, in order. If it throws, as when a GPU runs out of memory, another call goes on from there.</summary>
+    /// <summary>
+    /// Returns every replicate, in order. If it throws, as when a GPU runs out of memory, another call goes on from
+    /// there.
+    /// </summary>
     public double[][] Complete(Func<int, double[]> fit, IShard shard, IProgress<WorkProgress>? progress)
     {
         void Report() => progress?.Report(new WorkProgress("Fitting replicates", _done, _records.Length));
@@ -64,10 +68,17 @@ internal sealed class Ledger
     private static int[] Meet(ITeam team, ulong identity, int threads)
     {
         byte[][] members = team.Exchange([.. BitConverter.GetBytes(identity), .. BitConverter.GetBytes(threads)]);
-        if (Array.FindIndex(members, member => BitConverter.ToUInt64(member) != BitConverter.ToUInt64(members[0])) is > 0 and int other)
-            throw new AqmmException($"Rank {other} has another model, other data, other settings or another build of Aqmm than rank 0.");
-        int[] places = Array.ConvertAll(members, member => RoundPerThread * BitConverter.ToInt32(member, sizeof(ulong)));
-        return [.. Enumerable.Range(0, places.Max()).SelectMany(turn => Enumerable.Range(0, places.Length).Where(rank => turn < places[rank]))];
+        ulong first = BitConverter.ToUInt64(members[0]);
+        if (Array.FindIndex(members, member => BitConverter.ToUInt64(member) != first) is > 0 and int other)
+        {
+            throw new AqmmException(
+                $"Rank {other} has another model, other data, other settings or another build of Aqmm than rank 0.");
+        }
+
+        int[] places =
+            Array.ConvertAll(members, member => RoundPerThread * BitConverter.ToInt32(member, sizeof(ulong)));
+        return [.. Enumerable.Range(0, places.Max())
+            .SelectMany(turn => Enumerable.Range(0, places.Length).Where(rank => turn < places[rank]))];
     }
 
     private void Add(double[] record)

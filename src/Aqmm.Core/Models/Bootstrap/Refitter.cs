@@ -31,7 +31,8 @@ internal sealed record RecordLayout(int Fits, int Width, Component[] Components)
 }
 
 /// <summary>Fits replicates, starting from the fits to the whole data. Threads may share it.</summary>
-internal sealed class Refitter(FitSession session, EstimatorSettings settings, Resampler resampler, RecordLayout layout, HeldSmooths held)
+internal sealed class Refitter(
+    FitSession session, EstimatorSettings settings, Resampler resampler, RecordLayout layout, HeldSmooths held)
 {
     public double[] Fit(int replicate)
     {
@@ -54,7 +55,9 @@ internal sealed class Refitter(FitSession session, EstimatorSettings settings, R
     {
         try
         {
-            return problem.TotalWeight > problem.FixedColumns.Length ? new Estimator(settings) { Starts = held.Starts }.Fit(problem) : null;
+            return problem.TotalWeight > problem.FixedColumns.Length
+                ? new Estimator(settings) { Starts = held.Starts }.Fit(problem)
+                : null;
         }
         catch (Exception failure) when (failure is AqmmException or ArithmeticException)
         {
@@ -68,11 +71,16 @@ internal sealed class Refitter(FitSession session, EstimatorSettings settings, R
         var variances = new Variances(
             Array.ConvertAll(design.RandomParts, part => UserUnits.Covariance(estimate, part).Values),
             [.. design.Columns.Curves.Select((_, curve) => units.CurveVariance(estimate, curve))]);
-        if (!estimate.Coefficients.Shared.Concat(variances.Curves).Concat(variances.Covariances.SelectMany(term => term)).All(double.IsFinite))
+        IEnumerable<double> covariances = variances.Covariances.SelectMany(term => term);
+        if (!estimate.Coefficients.Shared.Concat(variances.Curves).Concat(covariances).All(double.IsFinite))
             return Outcome.BrokeDown;
         estimate.Coefficients.Shared.AsSpan(0, layout.Width).CopyTo(values);
         for (int i = 0; i < layout.Components.Length; i++)
-            values[layout.Width + i] = layout.Components[i].Of(variances) is var value && double.IsNaN(value) ? 0 : value;
+        {
+            double value = layout.Components[i].Of(variances);
+            values[layout.Width + i] = double.IsNaN(value) ? 0 : value;
+        }
+
         return estimate.Converged ? Outcome.Succeeded : Outcome.NotConverged;
     }
 }

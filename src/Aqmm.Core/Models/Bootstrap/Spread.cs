@@ -5,7 +5,9 @@ using Aqmm.Kernels;
 
 namespace Aqmm.Models.Bootstrap;
 
-/// <summary>How one fit's replicates vary: within each subset about its own mean, and averaged over the subsets.</summary>
+/// <summary>
+/// How one fit's replicates vary: within each subset about its own mean, and averaged over the subsets.
+/// </summary>
 internal sealed class Spread
 {
     private readonly RecordLayout _layout;
@@ -21,7 +23,8 @@ internal sealed class Spread
 
         // Where most replicates fail, the rest are too select to show the spread.
         _subsets = [.. records.Chunk(plan.Replicates)
-            .Select(subset => subset.Where(record => layout.OutcomeOf(record, fit) == 0).Select(record => layout.ValuesOf(record, fit).ToArray()).ToArray())
+            .Select(subset => subset.Where(record => layout.OutcomeOf(record, fit) == 0)
+                .Select(record => layout.ValuesOf(record, fit).ToArray()).ToArray())
             .Where(subset => 2 * subset.Length >= plan.Replicates)];
         SubsetsLeftOut = plan.Subsets - _subsets.Length;
         IsUsable = 2 * _subsets.Length >= plan.Subsets;
@@ -35,10 +38,11 @@ internal sealed class Spread
     public int DegreesOfFreedom => _subsets.Sum(subset => subset.Length - 1);
 
     /// <summary>
-    /// The covariance of two fits' coefficients. A replicate may fail for one of them alone, so the block is set to give
-    /// their difference the variance that it has among the replicates where both succeeded.
+    /// The covariance of two fits' coefficients. A replicate may fail for one of them alone, so the block is set to
+    /// give their difference the variance that it has among the replicates where both succeeded.
     /// </summary>
-    public static Matrix Between(double[][] records, int first, int second, RecordLayout layout, Plan plan, double correction)
+    public static Matrix Between(
+        double[][] records, int first, int second, RecordLayout layout, Plan plan, double correction)
     {
         int width = layout.Width;
         var pair = new RecordLayout(1, 2 * width, []);
@@ -68,10 +72,12 @@ internal sealed class Spread
             double estimate = component.Of(fit);
             if (double.IsNaN(estimate))
                 return new ComponentState(component.Name, null, null, null, null);
-            Matrix both = Covariance(2, values => [values[_layout.Width + i], component.ToScale(values[_layout.Width + i])]);
+            Matrix both = Covariance(
+                2, values => [values[_layout.Width + i], component.ToScale(values[_layout.Width + i])]);
             double centre = component.ToScale(estimate), reach = critical * Math.Sqrt(both[1, 1]);
             return new ComponentState(component.Name, estimate, Finite(Math.Sqrt(both[0, 0])),
-                Math.Min(component.FromScale(centre - reach), estimate), Finite(Math.Max(component.FromScale(centre + reach), estimate)));
+                Math.Min(component.FromScale(centre - reach), estimate),
+                Finite(Math.Max(component.FromScale(centre + reach), estimate)));
         })];
     }
 

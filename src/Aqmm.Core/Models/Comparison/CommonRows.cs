@@ -8,7 +8,7 @@ namespace Aqmm.Models;
 /// <param name="Table">The data, with the response missing in every other row.</param>
 /// <param name="Rows">The rows.</param>
 /// <param name="Weights">One for each of them.</param>
-/// <param name="Groupings">Each formula's grouping factors, at those rows.</param>
+/// <param name="Groupings">Each formula's grouping factors and the column to cluster on, at those rows.</param>
 internal sealed record CommonRows(Table Table, int[] Rows, double[] Weights, Grouping[] Groupings)
 {
     public static CommonRows Of(Formula[] formulas, Table table, FitOptions options, List<string> notes)
@@ -19,7 +19,8 @@ internal sealed record CommonRows(Table Table, int[] Rows, double[] Weights, Gro
         foreach (Formula formula in formulas)
         {
             Variable[] factors = [.. formula.Predictors.Distinct().Where(variable => variable.IsFactor(table))];
-            Array.ForEach(KeptRows.Find(table, formula, factors, weighting, causes), row => users[row]++);
+            int[] usable = KeptRows.Find(table, formula, factors, weighting, causes, options.DataRequest.LabelColumns);
+            Array.ForEach(usable, row => users[row]++);
         }
 
         int[] complete = Array.FindAll(Partition.Sequence(users.Length), row => users[row] == formulas.Length);
@@ -38,9 +39,12 @@ internal sealed record CommonRows(Table Table, int[] Rows, double[] Weights, Gro
             rows.Length == table.RowCount ? table : Masked(table, formulas[0].Response.Columns[0], rows),
             rows,
             Array.ConvertAll(rows, row => weights.Aggregate(1.0, (product, column) => product * column[row])),
-            [.. formulas.SelectMany(formula => formula.Random)
-                .DistinctBy(term => term.GroupName)
-                .Select(term => Grouping.Of(table, term, rows))]);
+            [
+                .. formulas.SelectMany(formula => formula.Random)
+                    .DistinctBy(term => term.GroupName)
+                    .Select(term => Grouping.Of(table, term, rows)),
+                .. options.Cluster is { } cluster ? new[] { Grouping.Of(table, cluster, rows) } : [],
+            ]);
     }
 
     private static Table Masked(Table table, string name, int[] rows)

@@ -38,7 +38,7 @@ internal sealed class Comparer(
     public ModelComparison Run(Formula[] formulas, Table table)
     {
         Validate(formulas, options);
-        formulas = Array.ConvertAll(formulas, formula => formula.Bind(table, options.Fit.DataRequest.WeightColumns));
+        formulas = Array.ConvertAll(formulas, formula => formula.Bind(table, options.Fit.DataRequest.Columns));
         _notes.AddRange(table.Notes);
         CommonRows data = CommonRows.Of(formulas, table, options.Fit, _notes);
 
@@ -81,7 +81,7 @@ internal sealed class Comparer(
         }
 
         if (clusters is null)
-            throw new AqmmException("No formula has random effects, so there are no clusters to hold out.");
+            throw new AqmmException("Without random effects or --cluster, there are no clusters to hold out.");
         return clusters.Keys.Length >= options.Folds ? Folds.Between(clusters.Rows, options.Folds, random)
             : throw new AqmmException(
                 $"{clusters.Name} has fewer levels than the {options.Folds} folds. Lower --folds.");

@@ -42,9 +42,9 @@ internal sealed class Diagnostics(Problem problem, Estimate[] estimates)
     private IEnumerable<string> SampleNotes()
     {
         Hierarchy hierarchy = Design.Data.Hierarchy;
-        if (Design.Data.UnitCount < FewUnits && estimates[0].Tau is not null)
+        if (Design.Data.UnitCount < FewUnits && (estimates[0].Tau is not null || Design.Data.HasSampleDesign))
         {
-            string what = hierarchy.Factors.Length == 0 ? "row" : "cluster";
+            string what = hierarchy.UnitFactor is null ? "row" : "cluster";
             yield return $"There are only {Listing.Count(Design.Data.UnitCount, what)}. With fewer than {FewUnits}, standard errors and tests are rough.";
         }
 

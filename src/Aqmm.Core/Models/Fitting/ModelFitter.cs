@@ -17,7 +17,7 @@ internal static class ModelFitter
         Formula formula, Table table, FitOptions options, IProgress<WorkProgress>? progress, CancellationToken cancellationToken)
     {
         Validate(options);
-        formula = formula.Bind(table, options.DataRequest.WeightColumns);
+        formula = formula.Bind(table, options.DataRequest.Columns);
         using Workers workers = StartWorkers(options.Threads, cancellationToken);
         List<string> notes = [.. table.Notes];
         progress?.Report(new WorkProgress("Building the design", 0, 1));
@@ -70,6 +70,10 @@ internal static class ModelFitter
             UpperBound = options.UpperBound,
             Weights = options.Weights,
             ClusterWeights = options.ClusterWeights,
+            Cluster = options.Cluster,
+            SamplingWeights = options.SamplingWeights,
+            Strata = options.Strata,
+            Sample = SampleState.Of(design.Data, options.DataRequest),
             Device = problem.Rows.Shard.Device,
             Cholesky = CholeskyProvider.Current.Name,
             Rows = design.Rows.Rows,
@@ -96,6 +100,7 @@ internal static class ModelFitter
     public static void Validate(FitOptions options)
     {
         options.Paper.Validate();
+        options.DataRequest.Validate();
         ResponseBounds.Validate(options);
         if (!Enum.IsDefined(options.Covariance))
             throw new AqmmException($"{options.Covariance} is not a covariance structure.");

@@ -19,6 +19,7 @@ internal sealed class UserUnits(Problem problem)
         if (!Array.TrueForAll(coefficients, double.IsFinite) || !double.IsFinite(estimate.Scale))
             throw new AqmmException("The fit broke down numerically. Look for covariates that are nearly copies of each other, or extreme values.");
         bool isMean = estimate.Tau is null;
+        ErrorSource source = isMean && !Design.Data.HasSampleDesign ? ErrorSource.Model : ErrorSource.Jackknife;
         return new FitState
         {
             Tau = estimate.Tau,
@@ -35,7 +36,7 @@ internal sealed class UserUnits(Problem problem)
             Coefficients = coefficients,
             Curves = [.. Design.Columns.Curves.Select((_, curve) => new CurveState(CurveEdf(estimate, curve), CurveVariance(estimate, curve)))],
             RandomEffects = RandomEffects(estimate.Coefficients, term => estimate.Covariances[term]),
-            Uncertainty = estimate.Error is null ? null : Uncertainty(estimate, estimate.Error, isMean ? ErrorSource.Model : ErrorSource.Jackknife),
+            Uncertainty = estimate.Error is null ? null : Uncertainty(estimate, estimate.Error, source),
             NoErrorsReason = estimate.NoErrorsReason,
         };
     }

@@ -29,6 +29,8 @@ internal sealed class Summary(QuantileModel model)
             facts.Add(new("Weights", [$"{state.Weights}, for rows"]));
         if (state.ClusterWeights is not null)
             facts.Add(new("Weights", [$"{state.ClusterWeights}, for clusters"]));
+        if (state.SamplingWeights is not null)
+            facts.Add(new("Weights", [$"{state.SamplingWeights}, for sampling"]));
         foreach ((string column, Data.ColumnUnit unit) in state.Units)
         {
             string counted = unit == Data.ColumnUnit.Date ? "days since 1970" : "hours since midnight";
@@ -42,7 +44,7 @@ internal sealed class Summary(QuantileModel model)
         if (state.Centre is not null)
             facts.Add(new("Spread", [DescribeSpread()]));
         if (Array.Find(_fits, fit => fit.State.Uncertainty is not null)?.State.Uncertainty is { } errors)
-            facts.Add(new("Errors", [Describe(errors.Source) + Describe(_fits[0].State.Bootstrap)]));
+            facts.Add(new("Errors", [$"{SampleState.Describe(model)}, {Describe(errors.Source)}{Describe(Run)}"]));
         facts.Add(new("Device", [$"{model.Device}, with Cholesky by {state.Cholesky}"]));
         return facts;
     }
@@ -95,6 +97,8 @@ internal sealed class Summary(QuantileModel model)
         return warnings;
     }
 
+    private BootstrapState? Run => _fits[0].State.Bootstrap;
+
     private bool HasErrors => Array.Exists(_fits, fit => fit.NoErrorsReason is null);
 
     private SummarySection[] Estimates() =>
@@ -145,7 +149,7 @@ internal sealed class Summary(QuantileModel model)
     private static string Describe(ErrorSource source) => source switch
     {
         ErrorSource.Model => "from the Gaussian model",
-        ErrorSource.Jackknife => "cluster-robust, by the infinitesimal jackknife",
+        ErrorSource.Jackknife => "by the infinitesimal jackknife",
         ErrorSource.BlockBootstrap => "by the block bootstrap",
         ErrorSource.LittleBootstraps => "by the bag of little bootstraps",
         _ => source.ToString(),

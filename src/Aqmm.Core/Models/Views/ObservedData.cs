@@ -57,9 +57,10 @@ internal sealed class ObservedData
         ModelState state = view.Model.State;
         Formula formula = view.Model.Columns.Formula;
         Variable[] factors = [.. formula.Predictors.Distinct().Where(own => state.Levels.ContainsKey(own.Name))];
-        string[] weighting = [.. new[] { state.Weights, state.ClusterWeights }.OfType<string>().Where(table.Has)];
+        string[] weighting = [.. state.Request().WeightColumns.Where(table.Has)];
         List<string> notes = [];
-        int[] complete = KeptRows.Find(table, formula, factors, weighting, notes);
+        string[] labels = Array.FindAll(state.Request().LabelColumns, table.Has);
+        int[] complete = KeptRows.Find(table, formula, factors, weighting, notes, labels);
         int[] rows = KeptRows.WithPositiveWeight(table, complete, weighting, notes);
         Coded<double> response = Predictor.ResponseOf(view.Model, table, rows);
         Predictions fitted = view.Predict(table, rows, CurveLevel.Own, crossing: Crossing.Keep);

@@ -1,11 +1,10 @@
 using Aqmm.Algebra;
 using Aqmm.Design;
-using Aqmm.Estimation;
 using Aqmm.Kernels;
 using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
 
-namespace Aqmm.Inference;
+namespace Aqmm.Estimation;
 
 /// <summary>
 /// Influences under crossed factors, by multiway clustering (Cameron, Gelbach and Miller, 2011): the sum of the
@@ -15,8 +14,11 @@ internal sealed record CrossedInfluence(Problem Problem, CrossedInfluence.Cluste
 {
     public bool NeedsClusters => true;
 
-    public static CrossedInfluence Of(Problem problem) => new(
-        problem, [.. Enumerable.Range(1, (1 << problem.Design.Data.Hierarchy.Outermost.Length) - 1).Select(subset => Cluster(problem, subset))]);
+    public static CrossedInfluence Of(Problem problem, int count)
+    {
+        int subsets = (1 << problem.Design.Data.Hierarchy.Outermost.Length) - 1;
+        return new(problem, [.. Enumerable.Range(1, subsets).Select(subset => Cluster(problem, subset, count))]);
+    }
 
     public void Add(RowSet rows, RowVector scores, Effects[]? adjoints, double[]? constants)
     {
@@ -55,28 +57,37 @@ internal sealed record CrossedInfluence(Problem Problem, CrossedInfluence.Cluste
             positive.Add(Math.Max(left.Weight, 0), own);
         }
 
-        // A difference of covariances need not be positive. No direction may fall below a tenth of the sum that it came from.
+        // A difference of covariances need not be positive. No direction may fall below a tenth of the sum it is from.
         return ReferenceEquals(this, other)
-            ? new SmallCholesky(positive, SmallCholesky.AliasTolerance).MapEigenvalues(covariance, value => Math.Max(value, 0.1))
+            ? new SmallCholesky(positive, SmallCholesky.AliasTolerance)
+                .MapEigenvalues(covariance, value => Math.Max(value, 0.1))
             : covariance;
     }
 
-    private static Clustering Cluster(Problem problem, int subset)
+    // The influences are on the host.
+    public void Dispose()
+    {
+    }
+
+    private static Clustering Cluster(Problem problem, int subset, int coefficients)
     {
         ModelDesign design = problem.Design;
         Hierarchy hierarchy = design.Data.Hierarchy;
-        Partition[] chosen = [.. hierarchy.Outermost.Where((_, i) => (subset >> i & 1) == 1).Select(factor => hierarchy.Factors[factor].Rows)];
+        Partition[] chosen = [.. hierarchy.Outermost
+            .Where((_, i) => (subset >> i & 1) == 1).Select(factor => hierarchy.Groupings[factor].Rows)];
         Partition cells = chosen.Aggregate((left, right) => left.Cross(right));
         VarianceTerm[] inside = [.. design.TermOfFactor
-            .Where((_, factor) => hierarchy.Factors[factor].Rows.Within(cells) is not null).Select(term => problem.Terms[term])];
+            .Where((_, factor) => hierarchy.Factors[factor].Rows.Within(cells) is not null)
+            .Select(term => problem.Terms[term])];
 
         // A cell inside a copied cluster stands for several cells. Any other only holds more rows.
-        double[]? shares = design.Data.UnitWeights is { } copies && cells.Within(hierarchy.Factors[0].Rows) is { } holders
+        double[]? shares = design.Data.UnitWeights is { } copies
+            && cells.Within(hierarchy.Factors[0].Rows) is { } holders
             ? Array.ConvertAll(holders, cluster => 1 / copies[cluster])
             : null;
         double count = shares?.Sum(share => 1 / share) ?? cells.Count;
         double weight = (chosen.Length % 2 == 1 ? 1 : -1) * count / (count - 1);
-        return new Clustering(cells, inside, shares, weight, new Matrix(design.Columns.Width, cells.Count));
+        return new Clustering(cells, inside, shares, weight, new Matrix(coefficients, cells.Count));
     }
 
     // A cell's weight multiplies the equations of the effects inside it, and those are zero at the fit.
@@ -95,5 +106,6 @@ internal sealed record CrossedInfluence(Problem Problem, CrossedInfluence.Cluste
     /// <param name="Shares">One over each cell's copies, or null.</param>
     /// <param name="Weight">Of this covariance in the sum.</param>
     /// <param name="Influences">Coefficients by cells.</param>
-    internal sealed record Clustering(Partition Cells, VarianceTerm[] Inside, double[]? Shares, double Weight, Matrix Influences);
+    internal sealed record Clustering(
+        Partition Cells, VarianceTerm[] Inside, double[]? Shares, double Weight, Matrix Influences);
 }

@@ -1,0 +1,81 @@
+using Aqmm.Algebra;
+using Aqmm.Design;
+using Aqmm.Estimation.Anchored;
+using Aqmm.Kernels.Shards;
+using Aqmm.Solver;
+
+namespace Aqmm.Estimation;
+
+/// <summary>
+/// How much more a regression's coefficients vary between samples of units than its model of independent rows says.
+/// REML sets a smooth's variance by the size v'Pv of its coefficients, so a smooth's design effect is the ratio of the
+/// noise in that size under the two covariances (Rao and Scott, 1981). It is never taken to be below one.
+/// </summary>
+internal static class DesignEffects
+{
+    /// <summary>The same variances, in a model that has these design effects.</summary>
+    public static VariancePoint With(this VariancePoint point, double[]? effects) =>
+        effects is null || effects == point.Model.DesignEffects ? point : VariancePoint.Of(
+            point.Model with { DesignEffects = effects }, (term, _) => point.Penalty.Covariances[term]);
+
+    /// <summary>One for each term, or null where the user has left the dependence to the model.</summary>
+    /// <param name="problem">The units.</param>
+    /// <param name="point">The regression.</param>
+    /// <param name="scores">Each row's weighted working residual.</param>
+    /// <param name="variance">The regression's residual variance.</param>
+    /// <param name="columns">Its columns, if they are not the design's.</param>
+    public static double[]? Measure(
+        Problem problem, VariancePoint point, RowVector scores, double variance, DerivedColumns? columns = null)
+    {
+        if (!problem.Design.Data.HasSampleDesign)
+            return null;
+        (int Term, int Column, double Precision)[] penalised = Penalised(point.Penalty);
+        double[] effects = [.. point.Model.Terms.Select(_ => 1.0)];
+        if (penalised.Length == 0 || !point.Factor.IsPositiveDefinite)
+            return effects;
+        RowSet rows = point.Model.Rows;
+        using IInfluenceSums sums = IInfluenceSums.Of(problem, penalised.Length);
+        Effects[] adjoints = Adjoints(point, [.. penalised.Select(own => own.Column)], sums.NeedsClusters);
+        sums.AddDerived(rows, columns?.Extras ?? [], scores, [.. adjoints.Select(own => columns?.Unmap(own) ?? own)]);
+        Matrix between = sums.Covariance(sums);
+        foreach (IGrouping<int, int> term in Enumerable.Range(0, penalised.Length).GroupBy(i => penalised[i].Term))
+        {
+            // With A the inverse of the penalised information, the model's covariance is A - A P A.
+            double Modelled(int i) => adjoints[i].Shared[penalised[i].Column]
+                - penalised.Sum(own => own.Precision * Math.Pow(adjoints[i].Shared[own.Column], 2));
+            double ratio = term.Sum(i => penalised[i].Precision * between[i, i])
+                / term.Sum(i => penalised[i].Precision * Modelled(i)) / variance;
+            effects[term.Key] = ratio > 1 && double.IsFinite(ratio) ? ratio : 1;
+        }
+
+        return effects;
+    }
+
+    /// <summary>The design effect of the sum of some scores, whose mean is zero.</summary>
+    public static double OfSum(Problem problem, RowSet rows, RowVector scores)
+    {
+        using IInfluenceSums sums = IInfluenceSums.Of(problem, 1);
+        sums.Add(rows, scores, null, [1]);
+        double ratio = sums.Covariance(sums)[0, 0] / rows.Moments(scores, scores).Product;
+        return ratio > 1 && double.IsFinite(ratio) ? ratio : 1;
+    }
+
+    /// <summary>The columns of the active smooths.</summary>
+    public static (int Term, int Column, double Precision)[] Penalised(Penalty penalty) =>
+    [
+        .. from term in penalty.Active
+           where penalty.Model.Terms[term].Kind == TermKind.Smooth
+           from level in Enumerable.Range(0, penalty.Model.Terms[term].Levels)
+           select (term, penalty.Model.Terms[term].Start + level, penalty.PrecisionOf(term, level)),
+    ];
+
+    /// <summary>For each of these coefficients, what it gains from each score.</summary>
+    public static Effects[] Adjoints(VariancePoint point, int[] columns, bool withClusters)
+    {
+        IShard shard = point.Model.Rows.Shard;
+        var adjoints = new Effects[columns.Length];
+        shard.ForEach(columns.Length, i =>
+            adjoints[i] = point.Factor.Solve(Effects.Zero(shard).With([columns[i]], _ => 1), withClusters));
+        return adjoints;
+    }
+}
