@@ -14,23 +14,30 @@ internal static class App
             terminal.Output.Flush();
             return terminal.LostMessages && status == ExitCode.Done ? ExitCode.Failure : status;
         }
-        catch (Exception) when (cancellationToken.IsCancellationRequested)
+        catch (Exception failure)
+        {
+            return Report(failure, terminal, cancellationToken);
+        }
+    }
+
+    /// <summary>Says what went wrong, and returns the exit status.</summary>
+    public static int Report(Exception failure, Terminal terminal, CancellationToken cancellationToken)
+    {
+        if (cancellationToken.IsCancellationRequested || failure is OperationCanceledException)
         {
             terminal.Say("Interrupted.");
             return ExitCode.Interrupted;
         }
-        catch (Exception failure)
+
+        terminal.Say("Error: " + failure switch
         {
-            terminal.Say("Error: " + failure switch
-            {
-                AqmmException => failure.Message,
-                IOException => $"Cannot write the results: {failure.Message}",
-                OutOfMemoryException => "There is not enough memory for this job.",
-                _ when Environment.GetEnvironmentVariable("AQMM_DEBUG") == "1" => failure.ToString(),
-                _ => $"{failure.Message} This is a fault in Aqmm ({failure.GetType().Name}); AQMM_DEBUG=1 shows where.",
-            });
-            return failure is AqmmException { IsBadInput: true } ? ExitCode.BadInput : ExitCode.Failure;
-        }
+            AqmmException => failure.Message,
+            IOException => $"Cannot write the results: {failure.Message}",
+            OutOfMemoryException => "There is not enough memory for this job.",
+            _ when Environment.GetEnvironmentVariable("AQMM_DEBUG") == "1" => failure.ToString(),
+            _ => $"{failure.Message} This is a fault in Aqmm ({failure.GetType().Name}); AQMM_DEBUG=1 shows where.",
+        });
+        return failure is AqmmException { IsBadInput: true } ? ExitCode.BadInput : ExitCode.Failure;
     }
 
     private static int Dispatch(string[] args, Terminal terminal, CancellationToken cancellationToken)

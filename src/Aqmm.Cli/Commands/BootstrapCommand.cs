@@ -4,12 +4,15 @@ using Aqmm.Cli.Output;
 using Aqmm.Inference.Bootstrap;
 using Aqmm.Models;
 using Aqmm.Models.Bootstrap;
+using Aqmm.Teams;
 
 namespace Aqmm.Cli.Commands;
 
 /// <summary>aqmm bootstrap.</summary>
 internal sealed class BootstrapCommand : ToolCommand
 {
+    // From here on, a copy of the data takes each rank about a gigabyte.
+    private const long RowsWorthDividing = 4_000_000;
     private readonly InputOptions _input = new();
 
     public BootstrapCommand(Terminal terminal, CancellationToken cancellationToken)
@@ -23,26 +26,22 @@ internal sealed class BootstrapCommand : ToolCommand
         AddOption("--seed", "N", "The same seed gives the same result. The default is 1.");
         AddOption("--out", "MODEL", "Save the model with these errors. If the run is interrupted, the same command resumes it.");
         AddFlag("--json", "Print the results as JSON.");
-        AddFlag("--mpi", "Share the replicates among the ranks of mpirun or srun.");
+        AddFlag("--mpi", "Share the work among the ranks of mpirun or srun.");
+        AddOption(
+            "--divide", "auto|replicates|rows", "What the ranks divide. The default is rows where the data is large.");
         AddOption("--device", "auto|cpu|cuda|opencl|emulator", "Where to run. The default is auto.");
         AddThreadsAndQuiet();
         _input.AddTo(this);
     }
 
-    protected override int Run() => Given("--mpi") ? RunOnRanks() : Run(null, Threads());
+    protected override int Run() => RunOnRanks(Run);
 
-    private int RunOnRanks() => MpiTeam.Run(team =>
+    private int Run(MpiJob job)
     {
-        int share = team.ShareOfCores();
-        return team.Size > 1 && DataWords().Contains("-")
-            ? throw new AqmmException("Every rank reads the data, so with --mpi it must be a file and not standard input.")
-            : Run(team, Threads() ?? share);
-    });
-
-    private int Run(MpiTeam? team, int? threads)
-    {
-        bool writes = team is null || team.Rank == 0;
+        (bool writes, int? threads) = (job.Leads, Threads() ?? job.Cores);
         string[] data = DataWords();
+        if (!job.Team.IsAlone)
+            DataShares.RequireFiles(data);
         string? saved = writes ? Text("--out") : null;
         BootstrapOptions options = ReadOptions(threads);
 
@@ -52,10 +51,16 @@ internal sealed class BootstrapCommand : ToolCommand
         using Checkpoint? checkpoint = saved is null ? null : Checkpoint.Beside(saved);
         using (var progress = new ProgressLine(Terminal, Given("--quiet") || !writes))
         {
-            var bootstrapper = new Bootstrapper(model, options) { Progress = progress, Checkpoint = checkpoint, Team = team };
+            var bootstrapper =
+                new Bootstrapper(model, options) { Progress = progress, Checkpoint = checkpoint, Team = job.Team };
+            Team? readers = DividesRows(model) ? job.Team : null;
+            if (job.Team.FirstToDiffer($"{readers is null}") is int other)
+                throw new AqmmException($"Rank {other} has another model or another --divide than rank 0.");
+            if (readers is not null)
+                job.RequireAlike(Words(), model.Method);
             progress.Start("Reading the data");
             string[]? columns = FitCommand.ColumnsOf(model.Columns.Formula, model.State.Request());
-            Table table = _input.Read(Parsed, data, columns, keepText: false, Math.Min(Cores(), threads ?? int.MaxValue), Cancellation);
+            Table table = _input.Read(Parsed, data, columns, keepText: false, Cores(job), Cancellation, readers);
             model = bootstrapper.Run(table, Cancellation);
         }
 
@@ -69,6 +74,15 @@ internal sealed class BootstrapCommand : ToolCommand
         int status = ResultPrinter.Print(model, Given("--json"), Terminal);
         return Array.Exists(model.State.Fits, Findings.HasFailed) ? ExitCode.NotConverged : status;
     }
+
+    // By itself it divides only those rows whose replicates then come out as they would on one process.
+    private bool DividesRows(QuantileModel model) => Choice("--divide", "auto", "replicates", "rows") switch
+    {
+        _ when Given("--divide") && !Given("--mpi") => throw new AqmmException("--divide is for --mpi."),
+        0 => model.LongRows >= RowsWorthDividing && model.Method != FitMethod.Paper && !model.State.Request().IsSurvey
+            && SampleState.GroupingsOf(model).Length > 0,
+        var choice => choice == 2,
+    };
 
     private BootstrapOptions ReadOptions(int? threads) => new()
     {

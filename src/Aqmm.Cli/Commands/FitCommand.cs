@@ -1,9 +1,11 @@
 using Aqmm.Cli.Input;
+using Aqmm.Cli.Mpi;
 using Aqmm.Cli.Output;
 using Aqmm.Cli.Report;
 using Aqmm.Estimation;
 using Aqmm.Formulas;
 using Aqmm.Models;
+using Aqmm.Teams;
 
 namespace Aqmm.Cli.Commands;
 
@@ -21,6 +23,7 @@ internal sealed class FitCommand : ModelCommand
         AddFlag("--json", "Print the results as JSON.");
         AddOption("--report", "PAGE.html", "Write a page of plots and tables.");
         AddFlag("--verbose", "Print how many rounds each step of the estimator took, and why it stopped.");
+        AddFlag("--mpi", "Divide the rows among the ranks of mpirun or srun.");
         AddFitOptions();
         _input.AddTo(this);
     }
@@ -29,29 +32,38 @@ internal sealed class FitCommand : ModelCommand
     public static string[]? ColumnsOf(Formula formula, Design.DataRequest request) =>
         formula.ColumnsToRead is { } own ? [.. own, .. request.Columns] : null;
 
-    protected override int Run()
+    protected override int Run() => RunOnRanks(Run);
+
+    private int Run(MpiJob job)
     {
         string[] data = DataWords();
         string? saved = Text("--out"), page = Text("--report");
         Formula formula = Formula.Parse(Required("--formula"));
         Splines.BasisKinds.Check(formula);
-        FitOptions options = ReadFitOptions();
+        FitOptions options = ReadFitOptions() with { Threads = Threads() ?? job.Cores };
         ModelFitter.Validate(options);
-        Destinations.Check([saved, page], data);
+        job.RequireAlike(Words(), options.Method);
+        if (page is not null && !job.Team.IsAlone)
+            throw new AqmmException("--report needs all the rows in one process. Save the model, and run aqmm report.");
+        if (job.Leads)
+            Destinations.Check([saved, page], data);
         QuantileModel model;
         Table table;
-        using (ProgressLine progress = Progress())
+        using (ProgressLine progress = Progress(job))
         {
             progress.Start("Reading the data");
             table = _input.Read(Parsed, data, ColumnsOf(formula, options.DataRequest),
-                keepText: false, Cores(), Cancellation);
+                keepText: false, Cores(job), Cancellation, job.Team);
             model = QuantileModel.Fit(formula.Text, table, options, progress, Cancellation);
+            job.RequireSame(model);
+            if (!job.Leads)
+                return ExitCode.Done;
             if (saved is not null)
                 ModelFile.Save(model.State, saved, Cancellation);
         }
 
         if (Given("--verbose"))
-            PrintTrace(model);
+            PrintTrace(model, job.Team);
 
         // The results come first, so that a failure of the report cannot lose them.
         int status = ResultPrinter.Print(model, Given("--json"), Terminal);
@@ -66,8 +78,14 @@ internal sealed class FitCommand : ModelCommand
         return status;
     }
 
-    private void PrintTrace(QuantileModel model)
+    private void PrintTrace(QuantileModel model, Team team)
     {
+        if (!team.IsAlone)
+        {
+            Terminal.Error.WriteLine($"{team.Size} ranks: {Listing.Count(team.Traffic.Calls, "collective call")} "
+                + $"brought rank 0 {Listing.Count(team.Traffic.Bytes, "byte")}");
+        }
+
         foreach (QuantileFit fit in model.Fits)
         {
             foreach (StepOutcome step in fit.State.Trace ?? [])

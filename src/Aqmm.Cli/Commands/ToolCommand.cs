@@ -1,5 +1,6 @@
 using System.CommandLine;
 using System.Globalization;
+using Aqmm.Cli.Mpi;
 
 namespace Aqmm.Cli.Commands;
 
@@ -83,6 +84,17 @@ internal abstract class ToolCommand : Command
 
     /// <summary>The threads to read and write with.</summary>
     protected int Cores() => Math.Min(Threads() ?? int.MaxValue, Environment.ProcessorCount);
+
+    protected int Cores(MpiJob job) => Math.Min(Threads() ?? job.Cores ?? int.MaxValue, Environment.ProcessorCount);
+
+    /// <summary>Runs the work on each rank with --mpi, and otherwise once.</summary>
+    protected int RunOnRanks(Func<MpiJob, int> work) =>
+        Given("--mpi") ? MpiJob.Run(work, Terminal, Cancellation) : work(MpiJob.None);
+
+    /// <summary>The arguments, which ranks that divide the rows must have alike.</summary>
+    protected IEnumerable<string> Words() => Parsed.Tokens.Select(token => token.Value);
+
+    protected Output.ProgressLine Progress(MpiJob job) => job.Leads ? Progress() : new(Terminal, true);
 
     protected Output.ProgressLine Progress() => new(Terminal, Given("--quiet"));
 

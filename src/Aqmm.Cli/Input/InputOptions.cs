@@ -2,6 +2,7 @@ using System.CommandLine;
 using System.Globalization;
 using System.Text;
 using System.Text.Json;
+using Aqmm.Teams;
 
 namespace Aqmm.Cli.Input;
 
@@ -38,7 +39,7 @@ internal sealed class InputOptions
     /// <param name="data">The files and folders, or "-".</param>
     public Table Read(
         ParseResult parsed, string[] data, IReadOnlyCollection<string>? only, bool keepText, int threads,
-        CancellationToken cancellationToken)
+        CancellationToken cancellationToken, Team? team = null)
     {
         var options = new CsvOptions
         {
@@ -55,8 +56,10 @@ internal sealed class InputOptions
             KeepText = keepText,
             Threads = threads,
         };
-        return DataFiles.Read(data, options, parsed.GetValue(sheet), cancellationToken)
-            .WithLevelOrders(options.LevelOrders);
+        Table table = team is { IsAlone: false }
+            ? DataShares.Read(data, team, options, parsed.GetValue(sheet), cancellationToken)
+            : DataFiles.Read(data, options, parsed.GetValue(sheet), cancellationToken);
+        return table.WithLevelOrders(options.LevelOrders);
     }
 
     private static Option<string> Single(string name, string value, string description) =>

@@ -12,11 +12,12 @@ namespace Aqmm.Cli.Input;
 
 /// <summary>Gives the stored values of one flat Parquet column the meaning of its logical type.</summary>
 internal sealed class ParquetColumn(
-    ParquetFileReader file, int index, ColumnDescriptor descriptor, int rowCount, ColumnMaker maker,
+    ParquetFileReader file, int index, ColumnDescriptor descriptor, RowGroups groups, ColumnMaker maker,
     CancellationToken cancellation)
 {
     private const int BatchRows = 1 << 13;
     private const long JulianDayOf1970 = 2_440_588;
+    private readonly int rowCount = groups.Rows;
 
     private delegate void BytesAction(int row, ReadOnlySpan<byte> bytes);
 
@@ -189,7 +190,7 @@ internal sealed class ParquetColumn(
         var values = new T[BatchRows];
         short[] levels = new short[BatchRows];
         bool required = descriptor.MaxDefinitionLevel == 0;
-        for (int i = 0, row = 0; row < rowCount; i++)
+        for (int i = groups.First, row = 0; row < rowCount; i++)
         {
             using RowGroupReader group = file.RowGroup(i);
             long end = row + group.MetaData.NumRows;

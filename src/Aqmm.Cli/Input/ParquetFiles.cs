@@ -6,6 +6,9 @@ using Column = Aqmm.Data.Column;
 
 namespace Aqmm.Cli.Input;
 
+/// <summary>The row groups from one up to another, with their rows and those before them.</summary>
+internal sealed record RowGroups(int First, int End, long RowsBefore, int Rows);
+
 /// <summary>Reads the flat columns of a Parquet file, through Apache Arrow's own reader.</summary>
 internal static class ParquetFiles
 {
@@ -35,7 +38,8 @@ internal static class ParquetFiles
         properties.EnablePageChecksumVerification();
         using var file = new ParquetFileReader(stream, properties, leaveOpen: true);
         using var metadata = file.FileMetaData;
-        int rowCount = CountRows(file, metadata, origin);
+        RowGroups groups = ChooseGroups(file, metadata, origin, options.RowShare);
+        int rowCount = groups.Rows;
         if (rowCount == 0 && !options.MayBeEmpty)
             throw origin.Error("it has no rows of data.");
 
@@ -58,37 +62,46 @@ internal static class ParquetFiles
         // Other writers put a dictionary in the order of the rows, whatever the order of the categories.
         bool keepsOrder = metadata.CreatedBy.StartsWith("parquet-cpp", StringComparison.Ordinal)
             && metadata.KeyValueMetadata.ContainsKey("ARROW:schema");
-        var table = ColumnMaker.MakeTable([.. names], ReadColumn, rowCount, origin, options);
+        var table = ColumnMaker.MakeTable(
+            [.. names], ReadColumn, rowCount, origin, options, row => $"row {groups.RowsBefore + row + 1} of {origin.Name}");
         return skipped.Count == 0 ? table : table.WithNote(
             $"Skipped the lists, structures and intervals in {origin.Name}: {Names.List([.. skipped.Distinct()])}.");
 
         Column ReadColumn(int i, ColumnMaker maker)
         {
             ColumnDescriptor descriptor = metadata.Schema.Column(flat[i]);
-            Column column = new ParquetColumn(file, flat[i], descriptor, rowCount, maker, cancellation).Read();
+            Column column = new ParquetColumn(file, flat[i], descriptor, groups, maker, cancellation).Read();
             bool isText = descriptor.PhysicalType == PhysicalType.ByteArray && column is not ValueColumn;
-            return keepsOrder && isText && rowCount > 0 && Categories(stream, flat[i]) is { } order
+            return keepsOrder && isText && rowCount > 0 && Categories(stream, flat[i], groups) is { } order
                 ? new OrderedColumn(column, order)
                 : column;
         }
     }
 
-    private static int CountRows(ParquetFileReader file, FileMetaData metadata, Origin origin)
+    // A group belongs to the share that holds its middle.
+    private static RowGroups ChooseGroups(
+        ParquetFileReader file, FileMetaData metadata, Origin origin, (double From, double To) share)
     {
-        long rows = 0;
+        (int first, int end, long before, long own, long rows) = (0, 0, 0, 0, 0);
         for (int i = 0; i < metadata.NumRowGroups; i++)
         {
             using var group = file.RowGroup(i);
-            rows += group.MetaData.NumRows;
+            long count = group.MetaData.NumRows;
+            double middle = (rows + (count / 2.0)) / Math.Max(metadata.NumRows, 1);
+            if (middle < share.From)
+                (first, before) = (i + 1, before + count);
+            else if (middle < share.To)
+                (end, own) = (i + 1, own + count);
+            rows += count;
         }
         return rows != metadata.NumRows ? throw new InvalidDataException("its counts of rows disagree")
-            : rows > System.Array.MaxLength ? throw origin.Error("it has more than two thousand million rows.")
-            : (int)rows;
+            : own > System.Array.MaxLength ? throw origin.Error("it has more than two thousand million rows.")
+            : new RowGroups(first, end, before, (int)own);
     }
 
     /// <summary>The levels of a factor from R or a categorical from pandas. Null for any other column.</summary>
     [MethodImpl(MethodImplOptions.NoInlining)]
-    private static List<string>? Categories(Stream stream, int column)
+    private static List<string>? Categories(Stream stream, int column, RowGroups groups)
     {
         using var properties = ParquetSharp.Arrow.ArrowReaderProperties.GetDefault();
         properties.PreBuffer = false;
@@ -98,7 +111,7 @@ internal static class ParquetFiles
 
         var levels = new List<string>();
         var seen = new HashSet<string>();
-        for (int group = 0; group < file.NumRowGroups; group++)
+        for (int group = groups.First; group < groups.End; group++)
         {
             // Each batch carries the dictionary of its whole row group.
             using var batches = file.GetRecordBatchReader([group], [column]);

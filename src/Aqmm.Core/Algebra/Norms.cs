@@ -1,43 +1,54 @@
 using Aqmm.Kernels;
+using Aqmm.Teams;
 
 namespace Aqmm.Algebra;
 
-/// <summary>Weighted means of columns. Null weights are ones.</summary>
+/// <summary>Weighted means of columns, over the rows of all the team's ranks. Null weights are ones.</summary>
 internal static class Norms
 {
-    public static double MeanProduct(ReadOnlySpan<double> left, ReadOnlySpan<double> right, double[]? weights)
+    private const int SampleRows = 500;
+
+    public static double MeanProduct(ReadOnlySpan<double> left, ReadOnlySpan<double> right, double[]? weights, Team team)
     {
-        if (weights is null)
-            return Simd.Dot(left, right) / left.Length;
-        double sum = 0, total = 0;
-        for (int i = 0; i < left.Length; i++)
+        (double sum, double total) = weights is null ? (Simd.Dot(left, right), left.Length) : (0, 0);
+        for (int i = 0; weights is not null && i < left.Length; i++)
             (sum, total) = (sum + (weights[i] * left[i] * right[i]), total + weights[i]);
-        return sum / total;
+        double[] sums = team.Sum(sum, total);
+        return sums[0] / sums[1];
     }
 
     /// <summary>Infinite for values too large to square, and zero for values too small.</summary>
-    public static double RootMeanSquare(ReadOnlySpan<double> values, double[]? weights) => Math.Sqrt(MeanProduct(values, values, weights));
+    public static double RootMeanSquare(ReadOnlySpan<double> values, double[]? weights, Team team) =>
+        Math.Sqrt(MeanProduct(values, values, weights, team));
 
     /// <summary>The standard deviation, unless a few values make it dwarf the range of the others.</summary>
-    public static double Scale(ReadOnlySpan<double> values, double[]? weights)
+    public static double Scale(ReadOnlySpan<double> values, double[]? weights, Team? team = null)
     {
-        var sample = new double[Math.Min(values.Length, 500)];
+        team ??= Team.Alone;
+        (long before, long count) = team.Place(values.Length);
+        var sample = new double[Math.Min(count, SampleRows)];
         for (int i = 0; i < sample.Length; i++)
-            sample[i] = values[(int)((long)i * values.Length / sample.Length)];
+        {
+            long row = (i * count / sample.Length) - before;
+            sample[i] = row >= 0 && row < values.Length ? values[(int)row] : 0;
+        }
+
+        double deviation = StandardDeviation(values, weights, team.Sum(sample)[0], team);
         Array.Sort(sample);
-        double deviation = StandardDeviation(values, weights), range = sample[^(1 + (sample.Length / 10))] - sample[sample.Length / 10];
+        double range = sample[^(1 + (sample.Length / 10))] - sample[sample.Length / 10];
         return range > 1e-100 && deviation < 1e100 ? Math.Min(deviation, 100 * range) : deviation;
     }
 
-    public static double StandardDeviation(ReadOnlySpan<double> values, double[]? weights)
+    private static double StandardDeviation(ReadOnlySpan<double> values, double[]? weights, double origin, Team team)
     {
-        double sum = 0, squares = 0, total = 0, origin = values[0];
+        double sum = 0, squares = 0, total = 0;
         for (int i = 0; i < values.Length; i++)
         {
             double weight = weights is null ? 1 : weights[i], value = values[i] - origin;
             (sum, squares, total) = (sum + (weight * value), squares + (weight * value * value), total + weight);
         }
 
-        return Math.Sqrt(Math.Max(squares - (sum * sum / total), 0) / total);
+        double[] all = team.Sum(sum, squares, total);
+        return Math.Sqrt(Math.Max(all[1] - (all[0] * all[0] / all[2]), 0) / all[2]);
     }
 }

@@ -34,7 +34,7 @@ internal sealed class ColumnJoin(
 
     private static ValueColumn? ValuesOf(Column piece) => (piece as LabelledColumn)?.Codes ?? piece as ValueColumn;
 
-    private static bool HasValues(Column piece) => piece is CellColumn cells
+    public static bool HasValues(Column piece) => piece is CellColumn cells
         ? cells.HasValues
         : Array.Exists(ValuesOf(piece)!.Values, value => !double.IsNaN(value));
 
@@ -51,7 +51,7 @@ internal sealed class ColumnJoin(
         var values = new double[rows.Count];
         values.AsSpan().Fill(double.NaN);
         for (int part = 0; part < pieces.Length; part++)
-            ValuesOf(pieces[part])?.Values.CopyTo(values, rows.Starts[part]);
+            ValuesOf(pieces[part])?.Values.AsSpan(0, rows.CountOf(part)).CopyTo(values.AsSpan(rows.Starts[part]));
         Func<int, string>? spell = Array.Exists(pieces, piece => ValuesOf(piece) is { HasSpelling: true })
             ? rows.Across(Array.ConvertAll<Column, Func<int, string>>(pieces, piece => (ValuesOf(piece) ?? piece).Text))
             : null;
@@ -92,7 +92,9 @@ internal sealed class ColumnJoin(
                 CellColumn => Spelled(_ => "", rows.CountOf(part)),
                 var other => Spelled(other.Text, rows.CountOf(part)),
             };
-            column.IsPlain |= plain is not null;
+            if (rows.CountOf(part) == rows.Count && rows.Count > 0 && (plain is null || column.MayBePlain))
+                return new CellColumn(name, new CellStore(texts, codes, plain), rules, asText, place);
+            column.IsPlain |= plain is not null && rows.CountOf(part) > 0;
             var segment = new Segment(texts, codes, plain?.Values, plain?.Decimals ?? []);
             blocks.Add(new ParsedBlock { RowCount = rows.CountOf(part), Segments = [segment] });
         }

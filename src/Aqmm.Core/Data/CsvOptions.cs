@@ -51,6 +51,9 @@ public sealed record CsvOptions
     /// <summary>Whether a header without rows is a table, as one of several files may be.</summary>
     internal bool MayBeEmpty { get; init; }
 
+    /// <summary>The part of a Parquet file whose row groups are read, as shares of its rows.</summary>
+    internal (double From, double To) RowShare { get; init; } = (0, 1);
+
     /// <summary>The most threads to use; zero means one for each core.</summary>
     internal int Threads { get; init; }
 

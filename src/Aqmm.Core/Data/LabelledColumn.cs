@@ -1,4 +1,5 @@
 using Aqmm.Data.Cells;
+using Aqmm.Teams;
 
 namespace Aqmm.Data;
 
@@ -8,6 +9,12 @@ namespace Aqmm.Data;
 /// </summary>
 internal sealed class LabelledColumn(ValueColumn codes, IReadOnlyDictionary<double, string> labels) : Column(codes.Name)
 {
+    // So many values without a label are enough to show that the column holds numbers.
+    private const int MostSharedValues = 1 << 12;
+
+    /// <summary>The ranks that hold the column's other rows.</summary>
+    public Team Team { get; init; } = Team.Alone;
+
     public ValueColumn Codes => codes;
 
     public IReadOnlyDictionary<double, string> ValueLabels => labels;
@@ -19,7 +26,11 @@ internal sealed class LabelledColumn(ValueColumn codes, IReadOnlyDictionary<doub
 
     public override IReadOnlyList<string> LevelOrder => Array.ConvertAll(Present, Level);
 
-    private double[] Present => field ??= [.. Numbers().Values.Where(code => !double.IsNaN(code)).Distinct().Order()];
+    private double[] Present => field ??= [.. Team
+        .Gather([.. Numbers().Values.Where(code => !double.IsNaN(code)).Distinct()
+            .Where((code, place) => Team.IsAlone || place < labels.Count + MostSharedValues || labels.ContainsKey(code))])
+        .Distinct()
+        .Order()];
 
     /// <summary>Codes that share a label must not become one level.</summary>
     private Dictionary<double, string> Levels => field ??= labels.GroupBy(pair => pair.Value)

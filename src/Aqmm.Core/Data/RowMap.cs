@@ -20,12 +20,18 @@ internal sealed record RowMap(int[] Starts)
 
     public int CountOf(int part) => Starts[part + 1] - Starts[part];
 
-    /// <summary>A function of the joined rows, from one of each part's own.</summary>
-    public Func<int, string> Across(Func<int, string>[] parts) => row =>
+    public int PartOf(int row)
     {
         int found = Array.BinarySearch(Starts, row), part = found >= 0 ? found : ~found - 1;
         while (CountOf(part) == 0)
             part++;
+        return part;
+    }
+
+    /// <summary>A function of the joined rows, from one of each part's own.</summary>
+    public Func<int, string> Across(Func<int, string>[] parts) => row =>
+    {
+        int part = PartOf(row);
         return parts[part](row - Starts[part]);
     };
 }

@@ -1,6 +1,8 @@
 using System.Data;
 using Aqmm.Data;
 using Aqmm.Data.Csv;
+using Aqmm.Data.Shares;
+using Aqmm.Teams;
 
 namespace Aqmm;
 
@@ -30,8 +32,19 @@ public sealed class Table
     public IReadOnlyList<string> ColumnNames { get; }
 
     /// <summary>What the reader skipped, assumed or found suspect.</summary>
-    public IReadOnlyList<string> Notes =>
-        field ??= [.. notes, .. columns.Select(column => column?.Note()).OfType<string>()];
+    public IReadOnlyList<string> Notes
+    {
+        get => field ??= [.. notes, .. columns.Select(column => column?.Note()).OfType<string>()];
+        internal init;
+    }
+
+    /// <summary>Null unless this is one rank's part of a table.</summary>
+    internal TableShare? Share { get; init; }
+
+    internal Team Team => Share?.Team ?? Team.Alone;
+
+    /// <summary>The rows of all ranks.</summary>
+    internal long AllRows => Share?.AllRows ?? RowCount;
 
     /// <summary>Where a row came from, such as "line 17 of data.csv". It does not keep the columns alive.</summary>
     internal Func<int, string> Place => place;
@@ -84,7 +97,7 @@ public sealed class Table
         return ArrayTables.FromDataReader(reader);
     }
 
-    internal Table WithNote(string note) => new(names, columns, RowCount, place, [note, .. notes]);
+    internal Table WithNote(string note) => new(names, columns, RowCount, place, [note, .. notes]) { Share = Share };
 
     internal Table WithColumn(string name, Column? column) =>
         new([.. names, name], [.. columns, column], RowCount, place, notes);
@@ -102,7 +115,7 @@ public sealed class Table
             int i = Names.Find(names, name);
             ordered[i] = columns[i] is { } column ? new OrderedColumn(column, [.. order]) : null;
         }
-        return new(names, ordered, RowCount, place, notes);
+        return new(names, ordered, RowCount, place, notes) { Share = Share };
     }
 
     internal bool Has(string name) => Names.Matches(names, name).Count == 1;

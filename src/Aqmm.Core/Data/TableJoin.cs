@@ -17,6 +17,15 @@ internal static class TableJoin
     public static Table Read(
         int count, Func<int, CsvOptions, TablePart> read, CsvOptions options, CancellationToken cancellation)
     {
+        Table table = Join(ReadParts(count, read, options, cancellation), options, cancellation);
+        return table.RowCount > 0 || options.MayBeEmpty
+            ? table
+            : throw new AqmmException($"None of the {count} data files has a row of data.");
+    }
+
+    public static TablePart[] ReadParts(
+        int count, Func<int, CsvOptions, TablePart> read, CsvOptions options, CancellationToken cancellation)
+    {
         // A few parts take turns with all the threads, and many take one thread each.
         int threads = options.Threads > 0 ? options.Threads : Environment.ProcessorCount;
         bool many = count >= 2 * threads;
@@ -39,10 +48,7 @@ internal static class TableJoin
             }
         });
         Array.Find(failures, failure => failure is not null)?.Throw();
-        Table table = Join(parts, options, cancellation);
-        return table.RowCount > 0 || options.MayBeEmpty
-            ? table
-            : throw new AqmmException($"None of the {count} data files has a row of data.");
+        return parts;
     }
 
     public static Table Join(TablePart[] parts, CsvOptions options, CancellationToken cancellation)
@@ -91,6 +97,7 @@ internal static class TableJoin
     [
         .. parts.SelectMany(part => part.Table.ReaderNotes.Select(
                 note => (Text: note, Kind: note.Replace(part.Origin.Name, "", StringComparison.Ordinal))))
+            .Distinct()
             .GroupBy(note => note.Kind, note => note.Text)
             .Select(same => same.Count() == 1
                 ? same.First()

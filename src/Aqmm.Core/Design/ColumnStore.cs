@@ -1,5 +1,6 @@
 using Aqmm.Algebra;
 using Aqmm.Kernels;
+using Aqmm.Teams;
 
 namespace Aqmm.Design;
 
@@ -13,64 +14,80 @@ internal sealed class ColumnStore(ModelColumns model, ModelFrame frame, Workers 
 
     private readonly double[][] _values = new double[model.Width][];
 
+    // For each column, the rows of the table that its values are from, and how many rows each stands for.
+    private readonly (int[] Rows, double[]? Counts)[] _places = new (int[], double[]?)[model.Width];
+
     /// <summary>Takes coefficients of the stored columns to those of the model's.</summary>
     public Matrix ToUser { get; } = Matrix.Identity(model.Width);
 
-    /// <summary>The groups' columns at these rows of the table.</summary>
-    public StoredColumn[] Store(List<ColumnGroup> groups, int[] rows)
+    private Team Team => frame.Table.Team;
+
+    /// <summary>The groups' columns at these rows of the table, each of which stands for so many or for one.</summary>
+    public StoredColumn[] Store(List<ColumnGroup> groups, int[] rows, double[]? counts)
     {
         int[] columns = [.. groups.SelectMany(group => group.Columns)];
         foreach (int column in columns)
-            _values[column] = GC.AllocateUninitializedArray<double>(rows.Length);
+            (_values[column], _places[column]) = (GC.AllocateUninitializedArray<double>(rows.Length), (rows, counts));
         workers.For(groups.Count == 0 ? 0 : (rows.Length + RowsAtOnce - 1) / RowsAtOnce, chunk =>
         {
             int start = chunk * RowsAtOnce, count = Math.Min(RowsAtOnce, rows.Length - start);
             foreach (ColumnGroup group in groups)
                 model.Evaluate(group, frame, rows.AsSpan(start, count), _values, start);
         });
-        int[] unpenalised = Array.FindAll(columns, column => column < model.FixedNames.Length);
-        var shifts = Array.ConvertAll(unpenalised, column => Centre(column, rows));
-        for (int i = 0; i < unpenalised.Length; i++)
-        {
-            if (shifts[i].Parent >= 0)
-                ToUser[shifts[i].Parent, unpenalised[i]] = -shifts[i].Mean;
-            Rescale(unpenalised[i], Norms.RootMeanSquare(_values[unpenalised[i]], null));
-        }
-
         return Array.ConvertAll(columns, column => new StoredColumn(column, _values[column]));
     }
 
+    /// <summary>
+    /// In place, once all columns are stored. It goes by the rows and not by how they are stored, which ranks choose
+    /// each for itself.
+    /// </summary>
+    public void Standardise(int[] rows, double[]? weights)
+    {
+        for (int column = 0; column < model.FixedNames.Length; column++)
+        {
+            if (Centre(column) is ( >= 0 and int parent, double mean))
+                ToUser[parent, column] = -mean;
+        }
+
+        for (int column = 0; column < model.FixedNames.Length; column++)
+            Rescale(column, Math.Sqrt(MeanProduct(column, _values[column], _values[column])));
+        foreach (Curve curve in model.Curves.Where(curve => curve.PenalisedCount > 0))
+            ScalePenalised(curve, rows, weights);
+    }
+
+    private double MeanProduct(int column, double[] left, double[] right) =>
+        Norms.MeanProduct(left, right, _places[column].Counts, Team);
+
     // A number far from zero, such as epoch seconds, is all but a multiple of its parent: the intercept, or the
     // indicator that it multiplies. Subtracting that multiple keeps its digits in the Gram matrix.
-    private (int Parent, double Mean) Centre(int column, int[] rows)
+    private (int Parent, double Mean) Centre(int column)
     {
         if (column >= model.Parametric.Length || model.Parametric[column] is not { Numbers.Length: > 0 } own)
             return (-1, 0);
-        var indicators = new double[rows.Length];
-        frame.Evaluate(own with { Numbers = [] }, rows, indicators);
+        double[] values = _values[column], indicators = new double[values.Length];
+        frame.Evaluate(own with { Numbers = [] }, _places[column].Rows, indicators);
         int parent = Array.FindIndex(model.Parametric, other =>
             other.Numbers.Length == 0 && other.Indicators.SequenceEqual(own.Indicators));
         int first = Array.IndexOf(indicators, 1.0);
-        if (parent < 0 || first < 0)
-            return (-1, 0);
 
         // The first value goes first, so that a constant column becomes exactly zero.
-        double origin = _values[column][first];
-        Simd.AddScaled(_values[column], -origin, indicators);
-        double mean = Simd.Dot(_values[column], indicators) / Simd.Dot(indicators, indicators);
-        Simd.AddScaled(_values[column], -mean, indicators);
+        if (parent < 0 || Team.First(first < 0 ? null : values[first]) is not { } origin)
+            return (-1, 0);
+        Simd.AddScaled(values, -origin, indicators);
+        double mean = MeanProduct(column, values, indicators) / MeanProduct(column, indicators, indicators);
+        Simd.AddScaled(values, -mean, indicators);
         return (parent, origin + mean);
     }
 
-    /// <summary>Scales a curve's penalised columns so that a variance of one is a fair start for it.</summary>
-    public void ScalePenalised(Curve curve, int[] rows, double[]? weights)
+    // So that a variance of one is a fair start for the curve.
+    private void ScalePenalised(Curve curve, int[] rows, double[]? weights)
     {
         double size = Concentration(curve);
         if (curve.By.Numbers.Length > 0)
         {
             var multipliers = new double[rows.Length];
             frame.Evaluate(curve.By, rows, multipliers);
-            size *= Norms.RootMeanSquare(multipliers, weights);
+            size *= Norms.RootMeanSquare(multipliers, weights, Team);
         }
 
         for (int j = 0; j < curve.PenalisedCount && size != 1; j++)
@@ -82,8 +99,8 @@ internal sealed class ColumnStore(ModelColumns model, ModelFrame frame, Workers 
     // So the columns are enlarged until the middle one is within reach.
     private double Concentration(Curve curve)
     {
-        double[] squares = [.. _values.AsSpan(curve.PenalisedStart, curve.PenalisedCount).ToArray()
-            .Select(column => Simd.Dot(column, column)).OrderDescending()];
+        double[] squares = [.. Enumerable.Range(curve.PenalisedStart, curve.PenalisedCount)
+            .Select(column => MeanProduct(column, _values[column], _values[column])).OrderDescending()];
         int middle = squares.Length / 2;
         double share = squares[middle] / squares[0] * Math.Pow(middle + 1, 4) / LeastShare;
         return share is > 0 and < 1 ? Math.Sqrt(share) : 1;

@@ -31,7 +31,7 @@ internal sealed record DataWeights(double[]? Rows, double[]? Units, double[]? To
     public static IEnumerable<string> Notes(Table table, DataRequest request) =>
         request.WeightColumns
             .Where(name => !request.IsSurvey
-                && Array.Exists(table.Column(name).Numbers().Values, weight => weight % 1 > 0))
+                && table.Team.Any(Array.Exists(table.Column(name).Numbers().Values, weight => weight % 1 > 0)))
             .Select(name => $"The weights {name} are not whole numbers, but they are taken as counts of copies, so "
                 + "their scale sets the errors. If they are a survey's weights, give them to --sampling-weights.");
 
@@ -39,10 +39,10 @@ internal sealed record DataWeights(double[]? Rows, double[]? Units, double[]? To
     private static void RequireConstantWithinUnits(Grouping units, Table table, string name, int[] rows)
     {
         Coded<double> weights = table.Column(name).Numbers();
-        int[] firstRows = Partition.Take(rows, units.Rows.FirstItems());
+        int[] firstItems = units.Rows.FirstItems();
         for (int i = 0; i < rows.Length; i++)
         {
-            int first = firstRows[units.Rows.PartOf[i]];
+            int first = rows[firstItems[units.Rows.PartOf[i]]];
             if (weights[rows[i]] == weights[first])
                 continue;
             throw new AqmmException($"The cluster weight {name} varies within {units.Name} {units.LabelAt(i)}: it is "

@@ -20,9 +20,9 @@ internal static class FactorLevels
         {
             Coded<string?> labels = factor.Labels(table);
             string[] used = levels[factor.Name] =
-                factor.Arrange(InGivenOrder(Sorted(Used(labels, rows)), factor, table));
-            string[] empty = [.. labels.Values.OfType<string>().Except(used)];
-            if (empty.Length > 0 && rows.Length < table.RowCount)
+                factor.Arrange(InGivenOrder(Sorted(Used(table, labels, rows)), factor, table));
+            string[] empty = [.. table.Team.Gather([.. labels.Values.OfType<string>().Except(used)]).Distinct()];
+            if (empty.Length > 0 && table.Team.Any(rows.Length < table.RowCount))
             {
                 notes.Add($"No rows of {factor} are left at {Listing.Of(Sorted(empty))}, so "
                     + $"{(empty.Length == 1 ? "that level is" : "those levels are")} not in the model.");
@@ -61,7 +61,7 @@ internal static class FactorLevels
         .Where(variable => !variable.HasOwnLabels)
         .SelectMany(variable => variable.LabelColumns)
         .Distinct()
-        .ToDictionary(name => name, name => Sorted(Used(table.Column(name).Labels(), rows)));
+        .ToDictionary(name => name, name => Sorted(Used(table, table.Column(name).Labels(), rows)));
 
     /// <summary>
     /// What to write instead, if a fixed factor has so many levels that it is probably an identifier.
@@ -88,7 +88,7 @@ internal static class FactorLevels
                 + $"write factor({name}).");
     }
 
-    private static string[] Used(Coded<string?> labels, int[] rows)
+    private static string[] Used(Table table, Coded<string?> labels, int[] rows)
     {
         var seen = new bool[labels.Values.Length];
         int[] codes = labels.Codes!;
@@ -98,7 +98,7 @@ internal static class FactorLevels
                 (seen[codes[rows[i]]], unseen) = (true, unseen - 1);
         }
 
-        return [.. labels.Values.Where((_, code) => seen[code]).OfType<string>().Distinct()];
+        return [.. table.Team.Gather([.. labels.Values.Where((_, code) => seen[code]).OfType<string>()]).Distinct()];
     }
 
     // Numbers go in numerical order. Text goes as R sorts it in an English locale, but the same on every machine.

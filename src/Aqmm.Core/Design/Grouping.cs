@@ -1,5 +1,7 @@
 using Aqmm.Data;
+using Aqmm.Data.Shares;
 using Aqmm.Formulas;
+using Aqmm.Teams;
 
 namespace Aqmm.Design;
 
@@ -12,11 +14,12 @@ internal sealed record Grouping(string Name, Partition Rows, string[] Keys)
     public const char KeySeparator = '\u001f';
 
     public static Grouping Of(Table table, RandomTerm term, int[] rows) =>
-        Of(term.GroupName, Array.ConvertAll(term.Group, variable => variable.Labels(table)), rows);
+        Of(term.GroupName, Array.ConvertAll(term.Group, variable => variable.Labels(table)), rows, table.Share);
 
     /// <summary>By a column, or by several as in a:b.</summary>
-    public static Grouping Of(Table table, string columns, int[] rows) =>
-        Of(columns, Array.ConvertAll(DataRequest.ColumnsIn(columns), name => table.Column(name).Labels()), rows);
+    public static Grouping Of(Table table, string columns, int[] rows) => Of(
+        columns, Array.ConvertAll(DataRequest.ColumnsIn(columns), name => table.Column(name).Labels()),
+        rows, table.Share);
 
     /// <summary>The same factor or columns at other rows.</summary>
     public Grouping At(Formula formula, Table table, int[] rows) =>
@@ -27,7 +30,7 @@ internal sealed record Grouping(string Name, Partition Rows, string[] Keys)
     /// <summary>A row's level, as a message names it.</summary>
     public string LabelAt(int row) => Keys[Rows.PartOf[row]].Replace(KeySeparator, ':');
 
-    private static Grouping Of(string name, Coded<string?>[] labels, int[] rows)
+    private static Grouping Of(string name, Coded<string?>[] labels, int[] rows, TableShare? share)
     {
         Partition levels = labels.Select(column => ByLabel(column, rows)).Aggregate((left, right) => left.Cross(right));
         int[] first = levels.FirstItems();
@@ -40,7 +43,17 @@ internal sealed record Grouping(string Name, Partition Rows, string[] Keys)
                 : string.Join(KeySeparator, labels.Select(column => column[row]));
         }
 
-        return new Grouping(name, levels, keys);
+        var own = new Grouping(name, levels, keys);
+        return share is null ? own : own.Across(share.Team, Array.ConvertAll(first, item => share.Position(rows[item])));
+    }
+
+    // Every rank gets every level, numbered as one process would: by the position of its first row.
+    private Grouping Across(Team team, long[] firstPositions)
+    {
+        string[] all = team.Gather(Keys);
+        Array.Sort(team.Gather(firstPositions), all);
+        (string[] keys, int[] places) = Team.Unite(all, Keys);
+        return new(Name, Rows.Renumbered(places, keys.Length, team), keys);
     }
 
     private static Partition ByLabel(Coded<string?> labels, int[] rows)

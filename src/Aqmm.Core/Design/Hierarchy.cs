@@ -1,3 +1,4 @@
+using Aqmm.Teams;
 
 namespace Aqmm.Design;
 
@@ -23,7 +24,15 @@ internal sealed record Hierarchy
     /// <summary>The row of the table behind each row of the design.</summary>
     public required int[] TableRows { get; init; }
 
+    /// <summary>Of this rank's clusters. The groupings number the levels of all ranks.</summary>
     public required int[] ClusterStarts { get; init; }
+
+    /// <summary>The level of this rank's first cluster.</summary>
+    public int FirstCluster { get; private init; }
+
+    public Team Team => UnitFactor?.Rows.Team ?? Team.Alone;
+
+    private int FirstUnit { get; init; }
 
     /// <summary>
     /// A unit is what cluster weights copy and the bootstrap draws: a level of the outermost factor, or a cluster where
@@ -57,23 +66,24 @@ internal sealed record Hierarchy
             };
         }
 
-        bool Nests(int inner, int outer) => factors[inner].Rows.Within(factors[outer].Rows) is not null;
-
-        // Of two factors that divide the rows alike, the first stands for both.
-        int[] all = Partition.Sequence(factors.Length);
-        int[] outermost = Array.FindAll(all, factor => !Array.Exists(all, other =>
-            other != factor && Nests(factor, other) && (other < factor || !Nests(other, factor))));
+        int[] outermost = OutermostOf(factors);
         Grouping clusters = factors[0];
         int[]? unitStarts = null;
         if (outermost is [> 0 and int unit] && clusters.Rows.Within(factors[unit].Rows) is { } unitOfCluster)
         {
             (int[] byUnit, unitStarts) = new Partition(unitOfCluster, factors[unit].Rows.Count).Sort();
             int[] ranks = new Partition(byUnit, byUnit.Length).FirstItems();
-            var renumbered = new Partition(Partition.Take(ranks, clusters.Rows.PartOf), ranks.Length);
+            Partition renumbered = clusters.Rows.Renumbered(ranks, ranks.Length, clusters.Rows.Team);
             clusters = new Grouping(clusters.Name, renumbered, Partition.Take(clusters.Keys, byUnit));
         }
 
         (int[] order, int[] clusterStarts) = clusters.Rows.Sort();
+        unitStarts ??= Partition.Sequence(clusters.Rows.Count + 1);
+
+        // The clusters of other ranks have no rows here, and come before or after this rank's.
+        int first = Array.LastIndexOf(clusterStarts, 0);
+        int end = Math.Max(Array.IndexOf(clusterStarts, rows.Length), first);
+        (int firstUnit, int endUnit) = (Array.IndexOf(unitStarts, first), Array.IndexOf(unitStarts, end));
         Grouping Sorted(Grouping factor) =>
             factor with { Rows = factor.Rows with { PartOf = Partition.Take(factor.Rows.PartOf, order) } };
         Grouping[] sorted = [.. factors.Skip(1).Prepend(clusters).Select(Sorted)];
@@ -83,10 +93,19 @@ internal sealed record Hierarchy
             Groupings = sorted,
             Outermost = outermost,
             TableRows = Partition.Take(rows, order),
-            ClusterStarts = clusterStarts,
-            UnitStarts = unitStarts ?? Partition.Sequence(clusters.Rows.Count + 1),
+            FirstCluster = first,
+            FirstUnit = firstUnit,
+            ClusterStarts = clusterStarts[first..(end + 1)],
+            UnitStarts = Array.ConvertAll(unitStarts[firstUnit..(endUnit + 1)], start => start - first),
         };
     }
+
+    /// <summary>Which of these would be the <see cref="UnitFactor"/>.</summary>
+    public static Grouping? UnitsAmong(Grouping[] groupings) =>
+        groupings.Length == 0 ? null : groupings[OutermostOf(groupings) is [int only] ? only : 0];
+
+    /// <summary>This rank's part of a value for each level of the <see cref="UnitFactor"/>.</summary>
+    public T[] OwnUnits<T>(T[] all) => all[FirstUnit..(FirstUnit + Units)];
 
     public int FirstRowOf(int unit) => ClusterStarts[UnitStarts[unit]];
 
@@ -102,9 +121,19 @@ internal sealed record Hierarchy
         for (int factor = 1; factor < Factors.Length; factor++)
         {
             if (Factors[factor].Rows.Within(UnitFactor!.Rows) is { } holders)
-                levels[termOfFactor[factor]] = Partition.Take(units, holders);
+                levels[termOfFactor[factor]] = Partition.Take(Team.Gather(units), holders);
         }
 
         return new Weights(rows, clusters, Factors.Length > 1 ? levels : null);
+    }
+
+    private static int[] OutermostOf(Grouping[] factors)
+    {
+        bool Nests(int inner, int outer) => factors[inner].Rows.Within(factors[outer].Rows) is not null;
+
+        // Of two factors that divide the rows alike, the first stands for both.
+        int[] all = Partition.Sequence(factors.Length);
+        return Array.FindAll(all, factor => !Array.Exists(all, other =>
+            other != factor && Nests(factor, other) && (other < factor || !Nests(other, factor))));
     }
 }

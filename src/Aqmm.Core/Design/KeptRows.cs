@@ -14,7 +14,7 @@ internal static class KeptRows
         var causes = new List<string>();
         void Drop(string name, bool[] missingValues, int[]? codes)
         {
-            if (Mark(dropped, missingValues, codes) is > 0 and int count)
+            if (table.Team.Count(Mark(dropped, missingValues, codes)) is > 0 and long count)
                 causes.Add($"{name} ({count})");
         }
 
@@ -23,7 +23,7 @@ internal static class KeptRows
         {
             if (labelled.Contains(variable) && variable.Labels(table) is var labels)
                 Drop(variable.Name, Array.ConvertAll(labels.Values, label => label is null), labels.Codes);
-            else if (variable.Numbers(table) is var numbers && numbers.Values.Contains(double.NaN))
+            else if (variable.Numbers(table) is var numbers && table.Team.Any(numbers.Values.Contains(double.NaN)))
                 Drop(variable.Name, Array.ConvertAll(numbers.Values, double.IsNaN), numbers.Codes);
         }
 
@@ -36,16 +36,16 @@ internal static class KeptRows
         Coded<double>[] weights = Array.ConvertAll(weightColumns, name => CheckedWeights(table, name));
         for (int i = 0; i < weights.Length; i++)
             Drop(weightColumns[i], Array.ConvertAll(weights[i].Values, double.IsNaN), weights[i].Codes);
-        int missing = dropped.AsSpan().Count(true);
+        long missing = table.Team.Count(dropped.AsSpan().Count(true));
         if (missing > 0)
             notes.Add($"Dropped {Listing.Count(missing, "row")} with missing values in {Listing.Of(causes)}.");
-        if (missing == table.RowCount)
+        if (missing == table.AllRows)
         {
             throw new AqmmException(
                 missing == 0 ? "The data has no rows." : $"Every row has a missing value, in {Listing.Of(causes)}.");
         }
 
-        return Remaining(dropped, table.RowCount - missing);
+        return Remaining(dropped, dropped.AsSpan().Count(false));
     }
 
     /// <summary>No copies of a row is no row: it must not place a knot or keep a level.</summary>
@@ -56,12 +56,12 @@ internal static class KeptRows
         {
             Coded<double> weights = table.Column(name).Numbers();
             kept = Array.FindAll(kept, row => weights[row] > 0);
-            if (kept.Length == 0)
+            if (table.Team.All(kept.Length == 0))
                 throw new AqmmException($"Every row has a weight of zero in {name}.");
         }
 
-        if (kept.Length < rows.Length)
-            notes.Add($"Dropped {Listing.Count(rows.Length - kept.Length, "row")} with a weight of zero.");
+        if (table.Team.Count(rows.Length - kept.Length) is > 0 and long weightless)
+            notes.Add($"Dropped {Listing.Count(weightless, "row")} with a weight of zero.");
         return kept;
     }
 

@@ -56,8 +56,8 @@ internal sealed record ModelDesign
         double[]? offset = columns.Offset(data.Frame, data.Hierarchy.TableRows);
         if (offset is not null)
             Simd.AddScaled(response, -1, offset);
-        double scale = Norms.Scale(response, data.TotalWeights);
-        RequireVariation(columns.Formula.Response + (offset is null ? "" : " less its offset"), response, scale);
+        double scale = Norms.Scale(response, data.TotalWeights, data.Team);
+        RequireVariation(columns.Formula.Response + (offset is null ? "" : " less its offset"), response, scale, data);
         Simd.Scale(response, 1 / scale);
         Simd.Scale(offset, 1 / scale);
         EffectBlock[] blocks = EffectBlocks(data, structure, notes);
@@ -104,12 +104,13 @@ internal sealed record ModelDesign
         return VarianceTerm.Smooth(curve.PenalisedStart, curve.PenalisedCount, basis.Penalties, held);
     }
 
-    private static void RequireVariation(string name, double[] response, double scale)
+    private static void RequireVariation(string name, double[] response, double scale, FitData data)
     {
-        if (!response.AsSpan().ContainsAnyExcept(response[0]))
+        double first = data.Team.First(response is [var own, ..] ? own : null)!.Value;
+        if (!data.Team.Any(response.AsSpan().ContainsAnyExcept(first)))
         {
-            throw new AqmmException($"The response {name} is constant: it is {Listing.Number(response[0])} in every "
-                + $"row that is used ({response.Length}), so there is nothing to fit.");
+            throw new AqmmException($"The response {name} is constant: it is {Listing.Number(first)} in every "
+                + $"row that is used ({data.AllRows}), so there is nothing to fit.");
         }
 
         if (scale is not (> 1e-100 and < 1e100))
@@ -143,7 +144,8 @@ internal sealed record ModelDesign
         if (data.TermsOfFactor is [int[] own, ..])
         {
             Variable[] variables = [.. own.SelectMany(term => data.Columns.Formula.Random[term].Effects.Variables)];
-            effectBlock = shared.BlockHolding(variables, data.Hierarchy.TableRows.Length / random.Terms[0].Levels);
+            int rowsPerCluster = data.Hierarchy.TableRows.Length / Math.Max(random.Terms[0].Levels, 1);
+            effectBlock = shared.BlockHolding(variables, rowsPerCluster);
             Partition? pattern = effectBlock is null ? null : new(effectBlock.Index, effectBlock.DistinctRows);
             effectColumns = RandomLayout.Columns(data, blocks, 0, pattern?.FirstItems());
         }

@@ -1,4 +1,5 @@
 using Aqmm.Data;
+using Aqmm.Teams;
 
 namespace Aqmm.Design;
 
@@ -8,6 +9,15 @@ namespace Aqmm.Design;
 internal sealed record Partition(int[] PartOf, int Count)
 {
     private const long MaxLookupTable = 1 << 22;
+
+    /// <summary>
+    /// The ranks that number the parts alike, each with its own items. A part may then have none here, and sums,
+    /// crossings and nestings are those over all ranks.
+    /// </summary>
+    public Team Team { get; init; } = Team.Alone;
+
+    /// <summary>The same numbers, for work on this rank's items alone.</summary>
+    public Partition Own => this with { Team = Team.Alone };
 
     public static Partition Whole(int items) => new(new int[items], 1);
 
@@ -29,8 +39,30 @@ internal sealed record Partition(int[] PartOf, int Count)
         return new Partition(codes, count);
     }
 
+    /// <summary>The same parts under other numbers.</summary>
+    public Partition Renumbered(int[] numbers, int count, Team team)
+    {
+        int[] parts = GC.AllocateUninitializedArray<int>(PartOf.Length);
+        for (int item = 0; item < parts.Length; item++)
+            parts[item] = PartOf[item] < 0 ? -1 : numbers[PartOf[item]];
+        return new Partition(parts, count) { Team = team };
+    }
+
+    /// <summary>One numbering for all ranks, from keys that name this rank's parts alike on all.</summary>
+    public Partition Across(Team team, Func<int, long> keyOfItem)
+    {
+        if (team.IsAlone)
+            return this;
+        long[] own = Array.ConvertAll(FirstItems(), item => keyOfItem(item));
+        (long[] all, int[] places) = Team.Unite(team.Gather(own), own);
+        return Renumbered(places, all.Length, team);
+    }
+
     /// <summary>The parts of both partitions at once.</summary>
-    public Partition Cross(Partition other)
+    public Partition Cross(Partition other) =>
+        CrossOwn(other).Across(Team, item => ((long)PartOf[item] * other.Count) + other.PartOf[item]);
+
+    private Partition CrossOwn(Partition other)
     {
         int[] first = PartOf, second = other.PartOf, codes = GC.AllocateUninitializedArray<int>(first.Length);
         if ((long)Count * other.Count <= MaxLookupTable)
@@ -51,7 +83,7 @@ internal sealed record Partition(int[] PartOf, int Count)
         return new Partition(codes, numbers.Count);
     }
 
-    /// <summary>The first item of each part.</summary>
+    /// <summary>The first item of each part, or -1 where it has none here.</summary>
     public int[] FirstItems()
     {
         var first = new int[Count];
@@ -70,14 +102,15 @@ internal sealed record Partition(int[] PartOf, int Count)
     /// </summary>
     public int[]? Within(Partition outer)
     {
-        int[] holders = Take(outer.PartOf, FirstItems());
-        for (int item = 0; item < PartOf.Length; item++)
-        {
-            if (holders[PartOf[item]] != outer.PartOf[item])
-                return null;
-        }
-
-        return holders;
+        const int Absent = -1, Split = -2;
+        int[] holders = Array.ConvertAll(FirstItems(), item => item < 0 ? Absent : outer.PartOf[item]);
+        int same = 0;
+        while (same < PartOf.Length && holders[PartOf[same]] == outer.PartOf[same])
+            same++;
+        if (Team.Any(same < PartOf.Length))
+            return null;
+        Team.Combine(holders, (left, right) => left == Absent ? right : right == Absent || left == right ? left : Split);
+        return holders.Contains(Split) ? null : holders;
     }
 
     /// <summary>The items in order of their parts, and where each part starts in that order.</summary>
@@ -100,7 +133,7 @@ internal sealed record Partition(int[] PartOf, int Count)
         var totals = new double[Count];
         for (int item = 0; item < PartOf.Length; item++)
             totals[PartOf[item]] += weights is null ? 1 : weights[item];
-        return totals;
+        return Team.Sum(totals);
     }
 
     /// <summary>The weighted sum of each part's values.</summary>
@@ -109,7 +142,7 @@ internal sealed record Partition(int[] PartOf, int Count)
         var sums = new double[Count];
         for (int item = 0; item < PartOf.Length; item++)
             sums[PartOf[item]] += weights is null ? values[item] : values[item] * weights[item];
-        return sums;
+        return Team.Sum(sums);
     }
 
     /// <summary>The weighted mean of each part's values.</summary>

@@ -27,7 +27,7 @@ internal sealed record RandomLayout(VarianceTerm[] Terms, RandomPart[] Parts, Sp
         FitData data, EffectBlock[] blocks, int firstTerm, int denseWidth, double responseScale)
     {
         int[] effects = Array.ConvertAll(data.TermsOfFactor, terms => terms.Sum(term => blocks[term].Count));
-        RequireRoom(data.Hierarchy.Factors, denseWidth, effects);
+        RequireRoom(data.Hierarchy.Factors, data.Hierarchy.ClusterStarts.Length - 1, denseWidth, effects);
         var terms = new VarianceTerm[effects.Length];
         var parts = new RandomPart[blocks.Length];
         var slots = new List<SparseSlot>();
@@ -47,7 +47,8 @@ internal sealed record RandomLayout(VarianceTerm[] Terms, RandomPart[] Parts, Sp
 
             Partition levels = data.Hierarchy.Factors[factor].Rows;
             TermKind kind = factor == 0 ? TermKind.Cluster : TermKind.Grouping;
-            terms[factor] = new VarianceTerm(kind, start, levels.Count, size, [.. structure]);
+            int count = factor == 0 ? data.Hierarchy.ClusterStarts.Length - 1 : levels.Count;
+            terms[factor] = new VarianceTerm(kind, start, count, size, [.. structure]);
             if (factor == 0)
                 continue;
             slots.AddRange(Columns(data, blocks, factor, null).Select((column, k) =>
@@ -62,7 +63,7 @@ internal sealed record RandomLayout(VarianceTerm[] Terms, RandomPart[] Parts, Sp
     public static double[][] Columns(FitData data, EffectBlock[] blocks, int factor, int[]? rows) =>
         [.. data.TermsOfFactor[factor].SelectMany(term => blocks[term].At(rows))];
 
-    private static void RequireRoom(Grouping[] factors, int denseWidth, int[] effects)
+    private static void RequireRoom(Grouping[] factors, int ownClusters, int denseWidth, int[] effects)
     {
         if (Array.FindIndex(effects, count => count == 0) is >= 0 and int empty)
         {
@@ -82,7 +83,7 @@ internal sealed record RandomLayout(VarianceTerm[] Terms, RandomPart[] Parts, Sp
         }
 
         if (effects is [int size, ..]
-            && (factors[0].Keys.Length + 8L) * size * Math.Max(denseWidth, size) > int.MaxValue)
+            && (ownClusters + 8L) * size * Math.Max(denseWidth, size) > int.MaxValue)
         {
             throw new AqmmException($"{factors[0].Name} has too many levels for a design of {denseWidth} columns: "
                 + "levels x effects x columns must stay below two billion.");

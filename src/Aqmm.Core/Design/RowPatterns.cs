@@ -43,7 +43,8 @@ internal sealed class RowPatterns(ModelFrame frame, Hierarchy hierarchy)
             [Variable only] => ByValue(frame[only]),
             _ => Find(sorted[..^1]) is { } rest && Find(sorted[^1..]) is { } last ? rest.Cross(last) : null,
         };
-        return _patterns[key] = pattern?.Count <= (sorted.Length > 1 ? CombinedLimit : Limit) ? pattern : null;
+        return _patterns[key] =
+            Limit > 0 && pattern?.Count <= (sorted.Length > 1 ? CombinedLimit : Limit) ? pattern : null;
     }
 
     /// <summary>Whether two terms can share a table. Sharing alone may not make a small table a large one.</summary>

@@ -24,15 +24,16 @@ internal sealed record SharedBlocks(
         var store = new ColumnStore(data.Columns, data.Frame, workers);
         (var byCluster, var byPattern, var byRow) = Classify(data.Columns.Groups, data.Patterns);
         int[] rows = data.Hierarchy.TableRows, starts = data.Hierarchy.ClusterStarts;
-        StoredColumn[] clusterColumns =
-            byCluster.Count == 0 ? [] : store.Store(byCluster, Partition.Take(rows, starts.AsSpan(..^1)));
-        StoredColumn[] rowColumns = store.Store(byRow, rows);
+        StoredColumn[] clusterColumns = byCluster.Count == 0 ? [] : store.Store(
+            byCluster,
+            Partition.Take(rows, starts.AsSpan(..^1)),
+            [.. starts.Skip(1).Select((end, cluster) => (double)(end - starts[cluster]))]);
+        StoredColumn[] rowColumns = store.Store(byRow, rows, null);
         Variable[][] variables = [.. byPattern.Select(VariablesOf)];
         Partition[] indices = Array.ConvertAll(variables, own => data.Patterns.Find(own)!);
-        StoredColumn[][] tables =
-            [.. byPattern.Select((block, i) => store.Store(block, Partition.Take(rows, indices[i].FirstItems())))];
-        foreach (Curve curve in data.Columns.Curves.Where(curve => curve.PenalisedCount > 0))
-            store.ScalePenalised(curve, rows, data.TotalWeights);
+        StoredColumn[][] tables = [.. byPattern.Select((block, i) =>
+            store.Store(block, Partition.Take(rows, indices[i].FirstItems()), indices[i].Totals(null)))];
+        store.Standardise(rows, data.TotalWeights);
         IndexedBlock[] blocks = [.. tables.Select((columns, i) => new IndexedBlock(
             Array.ConvertAll(columns, column => column.Column),
             Matrix.Of(indices[i].Count, columns.Length, (row, j) => columns[j].Values[row]).Values,

@@ -2,6 +2,7 @@ using Aqmm.Data;
 using Aqmm.Formulas;
 using Aqmm.Kernels;
 using Aqmm.Splines;
+using Aqmm.Teams;
 
 namespace Aqmm.Design;
 
@@ -18,12 +19,18 @@ internal static class SmoothBases
         List<string>[] ownNotes = Array.ConvertAll(terms, _ => new List<string>());
         Partition?[] repeats =
             Array.ConvertAll(terms, term => term.Arguments is [_] ? null : patterns.Find(term.Arguments));
-        workers.For(terms.Length, index =>
+        Team team = frame.Table.Team;
+        void BuildOne(int index)
         {
             Coded<double>[] columns = Array.ConvertAll(terms[index].Arguments, argument => frame[argument]);
-            bases[index] =
-                SmoothBasis.Build(terms[index], Tally(columns, repeats[index], rows, weights), ownNotes[index].Add);
-        });
+            Points points = Tally(columns, repeats[index], rows, weights) with { Team = team };
+            bases[index] = SmoothBasis.Build(terms[index], points, ownNotes[index].Add);
+        }
+
+        if (team.IsAlone)
+            workers.For(terms.Length, BuildOne);
+        else
+            Array.ForEach(Partition.Sequence(terms.Length), BuildOne);
         notes.AddRange(ownNotes.SelectMany(own => own));
         return bases;
     }

@@ -1,3 +1,5 @@
+using Aqmm.Teams;
+
 namespace Aqmm.Formulas;
 
 /// <summary>
@@ -56,15 +58,12 @@ internal static class Arithmetic
     };
 
     /// <summary>R's default quantile, type 7, of ascending values.</summary>
-    public static double Quantile(ReadOnlySpan<double> sorted, double share)
-    {
-        double rank = share * (sorted.Length - 1);
-        int below = (int)rank;
-        return rank == below ? sorted[below] : sorted[below] + ((rank - below) * (sorted[below + 1] - sorted[below]));
-    }
+    public static double Quantile(SortedValues sorted, double share) => sorted.Between([share * (sorted.Count - 1)])[0];
 
-    public static double StandardDeviation(double[] values, double centre) =>
-        Math.Sqrt(values.Sum(value => (value - centre) * (value - centre)) / (values.Length - 1));
+    public static double Mean(SortedValues values) => values.Sum(value => value) / values.Count;
+
+    public static double StandardDeviation(SortedValues values, double centre) =>
+        Math.Sqrt(values.Sum(value => (value - centre) * (value - centre)) / (values.Count - 1));
 
     private static double Both(double a, double b, double result) =>
         !double.IsNaN(a) && !double.IsNaN(b) ? result : IsMissing(a) || IsMissing(b) ? Missing : double.NaN;

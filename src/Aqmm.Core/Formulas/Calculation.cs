@@ -1,4 +1,5 @@
 using Aqmm.Data;
+using Aqmm.Teams;
 
 namespace Aqmm.Formulas;
 
@@ -45,15 +46,19 @@ internal sealed record Calculation(Compiler Compiled, Func<Inputs, double>? Numb
     }
 
     /// <summary>The finite results over all rows, ascending.</summary>
-    public double[] FiniteValues(Table table)
+    public SortedValues FiniteValues(Table table)
     {
         Coded<double> numbers = Numbers(table);
         double[] values = numbers.Codes is { } rows
             ? Array.ConvertAll(rows, code => numbers.Values[code])
             : numbers.Values;
-        values = Array.FindAll(values, double.IsFinite);
-        Array.Sort(values);
-        return values;
+        return SortedValues.Merge(table.Team, Sorted(Array.FindAll(values, double.IsFinite)), Sorted);
+
+        static double[] Sorted(double[] own)
+        {
+            Array.Sort(own);
+            return own;
+        }
     }
 
     // A function of one column is worked out once for each of that column's values, and keeps its codes.

@@ -1,4 +1,5 @@
 using Aqmm.Algebra;
+using Aqmm.Teams;
 
 namespace Aqmm.Formulas;
 
@@ -30,7 +31,7 @@ internal static class ColumnSets
         if (arguments.Flag("raw"))
             return (x, [.. degrees.Select(power => (Func<double, double>)(value => Math.Pow(value, power)))]);
         double[] recurrence = source.Scope.Learn(source, call, x, (2 * degree) + 1, values =>
-            values.Distinct().Skip(degree).Any()
+            values.Team.Count(values.Own.Distinct().Take(degree + 1).Count()) > degree
                 ? OrthogonalPolynomials.Recurrence(values, degree)
                 : throw source.Error(call, $"the degree must be less than the number of distinct values of {x}."));
         return (x, [.. degrees.Select(own => OrthogonalPolynomials.Function(recurrence, own))]);
@@ -67,10 +68,10 @@ internal static class ColumnSets
             throw source.Error(arguments["knots"]!, $"there may be at most {MaxFunctions} knots.");
         double[] breaks = source.Scope.Learn(source, arguments.Call, x, count + 2, values =>
         {
-            (double low, double high) = (ends?[0] ?? values[0], ends?[1] ?? values[^1]);
-            double[] inside = Array.FindAll(values, value => value >= low && value <= high);
+            (double low, double high) = (ends?[0] ?? values.Least, ends?[1] ?? values.Greatest);
+            SortedValues inside = values.Where(value => value >= low && value <= high);
             IEnumerable<double> quantiles = Enumerable.Range(1, count)
-                .Select(i => inside.Length == 0 ? low : Arithmetic.Quantile(inside, i / (count + 1.0)));
+                .Select(i => inside.Count == 0 ? low : Arithmetic.Quantile(inside, i / (count + 1.0)));
             return [low, .. inner ?? quantiles, high];
         });
         bool ascending = breaks.Zip(breaks.Skip(1)).All(pair => pair.First <= pair.Second);

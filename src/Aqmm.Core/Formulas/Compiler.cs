@@ -258,8 +258,8 @@ internal sealed class Compiler(Source source)
         double? centre = Given("center", 0), unit = Given("scale", 1);
         double[] fitted = source.Scope.Learn(source, call, arguments.Required("x"), 2, values =>
         {
-            double mean = centre ?? values.Average();
-            bool constant = centre is null && values[0] == values[^1];
+            double mean = centre ?? Arithmetic.Mean(values);
+            bool constant = centre is null && values.Least == values.Greatest;
             return [mean, unit ?? (constant ? 0 : Arithmetic.StandardDeviation(values, mean))];
         });
         return fitted[1] == 0

@@ -127,8 +127,8 @@ internal static class Constants
             throw source.Error(arguments["probs"]!, "probs must be from 0 to 1.");
         return source.Scope.Learn(source, call, argument, shares.Length, values => call.Function switch
         {
-            "mean" => [values.Average()],
-            "sd" => [Arithmetic.StandardDeviation(values, values.Average())],
+            "mean" => [Arithmetic.Mean(values)],
+            "sd" => [Arithmetic.StandardDeviation(values, Arithmetic.Mean(values))],
             _ => Array.ConvertAll(shares, share => Arithmetic.Quantile(values, share)),
         });
     }

@@ -116,7 +116,8 @@ internal static class FactorReader
         {
             // R widens the range by a thousandth, so that both ends fall inside.
             int count = arguments.Whole("breaks", 2, Contrasts.MaxColumns)!.Value;
-            double[] range = source.Scope.Learn(source, arguments.Call, arguments["x"]!, 2, x => [x[0], x[^1]]);
+            double[] range =
+                source.Scope.Learn(source, arguments.Call, arguments["x"]!, 2, x => [x.Least, x.Greatest]);
             double width = range[1] - range[0];
             breaks = [.. Enumerable.Range(0, count + 1).Select(i => range[0] + (i * (width / count)))];
             (breaks[0], breaks[^1]) = (range[0] - (width / 1000), range[1] + (width / 1000));

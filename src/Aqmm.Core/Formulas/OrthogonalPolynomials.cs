@@ -1,5 +1,6 @@
 using Aqmm.Algebra;
 using Aqmm.Kernels;
+using Aqmm.Teams;
 
 namespace Aqmm.Formulas;
 
@@ -9,21 +10,22 @@ internal static class OrthogonalPolynomials
     /// <summary>
     /// b0, a1, b1, a2, b2 and so on, where p0 = 1 / b0 and b_k p_k = (x - a_k) p_(k-1) - b_(k-1) p_(k-2).
     /// </summary>
-    public static double[] Recurrence(double[] values, int degree)
+    public static double[] Recurrence(SortedValues values, int degree)
     {
         var recurrence = new double[(2 * degree) + 1];
-        double middle = values[values.Length / 2];
-        double[] x = Array.ConvertAll(values, value => value - middle), earlier = new double[x.Length];
-        double[] last = Array.ConvertAll(x, _ => 1 / Math.Sqrt(x.Length));
-        recurrence[0] = Math.Sqrt(x.Length);
+        double middle = values.At(values.Count / 2)[0];
+        double Dot(double[] left, double[] right) => values.Team.Sum(Simd.Dot(left, right))[0];
+        double[] x = Array.ConvertAll(values.Own, value => value - middle), earlier = new double[x.Length];
+        double[] last = Array.ConvertAll(x, _ => 1 / Math.Sqrt(values.Count));
+        recurrence[0] = Math.Sqrt(values.Count);
         for (int k = 2; k < recurrence.Length; k += 2)
         {
             double[] next = [.. last];
             Simd.Multiply(next, x);
-            double centre = Simd.Dot(next, last);
+            double centre = Dot(next, last);
             Simd.AddScaled(next, -centre, last);
             Simd.AddScaled(next, -recurrence[k - 2], earlier);
-            (recurrence[k - 1], recurrence[k]) = (middle + centre, Math.Sqrt(Simd.Dot(next, next)));
+            (recurrence[k - 1], recurrence[k]) = (middle + centre, Math.Sqrt(Dot(next, next)));
             Simd.Scale(next, 1 / recurrence[k]);
             (earlier, last) = (last, next);
         }

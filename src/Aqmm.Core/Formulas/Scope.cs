@@ -1,4 +1,5 @@
 using Aqmm.Data;
+using Aqmm.Teams;
 
 namespace Aqmm.Formulas;
 
@@ -92,7 +93,8 @@ internal sealed class Scope(Table? table = null, Learned? known = null, string[]
     }
 
     /// <summary>So many finite constants of a term, from the finite values of its argument, ascending.</summary>
-    public double[] Learn(Source source, CallNode term, Node argument, int count, Func<double[], double[]> estimate)
+    public double[] Learn(
+        Source source, CallNode term, Node argument, int count, Func<SortedValues, double[]> estimate)
     {
         string key = term.ToString();
         var calculation = Calculation.OfNumber(source, argument);
@@ -111,8 +113,8 @@ internal sealed class Scope(Table? table = null, Learned? known = null, string[]
         // Stand-ins ascend, and equal no other stand-in and no number that a user would write.
         if (table is null)
             return _constants[key] = [.. Enumerable.Range(1, count).Select(i => (i * Math.E) + _constants.Count)];
-        double[] values = calculation.FiniteValues(table);
-        if (values.Length == 0)
+        SortedValues values = calculation.FiniteValues(table);
+        if (values.Count == 0)
             throw source.Error(argument, $"{argument} has no values in the data.");
         constants = estimate(values);
         return Array.TrueForAll(constants, double.IsFinite)

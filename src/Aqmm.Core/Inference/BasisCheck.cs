@@ -3,6 +3,8 @@ using Aqmm.Estimation;
 using Aqmm.Kernels;
 using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
+using Aqmm.Splines;
+using Aqmm.Teams;
 
 namespace Aqmm.Inference;
 
@@ -22,16 +24,20 @@ internal static class BasisCheck
         double[] values = problem.Rows.Read(scores);
 
         // A pattern too faint to show in this many rows is not worth a note. The multiplier scatters them over the data.
-        int[] sample = Partition.Sequence(Math.Min(values.Length, MostRows));
-        for (int i = 0; values.Length > MostRows && i < sample.Length; i++)
-            sample[i] = (int)((i + (i * 0.6180339887 % 1)) * values.Length / MostRows);
+        Team team = design.Data.Team;
+        (long before, long all) = team.Place(values.Length);
+        int[] sample = [.. Enumerable.Range(0, (int)Math.Min(all, MostRows))
+            .Select(i => (all > MostRows ? (long)((i + (i * 0.6180339887 % 1)) * all / MostRows) : i) - before)
+            .Where(row => row >= 0 && row < values.Length)
+            .Select(row => (int)row)];
         int[] rows = Partition.Take(design.Data.Hierarchy.TableRows, sample);
         double[] arguments = new double[rows.Length], multipliers = new double[rows.Length];
         design.Data.Frame.Gather(design.Columns.Formula.Smooths[curve.Smooth].Argument, rows, arguments);
         design.Data.Frame.Evaluate(curve.By, rows, multipliers);
 
         int bins = BinsPerColumn * (curve.PenalisedCount + 2);
-        double low = arguments.Min(), step = (arguments.Max() - low) / bins, squares = 0, total = 0;
+        double[] ends = new Points([arguments]) { Team = team }.Ends(0);
+        double low = ends[0], step = (ends[1] - low) / bins, squares = 0, total = 0;
         double[] sums = new double[bins], sizes = new double[bins];
         for (int i = 0; i < rows.Length; i++)
         {
@@ -44,6 +50,7 @@ internal static class BasisCheck
             (squares, total) = (squares + (weight * value * value), total + weight);
         }
 
+        (sums, sizes, squares, total) = (team.Sum(sums), team.Sum(sizes), team.Sum(squares)[0], team.Sum(total)[0]);
         double between = sums.Select((sum, bin) => sizes[bin] > 0 ? sum * sum / sizes[bin] : 0).Sum();
         int filled = sizes.Count(size => size > 0), spare = filled - curve.Columns.Length - 1;
         return spare > 0 && total > filled + 1 && squares > between

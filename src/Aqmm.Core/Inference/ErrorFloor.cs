@@ -88,6 +88,8 @@ internal static class ErrorFloor
         (RowSet rows, int[] columns) = (quantile.Rows, quantile.Model.FixedColumns);
         double[][] ofLevels = Array.ConvertAll(
             design.Data.Hierarchy.Factors, grouping => grouping.Rows.Means(doubts, design.Data.TotalWeights));
+        if (ofLevels is [var ofClusters, ..])
+            ofLevels[0] = ofClusters[design.Data.Hierarchy.FirstCluster..];
         using RowVector uploaded = rows.Upload(doubts), weights = rows.Product(uploaded, quantile.Precisions);
         using Gram doubtedRows = rows.Gram(rows.Product(weights, quantile.Precisions, 1, weights));
         Matrix whole = new(columns.Length, columns.Length), doubted = new(columns.Length, columns.Length);

@@ -34,9 +34,9 @@ internal sealed record UnitCorrelation(Partition Units, double[] Weights, double
             signs[row] = weights[row] == 0 ? 0 : weights[row] * (quantile.Tau - (signs[row] < 0 ? 1 : 0));
         }
 
-        double Pairs(double[] values) => units.Totals(values).Sum(sum => sum * sum) - values.Sum(own => own * own);
-        double[] pairs = rows.AddUp(Pairs(signs), Pairs(weights));
-        double correlation = pairs[0] / pairs[1] / (quantile.Tau * (1 - quantile.Tau));
+        double Pairs(double[] values) =>
+            units.Totals(values).Sum(sum => sum * sum) - rows.AddUp(values.Sum(own => own * own))[0];
+        double correlation = Pairs(signs) / Pairs(weights) / (quantile.Tau * (1 - quantile.Tau));
         return correlation > 0 ? new(units, weights, Math.Min(correlation, 1)) : null;
     }
 
@@ -61,6 +61,7 @@ internal sealed record UnitCorrelation(Partition Units, double[] Weights, double
             }
         }
 
-        return new Matrix(adjoints.Length, adjoints.Length, rows.AddUp((loadings * loadings.Transpose()).Values));
+        Units.Team.Sum(loadings.Values);
+        return loadings * loadings.Transpose();
     }
 }

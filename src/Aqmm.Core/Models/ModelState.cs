@@ -43,9 +43,9 @@ internal sealed record ModelState
     /// <summary>The provider that factored the Schur complement.</summary>
     public required string Cholesky { get; init; }
 
-    public required int Rows { get; init; }
+    public required long Rows { get; init; }
 
-    public required int RowsDropped { get; init; }
+    public required long RowsDropped { get; init; }
 
     /// <summary>A hash of the rows that were fitted, in any order, by which a bootstrap recognises them.</summary>
     public string? DataDigest { get; init; }

@@ -24,11 +24,14 @@ public sealed partial class QuantileModel
     /// <summary>Where the passes over the rows ran.</summary>
     public string Device => State.Device;
 
-    /// <summary>The number of rows that were fitted.</summary>
-    public int Rows => State.Rows;
+    /// <summary>The number of rows that were fitted, up to <see cref="int.MaxValue"/>.</summary>
+    public int Rows => int.CreateSaturating(State.Rows);
+
+    /// <summary>The same without that limit, which a fit over MPI can pass.</summary>
+    public long LongRows => State.Rows;
 
     /// <summary>The number of rows that were left out for a missing value or a weight of zero.</summary>
-    public int RowsDropped => State.RowsDropped;
+    public int RowsDropped => int.CreateSaturating(State.RowsDropped);
 
     /// <summary>What was dropped, repaired or found doubtful. Read these before the results.</summary>
     public IReadOnlyList<string> Notes => State.Notes.AsReadOnly();
@@ -64,6 +67,7 @@ public sealed partial class QuantileModel
         ArgumentNullException.ThrowIfNull(formula);
         ArgumentNullException.ThrowIfNull(data);
         var parsed = Formulas.Formula.Parse(formula).Bind(data, options?.DataRequest.Columns ?? []);
+        data = Dealer.ByUnit(parsed, data, (options ?? new()).DataRequest, null);
         ModelState state = ModelFitter.Fit(parsed, data, options ?? new(), progress, cancellationToken);
         return new(state with { DataDigest = Models.Bootstrap.DataDigest.Of(parsed, state, data).Text });
     }

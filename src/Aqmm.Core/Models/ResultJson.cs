@@ -28,8 +28,8 @@ internal static class ResultJson
             json.WriteString("method", NameOf(model.Method));
             json.WriteString("device", model.Device);
             json.WriteString("cholesky", model.State.Cholesky);
-            json.WriteNumber("rows", model.Rows);
-            json.WriteNumber("rowsDropped", model.RowsDropped);
+            json.WriteNumber("rows", model.LongRows);
+            json.WriteNumber("rowsDropped", model.State.RowsDropped);
             if (model.State.LowerBound is not null)
                 Number(json, "lowerBound", model.State.LowerBound);
             if (model.State.UpperBound is not null)

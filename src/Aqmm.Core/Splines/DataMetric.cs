@@ -14,8 +14,9 @@ internal sealed class DataMetric
 
     private DataMetric(double[] band) => this.band = band;
 
-    public static DataMetric Of(Mesh mesh, ReadOnlySpan<double> values, ReadOnlySpan<double> weights)
+    public static DataMetric Of(Mesh mesh, Points points)
     {
+        ReadOnlySpan<double> values = points.Values[0], weights = points.Weights;
         var metric = new DataMetric(new double[8 * mesh.Breaks.Length]);
         var block = new Hermite[256];
         double total = 0;
@@ -26,7 +27,7 @@ internal sealed class DataMetric
             total += metric.Accumulate(block.AsSpan(0, rows), weights.IsEmpty ? weights : weights[start..]);
         }
 
-        Simd.Scale(metric.band, 1 / total);
+        Simd.Scale(points.Team.Sum(metric.band), 1 / points.Team.Sum(total)[0]);
         return metric;
     }
 

@@ -1,5 +1,6 @@
 using System.Globalization;
 using Aqmm.Formulas;
+using Aqmm.Teams;
 
 namespace Aqmm.Splines;
 
@@ -27,9 +28,9 @@ internal static class Knots
     }
 
     /// <summary>Brings k within what the basis and the data allow.</summary>
-    public static int Settle(Margin request, int asked, int least, int distinct, Action<string> note)
+    public static int Settle(Margin request, int asked, int least, long distinct, Action<string> note)
     {
-        int size = Math.Max(least, Math.Min(asked, distinct));
+        int size = Math.Max(least, (int)Math.Min(asked, distinct));
         if (size > asked)
         {
             note($"{request.Label}: k was raised from {asked} to {size}, the least for this basis.");
@@ -44,14 +45,15 @@ internal static class Knots
     }
 
     /// <summary>mgcv would quietly lengthen a period that does not cover the data.</summary>
-    public static void RequireCover(Margin request, double from, double to, ReadOnlySpan<double> distinct)
+    public static void RequireCover(Margin request, double from, double to, SortedValues distinct)
     {
-        if (distinct[0] < from || distinct[^1] > to)
+        (double least, double greatest) = (distinct.Least, distinct.Greatest);
+        if (least < from || greatest > to)
         {
             throw new AqmmException(string.Create(
                 CultureInfo.InvariantCulture,
-                $"The knots of {request.Label} cover {from} to {to}, but {request.Name} runs from {distinct[0]} to "
-                + $"{distinct[^1]}. Give knots that cover the data."));
+                $"The knots of {request.Label} cover {from} to {to}, but {request.Name} runs from {least} to "
+                + $"{greatest}. Give knots that cover the data."));
         }
     }
 
@@ -67,16 +69,8 @@ internal static class Knots
     public static AqmmException TooLarge(Margin request) =>
         new($"The range of {request.Label} is too large to compute with. Use larger units for {request.Name}.");
 
-    public static double[] Quantiles(ReadOnlySpan<double> sorted, int count)
-    {
-        double[] quantiles = new double[count];
-        for (int i = 0; i < count; i++)
-        {
-            double rank = i * (sorted.Length - 1.0) / (count - 1);
-            int below = (int)rank;
-            quantiles[i] = sorted[below] + (rank == below ? 0 : (rank - below) * (sorted[below + 1] - sorted[below]));
-        }
+    public static double[] Quantiles(double[] sorted, int count) => Quantiles(SortedValues.Of(sorted), count);
 
-        return quantiles;
-    }
+    public static double[] Quantiles(SortedValues sorted, int count) =>
+        sorted.Between([.. Enumerable.Range(0, count).Select(i => i * (sorted.Count - 1.0) / (count - 1))]);
 }

@@ -1,3 +1,5 @@
+using Aqmm.Teams;
+
 namespace Aqmm.Splines;
 
 /// <summary>
@@ -7,21 +9,41 @@ internal sealed record Points(double[][] Values, double[]? Weights = null)
 {
     private const int RowsAtOnce = 512;
 
+    /// <summary>The ranks that hold the other points. Whatever sums the points up takes in theirs too.</summary>
+    public Team Team { get; init; } = Team.Alone;
+
     public int Count => Values[0].Length;
+
+    /// <summary>The distinct values of the first argument.</summary>
+    public SortedValues Distinct()
+    {
+        static double[] Sort(double[] values) => DistinctValues.Of(values).ToArray();
+        return SortedValues.Merge(Team, Sort(Values[0]), Sort);
+    }
+
+    /// <summary>The least and the greatest value of an argument.</summary>
+    public double[] Ends(int argument) =>
+    [
+        Team.Min(Count == 0 ? double.PositiveInfinity : Values[argument].Min()),
+        Team.Max(Count == 0 ? double.NegativeInfinity : Values[argument].Max()),
+    ];
 
     // Differences from one of the values keep the digits of data such as epoch seconds.
     public double Mean(int argument)
     {
         double[] values = Values[argument];
+        if (Team.First(Count == 0 ? null : values[0]) is not { } origin)
+            return 0;
         double sum = 0, total = 0;
         for (int i = 0; i < values.Length; i++)
         {
             double weight = Weights is null ? 1 : Weights[i];
-            sum += weight * (values[i] - values[0]);
+            sum += weight * (values[i] - origin);
             total += weight;
         }
 
-        return values.Length == 0 ? 0 : values[0] + (sum / total);
+        double[] sums = Team.Sum(sum, total);
+        return origin + (sums[0] / sums[1]);
     }
 
     /// <summary>The points a few at a time, so that many functions' values there stay in the cache.</summary>

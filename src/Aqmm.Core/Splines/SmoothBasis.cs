@@ -39,10 +39,10 @@ internal sealed record SmoothBasis(IFunctions Functions, bool HasLinearPart, dou
         if (basis is not null
             && MixedModelForm(basis, [Multiple(basis, request, data)], data, data.Values is [_]) is { } form)
             return form;
-        if (data.Values is not [var x])
+        if (data.Values is not [_])
             throw TooFew(term);
 
-        int distinct = DistinctValues.Of(x).Length;
+        long distinct = data.Distinct().Count;
         bool linear = distinct >= 2 && !BasisKinds.Of(request).IsPeriodic;
         string cause = distinct < 3 || request.Knots is null
             ? "too few distinct values"

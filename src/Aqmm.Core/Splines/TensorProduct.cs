@@ -57,8 +57,8 @@ internal static class TensorProduct
     {
         if (BasisKinds.Of(request).Build(request, data, note) is { } basis)
             return basis;
-        if (data.Values is not [var x] || request.Knots is not null
-            || Knots.Space(request, [x.Min(), x.Max()], 2) is not { } line)
+        if (data.Values is not [_] || request.Knots is not null
+            || Knots.Space(request, data.Ends(0), 2) is not { } line)
         {
             throw new AqmmException(
                 $"{request.Label} cannot be built, because there are too few distinct values of {request.Name}.");
@@ -109,10 +109,10 @@ internal static class TensorProduct
     // For one variable, the values at the basis's own nodes or else at even points. For several, mgcv's coefficients.
     private static double[][] Coefficients(Basis basis, double[][] functions, Points data)
     {
-        if (data.Values is not [var x])
+        if (data.Values is not [_])
             return VectorSets.Coordinates(basis.MgcvFunctions!(), functions);
         double[] nodes = basis.Nodes
-            ?? (functions.Length == 1 ? [x.Min()] : Knots.Quantiles([x.Min(), x.Max()], functions.Length));
+            ?? (functions.Length == 1 ? data.Ends(0)[..1] : Knots.Quantiles(data.Ends(0), functions.Length));
         return new Points([nodes]).Evaluate(basis.Space.Functions(functions));
     }
 

@@ -14,10 +14,11 @@ internal sealed class MinimumDegree(int count)
     private readonly int _words = (count + 63) / 64;
     private readonly ulong[] _links = new ulong[count * ((count + 63) / 64)];
 
-    public static EliminationOrder Order(RowDesign design)
+    public static EliminationOrder Order(RowDesign design, Action<ulong[]>? unite = null)
     {
         var graph = new MinimumDegree(design.SparseWidth);
         graph.LinkWithinClusters(design);
+        unite?.Invoke(graph._links);
         return graph.Order(design.DenseWidth);
     }
 

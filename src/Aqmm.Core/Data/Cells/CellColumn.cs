@@ -1,3 +1,5 @@
+using Aqmm.Teams;
+
 namespace Aqmm.Data.Cells;
 
 /// <summary>
@@ -20,6 +22,8 @@ internal sealed class CellColumn(
     private Coded<double> numbers;
     private Coded<string?> labels;
 
+    private Team Team { get; init; } = Team.Alone;
+
     public CellStore Store => store;
 
     public CellRules Rules => rules;
@@ -35,9 +39,12 @@ internal sealed class CellColumn(
         get
         {
             lock (gate)
-                return reading ??= new CellReading(store, rules);
+                return reading ??= new CellReading(store, rules, Team);
         }
     }
+
+    /// <summary>The same cells, to be read together with those of other ranks.</summary>
+    public CellColumn On(Team team) => new(Name, store, rules, asText, place) { Team = team };
 
     public override Coded<double> Numbers()
     {
@@ -62,23 +69,27 @@ internal sealed class CellColumn(
         return text.Replace('.', rules.PlainMark);
     }
 
+    public override string? Note() => Note(Labels);
+
     /// <summary>Points out levels that may be numbers, and two levels that look like one, mistyped.</summary>
-    public override string? Note()
+    public string? Note(Func<Coded<string?>> levels)
     {
-        if (store.Plain is not null || store.Texts.Count > MostLevelsCompared || IsNumeric)
+        if (Team.Any(store.Plain is not null || store.Texts.Count > MostLevelsCompared) || IsNumeric)
             return null;
+        Coded<string?> all = levels();
         if (!asText && Reading.IsGraded)
         {
             return $"Column {Names.Quote(Name)} mixes numbers and words, and is taken as text with the levels "
-                + $"{Names.List([.. Labels().Values.OfType<string>()])}. "
+                + $"{Names.List([.. all.Values.OfType<string>()])}. "
                 + "If a word means missing, give it to --missing.";
         }
         var seen = new Dictionary<string, string>();
-        foreach (string? label in Labels().Values)
+        foreach (string? label in all.Values)
         {
             if (label is not null && Names.Fold(label).TrimEnd('.') is var key && !seen.TryAdd(key, label))
             {
-                string row = place(Array.IndexOf(labels.Codes!, Array.IndexOf(labels.Values, label)));
+                int own = Array.IndexOf(all.Codes!, Array.IndexOf(all.Values, label));
+                string row = Team.Gather(own < 0 ? [] : [place(own)])[0];
                 return $"Column {Names.Quote(Name)} has both {Names.Quote(seen[key])} and {Names.Quote(label)} "
                     + $"({row}); they count as different levels.";
             }

@@ -1,10 +1,16 @@
+using Aqmm.Teams;
+
 namespace Aqmm.Data.Cells;
 
 /// <summary>
-/// Decides whether a column holds numbers, dates, times or text, and reads each distinct cell accordingly.
+/// Decides whether a column holds numbers, dates, times or text, and reads each distinct cell accordingly. Where
+/// the column is divided among ranks, the cells of all decide, and each refuses only its own.
 /// </summary>
 internal sealed class CellReading
 {
+    // More distinct cells of one kind than any rule below asks for.
+    private const int MostCompared = 2 * PlainNumbers.Threshold;
+    private readonly Team team;
     private readonly CellStore store;
     private readonly CellRules rules;
     private readonly Kind[] kinds;
@@ -12,12 +18,13 @@ internal sealed class CellReading
     private readonly Kind kind = Kind.Number;
     private readonly int firstOpenNumber = -1;
 
-    public CellReading(CellStore store, CellRules rules)
+    public CellReading(CellStore store, CellRules rules, Team team)
     {
+        this.team = team;
         this.store = store;
         this.rules = rules;
         kinds = new Kind[store.Texts.Count];
-        var distinct = new int[(int)Kind.Word + 1];
+        var distinct = new long[(int)Kind.Word + 1];
         for (int code = 0; code < kinds.Length; code++)
         {
             kinds[code] = Classify(Cell(code), out bool open);
@@ -25,17 +32,22 @@ internal sealed class CellReading
             if (open && firstOpenNumber < 0)
                 firstOpenNumber = code;
         }
-        if (store.Plain is { } plain)
+        votes.Pool(team);
+        for (int each = 0; each < distinct.Length && !team.IsAlone; each++)
+            distinct[each] = DistinctOnAllRanks((Kind)each, distinct[each]);
+        if (team.Any(store.Plain is not null))
         {
+            long all = store.Plain?.Values.Length ?? store.Codes.Length;
             IsNumeric = distinct[(int)Kind.Word] <= PlainNumbers.Threshold
-                || 2L * store.Codes.Length < plain.Values.Length;
+                || 2 * team.Count(store.Plain is null ? all - OwnRows()[(int)Kind.Number] : store.Codes.Length)
+                    < team.Count(all);
             return;
         }
         foreach (var other in (ReadOnlySpan<Kind>)[Kind.Date, Kind.Time])
             kind = distinct[(int)other] > distinct[(int)kind] ? other : kind;
 
         // Many distinct numbers are no factor, however often a word such as "<LOD" comes between them.
-        int numbers = distinct[(int)kind], words = distinct[(int)Kind.Word];
+        long numbers = distinct[(int)kind], words = distinct[(int)Kind.Word];
         IsNumeric = (numbers > (rules.Typed ? 100 : 20) && numbers > words)
             || numbers + words == 0
             || (!rules.Typed && numbers > 0 && words == 0);
@@ -43,8 +55,9 @@ internal sealed class CellReading
             return;
 
         // A word that is common among a few numbers is a level, as in the grades K, 1, 2 and 3.
-        var (numberRows, wordRows) = CountRows();
-        IsGraded = numberRows > wordRows && wordRows >= 5 && 10L * wordRows >= numberRows + wordRows;
+        int[] rows = OwnRows();
+        long numberRows = team.Count(rows[(int)kind]), wordRows = team.Count(rows[(int)Kind.Word]);
+        IsGraded = numberRows > wordRows && wordRows >= 5 && 10 * wordRows >= numberRows + wordRows;
         IsNumeric = numberRows > wordRows && !IsGraded;
     }
 
@@ -98,12 +111,27 @@ internal sealed class CellReading
             : Kind.Word;
     }
 
-    private (int Numbers, int Words) CountRows()
+    // Exact wherever a threshold could notice. Beyond that, a cell counts once for each rank that has it.
+    private long DistinctOnAllRanks(Kind wanted, long own)
+    {
+        long[] counts = team.Gather(own);
+        if (counts.Max() > MostCompared || counts.Count(count => count > 0) < 2)
+            return counts.Sum();
+        var cells = new List<string>();
+        for (int code = 0; code < kinds.Length; code++)
+        {
+            if (kinds[code] == wanted)
+                cells.Add(store.Texts[code].ToString());
+        }
+        return new HashSet<string>(team.Gather([.. cells])).Count;
+    }
+
+    private int[] OwnRows()
     {
         var rows = new int[(int)Kind.Word + 1];
         foreach (int code in store.Codes)
             rows[(int)kinds[code]]++;
-        return (rows[(int)kind], rows[(int)Kind.Word]);
+        return rows;
     }
 
     private double Value(ReadOnlySpan<char> text, char mark, DateOrder order) => kind switch
@@ -127,14 +155,15 @@ internal sealed class CellReading
     {
         if (rules.Options.DecimalMark is { } given)
             return given;
-        if (store.Codes.Length > 0 && store.Plain is { HasFractions: true } && rules.PlainMark != '\n')
+        if (team.Any(store.Codes.Length > 0) && team.Any(store.Plain is { HasFractions: true })
+            && rules.PlainMark != '\n')
             return rules.PlainMark;
         // Among decimal points, 1,2 is as likely to be a list as a number.
         if (rules.Mark == '.')
             return '.';
         if ((votes.Verdict ?? rules.Mark) is { } seen)
             return seen;
-        if (!votes.AnyOpen || (rules.PointIsUsual && votes.OpenComma == 0))
+        if (firstOpenNumber < 0 || (rules.PointIsUsual && votes.OpenComma == 0))
             return '.';
         throw refuse(firstOpenNumber, "which may have decimals or thousands. Give --decimal point or --decimal comma.");
     }
@@ -143,7 +172,8 @@ internal sealed class CellReading
     {
         if (rules.Options.DateOrder != DateOrder.Detect)
             return rules.Options.DateOrder;
-        int dayFirstLead = 0, firstOpen = -1;
+        long dayFirstLead = 0;
+        int firstOpen = -1;
         for (int code = 0; code < kinds.Length; code++)
         {
             if (kinds[code] != Kind.Date || !DateText.TryParse(Cell(code), out var date))
@@ -160,6 +190,7 @@ internal sealed class CellReading
             else if (date.First != date.Second && firstOpen < 0)
                 firstOpen = code;
         }
+        dayFirstLead = team.Count(dayFirstLead);
         if (dayFirstLead == 0 && firstOpen >= 0)
             throw refuse(
                 firstOpen, "which may have the day or the month first. Give --date-order dmy or --date-order mdy.");

@@ -1,3 +1,5 @@
+using Aqmm.Teams;
+
 namespace Aqmm.Data.Cells;
 
 /// <summary>
@@ -5,18 +7,25 @@ namespace Aqmm.Data.Cells;
 /// </summary>
 internal sealed class MarkVotes
 {
-    private int point, comma, openPoint;
+    private long point, comma, openPoint;
 
     /// <summary>The number of cells such as 1,234.</summary>
-    public int OpenComma { get; private set; }
+    public long OpenComma { get; private set; }
 
     public bool AnyOpen => openPoint + OpenComma > 0;
 
     /// <summary>The mark, if the cells settle it. One mistyped 1,5 must not turn every 1.234 into thousands.</summary>
     public char? Verdict =>
-        point > comma && 4L * point >= OpenComma ? '.'
-        : comma > point && 4L * comma >= openPoint ? ','
+        point > comma && 4 * point >= OpenComma ? '.'
+        : comma > point && 4 * comma >= openPoint ? ','
         : null;
+
+    /// <summary>Adds the votes of the other ranks.</summary>
+    public void Pool(Team team)
+    {
+        long[] all = team.Combine([point, comma, openPoint, OpenComma], (long left, long right) => left + right);
+        (point, comma, openPoint, OpenComma) = (all[0], all[1], all[2], all[3]);
+    }
 
     /// <summary>Counts a trimmed cell. Returns whether it is a number under either mark.</summary>
     public bool Add(ReadOnlySpan<char> text, out bool open)

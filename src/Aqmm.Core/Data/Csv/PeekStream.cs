@@ -10,6 +10,9 @@ internal sealed class PeekStream(Stream source, CancellationToken cancellation =
     private int start, end;
     private bool ended;
 
+    /// <summary>How many bytes have been read from the source and not yet taken.</summary>
+    public int Ahead => end - start;
+
     /// <summary>The next bytes: as many as asked for, unless the stream ends first.</summary>
     public ReadOnlySpan<byte> Peek(int count)
     {

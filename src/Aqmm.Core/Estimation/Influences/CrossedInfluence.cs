@@ -31,7 +31,7 @@ internal sealed record CrossedInfluence(Problem Problem, CrossedInfluence.Cluste
 
         foreach (Clustering clustering in Clusterings)
         {
-            double[] totals = clustering.Cells.Sums(weighted, null);
+            double[] totals = clustering.Cells.Own.Sums(weighted, null);
             for (int column = 0; column < constants?.Length; column++)
                 Simd.AddScaled(clustering.Influences.Row(column), constants[column], totals);
         }
@@ -49,10 +49,13 @@ internal sealed record CrossedInfluence(Problem Problem, CrossedInfluence.Cluste
         Matrix covariance = new(width, width), positive = new(width, width);
         foreach ((Clustering left, Clustering right) in Clusterings.Zip(((CrossedInfluence)other).Clusterings))
         {
-            Matrix scaled = left.Influences.Clone();
+            Matrix scaled = OfWholeCells(left);
+            Matrix others = right.Cells.Team.IsAlone ? right.Influences : OfWholeCells(right);
             for (int column = 0; left.Shares is not null && column < width; column++)
                 Simd.Multiply(scaled.Row(column), left.Shares);
-            Matrix own = Matrix.Of(width, width, (i, j) => Simd.Dot(scaled.Row(i), right.Influences.Row(j)));
+            Matrix own = Matrix.Of(width, width, (i, j) => Simd.Dot(scaled.Row(i), others.Row(j)));
+            if (left.Cells.Team.IsAlone)
+                Problem.Design.Data.Team.Sum(own.Values);
             covariance.Add(left.Weight, own);
             positive.Add(Math.Max(left.Weight, 0), own);
         }
@@ -69,23 +72,36 @@ internal sealed record CrossedInfluence(Problem Problem, CrossedInfluence.Cluste
     {
     }
 
+    private static Matrix OfWholeCells(Clustering clustering)
+    {
+        Matrix whole = clustering.Influences.Clone();
+        clustering.Cells.Team.Sum(whole.Values);
+        return whole;
+    }
+
     private static Clustering Cluster(Problem problem, int subset, int coefficients)
     {
         ModelDesign design = problem.Design;
         Hierarchy hierarchy = design.Data.Hierarchy;
         Partition[] chosen = [.. hierarchy.Outermost
             .Where((_, i) => (subset >> i & 1) == 1).Select(factor => hierarchy.Groupings[factor].Rows)];
-        Partition cells = chosen.Aggregate((left, right) => left.Cross(right));
+        // Cells within clusters lie on one rank each, and may be as many as the rows. All ranks share the others.
+        bool withinClusters = hierarchy.Outermost[0] == 0 && (subset & 1) == 1 && !hierarchy.Team.IsAlone;
+        Partition cells = chosen.Skip(1).Aggregate(
+            withinClusters ? Partition.Of([.. chosen[0].PartOf], chosen[0].Count) : chosen[0],
+            (left, right) => left.Cross(right));
         VarianceTerm[] inside = [.. design.TermOfFactor
-            .Where((_, factor) => hierarchy.Factors[factor].Rows.Within(cells) is not null)
+            .Where((_, factor) =>
+                Array.TrueForAll(chosen, own => hierarchy.Factors[factor].Rows.Within(own) is not null))
             .Select(term => problem.Terms[term])];
 
         // A cell inside a copied cluster stands for several cells. Any other only holds more rows.
-        double[]? shares = design.Data.UnitWeights is { } copies
+        double[]? shares = design.Data.UnitWeights is { } ownCopies && hierarchy.Team.Gather(ownCopies) is var copies
             && cells.Within(hierarchy.Factors[0].Rows) is { } holders
             ? Array.ConvertAll(holders, cluster => 1 / copies[cluster])
             : null;
         double count = shares?.Sum(share => 1 / share) ?? cells.Count;
+        count = withinClusters ? hierarchy.Team.Sum(count)[0] : count;
         double weight = (chosen.Length % 2 == 1 ? 1 : -1) * count / (count - 1);
         return new Clustering(cells, inside, shares, weight, new Matrix(coefficients, cells.Count));
     }

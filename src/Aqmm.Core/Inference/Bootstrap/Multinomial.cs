@@ -21,10 +21,11 @@ internal sealed class Multinomial
         _trials = Math.Max(Math.Round(_below[^1]), 1);
     }
 
-    public double[] Draw(SeededRandom random)
+    public double[] Draw(SeededRandom random, double? trials = null)
     {
         var counts = new double[_below.Length - 1];
-        Spread(_trials, 0, counts.Length, counts, random);
+        if (counts.Length > 0)
+            Spread(trials ?? _trials, 0, counts.Length, counts, random);
         return counts;
     }
 

@@ -1,6 +1,7 @@
 using Aqmm.Design;
 using Aqmm.Simulation;
 using Aqmm.Solver;
+using Aqmm.Teams;
 
 namespace Aqmm.Inference.Bootstrap;
 
@@ -14,7 +15,13 @@ internal sealed class Resampler
     public Resampler(ModelDesign design, Plan plan)
     {
         (_design, _plan) = (design, plan);
-        _copies = design.Data.UnitWeights ?? Ones(Hierarchy.Units);
+        // Every rank draws all the units, and keeps its own. Only rows are too many for that.
+        _copies = Hierarchy.Team.Gather(design.Data.UnitWeights ?? Ones(Hierarchy.Units));
+        if (plan.Subsets > 1 && DrawsRowsApart)
+        {
+            throw new AqmmException("The bag of little bootstraps cannot split rows that are divided among ranks and "
+                + "have no clusters. Use --kind block, or --divide replicates.");
+        }
         if (design.Data.UnitCount < 2)
         {
             throw new AqmmException($"The weights add up to {Listing.Number(design.Data.UnitCount)} clusters, too few "
@@ -37,12 +44,25 @@ internal sealed class Resampler
 
     private Hierarchy Hierarchy => _design.Data.Hierarchy;
 
+    private bool DrawsRowsApart => Hierarchy.UnitFactor is null && !_design.Data.Team.IsAlone;
+
     public Weights Draw(int replicate)
     {
         var random = new SeededRandom(_plan.Seed, replicate);
         return Hierarchy.IsCrossed ? Pigeonhole(random)
             : _design.Data.Survey is { } survey ? _design.Copying(Rescaled(survey.Strata, random))
-            : _design.Copying(new Multinomial(Subsets?.Masses(replicate / _plan.Replicates) ?? _copies).Draw(random));
+            : DrawsRowsApart ? _design.Copying(OwnRows(random))
+            : Copying(new Multinomial(Subsets?.Masses(replicate / _plan.Replicates) ?? _copies).Draw(random));
+    }
+
+    private Weights Copying(double[] units) => _design.Copying(Hierarchy.OwnUnits(units));
+
+    // The draws are first divided among the ranks, which gives the same distribution as one draw of all rows.
+    private double[] OwnRows(SeededRandom random)
+    {
+        Team team = _design.Data.Team;
+        double trials = new Multinomial(team.Gather(_copies.Sum())).Draw(random)[team.Rank];
+        return new Multinomial(_copies).Draw(new SeededRandom(random.Next(int.MaxValue), team.Rank), trials);
     }
 
     // Rao and Wu (1988): n - 1 draws from a stratum of n, each counting n / (n - 1), give a total its right variance.
@@ -80,13 +100,13 @@ internal sealed class Resampler
         Grouping[] factors = Hierarchy.Groupings;
         double[][] counts = Array.ConvertAll(Hierarchy.Outermost, outer =>
             new Multinomial(outer == 0 ? _copies : Ones(factors[outer].Keys.Length)).Draw(random));
-        Weights own = _design.Copying(Hierarchy.Outermost[0] == 0 ? counts[0] : _copies);
+        Weights own = Copying(Hierarchy.Outermost[0] == 0 ? counts[0] : _copies);
         (double[]? rows, double[]? clusters, double[]?[] levels) = (own.Rows, own.Clusters, own.Levels!);
         for (int i = Hierarchy.Outermost[0] == 0 ? 1 : 0; i < counts.Length; i++)
         {
             Partition outer = factors[Hierarchy.Outermost[i]].Rows;
             if (factors[0].Rows.Within(outer) is { } holdersOfClusters)
-                clusters = Times(clusters, counts[i], holdersOfClusters);
+                clusters = Times(clusters, counts[i], Hierarchy.OwnUnits(holdersOfClusters));
             else
                 rows = Times(rows, counts[i], outer.PartOf);
             for (int factor = 1; factor < Hierarchy.Factors.Length; factor++)

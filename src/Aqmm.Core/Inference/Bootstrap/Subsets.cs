@@ -28,11 +28,11 @@ internal sealed class Subsets
                 + "subsets. Use fewer, or the block bootstrap.");
         }
 
-        double rows = data.TotalWeights?.Sum() ?? data.Hierarchy.TableRows.Length;
+        double rows = data.Team.Sum(data.TotalWeights?.Sum() ?? data.Hierarchy.TableRows.Length)[0];
         double leastShare = Math.Max(LeastUnits / data.UnitCount, LeastRowsPerColumn * data.Columns.Width / rows);
         Parts = (int)Math.Clamp(Math.Ceiling((count * leastShare) - 1e-9), 1, count);
 
-        (double Size, int Cell)[] rarest = RarestCells(data, copies);
+        (double Size, int Cell)[] rarest = data.Team.Gather(RarestCells(data, data.Hierarchy.OwnUnits(copies)));
         _isRare = Array.ConvertAll(rarest, cell => cell.Size < LeastUnitsOfLevel * count / Parts);
         if (copies.Where((_, unit) => !_isRare[unit]).Sum() < 2 * count)
             Array.Fill(_isRare, true);
@@ -98,6 +98,7 @@ internal sealed class Subsets
                 }
             }
 
+            data.Team.Sum(sizes);
             foreach ((int unit, int cell) in members)
             {
                 if (sizes[cell] < rarest[unit].Size && sizes[cell] < data.UnitCount - 0.5)
@@ -115,10 +116,16 @@ internal sealed class Subsets
     {
         double[] values = data.ValuesOf(variable);
         if (data.Columns.Levels.TryGetValue(variable.Name, out string[]? levels))
-            return Partition.Of(Array.ConvertAll(values, level => (int)level), levels.Length);
-        int other = values.AsSpan().IndexOfAnyExcept(values[0]);
-        return other < 0 || values.AsSpan().ContainsAnyExcept(values[0], values[other])
+        {
+            return Partition.Of(Array.ConvertAll(values, level => (int)level), levels.Length)
+                .Across(data.Team, row => (long)values[row]);
+        }
+
+        double first = data.Team.First(values is [var own, ..] ? own : null)!.Value;
+        int other = values.AsSpan().IndexOfAnyExcept(first);
+        return data.Team.First(other < 0 ? null : values[other]) is not { } second
+            || data.Team.Any(values.AsSpan().ContainsAnyExcept(first, second))
             ? null
-            : new Partition(Array.ConvertAll(values, value => value == values[0] ? 0 : 1), 2);
+            : new Partition(Array.ConvertAll(values, value => value == first ? 0 : 1), 2) { Team = data.Team };
     }
 }

@@ -2,6 +2,7 @@ using Aqmm.Design;
 using Aqmm.Estimation;
 using Aqmm.Inference.Bootstrap;
 using Aqmm.Kernels;
+using Aqmm.Teams;
 
 namespace Aqmm.Models.Bootstrap;
 
@@ -18,7 +19,8 @@ internal sealed class Bootstrapper(QuantileModel model, BootstrapOptions options
 
     public Checkpoint? Checkpoint { get; init; }
 
-    public ITeam? Team { get; init; }
+    /// <summary>The ranks. Where each has all the rows, they divide the replicates.</summary>
+    public Team Team { get; init; } = Team.Alone;
 
     private ModelState State => model.State;
 
@@ -29,10 +31,12 @@ internal sealed class Bootstrapper(QuantileModel model, BootstrapOptions options
         DataDigest digest = Recognise(table);
         RecordLayout layout = LayOut();
         FitOptions settings = FitOptions.Of(State);
+        table = Dealer.ByUnit(model.Columns.Formula, table, settings.DataRequest, model.Columns);
         var data = FitData.Of(model.Columns.Formula, table, settings.DataRequest, model.Columns, workers, []);
         var design = ModelDesign.Of(data, State.Covariance, workers, []);
         var resampler = new Resampler(design, _plan);
-        var ledger = new Ledger(_plan.Total, layout.Length, Identity(digest), workers.Threads, Checkpoint, Team);
+        var ledger = new Ledger(
+            _plan.Total, layout.Length, Identity(digest), workers.Threads, Checkpoint, Team, !table.Team.IsAlone);
         List<string> notes = [];
         int fits = _plan.Total * layout.Fits;
         return new QuantileModel(FitSession.Run(design, options.Device, fits, workers, notes, session =>

@@ -9,7 +9,7 @@ namespace Aqmm.Models.Bootstrap;
 /// <param name="Rows">How many such rows there are.</param>
 /// <param name="AnyOrder">The same for every order of the rows.</param>
 /// <param name="InOrder">Depends on the order too, as a seed's draws do.</param>
-internal readonly record struct DataDigest(int Rows, ulong AnyOrder, ulong InOrder)
+internal readonly record struct DataDigest(long Rows, ulong AnyOrder, ulong InOrder)
 {
     private const int RowsAtOnce = 2048;
 
@@ -36,7 +36,8 @@ internal readonly record struct DataDigest(int Rows, ulong AnyOrder, ulong InOrd
             }
         }
 
-        return new DataDigest(rows, anyOrder, inOrder);
+        return table.Team.Gather(new DataDigest(rows, anyOrder, inOrder)).Aggregate((left, right) =>
+            new(left.Rows + right.Rows, left.AnyOrder + right.AnyOrder, Mix(left.InOrder, right.InOrder)));
     }
 
     /// <summary>One-to-one in each argument, so a single changed value always changes a hash.</summary>

@@ -1,16 +1,7 @@
-using System.Runtime.InteropServices;
 using Aqmm.Kernels.Shards;
+using Aqmm.Teams;
 
 namespace Aqmm.Models.Bootstrap;
-
-/// <summary>Processes that share the replicates.</summary>
-internal interface ITeam
-{
-    int Rank { get; }
-
-    /// <summary>Waits until every member has called it, and returns what each gave, by rank.</summary>
-    byte[][] Exchange(byte[] own);
-}
 
 /// <summary>The finished replicates, from an earlier run, this process or its team, and who fits the rest.</summary>
 internal sealed class Ledger
@@ -21,22 +12,24 @@ internal sealed class Ledger
     private readonly double[]?[] _records;
     private readonly int _length;
     private readonly Checkpoint? _checkpoint;
-    private readonly ITeam? _team;
+    private readonly Team _team;
     private readonly Queue<int[]> _rounds = [];
     private int _done;
 
-    public Ledger(int total, int length, ulong identity, int threads, Checkpoint? checkpoint, ITeam? team)
+    /// <summary>Ranks that divide the rows fit every replicate together. Others each fit their own.</summary>
+    public Ledger(int total, int length, ulong identity, int threads, Checkpoint? checkpoint, Team team, bool together)
     {
         (_records, _length, _team) = (new double[total][], length, team);
-        int[] owners = team is null ? new int[total] : Meet(team, identity, threads);
+        int[] owners = Meet(team, identity, threads);
+        owners = together || team.IsAlone ? [.. Enumerable.Repeat(team.Rank, total)] : owners;
         List<double[]> saved = checkpoint?.Open(identity, length) ?? [];
         foreach (double[] record in saved.Where(record => record[0] >= 0 && record[0] < total))
             Add(record);
         Share(Enumerable.Range(0, total).Where(replicate => _records[replicate] is not null));
-        _checkpoint = checkpoint;
+        (_checkpoint, _team) = (checkpoint, together ? Team.Alone : team);
         IEnumerable<int> left = Enumerable.Range(0, total).Where(replicate => _records[replicate] is null);
         foreach (int[] round in left.Chunk(owners.Length))
-            _rounds.Enqueue([.. round.Where((_, place) => owners[place] == (team?.Rank ?? 0))]);
+            _rounds.Enqueue([.. round.Where((_, place) => owners[place] == team.Rank)]);
     }
 
     /// <summary>
@@ -65,18 +58,15 @@ internal sealed class Ledger
     }
 
     // The rank that takes each place of a round: in turn, so that a short last round is shared too.
-    private static int[] Meet(ITeam team, ulong identity, int threads)
+    private static int[] Meet(Team team, ulong identity, int threads)
     {
-        byte[][] members = team.Exchange([.. BitConverter.GetBytes(identity), .. BitConverter.GetBytes(threads)]);
-        ulong first = BitConverter.ToUInt64(members[0]);
-        if (Array.FindIndex(members, member => BitConverter.ToUInt64(member) != first) is > 0 and int other)
+        if (team.FirstToDiffer($"{identity}") is int other)
         {
             throw new AqmmException(
                 $"Rank {other} has another model, other data, other settings or another build of Aqmm than rank 0.");
         }
 
-        int[] places =
-            Array.ConvertAll(members, member => RoundPerThread * BitConverter.ToInt32(member, sizeof(ulong)));
+        int[] places = team.Gather(RoundPerThread * threads);
         return [.. Enumerable.Range(0, places.Max())
             .SelectMany(turn => Enumerable.Range(0, places.Length).Where(rank => turn < places[rank]))];
     }
@@ -92,13 +82,10 @@ internal sealed class Ledger
 
     private void Share(IEnumerable<int> replicates)
     {
-        if (_team is null)
+        if (_team.IsAlone)
             return;
         double[] own = [.. replicates.SelectMany(replicate => _records[replicate]!)];
-        foreach (byte[] message in _team.Exchange(MemoryMarshal.AsBytes(own.AsSpan()).ToArray()))
-        {
-            foreach (double[] record in MemoryMarshal.Cast<byte, double>(message.AsSpan()).ToArray().Chunk(_length))
-                Add(record);
-        }
+        foreach (double[] record in _team.Gather(own).Chunk(_length))
+            Add(record);
     }
 }

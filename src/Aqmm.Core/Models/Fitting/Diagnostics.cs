@@ -62,7 +62,7 @@ internal sealed class Diagnostics(Problem problem, Estimate[] estimates)
 
         foreach (Grouping factor in hierarchy.Factors)
         {
-            if (factor.Keys.Length == Design.Rows.Rows && Design.Data.RowWeights is null)
+            if (factor.Keys.Length == Design.Data.AllRows && Design.Data.RowWeights is null)
                 yield return $"Every level of {factor.Name} has one row, so its variance cannot be told from the residual's. Do not interpret either.";
         }
 
@@ -77,8 +77,10 @@ internal sealed class Diagnostics(Problem problem, Estimate[] estimates)
             }
         }
 
-        int single = hierarchy.Factors.Length == 0 ? 0 : Enumerable.Range(0, Design.Rows.Clusters).Count(i => hierarchy.ClusterStarts[i + 1] - hierarchy.ClusterStarts[i] == 1);
-        if (single > 0 && single < Design.Rows.Rows)
+        long single = hierarchy.Factors.Length == 0 ? 0 : Design.Data.Team.Count(Enumerable
+            .Range(0, Design.Rows.Clusters)
+            .Count(i => hierarchy.ClusterStarts[i + 1] - hierarchy.ClusterStarts[i] == 1));
+        if (single > 0 && single < Design.Data.AllRows)
             yield return $"{hierarchy.Factors[0].Name} has {Listing.Count(single, "level")} with one row. They are kept, and their effects lean on the others.";
     }
 
@@ -94,10 +96,14 @@ internal sealed class Diagnostics(Problem problem, Estimate[] estimates)
                 + "values. If that is a code for a missing value, give it to --missing.";
         }
 
-        foreach (IGrouping<int, (int Term, int Level)> found in centre?.Outliers.Levels.GroupBy(level => level.Term) ?? [])
+        foreach ((int index, Grouping factor) in Design.Data.Hierarchy.Factors.Index())
         {
-            Grouping factor = Design.Data.Hierarchy.Factors[Array.IndexOf(Design.TermOfFactor, found.Key)];
-            IEnumerable<string> names = found.Select(own => factor.Keys[own.Level].Replace(Grouping.KeySeparator, ':'));
+            int[] found = [.. (centre?.Outliers.Levels ?? []).Where(own => own.Term == Design.TermOfFactor[index])
+                .Select(own => own.Level + (index == 0 ? Design.Data.Hierarchy.FirstCluster : 0))];
+            found = index == 0 ? Design.Data.Team.Gather(found) : found;
+            if (found.Length == 0)
+                continue;
+            IEnumerable<string> names = found.Select(level => factor.Keys[level].Replace(Grouping.KeySeparator, ':'));
             yield return $"Outlying among the levels of {factor.Name}: {Listing.Of(names.Order(StringComparer.Ordinal))}. "
                 + "Each has its own effects, and plays no part in their variance or in the coefficients between levels. "
                 + "Look there for a miscoded response.";

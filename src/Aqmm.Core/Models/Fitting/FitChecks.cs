@@ -11,7 +11,7 @@ internal static class FitChecks
     {
         RequireEnoughRows(problem, problem.Design);
         foreach ((int index, Grouping factor) in problem.Design.TermOfFactor.Zip(problem.Design.Data.Hierarchy.Factors))
-            RequireVarianceToEstimate(problem.Model, problem.Terms[index], factor.Name);
+            RequireVarianceToEstimate(problem.Model, problem.Terms[index], factor.Name, problem.Design.Data.Hierarchy);
         foreach (MonotoneCurve shape in MonotoneCurve.AllOf(problem.Design.Columns))
         {
             if (problem.FixedColumns.Contains(shape.Curve.LinearColumn))
@@ -22,15 +22,17 @@ internal static class FitChecks
     }
 
     // If the fixed columns can fit arbitrary values of an effect, the likelihood is flat in its variance.
-    private static void RequireVarianceToEstimate(MixedModel model, VarianceTerm term, string name)
+    private static void RequireVarianceToEstimate(
+        MixedModel model, VarianceTerm term, string name, Hierarchy hierarchy)
     {
         RowSet rows = model.Rows;
+        int first = term.Kind == TermKind.Cluster ? hierarchy.FirstCluster : 0;
         double levels = term.Kind == TermKind.Cluster ? rows.AddUp(term.Levels)[0] : term.Levels;
         for (int k = 0; k < term.Size && levels <= model.FixedColumns.Length; k++)
         {
             var values = new double[term.Levels * term.Size];
             for (int level = 0; level < term.Levels; level++)
-                values[(level * term.Size) + k] = Math.Sin(Math.Pow(level + 1, 2));
+                values[(level * term.Size) + k] = Math.Sin(Math.Pow(first + level + 1, 2));
             Effects effects = model.Write(term, values), scores = model.Gram.Times(effects);
             if (rows.Dot(model.FixedPartOf(scores), scores) <= (1 - 1e-9) * rows.Dot(effects, scores))
                 continue;
@@ -48,7 +50,7 @@ internal static class FitChecks
             return;
         string? hint = FactorLevels.IdentifierHint(design.Columns.Formula, design.Columns.Levels);
         throw new AqmmException(design.Data.TotalWeights is null
-            ? $"{Listing.Count(design.Rows.Rows, "row")} cannot fit {Listing.Count(design.Columns.FixedNames.Length, "fixed coefficient")}. The model needs more rows than those."
+            ? $"{Listing.Count(design.Data.AllRows, "row")} cannot fit {Listing.Count(design.Columns.FixedNames.Length, "fixed coefficient")}. The model needs more rows than those."
                 + (hint is null ? "" : $" {hint}")
             : $"The weights add up to {Listing.Number(problem.TotalWeight)}, too few for {Listing.Count(problem.FixedColumns.Length, "fixed coefficient")}. "
                 + "A weight counts copies: scale sampling weights to a mean of one.");

@@ -4,6 +4,7 @@ using Aqmm.Kernels;
 using Aqmm.Kernels.Cpu;
 using Aqmm.Kernels.Devices;
 using Aqmm.Kernels.Shards;
+using Aqmm.Teams;
 
 namespace Aqmm.Models;
 
@@ -44,13 +45,13 @@ internal sealed record FitSession(Problem Problem, Workers Workers)
         try
         {
             IRowStore store = DeviceSelector.Open(kind, design.Rows, workers, fits, notes.Add);
-            using var shard = new CpuShard(design.Rows, SharedLayout.Of(design.Rows), workers)
+            using var shard = new CpuShard(design.Rows, LayoutOf(design), workers)
             {
                 Accelerator = store is CpuRowStore ? null : store,
             };
-            return work(On(shard, design, workers));
+            return work(On(TeamShard.Around(shard, design.Data.Team), design, workers));
         }
-        catch (DeviceMemoryException failure) when (device == Device.Auto)
+        catch (DeviceMemoryException failure) when (device == Device.Auto && design.Data.Team.IsAlone)
         {
             notes.Add($"{failure.Message} The CPU was used instead.");
             return Run(design, Device.Cpu, fits, workers, notes, work);
@@ -64,4 +65,8 @@ internal sealed record FitSession(Problem Problem, Workers Workers)
     /// <summary>The same design under other weights: a replicate or a fold.</summary>
     public Problem Pose(Weights weights, VarianceTerm[]? terms = null) =>
         Problem.Of(Design, Shard, Problem.Response, weights, terms);
+
+    private static SharedLayout LayoutOf(ModelDesign design) => SharedLayout.Of(
+        design.Rows,
+        design.Data.Team.IsAlone ? null : bits => design.Data.Team.Combine(bits, (left, right) => left | right));
 }

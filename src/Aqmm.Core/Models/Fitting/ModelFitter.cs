@@ -22,6 +22,8 @@ internal static class ModelFitter
         List<string> notes = [.. table.Notes];
         progress?.Report(new WorkProgress("Building the design", 0, 1));
         var data = FitData.Of(formula, table, options.DataRequest, null, workers, notes);
+        if (Dealer.Imbalance(data) is { } imbalance)
+            notes.Add(imbalance);
         ResponseBounds.Require(data, table, options);
         var design = ModelDesign.Of(data, options.Covariance, workers, notes);
         return FitSession.Run(
@@ -76,8 +78,8 @@ internal static class ModelFitter
             Sample = SampleState.Of(design.Data, options.DataRequest),
             Device = problem.Rows.Shard.Device,
             Cholesky = CholeskyProvider.Current.Name,
-            Rows = design.Rows.Rows,
-            RowsDropped = table.RowCount - design.Rows.Rows,
+            Rows = design.Data.AllRows,
+            RowsDropped = table.AllRows - design.Data.AllRows,
             Notes = [],
             Levels = new Dictionary<string, string[]>(design.Columns.Levels),
             Units = formula.Columns.Where(name => table.Column(name).Unit != ColumnUnit.None)

@@ -29,6 +29,7 @@ internal static class ResponseBounds
         double low = options.LowerBound ?? double.NegativeInfinity, high = options.UpperBound ?? double.PositiveInfinity;
         double[] values = data.ValuesOf(data.Columns.Formula.Response);
         int[] beyond = [.. Enumerable.Range(0, values.Length).Where(row => values[row] < low || values[row] > high)];
+        long count = data.Team.Count(beyond.Length);
         if (beyond.Length == 0)
             return;
         int first = beyond.MinBy(row => data.Hierarchy.TableRows[row]);
@@ -36,7 +37,7 @@ internal static class ResponseBounds
             ? $"below its lower bound {Listing.Number(low)}"
             : $"above its upper bound {Listing.Number(high)}";
         throw new AqmmException($"The response {data.Columns.Formula.Response} is {Listing.Number(values[first])} on "
-            + $"{table.Place(data.Hierarchy.TableRows[first])}, {bound}. In all, {Listing.Count(beyond.Length, "row")} "
+            + $"{table.Place(data.Hierarchy.TableRows[first])}, {bound}. In all, {Listing.Count(count, "row")} "
             + "would be out of bounds. Correct the bounds, or give a code for a missing value to --missing.");
     }
 }

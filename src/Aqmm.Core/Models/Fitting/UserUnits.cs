@@ -93,6 +93,7 @@ internal sealed class UserUnits(Problem problem)
         Array.ConvertAll(Design.RandomParts, part =>
         {
             double[] own = problem.Model.Read(part.Term, coefficients);
+            own = part.Factor == 0 ? Design.Data.Team.Gather(own) : own;
             Matrix effects = new Matrix(own.Length / part.ToUser.Columns, part.ToUser.Columns, own) * part.ToUser.Transpose();
             return new EffectsState(part.ToUser.Sandwich(covariance(part.Term)).Values, effects.Values);
         });

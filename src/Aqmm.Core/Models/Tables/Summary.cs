@@ -15,7 +15,7 @@ internal sealed class Summary(QuantileModel model)
     public List<SummaryRow> Facts()
     {
         ModelState state = model.State;
-        string dropped = model.RowsDropped > 0 ? $" ({Figures.Format(model.RowsDropped, "N0")} dropped)" : "";
+        string dropped = model.RowsDropped > 0 ? $" ({Figures.Format(model.State.RowsDropped, "N0")} dropped)" : "";
         IEnumerable<string> groups = _fits[0].RandomEffects
             .Select(term => $"{Listing.Count(term.LevelCount, "level")} of {term.Group}")
             .Distinct();
@@ -23,7 +23,7 @@ internal sealed class Summary(QuantileModel model)
         [
             new("Formula", [model.Formula]),
             new("Method", [ResultJson.NameOf(model.Method)]),
-            new("Data", [string.Join(", ", groups.Prepend(Listing.Count(model.Rows, "row") + dropped))]),
+            new("Data", [string.Join(", ", groups.Prepend(Listing.Count(model.LongRows, "row") + dropped))]),
         ];
         if (state.Weights is not null)
             facts.Add(new("Weights", [$"{state.Weights}, for rows"]));

@@ -14,7 +14,8 @@ internal sealed record Covariates(Covariate[] All, Covariate[] Shared)
         ModelColumns columns, Table table, int[] rows, double[]? weights) =>
         NamesOf(Used(columns))
             .Where(name => LevelsOf(columns, name) is null)
-            .ToDictionary(name => name, name => CovariateState.Of(table.Column(name).Numbers(), rows, weights));
+            .ToDictionary(
+                name => name, name => CovariateState.Of(table.Column(name).Numbers(), rows, weights, table.Team));
 
     /// <summary>As the model remembers them.</summary>
     public static Covariates Of(QuantileModel model) =>

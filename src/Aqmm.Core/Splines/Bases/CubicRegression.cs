@@ -1,4 +1,5 @@
 using Aqmm.Formulas;
+using Aqmm.Teams;
 
 namespace Aqmm.Splines.Bases;
 
@@ -12,11 +13,11 @@ internal sealed class CubicRegression : IBasisKind
 
     public Basis? Build(Margin request, Points data, Action<string> note)
     {
-        ReadOnlySpan<double> distinct = DistinctValues.Of(data.Values[0]);
-        if (distinct.Length < Least)
+        SortedValues distinct = data.Distinct();
+        if (distinct.Count < Least)
             return null;
         double[] breaks = request.Knots
-            ?? Knots.Quantiles(distinct, Knots.Settle(request, Size(request), Least, distinct.Length, note));
+            ?? Knots.Quantiles(distinct, Knots.Settle(request, Size(request), Least, distinct.Count, note));
         return Knots.Space(request, breaks, Least) is { } space
             ? space.BasisOf(space.Natural()) with { Nodes = space.Mesh.Breaks }
             : null;

@@ -1,5 +1,6 @@
 using Aqmm.Algebra;
 using Aqmm.Formulas;
+using Aqmm.Teams;
 
 namespace Aqmm.Splines.Bases;
 
@@ -16,18 +17,18 @@ internal sealed class Cyclic : IBasisKind
 
     public Basis? Build(Margin request, Points data, Action<string> note)
     {
-        ReadOnlySpan<double> distinct = DistinctValues.Of(data.Values[0]);
-        if (distinct.Length < (request.Knots is null ? 3 : 2))
+        SortedValues distinct = data.Distinct();
+        if (distinct.Count < (request.Knots is null ? 3 : 2))
             return null;
         if (request.Knots is [double from, double to])
         {
             Knots.RequireCover(request, from, to, distinct);
-            distinct = (double[])[from, .. distinct[(distinct[0] == from ? 1 : 0)..^(distinct[^1] == to ? 1 : 0)], to];
+            distinct = distinct.Where(value => value != from && value != to).WithEnds(from, to);
         }
 
         double[] breaks = request.Knots is { Length: > 2 } listed
             ? listed
-            : Knots.Quantiles(distinct, Knots.Settle(request, Size(request), Least, distinct.Length, note));
+            : Knots.Quantiles(distinct, Knots.Settle(request, Size(request), Least, distinct.Count, note));
         return Knots.Space(request, breaks, 3, periodic: true) is { } space
             ? space.BasisOf(space.Whiten(Curvatures(space))) with { Nodes = space.Mesh.Breaks[..^1] }
             : null;

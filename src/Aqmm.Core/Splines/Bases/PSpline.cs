@@ -1,5 +1,6 @@
 using Aqmm.Algebra;
 using Aqmm.Formulas;
+using Aqmm.Teams;
 
 namespace Aqmm.Splines.Bases;
 
@@ -28,17 +29,17 @@ internal sealed class PSpline(int slope) : IBasisKind
 
     public Basis? Build(Margin request, Points data, Action<string> note)
     {
-        ReadOnlySpan<double> distinct = DistinctValues.Of(data.Values[0]);
-        if (distinct.Length < 3)
+        SortedValues distinct = data.Distinct();
+        if (distinct.Count < 3)
             return null;
         double[] breaks = request.Knots is { Length: > 2 } listed
             ? listed[3..^3]
-            : request.Knots ?? [distinct[0], distinct[^1]];
+            : request.Knots ?? [distinct.Least, distinct.Greatest];
         Knots.RequireCover(request, breaks[0], breaks[^1], distinct);
         if (request.Knots is not { Length: > 2 })
         {
             double margin = 0.001 * (breaks[1] - breaks[0]);
-            int size = Knots.Settle(request, Size(request), Least, distinct.Length, note);
+            int size = Knots.Settle(request, Size(request), Least, distinct.Count, note);
             breaks = Knots.Quantiles([breaks[0] - margin, breaks[1] + margin], size - 2);
         }
 

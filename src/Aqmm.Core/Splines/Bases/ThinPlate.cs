@@ -2,6 +2,7 @@ using Aqmm.Algebra;
 using Aqmm.Formulas;
 using Aqmm.Kernels;
 using Aqmm.Simulation;
+using Aqmm.Teams;
 
 namespace Aqmm.Splines.Bases;
 
@@ -26,11 +27,11 @@ internal sealed class ThinPlate : IBasisKind
     {
         if (request.Arguments.Length > 1)
             return ThinPlateSurface.Build(request, data, note);
-        ReadOnlySpan<double> distinct = DistinctValues.Of(data.Values[0]);
-        if (distinct.Length < Least)
+        SortedValues distinct = data.Distinct();
+        if (distinct.Count < Least)
             return null;
         int size = request.Knots is null
-            ? Knots.Settle(request, Size(request), Least, distinct.Length, note)
+            ? Knots.Settle(request, Size(request), Least, distinct.Count, note)
             : Size(request);
         if (Knots.Space(request, request.Knots ?? EvenlyRanked(distinct), Least) is not { } space)
             return null;
@@ -108,12 +109,12 @@ internal sealed class ThinPlate : IBasisKind
             space.Metric(data));
     }
 
-    private static double[] EvenlyRanked(ReadOnlySpan<double> sorted)
+    private static double[] EvenlyRanked(SortedValues sorted)
     {
-        double[] chosen = new double[Math.Min(sorted.Length, SmoothTerm.MaxKnots)];
-        for (int i = 0; i < chosen.Length; i++)
-            chosen[i] = sorted[(int)Math.Round(i * (sorted.Length - 1.0) / (chosen.Length - 1))];
-        return chosen;
+        var places = new long[Math.Min(sorted.Count, SmoothTerm.MaxKnots)];
+        for (int i = 0; i < places.Length; i++)
+            places[i] = (long)Math.Round(i * (sorted.Count - 1.0) / (places.Length - 1));
+        return sorted.At(places);
     }
 
     // The kernel times a vector: a sweep from each end carries the sums of d * distance^0..3 from knot to knot.

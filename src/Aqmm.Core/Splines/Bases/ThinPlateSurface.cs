@@ -8,6 +8,9 @@ namespace Aqmm.Splines.Bases;
 /// <summary>The thin plate regression spline in two or three variables. It treats all directions alike.</summary>
 internal static class ThinPlateSurface
 {
+    // The knots are drawn from the distinct points, so each rank needs them all.
+    private const int MostSharedPoints = 1_000_000;
+
     public static int Size(Margin request) => request switch
     {
         { Arguments.Length: > RadialFunctions.MaxArguments } => throw request.Error(
@@ -19,9 +22,10 @@ internal static class ThinPlateSurface
     public static Basis? Build(Margin request, Points data, Action<string> note)
     {
         int free = RadialFunctions.Powers(data.Values.Length).Length;
-        int[] distinct = Distinct(data);
+        Points all = OnAllRanks(request, data);
+        int[] distinct = Distinct(all);
         if (distinct.Length <= free
-            || Array.Exists(data.Values, values => !values.AsSpan().ContainsAnyExcept(values[0])))
+            || Array.Exists(all.Values, values => !values.AsSpan().ContainsAnyExcept(values[0])))
             return null;
         int size = Knots.Settle(request, Size(request), free + 1, distinct.Length, note);
 
@@ -30,8 +34,8 @@ internal static class ThinPlateSurface
         int[] chosen = distinct[..Math.Min(distinct.Length, SmoothTerm.MaxKnots)];
         double[] centre = [.. data.Values.Select((_, argument) => data.Mean(argument))];
         double[][] knots =
-            [.. data.Values.Select((values, j) => Array.ConvertAll(chosen, row => values[row] - centre[j]))];
-        double[][] bounds = Array.ConvertAll(data.Values, double[] (values) => [values.Min(), values.Max()]);
+            [.. all.Values.Select((values, j) => Array.ConvertAll(chosen, row => values[row] - centre[j]))];
+        double[][] bounds = Array.ConvertAll(all.Values, double[] (values) => [values.Min(), values.Max()]);
         if (bounds.Max(ends => ends[1] - ends[0]) > 1e30)
             throw Knots.TooLarge(request);
 
@@ -55,6 +59,17 @@ internal static class ThinPlateSurface
         {
             MgcvFunctions = () => ThinPlate.Normalised(VectorSets.Identity(size), space.Metric(data)),
         };
+    }
+
+    private static Points OnAllRanks(Margin request, Points data)
+    {
+        if (data.Team.IsAlone)
+            return data;
+        int[] own = Distinct(data);
+        return data.Team.Count(own.Length) <= MostSharedPoints
+            ? new([.. data.Values.Select(values => data.Team.Gather(Array.ConvertAll(own, row => values[row])))])
+            : throw new AqmmException($"The ranks hold over {Listing.Count(MostSharedPoints, "distinct point")} of "
+                + $"{request.Label}, too many for a thin plate surface with --mpi. Use te(), or round its variables.");
     }
 
     // A row for each distinct point, in an order that does not depend on the rows'.

@@ -48,7 +48,7 @@ public sealed class MpiTests : IDisposable
     {
         (int status, _, string error) = await Run(Bootstrap("data.csv"), "AQMM_MPI_LIBRARY", _folder["libmpi.so"]);
         Assert.Equal(2, status);
-        Assert.StartsWith("Error: --mpi needs MPICH", error);
+        Assert.StartsWith("Error: --mpi needs MPICH or Open MPI", error);
     }
 
     private static string[] Launcher()

@@ -1,0 +1,86 @@
+using System.Runtime.InteropServices;
+using Aqmm.Kernels;
+using Aqmm.Kernels.Lapack;
+using Aqmm.Teams;
+
+namespace Aqmm.Cli.Mpi;
+
+/// <summary>This process as one of a job's ranks, or as the only one.</summary>
+/// <param name="Team">All the ranks.</param>
+/// <param name="Cores">This rank's part of the cores, among the ranks that may run on the same ones.</param>
+/// <param name="PlaceOnMachine">How many earlier ranks are on the same machine.</param>
+internal sealed record MpiJob(Team Team, int? Cores, int? PlaceOnMachine)
+{
+    public static MpiJob None { get; } = new(Team.Alone, null, null);
+
+    /// <summary>Whether this rank writes the files and prints the results.</summary>
+    public bool Leads => Team.Rank == 0;
+
+    /// <summary>
+    /// Runs the work on every rank, and gives all one exit status. A failure is reported once, by rank 0 and before any
+    /// rank ends, since a launcher kills the rest when one exits with an error.
+    /// </summary>
+    public static int Run(Func<MpiJob, int> work, Terminal terminal, CancellationToken cancellationToken)
+    {
+        var link = MpiLink.Start();
+        var team = new Team(link);
+        int status;
+        try
+        {
+            MpiLibrary.RequireJoined(team.Size);
+            status = team.Run(() =>
+            {
+                int own = work(Of(team));
+                terminal.Output.Flush();
+                return team.Gather(own)[0];
+            });
+        }
+        catch (Exception failure) when (!team.IsMidway)
+        {
+            status = App.Report(
+                failure, team.Rank == 0 ? terminal : new Terminal(TextWriter.Null, TextWriter.Null), cancellationToken);
+            status = team.Gather(status)[0];
+        }
+
+        link.Finish();
+        return status;
+    }
+
+    /// <summary>Ranks that divide the rows each repeat the work on the shared block, and must agree to the bit.</summary>
+    public void RequireAlike(IEnumerable<string> words, FitMethod method)
+    {
+        if (Team.IsAlone)
+            return;
+        if (method == FitMethod.Paper)
+            throw new AqmmException("The rows of --method paper cannot be divided among ranks. Use anchored or mean.");
+        if (Team.FirstToDiffer($"{typeof(Team).Module.ModuleVersionId} {string.Join('\n', words)}") is int rank)
+            throw new AqmmException($"Rank {rank} has other arguments or another build of Aqmm than rank 0.");
+        string arithmetic = $"{RuntimeInformation.ProcessArchitecture} {Simd.Lanes} {CholeskyProvider.Current.Name}";
+        if (Team.FirstToDiffer(arithmetic) is int other)
+        {
+            throw new AqmmException($"Rank {other} has another kind of processor or another LAPACK than rank 0, so "
+                + "they would round differently. Ask for nodes of one kind, as with sbatch --constraint.");
+        }
+    }
+
+    /// <summary>Each rank ends with the whole model, so a difference shows that they were not in step.</summary>
+    public void RequireSame(QuantileModel model)
+    {
+        if (!Team.IsAlone && Team.FirstToDiffer(string.Join(' ', model.State.Fits.SelectMany(fit => fit.Coefficients)))
+            is int rank)
+            throw new InvalidOperationException($"Rank {rank} came to other estimates than rank 0.");
+    }
+
+    private static MpiJob Of(Team team)
+    {
+        const string Status = "/proc/self/status";
+        string? allowed = File.Exists(Status)
+            ? File.ReadLines(Status).FirstOrDefault(line => line.StartsWith("Cpus_allowed:", StringComparison.Ordinal))
+            : null;
+        string[][] places = team.Share([Environment.MachineName, allowed ?? ""]);
+        return new MpiJob(
+            team,
+            Math.Max(Environment.ProcessorCount / places.Count(place => place.SequenceEqual(places[team.Rank])), 1),
+            places[..team.Rank].Count(place => place[0] == Environment.MachineName));
+    }
+}

@@ -1,0 +1,81 @@
+using Aqmm.Data.Cells;
+using Aqmm.Teams;
+
+namespace Aqmm.Data.Shares;
+
+/// <summary>
+/// One rank's part of a column, whose type and levels are those of the whole. Its first use of each kind is an exchange
+/// among the ranks. When its rows move it keeps only the numbers or labels that have been asked for.
+/// </summary>
+internal sealed class TeamColumn : Column
+{
+    private readonly Team _team;
+    private Column? _source;
+    private (bool IsNumeric, ColumnUnit Unit, IReadOnlyList<string>? Order)? _type;
+    private Coded<double>? _numbers;
+    private Coded<string?>? _labels;
+
+    private TeamColumn(Column source, Team team)
+        : base(source.Name) => (_source, _team) = (source, team);
+
+    public override bool IsNumeric => Type.IsNumeric;
+
+    public override ColumnUnit Unit => Type.Unit;
+
+    public override IReadOnlyList<string>? LevelOrder => Type.Order;
+
+    private (bool IsNumeric, ColumnUnit Unit, IReadOnlyList<string>? Order) Type =>
+        _type ??= (Source.IsNumeric, Source.Unit, Source.LevelOrder);
+
+    private Column Source => _source ?? throw new InvalidOperationException($"Column '{Name}' was left behind.");
+
+    public static Column Of(Column column, Team team) => column switch
+    {
+        OrderedColumn ordered => new OrderedColumn(Of(ordered.Inner, team), ordered.Declared),
+        CellColumn cells => new TeamColumn(cells.On(team), team),
+        LabelledColumn own => new TeamColumn(new LabelledColumn(own.Codes, own.ValueLabels) { Team = team }, team),
+        _ => new TeamColumn(column, team),
+    };
+
+    public override Coded<double> Numbers() => _numbers ??= Source.Numbers();
+
+    public override Coded<string?> Labels() => _labels ??= Unite(Source.Labels());
+
+    public override string Text(int row) => Source.Text(row);
+
+    public override string? Note() => Source is CellColumn cells ? cells.Note(Labels) : Source.Note();
+
+    public void Move(Route route)
+    {
+        _ = Type;
+        _source = null;
+        if (_labels is { } labels)
+            _labels = labels with { Codes = route.Move(labels.Codes!) };
+        if (_numbers is { } numbers)
+            _numbers = Move(numbers, route);
+    }
+
+    private Coded<double> Move(Coded<double> numbers, Route route)
+    {
+        if (_team.All(numbers.Codes is not null) && Team.Unite(_team.Gather(numbers.Values), numbers.Values)
+            is ({ Length: <= NumberCoder.MostCoded } values, var places))
+            return new(values, route.Move(numbers.Codes!, places));
+        return NumberCoder.Numbers(numbers.Codes is { } codes ? route.Move(codes, numbers.Values) : route.Move(numbers.Values));
+    }
+
+    // The empty text, which is no label, stands for missing.
+    private Coded<string?> Unite(Coded<string?> labels)
+    {
+        string[] own = Array.ConvertAll(labels.Values, label => label ?? "");
+        (string[] all, int[] places) = Team.Unite(_team.Gather(own), own);
+        int[] codes = labels.Codes!;
+        if (!places.SequenceEqual(Enumerable.Range(0, places.Length)))
+        {
+            codes = GC.AllocateUninitializedArray<int>(codes.Length);
+            for (int row = 0; row < codes.Length; row++)
+                codes[row] = places[labels.Codes![row]];
+        }
+
+        return new(Array.ConvertAll(all, label => label.Length == 0 ? null : label), codes);
+    }
+}

@@ -1,0 +1,62 @@
+using System.Runtime.CompilerServices;
+using Aqmm.Data;
+using Aqmm.Data.Shares;
+using Aqmm.Formulas;
+using Aqmm.Teams;
+
+namespace Aqmm.Design;
+
+/// <summary>
+/// Brings each unit's rows to one rank. The ranks take stretches of the units in the order of one process's design,
+/// with about as many rows in each. So whatever they gather, one after another, is in that order too.
+/// </summary>
+internal static class Dealer
+{
+    // The work waits for the fullest rank.
+    private const double NotedImbalance = 2;
+
+    /// <summary>This rank's share, ready for <see cref="FitData.Of"/>. It uses up the table that was read.</summary>
+    public static Table ByUnit(Formula formula, Table table, DataRequest request, ModelColumns? known)
+    {
+        if (table.Team.IsAlone)
+            return table;
+        if (request.IsSurvey)
+        {
+            throw new AqmmException("A survey's design is not divided among ranks. Leave out --mpi, or else --strata "
+                + "and --sampling-weights.");
+        }
+
+        return Ranks(formula, table, request, known) is { } ranks ? Route.Deal(table, ranks) : table;
+    }
+
+    /// <summary>Says so where the units are too few or too unequal to keep the ranks busy.</summary>
+    public static string? Imbalance(FitData data)
+    {
+        double most = data.Team.Max(data.Hierarchy.TableRows.Length);
+        return most < NotedImbalance * data.AllRows / data.Team.Size ? null
+            : $"One of the {data.Team.Size} ranks holds {Math.Round(100 * most / data.AllRows)}% of the rows"
+                + (data.Hierarchy.UnitFactor is { } units ? $", since a level of {units.Name} cannot be divided." : ".");
+    }
+
+    // Not inlined, so that what it builds on the rows is free before they move.
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private static int[]? Ranks(Formula formula, Table table, DataRequest request, ModelColumns? known)
+    {
+        Team team = table.Team;
+        var chosen = ChosenRows.Of(formula, table, request, known, []);
+        if (Hierarchy.UnitsAmong(chosen.Cluster is null ? chosen.Factors : [.. chosen.Factors, chosen.Cluster])
+            is not { } units)
+            return null;
+        double[] sizes = units.Rows.Totals(null);
+        double total = sizes.Sum(), before = 0;
+        int[] owners = Array.ConvertAll(sizes, size => (int)(((before += size) - (size / 2)) * team.Size / total));
+        if (total == table.AllRows)
+            return Partition.Take(owners, units.Rows.PartOf);
+
+        // A row that is not used follows its unit, so that its weight can be checked. If it has none, it stays.
+        Dictionary<string, int> ownerOf = units.Keys.Zip(owners).ToDictionary();
+        Grouping all = units.At(chosen.Formula, table, Partition.Sequence(table.RowCount));
+        owners = Array.ConvertAll(all.Keys, key => ownerOf.GetValueOrDefault(key, team.Rank));
+        return Array.ConvertAll(all.Rows.PartOf, unit => unit < 0 ? team.Rank : owners[unit]);
+    }
+}
