@@ -50,7 +50,7 @@ public class CompareTests
         }
 
         ModelComparison comparison = QuantileModel.Compare([Line], sample.Table, Quartiles with { HoldOut = holdOut });
-        Assert.Equal(1, comparison.Models[0].CheckLoss / (loss / 2 / sample.Rows), 0.01);
+        Assert.Equal(1, comparison.Models[0].CheckLoss / (loss / 2 / sample.Rows), 0.004);
     }
 
     [Fact]
