@@ -61,8 +61,8 @@ internal sealed class CalibrationFigures(ObservedData data, Pen[] pens)
 
     private Figure OfPopulation()
     {
-        Partition? units = data.Groupings.MinBy(grouping => grouping.Keys.Length)?.Rows;
-        string caption = $"The share of rows below their {(units is null ? "fitted" : "population")} quantile, "
+        Partition? units = data.Units?.Rows;
+        string caption = $"The share of rows below their {(data.View.HasClusters ? "population" : "fitted")} quantile, "
             + "in bins of about equal size or by level, with 95% intervals"
             + (units is null ? "" : " that allow for the clusters") + $". {Reading}{LeftOut}";
         return Draw("Calibration along each covariate", caption, Divisions, data.Population, units, intervals: true);

@@ -67,6 +67,17 @@ public class CompareTests
             .Models[0].CheckLoss, comparison.Models[1].CheckLoss, 1e-6);
     }
 
+    [Theory]
+    [InlineData("y ~ x", "id", "id")]
+    [InlineData("y ~ x + (1 | rater)", "id", "id")]
+    [InlineData("y ~ x + (1 | school)", "id", "school")]
+    [InlineData("y ~ x + (1 | id) + (1 | school)", null, "school")]
+    public void The_clusters_are_the_user_s_or_the_outermost(string formula, string? column, string expected)
+    {
+        var options = new CompareOptions { Fit = new() { Cluster = column }, HoldOut = HoldOut.Clusters, Folds = 2 };
+        Assert.Equal(expected, QuantileModel.Compare([formula], Sample.Of(3).Table, options).Cluster);
+    }
+
     [Fact]
     public void The_error_is_that_of_the_clusters_means() => Assert.Equal(
         Math.Sqrt(7.0 / 3), Comparer.ErrorOfMean([0, 2, 1, 3, 5, 7], [1, 1, 1, 1, 1, 1], new([0, 0, 1, 1, 2, 2], 3)),

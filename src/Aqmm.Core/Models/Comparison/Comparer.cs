@@ -41,9 +41,8 @@ internal sealed class Comparer(
         formulas = Array.ConvertAll(formulas, formula => formula.Bind(table, options.Fit.DataRequest.Columns));
         _notes.AddRange(table.Notes);
         CommonRows data = CommonRows.Of(formulas, table, options.Fit, _notes);
-
-        // Of nested factors this is the outermost, whose levels are independent.
-        Grouping? clusters = data.Groupings.MinBy(grouping => grouping.Keys.Length);
+        Grouping? clusters =
+            Clusters.Independent(data.Groupings, options.Fit.Cluster is null ? null : data.Groupings[^1]);
         var folds = new Partition(Deal(data, clusters), options.Folds);
         Partition units = clusters?.Rows ?? new(Partition.Sequence(data.Rows.Length), data.Rows.Length);
         if (clusters?.Keys.Length < FewUnits)

@@ -49,6 +49,13 @@ internal sealed class ObservedData
         .DistinctBy(term => term.GroupName)
         .Select(term => Grouping.Of(Table, term, Rows))];
 
+    /// <summary>The clusters that are independent of each other, or null if the rows are.</summary>
+    public Grouping? Units => Clusters.Independent(
+        Groupings,
+        Model.State.Cluster is { } name && Array.TrueForAll(DataRequest.ColumnsIn(name), Table.Has)
+            ? Grouping.Of(Table, name, Rows)
+            : null);
+
     /// <summary>A residual smaller than this is zero.</summary>
     public required double ExactFit { get; init; }
 
