@@ -125,7 +125,8 @@ internal sealed record Spread(SpreadDesign Design, DerivedColumns Columns, Effec
     {
         double variance = response.KnownVariance!.Value;
         Matrix? Last(int term) => Fit?.RelativeCovariance(term, variance);
-        Matrix Fresh(VarianceTerm term) => Matrix.Identity(term.Size, StartVariance / variance);
+        Matrix? Fresh(VarianceTerm term) =>
+            Design.Barred.Contains(term.Start) ? null : Matrix.Identity(term.Size, StartVariance / variance);
         var point = VariancePoint.Of(model, (index, term) => index == Design.EffectTerm && !withEffect ? null
             : offer == Offer.Nothing || term.IsRandomEffect ? Last(index) : Last(index) ?? Fresh(term));
         RemlFit fit = Reml.Fit(point, response, Tolerance);

@@ -19,6 +19,9 @@ internal sealed record SpreadDesign(
 {
     public int ConstantColumn => Problem.Design.SmoothsColumn;
 
+    /// <summary>The columns whose terms are never offered.</summary>
+    public int[] Barred { get; init; } = [];
+
     public int EffectTerm => Terms.Length - 1;
 
     /// <param name="problem">The data.</param>
@@ -55,7 +58,10 @@ internal sealed record SpreadDesign(
                 DerivedColumns whole = WithConstant(problem.Model.Gram);
                 using Gram unmapped = whole.Gram;
                 return whole.Mapped(map);
-            }));
+            }))
+        {
+            Barred = warm?.Barred ?? LongTails.Columns(problem),
+        };
     }
 
     public void Dispose()
