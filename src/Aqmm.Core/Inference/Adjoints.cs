@@ -40,11 +40,15 @@ internal sealed record Adjoints(Effects Exact, Effects? Departure, double Level,
 
         public Adjoints For(int column)
         {
-            // The exact step: the coefficient is one that it fits, or it makes up for the others.
             QuantileDesign design = Quantile.Design;
-            Effects left = Effects.Zero(Rows.Shard).With([column], _ => 1), exact = Box.Factor.Solve(left);
+            Effects left = Effects.Zero(Rows.Shard).With([column], _ => 1);
             if (Centre is null || Noise is null || Law is null)
-                return new(exact, null, 0, left, null, 0);
+                return new(Box.Factor.Solve(left), null, 0, left, null, 0);
+
+            // The last change of level, and then the exact step, which fits the coefficient or makes up for the others.
+            double last = Anchor.Scale.Shared[column] / Rows.TotalWeight;
+            left = left.Plus(-last, ScaleProducts);
+            Effects exact = Box.Factor.Solve(left);
             left = left.Plus(-1, Box.Factor.Model.Gram.Times(exact)).With(design.Model.FixedColumns, _ => 0);
 
             // These are the combinations of columns in whose equations the restored errors enter, times the density.
@@ -60,14 +64,14 @@ internal sealed record Adjoints(Effects Exact, Effects? Departure, double Level,
             Effects stretched = Part(left, true).Times(AnchoredEstimate.Stretch(Quantile, true))
                 .Plus(AnchoredEstimate.Stretch(Quantile, false), Part(left, false));
             double level = Rows.Dot(left, Anchor.Scale) / Rows.TotalWeight;
-            (equations, left) = (equations.Plus(level, Anchor.Scale), left.Plus(-level, ScaleProducts));
+            (equations, left) = (equations.Plus(level + last, Anchor.Scale), left.Plus(-level, ScaleProducts));
             Effects noise = Noise.Times(equations), location = left.Plus(1, stretched).Plus(-Law.Location, noise);
             double overall = Rows.Dot(noise, Anchor.Scale);
             (Effects? spread, location) = ThroughSpread(left, noise, overall, location);
             return new(
                 exact,
                 NeedsClusters || departure is null ? departure : departure with { Clusters = null },
-                level / Box.Density,
+                (level + last) / Box.Density,
                 Anchor.Centre.Location.Point.Factor.Solve(location, NeedsClusters),
                 spread,
                 -overall / Box.Density);

@@ -27,7 +27,7 @@ internal sealed record CentreResponse(
         (RowSet rows, Centre centre) = (anchor.Problem.Rows, anchor.Centre);
         var tables = LawTables.Of(anchor.Law, anchor.Likelihood.Tally, anchor.Tuning.ObservedShare);
         ArrowFactor shared = Anchor.SharedProjection(anchor.Design.Plain);
-        using Gram products = rows.Gram(anchor.Precisions);
+        using Gram products = anchor.Design.Rows.Gram(anchor.Precisions);
         int width = rows.Layout.DenseWidth;
         var projection = new Matrix(width, width);
         for (int column = 0; column < width; column++)
@@ -40,9 +40,9 @@ internal sealed record CentreResponse(
         return new CentreResponse(
             centre.Sites.Scores(rows, centre.Location.Coefficients, centre.Location.ResidualVariance),
             centre.Spread.Fit is null ? null
-                : anchor.LeftOut.Look(rows, centre.Sites.InverseSpread, tables.Spread, new(0, 1 / tables.SpreadInformation, 0)),
+                : centre.Scoring(tables, anchor.Likelihood.Tally).Steps(rows, anchor.LeftOut, centre.Sites.InverseSpread),
             tables.LocationInformation,
-            centre.Bounds is null ? NoiseProducts(anchor, rows) : null,
+            centre.Bounds is null ? NoiseProducts(anchor, anchor.Design.Rows) : null,
             projection,
             AnchoredEstimate.MeanSpread(anchor));
     }

@@ -71,7 +71,11 @@ internal sealed record Jackknife(Anchor Anchor, Leverage Leverage, CentreRespons
         if (Centre.SpreadScores is not null)
         {
             DerivedColumns spread = Anchor.Centre.Spread.Columns;
-            ExtraColumn[] extras = [.. spread.Extras.Select(own => own.Values is null ? own : own with { Values = Anchor.LeftOut.Effect?.Values ?? Anchor.LeftOut.Variances, Scale = Anchor.LeftOut.Effect is null ? 0 : own.Scale })];
+
+            // The left-out effects of the spread's last step are gone, and the final ones stand in.
+            ExtraColumn[] extras = spread.Extras is [var ones, var effect] && !Anchor.Centre.Spread.HasOwnEffects
+                ? [ones, .. Anchor.LeftOut.Effect is { } final ? new[] { effect with { Values = final.Values } } : []]
+                : spread.Extras;
             sums.AddDerived(problem.Rows, extras, Centre.SpreadScores, [.. all.Select(own => spread.Unmap(own.Spread!))]);
         }
 

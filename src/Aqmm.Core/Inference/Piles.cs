@@ -22,7 +22,7 @@ internal static class Piles
         foreach (PointMass mass in anchor.Centre.Ties.Masses.Where(mass => mass.IsLeast || mass.IsGreatest))
         {
             using RowVector negated = rows.Residuals(null, estimate.Coefficients);
-            var formula = new Reaching(mass.Value, mass.IsLeast ? 1 : -1, anchor.Unit * anchor.Tuning.X3 * 0.05);
+            var formula = new Reaching(mass.Value, mass.IsLeast ? 1 : -1, anchor.Unit * 0.05);
             if (rows.Map(formula, [negated, anchor.Precisions], [], 1)[0] > MostShare * rows.TotalWeight)
                 return AtExtreme;
         }

@@ -66,7 +66,7 @@ internal sealed record Anchor : IDisposable
         double size = Math.Sqrt(rows.Moments(precisions, precisions).Product / rows.TotalWeight);
         rows.Map(new RowArithmetic.Combination(1 / size, 0, 0), [precisions, precisions], [precisions]);
         double unit = Math.Exp(spread.Intercept) / size;
-        var design = QuantileDesign.Of(problem, rows, precisions, Stretches(centre, leftOut));
+        var design = QuantileDesign.Of(problem, Evened(rows, spread, random), precisions, Stretches(centre, leftOut));
         return new Anchor
         {
             Problem = problem,
@@ -95,6 +95,8 @@ internal sealed record Anchor : IDisposable
         Errors.Dispose();
         Precisions.Dispose();
         Design.Dispose();
+        if (!ReferenceEquals(Design.Rows, Problem.Rows))
+            Design.Rows.Dispose();
         Array.ForEach(Design.Columns.Extras, extra => extra.Values?.Dispose());
     }
 
@@ -103,6 +105,18 @@ internal sealed record Anchor : IDisposable
         RowVector values = rows.Residuals(null, slopes);
         rows.Map(new Spread.Exponential(constant, -scale), [values], [values]);
         return values;
+    }
+
+    // Where a formula misses a cluster's pattern, the miss ends up in that cluster's own spread. Weighting by that spread
+    // would give up on the very rows that fit worst, so these weights take it out of the precisions again.
+    private static RowSet Evened(RowSet rows, Spread spread, VarianceTerm[] random)
+    {
+        if (!spread.HasOwnEffects)
+            return rows;
+        using RowVector factors = Exponential(rows, spread.Slopes.Of(random), 1, 0);
+        double mean = rows.Moments(factors, factors).Sum / rows.TotalWeight;
+        rows.Map(new RowArithmetic.Combination(1 / mean, 0, 0), [factors, factors], [factors]);
+        return rows.Times(factors);
     }
 
     // One coefficient can then say that the clusters differ more at a quantile, or that the curves are steeper.

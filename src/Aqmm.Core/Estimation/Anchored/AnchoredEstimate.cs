@@ -1,5 +1,6 @@
 using Aqmm.Algebra;
 using Aqmm.Design;
+using Aqmm.Kernels;
 using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
 
@@ -36,7 +37,7 @@ internal static class AnchoredEstimate
             Residuals = residuals,
             Scale = residuals.CheckLoss,
             Centre = centre with { Law = anchor.Law },
-            PnrAdjusted = ResidualSummary.Of(quantile.Design.Rows, quantile.Residuals, tau).Pnr,
+            PnrAdjusted = ShareBelow(quantile),
             PredictiveShift = calibrates ? PredictiveShift(quantile) : null,
             WarmStart = new WarmStart(null, quantile.Departure?.Fit.Penalty.Covariances),
             NoErrorsReason = quantile.IsAtBound ? AtBound : null,
@@ -58,6 +59,18 @@ internal static class AnchoredEstimate
         return Array.Find(quantile.Design.Columns.Extras, extra => extra.Column == column) is { } stretch
             ? stretch.Scale * (quantile.Departure?.Coefficients.Shared[column] ?? 0)
             : 0;
+    }
+
+    // With bounds, only the rows whose quantile lies within them can say whether it is in the right place.
+    private static RowSet CountedRows(AnchoredQuantile quantile) =>
+        quantile.Anchor.Centre.Bounds is null ? quantile.Anchor.Problem.Rows : quantile.Design.Rows;
+
+    // A row that is fitted exactly counts half.
+    private static double ShareBelow(AnchoredQuantile quantile)
+    {
+        RowSet rows = CountedRows(quantile);
+        double signs = rows.Sums(quantile.Residuals, SmoothedLoss.Centred(0.5, 2 * ResidualSummary.ExactFit)).Derivative;
+        return 0.5 - (signs / rows.TotalWeight);
     }
 
     private static ResidualSummary Summarise(Anchor anchor, Effects coefficients, double tau)
@@ -99,7 +112,7 @@ internal static class AnchoredEstimate
     // A fit leans towards its own rows, so a cluster's next row needs the quantile of the left-out residuals.
     private static double PredictiveShift(AnchoredQuantile quantile)
     {
-        RowSet rows = quantile.Design.Rows;
+        RowSet rows = CountedRows(quantile);
         using RowVector leftOut = rows.Residuals(quantile.Anchor.LeftOut.Residuals, quantile.Shift);
         return quantile.IsAtBound ? 0 : rows.MidQuantile(leftOut, quantile.Tau);
     }

@@ -57,12 +57,19 @@ internal sealed record AnchoredQuantile : IDisposable
             return quantile;
         Departure? departure = anchor.IsOrdinary ? null : Departure.Of(design, residuals, tau, anchor, warm?.Departure);
         (Effects exact, StepOutcome outcome) = ExactStep.Apply(design, residuals, tau, anchor.Unit);
-        return quantile with
+        shift = (departure is null ? shift : shift.Plus(1, design.Columns.Collapse(departure.Coefficients))).Plus(1, exact);
+
+        // The exact step balances the rows by their precisions. A last change of level puts the share tau of them below.
+        double excess = anchor.IsOrdinary ? 0 : rows.MidQuantile(residuals, tau);
+        if (Math.Abs(excess) > ResidualSummary.ExactFit)
         {
-            Departure = departure,
-            Shift = (departure is null ? shift : shift.Plus(1, design.Columns.Collapse(departure.Coefficients))).Plus(1, exact),
-            Trace = departure is null ? [outcome] : [departure.Outcome, outcome],
-        };
+            using RowVector moved = anchor.Design.Direction(anchor.Scale, new RowVector());
+            rows.Advance(residuals, excess, moved);
+            (shift, level) = (shift.Plus(excess, anchor.Scale), level + excess);
+        }
+
+        StepOutcome[] trace = departure is null ? [outcome] : [departure.Outcome, outcome];
+        return quantile with { Departure = departure, Level = level, Shift = shift, Trace = trace };
     }
 
     public void Dispose()
@@ -79,7 +86,7 @@ internal sealed record AnchoredQuantile : IDisposable
         Problem problem = anchor.Problem;
         double[] ranks = anchor.Likelihood.Tally.Tabulate(cell => anchor.Law.Cdf(cell.Residual, cell.Noise));
         using RowVector informative = bounds.Informative(problem.Rows, anchor.LeftOut, anchor.Centre.Sites.InverseSpread, ranks, tau);
-        RowSet rows = problem.Rows.Times(informative);
+        RowSet rows = anchor.Design.Rows.Times(informative);
         if (rows.TotalWeight * Math.Min(tau, 1 - tau) >= LeastRows * Math.Max(problem.FixedColumns.Length, 1))
             return QuantileDesign.Of(problem, rows, anchor.Precisions, anchor.Design.Columns.Extras);
         rows.Dispose();

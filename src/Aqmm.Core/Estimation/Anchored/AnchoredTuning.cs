@@ -30,6 +30,9 @@ internal sealed record AnchoredTuning
     /// <summary>The round in which clusters may get spreads of their own. Until the law has settled, skewness imitates them.</summary>
     public int ClusterSpreadRound { get; set; } = 4;
 
+    /// <summary>After these the law is final too. A law and a spread can trade places for ever, to no one's gain.</summary>
+    public int LawRounds { get; set; } = 8;
+
     public int MostLawParts { get; set; } = 4;
 
     /// <summary>The log-likelihood that a further part of the law must earn.</summary>
@@ -42,7 +45,7 @@ internal sealed record AnchoredTuning
     public double NarrowestPart { get; set; } = 0.05;
 
     /// <summary>The least standard deviation of a part for each share of the rows that are tied at one value.</summary>
-    public double WidthOfTies { get; set; } = 1.25;
+    public double WidthOfTies { get; set; } = 4;
 
     /// <summary>The fall in deviance that keeps a term of the spread.</summary>
     public double SpreadPrice { get; set; } = 4;
@@ -81,11 +84,5 @@ internal sealed record AnchoredTuning
     public double OwnEffectsPrice { get; set; } = 6;
 
     /// <summary>After these rounds a departure's band and variances are final, and what is left is convex.</summary>
-    public int DepartureRounds { get; set; } = 4;
-
-    public double X1 { get; set; } = 1;
-
-    public double X2 { get; set; } = 1;
-
-    public double X3 { get; set; } = 1;
+    public int DepartureRounds { get; set; } = 3;
 }

@@ -17,6 +17,9 @@ internal sealed record Centre
     /// <summary>The largest share of the rows that have one value, and the share at the response's least and greatest.</summary>
     public required Ties Ties { get; init; }
 
+    /// <summary>Ties keep sigma squared from falling much below this.</summary>
+    public required double LeastVariance { get; init; }
+
     public required Sites Sites { get; init; }
 
     /// <summary>eta, as the Gaussian fit to the sites. Its residual variance is one over their mean weight.</summary>
@@ -39,9 +42,14 @@ internal sealed record Centre
         Sites.Dispose();
         Location.Model.Gram.Dispose();
         Spread.Design.Dispose();
-        if (ReferenceEquals(Spread.Columns.Rows, Location.Model.Rows))
-            Spread.Columns.Gram.Dispose();
+        Spread.Release(Spread.Columns);
     }
+
+    /// <summary>Left-out residuals of one cluster share their noise, so their scores vary more together than apart.</summary>
+    public static double Inflation(ResidualTally tally) => 1 + tally.Mean((_, noise) => Math.Min(noise, 1));
+
+    public SpreadScoring Scoring(LawTables tables, ResidualTally tally) =>
+        new(tables.Spread, tables.SpreadInformation, Inflation(tally), LeastVariance);
 
     /// <summary>Rounding and piles of zeros are not the law's shape, so no part of it is narrower than a tie is wide.</summary>
     public LawLikelihood Likelihood(ResidualTally tally, AnchoredTuning tuning)

@@ -24,7 +24,7 @@ internal static class CentreRounds
         for (int round = 1; ; round++)
         {
             int selecting = warm is null && round <= tuning.SelectionRounds ? round : 0;
-            (Centre next, double move) = Round(problem, centre, tuning, selecting, step);
+            (Centre next, double move) = Round(problem, centre, tuning, selecting, warm is null && round <= tuning.LawRounds, step);
             if (centre.Sites != warm?.Sites)
                 centre.Sites.Dispose();
             centre.Location.Model.Gram.Dispose();
@@ -47,6 +47,7 @@ internal static class CentreRounds
         (RemlFit fit, RowVector response, Outliers outliers) = RobustStart.Fit(problem, settings.Tuning);
         using RowVector residuals = problem.Rows.Residuals(response, fit.Coefficients);
         Bounds? bounds = Bounds.Of(problem, settings);
+        var ties = Ties.Of(problem, bounds);
 
         // The rounds dispose of the cross-products that they replace, and the start's are the problem's own.
         MixedModel model = fit.Model with { Gram = fit.Model.Gram.Plus(0, fit.Model.Gram) };
@@ -55,7 +56,8 @@ internal static class CentreRounds
             Response = response,
             Outliers = outliers,
             Bounds = bounds,
-            Ties = Ties.Of(problem, bounds),
+            Ties = ties,
+            LeastVariance = Math.Pow(ties.Largest, 2) * fit.ResidualVariance,
             Sites = Sites.Gaussian(problem.Rows, response, residuals, outliers.Clip, fit.ResidualVariance),
             Location = fit with { Point = new VariancePoint(fit.Point.Factor with { Model = model }) },
             Spread = Spread.Constant(design, Math.Log(fit.ResidualVariance) / 2),
@@ -74,22 +76,21 @@ internal static class CentreRounds
     }
 
     // The move is below one when the round has changed nothing that matters.
-    private static (Centre Next, double Move) Round(Problem problem, Centre centre, AnchoredTuning tuning, int selecting, double step)
+    private static (Centre Next, double Move) Round(Problem problem, Centre centre, AnchoredTuning tuning, int selecting, bool learnsLaw, double step)
     {
         RowSet rows = problem.Rows;
         using var leftOut = LeftOut.Of(centre, problem.Design.EffectsColumn, tuning.NegligibleLeverage);
         (Spread spread, RowVector inverseSpread) = selecting == 1
-            ? centre.Spread.FromSizes(leftOut, centre.Sites.InverseSpread, tuning)
+            ? centre.Spread.FromSizes(leftOut, centre.Sites.InverseSpread, centre.LeastVariance, tuning)
             : (centre.Spread, centre.Sites.InverseSpread);
         ResidualTally tally = leftOut.Tally(rows, inverseSpread);
         LawLikelihood likelihood = centre.Likelihood(tally, tuning);
         ErrorLaw law = selecting == 1 || selecting == 3 || selecting == tuning.SelectionRounds
             ? likelihood.Select(selecting == 1 ? null : centre.Law, tuning.MostLawParts, tuning.PartPrice)
-            : likelihood.Maximise(centre.Law).Law;
+            : learnsLaw ? likelihood.Maximise(centre.Law).Law : centre.Law;
         var tables = LawTables.Of(law, tally, tuning.ObservedShare);
 
-        // Left-out residuals of one cluster share their noise, so their scores vary more together than apart.
-        var scoring = new SpreadScoring(tables.Spread, tables.SpreadInformation, 1 + (tuning.X1 * tally.Mean((_, noise) => Math.Min(noise, 1))));
+        SpreadScoring scoring = centre.Scoring(tables, tally);
         Offer offer = selecting == 0 ? Offer.Nothing : selecting == tuning.ClusterSpreadRound ? Offer.Clusters : Offer.Terms;
         (spread, double spreadMove) = spread.Step(leftOut, inverseSpread, scoring, offer, step * tuning.SpreadStep, tuning);
         if (inverseSpread != centre.Sites.InverseSpread)

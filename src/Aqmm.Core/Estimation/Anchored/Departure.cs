@@ -38,6 +38,8 @@ internal sealed record Departure(Effects Coefficients, RemlFit Fit, Band Band, S
             fit = fit is null
                 ? First(design, response, warm, tuning)
                 : Reml.Fit(fit.PointIn(design.Model, band.Variance), response, Math.Max(0.1, 1e-3 * fit.Point.Edf));
+            if (Environment.GetEnvironmentVariable("AQMM_DEBUG") is not null)
+                Console.Error.WriteLine($"tau {tau} dep {round} {string.Join(",", fit.Penalty.Active.Select(t => $"{t}:{fit.Point.EdfOf(t):f1}"))}");
             if (fit.Penalty.Active.Length == 0)
                 return new(coefficients, fit, band, new StepOutcome(Name, 0, StopReason.NotNeeded));
             double settled = Math.Max(
@@ -60,8 +62,19 @@ internal sealed record Departure(Effects Coefficients, RemlFit Fit, Band Band, S
         var shared = VariancePoint.Of(
             model, (index, term) => term.IsRandomEffect || !design.Has(index) ? null : Selection.Negligible(model, index));
         RemlFit curves = Reml.Fit(shared, response, 0.1);
-        int parameters = model.Terms.Sum(term => term.IsRandomEffect ? term.Structure.Length : 0);
-        RemlFit all = parameters == 0 ? curves : Selection.WithRandomEffects(curves, tuning.OwnEffectsPrice * Math.Sqrt(parameters));
+        RemlFit all = WithOwnEffects(design, curves, tuning);
         return none.Deviance - all.Deviance > tuning.DeparturePrice ? all : none;
+    }
+
+    // Beside effects of its own, the stretch of the left-out effects would give away each row's error, so it goes.
+    private static RemlFit WithOwnEffects(QuantileDesign design, RemlFit curves, AnchoredTuning tuning)
+    {
+        int parameters = design.Model.Terms.Sum(term => term.IsRandomEffect ? term.Structure.Length : 0);
+        if (parameters == 0)
+            return curves;
+        double price = tuning.OwnEffectsPrice * Math.Sqrt(parameters);
+        var unstretched = VariancePoint.Of(design.Model, (term, _) => term == design.EffectTerm ? null : curves.Penalty.Covariances[term]);
+        RemlFit own = Selection.WithRandomEffects(RemlFit.At(unstretched, curves.Response), price);
+        return curves.Deviance - own.Deviance > price ? own : curves;
     }
 }

@@ -17,6 +17,9 @@ internal sealed record QuantileDesign(MixedModel Plain, DerivedColumns Columns, 
 {
     public RowSet Rows => Plain.Rows;
 
+    /// <summary>The term that stretches the centre's random effects.</summary>
+    public int EffectTerm => Model.Terms.Length - 2;
+
     public static QuantileDesign Of(Problem problem, RowSet rows, RowVector precisions, ExtraColumn[] stretches)
     {
         using RowVector squares = rows.Product(precisions, precisions);
@@ -48,7 +51,7 @@ internal sealed record QuantileDesign(MixedModel Plain, DerivedColumns Columns, 
     }
 
     /// <summary>Whether a term has a column to fit. A stretch has none where the centre found nothing to stretch.</summary>
-    public bool Has(int term) => term < Model.Terms.Length - 2
+    public bool Has(int term) => term < EffectTerm
         || Array.Exists(Columns.Extras, extra => extra.Column == Model.Terms[term].Start);
 
     /// <summary>Writes the change in the standardised residuals that these coefficients make.</summary>

@@ -16,11 +16,6 @@ internal enum Offer
     Clusters,
 }
 
-/// <param name="Table">Each row's score for log sigma, times 1 + rho.</param>
-/// <param name="Information">The mean derivative of that score.</param>
-/// <param name="Inflation">How much more its sums vary than that information says.</param>
-internal sealed record SpreadScoring(double[] Table, double Information, double Inflation);
-
 /// <summary>log sigma, as a penalised regression that keeps only the terms that the data clearly ask for.</summary>
 /// <param name="Design">The candidates.</param>
 /// <param name="Columns">The columns of the last step, which has the left-out effects of its own round.</param>
@@ -66,20 +61,20 @@ internal sealed record Spread(SpreadDesign Design, DerivedColumns Columns, Effec
     /// A first spread from the logs of the residuals' sizes, with its inverse. Scoring would take ten rounds to find a
     /// group that is a hundred times quieter, and the law would meanwhile take that group for a narrow part of its own.
     /// </summary>
-    public (Spread Spread, RowVector Inverse) FromSizes(LeftOut leftOut, RowVector inverse, AnchoredTuning tuning)
+    public (Spread Spread, RowVector Inverse) FromSizes(LeftOut leftOut, RowVector inverse, double leastVariance, AnchoredTuning tuning)
     {
         (Spread spread, RowVector current) = (this, inverse);
         for (double move = 1, steps = 0; move > 0.25 && steps < 4; steps++)
         {
             ResidualTally tally = leftOut.Tally(Rows, current);
-            double middle = tally.Quantile(0.5), floor = 0.1 + tuning.X2 * 0.1;
+            double middle = tally.Quantile(0.5), floor = 0.2;
             double[] sizes = LawTables.Centred(
                 tally.Tabulate(cell => cell.Censoring != Censoring.None ? 0
                     : Math.Log(floor + Math.Min(Math.Abs((cell.Residual / Math.Sqrt(1 + cell.Noise)) - middle), 10))),
                 tally);
             double information = tally.Mean((_, noise) => 1 / (1 + noise));
             double variance = tally.Mean(sizes, (size, noise) => Math.Pow(size / (1 + noise), 2));
-            var scoring = new SpreadScoring(sizes, information, Math.Max(2 * variance / information, 0.1));
+            var scoring = new SpreadScoring(sizes, information, Math.Max(2 * variance / information, 0.1), leastVariance);
             (spread, move) = spread.Step(leftOut, current, scoring, Offer.Terms, 1, tuning);
             if (current != inverse)
                 current.Dispose();
@@ -93,51 +88,59 @@ internal sealed record Spread(SpreadDesign Design, DerivedColumns Columns, Effec
     public (Spread Next, double Move) Step(
         LeftOut leftOut, RowVector inverse, SpreadScoring scoring, Offer offer, double length, AnchoredTuning tuning)
     {
-        bool withClusters = HasOwnEffects || (offer == Offer.Clusters && Design.Problem.Model.ClusterTerm >= 0);
-        DerivedColumns columns = withClusters ? Design.Whole.Value : Design.Dense;
-        bool withEffect = leftOut.Effect is not null && (offer != Offer.Nothing || EffectSlope != 0);
-        columns = withEffect ? columns.With(leftOut.Effect!, null, inverse) : columns;
-        var model = new MixedModel(columns.Gram, Design.Terms, [Design.ConstantColumn], Design.Problem.Model.LevelWeights);
-        Effects start = Coefficients.With(
-            [Design.Problem.Design.EffectsColumn], _ => withEffect ? EffectSlope / leftOut.Effect!.Scale : 0);
-        using RowVector steps = leftOut.Look(Rows, inverse, scoring.Table, new(0, 1 / scoring.Information, 0));
+        using RowVector steps = scoring.Steps(Rows, leftOut, inverse);
         double variance = scoring.Inflation / scoring.Information;
-        RemlFit fit = Regress(model, WorkingResponse.Of(model, start, columns.Scores(steps), 0, variance), offer, withEffect, tuning);
+        Regression regression = Regress(steps, variance, leftOut, HasOwnEffects, offer != Offer.Nothing);
+        if (offer == Offer.Clusters && Design.Problem.Model.ClusterTerm >= 0)
+        {
+            Regression wide = Regress(steps, variance, leftOut, withClusters: true, offers: true);
+            int parameters = Design.Terms.Sum(term => term.IsRandomEffect ? term.Structure.Length : 0);
+            RemlFit with = Selection.WithRandomEffects(wide.Fit, tuning.ClusterSpreadPrice + (2 * (parameters - 1)));
+            regression = ReferenceEquals(with, wide.Fit) ? regression : wide with { Fit = with };
+            if (!ReferenceEquals(regression.Columns, wide.Columns))
+                Release(wide.Columns);
+        }
+
+        (DerivedColumns columns, Effects start, RemlFit fit) = regression;
+        fit = offer == Offer.Nothing ? fit : Selection.Prune(fit, LeastEdf, tuning.SpreadPrice);
+        MixedModel model = fit.Model;
 
         // A term that is dropped goes at once.
         Effects kept = start.Of(fit.Penalty.Active.Select(term => Design.Terms[term]))
             .With(model.FixedColumns, column => start.Shared[column]);
         Effects next = kept.Plus(length, fit.Coefficients.Plus(-1, kept));
         double move = columns.Gram.MeanSquare(next.Plus(-1, start).With(model.FixedColumns, _ => 0)) / variance;
-        if (Columns.Extras.Length > 1)
-            DisposeIfOwn(Columns);
+        Release(Columns);
         return (new Spread(Design, columns, next, fit), move);
     }
 
-    // A replicate's first step starts from the columns of the fit, which other replicates need too.
-    private void DisposeIfOwn(DerivedColumns columns)
+    /// <summary>Frees what a step added to the design's columns, unless it is another problem's, as in a replicate's start.</summary>
+    public void Release(DerivedColumns columns)
     {
-        if (ReferenceEquals(columns.Rows, Rows))
-            columns.Gram.Dispose();
+        if (columns.Extras is not [_, var effect] || !ReferenceEquals(columns.Rows, Rows) || columns.Gram.Blocks is null)
+            return;
+        columns.Gram.Dispose();
+        effect.Values!.Dispose();
     }
 
-    private RemlFit Regress(MixedModel model, WorkingResponse response, Offer offer, bool withEffect, AnchoredTuning tuning)
+    // Beside the clusters' own spreads, a left-out effect would give away the row's error: it is the whole effect, which
+    // those can cancel, less a multiple of that error. So there the column is the whole effect.
+    private Regression Regress(RowVector steps, double variance, LeftOut leftOut, bool withClusters, bool offers)
     {
-        double variance = response.KnownVariance!.Value;
-        Matrix? Last(int term) => Fit?.RelativeCovariance(term, variance);
-        Matrix? Fresh(VarianceTerm term) =>
-            Design.Barred.Contains(term.Start) ? null : Matrix.Identity(term.Size, StartVariance / variance);
-        var point = VariancePoint.Of(model, (index, term) => index == Design.EffectTerm && !withEffect ? null
-            : offer == Offer.Nothing || term.IsRandomEffect ? Last(index) : Last(index) ?? Fresh(term));
-        RemlFit fit = Reml.Fit(point, response, Tolerance);
-        if (offer == Offer.Clusters && model.ClusterTerm >= 0)
-        {
-            int parameters = model.Terms.Sum(term => term.IsRandomEffect ? term.Structure.Length : 0);
-            fit = Selection.WithRandomEffects(fit, tuning.ClusterSpreadPrice + (2 * (parameters - 1)));
-        }
-
-        return offer == Offer.Nothing ? fit : Selection.Prune(fit, LeastEdf, tuning.SpreadPrice);
+        DerivedColumns columns = withClusters ? Design.Whole.Value : Design.Dense;
+        ExtraColumn? effect = offers || EffectSlope != 0 ? leftOut.Effect : null;
+        if (effect is not null && withClusters)
+            effect = effect with { Values = Rows.Fitted(effect.Shape.Times(1 / effect.Scale)) };
+        columns = effect is null ? columns : columns.With(effect, null, steps);
+        var model = new MixedModel(columns.Gram, Design.Terms, [Design.ConstantColumn], Design.Problem.Model.LevelWeights);
+        Effects start = Coefficients.With([Design.Problem.Design.EffectsColumn], _ => EffectSlope / effect?.Scale ?? 0);
+        var point = VariancePoint.Of(model, (index, term) => index == Design.EffectTerm && effect is null ? null
+            : Fit?.RelativeCovariance(index, variance)
+                ?? (offers && Design.Offers(term) ? Matrix.Identity(term.Size, StartVariance / variance) : null));
+        return new(columns, start, Reml.Fit(point, WorkingResponse.Of(model, start, columns.Scores(steps), 0, variance), Tolerance));
     }
+
+    private sealed record Regression(DerivedColumns Columns, Effects Start, RemlFit Fit);
 
     /// <summary>exp(Scale * value + Constant).</summary>
     internal readonly record struct Exponential(double Constant, double Scale) : IRowFormula

@@ -24,6 +24,8 @@ internal sealed record SpreadDesign(
 
     public int EffectTerm => Terms.Length - 1;
 
+    public bool Offers(VarianceTerm term) => !term.IsRandomEffect && !Barred.Contains(term.Start);
+
     /// <param name="problem">The data.</param>
     /// <param name="warm">A design whose columns to keep, so that its coefficients keep their meaning.</param>
     public static SpreadDesign Of(Problem problem, SpreadDesign? warm)
