@@ -13,6 +13,7 @@ internal static class Program
         var root = new RootCommand("Benchmarks and studies of Aqmm.")
         {
             new SpeedCommand(), Micro(), new StudyCommand(), new CoverageCommand(), new ErrorsCommand(), new MethodsCommand(),
+            new SurveysCommand(),
         };
         try
         {

@@ -1,6 +1,7 @@
 using Aqmm.Algebra;
 using Aqmm.Design;
 using Aqmm.Estimation.Anchored;
+using Aqmm.Estimation.Laws;
 using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
 
@@ -17,6 +18,9 @@ internal static class DesignEffects
     public static VariancePoint With(this VariancePoint point, double[]? effects) =>
         effects is null || effects == point.Model.DesignEffects ? point : VariancePoint.Of(
             point.Model with { DesignEffects = effects }, (term, _) => point.Penalty.Covariances[term]);
+
+    public static QuantileDesign With(this QuantileDesign design, double[]? effects) =>
+        effects is null ? design : design with { Model = design.Model with { DesignEffects = effects } };
 
     /// <summary>One for each term, or null where the user has left the dependence to the model.</summary>
     /// <param name="problem">The units.</param>
@@ -45,19 +49,49 @@ internal static class DesignEffects
                 - penalised.Sum(own => own.Precision * Math.Pow(adjoints[i].Shared[own.Column], 2));
             double ratio = term.Sum(i => penalised[i].Precision * between[i, i])
                 / term.Sum(i => penalised[i].Precision * Modelled(i)) / variance;
-            effects[term.Key] = ratio > 1 && double.IsFinite(ratio) ? ratio : 1;
+            effects[term.Key] = AtLeastOne(ratio);
         }
 
         return effects;
     }
 
-    /// <summary>The design effect of the sum of some scores, whose mean is zero.</summary>
-    public static double OfSum(Problem problem, RowSet rows, RowVector scores)
+    /// <summary>The centre's location, in a model that has its design effects.</summary>
+    public static RemlFit Measure(Problem problem, Centre centre)
     {
+        RemlFit fit = centre.Location;
+        if (!problem.Design.Data.HasSampleDesign)
+            return fit;
+        using RowVector scores = centre.Sites.Scores(problem.Rows, fit.Coefficients, fit.ResidualVariance);
+        return fit with { Point = fit.Point.With(Measure(problem, fit.Point, scores, fit.ResidualVariance)) };
+    }
+
+    /// <summary>Those of a departure's curves, before any has been fitted.</summary>
+    public static double[]? Measure(Anchor anchor, QuantileDesign design, RowVector residuals, Band band)
+    {
+        if (!anchor.Problem.Design.Data.HasSampleDesign)
+            return null;
+        var point = VariancePoint.Of(design.Model, (index, term) =>
+            term.IsRandomEffect || !design.Has(index) ? null : Selection.Negligible(design.Model, index));
+        using RowVector scores = SmoothedMode.Slopes(design, residuals, band.Loss);
+        return Measure(anchor.Problem, point, scores, band.Variance, design.Columns);
+    }
+
+    /// <summary>
+    /// The design effect of the residuals' mean size. It stands for that of the law's shape, whose scores are of higher
+    /// order, and so depend less on each other.
+    /// </summary>
+    public static double OfShape(Problem problem, LeftOut leftOut, RowVector inverseSpread, ResidualTally tally)
+    {
+        if (!problem.Design.Data.HasSampleDesign)
+            return 1;
+        double middle = tally.Quantile(0.5), farthest = tally.Quantile(0.99) - tally.Quantile(0.01);
+        double[] sizes = tally.Tabulate(cell => Math.Min(Math.Abs(cell.Residual - middle), farthest / 2));
+        using RowVector scores = leftOut.Look(problem.Rows, inverseSpread, sizes, new(1, 0, 0));
+        double mean = problem.Rows.Moments(scores, scores).Sum / problem.TotalWeight;
+        problem.Rows.Map(new RowArithmetic.Combination(1, 0, -mean), [scores, scores], [scores]);
         using IInfluenceSums sums = IInfluenceSums.Of(problem, 1);
-        sums.Add(rows, scores, null, [1]);
-        double ratio = sums.Covariance(sums)[0, 0] / rows.Moments(scores, scores).Product;
-        return ratio > 1 && double.IsFinite(ratio) ? ratio : 1;
+        sums.Add(problem.Rows, scores, null, [1]);
+        return AtLeastOne(sums.Covariance(sums)[0, 0] / problem.Rows.Moments(scores, scores).Product);
     }
 
     /// <summary>The columns of the active smooths.</summary>
@@ -78,4 +112,6 @@ internal static class DesignEffects
             adjoints[i] = point.Factor.Solve(Effects.Zero(shard).With([columns[i]], _ => 1), withClusters));
         return adjoints;
     }
+
+    private static double AtLeastOne(double ratio) => ratio > 1 && double.IsFinite(ratio) ? ratio : 1;
 }

@@ -55,7 +55,7 @@ internal sealed record AnchoredQuantile : IDisposable
         };
         if (design is null)
             return quantile;
-        Departure? departure = anchor.IsOrdinary ? null : Departure.Of(design, residuals, tau, anchor, warm?.Departure);
+        Departure? departure = anchor.IsOrdinary ? null : Departure.Of(design, residuals, tau, anchor, warm);
         (Effects exact, StepOutcome outcome) = ExactStep.Apply(design, residuals, tau, anchor.Unit);
         shift = (departure is null ? shift : shift.Plus(1, design.Columns.Collapse(departure.Coefficients))).Plus(1, exact);
 

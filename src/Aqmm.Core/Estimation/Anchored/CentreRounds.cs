@@ -86,7 +86,8 @@ internal static class CentreRounds
         ResidualTally tally = leftOut.Tally(rows, inverseSpread);
         LawLikelihood likelihood = centre.Likelihood(tally, tuning);
         ErrorLaw law = selecting == 1 || selecting == 3 || selecting == tuning.SelectionRounds
-            ? likelihood.Select(selecting == 1 ? null : centre.Law, tuning.MostLawParts, tuning.PartPrice)
+            ? likelihood.Select(selecting == 1 ? null : centre.Law, tuning.MostLawParts,
+                DesignEffects.OfShape(problem, leftOut, inverseSpread, tally) * tuning.PartPrice)
             : learnsLaw ? likelihood.Maximise(centre.Law).Law : centre.Law;
         var tables = LawTables.Of(law, tally, tuning.ObservedShare);
 
@@ -100,7 +101,8 @@ internal static class CentreRounds
         double unit = law.Width(), locationStep = step * tuning.LocationStep;
         spread = spread.Times(unit);
         Sites sites = centre.Sites.Toward(rows, leftOut, spread.Inverse(), unit, tables, locationStep);
-        RemlFit location = Locate(problem, sites, centre.Location, tuning.SettledErrors);
+        RemlFit last = selecting == 0 ? centre.Location : DesignEffects.Measure(problem, centre);
+        RemlFit location = Locate(problem, sites, last, tuning.SettledErrors);
         Effects change = location.Coefficients.Plus(-1, centre.Location.Coefficients);
         double locationMove = location.Model.Gram.MeanSquare(change) / location.ResidualVariance;
         double Tolerance(double edf) => Math.Pow(tuning.SettledRows, 2) + (Math.Pow(tuning.SettledErrors, 2) * edf / rows.TotalWeight);
@@ -115,7 +117,7 @@ internal static class CentreRounds
         RowSet rows = problem.Rows;
         double variance = rows.TotalWeight / rows.Moments(sites.Weights, sites.Weights).Sum;
         using RowVector weights = rows.Compute(new RowArithmetic.Combination(variance, 0, 0), [sites.Weights, sites.Weights]);
-        MixedModel model = problem.Model with { Gram = rows.Gram(weights) };
+        MixedModel model = problem.Model with { Gram = rows.Gram(weights), DesignEffects = last.Model.DesignEffects };
         using RowVector scores = sites.Scores(rows, last.Coefficients, variance);
         return Reml.Fit(
             last.PointIn(model, variance),

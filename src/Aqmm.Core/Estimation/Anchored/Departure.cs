@@ -23,16 +23,18 @@ internal sealed record Departure(Effects Coefficients, RemlFit Fit, Band Band, S
     /// <param name="residuals">Those of location and spread. They move with the fit.</param>
     /// <param name="tau">The quantile.</param>
     /// <param name="anchor">The constants, and the size of a residual.</param>
-    /// <param name="warm">The relative covariances of an earlier fit, whose choice of terms is kept.</param>
-    public static Departure Of(QuantileDesign design, RowVector residuals, double tau, Anchor anchor, Matrix?[]? warm)
+    /// <param name="start">An earlier fit, whose choice of terms is kept.</param>
+    public static Departure Of(QuantileDesign design, RowVector residuals, double tau, Anchor anchor, WarmStart? start)
     {
         (RowSet rows, AnchoredTuning tuning) = (design.Rows, anchor.Tuning);
         double share = Math.Min(0.8, tuning.BandFactor * Distributions.DensityAtQuantile(tau) * Math.Cbrt(10 / rows.TotalWeight));
         Effects coefficients = Effects.Zero(rows.Shard);
-        RemlFit? fit = null;
+        (RemlFit? fit, Matrix?[]? warm) = (null, start?.Departure);
         for (int round = 1; ; round++)
         {
             var band = Band.Of(rows, residuals, tau, share, anchor.Unit);
+            if (fit is null)
+                design = design.With(start?.DesignEffects ?? DesignEffects.Measure(anchor, design, residuals, band));
             Effects scores = SmoothedMode.Scores(design, residuals, band.Loss);
             var response = WorkingResponse.Of(design.Model, coefficients, scores, 0, band.Variance);
             fit = fit is null
@@ -63,7 +65,7 @@ internal sealed record Departure(Effects Coefficients, RemlFit Fit, Band Band, S
             model, (index, term) => term.IsRandomEffect || !design.Has(index) ? null : Selection.Negligible(model, index));
         RemlFit curves = Reml.Fit(shared, response, 0.1);
         RemlFit all = WithOwnEffects(design, curves, tuning);
-        return none.Deviance - all.Deviance > tuning.DeparturePrice ? all : none;
+        return all.GainOver(none) > tuning.DeparturePrice ? all : none;
     }
 
     // Beside effects of its own, the stretch of the left-out effects would give away each row's error, so it goes.

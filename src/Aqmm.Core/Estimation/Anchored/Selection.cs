@@ -37,7 +37,7 @@ internal static class Selection
         fit = weak.Length == 0 ? fit : Without(fit, weak.Contains);
         foreach (int term in shared.Except(weak).OrderBy(point.EdfOf))
         {
-            if (Without(fit, other => other == term) is var fewer && fewer.Deviance - fit.Deviance < price)
+            if (Without(fit, other => other == term) is var fewer && fit.GainOver(fewer) < price)
                 fit = fewer;
         }
 

@@ -137,6 +137,8 @@ internal sealed record Spread(SpreadDesign Design, DerivedColumns Columns, Effec
         var point = VariancePoint.Of(model, (index, term) => index == Design.EffectTerm && effect is null ? null
             : Fit?.RelativeCovariance(index, variance)
                 ?? (offers && Design.Offers(term) ? Matrix.Identity(term.Size, StartVariance / variance) : null));
+        point = point.With(
+            offers ? DesignEffects.Measure(Design.Problem, point, steps, variance, columns) : Fit?.Model.DesignEffects);
         return new(columns, start, Reml.Fit(point, WorkingResponse.Of(model, start, columns.Scores(steps), 0, variance), Tolerance));
     }
 
