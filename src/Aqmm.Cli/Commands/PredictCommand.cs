@@ -15,9 +15,13 @@ internal sealed class PredictCommand : ToolCommand
         AddModelArgument();
         AddDataArgument();
         AddOption("--out", "CSV", "Write to this file and not to standard output.");
-        AddOption("--level", "0|1", "1, the default, includes each row's cluster effects; 0 gives the typical cluster.");
-        AddOption("--calibration", "fitted|predictive", "predictive suits the next observation of a known cluster. The default is fitted.");
-        AddOption("--interval", "LEVEL", "Add confidence intervals for the level-0 curve, such as 0.95.");
+        AddOption("--level", "0|1|population", "1, the default, includes each row's cluster effects; 0 gives the "
+            + "typical cluster; population gives the quantiles over all clusters, for a reference chart.");
+        AddOption("--calibration", "fitted|predictive",
+            "predictive suits a cluster's next observation. The default is fitted.");
+        AddOption("--history", "DATA", "Earlier rows, with responses, of clusters that the model has not seen.");
+        AddOption("--interval", "LEVEL", "Add confidence intervals for the level-0 or population curve, such as 0.95.");
+        AddFlag("--back-transform", "Give quantiles in the units of the response's column, as for log(y).");
         AddFlag("--centile", "Add the centile and z-score of each row's response.");
         AddOption("--crossing", "sort|keep", "What to do with quantiles that cross. The default is sort.");
         AddThreadsAndQuiet();
@@ -28,42 +32,54 @@ internal sealed class PredictCommand : ToolCommand
     {
         string saved = Required("MODEL");
         string[] data = DataWords();
+        string[] history = Text("--history") is { } path ? [path] : [];
+        int level = Choice("--level", "1", "0", "population");
         var options = new PredictOptions
         {
-            Level = 1 - Choice("--level", "1", "0"),
+            Level = level == 0 ? 1 : 0,
+            Population = level == 2,
+            BackTransform = Given("--back-transform"),
             Calibration = (Calibration)Choice("--calibration", "fitted", "predictive"),
             Interval = Number("--interval"),
             Centile = Given("--centile"),
             Crossing = (Crossing)Choice("--crossing", "sort", "keep"),
             Threads = Threads(),
         };
-        Destinations.Check([TablePath()], [saved, .. data]);
+        if (history is ["-"] && data.Contains("-"))
+            throw new AqmmException("Standard input can give the data or the history, but not both.");
+        Destinations.Check([TablePath()], [saved, .. data, .. history]);
         QuantileModel model = QuantileModel.Load(saved);
-        Predictor.Check(model, options);
+        PredictChecks.Require(model, options, history.Length > 0);
         Table table;
         Predictions predictions;
+        string[] notes;
         using (ProgressLine progress = Progress())
         {
             progress.Start("Reading the data");
             table = _input.Read(Parsed, data, only: null, keepText: true, Cores(), Cancellation);
+            Table? earlier = history is []
+                ? null
+                : _input.Read(Parsed, history, only: null, keepText: false, Cores(), Cancellation);
             progress.Start("Predicting");
-            predictions = model.Predict(table, options, Cancellation);
+            predictions = model.Predict(table, options with { History = earlier }, Cancellation);
+            notes = [.. table.Notes, .. earlier?.Notes.Select(History.Note) ?? [], .. predictions.Notes];
         }
 
-        Columns(model, predictions, table.RowCount).Prepend(table).Write(TablePath(), Terminal, Cores(), Cancellation);
-        Terminal.Notes([.. table.Notes, .. predictions.Notes]);
+        Columns(predictions, table.RowCount).Prepend(table).Write(TablePath(), Terminal, Cores(), Cancellation);
+        Terminal.Notes(notes);
         return ExitCode.Done;
     }
 
-    private static CsvOutput Columns(QuantileModel model, Predictions predictions, int rows)
+    private static CsvOutput Columns(Predictions predictions, int rows)
     {
         var csv = new CsvOutput(rows);
-        foreach ((QuantileFit fit, PredictedQuantile predicted) in model.Fits.Zip(predictions.Fits))
-            csv.Add(fit.ColumnName, row => predicted.Values[row]);
-        foreach ((QuantileFit fit, PredictedQuantile predicted) in model.Fits.Zip(predictions.Fits))
+        foreach (PredictedQuantile predicted in predictions.Fits)
+            csv.Add(QuantileFit.ColumnNameOf(predicted.Tau), row => predicted.Values[row]);
+        foreach (PredictedQuantile predicted in predictions.Fits)
         {
+            string name = QuantileFit.ColumnNameOf(predicted.Tau);
             if (predicted is { Lower: { } lower, Upper: { } upper })
-                csv.Add($"{fit.ColumnName}_lower", row => lower[row]).Add($"{fit.ColumnName}_upper", row => upper[row]);
+                csv.Add($"{name}_lower", row => lower[row]).Add($"{name}_upper", row => upper[row]);
         }
 
         if (predictions.Centiles is { } centiles)

@@ -36,6 +36,9 @@ internal sealed record Estimate
     /// <summary>The location, spread and law that all the quantiles share. Only the anchored estimator has them.</summary>
     public Centre? Centre { get; init; }
 
+    /// <summary>The Gaussian fit, where that is the whole of the estimate.</summary>
+    public RemlFit? Gaussian { get; init; }
+
     /// <summary>The share of the restored errors that lie below the quantile.</summary>
     public double? PnrAdjusted { get; init; }
 

@@ -72,6 +72,7 @@ internal static class MeanFit
             Trace = [StepOutcome.Of("REML", fit.Iterations, fit.Converged, Reml.MaxIterations)],
             Interpolates = fit.Interpolates,
             Iterations = fit.Iterations,
+            Gaussian = fit,
             Residuals = ResidualSummary.Of(problem.Rows, residuals, 0.5),
             Scale = Math.Sqrt(fit.ResidualVariance),
             LogLik = problem.Design.Data.Survey?.Total is null ? -fit.Deviance / 2 : null,

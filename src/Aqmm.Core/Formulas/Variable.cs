@@ -101,6 +101,19 @@ internal sealed class Variable : IEquatable<Variable>
         : IsDeclaredFactor ? throw new AqmmException($"{Name} is a factor, but a number is needed.")
         : _calculation.Numbers(table);
 
+    /// <summary>This number as a function of its one numeric column, for one thread. Null if it is not one.</summary>
+    public Func<double, double>? FunctionOfColumn()
+    {
+        if (_calculation.Number is not { } number || NumberColumns.Count != 1 || LabelColumns.Count > 0)
+            return null;
+        var row = new Inputs([0], []);
+        return value =>
+        {
+            row.Numbers[0] = value;
+            return number(row);
+        };
+    }
+
     public bool Equals(Variable? other) => Name == other?.Name;
 
     public override bool Equals(object? obj) => Equals(obj as Variable);

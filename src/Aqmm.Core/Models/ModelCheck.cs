@@ -30,6 +30,8 @@ internal static class ModelCheck
         if (state.Joint is { } joint)
             Check(joint, state.Fits, model.Columns.Width);
         Require(state.Covariates?.Values.All(IsRange) != false, "covariates");
+        Require(state.Posteriors?.Fits(model) != false, "posteriors");
+        Require(state.Response?.IsUsable() != false, "response");
         return model;
     }
 

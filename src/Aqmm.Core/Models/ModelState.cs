@@ -76,6 +76,12 @@ internal sealed record ModelState
     /// <summary>The location, spread and error law that the anchored method's quantiles share. Format 1 has none.</summary>
     public CentreState? Centre { get; init; }
 
+    /// <summary>How well the clusters' effects are known. Format 1 and the paper's method lack it.</summary>
+    public PosteriorState? Posteriors { get; init; }
+
+    /// <summary>The range of the fitted responses. Format 1 lacks it.</summary>
+    public ResponseState? Response { get; init; }
+
     public required FitState[] Fits { get; init; }
 
     /// <summary>The covariances between the fits, if two or more have errors. Format 1 lacks them.</summary>

@@ -75,10 +75,15 @@ public sealed class QuantileFit
     internal FitState State { get; }
 
     /// <summary>"0.1", or "mean".</summary>
-    internal string Label => Tau is { } tau ? tau.ToString(tau < 1e-4 ? "0.###################" : "R", CultureInfo.InvariantCulture) : "mean";
+    internal string Label => LabelOf(Tau);
 
     /// <summary>The name of this fit's column in a table of predictions.</summary>
-    internal string ColumnName => Tau is null ? Label : "q" + Label;
+    internal string ColumnName => ColumnNameOf(Tau);
+
+    internal static string ColumnNameOf(double? tau) => tau is null ? LabelOf(tau) : "q" + LabelOf(tau);
+
+    private static string LabelOf(double? tau) =>
+        tau?.ToString(tau < 1e-4 ? "0.###################" : "R", CultureInfo.InvariantCulture) ?? "mean";
 
     private static Coefficient[] CoefficientsOf(QuantileModel model, FitState fit)
     {

@@ -25,6 +25,20 @@ public sealed class PredictCommandTests : IDisposable
     }
 
     [Fact]
+    public void A_history_narrows_the_population_s_range_and_is_never_overwritten()
+    {
+        KnownModels.Growth.Save(_folder["m"]);
+        File.WriteAllText(_folder["past.csv"], "id,sex,age,height\nnew,male,8,135\nnew,male,9,140\n");
+        string[] Words(params string[] more) => ["predict", _folder["m"], _folder["now.csv"], .. more];
+        double[] Quantiles(params string[] more) => [.. ToolRun.Passing(Words(more)).Lines[1].Split(',')[3..]
+            .Select(cell => double.Parse(cell, System.Globalization.CultureInfo.InvariantCulture))];
+        File.WriteAllText(_folder["now.csv"], "id,sex,age\nnew,male,10\n");
+        double[] chart = Quantiles("--level", "population"), told = Quantiles("--history", _folder["past.csv"]);
+        Assert.InRange(told[2] - told[0], 1, 0.8 * (chart[2] - chart[0]));
+        Assert.Equal(2, ToolRun.Of(Words("--history", _folder["past.csv"], "--out", _folder["past.csv"])).Status);
+    }
+
+    [Fact]
     public void A_result_keeps_its_name_and_the_input_s_column_is_renamed_aloud()
     {
         ToolRun run = Predict("x,g,q0.5,q0.5_input\n0,a,7,8\n");

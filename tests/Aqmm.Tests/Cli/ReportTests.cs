@@ -43,7 +43,8 @@ public sealed class ReportTests : IDisposable
     [InlineData(
         "y ~ (1 | site)",
         "--tau 0.2,0.8",
-        "y, for the typical cluster|Coefficients across quantiles|Clusters of site|Calibration by cluster size")]
+        "y, in the population|y, for the typical cluster|Coefficients across quantiles|Clusters of site"
+            + "|Calibration by cluster size")]
     [InlineData(
         "y ~ te(log(dose), date, k=3)",
         "--tau 0.2,0.8",
@@ -54,9 +55,9 @@ public sealed class ReportTests : IDisposable
     [InlineData(
         "y ~ s(date, k=4, by=dose) + (1 + clock | site) + (1 | rater)",
         "--tau 0.9,0.1",
-        "y by date, for the typical cluster|y by dose, for the typical cluster|s(date) by dose"
+        "y by date, in the population|y by dose, in the population|y by date, for the typical cluster|s(date) by dose"
             + "|Coefficients across quantiles|Clusters of site|Clusters of rater"
-            + "|Calibration within clusters|Calibration by cluster size")]
+            + "|Calibration along each covariate|Calibration within clusters|Calibration by cluster size")]
     public void Each_kind_of_model_gets_the_figures_that_suit_it(string formula, string options, string titles)
     {
         string page = Report(formula, options.Split(' '));

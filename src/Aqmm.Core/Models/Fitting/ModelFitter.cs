@@ -41,6 +41,7 @@ internal static class ModelFitter
         {
             Notes = [.. notes, .. new Diagnostics(problem, estimates).Notes()],
             Joint = new UserUnits(problem).Joint(estimates, state.Fits),
+            Response = ResponseState.Of(design.Columns.Formula.Response, table, design.Data.Hierarchy.TableRows),
             Covariates = Covariates.Summarise(design.Columns, table, design.Data.Hierarchy.TableRows, design.Data.TotalWeights),
         };
     }
@@ -90,6 +91,7 @@ internal static class ModelFitter
             Aliased = results.Aliased,
             Groups = Array.ConvertAll(design.RandomParts, part => design.Data.Hierarchy.Factors[part.Factor].Keys),
             Centre = estimates[0].Centre is { } centre ? CentreSummary.Of(problem, centre, describes) : null,
+            Posteriors = PosteriorSummary.Of(problem, estimates[0]),
             Fits = Array.ConvertAll(estimates, results.Of),
         };
     }

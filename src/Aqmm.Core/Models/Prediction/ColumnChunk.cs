@@ -31,6 +31,30 @@ internal sealed class ColumnChunk : IDisposable
         columns.Evaluate(curve, arguments, _columns, 0);
     }
 
+    public int Rows => _rows;
+
+    /// <summary>The sum of the formula's offsets at each row. It is empty if there are none.</summary>
+    public ReadOnlySpan<double> Offset => _offset;
+
+    /// <summary>The fit's level-0 value at each row.</summary>
+    public double[] Values(FitState fit)
+    {
+        var values = new double[_rows];
+        Offset.CopyTo(values);
+        Add(fit.Coefficients, values);
+        return values;
+    }
+
+    /// <summary>Adds x'b to each row's value.</summary>
+    public void Add(double[] coefficients, Span<double> values)
+    {
+        for (int column = 0; column < coefficients.Length; column++)
+        {
+            if (coefficients[column] != 0)
+                Simd.AddScaled(values, coefficients[column], _columns[column]);
+        }
+    }
+
     /// <summary>
     /// x'b over these columns, for each row. At the rows of a table, the formula's offsets are added.
     /// </summary>

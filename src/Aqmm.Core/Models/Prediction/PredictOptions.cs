@@ -6,7 +6,10 @@ public enum Calibration
     /// <summary>The rows that were fitted.</summary>
     Fitted,
 
-    /// <summary>The next observation of a known cluster. Only <see cref="FitMethod.Anchored"/> has it.</summary>
+    /// <summary>
+    /// A cluster's next observation, which for an unknown cluster is one from the population. Only
+    /// <see cref="FitMethod.Anchored"/> has it.
+    /// </summary>
     Predictive,
 }
 
@@ -26,10 +29,28 @@ public sealed record PredictOptions
     /// <summary>1, the default, includes the effects of each row's clusters. 0 gives the typical cluster, whose effects are zero.</summary>
     public int Level { get; init; } = 1;
 
+    /// <summary>
+    /// Whether to integrate the clusters' effects out, which gives the quantiles of a reference chart. It takes the
+    /// place of <see cref="Level"/>.
+    /// </summary>
+    public bool Population { get; init; }
+
+    /// <summary>
+    /// Earlier rows, with their responses, of clusters that the model has not seen. Their effects are predicted from
+    /// these, with no refit.
+    /// </summary>
+    public Table? History { get; init; }
+
+    /// <summary>Whether to give results in the units of the column of which the response is a monotone function.</summary>
+    public bool BackTransform { get; init; }
+
     /// <summary>Which observations the quantiles should be right for.</summary>
     public Calibration Calibration { get; init; }
 
-    /// <summary>The confidence level, such as 0.95, of pointwise intervals for the level-0 curve. Null gives none.</summary>
+    /// <summary>
+    /// The confidence level, such as 0.95, of pointwise intervals for the level-0 curve, or with
+    /// <see cref="Population"/> for the population's. Null gives none.
+    /// </summary>
     public double? Interval { get; init; }
 
     /// <summary>Whether to place each row's response among its predicted quantiles.</summary>

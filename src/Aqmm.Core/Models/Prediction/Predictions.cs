@@ -15,7 +15,7 @@ public sealed class Predictions
     public IReadOnlyList<string> Notes { get; }
 }
 
-/// <summary>One fit's predictions, on the scale of the formula's response.</summary>
+/// <summary>One fit's predictions, on the scale of the formula's response unless they were back-transformed.</summary>
 public sealed class PredictedQuantile
 {
     internal PredictedQuantile(double? tau, double[] values, double[]? lower, double[]? upper) =>
@@ -27,10 +27,10 @@ public sealed class PredictedQuantile
     /// <summary>The prediction for each row.</summary>
     public IReadOnlyList<double> Values { get; }
 
-    /// <summary>The lower end of the interval for the level-0 curve, or null without <see cref="PredictOptions.Interval"/>.</summary>
+    /// <summary>The lower end of the curve's interval, or null without <see cref="PredictOptions.Interval"/>.</summary>
     public IReadOnlyList<double>? Lower { get; }
 
-    /// <summary>The upper end of the interval for the level-0 curve, or null without <see cref="PredictOptions.Interval"/>.</summary>
+    /// <summary>The upper end of the curve's interval, or null without <see cref="PredictOptions.Interval"/>.</summary>
     public IReadOnlyList<double>? Upper { get; }
 }
 

@@ -1,6 +1,6 @@
 using Aqmm.Data;
 using Aqmm.Design;
-using Aqmm.Estimation;
+using Aqmm.Estimation.Laws;
 using Aqmm.Formulas;
 using Aqmm.Kernels;
 
@@ -9,224 +9,218 @@ namespace Aqmm.Models;
 /// <summary>Evaluates every fit at the rows of a table, a chunk at a time.</summary>
 internal sealed class Predictor
 {
-    // Sixty columns of this length stay in a core's cache.
-    private const int ChunkRows = 512;
+    /// <summary>Sixty columns of this length stay in a core's cache.</summary>
+    public const int ChunkRows = 512;
 
-    private readonly QuantileModel _model;
-    private readonly PredictOptions _options;
-    private readonly FitState[] _fits;
-    private readonly NewRows _data;
-    private readonly int[] _byTau, _allColumns;
-    private readonly double[] _critical;
-    private readonly MonotoneBand[][] _bands;
-    private readonly double[][] _values, _lower, _upper;
-    private int _crossed, _uncalibrated;
-
-    private Predictor(QuantileModel model, Table table, int[] rows, PredictOptions options, List<string> notes)
+    private Predictor()
     {
-        (_model, _options, _fits) = (model, options, model.State.Fits);
-        _data = new NewRows(model, table, rows, options.Level, notes);
-        _byTau = Partition.Sequence(_fits.Length);
-        Array.Sort(Array.ConvertAll(_fits, fit => fit.Tau ?? 0), _byTau);
-        _allColumns = Partition.Sequence(model.Columns.Width);
-        _critical = Array.ConvertAll(_fits, fit => options.Interval is { } level && fit.Uncertainty is { } errors
-            ? Distributions.StudentQuantile((1 + level) / 2, errors.DegreesOfFreedom)
-            : double.NaN);
-        _bands = Array.ConvertAll(_fits, fit => options.Interval is null ? [] : MonotoneBand.AllOf(model.Columns, fit));
-        _values = Blank(table.RowCount);
-        (_lower, _upper) = options.Interval is null ? ([], []) : (Blank(table.RowCount), Blank(table.RowCount));
     }
+
+    public required QuantileModel Model { get; init; }
+
+    public required PredictOptions Options { get; init; }
+
+    /// <summary>In the order of tau.</summary>
+    public required FitState[] Fits { get; init; }
+
+    public required NewRows Data { get; init; }
+
+    /// <summary>Null where no row needs the model's law, or it has none.</summary>
+    public required Integrator? Integrator { get; init; }
+
+    public required CurveIntervals? Intervals { get; init; }
+
+    public required BackTransform? Inverse { get; init; }
+
+    /// <summary>The response, if centiles are wanted.</summary>
+    public required Coded<double>? Response { get; init; }
+
+    public required PredictionNotes Notes { get; init; }
+
+    private ResponseLimits Bounds => ResponseLimits.Of(Model.State);
+
+    private CentileScale? Scale => Model.Method == FitMethod.Mean
+        ? null
+        : field ??= new(Array.ConvertAll(Fits, fit => fit.Tau!.Value), Integrator?.Law);
 
     /// <summary>Predicts these rows, or all if they are null. The others get NaN.</summary>
-    public static Predictions Predict(QuantileModel model, Table table, int[]? rows, PredictOptions options, CancellationToken cancellationToken)
+    public static Predictions Predict(
+        QuantileModel model, Table table, int[]? rows, PredictOptions options, CancellationToken cancellationToken)
     {
-        Check(model, options);
-        var notes = new List<string>();
-        var predictor = new Predictor(model, table, rows ?? Partition.Sequence(table.RowCount), options, notes);
-        Coded<double>? response = options.Centile ? ResponseOf(model, table, predictor._data.Rows) : null;
-        using var workers = new Workers(Math.Min(options.Threads ?? int.MaxValue, Environment.ProcessorCount), cancellationToken);
-        workers.For((predictor._data.Rows.Length + ChunkRows - 1) / ChunkRows, predictor.Evaluate);
-        predictor.AddNotes(notes);
-        PredictedQuantile[] fits = [.. model.State.Fits.Select((fit, i) => new PredictedQuantile(
-            fit.Tau, predictor._values[i], predictor._lower.ElementAtOrDefault(i), predictor._upper.ElementAtOrDefault(i)))];
-        return new Predictions(fits, response is { } observed ? predictor.Centiles(observed, table.RowCount, notes) : null, notes);
+        PredictChecks.Require(model, options, options.History is not null);
+        int threads = Math.Min(options.Threads ?? int.MaxValue, Environment.ProcessorCount);
+        using var workers = new Workers(threads, cancellationToken);
+        List<string> notes = [];
+        return Of(model, table, rows ?? Partition.Sequence(table.RowCount), options, workers, notes).Run(workers, notes);
     }
 
-    /// <summary>Refuses options that do not apply to the model. It needs no data, so a command can call it first.</summary>
-    public static void Check(QuantileModel model, PredictOptions options)
-    {
-        if (options.Level is not (0 or 1))
-            throw new AqmmException($"The level is 0 for the typical cluster or 1 for each row's own, not {options.Level}.");
-        if (!Enum.IsDefined(options.Calibration) || !Enum.IsDefined(options.Crossing))
-            throw new AqmmException("The calibration is fitted or predictive, and the crossing is sort or keep.");
-        if (options.Threads < 1)
-            throw new AqmmException($"The number of threads must be at least 1, not {options.Threads}.");
-        if (options.Interval is { } level && !(level > 0 && 1 + level < 2))
-            throw new AqmmException($"An interval's confidence level is strictly between 0 and 1, such as 0.95, not {Listing.Number(level)}.");
-        if (options.Interval is not null && Array.TrueForAll(model.State.Fits, fit => fit.Uncertainty is null))
-            throw new AqmmException($"The model has no standard errors, so it has no intervals. {model.Fits[0].NoErrorsReason}");
-        if (options.Centile && model.Method != FitMethod.Mean && model.State.Fits.Length < 2)
-            throw new AqmmException("A centile is read between fitted quantiles, and the model has only one. Fit several, such as 0.03, 0.1, 0.5, 0.9 and 0.97.");
-        if (options.Calibration != Calibration.Predictive)
-            return;
-        if (Array.Exists(model.State.Fits, fit => fit.PredictiveShift is null))
-            throw new AqmmException($"Predictive calibration needs a fit by the anchored method, and this model's is {ResultJson.NameOf(model.Method)}.");
-        if (options.Level == 0 && model.State.Groups.Length > 0)
-            throw new AqmmException("Predictive calibration is for the next observation of a known cluster, so it needs level 1.");
-    }
-
-    public static Coded<double> ResponseOf(QuantileModel model, Table table, int[] rows)
+    public static Coded<double> ResponseOf(
+        QuantileModel model, Table table, int[] rows, string purpose = "A centile or a report")
     {
         Variable response = model.Columns.Formula.Response;
         if (response.Columns.FirstOrDefault(name => !table.Has(name)) is { } absent)
-            throw new AqmmException($"A centile or a report needs the response, but the data has no column {Names.Quote(absent)}.");
+            throw new AqmmException($"{purpose} needs the response, but the data has no column {Names.Quote(absent)}.");
         NewRows.RequireSameUnits(model, table, response);
         var frame = ModelFrame.Of(table, [response], model.State.Levels);
         frame.RequireUsable(rows);
         return frame[response];
     }
 
-    private double[][] Blank(int rows) => Array.ConvertAll(_fits, _ =>
+    private static Predictor Of(
+        QuantileModel model, Table table, int[] rows, PredictOptions options, Workers workers, List<string> notes)
     {
-        double[] values = GC.AllocateUninitializedArray<double>(rows);
-        Array.Fill(values, double.NaN);
-        return values;
-    });
+        BackTransform? inverse = options.BackTransform ? BackTransform.Of(model) : null;
+        FitState[] fits = [.. model.State.Fits.OrderBy(fit => fit.Tau)];
 
-    private void Evaluate(int chunk)
-    {
-        int start = chunk * ChunkRows;
-        ReadOnlySpan<int> rows = _data.Rows.AsSpan(start, Math.Min(ChunkRows, _data.Rows.Length - start));
-        using var columns = new ColumnChunk(_model.Columns, _data.Frame, rows, _model.Columns.Groups);
-        using var curve = new Rented<double>(rows.Length);
-        for (int fit = 0; fit < _fits.Length; fit++)
+        // A model in format 1 has no posteriors, and gives what it gave unless a later option is asked for.
+        bool hasPosteriors = model.State.Posteriors is not null, isNext = options.Calibration == Calibration.Predictive;
+        RowUse use = options.Population ? RowUse.Population
+            : options.Level == 0 ? RowUse.Typical
+            : options.History is not null || (hasPosteriors && (isNext || options.Centile)) ? RowUse.OwnOrPopulation
+            : RowUse.Own;
+        bool integrates = use is RowUse.Population or RowUse.OwnOrPopulation && model.State.Groups.Length > 0;
+        CentreModel? centre = integrates || options.Centile ? CentreModel.Of(model) : null;
+        History? history = options.History is { } earlier ? History.Of(model, centre!, earlier, workers, notes) : null;
+        var data = NewRows.Of(model, table, rows, use, notes, history?.Keys);
+        Coded<double>? response = options.Centile ? ResponseOf(model, table, data.Rows) : null;
+        if (response is { } observed)
+            ResponseLimits.Of(model.State).Require(model.Columns.Formula.Response, observed, table, data.Rows);
+        var integration = new Integration(Unknown: integrates, Known: integrates && isNext && hasPosteriors);
+        return new Predictor
         {
-            columns.Values(_fits[fit], _allColumns, curve.Span);
-            for (int i = 0; i < rows.Length; i++)
-                _values[fit][rows[i]] = curve.Span[i];
-            if (_options.Interval is null || _fits[fit].Uncertainty is not { } uncertainty)
-                continue;
-            (double[] lower, double[] upper) =
-                columns.Intervals(uncertainty, _bands[fit], _allColumns, curve.Span, _critical[fit]);
-            for (int i = 0; i < rows.Length; i++)
-                (_lower[fit][rows[i]], _upper[fit][rows[i]]) = (lower[i], upper[i]);
-        }
-
-        for (int term = 0; term < _data.Clusters.Length; term++)
-        {
-            if (_data.Clusters[term] is { } levels)
-                AddEffects(term, rows, levels.AsSpan(start, rows.Length));
-        }
-
-        if (_options.Calibration == Calibration.Predictive)
-            Calibrate(rows, start);
-        Interlocked.Add(ref _crossed, Uncross(_values, rows));
-        if (_options.Interval is not null)
-        {
-            // Sorting keeps order, so the sorted ends still enclose the sorted curve.
-            Uncross(_lower, rows);
-            Uncross(_upper, rows);
-        }
+            Model = model,
+            Options = options,
+            Fits = fits,
+            Data = data,
+            Integrator = centre is null || (!integrates && model.Method == FitMethod.Mean)
+                ? null
+                : Integrator.Of(model, centre, fits, integration, history),
+            Intervals = options.Interval is { } confidence ? CurveIntervals.Of(model, fits, confidence) : null,
+            Inverse = inverse,
+            Response = response,
+            Notes = new PredictionNotes(model, options),
+        };
     }
 
-    private void AddEffects(int term, ReadOnlySpan<int> rows, ReadOnlySpan<int> levels)
+    private Predictions Run(Workers workers, List<string> notes)
     {
-        TermColumn[] columns = _model.Columns.RandomColumns[term];
+        int count = Data.Frame.Table.RowCount;
+        var results = ChunkResults.Blank(Fits.Length, count, Intervals is not null);
+        Centile[]? centiles = Response is null ? null : [.. Enumerable.Repeat(new Centile(double.NaN, 0), count)];
+        workers.For((Data.Rows.Length + ChunkRows - 1) / ChunkRows, chunk => Evaluate(chunk * ChunkRows, results, centiles));
+        notes.AddRange([.. Notes.OfQuantiles(Data), .. Notes.OfCentiles(Data), .. Notes.Of(Inverse)]);
+        PredictedQuantile Result(FitState fit)
+        {
+            int at = Array.FindIndex(Fits, own => own.Tau == fit.Tau);
+            (double[]? lower, double[]? upper) = Intervals is null ? default : (results.Lower[at], results.Upper[at]);
+            return Inverse is { Reverses: true }
+                ? new((double?)(1 - (decimal?)fit.Tau), results.Values[at], upper, lower)
+                : new(fit.Tau, results.Values[at], lower, upper);
+        }
+
+        return new Predictions(Array.ConvertAll(Model.State.Fits, Result), centiles, notes);
+    }
+
+    private void Evaluate(int start, ChunkResults whole, Centile[]? centiles)
+    {
+        ReadOnlySpan<int> rows = Data.Rows.AsSpan(start, Math.Min(ChunkRows, Data.Rows.Length - start));
+        using var columns = new ColumnChunk(Model.Columns, Data.Frame, rows, Model.Columns.Groups);
+        double[][] values = Array.ConvertAll(Fits, columns.Values);
+        (double[][] lower, double[][] upper) = Intervals?.Around(columns, values) ?? ([], []);
+        var results = new ChunkResults(values, lower, upper);
+        for (int term = 0; term < Data.Clusters.Length; term++)
+        {
+            if (Data.Clusters[term] is { } levels)
+                AddEffects(term, rows, levels.AsSpan(start, rows.Length), values);
+        }
+
+        RowLaw[]? laws = Integrator is null ? null : Integrate(Integrator, start, columns, results);
+        if (Options.Calibration == Calibration.Predictive && Integrator?.Integration.Unknown != true)
+            Shift(start, values);
+
+        // A centile at a bound needs to know how far beyond it the quantiles would be.
+        if (centiles is not null)
+            Place(rows, values, laws, centiles);
+        foreach (double[] column in results.Columns)
+            Bounds.Clip(column);
+        Notes.AddCrossed(results.Uncross(Options.Crossing));
+        Notes.AddFar(values);
+        foreach (double[] column in Inverse is null ? [] : results.Columns)
+            Notes.AddUninverted(Inverse!.Apply(column));
+        results.CopyTo(whole, rows);
+    }
+
+    private RowLaw[] Integrate(Integrator integrator, int start, ColumnChunk columns, ChunkResults results)
+    {
+        var centre = CentreChunk.Of(integrator.Model, Data, start, columns);
+        double[][]? curves = Options.Population && Intervals is not null
+            ? Array.ConvertAll(results.Values, column => (double[])column.Clone())
+            : null;
+        RowLaw[] laws = integrator.Apply(Data, start, centre, results.Values);
+        if (curves is not null)
+            Intervals!.ToPopulation(integrator, centre, laws, curves, results);
+        return laws;
+    }
+
+    private void AddEffects(int term, ReadOnlySpan<int> rows, ReadOnlySpan<int> levels, double[][] values)
+    {
+        TermColumn[] columns = Model.Columns.RandomColumns[term];
+        int known = Model.State.Groups[term].Length;
         using var buffer = new Rented<double>(rows.Length);
         Span<double> z = buffer.Span;
         for (int column = 0; column < columns.Length; column++)
         {
-            _data.Frame.Evaluate(columns[column], rows, z);
-            for (int fit = 0; fit < _fits.Length; fit++)
+            Data.Frame.Evaluate(columns[column], rows, z);
+            for (int fit = 0; fit < Fits.Length; fit++)
             {
-                double[] effects = _fits[fit].RandomEffects[term].Effects, values = _values[fit];
+                double[] effects = Fits[fit].RandomEffects[term].Effects, own = values[fit];
                 for (int i = 0; i < rows.Length; i++)
                 {
-                    if (levels[i] >= 0)
-                        values[rows[i]] += z[i] * effects[(levels[i] * columns.Length) + column];
+                    if (levels[i] >= 0 && levels[i] < known)
+                        own[i] += z[i] * effects[(levels[i] * columns.Length) + column];
                 }
             }
         }
     }
 
-    // The shift comes from known clusters' leave-one-out residuals, and says nothing of a new cluster's much wider spread.
-    private void Calibrate(ReadOnlySpan<int> rows, int start)
+    // With no effects to integrate out, or in format 1, calibration is one shift from the left-out residuals. It says
+    // nothing of a new cluster's much wider spread.
+    private void Shift(int start, double[][] values)
     {
         int skipped = 0;
-        for (int i = 0; i < rows.Length; i++)
+        for (int i = 0; i < values[0].Length; i++)
         {
             bool known = true;
-            foreach (int[]? levels in _data.Clusters)
+            foreach (int[]? levels in Data.Clusters)
                 known &= levels is not null && levels[start + i] >= 0;
             skipped += known ? 0 : 1;
-            for (int fit = 0; fit < _fits.Length && known; fit++)
-                _values[fit][rows[i]] += _fits[fit].PredictiveShift!.Value;
+            for (int fit = 0; fit < Fits.Length && known; fit++)
+                values[fit][i] += Fits[fit].PredictiveShift!.Value;
         }
 
-        Interlocked.Add(ref _uncalibrated, skipped);
+        Notes.AddUnshifted(skipped);
     }
 
-    /// <summary>Counts the rows that are out of order, and sorts them if asked to. A fit without errors has no part in the bands.</summary>
-    private int Uncross(double[][] columns, ReadOnlySpan<int> rows)
+    private void Place(ReadOnlySpan<int> rows, double[][] values, RowLaw[]? laws, Centile[] centiles)
     {
-        int first = rows[0], crossed = 0;
-        double[][] ordered = Array.FindAll(Partition.Take(columns, _byTau), column => !double.IsNaN(column[first]));
-        var values = new double[ordered.Length];
-        foreach (int row in rows)
-        {
-            bool ascending = true;
-            for (int i = 1; i < ordered.Length; i++)
-                ascending &= ordered[i - 1][row] <= ordered[i][row];
-            crossed += ascending ? 0 : 1;
-            if (ascending || _options.Crossing == Crossing.Keep)
-                continue;
-            for (int i = 0; i < ordered.Length; i++)
-                values[i] = ordered[i][row];
-            Array.Sort(values);
-            for (int i = 0; i < ordered.Length; i++)
-                ordered[i][row] = values[i];
-        }
-
-        return crossed;
-    }
-
-    private Centile[] Centiles(Coded<double> response, int rowCount, List<string> notes)
-    {
-        CentileScale? scale = _model.Method == FitMethod.Mean ? null : new(Array.ConvertAll(_byTau, fit => _fits[fit].Tau!.Value));
-        var centiles = new Centile[rowCount];
-        var quantiles = new double[_fits.Length];
-        int outside = 0, missing = 0;
-        for (int row = 0; row < rowCount; row++)
+        var quantiles = new double[Fits.Length];
+        int missing = 0, outside = 0, censored = 0, sign = Inverse is { Reverses: true } ? -1 : 1;
+        for (int i = 0; i < rows.Length; i++)
         {
             for (int fit = 0; fit < quantiles.Length; fit++)
-                quantiles[fit] = _values[_byTau[fit]][row];
+                quantiles[fit] = values[fit][i];
             Array.Sort(quantiles);
-            centiles[row] = scale?.Place(response[row], quantiles) ?? new((response[row] - quantiles[0]) / _fits[0].Scale, 0);
-            outside += Math.Abs(centiles[row].Outside);
-            missing += double.IsNaN(response[row]) ? 1 : 0;
+            double response = Response!.Value[rows[i]];
+            Censoring censoring = Bounds.CensoringOf(response);
+            Centile centile = Scale?.Place(response, quantiles, laws?[i] ?? default, censoring)
+                ?? new((response - quantiles[0]) / (Fits[0].Scale * Width(laws?[i] ?? default)), 0);
+            centiles[rows[i]] = new(sign * centile.Z, sign * centile.Outside);
+            missing += double.IsNaN(response) ? 1 : 0;
+            outside += Math.Abs(centile.Outside);
+            censored += censoring == Censoring.None ? 0 : 1;
         }
 
-        if (missing > 0)
-            notes.Add($"No centile for {Listing.Count(missing, "row")} with a missing response.");
-        if (outside > 0)
-            notes.Add($"The response is outside the fitted quantiles in {Listing.Count(outside, "row")}, whose centiles are extrapolated and marked.");
-        return centiles;
-    }
-
-    private void AddNotes(List<string> notes)
-    {
-        if (_crossed > 0)
-            notes.Add($"Quantiles crossed in {Listing.Count(_crossed, "row")}{(_options.Crossing == Crossing.Sort ? " and were put in order" : "")}.");
-        if (_uncalibrated > 0)
-            notes.Add($"Predictive calibration is for known clusters, so it was not applied to {Listing.Count(_uncalibrated, "row")}.");
-        if (_options.Interval is not null && (_options.Calibration == Calibration.Predictive || Array.Exists(_data.Clusters, levels => levels is not null)))
-            notes.Add("The intervals are for the fitted level-0 curve, so they need not enclose these predictions.");
-        foreach (QuantileFit fit in _model.Fits)
-        {
-            if (_options.Interval is not null && fit.NoErrorsReason is { } reason)
-                notes.Add($"{fit.ColumnName} has no intervals. {reason}");
-            if (!fit.Converged)
-                notes.Add($"The fit of {fit.ColumnName} did not converge.");
-        }
+        Notes.AddCentiles(missing, outside, censored);
+        static double Width(RowLaw law) => double.Hypot(1, law.Widening.Location);
     }
 }

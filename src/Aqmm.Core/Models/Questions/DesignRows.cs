@@ -13,7 +13,7 @@ internal static class DesignRows
     public static Matrix Of(QuantileModel model, Table table)
     {
         ModelColumns columns = model.Columns;
-        var data = new NewRows(model, table, Partition.Sequence(table.RowCount), level: 0, []);
+        var data = NewRows.Of(model, table, Partition.Sequence(table.RowCount), RowUse.Typical, []);
         double[][] values = Array.ConvertAll(new int[columns.Width], _ => new double[data.Rows.Length]);
         foreach (ColumnGroup group in columns.Groups)
             columns.Evaluate(group, data.Frame, data.Rows, values, 0);

@@ -21,8 +21,7 @@ internal sealed record ModelView(QuantileModel Model, int? Threads, Cancellation
     public bool HasErrors => Array.Exists(Model.State.Fits, fit => fit.Uncertainty is not null);
 
     /// <summary>Why the model has no population quantiles, or null if it has.</summary>
-    public string? NoPopulationReason =>
-        HasClusters && Model.Method != FitMethod.Mean ? "The model has no population quantiles." : null;
+    public string? NoPopulationReason => CentreModel.Obstacle(Model);
 
     /// <summary>The population if the model has it.</summary>
     public CurveLevel UsualLevel => NoPopulationReason is null ? CurveLevel.Population : CurveLevel.Typical;
@@ -36,6 +35,7 @@ internal sealed record ModelView(QuantileModel Model, int? Threads, Cancellation
         var options = new PredictOptions
         {
             Level = level == CurveLevel.Own ? 1 : 0,
+            Population = level == CurveLevel.Population,
             Interval = HasErrors ? interval : null,
             Crossing = crossing,
             Threads = Threads,
