@@ -12,8 +12,8 @@ internal static class Program
     {
         var root = new RootCommand("Benchmarks and studies of Aqmm.")
         {
-            new SpeedCommand(), Micro(), new StudyCommand(), new CoverageCommand(), new ErrorsCommand(), new MethodsCommand(),
-            new SurveysCommand(),
+            new SpeedCommand(), new RanksCommand(), Micro(),
+            new StudyCommand(), new CoverageCommand(), new ErrorsCommand(), new MethodsCommand(), new SurveysCommand(),
         };
         try
         {

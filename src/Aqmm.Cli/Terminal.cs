@@ -24,7 +24,9 @@ internal sealed record Terminal(
 
     public static Terminal OfProcess()
     {
-        StandardStream? output = Console.IsOutputRedirected ? StandardStream.Open(StandardStream.Out) : null;
+        // Open MPI makes a rank's output look like a screen, to which .NET would send an escape sequence first.
+        bool redirected = Console.IsOutputRedirected || Mpi.MpiLibrary.IsUnderOpenMpi;
+        StandardStream? output = redirected ? StandardStream.Open(StandardStream.Out) : null;
         StandardStream? error = Console.IsErrorRedirected ? StandardStream.Open(StandardStream.Error) : null;
         if (OperatingSystem.IsWindows() && (output is null || error is null))
             Console.OutputEncoding = Encoding.UTF8;

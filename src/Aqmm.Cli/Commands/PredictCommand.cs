@@ -1,5 +1,7 @@
 using Aqmm.Cli.Input;
+using Aqmm.Cli.Mpi;
 using Aqmm.Cli.Output;
+using Aqmm.Data.Shares;
 using Aqmm.Models;
 
 namespace Aqmm.Cli.Commands;
@@ -24,11 +26,14 @@ internal sealed class PredictCommand : ToolCommand
         AddFlag("--back-transform", "Give quantiles in the units of the response's column, as for log(y).");
         AddFlag("--centile", "Add the centile and z-score of each row's response.");
         AddOption("--crossing", "sort|keep", "What to do with quantiles that cross. The default is sort.");
+        AddFlag("--mpi", "Divide the rows among the ranks of mpirun or srun.");
         AddThreadsAndQuiet();
         _input.AddTo(this);
     }
 
-    protected override int Run()
+    protected override int Run() => RunOnRanks(Run);
+
+    private int Run(MpiJob job)
     {
         string saved = Required("MODEL");
         string[] data = DataWords();
@@ -43,30 +48,39 @@ internal sealed class PredictCommand : ToolCommand
             Interval = Number("--interval"),
             Centile = Given("--centile"),
             Crossing = (Crossing)Choice("--crossing", "sort", "keep"),
-            Threads = Threads(),
+            Threads = Threads() ?? job.Cores,
         };
         if (history is ["-"] && data.Contains("-"))
             throw new AqmmException("Standard input can give the data or the history, but not both.");
-        Destinations.Check([TablePath()], [saved, .. data, .. history]);
+        if (!job.Team.IsAlone)
+            DataShares.RequireFiles(history);
+        job.RequireSameArguments(Words());
+        Destinations.Check([job.Leads ? TablePath() : null], [saved, .. data, .. history]);
         QuantileModel model = QuantileModel.Load(saved);
         PredictChecks.Require(model, options, history.Length > 0);
         Table table;
         Predictions predictions;
         string[] notes;
-        using (ProgressLine progress = Progress())
+        using (ProgressLine progress = Progress(job))
         {
             progress.Start("Reading the data");
-            table = _input.Read(Parsed, data, only: null, keepText: true, Cores(), Cancellation);
+            table = TeamColumn.Apart(
+                _input.Read(Parsed, data, only: null, keepText: true, Cores(job), Cancellation, job.Team));
+
+            // A cluster's rows may be on any rank, so each reads the whole history.
             Table? earlier = history is []
                 ? null
-                : _input.Read(Parsed, history, only: null, keepText: false, Cores(), Cancellation);
+                : _input.Read(Parsed, history, only: null, keepText: false, Cores(job), Cancellation);
             progress.Start("Predicting");
             predictions = model.Predict(table, options with { History = earlier }, Cancellation);
-            notes = [.. table.Notes, .. earlier?.Notes.Select(History.Note) ?? [], .. predictions.Notes];
+            notes = [.. table.Notes, .. earlier?.Notes.Select(History.Note) ?? []];
         }
 
-        Columns(predictions, table.RowCount).Prepend(table).Write(TablePath(), Terminal, Cores(), Cancellation);
-        Terminal.Notes(notes);
+        Terminal terminal = job.Speaking(Terminal);
+        CsvOutput csv = Columns(predictions, table.RowCount).Prepend(table);
+        csv.Team = job.Team;
+        csv.Write(TablePath(), terminal, Cores(job), Cancellation);
+        terminal.Notes([.. notes, .. TeamOutput.Notes(job.Team, predictions.Notes)]);
         return ExitCode.Done;
     }
 

@@ -16,7 +16,8 @@ internal sealed class DataShares(DataFile[] files, Team team, CsvOptions options
     private readonly List<CsvStretch> _stretches = [];
     private readonly List<(int File, double From, double To)> _others = [];
 
-    public static Table Read(string[] words, Team team, CsvOptions options, string? sheet, CancellationToken cancellation)
+    public static Table Read(
+        string[] words, Team team, CsvOptions options, string? sheet, CancellationToken cancellation)
     {
         RequireFiles(words);
         List<string> skipped = [];
@@ -30,7 +31,7 @@ internal sealed class DataShares(DataFile[] files, Team team, CsvOptions options
     public static void RequireFiles(string[] words)
     {
         if (words.Contains("-"))
-            throw new AqmmException("Every rank reads the data, so with --mpi it must be a file and not standard input.");
+            throw new AqmmException("With --mpi every rank reads the data, so it must be files, not standard input.");
     }
 
     private static long SizeOf(DataFile file)
@@ -113,6 +114,7 @@ internal sealed class DataShares(DataFile[] files, Team team, CsvOptions options
     private CsvOptions OptionsFor(int file, CsvOptions each)
     {
         string[] partition = Array.ConvertAll(files[file].Partition, column => column.Name);
-        return each with { TextColumns = [.. each.TextColumns.Where(name => Names.Matches(partition, name).Count == 0)] };
+        string[] text = [.. each.TextColumns.Where(name => Names.Matches(partition, name).Count == 0)];
+        return each with { TextColumns = text };
     }
 }

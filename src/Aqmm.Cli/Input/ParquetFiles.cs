@@ -63,7 +63,8 @@ internal static class ParquetFiles
         bool keepsOrder = metadata.CreatedBy.StartsWith("parquet-cpp", StringComparison.Ordinal)
             && metadata.KeyValueMetadata.ContainsKey("ARROW:schema");
         var table = ColumnMaker.MakeTable(
-            [.. names], ReadColumn, rowCount, origin, options, row => $"row {groups.RowsBefore + row + 1} of {origin.Name}");
+            [.. names], ReadColumn, rowCount, origin, options,
+            row => $"row {groups.RowsBefore + row + 1} of {origin.Name}");
         return skipped.Count == 0 ? table : table.WithNote(
             $"Skipped the lists, structures and intervals in {origin.Name}: {Names.List([.. skipped.Distinct()])}.");
 

@@ -37,8 +37,7 @@ internal sealed record MpiJob(Team Team, int? Cores, int? PlaceOnMachine)
         }
         catch (Exception failure) when (!team.IsMidway)
         {
-            status = App.Report(
-                failure, team.Rank == 0 ? terminal : new Terminal(TextWriter.Null, TextWriter.Null), cancellationToken);
+            status = App.Report(failure, (None with { Team = team }).Speaking(terminal), cancellationToken);
             status = team.Gather(status)[0];
         }
 
@@ -46,15 +45,24 @@ internal sealed record MpiJob(Team Team, int? Cores, int? PlaceOnMachine)
         return status;
     }
 
-    /// <summary>Ranks that divide the rows each repeat the work on the shared block, and must agree to the bit.</summary>
+    /// <summary>The terminal on rank 0, and one that says nothing on the others.</summary>
+    public Terminal Speaking(Terminal terminal) => Leads ? terminal : new(TextWriter.Null, TextWriter.Null);
+
+    public void RequireSameArguments(IEnumerable<string> words)
+    {
+        if (!Team.IsAlone
+            && Team.FirstToDiffer($"{typeof(Team).Module.ModuleVersionId} {string.Join('\n', words)}") is int rank)
+            throw new AqmmException($"Rank {rank} has other arguments or another build of Aqmm than rank 0.");
+    }
+
+    /// <summary>Ranks that fit one model each repeat the work on the shared block, and must agree to the bit.</summary>
     public void RequireAlike(IEnumerable<string> words, FitMethod method)
     {
         if (Team.IsAlone)
             return;
         if (method == FitMethod.Paper)
             throw new AqmmException("The rows of --method paper cannot be divided among ranks. Use anchored or mean.");
-        if (Team.FirstToDiffer($"{typeof(Team).Module.ModuleVersionId} {string.Join('\n', words)}") is int rank)
-            throw new AqmmException($"Rank {rank} has other arguments or another build of Aqmm than rank 0.");
+        RequireSameArguments(words);
         string arithmetic = $"{RuntimeInformation.ProcessArchitecture} {Simd.Lanes} {CholeskyProvider.Current.Name}";
         if (Team.FirstToDiffer(arithmetic) is int other)
         {

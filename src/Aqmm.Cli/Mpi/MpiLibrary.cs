@@ -8,6 +8,8 @@ internal static class MpiLibrary
 {
     private const string Variable = "AQMM_MPI_LIBRARY";
 
+    public static bool IsUnderOpenMpi => Environment.GetEnvironmentVariable("OMPI_COMM_WORLD_SIZE") is not null;
+
     public static nint Load()
     {
         string[] names = Environment.GetEnvironmentVariable(Variable) is { Length: > 0 } chosen

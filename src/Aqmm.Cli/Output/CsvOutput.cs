@@ -1,7 +1,9 @@
 using System.Globalization;
 using System.Text;
+using Aqmm.Cli.Mpi;
 using Aqmm.Data;
 using Aqmm.Kernels;
+using Aqmm.Teams;
 using nietras.SeparatedValues;
 
 namespace Aqmm.Cli.Output;
@@ -16,6 +18,9 @@ internal sealed class CsvOutput(int rowCount)
     private readonly List<OutputColumn> _columns = [];
     private readonly List<string> _notes = [];
     private int _copied;
+
+    /// <summary>The ranks whose rows come before and after these.</summary>
+    public Team Team { get; set; } = Team.Alone;
 
     public CsvOutput Add(string name, Func<int, string> text) => Add(new OutputColumn(name) { Text = text });
 
@@ -54,6 +59,9 @@ internal sealed class CsvOutput(int rowCount)
     {
         if (path is not null && path.EndsWith(Input.ColumnFiles.Extension, StringComparison.Ordinal))
         {
+            if (!Team.IsAlone)
+                throw new AqmmException($"With --mpi the output is CSV, and not {Input.ColumnFiles.Extension}.");
+
             // The program that reads this has its input already.
             List<OutputColumn> results = _columns[_copied..];
             Models.WholeFile.Write(
@@ -64,14 +72,18 @@ internal sealed class CsvOutput(int rowCount)
         bool screen = path is null && terminal.OutputIsScreen;
         using var workers = new Workers(threads, cancellationToken);
         Func<bool> wanted = () => path is not null || !terminal.OutputIsAbandoned;
-        Destinations.Write(path, terminal, writer => Write(writer, screen, workers, wanted), cancellationToken);
+        if (Team.IsAlone)
+            Destinations.Write(path, terminal, writer => Write(writer, screen, workers, wanted), cancellationToken);
+        else
+            TeamOutput.Write(Team, path, terminal, writer => Write(writer, screen, workers, wanted), cancellationToken);
         terminal.Notes(_notes);
-        if (_columns.FindAll(column => column.Respelled) is [_, ..] respelled)
+        if (_columns.FindAll(column => Team.Any(column.Respelled)) is [_, ..] respelled)
             terminal.Note($"Numbers in {Listing.Of(respelled.Select(column => column.Name))} are written with a "
                 + "decimal point and no grouping.");
-        if (_columns.FindAll(column => column.Guarded > 0) is [_, ..] guarded)
+        if (_columns.FindAll(column => Team.Any(column.Guarded > 0)) is [_, ..] guarded)
         {
-            terminal.Note($"Put an apostrophe before {Listing.Count(guarded.Sum(column => column.Guarded), "cell")} in "
+            long cells = Team.Count(guarded.Sum(column => column.Guarded));
+            terminal.Note($"Put an apostrophe before {Listing.Count(cells, "cell")} in "
                 + $"{Listing.Of(guarded.Select(column => column.Name))} that a spreadsheet would run as a formula.");
         }
     }
@@ -91,7 +103,7 @@ internal sealed class CsvOutput(int rowCount)
     private void Write(TextWriter writer, bool screen, Workers workers, Func<bool> wanted)
     {
         StringBuilder[] chunks = Array.ConvertAll(new int[ChunksInMemory], _ => new StringBuilder());
-        Format(-1, 0, screen, chunks[0]);
+        Format(Team.Rank == 0 ? -1 : 0, 0, screen, chunks[0]);
         writer.Write(chunks[0]);
         for (int start = 0; start < rowCount && wanted(); start += ChunkRows * ChunksInMemory)
         {

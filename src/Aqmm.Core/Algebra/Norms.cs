@@ -8,7 +8,8 @@ internal static class Norms
 {
     private const int SampleRows = 500;
 
-    public static double MeanProduct(ReadOnlySpan<double> left, ReadOnlySpan<double> right, double[]? weights, Team team)
+    public static double MeanProduct(
+        ReadOnlySpan<double> left, ReadOnlySpan<double> right, double[]? weights, Team team)
     {
         (double sum, double total) = weights is null ? (Simd.Dot(left, right), left.Length) : (0, 0);
         for (int i = 0; weights is not null && i < left.Length; i++)

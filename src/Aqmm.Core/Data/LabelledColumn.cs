@@ -28,7 +28,8 @@ internal sealed class LabelledColumn(ValueColumn codes, IReadOnlyDictionary<doub
 
     private double[] Present => field ??= [.. Team
         .Gather([.. Numbers().Values.Where(code => !double.IsNaN(code)).Distinct()
-            .Where((code, place) => Team.IsAlone || place < labels.Count + MostSharedValues || labels.ContainsKey(code))])
+            .Where((code, place) =>
+                Team.IsAlone || place < labels.Count + MostSharedValues || labels.ContainsKey(code))])
         .Distinct()
         .Order()];
 

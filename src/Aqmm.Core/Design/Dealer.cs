@@ -35,7 +35,7 @@ internal static class Dealer
         double most = data.Team.Max(data.Hierarchy.TableRows.Length);
         return most < NotedImbalance * data.AllRows / data.Team.Size ? null
             : $"One of the {data.Team.Size} ranks holds {Math.Round(100 * most / data.AllRows)}% of the rows"
-                + (data.Hierarchy.UnitFactor is { } units ? $", since a level of {units.Name} cannot be divided." : ".");
+                + (data.Hierarchy.UnitFactor is { } own ? $", since a level of {own.Name} cannot be divided." : ".");
     }
 
     // Not inlined, so that what it builds on the rows is free before they move.

@@ -44,7 +44,9 @@ internal sealed record Grouping(string Name, Partition Rows, string[] Keys)
         }
 
         var own = new Grouping(name, levels, keys);
-        return share is null ? own : own.Across(share.Team, Array.ConvertAll(first, item => share.Position(rows[item])));
+        return share is null
+            ? own
+            : own.Across(share.Team, Array.ConvertAll(first, item => share.Position(rows[item])));
     }
 
     // Every rank gets every level, numbered as one process would: by the position of its first row.

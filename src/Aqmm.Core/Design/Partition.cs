@@ -109,7 +109,8 @@ internal sealed record Partition(int[] PartOf, int Count)
             same++;
         if (Team.Any(same < PartOf.Length))
             return null;
-        Team.Combine(holders, (left, right) => left == Absent ? right : right == Absent || left == right ? left : Split);
+        Team.Combine(
+            holders, (left, right) => left == Absent ? right : right == Absent || left == right ? left : Split);
         return holders.Contains(Split) ? null : holders;
     }
 

@@ -1,6 +1,6 @@
 namespace Aqmm.Teams;
 
-/// <summary>Numbers in ascending order, of which each rank holds one stretch. Every rank gets the same answers.</summary>
+/// <summary>Numbers in ascending order, of which each rank holds one stretch. All get the same answers.</summary>
 internal sealed class SortedValues
 {
     private const int SamplesPerRank = 256;

@@ -100,7 +100,7 @@ internal sealed partial class Team
         (byte[] cards, int[] lengths) = Meet(purpose, bytes.Length, bytes.Length <= CardBytes - HeadBytes ? bytes : []);
         counts = Array.ConvertAll(lengths, length => length / Unsafe.SizeOf<T>());
         if (lengths.Sum(length => (long)length) > Array.MaxLength)
-            throw new AqmmException("The ranks would have to share more than 2 GB at once, which is too much for --mpi.");
+            throw new AqmmException("The ranks would have to share over 2 GB at once, which --mpi cannot do.");
         IsMidway = lengths.Max() > CardBytes - HeadBytes;
         T[] all = GC.AllocateUninitializedArray<T>(counts.Sum());
         if (IsMidway)
@@ -109,8 +109,9 @@ internal sealed partial class Team
             return all;
         }
 
+        Span<byte> joined = MemoryMarshal.AsBytes(all.AsSpan());
         for (int rank = 0, at = 0; rank < Size; at += lengths[rank++])
-            cards.AsSpan((rank * CardBytes) + HeadBytes, lengths[rank]).CopyTo(MemoryMarshal.AsBytes(all.AsSpan())[at..]);
+            cards.AsSpan((rank * CardBytes) + HeadBytes, lengths[rank]).CopyTo(joined[at..]);
         return all;
     }
 

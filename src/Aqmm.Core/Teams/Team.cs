@@ -85,7 +85,8 @@ internal sealed partial class Team(ILink? link)
     public double Max(double own) => Gather(own).Max();
 
     /// <summary>The first rank's that has one.</summary>
-    public double? First(double? own) => Gather<double>(own is { } value ? [value] : []) is [var first, ..] ? first : null;
+    public double? First(double? own) =>
+        Gather<double>(own is { } value ? [value] : []) is [var first, ..] ? first : null;
 
     /// <summary>The ranks' distinct values in order of first appearance, and the place there of each own one.</summary>
     public static (T[] Values, int[] Places) Unite<T>(T[] all, T[] own)
@@ -138,8 +139,8 @@ internal sealed partial class Team(ILink? link)
     {
         IsMidway = true;
         T[] received = GC.AllocateUninitializedArray<T>(coming.Sum());
-        link!.AllToAll(
-            MemoryMarshal.AsBytes(values), Bytes<T>(counts), MemoryMarshal.AsBytes(received.AsSpan()), Bytes<T>(coming));
+        Span<byte> bytes = MemoryMarshal.AsBytes(received.AsSpan());
+        link!.AllToAll(MemoryMarshal.AsBytes(values), Bytes<T>(counts), bytes, Bytes<T>(coming));
         Finish((long)(received.Length - coming[Rank]) * Unsafe.SizeOf<T>());
         return received;
     }
@@ -152,5 +153,6 @@ internal sealed partial class Team(ILink? link)
         Finish((long)(all.Length - own.Length) * Unsafe.SizeOf<T>());
     }
 
-    private static int[] Bytes<T>(int[] counts) => Array.ConvertAll(counts, count => checked(count * Unsafe.SizeOf<T>()));
+    private static int[] Bytes<T>(int[] counts) =>
+        Array.ConvertAll(counts, count => checked(count * Unsafe.SizeOf<T>()));
 }

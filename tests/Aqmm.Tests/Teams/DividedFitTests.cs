@@ -82,8 +82,9 @@ public sealed class DividedFitTests : IDisposable
         IEnumerable<string> rows = Enumerable.Range(0, 400).Select(row => $"p,s,r,a,1,1,1,1,{row % 2},{row / 200}");
         string path = Visits.Save(_folder["data.csv"], rows);
         var model = QuantileModel.Fit("score ~ 1", Visits.Read(path, Team.Alone), new() { Method = FitMethod.Mean });
-        QuantileModel resampled = ThreadRanks.Run(2, team => new Bootstrapper(model, new() { Threads = 1 }) { Team = team }
-            .Run(Visits.Read(path, team), CancellationToken.None))[0];
+        QuantileModel resampled = ThreadRanks.Run(2, team =>
+            new Bootstrapper(model, new() { Threads = 1 }) { Team = team }
+                .Run(Visits.Read(path, team), CancellationToken.None))[0];
         Assert.InRange(Math.Sqrt(resampled.State.Fits[0].Uncertainty!.Covariance[0]), 0.8 * 0.025, 1.2 * 0.025);
     }
 

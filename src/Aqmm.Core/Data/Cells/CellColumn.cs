@@ -39,12 +39,13 @@ internal sealed class CellColumn(
         get
         {
             lock (gate)
-                return reading ??= new CellReading(store, rules, Team);
+                return reading ??= new CellReading(store, rules, Team.Alone);
         }
     }
 
-    /// <summary>The same cells, to be read together with those of other ranks.</summary>
-    public CellColumn On(Team team) => new(Name, store, rules, asText, place) { Team = team };
+    /// <summary>The same cells, judged together with those of other ranks.</summary>
+    public CellColumn On(Team team) =>
+        new(Name, store, rules, asText, place) { Team = team, reading = new CellReading(store, rules, team) };
 
     public override Coded<double> Numbers()
     {

@@ -4,7 +4,7 @@ namespace Aqmm.Data.Cells;
 
 /// <summary>
 /// Decides whether a column holds numbers, dates, times or text, and reads each distinct cell accordingly. Where
-/// the column is divided among ranks, the cells of all decide, and each refuses only its own.
+/// the column is divided among ranks, the cells of all decide here and now, and each later refuses only its own.
 /// </summary>
 internal sealed class CellReading
 {
@@ -17,6 +17,8 @@ internal sealed class CellReading
     private readonly MarkVotes votes = new();
     private readonly Kind kind = Kind.Number;
     private readonly int firstOpenNumber = -1;
+    private readonly bool plainShowsMark;
+    private readonly long dayFirstLead;
 
     public CellReading(CellStore store, CellRules rules, Team team)
     {
@@ -37,6 +39,7 @@ internal sealed class CellReading
             distinct[each] = DistinctOnAllRanks((Kind)each, distinct[each]);
         if (team.Any(store.Plain is not null))
         {
+            plainShowsMark = team.Any(store.Codes.Length > 0) && team.Any(store.Plain is { HasFractions: true });
             long all = store.Plain?.Values.Length ?? store.Codes.Length;
             IsNumeric = distinct[(int)Kind.Word] <= PlainNumbers.Threshold
                 || 2 * team.Count(store.Plain is null ? all - OwnRows()[(int)Kind.Number] : store.Codes.Length)
@@ -45,6 +48,8 @@ internal sealed class CellReading
         }
         foreach (var other in (ReadOnlySpan<Kind>)[Kind.Date, Kind.Time])
             kind = distinct[(int)other] > distinct[(int)kind] ? other : kind;
+        if (kind == Kind.Date)
+            dayFirstLead = team.Count(Enumerable.Range(0, kinds.Length).Sum(DayFirstVote));
 
         // Many distinct numbers are no factor, however often a word such as "<LOD" comes between them.
         long numbers = distinct[(int)kind], words = distinct[(int)Kind.Word];
@@ -155,8 +160,7 @@ internal sealed class CellReading
     {
         if (rules.Options.DecimalMark is { } given)
             return given;
-        if (team.Any(store.Codes.Length > 0) && team.Any(store.Plain is { HasFractions: true })
-            && rules.PlainMark != '\n')
+        if (plainShowsMark && rules.PlainMark != '\n')
             return rules.PlainMark;
         // Among decimal points, 1,2 is as likely to be a list as a number.
         if (rules.Mark == '.')
@@ -168,11 +172,16 @@ internal sealed class CellReading
         throw refuse(firstOpenNumber, "which may have decimals or thousands. Give --decimal point or --decimal comma.");
     }
 
+    private int DayFirstVote(int code) =>
+        kinds[code] != Kind.Date || !DateText.TryParse(Cell(code), out var date) || date.Order != DateOrder.Detect ? 0
+        : date.Dotted || date.First > 12 ? 1
+        : date.Second > 12 ? -1
+        : 0;
+
     private DateOrder Order(Func<int, string, AqmmException> refuse)
     {
         if (rules.Options.DateOrder != DateOrder.Detect)
             return rules.Options.DateOrder;
-        long dayFirstLead = 0;
         int firstOpen = -1;
         for (int code = 0; code < kinds.Length; code++)
         {
@@ -181,16 +190,9 @@ internal sealed class CellReading
             if (date.ShortYear)
                 throw refuse(code,
                     "whose year has no century. Give --date-order dmy, mdy or ymd to read such years as 1969 to 2068.");
-            if (date.Order != DateOrder.Detect)
-                continue;
-            if (date.Dotted || date.First > 12)
-                dayFirstLead++;
-            else if (date.Second > 12)
-                dayFirstLead--;
-            else if (date.First != date.Second && firstOpen < 0)
+            if (date.Order == DateOrder.Detect && DayFirstVote(code) == 0 && date.First != date.Second && firstOpen < 0)
                 firstOpen = code;
         }
-        dayFirstLead = team.Count(dayFirstLead);
         if (dayFirstLead == 0 && firstOpen >= 0)
             throw refuse(
                 firstOpen, "which may have the day or the month first. Give --date-order dmy or --date-order mdy.");

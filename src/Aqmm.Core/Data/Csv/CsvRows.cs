@@ -11,10 +11,13 @@ namespace Aqmm.Data.Csv;
 internal readonly record struct RowCensus(long Rows, long Totals, long Empty);
 
 /// <summary>The parsed rows of a file, or of a stretch of one, before they are joined into columns.</summary>
-internal sealed class CsvRows(Layout layout, Origin origin, ColumnParts[] parts, bool[] asText, List<ParsedBlock> blocks)
+internal sealed class CsvRows(
+    Layout layout, Origin origin, ColumnParts[] parts, bool[] asText, List<ParsedBlock> blocks)
 {
     public RowCensus Census => new(
-        blocks.Sum(block => block.RowCount), blocks.Sum(block => block.TotalRows), blocks.Sum(block => block.EmptyRows));
+        blocks.Sum(block => block.RowCount),
+        blocks.Sum(block => block.TotalRows),
+        blocks.Sum(block => block.EmptyRows));
 
     /// <summary>Reads to the end of a stream that is at the start of a row.</summary>
     public static CsvRows Parse(

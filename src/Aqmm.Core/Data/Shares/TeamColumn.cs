@@ -37,6 +37,24 @@ internal sealed class TeamColumn : Column
         _ => new TeamColumn(column, team),
     };
 
+    /// <summary>A rank's rows as a table that needs no more exchanges, with the whole's types and notes.</summary>
+    public static Table Apart(Table table)
+    {
+        static Column? Own(Column? column) => column switch
+        {
+            OrderedColumn ordered => new OrderedColumn(Own(ordered.Inner)!, ordered.Declared),
+            TeamColumn shared => shared.Settled(),
+            _ => column,
+        };
+
+        List<string> notes = [.. table.Notes];
+        return table.Share is null ? table : new Table(
+            [.. table.ColumnNames], [.. table.ReadColumns.Select(Own)], table.RowCount, table.Place, notes)
+        {
+            Notes = notes,
+        };
+    }
+
     public override Coded<double> Numbers() => _numbers ??= Source.Numbers();
 
     public override Coded<string?> Labels() => _labels ??= Unite(Source.Labels());
@@ -47,7 +65,7 @@ internal sealed class TeamColumn : Column
 
     public void Move(Route route)
     {
-        _ = Type;
+        Settled();
         _source = null;
         if (_labels is { } labels)
             _labels = labels with { Codes = route.Move(labels.Codes!) };
@@ -55,12 +73,19 @@ internal sealed class TeamColumn : Column
             _numbers = Move(numbers, route);
     }
 
+    private Column Settled()
+    {
+        _ = Type;
+        return Source;
+    }
+
     private Coded<double> Move(Coded<double> numbers, Route route)
     {
         if (_team.All(numbers.Codes is not null) && Team.Unite(_team.Gather(numbers.Values), numbers.Values)
             is ({ Length: <= NumberCoder.MostCoded } values, var places))
             return new(values, route.Move(numbers.Codes!, places));
-        return NumberCoder.Numbers(numbers.Codes is { } codes ? route.Move(codes, numbers.Values) : route.Move(numbers.Values));
+        return NumberCoder.Numbers(
+            numbers.Codes is { } codes ? route.Move(codes, numbers.Values) : route.Move(numbers.Values));
     }
 
     // The empty text, which is no label, stands for missing.

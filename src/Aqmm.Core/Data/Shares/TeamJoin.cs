@@ -19,7 +19,8 @@ internal static class TeamJoin
         (long before, long total) = team.Place(joined.RowCount);
         if (total == 0)
             throw new AqmmException("The data has a header but no rows.");
-        Column?[] columns = [.. joined.ReadColumns.Select(column => column is null ? null : TeamColumn.Of(column, team))];
+        Column?[] columns =
+            [.. joined.ReadColumns.Select(column => column is null ? null : TeamColumn.Of(column, team))];
         return new Table([.. joined.ColumnNames], columns, joined.RowCount, joined.Place, [.. joined.ReaderNotes])
         {
             Share = new TableShare(team, total, row => before + row),
@@ -77,7 +78,8 @@ internal static class TeamJoin
             case "cells":
                 var store = new CellStore(new CellDictionary(), [], Flag() ? new PlainNumbers([], [], []) : null);
                 char? mark = sketch.Dequeue() is [var seen] ? seen : null;
-                return new CellColumn(name, store, new CellRules(options, mark, Flag()) { Typed = Flag() }, false, _ => "");
+                var rules = new CellRules(options, mark, Flag()) { Typed = Flag() };
+                return new CellColumn(name, store, rules, false, _ => "");
             default:
                 return null;
         }

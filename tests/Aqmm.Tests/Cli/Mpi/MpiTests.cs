@@ -1,5 +1,5 @@
-using System.Diagnostics;
 using Aqmm.Tests.Inference.Bootstrap;
+using static Aqmm.Tests.Cli.Mpi.MpiRun;
 
 namespace Aqmm.Tests.Cli.Mpi;
 
@@ -11,14 +11,20 @@ public sealed class MpiTests : IDisposable
 
     public void Dispose() => _folder.Dispose();
 
-    [Fact]
-    public async Task Two_ranks_equal_one_and_only_the_first_writes()
+    [Theory]
+    [InlineData(Mpich)]
+    [InlineData(OpenMpi)]
+    public async Task Two_ranks_equal_one_and_only_the_first_writes(string launcher)
     {
-        (int status, string output, string error) = await Run([.. Launcher(), "-n", "2", .. Bootstrap("data.csv", "--kind", "blb", "--out", "out.aqmm")]);
+        (int status, string output, string error) = await Run(
+            [.. Launcher(launcher), "-n", "2", .. Bootstrap("data.csv", "--kind", "blb", "--out", "out.aqmm")]);
         string alone = QuantileModel.Load(_folder["model.aqmm"])
-            .Bootstrap(Table.ReadCsv(_folder["data.csv"]), new() { Kind = BootstrapKind.LittleBootstraps, Replicates = 11 }).ToJson();
+            .Bootstrap(Table.ReadCsv(_folder["data.csv"]),
+                new() { Kind = BootstrapKind.LittleBootstraps, Replicates = 11 })
+            .ToJson();
         Assert.Equal((0, alone), (status, output.TrimEnd()));
-        Assert.Equal(string.Concat(QuantileModel.Load(_folder["out.aqmm"]).Notes.Select(note => $"Note: {note}\n")), error);
+        Assert.Equal(
+            string.Concat(QuantileModel.Load(_folder["out.aqmm"]).Notes.Select(note => $"Note: {note}\n")), error);
         Assert.Equal(alone, QuantileModel.Load(_folder["out.aqmm"]).ToJson());
         Assert.Equal(3, Directory.GetFiles(_folder.Root).Length);
     }
@@ -28,8 +34,9 @@ public sealed class MpiTests : IDisposable
     [InlineData("data.csv", "2", "Error: Rank 1 has another model")]
     public async Task A_mistake_on_one_rank_ends_both_with_one_message(string data, string seed, string message)
     {
-        (int status, string output, string error) =
-            await Run([.. Launcher(), "-n", "1", .. Bootstrap("data.csv"), ":", "-n", "1", .. Bootstrap(data, "--seed", seed)]);
+        (int status, string output, string error) = await Run(
+            [.. Launcher(Mpich), "-n", "1", .. Bootstrap("data.csv"),
+                ":", "-n", "1", .. Bootstrap(data, "--seed", seed)]);
         Assert.Equal((2, ""), (status, output));
         Assert.StartsWith(message, Assert.Single(error.TrimEnd().Split('\n')));
     }
@@ -37,7 +44,7 @@ public sealed class MpiTests : IDisposable
     [Fact]
     public async Task Tasks_that_MPI_has_not_joined_are_refused()
     {
-        Launcher();
+        Launcher(Mpich);
         (int status, _, string error) = await Run(Bootstrap("data.csv"), "SLURM_STEP_NUM_TASKS", "4");
         Assert.Equal(2, status);
         Assert.Contains("srun --mpi=pmi2", error);
@@ -51,29 +58,9 @@ public sealed class MpiTests : IDisposable
         Assert.StartsWith("Error: --mpi needs MPICH or Open MPI", error);
     }
 
-    private static string[] Launcher()
-    {
-        string? program = TestEnvironment.FindProgram("mpirun.mpich");
-        TestEnvironment.Require(program is not null, "MPICH");
-        return [program!, "-launcher", "fork", "-iface", "lo", "-hosts", "127.0.0.1"];
-    }
-
     private static string[] Bootstrap(string data, params string[] options) =>
-        ["dotnet", Path.Combine(AppContext.BaseDirectory, "Aqmm.Cli.dll"), "bootstrap", "model.aqmm", data, "--replicates", "11", "--json", "--mpi", .. options];
+        [.. Tool, "bootstrap", "model.aqmm", data, "--replicates", "11", "--json", "--mpi", .. options];
 
-    private async Task<(int Status, string Output, string Error)> Run(string[] command, string? variable = null, string? value = null)
-    {
-        var start = new ProcessStartInfo(command[0], command[1..]) { WorkingDirectory = _folder.Root, RedirectStandardOutput = true, RedirectStandardError = true };
-        start.Environment["UCX_TLS"] = "self,sm";
-        if (variable is not null)
-            start.Environment[variable] = value;
-        using Process process = Process.Start(start)!;
-
-        // A hang must fail the test, not stall it.
-        using var patience = new CancellationTokenSource(TimeSpan.FromMinutes(3));
-        using CancellationTokenRegistration kill = patience.Token.Register(() => process.Kill(entireProcessTree: true));
-        string[] texts = await Task.WhenAll(process.StandardOutput.ReadToEndAsync(), process.StandardError.ReadToEndAsync());
-        await process.WaitForExitAsync();
-        return (process.ExitCode, texts[0], texts[1]);
-    }
+    private Task<(int Status, string Output, string Error)> Run(
+        string[] command, string? variable = null, string? value = null) => In(_folder, command, variable, value);
 }

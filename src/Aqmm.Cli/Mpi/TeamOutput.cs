@@ -1,0 +1,83 @@
+using System.Globalization;
+using System.Text.RegularExpressions;
+using Aqmm.Cli.Output;
+using Aqmm.Models;
+using Aqmm.Teams;
+
+namespace Aqmm.Cli.Mpi;
+
+/// <summary>Joins what the ranks have to write, which rank 0 alone writes.</summary>
+internal static partial class TeamOutput
+{
+    private const int CharactersAtOnce = 1 << 21;
+
+    /// <summary>
+    /// Each rank writes its text to a nameless file, all at the same time. Only when all have done so does the output
+    /// begin, with their texts in order.
+    /// </summary>
+    public static void Write(
+        Team team, string? path, Terminal terminal, Action<TextWriter> write, CancellationToken cancellationToken)
+    {
+        using FileStream spool = Spool(path);
+        using (var writer = new StreamWriter(spool, bufferSize: 1 << 16, leaveOpen: true))
+            write(writer);
+        spool.Position = 0;
+        using var own = new StreamReader(spool, new System.Text.UTF8Encoding(), false, 1 << 16);
+        long[] lengths = team.Gather(spool.Length);
+        if (team.Rank == 0)
+            Destinations.Write(path, terminal, Relay, cancellationToken);
+        else
+            Relay(TextWriter.Null);
+
+        void Relay(TextWriter output)
+        {
+            var text = new char[CharactersAtOnce];
+            var counts = new int[team.Size];
+            for (int rank = 0; rank < team.Size; rank++)
+            {
+                // No character takes less than a byte.
+                for (long sent = 0; sent < lengths[rank]; sent += text.Length)
+                {
+                    cancellationToken.ThrowIfCancellationRequested();
+                    counts[0] = rank == team.Rank ? own.ReadBlock(text) : 0;
+                    output.Write(team.Deal<char>(text.AsSpan(0, counts[0]), counts).Values);
+                }
+            }
+        }
+    }
+
+    /// <summary>The ranks' notes on their own rows. Those that differ only in a count of rows become one.</summary>
+    public static IEnumerable<string> Notes(Team team, IEnumerable<string> own) => team.IsAlone ? own : team
+        .Gather([.. own])
+        .GroupBy(note => Counted().Replace(note, "$2", 1))
+        .Select(same => Counted().Replace(
+            same.First(),
+            first => Listing.Count(
+                same.Sum(note => double.Parse(Counted().Match(note).Groups[1].Value, CultureInfo.InvariantCulture)),
+                first.Groups[2].Value),
+            1));
+
+    // Beside the output, where there is known to be room for it.
+    private static FileStream Spool(string? output)
+    {
+        string folder = output is null || WholeFile.IsDevice(output)
+            ? Path.GetTempPath()
+            : Path.GetDirectoryName(Path.GetFullPath(output))!;
+        string path = Path.Combine(folder, $".aqmm-{Guid.NewGuid():N}");
+        try
+        {
+            var spool = new FileStream(
+                path, FileMode.CreateNew, FileAccess.ReadWrite, FileShare.Delete, 0, FileOptions.DeleteOnClose);
+            if (!OperatingSystem.IsWindows())
+                File.Delete(path);
+            return spool;
+        }
+        catch (Exception e) when (e is IOException or UnauthorizedAccessException)
+        {
+            throw new AqmmException($"Every rank must be able to write in {folder}: {e.Message}", e);
+        }
+    }
+
+    [GeneratedRegex("(?<= )([0-9][0-9,]*) (row|cell|prediction)s?\\b")]
+    private static partial Regex Counted();
+}

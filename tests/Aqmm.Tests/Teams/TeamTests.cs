@@ -1,0 +1,106 @@
+using System.Runtime.InteropServices;
+using Aqmm.Cli.Mpi;
+using Aqmm.Data;
+using Aqmm.Data.Shares;
+using Aqmm.Teams;
+using CsCheck;
+
+namespace Aqmm.Tests.Teams;
+
+public sealed class TeamTests
+{
+    [Theory]
+    [InlineData(1)]
+    [InlineData(100)]
+    [InlineData(10_001)]
+    public void Sums_of_any_length_are_taken_in_the_order_of_the_ranks(int length)
+    {
+        double[] Own(int rank) => [.. Enumerable.Range(0, length).Select(i => Math.Pow(-1e8, rank % 3) / (i + 3))];
+        double[] expected =
+            Enumerable.Range(0, 5).Select(Own).Aggregate((sum, own) => [.. sum.Zip(own, (a, b) => a + b)]);
+        Assert.All(ThreadRanks.Run(5, team => team.Sum(Own(team.Rank))), sums => Assert.Equal(expected, sums));
+    }
+
+    [Fact]
+    public void Merged_values_are_those_of_one_sort() => Gen.Int[0, 900].Array[0, 1500].Array[2, 4].Sample(
+        shares =>
+        {
+            static double[] Distinct(double[] values) => [.. values.Distinct().Order()];
+            double[][] own = Array.ConvertAll(shares, share => Distinct([.. share.Select(value => value / 7.0)]));
+            double[][] merged = ThreadRanks.Run(own.Length, team =>
+            {
+                var sorted = SortedValues.Merge(team, own[team.Rank], Distinct);
+                return sorted.At([.. Enumerable.Range(0, (int)sorted.Count).Select(place => (long)place)]);
+            });
+            Assert.All(merged, values => Assert.Equal(Distinct([.. own.SelectMany(share => share)]), values));
+        },
+        seed: "0000000000aa",
+        iter: 20,
+        threads: 1);
+
+    [Fact]
+    public void A_failure_reaches_ranks_that_are_in_any_exchange() => Assert.Equal(
+        "On rank 2: Wrong.",
+        ThreadRanks.Refusal(4, team => team.Rank switch
+        {
+            0 => team.Sum(new double[50_000]).Length,
+            1 => 0,
+            _ => throw new AqmmException(team.Rank == 2 ? "Wrong." : "Wrong too."),
+        }));
+
+    [Fact]
+    public void Ranks_that_fall_out_of_step_stop() => Assert.Contains(
+        "out of step",
+        Assert.Throws<InvalidOperationException>(() => ThreadRanks.Run(2, team => team.Sum(new double[1 + team.Rank])))
+            .Message);
+
+    [Fact]
+    public void Notes_on_rows_are_added_up()
+    {
+        string[] Own(int rank) => [$"Quantiles crossed in {Listing.Count(1 + (1500 * rank), "row")} of q0.5.", "No."];
+        Assert.Equal(
+            ["Quantiles crossed in 4,503 rows of q0.5.", "No."],
+            ThreadRanks.Run(3, team => TeamOutput.Notes(team, Own(team.Rank)).ToArray())[0]);
+    }
+
+    [Fact]
+    public void The_rows_may_pass_two_to_the_thirty_first()
+    {
+        const int Ranks = 1 << 12, Rows = 600_000;
+        double[] x = [.. Enumerable.Range(0, Rows).Select(row => row % 10.0)];
+        Table own = Table.FromColumns(("x", x), ("y", x.Select((value, row) => value + Math.Sin(row)).ToArray()));
+        Table share = TeamJoin.Join([new(new Origin("data"), own)], new Team(new Mirrors(Ranks)), new(), default);
+        QuantileModel Fit(Table table) => QuantileModel.Fit("y ~ x", table, new() { Method = FitMethod.Mean });
+        (QuantileModel one, QuantileModel all) = (Fit(own), Fit(share));
+
+        using var folder = new ScratchFolder();
+        all.Save(folder["all.model"]);
+        all = QuantileModel.Load(folder["all.model"]);
+        Assert.Equal(((long)Ranks * Rows, int.MaxValue), (all.LongRows, all.Rows));
+        Assert.Contains("\"rows\": 2457600000", all.ToJson());
+        Assert.Equal(one.State.Fits[0].Coefficients[1], all.State.Fits[0].Coefficients[1], 1e-9);
+        Assert.Equal(
+            Ranks, one.State.Fits[0].Uncertainty!.Covariance[3] / all.State.Fits[0].Uncertainty!.Covariance[3], 0.1);
+    }
+
+    // Rank 0 of a team whose other ranks all have the same rows. It is dealt nothing but slices of sums.
+    private sealed class Mirrors(int size) : ILink
+    {
+        private double[]? _summed;
+
+        public int Rank => 0;
+
+        public int Size => size;
+
+        public void AllGather(ReadOnlySpan<byte> own, Span<byte> all, int[] lengths)
+        {
+            for (int rank = 0; rank < size && _summed is null; rank++)
+                own.CopyTo(all[(rank * own.Length)..]);
+            MemoryMarshal.AsBytes(_summed.AsSpan()).CopyTo(all);
+            _summed = null;
+        }
+
+        public void AllToAll(ReadOnlySpan<byte> sent, int[] sentLengths, Span<byte> received, int[] receivedLengths) =>
+            _summed = Array.ConvertAll(MemoryMarshal.Cast<byte, double>(sent).ToArray(), value => value * size);
+    }
+}
