@@ -1,0 +1,125 @@
+# Tests, contrasts and figures.
+
+anova.aqmmr <- function(object, ..., test = NULL, folds = NULL, hold_out = NULL, seed = NULL) {
+  if (...length() > 0) {
+    return(compare_fits(list(object, ...), list(folds = folds, hold_out = hold_out, seed = seed, quiet = NULL)))
+  }
+  test <- match.arg(test %||% if (length(object$tau) > 1) "quantiles" else "terms", c("quantiles", "terms"))
+  if (test == "quantiles") {
+    if (length(object$tau) == 1) refuse("A test across quantiles needs a fit of two or more.")
+    table <- records(object$results$acrossQuantiles, test_fields)
+    labels <- table$term
+    heading <- paste0("Tests that a term's effect is the same at tau = ", toString(object$tau), "\n")
+  } else {
+    table <- rbind(fit_records(object, "factorTests", test_fields), fit_records(object, "smooths", test_fields))
+    table <- table[order(match(table$tau, object$tau)), ]
+    labels <- if (nrow(table) > 0) term_labels(table)
+    heading <- "Joint tests of the factors and the smooths. summary() tests the other coefficients.\n"
+  }
+  anova_table(list(Df = table$df, F = table$statistic, `Pr(>F)` = table$p.value), labels, heading)
+}
+
+anova_table <- function(columns, labels, heading) {
+  table <- data.frame(columns, row.names = labels, check.names = FALSE)
+  structure(table, heading = heading, class = c("anova", "data.frame"))
+}
+
+compare_fits <- function(fits, options) {
+  if (!all(vapply(fits, inherits, TRUE, "aqmmr"))) refuse("anova compares results of aqmm() only.")
+  source <- fits[[1]]$source
+  settings <- function(fit) replace(fit$estimator, "tau", list(fit$tau))
+  for (fit in fits[-1]) {
+    if (!identical(settings(fit), settings(fits[[1]]))) {
+      refuse("The models must have the same quantiles, weights and method, and differ only in their formulas.")
+    }
+    shared <- intersect(names(source$frame), names(fit$source$frame))
+    if (!identical(source$paths, fit$source$paths) || !identical(source$frame[shared], fit$source$frame[shared])) {
+      refuse("The models must be fitted to the same data.")
+    }
+    if (!is.null(source$frame)) source$frame[names(fit$source$frame)] <- fit$source$frame
+  }
+  source$omitted <- NULL
+  texts <- vapply(fits, function(fit) fit$results$formula, "")
+  table <- run_compare(texts, source, c(fits[[1]]$estimator, options))
+  anova_table(
+    list(`Check loss` = table$check.loss, Difference = table$difference, `Std. Error` = table$std.error), NULL,
+    c("Check loss on held-out rows; lower is better\n", paste0("Model ", seq_along(texts), ": ", texts), "")
+  )
+}
+
+contrast_options <- function(vary, slope, between, at) {
+  list(vary = spell_settings(vary), slope = slope, between = spell_list(between), at = spell_settings(at))
+}
+
+aqmm_contrast <- function(object, vary = NULL, slope = NULL, between = NULL, at = NULL, interval = NULL) {
+  table <- ask_table(object, "contrast", c(contrast_options(vary, slope, between, at), list(interval = interval)))
+  if (is.null(between)) table$tau <- as.double(table$tau)
+  for (column in names(table)[seq_len(match("tau", names(table)) - 1)][-1]) {
+    table[[column]] <- like_column(table[[column]], object$source$frame[[column]])
+  }
+  tidy_names <- c(
+    stdError = "std.error", lower = "conf.low", upper = "conf.high", bandLower = "band.low", bandUpper = "band.high",
+    pValue = "p.value"
+  )
+  names(table)[match(names(tidy_names), names(table))] <- tidy_names
+  table
+}
+
+# The tool's labels for a covariate's values, with the type that the data gave it.
+like_column <- function(labels, column) {
+  if (inherits(column, "Date")) {
+    as.Date(labels)
+  } else if (inherits(column, "POSIXt")) {
+    as.POSIXct(ifelse(nchar(labels) > 10, labels, paste(labels, "00:00:00")), tz = "UTC")
+  } else if (is.factor(column)) {
+    factor(labels, intersect(c(levels(column), labels), labels))
+  } else if (is.logical(column)) {
+    as.logical(labels)
+  } else if (!is.character(column) && !anyNA(suppressWarnings(as.double(labels)))) {
+    as.double(labels)
+  } else {
+    labels
+  }
+}
+
+plot.aqmmr <- function(x, along = NULL, by = NULL, at = NULL, vary = NULL, slope = NULL, between = NULL, tau = NULL,
+                       level = NULL, points = TRUE, xlab = NULL, ylab = NULL, file = NULL, ...) {
+  along <- along %||% extract(x, "covariates")$column[1]
+  if (is.na(along)) refuse("The model has no covariate to plot along.")
+  options <- c(contrast_options(vary, slope, between, at), list(
+    x = along, by = by, tau = spell_list(tau), level = level, points = if (is.numeric(points)) points,
+    x_label = xlab, y_label = ylab, quiet = NULL, ...
+  ))
+  source <- if (!isFALSE(points) && is.null(c(vary, slope, between))) x$source
+  if (is.null(file)) {
+    size <- paste0(grDevices::dev.size("in"), "in")
+    screen <- list(width = size[1], height = size[2], font_size = 10, dpi = 200)
+    options <- c(options, screen[!names(screen) %in% names(options)])
+  }
+  with_scratch(function(scratch) {
+    options$out <- full_path(file) %||% scratch("figure.png")
+    options$csv <- scratch("numbers.aqmm-columns")
+    paths <- if (!is.null(source)) data_paths(source, scratch("data"))
+    run_tool(c("plot", model_path(x, scratch), paths), c(options, source$options))
+    if (is.null(file)) show_image(options$out)
+    invisible(read_columns(options$csv))
+  })
+}
+
+show_image <- function(path) {
+  image <- png::readPNG(path, native = TRUE)
+  before <- graphics::par(mar = rep(0, 4))
+  on.exit(graphics::par(before))
+  graphics::plot.new()
+  graphics::plot.window(c(0, ncol(image)), c(0, nrow(image)), xaxs = "i", yaxs = "i", asp = 1)
+  graphics::rasterImage(image, 0, 0, ncol(image), nrow(image))
+}
+
+aqmm_report <- function(object, file, cluster = NULL, threads = NULL, quiet = NULL) {
+  options <- list(out = full_path(file), cluster = cluster, threads = threads, quiet = quiet)
+  with_scratch(function(scratch) {
+    words <- c("report", model_path(object, scratch), data_paths(object$source, scratch("data")))
+    run_tool(words, c(options, object$source$options))
+  })
+  invisible(file)
+}

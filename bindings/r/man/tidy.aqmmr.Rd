@@ -1,0 +1,43 @@
+\name{tidy.aqmmr}
+\alias{tidy.aqmmr}
+\alias{glance.aqmmr}
+\alias{augment.aqmmr}
+\alias{aqmmr-emmeans}
+\title{Methods for broom and emmeans}
+\description{
+broom's verbs give a model's terms, its fits and its rows as data frames. Several quantiles are stacked, with a column
+\code{tau}, or \code{.tau} for \code{augment}.
+}
+\usage{
+\method{tidy}{aqmmr}(x, conf.int = FALSE, conf.level = 0.95,
+  effects = c("fixed", "smooths", "spread", "ran_pars"), ...)
+\method{glance}{aqmmr}(x, ...)
+\method{augment}{aqmmr}(x, data = NULL, newdata = NULL, ...)
+}
+\arguments{
+\item{x}{A result of \code{\link{aqmm}}.}
+\item{conf.int, conf.level}{Whether to add intervals for the fixed effects, and their level.}
+\item{effects}{The fixed effects, the smooths' tests, the terms on which the spread depends, or the variance components
+  after \code{\link{aqmm_bootstrap}}.}
+\item{data}{The data of the fit, to keep columns that the model did not use.}
+\item{newdata}{Other rows to predict.}
+\item{...}{With \code{newdata}, arguments of \code{\link{predict.aqmmr}}.}
+}
+\section{emmeans}{
+emmeans takes a model directly, and works on the typical cluster's linear predictor, smooths included. With several
+quantiles, its grid has a factor \code{tau}; its argument \code{tau} chooses among them. Name \code{tau} in the
+specification, or emmeans averages over it.
+
+An average of quantiles over a factor's levels is not the quantile of the pooled groups. emmeans does not clip its values
+to a model's \code{bounds}.
+}
+\value{
+A tibble, or a data frame if tibble is not installed.
+}
+\examples{
+if (nzchar(aqmm_tool(required = FALSE))) {
+  fit <- aqmm(log(weight) ~ Time + Diet + (1 | Chick), ChickWeight,
+              tau = c(0.25, 0.75))
+  tidy(fit, conf.int = TRUE)
+}
+}

@@ -1,0 +1,4 @@
+library(testthat)
+library(aqmmr)
+
+test_check("aqmmr")

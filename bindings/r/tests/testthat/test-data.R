@@ -1,0 +1,91 @@
+test_that("doubles reach the tool and come back to the last bit", {
+  needs_tool()
+  rows <- visits
+  rows$y[1:4] <- c(0.1 + 0.2, 1 + 2^-52, 5e-324, -1 / 3)
+  fit <- aqmm(y ~ 1, rows, method = "mean")
+  expect_identical(extract(fit, "fitted", data = fit$source)$response, rows$y)
+})
+
+test_that("rows with missing values are dropped with a warning, and the others keep their names", {
+  needs_tool()
+  rows <- transform(visits, treated = w > 1)
+  row.names(rows) <- paste0("visit", seq_len(nrow(rows)))
+  rows$y[2] <- NA
+  rows$x[5] <- NaN
+  rows$dose[7] <- NA
+  rows$treated[9] <- NA
+  expect_warning(fit <- aqmm(y ~ x + dose + treated, rows, method = "mean"), "4 ", class = "aqmmr_note")
+  expected <- lm(y ~ x + dose + treated, rows)
+  expect_equal(coef(fit), coef(expected))
+  expect_equal(residuals(fit), residuals(expected))
+  expect_equal(predict(fit), predict(expected))
+  expect_equal(without_notes(predict(fit, rows)), predict(expected, rows))
+})
+
+test_that("levels keep their order and spelling, even those that a CSV would change", {
+  needs_tool()
+  labels <- c("z\u00fc, \"q\"", "NA", "007", "7", "=1+1")
+  rows <- transform(visits, g = factor(rep(labels, 64), labels))
+  expect_equal(coef(aqmm(y ~ g, rows, method = "mean")), coef(lm(y ~ g, rows)))
+})
+
+test_that("dates and times count in days, whatever the time zone", {
+  needs_tool()
+  rows <- transform(visits, day = as.Date("2020-01-01") + round(300 * x))
+  rows$moment <- as.POSIXct("2020-03-01", tz = "America/New_York") + 1e7 * rows$x
+  expect_equal(coef(without_notes(aqmm(y ~ day, rows, method = "mean"))), coef(lm(y ~ day, rows)))
+  fit <- without_notes(aqmm(y ~ moment, rows, method = "mean"))
+  expect_equal(coef(fit), coef(lm(y ~ moment, rows)) * c(1, 86400))
+  expect_equal(as.double(aqmm_contrast(fit, at = list(moment = round(rows$moment[1], "mins")))$moment),
+               as.double(round(rows$moment[1], "mins")))
+})
+
+test_that("nothing passes through a shell", {
+  needs_tool()
+  folder <- withr::local_tempdir("a b; $HOME & 'c' ")
+  rows <- stats::setNames(visits[c("y", "x")], c("y", "$(x) \"%PATH%\" | z"))
+  formula <- y ~ `$(x) "%PATH%" | z`
+  fit <- aqmm(formula, rows, method = "mean", out = file.path(folder, "the model"))
+  expect_equal(unname(coef(fit)), unname(coef(lm(formula, rows))))
+  expect_identical(list.files(folder), "the model")
+})
+
+test_that("names that the data lacks are found where the formula was written", {
+  needs_tool()
+  outside <- visits$w
+  power <- 2
+  formula <- y ~ outside + I(x^power)
+  expect_equal(unname(coef(aqmm(formula, visits, method = "mean"))), unname(coef(lm(formula, visits))))
+  places <- 0:3
+  fit <- aqmm(y ~ mgcv::s(I(3 * x), bs = "cr", k = 4, knots = places), visits, method = "mean")
+  written <- aqmm(y ~ s(I(3 * x), bs = "cr", k = 4, knots = c(0, 1, 2, 3)), visits, method = "mean")
+  expect_identical(unname(coef(fit)), unname(coef(written)))
+})
+
+test_that("weights and subsets are evaluated in the data", {
+  needs_tool()
+  expected <- coef(lm(y ~ x, visits, weights = w, subset = id > 5))
+  expect_equal(coef(aqmm(y ~ x, visits, weights = w, subset = id > 5, method = "mean")), expected)
+  expect_equal(coef(aqmm(y ~ x, visits, weights = ~w, subset = -(1:40), method = "mean")), expected)
+  expect_equal(coef(aqmm(y ~ x, visits, weights = 2 * w, subset = id > 5, method = "mean")), expected)
+  expect_error(aqmm(y ~ x, visits, weights = 1:3), "each of the 320 rows", class = "aqmmr_error")
+})
+
+test_that("the tool reads a file itself, with its options", {
+  needs_tool()
+  path <- withr::local_tempfile(fileext = ".csv")
+  utils::write.csv2(visits, path, row.names = FALSE)
+  fit <- without_notes(aqmm(
+    y ~ dose * x, path, method = "mean", decimal = "comma", level_order = list(dose = levels(visits$dose))
+  ))
+  expect_equal(coef(fit), coef(reference))
+  expect_equal(fitted(fit), fitted(reference))
+})
+
+test_that("a column that cannot cross is refused only if it is used", {
+  needs_tool()
+  rows <- visits
+  rows$nested <- as.list(rows$x)
+  expect_equal(nobs(aqmm(y ~ x, rows, method = "mean")), 320)
+  expect_error(aqmm(y ~ nested, rows), "'nested'", class = "aqmmr_error")
+})
