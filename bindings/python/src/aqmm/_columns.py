@@ -1,0 +1,112 @@
+"""Data frames on their way to the tool and back, as the column files of the tool's manual."""
+
+import datetime
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ._tool import AqmmError
+
+_Encoded = tuple[dict[str, Any], NDArray[Any]]
+_LEAST, _GREATEST = np.iinfo(np.int64).min, np.iinfo(np.int64).max
+_DAY = np.timedelta64(1, "D")
+_EPOCH = np.datetime64("1970-01-01")
+
+
+def write_columns(frame: pd.DataFrame, omitted: Iterable[str], path: Path) -> None:
+    columns = [(str(name), *_encode(values)) for name, values in frame.items()]
+    headings = [{"name": name, **heading} for name, heading, _ in columns]
+    headings += [{"name": name, "type": "omitted"} for name in omitted]
+    with path.open("wb") as file:
+        file.write(f"AQMM COLUMNS 1\n{json.dumps({'rows': len(frame), 'columns': headings})}\n".encode())
+        for _, _, values in columns:
+            file.write(np.ascontiguousarray(values).data)
+
+
+def read_columns(path: Path) -> pd.DataFrame:
+    with path.open("rb") as file:
+        file.readline()
+        header = json.loads(file.readline())
+        columns: dict[int, NDArray[Any]] = {}
+        for i, column in enumerate(header["columns"]):
+            if column["type"] == "factor":
+                codes = np.frombuffer(file.read(4 * header["rows"]), "<i4")
+                columns[i] = np.array([None, *column["levels"]], dtype=object)[codes]
+            else:
+                columns[i] = np.frombuffer(file.read(8 * header["rows"]), "<f8")
+    return pd.DataFrame(columns).set_axis([column["name"] for column in header["columns"]], axis=1)
+
+
+def _encode(values: pd.Series) -> _Encoded:
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        return _factor(values.cat.codes.to_numpy(), values.cat.categories)
+    if isinstance(values.dtype, pd.PeriodDtype):
+        values = values.dt.to_timestamp()
+    kind = pd.api.types.infer_dtype(values, skipna=True)
+    if kind in ("string", "mixed", "mixed-integer", "interval"):
+        return _text(values)
+    missing = values.isna().to_numpy()
+    present = values[~missing] if missing.any() else values
+    if kind == "empty" or missing.all():
+        return {"type": "date" if kind.startswith("date") else "number"}, np.full(len(values), np.nan, "<f8")
+    if kind == "boolean":
+        return {"type": "logical"}, _spread(present.to_numpy(dtype="<i4") + 1, missing, 0, "<i4")
+    if kind == "integer":
+        if present.min() <= _LEAST or present.max() > _GREATEST:
+            raise AqmmError(f"Column '{values.name}' has integers beyond 64 bits. Convert it to str or to float.")
+        return {"type": "integer"}, _spread(present.to_numpy(dtype="<i8"), missing, _LEAST, "<i8")
+    unit, numbers = _doubles(present, kind)
+    return {"type": unit}, _spread(numbers, missing, np.nan, "<f8")
+
+
+def _doubles(values: pd.Series, kind: str) -> tuple[str, NDArray[Any]]:
+    if kind in ("floating", "mixed-integer-float", "decimal"):
+        return "number", values.to_numpy(dtype="<f8")
+    if kind in ("datetime64", "datetime", "date"):
+        return "date", (pd.to_datetime(values, utc=True).dt.tz_localize(None).to_numpy() - _EPOCH) / _DAY
+    if kind in ("timedelta64", "timedelta"):
+        return "number", pd.to_timedelta(values).to_numpy() / _DAY
+    if kind == "time":
+        return "time", np.array([_hours(time) for time in values])
+    raise AqmmError(f"Column '{values.name}' holds {kind} values, which are not numbers, text, dates or times.")
+
+
+def _hours(time: datetime.time) -> float:
+    since_midnight = datetime.datetime.combine(datetime.date.min, time, None) - datetime.datetime.min
+    return since_midnight / datetime.timedelta(hours=1)
+
+
+def _spread(present: NDArray[Any], missing: NDArray[np.bool_], marker: float, dtype: str) -> NDArray[Any]:
+    values = np.full(len(missing), marker, dtype)
+    values[~missing] = present
+    return values
+
+
+def _text(values: pd.Series) -> _Encoded:
+    try:
+        codes, levels = pd.factorize(values, sort=True)
+    except TypeError as error:
+        raise AqmmError(f"Column '{values.name}' holds values that cannot be levels: {error}.") from error
+
+    # A stray word, such as "<LOD", would otherwise make a level of every measurement.
+    words = [level for level in levels if isinstance(level, str)]
+    if words and any(isinstance(level, (int, float)) for level in levels):
+        raise AqmmError(f"Column '{values.name}' mixes numbers with text such as '{words[0]}'. Convert it with "
+                        "pandas.to_numeric, or with astype(str) if it holds categories.")
+    return _factor(codes, levels)
+
+
+def _factor(codes: NDArray[Any], levels: Iterable[Any]) -> _Encoded:
+    return {"type": "factor", "levels": [_label(level) for level in levels]}, codes.astype("<i4") + 1
+
+
+def _label(level: Any) -> str:
+    """As the tool spells the same value in a plain column, so that either kind of column predicts."""
+    if isinstance(level, (bool, np.bool_)):
+        return str(level).upper()
+    return str(int(level) if isinstance(level, float) and level.is_integer() else level)

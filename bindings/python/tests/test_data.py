@@ -1,0 +1,87 @@
+"""What crosses to the tool and back."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import aqmm
+
+
+def test_doubles_cross_to_the_last_bit(visits: pd.DataFrame) -> None:
+    visits.loc[visits.index[:4], "y"] = [0.1 + 0.2, 1 + 2**-52, 5e-324, -1 / 3]
+    result = aqmm.fit("y ~ 1", visits, method="mean")
+    assert result._extract("fitted", result._source)["response"].tolist() == visits["y"].tolist()
+
+
+def test_every_kind_of_missing_value_drops_its_row_with_a_warning(visits: pd.DataFrame) -> None:
+    visits = visits.assign(
+        w=visits["w"].astype("Int64"), treated=(visits["id"] > 9).astype("boolean"), site=["a", "b"] * 160,
+        day=pd.to_datetime(visits["x"] ** 2 * 300, unit="D"))
+    for row, column in enumerate(["y", "dose", "w", "treated", "site", "day"]):
+        visits.loc[f"visit{row}", column] = None
+    with pytest.warns(aqmm.AqmmWarning, match="6 ") as warned:
+        result = aqmm.fit("y ~ dose + w + treated + site + day", visits, method="mean")
+    assert warned[0].filename == __file__
+    assert result.resid.index.equals(visits.index[6:])
+    assert result.predict(visits).isna().tolist() == [False] + [True] * 5 + [False] * 314
+
+
+def test_categories_keep_their_order_and_spelling(visits: pd.DataFrame) -> None:
+    labels = ['zü, "q"', "NA", "007", "7", "=1+1"]
+    visits["g"] = pd.Categorical(labels * 64, labels)
+    params = aqmm.fit("y ~ g", visits, method="mean").params
+    means = visits.groupby("g", observed=True)["y"].mean()[labels].to_numpy()
+    assert list(params.index[1:]) == [f"g{label}" for label in labels[1:]]
+    np.testing.assert_allclose(params.iloc[1:], means[1:] - means[0])
+
+
+def test_identifiers_beyond_a_double_stay_distinct(visits: pd.DataFrame) -> None:
+    visits["id"] += 2**60
+    effects = aqmm.fit("y ~ 1 + (1 | id)", visits, method="mean").random_effects
+    assert set(effects.index.get_level_values("level")) == set(visits["id"].astype(str))
+
+
+def test_dates_count_in_days_whatever_the_time_zone(visits: pd.DataFrame) -> None:
+    days = 18000 + np.round(300 * 24 * visits["x"]) / 24
+    visits["moment"] = pd.to_datetime(days, unit="D", utc=True).dt.tz_convert("America/New_York")
+    params = aqmm.fit("y ~ moment", visits, method="mean").params
+    np.testing.assert_allclose(params, np.polyfit(days, visits["y"], 1)[::-1], rtol=1e-6)
+
+
+def test_named_index_levels_are_columns_and_predict_keeps_the_index(visits: pd.DataFrame) -> None:
+    panel = visits.set_index(["id", "w"])
+    result = aqmm.fit("y ~ x + (1 | id)", panel, method="mean")
+    backwards = panel.iloc[::-1]
+    predicted = result.predict(backwards)
+    assert predicted.index.equals(backwards.index)
+    np.testing.assert_allclose(predicted, result.fittedvalues.iloc[::-1])
+
+
+def test_nothing_passes_through_a_shell(visits: pd.DataFrame, tmp_path: Path) -> None:
+    name, model = '$(x) "%PATH%" | é', tmp_path / "a b; $HOME & 'é'"
+    result = aqmm.fit(f"y ~ `{name}`", visits.rename(columns={"x": name}), method="mean", out=model)
+    np.testing.assert_allclose(result.params, np.polyfit(visits["x"], visits["y"], 1)[::-1])
+    assert list(tmp_path.iterdir()) == [model]
+
+
+def test_the_tool_reads_a_file_itself_with_its_options(visits: pd.DataFrame, tmp_path: Path) -> None:
+    visits.to_csv(tmp_path / "visits.csv", sep=";", decimal=",", index=False)
+    result = aqmm.fit(
+        "y ~ dose", tmp_path / "visits.csv", method="mean", decimal="comma",
+        level_order={"dose": ["low", "medium", "high"]})
+    pd.testing.assert_series_equal(result.params, aqmm.fit("y ~ dose", visits, method="mean").params)
+
+
+def test_a_word_among_numbers_is_refused_only_if_the_column_is_used(visits: pd.DataFrame) -> None:
+    visits["assay"] = ["<LOD", *visits["x"].iloc[1:]]
+    assert aqmm.fit("y ~ x", visits, method="mean").nobs == 320
+    with pytest.raises(aqmm.AqmmError, match="'assay'.*<LOD"):
+        aqmm.fit("y ~ assay", visits)
+
+
+def test_a_result_does_not_follow_later_changes_to_the_frame(visits: pd.DataFrame) -> None:
+    result = aqmm.fit("y ~ x", visits, method="mean")
+    visits.loc[:, "y"] += 5
+    assert result.resid.mean() == pytest.approx(0, abs=1e-9)

@@ -1,0 +1,99 @@
+"""The results, against NumPy and against one another."""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import aqmm
+
+
+def test_least_squares_agrees_with_numpy(visits: pd.DataFrame) -> None:
+    result = aqmm.fit("y ~ x + w", visits, method="mean")
+    design = np.column_stack([np.ones(320), visits["x"], visits["w"]])
+    estimates, squares, *_ = np.linalg.lstsq(design, visits["y"], rcond=None)
+    covariance = np.linalg.inv(design.T @ design) * squares / 317
+    errors = np.sqrt(np.diag(covariance))
+    assert list(result.params.index) == ["(Intercept)", "x", "w"]
+    np.testing.assert_allclose(result.params, estimates)
+    np.testing.assert_allclose(result.bse, errors)
+    np.testing.assert_allclose(result.tvalues, estimates / errors)
+    np.testing.assert_allclose(result.cov_params(), covariance)
+    np.testing.assert_allclose(result.resid, visits["y"] - design @ estimates, atol=1e-9)
+
+    # The 95th centile of t with 317 degrees of freedom.
+    np.testing.assert_allclose(result.conf_int(alpha=0.1)[1] - estimates, 1.64967 * errors, rtol=1e-4)
+
+
+def test_several_quantiles_give_a_column_each(quartiles: aqmm.Results, visits: pd.DataFrame) -> None:
+    assert list(quartiles.params.columns) == [0.25, 0.5, 0.75]
+    np.testing.assert_allclose(quartiles.params.loc["dosehigh"], 2, atol=0.3)
+    predicted = quartiles.predict(visits, crossing="keep")
+    np.testing.assert_allclose(predicted.gt(visits["y"], axis=0).mean(), [0.25, 0.5, 0.75], atol=0.1)
+    pd.testing.assert_frame_equal(predicted, quartiles.fittedvalues)
+    ends = quartiles.conf_int()[0.75]
+    np.testing.assert_allclose(ends.mean(axis=1), quartiles.params[0.75])
+    np.testing.assert_allclose(np.diag(quartiles.cov_params().loc[0.5, 0.5]), quartiles.bse[0.5] ** 2)
+
+
+def test_a_clusters_effect_is_the_gap_between_the_levels(visits: pd.DataFrame) -> None:
+    result = aqmm.fit("y ~ dose + x + (1 | id)", visits, method="mean")
+    gap = result.predict(visits) - result.predict(visits, level=0)
+    effects = result.random_effects.droplevel(["group", "term"])
+    np.testing.assert_allclose(gap, effects[visits["id"].astype(str)])
+    assert result.cov_re.item() == pytest.approx(effects.var(), rel=0.2)
+
+
+def test_the_tables_name_the_terms(quartiles: aqmm.Results) -> None:
+    assert "tau 0.75" in str(quartiles.summary())
+    assert "tabular" in quartiles.summary().as_latex()
+    assert list(quartiles.across_quantiles.index) == ["dose", "s(x)"]
+    assert quartiles.smooths.loc[(0.5, "s(x)"), "edf"] > 2
+    assert quartiles.factor_tests.loc[(0.5, "dose"), "df"] == 2
+    assert quartiles.diagnostics["converged"].all()
+
+
+def test_a_result_survives_pickle(quartiles: aqmm.Results) -> None:
+    pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(quartiles)).predict(), quartiles.predict())
+
+
+def test_bounds_clusters_and_a_surveys_design_reach_the_tool(visits: pd.DataFrame) -> None:
+    clipped = aqmm.fit("y ~ dose + x", visits.assign(y=visits["y"].clip(11)), 0.2, bounds=(11, None))
+    assert clipped.predict().min() == 11
+    survey = aqmm.fit(
+        "y ~ 1", visits.assign(region=visits["id"] % 4), method="mean", cluster="id", sampling_weights="w",
+        strata="region")
+    assert survey.params.item() == pytest.approx(np.average(visits["y"], weights=visits["w"]))
+    assert survey.diagnostics["error_df"].item() <= 40 - 4
+
+
+def test_a_bootstrap_keeps_the_estimates_and_follows_its_seed(visits: pd.DataFrame) -> None:
+    result = aqmm.fit("y ~ dose + (1 | id)", visits, method="mean")
+    resampled = result.bootstrap(20, seed=2)
+    assert resampled.params.equals(result.params)
+    assert resampled.bse.equals(aqmm.bootstrap(result, 20, seed=2).bse)
+    assert not resampled.bse.equals(result.bse)
+    assert resampled.variance_components["std_error"].min() > 0
+
+
+def test_a_contrast_is_the_difference_of_two_predictions(quartiles: aqmm.Results) -> None:
+    found = quartiles.contrast(vary={"dose": ["low", "high"]}, at={"x": [0.2, 0.6]})
+    new = pd.DataFrame({"dose": ["low", "low", "high", "high"], "x": [0.2, 0.6] * 2})
+    predicted = quartiles.predict(new, level=0, crossing="keep").to_numpy()
+    np.testing.assert_allclose(found.pivot(index="x", columns="tau", values="estimate"), predicted[2:] - predicted[:2])
+
+
+def test_compare_prefers_the_true_model(visits: pd.DataFrame) -> None:
+    scores = aqmm.compare(["y ~ x", "y ~ dose + x"], visits, folds=3)
+    assert scores.loc["y ~ x", "difference"] > 2 * scores.loc["y ~ x", "std_error"]
+    assert scores.loc["y ~ dose + x", "difference"] == 0
+
+
+def test_figures_and_the_report_are_written(quartiles: aqmm.Results, tmp_path: Path) -> None:
+    numbers = quartiles.plot(tmp_path / "figure.svg", by="dose", x_label="Exposure")
+    assert set(numbers["dose"]) == {"low", "medium", "high"}
+    assert "Exposure" in (tmp_path / "figure.svg").read_text(encoding="utf-8")
+    quartiles.report(tmp_path / "report.html")
+    assert "<svg" in (tmp_path / "report.html").read_text(encoding="utf-8")
