@@ -18,6 +18,7 @@ public sealed partial class DocumentationTests
     [InlineData("docs/report.md", "tau 0.9")]
     [InlineData("docs/paper.md", "Log-likelihood")]
     [InlineData("docs/bootstrap.md", "block bootstrap")]
+    [InlineData("docs/surveys.md", "clustered on id")]
     public void The_examples_run_in_order(string page, string printed)
     {
         using var folder = new ScratchFolder();
