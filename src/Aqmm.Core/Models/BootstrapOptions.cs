@@ -1,3 +1,5 @@
+using Aqmm.Inference.Bootstrap;
+
 namespace Aqmm;
 
 /// <summary>How clusters are resampled.</summary>
@@ -30,4 +32,31 @@ public sealed record BootstrapOptions
 
     /// <summary>The most threads to use, or null for one a core. Results do not depend on it.</summary>
     public int? Threads { get; init; }
+
+    internal Plan Checked()
+    {
+        Plan plan = Kind switch
+        {
+            BootstrapKind.Block when Subsets is not null =>
+                throw new AqmmException(
+                    "The block bootstrap has no subsets. They belong to the bag of little bootstraps (--kind blb)."),
+            BootstrapKind.Block => new(1, Replicates ?? 200, Seed),
+            BootstrapKind.LittleBootstraps when Subsets < 2 =>
+                throw new AqmmException(
+                    $"The bag of little bootstraps needs at least 2 subsets, not {Subsets}."),
+            BootstrapKind.LittleBootstraps => new(Subsets ?? 5, Replicates ?? 50, Seed),
+            _ => throw new AqmmException($"{Kind} is not a kind of bootstrap."),
+        };
+        if (plan.Replicates < Plan.LeastReplicates)
+        {
+            throw new AqmmException(
+                $"A bootstrap needs at least {Plan.LeastReplicates} replicates, not {plan.Replicates}.");
+        }
+
+        double total = (double)plan.Subsets * plan.Replicates;
+        return total <= Plan.MostReplicates
+            ? plan
+            : throw new AqmmException($"That is {Listing.Count(total, "replicate")} in all, above the limit of "
+                + $"{Listing.Count(Plan.MostReplicates, "replicate")}.");
+    }
 }

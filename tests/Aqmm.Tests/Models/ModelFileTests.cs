@@ -36,6 +36,28 @@ public sealed class ModelFileTests : IDisposable
             loaded.Predict(GrowthData, options).Fits.SelectMany(fit => fit.Values.Concat(fit.Upper!)));
     }
 
+    [Fact]
+    public void Bounds_and_a_spread_are_kept_and_no_changed_digit_passes()
+    {
+        var sample = Sample.Of(2, clusters: 150);
+        sample = sample.With("y", row => Math.Clamp(sample["y"][row], 0, 8));
+        QuantileModel model = sample.Fit(
+            Sample.Additive, new FitOptions { Quantiles = [0.1, 0.5, 0.9], LowerBound = 0, UpperBound = 8 });
+        string text = TextOf(model);
+        QuantileModel loaded = Read(Encoding.UTF8.GetBytes(text));
+        Assert.NotEmpty(loaded.Spread);
+        Assert.Equal((text, model.ToJson()), (TextOf(loaded), loaded.ToJson()));
+        Assert.Equal(sample.Fitted(model), sample.Fitted(loaded));
+        Assert.Equal((0, 8), (sample.Fitted(loaded).Min(), sample.Fitted(loaded).Max()));
+        int[] digits = [.. Enumerable.Range(0, text.Length).Where(at => char.IsAsciiDigit(text[at]))];
+        foreach (int[] stretch in digits[1..].Chunk(digits.Length / 100))
+        {
+            byte[] damaged = Encoding.ASCII.GetBytes(text);
+            damaged[stretch[0]] ^= 1;
+            Assert.Contains("damaged", Assert.Throws<AqmmException>(() => Read(damaged)).Message);
+        }
+    }
+
     [Theory]
     [InlineData("{\"format\":2", "{\"format\":3,\"novel\":[]", "a newer Aqmm wrote it in format 3")]
     [InlineData("{\"format\":2", "x,y", "not an Aqmm model file")]

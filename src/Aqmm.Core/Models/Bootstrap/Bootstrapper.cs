@@ -13,7 +13,7 @@ internal sealed class Bootstrapper(QuantileModel model, BootstrapOptions options
 {
     private const long MostValues = 1 << 27;
 
-    private readonly Plan _plan = Plan.Of(options);
+    private readonly Plan _plan = options.Checked();
 
     public IProgress<WorkProgress>? Progress { get; init; }
 
