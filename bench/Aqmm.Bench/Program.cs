@@ -28,10 +28,17 @@ internal static class Program
 
     private static Command Micro()
     {
-        var arguments = new Argument<string[]>("arguments") { Description = "For BenchmarkDotNet, such as --filter *Gram* or --list flat." };
+        var arguments = new Argument<string[]>("arguments")
+        {
+            Description = "For BenchmarkDotNet, such as --filter "
+            + "*Gram* or --list flat."
+        };
         var command = new Command("micro", "Run the BenchmarkDotNet benchmarks.") { arguments };
-        command.SetAction(parsed => BenchmarkSwitcher.FromAssembly(typeof(Program).Assembly).Run(parsed.GetValue(arguments) ?? [])
-            .Any(summary => summary.HasCriticalValidationErrors || summary.Reports.Any(report => !report.Success)) ? 1 : 0);
+        command.SetAction(
+            parsed => BenchmarkSwitcher.FromAssembly(typeof(Program).Assembly).Run(parsed.GetValue(arguments) ?? [])
+            .Any(summary => summary.HasCriticalValidationErrors || summary.Reports.Any(report => !report.Success))
+                ? 1
+                : 0);
         return command;
     }
 }

@@ -42,7 +42,8 @@ internal static class App
 
     private static int Dispatch(string[] args, Terminal terminal, CancellationToken cancellationToken)
     {
-        var root = new Command("aqmm", "Additive quantile mixed models: quantile regression with penalised splines and random effects.")
+        var root = new Command(
+            "aqmm", "Additive quantile mixed models: quantile regression with penalised splines and random effects.")
         {
             new System.CommandLine.Help.HelpOption(),
             new VersionOption(),
@@ -60,11 +61,15 @@ internal static class App
         };
 
         // Without this, a word that starts with @ would name a file of further arguments.
-        ParseResult parsed = root.Parse(args.Length == 0 ? ["--help"] : args, new ParserConfiguration { ResponseFileTokenReplacer = null });
+        ParseResult parsed = root.Parse(
+            args.Length == 0 ? ["--help"] : args, new ParserConfiguration { ResponseFileTokenReplacer = null });
         if (parsed.Errors.Count > 0)
         {
-            string command = parsed.CommandResult.Command == root ? "aqmm" : $"aqmm {parsed.CommandResult.Command.Name}";
-            string mistake = parsed.UnmatchedTokens.Count > 0 ? $"{command} does not take '{parsed.UnmatchedTokens[0]}'." : parsed.Errors[0].Message;
+            string command = parsed.CommandResult.Command == root ? "aqmm"
+                : $"aqmm {parsed.CommandResult.Command.Name}";
+            string mistake = parsed.UnmatchedTokens.Count > 0
+                ? $"{command} does not take '{parsed.UnmatchedTokens[0]}'."
+                : parsed.Errors[0].Message;
             throw new AqmmException($"{mistake} See {command} --help.");
         }
 

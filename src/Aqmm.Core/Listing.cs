@@ -20,7 +20,8 @@ internal static class Listing
     }
 
     /// <summary>"1 row" or "1,200 rows".</summary>
-    public static string Count(double count, string noun) => string.Create(CultureInfo.InvariantCulture, $"{count:N0} {noun}{(count == 1 ? "" : "s")}");
+    public static string Count(double count, string noun) =>
+        string.Create(CultureInfo.InvariantCulture, $"{count:N0} {noun}{(count == 1 ? "" : "s")}");
 
     public static string Number(double value) => value.ToString("G6", CultureInfo.InvariantCulture);
 }

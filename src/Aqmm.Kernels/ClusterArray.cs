@@ -28,7 +28,8 @@ internal sealed class ClusterArray(int clusters, int width, double[] values)
     public ref double this[int cluster, int item] => ref Values[Offset(cluster) + (item * Lanes)];
 
     /// <summary>Where a cluster's first number is. The next ones follow at steps of <see cref="Lanes"/>.</summary>
-    public int Offset(int cluster) => (int)(((uint)cluster / (uint)Lanes * (uint)(Width * Lanes)) + ((uint)cluster % (uint)Lanes));
+    public int Offset(int cluster) =>
+        (int)(((uint)cluster / (uint)Lanes * (uint)(Width * Lanes)) + ((uint)cluster % (uint)Lanes));
 
     public Span<Vector<double>> Batch(int batch, int count = 1) =>
         MemoryMarshal.Cast<double, Vector<double>>(Values.AsSpan(batch * Width * Lanes, count * Width * Lanes));

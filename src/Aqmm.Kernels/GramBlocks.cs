@@ -1,6 +1,8 @@
 namespace Aqmm.Kernels;
 
-/// <summary>The block-arrow matrix X'AX. The blocks of a cluster are those of one copy: they leave out its weight.</summary>
+/// <summary>
+/// The block-arrow matrix X'AX. The blocks of a cluster are those of one copy: they leave out its weight.
+/// </summary>
 /// <param name="Shared">C'AC, with both triangles filled.</param>
 /// <param name="Within">Z_i'AZ_i: item k * EffectWidth + l, with both triangles filled.</param>
 /// <param name="Coupling">Z_i'AC for the dense columns: item k * DenseWidth + column.</param>

@@ -6,7 +6,8 @@ namespace Aqmm.Kernels;
 /// <summary>Row-major matrices whose entries are vectors: each lane is the matrix of another cluster.</summary>
 internal static unsafe class Lanewise
 {
-    public static Span<double> Numbers(Vector<double>[] vectors) => MemoryMarshal.Cast<Vector<double>, double>(vectors.AsSpan());
+    public static Span<double> Numbers(Vector<double>[] vectors) =>
+        MemoryMarshal.Cast<Vector<double>, double>(vectors.AsSpan());
 
     public static Vector<double>[] Broadcast(ReadOnlySpan<double> values)
     {
@@ -17,7 +18,8 @@ internal static unsafe class Lanewise
     }
 
     /// <summary>product = left * right, where left is square.</summary>
-    public static void Multiply(int size, ReadOnlySpan<Vector<double>> left, ReadOnlySpan<Vector<double>> right, Span<Vector<double>> product)
+    public static void Multiply(
+        int size, ReadOnlySpan<Vector<double>> left, ReadOnlySpan<Vector<double>> right, Span<Vector<double>> product)
     {
         int width = right.Length / size;
         fixed (Vector<double>* a = left[..(size * size)], b = right, c = product[..right.Length])
@@ -54,7 +56,9 @@ internal static unsafe class Lanewise
         }
     }
 
-    /// <summary>Inverts a positive definite matrix in place by Gauss-Jordan elimination, and returns its determinant.</summary>
+    /// <summary>
+    /// Inverts a positive definite matrix in place by Gauss-Jordan elimination, and returns its determinant.
+    /// </summary>
     public static Vector<double> Invert(int size, Span<Vector<double>> matrix)
     {
         Vector<double> determinant = Vector<double>.One;
@@ -143,7 +147,8 @@ internal static unsafe class Lanewise
 
     // A block at the edge reads its last column again rather than past it.
     private static void BlockOfProducts(
-        double* block, int count, Vector<double>* left, nint leftStride, int height, Vector<double>* right, nint rightStride, int width)
+        double* block, int count, Vector<double>* left, nint leftStride, int height, Vector<double>* right,
+        nint rightStride, int width)
     {
         nint left1 = Math.Min(1, height - 1), left2 = height - 1, right1 = Math.Min(1, width - 1), right2 = width - 1;
         Vector<double> s00 = default, s01 = default, s02 = default, s10 = default, s11 = default;
@@ -151,11 +156,14 @@ internal static unsafe class Lanewise
         for (; count > 0; count--, left += leftStride, right += rightStride)
         {
             Vector<double> x0 = right[0], x1 = right[right1], x2 = right[right2], factor = left[0];
-            (s00, s01, s02) = (Simd.MultiplyAdd(factor, x0, s00), Simd.MultiplyAdd(factor, x1, s01), Simd.MultiplyAdd(factor, x2, s02));
+            (s00, s01, s02) = (Simd.MultiplyAdd(factor, x0, s00), Simd.MultiplyAdd(factor, x1, s01),
+                Simd.MultiplyAdd(factor, x2, s02));
             factor = left[left1];
-            (s10, s11, s12) = (Simd.MultiplyAdd(factor, x0, s10), Simd.MultiplyAdd(factor, x1, s11), Simd.MultiplyAdd(factor, x2, s12));
+            (s10, s11, s12) = (Simd.MultiplyAdd(factor, x0, s10), Simd.MultiplyAdd(factor, x1, s11),
+                Simd.MultiplyAdd(factor, x2, s12));
             factor = left[left2];
-            (s20, s21, s22) = (Simd.MultiplyAdd(factor, x0, s20), Simd.MultiplyAdd(factor, x1, s21), Simd.MultiplyAdd(factor, x2, s22));
+            (s20, s21, s22) = (Simd.MultiplyAdd(factor, x0, s20), Simd.MultiplyAdd(factor, x1, s21),
+                Simd.MultiplyAdd(factor, x2, s22));
         }
 
         (block[0], block[1], block[2]) = (Vector.Sum(s00), Vector.Sum(s01), Vector.Sum(s02));

@@ -14,9 +14,9 @@ internal static unsafe class OuterProducts
     public static int PaddedColumns(int columns) => (columns + BlockColumns - 1) / BlockColumns * BlockColumns;
 
     /// <summary>
-    /// sums[i, j] += the sum over items r of left[r * itemStride + i * rowStride] * right[offsets[r] + j]. Both sizes of
-    /// sums are rounded up to whole blocks, which the operands must have room for. With <paramref name="upper"/>, the
-    /// blocks below the diagonal are skipped.
+    /// sums[i, j] += the sum over items r of left[r * itemStride + i * rowStride] * right[offsets[r] + j]. Both sizes
+    /// of sums are rounded up to whole blocks, which the operands must have room for. With <paramref name="upper"/>,
+    /// the blocks below the diagonal are skipped.
     /// </summary>
     public static void Add(
         double* sums, int rows, int columns, double* left, nint itemStride, nint rowStride,

@@ -12,7 +12,9 @@ internal sealed class RowDesign
     /// <summary>Cluster i holds the rows from ClusterStarts[i] up to ClusterStarts[i + 1]. None is empty.</summary>
     public required int[] ClusterStarts { get; init; }
 
-    /// <summary>Unit j, which is independent of the others, holds the clusters from UnitStarts[j] on. Null if each is one.</summary>
+    /// <summary>
+    /// Unit j, which is independent of the others, holds the clusters from UnitStarts[j] on. Null if each is one.
+    /// </summary>
     public int[]? UnitStarts { get; init; }
 
     public required int DenseWidth { get; init; }
@@ -29,10 +31,15 @@ internal sealed class RowDesign
 
     public SparseSlot[] SparseSlots { get; init; } = [];
 
-    /// <summary>The columns of Z, each with a value for every row or every distinct row of the effects' block. There may be none.</summary>
+    /// <summary>
+    /// The columns of Z, each with a value for every row or every distinct row of the effects' block. There may be
+    /// none.
+    /// </summary>
     public double[][] EffectColumns { get; init; } = [];
 
-    /// <summary>The indexed block whose index Z follows too, if any. That pays where a cluster has more rows than its table.</summary>
+    /// <summary>
+    /// The indexed block whose index Z follows too, if any. That pays where a cluster has more rows than its table.
+    /// </summary>
     public IndexedBlock? EffectBlock { get; init; }
 
     public int Rows => ClusterStarts[^1];

@@ -29,12 +29,14 @@ internal static class Simd
     /// <summary>The lesser in each lane, for values that are not NaN.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static Vector<double> Min(Vector<double> left, Vector<double> right) =>
-        Avx.IsSupported && Lanes == 4 ? Avx.Min(left.AsVector256(), right.AsVector256()).AsVector() : Vector.MinNative(left, right);
+        Avx.IsSupported && Lanes == 4 ? Avx.Min(left.AsVector256(), right.AsVector256()).AsVector()
+            : Vector.MinNative(left, right);
 
     /// <summary>The greater in each lane, for values that are not NaN.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static Vector<double> Max(Vector<double> left, Vector<double> right) =>
-        Avx.IsSupported && Lanes == 4 ? Avx.Max(left.AsVector256(), right.AsVector256()).AsVector() : Vector.MaxNative(left, right);
+        Avx.IsSupported && Lanes == 4 ? Avx.Max(left.AsVector256(), right.AsVector256()).AsVector()
+            : Vector.MaxNative(left, right);
 
     /// <summary>destination += scale * source.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -75,11 +77,15 @@ internal static class Simd
             Unsafe.Add(ref to, at) = (Unsafe.Add(ref to, at) * scale) + shift;
     }
 
-    /// <summary>The dot products with four columns from one row on. Several streams at once keep the memory busy.</summary>
-    public static unsafe void DotFour(ReadOnlySpan<double> left, int start, double[] a, double[] b, double[] c, double[] d, Span<double> products)
+    /// <summary>
+    /// The dot products with four columns from one row on. Several streams at once keep the memory busy.
+    /// </summary>
+    public static unsafe void DotFour(
+        ReadOnlySpan<double> left, int start, double[] a, double[] b, double[] c, double[] d, Span<double> products)
     {
         int length = left.Length;
-        fixed (double* x = left, x0 = a.AsSpan(start, length), x1 = b.AsSpan(start, length), x2 = c.AsSpan(start, length), x3 = d.AsSpan(start, length))
+        fixed (double* x = left, x0 = a.AsSpan(start, length), x1 = b.AsSpan(start, length),
+            x2 = c.AsSpan(start, length), x3 = d.AsSpan(start, length))
         {
             Vector<double> s0 = default, s1 = default, s2 = default, s3 = default;
             nint at = 0;
@@ -90,9 +96,11 @@ internal static class Simd
                 (s2, s3) = (MultiplyAdd(value, Vector.Load(x2 + at), s2), MultiplyAdd(value, Vector.Load(x3 + at), s3));
             }
 
-            (double t0, double t1, double t2, double t3) = (Vector.Sum(s0), Vector.Sum(s1), Vector.Sum(s2), Vector.Sum(s3));
+            (double t0, double t1, double t2, double t3) =
+                (Vector.Sum(s0), Vector.Sum(s1), Vector.Sum(s2), Vector.Sum(s3));
             for (; at < length; at++)
-                (t0, t1, t2, t3) = (t0 + (x[at] * x0[at]), t1 + (x[at] * x1[at]), t2 + (x[at] * x2[at]), t3 + (x[at] * x3[at]));
+                (t0, t1, t2, t3) =
+                    (t0 + (x[at] * x0[at]), t1 + (x[at] * x1[at]), t2 + (x[at] * x2[at]), t3 + (x[at] * x3[at]));
             (products[0], products[1], products[2], products[3]) = (t0, t1, t2, t3);
         }
     }
@@ -136,9 +144,12 @@ internal static class Simd
             for (; at + (4 * lanes) <= length; at += 4 * lanes)
             {
                 first = MultiplyAdd(Vector.LoadUnsafe(ref a, at), Vector.LoadUnsafe(ref b, at), first);
-                second = MultiplyAdd(Vector.LoadUnsafe(ref a, at + lanes), Vector.LoadUnsafe(ref b, at + lanes), second);
-                third = MultiplyAdd(Vector.LoadUnsafe(ref a, at + (2 * lanes)), Vector.LoadUnsafe(ref b, at + (2 * lanes)), third);
-                fourth = MultiplyAdd(Vector.LoadUnsafe(ref a, at + (3 * lanes)), Vector.LoadUnsafe(ref b, at + (3 * lanes)), fourth);
+                second =
+                    MultiplyAdd(Vector.LoadUnsafe(ref a, at + lanes), Vector.LoadUnsafe(ref b, at + lanes), second);
+                third = MultiplyAdd(
+                    Vector.LoadUnsafe(ref a, at + (2 * lanes)), Vector.LoadUnsafe(ref b, at + (2 * lanes)), third);
+                fourth = MultiplyAdd(
+                    Vector.LoadUnsafe(ref a, at + (3 * lanes)), Vector.LoadUnsafe(ref b, at + (3 * lanes)), fourth);
             }
 
             for (; at + lanes <= length; at += lanes)

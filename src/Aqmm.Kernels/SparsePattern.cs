@@ -43,7 +43,9 @@ internal sealed class SparsePattern
     /// <summary>For each slot, the entry that each row adds to.</summary>
     public int[][] EntryOfRow { get; }
 
-    /// <summary>For each sparse column, the sparse columns that share a row with it: its non-zero entries in C'AC.</summary>
+    /// <summary>
+    /// For each sparse column, the sparse columns that share a row with it: its non-zero entries in C'AC.
+    /// </summary>
     public int[][] Neighbours { get; }
 
     private static int[][] FindNeighbours(RowDesign design)
@@ -56,7 +58,8 @@ internal sealed class SparsePattern
             {
                 for (int row = 0; row < design.Rows; row++)
                 {
-                    int own = slot.Columns[row] - design.DenseWidth, pair = (own * design.SparseWidth) + other.Columns[row] - design.DenseWidth;
+                    int own = slot.Columns[row] - design.DenseWidth,
+                        pair = (own * design.SparseWidth) + other.Columns[row] - design.DenseWidth;
                     if (!met[pair])
                         neighbours[own].Add(other.Columns[row]);
                     met[pair] = true;

@@ -8,7 +8,8 @@ namespace Aqmm.Tests;
 public sealed partial class DocumentationTests
 {
     public static TheoryData<string> Pages =>
-        ["README.md", .. Directory.GetFiles(Path.Combine(TestEnvironment.Root, "docs"), "*.md").Select(page => $"docs/{Path.GetFileName(page)}")];
+        ["README.md", .. Directory.GetFiles(Path.Combine(TestEnvironment.Root, "docs"),
+            "*.md").Select(page => $"docs/{Path.GetFileName(page)}")];
 
     [Theory]
     [InlineData("README.md", "Converged")]
@@ -22,12 +23,14 @@ public sealed partial class DocumentationTests
     public void The_examples_run_in_order(string page, string printed)
     {
         using var folder = new ScratchFolder();
-        string Locate(string word) => word.StartsWith("examples/", StringComparison.Ordinal) ? Path.Combine(TestEnvironment.Root, word)
+        string Locate(string word) =>
+            word.StartsWith("examples/", StringComparison.Ordinal) ? Path.Combine(TestEnvironment.Root, word)
             : Path.GetExtension(word) is ".model" or ".html" ? folder[word] : word;
 
         IEnumerable<string> outputs = Example().Matches(Read(page).Replace("\\\n", "", StringComparison.Ordinal))
             .SelectMany(block => ToolCall().Matches(block.Value))
-            .Select(call => ToolRun.Passing([.. CommandLineParser.SplitCommandLine(call.Groups[1].Value).Select(Locate)]).Output);
+            .Select(call =>
+                ToolRun.Passing([.. CommandLineParser.SplitCommandLine(call.Groups[1].Value).Select(Locate)]).Output);
         Assert.Contains(printed, string.Concat(outputs), StringComparison.Ordinal);
     }
 
@@ -35,16 +38,20 @@ public sealed partial class DocumentationTests
     [MemberData(nameof(Pages))]
     public void Every_link_leads_to_a_file_and_a_heading(string page) => Assert.All(LocalLink().Matches(Read(page)), link =>
     {
-        string target = link.Groups[1].Length == 0 ? page : Path.Combine(Path.GetDirectoryName(page)!, link.Groups[1].Value);
+        string target = link.Groups[1].Length == 0 ? page
+            : Path.Combine(Path.GetDirectoryName(page)!, link.Groups[1].Value);
         Assert.True(File.Exists(Path.Combine(TestEnvironment.Root, target)), link.Value);
         if (link.Groups[2].Success)
-            Assert.Contains(link.Groups[2].Value, Read(target).Split('\n').Where(line => line.StartsWith('#')).Select(Anchor));
+            Assert.Contains(
+                link.Groups[2].Value, Read(target).Split('\n').Where(line => line.StartsWith('#')).Select(Anchor));
     });
 
-    private static string Read(string page) => File.ReadAllText(Path.Combine(TestEnvironment.Root, page)).ReplaceLineEndings("\n");
+    private static string Read(string page) =>
+        File.ReadAllText(Path.Combine(TestEnvironment.Root, page)).ReplaceLineEndings("\n");
 
     private static string Anchor(string heading) =>
-        string.Concat(heading.TrimStart('#', ' ').Replace(' ', '-').Where(letter => letter == '-' || char.IsLetterOrDigit(letter))).ToLowerInvariant();
+        string.Concat(heading.TrimStart('#', ' ').Replace(' ', '-')
+            .Where(letter => letter == '-' || char.IsLetterOrDigit(letter))).ToLowerInvariant();
 
     [GeneratedRegex("```sh\n.*?```", RegexOptions.Singleline)]
     private static partial Regex Example();

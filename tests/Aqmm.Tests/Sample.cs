@@ -2,7 +2,9 @@ using Aqmm.Simulation;
 
 namespace Aqmm.Tests;
 
-/// <summary>Generated repeated measurements whose columns a test can change: pupils in schools, seen by raters.</summary>
+/// <summary>
+/// Generated repeated measurements whose columns a test can change: pupils in schools, seen by raters.
+/// </summary>
 internal sealed record Sample(IReadOnlyDictionary<string, Array> Columns)
 {
     public const string Additive = "y ~ s(x, bs=cr) + z + g + w + (1 + z | id)";
@@ -21,11 +23,13 @@ internal sealed record Sample(IReadOnlyDictionary<string, Array> Columns)
     {
         var random = new SeededRandom(seed);
         double[] Normals(int count) => [.. Enumerable.Range(0, count).Select(_ => random.Normal())];
-        int[] id = [.. Enumerable.Range(0, clusters).SelectMany(cluster => Enumerable.Repeat(cluster, 1 + random.Next((2 * size) - 1)))];
+        int[] id = [.. Enumerable.Range(0, clusters)
+            .SelectMany(cluster => Enumerable.Repeat(cluster, 1 + random.Next((2 * size) - 1)))];
         int[] rater = Array.ConvertAll(id, _ => random.Next(11)), g = Array.ConvertAll(id, _ => random.Next(3));
         double[] x = Array.ConvertAll(id, _ => 6 * random.NextDouble()), z = Normals(id.Length), w = Normals(clusters);
         double[] own = Normals(clusters), slopes = Normals(clusters), schools = Normals(clusters), raters = Normals(11);
-        double[] y = [.. id.Select((i, row) => (2 * Math.Sin(x[row])) + z[row] + (g[row] / 2.0) + w[i] + own[i] + (slopes[i] * z[row] / 2)
+        double[] y = [.. id.Select(
+            (i, row) => (2 * Math.Sin(x[row])) + z[row] + (g[row] / 2.0) + w[i] + own[i] + (slopes[i] * z[row] / 2)
             + schools[i / 4] + (raters[rater[row]] / 2) + ((0.5 + (x[row] / 8)) * Math.Exp(random.Normal() / 2) * 2))];
         return new Sample(new Dictionary<string, Array>
         {
@@ -42,15 +46,18 @@ internal sealed record Sample(IReadOnlyDictionary<string, Array> Columns)
 
     public Sample With(string name, Array values) => new(new Dictionary<string, Array>(Columns) { [name] = values });
 
-    public Sample With(string name, Func<int, double> value) => With(name, Enumerable.Range(0, Rows).Select(value).ToArray());
+    public Sample With(string name, Func<int, double> value) =>
+        With(name, Enumerable.Range(0, Rows).Select(value).ToArray());
 
-    public Sample Take(IEnumerable<int> rows) => new(Columns.ToDictionary(column => column.Key, column => column.Value switch
+    public Sample Take(IEnumerable<int> rows) =>
+        new(Columns.ToDictionary(column => column.Key, column => column.Value switch
     {
         double[] numbers => (Array)rows.Select(row => numbers[row]).ToArray(),
         _ => rows.Select(row => (string)column.Value.GetValue(row)!).ToArray(),
     }));
 
-    public QuantileModel Fit(string formula, params double[] quantiles) => Fit(formula, new FitOptions { Quantiles = quantiles });
+    public QuantileModel Fit(string formula, params double[] quantiles) =>
+        Fit(formula, new FitOptions { Quantiles = quantiles });
 
     public QuantileModel Fit(string formula, FitOptions options) => QuantileModel.Fit(formula, Table, options);
 

@@ -3,7 +3,9 @@ using MathNet.Numerics.Statistics;
 
 namespace Aqmm.Bench.Coverage;
 
-/// <summary>Each bootstrap's standard errors over the sampling-free ones, with the default numbers of replicates.</summary>
+/// <summary>
+/// Each bootstrap's standard errors over the sampling-free ones, with the default numbers of replicates.
+/// </summary>
 internal sealed class ErrorsCommand : Command
 {
     private const int SmallDataSets = 10;
@@ -18,7 +20,8 @@ internal sealed class ErrorsCommand : Command
             Console.WriteLine("| Data | tau | Block | Little bootstraps |\n| --- | --- | --- | --- |");
             foreach (int clusters in ClusterCounts)
             {
-                Table[] tables = [.. Enumerable.Range(1, SmallDataSets).Select(seed => Simulate.Paper(new PaperDesign { Clusters = clusters, Seed = seed }))];
+                Table[] tables = [.. Enumerable.Range(1, SmallDataSets)
+                    .Select(seed => Simulate.Paper(new PaperDesign { Clusters = clusters, Seed = seed }))];
                 Compare($"The paper's design, {clusters} clusters of 10", Study.StudyCase.Formula, tables);
             }
 
@@ -30,7 +33,8 @@ internal sealed class ErrorsCommand : Command
     {
         foreach (double tau in new[] { 0.5, 0.9 })
         {
-            QuantileModel[] models = Array.ConvertAll(tables, table => QuantileModel.Fit(formula, table, new FitOptions { Quantiles = [tau] }));
+            QuantileModel[] models = Array.ConvertAll(
+                tables, table => QuantileModel.Fit(formula, table, new FitOptions { Quantiles = [tau] }));
             IEnumerable<string> cells = Enum.GetValues<BootstrapKind>().Select(kind =>
             {
                 double[] ratios = [.. models.Zip(tables).SelectMany(pair => Ratios(pair.First, pair.Second, kind))];

@@ -10,8 +10,10 @@ public class FitBenchmarks
     private readonly Table _small = Simulate.Paper(), _cohort = Simulate.Cohort();
 
     [Benchmark]
-    public QuantileModel ThreeQuantilesOfAThousandRows() => QuantileModel.Fit(StudyCase.Formula, _small, new FitOptions { Quantiles = StudyCase.Quantiles });
+    public QuantileModel ThreeQuantilesOfAThousandRows() =>
+        QuantileModel.Fit(StudyCase.Formula, _small, new FitOptions { Quantiles = StudyCase.Quantiles });
 
     [Benchmark]
-    public QuantileModel FiveQuantilesOfTheCohort() => QuantileModel.Fit(Workloads.Cohort, _cohort, new FitOptions { Quantiles = Workloads.CohortQuantiles });
+    public QuantileModel FiveQuantilesOfTheCohort() =>
+        QuantileModel.Fit(Workloads.Cohort, _cohort, new FitOptions { Quantiles = Workloads.CohortQuantiles });
 }

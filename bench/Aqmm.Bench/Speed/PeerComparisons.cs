@@ -5,7 +5,8 @@ namespace Aqmm.Bench.Speed;
 /// <summary>The installed tool as a whole process, beside R's fits alone.</summary>
 internal sealed class PeerComparisons(string tool, string folder, SpeedTable table)
 {
-    private const string CohortFixed = $"counts ~ s(time, by=day, bs='cr', k=10) + s(bmi, bs='cr', k=10) + {Workloads.CohortCovariates}";
+    private const string CohortFixed =
+        $"counts ~ s(time, by=day, bs='cr', k=10) + s(bmi, bs='cr', k=10) + {Workloads.CohortCovariates}";
 
     private static readonly (string Source, string Fixed, string? Smooth, string Random)[] SeveralFactors =
     [
@@ -17,8 +18,10 @@ internal sealed class PeerComparisons(string tool, string folder, SpeedTable tab
     public void Cohort()
     {
         string data = Simulate("cohort");
-        string[] five = Fit(data, Workloads.Cohort, Workloads.CohortQuantiles), larger = Fit(Simulate("cohort", "--clusters", "11540"), Workloads.Cohort, Workloads.CohortQuantiles);
-        string[] thinPlate = Fit(data, Workloads.Cohort.Replace("bs=cr", "bs=tp", StringComparison.Ordinal), Workloads.CohortQuantiles);
+        string[] five = Fit(data, Workloads.Cohort, Workloads.CohortQuantiles),
+            larger = Fit(Simulate("cohort", "--clusters", "11540"), Workloads.Cohort, Workloads.CohortQuantiles);
+        string[] thinPlate =
+            Fit(data, Workloads.Cohort.Replace("bs=cr", "bs=tp", StringComparison.Ordinal), Workloads.CohortQuantiles);
         using var quantreg = new Peer("quantreg", data, CohortFixed);
         table.Compare(
             "The cohort, seconds",
@@ -27,7 +30,8 @@ internal sealed class PeerComparisons(string tool, string folder, SpeedTable tab
             ("The same with thin plate smooths", Timed(thinPlate)),
             ("Aqmm, tau 0.9", Timed(Fit(data, Workloads.Cohort, [0.9]))),
             ("Aqmm, five quantiles of ten times the clusters", Timed(larger)));
-        table.Compare("Peak memory, MB", ("The cohort", () => Programs.PeakMegabytes(tool, five)), ("Ten times the clusters", () => Programs.PeakMegabytes(tool, larger)));
+        table.Compare("Peak memory, MB", ("The cohort", () => Programs.PeakMegabytes(tool, five)),
+            ("Ten times the clusters", () => Programs.PeakMegabytes(tool, larger)));
     }
 
     public void Bam()
@@ -45,16 +49,20 @@ internal sealed class PeerComparisons(string tool, string folder, SpeedTable tab
         foreach ((int clusters, int size) in new[] { (1000, 1000), (200_000, 5) })
         {
             string data = Simulate("paper", "--clusters", $"{clusters}", "--size", $"{size}");
-            using var quantreg = new Peer("quantreg", data, "y ~ s(x1, bs='cr', k=10) + s(x2, bs='cr', k=10) + x3 + x4");
+            using var quantreg =
+                new Peer("quantreg", data, "y ~ s(x1, bs='cr', k=10) + s(x2, bs='cr', k=10) + x3 + x4");
             table.Compare(
                 $"{clusters:N0} clusters of {size:N0}, seconds a quantile",
                 ("quantreg", () => StudyCase.Quantiles.Average(tau => quantreg.Seconds(tau))),
-                ("Aqmm, three at once", () => Programs.Seconds(tool, Fit(data, StudyCase.Formula, StudyCase.Quantiles)) / StudyCase.Quantiles.Length),
-                ("Aqmm, each alone", () => StudyCase.Quantiles.Average(tau => Programs.Seconds(tool, Fit(data, StudyCase.Formula, [tau])))));
+                ("Aqmm, three at once", () => Programs.Seconds(tool,
+                    Fit(data, StudyCase.Formula, StudyCase.Quantiles)) / StudyCase.Quantiles.Length),
+                ("Aqmm, each alone", () =>
+                    StudyCase.Quantiles.Average(tau => Programs.Seconds(tool, Fit(data, StudyCase.Formula, [tau])))));
         }
     }
 
-    public void Small() => table.Compare("1,000 rows, seconds", ("Aqmm, three quantiles", Timed(Fit(Simulate("paper"), StudyCase.Formula, StudyCase.Quantiles))));
+    public void Small() => table.Compare("1,000 rows, seconds",
+        ("Aqmm, three quantiles", Timed(Fit(Simulate("paper"), StudyCase.Formula, StudyCase.Quantiles))));
 
     /// <param name="given">A folder that has the data sets already, or null to take them from R.</param>
     public void Factors(string? given)
@@ -66,11 +74,13 @@ internal sealed class PeerComparisons(string tool, string folder, SpeedTable tab
                 Programs.Seconds("Rscript", [Peer.Script, "export", source, data]);
 
             // lmer has no penalised splines, so it gets the easier job of an unpenalised one of the same size.
-            using var lmer = new Peer("lmer", data, $"{terms}{(smooth is null ? "" : $" + splines::ns({smooth}, 9)")} + {random}");
+            using var lmer =
+                new Peer("lmer", data, $"{terms}{(smooth is null ? "" : $" + splines::ns({smooth}, 9)")} + {random}");
             table.Compare(
                 $"{name}, seconds",
                 ("lmer, the mean", () => lmer.Seconds()),
-                ("Aqmm, three quantiles", Timed(Fit(data, $"{terms}{(smooth is null ? "" : $" + s({smooth})")} + {random}", [0.1, 0.5, 0.9]))));
+                ("Aqmm, three quantiles",
+                Timed(Fit(data, $"{terms}{(smooth is null ? "" : $" + s({smooth})")} + {random}", [0.1, 0.5, 0.9]))));
         }
     }
 
@@ -80,10 +90,12 @@ internal sealed class PeerComparisons(string tool, string folder, SpeedTable tab
         table.Compare(
             "The cohort at tau 0.9, seconds",
             ("One fit", Timed([.. Fit(data, Workloads.Cohort, [0.9]), "--out", model])),
-            ("Little bootstraps, 5 subsets of 50", Timed(["bootstrap", model, data, "--kind", "blb", "--subsets", "5", "--replicates", "50"])));
+            ("Little bootstraps, 5 subsets of 50",
+            Timed(["bootstrap", model, data, "--kind", "blb", "--subsets", "5", "--replicates", "50"])));
     }
 
-    private static string[] Fit(string data, string formula, double[] quantiles) => ["fit", data, "--formula", formula, "--tau", string.Join(',', quantiles), "--json"];
+    private static string[] Fit(string data, string formula, double[] quantiles) =>
+        ["fit", data, "--formula", formula, "--tau", string.Join(',', quantiles), "--json"];
 
     private Func<double> Timed(string[] arguments) => () => Programs.Seconds(tool, arguments);
 

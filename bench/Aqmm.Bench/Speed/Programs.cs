@@ -29,7 +29,8 @@ internal static class Programs
         process.WaitForExit();
         double seconds = Stopwatch.GetElapsedTime(start).TotalSeconds;
         Task.WaitAll(output, errors);
-        return process.ExitCode == 0 ? seconds : throw new AqmmException($"{program} {string.Join(' ', arguments)} failed: {errors.Result}");
+        return process.ExitCode == 0 ? seconds
+            : throw new AqmmException($"{program} {string.Join(' ', arguments)} failed: {errors.Result}");
     }
 
     /// <summary>Watching costs time, so this is a run of its own.</summary>
@@ -80,5 +81,6 @@ internal sealed class Peer : IDisposable
         _process.Dispose();
     }
 
-    private string Reply() => _process.StandardOutput.ReadLine() ?? throw new AqmmException($"R failed: {_errors.Result}");
+    private string Reply() =>
+        _process.StandardOutput.ReadLine() ?? throw new AqmmException($"R failed: {_errors.Result}");
 }

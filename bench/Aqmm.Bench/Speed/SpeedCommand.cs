@@ -7,10 +7,13 @@ internal sealed class SpeedCommand : Command
 {
     private static readonly string[] Parts = ["cohort", "shapes", "small", "passes", "factors", "bootstrap", "bam"];
 
-    private readonly Option<string> _tool = new("--aqmm") { Description = "The installed tool.", DefaultValueFactory = _ => "aqmm" };
-    private readonly Option<int> _runs = new("--runs") { Description = "The runs that a median is taken over.", DefaultValueFactory = _ => 5 };
+    private readonly Option<string> _tool =
+        new("--aqmm") { Description = "The installed tool.", DefaultValueFactory = _ => "aqmm" };
+    private readonly Option<int> _runs =
+        new("--runs") { Description = "The runs that a median is taken over.", DefaultValueFactory = _ => 5 };
     private readonly Option<string[]> _only = new("--only") { Description = "The parts to run.", DefaultValueFactory = _ => Parts, AllowMultipleArgumentsPerToken = true };
-    private readonly Option<string> _data = new("--data") { Description = "A folder with chem97.csv, star.csv and insteval.csv, in place of R's copies." };
+    private readonly Option<string> _data =
+        new("--data") { Description = "A folder with chem97.csv, star.csv and insteval.csv, in place of R's copies." };
 
     public SpeedCommand()
         : base("speed", "Time the installed tool beside quantreg, bam and lmer.")
@@ -24,11 +27,13 @@ internal sealed class SpeedCommand : Command
     private void Run(ParseResult parsed)
     {
         int runs = parsed.GetValue(_runs);
-        var table = new SpeedTable(runs >= 1 ? runs : throw new AqmmException($"--runs is {runs}, but it must be at least 1."));
+        var table =
+            new SpeedTable(runs >= 1 ? runs : throw new AqmmException($"--runs is {runs}, but it must be at least 1."));
         DirectoryInfo folder = Directory.CreateTempSubdirectory("aqmm-speed");
         var peers = new PeerComparisons(parsed.GetRequiredValue(_tool), folder.FullName, table);
         var warm = new WarmTimings(table);
-        Action[] parts = [peers.Cohort, peers.Shapes, (Action)peers.Small + warm.SmallFit, warm.Passes, () => peers.Factors(parsed.GetValue(_data)), peers.Bootstrap, peers.Bam];
+        Action[] parts = [peers.Cohort, peers.Shapes, (Action)peers.Small + warm.SmallFit, warm.Passes,
+            () => peers.Factors(parsed.GetValue(_data)), peers.Bootstrap, peers.Bam];
         try
         {
             foreach (string part in parsed.GetRequiredValue(_only))

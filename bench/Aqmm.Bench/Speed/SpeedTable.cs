@@ -17,6 +17,7 @@ internal sealed class SpeedTable(int runs)
 
         Console.WriteLine($"\n| {title} | Median | Range | Ratio |\n| --- | ---: | ---: | ---: |");
         foreach (((string name, _), double[] own) in jobs.Zip(results))
-            Console.WriteLine($"| {name} | {own.Median():G3} | {own.Min():G3} to {own.Max():G3} | {own.Median() / results[0].Median():F2} |");
+            Console.WriteLine($"| {name} | {own.Median():G3} | {own.Min():G3} to {own.Max():G3} | "
+                + $"{own.Median() / results[0].Median():F2} |");
     }
 }

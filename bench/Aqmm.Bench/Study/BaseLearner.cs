@@ -16,7 +16,8 @@ internal sealed class BaseLearner
     private readonly int[] _first;
     private readonly double[] _values, _scores, _fit;
 
-    // Takes scores to coefficients, and gives the fall in the sum of squares as a form in the scores. One row means a diagonal.
+    // Takes scores to coefficients, and gives the fall in the sum of squares as a form in the scores. One row means a
+    // diagonal.
     private Matrix _solver = null!, _gain = null!;
 
     private BaseLearner(int columns, int width, int[] first, double[] values)
@@ -42,7 +43,8 @@ internal sealed class BaseLearner
         const int Columns = InnerKnots + 4;
         double least = x.Min(), spacing = (x.Max() - least) / (InnerKnots + 1);
         int[] first = Array.ConvertAll(x, value => Math.Min((int)((value - least) / spacing), InnerKnots));
-        var learner = new BaseLearner(Columns, 4, first, [.. x.SelectMany((value, row) => CubicPieces(((value - least) / spacing) - first[row]))]);
+        var learner = new BaseLearner(Columns, 4, first,
+            [.. x.SelectMany((value, row) => CubicPieces(((value - least) / spacing) - first[row]))]);
         Matrix differences = Matrix.Of(Columns - 2, Columns, (i, j) => (j - i) switch { 0 or 2 => 1, 1 => -2, _ => 0 });
         Matrix gram = learner.Gram(), penalty = differences.Transpose() * differences;
 
@@ -64,7 +66,8 @@ internal sealed class BaseLearner
         return new BaseLearner(squares.Length, 1, cluster, z)
         {
             _solver = Matrix.Of(1, squares.Length, (_, i) => 1 / (squares[i] + lambda)),
-            _gain = Matrix.Of(1, squares.Length, (_, i) => (squares[i] + (2 * lambda)) / Math.Pow(squares[i] + lambda, 2)),
+            _gain =
+                Matrix.Of(1, squares.Length, (_, i) => (squares[i] + (2 * lambda)) / Math.Pow(squares[i] + lambda, 2)),
         };
     }
 
@@ -86,7 +89,8 @@ internal sealed class BaseLearner
         (int width, int[] first, double[] values) = (_width, _first, _values);
         for (int row = 0; row < residuals.Length; row++)
         {
-            residuals[row] -= width == 4 ? Vector256.Dot(Vector256.Create(fit, first[row]), Vector256.Create(values, 4 * row))
+            residuals[row] -= width == 4
+                ? Vector256.Dot(Vector256.Create(fit, first[row]), Vector256.Create(values, 4 * row))
                 : width == 2 ? (fit[0] * values[2 * row]) + (fit[1] * values[(2 * row) + 1])
                 : fit[first[row]] * values[row];
         }
@@ -102,7 +106,8 @@ internal sealed class BaseLearner
         for (int step = 0; step < 45; step++)
         {
             double lambda = Math.Sqrt(low * high);
-            double trace = fits.Zip(penalties, (fit, penalty) => fit / (fit + (lambda * penalty))).Sum(kept => kept * (2 - kept));
+            double trace =
+                fits.Zip(penalties, (fit, penalty) => fit / (fit + (lambda * penalty))).Sum(kept => kept * (2 - kept));
             (low, high) = trace > degreesOfFreedom ? (lambda, high) : (low, lambda);
         }
 

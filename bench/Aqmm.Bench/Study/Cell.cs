@@ -21,7 +21,8 @@ internal sealed record Cell(string Method, StudyCase Case, double Tau, Outcome[]
 
     private Dictionary<string, Measure> Compute()
     {
-        Dictionary<string, Measure> measures = Outcome.Names[..^2].ToDictionary(name => name, name => Average(name, value => value));
+        Dictionary<string, Measure> measures =
+            Outcome.Names[..^2].ToDictionary(name => name, name => Average(name, value => value));
         foreach ((string label, string score, double truth) in
             new[] { ("beta3", "beta3", Case.Beta3(Tau)), ("beta4", "beta4", Beta4), ("beta3_pooled", "beta3", PapersBeta3) })
         {
@@ -35,19 +36,24 @@ internal sealed record Cell(string Method, StudyCase Case, double Tau, Outcome[]
 
     private Measure Average(string score, Func<double, double> transform)
     {
-        (double mean, double deviation) = Outcomes.Select(outcome => transform(outcome.Scores[score])).MeanStandardDeviation();
+        (double mean, double deviation) =
+            Outcomes.Select(outcome => transform(outcome.Scores[score])).MeanStandardDeviation();
         return new Measure(mean, deviation / Math.Sqrt(Outcomes.Length));
     }
 }
 
-/// <summary>The figures of Appendix B of Geraci (2019), tables B1 to B18, with AQMM as paper, AFEQR as boosting and AMM as mean.</summary>
+/// <summary>
+/// The figures of Appendix B of Geraci (2019), tables B1 to B18, with AQMM as paper, AFEQR as boosting and AMM as mean.
+/// </summary>
 internal static class Published
 {
     public const double Replications = 500, Rounding = 0.005;
 
-    private static readonly string[] Columns = ["pnr", "bias", "rmse", "beta3_bias", "beta3_rmse", "beta4_bias", "beta4_rmse"];
+    private static readonly string[] Columns =
+        ["pnr", "bias", "rmse", "beta3_bias", "beta3_rmse", "beta4_bias", "beta4_rmse"];
 
-    public static Dictionary<(string Method, StudyCase Case, double Tau), Dictionary<string, double>> Figures { get; } = Read();
+    public static Dictionary<(string Method, StudyCase Case, double Tau), Dictionary<string, double>> Figures { get; } =
+        Read();
 
     private static Dictionary<(string, StudyCase, double), Dictionary<string, double>> Read()
     {
@@ -55,7 +61,8 @@ internal static class Published
         using SepReader reader = Sep.New(',').Reader().From(stream);
         var figures = new Dictionary<(string, StudyCase, double), Dictionary<string, double>>();
         foreach (SepReader.Row row in reader)
-            figures.Add((row["method"].ToString(), StudyFiles.CaseOf(row), row["tau"].Parse<double>()), Columns.Zip(row[Columns].ParseToArray<double>()).ToDictionary());
+            figures.Add((row["method"].ToString(), StudyFiles.CaseOf(row), row["tau"].Parse<double>()),
+                Columns.Zip(row[Columns].ParseToArray<double>()).ToDictionary());
         return figures;
     }
 }
@@ -63,7 +70,9 @@ internal static class Published
 /// <summary>An error of a coefficient beside the published one.</summary>
 internal sealed record Comparison(Cell Cell, string Coefficient, Measure Own, double Figure)
 {
-    /// <summary>The difference beyond rounding, in standard errors. The published figure's own error is taken to be like ours.</summary>
+    /// <summary>
+    /// The difference beyond rounding, in standard errors. The published figure's own error is taken to be like ours.
+    /// </summary>
     public double Z => Math.CopySign(Math.Max(Math.Abs(Own.Mean - Figure) - Published.Rounding, 0), Own.Mean - Figure)
         / (Own.Error * Math.Sqrt(1 + (Cell.Outcomes.Length / Published.Replications)));
 

@@ -5,7 +5,9 @@ using MathNet.Numerics.Statistics;
 
 namespace Aqmm.Bench.Study;
 
-/// <summary>Times the anchored method beside the paper's, on one quantile of the synthetic cohort at several sizes.</summary>
+/// <summary>
+/// Times the anchored method beside the paper's, on one quantile of the synthetic cohort at several sizes.
+/// </summary>
 internal sealed class MethodsCommand : Command
 {
     private const double Tau = 0.9;
@@ -19,7 +21,8 @@ internal sealed class MethodsCommand : Command
         ("paper, BFGS", Anchored with { Method = FitMethod.Paper, Paper = new() { Optimizer = PaperOptimizer.Bfgs } }),
     ];
 
-    private readonly Option<int> _runs = new("--runs") { Description = "The runs that a median is taken over.", DefaultValueFactory = _ => 3 };
+    private readonly Option<int> _runs =
+        new("--runs") { Description = "The runs that a median is taken over.", DefaultValueFactory = _ => 3 };
 
     private readonly Option<int[]> _children = new("--children")
     {
@@ -59,9 +62,11 @@ internal sealed class MethodsCommand : Command
             foreach ((string name, List<Trial> own) in trials)
             {
                 QuantileModel model = own[0].Model;
-                double rmse = model.Predict(data.Table).Fits[0].Values.Zip(data.Quantiles(Tau, 1), (fitted, truth) => fitted - truth).RootMeanSquare();
-                Console.WriteLine($"| {model.Rows:N0} | {name} | {own.Select(trial => trial.Seconds).Median():F3} "
-                    + $"| {own.Select(trial => trial.CpuSeconds).Median():F3} | {rmse:N0} | {(model.Converged ? "yes" : "no")} |");
+                double rmse = model.Predict(data.Table).Fits[0].Values.Zip(data.Quantiles(Tau, 1),
+                    (fitted, truth) => fitted - truth).RootMeanSquare();
+                Console.WriteLine($"| {model.Rows:N0} | {name} | {own.Select(trial => trial.Seconds).Median():F3} | "
+                    + $"{own.Select(trial => trial.CpuSeconds).Median():F3} | {rmse:N0} | "
+                    + $"{(model.Converged ? "yes" : "no")} |");
             }
         }
     }
@@ -71,7 +76,8 @@ internal sealed class MethodsCommand : Command
         GC.Collect();
         (long start, TimeSpan cpu) = (Stopwatch.GetTimestamp(), Environment.CpuUsage.TotalTime);
         QuantileModel model = QuantileModel.Fit(Workloads.Cohort, data, options);
-        return new Trial(model, Stopwatch.GetElapsedTime(start).TotalSeconds, (Environment.CpuUsage.TotalTime - cpu).TotalSeconds);
+        return new Trial(
+            model, Stopwatch.GetElapsedTime(start).TotalSeconds, (Environment.CpuUsage.TotalTime - cpu).TotalSeconds);
     }
 
     private sealed record Trial(QuantileModel Model, double Seconds, double CpuSeconds);

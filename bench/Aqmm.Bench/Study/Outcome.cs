@@ -3,10 +3,14 @@ using nietras.SeparatedValues;
 
 namespace Aqmm.Bench.Study;
 
-/// <summary>The scores of one fit, by name. Level-1 predictions are held against the truth with random effects (1) and without (0).</summary>
+/// <summary>
+/// The scores of one fit, by name. Level-1 predictions are held against the truth with random effects (1) and without
+/// (0).
+/// </summary>
 internal sealed record Outcome(StudyCase Case, double Tau, IReadOnlyDictionary<string, double> Scores)
 {
-    public static string[] Names { get; } = ["converged", "iterations", "cpu_seconds", "pnr", "bias1", "rmse1", "bias0", "rmse0", "beta3", "beta4"];
+    public static string[] Names { get; } =
+        ["converged", "iterations", "cpu_seconds", "pnr", "bias1", "rmse1", "bias0", "rmse0", "beta3", "beta4"];
 
     public static Outcome Of(StudyCase design, SimulatedData data, StudyFit fit, double cpuSeconds)
     {
@@ -17,7 +21,8 @@ internal sealed record Outcome(StudyCase Case, double Tau, IReadOnlyDictionary<s
         double pnr = Errors(data.Table.Numbers("y")).Average(excess => excess > 1e-7 ? 1 : 0);
         double[] level1 = Errors(data.Quantiles(fit.Tau, 1)), level0 = Errors(data.Quantiles(fit.Tau, 0));
         double[] scores =
-            [fit.Converged ? 1 : 0, fit.Iterations, cpuSeconds, pnr, level1.Average(), Rms(level1), level0.Average(), Rms(level0), fit.Beta3, fit.Beta4];
+            [fit.Converged ? 1 : 0, fit.Iterations, cpuSeconds, pnr, level1.Average(), Rms(level1), level0.Average(),
+                Rms(level0), fit.Beta3, fit.Beta4];
         return new Outcome(design, fit.Tau, Names.Zip(scores).ToDictionary());
     }
 }
@@ -32,7 +37,8 @@ internal static class StudyFiles
     }
 
     public static StudyCase CaseOf(SepReader.Row row) =>
-        StudyCase.Named(row["scenario"].ToString(), row["error"].ToString(), row["n"].Parse<int>(), row["M"].Parse<int>());
+        StudyCase.Named(
+            row["scenario"].ToString(), row["error"].ToString(), row["n"].Parse<int>(), row["M"].Parse<int>());
 
     public static void SetCell(SepWriter.Row row, StudyCase design, double tau)
     {

@@ -2,7 +2,9 @@ using System.Numerics;
 
 namespace Aqmm.Bench.Study;
 
-/// <summary>The paper's comparator AFEQR: componentwise gradient boosting of the check loss, with the settings of section 5.</summary>
+/// <summary>
+/// The paper's comparator AFEQR: componentwise gradient boosting of the check loss, with the settings of section 5.
+/// </summary>
 internal static class QuantileBoosting
 {
     private const int Iterations = 5000;
@@ -24,18 +26,23 @@ internal static class QuantileBoosting
                 BaseLearner.Ridge(cluster, x4, DegreesOfFreedom),
             ];
             double[] fitted = Fit(y, tau, learners, Iterations, StepLength);
-            return new StudyFit(tau, fitted, learners[0].Coefficients[1], learners[1].Coefficients[1]) { Iterations = Iterations };
+            return new StudyFit(tau, fitted, learners[0].Coefficients[1],
+                learners[1].Coefficients[1])
+            { Iterations = Iterations };
         });
     }
 
-    /// <summary>Starts from the median, and at each iteration steps along the term that fits the gradient best.</summary>
+    /// <summary>
+    /// Starts from the median, and at each iteration steps along the term that fits the gradient best.
+    /// </summary>
     public static double[] Fit(double[] y, double tau, BaseLearner[] learners, int iterations, double stepLength)
     {
         double median = MathNet.Numerics.Statistics.Statistics.Median(y);
         double[] residuals = Array.ConvertAll(y, value => value - median), gradient = new double[y.Length];
         for (int iteration = 0; iteration < iterations; iteration++)
         {
-            for (int row = NextChange(residuals, gradient, tau, 0); row < y.Length; row = NextChange(residuals, gradient, tau, row + 1))
+            for (int row = NextChange(residuals, gradient, tau, 0); row < y.Length;
+                row = NextChange(residuals, gradient, tau, row + 1))
             {
                 double slope = Slope(residuals[row], tau);
                 foreach (BaseLearner learner in learners)

@@ -7,7 +7,8 @@ internal sealed record StudyCase(bool Heteroscedastic, ErrorDistribution Error, 
 {
     public const string Formula = "y ~ s(x1, bs=cr, k=10) + s(x2, bs=cr, k=10) + x3 + x4 + (1 + x4 | id)";
 
-    private static readonly string[] Scenarios = ["homoscedastic", "heteroscedastic"], ErrorNames = ["normal", "t3", "chisq3"];
+    private static readonly string[] Scenarios = ["homoscedastic", "heteroscedastic"],
+        ErrorNames = ["normal", "t3", "chisq3"];
     private static readonly int[] Sizes = [5, 10], ClusterCounts = [50, 100, 500];
 
     public static double[] Quantiles { get; } = [0.1, 0.5, 0.95];
@@ -27,7 +28,8 @@ internal sealed record StudyCase(bool Heteroscedastic, ErrorDistribution Error, 
     public string ErrorName => ErrorNames[(int)Error];
 
     public static StudyCase Named(string scenario, string error, int size, int clusters) =>
-        Array.Find(All, known => (known.Scenario, known.ErrorName, known.Size, known.Clusters) == (scenario, error, size, clusters))
+        Array.Find(All,
+            known => (known.Scenario, known.ErrorName, known.Size, known.Clusters) == (scenario, error, size, clusters))
         ?? throw new FormatException($"There is no case {scenario}, {error}, {size}, {clusters}.");
 
     /// <summary>Every method gets the same data, and no two cases or replications share a stream.</summary>

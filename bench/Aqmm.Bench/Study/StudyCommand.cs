@@ -5,9 +5,12 @@ namespace Aqmm.Bench.Study;
 /// <summary>The simulation study of section 5 of Geraci (2019).</summary>
 internal sealed class StudyCommand : Command
 {
-    private readonly Option<string> _out = new("--out") { Description = "The folder of results.", DefaultValueFactory = _ => "artifacts/study" };
-    private readonly Option<int> _seed = new("--seed") { Description = "The same seed gives the same data.", DefaultValueFactory = _ => 1 };
-    private readonly Option<bool> _rerun = new("--rerun") { Description = "First delete the stored results of these methods." };
+    private readonly Option<string> _out =
+        new("--out") { Description = "The folder of results.", DefaultValueFactory = _ => "artifacts/study" };
+    private readonly Option<int> _seed =
+        new("--seed") { Description = "The same seed gives the same data.", DefaultValueFactory = _ => 1 };
+    private readonly Option<bool> _rerun =
+        new("--rerun") { Description = "First delete the stored results of these methods." };
 
     private readonly Option<int> _replications = new("--replications")
     {
@@ -45,7 +48,8 @@ internal sealed class StudyCommand : Command
             foreach (string method in methods)
             {
                 if (store.Run(method, StudyMethods.All[method], replication))
-                    Console.Error.WriteLine($"{method}: replication {replication} of {replications}, {Environment.CpuUsage.TotalTime.TotalSeconds:F1} s of CPU so far");
+                    Console.Error.WriteLine($"{method}: replication {replication} of {replications}, "
+                        + $"{Environment.CpuUsage.TotalTime.TotalSeconds:F1} s of CPU so far");
             }
         }
 

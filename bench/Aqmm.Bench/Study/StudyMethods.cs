@@ -11,12 +11,16 @@ internal sealed record StudyFit(double Tau, IReadOnlyList<double> Predictions, d
 /// <summary>The methods of the study by name. Each fits all its quantiles of one data set, on one thread.</summary>
 internal static class StudyMethods
 {
-    /// <summary>The paper takes its true beta3 from this pooled quantile regression, where that depends on tau.</summary>
+    /// <summary>
+    /// The paper takes its true beta3 from this pooled quantile regression, where that depends on tau.
+    /// </summary>
     public const string Pooled = "pooled";
 
-    private const string Polynomials = "y ~ x1 + I(x1^2) + I(x1^3) + I(x1^4) + x2 + I(x2^2) + I(x2^3) + I(x2^4) + x3 + x4";
+    private const string Polynomials =
+        "y ~ x1 + I(x1^2) + I(x1^3) + I(x1^4) + x2 + I(x2^2) + I(x2^3) + I(x2^4) + x3 + x4";
 
-    private static readonly FitOptions Defaults = new() { Quantiles = StudyCase.Quantiles, Device = Device.Cpu, Threads = 1 };
+    private static readonly FitOptions Defaults =
+        new() { Quantiles = StudyCase.Quantiles, Device = Device.Cpu, Threads = 1 };
 
     public static string[] Usual { get; } = ["anchored", "paper", "mean", "boosting", Pooled];
 
@@ -41,7 +45,8 @@ internal static class StudyMethods
     {
         QuantileModel model = QuantileModel.Fit(formula, data, options);
         Predictions predictions = model.Predict(data, new PredictOptions { Crossing = Crossing.Keep, Threads = 1 });
-        static double Estimate(QuantileFit fit, string term) => fit.Coefficients.First(known => known.Term == term).Estimate ?? double.NaN;
+        static double Estimate(QuantileFit fit, string term) =>
+            fit.Coefficients.First(known => known.Term == term).Estimate ?? double.NaN;
         return
         [
             .. model.Fits.Zip(predictions.Fits, (fit, predicted) =>

@@ -6,7 +6,9 @@ using OxyPlot.Series;
 
 namespace Aqmm.Bench.Study;
 
-/// <summary>Each method's error relative to that of the paper's method: a panel for each measure, and a point for each cell.</summary>
+/// <summary>
+/// Each method's error relative to that of the paper's method: a panel for each measure, and a point for each cell.
+/// </summary>
 internal static class StudyPlot
 {
     private const string Reference = "paper", PublishedName = "published AQMM";
@@ -51,7 +53,8 @@ internal static class StudyPlot
             },
             Axes = { Groups() },
         };
-        Dictionary<(StudyCase, double), Cell> references = cells.Where(cell => cell.Method == Reference).ToDictionary(cell => (cell.Case, cell.Tau));
+        Dictionary<(StudyCase, double), Cell> references =
+            cells.Where(cell => cell.Method == Reference).ToDictionary(cell => (cell.Case, cell.Tau));
         for (int panel = 0; panel < Panels.Length; panel++)
         {
             plot.Axes.Add(Ratios(panel));
@@ -60,7 +63,8 @@ internal static class StudyPlot
                 plot.Series.Add(Points(panel, method, cells, references));
         }
 
-        Models.WholeFile.Write(path, stream => SvgExporter.Export(plot, stream, 1000, 760, isDocument: true), CancellationToken.None);
+        Models.WholeFile.Write(
+            path, stream => SvgExporter.Export(plot, stream, 1000, 760, isDocument: true), CancellationToken.None);
     }
 
     private static int GroupOf(Cell cell) => (3 * Array.IndexOf(StudyCase.Quantiles, cell.Tau)) + (int)cell.Case.Error;
@@ -73,7 +77,10 @@ internal static class StudyPlot
         Minimum = -0.5,
         Maximum = (3 * StudyCase.Quantiles.Length) - 0.5,
         MajorGridlineStyle = LineStyle.Solid,
-        ItemsSource = (from tau in StudyCase.Quantiles from error in StudyCase.All.Select(design => design.ErrorName).Distinct() select $"{tau}, {error}").ToArray(),
+        ItemsSource = (from tau in StudyCase.Quantiles
+                       from error in StudyCase.All.Select(design => design.ErrorName)
+            .Distinct()
+                       select $"{tau}, {error}").ToArray(),
     };
 
     private static LogarithmicAxis Ratios(int panel) => new()
@@ -90,7 +97,8 @@ internal static class StudyPlot
         EndPosition = 1 - ((double)panel / Panels.Length),
     };
 
-    private static ScatterSeries Points(int panel, int method, Cell[] cells, Dictionary<(StudyCase, double), Cell> references)
+    private static ScatterSeries Points(
+        int panel, int method, Cell[] cells, Dictionary<(StudyCase, double), Cell> references)
     {
         (string measure, _, string? figure) = Panels[panel];
         (string name, string colour, MarkerType marker) = Methods[method];
@@ -104,7 +112,8 @@ internal static class StudyPlot
             MarkerSize = 2.6,
             MarkerFill = OxyColor.FromAColor(190, OxyColor.Parse(colour)),
         };
-        foreach (Cell cell in cells.Where(cell => cell.Method == (name == PublishedName ? Reference : name) && references.ContainsKey((cell.Case, cell.Tau))))
+        foreach (Cell cell in cells.Where(cell =>
+            cell.Method == (name == PublishedName ? Reference : name) && references.ContainsKey((cell.Case, cell.Tau))))
         {
             double ratio = name == PublishedName
                 ? PublishedRatio(cell, figure)
@@ -119,7 +128,8 @@ internal static class StudyPlot
 
     // A smaller published figure is mostly rounding.
     private static double PublishedRatio(Cell cell, string? figure) =>
-        Comparison.Of(cell).FirstOrDefault(one => $"{one.Coefficient}_rmse" == figure && one.Figure >= PublishedAtLeast) is { } comparison
+        Comparison.Of(cell).FirstOrDefault(one =>
+            $"{one.Coefficient}_rmse" == figure && one.Figure >= PublishedAtLeast) is { } comparison
             ? comparison.Figure / comparison.Own.Mean
             : double.NaN;
 }

@@ -14,7 +14,8 @@ internal sealed class StudyStore(string root, int seed, StudyCase[] cases)
     /// <summary>Runs one replication of a method unless it is stored, and says whether it ran.</summary>
     public bool Run(string method, Func<Table, StudyFit[]> fit, int replication)
     {
-        string path = Path.Combine(Directory.CreateDirectory(Path.Combine(Folder, method)).FullName, $"{replication:0000}.csv");
+        string path =
+            Path.Combine(Directory.CreateDirectory(Path.Combine(Folder, method)).FullName, $"{replication:0000}.csv");
         if (File.Exists(path))
             return false;
         Outcome[] outcomes = [.. cases.SelectMany(design => Score(design, fit, replication))];
@@ -44,7 +45,8 @@ internal sealed class StudyStore(string root, int seed, StudyCase[] cases)
             foreach (SepReader.Row row in reader)
             {
                 double[] scores = row[Outcome.Names].ParseToArray<double>();
-                outcomes.Add(new Outcome(StudyFiles.CaseOf(row), row["tau"].Parse<double>(), Outcome.Names.Zip(scores).ToDictionary()));
+                outcomes.Add(new Outcome(
+                    StudyFiles.CaseOf(row), row["tau"].Parse<double>(), Outcome.Names.Zip(scores).ToDictionary()));
             }
 
             return outcomes.Count > 0 ? outcomes : throw new InvalidDataException();
@@ -56,7 +58,8 @@ internal sealed class StudyStore(string root, int seed, StudyCase[] cases)
     }
 
     private string[] FilesOf(string method) => Path.Combine(Folder, method) is var folder && Directory.Exists(folder)
-        ? [.. Directory.GetFiles(folder, "*.csv").Where(file => Path.GetFileNameWithoutExtension(file).All(char.IsAsciiDigit)).Order(StringComparer.Ordinal)]
+        ? [.. Directory.GetFiles(folder, "*.csv")
+            .Where(file => Path.GetFileNameWithoutExtension(file).All(char.IsAsciiDigit)).Order(StringComparer.Ordinal)]
         : [];
 
     private IEnumerable<Outcome> Score(StudyCase design, Func<Table, StudyFit[]> fit, int replication)

@@ -10,7 +10,8 @@ internal sealed class SimulateCommand : ToolCommand
     public SimulateCommand(Terminal terminal, CancellationToken cancellationToken)
         : base("simulate", "Write synthetic data as CSV.", terminal, cancellationToken)
     {
-        AddArgument("DESIGN", "paper, the simulation design of Geraci (2019), or cohort, an invented accelerometer study.");
+        AddArgument(
+            "DESIGN", "paper, the simulation design of Geraci (2019), or cohort, an invented accelerometer study.");
         AddOption("--out", "CSV", "Write to this file and not to standard output.");
         AddOption("--seed", "N", "The same seed gives the same data. The default is 1.");
         AddOption("--clusters", "N", "The number of clusters. The default is 100 for paper and 1154 for cohort.");
@@ -24,7 +25,8 @@ internal sealed class SimulateCommand : ToolCommand
         bool cohort = Choice("DESIGN", "paper", "cohort") == 1;
         if (cohort && Array.Find(PaperOnly, Given) is { } option)
             throw new AqmmException($"{option} is for the paper design, not the cohort.");
-        int seed = Integer("--seed", least: 0) ?? 1, clusters = Integer("--clusters", least: 1) ?? (cohort ? 1154 : 100);
+        int seed = Integer("--seed", least: 0) ?? 1,
+            clusters = Integer("--clusters", least: 1) ?? (cohort ? 1154 : 100);
         var design = new PaperDesign
         {
             Clusters = clusters,
@@ -35,7 +37,8 @@ internal sealed class SimulateCommand : ToolCommand
         };
         Destinations.Check([TablePath()]);
         Table table = cohort ? Simulate.Cohort(clusters, seed) : Simulate.Paper(design);
-        new CsvOutput(table.RowCount).Prepend(table).Write(TablePath(), Terminal, Environment.ProcessorCount, Cancellation);
+        new CsvOutput(table.RowCount).Prepend(table)
+            .Write(TablePath(), Terminal, Environment.ProcessorCount, Cancellation);
         return ExitCode.Done;
     }
 }

@@ -56,7 +56,8 @@ internal sealed class Matrix(int rows, int columns, double[] values)
         return product;
     }
 
-    public static Matrix operator *(double scale, Matrix matrix) => new Matrix(matrix.Rows, matrix.Columns).Add(scale, matrix);
+    public static Matrix operator *(double scale, Matrix matrix) =>
+        new Matrix(matrix.Rows, matrix.Columns).Add(scale, matrix);
 
     public static Matrix operator +(Matrix left, Matrix right) => left.Clone().Add(1, right);
 

@@ -65,7 +65,8 @@ internal sealed class SmallCholesky
     /// <summary>Maps the eigenvalues that a symmetric matrix has relative to this one.</summary>
     public Matrix MapEigenvalues(Matrix other, Func<double, double> map)
     {
-        Matrix Whitened(Matrix matrix) => new Matrix(matrix.Rows, matrix.Rows, [.. Enumerable.Range(0, matrix.Rows).SelectMany(row => Whiten(matrix.Row(row)))]).Transpose();
+        Matrix Whitened(Matrix matrix) => new Matrix(matrix.Rows, matrix.Rows,
+            [.. Enumerable.Range(0, matrix.Rows).SelectMany(row => Whiten(matrix.Row(row)))]).Transpose();
         return Lower.Sandwich(Whitened(Whitened(other)).MapEigenvalues((value, _) => map(value)));
     }
 

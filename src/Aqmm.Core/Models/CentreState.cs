@@ -29,5 +29,7 @@ internal sealed record CentreState
     public required SpreadTermState[] SpreadTerms { get; init; }
 }
 
-/// <summary>A term on which the spread depends, and the ratio of the largest spread that it gives a row to the smallest.</summary>
+/// <summary>
+/// A term on which the spread depends, and the ratio of the largest spread that it gives a row to the smallest.
+/// </summary>
 internal sealed record SpreadTermState(string Term, double Edf, double Ratio);

@@ -6,24 +6,31 @@ namespace Aqmm.Models;
 /// <summary>Holds a state that came from a file against its own formula, so that no later code need doubt it.</summary>
 internal static class ModelCheck
 {
-    // Columns' names repeat their levels' labels up to a thousand times, so long labels are the cheapest way to fill memory.
+    // Columns' names repeat their levels' labels up to a thousand times, so long labels are the cheapest way to fill
+    // memory.
     private const int MaxLabelCharacters = 50_000;
 
     /// <exception cref="InvalidDataException">The state contradicts itself.</exception>
     public static QuantileModel Accept(ModelState state)
     {
-        Require(Enum.IsDefined(state.Method) && Enum.IsDefined(state.Covariance) && state.Units.Values.All(Enum.IsDefined), "settings");
+        Require(
+            Enum.IsDefined(state.Method) && Enum.IsDefined(state.Covariance) && state.Units.Values.All(Enum.IsDefined),
+            "settings");
         Require(state.Rows > 0 && state.RowsDropped >= 0, "rows");
         Require(NoNulls(state.Notes), "notes");
         QuantileModel model = Build(state);
-        Require(Array.TrueForAll(state.Aliased, column => column >= 0 && column < model.Columns.FixedNames.Length), "aliased");
-        Require(state.Groups.Length == model.Columns.RandomColumns.Length && Array.TrueForAll(state.Groups, AreLabels), "groups");
-        Require(state.Fits.Length > 0 && NoNulls(state.Fits) && state.Fits.DistinctBy(fit => fit.Tau).Count() == state.Fits.Length, "fits");
+        Require(Array.TrueForAll(state.Aliased, column => column >= 0 && column < model.Columns.FixedNames.Length),
+            "aliased");
+        Require(state.Groups.Length == model.Columns.RandomColumns.Length && Array.TrueForAll(state.Groups, AreLabels),
+            "groups");
+        Require(state.Fits.Length > 0 && NoNulls(state.Fits)
+            && state.Fits.DistinctBy(fit => fit.Tau).Count() == state.Fits.Length, "fits");
         foreach (FitState fit in state.Fits)
             Check(fit, model);
         if (state.Centre is { } centre)
             Check(centre, model);
-        Require(double.IsFinite((state.LowerBound ?? 0) + (state.UpperBound ?? 0)) && !(state.LowerBound >= state.UpperBound), "bounds");
+        Require(double.IsFinite((state.LowerBound ?? 0) + (state.UpperBound ?? 0))
+            && !(state.LowerBound >= state.UpperBound), "bounds");
         Require(state.Sample is not { } sample
             || (NoNulls(sample.ClusteredOn) && sample.Units > 0 && double.IsFinite(sample.Units)), "sample");
         Require(state.Tuning?.IsUsable != false, "tuning");
@@ -36,7 +43,8 @@ internal static class ModelCheck
     }
 
     private static bool IsRange(CovariateState? own) =>
-        own is not null && own.Minimum <= own.Mean && own.Mean <= own.Maximum && double.IsFinite(own.Maximum - own.Minimum);
+        own is not null && own.Minimum <= own.Mean && own.Mean <= own.Maximum
+            && double.IsFinite(own.Maximum - own.Minimum);
 
     private static void Check(JointState joint, FitState[] fits, int width)
     {
@@ -62,7 +70,8 @@ internal static class ModelCheck
         }
         catch (Exception e) when (e is AqmmException or ArgumentException)
         {
-            throw new InvalidDataException(e is AqmmException ? "its formula cannot be used" : "'bases' does not fit the model", e);
+            throw new InvalidDataException(
+                e is AqmmException ? "its formula cannot be used" : "'bases' does not fit the model", e);
         }
     }
 
@@ -71,7 +80,8 @@ internal static class ModelCheck
         Variable[] variables = [.. ModelColumns.SharedVariables(formula).Union(ModelColumns.EffectVariables(formula))];
         Variable[] factors = Array.FindAll(variables, variable => levels.ContainsKey(variable.Name));
         Require(factors.Length == levels.Count && levels.Values.All(AreLabels), "levels");
-        Require(Array.TrueForAll(variables, variable => !variable.IsDeclaredFactor || factors.Contains(variable)), "levels");
+        Require(Array.TrueForAll(variables, variable => !variable.IsDeclaredFactor || factors.Contains(variable)),
+            "levels");
         Require(Array.TrueForAll(factors, factor => factor.IsDeclaredFactor || factor.IsColumn), "levels");
         Require(!formula.Numbers.Any(factors.Contains), "levels");
         if (levels.Values.Sum(labels => (long)labels.Max(label => label.Length)) > MaxLabelCharacters)
@@ -121,11 +131,14 @@ internal static class ModelCheck
     private static void Check(CentreState centre, QuantileModel model)
     {
         (double[] weights, double[] means, double[] variances) = centre.Law;
-        Require(weights.Length is > 0 and <= 16 && AreFinite(means, weights.Length) && AreFinite(variances, weights.Length), "law");
+        Require(weights.Length is > 0 and <= 16 && AreFinite(means, weights.Length)
+            && AreFinite(variances, weights.Length), "law");
         Require(weights.Concat(variances).All(value => value > 0) && Math.Abs(weights.Sum() - 1) < 1e-6, "law");
         Require(AreFinite(centre.Coefficients, model.Columns.Width), "centre");
-        Require(AreFinite([.. centre.SpreadCoefficients, centre.SpreadIntercept, centre.SpreadSlope], model.Columns.Width + 2), "spread");
-        Require(NoNulls(centre.SpreadTerms) && centre.SpreadTerms.All(term => AreFinite([term.Edf, term.Ratio], 2)), "spreadTerms");
+        Require(AreFinite([.. centre.SpreadCoefficients, centre.SpreadIntercept, centre.SpreadSlope],
+            model.Columns.Width + 2), "spread");
+        Require(NoNulls(centre.SpreadTerms) && centre.SpreadTerms.All(term => AreFinite([term.Edf, term.Ratio], 2)),
+            "spreadTerms");
         Check(centre.RandomEffects, model);
         Check(centre.SpreadEffects ?? centre.RandomEffects, model);
     }
@@ -134,9 +147,11 @@ internal static class ModelCheck
     {
         long total = (long)run.Subsets * run.Replicates;
         Require(run.Subsets > 0 && total is > 0 and <= Inference.Bootstrap.Plan.MostReplicates, "bootstrap");
-        Require((run.Aliased | run.NotConverged | run.BrokeDown) >= 0 && (long)run.Aliased + run.NotConverged + run.BrokeDown <= total, "bootstrap");
+        Require((run.Aliased | run.NotConverged | run.BrokeDown) >= 0
+            && (long)run.Aliased + run.NotConverged + run.BrokeDown <= total, "bootstrap");
         Require(NoNulls(run.Components) && run.Components.Length <= Contrasts.MaxColumns * 3, "components");
-        Require(Array.TrueForAll(run.Components, own => AreFinite([own.Estimate ?? 0, own.StdError ?? 0, own.Lower ?? 0, own.Upper ?? 0], 4)), "components");
+        Require(Array.TrueForAll(run.Components,
+            own => AreFinite([own.Estimate ?? 0, own.StdError ?? 0, own.Lower ?? 0, own.Upper ?? 0], 4)), "components");
     }
 
     private static void Check(UncertaintyState uncertainty, int width)
@@ -146,7 +161,8 @@ internal static class ModelCheck
         Require(AreFinite(uncertainty.Covariance, width * width), "covariance");
         Require(AreFinite(uncertainty.SmoothingBias, width * width), "smoothingBias");
         Require(NoNulls(uncertainty.Tests), "tests");
-        Require(Array.TrueForAll(uncertainty.Tests, test => AreFinite([test.DegreesOfFreedom, test.Statistic, test.PValue], 3)), "tests");
+        Require(Array.TrueForAll(uncertainty.Tests,
+            test => AreFinite([test.DegreesOfFreedom, test.Statistic, test.PValue], 3)), "tests");
     }
 
     private static bool AreLabels(string[]? labels) =>
@@ -154,7 +170,8 @@ internal static class ModelCheck
 
     private static bool NoNulls(object?[] items) => Array.IndexOf(items, null) < 0;
 
-    private static bool AreFinite(double[] values, long count) => values.Length == count && Array.TrueForAll(values, double.IsFinite);
+    private static bool AreFinite(double[] values, long count) =>
+        values.Length == count && Array.TrueForAll(values, double.IsFinite);
 
     private static void Require(bool holds, string field)
     {

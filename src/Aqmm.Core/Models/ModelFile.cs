@@ -7,7 +7,9 @@ using Aqmm.Data;
 
 namespace Aqmm.Models;
 
-/// <summary>A model on disk: the format's number, the state, and a checksum of the state. docs/model-file.md describes it.</summary>
+/// <summary>
+/// A model on disk: the format's number, the state, and a checksum of the state. docs/model-file.md describes it.
+/// </summary>
 internal sealed partial record ModelFile(int Format, ModelState Model, string? Checksum = null)
 {
     public const int CurrentFormat = 2;
@@ -25,7 +27,8 @@ internal sealed partial record ModelFile(int Format, ModelState Model, string? C
             stream.Write(model);
             stream.Write(Encoding.ASCII.GetBytes($",\"checksum\":\"{ChecksumOf(model)}\"}}\n"));
             if (stream.CanSeek && stream.Position > MaxBytes)
-                throw new AqmmException($"Cannot write {path}: the model is above a model file's limit of 1 GiB. Fit fewer quantiles at a time.");
+                throw new AqmmException($"Cannot write {path}: the model is above a model file's limit of 1 GiB. Fit "
+                    + "fewer quantiles at a time.");
         },
         cancellationToken);
 
@@ -111,12 +114,14 @@ internal sealed partial record ModelFile(int Format, ModelState Model, string? C
         if (format < 1)
             throw origin.Error("it is not an Aqmm model file. Make one with aqmm fit --out.");
         if (format > CurrentFormat)
-            throw origin.Error($"a newer Aqmm wrote it in format {format}, and this one reads up to format {CurrentFormat}. Update Aqmm.");
+            throw origin.Error($"a newer Aqmm wrote it in format {format}, and this one reads up to format "
+                + $"{CurrentFormat}. Update Aqmm.");
         while (length == bytes.Length)
         {
             if ((stream.CanSeek ? stream.Length : length) > MaxBytes)
                 throw origin.Error("it is above a model file's limit of 1 GiB.");
-            Array.Resize(ref bytes, (int)Math.Min(MaxBytes + 1L, Math.Max(2L * length, stream.CanSeek ? stream.Length + 1 : 0)));
+            Array.Resize(
+                ref bytes, (int)Math.Min(MaxBytes + 1L, Math.Max(2L * length, stream.CanSeek ? stream.Length + 1 : 0)));
             length += stream.ReadAtLeast(bytes.AsSpan(length), bytes.Length - length, throwOnEndOfStream: false);
         }
 
@@ -129,8 +134,10 @@ internal sealed partial record ModelFile(int Format, ModelState Model, string? C
         try
         {
             return json.Read() && json.TokenType == JsonTokenType.StartObject
-                && json.Read() && json.TokenType == JsonTokenType.PropertyName && json.ValueSpan.SequenceEqual("format"u8)
-                && json.Read() && json.TokenType == JsonTokenType.Number && json.TryGetInt32(out int format) ? format : 0;
+                && json.Read() && json.TokenType == JsonTokenType.PropertyName
+                && json.ValueSpan.SequenceEqual("format"u8)
+                && json.Read() && json.TokenType == JsonTokenType.Number
+                && json.TryGetInt32(out int format) ? format : 0;
         }
         catch (JsonException)
         {

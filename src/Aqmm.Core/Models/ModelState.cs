@@ -73,7 +73,9 @@ internal sealed record ModelState
     /// <summary>For each random-effect term of the formula, the keys of its grouping factor's levels.</summary>
     public required string[][] Groups { get; init; }
 
-    /// <summary>The location, spread and error law that the anchored method's quantiles share. Format 1 has none.</summary>
+    /// <summary>
+    /// The location, spread and error law that the anchored method's quantiles share. Format 1 has none.
+    /// </summary>
     public CentreState? Centre { get; init; }
 
     /// <summary>How well the clusters' effects are known. Format 1 and the paper's method lack it.</summary>
@@ -106,7 +108,9 @@ internal sealed record FitState
     /// <summary>The weighted share of negative level-1 residuals.</summary>
     public required double Pnr { get; init; }
 
-    /// <summary>That share once the pull of the clusters' fitted effects is undone. Only the anchored method has it.</summary>
+    /// <summary>
+    /// That share once the pull of the clusters' fitted effects is undone. Only the anchored method has it.
+    /// </summary>
     public double? PnrAdjusted { get; init; }
 
     /// <summary>Why each step of the estimator stopped. Format 1 has none.</summary>
@@ -142,13 +146,20 @@ internal sealed record FitState
     public BootstrapState? Bootstrap { get; init; }
 }
 
-/// <summary>A bootstrap's settings, its failed replicates by cause, and the variance components. The block bootstrap has one subset.</summary>
-internal sealed record BootstrapState(int Subsets, int Replicates, int Seed, int Aliased, int NotConverged, int BrokeDown, ComponentState[] Components);
+/// <summary>
+/// A bootstrap's settings, its failed replicates by cause, and the variance components. The block bootstrap has one
+/// subset.
+/// </summary>
+internal sealed record BootstrapState(
+    int Subsets, int Replicates, int Seed, int Aliased, int NotConverged, int BrokeDown, ComponentState[] Components);
 
 /// <summary>A variance component, with its standard error and 95% interval.</summary>
 internal sealed record ComponentState(string Term, double? Estimate, double? StdError, double? Lower, double? Upper);
 
-/// <summary>A curve's effective degrees of freedom, its unpenalised part included, and the variance of its penalised coefficients.</summary>
+/// <summary>
+/// A curve's effective degrees of freedom, its unpenalised part included, and the variance of its penalised
+/// coefficients.
+/// </summary>
 internal sealed record CurveState(double Edf, double Variance);
 
 /// <summary>A term's covariance, and its effects as levels x columns.</summary>
@@ -179,7 +190,9 @@ internal sealed record UncertaintyState
     /// <summary>The allowance for smoothing bias, which a band adds to <see cref="Covariance"/>.</summary>
     public required double[] SmoothingBias { get; init; }
 
-    /// <summary>For each parametric term with a factor, and each curve under its label, unless it cannot be tested.</summary>
+    /// <summary>
+    /// For each parametric term with a factor, and each curve under its label, unless it cannot be tested.
+    /// </summary>
     public required TestState[] Tests { get; init; }
 }
 

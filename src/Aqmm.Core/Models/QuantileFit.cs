@@ -14,10 +14,13 @@ public sealed class QuantileFit
         ModelColumns columns = model.Columns;
         TermTest[] tests = Array.ConvertAll(state.Uncertainty?.Tests ?? [], test => new TermTest(test));
         Coefficients = CoefficientsOf(model, state).AsReadOnly();
-        Smooths = [.. columns.Curves.Select((curve, i) => new Smooth(curve.Label, state.Curves[i], Array.Find(tests, test => test.Term == curve.Label)))];
-        FactorTests = Array.FindAll(tests, test => !Array.Exists(columns.Curves, curve => curve.Label == test.Term)).AsReadOnly();
+        Smooths = [.. columns.Curves.Select((curve, i) =>
+            new Smooth(curve.Label, state.Curves[i], Array.Find(tests, test => test.Term == curve.Label)))];
+        FactorTests =
+            Array.FindAll(tests, test => !Array.Exists(columns.Curves, curve => curve.Label == test.Term)).AsReadOnly();
         RandomEffects = [.. columns.Formula.Random.Select((term, i) => new RandomEffect(
-            term.GroupName, Array.ConvertAll(columns.RandomColumns[i], column => column.Name), model.State.Groups[i], state.RandomEffects[i]))];
+            term.GroupName, Array.ConvertAll(columns.RandomColumns[i], column => column.Name), model.State.Groups[i],
+                state.RandomEffects[i]))];
     }
 
     /// <summary>The quantile, or null for the mean.</summary>
@@ -35,7 +38,9 @@ public sealed class QuantileFit
     /// </summary>
     public double? PnrAdjusted => State.PnrAdjusted;
 
-    /// <summary>The scale of the asymmetric Laplace distribution or, for the mean, the residual standard deviation.</summary>
+    /// <summary>
+    /// The scale of the asymmetric Laplace distribution or, for the mean, the residual standard deviation.
+    /// </summary>
     public double Scale => State.Scale;
 
     /// <summary>The weighted mean check loss of the level-1 residuals. For the mean it is taken at 0.5.</summary>
@@ -44,14 +49,19 @@ public sealed class QuantileFit
     /// <summary>The log-likelihood, for the methods that have one.</summary>
     public double? LogLik => State.LogLik;
 
-    /// <summary>The last width of the smoothing band, for <see cref="FitMethod.Paper"/>. Otherwise it is null.</summary>
+    /// <summary>
+    /// The last width of the smoothing band, for <see cref="FitMethod.Paper"/>. Otherwise it is null.
+    /// </summary>
     public double? Omega => State.Omega;
 
-    /// <summary>The estimator's outer iterations. For <see cref="FitMethod.Paper"/> there is one for each omega.</summary>
+    /// <summary>
+    /// The estimator's outer iterations. For <see cref="FitMethod.Paper"/> there is one for each omega.
+    /// </summary>
     public int Iterations => State.Iterations;
 
     /// <summary>Why there are no standard errors, or null if there are.</summary>
-    public string? NoErrorsReason => State.Uncertainty is null ? State.NoErrorsReason ?? "They were not computed." : null;
+    public string? NoErrorsReason =>
+        State.Uncertainty is null ? State.NoErrorsReason ?? "They were not computed." : null;
 
     /// <summary>The fixed effects: the parametric terms, then the unpenalised part of each smooth.</summary>
     public IReadOnlyList<Coefficient> Coefficients { get; }
@@ -66,11 +76,17 @@ public sealed class QuantileFit
     public IReadOnlyList<RandomEffect> RandomEffects { get; }
 
     /// <summary>
-    /// After a bootstrap, the standard deviations and correlations of the random effects and the variances of the smooths, with
-    /// names such as <c>sd(age | id)</c> and no p-values. Otherwise it is empty.
+    /// After a bootstrap, the standard deviations and correlations of the random effects and the variances of the
+    /// smooths, with names such as <c>sd(age | id)</c> and no p-values. Otherwise it is empty.
     /// </summary>
-    public IReadOnlyList<Coefficient> VarianceComponents => field ??= Array.ConvertAll(State.Bootstrap?.Components ?? [], own =>
-        new Coefficient(own.Term, own.Estimate) { StdError = own.StdError, Lower = own.Lower, Upper = own.Upper }).AsReadOnly();
+    public IReadOnlyList<Coefficient> VarianceComponents => field ??= Array.AsReadOnly(Array.ConvertAll(
+        State.Bootstrap?.Components ?? [],
+        own => new Coefficient(own.Term, own.Estimate)
+        {
+            StdError = own.StdError,
+            Lower = own.Lower,
+            Upper = own.Upper,
+        }));
 
     internal FitState State { get; }
 
@@ -93,7 +109,8 @@ public sealed class QuantileFit
         var coefficients = new Coefficient[names.Length];
         for (int i = 0; i < names.Length; i++)
         {
-            double estimate = fit.Coefficients[i], error = Math.Sqrt(uncertainty?.Covariance[i * (model.Columns.Width + 1)] ?? 0);
+            double estimate = fit.Coefficients[i],
+                error = Math.Sqrt(uncertainty?.Covariance[i * (model.Columns.Width + 1)] ?? 0);
             coefficients[i] = Array.IndexOf(model.State.Aliased, i) >= 0 ? new(names[i], null)
                 : uncertainty is null || !(error > 0) ? new(names[i], estimate)
                 : new(names[i], estimate)

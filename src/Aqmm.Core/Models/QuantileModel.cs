@@ -11,7 +11,8 @@ public sealed partial class QuantileModel
     {
         State = state;
         var formula = Formulas.Formula.Parse(state.Formula, state.Learned);
-        Splines.SmoothBasis[] bases = [.. state.Bases.Zip(formula.TermsWithBases, (basis, term) => basis.ToBasis(term))];
+        Splines.SmoothBasis[] bases =
+            [.. state.Bases.Zip(formula.TermsWithBases, (basis, term) => basis.ToBasis(term))];
         Columns = ModelColumns.Of(formula, state.Levels, bases) with { InputLevels = state.InputLevels };
     }
 
@@ -40,9 +41,12 @@ public sealed partial class QuantileModel
     public bool Converged => Array.TrueForAll(State.Fits, fit => fit.Converged);
 
     /// <summary>One fit for each quantile, in the order asked for, or one for the mean.</summary>
-    public IReadOnlyList<QuantileFit> Fits => field ??= Array.ConvertAll(State.Fits, fit => new QuantileFit(this, fit)).AsReadOnly();
+    public IReadOnlyList<QuantileFit> Fits =>
+        field ??= Array.ConvertAll(State.Fits, fit => new QuantileFit(this, fit)).AsReadOnly();
 
-    /// <summary>What <see cref="FitMethod.Anchored"/> found the spread of the response to depend on, the strongest first.</summary>
+    /// <summary>
+    /// What <see cref="FitMethod.Anchored"/> found the spread of the response to depend on, the strongest first.
+    /// </summary>
     public IReadOnlyList<SpreadTerm> Spread =>
         field ??= Array.ConvertAll(State.Centre?.SpreadTerms ?? [], term => new SpreadTerm(term)).AsReadOnly();
 
@@ -50,9 +54,15 @@ public sealed partial class QuantileModel
 
     internal ModelColumns Columns { get; }
 
-    /// <summary>Fits a model. A fit that does not converge is returned all the same: see <see cref="Converged"/>.</summary>
-    /// <param name="formula">mgcv's smooths with lme4's random effects, such as <c>y ~ s(age) + sex + (1 + age | id)</c>.</param>
-    /// <param name="data">The columns that the formula names. Rows with a missing value are dropped and counted.</param>
+    /// <summary>
+    /// Fits a model. A fit that does not converge is returned all the same: see <see cref="Converged"/>.
+    /// </summary>
+    /// <param name="formula">
+    /// mgcv's smooths with lme4's random effects, such as <c>y ~ s(age) + sex + (1 + age | id)</c>.
+    /// </param>
+    /// <param name="data">
+    /// The columns that the formula names. Rows with a missing value are dropped and counted.
+    /// </param>
     /// <param name="options">The quantiles, the method and the weights. Null fits the median.</param>
     /// <param name="progress">Told of each step, possibly from several threads.</param>
     /// <param name="cancellationToken">Stops the fit.</param>
@@ -80,15 +90,22 @@ public sealed partial class QuantileModel
         return ModelFile.Load(path);
     }
 
-    /// <summary>Predicts every quantile for each row of a table, which needs only the columns that the prediction uses.</summary>
-    /// <exception cref="AqmmException">A column is absent or of another kind, a factor has a new level, or an option does not apply.</exception>
-    public Predictions Predict(Table data, PredictOptions? options = null, CancellationToken cancellationToken = default)
+    /// <summary>
+    /// Predicts every quantile for each row of a table, which needs only the columns that the prediction uses.
+    /// </summary>
+    /// <exception cref="AqmmException">
+    /// A column is absent or of another kind, a factor has a new level, or an option does not apply.
+    /// </exception>
+    public Predictions Predict(
+        Table data, PredictOptions? options = null, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(data);
         return Predictor.Predict(this, data, null, options ?? new(), cancellationToken);
     }
 
-    /// <summary>Writes the model, whole or not at all. The file holds clusters' labels and effects, but no rows of data.</summary>
+    /// <summary>
+    /// Writes the model, whole or not at all. The file holds clusters' labels and effects, but no rows of data.
+    /// </summary>
     /// <exception cref="AqmmException">The file cannot be written.</exception>
     public void Save(string path)
     {

@@ -5,7 +5,9 @@ using System.Text.Json;
 
 namespace Aqmm.Models;
 
-/// <summary>The results as JSON. Scripts depend on these names, so they are written out and never derived from the types'.</summary>
+/// <summary>
+/// The results as JSON. Scripts depend on these names, so they are written out and never derived from the types'.
+/// </summary>
 internal static class ResultJson
 {
     public static string NameOf(FitMethod method) => method switch
@@ -66,7 +68,10 @@ internal static class ResultJson
             Number(json, "logLik", fit.LogLik);
         if (fit.Omega is not null)
             Number(json, "omega", fit.Omega);
-        json.WriteString("errors", fit.State.Uncertainty is { } errors ? JsonNamingPolicy.CamelCase.ConvertName(errors.Source.ToString()) : null);
+        json.WriteString("errors",
+            fit.State.Uncertainty is { } errors
+                ? JsonNamingPolicy.CamelCase.ConvertName(errors.Source.ToString())
+                : null);
         Number(json, "errorDf", fit.State.Uncertainty?.DegreesOfFreedom);
         json.WriteString("noErrorsReason", fit.NoErrorsReason);
         Objects(json, "coefficients", fit.Coefficients, Coefficient);
@@ -164,7 +169,8 @@ internal static class ResultJson
         json.WriteEndArray();
     }
 
-    private static void Objects<T>(Utf8JsonWriter json, string name, IReadOnlyList<T> items, Action<Utf8JsonWriter, T> writeProperties)
+    private static void Objects<T>(
+        Utf8JsonWriter json, string name, IReadOnlyList<T> items, Action<Utf8JsonWriter, T> writeProperties)
     {
         json.WriteStartArray(name);
         foreach (T item in items)

@@ -8,8 +8,8 @@ public sealed class SpreadTerm
     internal SpreadTerm(SpreadTermState state) => (Term, Edf, Ratio) = (state.Term, state.Edf, state.Ratio);
 
     /// <summary>
-    /// A term of the formula; "effect of id" where clusters with higher effects vary more or less; or "id" where clusters
-    /// have spreads of their own.
+    /// A term of the formula; "effect of id" where clusters with higher effects vary more or less; or "id" where
+    /// clusters have spreads of their own.
     /// </summary>
     public string Term { get; }
 

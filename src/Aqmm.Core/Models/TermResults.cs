@@ -30,7 +30,8 @@ public sealed class Coefficient
 /// <summary>One fitted curve.</summary>
 public sealed class Smooth
 {
-    internal Smooth(string term, CurveState state, TermTest? test) => (Term, Edf, Variance, Test) = (term, state.Edf, state.Variance, test);
+    internal Smooth(string term, CurveState state, TermTest? test) =>
+        (Term, Edf, Variance, Test) = (term, state.Edf, state.Variance, test);
 
     /// <summary>The name that mgcv would give it, such as <c>s(age):sexmale</c>.</summary>
     public string Term { get; }
@@ -49,7 +50,8 @@ public sealed class Smooth
 public sealed class TermTest
 {
     internal TermTest(TestState state) =>
-        (Term, DegreesOfFreedom, Statistic, PValue) = (state.Term, state.DegreesOfFreedom, state.Statistic, state.PValue);
+        (Term, DegreesOfFreedom, Statistic, PValue) =
+            (state.Term, state.DegreesOfFreedom, state.Statistic, state.PValue);
 
     /// <summary>The term, such as <c>sex:day</c>.</summary>
     public string Term { get; }
@@ -80,12 +82,15 @@ public sealed class RandomEffect
     public IReadOnlyList<string> Terms { get; }
 
     /// <summary>The levels of the grouping factor. The labels of a combination are joined by colons.</summary>
-    public IReadOnlyList<string> Levels => field ??= Array.ConvertAll(_keys, key => key.Replace(Grouping.KeySeparator, ':')).AsReadOnly();
+    public IReadOnlyList<string> Levels =>
+        field ??= Array.ConvertAll(_keys, key => key.Replace(Grouping.KeySeparator, ':')).AsReadOnly();
 
     /// <summary>The covariance matrix of the effects, in the order of <see cref="Terms"/>.</summary>
     public IReadOnlyList<IReadOnlyList<double>> Covariance => field ??= RowsOf(_state.Covariance, Terms.Count);
 
-    /// <summary>The predicted effects: a row for each of <see cref="Levels"/>, with a value for each of <see cref="Terms"/>.</summary>
+    /// <summary>
+    /// The predicted effects: a row for each of <see cref="Levels"/>, with a value for each of <see cref="Terms"/>.
+    /// </summary>
     public IReadOnlyList<IReadOnlyList<double>> Effects => field ??= RowsOf(_state.Effects, _keys.Length);
 
     internal int LevelCount => _keys.Length;

@@ -3,9 +3,9 @@ using static Aqmm.Simulation.GeneratedColumns;
 namespace Aqmm.Simulation;
 
 /// <summary>
-/// A cohort shaped like that of section 6 of Geraci (2019), with invented values. A count is a scale times an error that is
-/// zero 4% of the time and otherwise Weibull. The scale adds a daily curve, the child's traits, and the child's own
-/// intercept and slope for weekdays and for weekends.
+/// A cohort shaped like that of section 6 of Geraci (2019), with invented values. A count is a scale times an error
+/// that is zero 4% of the time and otherwise Weibull. The scale adds a daily curve, the child's traits, and the child's
+/// own intercept and slope for weekdays and for weekends.
 /// </summary>
 internal static class CohortGenerator
 {
@@ -24,11 +24,13 @@ internal static class CohortGenerator
     [
         new("sex", [new("female", 46.8, -600), new("male", 53.2, 0)]),
         new("ethnicity", [new("other", 16.6, -350), new("white", 83.4, 0)]),
-        new("income", [new("q1", 10.1, -150), new("q2", 14.7, 0), new("q3", 19.1, -80), new("q4", 27.6, 0), new("q5", 28.5, 0)]),
+        new("income",
+            [new("q1", 10.1, -150), new("q2", 14.7, 0), new("q3", 19.1, -80), new("q4", 27.6, 0), new("q5", 28.5, 0)]),
         new("reading", [new("often", 86.5, 0), new("seldom", 13.5, 30)]),
         new("transport", [new("active", 52.3, 0), new("passive", 47.7, -80)]),
         new("cars", [new("none", 5.6, 300), new("one", 35.7, 160), new("three", 5, 150), new("two", 53.7, 0)]),
-        new("season", [new("autumn", 36.1, -280), new("spring", 12.9, 400), new("summer", 48.9, 0), new("winter", 2.1, -400)]),
+        new("season",
+            [new("autumn", 36.1, -280), new("spring", 12.9, 400), new("summer", 48.9, 0), new("winter", 2.1, -400)]),
     ];
 
     /// <summary>
@@ -40,7 +42,8 @@ internal static class CohortGenerator
         int rows = SimulatedData.CheckedRows(clusters, RowsPerChild);
         double[] hours = [.. Enumerable.Range(0, Times).Select(step => 7 + step / 6.0)];
         double[] times = Array.ConvertAll(hours, hour => Math.Round((hour - 13.5) / 24, 6));
-        double[][] curves = Array.ConvertAll(Peaks, peaks => Array.ConvertAll(hours, hour => 4200 + peaks.Sum(peak => peak.At(hour))));
+        double[][] curves =
+            Array.ConvertAll(Peaks, peaks => Array.ConvertAll(hours, hour => 4200 + peaks.Sum(peak => peak.At(hour))));
         var children = new Child[clusters];
         int[] id = new int[rows], time = new int[rows], day = new int[rows];
         double[] counts = new double[rows];
@@ -72,10 +75,12 @@ internal static class CohortGenerator
             Numbers("time", 6, times, time),
             Labels("day", ["weekday", "weekend"], day),
             Numbers("bmi", 1, Array.ConvertAll(children, child => child.Bmi), id),
-            .. Traits.Select((trait, i) => Labels(trait.Name, Array.ConvertAll(children, child => child.Levels[i].Name), id)),
+            .. Traits.Select(
+                (trait, i) => Labels(trait.Name, Array.ConvertAll(children, child => child.Levels[i].Name), id)),
         ]);
         var effects = Traits.SelectMany(trait =>
-            trait.Levels.Skip(1).Select(level => (trait.Name + level.Name, 0.0, level.Effect - trait.Levels[0].Effect)));
+            trait.Levels.Skip(1)
+                .Select(level => (trait.Name + level.Name, 0.0, level.Effect - trait.Levels[0].Effect)));
         double[,] covariance = new double[4, 4];
         Intercepts.WriteCovariance(covariance, 0);
         Slopes.WriteCovariance(covariance, 2);
@@ -112,13 +117,16 @@ internal static class CohortGenerator
         }
     }
 
-    /// <summary>The standard deviations of a random effect on weekdays and at weekends, and their correlation.</summary>
+    /// <summary>
+    /// The standard deviations of a random effect on weekdays and at weekends, and their correlation.
+    /// </summary>
     private sealed record EffectPair(double Weekday, double Weekend, double Correlation)
     {
         public double[] Draw(SeededRandom random)
         {
             double shared = random.Normal();
-            return [Weekday * shared, Weekend * (Correlation * shared + Math.Sqrt(1 - Correlation * Correlation) * random.Normal())];
+            return [Weekday * shared,
+                Weekend * (Correlation * shared + Math.Sqrt(1 - Correlation * Correlation) * random.Normal())];
         }
 
         public void WriteCovariance(double[,] covariance, int at)

@@ -22,7 +22,8 @@ internal static class Errors
         return high;
     }
 
-    private static double ChiSquared3(SeededRandom random) => Math.Pow(random.Normal(), 2) - 2 * Math.Log(1 - random.NextDouble());
+    private static double ChiSquared3(SeededRandom random) =>
+        Math.Pow(random.Normal(), 2) - 2 * Math.Log(1 - random.NextDouble());
 
     private static double Probability(ErrorDistribution distribution, double x) => distribution switch
     {

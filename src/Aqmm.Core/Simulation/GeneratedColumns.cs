@@ -12,13 +12,15 @@ internal static class GeneratedColumns
     public static Column Numbers(string name, int decimals, double[] values, int[]? codes = null) =>
         new NumberColumn(name, $"F{decimals}", new(values, codes));
 
-    public static Column Labels(string name, string?[] values, int[] codes) => new LabelColumn(name, new(values, codes));
+    public static Column Labels(string name, string?[] values, int[] codes) =>
+        new LabelColumn(name, new(values, codes));
 
     // The values may repeat, but levels must not, and they are spelled as in any other table.
     private static Coded<string?> Levels<T>(Coded<T> cells)
     {
         Coded<string?> levels = Table.FromColumns(("values", cells.Values)).Column("values").Labels();
-        return cells.Codes is null ? levels : levels with { Codes = Array.ConvertAll(cells.Codes, code => levels.Codes![code]) };
+        return cells.Codes is null ? levels
+            : levels with { Codes = Array.ConvertAll(cells.Codes, code => levels.Codes![code]) };
     }
 
     private sealed class NumberColumn(string name, string format, Coded<double> numbers) : Column(name)

@@ -2,7 +2,9 @@ using static Aqmm.Simulation.GeneratedColumns;
 
 namespace Aqmm.Simulation;
 
-/// <summary>The design of section 5 of Geraci (2019). Values have six decimals, so a file of them loses nothing.</summary>
+/// <summary>
+/// The design of section 5 of Geraci (2019). Values have six decimals, so a file of them loses nothing.
+/// </summary>
 internal static class PaperGenerator
 {
     private const double Beta3 = 4, Beta4 = 3;
@@ -12,7 +14,8 @@ internal static class PaperGenerator
     {
         int rows = SimulatedData.CheckedRows(design.Clusters, design.Size);
         if (!Enum.IsDefined(design.Error))
-            throw new AqmmException($"There is no error distribution {design.Error}. Choose Normal, StudentT3 or ChiSquared3.");
+            throw new AqmmException(
+                $"There is no error distribution {design.Error}. Choose Normal, StudentT3 or ChiSquared3.");
         double gamma = design.Heteroscedastic ? 1 : 0;
         double[] intercepts = new double[design.Clusters], slopes = new double[design.Clusters];
         double[] y = new double[rows], x1 = new double[rows], x2 = new double[rows], x4 = new double[rows];
@@ -28,7 +31,8 @@ internal static class PaperGenerator
         for (int cluster = 0, row = 0; cluster < design.Clusters; cluster++)
         {
             intercepts[cluster] = Math.Sqrt(InterceptVariance) * random.Normal();
-            slopes[cluster] = Regression * intercepts[cluster] + Math.Sqrt(SlopeVariance - Regression * Covariance) * random.Normal();
+            slopes[cluster] =
+                Regression * intercepts[cluster] + Math.Sqrt(SlopeVariance - Regression * Covariance) * random.Normal();
             for (int end = row + design.Size; row < end; row++)
             {
                 id[row] = cluster;

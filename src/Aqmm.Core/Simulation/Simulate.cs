@@ -9,7 +9,9 @@ public static class Simulate
     /// The simulation design of Geraci (2019), with columns id, y, x1, x2, x3 and x4. Its model is
     /// <c>y ~ s(x1) + s(x2) + x3 + x4 + (1 + x4 | id)</c>.
     /// </summary>
-    /// <param name="design">The sizes, the errors and the seed. Null gives 100 clusters of 10 with normal errors.</param>
+    /// <param name="design">
+    /// The sizes, the errors and the seed. Null gives 100 clusters of 10 with normal errors.
+    /// </param>
     /// <exception cref="AqmmException">A size is not positive, or there would be too many rows.</exception>
     public static Table Paper(PaperDesign? design = null) => PaperGenerator.Generate(design ?? new PaperDesign()).Table;
 
@@ -19,6 +21,8 @@ public static class Simulate
     /// </summary>
     /// <param name="clusters">The number of children. Each has 553 rows.</param>
     /// <param name="seed">The same seed gives the same data.</param>
-    /// <exception cref="AqmmException">The number of children is not positive, or there would be too many rows.</exception>
+    /// <exception cref="AqmmException">
+    /// The number of children is not positive, or there would be too many rows.
+    /// </exception>
     public static Table Cohort(int clusters = 1154, int seed = 1) => CohortGenerator.Generate(clusters, seed).Table;
 }

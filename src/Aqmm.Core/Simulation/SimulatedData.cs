@@ -26,7 +26,8 @@ internal sealed record SimulatedData(
         long rows = (long)clusters * size;
         return rows <= MaxRows
             ? (int)rows
-            : throw new AqmmException($"{clusters} clusters of {size} are {rows} rows; the limit for simulated data is {MaxRows}.");
+            : throw new AqmmException(
+                $"{clusters} clusters of {size} are {rows} rows; the limit for simulated data is {MaxRows}.");
     }
 
     /// <summary>The true quantile of each row, at level 0 or 1.</summary>

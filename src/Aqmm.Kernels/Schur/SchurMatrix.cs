@@ -74,8 +74,8 @@ internal sealed class SchurMatrix(SchurShape shape, double[] values)
     }
 
     /// <summary>
-    /// The inverse of L D^2 L' at the entries that are held, with D the diagonal of <paramref name="scales"/>. Those of a
-    /// column follow from later ones that are held too (Takahashi's equations).
+    /// The inverse of L D^2 L' at the entries that are held, with D the diagonal of <paramref name="scales"/>. Those of
+    /// a column follow from later ones that are held too (Takahashi's equations).
     /// </summary>
     public SchurMatrix Invert(double[]? scales)
     {
@@ -110,7 +110,8 @@ internal sealed class SchurMatrix(SchurShape shape, double[] values)
         return inverse;
     }
 
-    private Span<double> Below(int column) => _values.AsSpan(_starts[column] + 1, _starts[column + 1] - _starts[column] - 1);
+    private Span<double> Below(int column) =>
+        _values.AsSpan(_starts[column] + 1, _starts[column + 1] - _starts[column] - 1);
 
     private int Position(int row, int column)
     {
@@ -126,14 +127,16 @@ internal sealed class SchurMatrix(SchurShape shape, double[] values)
             (low, high) = links[middle] < row ? (middle + 1, high) : (low, middle);
         }
 
-        return links.Length > 0 && links[low] == row ? _starts[column] + 1 + low : throw new ArgumentOutOfRangeException(nameof(row));
+        return links.Length > 0 && links[low] == row ? _starts[column] + 1 + low
+            : throw new ArgumentOutOfRangeException(nameof(row));
     }
 
     // For each j from i on, where the rows of a head column's entries i and j meet.
     private void Locate(int column, int i, int[] positions)
     {
         int[] links = _links[column];
-        int target = i < links.Length ? links[i] : _firstDense + i - links.Length, firstDense = Math.Max(i, links.Length);
+        int target = i < links.Length ? links[i] : _firstDense + i - links.Length,
+            firstDense = Math.Max(i, links.Length);
         positions[i] = Position(target, target);
         for (int j = i + 1, at = 0; j < links.Length; j++)
         {
@@ -143,7 +146,8 @@ internal sealed class SchurMatrix(SchurShape shape, double[] values)
         }
 
         int end = links.Length + Dense, step = target < Head ? 1 : Tail;
-        for (int j = firstDense, at = j < end ? Position(_firstDense + j - links.Length, target) : 0; j < end; j++, at += step)
+        for (int j = firstDense, at = j < end ? Position(_firstDense + j - links.Length, target) : 0; j < end;
+            j++, at += step)
             positions[j] = at;
     }
 }

@@ -24,7 +24,10 @@ public sealed class FitCommandTests : IDisposable
     [Fact]
     public void Options_reach_the_fit()
     {
-        JsonNode model = JsonNode.Parse(ToolRun.Passing([.. Fit, "--method", "mean", "--covariance", "pdDiag", "--reference", "sex=male", "--json"]).Output)!;
+        JsonNode model =
+            JsonNode.Parse(
+                ToolRun.Passing([.. Fit, "--method", "mean", "--covariance", "pdDiag", "--reference", "sex=male",
+                    "--json"]).Output)!;
         JsonNode fit = model["fits"]![0]!;
         Assert.Equal(("mean", "sexfemale"), ((string)model["method"]!, (string)fit["coefficients"]![1]!["term"]!));
         Assert.Equal(0, (double)fit["randomEffects"]![0]!["covariance"]![0]![1]!);
@@ -34,7 +37,8 @@ public sealed class FitCommandTests : IDisposable
     public void Weights_are_read_and_other_columns_are_not()
     {
         string data = _folder.Write("d.csv", "y,w,same,same\n1,1,a,b\n2,1,a,b\n3,1,a,b\n4,9,a,b\n5,1,a,b\n");
-        JsonNode model = JsonNode.Parse(ToolRun.Passing("fit", data, "--formula", "y ~ 1", "--weights", "w", "--json").Output)!;
+        JsonNode model =
+            JsonNode.Parse(ToolRun.Passing("fit", data, "--formula", "y ~ 1", "--weights", "w", "--json").Output)!;
         Assert.Equal(4, (double)model["fits"]![0]!["coefficients"]![0]!["estimate"]!, 1e-6);
     }
 
@@ -71,7 +75,8 @@ public sealed class FitCommandTests : IDisposable
         foreach (ToolRun run in new[] { ToolRun.Of("summary", _folder["m"]), ToolRun.Of("summary", Text) })
         {
             Assert.Contains("[2J", run.Error);
-            Assert.DoesNotContain((run.Output + run.Error).Replace(Environment.NewLine, ""), c => char.IsControl(c) || c == '\u202e');
+            Assert.DoesNotContain(
+                (run.Output + run.Error).Replace(Environment.NewLine, ""), c => char.IsControl(c) || c == '\u202e');
         }
     }
 
@@ -80,7 +85,8 @@ public sealed class FitCommandTests : IDisposable
     {
         new QuantileModel(Lines).Save(_folder["m"]);
         string[] lines = ToolRun.Passing("summary", _folder["m"], "--effects").Lines;
-        Assert.Equal(("group,level,term,q0.9,q0.1,q0.5", "id,q,x,-0.5,-0.5,-0.5", 7), (lines[0], lines[4], lines.Length));
+        Assert.Equal(
+            ("group,level,term,q0.9,q0.1,q0.5", "id,q,x,-0.5,-0.5,-0.5", 7), (lines[0], lines[4], lines.Length));
     }
 
     // The data file does not exist, so each of these must be found before it is read.
@@ -98,7 +104,8 @@ public sealed class FitCommandTests : IDisposable
     [InlineData("--quiet", "There is no file")]
     public void Bad_usage_is_refused_at_once(string words, string message)
     {
-        ToolRun run = ToolRun.Of(["fit", _folder["absent.csv"], "--formula", "y ~ x", .. words.Split(' ').Select(word => word.Replace("./", _folder.Root + "/"))]);
+        ToolRun run = ToolRun.Of(["fit", _folder["absent.csv"], "--formula", "y ~ x",
+            .. words.Split(' ').Select(word => word.Replace("./", _folder.Root + "/"))]);
         Assert.Equal((2, ""), (run.Status, run.Output));
         Assert.Contains(message, Assert.Single(run.Error.TrimEnd().Split('\n')));
         Assert.Empty(Directory.GetFileSystemEntries(_folder.Root));
@@ -110,7 +117,8 @@ public sealed class FitCommandTests : IDisposable
         Assert.SkipWhen(OperatingSystem.IsWindows(), "Links need privileges on Windows.");
         string data = _folder.Write("d.csv", "y\n1\n2\n3\n");
         Directory.CreateSymbolicLink(_folder["link"], _folder.Root);
-        Assert.Contains("is an input", ToolRun.Of("fit", data, "--formula", "y ~ 1", "--out", _folder["link/d.csv"]).Error);
+        Assert.Contains(
+            "is an input", ToolRun.Of("fit", data, "--formula", "y ~ 1", "--out", _folder["link/d.csv"]).Error);
         Assert.Equal("y\n1\n2\n3\n", File.ReadAllText(data));
     }
 
@@ -133,8 +141,10 @@ public sealed class FitCommandTests : IDisposable
     [Fact]
     public void Simulate_writes_the_library_s_data()
     {
-        string[] lines = ToolRun.Passing("simulate", "paper", "--clusters", "3", "--size", "2", "--seed", "7", "--error", "t3", "--heteroscedastic").Lines;
-        Table table = Simulate.Paper(new() { Clusters = 3, Size = 2, Seed = 7, Error = ErrorDistribution.StudentT3, Heteroscedastic = true });
+        string[] lines = ToolRun.Passing("simulate", "paper", "--clusters", "3", "--size", "2", "--seed", "7",
+            "--error", "t3", "--heteroscedastic").Lines;
+        Table table = Simulate.Paper(
+            new() { Clusters = 3, Size = 2, Seed = 7, Error = ErrorDistribution.StudentT3, Heteroscedastic = true });
         Assert.Equal(("id,y,x1,x2,x3,x4", 7), (lines[0], lines.Length));
         Assert.Equal(table.ColumnNames.Select(name => table.Column(name).Text(5)), lines[6].Split(','));
         Assert.Contains("for the paper design", ToolRun.Of("simulate", "cohort", "--size", "2").Error);

@@ -69,7 +69,8 @@ public sealed class PredictCommandTests : IDisposable
     {
         IEnumerable<int> x = Enumerable.Range(0, 40_000);
         Assert.Empty(Predict("x,g\n" + string.Concat(x.Select(i => $"{i},a\n")), "--out", _folder["out.csv"]).Output);
-        Assert.Equal(x.Select(i => $"{i},a,{12 + (3 * i)},{8 + i},{10 + (2 * i)}"), File.ReadLines(_folder["out.csv"]).Skip(1));
+        Assert.Equal(
+            x.Select(i => $"{i},a,{12 + (3 * i)},{8 + i},{10 + (2 * i)}"), File.ReadLines(_folder["out.csv"]).Skip(1));
     }
 
     [Fact]

@@ -15,34 +15,42 @@ public class AwkwardResponseTests
     public void How_far_out_an_outlier_lies_does_not_matter(string formula, double outlier, int every)
     {
         // Rows come in pairs, so that some clusters have two.
-        QuantileModel With(double value) => Data.With("y", row => row % every is 5 or 6 ? value : Data["y"][row]).Fit(formula, 0.25, 0.5);
+        QuantileModel With(double value) =>
+            Data.With("y", row => row % every is 5 or 6 ? value : Data["y"][row]).Fit(formula, 0.25, 0.5);
         QuantileModel mild = With(25), gross = With(outlier);
         Assert.True(gross.Converged);
         Close.All(Data.Fitted(mild), Data.Fitted(gross), 0.5);
-        Assert.Equal(1, gross.Fits[1].Coefficients[1].StdError!.Value / mild.Fits[1].Coefficients[1].StdError!.Value, 0.15);
-        Assert.Single(gross.Notes.Except(mild.Notes), note => note.Contains("gross outliers", StringComparison.Ordinal));
+        Assert.Equal(
+            1, gross.Fits[1].Coefficients[1].StdError!.Value / mild.Fits[1].Coefficients[1].StdError!.Value, 0.15);
+        Assert.Single(
+            gross.Notes.Except(mild.Notes), note => note.Contains("gross outliers", StringComparison.Ordinal));
     }
 
     [Fact]
     public void A_cluster_far_from_the_rest_is_still_fitted_beside_an_outlier()
     {
         Sample shifted = Data.With("y", row => Data["y"][row] + (Data["id"][row] < 3 ? 500 : 0));
-        Close.All(shifted.Fitted(shifted.Fit(Sample.Additive, 0.5)), shifted.Fitted(shifted.With("y", row => row == 400 ? 1e6 : shifted["y"][row]).Fit(Sample.Additive, 0.5)), 2);
+        Close.All(shifted.Fitted(shifted.Fit(Sample.Additive, 0.5)),
+            shifted.Fitted(shifted.With("y", row => row == 400 ? 1e6 : shifted["y"][row]).Fit(Sample.Additive, 0.5)),
+            2);
     }
 
     [Fact]
     public void Rare_values_among_zeros_are_not_outliers() =>
-        Assert.DoesNotContain(Data.With("y", row => row % 25 == 0 ? Math.Exp(Data["z"][row]) : 0).Fit(Sample.Additive, 0.98).Notes,
+        Assert.DoesNotContain(
+            Data.With("y", row => row % 25 == 0 ? Math.Exp(Data["z"][row]) : 0).Fit(Sample.Additive, 0.98).Notes,
             note => note.Contains("outliers", StringComparison.Ordinal));
 
     [Fact]
     public void A_quantile_that_is_zero_throughout_is_fitted_as_zero_and_has_no_errors()
     {
         var random = new SeededRandom(1);
-        Sample counts = Data.With("y", row => random.NextDouble() < 0.3 + (Data["x"][row] / 20) ? 0 : Math.Exp(Data["y"][row] / 4));
+        Sample counts =
+            Data.With("y", row => random.NextDouble() < 0.3 + (Data["x"][row] / 20) ? 0 : Math.Exp(Data["y"][row] / 4));
         QuantileModel model = counts.Fit(Sample.Additive, 0.1, 0.8);
         Assert.All(counts.Fitted(model)[..counts.Rows], value => Assert.Equal(0, value));
-        Assert.Equal((true, false), (model.Fits[0].NoErrorsReason is not null, model.Fits[1].NoErrorsReason is not null));
+        Assert.Equal(
+            (true, false), (model.Fits[0].NoErrorsReason is not null, model.Fits[1].NoErrorsReason is not null));
     }
 
     [Fact]

@@ -26,7 +26,8 @@ public class InvarianceTests
     public void The_number_of_threads(string formula)
     {
         Sample large = Sample.Of(3, clusters: 1500, size: 25);
-        string Json(int threads) => large.Fit(formula, new FitOptions { Quantiles = [0.2, 0.9], Threads = threads }).ToJson();
+        string Json(int threads) =>
+            large.Fit(formula, new FitOptions { Quantiles = [0.2, 0.9], Threads = threads }).ToJson();
         Assert.Equal(Json(1), Json(3));
     }
 
@@ -39,7 +40,8 @@ public class InvarianceTests
             .With("z", row => (Data["z"][row] * 1e-5) + 3e-4).With("w", row => (Data["w"][row] * -3600) + 1.7e9);
         QuantileModel plain = Data.Fit(formula, Quantiles), other = converted.Fit(formula, Quantiles);
         Close.All(Data.Fitted(plain), converted.Fitted(other).Select(value => (value - 4e8) / 1e6), Tolerance);
-        Coefficient Slope(QuantileModel model) => model.Fits[2].Coefficients.Single(coefficient => coefficient.Term == "z");
+        Coefficient Slope(QuantileModel model) =>
+            model.Fits[2].Coefficients.Single(coefficient => coefficient.Term == "z");
         Assert.Equal(1, Slope(other).StdError!.Value / 1e11 / Slope(plain).StdError!.Value, 1e-3);
     }
 
@@ -49,7 +51,8 @@ public class InvarianceTests
             (seed, percent, formula) =>
             {
                 Sample data = Sample.Of(seed), mirrored = data.With("y", row => -data["y"][row]);
-                double[] reflection = [.. mirrored.Fitted(mirrored.Fit(formula, 1 - (percent / 100.0))).Select(value => -value)];
+                double[] reflection =
+                    [.. mirrored.Fitted(mirrored.Fit(formula, 1 - (percent / 100.0))).Select(value => -value)];
                 Close.All(data.Fitted(data.Fit(formula, percent / 100.0)), reflection, Tolerance);
             },
             iter: 20,
@@ -57,13 +60,15 @@ public class InvarianceTests
 
     [Fact]
     public void The_other_quantiles_of_the_call() =>
-        Assert.Equal(Data.Fitted(Data.Fit(Sample.Additive, 0.91)), Data.Fitted(Data.Fit(Sample.Additive, Quantiles))[^Data.Rows..]);
+        Assert.Equal(Data.Fitted(Data.Fit(Sample.Additive, 0.91)),
+            Data.Fitted(Data.Fit(Sample.Additive, Quantiles))[^Data.Rows..]);
 
     [Theory]
     [MemberData(nameof(Formulas))]
     public void Row_weights_equal_copies_of_rows(string formula)
     {
-        Sample weighted = Data.With("copies", row => row * 7 % 4), copied = Data.Take(Copies(weighted).Select(copy => copy.Row));
+        Sample weighted = Data.With("copies", row => row * 7 % 4),
+            copied = Data.Take(Copies(weighted).Select(copy => copy.Row));
         foreach (FitMethod method in new[] { FitMethod.Anchored, FitMethod.Mean })
         {
             var options = new FitOptions { Quantiles = Quantiles, Method = method };
@@ -78,7 +83,8 @@ public class InvarianceTests
     [InlineData(Sample.Crossed, "id", false)]
     public void Cluster_weights_equal_copies_of_clusters(string formula, string unit, bool manySchools)
     {
-        Sample data = manySchools ? Sample.Of(4, clusters: 800, size: 4) : Data, weighted = data.With("copies", row => data[unit][row] * 7 % 4);
+        Sample data = manySchools ? Sample.Of(4, clusters: 800, size: 4) : Data,
+            weighted = data.With("copies", row => data[unit][row] * 7 % 4);
         (int Row, int Copy)[] copies = Copies(weighted);
         Sample copied = data.Take(copies.Select(copy => copy.Row));
         foreach (string name in new[] { "id", unit }.Distinct())

@@ -21,7 +21,8 @@ public class ErrorTests
     {
         var random = new SeededRandom(1);
         double[] y = [.. Enumerable.Range(0, 40_000).Select(_ => random.Normal())];
-        Coefficient quantile = QuantileModel.Fit("y ~ 1", Table.FromColumns(("y", y)), new FitOptions { Quantiles = [0.9] }).Fits[0].Coefficients[0];
+        Coefficient quantile = QuantileModel.Fit("y ~ 1", Table.FromColumns(("y", y)),
+            new FitOptions { Quantiles = [0.9] }).Fits[0].Coefficients[0];
         Assert.Equal(1, quantile.StdError!.Value / (Math.Sqrt(0.09 / y.Length) / 0.17550), 0.08);
     }
 
@@ -32,7 +33,8 @@ public class ErrorTests
     [InlineData("y ~ s(x) + z + w + (1 + z | id) + (1 | rater)", 0.3)]
     public void The_errors_match_the_spread_of_the_estimates(string formula, double tau)
     {
-        QuantileFit[] fits = [.. Enumerable.Range(1, 120).Select(seed => Sample.Of(seed, clusters: 120).Fit(formula, new FitOptions { Quantiles = [tau], Threads = 1 }).Fits[0])];
+        QuantileFit[] fits = [.. Enumerable.Range(1, 120).Select(seed =>
+            Sample.Of(seed, clusters: 120).Fit(formula, new FitOptions { Quantiles = [tau], Threads = 1 }).Fits[0])];
         foreach (string term in new[] { "z", "w" })
         {
             Coefficient[] all = [.. fits.Select(fit => fit.Coefficients.Single(own => own.Term == term))];
@@ -47,7 +49,8 @@ public class ErrorTests
         QuantileFit[] fits = [.. Enumerable.Range(1, 100).Select(seed =>
         {
             var random = new SeededRandom(seed, 1);
-            Sample data = Sample.Of(seed, clusters: 100).With("noise", _ => random.NextDouble()).With("label", _ => random.Next(4));
+            Sample data = Sample.Of(seed, clusters: 100).With("noise", _ => random.NextDouble())
+                .With("label", _ => random.Next(4));
             return data.Fit(Sample.Additive + " + s(noise) + factor(label)", new FitOptions { Threads = 1 }).Fits[0];
         })];
         int Rejections(Func<QuantileFit, TermTest?> test) => fits.Count(fit => test(fit)!.PValue < 0.05);
@@ -62,8 +65,10 @@ public class ErrorTests
     {
         Sample data = Sample.Of(2, clusters: 150);
         data = data.With("rare", row => data["id"][row] == 7 ? 1 : 0);
-        QuantileModel median = data.Fit($"{Sample.Additive} + rare", 0.5), mean = data.Fit($"{Sample.Additive} + rare", new FitOptions { Method = FitMethod.Mean });
-        static double Error(QuantileModel model) => model.Fits[0].Coefficients.Single(own => own.Term == "rare").StdError!.Value;
+        QuantileModel median = data.Fit($"{Sample.Additive} + rare", 0.5),
+            mean = data.Fit($"{Sample.Additive} + rare", new FitOptions { Method = FitMethod.Mean });
+        static double Error(QuantileModel model) =>
+            model.Fits[0].Coefficients.Single(own => own.Term == "rare").StdError!.Value;
         Assert.Equal(1, Error(median) / Error(mean), 0.2);
         Assert.Contains(median.Notes, note => note.EndsWith("near the quantile: rare.", StringComparison.Ordinal));
     }
@@ -75,11 +80,14 @@ public class ErrorTests
     {
         var random = new SeededRandom(seed);
         int[] rows = [.. Enumerable.Range(0, levels * size)];
-        var table = Table.FromColumns(("y", Array.ConvertAll(rows, _ => random.Normal())), ("g", Array.ConvertAll(rows, row => row / size)));
-        return QuantileModel.Fit("y ~ factor(g)", table, new FitOptions { Quantiles = [0.9], Threads = 1 }).Fits[0].FactorTests[0].PValue < 0.05;
+        var table = Table.FromColumns(
+            ("y", Array.ConvertAll(rows, _ => random.Normal())), ("g", Array.ConvertAll(rows, row => row / size)));
+        return QuantileModel.Fit("y ~ factor(g)", table,
+            new FitOptions { Quantiles = [0.9], Threads = 1 }).Fits[0].FactorTests[0].PValue < 0.05;
     }), 0, 11);
 
     [Fact]
     public void Too_few_rows_beyond_a_quantile_get_a_warning() =>
-        Assert.Contains(Sample.Of(1).Fit("y ~ x", 0.5, 0.99).Notes, note => note.Contains("beyond the quantile at tau 0.99,", StringComparison.Ordinal));
+        Assert.Contains(Sample.Of(1).Fit("y ~ x", 0.5, 0.99).Notes,
+            note => note.Contains("beyond the quantile at tau 0.99,", StringComparison.Ordinal));
 }

@@ -3,7 +3,9 @@ using Aqmm.Models;
 
 namespace Aqmm.Tests.Models;
 
-/// <summary>Models whose every number is chosen, so that their predictions can be worked out on paper, and one real fit.</summary>
+/// <summary>
+/// Models whose every number is chosen, so that their predictions can be worked out on paper, and one real fit.
+/// </summary>
 internal static class KnownModels
 {
     public const string GrowthFormula = "height ~ sex + s(age, by=sex) + (1 + age | id)";
@@ -12,11 +14,12 @@ internal static class KnownModels
 
     public static Table GrowthData { get; } = Table.ReadCsv(GrowthFile);
 
-    public static QuantileModel Growth => field ??= QuantileModel.Fit(GrowthFormula, GrowthData, new() { Quantiles = [0.1, 0.5, 0.9] });
+    public static QuantileModel Growth =>
+        field ??= QuantileModel.Fit(GrowthFormula, GrowthData, new() { Quantiles = [0.1, 0.5, 0.9] });
 
     /// <summary>
-    /// Quantiles 0.9, 0.1 and 0.5, in that order, are 12 + 3x, 8 + x and 10 + 2x, plus 5 where g is b: they cross at x = -2.
-    /// Cluster p adds 1 + x/2, cluster q takes as much away, and site s adds 100.
+    /// Quantiles 0.9, 0.1 and 0.5, in that order, are 12 + 3x, 8 + x and 10 + 2x, plus 5 where g is b: they cross at x
+    /// = -2. Cluster p adds 1 + x/2, cluster q takes as much away, and site s adds 100.
     /// </summary>
     public static ModelState Lines => new()
     {

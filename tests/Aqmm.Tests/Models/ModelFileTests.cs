@@ -13,14 +13,17 @@ public sealed class ModelFileTests : IDisposable
 {
     private static readonly string[] OddValues =
     [
-        "null", "[]", "{}", "[null]", "[[]]", "\"\"", "\"age\"", "\"Mean\"", "true", "0", "1", "-1", "0.5", "1e-300", "1e308", "-1e308", "1e999",
-        "2147483647", "{\"age\":[\"a\"]}", "{\"sex\":null}", "{\"id\":[\"1\"]}", "\"height ~ 1\"", "\"height ~ s(sex) + (1 | id)\"", "\"\\u001b\"",
+        "null", "[]", "{}", "[null]", "[[]]", "\"\"", "\"age\"", "\"Mean\"", "true", "0", "1", "-1", "0.5", "1e-300",
+        "1e308", "-1e308", "1e999",
+        "2147483647", "{\"age\":[\"a\"]}", "{\"sex\":null}", "{\"id\":[\"1\"]}", "\"height ~ 1\"",
+        "\"height ~ s(sex) + (1 | id)\"", "\"\\u001b\"",
     ];
 
     private readonly ScratchFolder _folder = new();
 
     /// <summary>AQMM_FUZZ sets the number of cases for a longer search.</summary>
-    private static int Cases => int.TryParse(Environment.GetEnvironmentVariable("AQMM_FUZZ"), out int cases) ? cases : 1500;
+    private static int Cases =>
+        int.TryParse(Environment.GetEnvironmentVariable("AQMM_FUZZ"), out int cases) ? cases : 1500;
 
     public void Dispose() => _folder.Dispose();
 
@@ -74,7 +77,8 @@ public sealed class ModelFileTests : IDisposable
     {
         string text = TextOf(new QuantileModel(Lines));
         Assert.Contains(good, text);
-        Assert.Contains(message, Assert.Throws<AqmmException>(() => Read(Encoding.UTF8.GetBytes(text.Replace(good, bad)))).Message);
+        Assert.Contains(
+            message, Assert.Throws<AqmmException>(() => Read(Encoding.UTF8.GetBytes(text.Replace(good, bad)))).Message);
     }
 
     [Fact]
@@ -96,8 +100,10 @@ public sealed class ModelFileTests : IDisposable
     [Fact]
     public void Long_labels_cannot_multiply_into_gigabytes()
     {
-        string[] Labels(int length) => [.. Enumerable.Range(0, 30).Select(i => i + new string('x', i == 1 ? length : 0))];
-        _folder.Write("m", TextOf(new QuantileModel(Lines)).Replace("y ~ x + g", "y ~ x:g").Replace("\"g\":[\"a\",\"b\"]",
+        string[] Labels(int length) =>
+            [.. Enumerable.Range(0, 30).Select(i => i + new string('x', i == 1 ? length : 0))];
+        _folder.Write(
+            "m", TextOf(new QuantileModel(Lines)).Replace("y ~ x + g", "y ~ x:g").Replace("\"g\":[\"a\",\"b\"]",
             $"\"g\":[\"{string.Join("\",\"", Labels(1_000_000))}\"],\"x\":[\"{string.Join("\",\"", Labels(1))}\"]"));
         long before = GC.GetAllocatedBytesForCurrentThread();
         Assert.Contains("'levels'", Assert.Throws<AqmmException>(() => QuantileModel.Load(_folder["m"])).Message);
@@ -115,7 +121,8 @@ public sealed class ModelFileTests : IDisposable
             formula, Csv(string.Join('\n', File.ReadLines(GrowthFile).Take(120))), new() { Quantiles = [0.3, 0.7] }));
 
         // Without its checksum, so that the mutations reach the checks behind it.
-        text = text[..text.LastIndexOf(",\"checksum", StringComparison.Ordinal)].Replace("{\"format\":2", "{\"format\":1") + "}";
+        text = text[..text.LastIndexOf(",\"checksum", StringComparison.Ordinal)]
+            .Replace("{\"format\":2", "{\"format\":1") + "}";
         int refused = 0;
         for (int seed = 0; seed < Cases; seed++)
         {

@@ -18,8 +18,10 @@ public class ReleasedFormatTests
         Table rows = Table.ReadCsv(Reference("format-1.csv"));
         Predictions predicted = QuantileModel.Load(Reference("format-1.model"))
             .Predict(rows, new PredictOptions { Calibration = Calibration.Predictive, Interval = 0.95 });
-        Close.All([.. rows.Numbers("q0.25"), .. rows.Numbers("q0.9")], [.. predicted.Fits.SelectMany(fit => fit.Values)], 1e-9);
-        Close.All([.. rows.Numbers("q0.25_upper"), .. rows.Numbers("q0.9_upper")], [.. predicted.Fits.SelectMany(fit => fit.Upper!)], 1e-9);
+        Close.All([.. rows.Numbers("q0.25"), .. rows.Numbers("q0.9")],
+            [.. predicted.Fits.SelectMany(fit => fit.Values)], 1e-9);
+        Close.All([.. rows.Numbers("q0.25_upper"), .. rows.Numbers("q0.9_upper")],
+            [.. predicted.Fits.SelectMany(fit => fit.Upper!)], 1e-9);
     }
 
     private static string Reference(string name) => Path.Combine(TestEnvironment.Root, "tests", "reference", name);
@@ -29,7 +31,8 @@ public class ReleasedFormatTests
     {
         if (expected is JsonObject names)
         {
-            Assert.All(names, pair => AssertHolds(pair.Value, Assert.Contains(pair.Key, (IDictionary<string, JsonNode?>)actual!.AsObject())));
+            Assert.All(names, pair =>
+                AssertHolds(pair.Value, Assert.Contains(pair.Key, (IDictionary<string, JsonNode?>)actual!.AsObject())));
         }
         else if (expected is JsonArray items)
         {

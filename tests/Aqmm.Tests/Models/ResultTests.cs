@@ -36,7 +36,8 @@ public sealed class ResultTests
 
         JsonNode model = JsonNode.Parse(Growth.ToJson())!, fit = model["fits"]![0]!;
         Has(model, "formula method device cholesky rows rowsDropped notes fits");
-        Has(fit, "tau converged iterations pnr scale checkLoss errors errorDf noErrorsReason coefficients factorTests smooths randomEffects");
+        Has(fit, "tau converged iterations pnr scale checkLoss errors errorDf noErrorsReason coefficients factorTests "
+            + "smooths randomEffects");
         Has(fit["coefficients"]![0], "term estimate stdError lower upper pValue");
         Has(fit["smooths"]![0], "term edf variance df statistic pValue");
         Has(fit["randomEffects"]![0], "group levels terms covariance");
@@ -48,9 +49,13 @@ public sealed class ResultTests
     [Fact]
     public void What_cannot_be_had_is_null()
     {
-        var state = (Lines.AsMean() with { Aliased = [2] }).WithFits(fit => fit with { Uncertainty = null, NoErrorsReason = "Ties." });
-        JsonNode fit = JsonNode.Parse(new QuantileModel(state).ToJson())!["fits"]![0]!, coefficients = fit["coefficients"]!;
-        Assert.All([fit["tau"], coefficients[2]!["estimate"], coefficients[1]!["stdError"], coefficients[1]!["pValue"]], Assert.Null);
-        Assert.Equal((2, -12.5, "Ties."), ((double)coefficients[1]!["estimate"]!, (double)fit["logLik"]!, (string)fit["noErrorsReason"]!));
+        var state = (Lines.AsMean() with { Aliased = [2] })
+            .WithFits(fit => fit with { Uncertainty = null, NoErrorsReason = "Ties." });
+        JsonNode fit = JsonNode.Parse(new QuantileModel(state).ToJson())!["fits"]![0]!,
+            coefficients = fit["coefficients"]!;
+        Assert.All([fit["tau"], coefficients[2]!["estimate"], coefficients[1]!["stdError"], coefficients[1]!["pValue"]],
+            Assert.Null);
+        Assert.Equal((2, -12.5, "Ties."),
+            ((double)coefficients[1]!["estimate"]!, (double)fit["logLik"]!, (string)fit["noErrorsReason"]!));
     }
 }

@@ -11,7 +11,8 @@ public sealed class SeededRandomTests
     public void The_sequence_of_a_seed_is_fixed()
     {
         var random = new SeededRandom(1, 2);
-        Assert.Equal([621263, 833203, 242609, 37389, 714333, 461881], Enumerable.Range(0, 6).Select(_ => random.Next(1_000_000)));
+        Assert.Equal([621263, 833203, 242609, 37389, 714333, 461881],
+            Enumerable.Range(0, 6).Select(_ => random.Next(1_000_000)));
     }
 
     [Fact]

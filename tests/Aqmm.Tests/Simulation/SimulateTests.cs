@@ -12,7 +12,8 @@ public sealed class SimulateTests
     [InlineData(ErrorDistribution.ChiSquared3, 0.5843743742, 7.814727903)]
     public void The_paper_design_has_the_quantiles_that_it_states(ErrorDistribution error, double low, double high)
     {
-        SimulatedData data = PaperGenerator.Generate(new PaperDesign { Clusters = 4_000, Error = error, Heteroscedastic = true });
+        SimulatedData data =
+            PaperGenerator.Generate(new PaperDesign { Clusters = 4_000, Error = error, Heteroscedastic = true });
         Assert.Equal(4 + low, data.Coefficients(0.1)["x3"], 1e-8);
         Assert.Equal(4 + high, data.Coefficients(0.95)["x3"], 1e-8);
         Assert.Equal(3, data.Coefficients(0.95)["x4"]);
@@ -28,11 +29,13 @@ public sealed class SimulateTests
         double[] x3 = Numbers(data.Table, "x3"), x4 = Numbers(data.Table, "x4");
         double[] typical = data.Quantiles(0.5, 0), own = [.. data.Quantiles(0.5, 1).Zip(typical, (a, b) => a - b)];
         Assert.All(typical[..100], (median, i) =>
-            Assert.Equal(1 + 4 * Math.Sin(x1[i]) + 15 / (1 + Math.Exp(5 - 10 * x2[i])) + 4 * x3[i] + 3 * x4[i], median, 1e-9));
+            Assert.Equal(
+                1 + 4 * Math.Sin(x1[i]) + 15 / (1 + Math.Exp(5 - 10 * x2[i])) + 4 * x3[i] + 3 * x4[i], median, 1e-9));
         Assert.Equal(2 * Math.PI, x1.Average(), 0.08);
         Assert.Equal(0.3, x3.Average(), 0.01);
 
-        double[] slopes = [.. Enumerable.Range(0, 20_000).Select(i => (own[2 * i + 1] - own[2 * i]) / (x4[2 * i + 1] - x4[2 * i]))];
+        double[] slopes =
+            [.. Enumerable.Range(0, 20_000).Select(i => (own[2 * i + 1] - own[2 * i]) / (x4[2 * i + 1] - x4[2 * i]))];
         double[] intercepts = [.. slopes.Select((slope, i) => own[2 * i] - slope * x4[2 * i])];
         AssertCovariance(new[,] { { 2, 0.8 }, { 0.8, 1 } }, [intercepts, slopes], 0.04);
     }
@@ -43,15 +46,18 @@ public sealed class SimulateTests
         SimulatedData data = CohortGenerator.Generate(400, 1);
         Table table = data.Table;
         Assert.Equal(400 * 553, table.RowCount);
-        Assert.Equal("id counts time day bmi sex ethnicity income reading transport cars season", string.Join(' ', table.ColumnNames));
+        Assert.Equal("id counts time day bmi sex ethnicity income reading transport cars season",
+            string.Join(' ', table.ColumnNames));
         Assert.Equal(("c00002", "-0.270833"), (table.Column("id").Text(553), table.Column("time").Text(553)));
         Assert.Equal(("weekday", "weekend"), (table.Column("day").Text(394), table.Column("day").Text(395)));
         Assert.Equal(0.04, Numbers(table, "counts").Average(count => count == 0 ? 1 : 0), 0.003);
-        Assert.Equal(0.834, Enumerable.Range(0, 400).Average(i => table.Column("ethnicity").Text(553 * i) == "white" ? 1 : 0), 0.06);
+        Assert.Equal(0.834,
+            Enumerable.Range(0, 400).Average(i => table.Column("ethnicity").Text(553 * i) == "white" ? 1 : 0), 0.06);
         AssertCalibrated(data, "counts");
 
         // Row 39 of a day is time 0, and row 63 is time 1/6.
-        double[] own = [.. data.Quantiles(0.5, 1).Zip(data.Quantiles(0.5, 0), (a, b) => (a - b) / data.ErrorQuantile(0.5))];
+        double[] own =
+            [.. data.Quantiles(0.5, 1).Zip(data.Quantiles(0.5, 0), (a, b) => (a - b) / data.ErrorQuantile(0.5))];
         double[] Effect(Func<int, double> of) => [.. Enumerable.Range(0, 400).Select(i => of(553 * i + 39))];
         double[][] effects =
         [
@@ -68,7 +74,8 @@ public sealed class SimulateTests
         Dictionary<string, double> coefficients = data.Coefficients(0.9);
         double[] quantiles = data.Quantiles(0.9, 0), bmi = Numbers(data.Table, "bmi");
         double Rest(int row) => quantiles[row] + 400 * Math.Tanh((bmi[row] - 16) / 5) * data.ErrorQuantile(0.9)
-            - data.Table.ColumnNames.Sum(name => coefficients.GetValueOrDefault(name + data.Table.Column(name).Text(row)));
+            - data.Table.ColumnNames.Sum(
+                name => coefficients.GetValueOrDefault(name + data.Table.Column(name).Text(row)));
         Assert.All(Enumerable.Range(1, 39), child => Assert.Equal(Rest(0), Rest(553 * child), 1e-8));
     }
 
@@ -106,7 +113,8 @@ public sealed class SimulateTests
     {
         Assert.Contains("at least 1", Assert.Throws<AqmmException>(() => Simulate.Cohort(0)).Message);
         Assert.Contains("limit", Assert.Throws<AqmmException>(() => Simulate.Cohort(int.MaxValue)).Message);
-        Assert.Contains("at least 1", Assert.Throws<AqmmException>(() => Simulate.Paper(new PaperDesign { Size = -1 })).Message);
+        Assert.Contains(
+            "at least 1", Assert.Throws<AqmmException>(() => Simulate.Paper(new PaperDesign { Size = -1 })).Message);
         Assert.Throws<AqmmException>(() => Simulate.Paper(new PaperDesign { Clusters = 65_536, Size = 65_536 }));
         Assert.Throws<AqmmException>(() => Simulate.Paper(new PaperDesign { Error = (ErrorDistribution)7 }));
     }
@@ -121,7 +129,8 @@ public sealed class SimulateTests
     {
         double[] y = Numbers(data.Table, response);
         foreach (double tau in new[] { 0.1, 0.5, 0.95 })
-            Assert.Equal(tau, y.Zip(data.Quantiles(tau, 1), (value, q) => value < q ? 1 : 0).Average(), 2 / Math.Sqrt(y.Length));
+            Assert.Equal(
+                tau, y.Zip(data.Quantiles(tau, 1), (value, q) => value < q ? 1 : 0).Average(), 2 / Math.Sqrt(y.Length));
     }
 
     private static void AssertCovariance(double[,] expected, double[][] effects, double tolerance)

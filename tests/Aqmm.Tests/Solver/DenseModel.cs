@@ -20,14 +20,18 @@ internal sealed class DenseModel : IDisposable
     public DenseModel(string formula, int seed)
     {
         // A pupil's teacher is mostly its class's, so the teachers are many and thinly linked.
-        Sample sample = formula.Contains("teacher", StringComparison.Ordinal) ? Sample.Of(seed, clusters: 130, size: 2) : Sample.Of(seed, clusters: 22, size: 5);
-        sample = sample.With("teacher", row => Math.Floor(sample["id"][row] / 2) + (sample["rater"][row] < 3 ? 1 + (7 * sample["rater"][row]) : 0));
+        Sample sample = formula.Contains("teacher", StringComparison.Ordinal) ? Sample.Of(seed, clusters: 130, size: 2)
+            : Sample.Of(seed, clusters: 22, size: 5);
+        sample = sample.With("teacher",
+            row => Math.Floor(sample["id"][row] / 2) + (sample["rater"][row] < 3 ? 1 + (7 * sample["rater"][row]) : 0));
         var data = FitData.Of(Formula.Parse(formula), sample.Table, new(), null, _workers, []);
         var design = ModelDesign.Of(data, CovarianceStructure.General, _workers, []);
-        Problem = FitSession.On(new CpuShard(design.Rows, SharedLayout.Of(design.Rows), _workers), design, _workers).Problem;
+        Problem =
+            FitSession.On(new CpuShard(design.Rows, SharedLayout.Of(design.Rows), _workers), design, _workers).Problem;
         var random = new SeededRandom(seed);
         Penalty = Penalty.Of(Problem.Model, (_, term) =>
-            term.Structure.Aggregate(Small.Identity(term.Size), (sum, direction) => sum.Add(0.8 * (random.NextDouble() - 0.5), direction)));
+            term.Structure.Aggregate(
+                Small.Identity(term.Size), (sum, direction) => sum.Add(0.8 * (random.NextDouble() - 0.5), direction)));
         Response = Vector<double>.Build.Dense(design.Response);
         Design = Expand(design.Rows);
     }
@@ -66,7 +70,8 @@ internal sealed class DenseModel : IDisposable
         {
             int start = term.Kind == TermKind.Cluster ? Problem.Rows.Layout.SharedWidth : term.Start;
             for (int level = 0; block is not null && level < term.Levels; level++, start += term.Size)
-                matrix.SetSubMatrix(start, start, Matrix<double>.Build.DenseOfRowMajor(term.Size, term.Size, block.Values));
+                matrix.SetSubMatrix(
+                    start, start, Matrix<double>.Build.DenseOfRowMajor(term.Size, term.Size, block.Values));
         }
 
         return matrix;
@@ -76,11 +81,14 @@ internal sealed class DenseModel : IDisposable
     public double Deviance(Small?[] covariances)
     {
         Matrix<double> fixedPart = Design.SubMatrix(0, Design.RowCount, 0, Problem.FixedColumns.Length);
-        var marginal = (Matrix<double>.Build.DenseIdentity(Design.RowCount) + (Design * Blocks(covariances) * Design.Transpose())).Cholesky();
+        var marginal = (Matrix<double>.Build.DenseIdentity(Design.RowCount)
+            + (Design * Blocks(covariances) * Design.Transpose())).Cholesky();
         var information = (fixedPart.Transpose() * marginal.Solve(fixedPart)).Cholesky();
-        Vector<double> residuals = Response - (fixedPart * information.Solve(fixedPart.Transpose() * marginal.Solve(Response)));
+        Vector<double> residuals =
+            Response - (fixedPart * information.Solve(fixedPart.Transpose() * marginal.Solve(Response)));
         double freedom = Design.RowCount - fixedPart.ColumnCount;
-        return marginal.DeterminantLn + information.DeterminantLn + (freedom * (1 + Math.Log(2 * Math.PI * residuals.DotProduct(marginal.Solve(residuals)) / freedom)));
+        return marginal.DeterminantLn + information.DeterminantLn
+            + (freedom * (1 + Math.Log(2 * Math.PI * residuals.DotProduct(marginal.Solve(residuals)) / freedom)));
     }
 
     public void Dispose()

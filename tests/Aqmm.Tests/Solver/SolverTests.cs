@@ -32,7 +32,8 @@ public class SolverTests
             using var model = new DenseModel(formula, seed);
             Dense matrix = model.Hessian();
             Effects solution = model.Point.Factor.Solve(model.Working.Scores);
-            Close.All(matrix.Cholesky().Solve(model.Design.Transpose() * model.Response), model.Flatten(solution), 1e-9);
+            Close.All(
+                matrix.Cholesky().Solve(model.Design.Transpose() * model.Response), model.Flatten(solution), 1e-9);
         },
         iter: 3,
         threads: 1);
@@ -45,7 +46,8 @@ public class SolverTests
         var fit = RemlFit.At(model.Point, model.Working);
         Assert.Equal(model.Deviance(model.Penalty.Covariances), fit.Deviance, 1e-8);
         Dense gram = model.Design.TransposeThisAndMultiply(model.Design);
-        Assert.Equal(((gram + model.Blocks(model.Penalty.Precisions)).PseudoInverse() * gram).Trace(), fit.Point.Edf, 1e-7);
+        Assert.Equal(
+            ((gram + model.Blocks(model.Penalty.Precisions)).PseudoInverse() * gram).Trace(), fit.Point.Edf, 1e-7);
     }
 
     [Theory]
@@ -55,9 +57,12 @@ public class SolverTests
         const double step = 1e-5;
         using var model = new DenseModel(formula, 2);
         double Moved(int term, Matrix direction, double length) =>
-            model.Deviance([.. model.Penalty.Covariances.Select((own, index) => index == term ? own!.Clone().Add(length, direction) : own)]);
+            model.Deviance(
+                [.. model.Penalty.Covariances.Select(
+                    (own, index) => index == term ? own!.Clone().Add(length, direction) : own)]);
         IEnumerable<double> differences = model.Penalty.Active.SelectMany(term =>
-            model.Problem.Terms[term].Structure.Select(direction => (Moved(term, direction, step) - Moved(term, direction, -step)) / (2 * step)));
+            model.Problem.Terms[term].Structure.Select(
+                direction => (Moved(term, direction, step) - Moved(term, direction, -step)) / (2 * step)));
         Close.All(differences, RemlDerivatives.Of(RemlFit.At(model.Point, model.Working)).Gradient, 1e-5);
     }
 
@@ -68,8 +73,10 @@ public class SolverTests
         using var model = new DenseModel(formula, 4);
         (RowSet rows, VariancePoint point) = (model.Problem.Rows, model.Point);
         using var variances = new RowVector();
-        rows.Run(new FitVariances(rows.Weighting, point.Model.Gram.Blocks, point.Factor.ClusterInverses, point.Inverse, variances));
-        Close.All((model.Design * model.Hessian().Cholesky().Solve(model.Design.Transpose())).Diagonal(), rows.Read(variances), 1e-9);
+        rows.Run(new FitVariances(
+            rows.Weighting, point.Model.Gram.Blocks, point.Factor.ClusterInverses, point.Inverse, variances));
+        Close.All((model.Design * model.Hessian().Cholesky().Solve(model.Design.Transpose())).Diagonal(),
+            rows.Read(variances), 1e-9);
     }
 
     [Fact]
@@ -78,14 +85,16 @@ public class SolverTests
         using var model = new DenseModel(Sample.Nested, 5);
         RemlFit free = Reml.Fit(model.Point, model.Working, 1e-10);
         RemlFit known = Reml.Fit(model.Point, model.Working with { KnownVariance = free.ResidualVariance }, 1e-10);
-        Assert.All(free.Penalty.Active, term => Close.All(free.Covariance(term).Values, known.Covariance(term).Values, 1e-4));
+        Assert.All(
+            free.Penalty.Active, term => Close.All(free.Covariance(term).Values, known.Covariance(term).Values, 1e-4));
     }
 
     [Fact]
     public void A_variance_leaves_zero_again()
     {
         using var model = new DenseModel(Sample.Nested, 3);
-        double From(Func<int, VarianceTerm, Matrix?> start) => Reml.Fit(VariancePoint.Of(model.Problem.Model, start), model.Working, 1e-8).Deviance;
+        double From(Func<int, VarianceTerm, Matrix?> start) =>
+            Reml.Fit(VariancePoint.Of(model.Problem.Model, start), model.Working, 1e-8).Deviance;
         Assert.Equal(
             From((index, _) => model.Penalty.Covariances[index]),
             From((_, term) => Matrix.Identity(term.Size, 1e-9)),

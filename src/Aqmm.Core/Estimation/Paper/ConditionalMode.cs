@@ -31,7 +31,8 @@ internal sealed class ConditionalMode(LaplaceTerms terms, Penalty penalty, RowVe
             Effects reached = Minimise(coefficients, width, StepsOnTheWay, 1e-4 * width).Coefficients;
 
             // The mode is piecewise linear in omega, so its last move predicts the next.
-            coefficients = wider is null ? reached : Step(reached, reached.Plus(-1, wider).Times(Narrowing), width * Narrowing);
+            coefficients = wider is null ? reached
+                : Step(reached, reached.Plus(-1, wider).Times(Narrowing), width * Narrowing);
             wider = reached;
         }
 
@@ -74,11 +75,13 @@ internal sealed class ConditionalMode(LaplaceTerms terms, Penalty penalty, RowVe
         for (int search = 0; search < MaxSearches && startSlope < 0; search++)
         {
             LossSums sums = Rows.Sums(residuals, loss, direction, length);
-            double slope = sums.Slope + linear + (length * quadratic), next = length - (slope / (sums.Curvature + quadratic));
+            double slope = sums.Slope + linear + (length * quadratic),
+                next = length - (slope / (sums.Curvature + quadratic));
             if (Math.Abs(slope) <= -1e-3 * startSlope)
                 return length;
             (low, high) = slope < 0 ? (length, high) : (low, length);
-            length = next > low && next < high ? next : low == 0 ? high / 8 : Math.Min(Math.Sqrt(low * high), 2 * length);
+            length = next > low && next < high ? next : low == 0 ? high / 8
+                : Math.Min(Math.Sqrt(low * high), 2 * length);
         }
 
         return low;

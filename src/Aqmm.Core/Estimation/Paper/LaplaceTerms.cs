@@ -6,8 +6,8 @@ using Aqmm.Solver;
 namespace Aqmm.Estimation.Paper;
 
 /// <summary>
-/// Equations (A.3) to (A.9) at one quantile. The coefficients hold beta and w, the residuals are theirs, and the penalty
-/// holds the scaled covariances Psi / sigma.
+/// Equations (A.3) to (A.9) at one quantile. The coefficients hold beta and w, the residuals are theirs, and the
+/// penalty holds the scaled covariances Psi / sigma.
 /// </summary>
 internal sealed class LaplaceTerms(Problem problem, double tau)
 {

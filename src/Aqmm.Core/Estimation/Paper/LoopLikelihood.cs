@@ -41,7 +41,8 @@ internal sealed class LoopLikelihood(
         LogCovariance[] variances = [.. penalty.Active.Select(index =>
             LogCovariance.At(problem.Model, index, start.Coefficients, start.Covariances[index]!))];
         RowVector residuals = problem.Rows.Residuals(problem.Response, start.Coefficients);
-        var likelihood = new LoopLikelihood(terms, start.Sigma, variances, start.Spread * (columns.Inverse() * columns.Lower), residuals)
+        var likelihood = new LoopLikelihood(
+            terms, start.Sigma, variances, start.Spread * (columns.Inverse() * columns.Lower), residuals)
         {
             Omega = start.Omega,
             Start =
@@ -69,7 +70,9 @@ internal sealed class LoopLikelihood(
         return AtLastBeta(theta);
     }
 
-    /// <summary>The value and its gradient: from the scores for beta, and by central differences for the variances.</summary>
+    /// <summary>
+    /// The value and its gradient: from the scores for beta, and by central differences for the variances.
+    /// </summary>
     public double Value(double[] theta, Span<double> gradient)
     {
         double value = Value(theta);

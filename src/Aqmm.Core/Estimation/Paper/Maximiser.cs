@@ -29,12 +29,14 @@ internal sealed class Maximiser(LoopLikelihood likelihood, double rows)
         {
             if (optimizer == PaperOptimizer.Bfgs)
             {
-                new BfgsMinimizer(tolerance, tolerance, tolerance, MaxQuasiNewtonSteps).FindMinimum(ObjectiveFunction.Gradient(CostAndGradient), start);
+                new BfgsMinimizer(tolerance, tolerance, tolerance, MaxQuasiNewtonSteps)
+                    .FindMinimum(ObjectiveFunction.Gradient(CostAndGradient), start);
                 return;
             }
 
             int evaluations = EvaluationsPerParameter * Math.Max(Theta.Length, 10);
-            NelderMeadSimplex.Minimum(ObjectiveFunction.Value(Cost), start, Vector.Build.Dense(Theta.Length, reach), tolerance, evaluations);
+            NelderMeadSimplex.Minimum(
+                ObjectiveFunction.Value(Cost), start, Vector.Build.Dense(Theta.Length, reach), tolerance, evaluations);
         }
         catch (OptimizationException)
         {

@@ -11,7 +11,9 @@ internal sealed class PaperEstimator(EstimatorSettings options, IProgress<WorkPr
     private const string NoErrors = "The paper's method has them only by resampling: run aqmm bootstrap.";
 
     /// <param name="problem">The data, or a replicate.</param>
-    /// <param name="warmStart">It serves the Gaussian fit alone: the rest depends on its path, so a replicate must retrace it.</param>
+    /// <param name="warmStart">
+    /// It serves the Gaussian fit alone: the rest depends on its path, so a replicate must retrace it.
+    /// </param>
     public Estimate[] Fit(Problem problem, WarmStart? warmStart)
     {
         // A bootstrap takes its settings from a model file.
@@ -29,7 +31,8 @@ internal sealed class PaperEstimator(EstimatorSettings options, IProgress<WorkPr
         problem.Rows.Shard.ForEach(estimates.Length, index =>
         {
             double tau = options.Quantiles[index];
-            StartingValues start = mean is null ? StartingValues.Naive(problem) : StartingValues.FromModel(problem, mean, tau);
+            StartingValues start = mean is null ? StartingValues.Naive(problem)
+                : StartingValues.FromModel(problem, mean, tau);
             var algorithm = new SmoothingAlgorithm(problem, tau, options.Paper, share => Report(steps, index, share));
             estimates[index] = algorithm.Run(WithUsersOmega(start, problem.Design)) with
             {
@@ -45,8 +48,9 @@ internal sealed class PaperEstimator(EstimatorSettings options, IProgress<WorkPr
         Grouping[] factors = design.Data.Hierarchy.Factors;
         if (factors.Length > 1)
         {
-            throw new AqmmException($"The paper's method takes one grouping factor, but the formula has {factors.Length}: "
-                + $"{Listing.Of(factors.Select(factor => factor.Name))}. The anchored method fits nested and crossed effects.");
+            throw new AqmmException("The paper's method takes one grouping factor, but the formula has "
+                + $"{factors.Length}: {Listing.Of(factors.Select(factor => factor.Name))}. The anchored method fits "
+                + "nested and crossed effects.");
         }
     }
 
@@ -54,11 +58,12 @@ internal sealed class PaperEstimator(EstimatorSettings options, IProgress<WorkPr
     {
         if (options.Paper.Omega is not { } omega)
             return start;
-        double unit = start.Spread * design.ResponseScale, least = SmoothingAlgorithm.LeastOmega * unit, greatest = GreatestOmega * unit;
+        double unit = start.Spread * design.ResponseScale, least = SmoothingAlgorithm.LeastOmega * unit,
+            greatest = GreatestOmega * unit;
         return omega >= least && omega <= greatest
             ? start with { Omega = omega / design.ResponseScale }
-            : throw new AqmmException($"The starting omega is {Listing.Number(omega)}, but for residuals of about {Listing.Number(unit)} "
-                + $"it must be from {Listing.Number(least)} to {Listing.Number(greatest)}.");
+            : throw new AqmmException($"The starting omega is {Listing.Number(omega)}, but for residuals of about "
+                + $"{Listing.Number(unit)} it must be from {Listing.Number(least)} to {Listing.Number(greatest)}.");
     }
 
     private void Report(int[] steps, int index, double share)

@@ -26,7 +26,9 @@ public enum PaperHessian
     /// <summary>It is computed with the conditional mode and held with it, as in the author's R package.</summary>
     Held,
 
-    /// <summary>It is computed anew at every evaluation. This is slow, and the variances grow without bound as omega shrinks.</summary>
+    /// <summary>
+    /// It is computed anew at every evaluation. This is slow, and the variances grow without bound as omega shrinks.
+    /// </summary>
     Updated,
 }
 
@@ -42,7 +44,9 @@ public sealed record PaperOptions
     /// <summary>The reading of the Hessian in the loop.</summary>
     public PaperHessian Hessian { get; init; }
 
-    /// <summary>The first width of the smoothing band, in the units of the response. Null chooses it from the start.</summary>
+    /// <summary>
+    /// The first width of the smoothing band, in the units of the response. Null chooses it from the start.
+    /// </summary>
     public double? Omega { get; init; }
 
     /// <summary>What each iteration multiplies omega by, strictly between 0 and 1. The default is 0.5.</summary>
@@ -60,13 +64,17 @@ public sealed record PaperOptions
     internal void Validate()
     {
         if (!Enum.IsDefined(Start) || !Enum.IsDefined(Optimizer) || !Enum.IsDefined(Hessian))
-            throw new AqmmException($"The paper's method has no start {Start} with optimiser {Optimizer} and Hessian {Hessian}.");
+            throw new AqmmException(
+                $"The paper's method has no start {Start} with optimiser {Optimizer} and Hessian {Hessian}.");
         if (Omega is { } omega && !(omega > 0 && double.IsFinite(omega)))
-            throw new AqmmException($"The starting omega is {Listing.Number(omega)}, but it must be a positive number.");
+            throw new AqmmException(
+                $"The starting omega is {Listing.Number(omega)}, but it must be a positive number.");
         if (OmegaFactor is not (> 0 and < 1))
-            throw new AqmmException($"The factor for omega is {Listing.Number(OmegaFactor)}, but it must lie strictly between 0 and 1.");
+            throw new AqmmException(
+                $"The factor for omega is {Listing.Number(OmegaFactor)}, but it must lie strictly between 0 and 1.");
         if (Tolerance is not (> 0 and < 1))
-            throw new AqmmException($"The tolerance is {Listing.Number(Tolerance)}, but it must lie strictly between 0 and 1.");
+            throw new AqmmException(
+                $"The tolerance is {Listing.Number(Tolerance)}, but it must lie strictly between 0 and 1.");
         if (MaxIterations < 1)
             throw new AqmmException($"The limit on iterations is {MaxIterations}, but it must be at least 1.");
     }

@@ -23,7 +23,8 @@ internal sealed class SmoothingAlgorithm(Problem problem, double tau, PaperOptio
     public Estimate Run(StartingValues start)
     {
         using RowVector residuals = problem.Rows.Residuals(problem.Response, start.Coefficients);
-        (Effects coefficients, bool started) = new ConditionalMode(_terms, _terms.Scaled(start.Covariances, start.Sigma), residuals)
+        (Effects coefficients, bool started) =
+            new ConditionalMode(_terms, _terms.Scaled(start.Covariances, start.Sigma), residuals)
             .Find(start.Coefficients, start.Omega);
 
         using var likelihood = LoopLikelihood.Of(_terms, start with { Coefficients = coefficients }, options.Hessian);
@@ -34,7 +35,8 @@ internal sealed class SmoothingAlgorithm(Problem problem, double tau, PaperOptio
         problem.Rows.Residuals(problem.Response, coefficients, residuals);
 
         // Step 3.
-        double sigma = _terms.Scale(_terms.Exponent(residuals, coefficients, _terms.Scaled(covariances, start.Sigma), omega));
+        double sigma =
+            _terms.Scale(_terms.Exponent(residuals, coefficients, _terms.Scaled(covariances, start.Sigma), omega));
         sigma = Math.Max(sigma, LeastOmega * start.Sigma);
         Penalty penalty = _terms.Scaled(covariances, sigma);
         (coefficients, bool finished) = options.KeepsFirstMode
@@ -42,7 +44,8 @@ internal sealed class SmoothingAlgorithm(Problem problem, double tau, PaperOptio
             : new ConditionalMode(_terms, penalty, residuals).Find(coefficients, omega);
         using Gram band = _terms.BandGram(residuals, omega);
         ArrowFactor hessian = _terms.Hessian(band, penalty);
-        double logLik = _terms.LogLik(_terms.Exponent(residuals, coefficients, penalty, omega), hessian.LogDeterminant, sigma);
+        double logLik =
+            _terms.LogLik(_terms.Exponent(residuals, coefficients, penalty, omega), hessian.LogDeterminant, sigma);
         progress(1);
         return new Estimate
         {
@@ -77,7 +80,8 @@ internal sealed class SmoothingAlgorithm(Problem problem, double tau, PaperOptio
 
             // A log-likelihood can be near zero, and a band wider than the residuals can hide every change in it.
             bool converged = width < 1
-                && Math.Abs(maximiser.Value - previous) < options.Tolerance * Math.Max(Math.Abs(previous), problem.TotalWeight);
+                && Math.Abs(maximiser.Value - previous)
+                < options.Tolerance * Math.Max(Math.Abs(previous), problem.TotalWeight);
             if (converged || iteration == options.MaxIterations)
                 return (maximiser.Theta, iteration, converged && likelihood.BoundsVariances(maximiser.Theta));
             previous = maximiser.Value;
@@ -89,7 +93,9 @@ internal sealed class SmoothingAlgorithm(Problem problem, double tau, PaperOptio
     // The paper defines none. These take the curvature of the loss to be the asymmetric Laplace density at zero.
     private double[] Edf(Matrix?[] covariances, double sigma)
     {
-        var point = new VariancePoint(ArrowFactor.Of(problem.Model, _terms.Scaled(covariances, sigma * sigma / (tau * (1 - tau)))));
-        return [.. problem.Terms.Select((term, index) => term.Kind == TermKind.Smooth && point.Factor.IsPositiveDefinite ? point.EdfOf(index) : 0)];
+        var point = new VariancePoint(
+            ArrowFactor.Of(problem.Model, _terms.Scaled(covariances, sigma * sigma / (tau * (1 - tau)))));
+        return [.. problem.Terms.Select(
+            (term, index) => term.Kind == TermKind.Smooth && point.Factor.IsPositiveDefinite ? point.EdfOf(index) : 0)];
     }
 }

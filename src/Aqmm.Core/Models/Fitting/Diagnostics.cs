@@ -12,7 +12,8 @@ internal sealed class Diagnostics(Problem problem, Estimate[] estimates)
 {
     public const string NoErrors = "No standard errors";
 
-    private const double FewUnits = 30, FewRowsBeyond = 20, FewRowsPerCoefficient = 3, HeavyTies = 0.2, NotedPile = 0.05;
+    private const double FewUnits = 30, FewRowsBeyond = 20, FewRowsPerCoefficient = 3, HeavyTies = 0.2,
+        NotedPile = 0.05;
 
     private ModelDesign Design => problem.Design;
 
@@ -20,11 +21,13 @@ internal sealed class Diagnostics(Problem problem, Estimate[] estimates)
     {
         int[] aliased = new UserUnits(problem).Aliased;
         if (aliased.Length > 0)
-            yield return $"Left out, as aliased with the columns before them: {Listing.Of(aliased.Select(column => Design.Columns.FixedNames[column]))}.";
+            yield return "Left out, as aliased with the columns before them: "
+                + $"{Listing.Of(aliased.Select(column => Design.Columns.FixedNames[column]))}.";
         if (Where(estimate => !estimate.Converged) is { } failed)
             yield return $"The fit did not converge{failed}. Its results are those of the last iteration.";
         if (Array.Exists(estimates, estimate => estimate.Interpolates))
-            yield return "The model passes through every row, or very nearly, so its variances and standard errors cannot be trusted.";
+            yield return "The model passes through every row, or very nearly, so its variances and standard errors "
+                + "cannot be trusted.";
         foreach (string note in SampleNotes().Concat(ResponseNotes()).Concat(VarianceNotes()).Concat(BasisNotes()))
             yield return note;
         foreach (string reason in estimates.Select(estimate => estimate.NoErrorsReason).OfType<string>().Distinct())
@@ -45,25 +48,31 @@ internal sealed class Diagnostics(Problem problem, Estimate[] estimates)
         if (Design.Data.UnitCount < FewUnits && (estimates[0].Tau is not null || Design.Data.HasSampleDesign))
         {
             string what = hierarchy.UnitFactor is null ? "row" : "cluster";
-            yield return $"There are only {Listing.Count(Design.Data.UnitCount, what)}. With fewer than {FewUnits}, standard errors and tests are rough.";
+            yield return $"There are only {Listing.Count(Design.Data.UnitCount, what)}. With fewer than {FewUnits}, "
+                + "standard errors and tests are rough.";
         }
 
         double least = Math.Max(FewRowsBeyond, FewRowsPerCoefficient * problem.FixedColumns.Length);
-        bool IsExtreme(Estimate estimate) => estimate.Tau is { } tau && problem.TotalWeight * Math.Min(tau, 1 - tau) < least - 1e-6;
+        bool IsExtreme(Estimate estimate) =>
+            estimate.Tau is { } tau && problem.TotalWeight * Math.Min(tau, 1 - tau) < least - 1e-6;
         if (Where(IsExtreme) is { } extreme)
-            yield return $"Fewer than {least} rows lie beyond the quantile{extreme}, too few to trust its estimates and standard errors.";
-        bool IsThin(Estimate estimate) => Design.Data.UnitCount >= FewUnits && !IsExtreme(estimate) && estimate.Error?.ThinColumns.Length > 0;
+            yield return $"Fewer than {least} rows lie beyond the quantile{extreme}, too few to trust its estimates "
+                + "and standard errors.";
+        bool IsThin(Estimate estimate) =>
+            Design.Data.UnitCount >= FewUnits && !IsExtreme(estimate) && estimate.Error?.ThinColumns.Length > 0;
         if (Where(IsThin) is { } thin)
         {
-            IEnumerable<int> columns = estimates.Where(IsThin).SelectMany(estimate => estimate.Error!.ThinColumns).Distinct().Order();
-            yield return $"Standard errors and tests are rough{thin} for what rests on very few clusters, or few rows near the quantile: "
-                + $"{Listing.Of(columns.Select(column => Design.Columns.FixedNames[column]))}.";
+            IEnumerable<int> columns =
+                estimates.Where(IsThin).SelectMany(estimate => estimate.Error!.ThinColumns).Distinct().Order();
+            yield return $"Standard errors and tests are rough{thin} for what rests on very few clusters, or few rows "
+                + $"near the quantile: {Listing.Of(columns.Select(column => Design.Columns.FixedNames[column]))}.";
         }
 
         foreach (Grouping factor in hierarchy.Factors)
         {
             if (factor.Keys.Length == Design.Data.AllRows && Design.Data.RowWeights is null)
-                yield return $"Every level of {factor.Name} has one row, so its variance cannot be told from the residual's. Do not interpret either.";
+                yield return $"Every level of {factor.Name} has one row, so its variance cannot be told from the "
+                    + "residual's. Do not interpret either.";
         }
 
         foreach ((Grouping factor, int term) in hierarchy.Factors.Zip(Design.TermOfFactor))
@@ -71,9 +80,9 @@ internal sealed class Diagnostics(Problem problem, Estimate[] estimates)
             double effects = problem.Model.LevelCount(term) * problem.Terms[term].Size;
             if (problem.Terms[term].Size > 1 && effects >= problem.TotalWeight)
             {
-                yield return $"The levels of {factor.Name} have as many random effects as rows, or more, so the data can hardly "
-                    + "tell their variances from the residual's. The split between the two, and so the quantiles within "
-                    + $"a level and their errors, may be arbitrary. Consider (1 | {factor.Name}).";
+                yield return $"The levels of {factor.Name} have as many random effects as rows, or more, so the data "
+                    + "can hardly tell their variances from the residual's. The split between the two, and so the "
+                    + $"quantiles within a level and their errors, may be arbitrary. Consider (1 | {factor.Name}).";
             }
         }
 
@@ -81,7 +90,8 @@ internal sealed class Diagnostics(Problem problem, Estimate[] estimates)
             .Range(0, Design.Rows.Clusters)
             .Count(i => hierarchy.ClusterStarts[i + 1] - hierarchy.ClusterStarts[i] == 1));
         if (single > 0 && single < Design.Data.AllRows)
-            yield return $"{hierarchy.Factors[0].Name} has {Listing.Count(single, "level")} with one row. They are kept, and their effects lean on the others.";
+            yield return $"{hierarchy.Factors[0].Name} has {Listing.Count(single, "level")} with one row. They are "
+                + "kept, and their effects lean on the others.";
     }
 
     private IEnumerable<string> ResponseNotes()
@@ -92,8 +102,8 @@ internal sealed class Diagnostics(Problem problem, Estimate[] estimates)
             using RowVector residuals = problem.Rows.Residuals(problem.Response, estimates[0].Coefficients);
             bool high = problem.Rows.Quantile(residuals, 1) > -problem.Rows.Quantile(residuals, 0);
             double farthest = problem.Rows.Quantile(problem.Response, high ? 1 : 0) * Design.ResponseScale;
-            yield return $"The response has gross outliers, such as {Listing.Number(farthest)}. They count only as high or low "
-                + "values. If that is a code for a missing value, give it to --missing.";
+            yield return $"The response has gross outliers, such as {Listing.Number(farthest)}. They count only as "
+                + "high or low values. If that is a code for a missing value, give it to --missing.";
         }
 
         foreach ((int index, Grouping factor) in Design.Data.Hierarchy.Factors.Index())
@@ -104,20 +114,23 @@ internal sealed class Diagnostics(Problem problem, Estimate[] estimates)
             if (found.Length == 0)
                 continue;
             IEnumerable<string> names = found.Select(level => factor.Keys[level].Replace(Grouping.KeySeparator, ':'));
-            yield return $"Outlying among the levels of {factor.Name}: {Listing.Of(names.Order(StringComparer.Ordinal))}. "
-                + "Each has its own effects, and plays no part in their variance or in the coefficients between levels. "
-                + "Look there for a miscoded response.";
+            yield return $"Outlying among the levels of {factor.Name}: "
+                + $"{Listing.Of(names.Order(StringComparer.Ordinal))}. Each has its own effects, and plays no part in "
+                + "their variance or in the coefficients between levels. Look there for a miscoded response.";
         }
 
-        foreach (PointMass pile in centre?.Ties.Masses.Where(mass => (mass.IsLeast || mass.IsGreatest) && mass.Share > NotedPile) ?? [])
+        foreach (PointMass pile in centre?.Ties.Masses.Where(
+            mass => (mass.IsLeast || mass.IsGreatest) && mass.Share > NotedPile) ?? [])
         {
             string value = Listing.Number(pile.Value * Design.ResponseScale);
-            yield return $"{Math.Round(100 * pile.Share)}% of the rows have the response's {(pile.IsLeast ? "least" : "greatest")} value, "
-                + $"{value}. If it cannot pass that, give it to --bounds, as in --bounds {(pile.IsLeast ? $"{value}," : $",{value}")}";
+            yield return $"{Math.Round(100 * pile.Share)}% of the rows have the response's "
+                + $"{(pile.IsLeast ? "least" : "greatest")} value, {value}. If it cannot pass that, give it to "
+                + $"--bounds, as in --bounds {(pile.IsLeast ? $"{value}," : $",{value}")}";
         }
 
         if (Where(estimate => estimate.TiedShare > HeavyTies && estimate.NoErrorsReason is null) is { } tied)
-            yield return $"The response is heavily tied{tied}: over a fifth of the rows have one value there. Standard errors assume a density, so they are rough.";
+            yield return $"The response is heavily tied{tied}: over a fifth of the rows have one value there. Standard "
+                + "errors assume a density, so they are rough.";
     }
 
     private IEnumerable<string> VarianceNotes()
@@ -126,28 +139,35 @@ internal sealed class Diagnostics(Problem problem, Estimate[] estimates)
         {
             int term = Design.TermOfFactor[factor];
             string name = Design.Data.Hierarchy.Factors[factor].Name;
-            bool IsZero(Estimate estimate) => estimate.Covariances[term].Trace() < 1e-5 * Math.Pow(Math.Min(estimate.Scale, estimate.Centre is { } centre ? Math.Exp(centre.Spread.Intercept) : estimate.Scale), 2);
+            bool IsZero(Estimate estimate) =>
+                estimate.Covariances[term].Trace() < 1e-5 * Math.Pow(Math.Min(estimate.Scale,
+                    estimate.Centre is { } centre ? Math.Exp(centre.Spread.Intercept) : estimate.Scale), 2);
             if (Where(IsZero) is { } zero)
-                yield return $"The variance of the random effects of {name} is zero{zero}: the data show no differences between its levels.";
-            if (Where(estimate => !IsZero(estimate) && estimate.Covariances[term].Eigen().Values is var values && values[0] < 1e-4 * values[^1]) is { } singular)
-                yield return $"The covariance of the random effects of {name} is singular{singular}: a variance is zero or a correlation is 1 or -1.";
+                yield return $"The variance of the random effects of {name} is zero{zero}: the data show no "
+                    + "differences between its levels.";
+            if (Where(estimate => !IsZero(estimate) && estimate.Covariances[term].Eigen().Values is var values
+                && values[0] < 1e-4 * values[^1]) is { } singular)
+                yield return $"The covariance of the random effects of {name} is singular{singular}: a variance is "
+                    + "zero or a correlation is 1 or -1.";
         }
     }
 
-    // A curve that uses nearly all its freedom may be right. It is too stiff if the residuals still follow its covariate.
+    // A curve that uses nearly all its freedom may be right. It is too stiff if the residuals still follow its
+    // covariate.
     private IEnumerable<string> BasisNotes()
     {
         for (int index = 0; index < Design.TermOfCurve.Length; index++)
         {
             Curve curve = Design.Columns.Curves[index];
             int term = Design.TermOfCurve[index];
-            if (term < 0 || estimates.MaxBy(estimate => estimate.Edf[term]) is not { } fullest || fullest.Edf[term] < 0.75 * curve.PenalisedCount)
+            if (term < 0 || estimates.MaxBy(estimate => estimate.Edf[term]) is not { } fullest
+                || fullest.Edf[term] < 0.75 * curve.PenalisedCount)
                 continue;
             Formulas.SmoothTerm smooth = Design.Columns.Formula.Smooths[curve.Smooth];
             if (smooth.Arguments.Length == 1 && BasisCheck.LeavesPattern(problem, curve, fullest))
             {
-                yield return $"k looks too low for {curve.Label}: the curve uses nearly all its degrees of freedom, and the residuals still follow "
-                    + $"{smooth.Argument}. Try k={2 * Splines.BasisKinds.Size(smooth)}.";
+                yield return $"k looks too low for {curve.Label}: the curve uses nearly all its degrees of freedom, "
+                    + $"and the residuals still follow {smooth.Argument}. Try k={2 * Splines.BasisKinds.Size(smooth)}.";
             }
         }
     }

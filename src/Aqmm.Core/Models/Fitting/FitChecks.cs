@@ -36,9 +36,9 @@ internal static class FitChecks
             Effects effects = model.Write(term, values), scores = model.Gram.Times(effects);
             if (rows.Dot(model.FixedPartOf(scores), scores) <= (1 - 1e-9) * rows.Dot(effects, scores))
                 continue;
-            throw new AqmmException($"The fixed terms already give each level of {name} its own value of a random effect, "
-                + $"which leaves no variance to estimate. Make {name} fixed or random, not both. For random slopes alone, "
-                + $"write (0 + x | {name}).");
+            throw new AqmmException($"The fixed terms already give each level of {name} its own value of a random "
+                + $"effect, which leaves no variance to estimate. Make {name} fixed or random, not both. For random "
+                + $"slopes alone, write (0 + x | {name}).");
         }
     }
 
@@ -50,9 +50,12 @@ internal static class FitChecks
             return;
         string? hint = FactorLevels.IdentifierHint(design.Columns.Formula, design.Columns.Levels);
         throw new AqmmException(design.Data.TotalWeights is null
-            ? $"{Listing.Count(design.Data.AllRows, "row")} cannot fit {Listing.Count(design.Columns.FixedNames.Length, "fixed coefficient")}. The model needs more rows than those."
+            ? $"{Listing.Count(design.Data.AllRows, "row")} cannot fit "
+                + $"{Listing.Count(design.Columns.FixedNames.Length, "fixed coefficient")}. The model needs more rows "
+                + "than those."
                 + (hint is null ? "" : $" {hint}")
-            : $"The weights add up to {Listing.Number(problem.TotalWeight)}, too few for {Listing.Count(problem.FixedColumns.Length, "fixed coefficient")}. "
-                + "A weight counts copies: scale sampling weights to a mean of one.");
+            : $"The weights add up to {Listing.Number(problem.TotalWeight)}, too few for "
+                + $"{Listing.Count(problem.FixedColumns.Length, "fixed coefficient")}. A weight counts copies: scale "
+                + "sampling weights to a mean of one.");
     }
 }

@@ -15,7 +15,8 @@ internal static class ResponseBounds
         if (low >= high)
         {
             throw new AqmmException(
-                $"The lower bound {Listing.Number(low.Value)} is not below the upper bound {Listing.Number(high.Value)}.");
+                $"The lower bound {Listing.Number(low.Value)} is not below the upper bound "
+                    + $"{Listing.Number(high.Value)}.");
         }
 
         if (options.Method != FitMethod.Anchored)
@@ -26,7 +27,8 @@ internal static class ResponseBounds
     {
         if (options is { LowerBound: null, UpperBound: null })
             return;
-        double low = options.LowerBound ?? double.NegativeInfinity, high = options.UpperBound ?? double.PositiveInfinity;
+        double low = options.LowerBound ?? double.NegativeInfinity,
+            high = options.UpperBound ?? double.PositiveInfinity;
         double[] values = data.ValuesOf(data.Columns.Formula.Response);
         int[] beyond = [.. Enumerable.Range(0, values.Length).Where(row => values[row] < low || values[row] > high)];
         long count = data.Team.Count(beyond.Length);

@@ -17,7 +17,8 @@ internal sealed class UserUnits(Problem problem)
     {
         double[] coefficients = Design.ToUser.Times(estimate.Coefficients.Shared);
         if (!Array.TrueForAll(coefficients, double.IsFinite) || !double.IsFinite(estimate.Scale))
-            throw new AqmmException("The fit broke down numerically. Look for covariates that are nearly copies of each other, or extreme values.");
+            throw new AqmmException("The fit broke down numerically. Look for covariates that are nearly copies of "
+                + "each other, or extreme values.");
         bool isMean = estimate.Tau is null;
         ErrorSource source = isMean && !Design.Data.HasSampleDesign ? ErrorSource.Model : ErrorSource.Jackknife;
         return new FitState
@@ -30,19 +31,25 @@ internal sealed class UserUnits(Problem problem)
             PnrAdjusted = estimate.PnrAdjusted,
             Scale = estimate.Scale * Design.ResponseScale,
             CheckLoss = estimate.Residuals.CheckLoss * Design.ResponseScale,
-            LogLik = estimate.LogLik - (isMean ? RestrictedJacobian() : problem.TotalWeight * Math.Log(Design.ResponseScale)),
+            LogLik = estimate.LogLik
+                - (isMean ? RestrictedJacobian() : problem.TotalWeight * Math.Log(Design.ResponseScale)),
             Omega = estimate.Omega * Design.ResponseScale,
             PredictiveShift = estimate.PredictiveShift * Design.ResponseScale,
             Coefficients = coefficients,
-            Curves = [.. Design.Columns.Curves.Select((_, curve) => new CurveState(CurveEdf(estimate, curve), CurveVariance(estimate, curve)))],
+            Curves = [.. Design.Columns.Curves.Select(
+                (_, curve) => new CurveState(CurveEdf(estimate, curve), CurveVariance(estimate, curve)))],
             RandomEffects = RandomEffects(estimate.Coefficients, term => estimate.Covariances[term]),
             Uncertainty = estimate.Error is null ? null : Uncertainty(estimate, estimate.Error, source),
             NoErrorsReason = estimate.NoErrorsReason,
         };
     }
 
-    /// <summary>A covariance from replicates has degrees of freedom of its own, which combine with the data's as Satterthwaite's do.</summary>
-    public UncertaintyState Uncertainty(Estimate estimate, SamplingError error, ErrorSource source, int? replicateFreedom = null)
+    /// <summary>
+    /// A covariance from replicates has degrees of freedom of its own, which combine with the data's as Satterthwaite's
+    /// do.
+    /// </summary>
+    public UncertaintyState Uncertainty(
+        Estimate estimate, SamplingError error, ErrorSource source, int? replicateFreedom = null)
     {
         // Without random effects the Gaussian model has its usual residual degrees of freedom.
         double degreesOfFreedom = source == ErrorSource.Model && problem.Model.ClusterTerm < 0
@@ -56,11 +63,13 @@ internal sealed class UserUnits(Problem problem)
             DegreesOfFreedom = degreesOfFreedom,
             Covariance = Design.ToUser.Sandwich(error.Covariance).Values,
             SmoothingBias = Design.ToUser.Sandwich(error.SmoothingBias).Values,
-            Tests = new JointTests(problem, estimate, error, degreesOfFreedom, robust: source != ErrorSource.Model).All().Select(test => new TestState(test.Term, test.Rank, test.Statistic, test.PValue)).ToArray(),
+            Tests = new JointTests(problem, estimate, error, degreesOfFreedom, robust: source != ErrorSource.Model)
+                .All().Select(test => new TestState(test.Term, test.Rank, test.Statistic, test.PValue)).ToArray(),
         };
     }
 
-    public static Matrix Covariance(Estimate estimate, RandomPart part) => part.ToUser.Sandwich(estimate.Covariances[part.Term]);
+    public static Matrix Covariance(Estimate estimate, RandomPart part) =>
+        part.ToUser.Sandwich(estimate.Covariances[part.Term]);
 
     public double CurveEdf(Estimate estimate, int curve) =>
         Design.Columns.Curves[curve].FixedColumns.Count(problem.FixedColumns.Contains)
@@ -74,7 +83,9 @@ internal sealed class UserUnits(Problem problem)
             : 0;
     }
 
-    /// <summary>The covariances between the quantiles' coefficients, from the influences that the jackknife kept.</summary>
+    /// <summary>
+    /// The covariances between the quantiles' coefficients, from the influences that the jackknife kept.
+    /// </summary>
     public JointState? Joint(Estimate[] estimates, FitState[] fits)
     {
         SamplingError?[] errors = Array.ConvertAll(estimates, estimate => estimate.Error);
@@ -88,17 +99,21 @@ internal sealed class UserUnits(Problem problem)
             fit => maps[fit] is not null);
     }
 
-    /// <summary>For each random-effect term of the formula, its part of these effects and of these covariances.</summary>
+    /// <summary>
+    /// For each random-effect term of the formula, its part of these effects and of these covariances.
+    /// </summary>
     public EffectsState[] RandomEffects(Effects coefficients, Func<int, Matrix> covariance) =>
         Array.ConvertAll(Design.RandomParts, part =>
         {
             double[] own = problem.Model.Read(part.Term, coefficients);
             own = part.Factor == 0 ? Design.Data.Team.Gather(own) : own;
-            Matrix effects = new Matrix(own.Length / part.ToUser.Columns, part.ToUser.Columns, own) * part.ToUser.Transpose();
+            Matrix effects =
+                new Matrix(own.Length / part.ToUser.Columns, part.ToUser.Columns, own) * part.ToUser.Transpose();
             return new EffectsState(part.ToUser.Sandwich(covariance(part.Term)).Values, effects.Values);
         });
 
     // The restricted likelihood depends on the units of the fixed columns, as well as on those of the response.
     private double RestrictedJacobian() =>
-        (problem.TotalWeight * Math.Log(Design.ResponseScale)) - problem.FixedColumns.Sum(column => Math.Log(Design.ToUser[column, column]));
+        (problem.TotalWeight * Math.Log(Design.ResponseScale))
+            - problem.FixedColumns.Sum(column => Math.Log(Design.ToUser[column, column]));
 }

@@ -30,7 +30,8 @@ public sealed class BootstrapCommandTests : IDisposable
         Assert.Equal(saved.Fits[0].VarianceComponents[0].Upper, (double?)fit["varianceComponents"]![0]!["upper"]);
 
         using var bands = new StringWriter();
-        string[] predict = ["predict", _folder["out.aqmm"], _folder.Write("new.csv", "x\n0\n"), "--level", "0", "--interval", "0.95"];
+        string[] predict =
+            ["predict", _folder["out.aqmm"], _folder.Write("new.csv", "x\n0\n"), "--level", "0", "--interval", "0.95"];
         Assert.Equal(0, App.Run(predict, new Terminal(bands, TextWriter.Null), default));
         double upper = double.Parse(bands.ToString().Split(',')[^1], System.Globalization.CultureInfo.InvariantCulture);
         Assert.Equal(saved.Fits[0].Coefficients[0].Upper!.Value, upper, 1e-9);
@@ -82,14 +83,17 @@ public sealed class BootstrapCommandTests : IDisposable
     public void A_damaged_record_of_a_bootstrap_is_refused(string sound, string damaged)
     {
         Run("--out", _folder["out.aqmm"]);
-        string path = _folder.Write("bad.aqmm", File.ReadAllText(_folder["out.aqmm"]).Replace(sound, damaged, StringComparison.Ordinal));
+        string path = _folder.Write(
+            "bad.aqmm", File.ReadAllText(_folder["out.aqmm"]).Replace(sound, damaged, StringComparison.Ordinal));
         Assert.Contains("damaged", Assert.Throws<AqmmException>(() => QuantileModel.Load(path)).Message);
     }
 
     private (int Status, string Output, string Error) Run(params string[] options)
     {
         using StringWriter output = new(), error = new();
-        int status = App.Run(["bootstrap", _folder["model.aqmm"], _folder["data.csv"], "--replicates", "20", .. options], new Terminal(output, error), default);
+        int status =
+            App.Run(["bootstrap", _folder["model.aqmm"], _folder["data.csv"], "--replicates", "20", .. options],
+                new Terminal(output, error), default);
         return (status, output.ToString(), error.ToString());
     }
 
@@ -97,11 +101,12 @@ public sealed class BootstrapCommandTests : IDisposable
     {
         using var stop = new CancellationTokenSource();
         using var checkpoint = new Checkpoint(_folder["out.aqmm"]);
-        var bootstrapper = new Bootstrapper(QuantileModel.Load(_folder["model.aqmm"]), new() { Replicates = 20, Threads = 1 })
-        {
-            Checkpoint = checkpoint,
-            Progress = new Stopper(after, stop),
-        };
+        var bootstrapper =
+            new Bootstrapper(QuantileModel.Load(_folder["model.aqmm"]), new() { Replicates = 20, Threads = 1 })
+            {
+                Checkpoint = checkpoint,
+                Progress = new Stopper(after, stop),
+            };
         Assert.ThrowsAny<OperationCanceledException>(() => bootstrapper.Run(_pupils.Table, stop.Token));
     }
 

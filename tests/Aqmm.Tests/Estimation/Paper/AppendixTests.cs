@@ -30,7 +30,8 @@ public class AppendixTests
             Assert.Equal(h, terms.Exponent(residuals, at, penalty, omega), 1e-8);
             AssertClose(gradient, -2 * dense.W(descent), 1e-6);
             AssertClose(halfHessian.Solve(-gradient / 2), dense.W(hessian.Solve(descent)), 1e-6);
-            Assert.Equal(dense.LogLik(h, halfHessian, psi, sigma), terms.LogLik(h, hessian.LogDeterminant, sigma), 1e-5);
+            Assert.Equal(
+                dense.LogLik(h, halfHessian, psi, sigma), terms.LogLik(h, hessian.LogDeterminant, sigma), 1e-5);
             return true;
         }, iter: 20, threads: 1);
 
@@ -48,7 +49,8 @@ public class AppendixTests
         {
             Effects moved = start.Coefficients.Plus(step, direction);
             using RowVector residuals = dense.Problem.Rows.Residuals(dense.Problem.Response, moved);
-            return (terms.Exponent(residuals, moved, penalty, Omega), terms.Descent(residuals, moved, penalty, Omega), terms.BandGram(residuals, Omega));
+            return (terms.Exponent(residuals, moved, penalty, Omega), terms.Descent(residuals, moved, penalty, Omega),
+                terms.BandGram(residuals, Omega));
         }
 
         Effects direction = start.Coefficients.With(dense.Problem.FixedColumns, _ => 0);
@@ -63,23 +65,27 @@ public class AppendixTests
     [InlineData(PaperHessian.Held, CovarianceStructure.Compound, 0.2)]
     [InlineData(PaperHessian.Updated, CovarianceStructure.General, 0.2)]
     [InlineData(PaperHessian.Updated, CovarianceStructure.Diagonal, 1e-9)]
-    public void The_loop_maximises_the_dense_likelihood(PaperHessian reading, CovarianceStructure structure, double omega)
+    public void The_loop_maximises_the_dense_likelihood(
+        PaperHessian reading, CovarianceStructure structure, double omega)
     {
         using var dense = new DenseAppendix(3, 0.8, structure);
         (LaplaceTerms terms, StartingValues start) = Begin(dense);
         using var likelihood = LoopLikelihood.Of(terms, start, reading);
         likelihood.Omega = omega;
-        double[] theta = [.. likelihood.Start.Select((value, i) => value + (0.2 * Math.Sin(i + 1)))], gradient = new double[theta.Length];
+        double[] theta = [.. likelihood.Start.Select((value, i) => value + (0.2 * Math.Sin(i + 1)))],
+            gradient = new double[theta.Length];
         Vector w = dense.W(start.Coefficients), beta = dense.Beta(start.Coefficients);
         Dense psi = dense.ScaledPsi(likelihood.Covariances(theta), start.Sigma);
         (double h, _, Dense updated) = dense.At(beta + dense.Beta(likelihood.Change(theta)), w, psi, omega);
         Dense held = dense.At(beta, w, dense.ScaledPsi(start.Covariances, start.Sigma), start.Omega).HalfHessian;
 
-        Assert.Equal(dense.LogLik(h, reading == PaperHessian.Held ? held : updated, psi, start.Sigma), likelihood.Value(theta, gradient), 1e-5);
+        Assert.Equal(dense.LogLik(h, reading == PaperHessian.Held ? held : updated, psi, start.Sigma),
+            likelihood.Value(theta, gradient), 1e-5);
         Assert.Equal(omega > 1e-9, likelihood.BoundsVariances(theta));
         for (int i = 0; i < theta.Length; i++)
         {
-            double Moved(double step) => likelihood.Value([.. theta.Select((value, j) => j == i ? value + step : value)]);
+            double Moved(double step) =>
+                likelihood.Value([.. theta.Select((value, j) => j == i ? value + step : value)]);
             Assert.Equal((Moved(Step) - Moved(-Step)) / (2 * Step), gradient[i], 1e-4);
         }
     }
@@ -93,7 +99,8 @@ public class AppendixTests
         var options = new FitOptions { Method = FitMethod.Paper, Quantiles = [tau], Paper = new() { Start = start } };
         Estimate fit = new Estimator(options.Settings).Fit(dense.Problem)[0];
         Dense psi = dense.ScaledPsi(fit.Covariances, fit.Scale);
-        (double h, Vector gradient, Dense halfHessian) = dense.At(dense.Beta(fit.Coefficients), dense.W(fit.Coefficients), psi, fit.Omega!.Value);
+        (double h, Vector gradient, Dense halfHessian) =
+            dense.At(dense.Beta(fit.Coefficients), dense.W(fit.Coefficients), psi, fit.Omega!.Value);
         Assert.True(fit.Converged);
         Assert.InRange(gradient.InfinityNorm(), 0, 1e-5);
 
@@ -102,11 +109,13 @@ public class AppendixTests
         QuantileFit reported = QuantileModel.Fit(DenseAppendix.Model, dense.Table, options).Fits[0];
         Assert.Equal(fit.Scale * unit, reported.Scale, 1e-12);
         Assert.Equal(fit.Omega.Value * unit, reported.Omega!.Value, 1e-15);
-        Assert.Equal(dense.LogLik(h * unit, halfHessian / unit, psi * unit, reported.Scale), reported.LogLik!.Value, 1e-4);
+        Assert.Equal(
+            dense.LogLik(h * unit, halfHessian / unit, psi * unit, reported.Scale), reported.LogLik!.Value, 1e-4);
     }
 
     private static (LaplaceTerms, StartingValues) Begin(DenseAppendix dense) =>
-        (new LaplaceTerms(dense.Problem, dense.Tau), StartingValues.FromModel(dense.Problem, MeanFit.Of(dense.Problem, null, 0.1), dense.Tau));
+        (new LaplaceTerms(dense.Problem, dense.Tau),
+            StartingValues.FromModel(dense.Problem, MeanFit.Of(dense.Problem, null, 0.1), dense.Tau));
 
     private static void AssertClose(Vector expected, Vector actual, double tolerance) =>
         Assert.InRange((expected - actual).InfinityNorm(), 0, tolerance * expected.InfinityNorm());

@@ -12,7 +12,9 @@ using Vector = MathNet.Numerics.LinearAlgebra.Vector<double>;
 
 namespace Aqmm.Tests.Estimation.Paper;
 
-/// <summary>A small problem, with Appendix A written out in dense matrices. In w, the clusters' effects come first.</summary>
+/// <summary>
+/// A small problem, with Appendix A written out in dense matrices. In w, the clusters' effects come first.
+/// </summary>
 internal sealed class DenseAppendix : IDisposable
 {
     private readonly Workers _workers = new(1);
@@ -21,12 +23,16 @@ internal sealed class DenseAppendix : IDisposable
     public DenseAppendix(int seed, double tau, CovarianceStructure structure = CovarianceStructure.General)
     {
         Table = Simulate.Paper(new PaperDesign { Clusters = 9, Size = 6, Seed = seed });
-        Design = ModelDesign.Of(FitData.Of(Formula.Parse(Model), Table, new(), null, _workers, []), structure, _workers, []);
+        Design =
+            ModelDesign.Of(FitData.Of(Formula.Parse(Model), Table, new(), null, _workers, []), structure, _workers, []);
         Tau = tau;
-        Problem = FitSession.On(new CpuShard(Design.Rows, SharedLayout.Of(Design.Rows), _workers), Design, _workers).Problem;
-        _smoothColumns = [.. Problem.Terms.Where(term => term.Kind == TermKind.Smooth).SelectMany(term => Enumerable.Range(term.Start, term.Levels))];
+        Problem =
+            FitSession.On(new CpuShard(Design.Rows, SharedLayout.Of(Design.Rows), _workers), Design, _workers).Problem;
+        _smoothColumns = [.. Problem.Terms.Where(term => term.Kind == TermKind.Smooth)
+            .SelectMany(term => Enumerable.Range(term.Start, term.Levels))];
         RowDesign rows = Design.Rows;
-        Dense shared = Dense.Build.Dense(rows.Rows, rows.SharedWidth), effects = Dense.Build.Dense(rows.Rows, 2 * rows.Clusters);
+        Dense shared = Dense.Build.Dense(rows.Rows, rows.SharedWidth),
+            effects = Dense.Build.Dense(rows.Rows, 2 * rows.Clusters);
         for (int row = 0; row < rows.Rows; row++)
         {
             var values = new double[rows.SharedWidth];
@@ -56,7 +62,8 @@ internal sealed class DenseAppendix : IDisposable
     public Vector W(Effects effects) => Vector.Build.DenseOfEnumerable(
         Problem.Rows.Read(effects.Clusters).Concat(_smoothColumns.Select(column => effects.Shared[column])));
 
-    public Vector Beta(Effects effects) => Vector.Build.DenseOfEnumerable(Problem.FixedColumns.Select(column => effects.Shared[column]));
+    public Vector Beta(Effects effects) =>
+        Vector.Build.DenseOfEnumerable(Problem.FixedColumns.Select(column => effects.Shared[column]));
 
     public Dense ScaledPsi(Matrix?[] covariances, double sigma)
     {
@@ -72,9 +79,11 @@ internal sealed class DenseAppendix : IDisposable
     {
         Vector r = Vector.Build.DenseOfArray(Design.Response) - (F * beta) - (G * w);
         Vector signs = r.Map(value => value <= (Tau - 1) * omega ? -1.0 : value >= Tau * omega ? 1 : 0);
-        Dense a = Dense.Build.DenseOfDiagonalVector(signs.Map(s => (1 - (s * s)) / omega)), precision = scaledPsi.Inverse();
+        Dense a = Dense.Build.DenseOfDiagonalVector(signs.Map(s => (1 - (s * s)) / omega)),
+            precision = scaledPsi.Inverse();
         Vector b = signs.Map(s => s * ((((2 * Tau) - 1) * s) + 1));
-        Vector c = signs.Map(s => (((1 - (2 * Tau)) * omega * s) - ((1 - (2 * Tau) + (2 * Tau * Tau)) * omega * s * s)) / 2);
+        Vector c =
+            signs.Map(s => (((1 - (2 * Tau)) * omega * s) - ((1 - (2 * Tau) + (2 * Tau * Tau)) * omega * s * s)) / 2);
         return (
             (r * (a * r)) + (b * r) + c.Sum() + (w * (precision * w)),
             (-G.Transpose() * ((2 * a * r) + b)) + (2 * precision * w),
@@ -83,7 +92,8 @@ internal sealed class DenseAppendix : IDisposable
 
     /// <summary>(A.8).</summary>
     public double LogLik(double h, Dense halfHessian, Dense scaledPsi, double sigma) =>
-        (F.RowCount * Math.Log(Tau * (1 - Tau) / sigma)) - ((scaledPsi.Cholesky().DeterminantLn + Math.Log(halfHessian.Determinant()) + (h / sigma)) / 2);
+        (F.RowCount * Math.Log(Tau * (1 - Tau) / sigma))
+            - ((scaledPsi.Cholesky().DeterminantLn + Math.Log(halfHessian.Determinant()) + (h / sigma)) / 2);
 
     public void Dispose()
     {

@@ -12,14 +12,18 @@ public class StudyTests
     public void An_interrupted_study_resumes_to_the_same_results()
     {
         using var folder = new ScratchFolder();
-        StudyStore whole = new(folder["whole"], 1, Cases), parts = new(folder["parts"], 1, Cases), other = new(folder["whole"], 2, Cases);
+        StudyStore whole = new(folder["whole"], 1, Cases), parts = new(folder["parts"], 1, Cases),
+            other = new(folder["whole"], 2, Cases);
         Func<Table, StudyFit[]> mean = StudyMethods.All["mean"];
         int calls = 0;
-        Assert.True(whole.Run("mean", mean, 1) && whole.Run("mean", mean, 2) && parts.Run("mean", mean, 2) && other.Run("mean", mean, 1));
-        Assert.Throws<OperationCanceledException>(() => parts.Run("mean", data => ++calls < 2 ? mean(data) : throw new OperationCanceledException(), 1));
+        Assert.True(whole.Run("mean", mean, 1) && whole.Run("mean", mean, 2) && parts.Run("mean", mean, 2)
+            && other.Run("mean", mean, 1));
+        Assert.Throws<OperationCanceledException>(
+            () => parts.Run("mean", data => ++calls < 2 ? mean(data) : throw new OperationCanceledException(), 1));
         Assert.Equal([true, false], [parts.Run("mean", mean, 1), parts.Run("mean", mean, 2)]);
 
-        static double[] Estimates(StudyStore store) => [.. store.Read("mean").Select(outcome => outcome.Scores["beta3"])];
+        static double[] Estimates(StudyStore store) =>
+            [.. store.Read("mean").Select(outcome => outcome.Scores["beta3"])];
         Assert.Equal(Estimates(whole), Estimates(parts));
         Assert.Equal(6, Estimates(whole).Union(Estimates(other)).Count());
     }
@@ -61,11 +65,13 @@ public class StudyTests
         double[] y = data.Numbers("y"), x2 = data.Numbers("x2"), x4 = data.Numbers("x4");
         int[] id = Array.ConvertAll(data.Numbers("id"), value => (int)value - 1);
         Dense line = Dense.Build.Dense(y.Length, 2, (row, k) => k == 0 ? 1 : x2[row]);
-        Dense splines = Dense.Build.Dense(y.Length, 24, (row, k) => BSpline((21 * (x2[row] - x2.Min()) / (x2.Max() - x2.Min())) + 3 - k, 3));
+        Dense splines = Dense.Build.Dense(
+            y.Length, 24, (row, k) => BSpline((21 * (x2[row] - x2.Min()) / (x2.Max() - x2.Min())) + 3 - k, 3));
         Dense slopes = Dense.Build.Dense(y.Length, 9, (row, k) => id[row] == k ? x4[row] : 0);
         Dense differences = Dense.Build.Dense(22, 24, (i, j) => j == i + 1 ? -2 : Math.Abs(j - i - 1) == 1 ? 1 : 0);
         Dense[] smoothers =
-            [line * line.PseudoInverse(), Smoother(splines, differences.TransposeThisAndMultiply(differences)), Smoother(slopes, Dense.Build.DenseIdentity(9))];
+            [line * line.PseudoInverse(), Smoother(splines, differences.TransposeThisAndMultiply(differences)),
+                Smoother(slopes, Dense.Build.DenseIdentity(9))];
         Vector fitted = Vector.Build.Dense(y.Length, y.Order().ElementAt(y.Length / 2));
         var chosen = new HashSet<Dense>();
         for (int iteration = 0; iteration < 1500; iteration++)
@@ -78,7 +84,8 @@ public class StudyTests
 
         BaseLearner[] learners = [BaseLearner.Line(x2), BaseLearner.Spline(x2, 3), BaseLearner.Ridge(id, x4, 3)];
         Assert.True(chosen.Count > 1);
-        Assert.Equal(fitted.ToArray(), QuantileBoosting.Fit(y, Tau, learners, 1500, 0.1), (left, right) => Math.Abs(left - right) < 1e-5);
+        Assert.Equal(fitted.ToArray(), QuantileBoosting.Fit(y, Tau, learners, 1500, 0.1),
+            (left, right) => Math.Abs(left - right) < 1e-5);
     }
 
     private static StudyFit[] Constant(Table data, double beta3) => [new StudyFit(0.5, data.Numbers("y"), beta3, 3)];
@@ -90,7 +97,9 @@ public class StudyTests
 
     private static Dense Smoother(Dense design, Dense penalty)
     {
-        Dense At(double logLambda) => design * (design.TransposeThisAndMultiply(design) + (Math.Exp(logLambda) * penalty)).Solve(design.Transpose());
-        return At(MathNet.Numerics.FindRoots.OfFunction(log => At(log) is var s ? (2 * s.Trace()) - Math.Pow(s.FrobeniusNorm(), 2) - 3 : 0, -3, 12, 1e-9));
+        Dense At(double logLambda) => design
+            * (design.TransposeThisAndMultiply(design) + (Math.Exp(logLambda) * penalty)).Solve(design.Transpose());
+        return At(MathNet.Numerics.FindRoots.OfFunction(
+            log => At(log) is var s ? (2 * s.Trace()) - Math.Pow(s.FrobeniusNorm(), 2) - 3 : 0, -3, 12, 1e-9));
     }
 }

@@ -18,7 +18,8 @@ internal sealed class Pupils
         var random = new SeededRandom(7);
         double[] effects = [.. Enumerable.Range(0, (2 * count) + 12).Select(_ => random.Normal())];
         Rows = count * Size;
-        With("id", row => row / Size).With("school", row => row / Size / 4).With("rater", _ => random.Next(12)).With("x", _ => random.Normal());
+        With("id", row => row / Size).With("school", row => row / Size / 4).With("rater", _ => random.Next(12))
+            .With("x", _ => random.Normal());
         With("y", row => this["x"][row] + effects[row / Size] + (schoolSpread * effects[count + (row / Size / 4)])
             + (raterSpread * effects[(2 * count) + (int)this["rater"][row]]) + random.Normal());
     }
@@ -38,12 +39,14 @@ internal sealed class Pupils
     public Table Take(IEnumerable<int> rows) =>
         Table.FromColumns([.. _columns.Select(column => (column.Key, (Array)Partition.Take(column.Value, [.. rows])))]);
 
-    public QuantileModel Fit(string formula = Formula, FitOptions? options = null) => QuantileModel.Fit(formula, Table, options);
+    public QuantileModel Fit(string formula = Formula, FitOptions? options = null) =>
+        QuantileModel.Fit(formula, Table, options);
 
     public ModelDesign Design(string formula, FitOptions? options = null)
     {
         using var workers = new Workers(1);
-        var data = FitData.Of(Aqmm.Formulas.Formula.Parse(formula), Table, options?.DataRequest ?? new(), null, workers, []);
+        var data =
+            FitData.Of(Aqmm.Formulas.Formula.Parse(formula), Table, options?.DataRequest ?? new(), null, workers, []);
         return ModelDesign.Of(data, CovarianceStructure.General, workers, []);
     }
 
@@ -51,7 +54,8 @@ internal sealed class Pupils
     public Pupils Save(ScratchFolder folder)
     {
         File.WriteAllLines(folder["data.csv"], Enumerable.Range(0, Rows)
-            .Select(row => string.Join(',', _columns.Values.Select(column => column[row]))).Prepend(string.Join(',', _columns.Keys)));
+            .Select(row => string.Join(',', _columns.Values.Select(column => column[row])))
+            .Prepend(string.Join(',', _columns.Keys)));
         Fit().Save(folder["model.aqmm"]);
         return this;
     }

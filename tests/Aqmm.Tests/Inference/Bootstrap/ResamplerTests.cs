@@ -31,9 +31,11 @@ public sealed class ResamplerTests
     public void Counts_are_whole_add_up_and_skip_items_without_mass() => Gen.Int[0, 30].Array[1, 60].Where(masses => masses.Sum() > 0).Seeded().Sample(
         masses =>
         {
-            double[] counts = new Multinomial([.. masses.Select(mass => (double)mass)]).Draw(new SeededRandom(masses.Length));
+            double[] counts =
+                new Multinomial([.. masses.Select(mass => (double)mass)]).Draw(new SeededRandom(masses.Length));
             Assert.Equal(masses.Sum(), counts.Sum());
-            Assert.All(counts.Zip(masses), pair => Assert.True(double.IsInteger(pair.First) && (pair.Second > 0 || pair.First == 0)));
+            Assert.All(counts.Zip(masses),
+                pair => Assert.True(double.IsInteger(pair.First) && (pair.Second > 0 || pair.First == 0)));
         },
         seed: "0000000000001", threads: 1);
 
@@ -46,7 +48,8 @@ public sealed class ResamplerTests
         var pupils = new Pupils(clusters).With("g", row => row / Pupils.Size < 25 ? 1 : 0);
         Subsets subsets = new Resampler(pupils.Design("y ~ g + (1 | id)"), new Plan(5, 10, 3)).Subsets!;
         double[][] masses = [.. Enumerable.Range(0, 5).Select(subsets.Masses)];
-        Assert.All(Enumerable.Range(0, clusters), unit => Assert.Equal(parts, masses.Count(subset => subset[unit] > 0)));
+        Assert.All(
+            Enumerable.Range(0, clusters), unit => Assert.Equal(parts, masses.Count(subset => subset[unit] > 0)));
         Assert.All(masses, subset => Assert.Equal(25, subset[..25].Sum(), 1e-9));
         Assert.All(masses, subset => Assert.Equal(clusters, subset.Sum(), 1e-9));
     }
@@ -55,7 +58,8 @@ public sealed class ResamplerTests
     public void Subsets_divide_the_copies_of_a_weighted_cluster()
     {
         var pupils = new Pupils(4).With("w", row => 50 * (1 + (row / Pupils.Size)));
-        Subsets subsets = new Resampler(pupils.Design(Pupils.Formula, new() { ClusterWeights = "w" }), new Plan(5, 10, 3)).Subsets!;
+        Subsets subsets =
+            new Resampler(pupils.Design(Pupils.Formula, new() { ClusterWeights = "w" }), new Plan(5, 10, 3)).Subsets!;
         Assert.All(Enumerable.Range(0, 5), subset => Assert.Equal([50, 100, 150, 200], subsets.Masses(subset)));
     }
 
@@ -83,8 +87,10 @@ public sealed class ResamplerTests
         double CountAt(int factor, int row) => Counts(factor)[hierarchy.Factors[factor].Rows.PartOf[row]];
 
         Assert.Equal(2, hierarchy.Outermost.Length);
-        Assert.All(hierarchy.Outermost, factor => Assert.Equal((hierarchy.Factors[factor].Keys.Length, 0), (Counts(factor).Sum(), Counts(factor).Min())));
+        Assert.All(hierarchy.Outermost, factor =>
+            Assert.Equal((hierarchy.Factors[factor].Keys.Length, 0), (Counts(factor).Sum(), Counts(factor).Min())));
         Assert.All(Enumerable.Range(0, design.Rows.Rows), row =>
-            Assert.Equal(CountAt(hierarchy.Outermost[0], row) * CountAt(hierarchy.Outermost[1], row), CountAt(0, row) * (weights.Rows?[row] ?? 1)));
+            Assert.Equal(CountAt(hierarchy.Outermost[0], row) * CountAt(hierarchy.Outermost[1], row),
+                CountAt(0, row) * (weights.Rows?[row] ?? 1)));
     }
 }
