@@ -13,13 +13,15 @@ internal static class RowQuantiles
 {
     private const int SampleRows = 4096, MostGathered = 16 * SampleRows;
 
+    // Every rank receives what is gathered, so however a sample misleads, a pass brings no more rows than this.
+    private const int MostRisked = 64 * MostGathered;
+
     /// <summary>The least value (or size) such that the rows at or below it hold at least this share of the weight.</summary>
     public static double Quantile(this RowSet rows, RowVector values, double share, bool absolute = false)
     {
-        var whole = new Bracket(rows.Weighting, values, absolute, double.NegativeInfinity, double.PositiveInfinity, 1);
-        double wanted = share * rows.TotalWeight;
-        (Bracket outer, double outerRows) = (whole, rows.StoredRows);
-        Bracket bracket = whole with { Stride = rows.StoredRows < 4 * SampleRows ? 1 : Stride(rows.StoredRows) };
+        var outer = new Bracket(rows.Weighting, values, absolute, double.NegativeInfinity, double.PositiveInfinity, 1);
+        (double wanted, double outerRows) = (share * rows.TotalWeight, rows.StoredRows);
+        Bracket bracket = outer with { Stride = rows.StoredRows < 4 * SampleRows ? 1 : Stride(rows.StoredRows) };
         for (bool isFirst = true; ; isFirst = false)
         {
             List<double> gathered = [];
@@ -28,20 +30,22 @@ internal static class RowQuantiles
             bool isSample = isFirst && bracket.Stride > 1;
             double inside = isSample ? rows.TotalWeight : sums[(int)Place.Inside];
             double left = wanted - sums[(int)Place.Below] - sums[(int)Place.AtLow];
-            bool above = left > inside && double.IsFinite(bracket.High);
-            if ((wanted <= sums[(int)Place.Below] && sums[(int)Place.Below] > 0)
-                || (above && left > inside + sums[(int)Place.AtHigh] && bracket != outer))
+            bool below = left <= 0 && sums[(int)Place.Below] + sums[(int)Place.AtLow] > 0;
+            bool above = !below && (left > inside || inside == 0) && double.IsFinite(bracket.High);
+            if ((wanted <= sums[(int)Place.Below] && sums[(int)Place.Below] > 0 && bracket.Low > outer.Low)
+                || (above && left > inside + sums[(int)Place.AtHigh] && bracket.High < outer.High))
             {
-                // The sample misled, which is rare.
-                bracket = outer with { Stride = 1 };
+                // The sample misled, but the sums tell on which side to look.
+                outer = above ? outer with { Low = bracket.High } : outer with { High = bracket.Low };
+                bracket = outer with { Stride = StrideWithin(outerRows) };
                 continue;
             }
 
-            if (above || (left <= 0 && sums[(int)Place.AtLow] > 0))
+            if (above || below)
                 return above ? bracket.High : bracket.Low;
             if (bracket.Stride == 1)
                 return found.IsEmpty ? bracket.Low : WeightedValue.Select(found, left);
-            (outer, outerRows) = (bracket with { Stride = 1 }, isSample ? outerRows : sums[(int)Place.RowsInside]);
+            (outer, outerRows) = (bracket, isSample ? outerRows : sums[(int)Place.RowsInside]);
             bracket = Narrow(outer, found, inside > 0 ? left / inside : 0, outerRows);
         }
     }
@@ -64,19 +68,24 @@ internal static class RowQuantiles
     // An odd stride does not fall in step with pairs of rows.
     private static int Stride(double rows) => (int)Math.Min(rows / SampleRows, 1 << 30) | 1;
 
+    private static int StrideWithin(double rows) => rows <= MostGathered ? 1 : Stride(rows);
+
     private static Bracket Narrow(Bracket outer, Span<WeightedValue> sample, double share, double rows)
     {
-        double total = 0, margin = (4 * Math.Sqrt(Math.Abs(share * (1 - share)) / sample.Length)) + (4.0 / sample.Length);
+        double total = 0, squares = 0, between = 1;
         foreach (WeightedValue item in sample)
-            total += item.Weight;
-        if (!(margin < 0.25))
-            return outer;
-        double expected = 2 * margin * rows;
-        return outer with
-        {
-            Low = share - margin > 0 ? WeightedValue.Select(sample, (share - margin) * total) : outer.Low,
-            High = share + margin < 1 ? WeightedValue.Select(sample, (share + margin) * total) : outer.High,
-            Stride = expected <= MostGathered ? 1 : Stride(expected),
-        };
+            (total, squares) = (total + item.Weight, squares + (item.Weight * item.Weight));
+        if (!(squares > 0 && double.IsFinite(total * total)))
+            return outer with { Stride = 1 };
+
+        // Four standard errors, by the sample's effective size. Under a half, so that at least one limit moves.
+        double size = total * total / squares;
+        double margin = Math.Min((4 * Math.Sqrt(Math.Abs(share * (1 - share)) / size)) + (4 / size), 0.25);
+        double low = share - margin > 0 ? WeightedValue.Select(sample, (share - margin) * total) : outer.Low;
+        double high = share + margin < 1 ? WeightedValue.Select(sample, (share + margin) * total) : outer.High;
+        foreach (WeightedValue item in sample)
+            between += item.Value > low && item.Value < high ? 1 : 0;
+        int stride = Math.Max(StrideWithin(between * outer.Stride), (int)Math.Ceiling(rows / MostRisked));
+        return outer with { Low = low, High = high, Stride = stride };
     }
 }
