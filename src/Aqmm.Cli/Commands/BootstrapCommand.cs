@@ -57,7 +57,7 @@ internal sealed class BootstrapCommand : ToolCommand
             if (job.Team.FirstToDiffer($"{readers is null}") is int other)
                 throw new AqmmException($"Rank {other} has another model or another --divide than rank 0.");
             if (readers is not null)
-                job.RequireAlike(Words(), model.Method);
+                job.RequireAlike(Words(), FitOptions.Of(model.State));
             progress.Start("Reading the data");
             string[]? columns = FitCommand.ColumnsOf(model.Columns.Formula, model.State.Request());
             Table table = _input.Read(Parsed, data, columns, keepText: false, Cores(job), Cancellation, readers);

@@ -42,7 +42,7 @@ internal sealed class FitCommand : ModelCommand
         Splines.BasisKinds.Check(formula);
         FitOptions options = ReadFitOptions() with { Threads = Threads() ?? job.Cores };
         ModelFitter.Validate(options);
-        job.RequireAlike(Words(), options.Method);
+        job.RequireAlike(Words(), options);
         if (page is not null && !job.Team.IsAlone)
             throw new AqmmException("--report needs all the rows in one process. Save the model, and run aqmm report.");
         if (job.Leads)

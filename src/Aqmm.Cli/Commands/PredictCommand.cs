@@ -49,6 +49,7 @@ internal sealed class PredictCommand : ToolCommand
             Centile = Given("--centile"),
             Crossing = (Crossing)Choice("--crossing", "sort", "keep"),
             Threads = Threads() ?? job.Cores,
+            Team = job.Team,
         };
         if (history is ["-"] && data.Contains("-"))
             throw new AqmmException("Standard input can give the data or the history, but not both.");
@@ -73,14 +74,14 @@ internal sealed class PredictCommand : ToolCommand
                 : _input.Read(Parsed, history, only: null, keepText: false, Cores(job), Cancellation);
             progress.Start("Predicting");
             predictions = model.Predict(table, options with { History = earlier }, Cancellation);
-            notes = [.. table.Notes, .. earlier?.Notes.Select(History.Note) ?? []];
+            notes = [.. table.Notes, .. earlier?.Notes.Select(History.Note) ?? [], .. predictions.Notes];
         }
 
         Terminal terminal = job.Speaking(Terminal);
         CsvOutput csv = Columns(predictions, table.RowCount).Prepend(table);
         csv.Team = job.Team;
         csv.Write(TablePath(), terminal, Cores(job), Cancellation);
-        terminal.Notes([.. notes, .. TeamOutput.Notes(job.Team, predictions.Notes)]);
+        terminal.Notes(notes);
         return ExitCode.Done;
     }
 

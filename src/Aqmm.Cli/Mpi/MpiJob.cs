@@ -56,12 +56,13 @@ internal sealed record MpiJob(Team Team, int? Cores, int? PlaceOnMachine)
     }
 
     /// <summary>Ranks that fit one model each repeat the work on the shared block, and must agree to the bit.</summary>
-    public void RequireAlike(IEnumerable<string> words, FitMethod method)
+    public void RequireAlike(IEnumerable<string> words, FitOptions options)
     {
         if (Team.IsAlone)
             return;
-        if (method == FitMethod.Paper)
+        if (options.Method == FitMethod.Paper)
             throw new AqmmException("The rows of --method paper cannot be divided among ranks. Use anchored or mean.");
+        Design.Dealer.RequireDivisible(options.DataRequest);
         RequireSameArguments(words);
         string arithmetic = $"{RuntimeInformation.ProcessArchitecture} {Simd.Lanes} {CholeskyProvider.Current.Name}";
         if (Team.FirstToDiffer(arithmetic) is int other)

@@ -1,5 +1,3 @@
-using System.Globalization;
-using System.Text.RegularExpressions;
 using Aqmm.Cli.Output;
 using Aqmm.Models;
 using Aqmm.Teams;
@@ -7,7 +5,7 @@ using Aqmm.Teams;
 namespace Aqmm.Cli.Mpi;
 
 /// <summary>Joins what the ranks have to write, which rank 0 alone writes.</summary>
-internal static partial class TeamOutput
+internal static class TeamOutput
 {
     private const int CharactersAtOnce = 1 << 21;
 
@@ -46,17 +44,6 @@ internal static partial class TeamOutput
         }
     }
 
-    /// <summary>The ranks' notes on their own rows. Those that differ only in a count of rows become one.</summary>
-    public static IEnumerable<string> Notes(Team team, IEnumerable<string> own) => team.IsAlone ? own : team
-        .Gather([.. own])
-        .GroupBy(note => Counted().Replace(note, "$2", 1))
-        .Select(same => Counted().Replace(
-            same.First(),
-            first => Listing.Count(
-                same.Sum(note => double.Parse(Counted().Match(note).Groups[1].Value, CultureInfo.InvariantCulture)),
-                first.Groups[2].Value),
-            1));
-
     // Beside the output, where there is known to be room for it.
     private static FileStream Spool(string? output)
     {
@@ -77,7 +64,4 @@ internal static partial class TeamOutput
             throw new AqmmException($"Every rank must be able to write in {folder}: {e.Message}", e);
         }
     }
-
-    [GeneratedRegex("(?<= )([0-9][0-9,]*) (row|cell|prediction)s?\\b")]
-    private static partial Regex Counted();
 }

@@ -20,13 +20,17 @@ internal static class Dealer
     {
         if (table.Team.IsAlone)
             return table;
+        RequireDivisible(request);
+        return Ranks(formula, table, request, known) is { } ranks ? Route.Deal(table, ranks) : table;
+    }
+
+    public static void RequireDivisible(DataRequest request)
+    {
         if (request.IsSurvey)
         {
-            throw new AqmmException("A survey's design is not divided among ranks. Leave out --mpi, or else --strata "
-                + "and --sampling-weights.");
+            throw new AqmmException("The rows of a survey (--strata, --sampling-weights) cannot be divided among "
+                + "ranks. Fit it without --mpi. Its bootstrap can use --mpi with --divide replicates.");
         }
-
-        return Ranks(formula, table, request, known) is { } ranks ? Route.Deal(table, ranks) : table;
     }
 
     /// <summary>Says so where the units are too few or too unequal to keep the ranks busy.</summary>

@@ -1,5 +1,4 @@
 using System.Runtime.InteropServices;
-using Aqmm.Cli.Mpi;
 using Aqmm.Data;
 using Aqmm.Data.Shares;
 using Aqmm.Teams;
@@ -53,15 +52,6 @@ public sealed class TeamTests
         "out of step",
         Assert.Throws<InvalidOperationException>(() => ThreadRanks.Run(2, team => team.Sum(new double[1 + team.Rank])))
             .Message);
-
-    [Fact]
-    public void Notes_on_rows_are_added_up()
-    {
-        string[] Own(int rank) => [$"Quantiles crossed in {Listing.Count(1 + (1500 * rank), "row")} of q0.5.", "No."];
-        Assert.Equal(
-            ["Quantiles crossed in 4,503 rows of q0.5.", "No."],
-            ThreadRanks.Run(3, team => TeamOutput.Notes(team, Own(team.Rank)).ToArray())[0]);
-    }
 
     [Fact]
     public void The_rows_may_pass_two_to_the_thirty_first()

@@ -1,6 +1,7 @@
 using Aqmm.Data;
 using Aqmm.Design;
 using Aqmm.Formulas;
+using Aqmm.Teams;
 
 namespace Aqmm.Models;
 
@@ -28,12 +29,17 @@ internal sealed record NewRows(ModelFrame Frame, int[] Rows, int[]?[] Clusters, 
 {
     public bool HasClusters => Array.Exists(Clusters, levels => levels is not null);
 
-    public bool HasUnknownClusters => Array.Exists(Clusters, levels => levels is null || levels.Contains(-1));
+    public bool HasUnknownClusters => Team.Any(Array.Exists(Clusters, levels => levels is null || levels.Contains(-1)));
+
+    /// <summary>The ranks whose rows the notes count.</summary>
+    private Team Team { get; init; } = Team.Alone;
 
     /// <summary>The levels are places in <paramref name="keys"/>, which are by default the model's.</summary>
     public static NewRows Of(
-        QuantileModel model, Table table, int[] rows, RowUse use, List<string> notes, string[][]? keys = null)
+        QuantileModel model, Table table, int[] rows, RowUse use, List<string> notes, string[][]? keys = null,
+        Team? team = null)
     {
+        team ??= Team.Alone;
         RandomTerm[] terms = model.Columns.Formula.Random;
         bool matches = use is RowUse.Own or RowUse.OwnOrPopulation;
         bool integrates = use is RowUse.OwnOrPopulation or RowUse.Population && terms.Length > 0;
@@ -47,7 +53,8 @@ internal sealed record NewRows(ModelFrame Frame, int[] Rows, int[]?[] Clusters, 
         foreach (Variable variable in variables)
             RequireSameUnits(model, table, variable);
         var frame = ModelFrame.Of(table, variables, model.State.Levels);
-        var data = new NewRows(frame, Complete(frame, rows, variables, notes), new int[]?[terms.Length], integrates);
+        rows = Complete(frame, rows, variables, team, notes);
+        var data = new NewRows(frame, rows, new int[]?[terms.Length], integrates) { Team = team };
         frame.RequireUsable(data.Rows);
         List<string> found = [.. data.Extrapolations(model)];
         for (int term = 0; term < terms.Length && matches; term++)
@@ -82,7 +89,7 @@ internal sealed record NewRows(ModelFrame Frame, int[] Rows, int[]?[] Clusters, 
         }
     }
 
-    private static int[] Complete(ModelFrame frame, int[] rows, Variable[] variables, List<string> notes)
+    private static int[] Complete(ModelFrame frame, int[] rows, Variable[] variables, Team team, List<string> notes)
     {
         int all = rows.Length;
         var causes = new List<string>();
@@ -90,14 +97,14 @@ internal sealed record NewRows(ModelFrame Frame, int[] Rows, int[]?[] Clusters, 
         {
             Coded<double> values = frame[variable];
             int[] kept = values.Values.Contains(double.NaN) ? Array.FindAll(rows, row => !double.IsNaN(values[row])) : rows;
-            if (kept.Length < rows.Length)
+            if (team.Any(kept.Length < rows.Length))
                 causes.Add(variable.Name);
             rows = kept;
         }
 
         if (causes.Count > 0)
         {
-            notes.Add($"No prediction for {Listing.Count(all - rows.Length, "row")} "
+            notes.Add($"No prediction for {Listing.Count(team.Count(all - rows.Length), "row")} "
                 + $"with missing values in {Listing.Of(causes)}.");
         }
 
@@ -122,7 +129,7 @@ internal sealed record NewRows(ModelFrame Frame, int[] Rows, int[]?[] Clusters, 
                 Margin own = Array.Find(term.Margins, margin => margin.Arguments.Contains(argument))!;
                 if (range is not var (low, high) || own.Knots is not null)
                     continue;
-                if (CountBeyond(Frame[argument], low, high) is > 0 and int beyond)
+                if (Team.Count(CountBeyond(Frame[argument], low, high)) is > 0 and long beyond)
                 {
                     yield return $"{argument} is outside the fitted range in {Listing.Count(beyond, "row")}, where "
                         + $"{term.Label} {(own.Arguments is [_] ? "goes on as a straight line" : "is extrapolated")}.";
@@ -151,16 +158,17 @@ internal sealed record NewRows(ModelFrame Frame, int[] Rows, int[]?[] Clusters, 
         int missing = levels.AsSpan().Count(-1);
         foreach (ref int level in levels.AsSpan())
             level = level < 0 ? -1 : levelOfKey[level];
-        if (levels.AsSpan().Count(-1) - missing is > 0 and int unseen)
+        if (Team.Count(levels.AsSpan().Count(-1) - missing) is > 0 and long unseen)
         {
-            string example = grouping.Keys[Array.IndexOf(levelOfKey, -1)].Replace(Grouping.KeySeparator, ':');
+            string[] keys = [.. Team.Gather([.. grouping.Keys.Where((_, key) => levelOfKey[key] < 0)]).Distinct()];
+            string example = keys[0].Replace(Grouping.KeySeparator, ':');
             notes.Add($"Gave {fallback} to {Listing.Count(unseen, "row")} in "
-                + $"{Listing.Count(levelOfKey.AsSpan().Count(-1), "unseen cluster")} of {term.GroupName}, "
+                + $"{Listing.Count(keys.Length, "unseen cluster")} of {term.GroupName}, "
                 + $"such as {Names.Quote(example)}.");
         }
 
-        if (missing > 0)
-            notes.Add($"Gave {fallback} to {Listing.Count(missing, "row")} where {term.GroupName} is missing.");
+        if (Team.Count(missing) is > 0 and long nameless)
+            notes.Add($"Gave {fallback} to {Listing.Count(nameless, "row")} where {term.GroupName} is missing.");
         return levels;
     }
 }

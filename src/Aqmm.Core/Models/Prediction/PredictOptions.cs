@@ -61,4 +61,7 @@ public sealed record PredictOptions
 
     /// <summary>The most threads to use, or null for one a core. Results do not depend on it.</summary>
     public int? Threads { get; init; }
+
+    /// <summary>The ranks that predict the other rows. The notes are then about the rows of all.</summary>
+    internal Teams.Team Team { get; init; } = Teams.Team.Alone;
 }

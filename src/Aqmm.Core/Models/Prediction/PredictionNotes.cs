@@ -6,7 +6,7 @@ internal sealed class PredictionNotes(QuantileModel model, PredictOptions option
     // An extreme quantile may rightly pass the observed responses, but seldom by this share of their range.
     private const double FarShare = 0.1;
 
-    private int _crossed, _unshifted, _far, _uninverted, _missing, _outside, _censored;
+    private long _crossed, _unshifted, _far, _uninverted, _missing, _outside, _censored;
 
     public void AddCrossed(int rows) => Interlocked.Add(ref _crossed, rows);
 
@@ -37,6 +37,14 @@ internal sealed class PredictionNotes(QuantileModel model, PredictOptions option
         }
 
         Interlocked.Add(ref _far, rows);
+    }
+
+    /// <summary>Adds the counts of the other ranks, once all rows are done.</summary>
+    public void Pool()
+    {
+        Func<long, long> all = options.Team.Count;
+        (_crossed, _unshifted, _far, _uninverted) = (all(_crossed), all(_unshifted), all(_far), all(_uninverted));
+        (_missing, _outside, _censored) = (all(_missing), all(_outside), all(_censored));
     }
 
     public IEnumerable<string> OfQuantiles(NewRows data)
@@ -115,5 +123,5 @@ internal sealed class PredictionNotes(QuantileModel model, PredictOptions option
         }
     }
 
-    private static string Rows(int count) => Listing.Count(count, "row");
+    private static string Rows(long count) => Listing.Count(count, "row");
 }

@@ -81,7 +81,7 @@ internal sealed class Predictor
         bool integrates = use is RowUse.Population or RowUse.OwnOrPopulation && model.State.Groups.Length > 0;
         CentreModel? centre = integrates || options.Centile ? CentreModel.Of(model) : null;
         History? history = options.History is { } earlier ? History.Of(model, centre!, earlier, workers, notes) : null;
-        var data = NewRows.Of(model, table, rows, use, notes, history?.Keys);
+        var data = NewRows.Of(model, table, rows, use, notes, history?.Keys, options.Team);
         Coded<double>? response = options.Centile ? ResponseOf(model, table, data.Rows) : null;
         if (response is { } observed)
             ResponseLimits.Of(model.State).Require(model.Columns.Formula.Response, observed, table, data.Rows);
@@ -108,6 +108,7 @@ internal sealed class Predictor
         var results = ChunkResults.Blank(Fits.Length, count, Intervals is not null);
         Centile[]? centiles = Response is null ? null : [.. Enumerable.Repeat(new Centile(double.NaN, 0), count)];
         workers.For((Data.Rows.Length + ChunkRows - 1) / ChunkRows, chunk => Evaluate(chunk * ChunkRows, results, centiles));
+        Notes.Pool();
         notes.AddRange([.. Notes.OfQuantiles(Data), .. Notes.OfCentiles(Data), .. Notes.Of(Inverse)]);
         PredictedQuantile Result(FitState fit)
         {

@@ -31,7 +31,13 @@ public sealed class DividedRowsTests : IDisposable
         Assert.Equal((0, model.ToJson()), (status, output.TrimEnd()));
         Visits.AssertSame(QuantileModel.Load(_folder["one.model"]), model);
 
-        string[] predict = ["predict", _folder["two.model"], _folder["visits"], "--centile", "--out"];
+        // People who are new to the model lie on both ranks, and one of them has a history.
+        string[] later = Visits.Rows(4, 120);
+        string[] predict =
+        [
+            "predict", _folder["two.model"], Visits.Save(_folder["visits/_later.csv"], later), "--centile",
+            "--history", Visits.Save(_folder["visits/_past.csv"], later.Where(row => row[..4] == "p110")), "--out",
+        ];
         string notes = ToolRun.Passing([.. predict, _folder["one.csv"]]).Error;
         Assert.Equal((0, "", notes), await Run(launcher, [.. predict, "two.csv"]));
         Assert.Equal(File.ReadAllText(_folder["one.csv"]), File.ReadAllText(_folder["two.csv"]));
@@ -80,6 +86,7 @@ public sealed class DividedRowsTests : IDisposable
 
     [Theory]
     [InlineData("--method", "paper", "--method paper cannot be divided")]
+    [InlineData("--sampling-weights", "cw", "The rows of a survey")]
     [InlineData("--report", "page.html", "--report needs all the rows")]
     public async Task What_is_not_divided_is_refused(string option, string value, string message)
     {
