@@ -3,16 +3,6 @@ using Aqmm.Kernels.Shards;
 
 namespace Aqmm.Kernels;
 
-/// <summary>The terms of a loss written as (A r^2 + b r + c) / 2, the paper's (A.1) and (A.2), and its derivative psi.</summary>
-internal enum LossTerm
-{
-    Derivative,
-    Sign,
-    Quadratic,
-    Linear,
-    Constant,
-}
-
 /// <summary>
 /// The convex loss whose derivative is psi(r) = clip(Slope * r + Shift, Lower, Upper): quadratic inside a band and
 /// linear outside it. The smoothed check loss, Huber's loss and least squares are all of this form.
@@ -65,65 +55,4 @@ internal readonly record struct SmoothedLoss(double Slope, double Shift, double 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public T InBand<T>(T derivative)
         where T : struct, IReal<T> => T.IsLess(Lower, derivative) * T.IsLess(derivative, Upper);
-}
-
-/// <summary>The formulas of a <see cref="SmoothedLoss"/>, written once for scalars on a device and vectors on the CPU.</summary>
-internal readonly struct LossFormulas<T, TMath>
-    where T : struct
-    where TMath : struct, IArithmetic<T>
-{
-    private readonly T _slope, _shift, _lower, _upper, _halfWidth;
-
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public LossFormulas(SmoothedLoss loss)
-    {
-        _slope = default(TMath).Of(loss.Slope);
-        _shift = default(TMath).Of(loss.Shift);
-        _lower = default(TMath).Of(loss.Lower);
-        _upper = default(TMath).Of(loss.Upper);
-        _halfWidth = default(TMath).Of(0.5 / loss.Slope);
-    }
-
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public T Derivative(T residual) => default(TMath).Min(default(TMath).Max(Line(residual), _lower), _upper);
-
-    /// <summary>One strictly inside the band, and zero elsewhere.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public T InBand(T residual) => default(TMath).Multiply(Above(residual), Below(residual));
-
-    /// <summary>psi r - (psi - Shift)^2 / (2 Slope), which holds inside the band and outside it.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public T Value(T residual)
-    {
-        TMath math = default;
-        T derivative = Derivative(residual), excess = math.Subtract(derivative, _shift);
-        return math.Subtract(math.Multiply(derivative, residual), math.Multiply(math.Multiply(excess, _halfWidth), excess));
-    }
-
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public T Term(LossTerm term, T residual)
-    {
-        TMath math = default;
-        T derivative = Derivative(residual);
-        if (term == LossTerm.Derivative)
-            return derivative;
-        if (term == LossTerm.Sign)
-            return math.Subtract(Above(residual), Below(residual));
-        T inBand = InBand(residual);
-        if (term == LossTerm.Quadratic)
-            return math.Multiply(inBand, _slope);
-        T excess = math.Multiply(math.Subtract(math.Of(1), inBand), math.Subtract(derivative, _shift));
-        return term == LossTerm.Linear
-            ? math.Multiply(math.Of(2), math.Add(_shift, excess))
-            : math.Multiply(math.Multiply(math.Of(-2), _halfWidth), math.Multiply(excess, excess));
-    }
-
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private T Line(T residual) => default(TMath).Add(default(TMath).Multiply(_slope, residual), _shift);
-
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private T Above(T residual) => default(TMath).IsLess(_lower, Line(residual));
-
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private T Below(T residual) => default(TMath).IsLess(Line(residual), _upper);
 }

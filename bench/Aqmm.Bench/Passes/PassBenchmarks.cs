@@ -1,22 +1,26 @@
 using Aqmm.Kernels;
 using Aqmm.Kernels.Devices;
+using Aqmm.Kernels.Shards;
 using BenchmarkDotNet.Attributes;
-using static Aqmm.Kernels.Devices.SamplePasses;
 
 namespace Aqmm.Bench.Passes;
 
-/// <summary>Each row pass on the CPU path and on OpenCL, with a fifth of the rows in the band.</summary>
+/// <summary>The operations that a fit spends most of its time in, on the CPU path and on OpenCL.</summary>
 [MemoryDiagnoser(displayGenColumns: false)]
 public class PassBenchmarks
 {
     private readonly Stack<IDisposable> _owned = [];
-    private SamplePasses _passes = null!;
+    private SampleOperations _operations = null!;
 
     [Params("cohort", "50x5000", "100000x3")]
     public string Shape { get; set; } = "";
 
     [Params("cpu", "opencl")]
     public string Device { get; set; } = "";
+
+    [Params(
+        nameof(MapRows), nameof(Subtract), nameof(Score), nameof(CrossMultiply), nameof(Bracket), nameof(Eliminate))]
+    public string Operation { get; set; } = "";
 
     [GlobalSetup]
     public void Open()
@@ -29,8 +33,10 @@ public class PassBenchmarks
         };
         Workers workers = Own(new Workers(Environment.ProcessorCount));
         var kind = Enum.Parse<DeviceKind>(Device, ignoreCase: true);
-        IRowStore store = Own(DeviceSelector.Open(kind, shape.Build(new Random(1)), workers, fits: 1, Console.WriteLine));
-        _passes = Own(new SamplePasses(store, weighted: false));
+        RowDesign design = shape.Build(new Random(1));
+        IShard shard =
+            Own(DeviceSelector.Open(new(kind), design, SharedLayout.Of(design), workers, 1, Console.WriteLine));
+        _operations = SampleOperations.On(shard, design, weighted: false);
     }
 
     [GlobalCleanup]
@@ -41,28 +47,12 @@ public class PassBenchmarks
     }
 
     [Benchmark]
-    public void Residuals() => _passes.Run(Pass.Residuals);
-
-    [Benchmark]
-    public void Advance() => _passes.Run(Pass.Advance);
-
-    [Benchmark]
-    public void Terms() => _passes.Run(Pass.Terms);
-
-    [Benchmark]
-    public void Sums() => _passes.Run(Pass.Sums);
-
-    [Benchmark]
-    public void Scores() => _passes.Run(Pass.Scores);
-
-    [Benchmark]
-    public void Gram() => _passes.Run(Pass.Gram);
-
-    [Benchmark]
-    public void Quantile() => _passes.Run(Pass.Quantile);
+    public void Run() => _operations.Run(Operation);
 
     internal static SampleDesign Uncompressed(int clusters, int size) =>
-        new([.. Enumerable.Repeat(size, clusters)]) { RowColumns = 24, ClusterColumns = 0, Blocks = [], SlotWidths = [] };
+        new([.. Enumerable.Repeat(size,
+            clusters)])
+        { RowColumns = 24, ClusterColumns = 0, Blocks = [], SlotWidths = [] };
 
     private T Own<T>(T resource)
         where T : IDisposable

@@ -4,7 +4,7 @@ using Aqmm.Bench.Study;
 using Aqmm.Kernels;
 using Aqmm.Kernels.Cpu;
 using Aqmm.Kernels.Devices;
-using static Aqmm.Kernels.Devices.SamplePasses;
+using Aqmm.Kernels.Shards;
 
 namespace Aqmm.Bench.Speed;
 
@@ -25,18 +25,19 @@ internal sealed class WarmTimings(SpeedTable table)
     {
         RowDesign design = (PassBenchmarks.Uncompressed(1000, 1000) with { RowColumns = 48 }).Build(new Random(1));
         using Workers one = new(1), two = new(2);
-        using CpuRowStore alone = new(design, one), shared = new(design, two);
-        using SamplePasses serial = new(alone, weighted: false), parallel = new(shared, weighted: false);
+        using CpuShard alone = new(design, SharedLayout.Of(design), one), shared = new(design, alone.Layout, two);
+        var serial = SampleOperations.On(alone, design, weighted: false);
+        var parallel = SampleOperations.On(shared, design, weighted: false);
 
         // The pass also reads the response and writes the residuals.
         double[][] columns = [.. design.RowColumns.Select(column => column.Values), .. design.EffectColumns];
         double gigabytes = 8e-9 * design.Rows;
-        Func<double> stream = Warmed(() => Stream(columns, two)), residuals = Warmed(() => parallel.Run(Pass.Residuals));
+        Func<double> stream = Warmed(() => Stream(columns, two)), residuals = Warmed(() => parallel.Run(nameof(Subtract)));
         table.Compare(
             "1,000,000 x 50 on two threads, GB/s",
             ("Reading the columns", () => gigabytes * (columns.Length / 4 * 4) / stream()),
             ("The residual pass", () => gigabytes * (columns.Length + 2) / residuals()));
-        foreach (Pass pass in new[] { Pass.Gram, Pass.Sums })
+        foreach (string pass in new[] { nameof(CrossMultiply), nameof(MapRows) })
         {
             Func<double> first = Warmed(() => serial.Run(pass)), second = Warmed(() => parallel.Run(pass));
             table.Compare($"The {pass} pass, million rows a second", ("One thread", () => 1e-6 * design.Rows / first()), ("Two threads", () => 1e-6 * design.Rows / second()));

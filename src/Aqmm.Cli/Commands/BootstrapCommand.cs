@@ -29,7 +29,7 @@ internal sealed class BootstrapCommand : ToolCommand
         AddFlag("--mpi", "Share the work among the ranks of mpirun or srun.");
         AddOption(
             "--divide", "auto|replicates|rows", "What the ranks divide. The default is rows where the data is large.");
-        AddOption("--device", "auto|cpu|cuda|opencl|emulator", "Where to run. The default is auto.");
+        AddDevice();
         AddThreadsAndQuiet();
         _input.AddTo(this);
     }
@@ -49,6 +49,7 @@ internal sealed class BootstrapCommand : ToolCommand
         Destinations.Check([saved], data);
         QuantileModel model = QuantileModel.Load(Required("MODEL"));
         using Checkpoint? checkpoint = saved is null ? null : Checkpoint.Beside(saved);
+        using (FitSession.Prepare(options.DeviceChoice))
         using (var progress = new ProgressLine(Terminal, Given("--quiet") || !writes))
         {
             var bootstrapper =
@@ -90,7 +91,8 @@ internal sealed class BootstrapCommand : ToolCommand
         Replicates = Integer("--replicates", least: Plan.LeastReplicates),
         Subsets = Integer("--subsets", least: 2),
         Seed = Integer("--seed", least: 0) ?? 1,
-        Device = (Device)Choice("--device", "auto", "cpu", "cuda", "opencl", "emulator"),
+        Device = ChosenDevice().Kind,
+        DeviceIndex = ChosenDevice().Index,
         Threads = threads,
     };
 }

@@ -39,6 +39,7 @@ internal sealed class CompareCommand : ModelCommand
         };
         Comparer.Validate(formulas, options);
         ModelComparison comparison;
+        using (FitSession.Prepare(options.Fit.DeviceChoice))
         using (ProgressLine progress = Progress())
         {
             progress.Start("Reading the data");

@@ -6,19 +6,23 @@ using static System.FormattableString;
 
 namespace Aqmm.Cli.Commands;
 
-/// <summary>aqmm devices: what can run the passes here, and whether it gives the CPU's answers.</summary>
+/// <summary>aqmm devices: what can run a fit here, and whether it gives the CPU's answers.</summary>
 internal static class DevicesCommand
 {
     internal static Command Create()
     {
-        var check = new Option<bool>("--check") { Description = "Compare each pass on each device with the CPU, and time both." };
+        var check = new Option<bool>("--check")
+        {
+            Description = "Compare each operation on each device with the CPU, "
+            + "and time both."
+        };
         var command = new Command("devices", "List the devices that can run a fit.") { check };
         command.SetAction(parseResult =>
         {
             try
             {
-                TimeSpan? timing = parseResult.GetValue(check) ? TimeSpan.FromSeconds(0.5) : null;
-                IPassDevice[] devices =
+                TimeSpan? timing = parseResult.GetValue(check) ? TimeSpan.FromSeconds(0.2) : null;
+                IShardDevice[] devices =
                     DeviceSelector.List(note => parseResult.InvocationConfiguration.Error.WriteLine($"Note: {note}"));
                 return Run(devices, timing, parseResult.InvocationConfiguration.Output);
             }
@@ -31,16 +35,19 @@ internal static class DevicesCommand
     }
 
     /// <summary>The exit code: 1 if a device fails its check.</summary>
-    /// <param name="checkTiming">How long the check times each pass. Null is no check.</param>
-    internal static int Run(IPassDevice[] devices, TimeSpan? checkTiming, TextWriter output)
+    /// <param name="checkTiming">How long the check times each operation. Null is no check.</param>
+    internal static int Run(IShardDevice[] devices, TimeSpan? checkTiming, TextWriter output)
     {
         using var workers = new Workers(Environment.ProcessorCount);
-        string provider = CholeskyProvider.Current.Name, cpuName = $"{workers.Threads} threads, {Simd.Lanes} doubles a vector";
+        string provider = CholeskyProvider.Current.Name,
+            cpuName = $"{workers.Threads} threads, {Simd.Lanes} doubles a vector";
         var cpu = new DeviceInfo(DeviceKind.Cpu, cpuName, false, true, GC.GetGCMemoryInfo().TotalAvailableMemoryBytes);
-        output.WriteLine("device    gpu  doubles     memory  name");
+        output.WriteLine("device      gpu  doubles     memory  name");
         foreach (DeviceInfo info in devices.Select(device => device.Info).Prepend(cpu))
         {
-            output.Write($"{info.Option,-8}  {Word(info.IsGpu),-3}  {Word(info.HasDoubles),-7}");
+            string option = info.Kind is DeviceKind.Cuda or DeviceKind.OpenCL ? $"{info.Option}:{info.Index}"
+                : info.Option;
+            output.Write($"{option,-10}  {Word(info.IsGpu),-3}  {Word(info.HasDoubles),-7}");
             output.WriteLine(Invariant($"  {info.MemoryBytes / 1e9,6:F1} GB  {info.Name}"));
         }
 
@@ -56,7 +63,7 @@ internal static class DevicesCommand
         return failures == 0 ? 0 : 1;
     }
 
-    private static bool Check(IPassDevice device, TimeSpan timing, Workers workers, TextWriter output)
+    private static bool Check(IShardDevice device, TimeSpan timing, Workers workers, TextWriter output)
     {
         // The emulator is slow, and its times are of no interest.
         (int rows, timing) = device.Info.Kind == DeviceKind.Emulator ? (1_000, TimeSpan.Zero) : (500_000, timing);
@@ -64,15 +71,17 @@ internal static class DevicesCommand
         output.WriteLine(Invariant($"{device.Info.Option}: {device.Info.Name}, {rows:N0} rows"));
         try
         {
-            PassCheck[] passes = DeviceCheck.Run(device, rows, workers, timing);
-            output.WriteLine("  pass       difference    cpu ms  device ms");
-            foreach (PassCheck pass in passes)
+            OperationCheck[] checks = DeviceCheck.Run(device, rows, workers, timing);
+            output.WriteLine("  operation         difference    cpu ms  device ms");
+            foreach (OperationCheck check in checks)
             {
-                output.Write(Invariant($"  {pass.Pass,-9}  {pass.Difference,10:0.0e0}  {pass.CpuTime.TotalMilliseconds,8:F2}"));
-                output.WriteLine(Invariant($"  {pass.DeviceTime.TotalMilliseconds,9:F2}  {(pass.Passed ? "ok" : "FAILED")}"));
+                output.Write(Invariant(
+                    $"  {check.Name,-16}  {check.Difference,10:0.0e0}  {check.CpuTime.TotalMilliseconds,8:F2}"));
+                output.WriteLine(
+                    Invariant($"  {check.DeviceTime.TotalMilliseconds,9:F2}  {(check.Passed ? "ok" : "FAILED")}"));
             }
 
-            return passes.All(pass => pass.Passed);
+            return checks.All(check => check.Passed);
         }
         catch (DeviceException failure)
         {

@@ -23,7 +23,7 @@ internal abstract class ModelCommand(
         AddOption(
             "--bounds", "LOW,HIGH", "Limits of the response, such as 0,100 or 0, alone. Rows there are censored.");
         AddRepeated("--reference", "FACTOR=LEVEL", "A factor's reference level, such as sex=male.");
-        AddOption("--device", "auto|cpu|cuda|opencl|emulator", "Where to run. The default is auto.");
+        AddDevice();
         AddThreadsAndQuiet();
         AddOption("--start", "model|naive", "For paper: the starting values. The default is model.");
         AddOption("--optimizer", "nelder-mead|bfgs", "For paper: the optimiser. The default is nelder-mead.");
@@ -60,7 +60,8 @@ internal abstract class ModelCommand(
             SamplingWeights = Text("--sampling-weights"),
             Strata = Text("--strata"),
             References = ReadReferences(),
-            Device = (Device)Choice("--device", "auto", "cpu", "cuda", "opencl", "emulator"),
+            Device = ChosenDevice().Kind,
+            DeviceIndex = ChosenDevice().Index,
             Threads = Threads(),
         };
     }

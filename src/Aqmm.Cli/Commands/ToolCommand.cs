@@ -63,6 +63,9 @@ internal abstract class ToolCommand : Command
 
     protected void AddFlag(string name, string description) => Options.Add(new Option<bool>(name) { Description = description, Arity = ArgumentArity.Zero });
 
+    protected void AddDevice() => AddOption(
+        "--device", "auto|cpu|cuda|opencl|emulator", "Where to run. The default is auto, and cuda:1 picks one GPU.");
+
     protected void AddThreadsAndQuiet()
     {
         AddOption("--threads", "N", "The most threads to use. The default is one for each core.");
@@ -81,6 +84,15 @@ internal abstract class ToolCommand : Command
     protected string? TablePath() => Text("--out") is { } path and not "-" ? path : null;
 
     protected int? Threads() => Integer("--threads", least: 1);
+
+    protected (Device Kind, int? Index) ChosenDevice() => Text("--device")?.ToLowerInvariant().Split(':') switch
+    {
+        [("cuda" or "opencl") and var kind, var number] =>
+            int.TryParse(number, NumberStyles.None, CultureInfo.InvariantCulture, out int index)
+                ? (kind == "cuda" ? Device.Cuda : Device.OpenCL, index)
+                : throw new AqmmException($"--device takes a number from aqmm devices, as in {kind}:0, not '{number}'."),
+        _ => ((Device)Choice("--device", "auto", "cpu", "cuda", "opencl", "emulator"), null),
+    };
 
     /// <summary>The threads to read and write with.</summary>
     protected int Cores() => Math.Min(Threads() ?? int.MaxValue, Environment.ProcessorCount);

@@ -1,5 +1,6 @@
 using System.Runtime.InteropServices;
 using Aqmm.Kernels;
+using Aqmm.Kernels.Devices;
 using Aqmm.Kernels.Lapack;
 using Aqmm.Teams;
 
@@ -30,7 +31,9 @@ internal sealed record MpiJob(Team Team, int? Cores, int? PlaceOnMachine)
             MpiLibrary.RequireJoined(team.Size);
             status = team.Run(() =>
             {
-                int own = work(Of(team));
+                MpiJob job = Of(team);
+                DeviceSelector.Turn = team.IsAlone ? null : job.PlaceOnMachine;
+                int own = work(job);
                 terminal.Output.Flush();
                 return team.Gather(own)[0];
             });

@@ -27,11 +27,16 @@ public sealed record BootstrapOptions
     /// <summary>The same seed gives the same result. The default is 1.</summary>
     public int Seed { get; init; } = 1;
 
-    /// <summary>Where the passes over the rows run.</summary>
+    /// <summary>Where the work on the rows and clusters runs.</summary>
     public Device Device { get; init; }
+
+    /// <summary>Which CUDA or OpenCL device, from zero. Null is the best one, with any GPUs that are like it.</summary>
+    public int? DeviceIndex { get; init; }
 
     /// <summary>The most threads to use, or null for one a core. Results do not depend on it.</summary>
     public int? Threads { get; init; }
+
+    internal Kernels.Devices.DeviceChoice DeviceChoice => Models.FitSession.Choice(Device, DeviceIndex);
 
     internal Plan Checked()
     {

@@ -4,7 +4,7 @@ using Aqmm.Models;
 
 namespace Aqmm;
 
-/// <summary>Where the passes over the rows run.</summary>
+/// <summary>Where the work on the rows and clusters runs.</summary>
 public enum Device
 {
     /// <summary>A GPU if there is one and the job repays its start-up, and otherwise the CPU.</summary>
@@ -71,11 +71,16 @@ public sealed record FitOptions
     /// <summary>The reference level of factors, by column name. Otherwise it is the first in sorted order.</summary>
     public IReadOnlyDictionary<string, string> References { get; init; } = new Dictionary<string, string>();
 
-    /// <summary>Where the passes over the rows run.</summary>
+    /// <summary>Where the work on the rows and clusters runs.</summary>
     public Device Device { get; init; }
+
+    /// <summary>Which CUDA or OpenCL device, from zero. Null is the best one, with any GPUs that are like it.</summary>
+    public int? DeviceIndex { get; init; }
 
     /// <summary>The most threads to use, or null for one a core. Results do not depend on it.</summary>
     public int? Threads { get; init; }
+
+    internal Kernels.Devices.DeviceChoice DeviceChoice => FitSession.Choice(Device, DeviceIndex);
 
     internal Design.DataRequest DataRequest => new(Weights, ClusterWeights, References)
     {

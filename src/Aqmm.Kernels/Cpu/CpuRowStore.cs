@@ -2,12 +2,10 @@ using System.Collections.Concurrent;
 
 namespace Aqmm.Kernels.Cpu;
 
-/// <summary>The back end of vectorised threads. It reads the design where it is.</summary>
-internal sealed class CpuRowStore(RowDesign design, Workers workers) : IRowStore
+/// <summary>What the passes over one design share: its threads, its layout and a pool of row vectors.</summary>
+internal sealed class CpuRowStore(RowDesign design, Workers workers) : IDisposable
 {
     private readonly ConcurrentStack<double[]> _free = new();
-
-    public string Device => "cpu";
 
     public RowDesign Design => design;
 
@@ -15,26 +13,19 @@ internal sealed class CpuRowStore(RowDesign design, Workers workers) : IRowStore
 
     public PanelLayout Panel { get; } = new(design);
 
-    public static double[] ValuesOf(StoredVector vector) => ((HostVector)vector).Values;
-
-    public StoredVector Allocate() =>
-        new HostVector(_free.TryPop(out double[]? values) ? values : GC.AllocateUninitializedArray<double>(design.Rows), _free);
-
-    public StoredVector Upload(double[] values) => new HostVector(values, null);
-
-    public ReadOnlyMemory<double> Read(StoredVector vector) => ValuesOf(vector);
-
-    public IRowPasses Weighted(double[]? rowWeights, double[]? clusterWeights) =>
-        new CpuRowPasses(new WeightedRows(this, rowWeights, clusterWeights));
+    /// <summary>A vector whose values are unspecified until a pass writes them.</summary>
+    public HostVector Allocate() =>
+        new(_free.TryPop(out double[]? values) ? values : GC.AllocateUninitializedArray<double>(design.Rows), _free);
 
     public void Dispose() => _free.Clear();
+}
 
-    private sealed class HostVector(double[] values, ConcurrentStack<double[]>? pool) : StoredVector
-    {
-        private ConcurrentStack<double[]>? _pool = pool;
+/// <summary>A number for each row. Disposing returns the array to its pool, if it has one.</summary>
+internal sealed class HostVector(double[] values, ConcurrentStack<double[]>? pool = null) : IDisposable
+{
+    private ConcurrentStack<double[]>? _pool = pool;
 
-        public double[] Values => values;
+    public double[] Values => values;
 
-        public override void Dispose() => Interlocked.Exchange(ref _pool, null)?.Push(values);
-    }
+    public void Dispose() => Interlocked.Exchange(ref _pool, null)?.Push(values);
 }

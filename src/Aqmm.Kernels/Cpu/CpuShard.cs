@@ -14,10 +14,7 @@ internal sealed class CpuShard(RowDesign design, SharedLayout layout, Workers wo
     private readonly ClusterArray _zeros = new(design.Clusters, design.EffectWidth);
     private readonly ConcurrentDictionary<int, ConcurrentStack<ClusterArray>> _free = new();
 
-    /// <summary>A device that takes over the three passes over the design.</summary>
-    public IRowStore? Accelerator { get; init; }
-
-    public string Device => Accelerator?.Device ?? "cpu";
+    public string Device => "cpu";
 
     public SharedLayout Layout => layout;
 
@@ -26,7 +23,7 @@ internal sealed class CpuShard(RowDesign design, SharedLayout layout, Workers wo
         foreach (Operation operation in batch)
         {
             workers.CancellationToken.ThrowIfCancellationRequested();
-            if (!(TryAccelerate(operation) || TryRows(operation) || TryClusters(operation) || TryTransfer(operation)))
+            if (!(TryRows(operation) || TryClusters(operation) || TryTransfer(operation)))
                 throw new UnreachableException(operation.GetType().Name);
         }
     }
@@ -35,7 +32,6 @@ internal sealed class CpuShard(RowDesign design, SharedLayout layout, Workers wo
 
     public void Dispose()
     {
-        Accelerator?.Dispose();
         _store.Dispose();
         _free.Clear();
     }
@@ -54,7 +50,7 @@ internal sealed class CpuShard(RowDesign design, SharedLayout layout, Workers wo
                     copies is null ? _unweighted : ClusterSweeps.Of(design, workers, copies));
                 return true;
             case WriteRows(var values, var result):
-                result[place.Index] = _store.Upload(Part(values, place.FirstRow, design.Rows)!);
+                result[place.Index] = new HostVector(Part(values, place.FirstRow, design.Rows)!);
                 return true;
             case ReadRows(var vector, var values):
                 Values(vector).CopyTo(values, place.FirstRow);
@@ -188,33 +184,6 @@ internal sealed class CpuShard(RowDesign design, SharedLayout layout, Workers wo
         }
     }
 
-    private bool TryAccelerate(Operation operation)
-    {
-        if (Accelerator is null)
-            return false;
-        switch (operation)
-        {
-            case Subtract(var weights, var response, var shared, var clusters, var result):
-                new PassAdapter(Accelerator, Rows(weights))
-                    .Subtract(response is null ? null : Values(response), new(shared, Values(clusters)), Allocate(result));
-                return true;
-            case Score(var weights, var values, var loss, var result):
-                new PassAdapter(Accelerator, Rows(weights))
-                    .Score(Values(values), loss, new(operation.Sums, Allocate(result ?? new(design.EffectWidth), true)));
-                return true;
-            case CrossMultiply(var weights, var diagonal, var result):
-                using (WeightedRows? product = diagonal is null ? null : Rows(weights).Times(Values(diagonal)))
-                {
-                    new PassAdapter(Accelerator, product ?? Rows(weights))
-                        .CrossMultiply(Allocate(result, clear: true) with { Shared = operation.Sums });
-                }
-
-                return true;
-            default:
-                return false;
-        }
-    }
-
     private void CombineBlocks(CombineBlocks combine)
     {
         GramBlocks left = Values(combine.Left), right = Values(combine.Right), to = Allocate(combine.Result, clear: false);
@@ -228,14 +197,13 @@ internal sealed class CpuShard(RowDesign design, SharedLayout layout, Workers wo
 
     private ClusterSweeps Sweeps(Weighting weights) => ((Weights)weights[place.Index]!).Sweeps;
 
-    private double[] Values(RowVector vector) => CpuRowStore.ValuesOf((StoredVector)vector[place.Index]!);
+    private double[] Values(RowVector vector) => ((HostVector)vector[place.Index]!).Values;
 
     private ClusterArray Values(ClusterVector? vector) => vector is null ? _zeros : ((Lease)vector[place.Index]!).Array;
 
     private GramBlocks Values(ClusterBlocks blocks) => ((Blocks)blocks[place.Index]!).Gram;
 
-    private double[] Allocate(RowVector vector) =>
-        CpuRowStore.ValuesOf((StoredVector)(vector[place.Index] ??= _store.Allocate()));
+    private double[] Allocate(RowVector vector) => ((HostVector)(vector[place.Index] ??= _store.Allocate())).Values;
 
     private ClusterArray Allocate(ClusterVector vector, bool clear = false) =>
         ((Lease)(vector[place.Index] ??= Rent(vector.Width, clear))).Array;

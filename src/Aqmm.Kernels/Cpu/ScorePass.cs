@@ -37,7 +37,7 @@ internal static class ScorePass
 
     private static void WeightedDerivatives(WeightedRows rows, Tile tile, double[] residuals, SmoothedLoss loss, Span<double> scores)
     {
-        LossPass.Terms(tile.Of(residuals), loss, LossTerm.Derivative, scores);
+        LossPass.Derivatives(tile.Of(residuals), loss, scores);
         if (rows.Weights is not null)
             Simd.Multiply(scores, tile.Of(rows.Weights));
     }

@@ -29,7 +29,7 @@ internal sealed class WeightedRows : IDisposable
     // Below this, visiting a cluster of zero weight costs less than breaking a tile.
     private const int MinSkippedRows = 32;
 
-    private readonly StoredVector? _combined;
+    private readonly HostVector? _combined;
 
     public WeightedRows(CpuRowStore store, double[]? rowWeights, double[]? clusterWeights)
     {
@@ -40,7 +40,7 @@ internal sealed class WeightedRows : IDisposable
         if (clusterWeights is null)
             return;
         _combined = store.Allocate();
-        Weights = CpuRowStore.ValuesOf(_combined);
+        Weights = _combined.Values;
         foreach (Tile tile in tiles)
         {
             for (int cluster = tile.FirstCluster; cluster < tile.EndCluster; cluster++)
@@ -54,10 +54,10 @@ internal sealed class WeightedRows : IDisposable
         }
     }
 
-    private WeightedRows(WeightedRows other, StoredVector weights)
+    private WeightedRows(WeightedRows other, HostVector weights)
     {
         (Store, Design, ClusterWeights, Chunks) = (other.Store, other.Design, other.ClusterWeights, other.Chunks);
-        (Runs, _combined, Weights) = (other.Runs, weights, CpuRowStore.ValuesOf(weights));
+        (Runs, _combined, Weights) = (other.Runs, weights, weights.Values);
     }
 
     public CpuRowStore Store { get; }

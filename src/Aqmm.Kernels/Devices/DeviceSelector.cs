@@ -1,30 +1,76 @@
 using System.Runtime.InteropServices;
 using Aqmm.Kernels.Cpu;
 using Aqmm.Kernels.Gpu;
+using Aqmm.Kernels.Shards;
 
 namespace Aqmm.Kernels.Devices;
 
 /// <summary>Chooses the back end. ILGPU takes about a second to start, so it loads only when it may be used.</summary>
 internal static class DeviceSelector
 {
-    // Some five seconds of one thread. It is a rule of thumb, not measured against a GPU.
-    private const double OperationsThatRepayStartUp = 1e10;
+    /// <summary>
+    /// This process's place among those of its machine that share the GPUs. Each then takes one, in turn.
+    /// </summary>
+    public static int? Turn { get; set; }
 
-    /// <param name="fits">How many quantiles or replicates the store will serve.</param>
-    /// <param name="note">Is told why <see cref="DeviceKind.Auto"/> has passed over a GPU.</param>
-    /// <exception cref="DeviceException">The named device is absent, has no doubles or cannot hold the design.</exception>
-    public static IRowStore Open(DeviceKind kind, RowDesign design, Workers workers, int fits, Action<string> note) => kind switch
+    /// <summary>
+    /// Runs work on the chosen device. If that runs out of memory, the work starts again in batches of half the size,
+    /// and at last on the CPU if the choice was <see cref="DeviceKind.Auto"/>, as it does if that GPU fails.
+    /// </summary>
+    /// <exception cref="DeviceException">The named device is absent, has no doubles, is too small or fails.</exception>
+    public static T Run<T>(
+        DeviceChoice choice, RowDesign design, SharedLayout layout, Workers workers, int fits, Action<string> note,
+        Func<IShard, T> work)
     {
-        DeviceKind.Cpu => new CpuRowStore(design, workers),
-        DeviceKind.Auto => OpenBest(GpusWithDrivers, design, workers, fits, note),
-        _ => Choose(kind, GpuDevice.Find(kind)).Open(design, workers.CancellationToken),
-    };
+        while (true)
+        {
+            using IShard shard = Open(choice, design, layout, workers, fits, note);
+            try
+            {
+                return work(shard);
+            }
+            catch (DeviceMemoryException) when (choice.StartsAgain && shard.Width > 1)
+            {
+                choice = choice with { MostProblems = shard.Width / 2 };
+            }
+            catch (DeviceException failure)
+                when (choice is { Kind: DeviceKind.Auto, StartsAgain: true } && shard is not CpuShard)
+            {
+                note($"{failure.Message} The CPU was used instead.");
+                choice = new DeviceChoice(DeviceKind.Cpu);
+            }
+        }
+    }
+
+    /// <param name="choice">The user's.</param>
+    /// <param name="design">The shard's clusters.</param>
+    /// <param name="layout">Of all the shards.</param>
+    /// <param name="workers">Threads.</param>
+    /// <param name="fits">How many quantiles or replicates the shard will serve.</param>
+    /// <param name="note">Is told why <see cref="DeviceKind.Auto"/> has passed over a GPU.</param>
+    /// <exception cref="DeviceException">
+    /// The named device is absent, has no doubles or cannot hold the design.
+    /// </exception>
+    public static IShard Open(
+        DeviceChoice choice, RowDesign design, SharedLayout layout, Workers workers, int fits, Action<string> note)
+    {
+        var request = new ShardRequest(layout, workers, Math.Clamp(fits, 1, choice.MostProblems));
+        return choice.Kind switch
+        {
+            DeviceKind.Cpu => new CpuShard(design, layout, workers),
+            DeviceKind.Auto => OpenBest(GpusWithDrivers, DeviceCheck.Time, design, request, fits, note),
+            _ => Open(Choose(choice), design, request),
+        };
+    }
+
+    /// <summary>The devices that a named kind stands for. This loads ILGPU.</summary>
+    public static IShardDevice[] Choose(DeviceChoice choice) => Choose(choice, GpuDevice.Find(choice.Kind), Turn);
 
     /// <summary>Every device of this machine but the CPU path itself.</summary>
     /// <param name="note">Is told of a driver that does not start.</param>
-    public static IPassDevice[] List(Action<string>? note = null)
+    public static IShardDevice[] List(Action<string>? note = null)
     {
-        var devices = new List<IPassDevice>();
+        var devices = new List<IShardDevice>();
         foreach (DeviceKind kind in new[] { DeviceKind.Cuda, DeviceKind.OpenCL, DeviceKind.Emulator })
         {
             try
@@ -40,22 +86,43 @@ internal static class DeviceSelector
         return [.. devices];
     }
 
-    /// <summary>The best device of a named kind: a GPU if there is one, and then the one with the most memory.</summary>
-    public static IPassDevice Choose(DeviceKind kind, IPassDevice[] found) =>
-        Ranked(found).FirstOrDefault() ?? throw new DeviceException(found.Length == 0
-            ? $"No {(kind == DeviceKind.Cuda ? "CUDA" : kind)} device was found. Install its driver, or use the device cpu."
-            : $"{found[0].Info.Name} has no double precision, which the fit needs. Use the device cpu.");
-
-    /// <summary>The best GPU if the job is large, the GPU agrees with the CPU and the design fits on it. Else the CPU.</summary>
-    public static IRowStore OpenBest(Func<IPassDevice[]> find, RowDesign design, Workers workers, int fits, Action<string> note)
+    /// <summary>
+    /// The device with the index, or else the best one and the GPUs like it. A GPU is better than a processor, and then
+    /// the one with the most memory is best.
+    /// </summary>
+    public static IShardDevice[] Choose(DeviceChoice choice, IShardDevice[] found, int? turn = null)
     {
+        string kind = choice.Kind == DeviceKind.Cuda ? "CUDA" : $"{choice.Kind}";
+        if (found.Length == 0)
+            throw new DeviceException($"No {kind} device was found. Install its driver, or use the device cpu.");
+        if (choice.Index is { } index)
+        {
+            found = index >= 0 && index < found.Length ? [found[index]] : throw new DeviceException(
+                $"There is no {kind} device {index}. They are numbered from 0, and the last is {found.Length - 1}.");
+        }
+
+        return Best(found, turn) is [_, ..] best ? best : throw new DeviceException(
+            $"{found[0].Info.Name} has no double precision, which the fit needs. Use the device cpu.");
+    }
+
+    /// <summary>
+    /// The best GPUs if they agree with the CPU, hold the design and should be quicker. Else the CPU.
+    /// </summary>
+    public static IShard OpenBest(
+        Func<IShardDevice[]> find, Func<IShardDevice, Workers, DeviceSpeed> time, RowDesign design,
+        ShardRequest request, int fits, Action<string> note)
+    {
+        var cost = CostModel.Of(design, fits, request.Workers.Threads);
         try
         {
-            if (RepaysStartUp(design, workers.Threads, fits) && Ranked(find()).FirstOrDefault() is { Info.IsGpu: true } gpu)
+            if (cost.MayRepayStartUp && Best(find(), Turn) is [{ Info.IsGpu: true } gpu, ..] gpus)
             {
-                if (DeviceCheck.Run(gpu, DeviceCheck.QuickRows, workers).FirstOrDefault(pass => !pass.Passed) is not { } failed)
-                    return gpu.Open(design, workers.CancellationToken);
-                note($"{gpu.Info.Name} does not give the CPU's answers in the pass {failed.Pass}. The CPU was used instead.");
+                OperationCheck[] checks = DeviceCheck.Run(gpu, DeviceCheck.QuickRows, request.Workers);
+                if (Array.Find(checks, check => !check.Passed) is { } failed)
+                    throw new DeviceException($"{gpu.Info.Name} does not give the CPU's answers in {failed.Name}.");
+                if (!cost.Favours(time(gpu, request.Workers), Math.Min(gpus.Length, request.Problems)))
+                    throw new DeviceException($"{gpu.Info.Name} would be slower than the CPU for this work.");
+                return Open(gpus, design, request);
             }
         }
         catch (DeviceException failure)
@@ -63,21 +130,31 @@ internal static class DeviceSelector
             note($"{failure.Message} The CPU was used instead.");
         }
 
-        return new CpuRowStore(design, workers);
+        return new CpuShard(design, request.Layout, request.Workers);
     }
 
-    // A fit makes some 80 passes that read each stored number once, and 8 Gram passes over a fifth of the rows.
-    private static bool RepaysStartUp(RowDesign design, int threads, int fits)
+    private static Lockstep Open(IShardDevice[] devices, RowDesign design, ShardRequest request)
     {
-        double stored = 2 + design.RowColumns.Length + design.EffectWidth + design.IndexedBlocks.Length + design.SparseSlots.Length;
-        return ((80 * stored) + (0.8 * stored * stored)) * design.Rows * fits / threads >= OperationsThatRepayStartUp;
+        IShard shard = devices[0].Open(design, request, devices[1..Math.Min(devices.Length, request.Problems)]);
+        return new Lockstep(shard, Math.Min(shard.Width, request.Problems), request.Workers.Threads);
     }
 
-    private static IEnumerable<IPassDevice> Ranked(IPassDevice[] devices) =>
-        devices.Where(device => device.Info.HasDoubles)
-            .OrderByDescending(device => (device.Info.IsGpu, device.Info.Kind == DeviceKind.Cuda, device.Info.MemoryBytes));
+    // A batch waits for its slowest device, so a small card beside a large one would only hold it back.
+    private static IShardDevice[] Best(IShardDevice[] devices, int? turn)
+    {
+        IShardDevice[] ranked = [.. Ranked(devices)];
+        IShardDevice[] best =
+            Array.FindAll(ranked, device => device == ranked[0] || (device.Info is { IsGpu: true } info
+            && info.Kind == ranked[0].Info.Kind && info.MemoryBytes >= 0.9 * ranked[0].Info.MemoryBytes));
+        return turn is { } own && best is not [] ? [best[own % best.Length]] : best;
+    }
 
-    private static IPassDevice[] GpusWithDrivers()
+    private static IEnumerable<IShardDevice> Ranked(IShardDevice[] devices) =>
+        devices.Where(device => device.Info.HasDoubles)
+            .OrderByDescending(
+                device => (device.Info.IsGpu, device.Info.Kind == DeviceKind.Cuda, device.Info.MemoryBytes));
+
+    private static IShardDevice[] GpusWithDrivers()
     {
         bool windows = OperatingSystem.IsWindows();
         bool cuda = NativeLibrary.TryLoad(windows ? "nvcuda.dll" : "libcuda.so.1", out _);

@@ -1,6 +1,8 @@
 namespace Aqmm.Kernels.Devices;
 
-/// <summary>The sizes of a random design, for checks and benchmarks. The defaults have columns of every storage.</summary>
+/// <summary>
+/// The sizes of a random design, for checks and benchmarks. The defaults have columns of every storage.
+/// </summary>
 internal sealed record SampleDesign(int[] ClusterSizes)
 {
     public int RowColumns { get; init; } = 5;
@@ -20,7 +22,9 @@ internal sealed record SampleDesign(int[] ClusterSizes)
     /// <summary>Whether the effects follow the index of the last block.</summary>
     public bool IndexesEffects { get; init; }
 
-    /// <summary>The shape of the cohort: two smooths of time, and covariates that are constant within a child.</summary>
+    /// <summary>
+    /// The shape of the cohort: two smooths of time, and covariates that are constant within a child.
+    /// </summary>
     public static SampleDesign Cohort => new([.. Enumerable.Repeat(553, 1154)])
     {
         RowColumns = 0,
@@ -38,19 +42,6 @@ internal sealed record SampleDesign(int[] ClusterSizes)
         for (int at = 0; at < count; at++)
             values[at] = (2 * random.NextDouble()) - 1;
         return values;
-    }
-
-    public static EffectArrays Coefficients(Random random, RowDesign design)
-    {
-        var effects = new EffectArrays(design);
-        Values(random, design.SharedWidth).CopyTo(effects.Shared, 0);
-        for (int cluster = 0; cluster < design.Clusters; cluster++)
-        {
-            for (int item = 0; item < design.EffectWidth; item++)
-                effects.Clusters[cluster, item] = random.NextDouble() - 0.5;
-        }
-
-        return effects;
     }
 
     public RowDesign Build(Random random)
@@ -73,14 +64,16 @@ internal sealed record SampleDesign(int[] ClusterSizes)
             DenseWidth = dense,
             SparseWidth = SlotWidths.Sum(),
             RowColumns = Many(RowColumns, () => new StoredColumn(columns.Dequeue(), Values(random, rows))),
-            ClusterColumns = Many(ClusterColumns, () => new StoredColumn(columns.Dequeue(), Values(random, ClusterSizes.Length))),
+            ClusterColumns =
+                Many(ClusterColumns, () => new StoredColumn(columns.Dequeue(), Values(random, ClusterSizes.Length))),
             IndexedBlocks = blocks,
             SparseSlots = [.. SlotWidths.Select((width, slot) => Slot(dense + SlotWidths[..slot].Sum(), width))],
             EffectColumns = Many(EffectWidth, () => Values(random, effectBlock?.DistinctRows ?? rows)),
             EffectBlock = effectBlock,
         };
 
-        SparseSlot Slot(int first, int width) => new(Many(rows, () => first + random.Next(width)), Values(random, rows));
+        SparseSlot Slot(int first, int width) =>
+            new(Many(rows, () => first + random.Next(width)), Values(random, rows));
     }
 
     private static T[] Many<T>(int count, Func<T> make) => [.. Enumerable.Range(0, count).Select(_ => make())];

@@ -1,139 +1,215 @@
-using System.Runtime.InteropServices;
-using ILGPU;
-
 namespace Aqmm.Kernels.Gpu;
 
-/// <summary>Where a column is: one of the four lanes of a panel. A column that is all zero has no place.</summary>
-internal readonly record struct Place(int Panel, int Lane);
-
-/// <summary>The panels are in this order, with one for each sparse slot.</summary>
-internal readonly record struct PanelCounts(int Dense, int Effect, int Slots);
+/// <summary>Columns that share an index, as one row-major matrix on the device.</summary>
+internal sealed record Table(Panel Panel, PlaceRange Places, int DistinctRows, int[] Columns)
+{
+    public Strided Rows => Strided.Each(Panel.Values, 1, Places.Width);
+}
 
 /// <summary>
-/// The design on the device, still compressed, as panels of four columns. The indices are those of the clusters, of
-/// each sparse slot and of each indexed block, one after another.
+/// The design on the device, still compressed. Each table starts a panel, and their order is: the clusters' columns,
+/// the indexed blocks, the rows' columns, a column of ones, the effects, and the values of each sparse slot.
 /// </summary>
 internal sealed class GpuDesign
 {
-    private readonly GpuSession _session;
-    private readonly RowDesign _design;
-    private readonly List<(Panel Panel, int Rows, Func<int, double>[] Columns)> _panels = [];
-    private readonly ArrayView<Quad> _coefficients;
-    private readonly ArrayView<double> _sparseCoefficients;
-    private readonly Quad[] _packed;
-    private long _quads;
+    // A table goes up in parts, so that the host never holds a second copy of the design.
+    private const int StagedLength = 1 << 16, MostPartialSums = 1 << 22;
 
-    public GpuDesign(GpuSession session, RowDesign design)
+    private readonly LaunchQueue _queue;
+    private readonly List<Panel> _panels = [];
+    private Segments? _units;
+
+    private GpuDesign(LaunchQueue queue, RowDesign design) => (_queue, Host) = (queue, design);
+
+    public RowDesign Host { get; }
+
+    /// <summary>The columns that are constant within a cluster.</summary>
+    public Table Constants { get; private set; } = null!;
+
+    /// <summary>The indexed blocks, and the constants if there are any.</summary>
+    public Table[] Indexed { get; private set; } = [];
+
+    /// <summary>For each of those, its index and where its distinct rows start among all of theirs.</summary>
+    public long IndexedPanels { get; private set; }
+
+    public Table Stored { get; private set; } = null!;
+
+    public PlaceRange Ones { get; private set; }
+
+    public PlaceRange Effects { get; private set; }
+
+    /// <summary>The dense columns that vary within a cluster.</summary>
+    public PlaceRange Varying => From(Constants.Places.Panels, withOnes: false);
+
+    /// <summary>The place of each dense column. One that is all zero comes just after the ones.</summary>
+    public int[] Places { get; private set; } = [];
+
+    /// <summary>The number one, and the identity of a cluster's size.</summary>
+    public Strided One { get; private set; }
+
+    public Strided Identity { get; private set; }
+
+    public Cells Cells { get; private set; } = null!;
+
+    public (long Starts, long Order, long FirstRows) CellView { get; private set; }
+
+    /// <summary>All the cells, in pieces that are each a group.</summary>
+    public Segments Whole { get; private set; } = null!;
+
+    public Segments Clusters { get; private set; } = null!;
+
+    /// <summary>A group for each cluster, of which the first of a unit has all the unit's cells.</summary>
+    public Segments Units => Host.UnitStarts is null ? Clusters : _units ??= Segments.Of(_queue, UnitCells());
+
+    public SparseDesign? Sparse { get; private set; }
+
+    /// <summary>About how many doubles it takes.</summary>
+    public static long Length(RowDesign design)
     {
-        (_session, _design) = (session, design);
-        int rows = design.Rows, slots = design.SparseSlots.Length;
-        var clusterOfRow = new int[rows];
-        for (int cluster = 0; cluster < design.Clusters; cluster++)
-            clusterOfRow.AsSpan(design.ClusterStarts[cluster]..design.ClusterStarts[cluster + 1]).Fill(cluster);
-        int[][] indices =
-            [clusterOfRow, .. design.SparseSlots.Select(slot => slot.Columns), .. design.IndexedBlocks.Select(block => block.Index)];
-        ArrayView<int> allIndices = session.Allocate<int>((long)indices.Length * rows);
-        for (int index = 0; index < indices.Length; index++)
-            session.Write(allIndices.SubView(index * rows), indices[index]);
-        ClusterOfRow = allIndices;
-
-        Dense = new Place?[design.DenseWidth];
-        AddStored(design.RowColumns, rows, Panel.EveryRow);
-        AddStored(design.ClusterColumns, design.Clusters, 0);
-        foreach ((int index, IndexedBlock block) in design.IndexedBlocks.Index())
-        {
-            var columns = block.Columns.Select<int, Func<int, double>>((_, column) => row => block.Table[(row * block.Width) + column]);
-            AddDense(block.Columns, Add(columns, block.DistinctRows, (1 + slots + index) * rows));
-        }
-
-        int densePanels = _panels.Count;
-        Effects = design.EffectBlock is { } shared
-            ? Add(design.EffectColumns.Select(Reader), shared.DistinctRows, (1 + slots + Array.IndexOf(design.IndexedBlocks, shared)) * rows)
-            : Add(design.EffectColumns.Select(Reader), rows, Panel.EveryRow);
-        Counts = new PanelCounts(densePanels, _panels.Count - densePanels, slots);
-        Slots = [.. design.SparseSlots.SelectMany(slot => Add([Reader(slot.Values)], rows, Panel.EveryRow))];
-        Ones = Add([_ => 1], 1, Panel.OneRow);
-        View = new DesignView(UploadValues(), allIndices, session.Upload<Panel>([.. _panels.Select(panel => panel.Panel)]));
-
-        _packed = new Quad[Counts.Dense + (design.Clusters * Counts.Effect)];
-        _coefficients = session.Allocate<Quad>(_packed.Length);
-        _sparseCoefficients = session.Allocate<double>(slots == 0 ? 0 : design.SharedWidth);
+        int slots = design.SparseSlots.Length;
+        long ofRow = 2 + design.RowColumns.Length + (design.EffectBlock is null ? design.EffectWidth : 0)
+            + ((design.IndexedBlocks.Length + 1) / 2) + (slots * (5 + slots));
+        return (design.Rows * ofRow) + (design.Clusters * (2L + design.ClusterColumns.Length))
+            + design.IndexedBlocks.Sum(block => (long)block.Table.Length);
     }
 
-    public DesignView View { get; }
-
-    public PanelCounts Counts { get; }
-
-    public ArrayView<int> ClusterOfRow { get; }
-
-    public Place?[] Dense { get; }
-
-    public Place?[] Effects { get; }
-
-    /// <summary>The non-zero values of each sparse slot.</summary>
-    public Place?[] Slots { get; }
-
-    /// <summary>A single column of ones.</summary>
-    public Place?[] Ones { get; }
-
-    public void Residuals(ArrayView<double> response, EffectArrays coefficients, ArrayView<double> destination)
+    public static GpuDesign Upload(LaunchQueue queue, RowDesign design, Shards.SharedLayout layout)
     {
-        Span<double> packed = MemoryMarshal.Cast<Quad, double>(_packed.AsSpan());
-        for (int column = 0; column < Dense.Length; column++)
-        {
-            if (Dense[column] is { } place)
-                packed[(place.Panel * Quad.Width) + place.Lane] = coefficients.Shared[column];
-        }
-
-        for (int cluster = 0; cluster < _design.Clusters; cluster++)
-        {
-            for (int item = 0; item < Effects.Length; item++)
-                packed[((Counts.Dense + (cluster * Counts.Effect)) * Quad.Width) + item] = coefficients.Clusters[cluster, item];
-        }
-
-        _session.Write(_coefficients, _packed);
-        _session.Write(_sparseCoefficients, coefficients.Shared.AsSpan(0, _sparseCoefficients.IntLength));
-        _session.Launch(_design.Rows, new ResidualKernel(View, Counts, _coefficients, _sparseCoefficients, response, destination));
+        var uploaded = new GpuDesign(queue, design);
+        long clusterOfRow = queue.Keep<int>(ClusterOfItem(design.ClusterStarts));
+        uploaded.AddTables(clusterOfRow);
+        uploaded.AddCells();
+        SparseDesign? sparse = design.SparseWidth == 0 ? null : SparseDesign.Upload(queue, design, layout);
+        uploaded.Sparse = sparse;
+        queue.Design = new DesignView(
+            clusterOfRow,
+            queue.Keep<Panel>([.. uploaded._panels]),
+            queue.Keep<int>(uploaded.Places),
+            sparse?.EntryStarts ?? 0,
+            sparse?.EntryColumns ?? 0,
+            sparse?.SlotColumns ?? 0,
+            design.Rows,
+            design.DenseWidth,
+            design.EffectWidth,
+            design.SparseSlots.Length,
+            uploaded.Effects.FirstPanel,
+            uploaded.Slot(0).FirstPanel);
+        return uploaded;
     }
 
-    private static Func<int, double> Reader(double[] values) => row => values[row];
-
-    private void AddStored(StoredColumn[] columns, int rows, int index) =>
-        AddDense(columns.Select(column => column.Column), Add(columns.Select(column => Reader(column.Values)), rows, index));
-
-    private void AddDense(IEnumerable<int> columns, Place?[] places)
+    public static int[] ClusterOfItem(int[] starts)
     {
-        foreach ((int column, Place? place) in columns.Zip(places))
-            Dense[column] = place;
+        var clusters = new int[starts[^1]];
+        for (int cluster = 1; cluster < starts.Length; cluster++)
+            clusters.AsSpan(starts[cluster - 1]..starts[cluster]).Fill(cluster - 1);
+        return clusters;
     }
 
-    private Place?[] Add(IEnumerable<Func<int, double>> columns, int rows, int index)
-    {
-        var places = new List<Place?>();
-        foreach (Func<int, double>[] lanes in columns.Chunk(Quad.Width))
-        {
-            places.AddRange(lanes.Select((_, lane) => (Place?)new Place(_panels.Count, lane)));
-            _panels.Add((new Panel((int)_quads, index), rows, lanes));
-            _quads += rows;
-        }
+    /// <summary>The dense columns from a panel on.</summary>
+    public PlaceRange From(int panel, bool withOnes) =>
+        new(panel, ((Ones.FirstPanel - panel) * Panel.Width) + (withOnes ? 1 : 0));
 
-        return [.. places];
+    public PlaceRange Slot(int slot) => new(Effects.FirstPanel + Math.Max(Effects.Panels, 1) + slot, 1);
+
+    /// <summary>The dense columns of a range, each with its position there.</summary>
+    public IEnumerable<(int Column, int Position)> ColumnsOf(PlaceRange range)
+    {
+        for (int column = 0; column < Places.Length; column++)
+        {
+            int position = Places[column] - (range.FirstPanel * Panel.Width);
+            if (position >= 0 && position < range.Width)
+                yield return (column, position);
+        }
     }
 
-    // One panel at a time, so that the host never holds a second copy of the design.
-    private ArrayView<Quad> UploadValues()
+    private void AddTables(long clusterOfRow)
     {
-        ArrayView<Quad> values = _session.Allocate<Quad>(_quads);
-        var staged = new Quad[_panels.Max(panel => panel.Rows)];
-        foreach ((Panel panel, int rows, Func<int, double>[] lanes) in _panels)
-        {
-            for (int row = 0; row < rows; row++)
-                staged[row] = new Quad(Value(0, row), Value(1, row), Value(2, row), Value(3, row));
-            _session.Write(values.SubView(panel.Values), staged.AsSpan(0, rows));
+        RowDesign design = Host;
+        long[] indices = Array.ConvertAll(design.IndexedBlocks, block => _queue.Keep<int>(block.Index));
+        Constants = Add(design.ClusterColumns, design.Clusters, clusterOfRow);
+        Table[] blocks = [.. design.IndexedBlocks.Select((block, at) => Add(
+            block.Columns, block.DistinctRows, indices[at], (row, j) => block.Table[(row * block.Width) + j]))];
+        Stored = Add(design.RowColumns, design.Rows, 0);
+        Indexed = Constants.Places.Width == 0 ? blocks : [Constants, .. blocks];
+        IndexedPanels = _queue.Keep<Panel>([.. Indexed.Select((table, at) =>
+            new Panel(Indexed[..at].Sum(before => (long)before.DistinctRows), table.Panel.Index, 1))]);
 
-            double Value(int lane, int row) => lane < lanes.Length ? lanes[lane](row) : 0;
+        One = new Strided(_queue.Keep<double>([1, 0, 0, 0]), 0, 0, 0);
+        Ones = new PlaceRange(_panels.Count, 1);
+        _panels.Add(new Panel(One.At, 0, 0));
+        int size = design.EffectWidth;
+        Identity = Strided.Same(
+            _queue.Keep<double>([.. Enumerable.Range(0, size * size).Select(at => at % (size + 1) == 0 ? 1.0 : 0)]),
+                size);
+        Effects = Add(
+            new int[size],
+            design.EffectBlock?.DistinctRows ?? design.Rows,
+            design.EffectBlock is { } own ? indices[Array.IndexOf(design.IndexedBlocks, own)] : 0,
+            (row, k) => design.EffectColumns[k][row]).Places;
+        if (size == 0)
+            _panels.Add(_panels[^1]);
+        foreach (SparseSlot slot in design.SparseSlots)
+            Add([0], design.Rows, 0, (row, _) => slot.Values[row]);
+
+        Places = new int[design.DenseWidth];
+        Array.Fill(Places, (Ones.FirstPanel * Panel.Width) + 1);
+        foreach (Table table in Indexed.Append(Stored))
+        {
+            for (int j = 0; j < table.Columns.Length; j++)
+                Places[table.Columns[j]] = (table.Places.FirstPanel * Panel.Width) + j;
+        }
+    }
+
+    private void AddCells()
+    {
+        Cells = Cells.Of(Host);
+        if (Cells is { Starts: { } starts, Order: { } order })
+        {
+            CellView = (
+                _queue.Keep<int>(starts),
+                _queue.Keep<int>(order),
+                _queue.Keep<int>(Array.ConvertAll(starts[..^1], start => order[start])));
         }
 
-        return values;
+        Clusters = Segments.Of(_queue, Cells.ClusterStarts);
+        long most = Math.Max(MostPartialSums / Math.Max((long)Varying.Width * Varying.Width, 1), 1);
+        int pieces = (int)Math.Clamp(Cells.Count / Segments.PieceLength, 1, most);
+        int[] cuts = [.. Enumerable.Range(0, pieces + 1).Select(piece => (int)((long)Cells.Count * piece / pieces))];
+        Whole = new Segments(pieces, pieces, _queue.Keep<int>(cuts), 0, 0);
+    }
+
+    private int[] UnitCells()
+    {
+        int[] units = Host.UnitStarts!, starts = new int[Host.Clusters + 1];
+        for (int unit = 1; unit < units.Length; unit++)
+            starts.AsSpan((units[unit - 1] + 1)..(units[unit] + 1)).Fill(Cells.ClusterStarts[units[unit]]);
+        return starts;
+    }
+
+    private Table Add(StoredColumn[] columns, int rows, long index) =>
+        Add(Array.ConvertAll(columns, column => column.Column), rows, index, (row, j) => columns[j].Values[row]);
+
+    private Table Add(int[] columns, int rows, long index, Func<int, int, double> value)
+    {
+        int width = columns.Length, atOnce = Math.Max(StagedLength / Math.Max(width, 1), 1);
+        long at = _queue.Allocate(((long)rows * width) + Panel.Width).At;
+        var staged = new double[Math.Min(atOnce, rows) * width];
+        for (int first = 0; first < rows; first += atOnce)
+        {
+            int count = Math.Min(atOnce, rows - first);
+            for (int row = 0; row < count; row++)
+            {
+                for (int j = 0; j < width; j++)
+                    staged[(row * width) + j] = value(first + row, j);
+            }
+
+            _queue.Heap.Write<double>((at + ((long)first * width)) * sizeof(double), staged.AsSpan(0, count * width));
+        }
+
+        _queue.Heap.Write<double>((at + ((long)rows * width)) * sizeof(double), new double[Panel.Width]);
+        var table = new Table(new Panel(at, index, width), new PlaceRange(_panels.Count, width), rows, columns);
+        for (int panel = 0; panel < table.Places.Panels; panel++)
+            _panels.Add(table.Panel with { Values = at + (panel * Panel.Width) });
+        return table;
     }
 }

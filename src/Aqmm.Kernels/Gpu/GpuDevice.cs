@@ -4,6 +4,7 @@ using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 using System.Runtime.Loader;
 using Aqmm.Kernels.Devices;
+using Aqmm.Kernels.Shards;
 using ILGPU;
 using ILGPU.Backends.EntryPoints;
 using ILGPU.Backends.OpenCL;
@@ -14,26 +15,28 @@ using ILGPU.Runtime.OpenCL;
 
 namespace Aqmm.Kernels.Gpu;
 
-/// <summary>One ILGPU device and its compiled kernels. It lives as long as the process, so that it starts only once.</summary>
-internal sealed class GpuDevice : IPassDevice
+/// <summary>
+/// One ILGPU device and its compiled kernels. It lives as long as the process, so that it starts only once.
+/// </summary>
+internal sealed class GpuDevice : IShardDevice
 {
     private const int GroupSize = 64;
 
-    private static readonly ConcurrentDictionary<DeviceKind, Lazy<IPassDevice[]>> Found = new();
+    private static readonly ConcurrentDictionary<DeviceKind, Lazy<IShardDevice[]>> Found = new();
 
-    private readonly Lock _lock = new();
-    private readonly Dictionary<Type, Delegate> _launchers = [];
+    private readonly Lock _lock = new(), _compiling = new();
+    private readonly ConcurrentDictionary<Type, Action<AcceleratorStream, Index1D, Scene, Grid>> _launchers = new();
     private readonly Lazy<Accelerator> _accelerator;
     private readonly bool _lacksGenericPointers;
 
-    private GpuDevice(DeviceKind kind, Context context, Device device)
+    private GpuDevice(DeviceKind kind, int index, Context context, Device device)
     {
         var openCL = device as CLDevice;
         bool isGpu = kind == DeviceKind.Cuda || openCL?.DeviceType.HasFlag(CLDeviceType.CL_DEVICE_TYPE_GPU) == true;
         long memory = kind == DeviceKind.Emulator ? GC.GetGCMemoryInfo().TotalAvailableMemoryBytes : device.MemorySize;
-        Info = new DeviceInfo(kind, device.Name.Trim(), isGpu, openCL?.Capabilities.Float64 ?? true, memory);
+        Info = new(kind, device.Name.Trim(), isGpu, openCL?.Capabilities.Float64 ?? true, memory) { Index = index };
 
-        // ILGPU refuses a device without generic pointers, such as PoCL. All of these kernels' pointers are global.
+        // ILGPU refuses a device without generic pointers, which these kernels can do without.
         _lacksGenericPointers = openCL is { Capabilities.GenericAddressSpace: false };
         if (openCL is not null)
             SetGenericAddressSpace(openCL.Capabilities, true);
@@ -42,33 +45,112 @@ internal sealed class GpuDevice : IPassDevice
 
     public DeviceInfo Info { get; }
 
-    /// <summary>For use inside <see cref="Run"/>.</summary>
+    /// <summary>For use inside <see cref="Run(Action)"/>.</summary>
     public Accelerator Accelerator => _accelerator.Value;
 
     /// <summary>The devices of one kind. This is what loads ILGPU.</summary>
     [MethodImpl(MethodImplOptions.NoInlining)]
-    public static IPassDevice[] Find(DeviceKind kind) => Found.GetOrAdd(kind, _ => new(() => Discover(kind))).Value;
+    public static IShardDevice[] Find(DeviceKind kind) => Found.GetOrAdd(kind, _ => new(() => Discover(kind))).Value;
 
     /// <summary>The options under which kernels are compiled.</summary>
     public static Context.Builder Options() => Context.Create().Inlining(InliningMode.Aggressive);
 
     public static EntryPointDescription EntryPoint<TKernel>()
-        where TKernel : struct, IKernel =>
-        EntryPointDescription.FromImplicitlyGroupedKernel(new Action<Index1D, TKernel>(Enter).Method);
+        where TKernel : unmanaged, IKernel => EntryPointDescription.FromImplicitlyGroupedKernel(
+            new Action<Index1D, Scene, Grid>(Enter<TKernel>).Method);
 
-    public IRowStore Open(RowDesign design, CancellationToken cancellationToken) =>
-        new GpuRowStore(new GpuSession(this, cancellationToken), design);
+    /// <summary>This assembly's kernels, and one for each row formula of another.</summary>
+    public static IEnumerable<Type> KernelsOf(Assembly formulas) =>
+        from type in typeof(IKernel).Assembly.GetTypes().Union(formulas.GetTypes())
+        where type is { IsValueType: true, ContainsGenericParameters: false }
+        let isFormula = type.IsAssignableTo(typeof(IRowFormula)) && type.Assembly == formulas
+        where isFormula || type.IsAssignableTo(typeof(IKernel))
+        select isFormula ? typeof(MapKernel<>).MakeGenericType(type) : type;
 
-    /// <summary>Does work on the device, for one thread at a time, and waits for it.</summary>
-    public void Run(Action work)
+    public IShard Open(RowDesign design, ShardRequest request, IReadOnlyList<IShardDevice> others) =>
+        GpuShard.Open([this, .. others.Cast<GpuDevice>()], design, request);
+
+    public void Prepare(Assembly formulas, CancellationToken cancellationToken)
     {
-        lock (_lock)
+        MethodInfo compile = typeof(GpuDevice).GetMethod(nameof(Launcher))!;
+        foreach (Type kernel in KernelsOf(formulas).TakeWhile(_ => !cancellationToken.IsCancellationRequested))
+            compile.MakeGenericMethod(kernel).Invoke(this, BindingFlags.DoNotWrapExceptions, null, null, null);
+    }
+
+    /// <summary>Calls the driver, for one thread at a time.</summary>
+    public void Run(Action work) => Run(_lock, work);
+
+    public unsafe void Write(ArrayView<byte> view, ReadOnlySpan<byte> values)
+    {
+        fixed (byte* pinned = values)
+        {
+            (nint start, int length) = ((nint)pinned, values.Length);
+            Run(() => view.CopyFromCPU(Accelerator.DefaultStream, new ReadOnlySpan<byte>((void*)start, length)));
+        }
+    }
+
+    /// <summary>Waits for the kernels that have been launched.</summary>
+    public unsafe void Read(ArrayView<double> view, Span<double> values)
+    {
+        fixed (double* pinned = values)
+        {
+            (nint start, int length) = ((nint)pinned, values.Length);
+            Run(() => view.CopyToCPU(Accelerator.DefaultStream, new Span<double>((void*)start, length)));
+        }
+    }
+
+    public void Launch<TKernel>(Scene scene, Grid grid)
+        where TKernel : unmanaged, IKernel
+    {
+        // Starting a thread of the emulator costs far more than its work.
+        if (Info.Kind == DeviceKind.Emulator)
+            grid = grid with { Launched = 1 };
+        var launcher = Launcher<TKernel>();
+        Run(() => launcher(Accelerator.DefaultStream, grid.Launched, scene, grid));
+    }
+
+    /// <summary>Compiles a kernel once. Other kernels can be launched meanwhile.</summary>
+    public Action<AcceleratorStream, Index1D, Scene, Grid> Launcher<TKernel>()
+        where TKernel : unmanaged, IKernel
+    {
+        if (!_launchers.ContainsKey(typeof(TKernel)))
+            Run(_compiling, () => _launchers.GetOrAdd(typeof(TKernel), _ => Compile<TKernel>()));
+        return _launchers[typeof(TKernel)];
+    }
+
+    internal static void Enter<TKernel>(Index1D launched, Scene scene, Grid grid)
+        where TKernel : unmanaged, IKernel
+    {
+        // Not a parameter, because ILGPU's launcher could not name a private formula's type.
+        ArrayView<Job<TKernel>> jobs = scene.Numbers.Cast<Job<TKernel>>();
+        for (long thread = launched.X; thread < grid.Threads; thread += grid.Launched)
+        {
+            Job<TKernel> job = jobs[grid.First + ((int)thread / grid.ThreadsEach)];
+            int own = (int)thread % grid.ThreadsEach;
+            if (own < job.Threads)
+                job.Kernel.Run(scene, own);
+        }
+    }
+
+    private Action<AcceleratorStream, Index1D, Scene, Grid> Compile<TKernel>()
+        where TKernel : unmanaged, IKernel
+    {
+        var compiled = Accelerator.CompileKernel(EntryPoint<TKernel>());
+        KernelText.Renumber(compiled);
+        if (_lacksGenericPointers && compiled is CLCompiledKernel openCL)
+            KernelText.UseGlobalPointers(openCL);
+        return Accelerator.LoadImplicitlyGroupedKernel(compiled, Math.Min(GroupSize, Accelerator.MaxNumThreadsPerGroup))
+            .CreateLauncherDelegate<Action<AcceleratorStream, Index1D, Scene, Grid>>();
+    }
+
+    private void Run(Lock gate, Action work)
+    {
+        lock (gate)
         {
             try
             {
                 using ScopedAcceleratorBinding binding = Accelerator.BindScoped();
                 work();
-                Accelerator.DefaultStream.Synchronize();
             }
             catch (Exception failure) when (IsOutOfMemory(failure))
             {
@@ -82,26 +164,7 @@ internal sealed class GpuDevice : IPassDevice
         }
     }
 
-    public void Launch<TKernel>(int threads, TKernel kernel)
-        where TKernel : struct, IKernel
-    {
-        if (!_launchers.TryGetValue(typeof(TKernel), out Delegate? launcher))
-        {
-            var compiled = Accelerator.CompileKernel(EntryPoint<TKernel>());
-            if (_lacksGenericPointers)
-                Source((CLCompiledKernel)compiled) = "#define __generic __global\n" + ((CLCompiledKernel)compiled).Source;
-            launcher = Accelerator.LoadImplicitlyGroupedKernel(compiled, Math.Min(GroupSize, Accelerator.MaxNumThreadsPerGroup))
-                .CreateLauncherDelegate<Action<AcceleratorStream, Index1D, TKernel>>();
-            _launchers.Add(typeof(TKernel), launcher);
-        }
-
-        ((Action<AcceleratorStream, Index1D, TKernel>)launcher)(Accelerator.DefaultStream, threads, kernel);
-    }
-
-    internal static void Enter<TKernel>(Index1D thread, TKernel kernel)
-        where TKernel : struct, IKernel => kernel.Run(thread);
-
-    private static IPassDevice[] Discover(DeviceKind kind)
+    private static IShardDevice[] Discover(DeviceKind kind)
     {
         AssemblyLoadContext.GetLoadContext(typeof(Context).Assembly)!.ResolvingUnmanagedDll += LoadVersionedDriver;
         try
@@ -111,13 +174,14 @@ internal sealed class GpuDevice : IPassDevice
             {
                 DeviceKind.Cuda => Options().Cuda(),
                 DeviceKind.OpenCL => Options().OpenCL(_ => true),
-                _ => Options().CPU(new CPUDevice(numThreadsPerWarp: 2, numWarpsPerMultiprocessor: 1, numMultiprocessors: 1)),
+                _ => Options()
+                    .CPU(new CPUDevice(numThreadsPerWarp: 2, numWarpsPerMultiprocessor: 1, numMultiprocessors: 1)),
             }).ToContext();
             if (kind == DeviceKind.Cuda && context.GetCudaDevices().Count == 0)
                 CudaDriver.RequireStarts();
             return [.. context.Devices
                 .Where(device => device is CPUDevice == (kind == DeviceKind.Emulator))
-                .Select(device => new GpuDevice(kind, context, device))];
+                .Select((device, index) => new GpuDevice(kind, index, context, device))];
         }
         catch (Exception failure) when (IsDriverFailure(failure))
         {
@@ -139,7 +203,4 @@ internal sealed class GpuDevice : IPassDevice
 
     [UnsafeAccessor(UnsafeAccessorKind.Method, Name = "set_GenericAddressSpace")]
     private static extern void SetGenericAddressSpace(CLCapabilityContext capabilities, bool value);
-
-    [UnsafeAccessor(UnsafeAccessorKind.Field, Name = "<Source>k__BackingField")]
-    private static extern ref string Source(CLCompiledKernel kernel);
 }

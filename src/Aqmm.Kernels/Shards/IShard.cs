@@ -12,6 +12,12 @@ internal interface IShard : IDisposable
 
     SharedLayout Layout { get; }
 
+    /// <summary>How many problems make a full batch.</summary>
+    int Width => 1;
+
+    /// <summary>Whether it only notes an operation that has no answer, so that batching those would gain nothing.</summary>
+    bool Queues => false;
+
     /// <summary>
     /// Carries out operations in order, and fills in their results. They may belong to different problems, each with
     /// its own weights. Sums have a fixed order, so a result does not depend on the number of threads.

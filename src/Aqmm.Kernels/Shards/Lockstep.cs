@@ -4,24 +4,30 @@ namespace Aqmm.Kernels.Shards;
 
 /// <summary>
 /// Turns problems that each run on their own into batches. Every problem has a thread, and waits in <see cref="Run"/>
-/// until all that are not yet done have asked for something. Their requests then go to the shard in one call, in the
-/// problems' order, so the batches are the same in every run and on every host.
+/// until all that are not yet done have asked for something. The requests of the commonest kind then go to the shard in
+/// one call, in the problems' order, so the batches are the same in every run and on every host. The other requests
+/// wait, which brings problems that have drifted apart back into step.
 /// </summary>
 /// <param name="shard">Is called by one thread at a time.</param>
 /// <param name="width">The most problems in a batch.</param>
-internal sealed class Lockstep(IShard shard, int width) : IShard
+/// <param name="threads">The most problems that work on the host at once.</param>
+internal sealed class Lockstep(IShard shard, int width, int threads = int.MaxValue) : IShard
 {
     [ThreadStatic]
     private static (Wave Wave, int Place)? s_member;
+
+    public IShard Inner => shard;
 
     public string Device => shard.Device;
 
     public SharedLayout Layout => shard.Layout;
 
+    public int Width => width;
+
     public void Run(params ReadOnlySpan<Operation> batch)
     {
-        if (s_member is var (wave, place))
-            wave.Await(place, [.. batch]);
+        if (s_member is var (wave, place) && wave.Shard == shard)
+            wave.Ask(place, batch);
         else
             shard.Run(batch);
     }
@@ -33,7 +39,7 @@ internal sealed class Lockstep(IShard shard, int width) : IShard
         for (int first = 0; first < problems; first += size)
         {
             if (Math.Min(size, problems - first) is > 1 and int count)
-                new Wave(shard, count).Solve(first, solve);
+                new Wave(shard, count, threads).Solve(first, solve);
             else
                 solve(first);
         }
@@ -41,38 +47,55 @@ internal sealed class Lockstep(IShard shard, int width) : IShard
 
     public void Dispose() => shard.Dispose();
 
-    private sealed class Wave(IShard shard, int count)
+    private sealed class Wave(IShard shard, int count, int threads)
     {
+        private readonly Lock _lock = new();
         private readonly Operation[]?[] _requests = new Operation[count][];
+        private readonly Turn[] _turns = [.. Enumerable.Range(0, count).Select(_ => new Turn())];
         private readonly ExceptionDispatchInfo?[] _failures = new ExceptionDispatchInfo?[count];
+        private readonly Queue<int> _ready = new(Enumerable.Range(0, count));
         private ExceptionDispatchInfo? _shardFailure;
-        private int _live = count, _waiting;
+        private int _working;
+
+        public IShard Shard => shard;
 
         public void Solve(int first, Action<int> solve)
         {
-            Thread[] threads = [.. Enumerable.Range(0, _requests.Length).Select(place =>
+            Thread[] members = [.. Enumerable.Range(0, _requests.Length).Select(place =>
                 new Thread(() => Take(place, () => solve(first + place))) { IsBackground = true })];
-            Array.ForEach(threads, thread => thread.Start());
-            Array.ForEach(threads, thread => thread.Join());
+            Array.ForEach(members, member => member.Start());
+            lock (_lock)
+                Dispatch();
+            Array.ForEach(members, member => member.Join());
             (_shardFailure ?? Array.Find(_failures, failure => failure is not null))?.Throw();
         }
 
-        public void Await(int place, Operation[] request)
+        public void Ask(int place, ReadOnlySpan<Operation> batch)
         {
-            lock (_requests)
+            var request = new Operation[batch.Length];
+            for (int at = 0; at < request.Length; at++)
+                request[at] = batch[at] with { Problem = place + 1 };
+            lock (_lock)
             {
                 _shardFailure?.Throw();
-                (_requests[place], _waiting) = (request, _waiting + 1);
-                RunIfComplete();
-                while (_requests[place] is not null)
-                    Monitor.Wait(_requests);
-                _shardFailure?.Throw();
+                if (request is [] || (shard.Queues && !Array.Exists(request, operation => operation.Answers)))
+                {
+                    shard.Run(request);
+                    return;
+                }
+
+                (_requests[place], _working) = (request, _working - 1);
+                Dispatch();
             }
+
+            _turns[place].Await();
+            _shardFailure?.Throw();
         }
 
         private void Take(int place, Action work)
         {
             s_member = (this, place);
+            _turns[place].Await();
             try
             {
                 work();
@@ -82,29 +105,77 @@ internal sealed class Lockstep(IShard shard, int width) : IShard
                 _failures[place] = ExceptionDispatchInfo.Capture(failure);
             }
 
-            lock (_requests)
+            lock (_lock)
             {
-                _live--;
-                RunIfComplete();
+                _working--;
+                Dispatch();
             }
         }
 
-        private void RunIfComplete()
+        private void Dispatch()
         {
-            if (_waiting == 0 || _waiting < _live)
-                return;
+            if (_working == 0 && _ready.Count == 0)
+                RunCommonest();
+            for (; _working < threads && _ready.TryDequeue(out int place); _working++)
+                _turns[place].Give();
+        }
+
+        private void RunCommonest()
+        {
+            (Type? chosen, int most) = (null, 0);
+            foreach (Operation[]? request in _requests)
+            {
+                if (request?[0].GetType() is not { } kind || kind == chosen)
+                    continue;
+                int votes = _requests.Count(other => other?[0].GetType() == kind);
+                (chosen, most) = votes > most ? (kind, votes) : (chosen, most);
+            }
+
+            List<Operation> batch = [];
+            for (int place = 0; place < _requests.Length; place++)
+            {
+                if (_requests[place] is not { } request || request[0].GetType() != chosen)
+                    continue;
+                batch.AddRange(request);
+                _requests[place] = null;
+                _ready.Enqueue(place);
+            }
+
             try
             {
-                shard.Run([.. _requests.SelectMany(request => request ?? [])]);
+                if (batch.Count > 0 && _shardFailure is null)
+                    shard.Run([.. batch]);
             }
             catch (Exception failure)
             {
                 _shardFailure = ExceptionDispatchInfo.Capture(failure);
             }
+        }
+    }
 
-            Array.Clear(_requests);
-            _waiting = 0;
-            Monitor.PulseAll(_requests);
+    // Wakes one thread alone, and does not spin: the others need the processor.
+    private sealed class Turn
+    {
+        private readonly object _gate = new();
+        private bool _isGiven;
+
+        public void Give()
+        {
+            lock (_gate)
+            {
+                _isGiven = true;
+                Monitor.Pulse(_gate);
+            }
+        }
+
+        public void Await()
+        {
+            lock (_gate)
+            {
+                while (!_isGiven)
+                    Monitor.Wait(_gate);
+                _isGiven = false;
+            }
         }
     }
 }

@@ -88,7 +88,7 @@ public class AnchoredTests
         Sample data = Sample.Of(6, clusters: 20, size: 60_000);
         using var workers = new Workers(1);
         var design = ModelDesign.Of(FitData.Of(Formula.Parse(Sample.Additive), data.Table, new(), null, workers, []), default, workers, []);
-        FitSession.Run(design, Device.Cpu, 1, workers, [], session =>
+        FitSession.Run(design, FitSession.Choice(Device.Cpu, null), 1, workers, [], session =>
         {
             var estimator = new Estimator(new FitOptions { Quantiles = [0.9] }.Settings);
             estimator = estimator with { Starts = estimator.Fit(session.Problem) };

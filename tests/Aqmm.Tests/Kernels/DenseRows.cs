@@ -2,7 +2,18 @@ using Aqmm.Kernels;
 
 namespace Aqmm.Tests.Kernels;
 
-/// <summary>The passes as a textbook has them: full matrices C and Z, plain loops, and the loss piece by piece.</summary>
+/// <summary>The loss is (Quadratic r^2 + Linear r + Constant) / 2 on each side of its band and inside it.</summary>
+internal enum LossTerm
+{
+    Quadratic,
+    Linear,
+    Constant,
+    Derivative,
+}
+
+/// <summary>
+/// The passes as a textbook has them: full matrices C and Z, plain loops, and the loss piece by piece.
+/// </summary>
 internal sealed class DenseRows
 {
     private readonly double[][] _shared, _own;
@@ -13,8 +24,10 @@ internal sealed class DenseRows
     public DenseRows(RowDesign design, double[]? rowWeights, double[]? clusterWeights)
     {
         _design = design;
-        _cluster = [.. Enumerable.Range(0, design.Clusters).SelectMany(cluster => RowsOf(cluster).Select(_ => cluster))];
-        _own = Each(row => Array.ConvertAll(design.EffectColumns, column => column[design.EffectBlock?.Index[row] ?? row]));
+        _cluster =
+            [.. Enumerable.Range(0, design.Clusters).SelectMany(cluster => RowsOf(cluster).Select(_ => cluster))];
+        _own = Each(
+            row => Array.ConvertAll(design.EffectColumns, column => column[design.EffectBlock?.Index[row] ?? row]));
         _shared = Each(Expand);
         _within = Each(row => rowWeights?[row] ?? 1);
         _overall = Each(row => _within[row] * (clusterWeights?[_cluster[row]] ?? 1));
@@ -26,14 +39,14 @@ internal sealed class DenseRows
 
     public static double Term(LossTerm term, SmoothedLoss loss, double residual)
     {
-        int side = residual * loss.Slope <= loss.Lower - loss.Shift ? -1 : residual * loss.Slope >= loss.Upper - loss.Shift ? 1 : 0;
+        int side = residual * loss.Slope <= loss.Lower - loss.Shift ? -1
+            : residual * loss.Slope >= loss.Upper - loss.Shift ? 1 : 0;
         double bound = side < 0 ? loss.Lower : loss.Upper;
         (double a, double b, double c) = side == 0
             ? (loss.Slope, 2 * loss.Shift, 0.0)
             : (0, 2 * bound, -Math.Pow(bound - loss.Shift, 2) / loss.Slope);
         return term switch
         {
-            LossTerm.Sign => side,
             LossTerm.Quadratic => a,
             LossTerm.Linear => b,
             LossTerm.Constant => c,
@@ -42,16 +55,18 @@ internal sealed class DenseRows
     }
 
     public IEnumerable<int> RowsOf(int cluster) =>
-        Enumerable.Range(_design.ClusterStarts[cluster], _design.ClusterStarts[cluster + 1] - _design.ClusterStarts[cluster]);
+        Enumerable.Range(
+            _design.ClusterStarts[cluster], _design.ClusterStarts[cluster + 1] - _design.ClusterStarts[cluster]);
 
-    public double[] Fitted(EffectArrays coefficients) => Each(row =>
-        _shared[row].Zip(coefficients.Shared, (x, beta) => x * beta).Sum()
-        + _own[row].Select((z, item) => z * coefficients.Clusters[_cluster[row], item]).Sum());
+    public double[] Fitted(double[] shared, double[] own) => Each(row =>
+        _shared[row].Zip(shared, (x, beta) => x * beta).Sum()
+        + _own[row].Select((z, item) => z * own[(_cluster[row] * _design.EffectWidth) + item]).Sum());
 
     public LossSums Sums(double[] start, SmoothedLoss loss, double[] direction, double step)
     {
         double[] r = Each(row => start[row] + (step * direction[row]));
-        double[] a = Terms(LossTerm.Quadratic, loss, r), b = Terms(LossTerm.Linear, loss, r), c = Terms(LossTerm.Constant, loss, r);
+        double[] a = Terms(LossTerm.Quadratic, loss, r), b = Terms(LossTerm.Linear, loss, r),
+            c = Terms(LossTerm.Constant, loss, r);
         double[] psi = Terms(LossTerm.Derivative, loss, r);
         return new LossSums(
             Total(row => ((a[row] * r[row] * r[row]) + (b[row] * r[row]) + c[row]) / 2),
@@ -61,19 +76,15 @@ internal sealed class DenseRows
             Total(row => psi[row] * psi[row]));
     }
 
-    public double[] Terms(LossTerm term, SmoothedLoss loss, double[] residuals) => Each(row => Term(term, loss, residuals[row]));
+    public double[] Terms(LossTerm term, SmoothedLoss loss, double[] residuals) =>
+        Each(row => Term(term, loss, residuals[row]));
 
     public double SharedScore(double[] psi, int column) => Total(row => psi[row] * _shared[row][column]);
 
     public double ClusterScore(double[] psi, int cluster, int item) => Own(cluster, row => psi[row] * _own[row][item]);
 
-    public double SharedGram(double[] a, int left, int right) => Total(row => a[row] * _shared[row][left] * _shared[row][right]);
-
-    public double Within(double[] a, int cluster, int left, int right) =>
-        Own(cluster, row => a[row] * _own[row][left] * _own[row][right]);
-
-    public double Coupling(double[] a, int cluster, int item, int column) =>
-        Own(cluster, row => a[row] * _own[row][item] * _shared[row][column]);
+    public double SharedGram(double[] a, int left, int right) =>
+        Total(row => a[row] * _shared[row][left] * _shared[row][right]);
 
     public double Quantile(double[] values, double share)
     {
@@ -87,7 +98,8 @@ internal sealed class DenseRows
         return double.NaN;
     }
 
-    private double Total(Func<int, double> term) => Enumerable.Range(0, _design.Rows).Sum(row => _overall[row] * term(row));
+    private double Total(Func<int, double> term) =>
+        Enumerable.Range(0, _design.Rows).Sum(row => _overall[row] * term(row));
 
     private double Own(int cluster, Func<int, double> term) => RowsOf(cluster).Sum(row => _within[row] * term(row));
 

@@ -1,5 +1,10 @@
 using Aqmm.Kernels;
+using Aqmm.Kernels.Cpu;
 using Aqmm.Kernels.Devices;
+using Aqmm.Kernels.Gpu;
+using Aqmm.Kernels.Shards;
+using Aqmm.Solver;
+using Aqmm.Tests.Kernels.Gpu;
 
 namespace Aqmm.Tests.Kernels;
 
@@ -9,128 +14,109 @@ internal sealed class PassCase : IDisposable
     private readonly Workers _workers = new(3);
     private readonly Random _random;
     private readonly RowDesign _design;
-    private readonly IRowStore _store;
-    private readonly IRowPasses _passes;
+    private readonly RowSet _rows;
     private readonly DenseRows _dense;
     private readonly double[] _values, _direction;
-    private readonly StoredVector _residuals, _along;
-    private readonly EffectArrays _scores;
-    private readonly GramBlocks _gram;
+    private readonly RowVector _residuals, _along;
 
     // Weights are multiples of a half, so that their sums are exact and a quantile on a boundary has one answer.
     public PassCase(DeviceKind kind, SampleDesign shape, bool rowWeights, bool clusterWeights, int seed = 1)
     {
         _random = new Random(seed);
         _design = shape.Build(_random);
-        double[]? rows = rowWeights ? _random.GetItems([0, 0.5, 1, 3], _design.Rows) : null;
-        double[]? clusters = clusterWeights ? _random.GetItems([0, 0.5, 1, 2], _design.Clusters) : null;
-        _store = Open(kind, _design, _workers);
-        _passes = _store.Weighted(rows, clusters);
+        double[]? rows = rowWeights ? [1, .. _random.GetItems([0, 0.5, 1, 3], _design.Rows - 1)] : null;
+        double[]? clusters = clusterWeights ? [1, .. _random.GetItems([0, 0.5, 1, 2], _design.Clusters - 1)] : null;
+        _rows = RowSet.Of(Open(kind, _design, _workers), _design, rows, clusters);
         _dense = new DenseRows(_design, rows, clusters);
-        (_values, _direction) = (SampleDesign.Values(_random, _design.Rows), SampleDesign.Values(_random, _design.Rows));
-        (_residuals, _along) = (_store.Upload(_values), _store.Upload(_direction));
-        (_scores, _gram) = (new EffectArrays(_design), new GramBlocks(_design));
+        _values = SampleDesign.Values(_random, _design.Rows);
+        _direction = SampleDesign.Values(_random, _design.Rows);
+        (_residuals, _along) = (_rows.Upload(_values), _rows.Upload(_direction));
     }
 
-    public static IRowStore Open(DeviceKind kind, RowDesign design, Workers workers)
+    public static IShard Open(DeviceKind kind, RowDesign design, Workers workers, int fits = 1)
     {
+        Require(kind);
+        return DeviceSelector.Open(new(kind), design, SharedLayout.Of(design), workers, fits, Assert.Fail);
+    }
+
+    public static void Require(DeviceKind kind)
+    {
+        if (kind == DeviceKind.Cuda)
+            StandInCuda.Require();
         if (kind == DeviceKind.OpenCL)
-            RequireOpenCL();
-        return DeviceSelector.Open(kind, design, workers, fits: 1, note => Assert.Fail(note));
+            TestEnvironment.Require(Array.Exists(GpuDevice.Find(kind), device => device.Info.HasDoubles), "OpenCL");
     }
 
-    public static void RequireOpenCL() => TestEnvironment.Require(
-        DeviceSelector.List().Any(device => device.Info is { Kind: DeviceKind.OpenCL, HasDoubles: true }), "OpenCL");
-
-    public void AssertResidualsAndAdvance()
+    public void AssertResiduals()
     {
-        EffectArrays coefficients = SampleDesign.Coefficients(_random, _design);
-        double[] fitted = _dense.Fitted(coefficients);
-        using StoredVector written = _store.Allocate();
-        _passes.Residuals(null, coefficients, written);
+        (Effects coefficients, double[] fitted) = Coefficients();
+        using RowVector written = _rows.Residuals(null, coefficients);
         AssertRows("no response", row => -fitted[row], written);
-        _passes.Residuals(_residuals, coefficients, written);
+        _rows.Residuals(_residuals, coefficients, written);
         AssertRows("residuals", row => _values[row] - fitted[row], written);
-        _passes.Residuals(written, coefficients, written);
+        _rows.Residuals(written, coefficients, written);
         AssertRows("residuals in place", row => _values[row] - (2 * fitted[row]), written);
-        _passes.Advance(written, -0.7, _along);
+        _rows.Advance(written, -0.7, _along);
         AssertRows("advance", row => _values[row] - (2 * fitted[row]) - (0.7 * _direction[row]), written);
-    }
-
-    public void AssertTerms(SmoothedLoss loss)
-    {
-        using StoredVector written = _store.Allocate();
-        foreach (LossTerm term in Enum.GetValues<LossTerm>())
-        {
-            _passes.Terms(_residuals, loss, term, written);
-            AssertRows($"{term}", row => DenseRows.Term(term, loss, _values[row]), written);
-            _passes.Terms(_residuals, SmoothedLoss.Squares, LossTerm.Derivative, written);
-            _passes.Terms(written, loss, term, written);
-            AssertRows($"{term} in place", row => DenseRows.Term(term, loss, _values[row]), written);
-        }
     }
 
     public void AssertSums(SmoothedLoss loss)
     {
-        Close("sums", Pairs(_dense.Sums(_values, loss, new double[_design.Rows], 0), _passes.Sums(_residuals, loss)));
-        Close("sums along", Pairs(_dense.Sums(_values, loss, _direction, 0.3), _passes.Sums(_residuals, loss, _along, 0.3)));
-
-        static (double, double)[] Pairs(LossSums x, LossSums y) =>
-        [
+        LossSums x = _dense.Sums(_values, loss, _direction, 0.3), y = _rows.Sums(_residuals, loss, _along, 0.3);
+        Close("sums", [
             (x.Value, y.Value), (x.Slope, y.Slope), (x.Curvature, y.Curvature), (x.BandWeight, y.BandWeight),
             (x.SquaredDerivative, y.SquaredDerivative),
-        ];
+        ]);
     }
 
-    public void AssertScores(SmoothedLoss loss)
-    {
-        double[] psi = _dense.Terms(LossTerm.Derivative, loss, _values);
-        Array.Fill(_scores.Shared, double.NaN);
-        _passes.Scores(_residuals, loss, _scores);
-        Close("shared scores", _scores.Shared.Select((score, column) => (_dense.SharedScore(psi, column), score)));
-        AssertClusters("cluster scores", (cluster, item) => _dense.ClusterScore(psi, cluster, item), _scores.Clusters);
-    }
+    public void AssertScores(SmoothedLoss loss) =>
+        AssertScores("scores", _dense.Terms(LossTerm.Derivative, loss, _values), _rows.Scores(_residuals, loss));
 
-    // The blocks are reused from call to call, so an entry that is not overwritten shows.
+    // The clusters' blocks stay on the shard, and show in a product.
     public void AssertGram(SmoothedLoss loss)
     {
         double[] a = _dense.Terms(LossTerm.Quadratic, loss, _values);
-        int width = _design.SharedWidth, dense = _design.DenseWidth, effects = _design.EffectWidth;
-        Array.Fill(_gram.Shared, double.NaN);
-        Array.Fill(_gram.SparseCoupling, double.NaN);
-        _passes.Gram(_residuals, loss, _gram);
-        Close("shared", _gram.Shared.Select((entry, at) => (_dense.SharedGram(a, at / width, at % width), entry)));
-        AssertClusters("within", (cluster, at) => _dense.Within(a, cluster, at / effects, at % effects), _gram.Within);
-        AssertClusters("coupling", (cluster, at) => _dense.Coupling(a, cluster, at / dense, at % dense), _gram.Coupling);
-        SparsePattern pattern = _design.Pattern;
-        Assert.DoesNotContain(_gram.SparseCoupling, entry => !double.IsFinite(entry));
-        Close("sparse coupling",
-            from cluster in _dense.LiveClusters
-            from column in Enumerable.Range(dense, _design.SparseWidth)
-            from item in Enumerable.Range(0, effects)
-            let first = pattern.Starts[cluster]
-            let entry = Array.IndexOf(pattern.Columns, column, first, pattern.Starts[cluster + 1] - first)
-            select (_dense.Coupling(a, cluster, item, column), entry < 0 ? 0 : _gram.SparseCoupling[(entry * effects) + item]));
+        int width = _design.SharedWidth;
+        using Gram gram = _rows.Gram(_residuals, loss);
+        Close("shared",
+            gram.Shared.Values.Select((entry, at) => (_dense.SharedGram(a, at / width, at % width), entry)));
+        (Effects coefficients, double[] fitted) = Coefficients();
+        Simd.Multiply(fitted, a);
+        AssertScores("product", fitted, gram.Times(coefficients));
     }
 
     public void AssertQuantiles(params double[] shares)
     {
         double[] tied = Array.ConvertAll(_values, value => Math.Round(3 * value) * 1e200);
-        using StoredVector ties = _store.Upload(tied);
+        using RowVector ties = _rows.Upload(tied);
         foreach (double share in shares)
         {
-            Assert.Equal(_dense.Quantile(_values, share), _passes.Quantile(_residuals, share, absolute: false));
+            Assert.Equal(_dense.Quantile(_values, share), _rows.Quantile(_residuals, share));
             Assert.Equal(
                 _dense.Quantile(Array.ConvertAll(_values, Math.Abs), share),
-                _passes.Quantile(_residuals, share, absolute: true));
-            Assert.Equal(_dense.Quantile(tied, share), _passes.Quantile(ties, share, absolute: false));
+                _rows.Quantile(_residuals, share, absolute: true));
+            Assert.Equal(_dense.Quantile(tied, share), _rows.Quantile(ties, share));
         }
+    }
+
+    /// <summary>Every operation against the CPU's, whose algebra the solver's tests check with dense solves.</summary>
+    public void AssertOperations(bool weighted)
+    {
+        using var cpu = new CpuShard(_design, _rows.Layout, _workers);
+        var expected = SampleOperations.On(cpu, _design, weighted);
+        var actual = SampleOperations.On(_rows.Shard, _design, weighted);
+        Assert.Empty(
+            from name in expected.Names
+            let difference =
+                expected.Results(name).Zip(actual.Results(name), DeviceCheck.Difference).Aggregate(Math.Max)
+            where !(difference <= DeviceCheck.Tolerance)
+            select (name, difference));
     }
 
     public void Dispose()
     {
-        foreach (IDisposable owned in new IDisposable[] { _residuals, _along, _passes, _store, _workers })
-            owned.Dispose();
+        _rows.Shard.Dispose();
+        _workers.Dispose();
     }
 
     private static void Close(string what, IEnumerable<(double Expected, double Actual)> pairs)
@@ -142,19 +128,27 @@ internal sealed class PassCase : IDisposable
         }
     }
 
-    private void AssertRows(string what, Func<int, double> expected, StoredVector vector)
+    private (Effects Coefficients, double[] Fitted) Coefficients()
     {
-        double[] actual = _store.Read(vector).ToArray();
-        Assert.Equal(_design.Rows, actual.Length);
+        double[] shared = SampleDesign.Values(_random, _design.SharedWidth);
+        double[] own = SampleDesign.Values(_random, _design.Clusters * _design.EffectWidth);
+        return (new(_rows.Shard, shared, own is [] ? null : _rows.UploadClusters(own)), _dense.Fitted(shared, own));
+    }
+
+    private void AssertRows(string what, Func<int, double> expected, RowVector vector)
+    {
+        double[] actual = _rows.Read(vector);
         Close(what, _dense.LiveClusters.SelectMany(_dense.RowsOf).Select(row => (expected(row), actual[row])));
     }
 
-    private void AssertClusters(string what, Func<int, int, double> expected, ClusterArray actual)
+    private void AssertScores(string what, double[] psi, Effects scores)
     {
-        Assert.DoesNotContain(actual.Values, entry => !double.IsFinite(entry));
-        Close(what,
+        Close($"shared {what}", scores.Shared.Select((score, column) => (_dense.SharedScore(psi, column), score)));
+        double[] own = _rows.Read(scores.Clusters);
+        Assert.DoesNotContain(own, entry => !double.IsFinite(entry));
+        Close($"clusters' {what}",
             from cluster in _dense.LiveClusters
-            from item in Enumerable.Range(0, actual.Width)
-            select (expected(cluster, item), actual[cluster, item]));
+            from item in Enumerable.Range(0, _design.EffectWidth)
+            select (_dense.ClusterScore(psi, cluster, item), own[(cluster * _design.EffectWidth) + item]));
     }
 }

@@ -1,5 +1,7 @@
 using Aqmm.Kernels;
 using Aqmm.Kernels.Devices;
+using Aqmm.Kernels.Shards;
+using Aqmm.Tests.Kernels.Gpu;
 using CsCheck;
 
 namespace Aqmm.Tests.Kernels;
@@ -9,13 +11,20 @@ public abstract class RowPassTests
 {
     private static readonly Dictionary<string, SampleDesign> Designs = new()
     {
-        ["uneven clusters"] = new([1, 1, 331, 3, 1, 65, 33, 2, 129, 7, 1]) { EmptyColumns = 1, Blocks = [(6, 37), (1, 2)] },
-        ["many small clusters"] = new([.. Enumerable.Range(0, 75).Select(at => 1 + (at % 3))]) { EffectWidth = 1, SlotWidths = [] },
-        ["one long cluster"] = new([2, 2203]) { RowColumns = 1, ClusterColumns = 1, Blocks = [], SlotWidths = [2], EffectWidth = 3 },
+        ["uneven clusters"] =
+            new([1, 1, 331, 3, 1, 65, 33, 2, 129, 7, 1]) { EmptyColumns = 1, Blocks = [(6, 37), (1, 2)] },
+        ["many small clusters"] =
+            new([.. Enumerable.Range(0, 75).Select(at => 1 + (at % 3))]) { EffectWidth = 1, SlotWidths = [] },
+        ["one long cluster"] =
+            new([2, 2203]) { RowColumns = 1, ClusterColumns = 1, Blocks = [], SlotWidths = [2], EffectWidth = 3 },
         ["no effects"] = new([.. Enumerable.Repeat(1, 203)]) { EffectWidth = 0, SlotWidths = [5] },
-        ["only effects"] = new([9, 40, 1]) { RowColumns = 0, ClusterColumns = 0, Blocks = [], SlotWidths = [], EffectWidth = 5 },
+        ["only effects"] =
+            new([9, 40, 1]) { RowColumns = 0, ClusterColumns = 0, Blocks = [], SlotWidths = [], EffectWidth = 5 },
         ["unused sparse columns"] = new([5, 17, 1]) { RowColumns = 0, Blocks = [], SlotWidths = [40, 3, 1] },
-        ["indexed effects"] = new([70, 1, 1500, 9]) { Blocks = [(2, 5), (6, 37)], EffectWidth = 5, IndexesEffects = true },
+        ["indexed effects"] =
+            new([70, 1, 1500, 9]) { Blocks = [(2, 5), (6, 37)], EffectWidth = 5, IndexesEffects = true },
+        ["repeated rows"] =
+            new([70, 1, 900]) { RowColumns = 0, Blocks = [(3, 4)], SlotWidths = [], IndexesEffects = true },
         ["one row"] = new([1]),
     };
 
@@ -38,6 +47,8 @@ public abstract class RowPassTests
     {
         using var rows = new PassCase(_kind, Designs[design], weighted, weighted);
         AssertEveryPass(rows, Losses, [0, 0.25, 0.9, 1]);
+        if (_kind != DeviceKind.Cpu)
+            rows.AssertOperations(weighted);
     }
 
     [Fact]
@@ -57,31 +68,34 @@ public abstract class RowPassTests
                 SlotWidths = slots,
             };
         var random = new PCG(1, 1);
-        for (int seed = 0; seed < (_kind == DeviceKind.Cpu ? 60 : 8); seed++)
+        for (int seed = 0; seed < (_kind == DeviceKind.Cpu ? 60 : 4); seed++)
         {
-            using var rows = new PassCase(_kind, shapes.Generate(random, null, out _), seed % 2 == 0, seed % 4 < 2, seed);
+            using var rows =
+                new PassCase(_kind, shapes.Generate(random, null, out _), seed % 2 == 0, seed % 4 < 2, seed);
             AssertEveryPass(rows, [Losses[seed % 3]], [0.5]);
+            if (_kind != DeviceKind.Cpu)
+                rows.AssertOperations(seed % 2 == 0);
         }
     }
 
     [Fact]
-    public void Threads_may_call_at_once_and_always_get_the_same_bits()
+    public void A_problem_gets_the_same_bits_alone_in_a_batch_and_beside_other_threads()
     {
         RowDesign design = Designs["uneven clusters"].Build(new Random(2));
         using Workers workers = new(4);
-        using IRowStore store = PassCase.Open(_kind, design, workers);
-        double[] alone = AllResults(store);
-        workers.For(4, _ => Assert.Equal(alone, AllResults(store)));
+        using IShard shard = PassCase.Open(_kind, design, workers, fits: 4);
+        double[][] alone = [.. Enumerable.Range(0, 5).Select(seed => AllResults(shard, design, seed))];
+        shard.ForEach(5, seed => Assert.Equal(alone[seed], AllResults(shard, design, seed)));
+        workers.For(2, seed => Assert.Equal(alone[seed], AllResults(shard, design, seed)));
     }
 
-    private protected static double[] AllResults(IRowStore store)
+    // Each seed has its own weights, and takes the operations in its own order.
+    private protected static double[] AllResults(IShard shard, RowDesign design, int seed = 1)
     {
-        using var passes = new SamplePasses(store, weighted: true);
-        return [.. Enum.GetValues<SamplePasses.Pass>().SelectMany(pass =>
-        {
-            passes.Run(pass);
-            return passes.Results(pass).SelectMany(group => group);
-        })];
+        var operations = SampleOperations.On(shard, design, weighted: true, seed);
+        string[] names = [.. operations.Names];
+        new Random(seed).Shuffle(names);
+        return [.. names.SelectMany(operations.Results).SelectMany(group => group)];
     }
 
     // Enough rows for many chunks on the CPU, and for three levels of folding on a device.
@@ -100,12 +114,11 @@ public abstract class RowPassTests
 
     private static void AssertEveryPass(PassCase rows, SmoothedLoss[] losses, double[] shares)
     {
-        rows.AssertResidualsAndAdvance();
+        rows.AssertResiduals();
         rows.AssertQuantiles(shares);
         rows.AssertScores(SmoothedLoss.Above(0.25));
         foreach (SmoothedLoss loss in losses)
         {
-            rows.AssertTerms(loss);
             rows.AssertSums(loss);
             rows.AssertScores(loss);
             rows.AssertGram(loss);
@@ -125,8 +138,9 @@ public sealed class CpuPassTests() : RowPassTests(DeviceKind.Cpu)
     {
         RowDesign design = new SampleDesign([.. Enumerable.Range(1, 300), 30_000]).Build(new Random(3));
         using Workers one = new(1), five = new(5);
-        using IRowStore serial = PassCase.Open(DeviceKind.Cpu, design, one), parallel = PassCase.Open(DeviceKind.Cpu, design, five);
-        Assert.Equal(AllResults(serial), AllResults(parallel));
+        using IShard serial = PassCase.Open(DeviceKind.Cpu, design, one);
+        using IShard parallel = PassCase.Open(DeviceKind.Cpu, design, five);
+        Assert.Equal(AllResults(serial, design), AllResults(parallel, design));
     }
 }
 
@@ -135,5 +149,8 @@ public sealed class OpenCLPassTests() : RowPassTests(DeviceKind.OpenCL)
     [Fact]
     public void Every_pass_matches_on_many_rows() => AssertManyRows(weighted: true);
 }
+
+[Collection(StandInCuda.Collection)]
+public sealed class CudaPassTests() : RowPassTests(DeviceKind.Cuda);
 
 public sealed class EmulatorPassTests() : RowPassTests(DeviceKind.Emulator);

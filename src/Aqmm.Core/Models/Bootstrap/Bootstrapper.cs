@@ -39,7 +39,7 @@ internal sealed class Bootstrapper(QuantileModel model, BootstrapOptions options
             _plan.Total, layout.Length, Identity(digest), workers.Threads, Checkpoint, Team, !table.Team.IsAlone);
         List<string> notes = [];
         int fits = _plan.Total * layout.Fits;
-        return new QuantileModel(FitSession.Run(design, options.Device, fits, workers, notes, session =>
+        return new QuantileModel(FitSession.Run(design, options.DeviceChoice, fits, workers, notes, session =>
         {
             Estimate[] estimates = ModelFitter.WithErrors(settings.Settings, design, Progress).Fit(session.Problem);
 

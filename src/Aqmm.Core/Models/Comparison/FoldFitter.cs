@@ -24,7 +24,8 @@ internal sealed record FoldFitter(Table Table, CompareOptions Options, int[] Fol
         List<string> notes = [];
         var design = ModelDesign.Of(data, fit.Covariance, workers, notes);
         string[][] lost = new string[Options.Folds][];
-        return FitSession.Run(design, fit.Device, Options.Folds * fit.Quantiles.Count, workers, notes, session =>
+        int fits = Options.Folds * fit.Quantiles.Count;
+        return FitSession.Run(design, fit.DeviceChoice, fits, workers, notes, session =>
         {
             FitChecks.Require(session.Problem);
 

@@ -1,7 +1,6 @@
 using Aqmm.Design;
 using Aqmm.Estimation;
 using Aqmm.Kernels;
-using Aqmm.Kernels.Cpu;
 using Aqmm.Kernels.Devices;
 using Aqmm.Kernels.Shards;
 using Aqmm.Teams;
@@ -23,7 +22,9 @@ internal sealed record FitSession(Problem Problem, Workers Workers)
         return new(Problem.Of(design, shard, response, design.Copying(design.Data.UnitWeights)), workers);
     }
 
-    /// <summary>Runs the work on the chosen device. Under Auto, a GPU that runs out of memory hands it to the CPU.</summary>
+    /// <summary>
+    /// Runs the work on the chosen device. It may be started again: see <see cref="DeviceSelector.Run"/>.
+    /// </summary>
     /// <param name="design">The model and its data.</param>
     /// <param name="device">The user's choice.</param>
     /// <param name="fits">How many quantiles or replicates the work will fit.</param>
@@ -31,36 +32,38 @@ internal sealed record FitSession(Problem Problem, Workers Workers)
     /// <param name="notes">Is told when a GPU is passed over.</param>
     /// <param name="work">What to do.</param>
     public static T Run<T>(
-        ModelDesign design, Device device, int fits, Workers workers, List<string> notes, Func<FitSession, T> work)
+        ModelDesign design, DeviceChoice device, int fits, Workers workers, List<string> notes,
+        Func<FitSession, T> work)
     {
-        DeviceKind kind = device switch
-        {
-            Device.Auto => DeviceKind.Auto,
-            Device.Cpu => DeviceKind.Cpu,
-            Device.Cuda => DeviceKind.Cuda,
-            Device.OpenCL => DeviceKind.OpenCL,
-            Device.Emulator => DeviceKind.Emulator,
-            _ => throw new AqmmException($"{device} is not a device."),
-        };
+        // Ranks that divide the rows take their problems in turn, and one of them cannot start again alone.
+        Team team = design.Data.Team;
+        device = team.IsAlone ? device : device with { MostProblems = 1, StartsAgain = false };
         try
         {
-            IRowStore store = DeviceSelector.Open(kind, design.Rows, workers, fits, notes.Add);
-            using var shard = new CpuShard(design.Rows, LayoutOf(design), workers)
-            {
-                Accelerator = store is CpuRowStore ? null : store,
-            };
-            return work(On(TeamShard.Around(shard, design.Data.Team), design, workers));
-        }
-        catch (DeviceMemoryException failure) when (device == Device.Auto && design.Data.Team.IsAlone)
-        {
-            notes.Add($"{failure.Message} The CPU was used instead.");
-            return Run(design, Device.Cpu, fits, workers, notes, work);
+            return DeviceSelector.Run(device, design.Rows, LayoutOf(design), workers, fits, notes.Add, shard =>
+                work(On(TeamShard.Around(shard, team), design, workers)));
         }
         catch (DeviceException failure)
         {
             throw new AqmmException(failure.Message, failure);
         }
     }
+
+    public static DeviceChoice Choice(Device device, int? index) => device switch
+    {
+        Device.Cuda => new(DeviceKind.Cuda, index),
+        Device.OpenCL => new(DeviceKind.OpenCL, index),
+        _ when index is not null => throw new AqmmException("Only the devices cuda and opencl have numbers."),
+        Device.Auto => new(DeviceKind.Auto),
+        Device.Cpu => new(DeviceKind.Cpu),
+        Device.Emulator => new(DeviceKind.Emulator),
+        _ => throw new AqmmException($"{device} is not a device."),
+    };
+
+    /// <summary>
+    /// Starts a named GPU and compiles its kernels on another thread, while the caller reads the data.
+    /// </summary>
+    public static Preparation Prepare(DeviceChoice device) => Preparation.Start(device, typeof(FitSession).Assembly);
 
     /// <summary>The same design under other weights: a replicate or a fold.</summary>
     public Problem Pose(Weights weights, VarianceTerm[]? terms = null) =>

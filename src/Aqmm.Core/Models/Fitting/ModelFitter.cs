@@ -26,8 +26,8 @@ internal static class ModelFitter
             notes.Add(imbalance);
         ResponseBounds.Require(data, table, options);
         var design = ModelDesign.Of(data, options.Covariance, workers, notes);
-        return FitSession.Run(
-            design, options.Device, options.Quantiles.Count, workers, notes, session => Fit(session.Problem, table, options, progress, notes));
+        return FitSession.Run(design, options.DeviceChoice, options.Quantiles.Count, workers, notes, session =>
+            Fit(session.Problem, table, options, progress, notes));
     }
 
     /// <summary>Fits a problem, with errors and notes.</summary>

@@ -86,7 +86,7 @@ public class PaperFitTests
     [Fact]
     public void OpenCL_gives_the_fit_of_the_CPU()
     {
-        PassCase.RequireOpenCL();
+        PassCase.Require(Aqmm.Kernels.Devices.DeviceKind.OpenCL);
         AssertSame(Fit(Model, Data, Bfgs), Fit(Model, Data, Bfgs with { Device = Device.OpenCL }));
     }
 

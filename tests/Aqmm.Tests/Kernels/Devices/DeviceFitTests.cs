@@ -1,55 +1,77 @@
-using Aqmm.Bench;
-using Aqmm.Estimation;
-using Aqmm.Formulas;
-using Aqmm.Models;
+using Aqmm.Kernels.Devices;
+using Aqmm.Teams;
+using Aqmm.Tests.Kernels.Gpu;
+using Aqmm.Tests.Teams;
 
 namespace Aqmm.Tests.Kernels.Devices;
 
-/// <summary>Whole fits on a device give the CPU's coefficients to 1e-4 of the largest.</summary>
-public class DeviceFitTests
+/// <summary>All that a model saves is the same on a device as on the CPU, to six digits.</summary>
+[Collection(StandInCuda.Collection)]
+public sealed class DeviceFitTests : IDisposable
 {
-    private const string PaperModel = "y ~ s(x1, bs=cr) + s(x2, bs=cr) + x3 + x4 + (1 + x4 | id)";
+    private static readonly Dictionary<string, (string Formula, FitOptions Options)> Cases = new()
+    {
+        ["slopes"] = ("y ~ s(x, k=5) + arm * age + (1 + x | id)", new() { Quantiles = [0.25, 0.5, 0.9] }),
+        ["mean"] = ("y ~ s(x, k=5) + arm + (1 | id)", new() { Method = FitMethod.Mean }),
+        ["nested"] = ("y ~ x + arm + (1 | site/id)", new() { Weights = "w" }),
+        ["crossed"] = ("y ~ x + (1 | id) + (1 | site) + (1 | rater)", new() { ClusterWeights = "cw" }),
+        ["bounds"] = ("score ~ x + factor(cw) + (1 | id)", new() { LowerBound = 0, Quantiles = [0.3, 0.7] }),
+        ["no clusters"] = ("y ~ s(x, bs=mpi, k=4) + age", new() { Quantiles = [0.4] }),
+        ["survey"] = ("y ~ x + age", new() { Cluster = "id", SamplingWeights = "cw", Strata = "site" }),
+        ["surface"] = ("y ~ te(x, age, k=3) + (1 | id)", new()),
+        ["curves"] = ("y ~ s(x, k=4) + s(x, site, bs=fs, k=3)", new()),
+    };
 
-    [Fact]
-    public void The_emulator_fits_200_rows() =>
-        AssertSameFit(Device.Emulator, PaperModel, Simulate.Paper(new PaperDesign { Clusters = 20 }), new() { Method = FitMethod.Mean });
+    private readonly ScratchFolder _folder = new();
 
-    [Fact]
-    public void OpenCL_fits_a_small_cohort() =>
-        AssertSameFit(Device.OpenCL, Workloads.Cohort, Simulate.Cohort(clusters: 12), new() { Quantiles = [0.1, 0.9] });
+    public static MatrixTheoryData<string, Device> OnGpus => new(Cases.Keys, [Device.Cuda, Device.OpenCL]);
+
+    private Table Data => field ??= Visits.Read(Visits.Save(_folder["data.csv"], Visits.Rows(1, 45)), Team.Alone);
+
+    public void Dispose() => _folder.Dispose();
 
     [Theory]
-    [InlineData("y ~ s(x1) + x3 + x4", FitMethod.Anchored)]
-    [InlineData("y ~ s(x1) + x4 + (1 + x4 | id) + (1 | rater)", FitMethod.Anchored)]
-    [InlineData("y ~ s(x1) + x4 + (1 + x4 | id) + (1 | rater)", FitMethod.Mean)]
-    public void OpenCL_fits_models_without_effects_and_with_crossed_ones(string formula, FitMethod method)
+    [MemberData(nameof(OnGpus))]
+    [InlineData("mean", Device.Emulator)]
+    [InlineData("bounds", Device.Emulator)]
+    public void A_device_gives_the_fit_of_the_CPU(string name, Device device)
     {
-        var random = new Random(1);
-        int[] id = [.. Enumerable.Range(0, 900).Select(row => row / 15)], rater = Array.ConvertAll(id, _ => random.Next(12));
-        double[] x1 = Draw(), x3 = Draw(), x4 = Draw(), noise = Draw();
-        double[] y = [.. id.Select((own, row) => Math.Sin(3 * x1[row]) + x4[row] + Math.Cos(own) + Math.Sin(rater[row]) + noise[row])];
-        var table = Table.FromColumns(("y", y), ("x1", x1), ("x3", x3), ("x4", x4), ("id", id), ("rater", rater));
-        AssertSameFit(Device.OpenCL, formula, table, new() { Method = method });
-
-        double[] Draw() => Aqmm.Kernels.Devices.SampleDesign.Values(random, id.Length);
+        (string formula, FitOptions options) = Cases[name];
+        AssertSame(device, on => QuantileModel.Fit(formula, Data, options with { Device = on }));
     }
 
-    private static void AssertSameFit(Device device, string formula, Table table, FitOptions options)
+    [Theory]
+    [InlineData("bounds", BootstrapKind.Block, Device.Cuda)]
+    [InlineData("crossed", BootstrapKind.Block, Device.OpenCL)]
+    [InlineData("mean", BootstrapKind.LittleBootstraps, Device.Cuda)]
+    public void A_device_gives_the_bootstrap_of_the_CPU(string name, BootstrapKind kind, Device device)
     {
-        if (device == Device.OpenCL)
-            PassCase.RequireOpenCL();
-        ModelState expected = Fit(Device.Cpu), actual = Fit(device);
-        Assert.Equal(device.ToString(), actual.Device, ignoreCase: true);
-        Assert.Equal(expected.Fits.Length, actual.Fits.Length);
-        foreach ((FitState cpu, FitState other) in expected.Fits.Zip(actual.Fits))
-        {
-            double largest = cpu.Coefficients.Max(Math.Abs);
-            double difference = cpu.Coefficients.Zip(other.Coefficients, (left, right) => Math.Abs(left - right)).Aggregate(Math.Max);
-            TestContext.Current.TestOutputHelper?.WriteLine($"tau {cpu.Tau}: {difference / largest:0.0e0} of the largest");
-            Assert.True(cpu.Converged && other.Converged);
-            Assert.InRange(difference, 0, 1e-4 * largest);
-        }
+        QuantileModel model = QuantileModel.Fit(Cases[name].Formula, Data, Cases[name].Options);
+        var options =
+            new BootstrapOptions { Kind = kind, Replicates = 10, Subsets = kind == BootstrapKind.Block ? null : 2 };
+        AssertSame(device, on => model.Bootstrap(Data, options with { Device = on }), named: false);
+    }
 
-        ModelState Fit(Device on) => ModelFitter.Fit(Formula.Parse(formula), table, options with { Device = on }, null, default);
+    [Theory]
+    [InlineData(HoldOut.Rows)]
+    [InlineData(HoldOut.Clusters)]
+    public void Folds_in_a_batch_have_the_losses_of_the_CPU(HoldOut holdOut)
+    {
+        double Loss(Device device) => QuantileModel.Compare(
+            ["y ~ x + (1 | id)"], Data, new() { HoldOut = holdOut, Folds = 3, Fit = new() { Device = device } })
+            .Models[0].CheckLoss;
+
+        StandInCuda.Require();
+        StandInCuda.Reset();
+        Assert.Equal(Loss(Device.Cpu), Loss(Device.Cuda), 1e-7);
+        Assert.True(StandInCuda.MeterOf(1).Launches > 0);
+    }
+
+    private static void AssertSame(Device device, Func<Device, QuantileModel> fit, bool named = true)
+    {
+        PassCase.Require(Enum.Parse<DeviceKind>($"{device}"));
+        QuantileModel expected = fit(Device.Cpu), actual = fit(device);
+        Assert.Equal(named ? $"{device}" : "cpu", actual.Device, ignoreCase: true);
+        Visits.AssertSame(expected, new QuantileModel(actual.State with { Device = "cpu" }));
     }
 }

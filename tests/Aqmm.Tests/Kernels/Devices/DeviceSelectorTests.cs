@@ -3,6 +3,7 @@ using Aqmm.Kernels;
 using Aqmm.Kernels.Cpu;
 using Aqmm.Kernels.Devices;
 using Aqmm.Kernels.Lapack;
+using Aqmm.Kernels.Shards;
 
 namespace Aqmm.Tests.Kernels.Devices;
 
@@ -13,56 +14,75 @@ public sealed class DeviceSelectorTests : IDisposable
     private readonly RowDesign _design = new SampleDesign([3000, 3000]).Build(new Random(1));
     private readonly Workers _workers = new(2);
     private readonly List<string> _notes = [];
+    private DeviceSpeed _speed = new(Latency: 3e-5, Share: 0.05);
 
     [Fact]
     public void Auto_takes_the_largest_GPU_with_doubles_for_a_large_job()
     {
         FakeDevice best = new("best") { MostRows = 9000 };
-        using IRowStore store = Auto(
+        using IShard shard = Auto(
             new FakeDevice("small") { MostRows = 8000 }, new FakeDevice("single") { HasDoubles = false },
             best, new FakeDevice("processor") { IsGpu = false });
-        Assert.Same(best.LastOpened, store);
-        Assert.Equal(_design.Rows, store.Design.Rows);
+        Assert.Same(best.LastOpened, Assert.IsType<Lockstep>(shard).Inner);
         Assert.Empty(_notes);
     }
 
     [Fact]
-    public void Auto_does_not_even_look_for_a_GPU_for_five_quantiles_of_the_cohort()
-    {
-        RowDesign cohort = SampleDesign.Cohort.Build(new Random(1));
-        using IRowStore store = DeviceSelector.OpenBest(() => throw new InvalidOperationException(), cohort, _workers, 5, _notes.Add);
-        Assert.IsType<CpuRowStore>(store);
-    }
+    public void Auto_does_not_even_look_for_a_GPU_for_five_quantiles_of_the_cohort() => Assert.IsType<CpuShard>(
+        Auto(() => throw new InvalidOperationException(), SampleDesign.Cohort.Build(new Random(1)), fits: 5));
 
     [Fact]
     public void Auto_passes_over_what_is_no_GPU_in_silence()
     {
-        using IRowStore store = Auto(new FakeDevice("processor") { IsGpu = false });
-        Assert.Same(_design, store.Design);
+        Assert.IsType<CpuShard>(Auto(new FakeDevice("processor") { IsGpu = false }));
         Assert.Empty(_notes);
     }
 
     [Theory]
-    [InlineData(1e-6, int.MaxValue, "card does not give the CPU's answers in the pass Residuals.")]
-    [InlineData(double.NaN, int.MaxValue, "card does not give the CPU's answers in the pass Residuals.")]
+    [InlineData(1e-6, int.MaxValue, "card does not give the CPU's answers in Subtract.")]
+    [InlineData(double.NaN, int.MaxValue, "card does not give the CPU's answers in Subtract.")]
     [InlineData(0, DeviceCheck.QuickRows, "card is full.")]
     [InlineData(0, 10, "card is full.")]
     public void Auto_goes_on_with_the_CPU_and_says_why(double error, int mostRows, string reason)
     {
-        using IRowStore store = Auto(new FakeDevice("card") { Error = error, MostRows = mostRows });
-        Assert.Same(_design, store.Design);
+        Assert.IsType<CpuShard>(Auto(new FakeDevice("card") { Error = error, MostRows = mostRows }));
         Assert.Equal([$"{reason} The CPU was used instead."], _notes);
+    }
+
+    [Theory]
+    [InlineData(3e-5, 1.1)]
+    [InlineData(1e-2, 0.05)]
+    public void Auto_passes_over_a_GPU_that_is_slow_at_rows_or_slow_to_answer(double latency, double share)
+    {
+        _speed = new(latency, share);
+        Assert.IsType<CpuShard>(Auto(new FakeDevice("card")));
+        Assert.Equal(["card would be slower than the CPU for this work. The CPU was used instead."], _notes);
     }
 
     [Fact]
     public void A_named_device_that_is_absent_or_has_no_doubles_is_a_clear_error()
     {
-        Assert.StartsWith(
-            "No CUDA device was found", Assert.Throws<DeviceException>(() => DeviceSelector.Choose(DeviceKind.Cuda, [])).Message);
-        IPassDevice[] single = [new FakeDevice("card") { HasDoubles = false }];
-        Assert.StartsWith(
-            "card has no double precision",
-            Assert.Throws<DeviceException>(() => DeviceSelector.Choose(DeviceKind.OpenCL, single)).Message);
+        static string Refusal(DeviceChoice choice, params IShardDevice[] found) =>
+            Assert.Throws<DeviceException>(() => DeviceSelector.Choose(choice, found)).Message;
+
+        var single = new FakeDevice("card") { HasDoubles = false };
+        Assert.StartsWith("No CUDA device was found", Refusal(new(DeviceKind.Cuda)));
+        Assert.StartsWith("card has no double precision", Refusal(new(DeviceKind.OpenCL), single));
+        Assert.StartsWith("There is no CUDA device 1.", Refusal(new(DeviceKind.Cuda, 1), single));
+    }
+
+    [Theory]
+    [InlineData(null, null, "first second")]
+    [InlineData(null, 1, "second")]
+    [InlineData(null, 2, "first")]
+    [InlineData(0, 1, "small")]
+    public void A_process_takes_all_the_best_GPUs_or_that_of_its_turn_or_the_one_named(
+        int? index, int? turn, string names)
+    {
+        IShardDevice[] found =
+            [new FakeDevice("small") { MostRows = 9 }, new FakeDevice("first"), new FakeDevice("second")];
+        IShardDevice[] chosen = DeviceSelector.Choose(new(DeviceKind.OpenCL, index), found, turn);
+        Assert.Equal(names.Split(' '), chosen.Select(device => device.Info.Name));
     }
 
     [Fact]
@@ -78,8 +98,10 @@ public sealed class DeviceSelectorTests : IDisposable
 
     public void Dispose() => _workers.Dispose();
 
-    private IRowStore Auto(params IPassDevice[] devices) =>
-        DeviceSelector.OpenBest(() => devices, _design, _workers, ManyFits, _notes.Add);
+    private IShard Auto(params IShardDevice[] devices) => Auto(() => devices, _design, ManyFits);
+
+    private IShard Auto(Func<IShardDevice[]> find, RowDesign design, int fits) => DeviceSelector.OpenBest(
+        find, (_, _) => _speed, design, new(SharedLayout.Of(design), _workers, fits), fits, _notes.Add);
 
     private static class CpuRun
     {
@@ -88,9 +110,11 @@ public sealed class DeviceSelectorTests : IDisposable
             using var workers = new Workers(1);
             foreach (DeviceKind kind in new[] { DeviceKind.Cpu, DeviceKind.Auto })
             {
-                using IRowStore store = DeviceSelector.Open(kind, new SampleDesign([5, 9]).Build(new Random(1)), workers, 5, _ => { });
-                using var passes = new SamplePasses(store, weighted: true);
-                Array.ForEach(Enum.GetValues<SamplePasses.Pass>(), passes.Run);
+                RowDesign design = new SampleDesign([5, 9]).Build(new Random(1));
+                using var preparation = Preparation.Start(new(kind), typeof(CpuRun).Assembly);
+                using IShard shard =
+                    DeviceSelector.Open(new(kind), design, SharedLayout.Of(design), workers, 5, _ => { });
+                Array.ForEach(SampleOperations.All, SampleOperations.On(shard, design).Run);
             }
 
             CholeskyProvider.Select("openblas").TryFactor([4], 1);
@@ -105,7 +129,7 @@ public sealed class DeviceSelectorTests : IDisposable
         protected override System.Reflection.Assembly? Load(System.Reflection.AssemblyName assemblyName)
         {
             Requested.Add(assemblyName.Name!);
-            return assemblyName.Name == "Aqmm.Kernels" ? LoadFromAssemblyPath(typeof(IRowStore).Assembly.Location) : null;
+            return assemblyName.Name == "Aqmm.Kernels" ? LoadFromAssemblyPath(typeof(IShard).Assembly.Location) : null;
         }
     }
 }

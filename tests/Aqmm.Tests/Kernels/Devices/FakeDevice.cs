@@ -1,11 +1,13 @@
+using System.Reflection;
 using Aqmm.Kernels;
 using Aqmm.Kernels.Cpu;
 using Aqmm.Kernels.Devices;
+using Aqmm.Kernels.Shards;
 
 namespace Aqmm.Tests.Kernels.Devices;
 
 /// <summary>A GPU that is really the CPU path, with the faults that a test gives it.</summary>
-internal sealed record FakeDevice(string Name) : IPassDevice
+internal sealed record FakeDevice(string Name) : IShardDevice
 {
     public bool IsGpu { get; init; } = true;
 
@@ -18,26 +20,18 @@ internal sealed record FakeDevice(string Name) : IPassDevice
 
     public DeviceInfo Info => new(DeviceKind.OpenCL, Name, IsGpu, HasDoubles, MostRows);
 
-    public IRowStore? LastOpened { get; private set; }
+    public IShard? LastOpened { get; private set; }
 
-    public IRowStore Open(RowDesign design, CancellationToken cancellationToken)
+    public IShard Open(RowDesign design, ShardRequest request, IReadOnlyList<IShardDevice> others)
     {
         if (design.Rows > MostRows)
             throw new DeviceMemoryException($"{Name} is full.");
-        double[][] effects = Array.ConvertAll(design.EffectColumns, column => column.ToArray());
-        effects[0][0] += Error;
-        var copy = new RowDesign
-        {
-            ClusterStarts = design.ClusterStarts,
-            DenseWidth = design.DenseWidth,
-            SparseWidth = design.SparseWidth,
-            RowColumns = design.RowColumns,
-            ClusterColumns = design.ClusterColumns,
-            IndexedBlocks = design.IndexedBlocks,
-            SparseSlots = design.SparseSlots,
-            EffectColumns = effects,
-            EffectBlock = design.EffectBlock,
-        };
-        return LastOpened = new CpuRowStore(copy, new Workers(1, cancellationToken));
+        RowDesign copy = design.Slice(0, design.Clusters);
+        copy.EffectColumns[0][0] += Error;
+        return LastOpened = new CpuShard(copy, request.Layout, request.Workers);
+    }
+
+    public void Prepare(Assembly formulas, CancellationToken cancellationToken)
+    {
     }
 }

@@ -9,9 +9,9 @@ namespace Aqmm.Tests.Kernels.Gpu;
 
 public class PtxTests
 {
-    // Found by reflection, so that a new kernel cannot be left out.
+    // Found by reflection, so that a new kernel or row formula cannot be left out.
     public static TheoryData<Type> Kernels =>
-        [.. typeof(IKernel).Assembly.GetTypes().Where(type => type.IsValueType && type.IsAssignableTo(typeof(IKernel)))];
+        [.. GpuDevice.KernelsOf(typeof(QuantileModel).Assembly)];
 
     [Theory]
     [MemberData(nameof(Kernels))]

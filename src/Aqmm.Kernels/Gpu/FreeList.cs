@@ -1,0 +1,46 @@
+namespace Aqmm.Kernels.Gpu;
+
+/// <summary>The unused ranges of a buffer, in order. Neighbours are joined.</summary>
+internal sealed class FreeList
+{
+    private readonly List<(long Start, long Length)> _ranges = [];
+
+    public long Total { get; private set; }
+
+    /// <summary>The start of the smallest range that is long enough, or null.</summary>
+    public long? Take(long length)
+    {
+        int best = -1;
+        for (int at = 0; at < _ranges.Count; at++)
+        {
+            if (_ranges[at].Length >= length && (best < 0 || _ranges[at].Length < _ranges[best].Length))
+                best = at;
+        }
+
+        if (best < 0)
+            return null;
+        (long start, long available) = _ranges[best];
+        if (available == length)
+            _ranges.RemoveAt(best);
+        else
+            _ranges[best] = (start + length, available - length);
+        Total -= length;
+        return start;
+    }
+
+    public void Give(long start, long length)
+    {
+        Total += length;
+        int at = ~_ranges.BinarySearch((start, 0));
+        if (at < _ranges.Count && _ranges[at].Start == start + length)
+        {
+            length += _ranges[at].Length;
+            _ranges.RemoveAt(at);
+        }
+
+        if (at > 0 && _ranges[at - 1] is var (before, size) && before + size == start)
+            _ranges[at - 1] = (before, size + length);
+        else
+            _ranges.Insert(at, (start, length));
+    }
+}

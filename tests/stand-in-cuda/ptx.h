@@ -1,0 +1,69 @@
+// The part of PTX that Aqmm's kernels use. It has no barriers, shared memory, atomics or single precision.
+#pragma once
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+enum { WARP = 32 };
+
+// CUresult.
+enum {
+    SUCCESS = 0,
+    INVALID_VALUE = 1,
+    OUT_OF_MEMORY = 2,
+    INVALID_DEVICE = 101,
+    INVALID_CONTEXT = 201,
+    INVALID_PTX = 218,
+    ILLEGAL_ADDRESS = 700,
+    MISALIGNED_ADDRESS = 716,
+    LAUNCH_FAILED = 719,
+};
+
+typedef enum {
+    RET, BRA, LD_PARAM, LD, ST, MOV, CVT, SELP, SETP, ADD, SUB, MUL, MUL_WIDE, MAD, DIV, REM, AND, OR, XOR, NOT, SHL,
+    SHR, ABS, NEG, RCP, SQRT,
+} Opcode;
+
+typedef enum { U32, S32, U64, S64, F64, PRED, U8 } Type;
+
+// A comparison is the set of outcomes for which it holds.
+enum { LESS = 1, EQUAL = 2, GREATER = 4, UNORDERED = 8 };
+
+// The first registers. Constants have registers too, so that every operand is one.
+enum { ALWAYS, THREAD, BLOCK, BLOCK_SIZE, FIRST_NAMED };
+
+typedef struct {
+    Opcode opcode;
+    Type type, source;
+    int guard, outcomes, target;
+    bool negated;
+    int count, operands[5];  // In PTX's order, but that an address comes last.
+    int64_t offset;
+} Instruction;
+
+typedef struct {
+    Instruction *code;
+    uint64_t *initial;  // Of each register.
+    int length, registers;
+    size_t parameter_bytes;
+} Kernel;
+
+typedef struct Allocation {
+    char *start;
+    size_t bytes;
+    struct Allocation *next;
+} Allocation;
+
+// What a GPU would be kept busy by. A warp takes as long over an instruction for one thread as for all of them.
+typedef struct {
+    int64_t warp_instructions, warp_double_instructions, sectors;
+} Work;
+
+// Returns NULL, and says why on standard error, if the text has anything unknown.
+Kernel *parse_kernel(const char *text);
+
+void free_kernel(Kernel *kernel);
+
+// Every access must be aligned, and within one of these allocations.
+int run_kernel(
+    const Kernel *kernel, const char *parameters, int blocks, int block_size, const Allocation *memory, Work *work);
