@@ -1,5 +1,6 @@
 using Aqmm.Models;
 using Aqmm.Simulation;
+using Aqmm.Tests.Cli;
 
 namespace Aqmm.Tests.Inference;
 
@@ -44,6 +45,15 @@ public class ClusterOptionTests
             double? ratio = model.Fits[0].Coefficients[1].StdError / resampled.Fits[0].Coefficients[1].StdError;
             Assert.InRange(ratio!.Value, 0.55, 1.7);
         }
+    }
+
+    [Fact]
+    public void The_Gaussian_models_own_errors_are_not_called_clustered()
+    {
+        string data = Path.Combine(TestEnvironment.Root, "examples", "growth.csv");
+        string[] words = ["fit", data, "--formula", "height ~ age + (1 | id)", "--method", "mean"];
+        Assert.DoesNotContain("clustered", ToolRun.Passing(words).Output);
+        Assert.Contains("clustered on id", ToolRun.Passing([.. words, "--cluster", "id"]).Output);
     }
 
     [Fact]

@@ -31,6 +31,12 @@ internal sealed class Findings(FitSession session, Plan plan, Resampler resample
                 + "Errors from this pigeonhole bootstrap tend to be too large.");
         }
 
+        if (!model.Fits.Zip(estimates, IsReproduced).All(same => same))
+        {
+            _notes.Add("a refit does not give the model's estimates, as when another version of Aqmm made them. The "
+                + "errors are those of this version's estimator, so it is best to fit the model again.");
+        }
+
         if (resampler.Subsets is { } subsets)
             NoteSubsets(subsets);
         double correction = resampler.Subsets?.VarianceCorrection ?? 1;
@@ -65,6 +71,10 @@ internal sealed class Findings(FitSession session, Plan plan, Resampler resample
         return Listing.Of(causes.Where(cause => cause.Count > 0).Select(cause => $"{cause.Count} {cause.What}"));
     }
 
+    private bool IsReproduced(FitState fit, Estimate refit) =>
+        Math.Abs((refit.Residuals.CheckLoss * Design.ResponseScale) - fit.CheckLoss)
+        <= (0.01 * fit.CheckLoss) + (1e-6 * Design.ResponseScale);
+
     private void NoteSubsets(Subsets subsets)
     {
         if (subsets.Parts > 1)
@@ -98,13 +108,6 @@ internal sealed class Findings(FitSession session, Plan plan, Resampler resample
         {
             _notes.Add($"no standard errors{where}. {reason}");
             return fit with { Bootstrap = run, Uncertainty = null, NoErrorsReason = reason };
-        }
-
-        double refitted = estimate.Residuals.CheckLoss * Design.ResponseScale;
-        if (Math.Abs(refitted - fit.CheckLoss) > (0.01 * fit.CheckLoss) + (1e-6 * Design.ResponseScale))
-        {
-            _notes.Add($"a refit{where} does not give the model's estimates, as when another version "
-                + "of Aqmm made them. Fit the model again.");
         }
 
         string advice = run.Aliased == 0 ? ""
@@ -145,8 +148,7 @@ internal sealed class Findings(FitSession session, Plan plan, Resampler resample
         };
     }
 
-    // Resampling cannot see the bias of smoothing. The Gaussian model's covariance V holds its allowance as the part V
-    // P V.
+    // Resampling cannot see the bias of smoothing. The Gaussian model's covariance V allows for it by V P V.
     private Matrix SmoothingBias(Estimate estimate)
     {
         var precision = new Matrix(layout.Width, layout.Width);

@@ -44,7 +44,12 @@ internal sealed class Summary(QuantileModel model)
         if (state.Centre is not null)
             facts.Add(new("Spread", [DescribeSpread()]));
         if (Array.Find(_fits, fit => fit.State.Uncertainty is not null)?.State.Uncertainty is { } errors)
-            facts.Add(new("Errors", [$"{SampleState.Describe(model)}, {Describe(errors.Source)}{Describe(Run)}"]));
+        {
+            // The Gaussian model's errors trust its random effects, and are robust to nothing.
+            string sample = errors.Source == ErrorSource.Model ? "" : $"{SampleState.Describe(model)}, ";
+            facts.Add(new("Errors", [sample + Describe(errors.Source) + Describe(Run)]));
+        }
+
         facts.Add(new("Device", [$"{model.Device}, with Cholesky by {state.Cholesky}"]));
         return facts;
     }
