@@ -23,6 +23,7 @@ internal sealed class SurveysCommand : Command
         {
             Smoothness(parsed.GetValue(_sets));
             Informative(parsed.GetValue(_sets));
+            Uneven(parsed.GetValue(_sets));
         });
     }
 
@@ -71,6 +72,29 @@ internal sealed class SurveysCommand : Command
                     ];
                 });
             }
+        }
+    }
+
+    // 300 clusters of four, in which a random quarter of the rows weigh six times the rest.
+    private static void Uneven(int sets)
+    {
+        Console.WriteLine("| tau | Intercept less truth | Covered | Slope | Covered |");
+        foreach (double tau in Taus)
+        {
+            Print(FormattableString.Invariant($"{tau}"), sets, random =>
+            {
+                double[] effects = [.. Enumerable.Range(0, 300).Select(_ => random.Normal())];
+                double[] Row(int id, double x) =>
+                    [effects[id] + (2 * x) + random.Normal(), id, x, random.Next(4) == 0 ? 6 : 1];
+                List<double[]> rows =
+                    [.. Enumerable.Range(0, 1200).Select(row => Row(row / 4, (2 * random.NextDouble()) - 1))];
+                var options = new FitOptions { Quantiles = [tau], SamplingWeights = "w", Threads = 1 };
+                IReadOnlyList<Coefficient> own = QuantileModel
+                    .Fit("y ~ x + (1 | id)", TableOf(rows, "y", "id", "x", "w"), options).Fits[0].Coefficients;
+                double truth = Distributions.NormalQuantile(tau);
+                return
+                    [own[0].Estimate!.Value - truth, Covers(own[0], truth), own[1].Estimate!.Value, Covers(own[1], 2)];
+            });
         }
     }
 

@@ -56,7 +56,10 @@ internal sealed record Survey(Strata Strata, double[]? Total, double[][] Levels,
         var levels = new double[]?[terms];
         for (int factor = 1; factor < Levels.Length; factor++)
             levels[termOfFactor[factor]] = Times(Levels[factor], copies.Levels?[termOfFactor[factor]]);
-        return new(copies.Rows, Times(Clusters, copies.Clusters), Levels.Length > 1 ? levels : null);
+        return new(copies.Rows, Times(Clusters, copies.Clusters), Levels.Length > 1 ? levels : null)
+        {
+            Repeats = copies.Rows,
+        };
     }
 
     // A unit with random effects and a weight of its own has that weight, whatever its rows' add up to.

@@ -25,12 +25,17 @@ internal sealed record Problem(ModelDesign Design, MixedModel Model, RowVector R
     {
         Gram gram = RowSet.Of(shard, design.Rows, weights.Rows, weights.Clusters).Gram();
         int[] fixedColumns = MixedModel.Independent(gram, Partition.Sequence(design.Columns.FixedNames.Length));
-        return new Problem(design, new MixedModel(gram, terms ?? design.Terms, fixedColumns, weights.Levels), response);
+        var model = new MixedModel(gram, terms ?? design.Terms, fixedColumns, weights.Levels)
+        {
+            Repeats = weights.Repeats is null ? null : gram.Rows.Upload(weights.Repeats),
+        };
+        return new Problem(design, model, response);
     }
 
     public void Dispose()
     {
         Model.Gram.Dispose();
+        Model.Repeats?.Dispose();
         Rows.Dispose();
     }
 }

@@ -1,6 +1,7 @@
 using Aqmm.Algebra;
 using Aqmm.Design;
 using Aqmm.Kernels;
+using Aqmm.Kernels.Shards;
 
 namespace Aqmm.Solver;
 
@@ -15,6 +16,9 @@ internal sealed record MixedModel(Gram Gram, VarianceTerm[] Terms, int[] FixedCo
 
     /// <summary>How much more each term's scores vary than independent rows' would. Null is all ones.</summary>
     public double[]? DesignEffects { get; init; }
+
+    /// <summary>The <see cref="Weights.Repeats"/>. Null is all ones.</summary>
+    public RowVector? Repeats { get; init; }
 
     /// <summary>The index of the term that is Z, or -1.</summary>
     public int ClusterTerm => Array.FindIndex(Terms, term => term.Kind == TermKind.Cluster);

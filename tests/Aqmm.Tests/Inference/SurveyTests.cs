@@ -91,6 +91,18 @@ public class SurveyTests
         Assert.True(Fit(null) is [> 0.25, > 2.4]);
     }
 
+    // A heavy row that vouched for itself, as copies do, would make a spike in the law and errors far too small.
+    [Fact]
+    public void Uneven_weights_within_small_clusters_cost_precision()
+    {
+        var random = new SeededRandom(3);
+        var sample = Sample.Of(3, clusters: 600, size: 3);
+        sample = sample.With("y", row => sample["w"][row] + sample["z"][row] + random.Normal());
+        double Error(double heavy) => Errors(sample.With("p", row => row % 4 == 0 ? heavy : 1)
+            .Fit("y ~ z + (1 | id)", new FitOptions { SamplingWeights = "p" }).Fits[0])[1];
+        Assert.InRange(Error(6) / Error(1), 1.1, 1.9);
+    }
+
     [Fact]
     public void A_saved_model_keeps_its_design()
     {

@@ -39,8 +39,11 @@ internal sealed record LeftOut(RowVector Response, RowVector Residuals, RowVecto
         Effects shape = fit.Coefficients.Of(random.Select(term => fit.Model.Terms[term]));
         RowVector? effects = random.Sum(fit.Point.EdfOf) < LeastEdf ? null : rows.Residuals(null, shape);
         double squares = rows.Map(
-            new Cavity(fit.ResidualVariance, effects is null ? 0 : 1),
-            [centre.Response, residuals, variances, centre.Sites.Weights, centre.Sites.Pulls, effects ?? variances],
+            new Cavity(fit.ResidualVariance, effects is null ? 0 : 1, fit.Model.Repeats is null ? 0 : 1),
+            [
+                centre.Response, residuals, variances, centre.Sites.Weights, centre.Sites.Pulls, effects ?? variances,
+                fit.Model.Repeats ?? variances,
+            ],
             effects is null ? [residuals, variances] : [residuals, variances, effects],
             1)[0];
 
@@ -68,16 +71,17 @@ internal sealed record LeftOut(RowVector Response, RowVector Residuals, RowVecto
     internal readonly record struct Reading(double Plain, double Damped, double Position);
 
     // With leverage h = w s, the prediction is m = eta - v w (z - eta) and its variance is v = s / (1 - h).
-    private readonly record struct Cavity(double ResidualVariance, int HasEffects) : IRowFormula
+    private readonly record struct Cavity(double ResidualVariance, int HasEffects, int HasRepeats) : IRowFormula
     {
         public void Apply<T, TRow>(ref TRow row)
             where T : struct, IReal<T>
             where TRow : struct, IRow<T>
         {
-            T negatedFit = row.Input(1), weight = row.Input(3), fitted = T.Max(row.Input(2), 0) * ResidualVariance;
+            T repeats = HasRepeats == 0 ? 1 : row.Input(6), weight = repeats * row.Input(3);
+            T negatedFit = row.Input(1), fitted = T.Max(row.Input(2), 0) * ResidualVariance;
             T leverage = fitted * weight, kept = T.Min(leverage, MostLeverage);
             T variance = fitted * MostLeverage / (T.Max(leverage, MostLeverage) * (1 - kept));
-            T lean = variance * (row.Input(4) + (weight * negatedFit)), effect = 0 - row.Input(5) - lean;
+            T lean = variance * ((repeats * row.Input(4)) + (weight * negatedFit)), effect = 0 - row.Input(5) - lean;
             row.Output(0, row.Input(0) + negatedFit + lean);
             row.Output(1, variance);
             if (HasEffects == 0)

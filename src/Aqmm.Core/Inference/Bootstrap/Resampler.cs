@@ -102,13 +102,14 @@ internal sealed class Resampler
             new Multinomial(outer == 0 ? _copies : Ones(factors[outer].Keys.Length)).Draw(random));
         Weights own = Copying(Hierarchy.Outermost[0] == 0 ? counts[0] : _copies);
         (double[]? rows, double[]? clusters, double[]?[] levels) = (own.Rows, own.Clusters, own.Levels!);
+        double[]? repeats = own.Repeats;
         for (int i = Hierarchy.Outermost[0] == 0 ? 1 : 0; i < counts.Length; i++)
         {
             Partition outer = factors[Hierarchy.Outermost[i]].Rows;
             if (factors[0].Rows.Within(outer) is { } holdersOfClusters)
                 clusters = Times(clusters, counts[i], Hierarchy.OwnUnits(holdersOfClusters));
             else
-                rows = Times(rows, counts[i], outer.PartOf);
+                (rows, repeats) = (Times(rows, counts[i], outer.PartOf), Times(repeats, counts[i], outer.PartOf));
             for (int factor = 1; factor < Hierarchy.Factors.Length; factor++)
             {
                 int term = _design.TermOfFactor[factor];
@@ -117,6 +118,6 @@ internal sealed class Resampler
             }
         }
 
-        return new Weights(rows, clusters, levels);
+        return new Weights(rows, clusters, levels) { Repeats = repeats };
     }
 }

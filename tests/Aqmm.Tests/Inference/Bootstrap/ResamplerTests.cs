@@ -92,5 +92,6 @@ public sealed class ResamplerTests
         Assert.All(Enumerable.Range(0, design.Rows.Rows), row =>
             Assert.Equal(CountAt(hierarchy.Outermost[0], row) * CountAt(hierarchy.Outermost[1], row),
                 CountAt(0, row) * (weights.Rows?[row] ?? 1)));
+        Assert.Equal(weights.Rows, weights.Repeats);
     }
 }
