@@ -8,8 +8,12 @@ namespace Aqmm.Tests;
 public sealed partial class DocumentationTests
 {
     public static TheoryData<string> Pages =>
-        ["README.md", .. Directory.GetFiles(Path.Combine(TestEnvironment.Root, "docs"),
-            "*.md").Select(page => $"docs/{Path.GetFileName(page)}")];
+    [
+        "README.md",
+        "CONTRIBUTING.md",
+        .. Directory.GetFiles(Path.Combine(TestEnvironment.Root, "docs"), "*.md")
+            .Select(page => $"docs/{Path.GetFileName(page)}"),
+    ];
 
     [Theory]
     [InlineData("README.md", "Converged")]
