@@ -13,7 +13,7 @@ internal sealed class PlotCommand : QuestionCommand
     private const int MostQuantiles = 11;
 
     private static readonly string[] ForContrasts = ["--vary", "--slope", "--between"];
-    private static readonly string[] ForCurves = ["--y", "--overlay", "--points"];
+    private static readonly string[] ForCurves = ["--y", "--overlay", "--points", "--back-transform"];
 
     private readonly InputOptions _input = new();
 
@@ -33,6 +33,7 @@ internal sealed class PlotCommand : QuestionCommand
         AddFlag("--overlay", "A colour for each level, in one panel.");
         AddOption("--level", "0|population", "The typical cluster, or all clusters together, which is the default.");
         AddOption("--tau", "LIST", "The fitted quantiles to draw. The default is all.");
+        AddFlag("--back-transform", "Draw in the units of the response's column, as for log(y).");
         AddContrastOptions();
         AddOption("--interval", "LEVEL|none", "The confidence level of the bands. The default is 0.95.");
         AddOption("--points", "N", "The most rows to draw. The default is 5000.");
@@ -77,6 +78,7 @@ internal sealed class PlotCommand : QuestionCommand
         options = options with
         {
             Population = Given("--level") ? Choice("--level", "0", "population") == 1 : null,
+            BackTransform = Given("--back-transform"),
             Interval = Text("--interval") == "none" ? null : Number("--interval") ?? options.Interval,
             Points = Integer("--points", least: 0) ?? options.Points,
         };

@@ -141,7 +141,8 @@ internal sealed class FigureLayout(Figure figure, double width)
         const double Size = 11;
         Trace[] labelled = [.. panel.Traces
             .Where(trace => trace.EndLabel is not null && double.IsFinite(trace.Y[^1]))
-            .OrderByDescending(trace => trace.Y[^1])];
+            .OrderBy(trace => trace.Y[^1])
+            .Reverse()];
         double[] heights = Array.ConvertAll(labelled, trace => y.Transform(trace.Y[^1]));
         for (int round = 0; round < 20 * heights.Length; round++)
         {

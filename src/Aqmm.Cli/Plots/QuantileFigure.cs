@@ -27,7 +27,7 @@ internal static class QuantileFigure
     {
         (CurvePlan plan, CurveGroup[] groups) = (curves.Plan, [.. curves.Groups]);
         QuantileModel model = plan.View.Model;
-        string title = model.Columns.Formula.Response.Name + (plan.X is null ? "" : $" by {plan.X.Name}");
+        string title = plan.ResponseName + (plan.X is null ? "" : $" by {plan.X.Name}");
         string caption = string.Join(' ', curves.Notes);
         if (plan.Y is not null)
         {
@@ -72,7 +72,7 @@ internal static class QuantileFigure
         };
 
     // A figure leaves its caption behind, and the curves of one cluster look like a population's chart.
-    private static string NameOf(CurvePlan plan) => plan.View.Model.Columns.Formula.Response.Name.Trim('`')
+    private static string NameOf(CurvePlan plan) => plan.ResponseName.Trim('`')
         + (plan.View.HasClusters && plan.Level == CurveLevel.Typical ? " (typical cluster)" : "");
 
     private static Panel Draw(CurvePlan plan, CurveGroup[] groups, Pen[] pens)

@@ -17,7 +17,8 @@ internal sealed record PosteriorState(double[][] Location, double[][]? Spread, d
             return width * (width + 1) / 2 * model.State.Groups[terms[0]].Length;
         });
         bool AreWhole(double[][] factors) => factors.Length == lengths.Length
-            && factors.Zip(lengths, (own, length) => own?.Length == length && own.All(double.IsFinite)).All(whole => whole);
+            && factors.Zip(lengths, (own, length) => own?.Length == length && own.All(double.IsFinite))
+                .All(whole => whole);
         return AreWhole(Location) && AreWhole(Spread ?? Location) && SharedLeverage is >= 0 and <= 1
             && (Spread is null) == (model.State.Centre?.SpreadEffects is null)
             && (model.Method == FitMethod.Mean || model.State.Centre is not null);

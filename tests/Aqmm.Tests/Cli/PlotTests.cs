@@ -42,6 +42,21 @@ public sealed class PlotTests : IDisposable
     }
 
     [Fact]
+    public void The_default_figure_is_the_population_s_chart_in_the_units_that_are_asked_for()
+    {
+        var options = new FitOptions { Quantiles = [0.1, 0.9] };
+        QuantileModel model = QuantileModel.Fit("log(height) ~ s(age) + (1 | id)", GrowthData, options);
+        CurveGroup group = model.Curves(new() { X = "age", BackTransform = true }, GrowthData).Groups[0];
+        Predictions chart = model.Predict(
+            Table.FromColumns(("age", group.X.ToArray())), new() { Population = true, Interval = 0.95 });
+        Close.All(chart.Fits[1].Upper!.Select(Math.Exp), group.Fits[1].Upper!, 1e-8);
+        Close.All(GrowthData.Numbers("height"), group.Points.Select(point => point.Y), 1e-8);
+        model.Save(_folder["m"]);
+        Plot("f.svg", "--back-transform");
+        Assert.Contains("height", TextsOf("f.svg"));
+    }
+
+    [Fact]
     public void Adjusted_points_keep_their_share_below_each_curve()
     {
         Sample sample = Sample.Of(1, clusters: 150);

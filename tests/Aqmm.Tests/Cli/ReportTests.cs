@@ -120,6 +120,16 @@ public sealed class ReportTests : IDisposable
             [Below(null).Values[0], Below(data.Groupings[0].Rows).Lower[0], Below(null).Lower[0]], 1e-4);
     }
 
+    [Theory]
+    [InlineData(0.25, 0.25)]
+    [InlineData(0.5, 0.4)]
+    public void A_pile_at_the_quantile_is_a_miss_only_if_it_is_too_small(double tau, double share)
+    {
+        string rows = string.Concat(Enumerable.Range(0, 10).Select(row => $"0,a,p,s,{(row < 4 ? 0 : 1)}\n"));
+        ObservedData data = ObservedData.Of(new(new(Lines), 1, default), Csv("x,g,id,site,y\n" + rows));
+        Assert.Equal(share, Shares.Below(data, new double[10], tau, new(new int[10], 1), null).Values[0], 1e-12);
+    }
+
     [Fact]
     public void An_adjusted_point_keeps_its_place_among_the_quantiles()
     {

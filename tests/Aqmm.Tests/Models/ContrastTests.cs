@@ -36,6 +36,18 @@ public class ContrastTests
         Assert.Contains("Held x at its mean 2.", table.Notes);
     }
 
+    // At x = 0 the quantiles are 12, 8 and 10 where g is a, and 5 more where it is b.
+    [Fact]
+    public void Bounds_clip_a_quantile_and_a_difference_says_where_they_bind()
+    {
+        var model = new QuantileModel(Joined with { LowerBound = 9 });
+        IReadOnlyList<ContrastRow> rows = model.Contrast(new() { At = [Setting.Of("x", 0)] }).Rows;
+        Assert.Equal([12, 9, 10], rows.Select(row => row.Estimate));
+        Assert.Equal([9, 9], rows.Skip(1).Select(row => row.Lower));
+        ContrastTable table = model.Contrast(new() { Vary = Setting.Parse("g"), At = [Setting.Of("x", 0, 4)] });
+        Assert.Contains(table.Notes, note => note.StartsWith("In 1 row of 6 a quantile", StringComparison.Ordinal));
+    }
+
     [Fact]
     public void A_difference_of_quantiles_uses_their_joint_covariance()
     {

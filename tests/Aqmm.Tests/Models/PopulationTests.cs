@@ -69,7 +69,8 @@ public sealed class PopulationTests
     public void A_known_cluster_s_rows_as_a_stranger_s_history_give_its_own_fit(FitMethod method, double tolerance)
     {
         Sample known = Children(1, 400, 0), strangers = known.With("id", row => known["id"][row] + 1000);
-        QuantileModel model = method == FitMethod.Mean ? known.Fit(ChildFormula, new FitOptions { Method = method }) : Chart;
+        QuantileModel model =
+            method == FitMethod.Mean ? known.Fit(ChildFormula, new FitOptions { Method = method }) : Chart;
         Predictions told = model.Predict(strangers.Table, new() { History = strangers.Table, Centile = true });
         Predictions own = model.Predict(known.Table, method == FitMethod.Mean ? new() : Next);
         double[] gaps = [.. own.Fits[^1].Values.Zip(told.Fits[^1].Values, (a, b) => Math.Abs(a - b))];
@@ -96,7 +97,8 @@ public sealed class PopulationTests
         Table earlier = children.Take(all.Where(row => row % 5 < 3)).Table;
         Table visits = children.Take(all.Where(row => row % 5 == 3)).Table;
         Predictions told = Chart.Predict(visits, Next with { History = earlier });
-        Predictions refitted = QuantileModel.Fit(ChildFormula, earlier, new() { Quantiles = Taus }).Predict(visits, Next);
+        Predictions refitted =
+            QuantileModel.Fit(ChildFormula, earlier, new() { Quantiles = Taus }).Predict(visits, Next);
         static double Range(Predictions own) => own.Fits[^1].Values.Average() - own.Fits[0].Values.Average();
         Assert.All([told, refitted], own =>
         {
@@ -141,7 +143,8 @@ public sealed class PopulationTests
             Assert.Throws<AqmmException>(() => new QuantileModel(state).Predict(rows, options)).Message;
         Assert.Matches("format 1.*Refit", Refusal(Lines, new() { Population = true }));
         Assert.Matches("format 1.*Refit", Refusal(Lines, new() { History = rows }));
-        Assert.Contains("default method", Refusal(Lines with { Method = FitMethod.Paper }, new() { Population = true }));
+        Assert.Contains(
+            "default method", Refusal(Lines with { Method = FitMethod.Paper }, new() { Population = true }));
         Assert.Contains("too extreme", new QuantileModel(Lines).Predict(rows, new() { Centile = true }).Notes[^1]);
     }
 
@@ -157,7 +160,8 @@ public sealed class PopulationTests
         double Range(Sample rows) => model.Predict(rows.Table, Next).Fits is [var low, var high]
             ? high.Values.Average() - low.Values.Average()
             : double.NaN;
-        Sample newPupils = sample.With("id", _ => -1), allNew = newPupils.With("school", _ => -1).With("rater", _ => -1);
+        Sample newPupils = sample.With("id", _ => -1);
+        Sample allNew = newPupils.With("school", _ => -1).With("rater", _ => -1);
         Assert.InRange(Range(newPupils), 1.02 * Range(sample), Range(allNew) / 1.02);
     }
 

@@ -8,7 +8,7 @@ public sealed class ResponseScaleTests
 {
     private static readonly PredictOptions Level0 = new() { Level = 0 }, Back = Level0 with { BackTransform = true };
 
-    private static readonly Dictionary<string, (double Low, double High, Func<double, double> Inverse)> Responses = new()
+    private static readonly Dictionary<string, (double, double, Func<double, double>)> Responses = new()
     {
         ["log(y)"] = (1, 9, Math.Exp),
         ["sqrt(y + 1)"] = (0, 9, value => (value * value) - 1),
@@ -24,7 +24,8 @@ public sealed class ResponseScaleTests
     {
         (double low, double high, Func<double, double> inverse) = Responses[response];
         QuantileModel model = With(response, low, high);
-        double[] All(PredictOptions options) => [.. model.Predict(Csv("x,g\n0,a\n1,a\n"), options with { Interval = 0.9 })
+        double[] All(PredictOptions options) =>
+            [.. model.Predict(Csv("x,g\n0,a\n1,a\n"), options with { Interval = 0.9 })
             .Fits.SelectMany(fit => fit.Values.Concat(fit.Lower!).Concat(fit.Upper!))];
         Close.All(All(Level0).Select(_ => 1.0), All(Level0).Zip(All(Back), (own, back) => back / inverse(own)), 1e-9);
     }
@@ -69,7 +70,8 @@ public sealed class ResponseScaleTests
         PredictOptions options = Level0 with { Centile = true };
         Assert.Equal(25, model.Predict(Csv("x,g,y\n0,a,10\n"), options).Centiles![0].Value, 1e-6);
         Assert.Contains(
-            "is 9 on line 2", Assert.Throws<AqmmException>(() => model.Predict(Csv("x,g,y\n0,a,9\n"), options)).Message);
+            "is 9 on line 2",
+            Assert.Throws<AqmmException>(() => model.Predict(Csv("x,g,y\n0,a,9\n"), options)).Message);
     }
 
     [Fact]

@@ -6,7 +6,9 @@ using Aqmm.Teams;
 
 namespace Aqmm.Models;
 
-/// <summary>Takes the covariances of the clusters' effects from a fit's factorisation, with no pass over the rows.</summary>
+/// <summary>
+/// Takes the covariances of the clusters' effects from a fit's factorisation, with no pass over the rows.
+/// </summary>
 internal static class PosteriorSummary
 {
     /// <summary>Null for the paper's method, and without random effects.</summary>
@@ -57,7 +59,8 @@ internal static class PosteriorSummary
         return levels;
     }
 
-    private static double Freedom(RemlFit fit, int index, Matrix levels) => fit.Penalty.Precisions[index] is { } precision
+    private static double Freedom(RemlFit fit, int index, Matrix levels) =>
+        fit.Penalty.Precisions[index] is { } precision
         ? levels.Times(precision.Values).Average(unfitted => precision.Rows - unfitted)
             * fit.Model.LevelCount(index)
         : 0;

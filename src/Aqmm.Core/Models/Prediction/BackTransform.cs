@@ -39,10 +39,12 @@ internal sealed record BackTransform(Variable Response, double[] Places, double[
         ValueRange? range = model.State.Response?.Column;
         double[] probes = range is null
             ? Array.FindAll(wide, x => Math.Abs(x) is > 0.01 and < 20 && double.IsFinite(function(x)))
-            : [.. Enumerable.Range(0, Probes + 1).Select(i => double.Lerp(range.Minimum, range.Maximum, (double)i / Probes))];
+            : [.. Enumerable.Range(0, Probes + 1)
+                .Select(i => double.Lerp(range.Minimum, range.Maximum, (double)i / Probes))];
         double[] values = Array.ConvertAll(probes, x => function(x));
         int sign = values.Length > 1 && values[0] > values[^1] ? -1 : 1;
-        if (values.Length < 2 || !values.All(double.IsFinite) || !values.Zip(values[1..], (a, b) => sign * (b - a) > 0).All(up => up))
+        if (values.Length < 2 || !values.All(double.IsFinite)
+            || !values.Zip(values[1..], (a, b) => sign * (b - a) > 0).All(up => up))
         {
             throw new AqmmException($"{refusal}: it is not strictly monotone in {response.Columns[0]}" + (range is null
                 ? ". If it is so over the fitted values, refit the model: format 1 lacks their range."
@@ -70,7 +72,8 @@ internal sealed record BackTransform(Variable Response, double[] Places, double[
             int at = Array.BinarySearch(Values, value);
             bool isBeyond = at == ~0 || at == ~Values.Length;
             beyond += isBeyond ? 1 : 0;
-            value = at >= 0 ? Places[at] : isBeyond ? End(at == ~0 ? Places[0] : Places[^1]) : Solve(function, value, ~at);
+            value = at >= 0 ? Places[at] : isBeyond ? End(at == ~0 ? Places[0] : Places[^1])
+                : Solve(function, value, ~at);
         }
 
         return beyond;
@@ -81,7 +84,8 @@ internal sealed record BackTransform(Variable Response, double[] Places, double[
         Math.Abs(place) > 1e15 ? double.NaN : Math.Abs(place) < 1e-50 ? 0 : place;
 
     // The candidates at which the function goes on in this direction, and then points that close in on where it stops.
-    private static List<double> Extend(Func<double, double> function, double last, int sign, IEnumerable<double> candidates)
+    private static List<double> Extend(
+        Func<double, double> function, double last, int sign, IEnumerable<double> candidates)
     {
         List<double> places = [];
         bool GoesOn(double x)

@@ -7,7 +7,8 @@ namespace Aqmm.Models;
 /// <param name="Critical">Each fit's t quantile.</param>
 /// <param name="Bands">Each fit's monotone curves.</param>
 /// <param name="FactorCritical">For each grouping factor, the t quantile that its number of levels gives.</param>
-internal sealed record CurveIntervals(FitState[] Fits, double[] Critical, MonotoneBand[][] Bands, double[] FactorCritical)
+internal sealed record CurveIntervals(
+    FitState[] Fits, double[] Critical, MonotoneBand[][] Bands, double[] FactorCritical)
 {
     public static CurveIntervals Of(QuantileModel model, FitState[] fits, double confidence)
     {
@@ -41,7 +42,8 @@ internal sealed record CurveIntervals(FitState[] Fits, double[] Critical, Monoto
     /// Moves the intervals of the level-0 curves to the population's quantiles, which also have the error of the
     /// effects' variance v. A quantile at the deviate z changes by z / (2 sd) for each unit of v.
     /// </summary>
-    public void ToPopulation(Integrator integrator, CentreChunk centre, RowLaw[] laws, double[][] curves, ChunkResults results)
+    public void ToPopulation(
+        Integrator integrator, CentreChunk centre, RowLaw[] laws, double[][] curves, ChunkResults results)
     {
         for (int i = 0; i < laws.Length; i++)
         {

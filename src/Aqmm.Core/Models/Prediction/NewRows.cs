@@ -96,7 +96,9 @@ internal sealed record NewRows(ModelFrame Frame, int[] Rows, int[]?[] Clusters, 
         foreach (Variable variable in variables)
         {
             Coded<double> values = frame[variable];
-            int[] kept = values.Values.Contains(double.NaN) ? Array.FindAll(rows, row => !double.IsNaN(values[row])) : rows;
+            int[] kept = values.Values.Contains(double.NaN)
+                ? Array.FindAll(rows, row => !double.IsNaN(values[row]))
+                : rows;
             if (team.Any(kept.Length < rows.Length))
                 causes.Add(variable.Name);
             rows = kept;
@@ -124,7 +126,8 @@ internal sealed record NewRows(ModelFrame Frame, int[] Rows, int[]?[] Clusters, 
     {
         foreach ((SmoothTerm term, Splines.SmoothBasis basis) in model.Columns.Formula.Smooths.Zip(model.Columns.Bases))
         {
-            foreach ((Variable argument, (double Low, double High)? range) in term.Arguments.Zip(basis.Functions.Ranges))
+            foreach ((Variable argument, (double Low, double High)? range) in term.Arguments.Zip(
+                basis.Functions.Ranges))
             {
                 Margin own = Array.Find(term.Margins, margin => margin.Arguments.Contains(argument))!;
                 if (range is not var (low, high) || own.Knots is not null)

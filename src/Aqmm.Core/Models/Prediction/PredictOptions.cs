@@ -26,7 +26,10 @@ public enum Crossing
 /// <summary>What to predict.</summary>
 public sealed record PredictOptions
 {
-    /// <summary>1, the default, includes the effects of each row's clusters. 0 gives the typical cluster, whose effects are zero.</summary>
+    /// <summary>
+    /// 1, the default, includes the effects of each row's clusters. 0 gives the typical cluster, whose effects are
+    /// zero.
+    /// </summary>
     public int Level { get; init; } = 1;
 
     /// <summary>
@@ -41,7 +44,9 @@ public sealed record PredictOptions
     /// </summary>
     public Table? History { get; init; }
 
-    /// <summary>Whether to give results in the units of the column of which the response is a monotone function.</summary>
+    /// <summary>
+    /// Whether to give results in the units of the column of which the response is a monotone function.
+    /// </summary>
     public bool BackTransform { get; init; }
 
     /// <summary>Which observations the quantiles should be right for.</summary>

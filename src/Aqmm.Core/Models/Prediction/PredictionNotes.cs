@@ -84,7 +84,7 @@ internal sealed class PredictionNotes(QuantileModel model, PredictOptions option
         if (_outside > 0)
         {
             yield return $"The response is outside the fitted quantiles in {Rows(_outside)}, whose centiles "
-                + (model.State.Centre is null ? "are extrapolated and marked." : "come from the fitted law and are marked.");
+                + (model.State.Centre is null ? "are extrapolated" : "come from the fitted law") + " and are marked.";
         }
 
         if (_censored > 0)
@@ -113,13 +113,13 @@ internal sealed class PredictionNotes(QuantileModel model, PredictOptions option
             yield break;
         string column = inverse.Response.Columns[0];
         if (model.Method == FitMethod.Mean)
-            yield return $"The back-transformed mean of {inverse.Response} is the median of {column}, and not its mean.";
+            yield return $"The back-transformed mean of {inverse.Response} is the median of {column}, not its mean.";
         else if (inverse.Reverses)
-            yield return $"{inverse.Response} falls as {column} rises, so each fit at tau gives {column}'s quantile 1 - tau.";
+            yield return $"{inverse.Response} falls as {column} rises, so a fit at tau gives the quantile 1 - tau.";
         if (_uninverted > 0)
         {
-            yield return $"No value of {column} gives {Listing.Count(_uninverted, "prediction")} of {inverse.Response}. "
-                + "Each became the nearest value that is possible, or is empty where there is none.";
+            yield return $"No value of {column} gives {Listing.Count(_uninverted, "prediction")} "
+                + $"of {inverse.Response}. Each became the nearest possible value, or is empty if there is none.";
         }
     }
 

@@ -1,9 +1,12 @@
 namespace Aqmm;
 
-/// <summary>Predictions for the rows of a table, in its order. A value that cannot be had, as with a missing covariate, is NaN.</summary>
+/// <summary>
+/// Predictions for the rows of a table, in its order. A value that cannot be had, as with a missing covariate, is NaN.
+/// </summary>
 public sealed class Predictions
 {
-    internal Predictions(PredictedQuantile[] fits, Centile[]? centiles, List<string> notes) => (Fits, Centiles, Notes) = (fits, centiles, notes);
+    internal Predictions(PredictedQuantile[] fits, Centile[]? centiles, List<string> notes) =>
+        (Fits, Centiles, Notes) = (fits, centiles, notes);
 
     /// <summary>One for each of the model's fits, in their order.</summary>
     public IReadOnlyList<PredictedQuantile> Fits { get; }
@@ -45,6 +48,8 @@ public readonly record struct Centile
     /// <summary>The standard normal deviate with this centile.</summary>
     public double Z { get; }
 
-    /// <summary>-1 below the lowest fitted quantile and 1 above the highest, where the centile is extrapolated; otherwise 0.</summary>
+    /// <summary>
+    /// -1 below the lowest fitted quantile and 1 above the highest, where the centile is extrapolated; otherwise 0.
+    /// </summary>
     public int Outside { get; }
 }

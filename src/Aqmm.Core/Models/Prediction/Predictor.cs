@@ -51,7 +51,8 @@ internal sealed class Predictor
         int threads = Math.Min(options.Threads ?? int.MaxValue, Environment.ProcessorCount);
         using var workers = new Workers(threads, cancellationToken);
         List<string> notes = [];
-        return Of(model, table, rows ?? Partition.Sequence(table.RowCount), options, workers, notes).Run(workers, notes);
+        return Of(model, table, rows ?? Partition.Sequence(table.RowCount), options, workers, notes)
+            .Run(workers, notes);
     }
 
     public static Coded<double> ResponseOf(
@@ -107,7 +108,8 @@ internal sealed class Predictor
         int count = Data.Frame.Table.RowCount;
         var results = ChunkResults.Blank(Fits.Length, count, Intervals is not null);
         Centile[]? centiles = Response is null ? null : [.. Enumerable.Repeat(new Centile(double.NaN, 0), count)];
-        workers.For((Data.Rows.Length + ChunkRows - 1) / ChunkRows, chunk => Evaluate(chunk * ChunkRows, results, centiles));
+        workers.For(
+            (Data.Rows.Length + ChunkRows - 1) / ChunkRows, chunk => Evaluate(chunk * ChunkRows, results, centiles));
         Notes.Pool();
         notes.AddRange([.. Notes.OfQuantiles(Data), .. Notes.OfCentiles(Data), .. Notes.Of(Inverse)]);
         PredictedQuantile Result(FitState fit)

@@ -7,6 +7,8 @@ namespace Aqmm.Models;
 /// <summary>The bounds of a fitted model's response, which are infinite where it has none.</summary>
 internal readonly record struct ResponseLimits(double Low, double High)
 {
+    public bool Exist => double.IsFinite(Low) || double.IsFinite(High);
+
     public static ResponseLimits Of(ModelState state) =>
         new(state.LowerBound ?? double.NegativeInfinity, state.UpperBound ?? double.PositiveInfinity);
 
@@ -15,7 +17,7 @@ internal readonly record struct ResponseLimits(double Low, double High)
 
     public void Clip(Span<double> values)
     {
-        if (double.IsInfinity(Low) && double.IsInfinity(High))
+        if (!Exist)
             return;
         foreach (ref double value in values)
             value = Math.Clamp(value, Low, High);
@@ -31,8 +33,8 @@ internal readonly record struct ResponseLimits(double Low, double High)
             string bound = response[row] < Low
                 ? $"below the model's lower bound {Listing.Number(Low)}"
                 : $"above the model's upper bound {Listing.Number(High)}";
-            throw new AqmmException($"The response {variable} is {Listing.Number(response[row])} on {table.Place(row)}, "
-                + $"{bound}. Correct it, or give a code for a missing value to --missing.");
+            throw new AqmmException($"The response {variable} is {Listing.Number(response[row])} "
+                + $"on {table.Place(row)}, {bound}. Correct it, or give a code for a missing value to --missing.");
         }
     }
 }

@@ -12,6 +12,7 @@ internal sealed class Contraster(QuantileModel model, ContrastOptions options, C
 
     private readonly SimultaneousBand _band = new(cancellationToken);
     private readonly List<string> _notes = [];
+    private int _beyondBounds;
 
     private FitState[] Fits => model.State.Fits;
 
@@ -55,6 +56,13 @@ internal sealed class Contraster(QuantileModel model, ContrastOptions options, C
                 throw new AqmmException($"That is over {Listing.Count(MostRows, "row")}. Give fewer values.");
             foreach ((int? from, int to) in targets)
                 rows.AddRange(Estimate(contrast, from, to, at, points));
+        }
+
+        if (_beyondBounds > 0)
+        {
+            _notes.Add($"In {Listing.Count(_beyondBounds, "row")} of {rows.Count} a quantile is at a bound. A contrast "
+                + "is of the curves before they are clipped, so there it is not the difference that would be observed. "
+                + "For that, compare the quantiles from aqmm predict --level 0.");
         }
 
         if (model.Columns.Formula.Random.Length > 0)
@@ -105,6 +113,10 @@ internal sealed class Contraster(QuantileModel model, ContrastOptions options, C
         double simultaneous = _band.Critical(loadings, options.Interval, freedom);
         MonotoneBand[] bands = from is null ? MonotoneBand.AllOf(model.Columns, Fits[to]) : [];
         bool isValue = options is { Vary: null, Slope: null };
+        bool isQuantile = isValue && from is null;
+        var bounds = ResponseLimits.Of(model.State);
+        double Clipped(double value) => isQuantile ? Math.Clamp(value, bounds.Low, bounds.High) : value;
+        _beyondBounds += isQuantile || !bounds.Exist ? 0 : CountBeyond(bounds, contrast, [from ?? to, to]);
         string noError = from is null
             ? $"The model's form fixes '{contrast.Name}' at some points, so it has no error there."
             : $"The fit saw no sign that '{contrast.Name}' differs between the quantiles, and gave them one curve. "
@@ -129,15 +141,27 @@ internal sealed class Contraster(QuantileModel model, ContrastOptions options, C
                 Point = point,
                 Tau = Fits[to].Tau,
                 FromTau = from is int fit ? Fits[fit].Tau : null,
-                Estimate = estimate,
-                StdError = error,
-                Lower = lower,
-                Upper = upper,
-                BandLower = band.Lower,
-                BandUpper = band.Upper,
-                PValue = Distributions.StudentTwoSided(estimate / error, freedom),
+                Estimate = Clipped(estimate),
+                StdError = Clipped(estimate) == estimate ? error : double.NaN,
+                Lower = Clipped(lower),
+                Upper = Clipped(upper),
+                BandLower = Clipped(band.Lower),
+                BandUpper = Clipped(band.Upper),
+                PValue = isQuantile && bounds.Exist
+                    ? double.NaN
+                    : Distributions.StudentTwoSided(estimate / error, freedom),
             };
         });
+    }
+
+    // The points at which a quantile that takes part is clipped.
+    private int CountBeyond(ResponseLimits bounds, LinearContrast contrast, int[] fits)
+    {
+        double[][] values = [.. contrast.Places
+            .Select(place => DesignRows.Of(model, place.ToTable()))
+            .SelectMany(rows => fits.Select(fit => rows.Times([.. Fits[fit].Coefficients, 1])))];
+        return Enumerable.Range(0, contrast.Weights.Rows)
+            .Count(row => Array.Exists(values, own => own[row] < bounds.Low || own[row] > bounds.High));
     }
 
     // The weights times a root of the covariance. Only the columns that take part are factored.

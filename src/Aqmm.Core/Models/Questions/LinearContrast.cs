@@ -3,7 +3,10 @@ using Aqmm.Algebra;
 namespace Aqmm.Models;
 
 /// <summary>A question as weights on the coefficients: a row for each point of a grid.</summary>
-internal sealed record LinearContrast(string Name, Matrix Weights)
+/// <param name="Name">What is asked.</param>
+/// <param name="Weights">Points x columns.</param>
+/// <param name="Places">The one or two grids at which the model is read.</param>
+internal sealed record LinearContrast(string Name, Matrix Weights, Grid[] Places)
 {
     // Of the covariate's range. A central difference of a cubic is then exact to about ten digits.
     private const double SlopeStep = 1e-5;
@@ -26,11 +29,12 @@ internal sealed record LinearContrast(string Name, Matrix Weights)
             slope is null ? DesignRows.Of(model, points.ToTable()) : Slopes(model, points, slope);
         string? what = slope is null ? null : $"slope in {slope.Name}";
         if (varied is null)
-            return [new(what ?? (model.Method == FitMethod.Mean ? "mean" : "quantile"), Rows(grid))];
+            return [new(what ?? (model.Method == FitMethod.Mean ? "mean" : "quantile"), Rows(grid), [grid])];
         Matrix first = Rows(grid.With(varied, values[0]));
         return values.Skip(1).Select(value => new LinearContrast(
             $"{(what is null ? "" : what + ", ")}{varied.Name}: {varied.Label(value)} - {varied.Label(values[0])}",
-            Rows(grid.With(varied, value)) - first));
+            Rows(grid.With(varied, value)) - first,
+            [grid.With(varied, values[0]), grid.With(varied, value)]));
     }
 
     private static Covariate Shared(Covariates covariates, string name)

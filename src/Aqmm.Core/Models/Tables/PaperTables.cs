@@ -8,12 +8,15 @@ internal static partial class PaperTables
     // About as many characters as fit across a page, in LaTeX's 10 points.
     private const int PageWidth = 100;
 
+    // Markdown's cells wrap, so the usual three quantiles can always stay together.
+    private const int LeastAcrossInMarkdown = 3;
+
     public static string Markdown(Summary summary)
     {
         static string Row(IEnumerable<string> cells) => $"| {string.Join(" | ", cells)} |";
 
         List<string> lines = [];
-        foreach (SummaryTable table in summary.ForPaper().SelectMany(Fitted))
+        foreach (SummaryTable table in summary.ForPaper().SelectMany(own => Fitted(own, LeastAcrossInMarkdown)))
         {
             lines.Add(Row(["Term", .. table.Headings.Select(heading => heading.Replace("tau ", "τ = "))]));
             lines.Add(Row([":--", .. table.Headings.Select(_ => "--:")]));
@@ -35,7 +38,7 @@ internal static partial class PaperTables
         static string Number(string cell) => Minus().Replace(Escapes.Latex(cell), "$$-$$");
 
         List<string> lines = [];
-        foreach (SummaryTable table in summary.ForPaper().SelectMany(Fitted))
+        foreach (SummaryTable table in summary.ForPaper().SelectMany(own => Fitted(own, 1)))
         {
             int width = table.Headings.Length;
             lines.AddRange("\\noindent", $"\\begin{{tabular}}{{l{new string('r', width)}}}", "\\hline");
@@ -55,12 +58,12 @@ internal static partial class PaperTables
         return string.Join('\n', [.. lines, $"\\noindent{{\\footnotesize {notes}\\par}}", ""]);
     }
 
-    private static IEnumerable<SummaryTable> Fitted(SummaryTable table)
+    private static IEnumerable<SummaryTable> Fitted(SummaryTable table, int leastAcross)
     {
         SummaryRow[] rows = [new("Term", table.Headings), .. table.Sections.SelectMany(section => section.Rows)];
-        int label = rows.Max(row => row.Label.Length), cell =
-            rows.SelectMany(row => row.Cells).Max(text => text.Length);
-        return table.Split(Math.Max((PageWidth - label) / (cell + 2), 1));
+        int label = rows.Max(row => row.Label.Length);
+        int cell = rows.SelectMany(row => row.Cells).Max(text => text.Length);
+        return table.Split(Math.Max((PageWidth - label) / (cell + 2), leastAcross));
     }
 
     // Where a model ran is nothing to the reader of a paper.

@@ -97,8 +97,11 @@ internal sealed class Summary(QuantileModel model)
         }
 
         if (model.AcrossQuantiles.Any(test => test.DegreesOfFreedom == 0))
-            warnings.Add(
-                "Same curve: the fit saw no sign that the smooth differs between quantiles, so it gave them one.");
+        {
+            warnings.Add("Same curve: the fit saw no sign that the smooth differs between quantiles, so it gave them "
+                + "one. That leaves nothing to test, and does not show that there is no difference.");
+        }
+
         return warnings;
     }
 

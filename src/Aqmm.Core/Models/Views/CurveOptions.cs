@@ -24,6 +24,9 @@ public sealed record CurveOptions
     /// </summary>
     public bool? Population { get; init; }
 
+    /// <summary>Whether to give the curves and points in the units of the response's column, as for log(y).</summary>
+    public bool BackTransform { get; init; }
+
     /// <summary>The confidence level of the pointwise intervals, or null for none.</summary>
     public double? Interval { get; init; } = 0.95;
 

@@ -19,6 +19,11 @@ internal sealed record CurvePlan(ModelView View, Covariate? X, Grid Groups, Grid
 
     public int MostPoints { get; init; }
 
+    /// <summary>What takes the curves and points to the units of the response's column, if anything.</summary>
+    public BackTransform? Inverse { get; init; }
+
+    public string ResponseName => Inverse?.Response.Columns[0] ?? View.Model.Columns.Formula.Response.Name;
+
     public static CurveSet Run(ModelView view, CurveOptions options, Table? table)
     {
         List<string> notes = [];
@@ -89,8 +94,29 @@ internal sealed record CurvePlan(ModelView View, Covariate? X, Grid Groups, Grid
             Along = at,
             Interval = options.Interval,
             MostPoints = options.Points,
+            Inverse = options.BackTransform ? InverseOf(view.Model) : null,
         };
     }
+
+    private static BackTransform? InverseOf(QuantileModel model)
+    {
+        BackTransform? inverse = BackTransform.Of(model);
+        return inverse is not { Reverses: true } ? inverse : throw new AqmmException(
+            $"{inverse.Response} falls as its column rises, so its curves would have the wrong centiles' names. "
+                + "Fit its negative, or use aqmm predict --back-transform.");
+    }
+
+    private double[] InUnits(IEnumerable<double> values)
+    {
+        double[] own = [.. values];
+        Inverse?.Apply(own);
+        return own;
+    }
+
+    private PredictedQuantile[] InUnits(IEnumerable<PredictedQuantile> fits) => [.. fits.Select(fit =>
+        fit is { Lower: { } lower, Upper: { } upper }
+            ? new PredictedQuantile(fit.Tau, InUnits(fit.Values), InUnits(lower), InUnits(upper))
+            : new PredictedQuantile(fit.Tau, InUnits(fit.Values), null, null))];
 
     // A row goes with its own level of a factor, and with the nearest value of a number.
     private bool Belongs(int row, Grid setting)
@@ -123,11 +149,11 @@ internal sealed record CurvePlan(ModelView View, Covariate? X, Grid Groups, Grid
         if (curves.Notes.Any(ModelView.IsAboutCrossing))
             notes.Add("The fitted quantiles cross in places, and are drawn in order.");
         int[] sample = Sample(rows, data);
-        return new(setting, x, curves.Fits)
+        return new(setting, x, InUnits(curves.Fits))
         {
             Rows = rows.Length,
             Points = data is null ? []
-                : [.. (X?.At(sample) ?? new double[sample.Length]).Zip(profile.Adjusted(data, sample))],
+                : [.. (X?.At(sample) ?? new double[sample.Length]).Zip(InUnits(profile.Adjusted(data, sample)))],
         };
     }
 
@@ -136,7 +162,7 @@ internal sealed record CurvePlan(ModelView View, Covariate? X, Grid Groups, Grid
         var mesh = new SurfaceMesh(Steps(X!, rows, SurfaceMesh.Steps), Steps(second, rows, SurfaceMesh.Steps));
         Table points = profile.Held.With(X!, mesh.Across).With(second, mesh.Up).ToTable();
         int[] sample = Sample(rows, data);
-        IReadOnlyList<PredictedQuantile> fits = View.Predict(points, null, Level, Interval).Fits;
+        IReadOnlyList<PredictedQuantile> fits = InUnits(View.Predict(points, null, Level, Interval).Fits);
         return new(setting, mesh.X, rows.Length == 0 ? fits : mesh.BlankFarFrom(X!.At(rows), second.At(rows), fits))
         {
             Y = mesh.Y,
@@ -150,8 +176,8 @@ internal sealed record CurvePlan(ModelView View, Covariate? X, Grid Groups, Grid
         string whose = !View.HasClusters ? ""
             : Level == CurveLevel.Population ? " in the population, over all clusters"
             : " for the typical cluster (level 0), not for the population";
-        string what = $"Fitted {(View.Model.Method == FitMethod.Mean ? "mean" : "quantiles")} of "
-            + $"{View.Model.Columns.Formula.Response.Name}{whose}";
+        string kind = View.Model.Method != FitMethod.Mean ? "quantiles" : Inverse is null ? "mean" : "median";
+        string what = $"Fitted {kind} of {ResponseName}{whose}";
         if (Y is not null)
             return what + (hasData ? ", blank far from the rows." : ". Give the data to blank what lies far from it.");
         if (groups[0].Fits.Any(fit => fit.Lower is not null))

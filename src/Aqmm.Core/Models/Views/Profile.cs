@@ -1,5 +1,6 @@
 using Aqmm.Design;
 using Aqmm.Estimation;
+using Aqmm.Estimation.Laws;
 
 namespace Aqmm.Models;
 
@@ -44,7 +45,8 @@ internal sealed record Profile(ModelView View, Covariate? Focus, Grid Held, Curv
 
     /// <summary>
     /// What the rows' responses would be on this profile, if each kept its place among its own quantiles. On a
-    /// population's curves a row keeps its cluster's effect, and on the typical cluster's it loses it.
+    /// population's curves a row keeps its cluster's effect, and on the typical cluster's it loses it. A row at a
+    /// bound has no known place, and stays there.
     /// </summary>
     public double[] Adjusted(ObservedData data, int[] rows)
     {
@@ -52,10 +54,15 @@ internal sealed record Profile(ModelView View, Covariate? Focus, Grid Held, Curv
             return [];
         IReadOnlyList<double>[] own = Level == CurveLevel.Population ? data.Population : data.Fitted;
         IReadOnlyList<PredictedQuantile> curves = Curves(Focus?.At(rows) ?? []).Fits;
-        return [.. rows.Select((row, i) => Carry(
-            data.Response[row],
-            [.. own.Select(fitted => fitted[row]).Order()],
-            [.. curves.Select(curve => curve.Values[Focus is null ? 0 : i]).Order()]))];
+        var bounds = ResponseLimits.Of(View.Model.State);
+        double[] moved = [.. rows.Select((row, i) => bounds.CensoringOf(data.Response[row]) != Censoring.None
+            ? data.Response[row]
+            : Carry(
+                data.Response[row],
+                [.. own.Select(fitted => fitted[row]).Order()],
+                [.. curves.Select(curve => curve.Values[Focus is null ? 0 : i]).Order()]))];
+        bounds.Clip(moved);
+        return moved;
     }
 
     // Beyond the quantiles, the distance stretches as the whole spread does, within reason.

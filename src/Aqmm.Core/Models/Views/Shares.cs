@@ -17,7 +17,7 @@ internal sealed record Shares(double[] Values, double[] Lower, double[] Upper)
         data.View.Cancellation.ThrowIfCancellationRequested();
         int clusters = units?.Count ?? 1;
         double[] below = new double[parts.Count * clusters], totals = new double[below.Length];
-        double[] squares = new double[parts.Count];
+        double[] tied = new double[below.Length], squares = new double[parts.Count];
         for (int i = 0; i < data.Rows.Length; i++)
         {
             int row = data.Rows[i], part = parts.PartOf[i], at = (part * clusters) + (units?.PartOf[i] ?? 0);
@@ -26,16 +26,20 @@ internal sealed record Shares(double[] Values, double[] Lower, double[] Upper)
             double weight = data.Weights[row], residual = data.Response[row] - predicted[row];
             totals[at] += weight;
             squares[part] += weight * weight;
-
-            // Where the response is tied at its quantile, any share of the tied rows may count as below it.
-            below[at] += residual < -data.ExactFit ? weight : residual <= data.ExactFit ? tau * weight : 0;
+            below[at] += residual < -data.ExactFit ? weight : 0;
+            tied[at] += Math.Abs(residual) <= data.ExactFit ? weight : 0;
         }
 
         (double Share, double Lower, double Upper)[] found = [.. squares.Select((square, part) =>
         {
             Range own = (part * clusters)..((part + 1) * clusters);
-            double total = totals[own].Sum(), share = below[own].Sum() / total;
-            double spread = below[own].Zip(totals[own], (count, size) => Math.Pow(count - (share * size), 2)).Sum();
+            double total = totals[own].Sum(), ties = tied[own].Sum();
+
+            // A value is a quantile if tau lies between the shares below it and up to it, so ties count as tau needs.
+            double counted = ties > 0 ? Math.Clamp(((tau * total) - below[own].Sum()) / ties, 0, 1) : 0;
+            double[] counts = [.. below[own].Zip(tied[own], (under, at) => under + (counted * at))];
+            double share = counts.Sum() / total;
+            double spread = counts.Zip(totals[own], (count, size) => Math.Pow(count - (share * size), 2)).Sum();
             double rows = total * total / Math.Max(square, spread > 0 ? spread / (share * (1 - share)) : 0);
             return (share, Wilson(share, rows, -1), Wilson(share, rows, 1));
         })];

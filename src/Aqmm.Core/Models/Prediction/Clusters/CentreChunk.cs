@@ -16,7 +16,8 @@ internal sealed record CentreChunk(double[] Location, double[] LogSpread, double
     {
         CentreState centre = model.Centre;
         ReadOnlySpan<int> rows = data.Rows.AsSpan(start, shared.Rows);
-        var chunk = new CentreChunk(new double[rows.Length], new double[rows.Length], new double[model.Factors.Length][]);
+        var chunk = new CentreChunk(
+            new double[rows.Length], new double[rows.Length], new double[model.Factors.Length][]);
         shared.Offset.CopyTo(chunk.Location);
         shared.Add(centre.Coefficients, chunk.Location);
         Array.Fill(chunk.LogSpread, centre.SpreadIntercept);
@@ -65,7 +66,8 @@ internal sealed record CentreChunk(double[] Location, double[] LogSpread, double
             {
                 for (int k = 0; k < size && levels[i] >= 0 && levels[i] < factor.Levels; k++)
                 {
-                    double z = columns[(i * factor.Columns.Length) + first + k], effect = effects[(levels[i] * size) + k];
+                    double z = columns[(i * factor.Columns.Length) + first + k];
+                    double effect = effects[(levels[i] * size) + k];
                     Location[i] += z * effect;
                     LogSpread[i] += z * ((centre.SpreadSlope * effect) + (own?[(levels[i] * size) + k] ?? 0));
                 }

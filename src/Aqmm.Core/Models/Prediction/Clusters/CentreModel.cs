@@ -2,7 +2,9 @@ using Aqmm.Estimation.Laws;
 
 namespace Aqmm.Models;
 
-/// <summary>A model as a law of the response given its clusters' effects, so that those can be integrated out.</summary>
+/// <summary>
+/// A model as a law of the response given its clusters' effects, so that those can be integrated out.
+/// </summary>
 /// <param name="Centre">The anchored method's, or the Gaussian model in the same form.</param>
 /// <param name="Factors">The grouping factors.</param>
 internal sealed record CentreModel(CentreState Centre, ClusterFactor[] Factors)

@@ -6,7 +6,7 @@ namespace Aqmm.Models;
 
 /// <summary>A grouping factor's effects on the location or on the log spread.</summary>
 /// <param name="Covariance">Of a new level's effects.</param>
-/// <param name="Posteriors">The lower triangle of each known level's covariance given its rows, if it was saved.</param>
+/// <param name="Posteriors">The lower triangle of each known level's covariance given its rows, if saved.</param>
 internal sealed record FactorEffects(Matrix Covariance, double[]? Posteriors)
 {
     /// <summary>The lower triangle of <see cref="Covariance"/>.</summary>

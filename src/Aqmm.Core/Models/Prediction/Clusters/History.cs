@@ -59,7 +59,8 @@ internal sealed record History(
             spread with { Variance = Math.Max(spread.Variance, 0) });
     }
 
-    private static History Read(QuantileModel model, CentreModel centre, Table table, Workers workers, List<string> notes)
+    private static History Read(
+        QuantileModel model, CentreModel centre, Table table, Workers workers, List<string> notes)
     {
         HistoryRows rows = HistoryRows.Of(model, centre, table, notes);
         ClusterFactor[] factors = centre.Factors;
@@ -96,8 +97,8 @@ internal sealed record History(
             isGaussian: model.Method == FitMethod.Mean));
         if (blocks.Count(block => !block.Settled) is > 0 and int unsettled)
         {
-            notes.Add($"The effects of {Listing.Count(unsettled, "cluster")} did not settle, as where its rows "
-                + "contradict each other. Check them for errors.");
+            notes.Add($"The effects of {Listing.Count(unsettled, "cluster")} did not settle. That happens where "
+                + "rows contradict each other or the model, so check them for errors.");
         }
 
         return new(rows.Keys, factors, places, blocks);

@@ -7,17 +7,25 @@ namespace Aqmm.Models;
 /// The effects of new clusters that share rows, given those rows. This is the fit's own expectation propagation with
 /// all else fixed: each row stands in as a Gaussian observation, which is matched to it against the other rows.
 /// </summary>
-internal sealed record HistoryBlock(EffectsPosterior Location, EffectsPosterior? Spread, bool Settled)
+/// <param name="Location">The effects on the location.</param>
+/// <param name="Spread">The clusters' own effects on the log spread, if they have any.</param>
+/// <param name="Move">How far the last round would have moved them at a whole step, in standard errors.</param>
+internal sealed record HistoryBlock(EffectsPosterior Location, EffectsPosterior? Spread, double Move)
 {
     private const int MostRounds = 200;
 
-    // All rows move at once, so a whole step could overshoot. The tolerance is in standard errors of the effects.
-    private const double Step = 0.5, Tolerance = 1e-4;
+    // All rows move at once, so a whole step could overshoot.
+    private const double Step = 0.5, Tolerance = 1e-3;
+
+    // Hundreds of censored rows creep towards their answer, long after a prediction could show it.
+    private const double HarmlessMove = 0.1;
+
+    public bool Settled => Move < HarmlessMove;
 
     /// <param name="centre">The law and the spread.</param>
     /// <param name="members">The factor of each new level, in the order of their effects.</param>
     /// <param name="rows">Their rows.</param>
-    /// <param name="isGaussian">Whether the errors are normal with no outliers, so that the start is the answer.</param>
+    /// <param name="isGaussian">Whether the errors are normal with no outliers: the start is then the answer.</param>
     public static HistoryBlock Fit(CentreState centre, List<ClusterFactor> members, Observation[] rows, bool isGaussian)
     {
         Matrix root = Root([.. members.Select(factor => factor.Location)]);
@@ -29,12 +37,12 @@ internal sealed record HistoryBlock(EffectsPosterior Location, EffectsPosterior?
         HistoryBlock Solve() => new(
             EffectsPosterior.Of(root, rows, sites),
             spreadRoot is null ? null : EffectsPosterior.Of(spreadRoot, rows, spreadSites),
-            isGaussian);
+            isGaussian ? 0 : double.PositiveInfinity);
         HistoryBlock block = Solve();
-        for (int round = 0; round < MostRounds && !block.Settled; round++)
+        for (int round = 0; round < MostRounds && block.Move > Tolerance; round++)
         {
             // Shorter steps end a cycle.
-            double step = Step / (1 + (round / 50));
+            double step = Step / (1 + (round / 100));
             for (int i = 0; i < rows.Length; i++)
             {
                 (Site location, Site spread) = block.Match(centre, rows[i], sites[i], spreadSites[i]);
@@ -43,7 +51,7 @@ internal sealed record HistoryBlock(EffectsPosterior Location, EffectsPosterior?
 
             HistoryBlock next = Solve();
             double move = Math.Max(next.Location.Distance(block.Location), next.Spread?.Distance(block.Spread!) ?? 0);
-            block = next with { Settled = move < Tolerance * step };
+            block = next with { Move = move / step };
         }
 
         return block;

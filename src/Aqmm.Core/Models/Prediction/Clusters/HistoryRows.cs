@@ -44,6 +44,8 @@ internal sealed record HistoryRows(
             complete, row => !double.IsNaN(response[row]) && groupings.All(own => own.Rows.PartOf[row] >= 0));
         if (rows.Length < all.Length)
             notes.Add($"Left out {Listing.Count(all.Length - rows.Length, "row")} with missing values.");
+        if (model.State.Weights is { } weights && table.Has(weights))
+            notes.Add($"Each row counts once, whatever its {weights}.");
         var bounds = ResponseLimits.Of(model.State);
         bounds.Require(formula.Response, response, table, rows);
         string[][] keys = [.. groupings.Select((grouping, term) =>
@@ -88,7 +90,8 @@ internal sealed record HistoryRows(
         string clusters = Listing.Of(Factors.Select(factor => factor.Terms[0]).Select(term =>
             $"{formula.Random[term].GroupName} "
                 + Names.Quote(Keys[term][Data.Clusters[term]![known[0]]].Replace(Grouping.KeySeparator, ':'))));
-        throw new AqmmException($"The model already knows {clusters}, on {Data.Frame.Table.Place(Data.Rows[known[0]])}. "
+        string place = Data.Frame.Table.Place(Data.Rows[known[0]]);
+        throw new AqmmException($"The model already knows {clusters}, on {place}. "
             + $"A history is for clusters that it has not seen, and this one has {Listing.Count(known.Length, "row")} "
             + "of known ones. Remove those rows, or refit the model with them.");
     }

@@ -38,7 +38,9 @@ internal sealed class Integrator
     /// <summary>The error law's own quantiles at those taus.</summary>
     private double[] Plain { get; init; } = [];
 
-    /// <summary>Whether each fit is the same for all clusters, as at a tied value, and so is the population's.</summary>
+    /// <summary>
+    /// Whether each fit is the same for all clusters, as at a tied value, and so is the population's.
+    /// </summary>
     private bool[] IsCommon { get; init; } = [];
 
     private double SharedLeverage { get; init; }
@@ -118,7 +120,8 @@ internal sealed class Integrator
     private RowLaw LawOf(CentreChunk centre, int row, int[] levels, double spread)
     {
         (Moments location, Moments own) = History is null ? default : History.Effects(centre, row, levels);
-        (double variance, double ownVariance, bool isLearned) = (location.Variance, own.Variance, location.Variance > 0);
+        (double variance, double ownVariance, bool isLearned) =
+            (location.Variance, own.Variance, location.Variance > 0);
         for (int index = 0; index < levels.Length; index++)
         {
             (ClusterFactor factor, int level) = (Model.Factors[index], levels[index]);
