@@ -46,6 +46,19 @@ def test_a_clusters_effect_is_the_gap_between_the_levels(visits: pd.DataFrame) -
     assert result.cov_re.item() == pytest.approx(effects.var(), rel=0.2)
 
 
+def test_predictions_for_the_population_and_from_a_history(quartiles: aqmm.Results, visits: pd.DataFrame) -> None:
+    history = visits[visits["id"] == 0].assign(id=99)
+    typical, population = (quartiles.predict(history, level=level) for level in (0, "population"))
+    assert (population[0.75] - population[0.25] > 1.5 * (typical[0.75] - typical[0.25])).all()
+    known = quartiles.fittedvalues.loc[history.index]
+    np.testing.assert_allclose(quartiles.predict(history, history=history), known, rtol=0.03)
+
+
+def test_undoing_a_falling_response_turns_the_quantiles_round(visits: pd.DataFrame) -> None:
+    result = aqmm.fit("I(1 / y) ~ x", visits, [0.25, 0.5])
+    np.testing.assert_allclose(result.predict(back_transform=True)[0.75], 1 / result.predict()[0.25])
+
+
 def test_the_tables_name_the_terms(quartiles: aqmm.Results) -> None:
     assert "tau 0.75" in str(quartiles.summary())
     assert "tabular" in quartiles.summary().as_latex()

@@ -31,6 +31,7 @@ glance.aqmmr <- function(x, ...) {
 }
 
 augment.aqmmr <- function(x, data = NULL, newdata = NULL, ...) {
+  tau <- x$tau
   if (is.null(newdata)) {
     refuse_others(...)
     data <- data %||% own_frame(x)
@@ -41,14 +42,15 @@ augment.aqmmr <- function(x, data = NULL, newdata = NULL, ...) {
   } else {
     data <- newdata
     rows <- seq_len(nrow(data))
-    table <- as.data.frame(predict(x, newdata, ...))
-    added <- list(.fitted = table[seq_along(x$tau)])
+    table <- predicted_table(x, newdata, ...)
+    added <- list(.fitted = table[seq_along(tau)])
+    tau <- column_tau(names(added$.fitted))
     for (end in c("lower", "upper")) {
       if (any(endsWith(names(table), end))) added[[paste0(".", end)]] <- table[endsWith(names(table), end)]
     }
   }
-  stacked <- as.data.frame(data)[rep(rows, length(x$tau)), , drop = FALSE]
-  stacked$.tau <- rep(x$tau, each = length(rows))
+  stacked <- as.data.frame(data)[rep(rows, length(tau)), , drop = FALSE]
+  stacked$.tau <- rep(tau, each = length(rows))
   stacked[names(added)] <- lapply(added, unlist, use.names = FALSE)
   as_tidy(stacked)
 }

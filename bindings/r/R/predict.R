@@ -1,7 +1,17 @@
 # Values for rows.
 
 predict.aqmmr <- function(object, newdata = NULL, level = NULL, interval = NULL, centile = FALSE, calibration = NULL,
-                          crossing = NULL, history = NULL, back_transform = FALSE, threads = NULL, quiet = NULL, ...) {
+                          crossing = NULL, history = NULL, back_transform = FALSE, threads = NULL, mpi = NULL,
+                          quiet = NULL, ...) {
+  table <- predicted_table(
+    object, newdata, level, interval, centile, calibration, crossing, history, back_transform, threads, mpi, quiet, ...
+  )
+  if (ncol(table) > length(object$tau)) table else by_tau(table, row.names(table), column_tau(names(table)))
+}
+
+predicted_table <- function(object, newdata, level = NULL, interval = NULL, centile = FALSE, calibration = NULL,
+                            crossing = NULL, history = NULL, back_transform = FALSE, threads = NULL, mpi = NULL,
+                            quiet = NULL, ...) {
   reading <- list(...)
   if (is.null(newdata)) refuse_others(...)
   source <- if (is.null(newdata)) fitted_source(object) else new_source(object, newdata, reading)
@@ -10,11 +20,14 @@ predict.aqmmr <- function(object, newdata = NULL, level = NULL, interval = NULL,
     level = level, interval = interval, centile = centile, calibration = calibration, crossing = crossing,
     back_transform = back_transform, threads = threads, quiet = quiet
   )
-  table <- ask_table(object, "predict", options, source, if (!is.null(history)) new_source(object, history, reading))
-  if (ncol(table) == length(object$tau)) {
-    return(by_tau(table, row.names(source$frame), object$tau))
-  }
+  if (!is.null(history)) history <- new_source(object, history, reading)
+  table <- ask_table(object, "predict", options, source, history, mpi)
   structure(table, row.names = attr(source$frame %||% table, "row.names"))
+}
+
+# The quantiles are read from the names, since undoing a falling response, such as 1 / y, turns q0.1 into q0.9.
+column_tau <- function(names) {
+  as.double(sub("^q", "", replace(names, names == "mean", NA)))
 }
 
 fitted.aqmmr <- function(object, ...) {

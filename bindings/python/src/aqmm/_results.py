@@ -163,9 +163,9 @@ class Results:
         self, data: Data | None = None, *, level: int | str | None = None, interval: float | None = None,
         centile: bool = False, calibration: str | None = None, crossing: str | None = None,
         history: Data | None = None, back_transform: bool = False, threads: int | None = None,
-        quiet: bool | None = None, **reading: Any,
+        mpi: Sequence[str] | None = None, quiet: bool | None = None, **reading: Any,
     ) -> ByTau:
-        """The quantiles for each row, with the frame's index. Without ``data``, they are for the model's own rows.
+        """The quantiles for each row, with the frame's index. The default is all the rows given to the fit.
 
         ``level`` is 1 for each row's own cluster (the default), 0 for the typical cluster, or ``"population"``.
         ``calibration="predictive"`` suits a known cluster's next observation, and ``history`` gives earlier rows of
@@ -177,13 +177,19 @@ class Results:
         if data is None and reading:
             raise TypeError(f"Unexpected keyword argument '{next(iter(reading))}'.")
         with scratch() as folder:
-            table = self._ask(["predict"], source, dict(
+            table = self._ask(["predict"], source, mpi=mpi, options=dict(
                 level=level, interval=interval, centile=centile, calibration=calibration, crossing=crossing,
                 history=None if history is None else self._new_source(history, reading).paths(folder / "history"),
                 back_transform=back_transform, threads=threads, quiet=quiet))
         if source.frame is not None:
             table.index = source.frame.index
-        return self._by_tau(table.T, table.index) if table.shape[1] == len(self.tau) else table
+        if table.shape[1] > len(self.tau):
+            return table
+        if len(self.tau) == 1:
+            return table.iloc[:, 0].rename(None)
+
+        # The quantiles are read from the names, since undoing a falling response, such as 1 / y, turns q0.1 into q0.9.
+        return table.set_axis(pd.Index([float(name.removeprefix("q")) for name in table], name="tau"), axis=1)
 
     def bootstrap(
         self, replicates: int | None = None, *, kind: str | None = None, subsets: int | None = None,
@@ -263,12 +269,13 @@ class Results:
 
     def _ask(
         self, words: list[str], source: Source | None, options: Options, table_option: str = "out",
+        mpi: Sequence[str] | None = None,
     ) -> pd.DataFrame:
         with scratch() as folder:
             table = folder / "table.aqmm-columns"
             paths = [] if source is None else source.paths(folder / "data")
             reading = {} if source is None else source.options
-            run([*words, self._model_in(folder), *paths], {**options, **reading, table_option: table})
+            run([*words, self._model_in(folder), *paths], {**options, **reading, table_option: table}, mpi=mpi)
             return read_columns(table)
 
     def _extract(self, part: str, source: Source | None = None, **options: Any) -> pd.DataFrame:

@@ -47,6 +47,22 @@ test_that("one quantile gives a named vector, and update changes the formula and
   expect_named(VarCorr(fit), "id")
 })
 
+test_that("predictions for the population, from a history, and in the response's units", {
+  needs_tool()
+  new <- transform(visits[1, ], id = 99)
+  width <- function(...) diff(without_notes(predict(quartiles, new, ...))[c(1, 3)])
+  expect_gt(width(level = "population"), 1.5 * width(level = 0))
+  history <- transform(visits[visits$id == 1, ], id = 99)
+  expect_equal(c(without_notes(predict(quartiles, new, history = history))), c(predict(quartiles, visits[1, ])),
+               tolerance = 0.03)
+
+  falling <- without_notes(aqmm(I(1 / y) ~ x, visits, tau = c(0.25, 0.5)))
+  undone <- without_notes(predict(falling, new, back_transform = TRUE))
+  expect_equal(undone[, "tau= 0.75"], 1 / predict(falling, new)[, "tau= 0.25"])
+  rows <- without_notes(augment(falling, newdata = new, back_transform = TRUE))
+  expect_equal(rows$.fitted[rows$.tau == 0.75], undone[[1, "tau= 0.75"]])
+})
+
 test_that("a model works after saveRDS in a new session", {
   needs_tool()
   skip_if_not_installed("callr")
