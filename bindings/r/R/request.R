@@ -8,14 +8,14 @@ prepare_request <- function(formulas, data, call, caller, reading) {
   arguments <- as.list(call)[intersect(column_options, names(call))]
   if (is.character(data)) {
     if (!is.null(call$subset)) refuse("`subset` needs a data frame, not the name of a file.")
-    columns <- lapply(arguments, function(own) if (is.name(own)) as.character(own) else eval(own, caller))
+    columns <- lapply(arguments, column_argument, NULL, caller)
     texts <- vapply(formulas, formula_text, "")
     return(list(formulas = formulas, texts = texts, columns = columns, source = data_source(data, NULL, reading)))
   }
 
   found <- with_outside_values(formulas, data_source(data)$frame)
   named <- with_named_columns(arguments, found$data, caller)
-  wanted <- c(unlist(lapply(found$formulas, all.vars)), unlist(named$columns))
+  wanted <- unlist(c(lapply(found$formulas, all.vars), named$columns, lapply(named$columns, strsplit, ":")))
   source <- data_source(named$data, if (!"." %in% wanted) wanted, reading)
   rows <- eval(call$subset, named$data, caller)
   if (!is.null(rows)) source$frame <- source$frame[if (is.logical(rows)) rows & !is.na(rows) else rows, , drop = FALSE]
@@ -56,10 +56,12 @@ outside_values <- function(formula, columns) {
   Filter(function(value) is.atomic(value) && length(value) > 0, values)
 }
 
-# `w`, "w" and ~w name a column. Anything else is evaluated in the data.
+# `w`, "w" and ~w name a column, and a:b names two. Anything else is evaluated in the data, which is NULL for a file.
 column_argument <- function(expression, data, caller) {
-  if (is.name(expression) && as.character(expression) %in% names(data)) {
-    return(as.character(expression))
+  parts <- all.vars(expression)
+  only_names <- length(parts) > 0 && all(all.names(expression) %in% c(":", parts))
+  if (only_names && (is.null(data) || all(parts %in% names(data)))) {
+    return(paste(parts, collapse = ":"))
   }
   value <- eval(expression, data, caller)
   if (inherits(value, "formula")) column_argument(value[[length(value)]], data, environment(value)) else value

@@ -26,7 +26,8 @@ aqmm(formula, data, tau = 0.5, subset = NULL, weights = NULL,
 \item{subset}{The rows of a data frame to use, as in \code{lm}.}
 \item{weights, cluster_weights}{A whole number means that many copies of the row, or of the cluster. These and the next
   three arguments take a column, as \code{w}, \code{"w"} or \code{~w}, or an expression in the data.}
-\item{cluster}{Rows that share a value are dependent, with or without random effects.}
+\item{cluster}{Rows that share a value are dependent, with or without random effects. This and \code{strata}
+  can be several columns, as in \code{stratum:unit}.}
 \item{sampling_weights, strata}{A survey's design, with \code{cluster} as its primary unit.}
 \item{bounds}{Values that the response cannot pass, such as \code{c(0, Inf)}.}
 \item{method}{\code{"anchored"} (the default), \code{"paper"} or \code{"mean"}.}

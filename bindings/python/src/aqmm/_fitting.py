@@ -40,7 +40,8 @@ def fit(
     cluster
         A column whose rows are dependent where they share a value, with or without random effects.
     sampling_weights, strata
-        The columns of a survey design, with ``cluster`` as its primary unit.
+        The columns of a survey design, with ``cluster`` as its primary unit. Clusters and strata can be several
+        columns, as in ``"stratum:unit"``.
     bounds
         Values that the response cannot pass, such as ``(0, None)``.
     method
