@@ -45,6 +45,16 @@ internal sealed record Survey(Strata Strata, double[]? Total, double[][] Levels,
         return Array.TrueForAll(within, weight => Math.Abs(weight - 1) < 1e-12) ? null : within;
     }
 
+    /// <summary>
+    /// Whether clusters are small and a few of their rows hold most of the weight. The limits lie between designs whose
+    /// intervals at tau 0.9 covered 0.82, and ones that covered over 0.9.
+    /// </summary>
+    public bool IsUnevenWithin(Grouping clusters)
+    {
+        double effect = Within() is { } within ? Simd.Dot(within, within) / within.Length : 1;
+        return effect > 1.25 && clusters.Rows.PartOf.Length / effect < 5.0 * clusters.Keys.Length;
+    }
+
     /// <summary>Multiplies the copies of the clusters and of the levels by their sampling weights.</summary>
     public Weights Weigh(Weights copies, int[] termOfFactor, int terms)
     {

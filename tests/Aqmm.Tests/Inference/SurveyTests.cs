@@ -98,9 +98,12 @@ public class SurveyTests
         var random = new SeededRandom(3);
         var sample = Sample.Of(3, clusters: 600, size: 3);
         sample = sample.With("y", row => sample["w"][row] + sample["z"][row] + random.Normal());
-        double Error(double heavy) => Errors(sample.With("p", row => row % 4 == 0 ? heavy : 1)
-            .Fit("y ~ z + (1 | id)", new FitOptions { SamplingWeights = "p" }).Fits[0])[1];
-        Assert.InRange(Error(6) / Error(1), 1.1, 1.9);
+        QuantileModel Fit(double heavy) => sample.With("p", row => row % 4 == 0 ? heavy : 1)
+            .Fit("y ~ z + (1 | id)", new FitOptions { SamplingWeights = "p" });
+        (QuantileModel uneven, QuantileModel even) = (Fit(6), Fit(1.1));
+        Assert.InRange(Errors(uneven.Fits[0])[1] / Errors(even.Fits[0])[1], 1.1, 1.9);
+        Assert.Contains(uneven.Notes, note => note.Contains("very uneven"));
+        Assert.DoesNotContain(even.Notes, note => note.Contains("very uneven"));
     }
 
     [Fact]

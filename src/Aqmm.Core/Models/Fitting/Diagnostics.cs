@@ -52,6 +52,14 @@ internal sealed class Diagnostics(Problem problem, Estimate[] estimates)
                 + "standard errors and tests are rough.";
         }
 
+        if (estimates[0].Centre is not null && hierarchy.Factors is [var clusters, ..]
+            && Design.Data.Survey?.IsUnevenWithin(clusters) == true)
+        {
+            yield return $"The sampling weights are very uneven within the levels of {clusters.Name}, which have few "
+                + "rows. Outer quantiles are then drawn towards the median, and their errors are too small. Check "
+                + "them with aqmm bootstrap, or use --cluster in place of the random effects.";
+        }
+
         double least = Math.Max(FewRowsBeyond, FewRowsPerCoefficient * problem.FixedColumns.Length);
         bool IsExtreme(Estimate estimate) =>
             estimate.Tau is { } tau && problem.TotalWeight * Math.Min(tau, 1 - tau) < least - 1e-6;
