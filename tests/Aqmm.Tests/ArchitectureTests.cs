@@ -57,8 +57,8 @@ public sealed partial class ArchitectureTests
             .Where(file => StartsThreads().IsMatch(File.ReadAllText(file))).Select(Path.GetFileName).Order());
 
     [Fact]
-    public void Neither_the_library_nor_its_kernels_know_the_console() => Assert.Empty(
-        Code.Types.Where(type => Used(type).Any(used => used.FullName == typeof(Console).FullName)));
+    public void Neither_the_library_nor_its_kernels_know_the_console() => Assert.DoesNotContain(
+        Code.Types, type => Used(type).Any(used => used.FullName == typeof(Console).FullName));
 
     [Theory]
     [InlineData("src")]
