@@ -23,6 +23,9 @@ internal static class ErrorFloor
     // Influences that hold less of the raised variance say too little of how it is shared between the quantiles.
     private const double LeastOwnShare = 0.25;
 
+    // With fewer units than columns the covariances are singular, and rounding would decide the map between them.
+    private const double Ridge = 1e-6;
+
     public static SamplingError Apply(
         SamplingError error, Estimate estimate, AnchoredQuantile quantile, DensityBox box, Leverage leverage)
     {
@@ -73,9 +76,10 @@ internal static class ErrorFloor
         var identity = Matrix.Identity(error.Covariance.Rows);
         if (error.Unraised is null)
             return identity;
-        var raised = new SmallCholesky(error.Covariance, SmallCholesky.AliasTolerance);
+        Matrix ridge = Matrix.Of(identity.Rows, identity.Rows, (i, j) => i == j ? Ridge * error.Covariance[i, i] : 0);
+        var raised = new SmallCholesky(error.Covariance + ridge);
         double Extra(double share) => (1 / Math.Sqrt(Math.Clamp(share, LeastOwnShare, 1))) - 1;
-        return identity + (raised.MapEigenvalues(error.Unraised, Extra) * raised.Inverse());
+        return identity + (raised.MapEigenvalues(error.Unraised + ridge, Extra) * raised.Inverse());
     }
 
     private static double Ramp(double leverage, double few, double ample) =>
