@@ -29,7 +29,7 @@ internal sealed record FitSession(Problem Problem, Workers Workers)
     /// <param name="device">The user's choice.</param>
     /// <param name="fits">How many quantiles or replicates the work will fit.</param>
     /// <param name="workers">Threads.</param>
-    /// <param name="notes">Is told when a GPU is passed over.</param>
+    /// <param name="notes">Is told when a GPU is passed over, on any rank.</param>
     /// <param name="work">What to do.</param>
     public static T Run<T>(
         ModelDesign design, DeviceChoice device, int fits, Workers workers, List<string> notes,
@@ -38,10 +38,14 @@ internal sealed record FitSession(Problem Problem, Workers Workers)
         // Ranks that divide the rows take their problems in turn, and one of them cannot start again alone.
         Team team = design.Data.Team;
         device = team.IsAlone ? device : device with { MostProblems = 1, StartsAgain = false };
+        List<string> own = [];
         try
         {
-            return DeviceSelector.Run(device, design.Rows, LayoutOf(design), workers, fits, notes.Add, shard =>
-                work(On(TeamShard.Around(shard, team), design, workers)));
+            return DeviceSelector.Run(device, design.Rows, LayoutOf(design), workers, fits, own.Add, shard =>
+            {
+                notes.AddRange([.. team.Gather([.. own]).Except(notes)]);
+                return work(On(TeamShard.Around(shard, team), design, workers));
+            });
         }
         catch (DeviceException failure)
         {
