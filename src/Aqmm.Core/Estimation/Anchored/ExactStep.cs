@@ -14,7 +14,7 @@ namespace Aqmm.Estimation.Anchored;
 internal static class ExactStep
 {
     private const string Name = "exact step";
-    private const double LeastRows = 1500, NarrowShare = 0.04, Reach = 3, Everything = 1e50;
+    private const double LeastRows = 1500, NarrowShare = 0.04, Narrowing = 4, Reach = 3, Everything = 1e50;
     private const int MostTries = 40;
 
     /// <summary>Moves the residuals to the solution, and returns the change in the coefficients.</summary>
@@ -28,10 +28,16 @@ internal static class ExactStep
         // After a fit with a narrow band, the solution is this many rows away at most, as a rule.
         double near = Math.Max(Math.Max(LeastRows, 20 * width), 5 * Math.Sqrt(width * NarrowShare * rows.TotalWeight));
         double share = near / rows.TotalWeight;
-        if (share < 0.5)
+        for (double band = Math.Min(NarrowShare, Math.Min(tau, 1 - tau)); share < 0.5; band /= Narrowing)
         {
-            (change, double passed) = Approach(design, residuals, tau, spread);
+            (Effects step, double passed) = Approach(design, residuals, tau, spread, band);
+            change = change.Plus(1, step);
+
+            // A band's bias does not fall as the rows grow, so at one width a fixed share of them would be gathered.
+            if (passed > 2 * share && band / Narrowing > share)
+                continue;
             share = Math.Max(share, passed);
+            break;
         }
 
         double reach = share < 1 ? rows.HalfWidthHolding(residuals, share) + 1e-12 : Everything;
@@ -42,11 +48,11 @@ internal static class ExactStep
     }
 
     // Also returns the share of rows that the exact fit may still pass, judged by one Newton step on the check loss itself.
-    private static (Effects Change, double Share) Approach(QuantileDesign design, RowVector residuals, double tau, double spread)
+    private static (Effects Change, double Share) Approach(
+        QuantileDesign design, RowVector residuals, double tau, double spread, double share)
     {
         RowSet rows = design.Rows;
         design = design with { Columns = new DerivedColumns(design.Columns.Gram.DensePart(), [], null) };
-        double share = Math.Min(NarrowShare, Math.Min(tau, 1 - tau));
         double width = Math.Max(2 * rows.HalfWidthHolding(residuals, share), 1e-6 * spread), density = share / width;
 
         // The distance between this fit and the exact one, squared and summed over the rows, is about this anyway.
