@@ -1,6 +1,7 @@
 using System.Runtime.InteropServices;
 using Aqmm.Data;
 using Aqmm.Data.Shares;
+using Aqmm.Simulation;
 using Aqmm.Teams;
 using CsCheck;
 
@@ -54,13 +55,33 @@ public sealed class TeamTests
             .Message);
 
     [Fact]
-    public void The_rows_may_pass_two_to_the_thirty_first()
+    public void No_rank_is_sent_a_value_for_every_row()
+    {
+        const int Rows = 200_000;
+        int[] most = ThreadRanks.Run(2, team =>
+        {
+            var random = new SeededRandom(team.Rank);
+            double[] Column(Func<int, double> value) => [.. Enumerable.Range(0, Rows).Select(value)];
+            double[] x = Column(_ => random.NextDouble()), id = Column(row => row % 300);
+            Table own = Table.FromColumns(
+                ("x", x), ("id", id), ("y", Column(row => Math.Sin(4 * x[row]) + Math.Cos(id[row]) + random.Normal())));
+            Table share = TeamJoin.Join([new(new Origin($"part {team.Rank}"), own)], team, new(), default);
+            QuantileModel.Fit("y ~ s(x, k=6) + (1 | id)", share, new() { Quantiles = [0.9], Threads = 1 });
+            return ThreadRanks.MostBytesGathered;
+        });
+        Assert.InRange(most.Max(), 1, (2 * Rows * sizeof(int)) - 1);
+    }
+
+    [Theory]
+    [InlineData(FitMethod.Mean, 1e-9, 1e-4)]
+    [InlineData(FitMethod.Anchored, 1e-3, 0.5)]
+    public void The_rows_may_pass_two_to_the_thirty_first(FitMethod method, double ofSlope, double ofVariance)
     {
         const int Ranks = 1 << 12, Rows = 600_000;
         double[] x = [.. Enumerable.Range(0, Rows).Select(row => row % 10.0)];
         Table own = Table.FromColumns(("x", x), ("y", x.Select((value, row) => value + Math.Sin(row)).ToArray()));
         Table share = TeamJoin.Join([new(new Origin("data"), own)], new Team(new Mirrors(Ranks)), new(), default);
-        QuantileModel Fit(Table table) => QuantileModel.Fit("y ~ x", table, new() { Method = FitMethod.Mean });
+        QuantileModel Fit(Table table) => QuantileModel.Fit("y ~ x", table, new() { Method = method });
         (QuantileModel one, QuantileModel all) = (Fit(own), Fit(share));
 
         using var folder = new ScratchFolder();
@@ -68,9 +89,9 @@ public sealed class TeamTests
         all = QuantileModel.Load(folder["all.model"]);
         Assert.Equal(((long)Ranks * Rows, int.MaxValue), (all.LongRows, all.Rows));
         Assert.Contains("\"rows\": 2457600000", all.ToJson());
-        Assert.Equal(one.State.Fits[0].Coefficients[1], all.State.Fits[0].Coefficients[1], 1e-9);
-        Assert.Equal(
-            Ranks, one.State.Fits[0].Uncertainty!.Covariance[3] / all.State.Fits[0].Uncertainty!.Covariance[3], 0.1);
+        Assert.Equal(one.State.Fits[0].Coefficients[1], all.State.Fits[0].Coefficients[1], ofSlope);
+        double ratio = one.State.Fits[0].Uncertainty!.Covariance[3] / all.State.Fits[0].Uncertainty!.Covariance[3];
+        Assert.Equal(1, ratio / Ranks, ofVariance);
     }
 
     // Rank 0 of a team whose other ranks all have the same rows. It is dealt nothing but slices of sums.

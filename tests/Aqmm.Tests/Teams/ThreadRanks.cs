@@ -5,6 +5,10 @@ namespace Aqmm.Tests.Teams;
 /// <summary>A team whose ranks are threads.</summary>
 internal sealed class ThreadRanks(int rank, Barrier barrier, (byte[] Bytes, int[] Lengths)[] board) : ILink
 {
+    /// <summary>The most that the calling rank has gathered at once.</summary>
+    [field: ThreadStatic]
+    public static int MostBytesGathered { get; private set; }
+
     public int Rank => rank;
 
     public int Size => board.Length;
@@ -18,9 +22,11 @@ internal sealed class ThreadRanks(int rank, Barrier barrier, (byte[] Bytes, int[
 
     public void AllGather(ReadOnlySpan<byte> own, Span<byte> all, int[] lengths)
     {
+        MostBytesGathered = Math.Max(MostBytesGathered, all.Length);
         Post(own, []);
         Assert.Equal(lengths, board.Select(post => post.Bytes.Length));
-        board.SelectMany(post => post.Bytes).ToArray().CopyTo(all);
+        for (int sender = 0, at = 0; sender < Size; at += lengths[sender++])
+            board[sender].Bytes.CopyTo(all[at..]);
         Wait();
     }
 
