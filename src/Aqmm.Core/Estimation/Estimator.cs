@@ -45,6 +45,7 @@ internal sealed record Estimator(EstimatorSettings Settings)
     private Estimate[] FitAnchored(Problem problem)
     {
         Progress?.Report(new WorkProgress("Fitting the centre", 0, 1));
+        problem = CurvePrior.Widen(problem, Starts?[0].Centre?.Location.Model);
         Centre centre = CentreRounds.Fit(problem, Settings, Starts?[0].Centre);
         using Anchor anchor = Anchor.Of(problem, centre, Settings.Tuning);
         using IErrorMethod? errors = Errors?.Invoke(anchor);

@@ -26,7 +26,7 @@ internal sealed record CentreResponse(
     {
         (RowSet rows, Centre centre) = (anchor.Problem.Rows, anchor.Centre);
         var tables = LawTables.Of(anchor.Law, anchor.Likelihood.Tally, anchor.Tuning.ObservedShare);
-        ArrowFactor shared = Anchor.SharedProjection(anchor.Design.Plain);
+        ArrowFactor shared = Anchor.Projection(anchor.Design.Plain);
         using Gram products = anchor.Design.Rows.Gram(anchor.Precisions);
         int width = rows.Layout.DenseWidth;
         var projection = new Matrix(width, width);

@@ -62,7 +62,7 @@ internal sealed record Anchor : IDisposable
         Spread spread = isOrdinary ? Spread.Constant(centre.Spread.Design, centre.Spread.Intercept) : centre.Spread;
         VarianceTerm[] random = Array.FindAll(problem.Terms, term => term.IsRandomEffect);
         Effects slopes = spread.Slopes.Plus(spread.EffectSlope, centre.Location.Coefficients.Of(random));
-        RowVector precisions = Exponential(rows, slopes, -1, 0);
+        RowVector precisions = Exponential(rows, slopes, -1);
         double size = Math.Sqrt(rows.Moments(precisions, precisions).Product / rows.TotalWeight);
         rows.Map(new RowArithmetic.Combination(1 / size, 0, 0), [precisions, precisions], [precisions]);
         double unit = Math.Exp(spread.Intercept) / size;
@@ -81,13 +81,14 @@ internal sealed record Anchor : IDisposable
                 : leftOut.Look(rows, centre.Sites.InverseSpread, LawTables.Restoration(law, likelihood.Tally), new(unit, 0, unit)),
             Precisions = precisions,
             Design = design,
-            Scale = Project(design.Plain, precisions, slopes, Math.Log(size), spread.VariesByCluster ? tuning.ProjectionVariance : 0),
+            Scale = Project(design.Plain, precisions, spread.VariesByCluster ? tuning.ProjectionVariance : null),
         };
     }
 
-    /// <summary>The factor that projects on the shared columns, with next to no penalty.</summary>
-    public static ArrowFactor SharedProjection(MixedModel model) =>
-        ArrowFactor.Of(model, Penalty.Of(model, (_, term) => term.IsRandomEffect ? null : Matrix.Identity(1, FreeVariance)));
+    /// <summary>The factor that projects with next to no penalty: on the random effects too, given a variance.</summary>
+    public static ArrowFactor Projection(MixedModel model, double? effectVariance = null) =>
+        ArrowFactor.Of(model, Penalty.Of(model, (_, term) => !term.IsRandomEffect ? Matrix.Identity(1, FreeVariance)
+            : effectVariance is { } variance ? Matrix.Identity(term.Size, variance) : null));
 
     public void Dispose()
     {
@@ -100,10 +101,10 @@ internal sealed record Anchor : IDisposable
         Array.ForEach(Design.Columns.Extras, extra => extra.Values?.Dispose());
     }
 
-    private static RowVector Exponential(RowSet rows, Effects slopes, double scale, double constant)
+    private static RowVector Exponential(RowSet rows, Effects slopes, double scale)
     {
         RowVector values = rows.Residuals(null, slopes);
-        rows.Map(new Spread.Exponential(constant, -scale), [values], [values]);
+        rows.Map(new Spread.Exponential(0, -scale), [values], [values]);
         return values;
     }
 
@@ -113,7 +114,7 @@ internal sealed record Anchor : IDisposable
     {
         if (!spread.HasOwnEffects)
             return rows;
-        using RowVector factors = Exponential(rows, spread.Slopes.Of(random), 1, 0);
+        using RowVector factors = Exponential(rows, spread.Slopes.Of(random), 1);
         double mean = rows.Moments(factors, factors).Sum / rows.TotalWeight;
         rows.Map(new RowArithmetic.Combination(1 / mean, 0, 0), [factors, factors], [factors]);
         return rows.Times(factors);
@@ -133,19 +134,7 @@ internal sealed record Anchor : IDisposable
         return size > 1e-12 ? [.. effects, new(column, rows.Fitted(shape), 1 / size, shape.Times(1 / size))] : effects;
     }
 
-    // The typical cluster's spread goes on the shared columns, and what a cluster adds to it on the cluster's effects.
-    private static Effects Project(MixedModel model, RowVector precisions, Effects slopes, double constant, double variance)
-    {
-        RowSet rows = model.Rows;
-        Effects shared = slopes.Plus(-1, slopes.Of(model.Terms.Where(term => term.IsRandomEffect))) with { Clusters = null };
-        using RowVector typical = Exponential(rows, shared, 1, constant);
-        rows.Product(rows.Product(typical, precisions, 1, typical), precisions, 1, typical);
-        Effects scale = SharedProjection(model).Solve(rows.Scores(typical, withClusters: false));
-        if (variance == 0)
-            return scale;
-        rows.Map(new RowArithmetic.Combination(1, -1, 0), [precisions, typical], [typical]);
-        MixedModel effects = model with { FixedColumns = [] };
-        var penalty = Penalty.Of(effects, (_, term) => term.IsRandomEffect ? Matrix.Identity(term.Size, variance) : null);
-        return scale.Plus(1, ArrowFactor.Of(effects, penalty).Solve(rows.Scores(typical)));
-    }
+    // Sigma over the unit is 1 / precision, so under weights of the squared precisions its scores are theirs.
+    private static Effects Project(MixedModel model, RowVector precisions, double? effectVariance) =>
+        Projection(model, effectVariance).Solve(model.Rows.Scores(precisions, withClusters: effectVariance is not null));
 }

@@ -88,11 +88,12 @@ internal static class AnchoredEstimate
         bool isRandom = quantile.Anchor.Problem.Terms[term].IsRandomEffect;
         double reach = quantile.Level * meanSpread;
         double stretch = 1 + Stretch(quantile, isRandom) + (isRandom ? reach * centre.Spread.EffectSlope : 0);
-        Matrix covariance = stretch * stretch * centre.Location.Covariance(term);
+        Matrix Of(RemlFit fit) => CurvePrior.Covariance(fit, term, quantile.Anchor.Problem.Design);
+        Matrix covariance = stretch * stretch * Of(centre.Location);
         if (centre.Spread.Fit is { } spread && spread.Penalty.Covariances[term] is not null)
-            covariance.Add(reach * reach, spread.Covariance(term));
+            covariance.Add(reach * reach, Of(spread));
         if (quantile.Departure?.Fit is { } own && own.Penalty.Covariances[term] is not null)
-            covariance.Add(1, own.Covariance(term));
+            covariance.Add(1, Of(own));
         return covariance;
     }
 

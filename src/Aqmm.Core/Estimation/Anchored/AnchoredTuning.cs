@@ -3,7 +3,7 @@ namespace Aqmm.Estimation.Anchored;
 /// <summary>The anchored estimator's constants. docs/estimator.md says what each step is for.</summary>
 internal sealed record AnchoredTuning
 {
-    public static readonly AnchoredTuning Default = Environment.GetEnvironmentVariable("AQMM_TUNE") is { } text ? System.Text.Json.JsonSerializer.Deserialize<AnchoredTuning>(text)! : new();
+    public static readonly AnchoredTuning Default = new();
 
     /// <summary>Whether a fit would end with these, which may come from a file.</summary>
     [System.Text.Json.Serialization.JsonIgnore]
@@ -28,7 +28,7 @@ internal sealed record AnchoredTuning
     public int SelectionRounds { get; set; } = 6;
 
     /// <summary>The round in which clusters may get spreads of their own. Until the law has settled, skewness imitates them.</summary>
-    public int ClusterSpreadRound { get; set; } = 4;
+    public int ClusterSpreadRound { get; set; } = 3;
 
     /// <summary>After these the law is final too. A law and a spread can trade places for ever, to no one's gain.</summary>
     public int LawRounds { get; set; } = 8;
@@ -54,10 +54,10 @@ internal sealed record AnchoredTuning
     public double ClusterSpreadPrice { get; set; } = 12;
 
     /// <summary>The share of a Fisher scoring step that the spread takes.</summary>
-    public double SpreadStep { get; set; } = 0.8;
+    public double SpreadStep { get; set; } = 0.9;
 
     /// <summary>The share of the way that working responses and weights move to their new values.</summary>
-    public double LocationStep { get; set; } = 0.6;
+    public double LocationStep { get; set; } = 0.85;
 
     /// <summary>The share of a row's weight that is its observed information. The rest is the expected.</summary>
     public double ObservedShare { get; set; } = 0.5;

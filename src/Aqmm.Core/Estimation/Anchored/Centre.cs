@@ -49,7 +49,7 @@ internal sealed record Centre
     public static double Inflation(ResidualTally tally) => 1 + tally.Mean((_, noise) => Math.Min(noise, 1));
 
     public SpreadScoring Scoring(LawTables tables, ResidualTally tally) =>
-        new(tables.Spread, tables.SpreadInformation, Inflation(tally), LeastVariance);
+        new(tables.Spread, tables.SpreadInformation, Inflation(tally) * tables.SpreadVariance / tables.SpreadInformation, LeastVariance);
 
     /// <summary>Rounding and piles of zeros are not the law's shape, so no part of it is narrower than a tie is wide.</summary>
     public LawLikelihood Likelihood(ResidualTally tally, AnchoredTuning tuning)

@@ -23,22 +23,20 @@ internal static class CentreRounds
         double step = 1, lastMove = double.PositiveInfinity;
         for (int round = 1; ; round++)
         {
-            int selecting = warm is null && round <= tuning.SelectionRounds ? round : 0;
-            (Centre next, double move) = Round(problem, centre, tuning, selecting, warm is null && round <= tuning.LawRounds, step);
+            RoundPlan plan = RoundPlan.Of(warm is null ? round : null, step, tuning);
+            (Centre next, double move) = Round(problem, centre, plan, tuning);
             if (centre.Sites != warm?.Sites)
                 centre.Sites.Dispose();
             centre.Location.Model.Gram.Dispose();
             centre = next;
-            bool settled = move < 1 && (selecting == 0 || selecting > tuning.ClusterSpreadRound);
-            if (Environment.GetEnvironmentVariable("AQMM_DEBUG") is not null)
-                Console.Error.WriteLine($"{round} move {move:g3} step {step} law {string.Join(" ", centre.Law.Weights.Select((w, i) => $"{w:f2}:{centre.Law.Means[i]:f2}/{Math.Sqrt(centre.Law.Variances[i]):f2}"))} edf {centre.Location.Point.Edf:f1} it {centre.Location.Iterations} spread {string.Join(",", centre.Spread.Fit?.Penalty.Active.Select(t => $"{design.Names[t]}:{centre.Spread.Fit.Point.EdfOf(t):f1}") ?? [])}");
+            bool settled = move < 1 && plan.Offer != Offer.Terms;
             if (settled || round == tuning.MostCentreRounds || !double.IsFinite(move))
                 return centre with { Trace = [StepOutcome.Of("centre", round, settled, tuning.MostCentreRounds)] };
 
             // The three parts can chase each other round, and shorter steps let them meet.
-            if (selecting == 0 && move > lastMove)
+            if (move > lastMove)
                 step = Math.Max(step * 0.7, 0.1);
-            lastMove = selecting == 0 ? move : double.PositiveInfinity;
+            lastMove = plan.Offer == Offer.Nothing ? move : double.PositiveInfinity;
         }
     }
 
@@ -76,39 +74,43 @@ internal static class CentreRounds
     }
 
     // The move is below one when the round has changed nothing that matters.
-    private static (Centre Next, double Move) Round(Problem problem, Centre centre, AnchoredTuning tuning, int selecting, bool learnsLaw, double step)
+    private static (Centre Next, double Move) Round(
+        Problem problem, Centre centre, RoundPlan plan, AnchoredTuning tuning)
     {
         RowSet rows = problem.Rows;
         using var leftOut = LeftOut.Of(centre, problem.Design.EffectsColumn, tuning.NegligibleLeverage);
-        (Spread spread, RowVector inverseSpread) = selecting == 1
+        (Spread spread, RowVector inverseSpread) = plan.IsFirst
             ? centre.Spread.FromSizes(leftOut, centre.Sites.InverseSpread, centre.LeastVariance, tuning)
             : (centre.Spread, centre.Sites.InverseSpread);
         ResidualTally tally = leftOut.Tally(rows, inverseSpread);
         LawLikelihood likelihood = centre.Likelihood(tally, tuning);
-        ErrorLaw law = selecting == 1 || selecting == 3 || selecting == tuning.SelectionRounds
-            ? likelihood.Select(selecting == 1 ? null : centre.Law, tuning.MostLawParts,
+        ErrorLaw law = plan.SelectsParts
+            ? likelihood.Select(
+                plan.IsFirst ? null : centre.Law,
+                tuning.MostLawParts,
                 DesignEffects.OfShape(problem, leftOut, inverseSpread, tally) * tuning.PartPrice)
-            : learnsLaw ? likelihood.Maximise(centre.Law).Law : centre.Law;
+            : plan.LearnsLaw ? likelihood.Maximise(centre.Law).Law : centre.Law;
         var tables = LawTables.Of(law, tally, tuning.ObservedShare);
 
         SpreadScoring scoring = centre.Scoring(tables, tally);
-        Offer offer = selecting == 0 ? Offer.Nothing : selecting == tuning.ClusterSpreadRound ? Offer.Clusters : Offer.Terms;
-        (spread, double spreadMove) = spread.Step(leftOut, inverseSpread, scoring, offer, step * tuning.SpreadStep, tuning);
+        (spread, double spreadMove) = spread.Step(leftOut, inverseSpread, scoring, plan.Offer, plan.SpreadStep, tuning);
         if (inverseSpread != centre.Sites.InverseSpread)
             inverseSpread.Dispose();
 
         // The law keeps a width of one, and the spread takes up the difference.
-        double unit = law.Width(), locationStep = step * tuning.LocationStep;
+        double unit = law.Width();
         spread = spread.Times(unit);
-        Sites sites = centre.Sites.Toward(rows, leftOut, spread.Inverse(), unit, tables, locationStep);
-        RemlFit last = selecting == 0 ? centre.Location : DesignEffects.Measure(problem, centre);
+        Sites sites = centre.Sites.Toward(rows, leftOut, spread.Inverse(), unit, tables, plan.LocationStep);
+        RemlFit last = plan.Offer == Offer.Nothing ? centre.Location : DesignEffects.Measure(problem, centre);
         RemlFit location = Locate(problem, sites, last, tuning.SettledErrors);
         Effects change = location.Coefficients.Plus(-1, centre.Location.Coefficients);
         double locationMove = location.Model.Gram.MeanSquare(change) / location.ResidualVariance;
-        double Tolerance(double edf) => Math.Pow(tuning.SettledRows, 2) + (Math.Pow(tuning.SettledErrors, 2) * edf / rows.TotalWeight);
+        double Tolerance(RemlFit fit) => Math.Pow(plan.Step * tuning.SettledRows, 2)
+            + (Math.Pow(plan.Step * tuning.SettledErrors, 2) * fit.Point.Edf / rows.TotalWeight);
+        law = law.Standardised(plan.LocationStep * tables.Pivot, unit);
         return (
-            centre with { Sites = sites, Location = location, Spread = spread, Law = law.Standardised(locationStep * tables.Pivot, unit) },
-            Math.Max(locationMove / Tolerance(location.Point.Edf), spreadMove / Tolerance(spread.Fit!.Point.Edf)) / (step * step));
+            centre with { Sites = sites, Location = location, Spread = spread, Law = law },
+            Math.Max(locationMove / Tolerance(location), spreadMove / Tolerance(spread.Fit!)));
     }
 
     // REML on the sites, whose residual variance is known.

@@ -40,8 +40,6 @@ internal sealed record Departure(Effects Coefficients, RemlFit Fit, Band Band, S
             fit = fit is null
                 ? First(design, response, warm, tuning)
                 : Reml.Fit(fit.PointIn(design.Model, band.Variance), response, Math.Max(0.1, 1e-3 * fit.Point.Edf));
-            if (Environment.GetEnvironmentVariable("AQMM_DEBUG") is not null)
-                Console.Error.WriteLine($"tau {tau} dep {round} {string.Join(",", fit.Penalty.Active.Select(t => $"{t}:{fit.Point.EdfOf(t):f1}"))}");
             if (fit.Penalty.Active.Length == 0)
                 return new(coefficients, fit, band, new StepOutcome(Name, 0, StopReason.NotNeeded));
             double settled = Math.Max(

@@ -91,7 +91,7 @@ internal sealed record Spread(SpreadDesign Design, DerivedColumns Columns, Effec
         using RowVector steps = scoring.Steps(Rows, leftOut, inverse);
         double variance = scoring.Inflation / scoring.Information;
         Regression regression = Regress(steps, variance, leftOut, HasOwnEffects, offer != Offer.Nothing);
-        if (offer == Offer.Clusters && Design.Problem.Model.ClusterTerm >= 0)
+        if (offer == Offer.Clusters && !HasOwnEffects && Design.Problem.Model.ClusterTerm >= 0)
         {
             Regression wide = Regress(steps, variance, leftOut, withClusters: true, offers: true);
             int parameters = Design.Terms.Sum(term => term.IsRandomEffect ? term.Structure.Length : 0);
@@ -133,7 +133,13 @@ internal sealed record Spread(SpreadDesign Design, DerivedColumns Columns, Effec
             effect = effect with { Values = Rows.Fitted(effect.Shape.Times(1 / effect.Scale)) };
         columns = effect is null ? columns : columns.With(effect, null, steps);
         var model = new MixedModel(columns.Gram, Design.Terms, [Design.ConstantColumn], Design.Problem.Model.LevelWeights);
-        Effects start = Coefficients.With([Design.Problem.Design.EffectsColumn], _ => EffectSlope / effect?.Scale ?? 0);
+        Effects start = effect is null ? Coefficients.With([Design.Problem.Design.EffectsColumn], _ => 0) : Coefficients;
+
+        // The column has changed since the last step. The clusters' own spreads take up the difference.
+        if (withClusters && Columns.Extras is [_, var last])
+            start = start.Plus(Coefficients.Shared[last.Column], last.Shape);
+        if (withClusters && effect is not null)
+            start = start.Plus(-start.Shared[effect.Column], effect.Shape);
         var point = VariancePoint.Of(model, (index, term) => index == Design.EffectTerm && effect is null ? null
             : Fit?.RelativeCovariance(index, variance)
                 ?? (offers && Design.Offers(term) ? Matrix.Identity(term.Size, StartVariance / variance) : null));

@@ -7,13 +7,22 @@ namespace Aqmm.Estimation.Laws;
 /// <param name="Location">Two tables: a sqrt(1 + rho), and then the information j (1 + rho) that weighs a row.</param>
 /// <param name="Spread">b (1 + rho), for a spread that scales about the pivot, less its mean over the rows.</param>
 /// <param name="Pivot">The point at which the two scores are uncorrelated. About any other, skewness leaks between them.</param>
-/// <param name="SpreadInformation">The mean variance of b.</param>
+/// <param name="SpreadInformation">How fast the mean of b falls as log sigma grows.</param>
+/// <param name="SpreadVariance">The variance of b. It equals that information only where the law is right.</param>
 /// <param name="LocationInformation">The variance of a in each layer.</param>
 internal sealed record LawTables(
-    double[] Location, double[] Spread, double Pivot, double SpreadInformation, double[] LocationInformation)
+    double[] Location,
+    double[] Spread,
+    double Pivot,
+    double SpreadInformation,
+    double SpreadVariance,
+    double[] LocationInformation)
 {
     // One row moves log sigma by this at most, and one round moves the pivot by so much.
-    private const double LongestSpreadStep = 6, LongestShift = 0.5;
+    private const double LongestSpreadStep = 6, LongestShift = 1.5;
+
+    // What the law expects of the scores counts as so many rows beside what the rows show.
+    private const double PriorRows = 500;
 
     // An outlier, or a row far beyond a bound, keeps this much weight, which keeps the normal equations regular.
     private const double LeastInformation = 1e-3;
@@ -33,7 +42,7 @@ internal sealed record LawTables(
         double pivot = tally.Mean((layer, _) => expected[layer].Both) / tally.Mean((layer, _) => expected[layer].Location);
         pivot = Math.Clamp(pivot, -LongestShift, LongestShift);
         double[] location = new double[2 * length], spread = new double[length];
-        double spreadInformation = 0;
+        double expectedInformation = 0, observedInformation = 0, squares = 0;
         for (int index = 0; index < length; index++)
         {
             (GridCell cell, RowScores own) = (LawGrid.Cell(index), scores[index]);
@@ -42,18 +51,28 @@ internal sealed record LawTables(
             double observed = Math.Max(own.Curvature, 0), total = 1 + cell.Noise;
             double information = cell.Censoring != Censoring.None ? observed
                 : own.Ordinary * (((1 - observedShare) * ofLocation) + (observedShare * observed));
-            double limit = LongestSpreadStep * ofSpread, score = Math.Clamp(own.Spread - (pivot * own.Location), -limit, limit);
+            double limit = LongestSpreadStep * ofSpread, score = SpreadScore(own, pivot, limit);
             location[index] = own.Location * Math.Sqrt(total);
             location[length + index] = Math.Max(information * total, LeastInformation);
             spread[index] = score * total;
-            spreadInformation += tally.Weights[index] * (cell.Censoring == Censoring.None ? ofSpread : score * score);
+            if (tally.Weights[index] is not (> 0 and double weight))
+                continue;
+            double Narrowed(double factor) => SpreadScore(
+                law.Scores(pivot + ((cell.Residual - pivot) * factor), cell.Noise * factor * factor, cell.Censoring),
+                pivot,
+                limit);
+            expectedInformation += weight * (cell.Censoring == Censoring.None ? ofSpread : score * score);
+            observedInformation += weight * (Narrowed(1.05) - Narrowed(0.95)) / 0.1;
+            squares += weight * score * score;
         }
 
+        double prior = PriorRows * expectedInformation / tally.Total, count = tally.Total + PriorRows;
         return new LawTables(
             location,
             Centred(spread, tally),
             pivot,
-            spreadInformation / tally.Total,
+            (Math.Max(observedInformation, expectedInformation / 4) + prior) / count,
+            (squares + prior) / count,
             Array.ConvertAll(expected, own => own.Location));
     }
 
@@ -89,6 +108,9 @@ internal sealed record LawTables(
             return law.Quantile(middle) - (residual / Math.Sqrt(1 + cell.Noise));
         });
     }
+
+    private static double SpreadScore(RowScores scores, double pivot, double limit) =>
+        Math.Clamp(scores.Spread - (pivot * scores.Location), -limit, limit);
 
     // By the trapezium rule along one layer.
     private static (double Location, double Spread, double Both) Expected(ReadOnlySpan<RowScores> layer)

@@ -1,3 +1,4 @@
+using Aqmm.Algebra;
 using Aqmm.Design;
 using Aqmm.Estimation;
 using Aqmm.Solver;
@@ -21,24 +22,34 @@ internal static class FitChecks
         }
     }
 
-    // If the fixed columns can fit arbitrary values of an effect, the likelihood is flat in its variance.
+    // If the fixed columns can fit arbitrary values of an effect, or of a sum of effects, its variance is anything.
     private static void RequireVarianceToEstimate(
         MixedModel model, VarianceTerm term, string name, Hierarchy hierarchy)
     {
         RowSet rows = model.Rows;
         int first = term.Kind == TermKind.Cluster ? hierarchy.FirstCluster : 0;
         double levels = term.Kind == TermKind.Cluster ? rows.AddUp(term.Levels)[0] : term.Levels;
-        for (int k = 0; k < term.Size && levels <= model.FixedColumns.Length; k++)
+        if (levels > model.FixedColumns.Length)
+            return;
+        var effects = new Effects[term.Size];
+        for (int k = 0; k < term.Size; k++)
         {
             var values = new double[term.Levels * term.Size];
             for (int level = 0; level < term.Levels; level++)
                 values[(level * term.Size) + k] = Math.Sin(Math.Pow(first + level + 1, 2));
-            Effects effects = model.Write(term, values), scores = model.Gram.Times(effects);
-            if (rows.Dot(model.FixedPartOf(scores), scores) <= (1 - 1e-9) * rows.Dot(effects, scores))
-                continue;
+            effects[k] = model.Write(term, values);
+        }
+
+        Effects[] scores = Array.ConvertAll(effects, own => model.Gram.Times(own));
+        Effects[] fitted = Array.ConvertAll(scores, model.FixedPartOf);
+        Matrix Products(Effects[] left) => Matrix.Of(term.Size, term.Size, (k, l) => rows.Dot(left[k], scores[l]));
+        Matrix absorbed = new SmallCholesky(Products(effects), SmallCholesky.AliasTolerance)
+            .MapEigenvalues(Products(fitted), share => share > 1 - 1e-7 ? 1 : 0);
+        if (absorbed.Trace() > 0)
+        {
             throw new AqmmException($"The fixed terms already give each level of {name} its own value of a random "
-                + $"effect, which leaves no variance to estimate. Make {name} fixed or random, not both. For random "
-                + $"slopes alone, write (0 + x | {name}).");
+                + $"effect, which leaves no variance to estimate. Make {name} fixed or random, not both, and use fewer "
+                + $"columns that are constant within it. For random slopes alone, write (0 + x | {name}).");
         }
     }
 
