@@ -94,7 +94,7 @@ internal sealed record Adjoints(Effects Exact, Effects? Departure, double Level,
                 (left, noise) = (left with { Clusters = null }, noise with { Clusters = null });
             Effects scale = left.Times(Quantile.Level).Plus(ofNoise, noise);
             double[] dense = Centre!.Projection.Times(scale.Shared);
-            Effects random = Part(scale, true).Times(Centre.MeanSpread);
+            Effects random = Part(scale, true).Times(Anchor.EffectGain);
             Effects slopes = random.With(Partition.Sequence(dense.Length), column => dense[column]);
             Effects adjoint = fit.Point.Factor.Solve(spread.Columns.Restrict(slopes), NeedsClusters);
 

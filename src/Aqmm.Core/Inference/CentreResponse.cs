@@ -13,14 +13,12 @@ namespace Aqmm.Inference;
 /// <param name="LocationInformation">Of a row, in each layer of the law's grid.</param>
 /// <param name="Noise">The <see cref="NoiseProducts"/> of all rows. Null with bounds, where each quantile has its own rows.</param>
 /// <param name="Projection">The derivative of the anchor's scale in the dense coefficients of log sigma, transposed.</param>
-/// <param name="MeanSpread">The same for the random effects, as one number.</param>
 internal sealed record CentreResponse(
     RowVector LocationScores,
     RowVector? SpreadScores,
     double[] LocationInformation,
     Gram? Noise,
-    Matrix Projection,
-    double MeanSpread) : IDisposable
+    Matrix Projection) : IDisposable
 {
     public static CentreResponse Of(Anchor anchor)
     {
@@ -43,8 +41,7 @@ internal sealed record CentreResponse(
                 : centre.Scoring(tables, anchor.Likelihood.Tally).Steps(rows, anchor.LeftOut, centre.Sites.InverseSpread),
             tables.LocationInformation,
             centre.Bounds is null ? NoiseProducts(anchor, anchor.Design.Rows) : null,
-            projection,
-            AnchoredEstimate.MeanSpread(anchor));
+            projection);
     }
 
     /// <summary>X'AX, where A is the squared precision times the k of <see cref="LawSensitivity"/>.</summary>

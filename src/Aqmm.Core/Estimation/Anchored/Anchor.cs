@@ -44,6 +44,9 @@ internal sealed record Anchor : IDisposable
     /// <summary>The coefficients of sigma over the unit.</summary>
     public required Effects Scale { get; init; }
 
+    /// <summary>What those coefficients make of each unit of random effect in log sigma.</summary>
+    public required double EffectGain { get; init; }
+
     /// <summary>
     /// Whether the model has only linear terms and no bounds. It is then ordinary quantile regression, in which the rows
     /// count alike and the centre plays no part.
@@ -67,6 +70,11 @@ internal sealed record Anchor : IDisposable
         rows.Map(new RowArithmetic.Combination(1 / size, 0, 0), [precisions, precisions], [precisions]);
         double unit = Math.Exp(spread.Intercept) / size;
         var design = QuantileDesign.Of(problem, Evened(rows, spread, random), precisions, Stretches(centre, leftOut));
+
+        // Sigma over the unit is 1 / precision, so under weights of the squared precisions its scores are theirs.
+        Effects scale = Projection(design.Plain, spread.VariesByCluster ? tuning.ProjectionVariance : null)
+            .Solve(design.Rows.Scores(precisions, withClusters: spread.VariesByCluster));
+        double Size(Effects effects) => Math.Sqrt(problem.Model.Gram.MeanSquare(effects.Of(random)));
         return new Anchor
         {
             Problem = problem,
@@ -81,7 +89,8 @@ internal sealed record Anchor : IDisposable
                 : leftOut.Look(rows, centre.Sites.InverseSpread, LawTables.Restoration(law, likelihood.Tally), new(unit, 0, unit)),
             Precisions = precisions,
             Design = design,
-            Scale = Project(design.Plain, precisions, spread.VariesByCluster ? tuning.ProjectionVariance : null),
+            Scale = scale,
+            EffectGain = spread.VariesByCluster && Size(slopes) is > 0 and double own ? Size(scale) / own : 0,
         };
     }
 
@@ -133,8 +142,4 @@ internal sealed record Anchor : IDisposable
         int column = centre.Spread.Design.Problem.Design.SmoothsColumn;
         return size > 1e-12 ? [.. effects, new(column, rows.Fitted(shape), 1 / size, shape.Times(1 / size))] : effects;
     }
-
-    // Sigma over the unit is 1 / precision, so under weights of the squared precisions its scores are theirs.
-    private static Effects Project(MixedModel model, RowVector precisions, double? effectVariance) =>
-        Projection(model, effectVariance).Solve(model.Rows.Scores(precisions, withClusters: effectVariance is not null));
 }

@@ -22,12 +22,11 @@ internal static class AnchoredEstimate
         Effects coefficients = centre.Location.Coefficients.Plus(1, quantile.Shift);
         coefficients = centre.Outliers.Effects is { } outlying ? coefficients.Plus(1, outlying) : coefficients;
         ResidualSummary residuals = Summarise(anchor, coefficients, tau);
-        double meanSpread = MeanSpread(anchor);
         var estimate = new Estimate
         {
             Tau = tau,
             Coefficients = coefficients,
-            Covariances = [.. problem.Terms.Select((_, term) => Covariance(quantile, term, meanSpread))],
+            Covariances = [.. problem.Terms.Select((_, term) => Covariance(quantile, term))],
             Edf = [.. problem.Terms.Select((term, index) => term.Kind == TermKind.Smooth ? SmoothEdf(quantile, index) : 0)],
 
             // In an ordinary quantile regression the exact step alone decides the fit.
@@ -46,10 +45,6 @@ internal static class AnchoredEstimate
             ? estimate
             : Flatten(estimate with { TiedShare = mass.Share }, anchor, mass);
     }
-
-    /// <summary>What a small change in log sigma adds to sigma over the unit, averaged with the rows' weights.</summary>
-    public static double MeanSpread(Anchor anchor) =>
-        anchor.Problem.Rows.Moments(anchor.Precisions, anchor.Precisions).Sum / anchor.Problem.TotalWeight;
 
     /// <summary>What a departure adds to each unit of the centre's fit of the random effects, or of the curves.</summary>
     public static double Stretch(AnchoredQuantile quantile, bool ofRandomEffects)
@@ -82,11 +77,11 @@ internal static class AnchoredEstimate
     }
 
     // The centre's part, stretched by the spread and the departure, and the parts that those two have of their own.
-    private static Matrix Covariance(AnchoredQuantile quantile, int term, double meanSpread)
+    private static Matrix Covariance(AnchoredQuantile quantile, int term)
     {
         Centre centre = quantile.Anchor.Centre;
         bool isRandom = quantile.Anchor.Problem.Terms[term].IsRandomEffect;
-        double reach = quantile.Level * meanSpread;
+        double reach = quantile.Level * (isRandom ? quantile.Anchor.EffectGain : 1);
         double stretch = 1 + Stretch(quantile, isRandom) + (isRandom ? reach * centre.Spread.EffectSlope : 0);
         Matrix Of(RemlFit fit) => CurvePrior.Covariance(fit, term, quantile.Anchor.Problem.Design);
         Matrix covariance = stretch * stretch * Of(centre.Location);

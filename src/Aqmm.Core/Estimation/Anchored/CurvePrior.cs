@@ -11,9 +11,6 @@ namespace Aqmm.Estimation.Anchored;
 /// </summary>
 internal static class CurvePrior
 {
-    // A function that is this much smaller than the largest has no rows to speak of.
-    private const double LeastSize = 1e-8;
-
     /// <summary>The problem with both penalties on each smooth that has one, as in an earlier fit if there is one.</summary>
     public static Problem Widen(Problem problem, MixedModel? earlier)
     {
@@ -22,9 +19,8 @@ internal static class CurvePrior
             if (term is not { Kind: TermKind.Smooth, Penalties: null, Held: null, Levels: > 1 })
                 return term;
             double[] sizes = [.. Enumerable.Range(term.Start, term.Levels).Select(j => problem.Model.Gram.Shared[j, j])];
-            double most = Math.Max(sizes.Max(), double.Epsilon);
             double[][] penalties = earlier?.Terms[index].Penalties
-                ?? [[.. sizes.Select(_ => 1.0)], [.. sizes.Select(size => 1 / Math.Max(size / most, LeastSize))]];
+                ?? [[.. sizes.Select(_ => 1.0)], [.. sizes.Select(size => Math.Pow(Rank(size, sizes), 4))]];
             var both = VarianceTerm.Smooth(term.Start, term.Levels, penalties, null);
             return term.Structure is [] ? both with { Structure = [] } : both;
         }
@@ -39,4 +35,8 @@ internal static class CurvePrior
         return term.Order == design.Terms[index].Order ? covariance
             : Matrix.Identity(1, 1 / Enumerable.Range(0, term.Levels).Min(level => term.Precision(covariance, level)));
     }
+
+    // The share of the functions that are larger. Two of about one size, such as a sine and a cosine, rank alike.
+    private static double Rank(double size, double[] sizes) =>
+        sizes.Average(other => (other + double.Epsilon) / (other + size + (2 * double.Epsilon)));
 }
