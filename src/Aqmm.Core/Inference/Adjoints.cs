@@ -6,7 +6,7 @@ using Aqmm.Solver;
 namespace Aqmm.Inference;
 
 /// <summary>What one coefficient gains from each score of each step of the anchored estimator.</summary>
-internal sealed record Adjoints(Effects Exact, Effects? Departure, double Level, Effects Location, Effects? Spread, double Law)
+internal sealed record Adjoints(Effects Exact, Effects? Departure, double Level, Effects Location, Effects? Spread, double Law, Effects? Projection = null)
 {
     /// <summary>
     /// Runs backwards through the steps of one quantile. It carries the coefficient's derivative in all that came before,
@@ -67,6 +67,7 @@ internal sealed record Adjoints(Effects Exact, Effects? Departure, double Level,
             (equations, left) = (equations.Plus(level + last, Anchor.Scale), left.Plus(-level, ScaleProducts));
             Effects noise = Noise.Times(equations), location = left.Plus(1, stretched).Plus(-Law.Location, noise);
             double overall = Rows.Dot(noise, Anchor.Scale);
+            Effects? projection = Centre.Projection is null ? null : Anchor.Projection.Solve(left, NeedsClusters);
             (Effects? spread, location) = ThroughSpread(left, noise, overall, location);
             return new(
                 exact,
@@ -74,7 +75,8 @@ internal sealed record Adjoints(Effects Exact, Effects? Departure, double Level,
                 (level + last) / Box.Density,
                 Anchor.Centre.Location.Point.Factor.Solve(location, NeedsClusters),
                 spread,
-                -overall / Box.Density);
+                -overall / Box.Density,
+                projection?.Times(Quantile.Level));
         }
 
         public void Dispose()
@@ -93,16 +95,15 @@ internal sealed record Adjoints(Effects Exact, Effects? Departure, double Level,
             if (!spread.VariesByCluster)
                 (left, noise) = (left with { Clusters = null }, noise with { Clusters = null });
             Effects scale = left.Times(Quantile.Level).Plus(ofNoise, noise);
-            double[] dense = Centre!.Projection.Times(scale.Shared);
-            Effects random = Part(scale, true).Times(Anchor.EffectGain);
-            Effects slopes = random.With(Partition.Sequence(dense.Length), column => dense[column]);
+            Effects slopes = Centre!.Projection?.Products.Times(Anchor.Projection.Solve(scale), spread.VariesByCluster)
+                ?? scale;
             Effects adjoint = fit.Point.Factor.Solve(spread.Columns.Restrict(slopes), NeedsClusters);
 
             // The noise grows with the spread of all rows together, so only differences in spread change its share.
             double feedback = ofNoise * overall / Anchor.Problem.TotalWeight;
             return (
                 adjoint.With([spread.Design.ConstantColumn], column => adjoint.Shared[column] - feedback),
-                location.Plus(spread.EffectSlope, random));
+                location.Plus(spread.EffectSlope, Part(slopes, true)));
         }
 
         private Effects Part(Effects vector, bool random) => vector.Of(Anchor.Problem.Terms.Where(term => term.IsRandomEffect == random));

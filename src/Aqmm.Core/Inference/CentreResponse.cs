@@ -1,4 +1,3 @@
-using Aqmm.Algebra;
 using Aqmm.Design;
 using Aqmm.Estimation.Anchored;
 using Aqmm.Estimation.Laws;
@@ -12,36 +11,25 @@ namespace Aqmm.Inference;
 /// <param name="SpreadScores">Likewise for log sigma. Null where no spread was fitted.</param>
 /// <param name="LocationInformation">Of a row, in each layer of the law's grid.</param>
 /// <param name="Noise">The <see cref="NoiseProducts"/> of all rows. Null with bounds, where each quantile has its own rows.</param>
-/// <param name="Projection">The derivative of the anchor's scale in the dense coefficients of log sigma, transposed.</param>
+/// <param name="Projection">Null where sigma is the same in all rows.</param>
 internal sealed record CentreResponse(
     RowVector LocationScores,
     RowVector? SpreadScores,
     double[] LocationInformation,
     Gram? Noise,
-    Matrix Projection) : IDisposable
+    (Gram Products, RowVector Scores)? Projection) : IDisposable
 {
     public static CentreResponse Of(Anchor anchor)
     {
         (RowSet rows, Centre centre) = (anchor.Problem.Rows, anchor.Centre);
         var tables = LawTables.Of(anchor.Law, anchor.Likelihood.Tally, anchor.Tuning.ObservedShare);
-        ArrowFactor shared = Anchor.Projection(anchor.Design.Plain);
-        using Gram products = anchor.Design.Rows.Gram(anchor.Precisions);
-        int width = rows.Layout.DenseWidth;
-        var projection = new Matrix(width, width);
-        for (int column = 0; column < width; column++)
-        {
-            double[] solved = products.Shared.Row(column).ToArray();
-            shared.SolveShared(solved);
-            solved.AsSpan(0, width).CopyTo(projection.Row(column));
-        }
-
         return new CentreResponse(
             centre.Sites.Scores(rows, centre.Location.Coefficients, centre.Location.ResidualVariance),
             centre.Spread.Fit is null ? null
                 : centre.Scoring(tables, anchor.Likelihood.Tally).Steps(rows, anchor.LeftOut, centre.Sites.InverseSpread),
             tables.LocationInformation,
             centre.Bounds is null ? NoiseProducts(anchor, anchor.Design.Rows) : null,
-            projection);
+            centre.Spread.Fit?.Penalty.Active.Length > 0 ? Projecting(anchor) : null);
     }
 
     /// <summary>X'AX, where A is the squared precision times the k of <see cref="LawSensitivity"/>.</summary>
@@ -57,6 +45,17 @@ internal sealed record CentreResponse(
         LocationScores.Dispose();
         SpreadScores?.Dispose();
         Noise?.Dispose();
+        Projection?.Products.Dispose();
+        Projection?.Scores.Dispose();
+    }
+
+    // The projection of sigma sums precision^2 x (sigma - fit). These are its derivative in log sigma, and its scores.
+    private static (Gram Products, RowVector Scores) Projecting(Anchor anchor)
+    {
+        RowSet rows = anchor.Design.Rows;
+        RowVector scores = anchor.Design.Direction(anchor.Scale, new RowVector());
+        rows.Advance(rows.Product(scores, anchor.Precisions, 1, scores), 1, anchor.Precisions);
+        return (rows.Gram(anchor.Precisions), scores);
     }
 
     private readonly struct NoiseWeight : IRowFormula

@@ -13,7 +13,8 @@ namespace Aqmm.Inference;
 /// <param name="Factor">The curvature in the parametric columns, with the whole of it as the model's matrix.</param>
 /// <param name="Share">The share of the rows in the box.</param>
 /// <param name="Density">The standardised residuals' mean density there.</param>
-internal sealed record DensityBox(ArrowFactor Factor, double Share, double Density) : IDisposable
+/// <param name="HalfWidth">Of the box.</param>
+internal sealed record DensityBox(ArrowFactor Factor, double Share, double Density, double HalfWidth) : IDisposable
 {
     // The spread's word counts as this many rows in the box, which would place a density to within a quarter.
     private const double PriorRows = 16;
@@ -43,7 +44,7 @@ internal sealed record DensityBox(ArrowFactor Factor, double Share, double Densi
         var curvature = new Curvature(halfWidth, share, density, anchor.IsOrdinary ? 1 / mean : 0);
         all.Map(curvature, [weights, leverage.OfRows, anchor.Precisions, relative], [weights]);
         MixedModel model = design.Model with { Gram = all.Gram(weights) };
-        return new DensityBox(ArrowFactor.Of(model, Penalty.None(model)), share, density);
+        return new DensityBox(ArrowFactor.Of(model, Penalty.None(model)), share, density, halfWidth);
     }
 
     public void Dispose() => Factor.Model.Gram.Dispose();

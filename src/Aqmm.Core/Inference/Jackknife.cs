@@ -27,11 +27,10 @@ internal sealed record Jackknife(Anchor Anchor, Leverage Leverage, CentreRespons
 
     public Estimate Add(AnchoredQuantile quantile, Estimate estimate)
     {
-        if (Piles.Obstruct(quantile, estimate) is { } reason)
-            return estimate with { NoErrorsReason = reason };
         using DensityBox? box = DensityBox.Of(quantile, Leverage);
-        if (box is null)
-            return estimate with { NoErrorsReason = AnchoredEstimate.Tied };
+        string? reason = Piles.Obstruct(quantile, box);
+        if (box is null || reason is not null)
+            return estimate with { NoErrorsReason = reason };
         (IInfluenceSums influences, Matrix bias) = Influences(quantile, box);
         var error = new SamplingError(influences.Covariance(influences), bias * bias.Transpose())
         {
@@ -79,6 +78,8 @@ internal sealed record Jackknife(Anchor Anchor, Leverage Leverage, CentreRespons
             sums.AddDerived(problem.Rows, extras, Centre.SpreadScores, [.. all.Select(own => spread.Unmap(own.Spread!))]);
         }
 
+        if (Centre.Projection is (_, var misses))
+            sums.Add(Anchor.Design.Rows, misses, [.. all.Select(own => own.Projection!)], null);
         if (chain.Law?.Shape is { } shape)
         {
             using RowVector scores = Anchor.LeftOut.Look(problem.Rows, Anchor.Centre.Sites.InverseSpread, shape, new(1, 0, 0));

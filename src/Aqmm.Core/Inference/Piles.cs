@@ -1,40 +1,49 @@
 using Aqmm.Estimation;
 using Aqmm.Estimation.Anchored;
-using Aqmm.Kernels;
 using Aqmm.Kernels.Shards;
-using Aqmm.Solver;
 
 namespace Aqmm.Inference;
 
 /// <summary>Where the rows near a quantile are mostly one tied value, its density says nothing of its error.</summary>
 internal static class Piles
 {
-    public const string AtExtreme = "Many rows share the response's least or greatest value, and this quantile reaches it, "
+    public const string AtExtreme = "Many rows near this quantile are tied at the response's least or greatest value, "
         + "so its errors would be far too small. If the response cannot pass that value, give it to --bounds.";
 
-    // A quantile that reaches the pile for so many of the rows sits on it.
-    private const double MostShare = 0.05;
+    public const string Coarse = "Most rows near this quantile are tied at one value, so the response has no density "
+        + "there, and tests would not hold their size. The response is too coarse for this quantile.";
+
+    // On simulated counts and scores, tests held their size until one value filled this much of the box. At an extreme
+    // the rows all lie on one side, and they fail sooner.
+    private const double MostShare = 0.6, MostShareAtExtreme = 0.25;
 
     /// <summary>The reason why a quantile can have no errors, if there is one.</summary>
-    public static string? Obstruct(AnchoredQuantile quantile, Estimate estimate)
+    public static string? Obstruct(AnchoredQuantile quantile, DensityBox? box)
     {
-        (Anchor anchor, RowSet rows) = (quantile.Anchor, quantile.Anchor.Problem.Rows);
-        foreach (PointMass mass in anchor.Centre.Ties.Masses.Where(mass => mass.IsLeast || mass.IsGreatest))
+        if (box is null)
+            return AnchoredEstimate.Tied;
+        Problem problem = quantile.Anchor.Problem;
+        foreach (PointMass mass in quantile.Anchor.Centre.Ties.With(problem, quantile.Tau))
         {
-            using RowVector negated = rows.Residuals(null, estimate.Coefficients);
-            var formula = new Reaching(mass.Value, mass.IsLeast ? 1 : -1, anchor.Unit * 0.05);
-            if (rows.Map(formula, [negated, anchor.Precisions], [], 1)[0] > MostShare * rows.TotalWeight)
-                return AtExtreme;
+            double[] sums = quantile.Design.Rows.Map(
+                new Filling(mass.Value, box.HalfWidth), [quantile.Residuals, problem.Response], [], 2);
+            bool isExtreme = mass.IsLeast || mass.IsGreatest;
+            if (sums[1] > sums[0] * (isExtreme ? MostShareAtExtreme : MostShare))
+                return isExtreme ? AtExtreme : Coarse;
         }
 
         return null;
     }
 
-    private readonly record struct Reaching(double Value, double Inwards, double Margin) : IRowFormula
+    private readonly record struct Filling(double Value, double HalfWidth) : IRowFormula
     {
         public void Apply<T, TRow>(ref TRow row)
             where T : struct, IReal<T>
-            where TRow : struct, IRow<T> =>
-            row.Sum(0, T.IsLess((0 - row.Input(0) - Value) * Inwards * row.Input(1), Margin));
+            where TRow : struct, IRow<T>
+        {
+            T inside = T.IsLess(T.Abs(row.Input(0)), HalfWidth);
+            row.Sum(0, inside);
+            row.Sum(1, inside * T.IsLess(T.Abs(row.Input(1) - Value), PointMass.Margin));
+        }
     }
 }

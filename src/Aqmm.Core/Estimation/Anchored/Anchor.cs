@@ -44,6 +44,9 @@ internal sealed record Anchor : IDisposable
     /// <summary>The coefficients of sigma over the unit.</summary>
     public required Effects Scale { get; init; }
 
+    /// <summary>The least squares that gave them.</summary>
+    public required ArrowFactor Projection { get; init; }
+
     /// <summary>What those coefficients make of each unit of random effect in log sigma.</summary>
     public required double EffectGain { get; init; }
 
@@ -72,8 +75,10 @@ internal sealed record Anchor : IDisposable
         var design = QuantileDesign.Of(problem, Evened(rows, spread, random), precisions, Stretches(centre, leftOut));
 
         // Sigma over the unit is 1 / precision, so under weights of the squared precisions its scores are theirs.
-        Effects scale = Projection(design.Plain, spread.VariesByCluster ? tuning.ProjectionVariance : null)
-            .Solve(design.Rows.Scores(precisions, withClusters: spread.VariesByCluster));
+        var projection = ArrowFactor.Of(design.Plain, Penalty.Of(design.Plain, (_, term) =>
+            !term.IsRandomEffect ? Matrix.Identity(1, FreeVariance)
+            : spread.VariesByCluster ? Matrix.Identity(term.Size, tuning.ProjectionVariance) : null));
+        Effects scale = projection.Solve(design.Rows.Scores(precisions, withClusters: spread.VariesByCluster));
         double Size(Effects effects) => Math.Sqrt(problem.Model.Gram.MeanSquare(effects.Of(random)));
         return new Anchor
         {
@@ -90,14 +95,10 @@ internal sealed record Anchor : IDisposable
             Precisions = precisions,
             Design = design,
             Scale = scale,
+            Projection = projection,
             EffectGain = spread.VariesByCluster && Size(slopes) is > 0 and double own ? Size(scale) / own : 0,
         };
     }
-
-    /// <summary>The factor that projects with next to no penalty: on the random effects too, given a variance.</summary>
-    public static ArrowFactor Projection(MixedModel model, double? effectVariance = null) =>
-        ArrowFactor.Of(model, Penalty.Of(model, (_, term) => !term.IsRandomEffect ? Matrix.Identity(1, FreeVariance)
-            : effectVariance is { } variance ? Matrix.Identity(term.Size, variance) : null));
 
     public void Dispose()
     {

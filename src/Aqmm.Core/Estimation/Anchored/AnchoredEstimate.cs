@@ -41,7 +41,7 @@ internal static class AnchoredEstimate
             WarmStart = new WarmStart(null, quantile.Departure?.Fit.Penalty.Covariances),
             NoErrorsReason = quantile.IsAtBound ? AtBound : null,
         };
-        return centre.Ties.Masses.Length == 0 || PointMass.At(problem, tau) is not { } mass
+        return Array.Find(centre.Ties.With(problem, tau), own => own.Holds(tau)) is not { } mass
             ? estimate
             : Flatten(estimate with { TiedShare = mass.Share }, anchor, mass);
     }

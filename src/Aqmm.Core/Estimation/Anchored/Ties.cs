@@ -17,6 +17,8 @@ internal sealed record PointMass(double Value, double Below, double Share)
 
     public bool IsGreatest => Below + Share > 1 - Margin;
 
+    public bool Holds(double tau) => Below + Margin < tau && tau < Below + Share - Margin;
+
     /// <summary>The mass that the response's own quantile lies in, if any.</summary>
     public static PointMass? At(Problem problem, double tau)
     {
@@ -24,8 +26,8 @@ internal sealed record PointMass(double Value, double Below, double Share)
         double value = rows.Quantile(problem.Response, tau);
         double ShareOf(SmoothedLoss side) => rows.Sums(problem.Response, side).SquaredDerivative / rows.TotalWeight;
         double below = ShareOf(SmoothedLoss.Below(value)), share = 1 - below - ShareOf(SmoothedLoss.Above(value));
-        bool holds = below + Margin < tau && tau < below + share - Margin;
-        return holds && share + Margin > Math.Max(LeastShare, LeastRows / rows.TotalWeight) ? new(value, below, share) : null;
+        var mass = new PointMass(value, below, share);
+        return mass.Holds(tau) && share + Margin > Math.Max(LeastShare, LeastRows / rows.TotalWeight) ? mass : null;
     }
 }
 
@@ -33,6 +35,11 @@ internal sealed record PointMass(double Value, double Below, double Share)
 internal sealed record Ties(PointMass[] Masses)
 {
     public double Largest => Masses.Aggregate(0.0, (most, mass) => Math.Max(most, mass.Share));
+
+    /// <summary>These masses and the one at a quantile. Where only the ends are tied, there is no other to find.</summary>
+    public PointMass[] With(Problem problem, double tau) =>
+        Array.TrueForAll(Masses, mass => mass.IsLeast || mass.IsGreatest) || Array.Exists(Masses, mass => mass.Holds(tau))
+        || PointMass.At(problem, tau) is not { } own ? Masses : [.. Masses, own];
 
     public static Ties Of(Problem problem, Bounds? bounds)
     {
