@@ -73,6 +73,9 @@ internal sealed record SamplingError(Matrix Covariance, Matrix SmoothingBias)
     /// <summary>The covariance before it was raised to a floor, or null if it was not.</summary>
     public Matrix? Unraised { get; init; }
 
+    /// <summary>The degrees of freedom of an estimated density that scales the covariance, if there is one.</summary>
+    public double? Freedom { get; init; }
+
     /// <summary>The fixed columns that rest on very few units or rows.</summary>
     public int[] ThinColumns { get; init; } = [];
 

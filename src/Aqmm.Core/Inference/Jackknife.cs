@@ -36,6 +36,9 @@ internal sealed record Jackknife(Anchor Anchor, Leverage Leverage, CentreRespons
         {
             Influences = Keeps(quantile.Tau) ? influences : null,
             BiasLoadings = bias,
+
+            // A density from m rows has a relative variance of 1 / m, and enters squared: a chi-square has 2 / df.
+            Freedom = box.Share * quantile.Design.Rows.TotalWeight / 2,
         };
         return estimate with { Error = ErrorFloor.Apply(error, estimate, quantile, box, Leverage) };
     }

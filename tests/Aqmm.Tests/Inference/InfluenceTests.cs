@@ -14,7 +14,7 @@ namespace Aqmm.Tests.Inference;
 /// </summary>
 public class InfluenceTests
 {
-    private const int Clusters = 400, Size = 10, Directions = 24;
+    private const int Clusters = 200, Size = 25, Directions = 16;
     private const double Change = 0.7;
 
     [Theory]
@@ -39,7 +39,7 @@ public class InfluenceTests
             }
 
             var random = new SeededRandom(2);
-            var pairs = new List<(double Predicted, double Found)>[] { [], [], [], [] };
+            var pairs = new List<(double Predicted, double Found)>[] { [], [], [] };
             for (int direction = 0; direction < Directions; direction++)
             {
                 double[] changes = [.. Enumerable.Range(0, Clusters).Select(_ => Change * ((2 * random.Next(2)) - 1))];
@@ -54,7 +54,7 @@ public class InfluenceTests
             Assert.All(pairs, own =>
             {
                 double size = own.Sum(pair => pair.Found * pair.Found);
-                Assert.InRange(Math.Sqrt(own.Sum(pair => pair.Predicted * pair.Predicted) / size), 0.8, 1.25);
+                Assert.InRange(Math.Sqrt(own.Sum(pair => pair.Predicted * pair.Predicted) / size), 0.85, 1.15);
                 Assert.InRange(Math.Sqrt(own.Sum(pair => Math.Pow(pair.Predicted - pair.Found, 2)) / size), 0, 0.4);
             });
             return 0;

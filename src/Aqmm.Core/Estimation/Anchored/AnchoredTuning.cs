@@ -36,7 +36,7 @@ internal sealed record AnchoredTuning
     public int MostLawParts { get; set; } = 4;
 
     /// <summary>The log-likelihood that a further part of the law must earn.</summary>
-    public double PartPrice { get; set; } = 4;
+    public double PartPrice { get; set; } = 6;
 
     /// <summary>The rows' worth of prior that keeps a part of the law from vanishing or becoming a spike.</summary>
     public double LawPriorRows { get; set; } = 2;
@@ -45,7 +45,7 @@ internal sealed record AnchoredTuning
     public double NarrowestPart { get; set; } = 0.05;
 
     /// <summary>The least standard deviation of a part for each share of the rows that are tied at one value.</summary>
-    public double WidthOfTies { get; set; } = 4;
+    public double WidthOfTies { get; set; } = 5;
 
     /// <summary>The fall in deviance that keeps a term of the spread.</summary>
     public double SpreadPrice { get; set; } = 4;

@@ -20,6 +20,10 @@ internal sealed record ErrorLaw(double[] Weights, double[] Means, double[] Varia
     /// </summary>
     public const double OutlierShare = 1e-4;
 
+    // A code such as 99 can earn a part of its own, and would then seem to say much about eta and sigma. So a row this
+    // far out scores as an outlier, whatever the parts say.
+    private const double FarWidths = 8;
+
     private const double InverseRootTau = 0.3989422804014327;
 
     public static ErrorLaw Normal(double mean = 0, double variance = 1) => new([1], [mean], [variance]);
@@ -104,7 +108,8 @@ internal sealed record ErrorLaw(double[] Weights, double[] Means, double[] Varia
         }
 
         // An outlier says nothing of the location. Of the spread it says what a Cauchy law would: that it is wider.
-        double outlier = OutlierMass(value, noise, censoring), total = mass + outlier;
+        double far = censoring == Censoring.None ? value * value / (FarWidths * FarWidths * (1 + noise)) : 0;
+        double outlier = OutlierMass(value, noise, censoring) + (mass * far * far * far * far), total = mass + outlier;
         stretch += censoring == Censoring.None ? outlier : 0;
         return new(mass, mass / total, slope / total, (slope * slope / (total * total)) - (bend / total), stretch / total);
     }

@@ -18,9 +18,10 @@ internal sealed record LawLikelihood(ResidualTally Tally, double LeastVariance, 
     public ErrorLaw Select(ErrorLaw? last, int mostParts, double price)
     {
         (ErrorLaw? best, double bestScore) = (null, double.NegativeInfinity);
+        ErrorLaw? law = null;
         for (int parts = 1; parts <= mostParts; parts++)
         {
-            (ErrorLaw law, double logLik) = Maximise(last?.Weights.Length == parts ? last : Start(parts));
+            (law, double logLik) = Maximise(last?.Weights.Length == parts ? last : law is null ? Start() : Split(law));
             if (best is null || logLik - (price * parts) > bestScore)
                 (best, bestScore) = (law, logLik - (price * parts));
             else if (!(parts < last?.Weights.Length))
@@ -81,20 +82,25 @@ internal sealed record LawLikelihood(ResidualTally Tally, double LeastVariance, 
 
     private double Excess(ErrorLaw law, int part) => Math.Max(law.Variances[part] - LeastVariance, 0.01 * LeastVariance);
 
-    // The wider parts lie towards the longer tail, so that a mirrored response gets the mirrored law.
-    private ErrorLaw Start(int parts)
+    private ErrorLaw Start()
     {
-        double median = Tally.Quantile(0.5), width = (Tally.Quantile(0.8413) - Tally.Quantile(0.1587)) / 2;
-        bool rising = Tally.Quantile(0.95) + Tally.Quantile(0.05) > 2 * median;
-        double[] weights = new double[parts], means = new double[parts], variances = new double[parts];
-        for (int part = 0; part < parts; part++)
-        {
-            double rank = (part + 0.5) / parts;
-            (weights[part], means[part]) = (1.0 / parts, median + (0.7 * (Tally.Quantile(rising ? rank : 1 - rank) - median)));
-            variances[part] = (2 * LeastVariance) + (width * width * Math.Pow(8, rank - 0.5) / Math.Sqrt(parts));
-        }
+        double width = (Tally.Quantile(0.8413) - Tally.Quantile(0.1587)) / 2;
+        return ErrorLaw.Normal(Tally.Quantile(0.5), (2 * LeastVariance) + (width * width));
+    }
 
-        return new ErrorLaw(weights, means, variances);
+    // The heaviest part becomes two, and the wider lies towards the longer tail, so a mirrored response gets the
+    // mirrored law. The other parts stay where they are, which may be on a group of outliers.
+    private ErrorLaw Split(ErrorLaw law)
+    {
+        int part = Array.IndexOf(law.Weights, law.Weights.Max());
+        double skew = Tally.Quantile(0.9) + Tally.Quantile(0.1) - (2 * Tally.Quantile(0.5));
+        double half = law.Weights[part] / 2, mean = law.Means[part], excess = Excess(law, part);
+        double apart = Math.CopySign(0.45 * Math.Sqrt(law.Variances[part]), skew);
+        double[] With(double[] old, double narrow, double wide) => [.. old[..part], narrow, wide, .. old[(part + 1)..]];
+        return new ErrorLaw(
+            With(law.Weights, half, half),
+            With(law.Means, mean - apart, mean + apart),
+            With(law.Variances, LeastVariance + (0.4 * excess), LeastVariance + (1.2 * excess)));
     }
 
     // No parameter moves far at once: the information can be all but singular.

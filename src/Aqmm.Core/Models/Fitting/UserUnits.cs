@@ -45,8 +45,8 @@ internal sealed class UserUnits(Problem problem)
     }
 
     /// <summary>
-    /// A covariance from replicates has degrees of freedom of its own, which combine with the data's as Satterthwaite's
-    /// do.
+    /// A covariance from replicates, or from an estimated density, has degrees of freedom of its own. They combine with
+    /// the data's as Satterthwaite's do.
     /// </summary>
     public UncertaintyState Uncertainty(
         Estimate estimate, SamplingError error, ErrorSource source, int? replicateFreedom = null)
@@ -55,8 +55,8 @@ internal sealed class UserUnits(Problem problem)
         double degreesOfFreedom = source == ErrorSource.Model && problem.Model.ClusterTerm < 0
             ? Math.Max(problem.TotalWeight - problem.FixedColumns.Length - estimate.Edf.Sum(), 1)
             : Design.Data.DegreesOfFreedom;
-        if (replicateFreedom is int replicates)
-            degreesOfFreedom = Math.Max(1 / ((1 / degreesOfFreedom) + (1.0 / replicates)), 1);
+        if ((replicateFreedom ?? error.Freedom) is double own)
+            degreesOfFreedom = Math.Max(1 / ((1 / degreesOfFreedom) + (1 / own)), 1);
         return new UncertaintyState
         {
             Source = source,
