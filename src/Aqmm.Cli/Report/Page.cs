@@ -1,6 +1,4 @@
 using System.Net;
-using System.Security.Cryptography;
-using System.Text;
 using Aqmm.Cli.Output;
 using Aqmm.Cli.Plots;
 using Aqmm.Models;
@@ -62,10 +60,7 @@ internal sealed class Page(TextWriter html, ObservedData data)
 
     private void WriteHead(Summary summary)
     {
-        // A browser hashes the script after it has made every line end a line feed.
-        byte[] hash = SHA256.HashData(Encoding.UTF8.GetBytes(PageAssets.Script.ReplaceLineEndings("\n")));
-        string policy =
-            $"default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-{Convert.ToBase64String(hash)}'";
+        string policy = $"default-src 'none'; style-src 'unsafe-inline'; script-src '{PageAssets.ScriptHash}'";
         html.WriteLine($"""
             <!DOCTYPE html>
             <html lang="en">

@@ -13,6 +13,9 @@ internal static class PageAssets
         }
         """;
 
+    // Computing this would make Linux need OpenSSL, and abort without it.
+    public const string ScriptHash = "sha256-l1kz2Ap82ixuap6cIZAW9LQs2y0/FgFzkg5QbgWXXsg=";
+
     // On a phone, a figure has a narrower layout of its own, and a table's row has its label on a line above it.
     public const string Style = """
         body { font: 15px/1.5 system-ui, Helvetica, Arial, sans-serif; color: #1a1a1a; background: #fff;
