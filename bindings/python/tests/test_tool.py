@@ -29,6 +29,10 @@ def test_a_function_takes_every_option_of_its_command(function: Callable[..., ob
     text = subprocess.check_output([tool, function.__name__, "--help"], encoding="utf-8")
     options = {name.replace("-", "_") for name in re.findall("^  --([a-z-]+)", text, re.MULTILINE)}
     assert len(options) > 3
+
+    # Under MPI, predict writes only CSV.
+    if function is aqmm.Results.predict:
+        options.remove("mpi")
     assert options <= {*inspect.signature(function).parameters, *READING_OPTIONS, "json", "out"}
 
 

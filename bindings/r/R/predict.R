@@ -1,17 +1,16 @@
 # Values for rows.
 
 predict.aqmmr <- function(object, newdata = NULL, level = NULL, interval = NULL, centile = FALSE, calibration = NULL,
-                          crossing = NULL, history = NULL, back_transform = FALSE, threads = NULL, mpi = NULL,
-                          quiet = NULL, ...) {
+                          crossing = NULL, history = NULL, back_transform = FALSE, threads = NULL, quiet = NULL, ...) {
   table <- predicted_table(
-    object, newdata, level, interval, centile, calibration, crossing, history, back_transform, threads, mpi, quiet, ...
+    object, newdata, level, interval, centile, calibration, crossing, history, back_transform, threads, quiet, ...
   )
   if (ncol(table) > length(object$tau)) table else by_tau(table, row.names(table), column_tau(names(table)))
 }
 
 predicted_table <- function(object, newdata, level = NULL, interval = NULL, centile = FALSE, calibration = NULL,
-                            crossing = NULL, history = NULL, back_transform = FALSE, threads = NULL, mpi = NULL,
-                            quiet = NULL, ...) {
+                            crossing = NULL, history = NULL, back_transform = FALSE, threads = NULL, quiet = NULL,
+                            ...) {
   reading <- list(...)
   if (is.null(newdata)) refuse_others(...)
   source <- if (is.null(newdata)) fitted_source(object) else new_source(object, newdata, reading)
@@ -21,7 +20,7 @@ predicted_table <- function(object, newdata, level = NULL, interval = NULL, cent
     back_transform = back_transform, threads = threads, quiet = quiet
   )
   if (!is.null(history)) history <- new_source(object, history, reading)
-  table <- ask_table(object, "predict", options, source, history, mpi)
+  table <- ask_table(object, "predict", options, source, history)
   structure(table, row.names = attr(source$frame %||% table, "row.names"))
 }
 

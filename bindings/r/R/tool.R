@@ -160,12 +160,12 @@ model_path <- function(object, scratch) {
 }
 
 # Runs a command on a model, and perhaps on data, and returns the table that it writes.
-ask_table <- function(object, command, options = list(), data = NULL, history = NULL, mpi = NULL) {
+ask_table <- function(object, command, options = list(), data = NULL, history = NULL) {
   with_scratch(function(scratch) {
     options$out <- scratch("table.aqmm-columns")
     if (!is.null(history)) options$history <- data_paths(history, scratch("history"))
     paths <- if (!is.null(data)) data_paths(data, scratch("data"))
-    run_tool(c(command, model_path(object, scratch), paths), c(options, data$options), mpi = mpi)
+    run_tool(c(command, model_path(object, scratch), paths), c(options, data$options))
     read_columns(options$out)
   })
 }

@@ -10,7 +10,7 @@ include their clusters' effects.
 \usage{
 \method{predict}{aqmmr}(object, newdata = NULL, level = NULL, interval = NULL,
   centile = FALSE, calibration = NULL, crossing = NULL, history = NULL,
-  back_transform = FALSE, threads = NULL, mpi = NULL, quiet = NULL, ...)
+  back_transform = FALSE, threads = NULL, quiet = NULL, ...)
 \method{fitted}{aqmmr}(object, ...)
 \method{residuals}{aqmmr}(object, ...)
 }
@@ -26,7 +26,7 @@ include their clusters' effects.
 \item{history}{Earlier rows, with their responses, of clusters that the model has not seen.}
 \item{back_transform}{Whether to undo a transformation of the response, such as \code{log}. Undoing a falling
   one, such as \code{1 / y}, turns the quantile at tau into that at 1 - tau.}
-\item{threads, mpi, quiet, ...}{As for \code{\link{aqmm}}.}
+\item{threads, quiet, ...}{As for \code{\link{aqmm}}.}
 }
 \value{
 A vector for one quantile, and a matrix with a column for each of several. With \code{interval} or \code{centile},

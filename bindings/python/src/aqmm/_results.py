@@ -163,7 +163,7 @@ class Results:
         self, data: Data | None = None, *, level: int | str | None = None, interval: float | None = None,
         centile: bool = False, calibration: str | None = None, crossing: str | None = None,
         history: Data | None = None, back_transform: bool = False, threads: int | None = None,
-        mpi: Sequence[str] | None = None, quiet: bool | None = None, **reading: Any,
+        quiet: bool | None = None, **reading: Any,
     ) -> ByTau:
         """The quantiles for each row, with the frame's index. The default is all the rows given to the fit.
 
@@ -177,7 +177,7 @@ class Results:
         if data is None and reading:
             raise TypeError(f"Unexpected keyword argument '{next(iter(reading))}'.")
         with scratch() as folder:
-            table = self._ask(["predict"], source, mpi=mpi, options=dict(
+            table = self._ask(["predict"], source, dict(
                 level=level, interval=interval, centile=centile, calibration=calibration, crossing=crossing,
                 history=None if history is None else self._new_source(history, reading).paths(folder / "history"),
                 back_transform=back_transform, threads=threads, quiet=quiet))
@@ -269,13 +269,12 @@ class Results:
 
     def _ask(
         self, words: list[str], source: Source | None, options: Options, table_option: str = "out",
-        mpi: Sequence[str] | None = None,
     ) -> pd.DataFrame:
         with scratch() as folder:
             table = folder / "table.aqmm-columns"
             paths = [] if source is None else source.paths(folder / "data")
             reading = {} if source is None else source.options
-            run([*words, self._model_in(folder), *paths], {**options, **reading, table_option: table}, mpi=mpi)
+            run([*words, self._model_in(folder), *paths], {**options, **reading, table_option: table})
             return read_columns(table)
 
     def _extract(self, part: str, source: Source | None = None, **options: Any) -> pd.DataFrame:

@@ -10,7 +10,9 @@ test_that("the functions take every option of their commands", {
   for (command in names(functions)) {
     help <- run_tool(command, list(help = TRUE))
     options <- chartr("-", "_", sub("^  --([a-z-]+).*", "\\1", grep("^  --", help, value = TRUE)))
-    taken <- c(names(formals(functions[[command]])), reading_options, "json", "out")
+
+    # Under MPI, predict writes only CSV.
+    taken <- c(names(formals(functions[[command]])), reading_options, "json", "out", if (command == "predict") "mpi")
     expect_gt(length(options), 3)
     expect_identical(setdiff(options, taken), character(), label = command)
   }
