@@ -6,8 +6,18 @@ using Aqmm.Solver;
 namespace Aqmm.Inference;
 
 /// <summary>What one coefficient gains from each score of each step of the anchored estimator.</summary>
-internal sealed record Adjoints(Effects Exact, Effects? Departure, double Level, Effects Location, Effects? Spread, double Law, Effects? Projection = null)
+internal sealed record Adjoints(
+    Effects Exact, Effects? Departure, double Level, Effects Location, Effects? Spread, double Law, Effects? Projection)
 {
+    private Adjoints Plus(double scale, Adjoints other) => new(
+        Exact.Plus(scale, other.Exact),
+        Departure?.Plus(scale, other.Departure!),
+        Level + (scale * other.Level),
+        Location.Plus(scale, other.Location),
+        Spread?.Plus(scale, other.Spread!),
+        Law + (scale * other.Law),
+        Projection?.Plus(scale, other.Projection!));
+
     /// <summary>
     /// Runs backwards through the steps of one quantile. It carries the coefficient's derivative in all that came before,
     /// and each step's equations take their share of it.
@@ -38,17 +48,38 @@ internal sealed record Adjoints(Effects Exact, Effects? Departure, double Level,
                 needsClusters);
         }
 
-        public Adjoints For(int column)
+        /// <summary>Those of each of the model's columns.</summary>
+        public Adjoints[] All()
+        {
+            var all = new Adjoints[Anchor.Problem.Design.Columns.Width];
+            Effects zero = Effects.Zero(Rows.Shard);
+
+            // The levels multiply the scale, so they act on all columns alike. Without them most columns meet no cluster.
+            Adjoints? ofLevels = Centre is null ? null : Through(zero, 1);
+            Rows.Shard.ForEach(all.Length, column =>
+            {
+                Adjoints own = Through(zero.With([column], _ => 1), 0);
+                all[column] = ofLevels is null ? own : own.Plus(Anchor.Scale.Shared[column], ofLevels);
+            });
+            return all;
+        }
+
+        public void Dispose()
+        {
+            if (Centre?.Noise is null)
+                Noise?.Dispose();
+        }
+
+        // For a function of the coefficients with this gradient, which the quantile's level moves by so much.
+        private Adjoints Through(Effects gradient, double ofLevel)
         {
             QuantileDesign design = Quantile.Design;
-            Effects left = Effects.Zero(Rows.Shard).With([column], _ => 1);
             if (Centre is null || Noise is null || Law is null)
-                return new(Box.Factor.Solve(left), null, 0, left, null, 0);
+                return new(Box.Factor.Solve(gradient), null, 0, gradient, null, 0, null);
 
             // The last change of level, and then the exact step, which fits the coefficient or makes up for the others.
-            double last = Anchor.Scale.Shared[column] / Rows.TotalWeight;
-            left = left.Plus(-last, ScaleProducts);
-            Effects exact = Box.Factor.Solve(left);
+            double last = ofLevel / Rows.TotalWeight;
+            Effects left = gradient.Plus(-last, ScaleProducts), exact = Box.Factor.Solve(left);
             left = left.Plus(-1, Box.Factor.Model.Gram.Times(exact)).With(design.Model.FixedColumns, _ => 0);
 
             // These are the combinations of columns in whose equations the restored errors enter, times the density.
@@ -63,7 +94,7 @@ internal sealed record Adjoints(Effects Exact, Effects? Departure, double Level,
 
             Effects stretched = Part(left, true).Times(AnchoredEstimate.Stretch(Quantile, true))
                 .Plus(AnchoredEstimate.Stretch(Quantile, false), Part(left, false));
-            double level = Rows.Dot(left, Anchor.Scale) / Rows.TotalWeight;
+            double level = last + (Rows.Dot(left.Plus(-1, gradient), Anchor.Scale) / Rows.TotalWeight);
             (equations, left) = (equations.Plus(level + last, Anchor.Scale), left.Plus(-level, ScaleProducts));
             Effects noise = Noise.Times(equations), location = left.Plus(1, stretched).Plus(-Law.Location, noise);
             double overall = Rows.Dot(noise, Anchor.Scale);
@@ -77,12 +108,6 @@ internal sealed record Adjoints(Effects Exact, Effects? Departure, double Level,
                 spread,
                 -overall / Box.Density,
                 projection?.Times(Quantile.Level));
-        }
-
-        public void Dispose()
-        {
-            if (Centre?.Noise is null)
-                Noise?.Dispose();
         }
 
         // The spread scales the quantile, and says how much of each residual is noise.

@@ -19,6 +19,9 @@ internal sealed record DensityBox(ArrowFactor Factor, double Share, double Densi
     // The spread's word counts as this many rows in the box, which would place a density to within a quarter.
     private const double PriorRows = 16;
 
+    // A smaller share for that word is left out, so that in large data only the rows in the box need multiplying.
+    private const double LeastBlend = 0.15;
+
     /// <summary>Null where ties leave the density undefined.</summary>
     public static DensityBox? Of(AnchoredQuantile quantile, Leverage leverage)
     {
@@ -40,8 +43,8 @@ internal sealed record DensityBox(ArrowFactor Factor, double Share, double Densi
 
         // In an ordinary quantile regression the rows are not standardised, so their densities follow 1 / sigma.
         RowVector relative = anchor.IsOrdinary ? anchor.Centre.Sites.InverseSpread : anchor.Precisions;
-        double mean = all.Moments(relative, relative).Sum / total;
-        var curvature = new Curvature(halfWidth, share, density, anchor.IsOrdinary ? 1 / mean : 0);
+        double relativeScale = anchor.IsOrdinary ? total / all.Moments(relative, relative).Sum : 0;
+        var curvature = new Curvature(halfWidth, share, density, relativeScale);
         all.Map(curvature, [weights, leverage.OfRows, anchor.Precisions, relative], [weights]);
         MixedModel model = design.Model with { Gram = all.Gram(weights) };
         return new DensityBox(ArrowFactor.Of(model, Penalty.None(model)), share, density, halfWidth);
@@ -72,7 +75,8 @@ internal sealed record DensityBox(ArrowFactor Factor, double Share, double Densi
             where T : struct, IReal<T>
             where TRow : struct, IRow<T>
         {
-            T prior = row.Input(1) * PriorRows, blend = prior / (prior + Share), precision = row.Input(2);
+            T prior = row.Input(1) * PriorRows, precision = row.Input(2);
+            T blend = T.Max((prior / (prior + Share)) - LeastBlend, 0) * (1 / (1 - LeastBlend));
             T expected = RelativeScale > 0 ? row.Input(3) * RelativeScale : 1;
             T observed = T.IsLess(T.Abs(row.Input(0)), HalfWidth) * (1 / Share);
             row.Output(0, (observed + (blend * (expected - observed))) * precision * precision * Density);

@@ -54,8 +54,7 @@ internal sealed record Jackknife(Anchor Anchor, Leverage Leverage, CentreRespons
         (Problem problem, QuantileDesign design) = (Anchor.Problem, quantile.Design);
         IInfluenceSums sums = IInfluenceSums.Of(problem, problem.Design.Columns.Width);
         using var chain = Adjoints.Chain.Of(quantile, box, Centre, sums.NeedsClusters);
-        var all = new Adjoints[problem.Design.Columns.Width];
-        problem.Rows.Shard.ForEach(all.Length, column => all[column] = chain.For(column));
+        Adjoints[] all = chain.All();
         var signs = SmoothedLoss.Centred(quantile.Tau, 2 * ResidualSummary.ExactFit);
         using (RowVector scores = SmoothedMode.Slopes(design, quantile.Residuals, signs))
             sums.Add(design.Rows, scores, [.. all.Select(own => own.Exact)], null);

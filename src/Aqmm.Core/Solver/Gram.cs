@@ -21,6 +21,8 @@ internal sealed record Gram(RowSet Rows, Matrix Shared, ClusterBlocks? Blocks) :
     public Effects Times(Effects vector, bool withClusters = true)
     {
         SharedLayout layout = Rows.Layout;
+        if (vector.Clusters is null && !vector.Shared.AsSpan().ContainsAnyExcept(0, -0.0))
+            return vector;
         var product = new double[layout.SharedWidth];
         ClusterVector? clusters = null;
         if (Blocks is not null && layout.EffectWidth > 0 && (withClusters || vector.Clusters is not null))

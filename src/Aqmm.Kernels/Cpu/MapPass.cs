@@ -35,7 +35,7 @@ internal static unsafe class MapPass
         Vector<double>* totals = stackalloc Vector<double>[Sums], last = stackalloc Vector<double>[Streams];
         fixed (double* table = arrays.Table, tallies = sums, ones = LossPass.UnitWeights)
         {
-            var row = new Row(starts, totals, table, arrays.Table.Length - 1, tallies, sums.Length - 1);
+            var row = new Row(starts, totals, table, arrays.Table.Length - 2, tallies, sums.Length - 2);
             foreach (Tile tile in tiles)
             {
                 Aim(starts, pins, tile.Start, ones);
@@ -112,31 +112,50 @@ internal static unsafe class MapPass
             totals[place] = Simd.MultiplyAdd(value.Value, Input(WeightStream).Value, totals[place]);
 
         [MethodImpl(MethodImplOptions.AggressiveInlining)]
-        public readonly void Tally(Lanes place, Lanes value)
+        public readonly void Tally(Lanes place, Lanes value, Lanes next)
         {
-            Vector<double> places = Within(place, lastTally), amounts = value.Value * Input(WeightStream).Value;
-            if (Avx2.IsSupported && Simd.Lanes == 4)
+            Vector<double> places = Within(place, lastTally), weights = Input(WeightStream).Value;
+            Vector<double> firsts = value.Value * weights, seconds = next.Value * weights;
+            if (!Avx2.IsSupported || Simd.Lanes != 4)
             {
-                Vector128<int> at = Avx.ConvertToVector128Int32WithTruncation(places.AsVector256());
-                tallies[at[0]] += amounts[0];
-                tallies[at[1]] += amounts[1];
-                tallies[at[2]] += amounts[2];
-                tallies[at[3]] += amounts[3];
+                TallyEach(tallies, places, firsts, seconds);
                 return;
             }
 
-            for (int lane = 0; lane < Simd.Lanes; lane++)
-                tallies[(int)places[lane]] += amounts[lane];
+            Vector128<int> at = Avx.ConvertToVector128Int32WithTruncation(places.AsVector256());
+            Vector256<double> even = Avx.UnpackLow(firsts.AsVector256(), seconds.AsVector256());
+            Vector256<double> odd = Avx.UnpackHigh(firsts.AsVector256(), seconds.AsVector256());
+            AddPair(tallies + at[0], even.GetLower());
+            AddPair(tallies + at[1], odd.GetLower());
+            AddPair(tallies + at[2], even.GetUpper());
+            AddPair(tallies + at[3], odd.GetUpper());
         }
 
+        // Four loads of a pair cost half as much as two gathers.
         [MethodImpl(MethodImplOptions.AggressiveInlining)]
-        public readonly Lanes Lookup(Lanes place)
+        public readonly Lanes Lookup(Lanes place, out Lanes next)
         {
             Vector<double> places = Within(place, lastEntry);
             if (!Avx2.IsSupported || Simd.Lanes != 4)
+            {
+                next = new(LookupEach(table + 1, places));
                 return new(LookupEach(table, places));
+            }
+
             Vector128<int> at = Avx.ConvertToVector128Int32WithTruncation(places.AsVector256());
-            return new(Avx2.GatherVector256(table, at, sizeof(double)).AsVector());
+            var even = Vector256.Create(Vector128.Load(table + at[0]), Vector128.Load(table + at[2]));
+            var odd = Vector256.Create(Vector128.Load(table + at[1]), Vector128.Load(table + at[3]));
+            next = new(Avx.UnpackHigh(even, odd).AsVector());
+            return new(Avx.UnpackLow(even, odd).AsVector());
+        }
+
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
+        private static void AddPair(double* sums, Vector128<double> pair) => (Vector128.Load(sums) + pair).Store(sums);
+
+        private static void TallyEach(double* sums, Vector<double> places, Vector<double> firsts, Vector<double> seconds)
+        {
+            for (int lane = 0; lane < Simd.Lanes; lane++)
+                AddPair(sums + (int)places[lane], Vector128.Create(firsts[lane], seconds[lane]));
         }
 
         // NaN fails the first comparison, and so becomes zero.

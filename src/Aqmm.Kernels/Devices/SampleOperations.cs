@@ -231,7 +231,8 @@ internal sealed class SampleOperations
             T value = row.Input(0), root = T.Sqrt(row.Input(1));
             row.Sum(0, Real.Exp(value * Scale));
             row.Sum(1, T.Min(value, root));
-            row.Output(0, row.Lookup(T.Whole(T.Abs(value) * (TableLength + 5))) / (1 + root));
+            T entry = row.Lookup(T.Whole(T.Abs(value) * (TableLength + 5)), out T next);
+            row.Output(0, (entry / (1 + root)) - next);
         }
     }
 
@@ -240,7 +241,7 @@ internal sealed class SampleOperations
         public void Apply<T, TRow>(ref TRow row)
             where T : struct, IReal<T>
             where TRow : struct, IRow<T> =>
-                row.Tally(T.Whole(T.Abs(row.Input(0)) * (TableLength + 5)) - 2, row.Input(0));
+                row.Tally(T.Whole(T.Abs(row.Input(0)) * (TableLength + 5)) - 2, row.Input(0), 1);
     }
 
     private readonly struct Choosing : IRowFormula

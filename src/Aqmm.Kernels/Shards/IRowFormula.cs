@@ -23,11 +23,13 @@ internal interface IRow<T>
     /// <summary>Adds the row's weight times the value to one of the operation's sums.</summary>
     void Sum(int place, T value);
 
-    /// <summary>The same for a sum that the row chooses, as in a histogram. A formula uses this or Sum, not both.</summary>
-    void Tally(T place, T value);
+    /// <summary>
+    /// The same for two adjacent sums that the row chooses, as in a histogram. A formula uses this or Sum, not both.
+    /// </summary>
+    void Tally(T place, T value, T next);
 
-    /// <summary>An entry of the operation's table. The place is a whole number, and is kept within the table.</summary>
-    T Lookup(T place);
+    /// <summary>An entry of the operation's table, and the next. The place is whole, and is kept within the table.</summary>
+    T Lookup(T place, out T next);
 }
 
 /// <summary>One double, or one in each lane of a vector. No argument may be NaN.</summary>

@@ -68,6 +68,9 @@ internal sealed record AnchoredTuning
     /// <summary>...or, for the centre, of a row's own uncertainty. The quantiles' steps make up what is left.</summary>
     public double SettledRows { get; set; } = 0.01;
 
+    /// <summary>A departure keeps its band and its variances once it moves by less than this share of the band.</summary>
+    public double SettledBand { get; set; } = 0.15;
+
     /// <summary>The shared columns add to the rows' leverages only where their mean share is above this.</summary>
     public double NegligibleLeverage { get; set; } = 0.002;
 

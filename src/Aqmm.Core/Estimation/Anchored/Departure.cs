@@ -48,7 +48,10 @@ internal sealed record Departure(Effects Coefficients, RemlFit Fit, Band Band, S
             (Effects next, bool found) = SmoothedMode.Minimise(design, fit.Point.Factor, band.Loss, residuals, (coefficients, scores), settled);
             double move = design.Model.Gram.MeanSquare(next.Plus(-1, coefficients)) * rows.TotalWeight;
             coefficients = next;
-            if (round == tuning.DepartureRounds || (round > 1 && move < 4 * settled))
+
+            // A move that is small beside the band would give the next round the same working response.
+            double negligible = Math.Pow(tuning.SettledBand * band.Width, 2) * rows.TotalWeight;
+            if (round == tuning.DepartureRounds || move < Math.Max(negligible, round > 1 ? 4 * settled : 0))
                 return new(coefficients, fit, band, new StepOutcome(Name, round, found ? StopReason.Settled : StopReason.RoundLimit));
         }
     }

@@ -6,9 +6,10 @@ namespace Aqmm.Estimation.Anchored;
 
 /// <summary>The check loss rounded off over a band, and divided by the residuals' density there.</summary>
 /// <param name="Loss">Its mean curvature is one, and its mean slope zero.</param>
+/// <param name="Width">Of the band.</param>
 /// <param name="Density">f.</param>
 /// <param name="Variance">Of its slope: the residual variance of a working response.</param>
-internal sealed record Band(SmoothedLoss Loss, double Density, double Variance)
+internal sealed record Band(SmoothedLoss Loss, double Width, double Density, double Variance)
 {
     // The narrowest band, as a share of the spread. Only tied residuals ask for less.
     private const double Resolution = 1e-3;
@@ -36,7 +37,7 @@ internal sealed record Band(SmoothedLoss Loss, double Density, double Variance)
 
         double density = Math.Max(sums.BandWeight, 1e-9) / total / width;
         double variance = Math.Max(sums.SquaredDerivative / total, 1e-3 * tau * (1 - tau));
-        return new Band(loss.Times(1 / density), density, variance / (density * density));
+        return new Band(loss.Times(1 / density), width, density, variance / (density * density));
     }
 }
 

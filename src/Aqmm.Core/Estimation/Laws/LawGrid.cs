@@ -70,9 +70,9 @@ internal readonly struct GridPoint<T>(T position, T shrinkage, T corner, T pastN
     public T Read<TRow>(ref TRow row, double offset = 0)
         where TRow : struct, IRow<T>
     {
-        T at = _corner + offset, low = row.Lookup(at), high = row.Lookup(at + LawGrid.Nodes);
-        low += _pastNode * (row.Lookup(at + 1) - low);
-        high += _pastNode * (row.Lookup(at + (LawGrid.Nodes + 1)) - high);
+        T at = _corner + offset, low = row.Lookup(at, out T lowNext), high = row.Lookup(at + LawGrid.Nodes, out T highNext);
+        low += _pastNode * (lowNext - low);
+        high += _pastNode * (highNext - high);
         return low + (_pastLayer * (high - low));
     }
 
@@ -82,9 +82,7 @@ internal readonly struct GridPoint<T>(T position, T shrinkage, T corner, T pastN
         where TRow : struct, IRow<T>
     {
         T both = _pastNode * _pastLayer;
-        row.Tally(_corner, (1 - _pastNode) * (1 - _pastLayer));
-        row.Tally(_corner + 1, _pastNode - both);
-        row.Tally(_corner + LawGrid.Nodes, _pastLayer - both);
-        row.Tally(_corner + (LawGrid.Nodes + 1), both);
+        row.Tally(_corner, (1 - _pastNode) * (1 - _pastLayer), _pastNode - both);
+        row.Tally(_corner + LawGrid.Nodes, _pastLayer - both, both);
     }
 }

@@ -74,10 +74,19 @@ internal struct DeviceRow(Scene scene, MapArrays arrays, long partials) : IRow<S
             _lastSums = Add(_lastSums, place - 4, _weight * value.Value);
     }
 
-    public readonly void Tally(Scalar place, Scalar value) =>
-        scene.Numbers[partials + place.Place(arrays.SumCount - 1)] += _weight * value.Value;
+    public readonly void Tally(Scalar place, Scalar value, Scalar next)
+    {
+        long at = partials + place.Place(arrays.SumCount - 2);
+        scene.Numbers[at] += _weight * value.Value;
+        scene.Numbers[at + 1] += _weight * next.Value;
+    }
 
-    public readonly Scalar Lookup(Scalar place) => scene.Numbers[arrays.Table + place.Place(arrays.TableLength - 1)];
+    public readonly Scalar Lookup(Scalar place, out Scalar next)
+    {
+        long at = arrays.Table + place.Place(arrays.TableLength - 2);
+        next = scene.Numbers[at + 1];
+        return scene.Numbers[at];
+    }
 
     public readonly void Clear()
     {
