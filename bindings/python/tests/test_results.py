@@ -48,7 +48,7 @@ def test_a_clusters_effect_is_the_gap_between_the_levels(visits: pd.DataFrame) -
 
 def test_predictions_for_the_population_and_from_a_history(quartiles: aqmm.Results, visits: pd.DataFrame) -> None:
     history = visits[visits["id"] == 0].assign(id=99)
-    typical, population = (quartiles.predict(history, level=level) for level in (0, "population"))
+    typical, population = quartiles.predict(history, level=0), quartiles.predict(history, level="population")
     assert (population[0.75] - population[0.25] > 1.5 * (typical[0.75] - typical[0.25])).all()
     known = quartiles.fittedvalues.loc[history.index]
     np.testing.assert_allclose(quartiles.predict(history, history=history), known, rtol=0.03)

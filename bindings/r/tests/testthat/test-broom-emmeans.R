@@ -37,7 +37,7 @@ test_that("emmeans has the quantiles as a factor, and their joint covariance", {
   skip_if_not_installed("emmeans")
   grid <- emmeans::emmeans(quartiles, ~tau, at = list(dose = "high", x = 0.3))
   found <- summary(emmeans::contrast(grid, list(spread = c(-1, 0, 1))))
-  expected <- aqmm_contrast(quartiles, between = c(0.25, 0.75), at = list(dose = "high", x = 0.3))
+  expected <- without_notes(aqmm_contrast(quartiles, between = c(0.25, 0.75), at = list(dose = "high", x = 0.3)))
   expect_equal(found$estimate, expected$estimate)
   expect_equal(found$SE, expected$std.error, tolerance = 0.05)
 })

@@ -98,7 +98,7 @@ test_that("a bootstrap keeps the estimates and follows its seed", {
 
 test_that("a contrast is the difference of two predictions", {
   needs_tool()
-  found <- aqmm_contrast(quartiles, vary = list(dose = c("low", "high")), at = list(x = c(0.2, 0.6)))
+  found <- without_notes(aqmm_contrast(quartiles, list(dose = c("low", "high")), at = list(x = c(0.2, 0.6))))
   at <- function(dose) predict(quartiles, data.frame(dose, x = c(0.2, 0.6)), level = 0, crossing = "keep")
   expect_equal(found$estimate[order(found$tau, found$x)], c(at("high") - at("low")))
   expect_true(all(found$band.low <= found$conf.low))
