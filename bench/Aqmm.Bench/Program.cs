@@ -2,6 +2,7 @@ using System.CommandLine;
 using Aqmm.Bench.Coverage;
 using Aqmm.Bench.Speed;
 using Aqmm.Bench.Study;
+using Aqmm.Bench.Study.Shapes;
 using BenchmarkDotNet.Running;
 
 namespace Aqmm.Bench;
@@ -13,7 +14,8 @@ internal static class Program
         var root = new RootCommand("Benchmarks and studies of Aqmm.")
         {
             new SpeedCommand(), new RanksCommand(), Micro(),
-            new StudyCommand(), new CoverageCommand(), new ErrorsCommand(), new MethodsCommand(), new SurveysCommand(),
+            new StudyCommand(), new ShapesCommand(), new MethodsCommand(),
+            new CoverageCommand(), new ErrorsCommand(), new SurveysCommand(),
         };
         try
         {

@@ -38,7 +38,6 @@ internal static class SeveralFactorStudy
                 tau, "SD of a / truth", Math.Sqrt(fit.RandomEffects[0].Covariance[0][0]) / SpreadOfA);
             yield return new Measure(
                 tau, "SD of b / truth", Math.Sqrt(fit.RandomEffects[1].Covariance[0][0]) / SpreadOfB);
-            yield return new Measure(tau, "PNR", fit.Pnr);
             yield return Measure.Covers(fit, "Intercept", "(Intercept)", 1 + Distributions.NormalQuantile(tau));
             foreach (string term in new[] { "x", "wa", "wb" })
                 yield return Measure.Covers(fit, term, term, 1);

@@ -19,6 +19,8 @@ internal sealed record Cell(string Method, StudyCase Case, double Tau, Outcome[]
     /// <summary>The measures of Appendix B, and those that explain them.</summary>
     public Dictionary<string, Measure> Measures => field ??= Compute();
 
+    public Cell First(int replications) => new(Method, Case, Tau, Outcomes[..replications], PapersBeta3);
+
     private Dictionary<string, Measure> Compute()
     {
         Dictionary<string, Measure> measures =

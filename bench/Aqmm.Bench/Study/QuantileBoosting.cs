@@ -10,26 +10,30 @@ internal static class QuantileBoosting
     private const int Iterations = 5000;
     private const double StepLength = 0.1, DegreesOfFreedom = 3;
 
-    public static StudyFit[] FitStudy(Table data, double[] quantiles)
+    public static StudyFit[] FitStudy(Table data, double[] quantiles) => Array.ConvertAll(quantiles, tau =>
     {
-        double[] y = data.Numbers("y"), x3 = data.Numbers("x3"), x4 = data.Numbers("x4");
-        int[] cluster = Array.ConvertAll(data.Numbers("id"), id => (int)id - 1);
-        return Array.ConvertAll(quantiles, tau =>
+        (double[] fitted, BaseLearner[] terms) = FitTerms(data, tau, ["x3", "x4"], ["x1", "x2"], [null, "x4"]);
+        return new StudyFit(tau, fitted, terms[0].Coefficients[1], terms[1].Coefficients[1])
         {
-            BaseLearner[] learners =
-            [
-                BaseLearner.Line(x3),
-                BaseLearner.Line(x4),
-                BaseLearner.Spline(data.Numbers("x1"), DegreesOfFreedom),
-                BaseLearner.Spline(data.Numbers("x2"), DegreesOfFreedom),
-                BaseLearner.Ridge(cluster, Array.ConvertAll(y, _ => 1.0), DegreesOfFreedom),
-                BaseLearner.Ridge(cluster, x4, DegreesOfFreedom),
-            ];
-            double[] fitted = Fit(y, tau, learners, Iterations, StepLength);
-            return new StudyFit(tau, fitted, learners[0].Coefficients[1],
-                learners[1].Coefficients[1])
-            { Iterations = Iterations };
-        });
+            Iterations = Iterations,
+        };
+    });
+
+    /// <summary>Fits y by lines, curves and effects of id, in that order. A null effect is an intercept.</summary>
+    public static (double[] Fitted, BaseLearner[] Terms) FitTerms(
+        Table data, double tau, string[] lines, string[] curves, string?[] effects)
+    {
+        double[] y = data.Numbers("y"), ids = data.Numbers("id"), ones = Array.ConvertAll(y, _ => 1.0);
+        double first = ids.Min();
+        int[] cluster = Array.ConvertAll(ids, id => (int)(id - first));
+        BaseLearner[] terms =
+        [
+            .. lines.Select(name => BaseLearner.Line(data.Numbers(name))),
+            .. curves.Select(name => BaseLearner.Spline(data.Numbers(name), DegreesOfFreedom)),
+            .. effects.Select(
+                name => BaseLearner.Ridge(cluster, name is null ? ones : data.Numbers(name), DegreesOfFreedom)),
+        ];
+        return (Fit(y, tau, terms, Iterations, StepLength), terms);
     }
 
     /// <summary>

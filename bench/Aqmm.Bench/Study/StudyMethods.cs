@@ -16,13 +16,16 @@ internal static class StudyMethods
     /// </summary>
     public const string Pooled = "pooled";
 
+    /// <summary>The paper's algorithm without its last mode, which predicts best of its variants.</summary>
+    public const string FirstMode = "paper-first-mode";
+
     private const string Polynomials =
         "y ~ x1 + I(x1^2) + I(x1^3) + I(x1^4) + x2 + I(x2^2) + I(x2^3) + I(x2^4) + x3 + x4";
 
     private static readonly FitOptions Defaults =
         new() { Quantiles = StudyCase.Quantiles, Device = Device.Cpu, Threads = 1 };
 
-    public static string[] Usual { get; } = ["anchored", "paper", "mean", "boosting", Pooled];
+    public static string[] Usual { get; } = ["anchored", "paper", FirstMode, "mean", "boosting", Pooled];
 
     public static Dictionary<string, Func<Table, StudyFit[]>> All { get; } = new()
     {
@@ -33,7 +36,7 @@ internal static class StudyMethods
         [Pooled] = data => Fit(Polynomials, data, Defaults),
         ["paper-naive"] = Paper(new() { Start = PaperStart.Naive }),
         ["paper-bfgs"] = Paper(new() { Optimizer = PaperOptimizer.Bfgs }),
-        ["paper-first-mode"] = Paper(new() { Optimizer = PaperOptimizer.Bfgs, KeepsFirstMode = true }),
+        [FirstMode] = Paper(new() { Optimizer = PaperOptimizer.Bfgs, KeepsFirstMode = true }),
         ["paper-updated"] = Paper(new() { Hessian = PaperHessian.Updated }),
     };
 

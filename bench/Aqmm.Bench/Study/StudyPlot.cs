@@ -7,25 +7,21 @@ using OxyPlot.Series;
 namespace Aqmm.Bench.Study;
 
 /// <summary>
-/// Each method's error relative to that of the paper's method: a panel for each measure, and a point for each cell.
+/// Each method's error relative to that of the strongest variant of the paper's method: a panel for each measure, and a
+/// point for each cell.
 /// </summary>
 internal static class StudyPlot
 {
-    private const string Reference = "paper", PublishedName = "published AQMM";
-    private const double Least = 0.25, Greatest = 16, PublishedAtLeast = 0.03;
+    private const double Least = 0.125, Greatest = 8;
 
-    private static readonly (string Measure, string Title, string? Figure)[] Panels =
-    [
-        ("rmse1", "RMSE of the quantile", null),
-        ("beta3_mse", "MSE of beta3", "beta3_rmse"),
-        ("beta4_mse", "MSE of beta4", "beta4_rmse"),
-    ];
+    private static readonly (string Measure, string Title)[] Panels =
+        [("rmse1", "RMSE of the quantile"), ("beta3_mse", "MSE of beta3"), ("beta4_mse", "MSE of beta4")];
 
     // Okabe and Ito's colours, with a shape each for print.
     private static readonly (string Name, string Colour, MarkerType Marker)[] Methods =
     [
         ("anchored", "#0072B2", MarkerType.Circle),
-        (PublishedName, "#000000", MarkerType.Diamond),
+        ("paper", "#000000", MarkerType.Diamond),
         ("boosting", "#D55E00", MarkerType.Triangle),
         ("mean", "#009E73", MarkerType.Square),
     ];
@@ -34,7 +30,7 @@ internal static class StudyPlot
     {
         var plot = new PlotModel
         {
-            Title = "Error relative to --method paper: below 1 is better",
+            Title = "Error relative to the paper's method without its last mode: below 1 is better",
             TitleFontSize = 15,
             Background = OxyColors.White,
             DefaultFont = "Helvetica, Arial, sans-serif",
@@ -54,13 +50,23 @@ internal static class StudyPlot
             Axes = { Groups() },
         };
         Dictionary<(StudyCase, double), Cell> references =
-            cells.Where(cell => cell.Method == Reference).ToDictionary(cell => (cell.Case, cell.Tau));
+            cells.Where(cell => cell.Method == StudyMethods.FirstMode).ToDictionary(cell => (cell.Case, cell.Tau));
         for (int panel = 0; panel < Panels.Length; panel++)
         {
             plot.Axes.Add(Ratios(panel));
-            plot.Annotations.Add(new LineAnnotation { Type = LineAnnotationType.Horizontal, Y = 1, YAxisKey = Panels[panel].Measure, Color = OxyColors.Black, LineStyle = LineStyle.Solid });
+            plot.Annotations.Add(new LineAnnotation
+            {
+                Type = LineAnnotationType.Horizontal,
+                Y = 1,
+                YAxisKey = Panels[panel].Measure,
+                Color = OxyColors.Black,
+                LineStyle = LineStyle.Solid,
+            });
             for (int method = 0; method < Methods.Length; method++)
-                plot.Series.Add(Points(panel, method, cells, references));
+            {
+                if (Points(panel, method, cells, references) is { Points.Count: > 0 } series)
+                    plot.Series.Add(series);
+            }
         }
 
         Models.WholeFile.Write(
@@ -100,7 +106,7 @@ internal static class StudyPlot
     private static ScatterSeries Points(
         int panel, int method, Cell[] cells, Dictionary<(StudyCase, double), Cell> references)
     {
-        (string measure, _, string? figure) = Panels[panel];
+        string measure = Panels[panel].Measure;
         (string name, string colour, MarkerType marker) = Methods[method];
 
         // The exporter guesses the width of text, and would clip a label without the space after it.
@@ -112,12 +118,12 @@ internal static class StudyPlot
             MarkerSize = 2.6,
             MarkerFill = OxyColor.FromAColor(190, OxyColor.Parse(colour)),
         };
-        foreach (Cell cell in cells.Where(cell =>
-            cell.Method == (name == PublishedName ? Reference : name) && references.ContainsKey((cell.Case, cell.Tau))))
+        foreach (Cell cell in cells.Where(cell => cell.Method == name && references.ContainsKey((cell.Case, cell.Tau))))
         {
-            double ratio = name == PublishedName
-                ? PublishedRatio(cell, figure)
-                : cell.Measures[measure].Mean / references[(cell.Case, cell.Tau)].Measures[measure].Mean;
+            // Both means are over the same data sets, or their luck would not cancel.
+            Cell reference = references[(cell.Case, cell.Tau)];
+            int shared = Math.Min(cell.Outcomes.Length, reference.Outcomes.Length);
+            double ratio = cell.First(shared).Measures[measure].Mean / reference.First(shared).Measures[measure].Mean;
             double x = GroupOf(cell) + (0.22 * (method - 1.5)) + (cell.Case.Heteroscedastic ? 0.04 : -0.04);
             if (double.IsFinite(ratio))
                 series.Points.Add(new ScatterPoint(x, Math.Clamp(ratio, Least, Greatest)));
@@ -125,11 +131,4 @@ internal static class StudyPlot
 
         return series;
     }
-
-    // A smaller published figure is mostly rounding.
-    private static double PublishedRatio(Cell cell, string? figure) =>
-        Comparison.Of(cell).FirstOrDefault(one =>
-            $"{one.Coefficient}_rmse" == figure && one.Figure >= PublishedAtLeast) is { } comparison
-            ? comparison.Figure / comparison.Own.Mean
-            : double.NaN;
 }

@@ -2,10 +2,13 @@ using nietras.SeparatedValues;
 
 namespace Aqmm.Bench.Study;
 
-/// <summary>Sums up all that a store holds: the measures, their comparison with the paper's, a short table and a plot.</summary>
+/// <summary>
+/// Sums up all that a store holds: the measures, their comparison with the paper's, a short table and a plot.
+/// </summary>
 internal sealed class StudyReport
 {
-    private static readonly string[] TableMeasures = ["pnr", "rmse1", "rmse0", "beta3_mse", "beta3_pooled_mse", "beta4_mse"];
+    private static readonly string[] TableMeasures =
+        ["pnr", "rmse1", "rmse0", "beta3_mse", "beta3_pooled_mse", "beta4_mse"];
 
     private readonly string _folder;
 
@@ -17,7 +20,8 @@ internal sealed class StudyReport
         [
             .. from method in StudyMethods.All.Keys
                from cell in store.Read(method).GroupBy(outcome => (outcome.Case, outcome.Tau))
-               select new Cell(method, cell.Key.Case, cell.Key.Tau, [.. cell], PapersBeta3(pooled, cell.Key.Case, cell.Key.Tau)),
+               select new Cell(
+                   method, cell.Key.Case, cell.Key.Tau, [.. cell], PapersBeta3(pooled, cell.Key.Case, cell.Key.Tau)),
         ];
     }
 
@@ -35,8 +39,9 @@ internal sealed class StudyReport
         output.WriteLine();
         foreach (var method in comparisons.GroupBy(comparison => comparison.Cell.Method))
         {
-            output.WriteLine($"{method.Key}: of {method.Count()} errors of beta3 and beta4, {method.Count(one => Math.Abs(one.Z) > 2)} differ "
-                + $"from the tables by over two standard errors, and {method.Count(one => Math.Abs(one.Z) > 3)} by over three.");
+            output.WriteLine($"{method.Key}: of {method.Count()} errors of beta3 and beta4, "
+                + $"{method.Count(one => Math.Abs(one.Z) > 2)} differ from the tables by over two standard errors, and "
+                + $"{method.Count(one => Math.Abs(one.Z) > 3)} by over three.");
         }
 
         output.WriteLine($"Wrote measures.csv, comparison.csv and study.svg in {_folder}.");
@@ -49,7 +54,8 @@ internal sealed class StudyReport
         : design.Beta3(tau);
 
     private static void Set(SepWriter.Row row, string name, double value, string format) =>
-        row[name].Set(double.IsFinite(value) ? value.ToString(format, System.Globalization.CultureInfo.InvariantCulture) : "");
+        row[name].Set(
+            double.IsFinite(value) ? value.ToString(format, System.Globalization.CultureInfo.InvariantCulture) : "");
 
     private static void Identify(SepWriter.Row row, Cell cell)
     {
@@ -91,16 +97,21 @@ internal sealed class StudyReport
     {
         output.WriteLine($"| tau | method | replications | {string.Join(" | ", TableMeasures)} |");
         output.WriteLine("| --- | --- |" + string.Concat(Enumerable.Repeat(" ---: |", TableMeasures.Length + 1)));
-        foreach (var group in Cells.Where(cell => cell.Method != StudyMethods.Pooled).GroupBy(cell => (cell.Tau, cell.Method)).OrderBy(group => group.Key.Tau))
+        foreach (var group in Cells.Where(cell => cell.Method != StudyMethods.Pooled)
+            .GroupBy(cell => (cell.Tau, cell.Method)).OrderBy(group => group.Key.Tau))
         {
             (double tau, string method) = group.Key;
-            IEnumerable<string> own = TableMeasures.Select(name => $"{group.Average(cell => cell.Measures[name].Mean):F3}");
-            output.WriteLine($"| {tau} | {method} | {group.Min(cell => cell.Outcomes.Length)} | {string.Join(" | ", own)} |");
+            IEnumerable<string> own =
+                TableMeasures.Select(name => $"{group.Average(cell => cell.Measures[name].Mean):F3}");
+            output.WriteLine(
+                $"| {tau} | {method} | {group.Min(cell => cell.Outcomes.Length)} | {string.Join(" | ", own)} |");
             if (!Published.Figures.ContainsKey((method, group.First().Case, tau)))
                 continue;
-            string Figure(string name) => $"{group.Average(cell => Published.Figures[(method, cell.Case, tau)][name]):F3}";
+            string Figure(string name) =>
+                $"{group.Average(cell => Published.Figures[(method, cell.Case, tau)][name]):F3}";
             string coefficients = method == "mean" ? " |" : $"{Figure("beta3_rmse")} | {Figure("beta4_rmse")}";
-            output.WriteLine($"| {tau} | {method}, published | {Published.Replications} | {Figure("pnr")} | | {Figure("rmse")} | | {coefficients} |");
+            output.WriteLine($"| {tau} | {method}, published | {Published.Replications} | {Figure("pnr")} | | "
+                + $"{Figure("rmse")} | | {coefficients} |");
         }
     }
 }
