@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 using Aqmm.Data;
 using Aqmm.Data.Shares;
@@ -53,6 +54,24 @@ public sealed class TeamTests
         "out of step",
         Assert.Throws<InvalidOperationException>(() => ThreadRanks.Run(2, team => team.Sum(new double[1 + team.Rank])))
             .Message);
+
+    [Fact]
+    public void Columns_as_read_are_freed_once_their_rows_have_moved()
+    {
+        [MethodImpl(MethodImplOptions.NoInlining)]
+        static (Table Read, Table Dealt, WeakReference Column) Deal(Team team)
+        {
+            Table own = Table.FromColumns(("x", new[] { 1.0, 2.0 }));
+            Table read = TeamJoin.Join([new(new Origin($"part {team.Rank}"), own)], team, new(), default);
+            read.Column("x").Numbers();
+            return (read, Route.Deal(read, [1, 0]), new(own.Column("x")));
+        }
+
+        var ranks = ThreadRanks.Run(2, Deal);
+        GC.Collect();
+        Assert.All(ranks, rank => Assert.False(rank.Column.IsAlive));
+        Assert.Equal((2, 1), (ranks[0].Dealt.Column("x").Numbers()[1], ranks[1].Dealt.Column("x").Numbers()[0]));
+    }
 
     [Fact]
     public void No_rank_is_sent_a_value_for_every_row()

@@ -23,9 +23,12 @@ internal static class TeamJoin
             [.. joined.ReadColumns.Select(column => column is null ? null : TeamColumn.Of(column, team))];
         return new Table([.. joined.ColumnNames], columns, joined.RowCount, joined.Place, [.. joined.ReaderNotes])
         {
-            Share = new TableShare(team, total, row => before + row),
+            Share = Stretch(team, before, total),
         };
     }
+
+    // A lambda in Join would keep the parts alive, and so every column twice once the rows have moved.
+    private static TableShare Stretch(Team team, long before, long total) => new(team, total, row => before + row);
 
     private static IEnumerable<string> Sketch(TablePart part) =>
     [
