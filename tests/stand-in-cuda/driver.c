@@ -28,6 +28,7 @@ typedef struct {
 typedef struct {
     Kernel *kernel;
     Gpu *gpu;
+    Translated *translated;
 } Module;
 
 static const size_t MEMORY = (size_t)16 << 30;
@@ -45,8 +46,10 @@ __attribute__((destructor)) static void report(void) {
         all.copies += meter->copies, all.bytes_copied += meter->bytes_copied;
         if (!getenv("STAND_IN_PRINTS") || meter->launches == 0)
             continue;
-        fprintf(stderr, "cuda:%d: %" PRId64 " launches, %" PRId64 " copies of %" PRId64 " bytes, ", gpu,
+        fprintf(stderr, "cuda:%d: %" PRId64 " launches, %" PRId64 " copies of %" PRId64 " bytes\n", gpu,
             meter->launches, meter->copies, meter->bytes_copied);
+        if (meter->work.warp_instructions == 0)
+            continue;
         fprintf(stderr, "%" PRId64 " warp instructions, %" PRId64 " of them on doubles, %" PRId64 " sectors\n",
             meter->work.warp_instructions, meter->work.warp_double_instructions, meter->work.sectors);
     }
@@ -182,7 +185,7 @@ int cuModuleLoadDataEx(Module **module, const char *text, unsigned, void *, void
     if (!kernel)
         return INVALID_PTX;
     *module = malloc(sizeof **module);
-    **module = (Module){kernel, current};
+    **module = (Module){kernel, current, NULL};
     return SUCCESS;
 }
 
@@ -190,9 +193,19 @@ int cuModuleUnload(Module *module) { return free_kernel(module->kernel), free(mo
 
 int cuModuleGetFunction(Module **function, Module *module, const char *) { return *function = module, SUCCESS; }
 
+static int launch(Module *function, const char *parameters, int blocks, int block_size) {
+    const char *cache = getenv("STAND_IN_CACHE");
+    if (!cache)
+        return run_kernel(function->kernel, parameters, blocks, block_size, current->memory, &current->meter.work);
+    if (!function->translated && !(function->translated = translate_kernel(function->kernel, cache)))
+        return INVALID_PTX;
+    function->translated(parameters, blocks, block_size);
+    return SUCCESS;
+}
+
 // ILGPU passes the parameters as one buffer: extra holds a key, its address, a key, and the address of its size.
 int cuLaunchKernel(
-    const Module *function, int blocks, int grid_y, int grid_z, int block_size, int block_y, int block_z,
+    Module *function, int blocks, int grid_y, int grid_z, int block_size, int block_y, int block_z,
     unsigned shared_bytes, void *, void **, void **extra) {
     if (function->gpu != current)
         return INVALID_CONTEXT;
@@ -201,8 +214,7 @@ int cuLaunchKernel(
         return INVALID_VALUE;
     current->meter.launches++;
     double start = now();
-    int error = health() ? health()
-        : run_kernel(function->kernel, extra[1], blocks, block_size, current->memory, &current->meter.work);
+    int error = health() ? health() : launch(function, extra[1], blocks, block_size);
     current->meter.seconds += now() - start;
     return error;
 }

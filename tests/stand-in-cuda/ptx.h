@@ -64,6 +64,11 @@ Kernel *parse_kernel(const char *text);
 
 void free_kernel(Kernel *kernel);
 
+typedef void Translated(const char *parameters, int blocks, int block_size);
+
+// The folder is the one that STAND_IN_CACHE names. Returns NULL if the compiler fails.
+Translated *translate_kernel(const Kernel *kernel, const char *folder);
+
 // Every access must be aligned, and within one of these allocations.
 int run_kernel(
     const Kernel *kernel, const char *parameters, int blocks, int block_size, const Allocation *memory, Work *work);
