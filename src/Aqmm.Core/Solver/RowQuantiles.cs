@@ -11,17 +11,19 @@ namespace Aqmm.Solver;
 /// </summary>
 internal static class RowQuantiles
 {
-    private const int SampleRows = 4096, MostGathered = 16 * SampleRows;
+    // A GPU takes two more passes for a tenth of the bytes.
+    private static readonly Sizes OnHost = new(Sample: 4096, Most: 65_536), OnDevice = new(Sample: 1024, Most: 4096);
 
     // Every rank receives what is gathered, so however a sample misleads, a pass brings no more rows than this.
-    private const int MostRisked = 64 * MostGathered;
+    private const int MostRisked = 1 << 22;
 
     /// <summary>The least value (or size) such that the rows at or below it hold at least this share of the weight.</summary>
     public static double Quantile(this RowSet rows, RowVector values, double share, bool absolute = false)
     {
+        Sizes sizes = rows.Shard.HasOwnMemory ? OnDevice : OnHost;
         var outer = new Bracket(rows.Weighting, values, absolute, double.NegativeInfinity, double.PositiveInfinity, 1);
         (double wanted, double outerRows) = (share * rows.TotalWeight, rows.StoredRows);
-        Bracket bracket = outer with { Stride = rows.StoredRows < 4 * SampleRows ? 1 : Stride(rows.StoredRows) };
+        Bracket bracket = outer with { Stride = rows.StoredRows < 4 * sizes.Sample ? 1 : sizes.Stride(rows.StoredRows) };
         for (bool isFirst = true; ; isFirst = false)
         {
             List<double> gathered = [];
@@ -37,7 +39,7 @@ internal static class RowQuantiles
             {
                 // The sample misled, but the sums tell on which side to look.
                 outer = above ? outer with { Low = bracket.High } : outer with { High = bracket.Low };
-                bracket = outer with { Stride = StrideWithin(outerRows) };
+                bracket = outer with { Stride = sizes.StrideWithin(outerRows) };
                 continue;
             }
 
@@ -46,7 +48,7 @@ internal static class RowQuantiles
             if (bracket.Stride == 1)
                 return found.IsEmpty ? bracket.Low : WeightedValue.Select(found, left);
             (outer, outerRows) = (bracket, isSample ? outerRows : sums[(int)Place.RowsInside]);
-            bracket = Narrow(outer, found, inside > 0 ? left / inside : 0, outerRows);
+            bracket = Narrow(outer, found, inside > 0 ? left / inside : 0, outerRows, sizes);
         }
     }
 
@@ -65,12 +67,7 @@ internal static class RowQuantiles
     public static double HalfWidthHolding(this RowSet rows, RowVector residuals, double share) =>
         rows.Quantile(residuals, Math.Min(share, 1) - 1e-11, absolute: true) * (1 + 1e-7);
 
-    // An odd stride does not fall in step with pairs of rows.
-    private static int Stride(double rows) => (int)Math.Min(rows / SampleRows, 1 << 30) | 1;
-
-    private static int StrideWithin(double rows) => rows <= MostGathered ? 1 : Stride(rows);
-
-    private static Bracket Narrow(Bracket outer, Span<WeightedValue> sample, double share, double rows)
+    private static Bracket Narrow(Bracket outer, Span<WeightedValue> sample, double share, double rows, Sizes sizes)
     {
         double total = 0, squares = 0, between = 1;
         foreach (WeightedValue item in sample)
@@ -85,7 +82,16 @@ internal static class RowQuantiles
         double high = share + margin < 1 ? WeightedValue.Select(sample, (share + margin) * total) : outer.High;
         foreach (WeightedValue item in sample)
             between += item.Value > low && item.Value < high ? 1 : 0;
-        int stride = Math.Max(StrideWithin(between * outer.Stride), (int)Math.Ceiling(rows / MostRisked));
+        int stride = Math.Max(sizes.StrideWithin(between * outer.Stride), (int)Math.Ceiling(rows / MostRisked));
         return outer with { Low = low, High = high, Stride = stride };
+    }
+
+    /// <summary>The rows of a sample, and the most that are gathered whole.</summary>
+    private sealed record Sizes(int Sample, int Most)
+    {
+        // An odd stride does not fall in step with pairs of rows.
+        public int Stride(double rows) => (int)Math.Min(rows / Sample, 1 << 30) | 1;
+
+        public int StrideWithin(double rows) => rows <= Most ? 1 : Stride(rows);
     }
 }

@@ -70,7 +70,7 @@ internal static class DeviceCheck
         RowDesign design = shape.Build(new Random(1));
         var layout = SharedLayout.Of(design);
         using IShard cpu = new CpuShard(design, layout, workers), other = device.Open(design, new(layout, workers), []);
-        SampleOperations expected = SampleOperations.On(cpu, design), actual = SampleOperations.On(other, design);
+        using SampleOperations expected = SampleOperations.On(cpu, design), actual = SampleOperations.On(other, design);
         return [.. names.Select(name => new OperationCheck(
             name,
             expected.Results(name).Zip(actual.Results(name), Difference).Aggregate(Math.Max),

@@ -7,7 +7,7 @@ namespace Aqmm.Kernels.Devices;
 /// Each operation of a shard on seeded random inputs, which are the same for every shard of one design. Some rows and
 /// some clusters have no weight.
 /// </summary>
-internal sealed class SampleOperations
+internal sealed class SampleOperations : IDisposable
 {
     private const int TableLength = 40, Directions = 2, Influences = 3;
 
@@ -78,6 +78,17 @@ internal sealed class SampleOperations
         double[][] results = [.. operations.SelectMany(Answers), .. written.SelectMany(Read)];
         Array.ForEach(written, array => array.Dispose());
         return results;
+    }
+
+    public void Dispose()
+    {
+        _weights.Dispose();
+        _values.Dispose();
+        _positive.Dispose();
+        _blocks.Dispose();
+        _effects.Dispose();
+        _scores.Dispose();
+        _inverses.Dispose();
     }
 
     // Shards gather in their own orders, and may leave out a triangle of the information.

@@ -21,7 +21,7 @@ internal sealed class GpuShard(Card[] cards, SharedLayout layout, int width, Can
 
     public int Width => width * cards.Length;
 
-    public bool Queues => true;
+    public bool HasOwnMemory => true;
 
     public Traffic[] Traffic => Array.ConvertAll(cards, card => card.Queue.Traffic);
 

@@ -15,8 +15,11 @@ internal interface IShard : IDisposable
     /// <summary>How many problems make a full batch.</summary>
     int Width => 1;
 
-    /// <summary>Whether it only notes an operation that has no answer, so that batching those would gain nothing.</summary>
-    bool Queues => false;
+    /// <summary>
+    /// Whether it works in memory of its own. It then only notes an operation that has no answer, and a pass over its
+    /// rows costs less than bringing a few thousand of them back.
+    /// </summary>
+    bool HasOwnMemory => false;
 
     /// <summary>
     /// Carries out operations in order, and fills in their results. They may belong to different problems, each with

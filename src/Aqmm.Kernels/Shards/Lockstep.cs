@@ -24,6 +24,8 @@ internal sealed class Lockstep(IShard shard, int width, int threads = int.MaxVal
 
     public int Width => width;
 
+    public bool HasOwnMemory => shard.HasOwnMemory;
+
     public void Run(params ReadOnlySpan<Operation> batch)
     {
         if (s_member is var (wave, place) && wave.Shard == shard)
@@ -78,7 +80,7 @@ internal sealed class Lockstep(IShard shard, int width, int threads = int.MaxVal
             lock (_lock)
             {
                 _shardFailure?.Throw();
-                if (request is [] || (shard.Queues && !Array.Exists(request, operation => operation.Answers)))
+                if (request is [] || (shard.HasOwnMemory && !Array.Exists(request, operation => operation.Answers)))
                 {
                     shard.Run(request);
                     return;
