@@ -38,7 +38,9 @@ internal sealed class Bootstrapper(QuantileModel model, BootstrapOptions options
         var ledger = new Ledger(
             _plan.Total, layout.Length, Identity(digest), workers.Threads, Checkpoint, Team, !table.Team.IsAlone);
         List<string> notes = [];
-        int fits = _plan.Total * layout.Fits;
+
+        // A replicate of each subset together pass over the rows once.
+        int fits = _plan.Replicates * layout.Fits;
         return new QuantileModel(FitSession.Run(design, options.DeviceChoice, fits, workers, notes, session =>
         {
             Estimate[] estimates = ModelFitter.WithErrors(settings.Settings, design, Progress).Fit(session.Problem);
