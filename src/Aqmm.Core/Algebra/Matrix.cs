@@ -41,20 +41,8 @@ internal sealed class Matrix(int rows, int columns, double[] values)
         return matrix;
     }
 
-    public static Matrix operator *(Matrix left, Matrix right)
-    {
-        var product = new Matrix(left.Rows, right.Columns);
-        for (int i = 0; i < left.Rows; i++)
-        {
-            for (int k = 0; k < left.Columns; k++)
-            {
-                if (left[i, k] != 0)
-                    Simd.AddScaled(product.Row(i), left[i, k], right.Row(k));
-            }
-        }
-
-        return product;
-    }
+    public static Matrix operator *(Matrix left, Matrix right) =>
+        new Matrix(left.Rows, right.Columns).AddProduct(left, right);
 
     public static Matrix operator *(double scale, Matrix matrix) =>
         new Matrix(matrix.Rows, matrix.Columns).Add(scale, matrix);
@@ -66,6 +54,27 @@ internal sealed class Matrix(int rows, int columns, double[] values)
     public Span<double> Row(int row) => values.AsSpan(row * columns, columns);
 
     public Matrix Clone() => new(rows, columns, (double[])values.Clone());
+
+    public Matrix Clear()
+    {
+        Array.Clear(values);
+        return this;
+    }
+
+    /// <summary>this += left * right.</summary>
+    public Matrix AddProduct(Matrix left, Matrix right)
+    {
+        for (int i = 0; i < left.Rows; i++)
+        {
+            for (int k = 0; k < left.Columns; k++)
+            {
+                if (left[i, k] != 0)
+                    Simd.AddScaled(Row(i), left[i, k], right.Row(k));
+            }
+        }
+
+        return this;
+    }
 
     /// <summary>this += scale * other.</summary>
     public Matrix Add(double scale, Matrix other)

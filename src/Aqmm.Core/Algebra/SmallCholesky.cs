@@ -13,25 +13,34 @@ internal sealed class SmallCholesky
 
     public SmallCholesky(Matrix matrix, double tolerance = 0)
     {
-        Matrix lower = Lower = new Matrix(matrix.Rows, matrix.Rows);
+        Lower = new Matrix(matrix.Rows, matrix.Rows);
+        Refactor(matrix, tolerance);
+    }
+
+    public Matrix Lower { get; }
+
+    public int Rank { get; private set; }
+
+    public bool IsFullRank => Rank == Lower.Rows;
+
+    public bool Keeps(int column) => Lower[column, column] > 0;
+
+    /// <summary>Becomes the factor of another matrix of the same size.</summary>
+    public SmallCholesky Refactor(Matrix matrix, double tolerance = 0)
+    {
+        Matrix lower = Lower;
+        Rank = 0;
         for (int i = 0; i < matrix.Rows; i++)
         {
             Span<double> row = lower.Row(i);
             for (int j = 0; j < i; j++)
                 row[j] = Keeps(j) ? (matrix[i, j] - Simd.Dot(row[..j], lower.Row(j))) / lower[j, j] : 0;
             double pivot = matrix[i, i] - Simd.Dot(row[..i], row);
-            if (pivot > tolerance * Math.Abs(matrix[i, i]))
-                (row[i], Rank) = (Math.Sqrt(pivot), Rank + 1);
+            (row[i], Rank) = pivot > tolerance * Math.Abs(matrix[i, i]) ? (Math.Sqrt(pivot), Rank + 1) : (0, Rank);
         }
+
+        return this;
     }
-
-    public Matrix Lower { get; }
-
-    public int Rank { get; }
-
-    public bool IsFullRank => Rank == Lower.Rows;
-
-    public bool Keeps(int column) => Lower[column, column] > 0;
 
     public double LogDeterminant()
     {
@@ -44,22 +53,26 @@ internal sealed class SmallCholesky
     /// <summary>L^-1 * vector.</summary>
     public double[] Whiten(ReadOnlySpan<double> vector)
     {
-        var solution = new double[Lower.Rows];
-        for (int i = 0; i < solution.Length; i++)
-            solution[i] = Keeps(i) ? (vector[i] - Simd.Dot(Lower.Row(i)[..i], solution)) / Lower[i, i] : 0;
+        double[] solution = [.. vector[..Lower.Rows]];
+        WhitenInPlace(solution);
         return solution;
     }
 
     public double[] Solve(ReadOnlySpan<double> vector)
     {
-        double[] solution = Whiten(vector);
-        for (int i = solution.Length - 1; i >= 0; i--)
-        {
-            solution[i] = Keeps(i) ? solution[i] / Lower[i, i] : 0;
-            Simd.AddScaled(solution.AsSpan(0, i), -solution[i], Lower.Row(i));
-        }
-
+        double[] solution = [.. vector[..Lower.Rows]];
+        SolveInPlace(solution);
         return solution;
+    }
+
+    public void SolveInPlace(Span<double> vector)
+    {
+        WhitenInPlace(vector);
+        for (int i = vector.Length - 1; i >= 0; i--)
+        {
+            vector[i] = Keeps(i) ? vector[i] / Lower[i, i] : 0;
+            Simd.AddScaled(vector[..i], -vector[i], Lower.Row(i));
+        }
     }
 
     /// <summary>Maps the eigenvalues that a symmetric matrix has relative to this one.</summary>
@@ -70,11 +83,22 @@ internal sealed class SmallCholesky
         return Lower.Sandwich(Whitened(Whitened(other)).MapEigenvalues((value, _) => map(value)));
     }
 
-    public Matrix Inverse()
+    /// <summary>In a new matrix or the given one.</summary>
+    public Matrix Inverse(Matrix? result = null)
     {
-        var inverse = Matrix.Identity(Lower.Rows);
+        Matrix inverse = result?.Clear() ?? new Matrix(Lower.Rows, Lower.Rows);
         for (int i = 0; i < Lower.Rows; i++)
-            Solve(inverse.Row(i)).CopyTo(inverse.Row(i));
+        {
+            inverse[i, i] = 1;
+            SolveInPlace(inverse.Row(i));
+        }
+
         return inverse;
+    }
+
+    private void WhitenInPlace(Span<double> vector)
+    {
+        for (int i = 0; i < vector.Length; i++)
+            vector[i] = Keeps(i) ? (vector[i] - Simd.Dot(Lower.Row(i)[..i], vector)) / Lower[i, i] : 0;
     }
 }

@@ -11,24 +11,25 @@ namespace Aqmm.Solver;
 internal sealed class ConstrainedQuadratic(
     double[] slopes, Matrix information, (VarianceTerm Term, int First, Matrix Slack)[] constraints)
 {
+    // A solution takes hundreds of tiny factors and products, which would cost more to allocate than to compute.
+    private readonly Scratch _whole = new(slopes.Length);
+    private readonly Scratch[] _terms = Array.ConvertAll(constraints, constraint => new Scratch(constraint.Term.Size));
+
     public double[] Minimise()
     {
-        double[] step = new SmallCholesky(information).Solve(slopes);
+        double[] step = _whole.Factor.Refactor(information).Solve(slopes);
         Simd.Scale(step, -1);
         return double.IsFinite(Objective(step, 1)) ? step : FollowBarrier();
     }
 
-    private Matrix Change(int constraint, double[] step)
+    private SmallCholesky SlackAfter(int constraint, double[] step)
     {
-        (VarianceTerm term, int first, _) = constraints[constraint];
-        var change = new Matrix(term.Size, term.Size);
+        (VarianceTerm term, int first, Matrix slack) = constraints[constraint];
+        Matrix change = _terms[constraint].Sum.Clear();
         for (int a = 0; a < term.Structure.Length; a++)
             change.Add(step[first + a], term.Structure[a]);
-        return change;
+        return _terms[constraint].Factor.Refactor(change.Add(1, slack));
     }
-
-    private SmallCholesky SlackAfter(int constraint, double[] step) =>
-        new(Change(constraint, step).Add(1, constraints[constraint].Slack));
 
     public double Objective(double[] step, double barrier)
     {
@@ -74,21 +75,22 @@ internal sealed class ConstrainedQuadratic(
     {
         double[] gradient = information.Times(step);
         Simd.AddScaled(gradient, 1, slopes);
-        Matrix hessian = information.Clone();
+        Matrix hessian = _whole.Sum.Clear().Add(1, information);
         for (int i = 0; i < constraints.Length; i++)
         {
             (VarianceTerm term, int first, _) = constraints[i];
-            Matrix inverse = SlackAfter(i, step).Inverse();
+            Matrix inverse = SlackAfter(i, step).Inverse(_terms[i].Inverse);
             for (int a = 0; a < term.Structure.Length; a++)
             {
-                Matrix twice = inverse * term.Structure[a] * inverse;
+                Matrix once = _terms[i].Product.Clear().AddProduct(inverse, term.Structure[a]);
+                Matrix twice = _terms[i].Sum.Clear().AddProduct(once, inverse);
                 gradient[first + a] -= barrier * inverse.Dot(term.Structure[a]);
                 for (int b = 0; b <= a; b++)
                     hessian[first + a, first + b] += curvatureBarrier * twice.Dot(term.Structure[b]);
             }
         }
 
-        double[] move = new SmallCholesky(hessian).Solve(gradient);
+        double[] move = _whole.Factor.Refactor(hessian).Solve(gradient);
         double decrement = Simd.Dot(move, gradient), before = Objective(step, barrier);
         for (double length = 1; length > 1e-6; length /= 2)
         {
@@ -102,5 +104,16 @@ internal sealed class ConstrainedQuadratic(
         }
 
         return false;
+    }
+
+    private sealed class Scratch(int size)
+    {
+        public Matrix Sum { get; } = new(size, size);
+
+        public Matrix Product => field ??= new(size, size);
+
+        public Matrix Inverse => field ??= new(size, size);
+
+        public SmallCholesky Factor => field ??= new(Sum);
     }
 }
