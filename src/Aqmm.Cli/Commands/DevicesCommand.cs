@@ -13,8 +13,7 @@ internal static class DevicesCommand
     {
         var check = new Option<bool>("--check")
         {
-            Description = "Compare each operation on each device with the CPU, "
-            + "and time both."
+            Description = "Compare each operation on each device with the CPU, and time both.",
         };
         var command = new Command("devices", "List the devices that can run a fit.") { check };
         command.SetAction(parseResult =>
@@ -81,6 +80,8 @@ internal static class DevicesCommand
                     Invariant($"  {check.DeviceTime.TotalMilliseconds,9:F2}  {(check.Passed ? "ok" : "FAILED")}"));
             }
 
+            if (timing > TimeSpan.Zero)
+                output.WriteLine(Verdict(DeviceCheck.Time(device, workers)));
             return checks.All(check => check.Passed);
         }
         catch (DeviceException failure)
@@ -89,6 +90,11 @@ internal static class DevicesCommand
             return false;
         }
     }
+
+    // These are the two figures that auto decides by.
+    private static string Verdict(DeviceSpeed speed) =>
+        Invariant($"  An answer takes {speed.Latency * 1e6:N0} microseconds, ")
+        + Invariant($"and rows take {speed.Share:0.00} of the CPU's time.");
 
     private static string Word(bool value) => value ? "yes" : "no";
 }

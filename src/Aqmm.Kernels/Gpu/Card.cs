@@ -1,4 +1,5 @@
 using Aqmm.Kernels.Shards;
+using ILGPU.Algorithms;
 
 namespace Aqmm.Kernels.Gpu;
 
@@ -85,7 +86,7 @@ internal sealed class Card(LaunchQueue queue, GpuDesign design, ShardPlace place
         if (entries == 0)
             return;
         long length = Math.Max(leastRun, ((long)Clusters * entries / mostPartialSums) + 1);
-        int runs = (int)((Clusters + length - 1) / length);
+        int runs = (int)XMath.DivRoundUp(Clusters, length);
         long partials = Folds.Total(runs, entries, receive);
         queue.Add(
             (long)runs * entries,

@@ -1,3 +1,5 @@
+using ILGPU.Algorithms;
+
 namespace Aqmm.Kernels.Gpu;
 
 /// <summary>
@@ -52,7 +54,7 @@ internal sealed class Folds(LaunchQueue queue)
             });
         }
 
-        int groups = (parts + FanIn - 1) / FanIn;
+        int groups = XMath.DivRoundUp(parts, FanIn);
         long partials = queue.Scratch((long)parts * width), folded = Total(groups, width, receive, level + 1);
         Level(level).Add(((long)groups * width, new FoldKernel(partials, folded, 0, width, parts, FanIn)));
         return partials;

@@ -67,8 +67,7 @@ internal sealed class Lockstep(IShard shard, int width, int threads = int.MaxVal
             Thread[] members = [.. Enumerable.Range(0, _requests.Length).Select(place =>
                 new Thread(() => Take(place, () => solve(first + place))) { IsBackground = true })];
             Array.ForEach(members, member => member.Start());
-            lock (_lock)
-                Dispatch();
+            Dispatch();
             Array.ForEach(members, member => member.Join());
             (_shardFailure ?? Array.Find(_failures, failure => failure is not null))?.Throw();
         }
@@ -88,9 +87,9 @@ internal sealed class Lockstep(IShard shard, int width, int threads = int.MaxVal
                 }
 
                 (_requests[place], _working) = (request, _working - 1);
-                Dispatch();
             }
 
+            Dispatch();
             _turns[place].Await();
             _shardFailure?.Throw();
         }
@@ -109,18 +108,28 @@ internal sealed class Lockstep(IShard shard, int width, int threads = int.MaxVal
             }
 
             lock (_lock)
-            {
                 _working--;
-                Dispatch();
-            }
+            Dispatch();
         }
 
+        // A thread is woken outside the lock, which it would only have to wait for.
         private void Dispatch()
         {
-            if (_working == 0 && _ready.Count == 0)
-                RunInnermost();
-            for (; _working < threads && _ready.TryDequeue(out int place); _working++)
+            while (Next() is { } place)
                 _turns[place].Give();
+        }
+
+        private int? Next()
+        {
+            lock (_lock)
+            {
+                if (_working == 0 && _ready.Count == 0)
+                    RunInnermost();
+                if (_working == threads || !_ready.TryDequeue(out int place))
+                    return null;
+                _working++;
+                return place;
+            }
         }
 
         // The kind that ran most recently belongs to the innermost loop, so problems that have left the loop wait for

@@ -1,4 +1,5 @@
 using Aqmm.Kernels.Shards;
+using ILGPU.Algorithms;
 
 namespace Aqmm.Kernels.Gpu;
 
@@ -17,12 +18,12 @@ internal readonly record struct Choice(
     }
 
     public double Value(in Scene scene, int row) =>
-        Absolute == 0 ? scene.Numbers[Values + row] : Math.Abs(scene.Numbers[Values + row]);
+        Absolute == 0 ? scene.Numbers[Values + row] : XMath.Abs(scene.Numbers[Values + row]);
 
     /// <summary>One for a chosen row, and zero for another.</summary>
     public double Takes(in Scene scene, int row, double value) => Scales == 0
         ? (Scalar.IsLess(Low, value) * Scalar.IsLess(value, High)).Value
-        : Scalar.IsLess(0, Math.Abs(scene.Numbers[Scales + row])).Value;
+        : Scalar.IsLess(0, XMath.Abs(scene.Numbers[Scales + row])).Value;
 }
 
 /// <summary>Each thread's sums of <see cref="Bracket.Place"/>, the last of which counts its chosen rows.</summary>

@@ -1,4 +1,5 @@
 using Aqmm.Kernels.Shards;
+using ILGPU.Algorithms;
 
 namespace Aqmm.Kernels.Gpu;
 
@@ -21,7 +22,7 @@ internal readonly struct Scalar(double value) : IReal<Scalar>
 
     public static Scalar Max(Scalar left, Scalar right) => left.Value > right.Value ? left.Value : right.Value;
 
-    public static Scalar Abs(Scalar value) => Math.Abs(value.Value);
+    public static Scalar Abs(Scalar value) => XMath.Abs(value.Value);
 
     public static Scalar Sqrt(Scalar value) => Math.Sqrt(value.Value);
 

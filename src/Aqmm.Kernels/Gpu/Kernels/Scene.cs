@@ -1,4 +1,5 @@
 using ILGPU;
+using ILGPU.Algorithms;
 
 namespace Aqmm.Kernels.Gpu;
 
@@ -145,7 +146,7 @@ internal readonly record struct Stripes(long RowsEach)
     /// <summary>For a kernel that has no sums, and so may use many threads.</summary>
     public static Stripes Short => new(16);
 
-    public int Threads(int rows) => (int)((rows + (Warp * RowsEach) - 1) / (Warp * RowsEach)) * Warp;
+    public int Threads(int rows) => (int)XMath.DivRoundUp(rows, Warp * RowsEach) * Warp;
 
     public int First(int thread) => ((thread >> 5) * Warp * (int)RowsEach) + (thread & (Warp - 1));
 
