@@ -35,6 +35,9 @@ internal sealed record Adjoints(
 
         private RowSet Rows => Quantile.Design.Rows;
 
+        // The spread scales the quantile, and also says how much of each residual is noise.
+        private double OfNoise => -Law!.Spread * Anchor.Unit;
+
         public static Chain Of(AnchoredQuantile quantile, DensityBox box, CentreResponse? centre, bool needsClusters)
         {
             Anchor anchor = quantile.Anchor;
@@ -98,37 +101,29 @@ internal sealed record Adjoints(
             (equations, left) = (equations.Plus(level + last, Anchor.Scale), left.Plus(-level, ScaleProducts));
             Effects noise = Noise.Times(equations), location = left.Plus(1, stretched).Plus(-Law.Location, noise);
             double overall = Rows.Dot(noise, Anchor.Scale);
-            Effects? projection = Centre.Projection is null ? null : Anchor.Projection.Solve(left, NeedsClusters);
-            (Effects? spread, location) = ThroughSpread(left, noise, overall, location);
+            Effects scale = left.Times(Quantile.Level).Plus(OfNoise, noise);
+            scale = Anchor.Centre.Spread.VariesByCluster ? scale : scale with { Clusters = null };
+            Effects? projection = Centre.Projection is null ? null : Anchor.Projection.Solve(scale);
+            Effects slopes = Centre.Projection?.Products.Times(projection!, Anchor.Centre.Spread.VariesByCluster) ?? scale;
             return new(
                 exact,
                 NeedsClusters || departure is null ? departure : departure with { Clusters = null },
                 (level + last) / Box.Density,
-                Anchor.Centre.Location.Point.Factor.Solve(location, NeedsClusters),
-                spread,
+                Anchor.Centre.Location.Point.Factor.Solve(
+                    location.Plus(Anchor.Centre.Spread.EffectSlope, Part(slopes, true)), NeedsClusters),
+                ThroughSpread(slopes, overall),
                 -overall / Box.Density,
-                projection?.Times(Quantile.Level));
+                NeedsClusters || projection is null ? projection : projection with { Clusters = null });
         }
 
-        // The spread scales the quantile, and says how much of each residual is noise.
-        private (Effects? Spread, Effects Location) ThroughSpread(Effects left, Effects noise, double overall, Effects location)
+        private Effects? ThroughSpread(Effects slopes, double overall)
         {
             Spread spread = Anchor.Centre.Spread;
-            if (spread.Fit is not { } fit)
-                return (null, location);
-            double ofNoise = -Law!.Spread * Anchor.Unit;
-            if (!spread.VariesByCluster)
-                (left, noise) = (left with { Clusters = null }, noise with { Clusters = null });
-            Effects scale = left.Times(Quantile.Level).Plus(ofNoise, noise);
-            Effects slopes = Centre!.Projection?.Products.Times(Anchor.Projection.Solve(scale), spread.VariesByCluster)
-                ?? scale;
-            Effects adjoint = fit.Point.Factor.Solve(spread.Columns.Restrict(slopes), NeedsClusters);
+            Effects? adjoint = spread.Fit?.Point.Factor.Solve(spread.Columns.Restrict(slopes), NeedsClusters);
 
             // The noise grows with the spread of all rows together, so only differences in spread change its share.
-            double feedback = ofNoise * overall / Anchor.Problem.TotalWeight;
-            return (
-                adjoint.With([spread.Design.ConstantColumn], column => adjoint.Shared[column] - feedback),
-                location.Plus(spread.EffectSlope, Part(slopes, true)));
+            double feedback = OfNoise * overall / Anchor.Problem.TotalWeight;
+            return adjoint?.With([spread.Design.ConstantColumn], column => adjoint.Shared[column] - feedback);
         }
 
         private Effects Part(Effects vector, bool random) => vector.Of(Anchor.Problem.Terms.Where(term => term.IsRandomEffect == random));

@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using Aqmm.Kernels;
 using Aqmm.Kernels.Shards;
 
@@ -32,6 +33,13 @@ internal static class RowArithmetic
         return (sums[0], sums[1]);
     }
 
+    /// <summary>The shares of the weight that lie below a value, and above it.</summary>
+    public static (double Below, double Above) SharesBeside(this RowSet rows, RowVector values, double value)
+    {
+        double[] sums = rows.Map(new Sides(value), [values], [], 2);
+        return (sums[0] / rows.TotalWeight, sums[1] / rows.TotalWeight);
+    }
+
     /// <summary>A new vector of psi(residuals).</summary>
     public static RowVector Derivatives(this RowSet rows, RowVector residuals, SmoothedLoss loss) =>
         rows.Compute(new LossDerivative(loss), [residuals]);
@@ -46,6 +54,7 @@ internal static class RowArithmetic
     /// <summary>LeftScale * left + RightScale * right + Constant.</summary>
     internal readonly record struct Combination(double LeftScale, double RightScale, double Constant) : IRowFormula
     {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
         public void Apply<T, TRow>(ref TRow row)
             where T : struct, IReal<T>
             where TRow : struct, IRow<T> =>
@@ -54,6 +63,7 @@ internal static class RowArithmetic
 
     private readonly record struct Multiplication(double Scale) : IRowFormula
     {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
         public void Apply<T, TRow>(ref TRow row)
             where T : struct, IReal<T>
             where TRow : struct, IRow<T> => row.Output(0, row.Input(0) * row.Input(1) * Scale);
@@ -61,6 +71,7 @@ internal static class RowArithmetic
 
     private readonly struct SumAndProduct : IRowFormula
     {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
         public void Apply<T, TRow>(ref TRow row)
             where T : struct, IReal<T>
             where TRow : struct, IRow<T>
@@ -70,8 +81,21 @@ internal static class RowArithmetic
         }
     }
 
+    private readonly record struct Sides(double Value) : IRowFormula
+    {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
+        public void Apply<T, TRow>(ref TRow row)
+            where T : struct, IReal<T>
+            where TRow : struct, IRow<T>
+        {
+            row.Sum(0, T.IsLess(row.Input(0), Value));
+            row.Sum(1, T.IsLess(Value, row.Input(0)));
+        }
+    }
+
     private readonly record struct LossDerivative(SmoothedLoss Loss) : IRowFormula
     {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
         public void Apply<T, TRow>(ref TRow row)
             where T : struct, IReal<T>
             where TRow : struct, IRow<T> => row.Output(0, Loss.Derivative(row.Input(0)));
@@ -79,6 +103,7 @@ internal static class RowArithmetic
 
     private readonly record struct LossCurvature(SmoothedLoss Loss) : IRowFormula
     {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
         public void Apply<T, TRow>(ref TRow row)
             where T : struct, IReal<T>
             where TRow : struct, IRow<T> => row.Output(0, Loss.InBand(Loss.Derivative(row.Input(0))) * Loss.Slope);
@@ -86,6 +111,7 @@ internal static class RowArithmetic
 
     private readonly record struct LossTotals(SmoothedLoss Loss, double Step) : IRowFormula
     {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
         public void Apply<T, TRow>(ref TRow row)
             where T : struct, IReal<T>
             where TRow : struct, IRow<T>

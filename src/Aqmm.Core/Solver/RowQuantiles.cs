@@ -56,7 +56,7 @@ internal static class RowQuantiles
     public static double MidQuantile(this RowSet rows, RowVector values, double share)
     {
         double low = rows.Quantile(values, share - 1e-11);
-        double beyond = rows.Sums(values, SmoothedLoss.Above(low)).Derivative / rows.TotalWeight;
+        double beyond = rows.SharesBeside(values, low).Above;
         return 1 - beyond >= share + 1e-11 ? low : (low + rows.Quantile(values, share + 1e-11)) / 2;
     }
 

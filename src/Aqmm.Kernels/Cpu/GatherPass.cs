@@ -1,4 +1,5 @@
 using System.Numerics;
+using System.Runtime.InteropServices;
 using Aqmm.Kernels.Shards;
 
 namespace Aqmm.Kernels.Cpu;
@@ -49,7 +50,7 @@ internal static class GatherPass
     {
         var found = new List<double>[rows.Chunks.Length];
         rows.Store.Workers.Sum(
-            found.Length, operation.Sums, (chunk, sums) => body(rows.Chunks[chunk], found[chunk] = [], sums));
+            found.Length, operation.Sums, (chunk, sums) => body(rows.Runs[chunk], found[chunk] = [], sums));
         operation.Gathered!.EnsureCapacity(operation.Gathered.Count + found.Sum(own => own.Count));
         Array.ForEach(found, operation.Gathered.AddRange);
     }
@@ -76,21 +77,29 @@ internal static class GatherPass
     {
         Vector<double> low = new(bracket.Low), high = new(bracket.High), below = default;
         Vector<double> mask = Vector.AsVectorDouble(new Vector<long>(bracket.Absolute ? long.MaxValue : -1));
-        for (int start = 0; start < values.Length; start += Simd.Lanes)
-        {
-            bool whole = start + Simd.Lanes <= values.Length;
-            if (whole)
-            {
-                Vector<double> lanes = new Vector<double>(values[start..]) & mask, under = Vector.LessThan<double>(lanes, low);
-                below += under & new Vector<double>(weights[start..]);
-                if (Vector.AndNot(Vector.LessThanOrEqual(lanes, high), Vector.AsVectorInt64(under)) == Vector<long>.Zero)
-                    continue;
-            }
+        ReadOnlySpan<Vector<double>> all = MemoryMarshal.Cast<double, Vector<double>>(values);
+        ReadOnlySpan<Vector<double>> allWeights = MemoryMarshal.Cast<double, Vector<double>>(weights)[..all.Length];
 
-            for (int row = start; row < Math.Min(start + Simd.Lanes, values.Length); row++)
+        // The vectors that reach into the bracket are listed without a branch, which no processor could predict.
+        Span<int> reaching = stackalloc int[all.Length + 1];
+        int count = 0;
+        for (int at = 0; at < all.Length; at++)
+        {
+            Vector<double> lanes = all[at] & mask, under = Vector.LessThan<double>(lanes, low);
+            below += under & allWeights[at];
+            reaching[count] = at;
+            count += Vector.AndNot(Vector.LessThanOrEqual<double>(lanes, high), under).As<double, long>()
+                == Vector<long>.Zero ? 0 : 1;
+        }
+
+        reaching[count++] = all.Length;
+        sums[(int)Bracket.Place.Below] += Vector.Sum(below);
+        foreach (int at in reaching[..count])
+        {
+            for (int row = at * Simd.Lanes, end = Math.Min(row + Simd.Lanes, values.Length); row < end; row++)
             {
                 double value = bracket.Absolute ? Math.Abs(values[row]) : values[row], weight = weights[row];
-                if (!whole && value < bracket.Low)
+                if (at == all.Length && value < bracket.Low)
                     sums[(int)Bracket.Place.Below] += weight;
                 if (!((value >= bracket.Low) & (value <= bracket.High) & (weight > 0)))
                     continue;
@@ -108,7 +117,6 @@ internal static class GatherPass
             }
         }
 
-        sums[(int)Bracket.Place.Below] += Vector.Sum(below);
         return skip;
     }
 }

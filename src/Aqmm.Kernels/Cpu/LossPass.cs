@@ -8,7 +8,7 @@ internal static unsafe class LossPass
 {
     private static readonly double[] Ones = CreateOnes();
 
-    /// <summary>A tile's worth of ones: the weights of unweighted rows, and a dot product's way to a sum.</summary>
+    /// <summary>A run's worth of ones: the weights of unweighted rows, and a dot product's way to a sum.</summary>
     public static ReadOnlySpan<double> UnitWeights => Ones;
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -26,7 +26,7 @@ internal static unsafe class LossPass
 
     private static double[] CreateOnes()
     {
-        var ones = new double[Tile.MaxLength];
+        var ones = new double[Tile.MaxJoinedLength];
         Array.Fill(ones, 1);
         return ones;
     }

@@ -15,6 +15,9 @@ internal static unsafe class MapPass
     // The streams are the inputs, the outputs and the weights.
     private const int WeightStream = Inputs + Outputs, Streams = WeightStream + 1;
 
+    // Successive vectors add to different copies of a sum, so that none waits for the store of the last.
+    private const int Banks = 4;
+
     public static void Run(WeightedRows rows, MapRows operation, double[][] inputs, double[][] outputs)
     {
         var streams = new double[]?[Streams];
@@ -22,7 +25,8 @@ internal static unsafe class MapPass
         outputs.CopyTo(streams, Inputs);
         streams[WeightStream] = rows.Weights;
         var arrays = new Arrays(streams, operation.Table);
-        rows.Sum(operation.Sums, (tiles, sums) => operation.Apply(arrays, tiles, sums));
+        rows.Store.Workers.Sum(
+            rows.Runs.Length, operation.Sums, (chunk, sums) => operation.Apply(arrays, rows.Runs[chunk], sums));
     }
 
     public static void Apply<TFormula>(TFormula formula, Arrays arrays, Tile[] tiles, Span<double> sums)
@@ -32,7 +36,7 @@ internal static unsafe class MapPass
         for (int stream = 0; stream < Streams; stream++)
             pins[stream] = arrays.Streams[stream].AsMemory().Pin();
         double** starts = stackalloc double*[Streams];
-        Vector<double>* totals = stackalloc Vector<double>[Sums], last = stackalloc Vector<double>[Streams];
+        Vector<double>* totals = stackalloc Vector<double>[Sums * Banks], last = stackalloc Vector<double>[Streams];
         fixed (double* table = arrays.Table, tallies = sums, ones = LossPass.UnitWeights)
         {
             var row = new Row(starts, totals, table, arrays.Table.Length - 2, tallies, sums.Length - 2);
@@ -49,8 +53,8 @@ internal static unsafe class MapPass
             }
         }
 
-        for (int place = 0; place < Math.Min(Sums, sums.Length); place++)
-            sums[place] += Vector.Sum(totals[place]);
+        for (int item = 0; item < Math.Min(Sums, sums.Length) * Banks; item++)
+            sums[item / Banks] += Vector.Sum(totals[item]);
         Array.ForEach(pins, pin => pin.Dispose());
     }
 
@@ -108,8 +112,11 @@ internal static unsafe class MapPass
         public readonly void Output(int place, Lanes value) => value.Value.Store(starts[Inputs + place] + At);
 
         [MethodImpl(MethodImplOptions.AggressiveInlining)]
-        public readonly void Sum(int place, Lanes value) =>
-            totals[place] = Simd.MultiplyAdd(value.Value, Input(WeightStream).Value, totals[place]);
+        public readonly void Sum(int place, Lanes value)
+        {
+            Vector<double>* total = totals + (place * Banks) + ((nuint)At / (uint)Simd.Lanes % Banks);
+            *total = Simd.MultiplyAdd(value.Value, Input(WeightStream).Value, *total);
+        }
 
         [MethodImpl(MethodImplOptions.AggressiveInlining)]
         public readonly void Tally(Lanes place, Lanes value, Lanes next)

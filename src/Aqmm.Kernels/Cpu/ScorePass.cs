@@ -99,7 +99,7 @@ internal static class ScorePass
 
             if (design.ClusterColumns.Length > 0)
             {
-                double sum = segment.Length <= Tile.MaxLength ? Simd.Dot(segment, LossPass.UnitWeights) : Simd.Sum(segment);
+                double sum = Simd.Dot(segment, LossPass.UnitWeights);
                 foreach (StoredColumn column in design.ClusterColumns)
                     sums[column.Column] += sum * column.Values[cluster];
             }

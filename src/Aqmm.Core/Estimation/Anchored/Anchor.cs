@@ -114,7 +114,7 @@ internal sealed record Anchor : IDisposable
     private static RowVector Exponential(RowSet rows, Effects slopes, double scale)
     {
         RowVector values = rows.Residuals(null, slopes);
-        rows.Map(new Spread.Exponential(0, -scale), [values], [values]);
+        rows.Map(new Spread.Exponential(-scale), [values], [values]);
         return values;
     }
 

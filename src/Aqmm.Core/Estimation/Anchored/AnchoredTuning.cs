@@ -66,7 +66,7 @@ internal sealed record AnchoredTuning
     public double SettledErrors { get; set; } = 0.1;
 
     /// <summary>...or, for the centre, of a row's own uncertainty. The quantiles' steps make up what is left.</summary>
-    public double SettledRows { get; set; } = 0.01;
+    public double SettledRows { get; set; } = 0.025;
 
     /// <summary>A departure keeps its band and its variances once it moves by less than this share of the band.</summary>
     public double SettledBand { get; set; } = 0.15;

@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using Aqmm.Algebra;
 using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
@@ -36,10 +37,11 @@ internal sealed record DerivedColumns(Gram Gram, ExtraColumn[] Extras, Matrix? M
     public Effects Scores(RowVector values)
     {
         Effects scores = Rows.Scores(values, withClusters: Gram.Blocks is not null);
-        foreach (ExtraColumn extra in Extras)
+        double[] sums = Extras is [] ? [] : Rows.Map(default(Products), [values, .. Stored(values)], [], 3);
+        for (int place = 0; place < Extras.Length; place++)
         {
-            (double sum, double product) = Rows.Moments(values, extra.Values ?? values);
-            scores.Shared[extra.Column] = extra.Scale * (extra.Values is null ? sum : product);
+            ExtraColumn extra = Extras[place];
+            scores.Shared[extra.Column] = extra.Scale * sums[extra.Values is null ? 2 : place];
         }
 
         return Apply(Map?.Transpose(), scores);
@@ -48,14 +50,19 @@ internal sealed record DerivedColumns(Gram Gram, ExtraColumn[] Extras, Matrix? M
     /// <summary>The coefficients of the design's columns and of the extras, each in its own place.</summary>
     public Effects Unmap(Effects coefficients) => Apply(Map, coefficients);
 
-    /// <summary>Writes minus the linear predictor, but for a column of ones. Returns what that column adds.</summary>
-    public double Subtract(Effects coefficients, RowVector result)
+    /// <summary>Writes minus the linear predictor, times each row's factor if there are any.</summary>
+    public RowVector Subtract(Effects coefficients, RowVector? factors, RowVector result)
     {
         Effects own = Unmap(coefficients);
         Rows.Residuals(null, own, result);
-        foreach (ExtraColumn extra in Extras.Where(extra => extra.Values is not null && own.Shared[extra.Column] != 0))
-            Rows.Advance(result, -extra.Scale * own.Shared[extra.Column], extra.Values!);
-        return Extras.Sum(extra => extra.Values is null ? own.Shared[extra.Column] : 0);
+        double Slope(ExtraColumn? extra) => extra?.Values is null ? 0 : extra.Scale * own.Shared[extra.Column];
+        var rest = new Rest(
+            Slope(Extras.ElementAtOrDefault(0)),
+            Slope(Extras.ElementAtOrDefault(1)),
+            Extras.Sum(extra => extra.Values is null ? own.Shared[extra.Column] : 0),
+            factors is null ? 0 : 1);
+        Rows.Map(rest, [result, .. Stored(result), factors ?? result], [result]);
+        return result;
     }
 
     /// <summary>The design's coefficients that stand for these.</summary>
@@ -66,6 +73,36 @@ internal sealed record DerivedColumns(Gram Gram, ExtraColumn[] Extras, Matrix? M
     public Effects Restrict(Effects functional) => Apply(Map?.Transpose(), Extras.Aggregate(functional, (all, extra) =>
         all.With([extra.Column], _ => Rows.Dot(extra.Shape, functional))));
 
+    // The design has two spare columns. Any vector can stand in for one that is not stored, since it counts for nothing.
+    private RowVector[] Stored(RowVector any) =>
+        [Extras.ElementAtOrDefault(0)?.Values ?? any, Extras.ElementAtOrDefault(1)?.Values ?? any];
+
     private static Effects Apply(Matrix? map, Effects vector) =>
         map is null ? vector : vector with { Shared = [.. map.Times(vector.Shared), .. vector.Shared[map.Rows..]] };
+
+    private readonly struct Products : IRowFormula
+    {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
+        public void Apply<T, TRow>(ref TRow row)
+            where T : struct, IReal<T>
+            where TRow : struct, IRow<T>
+        {
+            T value = row.Input(0);
+            row.Sum(0, value * row.Input(1));
+            row.Sum(1, value * row.Input(2));
+            row.Sum(2, value);
+        }
+    }
+
+    private readonly record struct Rest(double First, double Second, double Constant, int HasFactors) : IRowFormula
+    {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
+        public void Apply<T, TRow>(ref TRow row)
+            where T : struct, IReal<T>
+            where TRow : struct, IRow<T>
+        {
+            T negated = row.Input(0) - (row.Input(1) * First) - (row.Input(2) * Second) - Constant;
+            row.Output(0, HasFactors == 0 ? negated : negated * row.Input(3));
+        }
+    }
 }

@@ -72,13 +72,22 @@ internal static class ExactStep
         design = design with { Columns = design.Columns with { Extras = [] } };
 
         // Far rows have their precision in one of the sides, with their sign. Rows that join have it in the other.
-        using RowVector sides = new(), joining = new(), after = new();
+        using RowVector sides = new(), joining = new();
+
+        // Once its rows have been gathered, that vector is free for other work.
+        RowVector after = joining;
         rows.Map(new Division(reach), [residuals, design.Precisions], [sides, joining]);
         List<LinearRow> near = [];
+        LinearRow Summed(double sign)
+        {
+            double sum = rows.Map(new Side(sign), [sides, residuals], [after], 1)[0];
+            return new(Partition.Take(rows.Scores(after, withClusters: false).Shared, columns), sum, 1);
+        }
+
         for (int tries = 1; tries <= MostTries; tries++)
         {
             near.AddRange(Gather(rows, joining, residuals, columns));
-            LinearRow[] summed = reach < Everything ? [Sum(design, sides, residuals, 1), Sum(design, sides, residuals, -1)] : [];
+            LinearRow[] summed = reach < Everything ? [Summed(1), Summed(-1)] : [];
             var solver = InteriorPoint.Start([.. near, .. summed], columns.Length, tau, Math.Max(spread, 1e-9));
             bool found = solver.Solve(1e-13);
             Effects change = Effects.Zero(rows.Shard).With(columns, column => solver.Coefficients[Array.IndexOf(columns, column)]);
@@ -102,13 +111,6 @@ internal static class ExactStep
         rows.Run(new GatherRows(rows.Weighting, scales, residuals, columns) { Gathered = values });
         for (int at = 0; at < values.Count; at += columns.Length + 2)
             yield return new(CollectionsMarshal.AsSpan(values).Slice(at + 2, columns.Length).ToArray(), values[at + 1], values[at]);
-    }
-
-    private static LinearRow Sum(QuantileDesign design, RowVector sides, RowVector residuals, double sign)
-    {
-        using var scales = new RowVector();
-        double sum = design.Rows.Map(new Side(sign), [sides, residuals], [scales], 1)[0];
-        return new(Partition.Take(design.Rows.Scores(scales, withClusters: false).Shared, design.Model.FixedColumns), sum, 1);
     }
 
     private readonly record struct Division(double Reach) : IRowFormula

@@ -55,11 +55,8 @@ internal sealed record QuantileDesign(MixedModel Plain, DerivedColumns Columns, 
         || Array.Exists(Columns.Extras, extra => extra.Column == Model.Terms[term].Start);
 
     /// <summary>Writes the change in the standardised residuals that these coefficients make.</summary>
-    public RowVector Direction(Effects coefficients, RowVector result)
-    {
-        Columns.Subtract(coefficients, result);
-        return Rows.Product(result, Precisions, 1, result);
-    }
+    public RowVector Direction(Effects coefficients, RowVector result) =>
+        Columns.Subtract(coefficients, Precisions, result);
 
     public void Dispose() => Columns.Gram.Dispose();
 }

@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using Aqmm.Kernels;
 using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
@@ -133,6 +134,7 @@ internal static class SmoothedMode
 
     private readonly record struct ScaledSlope(SmoothedLoss Loss) : IRowFormula
     {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
         public void Apply<T, TRow>(ref TRow row)
             where T : struct, IReal<T>
             where TRow : struct, IRow<T> => row.Output(0, Loss.Derivative(row.Input(0)) * row.Input(1));

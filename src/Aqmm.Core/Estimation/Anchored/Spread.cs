@@ -52,8 +52,8 @@ internal sealed record Spread(SpreadDesign Design, DerivedColumns Columns, Effec
     /// <summary>A new vector of 1 / sigma. The left-out effects of the last step must still be alive.</summary>
     public RowVector Inverse()
     {
-        var inverse = new RowVector();
-        Rows.Map(new Exponential(-Columns.Subtract(Coefficients, inverse), 1), [inverse], [inverse]);
+        RowVector inverse = Columns.Subtract(Coefficients, null, new RowVector());
+        Rows.Map(new Exponential(1), [inverse], [inverse]);
         return inverse;
     }
 
@@ -150,11 +150,11 @@ internal sealed record Spread(SpreadDesign Design, DerivedColumns Columns, Effec
 
     private sealed record Regression(DerivedColumns Columns, Effects Start, RemlFit Fit);
 
-    /// <summary>exp(Scale * value + Constant).</summary>
-    internal readonly record struct Exponential(double Constant, double Scale) : IRowFormula
+    /// <summary>exp(Scale * value).</summary>
+    internal readonly record struct Exponential(double Scale) : IRowFormula
     {
         public void Apply<T, TRow>(ref TRow row)
             where T : struct, IReal<T>
-            where TRow : struct, IRow<T> => row.Output(0, Real.Exp((row.Input(0) * Scale) + Constant));
+            where TRow : struct, IRow<T> => row.Output(0, Real.Exp(row.Input(0) * Scale));
     }
 }

@@ -1,4 +1,3 @@
-using Aqmm.Kernels;
 using Aqmm.Solver;
 
 namespace Aqmm.Estimation.Anchored;
@@ -24,8 +23,8 @@ internal sealed record PointMass(double Value, double Below, double Share)
     {
         RowSet rows = problem.Rows;
         double value = rows.Quantile(problem.Response, tau);
-        double ShareOf(SmoothedLoss side) => rows.Sums(problem.Response, side).SquaredDerivative / rows.TotalWeight;
-        double below = ShareOf(SmoothedLoss.Below(value)), share = 1 - below - ShareOf(SmoothedLoss.Above(value));
+        (double below, double above) = rows.SharesBeside(problem.Response, value);
+        double share = 1 - below - above;
         var mass = new PointMass(value, below, share);
         return mass.Holds(tau) && share + Margin > Math.Max(LeastShare, LeastRows / rows.TotalWeight) ? mass : null;
     }
