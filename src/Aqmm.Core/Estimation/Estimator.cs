@@ -15,6 +15,9 @@ internal sealed record Estimator(EstimatorSettings Settings)
     /// <summary>Makes what adds standard errors to each anchored quantile, while its residuals are still at hand.</summary>
     public Func<Anchor, IErrorMethod>? Errors { get; init; }
 
+    /// <summary>Whether nothing will start from this fit, so that the centre's working rows can go early.</summary>
+    public bool IsLast { get; init; }
+
     public IProgress<WorkProgress>? Progress { get; init; }
 
     public Estimate[] Fit(Problem problem)
@@ -49,6 +52,12 @@ internal sealed record Estimator(EstimatorSettings Settings)
         Centre centre = CentreRounds.Fit(problem, Settings, Starts?[0].Centre);
         using Anchor anchor = Anchor.Of(problem, centre, Settings.Tuning);
         using IErrorMethod? errors = Errors?.Invoke(anchor);
+        if (IsLast)
+        {
+            centre.Sites.Weights.Dispose();
+            centre.Sites.Pulls.Dispose();
+        }
+
         var estimates = new Estimate[Settings.Quantiles.Count];
         int done = 0;
         Progress?.Report(new WorkProgress("Fitting quantiles", 0, estimates.Length));

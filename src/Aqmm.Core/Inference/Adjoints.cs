@@ -27,7 +27,7 @@ internal sealed record Adjoints(
         DensityBox Box,
         CentreResponse? Centre,
         Gram? Noise,
-        LawSensitivity? Law,
+        LawSensitivity Law,
         Effects ScaleProducts,
         bool NeedsClusters) : IDisposable
     {
@@ -36,17 +36,20 @@ internal sealed record Adjoints(
         private RowSet Rows => Quantile.Design.Rows;
 
         // The spread scales the quantile, and also says how much of each residual is noise.
-        private double OfNoise => -Law!.Spread * Anchor.Unit;
+        private double OfNoise => -Law.Spread * Anchor.Unit;
 
         public static Chain Of(AnchoredQuantile quantile, DensityBox box, CentreResponse? centre, bool needsClusters)
         {
             Anchor anchor = quantile.Anchor;
+            bool isNoisy = centre is not null && CentreResponse.IsNoisy(anchor);
             return new Chain(
                 quantile,
                 box,
                 centre,
-                centre is null ? null : centre.Noise ?? CentreResponse.NoiseProducts(anchor, quantile.Design.Rows),
-                centre is null ? null : LawSensitivity.At(quantile.Tau, anchor.Law, anchor.Likelihood, centre.LocationInformation),
+                isNoisy ? centre!.Noise ?? CentreResponse.NoiseProducts(anchor, quantile.Design.Rows) : null,
+                isNoisy
+                    ? LawSensitivity.At(quantile.Tau, anchor.Law, anchor.Likelihood, centre!.LocationInformation)
+                    : new LawSensitivity(0, 0, null),
                 quantile.Design.Plain.Gram.Times(anchor.Scale),
                 needsClusters);
         }
@@ -77,7 +80,7 @@ internal sealed record Adjoints(
         private Adjoints Through(Effects gradient, double ofLevel)
         {
             QuantileDesign design = Quantile.Design;
-            if (Centre is null || Noise is null || Law is null)
+            if (Centre is null)
                 return new(Box.Factor.Solve(gradient), null, 0, gradient, null, 0, null);
 
             // The last change of level, and then the exact step, which fits the coefficient or makes up for the others.
@@ -99,12 +102,13 @@ internal sealed record Adjoints(
                 .Plus(AnchoredEstimate.Stretch(Quantile, false), Part(left, false));
             double level = last + (Rows.Dot(left.Plus(-1, gradient), Anchor.Scale) / Rows.TotalWeight);
             (equations, left) = (equations.Plus(level + last, Anchor.Scale), left.Plus(-level, ScaleProducts));
-            Effects noise = Noise.Times(equations), location = left.Plus(1, stretched).Plus(-Law.Location, noise);
+            Effects noise = Noise?.Times(equations) ?? Effects.Zero(Rows.Shard);
+            Effects location = left.Plus(1, stretched).Plus(-Law.Location, noise);
             double overall = Rows.Dot(noise, Anchor.Scale);
             Effects scale = left.Times(Quantile.Level).Plus(OfNoise, noise);
             scale = Anchor.Centre.Spread.VariesByCluster ? scale : scale with { Clusters = null };
             Effects? projection = Centre.Projection is null ? null : Anchor.Projection.Solve(scale);
-            Effects slopes = Centre.Projection?.Products.Times(projection!, Anchor.Centre.Spread.VariesByCluster) ?? scale;
+            Effects slopes = Centre.Projection?.Times(projection!, Anchor.Centre.Spread.VariesByCluster) ?? scale;
             return new(
                 exact,
                 NeedsClusters || departure is null ? departure : departure with { Clusters = null },

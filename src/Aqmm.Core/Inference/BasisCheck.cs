@@ -24,10 +24,11 @@ internal static class BasisCheck
         double[] values = problem.Rows.Read(scores);
 
         // A pattern too faint to show in this many rows is not worth a note. The multiplier scatters them over the data.
+        static double Fraction(double value) => value - Math.Floor(value);
         Team team = design.Data.Team;
         (long before, long all) = team.Place(values.Length);
         int[] sample = [.. Enumerable.Range(0, (int)Math.Min(all, MostRows))
-            .Select(i => (all > MostRows ? (long)((i + (i * 0.6180339887 % 1)) * all / MostRows) : i) - before)
+            .Select(i => (all > MostRows ? (long)((i + Fraction(i * 0.6180339887)) * all / MostRows) : i) - before)
             .Where(row => row >= 0 && row < values.Length)
             .Select(row => (int)row)];
         int[] rows = Partition.Take(design.Data.Hierarchy.TableRows, sample);

@@ -10,14 +10,14 @@ namespace Aqmm.Inference;
 /// <param name="LocationScores">Each row's score in the location's equations, as they are weighted.</param>
 /// <param name="SpreadScores">Likewise for log sigma. Null where no spread was fitted.</param>
 /// <param name="LocationInformation">Of a row, in each layer of the law's grid.</param>
-/// <param name="Noise">The <see cref="NoiseProducts"/> of all rows. Null with bounds, where each quantile has its own rows.</param>
-/// <param name="Projection">Null where sigma is the same in all rows.</param>
+/// <param name="Noise">The <see cref="NoiseProducts"/> of all rows. Null with bounds, or where they are negligible.</param>
+/// <param name="Projection">The derivative of the projection's equations in log sigma. Null where that is constant.</param>
 internal sealed record CentreResponse(
     RowVector LocationScores,
     RowVector? SpreadScores,
     double[] LocationInformation,
     Gram? Noise,
-    (Gram Products, RowVector Scores)? Projection) : IDisposable
+    Gram? Projection) : IDisposable
 {
     public static CentreResponse Of(Anchor anchor)
     {
@@ -28,9 +28,13 @@ internal sealed record CentreResponse(
             centre.Spread.Fit is null ? null
                 : centre.Scoring(tables, anchor.Likelihood.Tally).Steps(rows, anchor.LeftOut, centre.Sites.InverseSpread),
             tables.LocationInformation,
-            centre.Bounds is null ? NoiseProducts(anchor, anchor.Design.Rows) : null,
-            centre.Spread.Fit?.Penalty.Active.Length > 0 ? Projecting(anchor) : null);
+            centre.Bounds is null && IsNoisy(anchor) ? NoiseProducts(anchor, anchor.Design.Rows) : null,
+            centre.Spread.Fit?.Penalty.Active.Length > 0 ? anchor.Design.Rows.Gram(anchor.Precisions) : null);
     }
+
+    /// <summary>Whether restoring the errors changes them enough for its own derivatives to count.</summary>
+    public static bool IsNoisy(Anchor anchor) =>
+        anchor.Centre.Location.Point.Edf > anchor.Tuning.NegligibleLeverage * anchor.Problem.TotalWeight;
 
     /// <summary>X'AX, where A is the squared precision times the k of <see cref="LawSensitivity"/>.</summary>
     public static Gram NoiseProducts(Anchor anchor, RowSet rows)
@@ -40,22 +44,23 @@ internal sealed record CentreResponse(
         return rows.Gram(weights);
     }
 
+    /// <summary>A new vector of each row's score in the projection of sigma: precision^2 (sigma - fit).</summary>
+    public static RowVector ProjectionScores(Anchor anchor) =>
+        anchor.Design.Rows.Compute(default(ProjectionScore), [anchor.Precisions, anchor.ScaleDirection]);
+
     public void Dispose()
     {
         LocationScores.Dispose();
         SpreadScores?.Dispose();
         Noise?.Dispose();
-        Projection?.Products.Dispose();
-        Projection?.Scores.Dispose();
+        Projection?.Dispose();
     }
 
-    // The projection of sigma sums precision^2 x (sigma - fit). These are its derivative in log sigma, and its scores.
-    private static (Gram Products, RowVector Scores) Projecting(Anchor anchor)
+    private readonly struct ProjectionScore : IRowFormula
     {
-        RowSet rows = anchor.Design.Rows;
-        RowVector scores = anchor.Design.Direction(anchor.Scale, new RowVector());
-        rows.Advance(rows.Product(scores, anchor.Precisions, 1, scores), 1, anchor.Precisions);
-        return (rows.Gram(anchor.Precisions), scores);
+        public void Apply<T, TRow>(ref TRow row)
+            where T : struct, IReal<T>
+            where TRow : struct, IRow<T> => row.Output(0, row.Input(0) * (1 + row.Input(1)));
     }
 
     private readonly struct NoiseWeight : IRowFormula

@@ -80,9 +80,13 @@ internal sealed record Jackknife(Anchor Anchor, Leverage Leverage, CentreRespons
             sums.AddDerived(problem.Rows, extras, Centre.SpreadScores, [.. all.Select(own => spread.Unmap(own.Spread!))]);
         }
 
-        if (Centre.Projection is (_, var misses))
-            sums.Add(Anchor.Design.Rows, misses, [.. all.Select(own => own.Projection!)], null);
-        if (chain.Law?.Shape is { } shape)
+        if (Centre.Projection is not null)
+        {
+            using RowVector scores = CentreResponse.ProjectionScores(Anchor);
+            sums.Add(Anchor.Design.Rows, scores, [.. all.Select(own => own.Projection!)], null);
+        }
+
+        if (chain.Law.Shape is { } shape)
         {
             using RowVector scores = Anchor.LeftOut.Look(problem.Rows, Anchor.Centre.Sites.InverseSpread, shape, new(1, 0, 0));
             sums.Add(problem.Rows, scores, null, [.. all.Select(own => own.Law)]);

@@ -24,7 +24,7 @@ internal sealed record Leverage(
         (RowSet rows, int[] columns, FitData data) = (problem.Rows, problem.FixedColumns, problem.Design.Data);
         var gram = new SmallCholesky(problem.Model.Gram.Shared.Part(columns));
         Matrix orthonormal = gram.Inverse() * gram.Lower;
-        RowVector leverages = rows.Compute(new RowArithmetic.Combination(0, 0, 0), [problem.Response, problem.Response]);
+        using RowVector leverages = rows.Compute(new RowArithmetic.Combination(0, 0, 0), [problem.Response, problem.Response]);
         using var column = new RowVector();
         for (int j = 0; j < columns.Length; j++)
         {
@@ -47,7 +47,7 @@ internal sealed record Leverage(
             factor => (factor.Rows, factor.Rows.Sums(own, Copies(factor))))];
         double Most(double[] values) => rows.Gather(values.Length == 0 ? 0 : values.Max()).Max();
         double ofRow = Most(own);
-        return new(leverages, own, outermost, ofRow, outermost.Aggregate(ofRow, (most, factor) => Math.Max(most, Most(factor.Totals))));
+        return new(rows.Upload(own), own, outermost, ofRow, outermost.Aggregate(ofRow, (most, factor) => Math.Max(most, Most(factor.Totals))));
     }
 
     /// <summary>The greatest leverage of a unit that holds this row.</summary>

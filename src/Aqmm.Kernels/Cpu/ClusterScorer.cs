@@ -1,17 +1,17 @@
 namespace Aqmm.Kernels.Cpu;
 
 /// <summary>C_i' r over the dense columns, for one cluster at a time. One thread uses an instance.</summary>
-internal sealed class ClusterScorer(RowDesign design)
+internal sealed class ClusterScorer(RowDesign design, PanelLayout panel)
 {
     private const int FewRows = 16;
 
-    private readonly double[] _row = new double[design.DenseWidth], _products = new double[design.DenseWidth];
+    private readonly double[] _row = new double[design.DenseWidth];
 
     /// <summary>Adds the scores of a cluster's values. The sums need room only for the columns that are stored.</summary>
     public void Add(int cluster, ReadOnlySpan<double> values, Span<double> sums)
     {
         int start = design.ClusterStarts[cluster];
-        if (values.Length >= FewRows)
+        if (values.Length >= Math.Max(FewRows, panel.TableRows / 8))
         {
             AddColumns(cluster, start, values, sums);
             return;
@@ -28,25 +28,18 @@ internal sealed class ClusterScorer(RowDesign design)
     {
         foreach (StoredColumn column in design.RowColumns)
             sums[column.Column] += Simd.Dot(values, column.Values.AsSpan(start));
-        double total = Simd.Sum(values);
+        double total = design.ClusterColumns is [] ? 0 : Simd.Sum(values);
         foreach (StoredColumn column in design.ClusterColumns)
             sums[column.Column] += total * column.Values[cluster];
-        foreach (IndexedBlock block in design.IndexedBlocks)
+        foreach ((IndexedBlock block, double[] byColumn) in panel.TablesByColumn.Value)
         {
             using var byTableRow = new Rented<double>(block.DistinctRows, clear: true);
-            Span<double> totals = byTableRow.Span, products = _products.AsSpan(0, block.Width);
+            Span<double> totals = byTableRow.Span;
             ReadOnlySpan<int> index = block.Index.AsSpan(start, values.Length);
             for (int row = 0; row < index.Length; row++)
                 totals[index[row]] += values[row];
-            products.Clear();
-            for (int tableRow = 0; tableRow < totals.Length; tableRow++)
-            {
-                if (totals[tableRow] != 0)
-                    Simd.AddScaled(products, totals[tableRow], block.Table.AsSpan(tableRow * products.Length));
-            }
-
-            for (int j = 0; j < products.Length; j++)
-                sums[block.Columns[j]] += products[j];
+            for (int j = 0; j < block.Width; j++)
+                sums[block.Columns[j]] += Simd.Dot(totals, byColumn.AsSpan(j * totals.Length));
         }
     }
 }

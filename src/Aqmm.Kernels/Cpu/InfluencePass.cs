@@ -26,7 +26,7 @@ internal static class InfluencePass
     {
         int[]? unitStarts = rows.Design.UnitStarts;
         int stride = OuterProducts.PaddedColumns(result.Width), length = loadings.Length / stride;
-        var scorer = new ClusterScorer(rows.Design);
+        var scorer = new ClusterScorer(rows.Design, rows.Store.Panel);
         double[] scores = new double[UnitsAtOnce * length], influences = new double[UnitsAtOnce * stride];
         int[] offsets = [.. Enumerable.Range(0, length).Select(item => item * stride)];
         for (int start = first; start < end; start += UnitsAtOnce)

@@ -10,6 +10,7 @@ internal sealed class PanelLayout
     public PanelLayout(RowDesign design)
     {
         Blocks = [.. design.IndexedBlocks.OrderBy(block => block.Width)];
+        TablesByColumn = new(() => Array.ConvertAll(Blocks, block => (block, Transposed(block))));
         var columns = new List<int>();
         foreach (StoredColumn column in design.RowColumns)
             columns.Add(column.Column);
@@ -40,6 +41,9 @@ internal sealed class PanelLayout
 
     public IndexedBlock[] Blocks { get; }
 
+    /// <summary>Each block with its table transposed.</summary>
+    public Lazy<(IndexedBlock Block, double[] Table)[]> TablesByColumn { get; }
+
     public IndexedBlock? Lead { get; }
 
     /// <summary>The lead block's table at <see cref="Stride"/>, where it is the only block.</summary>
@@ -68,4 +72,12 @@ internal sealed class PanelLayout
     public int LeadSumsStart { get; }
 
     public int SumsLength { get; }
+
+    private static double[] Transposed(IndexedBlock block)
+    {
+        var table = new double[block.Table.Length];
+        for (int item = 0, rows = block.DistinctRows; item < table.Length; item++)
+            table[(item % block.Width * rows) + (item / block.Width)] = block.Table[item];
+        return table;
+    }
 }

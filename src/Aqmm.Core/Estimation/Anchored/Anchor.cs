@@ -44,6 +44,9 @@ internal sealed record Anchor : IDisposable
     /// <summary>The coefficients of sigma over the unit.</summary>
     public required Effects Scale { get; init; }
 
+    /// <summary>The change in the standardised residuals that they make. It is minus one where they fit exactly.</summary>
+    public required RowVector ScaleDirection { get; init; }
+
     /// <summary>The least squares that gave them.</summary>
     public required ArrowFactor Projection { get; init; }
 
@@ -95,6 +98,7 @@ internal sealed record Anchor : IDisposable
             Precisions = precisions,
             Design = design,
             Scale = scale,
+            ScaleDirection = design.Direction(scale, new RowVector()),
             Projection = projection,
             EffectGain = spread.VariesByCluster && Size(slopes) is > 0 and double own ? Size(scale) / own : 0,
         };
@@ -105,6 +109,7 @@ internal sealed record Anchor : IDisposable
         LeftOut.Dispose();
         Errors.Dispose();
         Precisions.Dispose();
+        ScaleDirection.Dispose();
         Design.Dispose();
         if (!ReferenceEquals(Design.Rows, Problem.Rows))
             Design.Rows.Dispose();

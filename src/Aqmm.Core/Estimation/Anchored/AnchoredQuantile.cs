@@ -39,8 +39,8 @@ internal sealed record AnchoredQuantile : IDisposable
         RowSet rows = (design ?? anchor.Design).Rows;
         double level = design is null ? anchor.Unit * anchor.Law.Quantile(tau) : rows.MidQuantile(anchor.Errors, tau);
         Effects shift = anchor.Scale.Times(level);
-        RowVector residuals = anchor.Design.Direction(shift, new RowVector());
-        rows.Advance(residuals, 1, anchor.Errors);
+        RowVector residuals = rows.Compute(
+            new RowArithmetic.Combination(1, level, 0), [anchor.Errors, anchor.ScaleDirection]);
         var quantile = new AnchoredQuantile
         {
             Anchor = anchor,
@@ -63,8 +63,7 @@ internal sealed record AnchoredQuantile : IDisposable
         double excess = anchor.IsOrdinary ? 0 : rows.MidQuantile(residuals, tau);
         if (Math.Abs(excess) > ResidualSummary.ExactFit)
         {
-            using RowVector moved = anchor.Design.Direction(anchor.Scale, new RowVector());
-            rows.Advance(residuals, excess, moved);
+            rows.Advance(residuals, excess, anchor.ScaleDirection);
             (shift, level) = (shift.Plus(excess, anchor.Scale), level + excess);
         }
 

@@ -28,7 +28,7 @@ internal sealed record AnchoredTuning
     public int SelectionRounds { get; set; } = 6;
 
     /// <summary>The round in which clusters may get spreads of their own. Until the law has settled, skewness imitates them.</summary>
-    public int ClusterSpreadRound { get; set; } = 3;
+    public int ClusterSpreadRound { get; set; } = 2;
 
     /// <summary>After these the law is final too. A law and a spread can trade places for ever, to no one's gain.</summary>
     public int LawRounds { get; set; } = 8;

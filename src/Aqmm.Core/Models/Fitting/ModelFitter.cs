@@ -35,7 +35,7 @@ internal static class ModelFitter
     {
         ModelDesign design = problem.Design;
         FitChecks.Require(problem);
-        Estimate[] estimates = WithErrors(options.Settings, design, progress).Fit(problem);
+        Estimate[] estimates = (WithErrors(options.Settings, design, progress) with { IsLast = true }).Fit(problem);
         ModelState state = StateOf(problem, table, options, estimates, describes: true);
         return state with
         {
