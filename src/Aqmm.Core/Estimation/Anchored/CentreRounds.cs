@@ -23,11 +23,12 @@ internal static class CentreRounds
         double step = 1, lastMove = double.PositiveInfinity;
         for (int round = 1; ; round++)
         {
-            RoundPlan plan = RoundPlan.Of(warm is null ? round : null, step, tuning);
+            RoundPlan plan = warm is null ? RoundPlan.Of(round, step, tuning) : RoundPlan.OfReplicate(round, step, tuning);
             (Centre next, double move) = Round(problem, centre, plan, tuning);
             if (centre.Sites != warm?.Sites)
                 centre.Sites.Dispose();
-            centre.Location.Model.Gram.Dispose();
+            if (!ReferenceEquals(centre.Location.Model.Gram, problem.Model.Gram))
+                centre.Location.Model.Gram.Dispose();
             centre = next;
             bool settled = move < 1 && plan.Offer != Offer.Terms;
             if (settled || round == tuning.MostCentreRounds || !double.IsFinite(move))
@@ -46,9 +47,6 @@ internal static class CentreRounds
         using RowVector residuals = problem.Rows.Residuals(response, fit.Coefficients);
         Bounds? bounds = Bounds.Of(problem, settings);
         var ties = Ties.Of(problem, bounds);
-
-        // The rounds dispose of the cross-products that they replace, and the start's are the problem's own.
-        MixedModel model = fit.Model with { Gram = fit.Model.Gram.Plus(0, fit.Model.Gram) };
         return new Centre
         {
             Response = response,
@@ -57,7 +55,7 @@ internal static class CentreRounds
             Ties = ties,
             LeastVariance = Math.Pow(ties.Largest, 2) * fit.ResidualVariance,
             Sites = Sites.Gaussian(problem.Rows, response, residuals, outliers.Clip, fit.ResidualVariance),
-            Location = fit with { Point = new VariancePoint(fit.Point.Factor with { Model = model }) },
+            Location = fit,
             Spread = Spread.Constant(design, Math.Log(fit.ResidualVariance) / 2),
             Law = ErrorLaw.Normal(),
             Interpolates = fit.Interpolates || fit.ResidualVariance < 1e-12,

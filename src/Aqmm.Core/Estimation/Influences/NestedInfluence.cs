@@ -18,6 +18,7 @@ internal sealed record NestedInfluence(Problem Problem, ClusterVector Influences
     {
         (int width, int count) = (Problem.Design.Columns.Width, Influences.Width);
         double[] loadings = adjoints is null ? [] : Matrix.Of(width, count, (i, j) => adjoints[j].Shared[i]).Values;
+        loadings = Array.Exists(loadings, loading => loading != 0) ? loadings : [];
         if (count > 0)
             rows.Run(new AddInfluences(rows.Weighting, scores, constants ?? new double[count], loadings, Influences));
     }
