@@ -12,9 +12,6 @@ internal readonly record struct SmoothedLoss(double Slope, double Shift, double 
     // Finite, because a zero weight times infinity is not zero.
     private const double Unbounded = 1e150;
 
-    // 2^300. A power of two multiplies without rounding, so a step lies exactly at its threshold.
-    private const double Steep = 2.037035976334486e90;
-
     /// <summary>r^2 / 2. Its scores are X'r, and its Gram blocks are X'X.</summary>
     public static SmoothedLoss Squares => new(1, 0, -Unbounded, Unbounded);
 
@@ -30,12 +27,6 @@ internal readonly record struct SmoothedLoss(double Slope, double Shift, double 
     /// <summary>The check loss, to rounding: only an exact zero is in its band.</summary>
     public static SmoothedLoss Check(double tau) => Centred(tau, 1 / Unbounded);
 
-    /// <summary>psi is one above the threshold and zero elsewhere.</summary>
-    public static SmoothedLoss Above(double threshold) => new(Steep, -Steep * threshold, 0, 1);
-
-    /// <summary>psi is minus one below the threshold and zero elsewhere.</summary>
-    public static SmoothedLoss Below(double threshold) => new(Steep, -Steep * threshold, -1, 0);
-
     /// <summary>psi is clip(r, -halfWidth, halfWidth).</summary>
     public static SmoothedLoss Huber(double halfWidth) => new(1, 0, -halfWidth, halfWidth);
 
@@ -46,7 +37,7 @@ internal readonly record struct SmoothedLoss(double Slope, double Shift, double 
     public SmoothedLoss Around(double centre) => this with { Shift = Shift - (Slope * centre) };
 
     // A device may fuse the product and sum. That moves only a row within rounding of the band's edge, where the loss
-    // and psi are continuous. The steps of Above and Below multiply exactly.
+    // and psi are continuous.
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public T Derivative<T>(T residual)
         where T : struct, IReal<T> => T.Min(T.Max((residual * Slope) + Shift, Lower), Upper);

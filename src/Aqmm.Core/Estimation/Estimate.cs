@@ -33,7 +33,9 @@ internal sealed record Estimate
 
     public required double Scale { get; init; }
 
-    /// <summary>The location, spread and law that all the quantiles share. Only the anchored estimator has them.</summary>
+    /// <summary>
+    /// The location, spread and law that all the quantiles share. Only the anchored estimator has them.
+    /// </summary>
     public Centre? Centre { get; init; }
 
     /// <summary>The Gaussian fit, where that is the whole of the estimate.</summary>
@@ -67,7 +69,9 @@ internal sealed record WarmStart(Matrix?[]? Mean, Matrix?[]? Departure)
     public double[]? DesignEffects { get; init; }
 }
 
-/// <summary>The covariance of the coefficients of the model's columns, and what a band adds for the bias of smoothing.</summary>
+/// <summary>
+/// The covariance of the coefficients of the model's columns, and what a band adds for the bias of smoothing.
+/// </summary>
 internal sealed record SamplingError(Matrix Covariance, Matrix SmoothingBias)
 {
     /// <summary>The covariance before it was raised to a floor, or null if it was not.</summary>

@@ -12,7 +12,9 @@ internal sealed record Estimator(EstimatorSettings Settings)
     /// <summary>Whether to find the shift for predictive calibration, which a replicate does not need.</summary>
     public bool Calibrates { get; init; }
 
-    /// <summary>Makes what adds standard errors to each anchored quantile, while its residuals are still at hand.</summary>
+    /// <summary>
+    /// Makes what adds standard errors to each anchored quantile, while its residuals are still at hand.
+    /// </summary>
     public Func<Anchor, IErrorMethod>? Errors { get; init; }
 
     /// <summary>Whether nothing will start from this fit, so that the centre's working rows can go early.</summary>

@@ -2,7 +2,9 @@ using Aqmm.Estimation.Anchored;
 
 namespace Aqmm.Estimation;
 
-/// <summary>All that decides a fit besides its data. It is saved with the model, so a replicate is fitted as the fit was.</summary>
+/// <summary>
+/// All that decides a fit besides its data. It is saved with the model, so a replicate is fitted as the fit was.
+/// </summary>
 internal sealed record EstimatorSettings(FitMethod Method, IReadOnlyList<double> Quantiles)
 {
     public PaperOptions Paper { get; init; } = new();

@@ -4,7 +4,9 @@ using Aqmm.Solver;
 
 namespace Aqmm.Estimation;
 
-/// <summary>What an estimator is given: a design under the weights of a fit, a replicate or a fold, and its response.</summary>
+/// <summary>
+/// What an estimator is given: a design under the weights of a fit, a replicate or a fold, and its response.
+/// </summary>
 internal sealed record Problem(ModelDesign Design, MixedModel Model, RowVector Response) : IDisposable
 {
     public RowSet Rows => Model.Rows;
@@ -21,7 +23,8 @@ internal sealed record Problem(ModelDesign Design, MixedModel Model, RowVector R
     /// <param name="response">Its response on that shard, which all problems share.</param>
     /// <param name="weights">The copies.</param>
     /// <param name="terms">Variance terms to use in place of the design's.</param>
-    public static Problem Of(ModelDesign design, IShard shard, RowVector response, Weights weights, VarianceTerm[]? terms = null)
+    public static Problem Of(
+        ModelDesign design, IShard shard, RowVector response, Weights weights, VarianceTerm[]? terms = null)
     {
         Gram gram = RowSet.Of(shard, design.Rows, weights.Rows, weights.Clusters).Gram();
         int[] fixedColumns = MixedModel.Independent(gram, Partition.Sequence(design.Columns.FixedNames.Length));

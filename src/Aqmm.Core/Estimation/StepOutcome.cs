@@ -22,7 +22,8 @@ internal sealed record StepOutcome(string Step, int Rounds, StopReason Reason)
         trace.All(outcome => outcome.Reason is StopReason.Settled or StopReason.NotNeeded);
 
     public static StepOutcome Of(string step, int rounds, bool converged, int mostRounds) => new(
-        step, rounds, converged ? StopReason.Settled : rounds >= mostRounds ? StopReason.RoundLimit : StopReason.Stalled);
+        step, rounds,
+        converged ? StopReason.Settled : rounds >= mostRounds ? StopReason.RoundLimit : StopReason.Stalled);
 
     public override string ToString() => $"{Step}: " + Reason switch
     {

@@ -19,8 +19,8 @@ internal sealed record Adjoints(
         Projection?.Plus(scale, other.Projection!));
 
     /// <summary>
-    /// Runs backwards through the steps of one quantile. It carries the coefficient's derivative in all that came before,
-    /// and each step's equations take their share of it.
+    /// Runs backwards through the steps of one quantile. It carries the coefficient's derivative in all that came
+    /// before, and each step's equations take their share of it.
     /// </summary>
     internal sealed record Chain(
         AnchoredQuantile Quantile,
@@ -60,7 +60,8 @@ internal sealed record Adjoints(
             var all = new Adjoints[Anchor.Problem.Design.Columns.Width];
             Effects zero = Effects.Zero(Rows.Shard);
 
-            // The levels multiply the scale, so they act on all columns alike. Without them most columns meet no cluster.
+            // The levels multiply the scale, so they act on all columns alike. Without them most columns meet no
+            // cluster.
             Adjoints? ofLevels = Centre is null ? null : Through(zero, 1);
             Rows.Shard.ForEach(all.Length, column =>
             {
@@ -130,6 +131,7 @@ internal sealed record Adjoints(
             return adjoint?.With([spread.Design.ConstantColumn], column => adjoint.Shared[column] - feedback);
         }
 
-        private Effects Part(Effects vector, bool random) => vector.Of(Anchor.Problem.Terms.Where(term => term.IsRandomEffect == random));
+        private Effects Part(Effects vector, bool random) =>
+            vector.Of(Anchor.Problem.Terms.Where(term => term.IsRandomEffect == random));
     }
 }

@@ -14,16 +14,20 @@ internal static class BasisCheck
     private const int BinsPerColumn = 4, MostRows = 100_000;
     private const double Significance = 1e-4;
 
-    /// <summary>An analysis of variance of the residuals (their signs, for a quantile) over bins finer than the basis.</summary>
+    /// <summary>
+    /// An analysis of variance of the residuals (their signs, for a quantile) over bins finer than the basis.
+    /// </summary>
     public static bool LeavesPattern(Problem problem, Curve curve, Estimate estimate)
     {
         ModelDesign design = problem.Design;
         using RowVector residuals = problem.Rows.Residuals(problem.Response, estimate.Coefficients);
         using RowVector scores = problem.Rows.Derivatives(
-            residuals, estimate.Tau is { } tau ? SmoothedLoss.Centred(tau, 2 * ResidualSummary.ExactFit) : SmoothedLoss.Squares);
+            residuals,
+            estimate.Tau is { } tau ? SmoothedLoss.Centred(tau, 2 * ResidualSummary.ExactFit) : SmoothedLoss.Squares);
         double[] values = problem.Rows.Read(scores);
 
-        // A pattern too faint to show in this many rows is not worth a note. The multiplier scatters them over the data.
+        // A pattern too faint to show in this many rows is not worth a note. The multiplier scatters them over the
+        // data.
         static double Fraction(double value) => value - Math.Floor(value);
         Team team = design.Data.Team;
         (long before, long all) = team.Place(values.Length);
@@ -55,6 +59,7 @@ internal static class BasisCheck
         double between = sums.Select((sum, bin) => sizes[bin] > 0 ? sum * sum / sizes[bin] : 0).Sum();
         int filled = sizes.Count(size => size > 0), spare = filled - curve.Columns.Length - 1;
         return spare > 0 && total > filled + 1 && squares > between
-            && Distributions.FisherUpperTail(between / spare / ((squares - between) / (total - filled)), spare, total - filled) < Significance;
+            && Distributions.FisherUpperTail(between / spare / ((squares - between) / (total - filled)), spare,
+            total - filled) < Significance;
     }
 }

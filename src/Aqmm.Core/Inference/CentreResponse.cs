@@ -6,12 +6,18 @@ using Aqmm.Solver;
 
 namespace Aqmm.Inference;
 
-/// <summary>What the influences of all the quantiles share: the centre's scores, and how the quantiles respond to it.</summary>
+/// <summary>
+/// What the influences of all the quantiles share: the centre's scores, and how the quantiles respond to it.
+/// </summary>
 /// <param name="LocationScores">Each row's score in the location's equations, as they are weighted.</param>
 /// <param name="SpreadScores">Likewise for log sigma. Null where no spread was fitted.</param>
 /// <param name="LocationInformation">Of a row, in each layer of the law's grid.</param>
-/// <param name="Noise">The <see cref="NoiseProducts"/> of all rows. Null with bounds, or where they are negligible.</param>
-/// <param name="Projection">The derivative of the projection's equations in log sigma. Null where that is constant.</param>
+/// <param name="Noise">
+/// The <see cref="NoiseProducts"/> of all rows. Null with bounds, or where they are negligible.
+/// </param>
+/// <param name="Projection">
+/// The derivative of the projection's equations in log sigma. Null where that is constant.
+/// </param>
 internal sealed record CentreResponse(
     RowVector LocationScores,
     RowVector? SpreadScores,
@@ -26,7 +32,8 @@ internal sealed record CentreResponse(
         return new CentreResponse(
             centre.Sites.Scores(rows, centre.Location.Coefficients, centre.Location.ResidualVariance),
             centre.Spread.Fit is null ? null
-                : centre.Scoring(tables, anchor.Likelihood.Tally).Steps(rows, anchor.LeftOut, centre.Sites.InverseSpread),
+                : centre.Scoring(tables, anchor.Likelihood.Tally)
+                    .Steps(rows, anchor.LeftOut, centre.Sites.InverseSpread),
             tables.LocationInformation,
             centre.Bounds is null && IsNoisy(anchor) ? NoiseProducts(anchor, anchor.Design.Rows) : null,
             centre.Spread.Fit?.Penalty.Active.Length > 0 ? anchor.Design.Rows.Gram(anchor.Precisions) : null);

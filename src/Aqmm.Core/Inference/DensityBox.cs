@@ -34,7 +34,8 @@ internal sealed record DensityBox(ArrowFactor Factor, double Share, double Densi
             return null;
         double halfWidth = all.HalfWidthHolding(weights, Math.Min(rows, total - fitted) / total);
 
-        // Each coefficient draws one row to the fit. Where the solution is not unique, that row is in the box but not exact.
+        // Each coefficient draws one row to the fit. Where the solution is not unique, that row is in the box but not
+        // exact.
         double density = share / (2 * halfWidth) * rows / (rows + Math.Max(width - fitted, 0));
 
         // A density a hundred times the normal's is a point mass that the other terms have smeared a little.
@@ -54,7 +55,8 @@ internal sealed record DensityBox(ArrowFactor Factor, double Share, double Densi
 
     // Twice the bandwidth of Hall and Sheather (1988) for 95% intervals.
     private static double HallSheatherShare(double tau, double rows) => 2 * Math.Cbrt(1.96 * 1.96 * 1.5
-        * Math.Pow(Distributions.DensityAtQuantile(tau), 2) / ((2 * Math.Pow(Distributions.NormalQuantile(tau), 2)) + 1) / rows);
+        * Math.Pow(Distributions.DensityAtQuantile(tau), 2)
+            / ((2 * Math.Pow(Distributions.NormalQuantile(tau), 2)) + 1) / rows);
 
     private readonly struct WithoutExactFits : IRowFormula
     {
@@ -69,7 +71,8 @@ internal sealed record DensityBox(ArrowFactor Factor, double Share, double Densi
     }
 
     // A row of leverage h stands among 1 / h like it, of which the box can expect its share.
-    private readonly record struct Curvature(double HalfWidth, double Share, double Density, double RelativeScale) : IRowFormula
+    private readonly record struct Curvature(double HalfWidth, double Share, double Density, double RelativeScale)
+        : IRowFormula
     {
         public void Apply<T, TRow>(ref TRow row)
             where T : struct, IReal<T>

@@ -8,13 +8,14 @@ using Aqmm.Solver;
 namespace Aqmm.Inference;
 
 /// <summary>
-/// A robust variance is far too small where a few units decide a coefficient, since they are fitted too well, and erratic
-/// where a few rows decide its density. So it is raised to what those rows would contribute in a Gaussian mixed model with
-/// this fit's variances, and the residual variance tau (1 - tau) / f^2. It is never lowered.
+/// A robust variance is far too small where a few units decide a coefficient, since they are fitted too well, and
+/// erratic where a few rows decide its density. So it is raised to what those rows would contribute in a Gaussian mixed
+/// model with this fit's variances, and the residual variance tau (1 - tau) / f^2. It is never lowered.
 /// </summary>
 internal static class ErrorFloor
 {
-    // A row counts in full when its level has so few units, or expects so few rows in the box, and not at all from so many.
+    // A row counts in full when its level has so few units, or expects so few rows in the box, and not at all from so
+    // many.
     private const double FewUnits = 6, AmpleUnits = 16, FewRows = 3, AmpleRows = 12;
 
     // Below the first, a floor would hardly ever bind. From the second, a coefficient's error is the model's.
@@ -36,7 +37,8 @@ internal static class ErrorFloor
             return error;
         double variance = estimate.Tau!.Value * (1 - estimate.Tau.Value) / (box.Density * box.Density);
         var factor = ArrowFactor.Of(design.Plain, Penalty.Of(design.Plain, (index, term) =>
-            Matrix.Identity(estimate.Covariances[index].Rows, VarianceStep.Floor).Add(1 / variance, estimate.Covariances[index])));
+            Matrix.Identity(estimate.Covariances[index].Rows, VarianceStep.Floor)
+                .Add(1 / variance, estimate.Covariances[index])));
         if (!factor.IsPositiveDefinite)
             return error;
         var doubts = new double[leverage.OfOwnRows.Length];
@@ -85,7 +87,8 @@ internal static class ErrorFloor
     private static double Ramp(double leverage, double few, double ample) =>
         Math.Clamp((leverage - (1 / ample)) / ((1 / few) - (1 / ample)), 0, 1);
 
-    // The parametric blocks of H^-1, and of H^-1 (X'DX + DP) H^-1 for the doubts D. A level's doubt is the mean of its rows'.
+    // The parametric blocks of H^-1, and of H^-1 (X'DX + DP) H^-1 for the doubts D. A level's doubt is the mean of its
+    // rows'.
     private static (Matrix Whole, Matrix Doubted) ModelCovariances(
         ArrowFactor factor, QuantileDesign quantile, ModelDesign design, double[] doubts)
     {

@@ -77,7 +77,8 @@ internal sealed record Jackknife(Anchor Anchor, Leverage Leverage, CentreRespons
             ExtraColumn[] extras = spread.Extras is [var ones, var effect] && !Anchor.Centre.Spread.HasOwnEffects
                 ? [ones, .. Anchor.LeftOut.Effect is { } final ? new[] { effect with { Values = final.Values } } : []]
                 : spread.Extras;
-            sums.AddDerived(problem.Rows, extras, Centre.SpreadScores, [.. all.Select(own => spread.Unmap(own.Spread!))]);
+            sums.AddDerived(
+                problem.Rows, extras, Centre.SpreadScores, [.. all.Select(own => spread.Unmap(own.Spread!))]);
         }
 
         if (Centre.Projection is not null)
@@ -88,14 +89,16 @@ internal sealed record Jackknife(Anchor Anchor, Leverage Leverage, CentreRespons
 
         if (chain.Law.Shape is { } shape)
         {
-            using RowVector scores = Anchor.LeftOut.Look(problem.Rows, Anchor.Centre.Sites.InverseSpread, shape, new(1, 0, 0));
+            using RowVector scores =
+                Anchor.LeftOut.Look(problem.Rows, Anchor.Centre.Sites.InverseSpread, shape, new(1, 0, 0));
             sums.Add(problem.Rows, scores, null, [.. all.Select(own => own.Law)]);
         }
 
         return (sums, BiasLoadings(quantile, all));
     }
 
-    // The penalty pulls a curve towards zero by P v. Under the model's own prior for v, that has the variance sigma^2 P.
+    // The penalty pulls a curve towards zero by P v. Under the model's own prior for v, that has the variance sigma^2
+    // P.
     private Matrix BiasLoadings(AnchoredQuantile quantile, Adjoints[] all)
     {
         int width = Anchor.Problem.Rows.Layout.DenseWidth;

@@ -16,7 +16,8 @@ internal sealed class JointTests(
     {
         ModelColumns model = Design.Columns;
         IEnumerable<JointTest?> factors = model.Groups
-            .Where(group => group.Smooth is null && Array.Exists(group.Variables, variable => model.Levels.ContainsKey(variable.Name)))
+            .Where(group => group.Smooth is null
+                && Array.Exists(group.Variables, variable => model.Levels.ContainsKey(variable.Name)))
             .Select(OfFactor);
         return [.. factors.Concat(model.Curves.Select(OfCurve)).OfType<JointTest>()];
     }
@@ -31,16 +32,20 @@ internal sealed class JointTests(
         return factor.IsFullRank ? Test(group.Name, Simd.Dot(whitened, whitened), columns.Length) : null;
     }
 
-    // Wood (2013): the curve's values against their covariance, in as many leading directions as it has degrees of freedom.
+    // Wood (2013): the curve's values against their covariance, in as many leading directions as it has degrees of
+    // freedom.
     private JointTest? OfCurve(Curve curve, int index)
     {
         int[] unpenalised = Array.FindAll(curve.FixedColumns, problem.FixedColumns.Contains);
         int[] columns = [.. unpenalised, .. Enumerable.Range(curve.PenalisedStart, curve.PenalisedCount)];
         if (columns.Length == 0)
             return null;
-        Matrix root = new SmallCholesky(problem.Model.Gram.Shared.Part(columns), SmallCholesky.AliasTolerance).Lower.Transpose();
-        (double[] variances, Matrix directions) = root.Sandwich((error.Covariance + error.SmoothingBias).Part(columns)).Eigen();
-        double[] values = directions.Transpose().Times(root.Times(Partition.Take(estimate.Coefficients.Shared, columns)));
+        Matrix root =
+            new SmallCholesky(problem.Model.Gram.Shared.Part(columns), SmallCholesky.AliasTolerance).Lower.Transpose();
+        (double[] variances, Matrix directions) =
+            root.Sandwich((error.Covariance + error.SmoothingBias).Part(columns)).Eigen();
+        double[] values =
+            directions.Transpose().Times(root.Times(Partition.Take(estimate.Coefficients.Shared, columns)));
 
         // Wood counts 2 tr(H) - tr(H^2), which for a faint curve is twice its degrees of freedom.
         double curvature = Design.TermOfCurve[index] < 0 ? 0 : 2 * estimate.Edf[Design.TermOfCurve[index]];
@@ -53,7 +58,8 @@ internal sealed class JointTests(
     // A covariance estimated from few clusters inflates a joint statistic, which Hotelling's scaling takes out.
     private JointTest? Test(string term, double wald, int rank)
     {
-        double denominator = robust ? degreesOfFreedom - rank + 1 : degreesOfFreedom, statistic = wald / rank * denominator / degreesOfFreedom;
+        double denominator = robust ? degreesOfFreedom - rank + 1 : degreesOfFreedom,
+            statistic = wald / rank * denominator / degreesOfFreedom;
         return rank > 0 && denominator >= 1 && double.IsFinite(statistic)
             ? new JointTest(term, rank, statistic, Distributions.FisherUpperTail(statistic, rank, denominator))
             : null;

@@ -7,8 +7,8 @@ using Aqmm.Solver;
 namespace Aqmm.Inference;
 
 /// <summary>
-/// How much of the fixed effects rests on one row or one unit. In a factor level of m rows or units, each has a leverage
-/// of at least 1 / m. It is that of least squares, and of one copy.
+/// How much of the fixed effects rests on one row or one unit. In a factor level of m rows or units, each has a
+/// leverage of at least 1 / m. It is that of least squares, and of one copy.
 /// </summary>
 /// <param name="OfRows">On the shard.</param>
 /// <param name="OfOwnRows">The same for this host's rows.</param>
@@ -16,7 +16,8 @@ namespace Aqmm.Inference;
 /// <param name="MostOfRow">Over all hosts.</param>
 /// <param name="MostOfUnit">Likewise.</param>
 internal sealed record Leverage(
-    RowVector OfRows, double[] OfOwnRows, (Partition Rows, double[] Totals)[] Outermost, double MostOfRow, double MostOfUnit)
+    RowVector OfRows, double[] OfOwnRows, (Partition Rows, double[] Totals)[] Outermost, double MostOfRow,
+    double MostOfUnit)
     : IDisposable
 {
     public static Leverage Of(Problem problem)
@@ -24,11 +25,13 @@ internal sealed record Leverage(
         (RowSet rows, int[] columns, FitData data) = (problem.Rows, problem.FixedColumns, problem.Design.Data);
         var gram = new SmallCholesky(problem.Model.Gram.Shared.Part(columns));
         Matrix orthonormal = gram.Inverse() * gram.Lower;
-        using RowVector leverages = rows.Compute(new RowArithmetic.Combination(0, 0, 0), [problem.Response, problem.Response]);
+        using RowVector leverages =
+            rows.Compute(new RowArithmetic.Combination(0, 0, 0), [problem.Response, problem.Response]);
         using var column = new RowVector();
         for (int j = 0; j < columns.Length; j++)
         {
-            rows.Residuals(null, Effects.Zero(rows.Shard).With(columns, at => orthonormal[Array.IndexOf(columns, at), j]), column);
+            rows.Residuals(
+                null, Effects.Zero(rows.Shard).With(columns, at => orthonormal[Array.IndexOf(columns, at), j]), column);
             rows.Map(default(AddSquare), [leverages, column], [leverages]);
         }
 
@@ -47,7 +50,8 @@ internal sealed record Leverage(
             factor => (factor.Rows, factor.Rows.Sums(own, Copies(factor))))];
         double Most(double[] values) => rows.Gather(values.Length == 0 ? 0 : values.Max()).Max();
         double ofRow = Most(own);
-        return new(rows.Upload(own), own, outermost, ofRow, outermost.Aggregate(ofRow, (most, factor) => Math.Max(most, Most(factor.Totals))));
+        return new(rows.Upload(own), own, outermost, ofRow,
+            outermost.Aggregate(ofRow, (most, factor) => Math.Max(most, Most(factor.Totals))));
     }
 
     /// <summary>The greatest leverage of a unit that holds this row.</summary>

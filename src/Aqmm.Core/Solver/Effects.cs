@@ -17,7 +17,8 @@ internal sealed record Effects(IShard Shard, double[] Shared, ClusterVector? Clu
     {
         double[] shared = [.. Shared];
         Simd.AddScaled(shared, scale, other.Shared);
-        return new(Shard, shared, other.Clusters is null || scale == 0 ? Clusters : Combined(scale, other.Clusters, Clusters));
+        return new(
+            Shard, shared, other.Clusters is null || scale == 0 ? Clusters : Combined(scale, other.Clusters, Clusters));
     }
 
     public Effects Times(double scale) => Zero(Shard).Plus(scale, this);

@@ -77,7 +77,8 @@ internal sealed record Gram(RowSet Rows, Matrix Shared, ClusterBlocks? Blocks) :
         Matrix shared = Shared.Clone();
         for (int other = 0; other < shared.Rows; other++)
             shared[other, column] = shared[column, other] = products.Shared[other];
-        return new Gram(Rows, shared, products.Clusters is null ? Changed(null, [], []) : Changed(null, [column], [products.Clusters]));
+        return new Gram(Rows, shared,
+            products.Clusters is null ? Changed(null, [], []) : Changed(null, [column], [products.Clusters]));
     }
 
     public void Dispose() => Blocks?.Dispose();

@@ -9,7 +9,9 @@ namespace Aqmm.Solver;
 /// <param name="Gram">X'WX. The weights W have a mean near one, which REML's limits assume.</param>
 /// <param name="Terms">The penalised columns.</param>
 /// <param name="FixedColumns">The unpenalised ones. A column that is in neither list takes no part.</param>
-/// <param name="LevelWeights">The copies of each level of the further grouping factors, by term. Null is all ones.</param>
+/// <param name="LevelWeights">
+/// The copies of each level of the further grouping factors, by term. Null is all ones.
+/// </param>
 internal sealed record MixedModel(Gram Gram, VarianceTerm[] Terms, int[] FixedColumns, double[]?[]? LevelWeights)
 {
     public RowSet Rows => Gram.Rows;

@@ -20,7 +20,8 @@ internal static class RowArithmetic
         rows.Map(new Combination(1, step, 0), [destination, direction], [destination]);
 
     /// <summary>scale * left * right, in a new vector or the given one.</summary>
-    public static RowVector Product(this RowSet rows, RowVector left, RowVector right, double scale = 1, RowVector? result = null)
+    public static RowVector Product(
+        this RowSet rows, RowVector left, RowVector right, double scale = 1, RowVector? result = null)
     {
         rows.Map(new Multiplication(scale), [left, right], [result ??= new RowVector()]);
         return result;

@@ -17,13 +17,16 @@ internal static class RowQuantiles
     // Every rank receives what is gathered, so however a sample misleads, a pass brings no more rows than this.
     private const int MostRisked = 1 << 22;
 
-    /// <summary>The least value (or size) such that the rows at or below it hold at least this share of the weight.</summary>
+    /// <summary>
+    /// The least value (or size) such that the rows at or below it hold at least this share of the weight.
+    /// </summary>
     public static double Quantile(this RowSet rows, RowVector values, double share, bool absolute = false)
     {
         Sizes sizes = rows.Shard.HasOwnMemory ? OnDevice : OnHost;
         var outer = new Bracket(rows.Weighting, values, absolute, double.NegativeInfinity, double.PositiveInfinity, 1);
         (double wanted, double outerRows) = (share * rows.TotalWeight, rows.StoredRows);
-        Bracket bracket = outer with { Stride = rows.StoredRows < 4 * sizes.Sample ? 1 : sizes.Stride(rows.StoredRows) };
+        Bracket bracket =
+            outer with { Stride = rows.StoredRows < 4 * sizes.Sample ? 1 : sizes.Stride(rows.StoredRows) };
         for (bool isFirst = true; ; isFirst = false)
         {
             List<double> gathered = [];
@@ -52,7 +55,9 @@ internal static class RowQuantiles
         }
     }
 
-    /// <summary>The signed quantile, halfway between the two candidates where there is a gap, so that it mirrors.</summary>
+    /// <summary>
+    /// The signed quantile, halfway between the two candidates where there is a gap, so that it mirrors.
+    /// </summary>
     public static double MidQuantile(this RowSet rows, RowVector values, double share)
     {
         double low = rows.Quantile(values, share - 1e-11);

@@ -4,7 +4,9 @@ using Aqmm.Kernels.Shards;
 
 namespace Aqmm.Solver;
 
-/// <summary>A design's rows under one set of weights: a fit's, a replicate's or a fold's. All work on them goes through here.</summary>
+/// <summary>
+/// A design's rows under one set of weights: a fit's, a replicate's or a fold's. All work on them goes through here.
+/// </summary>
 internal sealed record RowSet(IShard Shard, Weighting Weighting, int OwnRows, int OwnClusters) : IDisposable
 {
     /// <summary>N: the number of rows, counting copies.</summary>
@@ -57,7 +59,9 @@ internal sealed record RowSet(IShard Shard, Weighting Weighting, int OwnRows, in
         return all;
     }
 
-    /// <summary>A read-only vector of this host's values. The caller leaves the array unchanged while it lives.</summary>
+    /// <summary>
+    /// A read-only vector of this host's values. The caller leaves the array unchanged while it lives.
+    /// </summary>
     public RowVector Upload(double[] values)
     {
         var vector = new RowVector();

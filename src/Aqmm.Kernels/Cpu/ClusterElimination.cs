@@ -9,7 +9,8 @@ internal static class ClusterElimination
     private const int BatchesAtOnce = 8;
 
     // K_i = L (L'G_i L + I)^-1 L' with P^-1 = L L', which stays accurate as that covariance becomes singular.
-    public static void Run(ClusterSweeps sweeps, GramBlocks gram, double[] root, ClusterArray inverses, SchurMatrix schur)
+    public static void Run(
+        ClusterSweeps sweeps, GramBlocks gram, double[] root, ClusterArray inverses, SchurMatrix schur)
     {
         int size = sweeps.Design.EffectWidth, square = size * size, width = sweeps.Design.DenseWidth;
         int entries = size * width;

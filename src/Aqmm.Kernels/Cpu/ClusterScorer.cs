@@ -7,7 +7,9 @@ internal sealed class ClusterScorer(RowDesign design, PanelLayout panel)
 
     private readonly double[] _row = new double[design.DenseWidth];
 
-    /// <summary>Adds the scores of a cluster's values. The sums need room only for the columns that are stored.</summary>
+    /// <summary>
+    /// Adds the scores of a cluster's values. The sums need room only for the columns that are stored.
+    /// </summary>
     public void Add(int cluster, ReadOnlySpan<double> values, Span<double> sums)
     {
         int start = design.ClusterStarts[cluster];

@@ -21,7 +21,9 @@ internal sealed record ClusterSweeps(RowDesign Design, Workers Workers, ClusterA
         return new ClusterSweeps(design, workers, copies);
     }
 
-    /// <summary>Sums over fixed ranges of batches in parallel. The work is a batch's vector operations, roughly.</summary>
+    /// <summary>
+    /// Sums over fixed ranges of batches in parallel. The work is a batch's vector operations, roughly.
+    /// </summary>
     public void Sum(int work, Span<double> total, Action<int, int, Span<double>> body)
     {
         long batches = Copies.Batches;
@@ -31,7 +33,8 @@ internal sealed record ClusterSweeps(RowDesign Design, Workers Workers, ClusterA
             body((int)(batches * chunk / chunks), (int)(batches * (chunk + 1) / chunks), sums));
     }
 
-    public void Combine(double leftScale, ClusterArray left, double rightScale, ClusterArray right, ClusterArray result) =>
+    public void Combine(
+        double leftScale, ClusterArray left, double rightScale, ClusterArray right, ClusterArray result) =>
         Sum(left.Width, [], (first, end, _) =>
         {
             Span<Vector<double>> a = left.Batch(first, end - first), b = right.Batch(first, end - first);
@@ -75,12 +78,14 @@ internal sealed record ClusterSweeps(RowDesign Design, Workers Workers, ClusterA
                 left.Batch(start, count).CopyTo(weighted.Span);
                 for (int batch = 0; batch < count; batch++)
                     Lanewise.Scale(weighted.Span.Slice(batch * left.Width, left.Width), Copies.Batch(start + batch)[0]);
-                Lanewise.AddProducts(sums, count, weighted.Span[..(count * left.Width)], right.Batch(start, count), false);
+                Lanewise.AddProducts(
+                    sums, count, weighted.Span[..(count * left.Width)], right.Batch(start, count), false);
             }
         });
 
     /// <summary>The coupling with its dense columns mapped, and then some of them replaced.</summary>
-    public void ChangeColumns(ClusterArray from, double[]? map, int[] columns, ClusterArray[] vectors, ClusterArray to) =>
+    public void ChangeColumns(
+        ClusterArray from, double[]? map, int[] columns, ClusterArray[] vectors, ClusterArray to) =>
         Sum(2 * from.Width, [], (first, end, _) =>
         {
             int size = Design.EffectWidth, width = Design.DenseWidth;
@@ -139,7 +144,8 @@ internal sealed record ClusterSweeps(RowDesign Design, Workers Workers, ClusterA
         var total = new double[width * Simd.Lanes];
         Sum(2 * size * width, total, (first, end, sums) =>
         {
-            Span<Vector<double>> rows = gram.Coupling.Batch(first, end - first), copies = Copies.Batch(first, end - first);
+            Span<Vector<double>> rows = gram.Coupling.Batch(first, end - first),
+                copies = Copies.Batch(first, end - first);
             Span<Vector<double>> to = down is null ? [] : down.Value.To.Batch(first, end - first);
             Span<Vector<double>> from = up is null ? [] : up.Value.From.Batch(first, end - first);
             Span<Vector<double>> totals = MemoryMarshal.Cast<double, Vector<double>>(sums);

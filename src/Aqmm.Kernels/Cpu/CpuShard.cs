@@ -5,7 +5,9 @@ using Aqmm.Kernels.Shards;
 
 namespace Aqmm.Kernels.Cpu;
 
-/// <summary>The shard of vectorised threads. It reads the design where it is, and threads may call it at once.</summary>
+/// <summary>
+/// The shard of vectorised threads. It reads the design where it is, and threads may call it at once.
+/// </summary>
 internal sealed class CpuShard(RowDesign design, SharedLayout layout, Workers workers, ShardPlace place = default)
     : IShard
 {
@@ -85,11 +87,13 @@ internal sealed class CpuShard(RowDesign design, SharedLayout layout, Workers wo
                 return true;
             case Subtract(var weights, var response, var shared, var clusters, var result):
                 var coefficients = new EffectArrays(shared, Values(clusters));
-                ResidualPass.Run(Rows(weights), response is null ? null : Values(response), coefficients, Allocate(result));
+                ResidualPass.Run(
+                    Rows(weights), response is null ? null : Values(response), coefficients, Allocate(result));
                 return true;
             case Score(var weights, var values, var loss, var result):
                 using (var unwanted = new ClusterVector(design.EffectWidth))
-                    ScorePass.Run(Rows(weights), Values(values), loss, new(operation.Sums, Allocate(result ?? unwanted)));
+                    ScorePass.Run(
+                        Rows(weights), Values(values), loss, new(operation.Sums, Allocate(result ?? unwanted)));
                 return true;
             case CrossMultiply(var weights, var diagonal, var result):
                 GramBlocks gram = Allocate(result, clear: true) with { Shared = operation.Sums };
@@ -104,7 +108,8 @@ internal sealed class CpuShard(RowDesign design, SharedLayout layout, Workers wo
                 Rows(weights).ForEachTile(tile => Rows(weights).WeightsOf(tile).CopyTo(tile.Of(own)));
                 return true;
             case FitVariances(var weights, var blocks, var inverses, var shared, var result):
-                new VariancePass(design, blocks is null ? null : Values(blocks), inverses is null ? null : Values(inverses), shared)
+                new VariancePass(
+                    design, blocks is null ? null : Values(blocks), inverses is null ? null : Values(inverses), shared)
                     .Run(Rows(weights), Allocate(result));
                 return true;
             case Bracket bracket:
@@ -114,7 +119,8 @@ internal sealed class CpuShard(RowDesign design, SharedLayout layout, Workers wo
                 GatherPass.Rows(Rows(gather.Weights), Values(gather.Scales), Values(gather.Values), gather);
                 return true;
             case AddInfluences add:
-                ClusterArray total = add.Result[place.Index] is null ? Allocate(add.Result, clear: true) : Values(add.Result);
+                ClusterArray total = add.Result[place.Index] is null ? Allocate(add.Result, clear: true)
+                    : Values(add.Result);
                 InfluencePass.Run(Rows(add.Weights), Values(add.Values), add, total);
                 return true;
             default:
@@ -158,7 +164,8 @@ internal sealed class CpuShard(RowDesign design, SharedLayout layout, Workers wo
                     clusters is null ? null : (Values(clusters), operation.Sums));
                 return true;
             case Eliminate(var weights, var blocks, var root, var shape, var result):
-                ClusterElimination.Run(Sweeps(weights), Values(blocks), root, Allocate(result), new SchurMatrix(shape, operation.Sums));
+                ClusterElimination.Run(
+                    Sweeps(weights), Values(blocks), root, Allocate(result), new SchurMatrix(shape, operation.Sums));
                 return true;
             case Reduce(var weights, var blocks, var inverses, var scores):
                 using (var solved = new ClusterVector(scores.Width))
@@ -177,7 +184,8 @@ internal sealed class CpuShard(RowDesign design, SharedLayout layout, Workers wo
                 new RemlSums(Sweeps(weights), Values(blocks), Values(inverses)).Trace(shared, operation.Sums);
                 return true;
             case RemlInformation(var weights, var blocks, var inverses, var scores, _, _) information:
-                new RemlSums(Sweeps(weights), Values(blocks), Values(inverses)).Information(Values(scores), information);
+                new RemlSums(Sweeps(weights), Values(blocks), Values(inverses))
+                    .Information(Values(scores), information);
                 return true;
             default:
                 return false;
@@ -186,7 +194,8 @@ internal sealed class CpuShard(RowDesign design, SharedLayout layout, Workers wo
 
     private void CombineBlocks(CombineBlocks combine)
     {
-        GramBlocks left = Values(combine.Left), right = Values(combine.Right), to = Allocate(combine.Result, clear: false);
+        GramBlocks left = Values(combine.Left), right = Values(combine.Right),
+            to = Allocate(combine.Result, clear: false);
         _unweighted.Combine(combine.LeftScale, left.Within, combine.RightScale, right.Within, to.Within);
         _unweighted.Combine(combine.LeftScale, left.Coupling, combine.RightScale, right.Coupling, to.Coupling);
         Simd.AddScaled(to.SparseCoupling, combine.LeftScale, left.SparseCoupling);

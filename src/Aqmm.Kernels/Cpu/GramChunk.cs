@@ -3,7 +3,9 @@ using System.Runtime.InteropServices;
 
 namespace Aqmm.Kernels.Cpu;
 
-/// <summary>One chunk's share of X'AX. It gathers the rows of positive weight into small panels and multiplies those.</summary>
+/// <summary>
+/// One chunk's share of X'AX. It gathers the rows of positive weight into small panels and multiplies those.
+/// </summary>
 internal readonly unsafe ref struct GramChunk
 {
     private const int PanelRows = 128;
@@ -120,7 +122,8 @@ internal readonly unsafe ref struct GramChunk
                 }
             }
 
-            while (HasClusterTerms && cluster < tile.EndCluster && _design.ClusterStarts[cluster + 1] <= tile.Start + tile.Length)
+            while (HasClusterTerms && cluster < tile.EndCluster
+                && _design.ClusterStarts[cluster + 1] <= tile.Start + tile.Length)
                 FinishCluster(cluster++);
         }
     }
@@ -150,7 +153,8 @@ internal readonly unsafe ref struct GramChunk
     private void GatherPanel(ReadOnlySpan<int> members)
     {
         int stride = _layout.Stride, place = 0;
-        double* weights = _weightedEffects + (_design.EffectWidth * PanelRows), leadSums = _sums + _layout.LeadSumsStart;
+        double* weights = _weightedEffects + (_design.EffectWidth * PanelRows),
+            leadSums = _sums + _layout.LeadSumsStart;
         int[]? index = _layout.Lead?.Index;
         bool direct = _layout.PaddedTable is not null;
         for (int r = 0; r < members.Length; r++)
@@ -174,7 +178,8 @@ internal readonly unsafe ref struct GramChunk
         foreach (IndexedBlock block in _layout.Blocks)
         {
             for (int r = 0, width = block.Width; r < members.Length; r++)
-                block.Table.AsSpan(block.Index[members[r]] * width, width).CopyTo(new Span<double>(_panel + (r * stride) + place, width));
+                block.Table.AsSpan(block.Index[members[r]] * width, width)
+                    .CopyTo(new Span<double>(_panel + (r * stride) + place, width));
             place += block.Width;
         }
 
@@ -185,24 +190,28 @@ internal readonly unsafe ref struct GramChunk
         }
 
         OuterProducts.Add(
-            _sums, _layout.OtherWidth, stride, _weightedPanel, stride, 1, _panel, _offsets, members.Length, upper: true);
+            _sums, _layout.OtherWidth, stride, _weightedPanel, stride, 1, _panel, _offsets, members.Length,
+            upper: true);
     }
 
     private void AddToCluster(double* panel, int from, int count)
     {
         int size = _design.EffectWidth + (_design.ClusterColumns.Length > 0 ? 1 : 0), stride = _design.EffectWidth + 1;
-        OuterProducts.Add(_coupling, size, _layout.Stride, _weightedEffects + from, 1, PanelRows, panel, _offsets + from, count, upper: false);
+        OuterProducts.Add(_coupling, size, _layout.Stride, _weightedEffects + from, 1, PanelRows, panel,
+            _offsets + from, count, upper: false);
         for (int k = 0; k < size; k++)
         {
             var weighted = new ReadOnlySpan<double>(_weightedEffects + (k * PanelRows) + from, count);
             for (int l = 0; l <= k; l++)
-                _within[(k * stride) + l] += Simd.Dot(weighted, new ReadOnlySpan<double>(_effects + (l * PanelRows) + from, count));
+                _within[(k * stride) + l] +=
+                    Simd.Dot(weighted, new ReadOnlySpan<double>(_effects + (l * PanelRows) + from, count));
         }
     }
 
     private void FinishCluster(int cluster)
     {
-        int size = _design.EffectWidth, stride = _layout.Stride, lanes = ClusterArray.Lanes, denseWidth = _design.DenseWidth;
+        int size = _design.EffectWidth, stride = _layout.Stride, lanes = ClusterArray.Lanes,
+            denseWidth = _design.DenseWidth;
         StoredColumn[] constants = _design.ClusterColumns;
         int[] columns = _layout.Columns;
         double scale = _rows.PerCopy(cluster);
@@ -211,11 +220,13 @@ internal readonly unsafe ref struct GramChunk
             _constants[c] = constants[c].Values[cluster];
         fixed (double* allWithin = _gram.Within.Values, allCoupling = _gram.Coupling.Values)
         {
-            double* within = allWithin + _gram.Within.Offset(cluster), coupling = allCoupling + _gram.Coupling.Offset(cluster);
+            double* within = allWithin + _gram.Within.Offset(cluster),
+                coupling = allCoupling + _gram.Coupling.Offset(cluster);
             for (int k = 0; k < size; k++, coupling += denseWidth * lanes)
             {
                 for (int l = 0; l <= k; l++)
-                    within[((k * size) + l) * lanes] = within[((l * size) + k) * lanes] = scale * _within[(k * (size + 1)) + l];
+                    within[((k * size) + l) * lanes] = within[((l * size) + k) * lanes] =
+                        scale * _within[(k * (size + 1)) + l];
                 double* own = _coupling + (k * stride);
                 for (int j = 0; j < columns.Length; j++)
                     coupling[columns[j] * lanes] = scale * own[j];
@@ -231,8 +242,10 @@ internal readonly unsafe ref struct GramChunk
             if (_constants[c] == 0)
                 continue;
             double* sums = _sums + _layout.ClusterSumsStart + (c * (stride + constants.Length));
-            Simd.AddScaled(new Span<double>(sums, stride), _constants[c], new ReadOnlySpan<double>(_coupling + (size * stride), stride));
-            Simd.AddScaled(new Span<double>(sums + stride, c + 1), _constants[c] * totals[size], new ReadOnlySpan<double>(_constants, c + 1));
+            Simd.AddScaled(new Span<double>(sums, stride), _constants[c],
+                new ReadOnlySpan<double>(_coupling + (size * stride), stride));
+            Simd.AddScaled(new Span<double>(sums + stride, c + 1), _constants[c] * totals[size],
+                new ReadOnlySpan<double>(_constants, c + 1));
         }
 
         new Span<double>(_within, (int)(_constants - _within)).Clear();

@@ -1,6 +1,8 @@
 namespace Aqmm.Kernels.Cpu;
 
-/// <summary>X'AX. Chunks sum the dense columns in the order of a <see cref="PanelLayout"/>; this puts the sums in their places.</summary>
+/// <summary>
+/// X'AX. Chunks sum the dense columns in the order of a <see cref="PanelLayout"/>; this puts the sums in their places.
+/// </summary>
 internal static class GramPass
 {
     public static void Run(WeightedRows rows, double[]? diagonal, GramBlocks destination)
@@ -16,7 +18,8 @@ internal static class GramPass
     private static void PlaceSums(RowDesign design, PanelLayout panel, ReadOnlySpan<double> sums, double[] shared)
     {
         int width = design.SharedWidth;
-        void Place(int row, int column, double value) => shared[(row * width) + column] = shared[(column * width) + row] = value;
+        void Place(int row, int column, double value) =>
+            shared[(row * width) + column] = shared[(column * width) + row] = value;
 
         for (int i = 0; i < panel.OtherWidth; i++)
         {
@@ -53,7 +56,8 @@ internal static class GramPass
         }
     }
 
-    // On one thread: partial sums of this size would cost more than they save, and the Cholesky factorisation dominates.
+    // On one thread: partial sums of this size would cost more than they save, and the Cholesky factorisation
+    // dominates.
     private static void AddSparseColumns(WeightedRows rows, double[]? diagonal, GramBlocks gram)
     {
         RowDesign design = rows.Design;
@@ -79,7 +83,8 @@ internal static class GramPass
         }
     }
 
-    private static void AddSparseRow(RowDesign design, int row, double weight, double perCopy, ReadOnlySpan<double> dense, GramBlocks gram)
+    private static void AddSparseRow(
+        RowDesign design, int row, double weight, double perCopy, ReadOnlySpan<double> dense, GramBlocks gram)
     {
         for (int s = 0; s < design.SparseSlots.Length; s++)
         {

@@ -10,7 +10,8 @@ internal static class InfluencePass
     public static void Run(WeightedRows rows, double[] values, AddInfluences operation, ClusterArray result)
     {
         RowDesign design = rows.Design;
-        int width = result.Width, stride = OuterProducts.PaddedColumns(width), length = (operation.Loadings.Length / width) + 1;
+        int width = result.Width, stride = OuterProducts.PaddedColumns(width),
+            length = (operation.Loadings.Length / width) + 1;
         var loadings = new double[length * stride];
         operation.Constants.CopyTo(loadings, 0);
         for (int item = 1; item < length; item++)
@@ -53,7 +54,8 @@ internal static class InfluencePass
     }
 
     // The scores are the sum of the values, and then those of the dense columns.
-    private static void AddCluster(WeightedRows rows, ClusterScorer scorer, int cluster, double[] values, Span<double> scores)
+    private static void AddCluster(
+        WeightedRows rows, ClusterScorer scorer, int cluster, double[] values, Span<double> scores)
     {
         if (rows.PerCopy(cluster) == 0)
             return;

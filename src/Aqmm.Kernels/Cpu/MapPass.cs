@@ -159,7 +159,8 @@ internal static unsafe class MapPass
         [MethodImpl(MethodImplOptions.AggressiveInlining)]
         private static void AddPair(double* sums, Vector128<double> pair) => (Vector128.Load(sums) + pair).Store(sums);
 
-        private static void TallyEach(double* sums, Vector<double> places, Vector<double> firsts, Vector<double> seconds)
+        private static void TallyEach(
+            double* sums, Vector<double> places, Vector<double> firsts, Vector<double> seconds)
         {
             for (int lane = 0; lane < Simd.Lanes; lane++)
                 AddPair(sums + (int)places[lane], Vector128.Create(firsts[lane], seconds[lane]));

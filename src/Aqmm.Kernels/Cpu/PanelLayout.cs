@@ -20,7 +20,8 @@ internal sealed class PanelLayout
             TableRows += block.DistinctRows;
         }
 
-        for (int block = 0; design.EffectBlock is not null && design.IndexedBlocks[block] != design.EffectBlock; block++)
+        for (int block = 0;
+            design.EffectBlock is not null && design.IndexedBlocks[block] != design.EffectBlock; block++)
             EffectTableStart += design.IndexedBlocks[block].DistinctRows;
         Columns = [.. columns];
         foreach (StoredColumn column in design.ClusterColumns)
@@ -66,7 +67,8 @@ internal sealed class PanelLayout
     /// <summary>Where the effects' block starts among those, in the design's order of blocks.</summary>
     public int EffectTableStart { get; }
 
-    // A chunk's sums: other x panel; cluster columns x (panel, cluster columns); the weight of each row of the lead block.
+    // A chunk's sums: other x panel; cluster columns x (panel, cluster columns); the weight of each row of the lead
+    // block.
     public int ClusterSumsStart { get; }
 
     public int LeadSumsStart { get; }

@@ -4,7 +4,9 @@ using Aqmm.Kernels.Shards;
 
 namespace Aqmm.Kernels.Cpu;
 
-/// <summary>The clusters' sums for REML's derivatives: see <see cref="RemlTrace"/> and <see cref="RemlInformation"/>.</summary>
+/// <summary>
+/// The clusters' sums for REML's derivatives: see <see cref="RemlTrace"/> and <see cref="RemlInformation"/>.
+/// </summary>
 internal sealed class RemlSums(ClusterSweeps sweeps, GramBlocks gram, ClusterArray inverses)
 {
     private const int BatchesAtOnce = 12;
@@ -49,7 +51,8 @@ internal sealed class RemlSums(ClusterSweeps sweeps, GramBlocks gram, ClusterArr
             .SelectMany(item => operation.Directions[item % count].Skip(item / count * size).Take(size))]);
         ClusterArray? kept = operation.WithSparse ? new ClusterArray(design.Clusters, size * count) : null;
         var total = new double[head + (count * width)];
-        sweeps.Sum(size * count * width, total, (from, end, sums) => AddBatches(scores, directions, from, end, sums, kept));
+        sweeps.Sum(
+            size * count * width, total, (from, end, sums) => AddBatches(scores, directions, from, end, sums, kept));
         Array.Copy(total, operation.Sums, head);
         for (int a = 0; a < count; a++)
             Array.Copy(total, head + (a * width), operation.Sums, head + (a * reach), width);
@@ -60,7 +63,8 @@ internal sealed class RemlSums(ClusterSweeps sweeps, GramBlocks gram, ClusterArr
             {
                 Span<double> own = operation.Sums.AsSpan(head + (item % count * reach));
                 for (int entry = pattern.Starts[cluster]; entry < pattern.Starts[cluster + 1]; entry++)
-                    own[pattern.Columns[entry]] += kept[cluster, item] * gram.SparseCoupling[(entry * size) + (item / count)];
+                    own[pattern.Columns[entry]] +=
+                        kept[cluster, item] * gram.SparseCoupling[(entry * size) + (item / count)];
             }
         }
     }
@@ -106,7 +110,8 @@ internal sealed class RemlSums(ClusterSweeps sweeps, GramBlocks gram, ClusterArr
             if (kept is not null)
                 filled.CopyTo(kept.Batch(start, batches));
             Lanewise.AddProducts(sums[square..], rows, filled, products[..filled.Length], lower: true);
-            Lanewise.AddProducts(sums[(square + (count * count))..], rows, filled, gram.Coupling.Batch(start, batches), false);
+            Lanewise.AddProducts(
+                sums[(square + (count * count))..], rows, filled, gram.Coupling.Batch(start, batches), false);
         }
     }
 
@@ -117,7 +122,8 @@ internal sealed class RemlSums(ClusterSweeps sweeps, GramBlocks gram, ClusterArr
         using var byColumn = new Rented<Vector<double>>(width * stride, clear: count < BatchesAtOnce);
         using var products = new Rented<Vector<double>>(OuterProducts.PaddedRows(width) * stride, clear: true);
         using var offsets = new Rented<int>(width);
-        fixed (Vector<double>* coupling = gram.Coupling.Batch(start, count), right = byColumn.Span, sums = products.Span)
+        fixed (Vector<double>* coupling = gram.Coupling.Batch(start, count), right = byColumn.Span,
+            sums = products.Span)
         fixed (double* left = inverse)
         fixed (int* offset = offsets.Span)
         {

@@ -23,7 +23,8 @@ internal static unsafe class ResidualPass
                 SubtractRowColumns(design.RowColumns, coefficients.Shared, run, residuals);
                 SubtractLookups(design, coefficients.Shared, tableValues.Span, run, residuals);
                 if (design.EffectBlock is { } block)
-                    SubtractByDistinctRow(design, coefficients, tableValues.Span.Slice(rows.Store.Panel.EffectTableStart, block.DistinctRows), run, residuals);
+                    SubtractByDistinctRow(design, coefficients,
+                        tableValues.Span.Slice(rows.Store.Panel.EffectTableStart, block.DistinctRows), run, residuals);
                 else if (design.EffectWidth + design.ClusterColumns.Length > 0)
                     SubtractClusterTerms(design, coefficients, run, residuals);
             }
@@ -64,7 +65,8 @@ internal static unsafe class ResidualPass
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static void AddFour(
-        double* to, nint length, double* x0, double b0, double* x1, double b1, double* x2, double b2, double* x3, double b3)
+        double* to, nint length, double* x0, double b0, double* x1, double b1, double* x2, double b2,
+        double* x3, double b3)
     {
         Vector<double> v0 = new(b0), v1 = new(b1), v2 = new(b2), v3 = new(b3);
         nint at = 0;
@@ -80,7 +82,8 @@ internal static unsafe class ResidualPass
             to[at] = to[at] + (x0[at] * b0) + (x1[at] * b1) + (x2[at] * b2) + (x3[at] * b3);
     }
 
-    private static void SubtractLookups(RowDesign design, double[] shared, Span<double> tableValues, Tile tile, Span<double> residuals)
+    private static void SubtractLookups(
+        RowDesign design, double[] shared, Span<double> tableValues, Tile tile, Span<double> residuals)
     {
         foreach (IndexedBlock block in design.IndexedBlocks)
         {
@@ -112,7 +115,8 @@ internal static unsafe class ResidualPass
     }
 
     // A cluster's own terms join the block's table, and one lookup serves them all.
-    private static void SubtractByDistinctRow(RowDesign design, EffectArrays coefficients, ReadOnlySpan<double> tableValues, Tile tile, Span<double> residuals)
+    private static void SubtractByDistinctRow(RowDesign design, EffectArrays coefficients,
+        ReadOnlySpan<double> tableValues, Tile tile, Span<double> residuals)
     {
         using var fitted = new Rented<double>(tableValues.Length);
         for (int cluster = tile.FirstCluster; cluster < tile.EndCluster; cluster++)
@@ -122,11 +126,13 @@ internal static unsafe class ResidualPass
             for (int k = 0; k < design.EffectWidth; k++)
                 Simd.AddScaled(fitted.Span, coefficients.Clusters[cluster, k], design.EffectColumns[k]);
             (int offset, int length) = tile.Segment(design.ClusterStarts, cluster);
-            Subtract(residuals.Slice(offset, length), fitted.Span, design.EffectBlock!.Index.AsSpan(tile.Start + offset));
+            Subtract(
+                residuals.Slice(offset, length), fitted.Span, design.EffectBlock!.Index.AsSpan(tile.Start + offset));
         }
     }
 
-    private static void SubtractClusterTerms(RowDesign design, EffectArrays coefficients, Tile tile, Span<double> residuals)
+    private static void SubtractClusterTerms(
+        RowDesign design, EffectArrays coefficients, Tile tile, Span<double> residuals)
     {
         double[] effects = coefficients.Clusters.Values;
         for (int cluster = tile.FirstCluster; cluster < tile.EndCluster; cluster++)

@@ -35,7 +35,8 @@ internal static class ScorePass
         }
     }
 
-    private static void WeightedDerivatives(WeightedRows rows, Tile tile, double[] residuals, SmoothedLoss loss, Span<double> scores)
+    private static void WeightedDerivatives(
+        WeightedRows rows, Tile tile, double[] residuals, SmoothedLoss loss, Span<double> scores)
     {
         LossPass.Derivatives(tile.Of(residuals), loss, scores);
         if (rows.Weights is not null)
@@ -49,7 +50,8 @@ internal static class ScorePass
         int j = 0;
         for (; j + 4 <= columns.Length; j += 4)
         {
-            Simd.DotFour(scores, tile.Start, columns[j].Values, columns[j + 1].Values, columns[j + 2].Values, columns[j + 3].Values, four);
+            Simd.DotFour(scores, tile.Start, columns[j].Values, columns[j + 1].Values, columns[j + 2].Values,
+                columns[j + 3].Values, four);
             for (int k = 0; k < 4; k++)
                 sums[columns[j + k].Column] += four[k];
         }
@@ -78,7 +80,8 @@ internal static class ScorePass
             totals[index[row]] += scores[row];
     }
 
-    private static void AddClusterTerms(WeightedRows rows, Tile tile, ReadOnlySpan<double> scores, Span<double> sums, ClusterArray own)
+    private static void AddClusterTerms(
+        WeightedRows rows, Tile tile, ReadOnlySpan<double> scores, Span<double> sums, ClusterArray own)
     {
         RowDesign design = rows.Design;
         using var tallies = new Rented<double>(design.EffectBlock?.DistinctRows ?? 0);
@@ -92,7 +95,8 @@ internal static class ScorePass
                 // The cluster's totals by distinct row stand in for its rows.
                 tallies.Span.Clear();
                 Tally(segment, block.Index.AsSpan(first), tallies.Span);
-                Simd.AddScaled(sums.Slice(design.SharedWidth + rows.Store.Panel.EffectTableStart, tallies.Span.Length), 1, tallies.Span);
+                Simd.AddScaled(sums.Slice(design.SharedWidth + rows.Store.Panel.EffectTableStart, tallies.Span.Length),
+                    1, tallies.Span);
                 segment = tallies.Span;
                 first = 0;
             }

@@ -2,7 +2,9 @@ using Aqmm.Kernels.Schur;
 
 namespace Aqmm.Kernels.Cpu;
 
-/// <summary>The part of eliminating the clusters that involves the sparse columns. A cluster touches few of them.</summary>
+/// <summary>
+/// The part of eliminating the clusters that involves the sparse columns. A cluster touches few of them.
+/// </summary>
 internal static class SparseElimination
 {
     /// <summary>Subtracts the sum of B_i' K_i B_i from the lower triangle of S, wherever a column is sparse.</summary>
@@ -64,7 +66,8 @@ internal static class SparseElimination
                 for (int l = 0; l < size; l++)
                 {
                     // Each pair of entries is visited once, and adds itself and its transpose.
-                    double reach = Simd.Dot(dense.AsSpan(l * width, width), withDense.AsSpan((columns[entry] - width) * width))
+                    double reach =
+                        Simd.Dot(dense.AsSpan(l * width, width), withDense.AsSpan((columns[entry] - width) * width))
                         + (inverse[columns[entry], columns[entry]] * values[(entry * size) + l] / 2);
                     for (int other = starts[cluster]; other < entry; other++)
                         reach += inverse[columns[entry], columns[other]] * values[(other * size) + l];

@@ -61,7 +61,8 @@ internal sealed class VariancePass(RowDesign design, GramBlocks? gram, ClusterAr
             {
                 Vector<double> product = default;
                 for (int l = 0; l < size; l++)
-                    product += matrix[(k * size) + l] * (whole ? new Vector<double>(columns[l], row) : new(columns[l][row]));
+                    product +=
+                        matrix[(k * size) + l] * (whole ? new Vector<double>(columns[l], row) : new(columns[l][row]));
                 sum += product * (whole ? new Vector<double>(columns[k], row) : new(columns[k][row]));
             }
 

@@ -5,7 +5,8 @@ internal readonly record struct Tile(int Start, int Length, int FirstCluster, in
 {
     public const int MaxLength = 1024;
 
-    // A column streams from memory at full speed only after some pages. This many rows still fit the second-level cache.
+    // A column streams from memory at full speed only after some pages. This many rows still fit the second-level
+    // cache.
     public const int MaxJoinedLength = 16 * MaxLength;
 
     public Span<T> Of<T>(T[] rows) => rows.AsSpan(Start, Length);
@@ -75,7 +76,8 @@ internal sealed class WeightedRows : IDisposable
     public Tile[][] Runs { get; }
 
     /// <summary>The factor that takes a sum under <see cref="Weights"/> to that of one copy of the cluster.</summary>
-    public double PerCopy(int cluster) => ClusterWeights is null ? 1 : ClusterWeights[cluster] > 0 ? 1 / ClusterWeights[cluster] : 0;
+    public double PerCopy(int cluster) =>
+        ClusterWeights is null ? 1 : ClusterWeights[cluster] > 0 ? 1 / ClusterWeights[cluster] : 0;
 
     /// <summary>The same clusters, with each row's weight multiplied by its factor.</summary>
     public WeightedRows Times(double[] factors)
@@ -90,7 +92,8 @@ internal sealed class WeightedRows : IDisposable
         return product;
     }
 
-    public ReadOnlySpan<double> WeightsOf(Tile tile) => Weights is null ? LossPass.UnitWeights[..tile.Length] : tile.Of(Weights);
+    public ReadOnlySpan<double> WeightsOf(Tile tile) =>
+        Weights is null ? LossPass.UnitWeights[..tile.Length] : tile.Of(Weights);
 
     public void ForEachTile(Action<Tile> body) => Store.Workers.For(Chunks.Length, chunk =>
     {
@@ -108,7 +111,8 @@ internal sealed class WeightedRows : IDisposable
         var runs = new List<Tile>();
         foreach (Tile tile in tiles)
         {
-            if (runs is [.., var last] && tile.Start == last.Start + last.Length && last.Length <= Tile.MaxJoinedLength - Tile.MaxLength)
+            if (runs is [.., var last] && tile.Start == last.Start + last.Length
+                && last.Length <= Tile.MaxJoinedLength - Tile.MaxLength)
                 runs[^1] = last with { Length = last.Length + tile.Length, EndCluster = tile.EndCluster };
             else
                 runs.Add(tile);
@@ -120,7 +124,8 @@ internal sealed class WeightedRows : IDisposable
     private List<Tile> CutTiles()
     {
         int[] starts = Design.ClusterStarts;
-        bool Skipped(int cluster) => ClusterWeights?[cluster] == 0 && starts[cluster + 1] - starts[cluster] >= MinSkippedRows;
+        bool Skipped(int cluster) =>
+            ClusterWeights?[cluster] == 0 && starts[cluster + 1] - starts[cluster] >= MinSkippedRows;
 
         var tiles = new List<Tile>();
         for (int first = 0, end; first < Design.Clusters; first = end)

@@ -49,7 +49,9 @@ internal sealed record Substitute(
     ClusterBlocks Blocks, ClusterVector Inverses, double[] Shared, ClusterVector? Scores, ClusterVector Result)
     : Operation;
 
-/// <summary>With N_i = I - G_i K_i, sums N_i (G_i - B_i S^-1 B_i' N_i'): the log determinant's derivative in P^-1.</summary>
+/// <summary>
+/// With N_i = I - G_i K_i, sums N_i (G_i - B_i S^-1 B_i' N_i'): the log determinant's derivative in P^-1.
+/// </summary>
 internal sealed record RemlTrace(Weighting Weights, ClusterBlocks Blocks, ClusterVector Inverses, SchurInverse Shared)
     : Operation;
 

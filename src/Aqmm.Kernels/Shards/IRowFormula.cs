@@ -11,7 +11,9 @@ internal interface IRowFormula
         where TRow : struct, IRow<T>;
 }
 
-/// <summary>A formula's view of a row. Places are constants. A formula reads its inputs before it writes an output.</summary>
+/// <summary>
+/// A formula's view of a row. Places are constants. A formula reads its inputs before it writes an output.
+/// </summary>
 internal interface IRow<T>
 {
     const int MostInputs = 8, MostOutputs = 4, MostSums = 8;
@@ -28,7 +30,9 @@ internal interface IRow<T>
     /// </summary>
     void Tally(T place, T value, T next);
 
-    /// <summary>An entry of the operation's table, and the next. The place is whole, and is kept within the table.</summary>
+    /// <summary>
+    /// An entry of the operation's table, and the next. The place is whole, and is kept within the table.
+    /// </summary>
     T Lookup(T place, out T next);
 }
 

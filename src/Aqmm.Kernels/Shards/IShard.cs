@@ -34,5 +34,7 @@ internal interface IShard : IDisposable
     void ForEach(int problems, Action<int> solve);
 }
 
-/// <summary>Where a shard's rows and clusters start in the host's arrays, and its number among the host's shards.</summary>
+/// <summary>
+/// Where a shard's rows and clusters start in the host's arrays, and its number among the host's shards.
+/// </summary>
 internal readonly record struct ShardPlace(int Index, int FirstRow, int FirstCluster);

@@ -9,7 +9,9 @@ internal abstract record Operation
     /// <summary>Where the few operations that collect values append them, shard after shard.</summary>
     public List<double>? Gathered { get; init; }
 
-    /// <summary>Its problem's number in a batch. The operations of one batch wait only for those of their own.</summary>
+    /// <summary>
+    /// Its problem's number in a batch. The operations of one batch wait only for those of their own.
+    /// </summary>
     public int Problem { get; init; }
 
     /// <summary>Whether anything comes back to the host.</summary>

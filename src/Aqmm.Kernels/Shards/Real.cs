@@ -17,7 +17,8 @@ internal static class Real
         where T : struct, IReal<T>
     {
         T x = Clamp<T>(exponent, -MostExponent, MostExponent) * (1.0 / 256), square = x * x;
-        T high = (1.0 / 24) + (x * (1.0 / 120)) + (square * ((1.0 / 720) + (x * (1.0 / 5040)) + (square * (1.0 / 40320))));
+        T high =
+            (1.0 / 24) + (x * (1.0 / 120)) + (square * ((1.0 / 720) + (x * (1.0 / 5040)) + (square * (1.0 / 40320))));
         T power = 1 + x + (square * (0.5 + (x * (1.0 / 6)) + (square * high)));
         return Fourth(Fourth(Fourth(Fourth(power))));
     }

@@ -8,7 +8,9 @@ internal abstract class Resident : IDisposable
 {
     private object?[] _parts = [null];
 
-    /// <summary>The part of the shard with this <see cref="ShardPlace.Index"/>, or null if nothing has written it.</summary>
+    /// <summary>
+    /// The part of the shard with this <see cref="ShardPlace.Index"/>, or null if nothing has written it.
+    /// </summary>
     public object? this[int shard]
     {
         get => shard < _parts.Length ? _parts[shard] : null;

@@ -18,7 +18,9 @@ internal sealed record Subtract(
 /// <summary>X' psi(Values): the sums are its shared part, and the result, if wanted, is the clusters'.</summary>
 internal sealed record Score(Weighting Weights, RowVector Values, SmoothedLoss Loss, ClusterVector? Result) : Operation;
 
-/// <summary>X'AX for the non-negative diagonal A, or the identity if null. The sums are C'AC, in both triangles.</summary>
+/// <summary>
+/// X'AX for the non-negative diagonal A, or the identity if null. The sums are C'AC, in both triangles.
+/// </summary>
 internal sealed record CrossMultiply(Weighting Weights, RowVector? Diagonal, ClusterBlocks Result) : Operation;
 
 /// <summary>
@@ -31,14 +33,16 @@ internal sealed record FitVariances(
     : Operation;
 
 /// <summary>
-/// A step towards a weighted quantile of the values or of their sizes. The sums are those of <see cref="Place"/>. Of the
-/// rows strictly between the limits, one in <paramref name="Stride"/> has its value and its weight gathered.
-/// Where the limits are infinite and the stride is not one, the sums are not needed.
+/// A step towards a weighted quantile of the values or of their sizes. The sums are those of <see cref="Place"/>. Of
+/// the rows strictly between the limits, one in <paramref name="Stride"/> has its value and its weight gathered. Where
+/// the limits are infinite and the stride is not one, the sums are not needed.
 /// </summary>
 internal sealed record Bracket(Weighting Weights, RowVector Values, bool Absolute, double Low, double High, int Stride)
     : Operation
 {
-    /// <summary>Weights, but for the last: the number of rows of positive weight inside. AtHigh leaves out AtLow.</summary>
+    /// <summary>
+    /// Weights, but for the last: the number of rows of positive weight inside. AtHigh leaves out AtLow.
+    /// </summary>
     public enum Place
     {
         Below,

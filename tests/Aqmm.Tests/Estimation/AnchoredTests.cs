@@ -19,16 +19,19 @@ public class AnchoredTests
     [InlineData(0.95)]
     public void It_recovers_the_quantiles_and_variances_of_the_papers_design(double tau)
     {
-        SimulatedData data = PaperGenerator.Generate(new PaperDesign { Clusters = 600, Size = 20, Heteroscedastic = true });
+        SimulatedData data =
+            PaperGenerator.Generate(new PaperDesign { Clusters = 600, Size = 20, Heteroscedastic = true });
         var model = QuantileModel.Fit(PaperModel, data.Table, new FitOptions { Quantiles = [tau] });
         QuantileFit fit = model.Fits[0];
-        double error = Math.Sqrt(model.Predict(data.Table).Fits[0].Values.Zip(data.Quantiles(tau, 1), (a, b) => (a - b) * (a - b)).Average());
+        double error = Math.Sqrt(model.Predict(data.Table).Fits[0].Values.Zip(data.Quantiles(tau, 1),
+            (a, b) => (a - b) * (a - b)).Average());
 
         // Two effects from twenty rows of variance 1.9 cost about 0.41.
         Assert.InRange(error, 0.3, 0.48);
         Assert.Equal(tau, fit.PnrAdjusted!.Value, 5.0 / data.Table.RowCount);
         Close.All([2, 0.8, 0.8, 1], fit.RandomEffects[0].Covariance.SelectMany(row => row), 0.3);
-        Assert.All(data.Coefficients(tau), truth => Assert.Equal(truth.Value, fit.Coefficients.Single(own => own.Term == truth.Key).Estimate!.Value, 0.25));
+        Assert.All(data.Coefficients(tau), truth =>
+            Assert.Equal(truth.Value, fit.Coefficients.Single(own => own.Term == truth.Key).Estimate!.Value, 0.25));
     }
 
     [Fact]
@@ -41,7 +44,8 @@ public class AnchoredTests
         var model = QuantileModel.Fit("y ~ 1 + (1 | id)", table, new FitOptions { Quantiles = [0.5, 0.9] });
         Assert.InRange(model.Fits[0].RandomEffects[0].Covariance[0][0], 0, 0.02);
         Assert.InRange(Math.Sqrt(model.Fits[1].RandomEffects[0].Covariance[0][0]), 0.55, 0.9);
-        Assert.InRange(model.Predict(table).Fits[1].Values.Zip(id, (q, i) => Math.Abs(q - (1.2816 * spreads[i]))).Average(), 0, 0.2);
+        Assert.InRange(model.Predict(table).Fits[1].Values.Zip(id,
+            (q, i) => Math.Abs(q - (1.2816 * spreads[i]))).Average(), 0, 0.2);
     }
 
     [Theory]
@@ -51,10 +55,12 @@ public class AnchoredTests
     public void The_exact_step_on_the_nearest_rows_is_that_of_all_rows(double tau, bool tied)
     {
         Sample data = Sample.Of(4, clusters: 3000, size: 20);
-        data = data.With("rare", row => row % 5000 == 1 ? 1 : 0).With("y", row => tied ? Math.Round(data["y"][row]) : data["y"][row]);
+        data = data.With("rare", row => row % 5000 == 1 ? 1 : 0)
+            .With("y", row => tied ? Math.Round(data["y"][row]) : data["y"][row]);
         string[] names = tied ? ["rare"] : ["x", "z", "rare"];
         QuantileFit fit = data.Fit($"y ~ {string.Join(" + ", names)}", tau).Fits[0];
-        LinearRow[] rows = [.. data["y"].Select((y, row) => new LinearRow([1, .. names.Select(name => data[name][row])], y, 1))];
+        LinearRow[] rows =
+            [.. data["y"].Select((y, row) => new LinearRow([1, .. names.Select(name => data[name][row])], y, 1))];
         var all = InteriorPoint.Start(rows, names.Length + 1, tau, 1);
         Assert.True(all.Solve(1e-13) && fit.Converged);
         Assert.Equal(1, fit.CheckLoss * rows.Length / Loss(rows, all.Coefficients, tau), 1e-10);
@@ -69,7 +75,8 @@ public class AnchoredTests
                 (points, twentieths) =>
                 {
                     double tau = twentieths / 20.0;
-                    LinearRow[] rows = Array.ConvertAll(points, point => new LinearRow([1, point.Item1], point.Item2, point.Item3));
+                    LinearRow[] rows =
+                        Array.ConvertAll(points, point => new LinearRow([1, point.Item1], point.Item2, point.Item3));
                     double least = (from a in points
                                     from b in points
                                     where a.Item1 < b.Item1
@@ -87,7 +94,8 @@ public class AnchoredTests
     {
         Sample data = Sample.Of(6, clusters: 20, size: 60_000);
         using var workers = new Workers(1);
-        var design = ModelDesign.Of(FitData.Of(Formula.Parse(Sample.Additive), data.Table, new(), null, workers, []), default, workers, []);
+        var design = ModelDesign.Of(
+            FitData.Of(Formula.Parse(Sample.Additive), data.Table, new(), null, workers, []), default, workers, []);
         FitSession.Run(design, FitSession.Choice(Device.Cpu, null), 1, workers, [], session =>
         {
             var estimator = new Estimator(new FitOptions { Quantiles = [0.9] }.Settings);
@@ -113,12 +121,14 @@ public class AnchoredTests
                 source.Cancel();
         });
         var options = new FitOptions { Quantiles = [0.1, 0.5, 0.9], Threads = 1 };
-        Assert.ThrowsAny<OperationCanceledException>(() => QuantileModel.Fit(Sample.Additive, Sample.Of(1).Table, options, progress, source.Token));
+        Assert.ThrowsAny<OperationCanceledException>(
+            () => QuantileModel.Fit(Sample.Additive, Sample.Of(1).Table, options, progress, source.Token));
         Assert.Equal([0, 1, 2], seen);
     }
 
     private static double Loss(LinearRow[] rows, double[] coefficients, double tau) => rows.Sum(row =>
-        row.Residual - row.Values.Zip(coefficients, (a, b) => a * b).Sum() is var residual ? row.Weight * residual * (tau - (residual < 0 ? 1 : 0)) : 0);
+        row.Residual - row.Values.Zip(coefficients, (a, b) => a * b)
+            .Sum() is var residual ? row.Weight * residual * (tau - (residual < 0 ? 1 : 0)) : 0);
 
     private sealed class Listener(Action<WorkProgress> listen) : IProgress<WorkProgress>
     {

@@ -25,12 +25,14 @@ public class InfluenceTests
     public void Influences_predict_the_refit_under_other_weights(string errors, double tau)
     {
         using var workers = new Workers(1);
-        var data = FitData.Of(Formula.Parse("y ~ z + w + s(x, k=5) + (1 | id)"), Generate(errors), new(), null, workers, []);
+        var data =
+            FitData.Of(Formula.Parse("y ~ z + w + s(x, k=5) + (1 | id)"), Generate(errors), new(), null, workers, []);
         var design = ModelDesign.Of(data, default, workers, []);
         FitSession.Run(design, FitSession.Choice(Device.Cpu, null), 1, workers, [], session =>
         {
             var estimator = new Estimator(new FitOptions { Quantiles = [tau] }.Settings);
-            Estimate[] fit = (estimator with { Errors = anchor => Jackknife.Of(anchor, _ => true) }).Fit(session.Problem);
+            Estimate[] fit =
+                (estimator with { Errors = anchor => Jackknife.Of(anchor, _ => true) }).Fit(session.Problem);
             double[] influences = session.Problem.Rows.Read(((NestedInfluence)fit[0].Error!.Influences!).Influences);
             double[] Refit(double[] changes, double sign)
             {
@@ -46,7 +48,8 @@ public class InfluenceTests
                 double[] up = Refit(changes, 1), down = Refit(changes, -1);
                 for (int column = 0; column < pairs.Length; column++)
                 {
-                    double predicted = changes.Select((own, i) => own * influences[(i * design.Columns.Width) + column]).Sum();
+                    double predicted =
+                        changes.Select((own, i) => own * influences[(i * design.Columns.Width) + column]).Sum();
                     pairs[column].Add((predicted, (up[column] - down[column]) / 2));
                 }
             }

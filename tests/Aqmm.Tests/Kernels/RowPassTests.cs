@@ -116,7 +116,7 @@ public abstract class RowPassTests
     {
         rows.AssertResiduals();
         rows.AssertQuantiles(shares);
-        rows.AssertScores(SmoothedLoss.Above(0.25));
+        rows.AssertScores(SmoothedLoss.Check(0.25));
         foreach (SmoothedLoss loss in losses)
         {
             rows.AssertSums(loss);

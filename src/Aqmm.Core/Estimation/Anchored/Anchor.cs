@@ -44,7 +44,9 @@ internal sealed record Anchor : IDisposable
     /// <summary>The coefficients of sigma over the unit.</summary>
     public required Effects Scale { get; init; }
 
-    /// <summary>The change in the standardised residuals that they make. It is minus one where they fit exactly.</summary>
+    /// <summary>
+    /// The change in the standardised residuals that they make. It is minus one where they fit exactly.
+    /// </summary>
     public required RowVector ScaleDirection { get; init; }
 
     /// <summary>The least squares that gave them.</summary>
@@ -54,8 +56,8 @@ internal sealed record Anchor : IDisposable
     public required double EffectGain { get; init; }
 
     /// <summary>
-    /// Whether the model has only linear terms and no bounds. It is then ordinary quantile regression, in which the rows
-    /// count alike and the centre plays no part.
+    /// Whether the model has only linear terms and no bounds. It is then ordinary quantile regression, in which the
+    /// rows count alike and the centre plays no part.
     /// </summary>
     public bool IsOrdinary => Problem.Terms.Length == 0 && Centre.Bounds is null;
 
@@ -94,7 +96,8 @@ internal sealed record Anchor : IDisposable
             Unit = unit,
             Errors = isOrdinary || centre.Interpolates
                 ? rows.Residuals(centre.Response, centre.Location.Coefficients)
-                : leftOut.Look(rows, centre.Sites.InverseSpread, LawTables.Restoration(law, likelihood.Tally), new(unit, 0, unit)),
+                : leftOut.Look(
+                    rows, centre.Sites.InverseSpread, LawTables.Restoration(law, likelihood.Tally), new(unit, 0, unit)),
             Precisions = precisions,
             Design = design,
             Scale = scale,
@@ -123,8 +126,8 @@ internal sealed record Anchor : IDisposable
         return values;
     }
 
-    // Where a formula misses a cluster's pattern, the miss ends up in that cluster's own spread. Weighting by that spread
-    // would give up on the very rows that fit worst, so these weights take it out of the precisions again.
+    // Where a formula misses a cluster's pattern, the miss ends up in that cluster's own spread. Weighting by that
+    // spread would give up on the very rows that fit worst, so these weights take it out of the precisions again.
     private static RowSet Evened(RowSet rows, Spread spread, VarianceTerm[] random)
     {
         if (!spread.HasOwnEffects)

@@ -13,7 +13,8 @@ internal static class AnchoredEstimate
         "The response is tied at this quantile, so its density there, and with it a standard error, is undefined.";
 
     public const string AtBound =
-        "This quantile is at a bound for nearly all rows, so only the fitted law, and not the data, says what it would be beyond.";
+        "This quantile is at a bound for nearly all rows, so only the fitted law, and not the data, says what it would "
+            + "be beyond.";
 
     public static Estimate Of(AnchoredQuantile quantile, bool calibrates)
     {
@@ -27,7 +28,8 @@ internal static class AnchoredEstimate
             Tau = tau,
             Coefficients = coefficients,
             Covariances = [.. problem.Terms.Select((_, term) => Covariance(quantile, term))],
-            Edf = [.. problem.Terms.Select((term, index) => term.Kind == TermKind.Smooth ? SmoothEdf(quantile, index) : 0)],
+            Edf = [.. problem.Terms.Select(
+                (term, index) => term.Kind == TermKind.Smooth ? SmoothEdf(quantile, index) : 0)],
 
             // In an ordinary quantile regression the exact step alone decides the fit.
             Trace = [.. anchor.IsOrdinary ? [] : centre.Trace, .. quantile.Trace],
@@ -46,7 +48,9 @@ internal static class AnchoredEstimate
             : Flatten(estimate with { TiedShare = mass.Share }, anchor, mass);
     }
 
-    /// <summary>What a departure adds to each unit of the centre's fit of the random effects, or of the curves.</summary>
+    /// <summary>
+    /// What a departure adds to each unit of the centre's fit of the random effects, or of the curves.
+    /// </summary>
     public static double Stretch(AnchoredQuantile quantile, bool ofRandomEffects)
     {
         ModelDesign design = quantile.Anchor.Problem.Design;
@@ -64,7 +68,8 @@ internal static class AnchoredEstimate
     private static double ShareBelow(AnchoredQuantile quantile)
     {
         RowSet rows = CountedRows(quantile);
-        double signs = rows.Sums(quantile.Residuals, SmoothedLoss.Centred(0.5, 2 * ResidualSummary.ExactFit)).Derivative;
+        double signs =
+            rows.Sums(quantile.Residuals, SmoothedLoss.Centred(0.5, 2 * ResidualSummary.ExactFit)).Derivative;
         return 0.5 - (signs / rows.TotalWeight);
     }
 

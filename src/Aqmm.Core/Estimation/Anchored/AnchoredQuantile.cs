@@ -3,7 +3,9 @@ using Aqmm.Solver;
 
 namespace Aqmm.Estimation.Anchored;
 
-/// <summary>One quantile: the centre, a multiple of the spread, a departure, and exact parametric coefficients.</summary>
+/// <summary>
+/// One quantile: the centre, a multiple of the spread, a departure, and exact parametric coefficients.
+/// </summary>
 internal sealed record AnchoredQuantile : IDisposable
 {
     // Fewer rows than this for each coefficient cannot improve on the centre's own quantile.
@@ -19,7 +21,9 @@ internal sealed record AnchoredQuantile : IDisposable
     /// <summary>The quantile of the restored errors, which multiplies the anchor's scale.</summary>
     public required double Level { get; init; }
 
-    /// <summary>Null in an ordinary quantile regression, and where the quantile is at a bound for nearly all rows.</summary>
+    /// <summary>
+    /// Null in an ordinary quantile regression, and where the quantile is at a bound for nearly all rows.
+    /// </summary>
     public required Departure? Departure { get; init; }
 
     /// <summary>The quantile's coefficients less the centre's.</summary>
@@ -57,9 +61,11 @@ internal sealed record AnchoredQuantile : IDisposable
             return quantile;
         Departure? departure = anchor.IsOrdinary ? null : Departure.Of(design, residuals, tau, anchor, warm);
         (Effects exact, StepOutcome outcome) = ExactStep.Apply(design, residuals, tau, anchor.Unit);
-        shift = (departure is null ? shift : shift.Plus(1, design.Columns.Collapse(departure.Coefficients))).Plus(1, exact);
+        shift =
+            (departure is null ? shift : shift.Plus(1, design.Columns.Collapse(departure.Coefficients))).Plus(1, exact);
 
-        // The exact step balances the rows by their precisions. A last change of level puts the share tau of them below.
+        // The exact step balances the rows by their precisions. A last change of level puts the share tau of them
+        // below.
         double excess = anchor.IsOrdinary ? 0 : rows.MidQuantile(residuals, tau);
         if (Math.Abs(excess) > ResidualSummary.ExactFit)
         {
@@ -84,7 +90,8 @@ internal sealed record AnchoredQuantile : IDisposable
     {
         Problem problem = anchor.Problem;
         double[] ranks = anchor.Likelihood.Tally.Tabulate(cell => anchor.Law.Cdf(cell.Residual, cell.Noise));
-        using RowVector informative = bounds.Informative(problem.Rows, anchor.LeftOut, anchor.Centre.Sites.InverseSpread, ranks, tau);
+        using RowVector informative =
+            bounds.Informative(problem.Rows, anchor.LeftOut, anchor.Centre.Sites.InverseSpread, ranks, tau);
         RowSet rows = anchor.Design.Rows.Times(informative);
         if (rows.TotalWeight * Math.Min(tau, 1 - tau) >= LeastRows * Math.Max(problem.FixedColumns.Length, 1))
             return QuantileDesign.Of(problem, rows, anchor.Precisions, anchor.Design.Columns.Extras);

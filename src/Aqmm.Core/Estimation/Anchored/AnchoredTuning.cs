@@ -1,13 +1,19 @@
+using System.Text.Json.Serialization;
+
 namespace Aqmm.Estimation.Anchored;
 
-/// <summary>The anchored estimator's constants. docs/estimator.md says what each step is for.</summary>
+/// <summary>
+/// The anchored estimator's constants. docs/estimator.md says what each step is for. Nothing changes them but the JSON
+/// reader, which would put zero in an init-only property that an older file lacks.
+/// </summary>
 internal sealed record AnchoredTuning
 {
     public static readonly AnchoredTuning Default = new();
 
     /// <summary>Whether a fit would end with these, which may come from a file.</summary>
-    [System.Text.Json.Serialization.JsonIgnore]
-    public bool IsUsable => MostCentreRounds is > 0 and <= 1000 && DepartureRounds is > 0 and <= 100 && MostLawParts is > 0 and <= 16
+    [JsonIgnore]
+    public bool IsUsable =>
+        MostCentreRounds is > 0 and <= 1000 && DepartureRounds is > 0 and <= 100 && MostLawParts is > 0 and <= 16
         && UnclippedShare is > 0.5 and < 1 && SpreadStep is > 0 and <= 1 && LocationStep is > 0 and <= 1
         && ObservedShare is >= 0 and <= 1 && NarrowestPart is > 0 and < 0.9 && BandFactor > 0 && ProjectionVariance > 0;
 
@@ -18,19 +24,26 @@ internal sealed record AnchoredTuning
     public double UnclippedShare { get; set; } = 0.9;
 
     /// <summary>
-    /// An outlying cluster's effects are this many times the upper quartile of all: seven standard deviations, if normal.
+    /// An outlying cluster's effects are this many times the upper quartile of all: seven standard deviations, if
+    /// normal.
     /// </summary>
     public double OutlyingRatio { get; set; } = 6;
 
     public int MostCentreRounds { get; set; } = 100;
 
-    /// <summary>After these rounds the law's parts and the spread's terms are final, so that the rest can converge.</summary>
+    /// <summary>
+    /// After these rounds the law's parts and the spread's terms are final, so that the rest can converge.
+    /// </summary>
     public int SelectionRounds { get; set; } = 6;
 
-    /// <summary>The round in which clusters may get spreads of their own. Until the law has settled, skewness imitates them.</summary>
+    /// <summary>
+    /// The round in which clusters may get spreads of their own. Until the law has settled, skewness imitates them.
+    /// </summary>
     public int ClusterSpreadRound { get; set; } = 2;
 
-    /// <summary>After these the law is final too. A law and a spread can trade places for ever, to no one's gain.</summary>
+    /// <summary>
+    /// After these the law is final too. A law and a spread can trade places for ever, to no one's gain.
+    /// </summary>
     public int LawRounds { get; set; } = 8;
 
     public int MostLawParts { get; set; } = 4;
@@ -68,13 +81,17 @@ internal sealed record AnchoredTuning
     /// <summary>...or, for the centre, of a row's own uncertainty. The quantiles' steps make up what is left.</summary>
     public double SettledRows { get; set; } = 0.025;
 
-    /// <summary>A departure keeps its band and its variances once it moves by less than this share of the band.</summary>
+    /// <summary>
+    /// A departure keeps its band and its variances once it moves by less than this share of the band.
+    /// </summary>
     public double SettledBand { get; set; } = 0.15;
 
     /// <summary>The shared columns add to the rows' leverages only where their mean share is above this.</summary>
     public double NegligibleLeverage { get; set; } = 0.002;
 
-    /// <summary>The variance of the clusters' effects, relative to the residuals', when the spread is projected on them.</summary>
+    /// <summary>
+    /// The variance of the clusters' effects, relative to the residuals', when the spread is projected on them.
+    /// </summary>
     public double ProjectionVariance { get; set; } = 10;
 
     /// <summary>The band holds this times phi(z_tau) times the cube root of ten over the rows.</summary>

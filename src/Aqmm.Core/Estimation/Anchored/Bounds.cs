@@ -29,14 +29,17 @@ internal sealed record Bounds(double Low, double High, RowVector Observed, RowVe
     }
 
     /// <summary>
-    /// One for the rows whose quantile lies well within the bounds, falling to zero where it reaches one. Only those rows
-    /// can place it (Powell, 1986). They are chosen by their left-out predictions, so that their own responses play no part.
+    /// One for the rows whose quantile lies well within the bounds, falling to zero where it reaches one. Only those
+    /// rows can place it (Powell, 1986). They are chosen by their left-out predictions, so that their own responses
+    /// play no part.
     /// </summary>
     public RowVector Informative(RowSet rows, LeftOut leftOut, RowVector inverseSpread, double[] ranks, double tau) =>
-        rows.Compute(new Selection(Low, High, tau), [leftOut.Residuals, leftOut.Variances, inverseSpread, Observed], ranks);
+        rows.Compute(
+            new Selection(Low, High, tau), [leftOut.Residuals, leftOut.Variances, inverseSpread, Observed], ranks);
 
     /// <summary>Turns residuals from the linear predictor into residuals from the quantile, which is clipped.</summary>
-    public void Clip(RowSet rows, RowVector residuals) => rows.Map(new Clipping(Low, High), [residuals, Observed], [residuals]);
+    public void Clip(RowSet rows, RowVector residuals) =>
+        rows.Map(new Clipping(Low, High), [residuals, Observed], [residuals]);
 
     private readonly record struct Sides(double Low, double High) : IRowFormula
     {
@@ -55,7 +58,8 @@ internal sealed record Bounds(double Low, double High, RowVector Observed, RowVe
             where T : struct, IReal<T>
             where TRow : struct, IRow<T>
         {
-            T inverse = row.Input(2), noise = row.Input(1) * inverse * inverse, prediction = row.Input(3) - row.Input(0);
+            T inverse = row.Input(2), noise = row.Input(1) * inverse * inverse,
+                prediction = row.Input(3) - row.Input(0);
             T below = LawGrid.Locate<T>((Low - prediction) * inverse, noise, 0).Read(ref row);
             T within = LawGrid.Locate<T>((High - prediction) * inverse, noise, 0).Read(ref row);
             T room = T.Min((Tau - below) * (1 / (Margin * Tau)), (within - Tau) * (1 / (Margin * (1 - Tau))));

@@ -14,7 +14,9 @@ internal sealed record Centre
 
     public required Bounds? Bounds { get; init; }
 
-    /// <summary>The largest share of the rows that have one value, and the share at the response's least and greatest.</summary>
+    /// <summary>
+    /// The largest share of the rows that have one value, and the share at the response's least and greatest.
+    /// </summary>
     public required Ties Ties { get; init; }
 
     /// <summary>Ties keep sigma squared from falling much below this.</summary>
@@ -45,13 +47,18 @@ internal sealed record Centre
         Spread.Release(Spread.Columns);
     }
 
-    /// <summary>Left-out residuals of one cluster share their noise, so their scores vary more together than apart.</summary>
+    /// <summary>
+    /// Left-out residuals of one cluster share their noise, so their scores vary more together than apart.
+    /// </summary>
     public static double Inflation(ResidualTally tally) => 1 + tally.Mean((_, noise) => Math.Min(noise, 1));
 
     public SpreadScoring Scoring(LawTables tables, ResidualTally tally) =>
-        new(tables.Spread, tables.SpreadInformation, Inflation(tally) * tables.SpreadVariance / tables.SpreadInformation, LeastVariance);
+        new(tables.Spread, tables.SpreadInformation,
+            Inflation(tally) * tables.SpreadVariance / tables.SpreadInformation, LeastVariance);
 
-    /// <summary>Rounding and piles of zeros are not the law's shape, so no part of it is narrower than a tie is wide.</summary>
+    /// <summary>
+    /// Rounding and piles of zeros are not the law's shape, so no part of it is narrower than a tie is wide.
+    /// </summary>
     public LawLikelihood Likelihood(ResidualTally tally, AnchoredTuning tuning)
     {
         double width = Math.Max((tally.Quantile(0.8413) - tally.Quantile(0.1587)) / 2, 0.1);

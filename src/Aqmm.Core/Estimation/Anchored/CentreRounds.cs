@@ -23,7 +23,8 @@ internal static class CentreRounds
         double step = 1, lastMove = double.PositiveInfinity;
         for (int round = 1; ; round++)
         {
-            RoundPlan plan = warm is null ? RoundPlan.Of(round, step, tuning) : RoundPlan.OfReplicate(round, step, tuning);
+            RoundPlan plan = warm is null ? RoundPlan.Of(round, step, tuning)
+                : RoundPlan.OfReplicate(round, step, tuning);
             (Centre next, double move) = Round(problem, centre, plan, tuning);
             if (centre.Sites != warm?.Sites)
                 centre.Sites.Dispose();
@@ -66,7 +67,8 @@ internal static class CentreRounds
     {
         Effects coefficients = warm.Location.Coefficients;
         int[] aliased = [.. warm.Location.Model.FixedColumns.Except(problem.FixedColumns)];
-        RemlFit location = Locate(problem, warm.Sites, warm.Location with { Coefficients = coefficients.With(aliased, _ => 0) }, 1);
+        RemlFit location =
+            Locate(problem, warm.Sites, warm.Location with { Coefficients = coefficients.With(aliased, _ => 0) }, 1);
         Sites sites = warm.Interpolates ? warm.Sites.Copy(problem.Rows) : warm.Sites;
         return warm with { Location = location, Spread = warm.Spread with { Design = design }, Sites = sites };
     }
@@ -116,7 +118,8 @@ internal static class CentreRounds
     {
         RowSet rows = problem.Rows;
         double variance = rows.TotalWeight / rows.Moments(sites.Weights, sites.Weights).Sum;
-        using RowVector weights = rows.Compute(new RowArithmetic.Combination(variance, 0, 0), [sites.Weights, sites.Weights]);
+        using RowVector weights =
+            rows.Compute(new RowArithmetic.Combination(variance, 0, 0), [sites.Weights, sites.Weights]);
         MixedModel model = problem.Model with { Gram = rows.Gram(weights), DesignEffects = last.Model.DesignEffects };
         using RowVector scores = sites.Scores(rows, last.Coefficients, variance);
         return Reml.Fit(

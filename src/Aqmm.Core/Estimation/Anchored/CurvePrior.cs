@@ -6,19 +6,23 @@ namespace Aqmm.Estimation.Anchored;
 
 /// <summary>
 /// Lets the data say how smooth a curve is, and not only how much it bends. Its functions run from slow to wiggly, and
-/// under the usual penalty the j-th adds a variance of about j^-4 to the curve. A second penalty squares that, as one on
-/// the fourth derivative would, and REML weighs the two. A quantile is a sum of fitted curves, and has all their wiggles.
+/// under the usual penalty the j-th adds a variance of about j^-4 to the curve. A second penalty squares that, as one
+/// on the fourth derivative would, and REML weighs the two. A quantile is a sum of fitted curves, and has all their
+/// wiggles.
 /// </summary>
 internal static class CurvePrior
 {
-    /// <summary>The problem with both penalties on each smooth that has one, as in an earlier fit if there is one.</summary>
+    /// <summary>
+    /// The problem with both penalties on each smooth that has one, as in an earlier fit if there is one.
+    /// </summary>
     public static Problem Widen(Problem problem, MixedModel? earlier)
     {
         VarianceTerm Both(VarianceTerm term, int index)
         {
             if (term is not { Kind: TermKind.Smooth, Penalties: null, Held: null, Levels: > 1 })
                 return term;
-            double[] sizes = [.. Enumerable.Range(term.Start, term.Levels).Select(j => problem.Model.Gram.Shared[j, j])];
+            double[] sizes =
+                [.. Enumerable.Range(term.Start, term.Levels).Select(j => problem.Model.Gram.Shared[j, j])];
             double[][] penalties = earlier?.Terms[index].Penalties
                 ?? [[.. sizes.Select(_ => 1.0)], [.. sizes.Select(size => Math.Pow(Rank(size, sizes), 4))]];
             var both = VarianceTerm.Smooth(term.Start, term.Levels, penalties, null);

@@ -27,7 +27,8 @@ internal sealed record Departure(Effects Coefficients, RemlFit Fit, Band Band, S
     public static Departure Of(QuantileDesign design, RowVector residuals, double tau, Anchor anchor, WarmStart? start)
     {
         (RowSet rows, AnchoredTuning tuning) = (design.Rows, anchor.Tuning);
-        double share = Math.Min(0.8, tuning.BandFactor * Distributions.DensityAtQuantile(tau) * Math.Cbrt(10 / rows.TotalWeight));
+        double share =
+            Math.Min(0.8, tuning.BandFactor * Distributions.DensityAtQuantile(tau) * Math.Cbrt(10 / rows.TotalWeight));
         Effects coefficients = Effects.Zero(rows.Shard);
         (RemlFit? fit, Matrix?[]? warm) = (null, start?.Departure);
         for (int round = 1; ; round++)
@@ -45,25 +46,30 @@ internal sealed record Departure(Effects Coefficients, RemlFit Fit, Band Band, S
             double settled = Math.Max(
                 Math.Pow(tuning.SettledErrors, 2) * band.Variance * Math.Max(fit.Point.Edf, 1),
                 Math.Pow(1e-4 * anchor.Unit, 2) * rows.TotalWeight);
-            (Effects next, bool found) = SmoothedMode.Minimise(design, fit.Point.Factor, band.Loss, residuals, (coefficients, scores), settled);
+            (Effects next, bool found) =
+                SmoothedMode.Minimise(design, fit.Point.Factor, band.Loss, residuals, (coefficients, scores), settled);
             double move = design.Model.Gram.MeanSquare(next.Plus(-1, coefficients)) * rows.TotalWeight;
             coefficients = next;
 
             // A move that is small beside the band would give the next round the same working response.
             double negligible = Math.Pow(tuning.SettledBand * band.Width, 2) * rows.TotalWeight;
             if (round == tuning.DepartureRounds || move < Math.Max(negligible, round > 1 ? 4 * settled : 0))
-                return new(coefficients, fit, band, new StepOutcome(Name, round, found ? StopReason.Settled : StopReason.RoundLimit));
+                return new(coefficients, fit, band,
+                    new StepOutcome(Name, round, found ? StopReason.Settled : StopReason.RoundLimit));
         }
     }
 
-    private static RemlFit First(QuantileDesign design, WorkingResponse response, Matrix?[]? warm, AnchoredTuning tuning)
+    private static RemlFit First(
+        QuantileDesign design, WorkingResponse response, Matrix?[]? warm, AnchoredTuning tuning)
     {
         MixedModel model = design.Model;
         if (warm is not null)
-            return Reml.Fit(VariancePoint.Of(model, (term, _) => design.Has(term) && warm[term] is { } own ? Reml.WithinLimits(own) : null), response, 0.1);
+            return Reml.Fit(VariancePoint.Of(model,
+                (term, _) => design.Has(term) && warm[term] is { } own ? Reml.WithinLimits(own) : null), response, 0.1);
         var none = RemlFit.At(VariancePoint.Of(model, (_, _) => null), response);
         var shared = VariancePoint.Of(
-            model, (index, term) => term.IsRandomEffect || !design.Has(index) ? null : Selection.Negligible(model, index));
+            model, (index, term) =>
+                term.IsRandomEffect || !design.Has(index) ? null : Selection.Negligible(model, index));
         RemlFit curves = Reml.Fit(shared, response, 0.1);
         RemlFit all = WithOwnEffects(design, curves, tuning);
         return all.GainOver(none) > tuning.DeparturePrice ? all : none;
@@ -76,7 +82,8 @@ internal sealed record Departure(Effects Coefficients, RemlFit Fit, Band Band, S
         if (parameters == 0)
             return curves;
         double price = tuning.OwnEffectsPrice * Math.Sqrt(parameters);
-        var unstretched = VariancePoint.Of(design.Model, (term, _) => term == design.EffectTerm ? null : curves.Penalty.Covariances[term]);
+        var unstretched = VariancePoint.Of(
+            design.Model, (term, _) => term == design.EffectTerm ? null : curves.Penalty.Covariances[term]);
         RemlFit own = Selection.WithRandomEffects(RemlFit.At(unstretched, curves.Response), price);
         return curves.Deviance - own.Deviance > price ? own : curves;
     }

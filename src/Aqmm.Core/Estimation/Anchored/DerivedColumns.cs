@@ -18,7 +18,9 @@ internal sealed record ExtraColumn(int Column, RowVector? Values, double Scale, 
 /// </summary>
 /// <param name="Gram">Their cross-products.</param>
 /// <param name="Extras">The extra columns.</param>
-/// <param name="Map">Takes their dense coefficients to those of the design and the extras. Null is the identity.</param>
+/// <param name="Map">
+/// Takes their dense coefficients to those of the design and the extras. Null is the identity.
+/// </param>
 internal sealed record DerivedColumns(Gram Gram, ExtraColumn[] Extras, Matrix? Map)
 {
     public RowSet Rows => Gram.Rows;
@@ -69,11 +71,14 @@ internal sealed record DerivedColumns(Gram Gram, ExtraColumn[] Extras, Matrix? M
     public Effects Collapse(Effects coefficients) => Extras.Aggregate(Unmap(coefficients), (sum, extra) =>
         sum.With([extra.Column], _ => 0).Plus(sum.Shared[extra.Column], extra.Shape));
 
-    /// <summary>The transpose of <see cref="Collapse"/>: a functional of the design's coefficients, as one of these.</summary>
+    /// <summary>
+    /// The transpose of <see cref="Collapse"/>: a functional of the design's coefficients, as one of these.
+    /// </summary>
     public Effects Restrict(Effects functional) => Apply(Map?.Transpose(), Extras.Aggregate(functional, (all, extra) =>
         all.With([extra.Column], _ => Rows.Dot(extra.Shape, functional))));
 
-    // The design has two spare columns. Any vector can stand in for one that is not stored, since it counts for nothing.
+    // The design has two spare columns. Any vector can stand in for one that is not stored, since it counts for
+    // nothing.
     private RowVector[] Stored(RowVector any) =>
         [Extras.ElementAtOrDefault(0)?.Values ?? any, Extras.ElementAtOrDefault(1)?.Values ?? any];
 

@@ -18,7 +18,8 @@ internal static class ExactStep
     private const int MostTries = 40;
 
     /// <summary>Moves the residuals to the solution, and returns the change in the coefficients.</summary>
-    public static (Effects Change, StepOutcome Outcome) Apply(QuantileDesign design, RowVector residuals, double tau, double spread)
+    public static (Effects Change, StepOutcome Outcome) Apply(
+        QuantileDesign design, RowVector residuals, double tau, double spread)
     {
         (RowSet rows, int width) = (design.Rows, design.Model.FixedColumns.Length);
         Effects change = Effects.Zero(rows.Shard);
@@ -47,7 +48,8 @@ internal static class ExactStep
         return (change.Plus(1, last), outcome);
     }
 
-    // Also returns the share of rows that the exact fit may still pass, judged by one Newton step on the check loss itself.
+    // Also returns the share of rows that the exact fit may still pass, judged by one Newton step on the check loss
+    // itself.
     private static (Effects Change, double Share) Approach(
         QuantileDesign design, RowVector residuals, double tau, double spread, double share)
     {
@@ -59,7 +61,8 @@ internal static class ExactStep
         double tolerance = design.Model.FixedColumns.Length * share / (density * density) * 0.2;
         var leastSquares = ArrowFactor.Of(design.Model, Penalty.None(design.Model));
         SmoothedLoss loss = SmoothedLoss.Centred(tau, width).Times(1 / density);
-        Effects change = SmoothedMode.Minimise(design, leastSquares, loss, residuals, (Effects.Zero(rows.Shard), null), tolerance).Coefficients;
+        Effects change = SmoothedMode.Minimise(design, leastSquares, loss, residuals, (Effects.Zero(rows.Shard), null),
+            tolerance).Coefficients;
         Effects signs = SmoothedMode.Scores(design, residuals, SmoothedLoss.Check(tau));
         double passed = Math.Sqrt(Math.Max(rows.Dot(leastSquares.Solve(signs), signs), 0) / rows.TotalWeight);
         return (change, Math.Min(2 * Reach * passed, NarrowShare));
@@ -90,7 +93,8 @@ internal static class ExactStep
             LinearRow[] summed = reach < Everything ? [Summed(1), Summed(-1)] : [];
             var solver = InteriorPoint.Start([.. near, .. summed], columns.Length, tau, Math.Max(spread, 1e-9));
             bool found = solver.Solve(1e-13);
-            Effects change = Effects.Zero(rows.Shard).With(columns, column => solver.Coefficients[Array.IndexOf(columns, column)]);
+            Effects change =
+                Effects.Zero(rows.Shard).With(columns, column => solver.Coefficients[Array.IndexOf(columns, column)]);
             double crossed = summed.Length == 0 ? 0
                 : rows.Map(default(Crossing), [residuals, design.Direction(change, after), sides], [after], 1)[0];
             if (crossed == 0)
@@ -110,7 +114,8 @@ internal static class ExactStep
         List<double> values = [];
         rows.Run(new GatherRows(rows.Weighting, scales, residuals, columns) { Gathered = values });
         for (int at = 0; at < values.Count; at += columns.Length + 2)
-            yield return new(CollectionsMarshal.AsSpan(values).Slice(at + 2, columns.Length).ToArray(), values[at + 1], values[at]);
+            yield return new(
+                CollectionsMarshal.AsSpan(values).Slice(at + 2, columns.Length).ToArray(), values[at + 1], values[at]);
     }
 
     private readonly record struct Division(double Reach) : IRowFormula

@@ -5,8 +5,8 @@ using Aqmm.Solver;
 namespace Aqmm.Estimation.Anchored;
 
 /// <summary>
-/// A value such as 9999 drags least squares so far that clipping the residuals at once would clip the good rows too, and
-/// leave the fit where it is. So the clip narrows by halves, which lets the good rows pull the fit back as it goes.
+/// A value such as 9999 drags least squares so far that clipping the residuals at once would clip the good rows too,
+/// and leave the fit where it is. So the clip narrows by halves, which lets the good rows pull the fit back as it goes.
 /// </summary>
 internal static class GrossOutliers
 {
@@ -30,7 +30,8 @@ internal static class GrossOutliers
         {
             for (; halfWidth > LeastHalfWidth; halfWidth /= 2)
             {
-                RemlFit next = MeanFit.Refit(point, coefficients, residuals, SmoothedLoss.Huber(halfWidth), tuning.StartTolerance);
+                RemlFit next =
+                    MeanFit.Refit(point, coefficients, residuals, SmoothedLoss.Huber(halfWidth), tuning.StartTolerance);
                 (point, coefficients) = (next.Point, next.Coefficients);
                 rows.Residuals(problem.Response, coefficients, residuals);
                 if (halfWidth < 2 * rows.HalfWidthHolding(residuals, unclipped))
@@ -44,15 +45,18 @@ internal static class GrossOutliers
             || Narrow(plain.Point, plain.Coefficients, rows.HalfWidthHolding(residuals, 1) / 2) is not { } direct)
             return (plain, Outliers.NoClip);
 
-        // A small cluster's own effects can follow an outlier all the way, so a second try settles the fixed effects first.
+        // A small cluster's own effects can follow an outlier all the way, so a second try settles the fixed effects
+        // first.
         SmoothedLoss ordinary = SmoothedLoss.Huber(Dominance * rows.HalfWidthHolding(residuals, unclipped));
         double Left() => rows.TotalWeight - rows.Sums(residuals, ordinary).BandWeight;
         double leftByDirect = Left();
         Effects leastSquares = MeanFit.LeastSquares(problem);
         rows.Residuals(problem.Response, leastSquares, residuals);
         var fixedOnly = VariancePoint.Of(problem.Model, (_, _) => null);
-        (RemlFit Fit, double Clip)? staged = Narrow(fixedOnly, leastSquares, rows.HalfWidthHolding(residuals, 1) / 2) is var (linear, _)
-            ? Narrow(MeanFit.Start(problem.Model, null), linear.Coefficients, Room * rows.HalfWidthHolding(residuals, unclipped))
+        (RemlFit Fit, double Clip)? staged =
+            Narrow(fixedOnly, leastSquares, rows.HalfWidthHolding(residuals, 1) / 2) is var (linear, _)
+            ? Narrow(MeanFit.Start(problem.Model, null), linear.Coefficients,
+                Room * rows.HalfWidthHolding(residuals, unclipped))
             : null;
 
         // That try is worse where it gives up on many more rows: those of clusters that really are far from the rest.
@@ -67,7 +71,8 @@ internal static class GrossOutliers
         double meanSquare = MeanSquare(SmoothedLoss.Squares);
         if (meanSquare > Dominance * MeanSquare(SmoothedLoss.Huber(rows.HalfWidthHolding(residuals, unclipped))))
             return true;
-        double range = rows.Quantile(problem.Response, unclipped + 1e-11) - rows.Quantile(problem.Response, 1 - unclipped - 1e-11);
+        double range =
+            rows.Quantile(problem.Response, unclipped + 1e-11) - rows.Quantile(problem.Response, 1 - unclipped - 1e-11);
         return range > 0 && meanSquare > Dominance * range * range;
     }
 }

@@ -16,11 +16,13 @@ internal sealed class InteriorPoint(int count, int width, double tau, double tot
 
     // Vectors run along the rows, which are padded with rows of zero weight.
     private readonly int _count = count, _width = width;
-    private readonly Vector<double>[] _design = new Vector<double>[count * width], _weights = New(count), _residuals = New(count);
+    private readonly Vector<double>[] _design = new Vector<double>[count * width], _weights = New(count),
+        _residuals = New(count);
 
     // The duals a and 1 - a, where psi = a - (1 - tau), and the two parts of a residual = positive - negative.
     private readonly Vector<double>[] _dual = New(count, 1 - tau), _slack = New(count, tau);
-    private readonly Vector<double>[] _positive = New(count), _negative = New(count), _curvature = New(count), _target = New(count);
+    private readonly Vector<double>[] _positive = New(count), _negative = New(count), _curvature = New(count),
+        _target = New(count);
     private readonly Vector<double>[] _dualStep = New(count), _positiveStep = New(count), _negativeStep = New(count);
     private readonly double _tau = tau, _totalWeight = totalWeight;
 
@@ -35,7 +37,8 @@ internal sealed class InteriorPoint(int count, int width, double tau, double tot
         for (int i = 0; i < rows.Count; i++)
         {
             (weights[i], residuals[i]) = (rows[i].Weight, rows[i].Residual);
-            for (int j = 0, at = (i / Simd.Lanes * width * Simd.Lanes) + (i % Simd.Lanes); j < width; j++, at += Simd.Lanes)
+            for (int j = 0, at = (i / Simd.Lanes * width * Simd.Lanes) + (i % Simd.Lanes); j < width;
+                j++, at += Simd.Lanes)
                 design[at] = rows[i].Values[j];
         }
 
@@ -48,7 +51,9 @@ internal sealed class InteriorPoint(int count, int width, double tau, double tot
         return point;
     }
 
-    /// <summary>Returns whether the mean duality gap of a row fell below the tolerance, or as far as rounding allows.</summary>
+    /// <summary>
+    /// Returns whether the mean duality gap of a row fell below the tolerance, or as far as rounding allows.
+    /// </summary>
     public bool Solve(double tolerance)
     {
         for (int iteration = 0; iteration < MaxIterations; iteration++)
@@ -59,7 +64,8 @@ internal sealed class InteriorPoint(int count, int width, double tau, double tot
             var normal = new SmallCholesky(NormalMatrix(), 1e-15);
             Direction(normal, 0, corrected: false);
             (double dualLength, double primalLength) = StepLengths();
-            double[] step = Direction(normal, gap * Math.Pow(MeanGap(dualLength, primalLength) / gap, 3), corrected: true);
+            double[] step =
+                Direction(normal, gap * Math.Pow(MeanGap(dualLength, primalLength) / gap, 3), corrected: true);
             (dualLength, primalLength) = StepLengths();
             if (!Array.TrueForAll(step, double.IsFinite) || !(dualLength + primalLength > 1e-8))
                 break;
@@ -96,7 +102,8 @@ internal sealed class InteriorPoint(int count, int width, double tau, double tot
         for (int start = 0; start < _count; start += RowsAtOnce)
         {
             int taken = Math.Min(RowsAtOnce, _count - start);
-            Span<Vector<double>> rows = _design.AsSpan(start * _width, taken * _width), scaled = weighted.Span[..rows.Length];
+            Span<Vector<double>> rows = _design.AsSpan(start * _width, taken * _width),
+                scaled = weighted.Span[..rows.Length];
             rows.CopyTo(scaled);
             for (int i = start; i < start + taken; i++)
             {
@@ -120,7 +127,8 @@ internal sealed class InteriorPoint(int count, int width, double tau, double tot
             _negativeStep[i] = (gaps - (correction * _dualStep[i] * _negativeStep[i])) / _dual[i];
             _positiveStep[i] = (gaps + (correction * _dualStep[i] * _positiveStep[i])) / _slack[i];
             _target[i] = _residuals[i] + _negativeStep[i] - _positiveStep[i];
-            Lanewise.AddScaled(sums, _weights[i] * ((_curvature[i] * _target[i]) + (_dual[i] - start)), _design.AsSpan(i * _width));
+            Lanewise.AddScaled(
+                sums, _weights[i] * ((_curvature[i] * _target[i]) + (_dual[i] - start)), _design.AsSpan(i * _width));
         }
 
         double[] step = normal.Solve(Array.ConvertAll(sums, Vector.Sum));
@@ -144,7 +152,8 @@ internal sealed class InteriorPoint(int count, int width, double tau, double tot
         {
             Vector<double> real = Vector.GreaterThan<double>(_weights[i], Vector<double>.Zero);
             dual = Simd.Max(dual, real & Simd.Max(-_dualStep[i] / _dual[i], _dualStep[i] / _slack[i]));
-            primal = Simd.Max(primal, real & Simd.Max(-_negativeStep[i] / _negative[i], -_positiveStep[i] / _positive[i]));
+            primal =
+                Simd.Max(primal, real & Simd.Max(-_negativeStep[i] / _negative[i], -_positiveStep[i] / _positive[i]));
         }
 
         (double fastestDual, double fastestPrimal) = (0, 0);

@@ -11,9 +11,12 @@ namespace Aqmm.Estimation.Anchored;
 /// <param name="Response">y.</param>
 /// <param name="Residuals">y - m.</param>
 /// <param name="Variances">v.</param>
-/// <param name="Effect">The random effects' part of m, as a column of unit size. Null where they are as good as zero.</param>
+/// <param name="Effect">
+/// The random effects' part of m, as a column of unit size. Null where they are as good as zero.
+/// </param>
 /// <param name="Bounds">The response's bounds, if any.</param>
-internal sealed record LeftOut(RowVector Response, RowVector Residuals, RowVector Variances, ExtraColumn? Effect, Bounds? Bounds)
+internal sealed record LeftOut(
+    RowVector Response, RowVector Residuals, RowVector Variances, ExtraColumn? Effect, Bounds? Bounds)
     : IDisposable
 {
     // A row that has its effect to itself would otherwise have an unbounded residual.
@@ -34,7 +37,8 @@ internal sealed record LeftOut(RowVector Response, RowVector Residuals, RowVecto
         RowVector variances = new(), residuals = rows.Residuals(null, fit.Coefficients);
         bool withShared = factor.SizeWithCopies > negligibleLeverage * rows.TotalWeight;
         rows.Run(new FitVariances(
-            rows.Weighting, fit.Model.Gram.Blocks, factor.ClusterInverses, withShared ? fit.Point.Inverse : null, variances));
+            rows.Weighting, fit.Model.Gram.Blocks, factor.ClusterInverses, withShared ? fit.Point.Inverse : null,
+            variances));
         int[] random = Array.FindAll(fit.Penalty.Active, term => fit.Model.Terms[term].IsRandomEffect);
         Effects shape = fit.Coefficients.Of(random.Select(term => fit.Model.Terms[term]));
         RowVector? effects = random.Sum(fit.Point.EdfOf) < LeastEdf ? null : rows.Residuals(null, shape);
@@ -54,7 +58,8 @@ internal sealed record LeftOut(RowVector Response, RowVector Residuals, RowVecto
     }
 
     public ResidualTally Tally(RowSet rows, RowVector inverseSpread) => ResidualTally.Of(rows.Map(
-        new Tallying(PlaneScale), [Residuals, Variances, inverseSpread, Planes], [], (Bounds is null ? 1 : 3) * LawGrid.PlaneLength));
+        new Tallying(PlaneScale), [Residuals, Variances, inverseSpread, Planes], [],
+        (Bounds is null ? 1 : 3) * LawGrid.PlaneLength));
 
     /// <summary>A new vector of a table's value at each row, plus a multiple of x, over a power of 1 + rho.</summary>
     public RowVector Look(RowSet rows, RowVector inverseSpread, double[] table, Reading reading) =>
@@ -98,7 +103,8 @@ internal sealed record LeftOut(RowVector Response, RowVector Residuals, RowVecto
             where TRow : struct, IRow<T>
         {
             T inverse = row.Input(2);
-            LawGrid.Locate(row.Input(0) * inverse, row.Input(1) * inverse * inverse, row.Input(3) * PlaneScale).Tally(ref row);
+            LawGrid.Locate(row.Input(0) * inverse, row.Input(1) * inverse * inverse, row.Input(3) * PlaneScale)
+                .Tally(ref row);
         }
     }
 
@@ -109,7 +115,8 @@ internal sealed record LeftOut(RowVector Response, RowVector Residuals, RowVecto
             where TRow : struct, IRow<T>
         {
             T inverse = row.Input(2);
-            GridPoint<T> point = LawGrid.Locate(row.Input(0) * inverse, row.Input(1) * inverse * inverse, row.Input(3) * PlaneScale);
+            GridPoint<T> point =
+                LawGrid.Locate(row.Input(0) * inverse, row.Input(1) * inverse * inverse, row.Input(3) * PlaneScale);
             T factor = (point.Shrinkage * point.Shrinkage * Reading.Damped) + Reading.Plain;
             row.Output(0, (point.Read(ref row) * factor) + (point.Position * Reading.Position));
         }

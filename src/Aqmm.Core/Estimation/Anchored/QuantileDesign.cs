@@ -10,7 +10,9 @@ namespace Aqmm.Estimation.Anchored;
 /// </summary>
 /// <param name="Plain">The problem's own columns and terms under these weights.</param>
 /// <param name="Columns">Those and the stretches.</param>
-/// <param name="Model">The departure's terms: the problem's, then each curve's straight part, and then the stretches.</param>
+/// <param name="Model">
+/// The departure's terms: the problem's, then each curve's straight part, and then the stretches.
+/// </param>
 /// <param name="Precisions">What multiplies each row.</param>
 internal sealed record QuantileDesign(MixedModel Plain, DerivedColumns Columns, MixedModel Model, RowVector Precisions)
     : IDisposable
@@ -34,7 +36,8 @@ internal sealed record QuantileDesign(MixedModel Plain, DerivedColumns Columns, 
         // The spare columns are zero in every vector of the design's, so the wider matrix serves the plain model too.
         MixedModel plain = problem.Model with { Gram = columns.Gram, FixedColumns = MixedModel.Independent(gram, problem.FixedColumns) };
         int[][] straight = [.. problem.Design.Columns.Curves
-            .Where(curve => curve.PenalisedCount > 0 && curve.FixedColumns.Length > 0 && curve.FixedColumns.All(problem.FixedColumns.Contains))
+            .Where(curve => curve.PenalisedCount > 0 && curve.FixedColumns.Length > 0
+                && curve.FixedColumns.All(problem.FixedColumns.Contains))
             .Select(curve => curve.FixedColumns)];
         MixedModel model = plain with
         {
@@ -50,7 +53,9 @@ internal sealed record QuantileDesign(MixedModel Plain, DerivedColumns Columns, 
         return new QuantileDesign(plain, columns, model, precisions);
     }
 
-    /// <summary>Whether a term has a column to fit. A stretch has none where the centre found nothing to stretch.</summary>
+    /// <summary>
+    /// Whether a term has a column to fit. A stretch has none where the centre found nothing to stretch.
+    /// </summary>
     public bool Has(int term) => term < EffectTerm
         || Array.Exists(Columns.Extras, extra => extra.Column == Model.Terms[term].Start);
 

@@ -6,9 +6,15 @@ using Aqmm.Solver;
 namespace Aqmm.Estimation.Anchored;
 
 /// <summary>What the start found far from the rest.</summary>
-/// <param name="Clip">Beyond this a residual is a gross outlier's. It is as good as infinite where there are none.</param>
-/// <param name="Effects">The effects of the outlying clusters, which are fitted apart. Null where there are none.</param>
-/// <param name="Levels">Those clusters, as levels of variance terms. Of the eliminated factor, they are this host's.</param>
+/// <param name="Clip">
+/// Beyond this a residual is a gross outlier's. It is as good as infinite where there are none.
+/// </param>
+/// <param name="Effects">
+/// The effects of the outlying clusters, which are fitted apart. Null where there are none.
+/// </param>
+/// <param name="Levels">
+/// Those clusters, as levels of variance terms. Of the eliminated factor, they are this host's.
+/// </param>
 internal sealed record Outliers(double Clip, Effects? Effects, (int Term, int Level)[] Levels)
 {
     public const double NoClip = 1e150;
@@ -25,7 +31,8 @@ internal static class RobustStart
 {
     private const int MostPasses = 12;
 
-    // An outlying level's squared size is also this many times the variance, so that a precise one among noisy ones is not.
+    // An outlying level's squared size is also this many times the variance, so that a precise one among noisy ones is
+    // not.
     private const double LeastDeviance = 9;
 
     public static (RemlFit Fit, RowVector Response, Outliers Outliers) Fit(Problem problem, AnchoredTuning tuning)

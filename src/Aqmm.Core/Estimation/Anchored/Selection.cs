@@ -16,7 +16,8 @@ internal static class Selection
     {
         MixedModel model = without.Model;
         var all = VariancePoint.Of(
-            model, (index, term) => term.IsRandomEffect ? Negligible(model, index) : without.Penalty.Covariances[index]);
+            model, (index, term) =>
+                term.IsRandomEffect ? Negligible(model, index) : without.Penalty.Covariances[index]);
 
         // A rough fit is enough to turn most down, often at its first derivatives.
         RemlFit with = Reml.Fit(all, without.Response, price / 4);
@@ -25,11 +26,14 @@ internal static class Selection
         return without.Deviance - with.Deviance > price ? with : without;
     }
 
-    /// <summary>Drops the shared terms that do not earn the price at the variances of the fit, the weakest first.</summary>
+    /// <summary>
+    /// Drops the shared terms that do not earn the price at the variances of the fit, the weakest first.
+    /// </summary>
     public static RemlFit Prune(RemlFit fit, double leastEdf, double price)
     {
         RemlFit Without(RemlFit from, Predicate<int> dropped) => RemlFit.At(
-            VariancePoint.Of(from.Model, (term, _) => dropped(term) ? null : from.Penalty.Covariances[term]), from.Response);
+            VariancePoint.Of(from.Model, (term, _) => dropped(term) ? null : from.Penalty.Covariances[term]),
+                from.Response);
 
         VariancePoint point = fit.Point;
         int[] shared = Array.FindAll(fit.Penalty.Active, term => fit.Model.Terms[term].Kind == TermKind.Smooth);

@@ -4,7 +4,9 @@ using Aqmm.Solver;
 
 namespace Aqmm.Estimation.Anchored;
 
-/// <summary>The Gaussian observations that stand in for the rows: a weight w and a working response z for each.</summary>
+/// <summary>
+/// The Gaussian observations that stand in for the rows: a weight w and a working response z for each.
+/// </summary>
 /// <param name="Weights">w.</param>
 /// <param name="Pulls">w z.</param>
 /// <param name="InverseSpread">The 1 / sigma that they were made with.</param>
@@ -17,18 +19,22 @@ internal sealed record Sites(RowVector Weights, RowVector Pulls, RowVector Inver
     public static Sites Gaussian(RowSet rows, RowVector response, RowVector residuals, double clip, double variance)
     {
         var sites = new Sites(new(), new(), new());
-        rows.Map(new Clipped(clip, 1 / variance), [response, residuals], [sites.Weights, sites.Pulls, sites.InverseSpread]);
+        rows.Map(
+            new Clipped(clip, 1 / variance), [response, residuals], [sites.Weights, sites.Pulls, sites.InverseSpread]);
         return sites;
     }
 
-    /// <summary>Moves each row's site towards the one that gives its fitted value the right mean and variance.</summary>
+    /// <summary>
+    /// Moves each row's site towards the one that gives its fitted value the right mean and variance.
+    /// </summary>
     /// <param name="rows">The rows.</param>
     /// <param name="leftOut">What the other rows say of each.</param>
     /// <param name="inverseSpread">The new 1 / sigma. The result owns it.</param>
     /// <param name="unit">The law of the tables is this much wider than that spread allows for.</param>
     /// <param name="tables">The law.</param>
     /// <param name="step">The share of the way to go.</param>
-    public Sites Toward(RowSet rows, LeftOut leftOut, RowVector inverseSpread, double unit, LawTables tables, double step)
+    public Sites Toward(
+        RowSet rows, LeftOut leftOut, RowVector inverseSpread, double unit, LawTables tables, double step)
     {
         var next = new Sites(new(), new(), inverseSpread);
         rows.Map(
@@ -82,7 +88,8 @@ internal sealed record Sites(RowVector Weights, RowVector Pulls, RowVector Inver
     }
 
     // w = j / (1 - rho j) / sigma^2 and z = m + sigma a / j, where the prediction m moves to the law's pivot.
-    private readonly record struct Update(double Unit, double Pivot, double Step, double PlaneScale, double Length) : IRowFormula
+    private readonly record struct Update(double Unit, double Pivot, double Step, double PlaneScale, double Length)
+        : IRowFormula
     {
         public void Apply<T, TRow>(ref TRow row)
             where T : struct, IReal<T>

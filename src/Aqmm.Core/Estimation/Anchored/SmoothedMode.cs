@@ -23,11 +23,13 @@ internal sealed record Band(SmoothedLoss Loss, double Width, double Density, dou
     /// <param name="spread">The size of a residual.</param>
     public static Band Of(RowSet rows, RowVector residuals, double tau, double share, double spread)
     {
-        double width = Math.Max(2 * rows.HalfWidthHolding(residuals, share), Resolution * spread), total = rows.TotalWeight;
+        double width = Math.Max(2 * rows.HalfWidthHolding(residuals, share), Resolution * spread),
+            total = rows.TotalWeight;
         var loss = SmoothedLoss.Centred(tau, width);
         LossSums sums = rows.Sums(residuals, loss);
 
-        // Rounding moves the quantile by a multiple of the spread. The band moves with it, or that would pass for a departure.
+        // Rounding moves the quantile by a multiple of the spread. The band moves with it, or that would pass for a
+        // departure.
         for (int step = 0; step < 3 && Math.Abs(sums.Derivative) > 0.03 * Math.Sqrt(sums.SquaredDerivative); step++)
         {
             SmoothedLoss moved = loss.Around(width * Math.Clamp(sums.Derivative / sums.BandWeight, -0.5, 0.5));
@@ -83,7 +85,8 @@ internal static class SmoothedMode
         for (int iteration = 0; iteration < MostSteps; iteration++)
         {
             Effects pull = penalty.Times(coefficients);
-            Effects descent = ((iteration == 0 ? start.Scores : null) ?? Scores(design, residuals, loss)).Plus(-1, pull);
+            Effects descent =
+                ((iteration == 0 ? start.Scores : null) ?? Scores(design, residuals, loss)).Plus(-1, pull);
             Effects solved = expected.Solve(descent), step = solved;
             double decrement = rows.Dot(solved, descent);
             if (!(decrement >= tolerance))
@@ -95,7 +98,8 @@ internal static class SmoothedMode
             last = (solved, step, decrement);
             design.Direction(step, direction);
             double length = Search(
-                at => rows.Sums(residuals, loss, direction, at), -slope, rows.Dot(step, pull), rows.Dot(step, penalty.Times(step)));
+                at => rows.Sums(residuals, loss, direction, at), -slope, rows.Dot(step, pull),
+                    rows.Dot(step, penalty.Times(step)));
             coefficients = coefficients.Plus(length, step);
             rows.Advance(residuals, length, direction);
 
@@ -114,7 +118,8 @@ internal static class SmoothedMode
         for (int search = 0; search < MostSearches; search++)
         {
             LossSums sums = lossAt(length);
-            double slope = sums.Slope + linear + (length * quadratic), next = length - (slope / (sums.Curvature + quadratic));
+            double slope = sums.Slope + linear + (length * quadratic),
+                next = length - (slope / (sums.Curvature + quadratic));
             if (Math.Abs(slope) <= -0.2 * startSlope)
                 return Math.Abs(next - length) < 0.25 * length ? next : length;
             if (slope < 0)

@@ -23,7 +23,8 @@ internal enum Offer
 /// <param name="Fit">The last step's regression, whose active terms are those that were kept.</param>
 internal sealed record Spread(SpreadDesign Design, DerivedColumns Columns, Effects Coefficients, RemlFit? Fit)
 {
-    // A term starts able to change log sigma by about this variance, and counts as absent below so many degrees of freedom.
+    // A term starts able to change log sigma by about this variance, and counts as absent below so many degrees of
+    // freedom.
     private const double StartVariance = 0.01, LeastEdf = 0.3, Tolerance = 0.1;
 
     public bool HasOwnEffects => Fit?.Penalty.ClusterCovariance is not null;
@@ -32,19 +33,23 @@ internal sealed record Spread(SpreadDesign Design, DerivedColumns Columns, Effec
     public bool VariesByCluster => HasOwnEffects || EffectSlope != 0;
 
     /// <summary>What log sigma gains for each unit of the centre's random effects.</summary>
-    public double EffectSlope => Columns.Extras is [_, var effect] ? Coefficients.Shared[effect.Column] * effect.Scale : 0;
+    public double EffectSlope =>
+        Columns.Extras is [_, var effect] ? Coefficients.Shared[effect.Column] * effect.Scale : 0;
 
     /// <summary>The constant of log sigma.</summary>
     public double Intercept => Columns.Unmap(Coefficients).Shared[Design.ConstantColumn];
 
-    /// <summary>The design's coefficients in log sigma, besides the intercept and the slope on the centre's effects.</summary>
+    /// <summary>
+    /// The design's coefficients in log sigma, besides the intercept and the slope on the centre's effects.
+    /// </summary>
     public Effects Slopes =>
         Columns.Unmap(Coefficients).With([Design.ConstantColumn, Design.Problem.Design.EffectsColumn], _ => 0);
 
     private RowSet Rows => Design.Problem.Rows;
 
     public static Spread Constant(SpreadDesign design, double logSigma) => new(
-        design, design.Dense, Effects.Zero(design.Problem.Rows.Shard).With([design.ConstantColumn], _ => logSigma), null);
+        design, design.Dense,
+            Effects.Zero(design.Problem.Rows.Shard).With([design.ConstantColumn], _ => logSigma), null);
 
     public Spread Times(double factor) =>
         this with { Coefficients = Coefficients.With([Design.ConstantColumn], at => Coefficients.Shared[at] + Math.Log(factor)) };
@@ -61,7 +66,8 @@ internal sealed record Spread(SpreadDesign Design, DerivedColumns Columns, Effec
     /// A first spread from the logs of the residuals' sizes, with its inverse. Scoring would take ten rounds to find a
     /// group that is a hundred times quieter, and the law would meanwhile take that group for a narrow part of its own.
     /// </summary>
-    public (Spread Spread, RowVector Inverse) FromSizes(LeftOut leftOut, RowVector inverse, double leastVariance, AnchoredTuning tuning)
+    public (Spread Spread, RowVector Inverse) FromSizes(
+        LeftOut leftOut, RowVector inverse, double leastVariance, AnchoredTuning tuning)
     {
         (Spread spread, RowVector current) = (this, inverse);
         for (double move = 1, steps = 0; move > 0.25 && steps < 4; steps++)
@@ -74,7 +80,8 @@ internal sealed record Spread(SpreadDesign Design, DerivedColumns Columns, Effec
                 tally);
             double information = tally.Mean((_, noise) => 1 / (1 + noise));
             double variance = tally.Mean(sizes, (size, noise) => Math.Pow(size / (1 + noise), 2));
-            var scoring = new SpreadScoring(sizes, information, Math.Max(2 * variance / information, 0.1), leastVariance);
+            var scoring =
+                new SpreadScoring(sizes, information, Math.Max(2 * variance / information, 0.1), leastVariance);
             (spread, move) = spread.Step(leftOut, current, scoring, Offer.Terms, 1, tuning);
             if (current != inverse)
                 current.Dispose();
@@ -114,17 +121,20 @@ internal sealed record Spread(SpreadDesign Design, DerivedColumns Columns, Effec
         return (new Spread(Design, columns, next, fit), move);
     }
 
-    /// <summary>Frees what a step added to the design's columns, unless it is another problem's, as in a replicate's start.</summary>
+    /// <summary>
+    /// Frees what a step added to the design's columns, unless it is another problem's, as in a replicate's start.
+    /// </summary>
     public void Release(DerivedColumns columns)
     {
-        if (columns.Extras is not [_, var effect] || !ReferenceEquals(columns.Rows, Rows) || columns.Gram.Blocks is null)
+        if (columns.Extras is not [_, var effect] || !ReferenceEquals(columns.Rows, Rows)
+            || columns.Gram.Blocks is null)
             return;
         columns.Gram.Dispose();
         effect.Values!.Dispose();
     }
 
-    // Beside the clusters' own spreads, a left-out effect would give away the row's error: it is the whole effect, which
-    // those can cancel, less a multiple of that error. So there the column is the whole effect.
+    // Beside the clusters' own spreads, a left-out effect would give away the row's error: it is the whole effect,
+    // which those can cancel, less a multiple of that error. So there the column is the whole effect.
     private Regression Regress(RowVector steps, double variance, LeftOut leftOut, bool withClusters, bool offers)
     {
         DerivedColumns columns = withClusters ? Design.Whole.Value : Design.Dense;
@@ -132,8 +142,10 @@ internal sealed record Spread(SpreadDesign Design, DerivedColumns Columns, Effec
         if (effect is not null && withClusters)
             effect = effect with { Values = Rows.Fitted(effect.Shape.Times(1 / effect.Scale)) };
         columns = effect is null ? columns : columns.With(effect, null, steps);
-        var model = new MixedModel(columns.Gram, Design.Terms, [Design.ConstantColumn], Design.Problem.Model.LevelWeights);
-        Effects start = effect is null ? Coefficients.With([Design.Problem.Design.EffectsColumn], _ => 0) : Coefficients;
+        var model =
+            new MixedModel(columns.Gram, Design.Terms, [Design.ConstantColumn], Design.Problem.Model.LevelWeights);
+        Effects start = effect is null ? Coefficients.With([Design.Problem.Design.EffectsColumn], _ => 0)
+            : Coefficients;
 
         // The column has changed since the last step. The clusters' own spreads take up the difference.
         if (withClusters && Columns.Extras is [_, var last])
@@ -145,7 +157,8 @@ internal sealed record Spread(SpreadDesign Design, DerivedColumns Columns, Effec
                 ?? (offers && Design.Offers(term) ? Matrix.Identity(term.Size, StartVariance / variance) : null));
         point = point.With(
             offers ? DesignEffects.Measure(Design.Problem, point, steps, variance, columns) : Fit?.Model.DesignEffects);
-        return new(columns, start, Reml.Fit(point, WorkingResponse.Of(model, start, columns.Scores(steps), 0, variance), Tolerance));
+        return new(columns, start,
+            Reml.Fit(point, WorkingResponse.Of(model, start, columns.Scores(steps), 0, variance), Tolerance));
     }
 
     private sealed record Regression(DerivedColumns Columns, Effects Start, RemlFit Fit);

@@ -15,7 +15,8 @@ namespace Aqmm.Estimation.Anchored;
 /// <param name="Dense">The columns, without the random effects'.</param>
 /// <param name="Whole">The columns with them, which are made only if they are asked for.</param>
 internal sealed record SpreadDesign(
-    Problem Problem, VarianceTerm[] Terms, string[] Names, DerivedColumns Dense, Lazy<DerivedColumns> Whole) : IDisposable
+    Problem Problem, VarianceTerm[] Terms, string[] Names, DerivedColumns Dense, Lazy<DerivedColumns> Whole)
+        : IDisposable
 {
     public int ConstantColumn => Problem.Design.SmoothsColumn;
 
@@ -32,7 +33,8 @@ internal sealed record SpreadDesign(
     {
         ModelDesign design = problem.Design;
         var constant = new ExtraColumn(design.SmoothsColumn, null, 1, MeanFit.Constant(problem));
-        DerivedColumns WithConstant(Gram gram) => new DerivedColumns(gram, [], null).With(constant, null, problem.Response);
+        DerivedColumns WithConstant(Gram gram) =>
+            new DerivedColumns(gram, [], null).With(constant, null, problem.Response);
         DerivedColumns plain = WithConstant(problem.Model.Gram.DensePart());
         (string Name, int[] Columns, int[] Contained)[] linear = LinearTerms(design.Columns);
         Matrix map = warm?.Dense.Map ?? Orthonormalise(plain.Gram, constant.Column, linear);
@@ -74,15 +76,18 @@ internal sealed record SpreadDesign(
 
     private static (string Name, int[] Columns, int[] Contained)[] LinearTerms(ModelColumns columns)
     {
-        ColumnGroup[] parametric = Array.FindAll(columns.Groups, group => group is { Smooth: null, Variables.Length: > 0 });
+        ColumnGroup[] parametric =
+            Array.FindAll(columns.Groups, group => group is { Smooth: null, Variables.Length: > 0 });
         int[] Contained(ColumnGroup group) => [.. parametric
-            .Where(other => other.Variables.Length < group.Variables.Length && other.Variables.All(group.Variables.Contains))
+            .Where(other =>
+                other.Variables.Length < group.Variables.Length && other.Variables.All(group.Variables.Contains))
             .SelectMany(other => other.Columns)];
         return
         [
             .. parametric.Select(group => (group.Name, group.Columns, Contained(group))),
             .. columns.Curves.Where(curve => curve.FixedColumns.Length > 0).Select(curve =>
-                (curve.Label, curve.FixedColumns, Contained(columns.Groups.First(group => group.Smooth == curve.Smooth)))),
+                (curve.Label, curve.FixedColumns,
+                    Contained(columns.Groups.First(group => group.Smooth == curve.Smooth)))),
         ];
     }
 

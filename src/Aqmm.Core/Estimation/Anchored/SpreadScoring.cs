@@ -8,12 +8,14 @@ namespace Aqmm.Estimation.Anchored;
 /// <param name="Information">The mean derivative of that score.</param>
 /// <param name="Inflation">How much more its sums vary than that information says.</param>
 /// <param name="LeastVariance">
-/// Where the rows are all tied, the likelihood would take sigma to zero. Each score gains this over sigma squared, as if
-/// the rows were jittered, which stops it near the root of this.
+/// Where the rows are all tied, the likelihood would take sigma to zero. Each score gains this over sigma squared, as
+/// if the rows were jittered, which stops it near the root of this.
 /// </param>
 internal sealed record SpreadScoring(double[] Table, double Information, double Inflation, double LeastVariance)
 {
-    /// <summary>A new vector of each row's score over the information. Its mean is zero: the law sets the overall scale.</summary>
+    /// <summary>
+    /// A new vector of each row's score over the information. Its mean is zero: the law sets the overall scale.
+    /// </summary>
     public RowVector Steps(RowSet rows, LeftOut leftOut, RowVector inverseSpread)
     {
         RowVector steps = leftOut.Look(rows, inverseSpread, Table, new(0, 1 / Information, 0));
@@ -31,7 +33,8 @@ internal sealed record SpreadScoring(double[] Table, double Information, double 
             where T : struct, IReal<T>
             where TRow : struct, IRow<T>
         {
-            T ratio = row.Input(1) * row.Input(1) * Variance, step = row.Input(0) + (ratio * Scale / (1 + (ratio * 0.5)));
+            T ratio = row.Input(1) * row.Input(1) * Variance,
+                step = row.Input(0) + (ratio * Scale / (1 + (ratio * 0.5)));
             row.Output(0, step);
             row.Sum(0, step);
         }

@@ -35,9 +35,12 @@ internal sealed record Ties(PointMass[] Masses)
 {
     public double Largest => Masses.Aggregate(0.0, (most, mass) => Math.Max(most, mass.Share));
 
-    /// <summary>These masses and the one at a quantile. Where only the ends are tied, there is no other to find.</summary>
+    /// <summary>
+    /// These masses and the one at a quantile. Where only the ends are tied, there is no other to find.
+    /// </summary>
     public PointMass[] With(Problem problem, double tau) =>
-        Array.TrueForAll(Masses, mass => mass.IsLeast || mass.IsGreatest) || Array.Exists(Masses, mass => mass.Holds(tau))
+        Array.TrueForAll(Masses, mass => mass.IsLeast || mass.IsGreatest)
+            || Array.Exists(Masses, mass => mass.Holds(tau))
         || PointMass.At(problem, tau) is not { } own ? Masses : [.. Masses, own];
 
     public static Ties Of(Problem problem, Bounds? bounds)
@@ -45,6 +48,7 @@ internal sealed record Ties(PointMass[] Masses)
         bool IsCensored(PointMass mass) => bounds is not null
             && (mass.Value < bounds.Low + PointMass.Margin || mass.Value > bounds.High - PointMass.Margin);
         double[] shares = [0.005, 0.25, 0.5, 0.75, 0.995];
-        return new([.. shares.Select(share => PointMass.At(problem, share)).OfType<PointMass>().Distinct().Where(mass => !IsCensored(mass))]);
+        return new([.. shares.Select(share => PointMass.At(problem, share)).OfType<PointMass>().Distinct()
+            .Where(mass => !IsCensored(mass))]);
     }
 }

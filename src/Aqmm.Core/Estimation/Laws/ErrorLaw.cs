@@ -15,8 +15,8 @@ internal enum Censoring
 internal sealed record ErrorLaw(double[] Weights, double[] Means, double[] Variances)
 {
     /// <summary>
-    /// The share of a Cauchy law that is mixed in to take gross outliers, so that they move nothing. It takes over from a
-    /// normal law at five standard deviations.
+    /// The share of a Cauchy law that is mixed in to take gross outliers, so that they move nothing. It takes over from
+    /// a normal law at five standard deviations.
     /// </summary>
     public const double OutlierShare = 1e-4;
 
@@ -55,7 +55,8 @@ internal sealed record ErrorLaw(double[] Weights, double[] Means, double[] Varia
     /// <summary>By Newton's method, inside the bracket that the parts' own quantiles give.</summary>
     public double Quantile(double probability, double noise = 0)
     {
-        double z = Distributions.NormalQuantile(probability), low = double.PositiveInfinity, high = double.NegativeInfinity;
+        double z = Distributions.NormalQuantile(probability), low = double.PositiveInfinity,
+            high = double.NegativeInfinity;
         for (int part = 0; part < Weights.Length; part++)
         {
             double own = Means[part] + (z * Math.Sqrt(Variances[part] + noise));
@@ -84,7 +85,9 @@ internal sealed record ErrorLaw(double[] Weights, double[] Means, double[] Varia
         Array.ConvertAll(Means, mean => (mean - origin) / unit),
         Array.ConvertAll(Variances, variance => variance / (unit * unit)));
 
-    /// <summary>A part's share of a row's likelihood, and the first two moments of the row's normal score within it.</summary>
+    /// <summary>
+    /// A part's share of a row's likelihood, and the first two moments of the row's normal score within it.
+    /// </summary>
     public PartLikelihood Part(int part, double value, double noise, Censoring censoring)
     {
         double precision = 1 / Math.Sqrt(Variances[part] + noise), z = (value - Means[part]) * precision;
@@ -111,7 +114,8 @@ internal sealed record ErrorLaw(double[] Weights, double[] Means, double[] Varia
         double far = censoring == Censoring.None ? value * value / (FarWidths * FarWidths * (1 + noise)) : 0;
         double outlier = OutlierMass(value, noise, censoring) + (mass * far * far * far * far), total = mass + outlier;
         stretch += censoring == Censoring.None ? outlier : 0;
-        return new(mass, mass / total, slope / total, (slope * slope / (total * total)) - (bend / total), stretch / total);
+        return new(
+            mass, mass / total, slope / total, (slope * slope / (total * total)) - (bend / total), stretch / total);
     }
 }
 
@@ -125,4 +129,5 @@ internal readonly record struct PartLikelihood(double Mass, double Slope, double
 /// <param name="Location">a: the score for the location.</param>
 /// <param name="Curvature">The observed information for the location.</param>
 /// <param name="Spread">b: the score for log sigma.</param>
-internal readonly record struct RowScores(double Likelihood, double Ordinary, double Location, double Curvature, double Spread);
+internal readonly record struct RowScores(
+    double Likelihood, double Ordinary, double Location, double Curvature, double Spread);

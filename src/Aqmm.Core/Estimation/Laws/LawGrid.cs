@@ -10,7 +10,9 @@ namespace Aqmm.Estimation.Laws;
 /// </summary>
 internal static class LawGrid
 {
-    /// <summary>Nodes are even in x / (2 + |x|): 0.02 apart at zero, 0.2 at four, and the last as good as infinite.</summary>
+    /// <summary>
+    /// Nodes are even in x / (2 + |x|): 0.02 apart at zero, 0.2 at four, and the last as good as infinite.
+    /// </summary>
     public const int Nodes = 193;
 
     /// <summary>Layers are even in the root of rho / (1 + rho).</summary>
@@ -48,7 +50,8 @@ internal static class LawGrid
         T node = T.Min((x / (2 + T.Abs(x)) * HalfNodes) + HalfNodes, Nodes - 1.000001);
         T layer = T.Min(T.Sqrt(noise) * shrinkage * (Layers - 1), Layers - 1.000001);
         T firstNode = T.Whole(T.Max(node, 0)), firstLayer = T.Whole(layer);
-        return new(x, shrinkage, firstNode + (firstLayer * Nodes) + (plane * PlaneLength), node - firstNode, layer - firstLayer);
+        return new(x, shrinkage, firstNode + (firstLayer * Nodes) + (plane * PlaneLength), node - firstNode,
+            layer - firstLayer);
     }
 }
 
@@ -70,7 +73,8 @@ internal readonly struct GridPoint<T>(T position, T shrinkage, T corner, T pastN
     public T Read<TRow>(ref TRow row, double offset = 0)
         where TRow : struct, IRow<T>
     {
-        T at = _corner + offset, low = row.Lookup(at, out T lowNext), high = row.Lookup(at + LawGrid.Nodes, out T highNext);
+        T at = _corner + offset, low = row.Lookup(at, out T lowNext),
+            high = row.Lookup(at + LawGrid.Nodes, out T highNext);
         low += _pastNode * (lowNext - low);
         high += _pastNode * (highNext - high);
         return low + (_pastLayer * (high - low));

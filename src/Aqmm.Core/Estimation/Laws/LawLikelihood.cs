@@ -14,7 +14,9 @@ internal sealed record LawLikelihood(ResidualTally Tally, double LeastVariance, 
 {
     private const int MostSteps = 60;
 
-    /// <summary>The law of highest likelihood less a price for each part. The last one, if any, is a start too.</summary>
+    /// <summary>
+    /// The law of highest likelihood less a price for each part. The last one, if any, is a start too.
+    /// </summary>
     public ErrorLaw Select(ErrorLaw? last, int mostParts, double price)
     {
         (ErrorLaw? best, double bestScore) = (null, double.NegativeInfinity);
@@ -31,10 +33,13 @@ internal sealed record LawLikelihood(ResidualTally Tally, double LeastVariance, 
         return best!;
     }
 
-    /// <summary>Climbs from a law by damped scoring steps, with the scores' outer product for the information.</summary>
+    /// <summary>
+    /// Climbs from a law by damped scoring steps, with the scores' outer product for the information.
+    /// </summary>
     public (ErrorLaw Law, double LogLik) Maximise(ErrorLaw start)
     {
-        double typical = Math.Exp(start.Weights.Select((weight, part) => weight * Math.Log(start.Variances[part])).Sum());
+        double typical =
+            Math.Exp(start.Weights.Select((weight, part) => weight * Math.Log(start.Variances[part])).Sum());
         Point point = At(Step(start, new double[3 * start.Weights.Length]), typical);
         for ((int steps, double damping) = (0, 1e-3); steps < MostSteps && damping < 1e4; steps++)
         {
@@ -45,13 +50,16 @@ internal sealed record LawLikelihood(ResidualTally Tally, double LeastVariance, 
             if (Simd.Dot(step, point.Gradient) < 0.01 + (1e-6 * Tally.Total))
                 break;
             Point next = At(Step(point.Law, step), typical);
-            (point, damping) = next.Objective > point.Objective ? (next, Math.Max(damping / 4, 1e-6)) : (point, (damping * 8) + 0.01);
+            (point, damping) = next.Objective > point.Objective ? (next, Math.Max(damping / 4, 1e-6))
+                : (point, (damping * 8) + 0.01);
         }
 
         return (point.Law, point.LogLik);
     }
 
-    /// <summary>Writes the derivatives of a row's likelihood over that likelihood, and returns the likelihood.</summary>
+    /// <summary>
+    /// Writes the derivatives of a row's likelihood over that likelihood, and returns the likelihood.
+    /// </summary>
     public double Scores(ErrorLaw law, GridCell cell, Span<double> scores)
     {
         double mass = 0;
@@ -80,7 +88,8 @@ internal sealed record LawLikelihood(ResidualTally Tally, double LeastVariance, 
         [.. law.Means.SelectMany((mean, part) => new[] { 0, mean, 2 * law.Variances[part] / Excess(law, part) })],
     ];
 
-    private double Excess(ErrorLaw law, int part) => Math.Max(law.Variances[part] - LeastVariance, 0.01 * LeastVariance);
+    private double Excess(ErrorLaw law, int part) =>
+        Math.Max(law.Variances[part] - LeastVariance, 0.01 * LeastVariance);
 
     private ErrorLaw Start()
     {

@@ -31,8 +31,10 @@ internal sealed record LawSensitivity(double Location, double Spread, double[]? 
             // A left-out prediction moves by 1 / (1 - h) times the fit, and the leverage h is rho j.
             location += weight * ((ratio / Math.Max(1 - (noise * locationInformation[layer]), 0.5 / (1 + noise))) - 1);
             spread += weight * ((ratio * (threshold - (noise * there.Location))) - quantile);
-            Simd.AddScaled(shift, weight * likelihood.Scores(law, new(quantile, 0, Censoring.AtMost, 0), scores), scores);
-            Simd.AddScaled(shift, -weight * likelihood.Scores(law, new(threshold, noise, Censoring.AtMost, 0), scores), scores);
+            Simd.AddScaled(
+                shift, weight * likelihood.Scores(law, new(quantile, 0, Censoring.AtMost, 0), scores), scores);
+            Simd.AddScaled(
+                shift, -weight * likelihood.Scores(law, new(threshold, noise, Censoring.AtMost, 0), scores), scores);
         }
 
         if (total == 0 || law.Weights.Length == 1)

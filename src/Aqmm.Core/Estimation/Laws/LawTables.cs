@@ -6,7 +6,9 @@ namespace Aqmm.Estimation.Laws;
 /// </summary>
 /// <param name="Location">Two tables: a sqrt(1 + rho), and then the information j (1 + rho) that weighs a row.</param>
 /// <param name="Spread">b (1 + rho), for a spread that scales about the pivot, less its mean over the rows.</param>
-/// <param name="Pivot">The point at which the two scores are uncorrelated. About any other, skewness leaks between them.</param>
+/// <param name="Pivot">
+/// The point at which the two scores are uncorrelated. About any other, skewness leaks between them.
+/// </param>
 /// <param name="SpreadInformation">How fast the mean of b falls as log sigma grows.</param>
 /// <param name="SpreadVariance">The variance of b. It equals that information only where the law is right.</param>
 /// <param name="LocationInformation">The variance of a in each layer.</param>
@@ -39,7 +41,8 @@ internal sealed record LawTables(
 
         (double Location, double Spread, double Both)[] expected =
             [.. Enumerable.Range(0, LawGrid.Layers).Select(layer => Expected(scores.AsSpan(layer * LawGrid.Nodes)))];
-        double pivot = tally.Mean((layer, _) => expected[layer].Both) / tally.Mean((layer, _) => expected[layer].Location);
+        double pivot =
+            tally.Mean((layer, _) => expected[layer].Both) / tally.Mean((layer, _) => expected[layer].Location);
         pivot = Math.Clamp(pivot, -LongestShift, LongestShift);
         double[] location = new double[2 * length], spread = new double[length];
         double expectedInformation = 0, observedInformation = 0, squares = 0;
@@ -79,13 +82,14 @@ internal sealed record LawTables(
     /// <summary>A table of scores, less what makes their mean zero once each is divided by 1 + rho.</summary>
     public static double[] Centred(double[] table, ResidualTally tally)
     {
-        double mean = tally.Mean(table, (value, noise) => value / (1 + noise)) / tally.Mean((_, noise) => 1 / (1 + noise));
+        double mean =
+            tally.Mean(table, (value, noise) => value / (1 + noise)) / tally.Mean((_, noise) => 1 / (1 + noise));
         return Array.ConvertAll(table, value => value - mean);
     }
 
     /// <summary>
-    /// What to add to x to restore the error: the law's quantile at the residual's rank under law plus noise. A censored
-    /// row gets the middle of the ranks that it could have.
+    /// What to add to x to restore the error: the law's quantile at the residual's rank under law plus noise. A
+    /// censored row gets the middle of the ranks that it could have.
     /// </summary>
     public static double[] Restoration(ErrorLaw law, ResidualTally tally)
     {

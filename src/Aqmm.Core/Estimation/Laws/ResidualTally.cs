@@ -39,7 +39,8 @@ internal sealed record ResidualTally(double[] Weights, (GridCell Cell, double We
         for (int index = 0; index < Weights.Length; index++)
         {
             if (Weights[index] > 0)
-                sum += Weights[index] * ofValueAndNoise(table[index], LawGrid.Noise(index / LawGrid.Nodes % LawGrid.Layers));
+                sum += Weights[index]
+                    * ofValueAndNoise(table[index], LawGrid.Noise(index / LawGrid.Nodes % LawGrid.Layers));
         }
 
         return sum / Total;

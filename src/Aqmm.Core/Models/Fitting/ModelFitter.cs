@@ -14,7 +14,8 @@ internal static class ModelFitter
     public const int MaxQuantiles = 999, MaxThreads = 1024;
 
     public static ModelState Fit(
-        Formula formula, Table table, FitOptions options, IProgress<WorkProgress>? progress, CancellationToken cancellationToken)
+        Formula formula, Table table, FitOptions options, IProgress<WorkProgress>? progress,
+        CancellationToken cancellationToken)
     {
         Validate(options);
         formula = formula.Bind(table, options.DataRequest.Columns);
@@ -31,7 +32,8 @@ internal static class ModelFitter
     }
 
     /// <summary>Fits a problem, with errors and notes.</summary>
-    public static ModelState Fit(Problem problem, Table table, FitOptions options, IProgress<WorkProgress>? progress, List<string> notes)
+    public static ModelState Fit(
+        Problem problem, Table table, FitOptions options, IProgress<WorkProgress>? progress, List<string> notes)
     {
         ModelDesign design = problem.Design;
         FitChecks.Require(problem);
@@ -42,14 +44,17 @@ internal static class ModelFitter
             Notes = [.. notes, .. new Diagnostics(problem, estimates).Notes()],
             Joint = new UserUnits(problem).Joint(estimates, state.Fits),
             Response = ResponseState.Of(design.Columns.Formula.Response, table, design.Data.Hierarchy.TableRows),
-            Covariates = Covariates.Summarise(design.Columns, table, design.Data.Hierarchy.TableRows, design.Data.TotalWeights),
+            Covariates =
+                Covariates.Summarise(design.Columns, table, design.Data.Hierarchy.TableRows, design.Data.TotalWeights),
         };
     }
 
     /// <summary>The estimator with all that a final fit needs.</summary>
-    public static Estimator WithErrors(EstimatorSettings settings, ModelDesign design, IProgress<WorkProgress>? progress)
+    public static Estimator WithErrors(
+        EstimatorSettings settings, ModelDesign design, IProgress<WorkProgress>? progress)
     {
-        double[] joint = JointState.Spread([.. settings.Quantiles.Order()], JointState.MostFits(design.Columns.Width, design.Data.UnitCount));
+        double[] joint = JointState.Spread(
+            [.. settings.Quantiles.Order()], JointState.MostFits(design.Columns.Width, design.Data.UnitCount));
         return new Estimator(settings)
         {
             Calibrates = true,
@@ -58,10 +63,14 @@ internal static class ModelFitter
         };
     }
 
-    /// <summary>What prediction needs of some estimates. With <paramref name="describes"/>, the spread's terms too.</summary>
-    public static ModelState StateOf(Problem problem, Table table, FitOptions options, Estimate[] estimates, bool describes)
+    /// <summary>
+    /// What prediction needs of some estimates. With <paramref name="describes"/>, the spread's terms too.
+    /// </summary>
+    public static ModelState StateOf(
+        Problem problem, Table table, FitOptions options, Estimate[] estimates, bool describes)
     {
-        (ModelDesign design, Formula formula, UserUnits results) = (problem.Design, problem.Design.Columns.Formula, new UserUnits(problem));
+        (ModelDesign design, Formula formula, UserUnits results) =
+            (problem.Design, problem.Design.Columns.Formula, new UserUnits(problem));
         return new ModelState
         {
             Formula = formula.Text,
@@ -96,7 +105,8 @@ internal static class ModelFitter
         };
     }
 
-    public static Workers StartWorkers(int? threads, CancellationToken cancellationToken) => threads is < 1 or > MaxThreads
+    public static Workers StartWorkers(int? threads, CancellationToken cancellationToken) =>
+        threads is < 1 or > MaxThreads
         ? throw new AqmmException($"The number of threads is {threads}, but it must be from 1 to {MaxThreads}.")
         : new Workers(threads ?? Environment.ProcessorCount, cancellationToken);
 
@@ -109,18 +119,21 @@ internal static class ModelFitter
         if (!Enum.IsDefined(options.Covariance))
             throw new AqmmException($"{options.Covariance} is not a covariance structure.");
         if (options.Quantiles.Count is 0 or > MaxQuantiles)
-            throw new AqmmException($"There are {options.Quantiles.Count} quantiles, but there must be from 1 to {MaxQuantiles}.");
+            throw new AqmmException(
+                $"There are {options.Quantiles.Count} quantiles, but there must be from 1 to {MaxQuantiles}.");
         var seen = new HashSet<double>();
         foreach (double tau in options.Quantiles)
         {
             if (tau is not (> 0 and < 1))
             {
-                throw new AqmmException($"tau is {Listing.Number(tau)}, but a quantile must lie strictly between 0 and 1."
+                throw new AqmmException(
+                    $"tau is {Listing.Number(tau)}, but a quantile must lie strictly between 0 and 1."
                     + (tau is > 1 and < 100 ? $" For that centile write {Listing.Number(tau / 100)}." : ""));
             }
 
             if (Math.Min(tau, 1 - tau) < 1e-7)
-                throw new AqmmException($"tau is {tau.ToString(System.Globalization.CultureInfo.InvariantCulture)}, which is nearer than 1e-7 to 0 or 1: too extreme to estimate.");
+                throw new AqmmException($"tau is {tau.ToString(System.Globalization.CultureInfo.InvariantCulture)}, "
+                    + "which is nearer than 1e-7 to 0 or 1: too extreme to estimate.");
             if (!seen.Add(tau))
                 throw new AqmmException($"tau {Listing.Number(tau)} is given twice.");
         }
