@@ -44,7 +44,7 @@ internal static class RobustStart
             (RemlFit fit, double clip) = GrossOutliers.Fit(problem, tuning);
             (int Term, int Level)[] found = [.. Enumerable.Range(0, problem.Terms.Length)
                 .Where(term => problem.Terms[term].IsRandomEffect)
-                .SelectMany(term => Outlying(fit, term, tuning.OutlyingRatio).Select(level => (term, level)))];
+                .SelectMany(term => Outlying(fit, term, tuning.OutlyingRatio, outliers).Select(level => (term, level)))];
             if (pass == MostPasses || problem.Rows.AddUp(found.Length)[0] == 0)
                 return (fit, problem.Response, outliers with { Clip = clip });
             (int Term, int Level)[] levels = [.. outliers.Levels.Union(found)];
@@ -55,7 +55,7 @@ internal static class RobustStart
     }
 
     // The effects are standardised, so a level's squared size is what it adds to the mean square of a row.
-    private static IEnumerable<int> Outlying(RemlFit fit, int index, double ratio)
+    private static IEnumerable<int> Outlying(RemlFit fit, int index, double ratio, Outliers known)
     {
         (MixedModel model, VarianceTerm term) = (fit.Model, fit.Model.Terms[index]);
         double[] effects = model.Read(index, fit.Coefficients), sizes = new double[effects.Length / term.Size];
@@ -68,7 +68,10 @@ internal static class RobustStart
         // Nor is a level outlying if it differs by less than a few errors, however alike the others are.
         double variance = Math.Max(fit.Covariance(index).Trace(), fit.ResidualVariance);
         double limit = Math.Max(ratio * ratio * quartile, LeastDeviance * variance);
-        return Enumerable.Range(0, sizes.Length).Where(level => sizes[level] > limit);
+
+        // A pass takes out only part of a level's effect, since it drags the coefficients. So it stays until it is usual.
+        return Enumerable.Range(0, sizes.Length)
+            .Where(level => sizes[level] > (known.Levels.Contains((index, level)) ? quartile : limit));
     }
 
     private static Effects PartAt(RemlFit fit, (int Term, int Level)[] levels)
