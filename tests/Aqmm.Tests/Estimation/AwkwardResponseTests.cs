@@ -35,6 +35,16 @@ public class AwkwardResponseTests
             2);
     }
 
+    // The other rows can miss it by hundreds, since the curve is too stiff for the tail.
+    [Fact]
+    public void The_farthest_row_of_a_long_tailed_covariate_is_no_outlier() => Assert.All(Enumerable.Range(1, 8), seed =>
+    {
+        Sample rows = KnownRows.Of(seed, 1000, 1);
+        Sample data = rows.With("x", row => Math.Exp(3.5 * rows["z"][row]))
+            .With("y", row => rows["z"][row] + (rows["e"][row] / 5));
+        Assert.InRange(data.Rmse(data.Fit("y ~ s(x, bs=cr)", 0.5), row => rows["z"][row]), 0, 1);
+    });
+
     [Fact]
     public void Rare_values_among_zeros_are_not_outliers() =>
         Assert.DoesNotContain(

@@ -90,7 +90,10 @@ internal static class CentreRounds
                 tuning.MostLawParts,
                 DesignEffects.OfShape(problem, leftOut, inverseSpread, tally) * tuning.PartPrice)
             : plan.LearnsLaw ? likelihood.Maximise(centre.Law).Law : centre.Law;
-        var tables = LawTables.Of(law, tally, tuning.ObservedShare);
+
+        // A row that has a random effect to itself is judged by their variance, which an outlier would inflate.
+        bool fitsLoneRows = problem.Model.ClusterTerm < 0 && centre is { Outliers.HasRows: false, Bounds: null };
+        var tables = LawTables.Of(law, tally, tuning.ObservedShare, fitsLoneRows);
 
         SpreadScoring scoring = centre.Scoring(tables, tally);
         (spread, double spreadMove) = spread.Step(leftOut, inverseSpread, scoring, plan.Offer, plan.SpreadStep, tuning);

@@ -29,7 +29,7 @@ internal sealed record LawTables(
     // An outlier, or a row far beyond a bound, keeps this much weight, which keeps the normal equations regular.
     private const double LeastInformation = 1e-3;
 
-    public static LawTables Of(ErrorLaw law, ResidualTally tally, double observedShare)
+    public static LawTables Of(ErrorLaw law, ResidualTally tally, double observedShare, bool fitsLoneRows = false)
     {
         int length = tally.Weights.Length;
         var scores = new RowScores[length];
@@ -55,8 +55,11 @@ internal sealed record LawTables(
             double information = cell.Censoring != Censoring.None ? observed
                 : own.Ordinary * (((1 - observedShare) * ofLocation) + (observedShare * observed));
             double limit = LongestSpreadStep * ofSpread, score = SpreadScore(own, pivot, limit);
-            location[index] = own.Location * Math.Sqrt(total);
-            location[length + index] = Math.Max(information * total, LeastInformation);
+
+            // A lone row has a coefficient to itself, so the others can only extrapolate to it, and are no judge.
+            double kept = fitsLoneRows && cell.Layer == LawGrid.Layers - 1 ? 1 - own.Ordinary : 0;
+            location[index] = (own.Location + (kept * cell.Residual / total)) * Math.Sqrt(total);
+            location[length + index] = Math.Max((information * total) + kept, LeastInformation);
             spread[index] = score * total;
             if (tally.Weights[index] is not (> 0 and double weight))
                 continue;
