@@ -15,6 +15,9 @@ internal sealed class Diagnostics(Problem problem, Estimate[] estimates)
     private const double FewUnits = 30, FewRowsBeyond = 20, FewRowsPerCoefficient = 3, HeavyTies = 0.2,
         NotedPile = 0.05;
 
+    // In simulations, intervals held up to about this share, and missed a third of the time at 85%.
+    private const double MostCensored = 0.8;
+
     private ModelDesign Design => problem.Design;
 
     public IEnumerable<string> Notes()
@@ -58,6 +61,14 @@ internal sealed class Diagnostics(Problem problem, Estimate[] estimates)
             yield return $"The sampling weights are very uneven within the levels of {clusters.Name}, which have few "
                 + "rows. Outer quantiles are then drawn towards the median, and their errors are too small. Check "
                 + "them with aqmm bootstrap, or use --cluster in place of the random effects.";
+        }
+
+        if (estimates[0].Centre is { Spread.HasOwnEffects: true }
+            && Design.Data is { RowWeights: not null, Survey: null })
+        {
+            yield return "The weights count as copies of their rows, and copies can pass for clusters with spreads of "
+                + "their own. The errors of outer quantiles may then be too small: check them with aqmm bootstrap. "
+                + "Weights that are not counts belong in --sampling-weights.";
         }
 
         double least = Math.Max(FewRowsBeyond, FewRowsPerCoefficient * problem.FixedColumns.Length);
@@ -136,9 +147,22 @@ internal sealed class Diagnostics(Problem problem, Estimate[] estimates)
                 + $"--bounds, as in --bounds {(pile.IsLeast ? $"{value}," : $",{value}")}";
         }
 
+        if (centre?.Bounds is { } bounds && CensoredShare(bounds) is > MostCensored and double censored)
+        {
+            yield return $"{Math.Round(100 * censored)}% of the rows are at a bound. With so few between the bounds, "
+                + "the estimates lean on the fitted law and spread, and their intervals cover too seldom.";
+        }
+
         if (Where(estimate => estimate.TiedShare > HeavyTies && estimate.NoErrorsReason is null) is { } tied)
             yield return $"The response is heavily tied{tied}: over a fifth of the rows have one value there. Standard "
                 + "errors assume a density, so they are rough.";
+    }
+
+    // A row's plane p is 0, 1 or 2, and (3p - p^2) / 2 is one for the last two.
+    private double CensoredShare(Bounds bounds)
+    {
+        (double sum, double squares) = problem.Rows.Moments(bounds.Planes, bounds.Planes);
+        return ((3 * sum) - squares) / (2 * problem.Rows.TotalWeight);
     }
 
     private IEnumerable<string> VarianceNotes()

@@ -32,6 +32,12 @@ internal static class ResponseBounds
         double[] values = data.ValuesOf(data.Columns.Formula.Response);
         int[] beyond = [.. Enumerable.Range(0, values.Length).Where(row => values[row] < low || values[row] > high)];
         long count = data.Team.Count(beyond.Length);
+        if (count == 0 && !data.Team.Any(Array.Exists(values, value => value > low && value < high)))
+        {
+            throw new AqmmException($"The response {data.Columns.Formula.Response} is at a bound in every row, so "
+                + "nothing sets the scale of its quantiles. A response of two values needs a binary regression.");
+        }
+
         if (beyond.Length == 0)
             return;
         int first = beyond.MinBy(row => data.Hierarchy.TableRows[row]);
