@@ -1,16 +1,39 @@
+using System.Globalization;
 using System.Text.Json.Nodes;
 using Aqmm.Bench.Study;
 using Aqmm.Tests.Cli;
 
 namespace Aqmm.Tests.Models;
 
-/// <summary>A model that a release saved, with what that release made of it. Never write these files again.</summary>
+/// <summary>Models that a release saved, with what that release made of them. Never write these files again.</summary>
 public class ReleasedFormatTests
 {
-    [Fact]
-    public void Format_1_gives_every_result_that_it_gave() => AssertHolds(
-        JsonNode.Parse(File.ReadAllText(Reference("format-1.json"))),
-        JsonNode.Parse(ToolRun.Passing("summary", Reference("format-1.model"), "--json").Output));
+    [Theory]
+    [InlineData("format-1")]
+    [InlineData("format-2/bounded")]
+    [InlineData("format-2/survey")]
+    [InlineData("format-2/subject-curves")]
+    [InlineData("format-2/paper")]
+    public void A_model_gives_every_result_that_it_gave(string model) => AssertHolds(
+        JsonNode.Parse(File.ReadAllText(Reference($"{model}.json"))),
+        JsonNode.Parse(ToolRun.Passing("summary", Reference($"{model}.model"), "--json").Output));
+
+    // Between them these read the centre, the posteriors, the joint covariance, the bounds and every kind of basis.
+    [Theory]
+    [InlineData("bounded", "next", "predict rows.csv --calibration predictive --interval 0.95 --centile")]
+    [InlineData("bounded", "population", "predict rows.csv --level population --interval 0.95")]
+    [InlineData("bounded", "history", "predict rows.csv --history history.csv --back-transform")]
+    [InlineData("bounded", "contrast", "contrast --vary arm --between 0.5,0.9")]
+    [InlineData("survey", "rows", "predict rows.csv --interval 0.95")]
+    [InlineData("subject-curves", "rows", "predict rows.csv")]
+    [InlineData("paper", "rows", "predict rows.csv")]
+    public void Format_2_answers_as_it_did(string model, string question, string command)
+    {
+        string[] words = [.. command.Split(' ')
+            .Select(word => Path.GetExtension(word) == ".csv" ? Reference($"format-2/{word}") : word)];
+        string answer = ToolRun.Passing([words[0], Reference($"format-2/{model}.model"), .. words[1..]]).Output;
+        AssertHolds(Rows(File.ReadAllText(Reference($"format-2/{model}-{question}.csv"))), Rows(answer));
+    }
 
     [Fact]
     public void Format_1_predicts_as_it_did()
@@ -25,6 +48,15 @@ public class ReleasedFormatTests
     }
 
     private static string Reference(string name) => Path.Combine(TestEnvironment.Root, "tests", "reference", name);
+
+    private static JsonArray Rows(string csv)
+    {
+        static JsonNode Cell(string text) =>
+            double.TryParse(text, CultureInfo.InvariantCulture, out double number) ? number : text;
+        string[][] lines = [.. csv.TrimEnd().ReplaceLineEndings("\n").Split('\n').Select(line => line.Split(','))];
+        return [.. lines[1..].Select(cells => new JsonObject(
+            lines[0].Zip(cells, (name, cell) => KeyValuePair.Create<string, JsonNode?>(name, Cell(cell)))))];
+    }
 
     // A later release may add names.
     private static void AssertHolds(JsonNode? expected, JsonNode? actual)
