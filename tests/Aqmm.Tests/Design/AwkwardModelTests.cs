@@ -52,6 +52,17 @@ public class AwkwardModelTests
         .With("holes", row => (string)Data.Columns["g"].GetValue(row)! == "c" ? double.NaN : Data["z"][row])
         .With("infinite", row => row == 7 ? double.PositiveInfinity : row);
 
+    [Fact]
+    public void A_stiff_basis_is_noted_although_the_first_quantile_is_too_extreme_to_show_it()
+    {
+        var random = new Aqmm.Simulation.SeededRandom(1);
+        double[] x = [.. Enumerable.Range(0, 3000).Select(_ => random.NextDouble())];
+        double[] y = [.. x.Select(at => (3 * Math.Sin(8 * at)) + (0.4 * Math.Sin(50 * at)) + random.Normal())];
+        var model = QuantileModel.Fit(
+            "y ~ s(x, k=8)", Table.FromColumns(("y", y), ("x", x)), new FitOptions { Quantiles = [0.005, 0.5] });
+        Assert.Contains(model.Notes, note => note.StartsWith("k looks too low", StringComparison.Ordinal));
+    }
+
     [Theory]
     [MemberData(nameof(Repairs))]
     public void A_model_is_repaired_with_a_note(string formula, string note)

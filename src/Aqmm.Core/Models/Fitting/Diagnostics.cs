@@ -192,11 +192,14 @@ internal sealed class Diagnostics(Problem problem, Estimate[] estimates)
         {
             Curve curve = Design.Columns.Curves[index];
             int term = Design.TermOfCurve[index];
-            if (term < 0 || estimates.MaxBy(estimate => estimate.Edf[term]) is not { } fullest
-                || fullest.Edf[term] < 0.75 * curve.PenalisedCount)
+
+            // The residuals' signs show a pattern best near the median.
+            Estimate? full = estimates.Where(estimate => term >= 0 && estimate.Edf[term] >= 0.75 * curve.PenalisedCount)
+                .MinBy(estimate => Math.Abs((estimate.Tau ?? 0.5) - 0.5));
+            if (full is null)
                 continue;
             Formulas.SmoothTerm smooth = Design.Columns.Formula.Smooths[curve.Smooth];
-            if (smooth.Arguments.Length == 1 && BasisCheck.LeavesPattern(problem, curve, fullest))
+            if (smooth.Arguments.Length == 1 && BasisCheck.LeavesPattern(problem, curve, full))
             {
                 yield return $"k looks too low for {curve.Label}: the curve uses nearly all its degrees of freedom, "
                     + $"and the residuals still follow {smooth.Argument}. Try k={2 * Splines.BasisKinds.Size(smooth)}.";
