@@ -16,7 +16,7 @@ public sealed class DividedFitTests : IDisposable
         ["bounds"] = ("score ~ x + factor(cw) + (1 | id)", new() { LowerBound = 0, Quantiles = [0.3, 0.7] }),
         ["no clusters"] = ("y ~ poly(x, 2) + ns(age, df=3) + scale(w) + I(x > median(x))", new() { Quantiles = [0.4] }),
         ["clustered errors"] = ("y ~ s(x) + arm", new() { Cluster = "id" }),
-        ["few clusters"] = ("y ~ s(x, by=arm) + arm + (1 | site)", new() { Quantiles = [0.25, 0.5, 0.75] }),
+        ["few clusters"] = ("y ~ s(x) + s(age) + arm + (1 | site)", new() { Quantiles = [0.25, 0.5, 0.75] }),
         ["surfaces"] = ("y ~ te(x, age, k=4) + s(w, cw, k=5) + (1 | id)", new() { Method = FitMethod.Mean }),
     };
 
