@@ -47,8 +47,11 @@ internal sealed record SeveralPenalties(double[] Variances, double[] Precisions,
         for (int l = 0; l < gradient.Length; l++)
         {
             double Share(int k) => Slopes[k, l] * Variances[k] * Precisions[l];
+
+            // The shares add up to one. Taking a large one from one would leave rounding to steer an idle variance.
+            double Others(int k) => Enumerable.Range(0, order).Sum(other => other == k ? 0 : Share(other));
             relative.Add(2 * gradient[l] / Precisions[l],
-                Matrix.Of(order, order, (i, j) => Share(i) * (Share(j) - (i == j ? 1 : 0))));
+                Matrix.Of(order, order, (i, j) => Share(i) * (i == j ? -Others(i) : Share(j))));
         }
 
         relative = relative.MapEigenvalues((value, _) => Math.Max(value, 0));
