@@ -19,8 +19,7 @@ dotnet build tests/Aqmm.Tests -c Release
 status=0
 CI=true OCL_ICD_VENDORS=$driver OCLGRIND_DATA_RACES=1 OCLGRIND_UNIFORM_WRITES=1 OCLGRIND_LOG=$log \
   tests/Aqmm.Tests/bin/Release/net10.0/Aqmm.Tests \
-  -method Aqmm.Tests.Kernels.OpenCLPassTests.Every_pass_matches_the_dense_computation \
-  -method Aqmm.Tests.Kernels.OpenCLPassTests.A_problem_gets_the_same_bits_alone_in_a_batch_and_beside_other_threads || status=$?
+  -method Aqmm.Tests.Kernels.OpenCLPassTests.Every_kernel_runs_in_a_batch_on_a_few_rows || status=$?
 
 # Oclgrind leaves the exit code alone, and reports only in its log.
 if [ ! -f "$log" ]; then

@@ -50,9 +50,13 @@ public class PassBenchmarks
     public void Run() => _operations.Run(Operation);
 
     internal static SampleDesign Uncompressed(int clusters, int size) =>
-        new([.. Enumerable.Repeat(size,
-            clusters)])
-        { RowColumns = 24, ClusterColumns = 0, Blocks = [], SlotWidths = [] };
+        new([.. Enumerable.Repeat(size, clusters)])
+        {
+            RowColumns = 24,
+            ClusterColumns = 0,
+            Blocks = [],
+            SlotWidths = [],
+        };
 
     private T Own<T>(T resource)
         where T : IDisposable

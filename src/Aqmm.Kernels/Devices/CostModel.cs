@@ -6,7 +6,7 @@ namespace Aqmm.Kernels.Devices;
 internal readonly record struct DeviceSpeed(double Latency, double Share);
 
 /// <summary>
-/// The seconds that some fits should take on the CPU and on a GPU. docs/devices.md derives the figures.
+/// The seconds that some fits should take on the CPU and on a GPU. docs/devices.md gives the figures.
 /// </summary>
 /// <param name="Rows">The CPU's time in passes over rows and clusters, which a GPU takes over.</param>
 /// <param name="Fits">How many there are.</param>
@@ -19,7 +19,7 @@ internal sealed record CostModel(double Rows, int Fits)
     private const double SecondsPerNumber = 4e-8;
 
     // The times that a batch waits for the device.
-    private const double Waits = 600, FullBatch = 16;
+    private const double Waits = 400, FullBatch = Gpu.Footprint.MostProblems;
 
     /// <summary>
     /// Whether even a GPU that took no time would save twice its start-up. Only then is one looked for.

@@ -10,16 +10,11 @@ namespace Aqmm.Kernels.Gpu;
 /// </summary>
 internal sealed class LaunchQueue(GpuDevice device) : IDisposable
 {
-    /// <summary>
-    /// The doubles of the areas for arguments and for results. Larger arrays are copied on their own.
-    /// </summary>
-    public const int AreaLength = 1 << 18;
-
-    private const int LargestInArea = AreaLength / 16, LongestChain = 64;
+    private const int LongestChain = 64;
 
     private readonly Chain[] _chains = [.. Enumerable.Range(0, 64).Select(number => new Chain(number))];
-    private readonly byte[] _arguments = new byte[AreaLength * sizeof(double)];
-    private readonly double[] _results = new double[AreaLength];
+    private readonly byte[] _arguments = new byte[Footprint.Area(device) * sizeof(double)];
+    private readonly double[] _results = new double[Footprint.Area(device)];
     private List<Awaited> _awaited = [];
     private long _argumentsAt, _resultsAt, _launches;
     private int _staged, _sent, _promised, _current, _firstStage;
@@ -34,6 +29,11 @@ internal sealed class LaunchQueue(GpuDevice device) : IDisposable
     public Traffic Traffic => new(_launches, Heap.BytesUp, Heap.BytesDown);
 
     public bool AwaitsResults => _awaited.Count > 0;
+
+    private int AreaLength => _results.Length;
+
+    // Larger arrays are copied on their own.
+    private int LargestInArea => AreaLength / 16;
 
     private Chain Current => _chains[_current];
 

@@ -148,6 +148,22 @@ public sealed class OpenCLPassTests() : RowPassTests(DeviceKind.OpenCL)
 {
     [Fact]
     public void Every_pass_matches_on_many_rows() => AssertManyRows(weighted: true);
+
+    // Small enough for tests/oclgrind.sh, whose simulator is slow.
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public void Every_kernel_runs_in_a_batch_on_a_few_rows(bool repeated)
+    {
+        var shape = new SampleDesign([1, 260, 9]) { ClusterColumns = 1, Blocks = [(2, 3)], IndexesEffects = repeated };
+        shape = repeated ? shape with { RowColumns = 0, SlotWidths = [] } : shape with { RowColumns = 2 };
+        RowDesign design = shape.Build(new Random(1));
+        using Workers workers = new(1);
+        using IShard cpu = PassCase.Open(DeviceKind.Cpu, design, workers);
+        using IShard shard = PassCase.Open(DeviceKind.OpenCL, design, workers, fits: 2);
+        shard.ForEach(2, seed => Assert.InRange(
+            DeviceCheck.Difference(AllResults(cpu, design, seed), AllResults(shard, design, seed)), 0, 1e-12));
+    }
 }
 
 [Collection(StandInCuda.Collection)]
