@@ -21,7 +21,7 @@ public sealed class CudaTrafficTests : IDisposable, IProgress<WorkProgress>
 
     public void Dispose() => NativeEnvironment.Set("STAND_IN_CACHE", null);
 
-    public void Report(WorkProgress value)
+    void IProgress<WorkProgress>.Report(WorkProgress value)
     {
         if (value == new WorkProgress("Fitting replicates", 0, Replicates))
             _start ??= MeterOf(0);
