@@ -12,7 +12,7 @@ namespace Aqmm.Bench.Study;
 /// </summary>
 internal static class StudyPlot
 {
-    private const double Least = 0.125, Greatest = 8;
+    private const double Least = 0.25, Greatest = 4;
 
     private static readonly (string Measure, string Title)[] Panels =
         [("rmse1", "RMSE of the quantile"), ("beta3_mse", "MSE of beta3"), ("beta4_mse", "MSE of beta4")];
@@ -93,6 +93,7 @@ internal static class StudyPlot
     {
         Key = Panels[panel].Measure,
         Title = Panels[panel].Title,
+        AxisTitleDistance = 20,
         Base = 2,
         Minimum = Least / 1.2,
         Maximum = Greatest * 1.2,
