@@ -11,6 +11,9 @@ internal sealed class CpuRowStore(RowDesign design, Workers workers) : IDisposab
 
     public Workers Workers => workers;
 
+    /// <summary>Empty lists that have grown to the size that gathering needs.</summary>
+    public ConcurrentStack<List<double>> SpareLists { get; } = new();
+
     public PanelLayout Panel { get; } = new(design);
 
     /// <summary>A vector whose values are unspecified until a pass writes them.</summary>

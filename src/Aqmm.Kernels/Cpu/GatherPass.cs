@@ -49,10 +49,16 @@ internal static class GatherPass
     private static void Collect(WeightedRows rows, Operation operation, Action<Tile[], List<double>, Span<double>> body)
     {
         var found = new List<double>[rows.Chunks.Length];
-        rows.Store.Workers.Sum(
-            found.Length, operation.Sums, (chunk, sums) => body(rows.Runs[chunk], found[chunk] = [], sums));
+        for (int chunk = 0; chunk < found.Length; chunk++)
+            found[chunk] = rows.Store.SpareLists.TryPop(out List<double>? spare) ? spare : [];
+        rows.Store.Workers.Sum(found.Length, operation.Sums, (chunk, sums) => body(rows.Runs[chunk], found[chunk], sums));
         operation.Gathered!.EnsureCapacity(operation.Gathered.Count + found.Sum(own => own.Count));
-        Array.ForEach(found, operation.Gathered.AddRange);
+        foreach (List<double> own in found)
+        {
+            operation.Gathered.AddRange(own);
+            own.Clear();
+            rows.Store.SpareLists.Push(own);
+        }
     }
 
     private static int Sample(

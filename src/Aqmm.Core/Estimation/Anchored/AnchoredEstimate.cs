@@ -27,7 +27,7 @@ internal static class AnchoredEstimate
         {
             Tau = tau,
             Coefficients = coefficients,
-            Covariances = [.. problem.Terms.Select((_, term) => Covariance(quantile, term))],
+            Covariances = [.. problem.Terms.Select((_, term) => QuantileCovariance.Of(quantile, term))],
             Edf = [.. problem.Terms.Select(
                 (term, index) => term.Kind == TermKind.Smooth ? SmoothEdf(quantile, index) : 0)],
 
@@ -79,22 +79,6 @@ internal static class AnchoredEstimate
         using RowVector residuals = rows.Residuals(anchor.Problem.Response, coefficients);
         anchor.Centre.Bounds?.Clip(rows, residuals);
         return ResidualSummary.Of(rows, residuals, tau);
-    }
-
-    // The centre's part, stretched by the spread and the departure, and the parts that those two have of their own.
-    private static Matrix Covariance(AnchoredQuantile quantile, int term)
-    {
-        Centre centre = quantile.Anchor.Centre;
-        bool isRandom = quantile.Anchor.Problem.Terms[term].IsRandomEffect;
-        double reach = quantile.Level * (isRandom ? quantile.Anchor.EffectGain : 1);
-        double stretch = 1 + Stretch(quantile, isRandom) + (isRandom ? reach * centre.Spread.EffectSlope : 0);
-        Matrix Of(RemlFit fit) => CurvePrior.Covariance(fit, term, quantile.Anchor.Problem.Design);
-        Matrix covariance = stretch * stretch * Of(centre.Location);
-        if (centre.Spread.Fit is { } spread && spread.Penalty.Covariances[term] is not null)
-            covariance.Add(reach * reach, Of(spread));
-        if (quantile.Departure?.Fit is { } own && own.Penalty.Covariances[term] is not null)
-            covariance.Add(1, Of(own));
-        return covariance;
     }
 
     // The centre and the departure each leave the share S^-1 P of a curve unfitted, one after the other.
