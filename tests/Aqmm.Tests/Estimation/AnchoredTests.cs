@@ -48,6 +48,26 @@ public class AnchoredTests
             (q, i) => Math.Abs(q - (1.2816 * spreads[i]))).Average(), 0, 0.2);
     }
 
+    // At tau 0.1 the quantile is a twentieth of the spread, so a little noise in the location would swamp it.
+    [Fact]
+    public void A_low_quantile_of_counts_is_as_accurate_as_a_high_one()
+    {
+        SimulatedData data = CohortGenerator.Generate(300, 1);
+        var model = QuantileModel.Fit(
+            "counts ~ s(time, by=day, k=15) + s(bmi) + sex + day + season + (0 + day | id)",
+            data.Table,
+            new FitOptions { Quantiles = [0.1, 0.9] });
+        double Error(int fit, double tau)
+        {
+            double[] truth = [.. data.Quantiles(tau, 1)];
+            IEnumerable<double> fitted = model.Predict(data.Table).Fits[fit].Values;
+            return Math.Sqrt(fitted.Zip(truth, (a, b) => (a - b) * (a - b)).Average()) / truth.Average();
+        }
+
+        Assert.True(model.Converged);
+        Assert.InRange(Error(0, 0.1) / Error(1, 0.9), 0.8, 1.5);
+    }
+
     [Theory]
     [InlineData(0.03, false)]
     [InlineData(0.5, false)]

@@ -18,7 +18,11 @@ internal sealed record Anchor : IDisposable
 
     public required Problem Problem { get; init; }
 
+    /// <summary>After <see cref="Coupling"/>.</summary>
     public required Centre Centre { get; init; }
+
+    /// <summary>Before it, which is what is saved and what replicates start from.</summary>
+    public required Centre Fitted { get; init; }
 
     public required AnchoredTuning Tuning { get; init; }
 
@@ -61,34 +65,39 @@ internal sealed record Anchor : IDisposable
     /// </summary>
     public bool IsOrdinary => Problem.Terms.Length == 0 && Centre.Bounds is null;
 
-    public static Anchor Of(Problem problem, Centre centre, AnchoredTuning tuning)
+    public static Anchor Of(Problem problem, Centre fitted, AnchoredTuning tuning)
     {
         RowSet rows = problem.Rows;
-        var leftOut = LeftOut.Of(centre, problem.Design.EffectsColumn, tuning.NegligibleLeverage);
-        LawLikelihood likelihood = centre.Likelihood(leftOut.Tally(rows, centre.Sites.InverseSpread), tuning);
-        ErrorLaw law = centre.Interpolates ? centre.Law : likelihood.Maximise(centre.Law).Law;
-        bool isOrdinary = problem.Terms.Length == 0 && centre.Bounds is null;
+        bool isOrdinary = problem.Terms.Length == 0 && fitted.Bounds is null;
 
         // From here on the spread follows each cluster's whole effect, as it will for the cluster's next row.
-        Spread spread = isOrdinary ? Spread.Constant(centre.Spread.Design, centre.Spread.Intercept) : centre.Spread;
+        Spread spread = isOrdinary ? Spread.Constant(fitted.Spread.Design, fitted.Spread.Intercept) : fitted.Spread;
         VarianceTerm[] random = Array.FindAll(problem.Terms, term => term.IsRandomEffect);
-        Effects slopes = spread.Slopes.Plus(spread.EffectSlope, centre.Location.Coefficients.Of(random));
+        Effects slopes = spread.Slopes.Plus(spread.EffectSlope, fitted.Location.Coefficients.Of(random));
         RowVector precisions = Exponential(rows, slopes, -1);
         double size = Math.Sqrt(rows.Moments(precisions, precisions).Product / rows.TotalWeight);
         rows.Map(new RowArithmetic.Combination(1 / size, 0, 0), [precisions, precisions], [precisions]);
         double unit = Math.Exp(spread.Intercept) / size;
-        var design = QuantileDesign.Of(problem, Evened(rows, spread, random), precisions, Stretches(centre, leftOut));
+        RowSet evened = Evened(rows, spread, random);
+        double? effectVariance = spread.VariesByCluster ? tuning.ProjectionVariance : null;
+        Centre centre = fitted;
+        if (Coupling.MayHelp(fitted))
+        {
+            using var plain = QuantileDesign.Of(problem, evened, precisions, []);
+            centre = Coupling.Apply(fitted, Project(plain, effectVariance).Scale, tuning.SpreadPrice);
+        }
 
-        // Sigma over the unit is 1 / precision, so under weights of the squared precisions its scores are theirs.
-        var projection = ArrowFactor.Of(design.Plain, Penalty.Of(design.Plain, (_, term) =>
-            !term.IsRandomEffect ? Matrix.Identity(1, FreeVariance)
-            : spread.VariesByCluster ? Matrix.Identity(term.Size, tuning.ProjectionVariance) : null));
-        Effects scale = projection.Solve(design.Rows.Scores(precisions, withClusters: spread.VariesByCluster));
+        var leftOut = LeftOut.Of(centre, problem.Design.EffectsColumn, tuning.NegligibleLeverage);
+        LawLikelihood likelihood = centre.Likelihood(leftOut.Tally(rows, centre.Sites.InverseSpread), tuning);
+        ErrorLaw law = centre.Interpolates ? centre.Law : likelihood.Maximise(centre.Law).Law;
+        var design = QuantileDesign.Of(problem, evened, precisions, Stretches(centre, leftOut));
+        (ArrowFactor projection, Effects scale) = Project(design, effectVariance);
         double Size(Effects effects) => Math.Sqrt(problem.Model.Gram.MeanSquare(effects.Of(random)));
         return new Anchor
         {
             Problem = problem,
             Centre = centre,
+            Fitted = fitted,
             Tuning = tuning,
             LeftOut = leftOut,
             Likelihood = likelihood,
@@ -117,6 +126,15 @@ internal sealed record Anchor : IDisposable
         if (!ReferenceEquals(Design.Rows, Problem.Rows))
             Design.Rows.Dispose();
         Array.ForEach(Design.Columns.Extras, extra => extra.Values?.Dispose());
+    }
+
+    // Sigma over the unit is 1 / precision, so under weights of the squared precisions its scores are theirs.
+    private static (ArrowFactor Factor, Effects Scale) Project(QuantileDesign design, double? effectVariance)
+    {
+        var factor = ArrowFactor.Of(design.Plain, Penalty.Of(design.Plain, (_, term) =>
+            !term.IsRandomEffect ? Matrix.Identity(1, FreeVariance)
+            : effectVariance is { } variance ? Matrix.Identity(term.Size, variance) : null));
+        return (factor, factor.Solve(design.Rows.Scores(design.Precisions, withClusters: effectVariance is not null)));
     }
 
     private static RowVector Exponential(RowSet rows, Effects slopes, double scale)

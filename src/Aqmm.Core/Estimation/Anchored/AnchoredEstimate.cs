@@ -37,7 +37,7 @@ internal static class AnchoredEstimate
             Iterations = centre.Trace[0].Rounds + (quantile.Departure?.Outcome.Rounds ?? 0),
             Residuals = residuals,
             Scale = residuals.CheckLoss,
-            Centre = centre with { Law = anchor.Law },
+            Centre = anchor.Fitted with { Law = anchor.Law },
             PnrAdjusted = ShareBelow(quantile),
             PredictiveShift = calibrates ? PredictiveShift(quantile) : null,
             WarmStart = new WarmStart(null, quantile.Departure?.Fit.Penalty.Covariances),

@@ -46,7 +46,7 @@ internal sealed record AnchoredTuning
     /// </summary>
     public int LawRounds { get; set; } = 8;
 
-    public int MostLawParts { get; set; } = 4;
+    public int MostLawParts { get; set; } = 5;
 
     /// <summary>The log-likelihood that a further part of the law must earn.</summary>
     public double PartPrice { get; set; } = 6;

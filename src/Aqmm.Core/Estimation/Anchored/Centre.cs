@@ -36,6 +36,9 @@ internal sealed record Centre
     /// <summary>Whether the start passed through every row, which leaves no errors to learn from.</summary>
     public bool Interpolates { get; init; }
 
+    /// <summary>The multiple of the anchor's scale whose effects that the location's include: see <see cref="Coupling"/>.</summary>
+    public double CouplingSlope { get; init; }
+
     public StepOutcome[] Trace { get; init; } = [];
 
     /// <summary>Frees what the rounds made. Only its coefficients and variances can be used afterwards.</summary>

@@ -41,7 +41,11 @@ internal sealed record LeftOut(
             variances));
         int[] random = Array.FindAll(fit.Penalty.Active, term => fit.Model.Terms[term].IsRandomEffect);
         Effects shape = fit.Coefficients.Of(random.Select(term => fit.Model.Terms[term]));
-        RowVector? effects = random.Sum(fit.Point.EdfOf) < LeastEdf ? null : rows.Residuals(null, shape);
+
+        // Effects that lean on the spread's are not left out, so a departure must not stretch them.
+        RowVector? effects = centre.CouplingSlope == 0 && random.Sum(fit.Point.EdfOf) >= LeastEdf
+            ? rows.Residuals(null, shape)
+            : null;
         double squares = rows.Map(
             new Cavity(fit.ResidualVariance, effects is null ? 0 : 1, fit.Model.Repeats is null ? 0 : 1),
             [

@@ -11,11 +11,11 @@ internal static class QuantileCovariance
     {
         (Anchor anchor, Spread spread) = (quantile.Anchor, quantile.Anchor.Centre.Spread);
         bool isRandom = anchor.Problem.Terms[term].IsRandomEffect;
-        double reach = quantile.Level * (isRandom ? anchor.EffectGain : 1);
+        double departed = 1 + AnchoredEstimate.Stretch(quantile, isRandom);
+        double reach = isRandom ? (quantile.Level + anchor.Centre.CouplingSlope) * anchor.EffectGain : quantile.Level;
 
         // Where clusters have spreads of their own, those are measured, and do not follow what is unknown of the effects.
-        double stretch = isRandom && spread.HasOwnEffects ? 1
-            : 1 + AnchoredEstimate.Stretch(quantile, isRandom) + (isRandom ? reach * spread.EffectSlope : 0);
+        double stretch = !isRandom ? departed : spread.HasOwnEffects ? 1 : departed + (reach * spread.EffectSlope);
         (double Scale, RemlFit? Fit)[] all =
             [(stretch, anchor.Centre.Location), (reach, spread.Fit), (1, quantile.Departure?.Fit)];
         (double Scale, RemlFit? Fit)[] parts = Array.FindAll(all, part => part.Fit?.Penalty.Covariances[term] is not null);

@@ -23,7 +23,8 @@ internal sealed record LawLikelihood(ResidualTally Tally, double LeastVariance, 
         ErrorLaw? law = null;
         for (int parts = 1; parts <= mostParts; parts++)
         {
-            (law, double logLik) = Maximise(last?.Weights.Length == parts ? last : law is null ? Start() : Split(law));
+            IEnumerable<ErrorLaw> starts = last?.Weights.Length == parts ? [last] : law is null ? [Start()] : Splits(law);
+            (law, double logLik) = starts.Select(Maximise).MaxBy(fit => fit.LogLik);
             if (best is null || logLik - (price * parts) > bestScore)
                 (best, bestScore) = (law, logLik - (price * parts));
             else if (!(parts < last?.Weights.Length))
@@ -97,11 +98,14 @@ internal sealed record LawLikelihood(ResidualTally Tally, double LeastVariance, 
         return ErrorLaw.Normal(Tally.Quantile(0.5), (2 * LeastVariance) + (width * width));
     }
 
-    // The heaviest part becomes two, and the wider lies towards the longer tail, so a mirrored response gets the
-    // mirrored law. The other parts stay where they are, which may be on a group of outliers.
-    private ErrorLaw Split(ErrorLaw law)
+    // What a law lacks is as a rule in its bulk or in its tail.
+    private IEnumerable<ErrorLaw> Splits(ErrorLaw law) => new[] { law.Weights, law.Variances }
+        .Select(sizes => Array.IndexOf(sizes, sizes.Max())).Distinct().Select(part => Split(law, part));
+
+    // One part becomes two, and the wider lies towards the longer tail, so a mirrored response gets the mirrored law.
+    // The other parts stay where they are, which may be on a group of outliers.
+    private ErrorLaw Split(ErrorLaw law, int part)
     {
-        int part = Array.IndexOf(law.Weights, law.Weights.Max());
         double skew = Tally.Quantile(0.9) + Tally.Quantile(0.1) - (2 * Tally.Quantile(0.5));
         double half = law.Weights[part] / 2, mean = law.Means[part], excess = Excess(law, part);
         double apart = Math.CopySign(0.45 * Math.Sqrt(law.Variances[part]), skew);
