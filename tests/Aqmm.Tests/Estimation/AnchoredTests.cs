@@ -54,7 +54,7 @@ public class AnchoredTests
     {
         SimulatedData data = CohortGenerator.Generate(300, 1);
         var model = QuantileModel.Fit(
-            "counts ~ s(time, by=day, k=15) + s(bmi) + sex + day + season + (0 + day | id)",
+            "counts ~ s(time, by=day) + s(bmi) + sex + income + cars + day + season + (0 + day + day:time | id)",
             data.Table,
             new FitOptions { Quantiles = [0.1, 0.9] });
         double Error(int fit, double tau)

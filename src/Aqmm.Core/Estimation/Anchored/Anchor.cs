@@ -73,12 +73,13 @@ internal sealed record Anchor : IDisposable
         // From here on the spread follows each cluster's whole effect, as it will for the cluster's next row.
         Spread spread = isOrdinary ? Spread.Constant(fitted.Spread.Design, fitted.Spread.Intercept) : fitted.Spread;
         VarianceTerm[] random = Array.FindAll(problem.Terms, term => term.IsRandomEffect);
-        Effects slopes = spread.Slopes.Plus(spread.EffectSlope, fitted.Location.Coefficients.Of(random));
+        Effects own = spread.SlopesBeside(fitted.Location);
+        Effects slopes = own.Plus(spread.EffectSlope, fitted.Location.Coefficients.Of(random));
         RowVector precisions = Exponential(rows, slopes, -1);
         double size = Math.Sqrt(rows.Moments(precisions, precisions).Product / rows.TotalWeight);
         rows.Map(new RowArithmetic.Combination(1 / size, 0, 0), [precisions, precisions], [precisions]);
         double unit = Math.Exp(spread.Intercept) / size;
-        RowSet evened = Evened(rows, spread, random);
+        RowSet evened = spread.HasOwnEffects ? Evened(rows, own.Of(random)) : rows;
         double? effectVariance = spread.VariesByCluster ? tuning.ProjectionVariance : null;
         Centre centre = fitted;
         if (Coupling.MayHelp(fitted))
@@ -112,7 +113,7 @@ internal sealed record Anchor : IDisposable
             Scale = scale,
             ScaleDirection = design.Direction(scale, new RowVector()),
             Projection = projection,
-            EffectGain = spread.VariesByCluster && Size(slopes) is > 0 and double own ? Size(scale) / own : 0,
+            EffectGain = spread.VariesByCluster && Size(slopes) is > 0 and double logs ? Size(scale) / logs : 0,
         };
     }
 
@@ -146,11 +147,9 @@ internal sealed record Anchor : IDisposable
 
     // Where a formula misses a cluster's pattern, the miss ends up in that cluster's own spread. Weighting by that
     // spread would give up on the very rows that fit worst, so these weights take it out of the precisions again.
-    private static RowSet Evened(RowSet rows, Spread spread, VarianceTerm[] random)
+    private static RowSet Evened(RowSet rows, Effects ownSpreads)
     {
-        if (!spread.HasOwnEffects)
-            return rows;
-        using RowVector factors = Exponential(rows, spread.Slopes.Of(random), 1);
+        using RowVector factors = Exponential(rows, ownSpreads, 1);
         double mean = rows.Moments(factors, factors).Sum / rows.TotalWeight;
         rows.Map(new RowArithmetic.Combination(1 / mean, 0, 0), [factors, factors], [factors]);
         return rows.Times(factors);

@@ -40,10 +40,18 @@ internal sealed record Spread(SpreadDesign Design, DerivedColumns Columns, Effec
     public double Intercept => Columns.Unmap(Coefficients).Shared[Design.ConstantColumn];
 
     /// <summary>
-    /// The design's coefficients in log sigma, besides the intercept and the slope on the centre's effects.
+    /// The design's coefficients in log sigma, besides the intercept and the slope on this location's effects. Those have
+    /// moved since the last step, and the clusters' own spreads, if there are any, take up the difference.
     /// </summary>
-    public Effects Slopes =>
-        Columns.Unmap(Coefficients).With([Design.ConstantColumn, Design.Problem.Design.EffectsColumn], _ => 0);
+    public Effects SlopesBeside(RemlFit location)
+    {
+        Effects own = Columns.Unmap(Coefficients);
+        Effects slopes = own.With([Design.ConstantColumn, Design.Problem.Design.EffectsColumn], _ => 0);
+        return HasOwnEffects && Columns.Extras is [_, var effect]
+            ? slopes.Plus(own.Shared[effect.Column], effect.Shape)
+                .Plus(-EffectSlope, location.Coefficients.Of(Design.Terms.Where(term => term.IsRandomEffect)))
+            : slopes;
+    }
 
     private RowSet Rows => Design.Problem.Rows;
 

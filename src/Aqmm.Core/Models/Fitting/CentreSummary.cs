@@ -20,7 +20,7 @@ internal static class CentreSummary
 
         // The maps to the user's units include the response's scale, which a logarithm does not have.
         double scale = design.ResponseScale;
-        Effects slopes = spread.Slopes.Times(1 / scale);
+        Effects slopes = spread.SlopesBeside(centre.Location).Times(1 / scale);
         return new CentreState
         {
             Law = centre.Law,
