@@ -19,7 +19,10 @@ public class AwkwardResponseTests
             Data.With("y", row => row % every is 5 or 6 ? value : Data["y"][row]).Fit(formula, 0.25, 0.5);
         QuantileModel mild = With(25), gross = With(outlier);
         Assert.True(gross.Converged);
-        Close.All(Data.Fitted(mild), Data.Fitted(gross), 0.5);
+
+        // The mild ones take a part of the error law, so the two laws differ a little. An error is about 1.2.
+        Close.All(Data.Fitted(mild), Data.Fitted(gross), 0.8);
+        Assert.InRange(Data.Fitted(mild).Zip(Data.Fitted(gross), (a, b) => Math.Abs(a - b)).Average(), 0, 0.15);
         Assert.Equal(
             1, gross.Fits[1].Coefficients[1].StdError!.Value / mild.Fits[1].Coefficients[1].StdError!.Value, 0.15);
         Assert.Single(
