@@ -1,3 +1,4 @@
+using System.Text.RegularExpressions;
 using Aqmm.Cli.Mpi;
 using Aqmm.Tests.Teams;
 using static Aqmm.Tests.Cli.Mpi.MpiRun;
@@ -82,6 +83,20 @@ public sealed class DividedRowsTests : IDisposable
             _folder, [.. Launcher(launcher), "-n", "1", .. fit, ":", "-n", "1", "sh", "-c", Doomed, "sh", .. fit]);
         Assert.True(status is not (0 or 2), $"The status is {status}.");
         Assert.Empty(Directory.GetFiles(_folder.Root));
+    }
+
+    [Fact]
+    public async Task Ranks_on_one_machine_take_a_GPU_each()
+    {
+        TestEnvironment.Require(
+            OperatingSystem.IsLinux() && TestEnvironment.FindProgram("cc") is not null, "A C compiler for Linux");
+        string[] fit = ["fit", _folder["visits"], "--formula", "y ~ x + (1 | id)", "--method", "mean"];
+        string driver = Path.Combine(TestEnvironment.Root, "tests", "stand-in-cuda", "run");
+        (int status, _, string error) = await In(
+            _folder, [.. Launcher(Mpich), "-n", "2", driver, .. Tool, .. fit, "--device", "cuda", "--mpi"],
+            "STAND_IN_TWO_GPUS", "1");
+        Assert.Equal(0, status);
+        Assert.Equal(["0", "1"], Regex.Matches(error, "cuda:(.): [1-9]").Select(used => used.Groups[1].Value).Order());
     }
 
     [Theory]
