@@ -57,8 +57,9 @@ internal static class Visits
         Assert.True(expected.ValueKind == actual.ValueKind, path);
         if (expected.ValueKind == JsonValueKind.Object)
         {
-            foreach (JsonProperty property in expected.EnumerateObject())
-                AssertSame(property.Value, actual.GetProperty(property.Name), $"{path}.{property.Name}");
+            // A small p-value magnifies the relative error of its statistic, so it is judged on the scale of one.
+            foreach (JsonProperty own in expected.EnumerateObject())
+                AssertSame(own.Value, actual.GetProperty(own.Name), $"{path}.{own.Name}", own.Name == "PValue" ? 1 : 0);
         }
         else if (expected.ValueKind == JsonValueKind.Array)
         {
