@@ -24,19 +24,30 @@ internal static unsafe class Lanewise
         int width = right.Length / size;
         fixed (Vector<double>* a = left[..(size * size)], b = right, c = product[..right.Length])
         {
-            for (int i = 0; i < size; i++)
+            for (nint i = 0; i < size; i++)
             {
-                Vector<double>* to = c + (i * width);
-                Vector<double> factor = a[i * size];
-                for (int j = 0; j < width; j++)
-                    to[j] = factor * b[j];
-                for (int k = 1; k < size; k++)
+                Vector<double>* to = c + (i * width), factors = a + (i * size);
+                nint j = 0;
+                for (; j + 2 <= width; j += 2)
                 {
-                    Vector<double>* from = b + (k * width);
-                    factor = a[(i * size) + k];
-                    for (int j = 0; j < width; j++)
-                        to[j] = Simd.MultiplyAdd(factor, from[j], to[j]);
+                    Vector<double>* from = b + j;
+                    Vector<double> first = factors[0] * from[0], second = factors[0] * from[1];
+                    for (nint k = 1; k < size; k++)
+                    {
+                        from += width;
+                        first = Simd.MultiplyAdd(factors[k], from[0], first);
+                        second = Simd.MultiplyAdd(factors[k], from[1], second);
+                    }
+
+                    (to[j], to[j + 1]) = (first, second);
                 }
+
+                if (j == width)
+                    continue;
+                Vector<double> last = factors[0] * b[j];
+                for (nint k = 1; k < size; k++)
+                    last = Simd.MultiplyAdd(factors[k], b[(k * width) + j], last);
+                to[j] = last;
             }
         }
     }
@@ -116,6 +127,63 @@ internal static unsafe class Lanewise
             for (int j = 0; j < sums.Length; j++)
                 to[j] = Simd.MultiplyAdd(factor, from[j], to[j]);
         }
+    }
+
+    /// <summary>sums += factors' * rows. Each sum stays in a register until it has met all the rows.</summary>
+    public static void AddRows(
+        Span<Vector<double>> sums, ReadOnlySpan<Vector<double>> factors, ReadOnlySpan<Vector<double>> rows)
+    {
+        nint width = sums.Length, count = factors.Length, j = 0;
+        fixed (Vector<double>* to = sums, factor = factors, first = rows[..(factors.Length * sums.Length)])
+        {
+            for (; j + 4 <= width; j += 4)
+            {
+                Vector<double> s0 = to[j], s1 = to[j + 1], s2 = to[j + 2], s3 = to[j + 3];
+                Vector<double>* row = first + j;
+                for (nint i = 0; i < count; i++, row += width)
+                {
+                    Vector<double> own = factor[i];
+                    (s0, s1) = (Simd.MultiplyAdd(own, row[0], s0), Simd.MultiplyAdd(own, row[1], s1));
+                    (s2, s3) = (Simd.MultiplyAdd(own, row[2], s2), Simd.MultiplyAdd(own, row[3], s3));
+                }
+
+                (to[j], to[j + 1], to[j + 2], to[j + 3]) = (s0, s1, s2, s3);
+            }
+
+            for (; j < width; j++)
+            {
+                Vector<double> sum = to[j];
+                for (nint i = 0; i < count; i++)
+                    sum = Simd.MultiplyAdd(factor[i], first[(i * width) + j], sum);
+                to[j] = sum;
+            }
+        }
+    }
+
+    /// <summary>sums += rows * factors.</summary>
+    public static void AddDots(
+        Span<Vector<double>> sums, ReadOnlySpan<Vector<double>> rows, ReadOnlySpan<Vector<double>> factors)
+    {
+        int width = factors.Length, i = 0;
+        fixed (Vector<double>* to = sums, factor = factors, first = rows[..(sums.Length * width)])
+        {
+            for (; i + 4 <= sums.Length; i += 4)
+            {
+                Vector<double> s0 = to[i], s1 = to[i + 1], s2 = to[i + 2], s3 = to[i + 3];
+                Vector<double>* r0 = first + (i * width), r1 = r0 + width, r2 = r1 + width, r3 = r2 + width;
+                for (nint j = 0; j < width; j++)
+                {
+                    Vector<double> own = factor[j];
+                    (s0, s1) = (Simd.MultiplyAdd(own, r0[j], s0), Simd.MultiplyAdd(own, r1[j], s1));
+                    (s2, s3) = (Simd.MultiplyAdd(own, r2[j], s2), Simd.MultiplyAdd(own, r3[j], s3));
+                }
+
+                (to[i], to[i + 1], to[i + 2], to[i + 3]) = (s0, s1, s2, s3);
+            }
+        }
+
+        for (; i < sums.Length; i++)
+            sums[i] += Dot(factors, rows[(i * width)..]);
     }
 
     /// <summary>

@@ -56,13 +56,20 @@ internal static class Simd
     }
 
     /// <summary>destination *= factors.</summary>
-    public static void Multiply(Span<double> destination, ReadOnlySpan<double> factors)
+    public static void Multiply(Span<double> destination, ReadOnlySpan<double> factors) =>
+        Multiply(destination, destination, factors);
+
+    /// <summary>destination = left * right, item by item.</summary>
+    public static unsafe void Multiply(Span<double> destination, ReadOnlySpan<double> left, ReadOnlySpan<double> right)
     {
-        int at = 0;
-        for (; at + Lanes <= destination.Length; at += Lanes)
-            (new Vector<double>(destination[at..]) * new Vector<double>(factors[at..])).CopyTo(destination[at..]);
-        for (; at < destination.Length; at++)
-            destination[at] *= factors[at];
+        fixed (double* to = destination, a = left[..destination.Length], b = right[..destination.Length])
+        {
+            nint at = 0;
+            for (; at + Lanes <= destination.Length; at += Lanes)
+                (Vector.Load(a + at) * Vector.Load(b + at)).Store(to + at);
+            for (; at < destination.Length; at++)
+                to[at] = a[at] * b[at];
+        }
     }
 
     /// <summary>destination = destination * scale + shift.</summary>
@@ -120,12 +127,13 @@ internal static class Simd
 
     public static double Sum(ReadOnlySpan<double> values)
     {
-        Vector<double> sums = default;
+        ReadOnlySpan<Vector<double>> vectors = MemoryMarshal.Cast<double, Vector<double>>(values);
+        Vector<double> first = default, second = default;
         int at = 0;
-        for (; at + Lanes <= values.Length; at += Lanes)
-            sums += new Vector<double>(values[at..]);
-        double sum = Vector.Sum(sums);
-        foreach (double value in values[at..])
+        for (; at + 1 < vectors.Length; at += 2)
+            (first, second) = (first + vectors[at], second + vectors[at + 1]);
+        double sum = Vector.Sum(first + second);
+        foreach (double value in values[(at * Lanes)..])
             sum += value;
         return sum;
     }

@@ -9,7 +9,7 @@ namespace Aqmm.Kernels.Cpu;
 /// <param name="Copies">The weights of the sums over clusters, with zeros in the unused lanes.</param>
 internal sealed record ClusterSweeps(RowDesign Design, Workers Workers, ClusterArray Copies)
 {
-    private const int MinChunkWork = 1 << 15, MaxChunks = 32, BatchesAtOnce = 16;
+    private const int MinChunkWork = 1 << 15, MaxChunks = 32, BatchesAtOnce = 16, RowsAtOnce = 8;
 
     public static ClusterSweeps Of(RowDesign design, Workers workers, double[]? weights)
     {
@@ -140,7 +140,8 @@ internal sealed record ClusterSweeps(RowDesign Design, Workers Workers, ClusterA
         GramBlocks gram, double scale, (double[] From, ClusterArray To)? down, (ClusterArray From, double[] To)? up)
     {
         int size = Design.EffectWidth, width = Design.DenseWidth;
-        Vector<double>[] shared = down is null ? [] : Lanewise.Broadcast(down.Value.From.AsSpan(0, width));
+        Vector<double>[] shared =
+            down is null ? [] : Lanewise.Broadcast(Array.ConvertAll(down.Value.From[..width], value => scale * value));
         var total = new double[width * Simd.Lanes];
         Sum(2 * size * width, total, (first, end, sums) =>
         {
@@ -148,17 +149,22 @@ internal sealed record ClusterSweeps(RowDesign Design, Workers Workers, ClusterA
                 copies = Copies.Batch(first, end - first);
             Span<Vector<double>> to = down is null ? [] : down.Value.To.Batch(first, end - first);
             Span<Vector<double>> from = up is null ? [] : up.Value.From.Batch(first, end - first);
-            Span<Vector<double>> totals = MemoryMarshal.Cast<double, Vector<double>>(sums);
-            for (int batch = 0, item = 0; batch < copies.Length; batch++)
+            Span<Vector<double>> factors = stackalloc Vector<double>[RowsAtOnce];
+            for (int start = 0, batch = 0, k = 0; start < copies.Length * size; start += RowsAtOnce)
             {
-                for (int k = 0; k < size; k++, item++)
+                int count = Math.Min(RowsAtOnce, (copies.Length * size) - start);
+                if (!to.IsEmpty)
+                    Lanewise.AddDots(to.Slice(start, count), rows[(start * width)..], shared);
+                if (from.IsEmpty)
+                    continue;
+                for (int item = 0; item < count; item++)
                 {
-                    Span<Vector<double>> row = rows.Slice(item * width, width);
-                    if (!to.IsEmpty)
-                        to[item] += scale * Lanewise.Dot(row, shared);
-                    if (!from.IsEmpty)
-                        Lanewise.AddScaled(totals, scale * copies[batch] * from[item], row);
+                    factors[item] = scale * copies[batch] * from[start + item];
+                    (batch, k) = k + 1 < size ? (batch, k + 1) : (batch + 1, 0);
                 }
+
+                Lanewise.AddRows(
+                    MemoryMarshal.Cast<double, Vector<double>>(sums), factors[..count], rows[(start * width)..]);
             }
         });
         for (int column = 0; up is not null && column < width; column++)

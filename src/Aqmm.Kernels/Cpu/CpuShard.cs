@@ -49,7 +49,8 @@ internal sealed class CpuShard(RowDesign design, SharedLayout layout, Workers wo
                 double[]? copies = Part(clusters, place.FirstCluster, design.Clusters);
                 result[place.Index] = new Weights(
                     new WeightedRows(_store, Part(rows, place.FirstRow, design.Rows), copies),
-                    copies is null ? _unweighted : ClusterSweeps.Of(design, workers, copies));
+                    copies is null ? _unweighted : ClusterSweeps.Of(design, workers, copies),
+                    PackedClusters.Of(design, workers, copies));
                 return true;
             case WriteRows(var values, var result):
                 result[place.Index] = new HostVector(Part(values, place.FirstRow, design.Rows)!);
@@ -100,7 +101,8 @@ internal sealed class CpuShard(RowDesign design, SharedLayout layout, Workers wo
                 GramPass.Run(Rows(weights), diagonal is null ? null : Values(diagonal), gram);
                 return true;
             case Reweigh(var weights, var factors, var result):
-                result[place.Index] = new Weights(Rows(weights).Times(Values(factors)), Sweeps(weights));
+                result[place.Index] =
+                    new Weights(Rows(weights).Times(Values(factors)), Sweeps(weights), Packed(weights));
                 return true;
             case RowWeights(var weights, var result):
                 double[] own = Allocate(result);
@@ -163,6 +165,11 @@ internal sealed class CpuShard(RowDesign design, SharedLayout layout, Workers wo
                     result is null ? null : (shared, Values(result)),
                     clusters is null ? null : (Values(clusters), operation.Sums));
                 return true;
+            case Eliminate(var weights, var blocks, var root, var shape, var result) when Packed(weights) is { } few:
+                var own = new ClusterArray(few.Kept.Length, result.Width);
+                ClusterElimination.Run(few.Sweeps, Values(blocks, few), root, own, new(shape, operation.Sums));
+                few.Unpack(own, Allocate(result));
+                return true;
             case Eliminate(var weights, var blocks, var root, var shape, var result):
                 ClusterElimination.Run(
                     Sweeps(weights), Values(blocks), root, Allocate(result), new SchurMatrix(shape, operation.Sums));
@@ -181,16 +188,21 @@ internal sealed class CpuShard(RowDesign design, SharedLayout layout, Workers wo
                 _unweighted.MultiplyWithin(Values(inverses), Values(result), Values(result));
                 return true;
             case RemlTrace(var weights, var blocks, var inverses, var shared):
-                new RemlSums(Sweeps(weights), Values(blocks), Values(inverses)).Trace(shared, operation.Sums);
+                Reml(weights, blocks, inverses).Trace(shared, operation.Sums);
                 return true;
             case RemlInformation(var weights, var blocks, var inverses, var scores, _, _) information:
-                new RemlSums(Sweeps(weights), Values(blocks), Values(inverses))
-                    .Information(Values(scores), information);
+                Reml(weights, blocks, inverses)
+                    .Information(Packed(weights)?.Pack(Values(scores)) ?? Values(scores), information);
                 return true;
             default:
                 return false;
         }
     }
+
+    private RemlSums Reml(Weighting weights, ClusterBlocks blocks, ClusterVector inverses) =>
+        Packed(weights) is { } few
+            ? new(few.Sweeps, Values(blocks, few), few.Pack(Values(inverses)))
+            : new(Sweeps(weights), Values(blocks), Values(inverses));
 
     private void CombineBlocks(CombineBlocks combine)
     {
@@ -206,11 +218,15 @@ internal sealed class CpuShard(RowDesign design, SharedLayout layout, Workers wo
 
     private ClusterSweeps Sweeps(Weighting weights) => ((Weights)weights[place.Index]!).Sweeps;
 
+    private PackedClusters? Packed(Weighting weights) => ((Weights)weights[place.Index]!).Packed;
+
     private double[] Values(RowVector vector) => ((HostVector)vector[place.Index]!).Values;
 
     private ClusterArray Values(ClusterVector? vector) => vector is null ? _zeros : ((Lease)vector[place.Index]!).Array;
 
     private GramBlocks Values(ClusterBlocks blocks) => ((Blocks)blocks[place.Index]!).Gram;
+
+    private GramBlocks Values(ClusterBlocks blocks, PackedClusters few) => ((Blocks)blocks[place.Index]!).Packed(few);
 
     private double[] Allocate(RowVector vector) => ((HostVector)(vector[place.Index] ??= _store.Allocate())).Values;
 
@@ -243,6 +259,14 @@ internal sealed class CpuShard(RowDesign design, SharedLayout layout, Workers wo
 
     private sealed record Blocks(GramBlocks Gram, Lease Within, Lease Coupling) : IDisposable
     {
+        private Tuple<PackedClusters, GramBlocks>? _packed;
+
+        // Blocks never change, and REML returns to them at each step.
+        public GramBlocks Packed(PackedClusters few) =>
+            _packed is { } known && ReferenceEquals(known.Item1, few)
+                ? known.Item2
+                : (_packed = new(few, few.Pack(Gram))).Item2;
+
         public void Dispose()
         {
             Within.Dispose();
@@ -250,7 +274,7 @@ internal sealed class CpuShard(RowDesign design, SharedLayout layout, Workers wo
         }
     }
 
-    private sealed record Weights(WeightedRows Rows, ClusterSweeps Sweeps) : IDisposable
+    private sealed record Weights(WeightedRows Rows, ClusterSweeps Sweeps, PackedClusters? Packed) : IDisposable
     {
         public void Dispose() => Rows.Dispose();
     }

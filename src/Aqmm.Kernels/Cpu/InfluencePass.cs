@@ -27,7 +27,6 @@ internal static class InfluencePass
     {
         int[]? unitStarts = rows.Design.UnitStarts;
         int stride = OuterProducts.PaddedColumns(result.Width), length = loadings.Length / stride;
-        var scorer = new ClusterScorer(rows.Design, rows.Store.Panel);
         double[] scores = new double[UnitsAtOnce * length], influences = new double[UnitsAtOnce * stride];
         int[] offsets = [.. Enumerable.Range(0, length).Select(item => item * stride)];
         for (int start = first; start < end; start += UnitsAtOnce)
@@ -38,7 +37,7 @@ internal static class InfluencePass
             for (int unit = start; unit < start + count; unit++)
             {
                 for (int cluster = unitStarts?[unit] ?? unit; cluster < (unitStarts?[unit + 1] ?? unit + 1); cluster++)
-                    AddCluster(rows, scorer, cluster, values, scores.AsSpan((unit - start) * length, length));
+                    AddCluster(rows, cluster, values, scores.AsSpan((unit - start) * length, length));
             }
 
             fixed (double* score = scores, influence = influences, loading = loadings)
@@ -54,24 +53,30 @@ internal static class InfluencePass
     }
 
     // The scores are the sum of the values, and then those of the dense columns.
-    private static void AddCluster(
-        WeightedRows rows, ClusterScorer scorer, int cluster, double[] values, Span<double> scores)
+    private static void AddCluster(WeightedRows rows, int cluster, double[] values, Span<double> scores)
     {
-        if (rows.PerCopy(cluster) == 0)
+        double perCopy = rows.PerCopy(cluster);
+        if (perCopy == 0)
             return;
         int start = rows.Design.ClusterStarts[cluster], count = rows.Design.ClusterStarts[cluster + 1] - start;
-        using Rented<double>? weighted = rows.Weights is null ? null : new Rented<double>(count);
         Span<double> own = values.AsSpan(start, count);
+        if (rows.Weights is not null && scores.Length == 1)
+        {
+            scores[0] += perCopy * Simd.Dot(own, rows.Weights.AsSpan(start));
+            return;
+        }
+
+        using Rented<double>? weighted = rows.Weights is null ? null : new Rented<double>(count);
         if (weighted is { } product)
         {
-            own.CopyTo(product.Span);
+            Simd.Multiply(product.Span, own, rows.Weights.AsSpan(start));
             own = product.Span;
-            Simd.Multiply(own, rows.Weights.AsSpan(start));
-            Simd.Scale(own, rows.PerCopy(cluster));
+            if (perCopy != 1)
+                Simd.Scale(own, perCopy);
         }
 
         scores[0] += Simd.Sum(own);
         if (scores.Length > 1)
-            scorer.Add(cluster, own, scores[1..]);
+            ColumnSums.AddCluster(rows.Store, cluster, own, scores[1..]);
     }
 }

@@ -43,7 +43,7 @@ internal sealed class PanelLayout
     public IndexedBlock[] Blocks { get; }
 
     /// <summary>Each block with its table transposed.</summary>
-    public Lazy<(IndexedBlock Block, double[] Table)[]> TablesByColumn { get; }
+    public Lazy<(IndexedBlock Block, StoredColumn[] Table)[]> TablesByColumn { get; }
 
     public IndexedBlock? Lead { get; }
 
@@ -75,11 +75,12 @@ internal sealed class PanelLayout
 
     public int SumsLength { get; }
 
-    private static double[] Transposed(IndexedBlock block)
+    private static StoredColumn[] Transposed(IndexedBlock block)
     {
-        var table = new double[block.Table.Length];
-        for (int item = 0, rows = block.DistinctRows; item < table.Length; item++)
-            table[(item % block.Width * rows) + (item / block.Width)] = block.Table[item];
-        return table;
+        StoredColumn[] columns =
+            Array.ConvertAll(block.Columns, at => new StoredColumn(at, new double[block.DistinctRows]));
+        for (int item = 0; item < block.Table.Length; item++)
+            columns[item % block.Width].Values[item / block.Width] = block.Table[item];
+        return columns;
     }
 }

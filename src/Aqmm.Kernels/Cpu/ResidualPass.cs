@@ -1,5 +1,6 @@
 using System.Numerics;
 using System.Runtime.CompilerServices;
+using System.Runtime.Intrinsics;
 
 namespace Aqmm.Kernels.Cpu;
 
@@ -16,16 +17,17 @@ internal static unsafe class ResidualPass
             foreach (Tile run in rows.Runs[chunk])
             {
                 Span<double> residuals = run.Of(destination);
-                if (response is null)
+                if (design.EffectBlock is { } block)
+                    SubtractByDistinctRow(design, coefficients,
+                        tableValues.Span.Slice(rows.Store.Panel.EffectTableStart, block.DistinctRows), run,
+                        response is null ? [] : run.Of(response), residuals);
+                else if (response is null)
                     residuals.Clear();
                 else if (response != destination)
                     run.Of(response).CopyTo(residuals);
                 SubtractRowColumns(design.RowColumns, coefficients.Shared, run, residuals);
                 SubtractLookups(design, coefficients.Shared, tableValues.Span, run, residuals);
-                if (design.EffectBlock is { } block)
-                    SubtractByDistinctRow(design, coefficients,
-                        tableValues.Span.Slice(rows.Store.Panel.EffectTableStart, block.DistinctRows), run, residuals);
-                else if (design.EffectWidth + design.ClusterColumns.Length > 0)
+                if (design.EffectBlock is null && design.EffectWidth + design.ClusterColumns.Length > 0)
                     SubtractClusterTerms(design, coefficients, run, residuals);
             }
         });
@@ -88,7 +90,7 @@ internal static unsafe class ResidualPass
         foreach (IndexedBlock block in design.IndexedBlocks)
         {
             if (!ReferenceEquals(block, design.EffectBlock))
-                Subtract(residuals, tableValues, block.Index.AsSpan(tile.Start));
+                Subtract(residuals, residuals, tableValues, block.Index.AsSpan(tile.Start));
             tableValues = tableValues[block.DistinctRows..];
         }
 
@@ -99,11 +101,23 @@ internal static unsafe class ResidualPass
         }
     }
 
-    private static void Subtract(Span<double> residuals, ReadOnlySpan<double> values, ReadOnlySpan<int> index)
+    // An empty source is zero.
+    private static void Subtract(
+        Span<double> residuals, ReadOnlySpan<double> source, ReadOnlySpan<double> values, ReadOnlySpan<int> index)
     {
-        index = index[..residuals.Length];
-        for (int row = 0; row < residuals.Length; row++)
-            residuals[row] -= values[index[row]];
+        fixed (double* to = residuals, from = source, table = values)
+        fixed (int* place = index[..residuals.Length])
+        {
+            nint row = 0, length = residuals.Length;
+            for (; row + 2 <= length; row += 2)
+            {
+                Vector128<double> pair = from is null ? default : Vector128.Load(from + row);
+                (pair - Vector128.Create(table[place[row]], table[place[row + 1]])).Store(to + row);
+            }
+
+            if (row < length)
+                to[row] = (from is null ? 0 : from[row]) - table[place[row]];
+        }
     }
 
     private static double ConstantOf(RowDesign design, double[] shared, int cluster)
@@ -116,7 +130,7 @@ internal static unsafe class ResidualPass
 
     // A cluster's own terms join the block's table, and one lookup serves them all.
     private static void SubtractByDistinctRow(RowDesign design, EffectArrays coefficients,
-        ReadOnlySpan<double> tableValues, Tile tile, Span<double> residuals)
+        ReadOnlySpan<double> tableValues, Tile tile, ReadOnlySpan<double> response, Span<double> residuals)
     {
         using var fitted = new Rented<double>(tableValues.Length);
         for (int cluster = tile.FirstCluster; cluster < tile.EndCluster; cluster++)
@@ -124,10 +138,15 @@ internal static unsafe class ResidualPass
             tableValues.CopyTo(fitted.Span);
             Simd.Scale(fitted.Span, 1, ConstantOf(design, coefficients.Shared, cluster));
             for (int k = 0; k < design.EffectWidth; k++)
-                Simd.AddScaled(fitted.Span, coefficients.Clusters[cluster, k], design.EffectColumns[k]);
+            {
+                if (coefficients.Clusters[cluster, k] is not 0 and double effect)
+                    Simd.AddScaled(fitted.Span, effect, design.EffectColumns[k]);
+            }
+
             (int offset, int length) = tile.Segment(design.ClusterStarts, cluster);
             Subtract(
-                residuals.Slice(offset, length), fitted.Span, design.EffectBlock!.Index.AsSpan(tile.Start + offset));
+                residuals.Slice(offset, length), response.IsEmpty ? [] : response.Slice(offset, length), fitted.Span,
+                design.EffectBlock!.Index.AsSpan(tile.Start + offset));
         }
     }
 

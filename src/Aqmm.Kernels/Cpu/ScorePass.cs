@@ -13,8 +13,7 @@ internal static class ScorePass
             using var buffer = new Rented<double>(Tile.MaxJoinedLength);
             foreach (Tile run in rows.Runs[chunk])
             {
-                Span<double> scores = buffer.Span[..run.Length];
-                WeightedDerivatives(rows, run, residuals, loss, scores);
+                Span<double> scores = WeightedDerivatives(rows, run, residuals, loss, buffer.Span[..run.Length]);
                 AddRowTerms(design, run, scores, sums);
                 if (design.EffectWidth + design.ClusterColumns.Length > 0)
                     AddClusterTerms(rows, run, scores, sums, destination.Clusters);
@@ -35,34 +34,26 @@ internal static class ScorePass
         }
     }
 
-    private static void WeightedDerivatives(
-        WeightedRows rows, Tile tile, double[] residuals, SmoothedLoss loss, Span<double> scores)
+    private static Span<double> WeightedDerivatives(
+        WeightedRows rows, Tile tile, double[] residuals, SmoothedLoss loss, Span<double> buffer)
     {
-        LossPass.Derivatives(tile.Of(residuals), loss, scores);
-        if (rows.Weights is not null)
-            Simd.Multiply(scores, tile.Of(rows.Weights));
+        Span<double> scores = loss == SmoothedLoss.Squares ? tile.Of(residuals) : buffer;
+        if (loss != SmoothedLoss.Squares)
+            LossPass.Derivatives(tile.Of(residuals), loss, buffer);
+        if (rows.Weights is null)
+            return scores;
+        Simd.Multiply(buffer, scores, tile.Of(rows.Weights));
+        return buffer;
     }
 
     private static void AddRowTerms(RowDesign design, Tile tile, ReadOnlySpan<double> scores, Span<double> sums)
     {
-        StoredColumn[] columns = design.RowColumns;
-        Span<double> four = stackalloc double[4];
-        int j = 0;
-        for (; j + 4 <= columns.Length; j += 4)
-        {
-            Simd.DotFour(scores, tile.Start, columns[j].Values, columns[j + 1].Values, columns[j + 2].Values,
-                columns[j + 3].Values, four);
-            for (int k = 0; k < 4; k++)
-                sums[columns[j + k].Column] += four[k];
-        }
-
-        for (; j < columns.Length; j++)
-            sums[columns[j].Column] += Simd.Dot(scores, tile.Of(columns[j].Values));
+        ColumnSums.AddRowColumns(design.RowColumns, tile.Start, scores, sums);
         Span<double> byTableRow = sums[design.SharedWidth..];
         foreach (IndexedBlock block in design.IndexedBlocks)
         {
             if (!ReferenceEquals(block, design.EffectBlock))
-                Tally(scores, block.Index.AsSpan(tile.Start), byTableRow);
+                ColumnSums.Tally(scores, block.Index.AsSpan(tile.Start), byTableRow);
             byTableRow = byTableRow[block.DistinctRows..];
         }
 
@@ -71,13 +62,6 @@ internal static class ScorePass
             for (int row = 0; row < scores.Length; row++)
                 sums[slot.Columns[tile.Start + row]] += slot.Values[tile.Start + row] * scores[row];
         }
-    }
-
-    private static void Tally(ReadOnlySpan<double> scores, ReadOnlySpan<int> index, Span<double> totals)
-    {
-        index = index[..scores.Length];
-        for (int row = 0; row < scores.Length; row++)
-            totals[index[row]] += scores[row];
     }
 
     private static void AddClusterTerms(
@@ -94,7 +78,7 @@ internal static class ScorePass
             {
                 // The cluster's totals by distinct row stand in for its rows.
                 tallies.Span.Clear();
-                Tally(segment, block.Index.AsSpan(first), tallies.Span);
+                ColumnSums.Tally(segment, block.Index.AsSpan(first), tallies.Span);
                 Simd.AddScaled(sums.Slice(design.SharedWidth + rows.Store.Panel.EffectTableStart, tallies.Span.Length),
                     1, tallies.Span);
                 segment = tallies.Span;
@@ -103,7 +87,7 @@ internal static class ScorePass
 
             if (design.ClusterColumns.Length > 0)
             {
-                double sum = Simd.Dot(segment, LossPass.UnitWeights);
+                double sum = Simd.Sum(segment);
                 foreach (StoredColumn column in design.ClusterColumns)
                     sums[column.Column] += sum * column.Values[cluster];
             }

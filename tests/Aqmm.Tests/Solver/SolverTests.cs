@@ -1,5 +1,6 @@
 using Aqmm.Algebra;
 using Aqmm.Design;
+using Aqmm.Estimation;
 using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
 using CsCheck;
@@ -87,6 +88,27 @@ public class SolverTests
         RemlFit known = Reml.Fit(model.Point, model.Working with { KnownVariance = free.ResidualVariance }, 1e-10);
         Assert.All(
             free.Penalty.Active, term => Close.All(free.Covariance(term).Values, known.Covariance(term).Values, 1e-4));
+    }
+
+    // Where most clusters have no weight, the CPU packs the others together. A faint weight keeps them in place.
+    [Fact]
+    public void Clusters_without_weight_count_as_those_with_next_to_none()
+    {
+        using var model = new DenseModel(Sample.Additive, 3);
+        double[] Results(double least)
+        {
+            (ModelDesign design, RowVector response) = (model.Problem.Design, model.Problem.Response);
+            double[] copies = [.. Enumerable.Range(0, design.Rows.Clusters).Select(at => at % 3 == 1 ? at : least)];
+            using var problem = Problem.Of(design, model.Problem.Rows.Shard, response, design.Copying(copies));
+            var fit = RemlFit.At(
+                VariancePoint.Of(problem.Model, (term, _) => model.Penalty.Covariances[term]),
+                new(problem.Rows.Scores(response), 0, 1, Effects.Zero(problem.Rows.Shard)));
+            var derivatives = RemlDerivatives.Of(fit);
+            return
+                [fit.Deviance, .. fit.Coefficients.Shared, .. derivatives.Gradient, .. derivatives.Information.Values];
+        }
+
+        Close.All(Results(1e-14), Results(0), 1e-8);
     }
 
     [Fact]

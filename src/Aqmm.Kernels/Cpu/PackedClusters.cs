@@ -1,0 +1,56 @@
+namespace Aqmm.Kernels.Cpu;
+
+/// <summary>
+/// The clusters of positive weight, side by side. A little bootstrap leaves most of each batch's lanes idle, and
+/// copying the rest together costs far less than the algebra of REML on them all.
+/// </summary>
+/// <param name="Kept">The clusters.</param>
+/// <param name="Sweeps">Works on arrays that have those alone.</param>
+internal sealed record PackedClusters(int[] Kept, ClusterSweeps Sweeps)
+{
+    /// <summary>Null where most clusters have weight, or sparse columns refer to them by their numbers.</summary>
+    public static PackedClusters? Of(RowDesign design, Workers workers, double[]? weights)
+    {
+        if (weights is null || design.SparseWidth > 0 || design.EffectWidth == 0)
+            return null;
+        List<int> kept = [];
+        for (int cluster = 0; cluster < weights.Length; cluster++)
+        {
+            if (weights[cluster] > 0)
+                kept.Add(cluster);
+        }
+
+        if (kept.Count == 0 || 2 * kept.Count > weights.Length)
+            return null;
+        var copies = new ClusterArray(kept.Count, 1);
+        for (int place = 0; place < kept.Count; place++)
+            copies.Values[place] = weights[kept[place]];
+        return new([.. kept], new ClusterSweeps(design, workers, copies));
+    }
+
+    public ClusterArray Pack(ClusterArray all)
+    {
+        var packed = new ClusterArray(Kept.Length, all.Width);
+        for (int place = 0; place < Kept.Length; place++)
+            Copy(all, Kept[place], packed, place);
+        return packed;
+    }
+
+    public GramBlocks Pack(GramBlocks all) => new([], Pack(all.Within), Pack(all.Coupling), []);
+
+    /// <summary>The other clusters get zeros.</summary>
+    public void Unpack(ClusterArray packed, ClusterArray all)
+    {
+        Array.Clear(all.Values);
+        for (int place = 0; place < Kept.Length; place++)
+            Copy(packed, place, all, Kept[place]);
+    }
+
+    private static void Copy(ClusterArray from, int source, ClusterArray to, int target)
+    {
+        ReadOnlySpan<double> values = from.Values.AsSpan(from.Offset(source));
+        Span<double> places = to.Values.AsSpan(to.Offset(target));
+        for (int at = 0; at < from.Width * ClusterArray.Lanes; at += ClusterArray.Lanes)
+            places[at] = values[at];
+    }
+}
