@@ -27,10 +27,7 @@ internal static class SmoothBases
             bases[index] = SmoothBasis.Build(terms[index], points, ownNotes[index].Add);
         }
 
-        if (team.IsAlone)
-            workers.For(terms.Length, BuildOne);
-        else
-            Array.ForEach(Partition.Sequence(terms.Length), BuildOne);
+        team.SideBySide(workers, terms.Length, BuildOne);
         notes.AddRange(ownNotes.SelectMany(own => own));
         return bases;
     }

@@ -78,8 +78,7 @@ public sealed partial class QuantileModel
         ArgumentNullException.ThrowIfNull(data);
         var parsed = Formulas.Formula.Parse(formula).Bind(data, options?.DataRequest.Columns ?? []);
         data = Dealer.ByUnit(parsed, data, (options ?? new()).DataRequest, null);
-        ModelState state = ModelFitter.Fit(parsed, data, options ?? new(), progress, cancellationToken);
-        return new(state with { DataDigest = Models.Bootstrap.DataDigest.Of(parsed, state, data).Text });
+        return new(ModelFitter.Fit(parsed, data, options ?? new(), progress, cancellationToken));
     }
 
     /// <summary>Reads a model that <see cref="Save"/> or <c>aqmm fit --out</c> wrote.</summary>

@@ -12,7 +12,7 @@ namespace Aqmm.Solver;
 internal static class RowQuantiles
 {
     // A GPU takes two more passes for a tenth of the bytes.
-    private static readonly Sizes OnHost = new(Sample: 4096, Most: 65_536), OnDevice = new(Sample: 1024, Most: 4096);
+    private static readonly Sizes OnDevice = new(Sample: 1024, Most: 4096);
 
     // Every rank receives what is gathered, so however a sample misleads, a pass brings no more rows than this.
     private const int MostRisked = 1 << 22;
@@ -22,7 +22,7 @@ internal static class RowQuantiles
     /// </summary>
     public static double Quantile(this RowSet rows, RowVector values, double share, bool absolute = false)
     {
-        Sizes sizes = rows.Shard.HasOwnMemory ? OnDevice : OnHost;
+        Sizes sizes = rows.Shard.HasOwnMemory ? OnDevice : Sizes.OnHost(rows.StoredRows);
         var outer = new Bracket(rows.Weighting, values, absolute, double.NegativeInfinity, double.PositiveInfinity, 1);
         (double wanted, double outerRows) = (share * rows.TotalWeight, rows.StoredRows);
         Bracket bracket =
@@ -80,9 +80,9 @@ internal static class RowQuantiles
         if (!(squares > 0 && double.IsFinite(total * total)))
             return outer with { Stride = 1 };
 
-        // Four standard errors, by the sample's effective size. Under a half, so that at least one limit moves.
+        // Three standard errors, by the sample's effective size. Under a half, so that at least one limit moves.
         double size = total * total / squares;
-        double margin = Math.Min((4 * Math.Sqrt(Math.Abs(share * (1 - share)) / size)) + (4 / size), 0.25);
+        double margin = Math.Min((3 * Math.Sqrt(Math.Abs(share * (1 - share)) / size)) + (4 / size), 0.25);
         double low = share - margin > 0 ? WeightedValue.Select(sample, (share - margin) * total) : outer.Low;
         double high = share + margin < 1 ? WeightedValue.Select(sample, (share + margin) * total) : outer.High;
         foreach (WeightedValue item in sample)
@@ -94,6 +94,10 @@ internal static class RowQuantiles
     /// <summary>The rows of a sample, and the most that are gathered whole.</summary>
     private sealed record Sizes(int Sample, int Most)
     {
+        // A sample of m leaves some rows over the root of m to gather, and the two cost alike at this power.
+        public static Sizes OnHost(double rows) =>
+            new((int)Math.Clamp(1.5 * Math.Cbrt(rows * rows), 512, 16_384), Most: 65_536);
+
         // An odd stride does not fall in step with pairs of rows.
         public int Stride(double rows) => (int)Math.Min(rows / Sample, 1 << 30) | 1;
 

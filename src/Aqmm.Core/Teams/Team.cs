@@ -80,6 +80,15 @@ internal sealed partial class Team(ILink? link)
 
     public bool All(bool own) => !Any(!own);
 
+    /// <summary>Runs jobs on threads. Ranks must make their calls in one order, so they take the jobs in turn.</summary>
+    public void SideBySide(Kernels.Workers workers, int count, Action<int> job)
+    {
+        if (IsAlone)
+            workers.For(count, job);
+        for (int index = 0; !IsAlone && index < count; index++)
+            job(index);
+    }
+
     public double Min(double own) => Gather(own).Min();
 
     public double Max(double own) => Gather(own).Max();

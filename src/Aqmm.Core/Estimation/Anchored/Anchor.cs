@@ -81,18 +81,13 @@ internal sealed record Anchor : IDisposable
         double unit = Math.Exp(spread.Intercept) / size;
         RowSet evened = spread.HasOwnEffects ? Evened(rows, own.Of(random)) : rows;
         double? effectVariance = spread.VariesByCluster ? tuning.ProjectionVariance : null;
-        Centre centre = fitted;
-        if (Coupling.MayHelp(fitted))
-        {
-            using var plain = QuantileDesign.Of(problem, evened, precisions, []);
-            centre = Coupling.Apply(fitted, Project(plain, effectVariance).Scale, tuning.SpreadPrice);
-        }
-
+        var design = QuantileDesign.Of(problem, evened, precisions);
+        (ArrowFactor projection, Effects scale) = Project(design, effectVariance);
+        Centre centre = Coupling.MayHelp(fitted) ? Coupling.Apply(fitted, scale, tuning.SpreadPrice) : fitted;
         var leftOut = LeftOut.Of(centre, problem.Design.EffectsColumn, tuning.NegligibleLeverage);
         LawLikelihood likelihood = centre.Likelihood(leftOut.Tally(rows, centre.Sites.InverseSpread), tuning);
         ErrorLaw law = centre.Interpolates ? centre.Law : likelihood.Maximise(centre.Law).Law;
-        var design = QuantileDesign.Of(problem, evened, precisions, Stretches(centre, leftOut));
-        (ArrowFactor projection, Effects scale) = Project(design, effectVariance);
+        design = design.Stretched(Stretches(centre, leftOut));
         double Size(Effects effects) => Math.Sqrt(problem.Model.Gram.MeanSquare(effects.Of(random)));
         return new Anchor
         {
@@ -112,7 +107,7 @@ internal sealed record Anchor : IDisposable
             Design = design,
             Scale = scale,
             ScaleDirection = design.Direction(scale, new RowVector()),
-            Projection = projection,
+            Projection = projection with { Model = design.Plain },
             EffectGain = spread.VariesByCluster && Size(slopes) is > 0 and double logs ? Size(scale) / logs : 0,
         };
     }

@@ -94,7 +94,7 @@ internal sealed record AnchoredQuantile : IDisposable
             bounds.Informative(problem.Rows, anchor.LeftOut, anchor.Centre.Sites.InverseSpread, ranks, tau);
         RowSet rows = anchor.Design.Rows.Times(informative);
         if (rows.TotalWeight * Math.Min(tau, 1 - tau) >= LeastRows * Math.Max(problem.FixedColumns.Length, 1))
-            return QuantileDesign.Of(problem, rows, anchor.Precisions, anchor.Design.Columns.Extras);
+            return QuantileDesign.Of(problem, rows, anchor.Precisions).Stretched(anchor.Design.Columns.Extras);
         rows.Dispose();
         return null;
     }

@@ -22,19 +22,12 @@ internal sealed record QuantileDesign(MixedModel Plain, DerivedColumns Columns, 
     /// <summary>The term that stretches the centre's random effects.</summary>
     public int EffectTerm => Model.Terms.Length - 2;
 
-    public static QuantileDesign Of(Problem problem, RowSet rows, RowVector precisions, ExtraColumn[] stretches)
+    public static QuantileDesign Of(Problem problem, RowSet rows, RowVector precisions)
     {
         using RowVector squares = rows.Product(precisions, precisions);
         Gram gram = rows.Gram(squares);
-        var columns = new DerivedColumns(gram, [], null);
-        foreach (ExtraColumn stretch in stretches)
-        {
-            using Gram narrower = columns.Gram;
-            columns = columns.With(stretch, squares, squares);
-        }
-
-        // The spare columns are zero in every vector of the design's, so the wider matrix serves the plain model too.
-        MixedModel plain = problem.Model with { Gram = columns.Gram, FixedColumns = MixedModel.Independent(gram, problem.FixedColumns) };
+        MixedModel plain =
+            problem.Model with { Gram = gram, FixedColumns = MixedModel.Independent(gram, problem.FixedColumns) };
         int[][] straight = [.. problem.Design.Columns.Curves
             .Where(curve => curve.PenalisedCount > 0 && curve.FixedColumns.Length > 0
                 && curve.FixedColumns.All(problem.FixedColumns.Contains))
@@ -50,7 +43,22 @@ internal sealed record QuantileDesign(MixedModel Plain, DerivedColumns Columns, 
             ],
             FixedColumns = [.. plain.FixedColumns.Except(straight.SelectMany(own => own))],
         };
-        return new QuantileDesign(plain, columns, model, precisions);
+        return new QuantileDesign(plain, new DerivedColumns(gram, [], null), model, precisions);
+    }
+
+    /// <summary>The design with these columns too. It takes the place of this one, whose memory it frees.</summary>
+    public QuantileDesign Stretched(ExtraColumn[] stretches)
+    {
+        using RowVector squares = Rows.Product(Precisions, Precisions);
+        DerivedColumns columns = Columns;
+        foreach (ExtraColumn stretch in stretches)
+        {
+            using Gram narrower = columns.Gram;
+            columns = columns.With(stretch, squares, squares);
+        }
+
+        // The spare columns are zero in every vector of the design's, so the wider matrix serves the plain model too.
+        return new(Plain with { Gram = columns.Gram }, columns, Model with { Gram = columns.Gram }, Precisions);
     }
 
     /// <summary>

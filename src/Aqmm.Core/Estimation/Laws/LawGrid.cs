@@ -46,8 +46,8 @@ internal static class LawGrid
     public static GridPoint<T> Locate<T>(T residual, T noise, T plane)
         where T : struct, IReal<T>
     {
-        T shrinkage = 1 / T.Sqrt(1 + noise), x = residual * shrinkage;
-        T node = T.Min((x / (2 + T.Abs(x)) * HalfNodes) + HalfNodes, Nodes - 1.000001);
+        T width = T.Sqrt(1 + noise), shrinkage = 1 / width, x = residual * shrinkage;
+        T node = T.Min((residual / (width + width + T.Abs(residual)) * HalfNodes) + HalfNodes, Nodes - 1.000001);
         T layer = T.Min(T.Sqrt(noise) * shrinkage * (Layers - 1), Layers - 1.000001);
         T firstNode = T.Whole(T.Max(node, 0)), firstLayer = T.Whole(layer);
         return new(x, shrinkage, firstNode + (firstLayer * Nodes) + (plane * PlaneLength), node - firstNode,

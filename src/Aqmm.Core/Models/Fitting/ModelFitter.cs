@@ -28,25 +28,30 @@ internal static class ModelFitter
         ResponseBounds.Require(data, table, options);
         var design = ModelDesign.Of(data, options.Covariance, workers, notes);
         return FitSession.Run(design, options.DeviceChoice, options.Quantiles.Count, workers, notes, session =>
-            Fit(session.Problem, table, options, progress, notes));
+            Fit(session, table, options, progress, notes));
     }
 
-    /// <summary>Fits a problem, with errors and notes.</summary>
+    /// <summary>Fits a session's own problem, with errors and notes.</summary>
     public static ModelState Fit(
-        Problem problem, Table table, FitOptions options, IProgress<WorkProgress>? progress, List<string> notes)
+        FitSession session, Table table, FitOptions options, IProgress<WorkProgress>? progress, List<string> notes)
     {
-        ModelDesign design = problem.Design;
+        (Problem problem, ModelDesign design) = (session.Problem, session.Design);
         FitChecks.Require(problem);
         Estimate[] estimates = (WithErrors(options.Settings, design, progress) with { IsLast = true }).Fit(problem);
         ModelState state = StateOf(problem, table, options, estimates, describes: true);
-        return state with
+        (ModelState described, string[] diagnostics, JointState? joint) = (state, [], null);
+        design.Data.Team.SideBySide(session.Workers, 2, part =>
         {
-            Notes = [.. notes, .. new Diagnostics(problem, estimates).Notes()],
-            Joint = new UserUnits(problem).Joint(estimates, state.Fits),
-            Response = ResponseState.Of(design.Columns.Formula.Response, table, design.Data.Hierarchy.TableRows),
-            Covariates =
-                Covariates.Summarise(design.Columns, table, design.Data.Hierarchy.TableRows, design.Data.TotalWeights),
-        };
+            if (part == 1)
+            {
+                described = WithData(state, design, table);
+                return;
+            }
+
+            diagnostics = [.. new Diagnostics(problem, estimates).Notes()];
+            joint = new UserUnits(problem).Joint(estimates, state.Fits);
+        });
+        return described with { Notes = [.. notes, .. diagnostics], Joint = joint };
     }
 
     /// <summary>The estimator with all that a final fit needs.</summary>
@@ -137,5 +142,17 @@ internal static class ModelFitter
             if (!seen.Add(tau))
                 throw new AqmmException($"tau {Listing.Number(tau)} is given twice.");
         }
+    }
+
+    // What a model remembers of its data.
+    private static ModelState WithData(ModelState state, ModelDesign design, Table table)
+    {
+        (Formula formula, int[] rows) = (design.Columns.Formula, design.Data.Hierarchy.TableRows);
+        return state with
+        {
+            Response = ResponseState.Of(formula.Response, table, rows),
+            Covariates = Covariates.Summarise(design.Columns, table, rows, design.Data.TotalWeights),
+            DataDigest = Bootstrap.DataDigest.Of(formula, state, table).Text,
+        };
     }
 }

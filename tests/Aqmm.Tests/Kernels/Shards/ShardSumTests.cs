@@ -37,7 +37,7 @@ public class ShardSumTests
         {
             int[] firstClusters = Array.ConvertAll(firstUnits, unit => data.Hierarchy.UnitStarts[unit]);
             using var shards = ShardSum.OnCpu(design.Rows, workers, firstClusters);
-            return new(ModelFitter.Fit(FitSession.On(shards, design, workers).Problem, table, options, null, []));
+            return new(ModelFitter.Fit(FitSession.On(shards, design, workers), table, options, null, []));
         }
 
         QuantileModel one = Fit(0);
