@@ -49,6 +49,7 @@ internal sealed class FitCommand : ModelCommand
             Destinations.Check([saved, page], data);
         QuantileModel model;
         Table table;
+        using (Rehearsal.Start(options))
         using (FitSession.Prepare(options.DeviceChoice))
         using (ProgressLine progress = Progress(job))
         {
