@@ -9,6 +9,12 @@ namespace Aqmm.Inference;
 internal sealed record Adjoints(
     Effects Exact, Effects? Departure, double Level, Effects Location, Effects? Spread, double Law, Effects? Projection)
 {
+    /// <summary>The multiple of <see cref="LeaningCurves.Shape"/> in the location's part, which no penalty pulls.</summary>
+    public double Lean { get; private init; }
+
+    /// <summary>The location's part without that multiple.</summary>
+    public Effects Penalised(LeaningCurves? curves) => curves is null ? Location : Location.Plus(-Lean, curves.Shape);
+
     private Adjoints Plus(double scale, Adjoints other) => new(
         Exact.Plus(scale, other.Exact),
         Departure?.Plus(scale, other.Departure!),
@@ -16,7 +22,10 @@ internal sealed record Adjoints(
         Location.Plus(scale, other.Location),
         Spread?.Plus(scale, other.Spread!),
         Law + (scale * other.Law),
-        Projection?.Plus(scale, other.Projection!));
+        Projection?.Plus(scale, other.Projection!))
+    {
+        Lean = Lean + (scale * other.Lean),
+    };
 
     /// <summary>
     /// Runs backwards through the steps of one quantile. It carries the coefficient's derivative in all that came
@@ -107,6 +116,7 @@ internal sealed record Adjoints(
             Effects location = left.Plus(1, stretched).Plus(-Law.Location, noise);
             double overall = Rows.Dot(noise, Anchor.Scale);
             Effects scale = left.Times(Quantile.Level).Plus(OfNoise, noise);
+            (double lean, scale) = ThroughLeaningCurves(location, scale);
             scale = Anchor.Centre.Spread.VariesByCluster ? scale : scale with { Clusters = null };
             Effects? projection = Centre.Projection is null ? null : Anchor.Projection.Solve(scale);
             Effects slopes = Centre.Projection?.Times(projection!, Anchor.Centre.Spread.VariesByCluster) ?? scale;
@@ -114,11 +124,30 @@ internal sealed record Adjoints(
                 exact,
                 NeedsClusters || departure is null ? departure : departure with { Clusters = null },
                 (level + last) / Box.Density,
-                Anchor.Centre.Location.Point.Factor.Solve(
-                    location.Plus(Anchor.Centre.Spread.EffectSlope, Part(slopes, true)), NeedsClusters),
+                ThroughLocation(location.Plus(Anchor.Centre.Spread.EffectSlope, Part(slopes, true)), lean),
                 ThroughSpread(slopes, overall),
                 -overall / Box.Density,
-                NeedsClusters || projection is null ? projection : projection with { Clusters = null });
+                NeedsClusters || projection is null ? projection : projection with { Clusters = null })
+            {
+                Lean = lean,
+            };
+        }
+
+        // The location keeps a change in sigma's curves as far as its penalty stops its own from making up for it.
+        private (double Lean, Effects Scale) ThroughLeaningCurves(Effects location, Effects scale)
+        {
+            if (Anchor.Centre.LeaningCurves is not { } curves)
+                return (0, scale);
+            double lean = Rows.Dot(curves.Unfitted, location) / curves.Information;
+            Effects own = Part(ThroughLocation(location, lean), false).Plus(-lean, curves.Shape);
+            return (lean, scale.Plus(curves.Slope, Anchor.Centre.Location.Penalty.Times(own)));
+        }
+
+        private Effects ThroughLocation(Effects gradient, double lean)
+        {
+            Effects solved = Anchor.Centre.Location.Point.Factor.Solve(gradient, NeedsClusters);
+            return Anchor.Centre.LeaningCurves?.Unfitted is not { } unfitted ? solved
+                : solved.Plus(lean, NeedsClusters ? unfitted : unfitted with { Clusters = null });
         }
 
         private Effects? ThroughSpread(Effects slopes, double overall)

@@ -103,8 +103,9 @@ internal sealed record Jackknife(Anchor Anchor, Leverage Leverage, CentreRespons
     {
         int width = Anchor.Problem.Rows.Layout.DenseWidth;
         var loadings = new Matrix(all.Length, 3 * width);
-        void Add(int block, RemlFit? fit, Func<Adjoints, Effects?> adjoint)
+        void Add(int block, RemlFit? fit, Converter<Adjoints, Effects?> adjoint)
         {
+            Effects?[] adjoints = Array.ConvertAll(all, adjoint);
             foreach (int index in fit?.Penalty.Active.Where(term => !fit.Model.Terms[term].IsRandomEffect) ?? [])
             {
                 VarianceTerm term = fit!.Model.Terms[index];
@@ -113,12 +114,12 @@ internal sealed record Jackknife(Anchor Anchor, Leverage Leverage, CentreRespons
                     double size = Math.Sqrt(
                         fit.ResidualVariance * fit.Model.DesignEffect(index) * fit.Penalty.PrecisionOf(index, level));
                     for (int row = 0; row < all.Length; row++)
-                        loadings[row, (block * width) + column] = size * (adjoint(all[row])?.Shared[column] ?? 0);
+                        loadings[row, (block * width) + column] = size * (adjoints[row]?.Shared[column] ?? 0);
                 }
             }
         }
 
-        Add(0, Anchor.Centre.Location, own => own.Location);
+        Add(0, Anchor.Centre.Location, own => own.Penalised(Anchor.Centre.LeaningCurves));
         Add(1, Anchor.Centre.Spread.Fit, own => own.Spread);
         Add(2, quantile.Departure?.Fit, own => own.Departure);
         return loadings;

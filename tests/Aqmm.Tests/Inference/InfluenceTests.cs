@@ -1,5 +1,6 @@
 using Aqmm.Design;
 using Aqmm.Estimation;
+using Aqmm.Estimation.Anchored;
 using Aqmm.Formulas;
 using Aqmm.Inference;
 using Aqmm.Kernels;
@@ -14,7 +15,7 @@ namespace Aqmm.Tests.Inference;
 /// </summary>
 public class InfluenceTests
 {
-    private const int Clusters = 200, Size = 25, Directions = 16;
+    private const int Clusters = 200, Size = 25, Directions = 16, Curve = 3;
     private const double Change = 0.7;
 
     [Theory]
@@ -22,6 +23,7 @@ public class InfluenceTests
     [InlineData("skewed", 0.15)]
     [InlineData("volatile", 0.9)]
     [InlineData("multiplied", 0.85)]
+    [InlineData("counts", 0.5)]
     public void Influences_predict_the_refit_under_other_weights(string errors, double tau)
     {
         using var workers = new Workers(1);
@@ -31,8 +33,13 @@ public class InfluenceTests
         FitSession.Run(design, FitSession.Choice(Device.Cpu, null), 1, workers, [], session =>
         {
             var estimator = new Estimator(new FitOptions { Quantiles = [tau] }.Settings);
-            Estimate[] fit =
-                (estimator with { Errors = anchor => Jackknife.Of(anchor, _ => true) }).Fit(session.Problem);
+            IErrorMethod Errors(Anchor anchor)
+            {
+                Assert.Equal(errors == "counts", anchor.Centre.LeaningCurves is not null);
+                return Jackknife.Of(anchor, _ => true);
+            }
+
+            Estimate[] fit = (estimator with { Errors = Errors }).Fit(session.Problem);
             double[] influences = session.Problem.Rows.Read(((NestedInfluence)fit[0].Error!.Influences!).Influences);
             double[] Refit(double[] changes, double sign)
             {
@@ -41,24 +48,27 @@ public class InfluenceTests
             }
 
             var random = new SeededRandom(2);
-            var pairs = new List<(double Predicted, double Found)>[] { [], [], [] };
+            var pairs = new List<(double Predicted, double Found)>[] { [], [], [], [] };
             for (int direction = 0; direction < Directions; direction++)
             {
                 double[] changes = [.. Enumerable.Range(0, Clusters).Select(_ => Change * ((2 * random.Next(2)) - 1))];
                 double[] up = Refit(changes, 1), down = Refit(changes, -1);
-                for (int column = 0; column < pairs.Length; column++)
+                for (int column = 0; column < design.Columns.Width; column++)
                 {
                     double predicted =
                         changes.Select((own, i) => own * influences[(i * design.Columns.Width) + column]).Sum();
-                    pairs[column].Add((predicted, (up[column] - down[column]) / 2));
+                    pairs[Math.Min(column, Curve)].Add((predicted, (up[column] - down[column]) / 2));
                 }
             }
 
-            Assert.All(pairs, own =>
+            // The curve's coefficients are pooled. Each refit chooses its smoothness anew, which the influences hold.
+            Assert.All(pairs, (own, place) =>
             {
                 double size = own.Sum(pair => pair.Found * pair.Found);
-                Assert.InRange(Math.Sqrt(own.Sum(pair => pair.Predicted * pair.Predicted) / size), 0.85, 1.15);
-                Assert.InRange(Math.Sqrt(own.Sum(pair => Math.Pow(pair.Predicted - pair.Found, 2)) / size), 0, 0.4);
+                double ratio = Math.Sqrt(own.Sum(pair => pair.Predicted * pair.Predicted) / size);
+                double miss = Math.Sqrt(own.Sum(pair => Math.Pow(pair.Predicted - pair.Found, 2)) / size);
+                Assert.InRange(ratio, place == Curve ? 0.8 : 0.85, 1.15);
+                Assert.InRange(miss, 0, place == Curve ? 0.5 : 0.4);
             });
             return 0;
         });
@@ -70,10 +80,13 @@ public class InfluenceTests
         var random = new SeededRandom(1);
         double[] Normals(int count) => [.. Enumerable.Range(0, count).Select(_ => random.Normal())];
         double[] effects = Normals(Clusters), spreads = Normals(Clusters), w = Normals(Clusters);
-        int[] id = [.. Enumerable.Range(0, Clusters * Size).Select(row => row / Size)];
+        int size = errors == "counts" ? 6 * Size : Size;
+        int[] id = [.. Enumerable.Range(0, Clusters * size).Select(row => row / size)];
         double[] x = Array.ConvertAll(id, _ => 6 * random.NextDouble()), z = Normals(id.Length), e = Normals(id.Length);
-        double[] y = [.. id.Select((i, row) => Math.Sin(x[row]) + z[row] + w[i] + effects[i] + errors switch
+        double Mean(int row) => Math.Sin(x[row]) + z[row] + w[id[row]] + effects[id[row]];
+        double[] y = [.. id.Select((i, row) => (errors == "counts" ? 0 : Mean(row)) + errors switch
         {
+            "counts" => (4 + (2 * Math.Sin(x[row])) + (0.4 * effects[i])) * -Math.Log(1 - random.NextDouble()),
             "skewed" => Math.Exp((0.3 * z[row]) + (0.5 * e[row])) * 2,
             "volatile" => Math.Exp((0.5 * spreads[i]) + (0.2 * w[i])) * e[row],
             "multiplied" => Math.Exp((0.4 * effects[i]) + (0.1 * x[row])) * e[row],

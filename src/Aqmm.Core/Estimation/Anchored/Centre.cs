@@ -36,8 +36,10 @@ internal sealed record Centre
     /// <summary>Whether the start passed through every row, which leaves no errors to learn from.</summary>
     public bool Interpolates { get; init; }
 
-    /// <summary>The multiple of the anchor's scale whose effects that the location's include: see <see cref="Coupling"/>.</summary>
+    /// <summary>The multiple of the scale's effects that the location's include: see <see cref="Coupling"/>.</summary>
     public double CouplingSlope { get; init; }
+
+    public LeaningCurves? LeaningCurves { get; init; }
 
     public StepOutcome[] Trace { get; init; } = [];
 

@@ -4,56 +4,68 @@ using Aqmm.Solver;
 namespace Aqmm.Estimation.Anchored;
 
 /// <summary>
-/// Lets the clusters' locations lean on their spreads, where the spreads are the better known. In counts that start at
-/// zero, a cluster's location is a small multiple of its sigma. Fitted apart, it is mostly shrunk away, and a low
-/// quantile, which is the small difference of the two, is mostly noise.
+/// Lets the location's effects and curves lean on the spread's, where those are the better known. In counts that start
+/// at zero, the location is a small multiple of sigma. Fitted apart, it is shrunk or noisy, and a low quantile, which
+/// is the small difference of the two, is mostly noise.
 /// </summary>
 internal static class Coupling
 {
-    // Where the slope leaves less than this share of the location's effects, there is taken to be one set of effects.
-    private const double MostLeft = 0.1;
-
     public static bool MayHelp(Centre centre) =>
         centre.Spread is { HasOwnEffects: true, Fit: { } spread } && RandomEdf(centre.Location) < RandomEdf(spread);
 
     /// <param name="centre">The centre.</param>
     /// <param name="sigma">The coefficients of a multiple of sigma.</param>
-    /// <param name="price">The fall in deviance that the slope on its random effects must earn.</param>
+    /// <param name="price">The fall in deviance that each slope must earn.</param>
     public static Centre Apply(Centre centre, Effects sigma, double price)
     {
-        (RemlFit apart, MixedModel model) = (centre.Location, centre.Location.Model);
-        (RowSet rows, WorkingResponse whole) = (model.Rows, apart.Response);
-        VarianceTerm[] random = Array.FindAll(model.Terms, term => term.IsRandomEffect);
-        Effects spreads = sigma.Of(random), products = model.Gram.Times(spreads);
+        VarianceTerm[] terms = centre.Location.Model.Terms;
+        Effects effects = sigma.Of(terms.Where(term => term.IsRandomEffect));
+        Effects curves = sigma.Of(terms.Where(term => !term.IsRandomEffect));
+        (RemlFit fit, double slope) = Lean(centre.Location, effects, price);
+        if (slope == 0)
+            return centre;
+        slope = SharedSlope(centre, sigma) is { } shared && shared / slope is > 0.3 and < 1.5 ? shared : slope;
+        (fit, double curveSlope) = Lean(fit, curves, price);
+        return centre with
+        {
+            Location = fit with { Coefficients = fit.Coefficients.Plus(slope, effects).Plus(curveSlope, curves) },
+            CouplingSlope = slope,
+            LeaningCurves = curveSlope == 0 ? null : LeaningCurves.Of(fit, curves, curveSlope),
+        };
+    }
+
+    // The slope on a shape, and the fit of what that leaves. The slope is zero if it does not earn the price.
+    private static (RemlFit Fit, double Slope) Lean(RemlFit apart, Effects shape, double price)
+    {
+        RowSet rows = apart.Model.Rows;
+        Effects products = apart.Model.Gram.Times(shape);
         (RemlFit fit, double slope) = (apart, 0);
         for (int round = 0; round < 2; round++)
         {
             // Generalised least squares: for a response X b, the penalty times its fit is X' V^-1 X b.
-            Effects pull = fit.Penalty.Times(spreads);
-            slope += rows.Dot(pull, fit.Coefficients) / rows.Dot(pull, fit.Point.Factor.Solve(products));
-            double change = slope * rows.Dot(spreads, products.Times(slope).Plus(-2, whole.Scores));
-            WorkingResponse rest =
-                whole with { Scores = whole.Scores.Plus(-slope, products), SumOfSquares = whole.SumOfSquares + change };
-            fit = Reml.Fit(fit.Point, rest, Math.Max(0.3, 1e-3 * fit.Point.Edf));
+            Effects pull = fit.Penalty.Times(shape);
+            double information = rows.Dot(pull, fit.Point.Factor.Solve(products));
+            if (!(information > 0))
+                return (apart, 0);
+            slope += rows.Dot(pull, fit.Coefficients) / information;
+            fit = Less(fit, apart.Response, shape, slope);
         }
 
-        if (!(apart.Deviance - fit.Deviance > price))
-            return centre;
-        if (RandomEdf(fit) < MostLeft * RandomEdf(apart) + 1 && SharedSlope(centre, sigma) is { } shared
-            && shared / slope is > 0.5 and < 1.5)
-        {
-            slope = shared;
-        }
-
-        return centre with
-        {
-            Location = fit with { Coefficients = fit.Coefficients.Plus(slope, spreads) },
-            CouplingSlope = slope,
-        };
+        return apart.Deviance - fit.Deviance > price ? (fit, slope) : (apart, 0);
     }
 
-    // A slope on effects that the same rows fitted undoes their shrinkage, and is too steep. The shared terms have no
-    // such fault, so their slope is used where they vary sigma more than the clusters do.
+    private static RemlFit Less(RemlFit start, WorkingResponse whole, Effects shape, double slope)
+    {
+        Effects products = start.Model.Gram.Times(shape);
+        double change = slope * start.Model.Rows.Dot(shape, products.Times(slope).Plus(-2, whole.Scores));
+        WorkingResponse rest =
+            whole with { Scores = whole.Scores.Plus(-slope, products), SumOfSquares = whole.SumOfSquares + change };
+        return Reml.Fit(start.Point, rest, Math.Max(0.3, 1e-3 * start.Point.Edf));
+    }
+
+    // A slope on effects that the same rows fitted undoes their shrinkage, and is too steep: by 1.7 times on the cohort.
+    // The shared terms have no such fault, so their slope is used where they vary sigma more than the clusters do,
+    // unless it is too different to be the same slope.
     private static double? SharedSlope(Centre centre, Effects sigma)
     {
         (MixedModel model, Problem problem) = (centre.Location.Model, centre.Spread.Design.Problem);
@@ -70,4 +82,18 @@ internal static class Coupling
 
     private static double RandomEdf(RemlFit fit) =>
         fit.Penalty.Active.Where(term => fit.Model.Terms[term].IsRandomEffect).Sum(fit.Point.EdfOf);
+}
+
+/// <summary>The part of the location's curves that is a multiple of sigma's. It acts as one more fixed column.</summary>
+/// <param name="Slope">The multiple.</param>
+/// <param name="Shape">Sigma's curves.</param>
+/// <param name="Unfitted">What the location's own terms would leave of that shape.</param>
+/// <param name="Information">That of the slope.</param>
+internal sealed record LeaningCurves(double Slope, Effects Shape, Effects Unfitted, double Information)
+{
+    public static LeaningCurves Of(RemlFit fit, Effects shape, double slope)
+    {
+        Effects unfitted = fit.Point.Factor.Solve(fit.Penalty.Times(shape));
+        return new(slope, shape, unfitted, fit.Model.Rows.Dot(unfitted, fit.Model.Gram.Times(shape)));
+    }
 }

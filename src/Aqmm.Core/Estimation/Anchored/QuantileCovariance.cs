@@ -12,7 +12,8 @@ internal static class QuantileCovariance
         (Anchor anchor, Spread spread) = (quantile.Anchor, quantile.Anchor.Centre.Spread);
         bool isRandom = anchor.Problem.Terms[term].IsRandomEffect;
         double departed = 1 + AnchoredEstimate.Stretch(quantile, isRandom);
-        double reach = isRandom ? (quantile.Level + anchor.Centre.CouplingSlope) * anchor.EffectGain : quantile.Level;
+        double reach = isRandom ? (quantile.Level + anchor.Centre.CouplingSlope) * anchor.EffectGain
+            : quantile.Level + (anchor.Centre.LeaningCurves?.Slope ?? 0);
 
         // Where clusters have spreads of their own, those are measured, and do not follow what is unknown of the effects.
         double stretch = !isRandom ? departed : spread.HasOwnEffects ? 1 : departed + (reach * spread.EffectSlope);
