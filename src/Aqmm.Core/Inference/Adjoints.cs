@@ -9,7 +9,7 @@ namespace Aqmm.Inference;
 internal sealed record Adjoints(
     Effects Exact, Effects? Departure, double Level, Effects Location, Effects? Spread, double Law, Effects? Projection)
 {
-    /// <summary>The multiple of <see cref="LeaningCurves.Shape"/> in the location's part, which no penalty pulls.</summary>
+    /// <summary>The unpenalised multiple of <see cref="LeaningCurves.Shape"/> in the location's part.</summary>
     public double Lean { get; private init; }
 
     /// <summary>The location's part without that multiple.</summary>

@@ -80,7 +80,7 @@ internal sealed partial class Team(ILink? link)
 
     public bool All(bool own) => !Any(!own);
 
-    /// <summary>Runs jobs on threads. Ranks must make their calls in one order, so they take the jobs in turn.</summary>
+    /// <summary>Runs jobs on threads. Ranks must make their calls in one order, so they take them in turn.</summary>
     public void SideBySide(Kernels.Workers workers, int count, Action<int> job)
     {
         if (IsAlone)

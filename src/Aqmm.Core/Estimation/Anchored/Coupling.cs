@@ -63,7 +63,7 @@ internal static class Coupling
         return Reml.Fit(start.Point, rest, Math.Max(0.3, 1e-3 * start.Point.Edf));
     }
 
-    // A slope on effects that the same rows fitted undoes their shrinkage, and is too steep: by 1.7 times on the cohort.
+    // A slope on effects that the same rows fitted undoes their shrinkage, and is too steep: 1.7 times on the cohort.
     // The shared terms have no such fault, so their slope is used where they vary sigma more than the clusters do,
     // unless it is too different to be the same slope.
     private static double? SharedSlope(Centre centre, Effects sigma)
@@ -84,7 +84,7 @@ internal static class Coupling
         fit.Penalty.Active.Where(term => fit.Model.Terms[term].IsRandomEffect).Sum(fit.Point.EdfOf);
 }
 
-/// <summary>The part of the location's curves that is a multiple of sigma's. It acts as one more fixed column.</summary>
+/// <summary>The part of the location's curves that is a multiple of sigma's: one more fixed column.</summary>
 /// <param name="Slope">The multiple.</param>
 /// <param name="Shape">Sigma's curves.</param>
 /// <param name="Unfitted">What the location's own terms would leave of that shape.</param>
