@@ -84,8 +84,12 @@ internal sealed partial class Team(ILink? link)
     public void SideBySide(Kernels.Workers workers, int count, Action<int> job)
     {
         if (IsAlone)
+        {
             workers.For(count, job);
-        for (int index = 0; !IsAlone && index < count; index++)
+            return;
+        }
+
+        for (int index = 0; index < count; index++)
             job(index);
     }
 

@@ -13,7 +13,7 @@ internal sealed record ClusterSweeps(RowDesign Design, Workers Workers, ClusterA
 
     public static ClusterSweeps Of(RowDesign design, Workers workers, double[]? weights)
     {
-        var copies = new ClusterArray(design.Clusters, 1);
+        var copies = new ClusterArray(weights?.Length ?? design.Clusters, 1);
         if (weights is null)
             copies.Values.AsSpan(0, design.Clusters).Fill(1);
         else

@@ -64,9 +64,7 @@ internal readonly unsafe ref struct GramChunk
     // The rows of positive weight, and every row's weight.
     private static int FindMembers(WeightedRows rows, Tile tile, double[]? diagonal, Span<double> weights, int* members)
     {
-        (diagonal is null ? LossPass.UnitWeights[..tile.Length] : tile.Of(diagonal)).CopyTo(weights);
-        if (rows.Weights is not null)
-            Simd.Multiply(weights, tile.Of(rows.Weights));
+        Simd.Multiply(weights, diagonal is null ? LossPass.UnitWeights : tile.Of(diagonal), rows.WeightsOf(tile));
         int count = 0, row = tile.Start;
         foreach (long bits in MemoryMarshal.Cast<double, long>(weights))
         {

@@ -8,7 +8,7 @@ internal static unsafe class LossPass
 {
     private static readonly double[] Ones = CreateOnes();
 
-    /// <summary>A run's worth of ones: the weights of unweighted rows, and a dot product's way to a sum.</summary>
+    /// <summary>A run's worth of ones: the weights of unweighted rows.</summary>
     public static ReadOnlySpan<double> UnitWeights => Ones;
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

@@ -22,10 +22,7 @@ internal sealed record PackedClusters(int[] Kept, ClusterSweeps Sweeps)
 
         if (kept.Count == 0 || 2 * kept.Count > weights.Length)
             return null;
-        var copies = new ClusterArray(kept.Count, 1);
-        for (int place = 0; place < kept.Count; place++)
-            copies.Values[place] = weights[kept[place]];
-        return new([.. kept], new ClusterSweeps(design, workers, copies));
+        return new([.. kept], ClusterSweeps.Of(design, workers, Array.FindAll(weights, weight => weight > 0)));
     }
 
     public ClusterArray Pack(ClusterArray all)

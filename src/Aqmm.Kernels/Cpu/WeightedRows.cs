@@ -83,12 +83,7 @@ internal sealed class WeightedRows : IDisposable
     public WeightedRows Times(double[] factors)
     {
         var product = new WeightedRows(this, Store.Allocate());
-        ForEachTile(tile =>
-        {
-            tile.Of(factors).CopyTo(tile.Of(product.Weights!));
-            if (Weights is not null)
-                Simd.Multiply(tile.Of(product.Weights!), tile.Of(Weights));
-        });
+        ForEachTile(tile => Simd.Multiply(tile.Of(product.Weights!), tile.Of(factors), WeightsOf(tile)));
         return product;
     }
 

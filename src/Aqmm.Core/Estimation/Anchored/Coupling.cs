@@ -37,7 +37,7 @@ internal static class Coupling
     // The slope on a shape, and the fit of what that leaves. The slope is zero if it does not earn the price.
     private static (RemlFit Fit, double Slope) Lean(RemlFit apart, Effects shape, double price)
     {
-        RowSet rows = apart.Model.Rows;
+        (RowSet rows, WorkingResponse whole) = (apart.Model.Rows, apart.Response);
         Effects products = apart.Model.Gram.Times(shape);
         (RemlFit fit, double slope) = (apart, 0);
         for (int round = 0; round < 2; round++)
@@ -48,19 +48,13 @@ internal static class Coupling
             if (!(information > 0))
                 return (apart, 0);
             slope += rows.Dot(pull, fit.Coefficients) / information;
-            fit = Less(fit, apart.Response, shape, slope);
+            double change = slope * rows.Dot(shape, products.Times(slope).Plus(-2, whole.Scores));
+            WorkingResponse rest =
+                whole with { Scores = whole.Scores.Plus(-slope, products), SumOfSquares = whole.SumOfSquares + change };
+            fit = Reml.Fit(fit.Point, rest, Math.Max(0.3, 1e-3 * fit.Point.Edf));
         }
 
         return apart.Deviance - fit.Deviance > price ? (fit, slope) : (apart, 0);
-    }
-
-    private static RemlFit Less(RemlFit start, WorkingResponse whole, Effects shape, double slope)
-    {
-        Effects products = start.Model.Gram.Times(shape);
-        double change = slope * start.Model.Rows.Dot(shape, products.Times(slope).Plus(-2, whole.Scores));
-        WorkingResponse rest =
-            whole with { Scores = whole.Scores.Plus(-slope, products), SumOfSquares = whole.SumOfSquares + change };
-        return Reml.Fit(start.Point, rest, Math.Max(0.3, 1e-3 * start.Point.Edf));
     }
 
     // A slope on effects that the same rows fitted undoes their shrinkage, and is too steep: 1.7 times on the cohort.
