@@ -1,4 +1,5 @@
 using System.Numerics;
+using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 
 namespace Aqmm.Kernels;
@@ -28,11 +29,17 @@ internal sealed class ClusterArray(int clusters, int width, double[] values)
     public ref double this[int cluster, int item] => ref Values[Offset(cluster) + (item * Lanes)];
 
     /// <summary>Where a cluster's first number is. The next ones follow at steps of <see cref="Lanes"/>.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public int Offset(int cluster) =>
         (int)(((uint)cluster / (uint)Lanes * (uint)(Width * Lanes)) + ((uint)cluster % (uint)Lanes));
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public Span<Vector<double>> Batch(int batch, int count = 1) =>
         MemoryMarshal.Cast<double, Vector<double>>(Values.AsSpan(batch * Width * Lanes, count * Width * Lanes));
+
+    /// <summary>An array whose values are unspecified.</summary>
+    public static ClusterArray Unwritten(int clusters, int width) =>
+        new(clusters, width, GC.AllocateUninitializedArray<double>(checked(BatchesOf(clusters) * Lanes * width)));
 
     public ClusterArray Clone()
     {

@@ -129,113 +129,76 @@ internal static unsafe class Lanewise
         }
     }
 
-    /// <summary>sums += factors' * rows. Each sum stays in a register until it has met all the rows.</summary>
-    public static void AddRows(
-        Span<Vector<double>> sums, ReadOnlySpan<Vector<double>> factors, ReadOnlySpan<Vector<double>> rows)
+    /// <summary>sums += the four rows that start a gap apart, each times its factor.</summary>
+    public static void AddFourRows(
+        Vector<double>* sums, nint width, Vector<double>* rows, Vector<double>* factors, nint gap)
     {
-        nint width = sums.Length, count = factors.Length, j = 0;
-        fixed (Vector<double>* to = sums, factor = factors, first = rows[..(factors.Length * sums.Length)])
+        Vector<double>* r1 = rows + (gap * width), r2 = r1 + (gap * width), r3 = r2 + (gap * width);
+        Vector<double> f0 = factors[0], f1 = factors[gap], f2 = factors[2 * gap], f3 = factors[3 * gap];
+        for (nint j = 0; j < width; j++)
         {
-            for (; j + 4 <= width; j += 4)
-            {
-                Vector<double> s0 = to[j], s1 = to[j + 1], s2 = to[j + 2], s3 = to[j + 3];
-                Vector<double>* row = first + j;
-                for (nint i = 0; i < count; i++, row += width)
-                {
-                    Vector<double> own = factor[i];
-                    (s0, s1) = (Simd.MultiplyAdd(own, row[0], s0), Simd.MultiplyAdd(own, row[1], s1));
-                    (s2, s3) = (Simd.MultiplyAdd(own, row[2], s2), Simd.MultiplyAdd(own, row[3], s3));
-                }
-
-                (to[j], to[j + 1], to[j + 2], to[j + 3]) = (s0, s1, s2, s3);
-            }
-
-            for (; j < width; j++)
-            {
-                Vector<double> sum = to[j];
-                for (nint i = 0; i < count; i++)
-                    sum = Simd.MultiplyAdd(factor[i], first[(i * width) + j], sum);
-                to[j] = sum;
-            }
+            sums[j] = Simd.MultiplyAdd(f1, r1[j], Simd.MultiplyAdd(f0, rows[j], sums[j]))
+                + Simd.MultiplyAdd(f3, r3[j], f2 * r2[j]);
         }
-    }
-
-    /// <summary>sums += rows * factors.</summary>
-    public static void AddDots(
-        Span<Vector<double>> sums, ReadOnlySpan<Vector<double>> rows, ReadOnlySpan<Vector<double>> factors)
-    {
-        int width = factors.Length, i = 0;
-        fixed (Vector<double>* to = sums, factor = factors, first = rows[..(sums.Length * width)])
-        {
-            for (; i + 4 <= sums.Length; i += 4)
-            {
-                Vector<double> s0 = to[i], s1 = to[i + 1], s2 = to[i + 2], s3 = to[i + 3];
-                Vector<double>* r0 = first + (i * width), r1 = r0 + width, r2 = r1 + width, r3 = r2 + width;
-                for (nint j = 0; j < width; j++)
-                {
-                    Vector<double> own = factor[j];
-                    (s0, s1) = (Simd.MultiplyAdd(own, r0[j], s0), Simd.MultiplyAdd(own, r1[j], s1));
-                    (s2, s3) = (Simd.MultiplyAdd(own, r2[j], s2), Simd.MultiplyAdd(own, r3[j], s3));
-                }
-
-                (to[i], to[i + 1], to[i + 2], to[i + 3]) = (s0, s1, s2, s3);
-            }
-        }
-
-        for (; i < sums.Length; i++)
-            sums[i] += Dot(factors, rows[(i * width)..]);
     }
 
     /// <summary>
-    /// sums += left' * right, added over the lanes, where both have <paramref name="count"/> rows. With
-    /// <paramref name="lower"/>, entries above the diagonal may be left out.
+    /// Adds to four sums a gap apart the products of their rows with the factors, which may end before the rows do.
     /// </summary>
-    public static void AddProducts(
-        Span<double> sums, int count, ReadOnlySpan<Vector<double>> left, ReadOnlySpan<Vector<double>> right, bool lower)
+    public static void AddFourDots(
+        Vector<double>* sums, nint width, Vector<double>* rows, ReadOnlySpan<double> factors, nint gap)
     {
-        int rows = left.Length / count, columns = right.Length / count;
-        double* block = stackalloc double[9];
-        fixed (Vector<double>* a = left, b = right)
+        Vector<double>* r1 = rows + (gap * width), r2 = r1 + (gap * width), r3 = r2 + (gap * width);
+        Vector<double> s0 = sums[0], s1 = sums[gap], s2 = sums[2 * gap], s3 = sums[3 * gap];
+        for (int j = 0; j < factors.Length; j++)
         {
-            for (int i = 0; i < rows; i += 3)
+            var own = new Vector<double>(factors[j]);
+            (s0, s1) = (Simd.MultiplyAdd(own, rows[j], s0), Simd.MultiplyAdd(own, r1[j], s1));
+            (s2, s3) = (Simd.MultiplyAdd(own, r2[j], s2), Simd.MultiplyAdd(own, r3[j], s3));
+        }
+
+        (sums[0], sums[gap], sums[2 * gap], sums[3 * gap]) = (s0, s1, s2, s3);
+    }
+
+    /// <summary>
+    /// Multiplies each row by a lower triangular matrix that all lanes share. The matrix and each product are padded to
+    /// <see cref="OuterProducts.PaddedRows"/> of the width.
+    /// </summary>
+    public static void MultiplyLower(
+        ReadOnlySpan<double> matrix, int width, ReadOnlySpan<Vector<double>> rows, Span<Vector<double>> products)
+    {
+        int padded = OuterProducts.PaddedRows(width), count = width == 0 ? 0 : rows.Length / width;
+        fixed (double* entries = matrix[..(padded * width)])
+        fixed (Vector<double>* from = rows, to = products[..(count * padded)])
+        {
+            // A block at the edge takes its last row again.
+            for (int row = 0; row < count; row += 3)
             {
-                for (int j = 0; j < (lower ? i + 1 : columns); j += 3)
+                nint second = Math.Min(1, count - 1 - row), third = Math.Min(2, count - 1 - row);
+                Vector<double>* r0 = from + (row * width), r1 = r0 + (second * width), r2 = r0 + (third * width);
+                for (int i = 0; i < width; i += 3)
                 {
-                    int height = Math.Min(3, rows - i), width = Math.Min(3, columns - j);
-                    BlockOfProducts(block, count, a + i, rows, height, b + j, columns, width);
-                    for (int k = 0; k < height; k++)
+                    Vector<double> s00 = default, s01 = default, s02 = default, s10 = default, s11 = default;
+                    Vector<double> s12 = default, s20 = default, s21 = default, s22 = default;
+                    double* m0 = entries + (i * width), m1 = m0 + width, m2 = m1 + width;
+                    for (nint j = 0, end = Math.Min(i + 3, width); j < end; j++)
                     {
-                        for (int l = 0; l < width; l++)
-                            sums[((i + k) * columns) + j + l] += block[(3 * k) + l];
+                        Vector<double> x0 = new(m0[j]), x1 = new(m1[j]), x2 = new(m2[j]), factor = r0[j];
+                        (s00, s01, s02) = (Simd.MultiplyAdd(factor, x0, s00), Simd.MultiplyAdd(factor, x1, s01),
+                            Simd.MultiplyAdd(factor, x2, s02));
+                        factor = r1[j];
+                        (s10, s11, s12) = (Simd.MultiplyAdd(factor, x0, s10), Simd.MultiplyAdd(factor, x1, s11),
+                            Simd.MultiplyAdd(factor, x2, s12));
+                        factor = r2[j];
+                        (s20, s21, s22) = (Simd.MultiplyAdd(factor, x0, s20), Simd.MultiplyAdd(factor, x1, s21),
+                            Simd.MultiplyAdd(factor, x2, s22));
                     }
+
+                    Vector<double>* p0 = to + (row * padded) + i, p1 = p0 + (second * padded), p2 = p0 + (third * padded);
+                    (p0[0], p0[1], p0[2], p1[0], p1[1], p1[2]) = (s00, s01, s02, s10, s11, s12);
+                    (p2[0], p2[1], p2[2]) = (s20, s21, s22);
                 }
             }
         }
-    }
-
-    // A block at the edge reads its last column again rather than past it.
-    private static void BlockOfProducts(
-        double* block, int count, Vector<double>* left, nint leftStride, int height, Vector<double>* right,
-        nint rightStride, int width)
-    {
-        nint left1 = Math.Min(1, height - 1), left2 = height - 1, right1 = Math.Min(1, width - 1), right2 = width - 1;
-        Vector<double> s00 = default, s01 = default, s02 = default, s10 = default, s11 = default;
-        Vector<double> s12 = default, s20 = default, s21 = default, s22 = default;
-        for (; count > 0; count--, left += leftStride, right += rightStride)
-        {
-            Vector<double> x0 = right[0], x1 = right[right1], x2 = right[right2], factor = left[0];
-            (s00, s01, s02) = (Simd.MultiplyAdd(factor, x0, s00), Simd.MultiplyAdd(factor, x1, s01),
-                Simd.MultiplyAdd(factor, x2, s02));
-            factor = left[left1];
-            (s10, s11, s12) = (Simd.MultiplyAdd(factor, x0, s10), Simd.MultiplyAdd(factor, x1, s11),
-                Simd.MultiplyAdd(factor, x2, s12));
-            factor = left[left2];
-            (s20, s21, s22) = (Simd.MultiplyAdd(factor, x0, s20), Simd.MultiplyAdd(factor, x1, s21),
-                Simd.MultiplyAdd(factor, x2, s22));
-        }
-
-        (block[0], block[1], block[2]) = (Vector.Sum(s00), Vector.Sum(s01), Vector.Sum(s02));
-        (block[3], block[4], block[5]) = (Vector.Sum(s10), Vector.Sum(s11), Vector.Sum(s12));
-        (block[6], block[7], block[8]) = (Vector.Sum(s20), Vector.Sum(s21), Vector.Sum(s22));
     }
 }

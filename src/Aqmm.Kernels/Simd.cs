@@ -93,9 +93,18 @@ internal static class Simd
         int length = left.Length;
         fixed (double* x = left, x0 = a.AsSpan(start, length), x1 = b.AsSpan(start, length),
             x2 = c.AsSpan(start, length), x3 = d.AsSpan(start, length))
+            (products[0], products[1], products[2], products[3]) = DotFour(x, length, x0, x1, x2, x3);
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static unsafe (double, double, double, double) DotFour(
+        double* x, nint length, double* x0, double* x1, double* x2, double* x3)
+    {
+        double t0 = 0, t1 = 0, t2 = 0, t3 = 0;
+        nint at = 0;
+        if (length >= 2 * Lanes)
         {
             Vector<double> s0 = default, s1 = default, s2 = default, s3 = default;
-            nint at = 0;
             for (; at + Lanes <= length; at += Lanes)
             {
                 Vector<double> value = Vector.Load(x + at);
@@ -103,13 +112,12 @@ internal static class Simd
                 (s2, s3) = (MultiplyAdd(value, Vector.Load(x2 + at), s2), MultiplyAdd(value, Vector.Load(x3 + at), s3));
             }
 
-            (double t0, double t1, double t2, double t3) =
-                (Vector.Sum(s0), Vector.Sum(s1), Vector.Sum(s2), Vector.Sum(s3));
-            for (; at < length; at++)
-                (t0, t1, t2, t3) =
-                    (t0 + (x[at] * x0[at]), t1 + (x[at] * x1[at]), t2 + (x[at] * x2[at]), t3 + (x[at] * x3[at]));
-            (products[0], products[1], products[2], products[3]) = (t0, t1, t2, t3);
+            (t0, t1, t2, t3) = (Vector.Sum(s0), Vector.Sum(s1), Vector.Sum(s2), Vector.Sum(s3));
         }
+
+        for (; at < length; at++)
+            (t0, t1, t2, t3) = (t0 + (x[at] * x0[at]), t1 + (x[at] * x1[at]), t2 + (x[at] * x2[at]), t3 + (x[at] * x3[at]));
+        return (t0, t1, t2, t3);
     }
 
     public static void AddSquares(Span<double> destination, ReadOnlySpan<double> values)
@@ -125,6 +133,7 @@ internal static class Simd
             destination[at] += values[at] * values[at];
     }
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static double Sum(ReadOnlySpan<double> values)
     {
         ReadOnlySpan<Vector<double>> vectors = MemoryMarshal.Cast<double, Vector<double>>(values);

@@ -10,6 +10,9 @@ namespace Aqmm.Solver;
 /// </summary>
 internal sealed record Gram(RowSet Rows, Matrix Shared, ClusterBlocks? Blocks) : IDisposable
 {
+    /// <summary>Whether this is wanted only to make one other matrix, which may then take its memory.</summary>
+    public bool IsSpent { get; init; }
+
     /// <summary>The part that involves no random effect.</summary>
     public Gram DensePart()
     {
@@ -88,7 +91,7 @@ internal sealed record Gram(RowSet Rows, Matrix Shared, ClusterBlocks? Blocks) :
         if (Blocks is null)
             return null;
         var blocks = new ClusterBlocks();
-        Rows.Run(new ChangeColumns(Blocks, map, columns, vectors, blocks));
+        Rows.Run(new ChangeColumns(Blocks, map, columns, vectors, blocks) { Replaces = IsSpent });
         return blocks;
     }
 }

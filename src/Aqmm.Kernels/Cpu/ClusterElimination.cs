@@ -21,6 +21,7 @@ internal static class ClusterElimination
         {
             using var scratch = new Rented<Vector<double>>((2 * square) + (BatchesAtOnce * entries));
             Span<Vector<double>> left = scratch.Span[..square], inner = scratch.Span.Slice(square, square);
+            using var products = new LaneProducts(width, width, lower: true);
             Span<Vector<double>> solved = scratch.Span[(2 * square)..];
             for (int start = first; start < end; start += BatchesAtOnce)
             {
@@ -40,9 +41,10 @@ internal static class ClusterElimination
                     Lanewise.Multiply(size, left, gram.Coupling.Batch(batch), solved[((batch - start) * entries)..]);
                 }
 
-                Lanewise.AddProducts(
-                    sums, count * size, gram.Coupling.Batch(start, count), solved[..(count * entries)], lower: true);
+                products.Add(count * size, gram.Coupling.Batch(start, count), solved);
             }
+
+            products.AddTo(sums);
         });
 
         int[] places = schur.Shape.Places;

@@ -9,7 +9,7 @@ namespace Aqmm.Kernels.Cpu;
 /// <param name="Copies">The weights of the sums over clusters, with zeros in the unused lanes.</param>
 internal sealed record ClusterSweeps(RowDesign Design, Workers Workers, ClusterArray Copies)
 {
-    private const int MinChunkWork = 1 << 15, MaxChunks = 32, BatchesAtOnce = 16, RowsAtOnce = 8;
+    private const int MinChunkWork = 1 << 15, MaxChunks = 32, BatchesAtOnce = 16;
 
     public static ClusterSweeps Of(RowDesign design, Workers workers, double[]? weights)
     {
@@ -72,32 +72,41 @@ internal sealed record ClusterSweeps(RowDesign Design, Workers Workers, ClusterA
         Sum(total.Length, total, (first, end, sums) =>
         {
             using var weighted = new Rented<Vector<double>>(BatchesAtOnce * left.Width);
+            using var products = new LaneProducts(left.Width, right.Width, lower: false);
             for (int start = first; start < end; start += BatchesAtOnce)
             {
                 int count = Math.Min(BatchesAtOnce, end - start);
                 left.Batch(start, count).CopyTo(weighted.Span);
                 for (int batch = 0; batch < count; batch++)
                     Lanewise.Scale(weighted.Span.Slice(batch * left.Width, left.Width), Copies.Batch(start + batch)[0]);
-                Lanewise.AddProducts(
-                    sums, count, weighted.Span[..(count * left.Width)], right.Batch(start, count), false);
+                products.Add(count, weighted.Span, right.Batch(start, count));
             }
+
+            products.AddTo(sums);
         });
 
-    /// <summary>The coupling with its dense columns mapped, and then some of them replaced.</summary>
+    /// <summary>The coupling with its dense columns mapped, and then some of them replaced, perhaps in place.</summary>
     public void ChangeColumns(
-        ClusterArray from, double[]? map, int[] columns, ClusterArray[] vectors, ClusterArray to) =>
+        ClusterArray from, double[]? map, int[] columns, ClusterArray[] vectors, ClusterArray to)
+    {
+        int size = Design.EffectWidth, width = Design.DenseWidth;
+
+        // A map mixes only the columns of a term, so it is mostly zeros.
+        (int Source, int Target, double Factor)[] entries = [.. (map ?? []).Index().Where(entry => entry.Item != 0)
+            .Select(entry => (entry.Index / width, entry.Index % width, entry.Item))];
         Sum(2 * from.Width, [], (first, end, _) =>
         {
-            int size = Design.EffectWidth, width = Design.DenseWidth;
             Span<Vector<double>> source = from.Batch(first, end - first), target = to.Batch(first, end - first);
-            if (map is null)
+            using var mapped = new Rented<Vector<double>>(width);
+            if (map is null && !ReferenceEquals(from, to))
                 source.CopyTo(target);
-            else
-                target.Clear();
-            for (int item = 0; item < map?.Length; item++)
+            for (int start = 0; map is not null && start < target.Length; start += width)
             {
-                for (int row = 0; map[item] != 0 && row < target.Length; row += width)
-                    target[row + (item % width)] += map[item] * source[row + (item / width)];
+                Span<Vector<double>> row = source.Slice(start, width), sums = mapped.Span;
+                sums.Clear();
+                foreach ((int column, int place, double factor) in entries)
+                    sums[place] += factor * row[column];
+                sums.CopyTo(target[start..]);
             }
 
             for (int place = 0; place < columns.Length; place++)
@@ -107,6 +116,7 @@ internal sealed record ClusterSweeps(RowDesign Design, Workers Workers, ClusterA
                     target[(item * width) + columns[place]] = values[item];
             }
         });
+    }
 
     /// <summary>product_i = matrix_i * vector_i, which may overwrite the vectors.</summary>
     public unsafe void MultiplyWithin(ClusterArray matrices, ClusterArray vectors, ClusterArray product) =>
@@ -140,37 +150,56 @@ internal sealed record ClusterSweeps(RowDesign Design, Workers Workers, ClusterA
         GramBlocks gram, double scale, (double[] From, ClusterArray To)? down, (ClusterArray From, double[] To)? up)
     {
         int size = Design.EffectWidth, width = Design.DenseWidth;
-        Vector<double>[] shared =
-            down is null ? [] : Lanewise.Broadcast(Array.ConvertAll(down.Value.From[..width], value => scale * value));
+        double[] shared = down is null ? [] : Array.ConvertAll(down.Value.From[..width], value => scale * value);
+        shared = shared[..(Array.FindLastIndex(shared, value => value != 0) + 1)];
         var total = new double[width * Simd.Lanes];
         Sum(2 * size * width, total, (first, end, sums) =>
         {
-            Span<Vector<double>> rows = gram.Coupling.Batch(first, end - first),
-                copies = Copies.Batch(first, end - first);
-            Span<Vector<double>> to = down is null ? [] : down.Value.To.Batch(first, end - first);
-            Span<Vector<double>> from = up is null ? [] : up.Value.From.Batch(first, end - first);
-            Span<Vector<double>> factors = stackalloc Vector<double>[RowsAtOnce];
-            for (int start = 0, batch = 0, k = 0; start < copies.Length * size; start += RowsAtOnce)
+            using var factors = new Rented<Vector<double>>(up is null ? 0 : (end - first) * size);
+            Span<Vector<double>> from = up is null ? [] : up.Value.From.Batch(first, end - first), own = factors.Span;
+            int at = 0;
+            foreach (Vector<double> copies in from.IsEmpty ? [] : Copies.Batch(first, end - first))
             {
-                int count = Math.Min(RowsAtOnce, (copies.Length * size) - start);
-                if (!to.IsEmpty)
-                    Lanewise.AddDots(to.Slice(start, count), rows[(start * width)..], shared);
-                if (from.IsEmpty)
-                    continue;
-                for (int item = 0; item < count; item++)
-                {
-                    factors[item] = scale * copies[batch] * from[start + item];
-                    (batch, k) = k + 1 < size ? (batch, k + 1) : (batch + 1, 0);
-                }
-
-                Lanewise.AddRows(
-                    MemoryMarshal.Cast<double, Vector<double>>(sums), factors[..count], rows[(start * width)..]);
+                for (int stop = at + size; at < stop; at++)
+                    own[at] = scale * copies * from[at];
             }
+
+            SweepRows(
+                gram.Coupling.Batch(first, end - first), shared, down is null ? [] : down.Value.To.Batch(first, end - first),
+                own, MemoryMarshal.Cast<double, Vector<double>>(sums));
         });
         for (int column = 0; up is not null && column < width; column++)
             up.Value.To[column] += Vector.Sum(new Vector<double>(total, column * Simd.Lanes));
         if (Design.SparseWidth > 0)
             AddSparseCoupling(gram.SparseCoupling, scale, down, up);
+    }
+
+    // dots += rows * shared, and sums += factors' * rows. Four rows far apart are four streams, which memory serves
+    // twice as fast as four neighbours.
+    private static unsafe void SweepRows(
+        Span<Vector<double>> rows, double[] shared, Span<Vector<double>> dots, Span<Vector<double>> factors,
+        Span<Vector<double>> sums)
+    {
+        int width = sums.Length, count = Math.Max(dots.Length, factors.Length), gap = count / 4;
+        fixed (Vector<double>* first = rows, dot = dots, factor = factors, sum = sums)
+        {
+            for (int row = 0; row < gap; row++)
+            {
+                if (dot is not null)
+                    Lanewise.AddFourDots(dot + row, width, first + (row * width), shared, gap);
+                if (factor is not null)
+                    Lanewise.AddFourRows(sum, width, first + (row * width), factor + row, gap);
+            }
+
+            for (int row = 4 * gap; row < count; row++)
+            {
+                // Without a gap, the four dots are one.
+                if (dot is not null)
+                    Lanewise.AddFourDots(dot + row, width, first + (row * width), shared, 0);
+                if (factor is not null)
+                    Lanewise.AddScaled(sums, factor[row], rows[(row * width)..]);
+            }
+        }
     }
 
     private void AddSparseCoupling(

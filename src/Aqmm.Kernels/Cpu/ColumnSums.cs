@@ -19,6 +19,28 @@ internal static class ColumnSums
             sums[columns[j].Column] += Simd.Dot(values, columns[j].Values.AsSpan(start));
     }
 
+    /// <summary>Writes the sums of each stretch of rows, a stride apart. The values start with the first stretch.</summary>
+    public static unsafe void WriteRowColumns(
+        StoredColumn[] columns, ReadOnlySpan<int> starts, ReadOnlySpan<double> values, Span<double> sums, int stride)
+    {
+        // Whole columns stream faster than all the columns of each short stretch. The last group repeats its last.
+        for (int j = 0, last = columns.Length - 1; j <= last; j += 4)
+        {
+            StoredColumn c0 = columns[j], c1 = columns[Math.Min(j + 1, last)];
+            StoredColumn c2 = columns[Math.Min(j + 2, last)], c3 = columns[Math.Min(j + 3, last)];
+            fixed (double* x = values, x0 = c0.Values, x1 = c1.Values, x2 = c2.Values, x3 = c3.Values, all = sums)
+            {
+                double* own = all;
+                for (int stretch = 1; stretch < starts.Length; stretch++, own += stride)
+                {
+                    int row = starts[stretch - 1];
+                    (own[c0.Column], own[c1.Column], own[c2.Column], own[c3.Column]) =
+                        Simd.DotFour(x + row - starts[0], starts[stretch] - row, x0 + row, x1 + row, x2 + row, x3 + row);
+                }
+            }
+        }
+    }
+
     /// <summary>Adds each value to the total of its distinct row.</summary>
     public static void Tally(ReadOnlySpan<double> values, ReadOnlySpan<int> index, Span<double> totals)
     {
@@ -27,13 +49,12 @@ internal static class ColumnSums
             totals[index[row]] += values[row];
     }
 
-    /// <summary>Adds one cluster's sums for all the dense columns.</summary>
-    public static void AddCluster(CpuRowStore store, int cluster, ReadOnlySpan<double> values, Span<double> sums)
+    /// <summary>Adds one cluster's sums for the other dense columns, given the total of its values.</summary>
+    public static void AddCluster(
+        CpuRowStore store, int cluster, ReadOnlySpan<double> values, double total, Span<double> sums)
     {
         RowDesign design = store.Design;
         int start = design.ClusterStarts[cluster];
-        AddRowColumns(design.RowColumns, start, values, sums);
-        double total = design.ClusterColumns is [] ? 0 : Simd.Sum(values);
         foreach (StoredColumn column in design.ClusterColumns)
             sums[column.Column] += total * column.Values[cluster];
         foreach ((IndexedBlock block, StoredColumn[] byColumn) in store.Panel.TablesByColumn.Value)

@@ -92,13 +92,14 @@ internal sealed class CpuShard(RowDesign design, SharedLayout layout, Workers wo
                     Rows(weights), response is null ? null : Values(response), coefficients, Allocate(result));
                 return true;
             case Score(var weights, var values, var loss, var result):
-                using (var unwanted = new ClusterVector(design.EffectWidth))
-                    ScorePass.Run(
-                        Rows(weights), Values(values), loss, new(operation.Sums, Allocate(result ?? unwanted)));
+                ScorePass.Run(
+                    Rows(weights), Values(values), loss, operation.Sums, result is null ? null : Allocate(result));
                 return true;
             case CrossMultiply(var weights, var diagonal, var result):
-                GramBlocks gram = Allocate(result, clear: true) with { Shared = operation.Sums };
-                GramPass.Run(Rows(weights), diagonal is null ? null : Values(diagonal), gram);
+                // The pass writes the blocks of every cluster that it visits.
+                GramBlocks gram = Allocate(result, clear: Rows(weights).ClusterWeights is not null);
+                GramPass.Run(
+                    Rows(weights), diagonal is null ? null : Values(diagonal), gram with { Shared = operation.Sums });
                 return true;
             case Reweigh(var weights, var factors, var result):
                 result[place.Index] =
@@ -150,11 +151,8 @@ internal sealed class CpuShard(RowDesign design, SharedLayout layout, Workers wo
             case CombineBlocks combine:
                 CombineBlocks(combine);
                 return true;
-            case ChangeColumns(var blocks, var map, var columns, var vectors, var result):
-                GramBlocks from = Values(blocks), to = Allocate(result, clear: false);
-                from.Within.Values.CopyTo(to.Within.Values, 0);
-                from.SparseCoupling.CopyTo(to.SparseCoupling, 0);
-                _unweighted.ChangeColumns(from.Coupling, map, columns, [.. vectors.Select(Values)], to.Coupling);
+            case ChangeColumns change:
+                ChangeColumns(change);
                 return true;
             case MultiplyBlocks(var weights, var blocks, var shared, var clusters, var result):
                 if (result is not null)
@@ -204,6 +202,26 @@ internal sealed class CpuShard(RowDesign design, SharedLayout layout, Workers wo
             ? new(few.Sweeps, Values(blocks, few), few.Pack(Values(inverses)))
             : new(Sweeps(weights), Values(blocks), Values(inverses));
 
+    private void ChangeColumns(ChangeColumns change)
+    {
+        var old = (Blocks)change.Blocks[place.Index]!;
+        if (change.Replaces)
+        {
+            (change.Result[place.Index], change.Blocks[place.Index]) =
+                (new Blocks(old.Gram, old.Within, old.Coupling), null);
+        }
+        else
+        {
+            GramBlocks copy = Allocate(change.Result, clear: false);
+            old.Gram.Within.Values.CopyTo(copy.Within.Values, 0);
+            old.Gram.SparseCoupling.CopyTo(copy.SparseCoupling, 0);
+        }
+
+        _unweighted.ChangeColumns(
+            old.Gram.Coupling, change.Map, change.Columns, [.. change.Vectors.Select(Values)],
+            Values(change.Result).Coupling);
+    }
+
     private void CombineBlocks(CombineBlocks combine)
     {
         GramBlocks left = Values(combine.Left), right = Values(combine.Right),
@@ -246,9 +264,10 @@ internal sealed class CpuShard(RowDesign design, SharedLayout layout, Workers wo
     {
         ConcurrentStack<ClusterArray> pool = _free.GetOrAdd(width, _ => new());
         if (!pool.TryPop(out ClusterArray? array))
-            array = new ClusterArray(design.Clusters, width);
-        else if (clear)
-            Array.Clear(array.Values);
+            array = ClusterArray.Unwritten(design.Clusters, width);
+
+        // Lanes past the last cluster must be zero, even where an operation writes one cluster at a time.
+        (clear ? array.Batch(0, array.Batches) : array.Batches > 0 ? array.Batch(array.Batches - 1) : []).Clear();
         return new Lease(array, pool);
     }
 

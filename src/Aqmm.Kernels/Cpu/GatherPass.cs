@@ -1,5 +1,4 @@
 using System.Numerics;
-using System.Runtime.InteropServices;
 using Aqmm.Kernels.Shards;
 
 namespace Aqmm.Kernels.Cpu;
@@ -73,6 +72,7 @@ internal static class GatherPass
         return row - values.Length;
     }
 
+    // No step branches on a row's value, which no processor could predict.
     private static int Divide(
         ReadOnlySpan<double> values,
         ReadOnlySpan<double> weights,
@@ -81,48 +81,68 @@ internal static class GatherPass
         List<double> found,
         Span<double> sums)
     {
-        Vector<double> low = new(bracket.Low), high = new(bracket.High), below = default;
-        Vector<double> mask = Vector.AsVectorDouble(new Vector<long>(bracket.Absolute ? long.MaxValue : -1));
-        ReadOnlySpan<Vector<double>> all = MemoryMarshal.Cast<double, Vector<double>>(values);
-        ReadOnlySpan<Vector<double>> allWeights = MemoryMarshal.Cast<double, Vector<double>>(weights)[..all.Length];
-
-        // The vectors that reach into the bracket are listed without a branch, which no processor could predict.
-        Span<int> reaching = stackalloc int[all.Length + 1];
-        int count = 0;
-        for (int at = 0; at < all.Length; at++)
+        int whole = values.Length / Simd.Lanes * Simd.Lanes;
+        Span<double> last = stackalloc double[2 * Simd.Lanes];
+        values[whole..].CopyTo(last);
+        weights[whole..values.Length].CopyTo(last[Simd.Lanes..]);
+        using var inside = new Rented<int>(values.Length + Simd.Lanes);
+        int count = ListInside(values[..whole], weights, bracket, 0, inside.Span, sums);
+        count += ListInside(last[..Simd.Lanes], last[Simd.Lanes..], bracket, whole, inside.Span[count..], sums);
+        sums[(int)Bracket.Place.RowsInside] += count;
+        for (; skip < count; skip += bracket.Stride)
         {
-            Vector<double> lanes = all[at] & mask, under = Vector.LessThan<double>(lanes, low);
-            below += under & allWeights[at];
-            reaching[count] = at;
-            count += Vector.AndNot(Vector.LessThanOrEqual<double>(lanes, high), under).As<double, long>()
-                == Vector<long>.Zero ? 0 : 1;
+            int row = inside.Span[skip];
+            found.Add(bracket.Absolute ? Math.Abs(values[row]) : values[row]);
+            found.Add(weights[row]);
         }
 
-        reaching[count++] = all.Length;
-        sums[(int)Bracket.Place.Below] += Vector.Sum(below);
-        foreach (int at in reaching[..count])
+        return skip - count;
+    }
+
+    // Adds up the weights of each place, and lists the rows inside, numbered from the first.
+    private static unsafe int ListInside(
+        ReadOnlySpan<double> values, ReadOnlySpan<double> weights, Bracket bracket, int first, Span<int> rows,
+        Span<double> sums)
+    {
+        Vector<double> low = new(bracket.Low), high = new(bracket.High);
+        Vector<double> below = default, atLow = default, between = default, atHigh = default;
+        Vector<double> mask = Vector.AsVectorDouble(new Vector<long>(bracket.Absolute ? long.MaxValue : -1));
+        using var reaching = new Rented<int>((values.Length / Simd.Lanes) + 1);
+        nint vectors = 0, count = 0;
+        fixed (double* value = values, weight = weights[..values.Length])
+        fixed (int* listed = reaching.Span, row = rows[..values.Length])
         {
-            for (int row = at * Simd.Lanes, end = Math.Min(row + Simd.Lanes, values.Length); row < end; row++)
+            for (int at = 0; at < values.Length; at += Simd.Lanes)
             {
-                double value = bracket.Absolute ? Math.Abs(values[row]) : values[row], weight = weights[row];
-                if (at == all.Length && value < bracket.Low)
-                    sums[(int)Bracket.Place.Below] += weight;
-                if (!((value >= bracket.Low) & (value <= bracket.High) & (weight > 0)))
-                    continue;
-                Bracket.Place place = value == bracket.Low ? Bracket.Place.AtLow
-                    : value == bracket.High ? Bracket.Place.AtHigh : Bracket.Place.Inside;
-                sums[(int)place] += weight;
-                if (place != Bracket.Place.Inside)
-                    continue;
-                sums[(int)Bracket.Place.RowsInside]++;
-                if (skip-- > 0)
-                    continue;
-                found.Add(value);
-                found.Add(weight);
-                skip = bracket.Stride - 1;
+                Vector<double> lanes = Vector.Load(value + at) & mask, own = Vector.Load(weight + at);
+                Vector<double> above = Vector.GreaterThan<double>(lanes, low) & own;
+                Vector<double> inside = Vector.LessThan<double>(lanes, high) & above;
+                below += Vector.LessThan<double>(lanes, low) & own;
+                atLow += Vector.Equals<double>(lanes, low) & own;
+                atHigh += Vector.Equals<double>(lanes, high) & above;
+                between += inside;
+                listed[vectors] = at;
+                vectors += inside.As<double, long>() == Vector<long>.Zero ? 0 : 1;
+            }
+
+            for (nint vector = 0; vector < vectors; vector++)
+            {
+                int at = listed[vector];
+                Vector<double> lanes = Vector.Load(value + at) & mask;
+                Vector<long> isInside = Vector.GreaterThan(lanes, low) & Vector.LessThan(lanes, high)
+                    & Vector.GreaterThan(Vector.Load(weight + at), Vector<double>.Zero);
+                for (int lane = 0; lane < Simd.Lanes; lane++)
+                {
+                    row[count] = first + at + lane;
+                    count -= (nint)isInside[lane];
+                }
             }
         }
 
-        return skip;
+        sums[(int)Bracket.Place.Below] += Vector.Sum(below);
+        sums[(int)Bracket.Place.AtLow] += Vector.Sum(atLow);
+        sums[(int)Bracket.Place.Inside] += Vector.Sum(between);
+        sums[(int)Bracket.Place.AtHigh] += Vector.Sum(atHigh);
+        return (int)count;
     }
 }

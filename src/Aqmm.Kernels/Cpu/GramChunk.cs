@@ -150,7 +150,7 @@ internal readonly unsafe ref struct GramChunk
 
     private void GatherPanel(ReadOnlySpan<int> members)
     {
-        int stride = _layout.Stride, place = 0;
+        int stride = _layout.Stride, place = _design.RowColumns.Length;
         double* weights = _weightedEffects + (_design.EffectWidth * PanelRows),
             leadSums = _sums + _layout.LeadSumsStart;
         int[]? index = _layout.Lead?.Index;
@@ -165,14 +165,7 @@ internal readonly unsafe ref struct GramChunk
 
         if (_layout.OtherWidth == 0)
             return;
-        foreach (StoredColumn column in _design.RowColumns)
-        {
-            double[] values = column.Values;
-            double* to = _panel + place++;
-            for (int r = 0; r < members.Length; r++, to += stride)
-                *to = values[members[r]];
-        }
-
+        GatherRowColumns(members);
         foreach (IndexedBlock block in _layout.Blocks)
         {
             for (int r = 0, width = block.Width; r < members.Length; r++)
@@ -190,6 +183,26 @@ internal readonly unsafe ref struct GramChunk
         OuterProducts.Add(
             _sums, _layout.OtherWidth, stride, _weightedPanel, stride, 1, _panel, _offsets, members.Length,
             upper: true);
+    }
+
+    // Four streams at a time keep the memory busy. The last group takes its last column again.
+    private void GatherRowColumns(ReadOnlySpan<int> members)
+    {
+        StoredColumn[] columns = _design.RowColumns;
+        for (int j = 0, stride = _layout.Stride; j < columns.Length; j += 4)
+        {
+            int last = columns.Length - 1 - j, j1 = Math.Min(1, last), j2 = Math.Min(2, last), j3 = Math.Min(3, last);
+            fixed (double* x0 = columns[j].Values, x1 = columns[j + j1].Values)
+            fixed (double* x2 = columns[j + j2].Values, x3 = columns[j + j3].Values)
+            {
+                double* to = _panel + j;
+                foreach (int row in members)
+                {
+                    (to[0], to[j1], to[j2], to[j3]) = (x0[row], x1[row], x2[row], x3[row]);
+                    to += stride;
+                }
+            }
+        }
     }
 
     private void AddToCluster(double* panel, int from, int count)

@@ -5,7 +5,7 @@ namespace Aqmm.Kernels.Cpu;
 /// <summary>Each unit's scores times the loadings, many units to one matrix product.</summary>
 internal static class InfluencePass
 {
-    private const int UnitsAtOnce = 96, MinChunkRows = 16384, MaxChunks = 16;
+    private const int MostUnitsAtOnce = 384, RowsAtOnce = 4096, MinChunkRows = 16384, MaxChunks = 16;
 
     public static void Run(WeightedRows rows, double[] values, AddInfluences operation, ClusterArray result)
     {
@@ -27,56 +27,72 @@ internal static class InfluencePass
     {
         int[]? unitStarts = rows.Design.UnitStarts;
         int stride = OuterProducts.PaddedColumns(result.Width), length = loadings.Length / stride;
-        double[] scores = new double[UnitsAtOnce * length], influences = new double[UnitsAtOnce * stride];
-        int[] offsets = [.. Enumerable.Range(0, length).Select(item => item * stride)];
-        for (int start = first; start < end; start += UnitsAtOnce)
-        {
-            int count = Math.Min(UnitsAtOnce, end - start);
-            Array.Clear(scores);
-            Array.Clear(influences);
-            for (int unit = start; unit < start + count; unit++)
-            {
-                for (int cluster = unitStarts?[unit] ?? unit; cluster < (unitStarts?[unit + 1] ?? unit + 1); cluster++)
-                    AddCluster(rows, cluster, values, scores.AsSpan((unit - start) * length, length));
-            }
 
-            fixed (double* score = scores, influence = influences, loading = loadings)
+        // Enough rows to stream, and enough units to repay reading the loadings.
+        int atOnce = OuterProducts.PaddedRows(
+            (int)Math.Clamp((long)RowsAtOnce * rows.Design.Clusters / Math.Max(rows.Design.Rows, 1), 12, MostUnitsAtOnce));
+        using Rented<double> scores = new(atOnce * length), influences = new(atOnce * stride);
+        int[] offsets = [.. Enumerable.Range(0, length).Select(item => item * stride)], clusters = new int[atOnce + 1];
+        for (int start = first; start < end; start += atOnce)
+        {
+            int count = Math.Min(atOnce, end - start);
+            for (int unit = 0; unit <= count; unit++)
+                clusters[unit] = unitStarts?[start + unit] ?? start + unit;
+            scores.Span.Clear();
+            influences.Span.Clear();
+            WriteScores(rows, clusters.AsSpan(0, count + 1), values, scores.Span, length);
+            fixed (double* score = scores.Span, influence = influences.Span, loading = loadings, totals = result.Values)
             fixed (int* offset = offsets)
-                OuterProducts.Add(influence, count, stride, score, 1, length, loading, offset, length, upper: false);
-            for (int unit = start; unit < start + count; unit++)
             {
-                int at = result.Offset(unitStarts?[unit] ?? unit);
-                foreach (double influence in influences.AsSpan((unit - start) * stride, result.Width))
-                    (result.Values[at], at) = (result.Values[at] + influence, at + ClusterArray.Lanes);
+                OuterProducts.Add(influence, count, stride, score, 1, length, loading, offset, length, upper: false);
+                for (int unit = 0, width = result.Width; unit < count; unit++)
+                {
+                    double* to = totals + result.Offset(clusters[unit]), from = influence + (unit * stride);
+                    for (nint item = 0; item < width; item++)
+                        to[item * ClusterArray.Lanes] += from[item];
+                }
             }
         }
     }
 
-    // The scores are the sum of the values, and then those of the dense columns.
-    private static void AddCluster(WeightedRows rows, int cluster, double[] values, Span<double> scores)
+    // A unit's scores are the sum of its values, and then those of the dense columns.
+    private static void WriteScores(
+        WeightedRows rows, ReadOnlySpan<int> firstClusters, double[] values, Span<double> scores, int length)
     {
-        double perCopy = rows.PerCopy(cluster);
+        int[] starts = rows.Design.ClusterStarts;
+        int first = starts[firstClusters[0]], count = starts[firstClusters[^1]] - first;
+        using var weighted = new Rented<double>(rows.Weights is null ? 0 : count);
+        Span<double> all = rows.Weights is null ? values.AsSpan(first, count) : weighted.Span;
+        Span<int> firstRows = stackalloc int[firstClusters.Length];
+        firstRows[0] = first;
+        for (int unit = 1; unit < firstClusters.Length; unit++)
+        {
+            Span<double> sums = scores.Slice((unit - 1) * length, length);
+            firstRows[unit] = starts[firstClusters[unit]];
+            for (int cluster = firstClusters[unit - 1]; cluster < firstClusters[unit]; cluster++)
+            {
+                Span<double> own = all[(starts[cluster] - first)..(starts[cluster + 1] - first)];
+                if (rows.Weights is not null)
+                    WeighOneCopy(rows, cluster, values, own);
+                double total = Simd.Sum(own);
+                sums[0] += total;
+                if (length > 1)
+                    ColumnSums.AddCluster(rows.Store, cluster, own, total, sums[1..]);
+            }
+        }
+
+        if (length > 1)
+            ColumnSums.WriteRowColumns(rows.Design.RowColumns, firstRows, all, scores[1..], length);
+    }
+
+    private static void WeighOneCopy(WeightedRows rows, int cluster, double[] values, Span<double> weighted)
+    {
+        (int start, double perCopy) = (rows.Design.ClusterStarts[cluster], rows.PerCopy(cluster));
         if (perCopy == 0)
-            return;
-        int start = rows.Design.ClusterStarts[cluster], count = rows.Design.ClusterStarts[cluster + 1] - start;
-        Span<double> own = values.AsSpan(start, count);
-        if (rows.Weights is not null && scores.Length == 1)
-        {
-            scores[0] += perCopy * Simd.Dot(own, rows.Weights.AsSpan(start));
-            return;
-        }
-
-        using Rented<double>? weighted = rows.Weights is null ? null : new Rented<double>(count);
-        if (weighted is { } product)
-        {
-            Simd.Multiply(product.Span, own, rows.Weights.AsSpan(start));
-            own = product.Span;
-            if (perCopy != 1)
-                Simd.Scale(own, perCopy);
-        }
-
-        scores[0] += Simd.Sum(own);
-        if (scores.Length > 1)
-            ColumnSums.AddCluster(rows.Store, cluster, own, scores[1..]);
+            weighted.Clear();
+        else
+            Simd.Multiply(weighted, values.AsSpan(start), rows.Weights.AsSpan(start));
+        if (perCopy != 1)
+            Simd.Scale(weighted, perCopy);
     }
 }

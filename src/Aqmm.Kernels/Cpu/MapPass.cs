@@ -37,9 +37,11 @@ internal static unsafe class MapPass
             pins[stream] = arrays.Streams[stream].AsMemory().Pin();
         double** starts = stackalloc double*[Streams];
         Vector<double>* totals = stackalloc Vector<double>[Sums * Banks], last = stackalloc Vector<double>[Streams];
-        fixed (double* table = arrays.Table, tallies = sums, ones = LossPass.UnitWeights)
+        Vector<double>* noted = stackalloc Vector<double>[3 * Tallies.Capacity];
+        fixed (double* table = arrays.Table, histogram = sums, ones = LossPass.UnitWeights)
         {
-            var row = new Row(starts, totals, table, arrays.Table.Length - 2, tallies, sums.Length - 2);
+            var tallies = new Tallies(histogram, noted);
+            var row = new Row(starts, totals, table, arrays.Table.Length - 2, &tallies, sums.Length - 2);
             foreach (Tile tile in tiles)
             {
                 Aim(starts, pins, tile.Start, ones);
@@ -51,6 +53,8 @@ internal static unsafe class MapPass
                 Loop(formula, row, Simd.Lanes);
                 Unpad(pins, last, tile.Start + whole, tile.Length - whole);
             }
+
+            tallies.Flush();
         }
 
         for (int item = 0; item < Math.Min(Sums, sums.Length) * Banks; item++)
@@ -99,8 +103,32 @@ internal static unsafe class MapPass
 
     internal sealed record Arrays(double[]?[] Streams, double[] Table);
 
+    // A store to a place that is known late would hold up the loads of the next rows, so tallies are noted first.
+    private struct Tallies(double* sums, Vector<double>* noted)
+    {
+        public const int Capacity = 32;
+
+        public readonly Vector<double>* Noted = noted;
+        public int Count;
+
+        [MethodImpl(MethodImplOptions.NoInlining)]
+        public void Flush()
+        {
+            for (double* item = (double*)Noted, end = (double*)(Noted + (3 * Count)); item < end; item += 2 * Simd.Lanes)
+            {
+                for (double* stop = item + Simd.Lanes; item < stop; item++)
+                {
+                    double* pair = sums + double.ConvertToIntegerNative<int>(*item);
+                    (pair[0], pair[1]) = (pair[0] + item[Simd.Lanes], pair[1] + item[2 * Simd.Lanes]);
+                }
+            }
+
+            Count = 0;
+        }
+    }
+
     private struct Row(
-        double** starts, Vector<double>* totals, double* table, double lastEntry, double* tallies, double lastTally)
+        double** starts, Vector<double>* totals, double* table, double lastEntry, Tallies* tallies, double lastTally)
         : IRow<Lanes>
     {
         public nint At;
@@ -121,21 +149,11 @@ internal static unsafe class MapPass
         [MethodImpl(MethodImplOptions.AggressiveInlining)]
         public readonly void Tally(Lanes place, Lanes value, Lanes next)
         {
-            Vector<double> places = Within(place, lastTally), weights = Input(WeightStream).Value;
-            Vector<double> firsts = value.Value * weights, seconds = next.Value * weights;
-            if (!Avx2.IsSupported || Simd.Lanes != 4)
-            {
-                TallyEach(tallies, places, firsts, seconds);
-                return;
-            }
-
-            Vector128<int> at = Avx.ConvertToVector128Int32WithTruncation(places.AsVector256());
-            Vector256<double> even = Avx.UnpackLow(firsts.AsVector256(), seconds.AsVector256());
-            Vector256<double> odd = Avx.UnpackHigh(firsts.AsVector256(), seconds.AsVector256());
-            AddPair(tallies + at[0], even.GetLower());
-            AddPair(tallies + at[1], odd.GetLower());
-            AddPair(tallies + at[2], even.GetUpper());
-            AddPair(tallies + at[3], odd.GetUpper());
+            if (tallies->Count == Tallies.Capacity)
+                tallies->Flush();
+            Vector<double> weights = Input(WeightStream).Value;
+            Vector<double>* noted = tallies->Noted + (3 * tallies->Count++);
+            (noted[0], noted[1], noted[2]) = (Within(place, lastTally), value.Value * weights, next.Value * weights);
         }
 
         // Four loads of a pair cost half as much as two gathers.
@@ -154,16 +172,6 @@ internal static unsafe class MapPass
             var odd = Vector256.Create(Vector128.Load(table + at[1]), Vector128.Load(table + at[3]));
             next = new(Avx.UnpackHigh(even, odd).AsVector());
             return new(Avx.UnpackLow(even, odd).AsVector());
-        }
-
-        [MethodImpl(MethodImplOptions.AggressiveInlining)]
-        private static void AddPair(double* sums, Vector128<double> pair) => (Vector128.Load(sums) + pair).Store(sums);
-
-        private static void TallyEach(
-            double* sums, Vector<double> places, Vector<double> firsts, Vector<double> seconds)
-        {
-            for (int lane = 0; lane < Simd.Lanes; lane++)
-                AddPair(sums + (int)places[lane], Vector128.Create(firsts[lane], seconds[lane]));
         }
 
         // NaN fails the first comparison, and so becomes zero.

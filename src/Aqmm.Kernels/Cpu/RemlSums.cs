@@ -9,22 +9,23 @@ namespace Aqmm.Kernels.Cpu;
 /// </summary>
 internal sealed class RemlSums(ClusterSweeps sweeps, GramBlocks gram, ClusterArray inverses)
 {
-    private const int BatchesAtOnce = 12;
+    private const int BatchesAtOnce = 6;
 
     public void Trace(SchurInverse shared, double[] total)
     {
         int size = sweeps.Design.EffectWidth, square = size * size, width = sweeps.Design.DenseWidth;
-        double[] dense = [.. shared.Rows(0, width, width), .. new double[OuterProducts.BlockRows * width]];
+        double[] half = LowerHalf(shared.Rows(0, width, width), width);
         ClusterArray? sparse =
             shared.Entries.Shape.HasSparseColumns ? SparseElimination.Sandwiches(sweeps.Design, gram, shared) : null;
         sweeps.Sum(size * width * width, total, (first, end, sums) =>
         {
             using var scratch = new Rented<Vector<double>>((BatchesAtOnce + 2) * square);
+            using var halves = new Rented<Vector<double>>(BatchesAtOnce * size * OuterProducts.PaddedRows(width));
             Span<Vector<double>> remainder = scratch.Span[..square], product = scratch.Span.Slice(square, square);
             for (int start = first; start < end; start += BatchesAtOnce)
             {
                 int count = Math.Min(BatchesAtOnce, end - start);
-                DenseSandwiches(start, count, dense, scratch.Span[(2 * square)..]);
+                DenseSandwiches(start, count, half, halves.Span, scratch.Span[(2 * square)..]);
                 for (int batch = start; batch < start + count; batch++)
                 {
                     Span<Vector<double>> sandwich = scratch.Span.Slice((2 + batch - start) * square, square);
@@ -86,6 +87,8 @@ internal sealed class RemlSums(ClusterSweeps sweeps, GramBlocks gram, ClusterArr
         using var scratch = new Rented<Vector<double>>(square + block + (2 * BatchesAtOnce * block));
         Span<Vector<double>> remainder = scratch.Span[..square], variates = scratch.Span.Slice(square, block);
         Span<Vector<double>> left = scratch.Span[(square + block)..], products = left[(BatchesAtOnce * block)..];
+        using var within = new LaneProducts(count, count, lower: true);
+        using var reach = new LaneProducts(count, sweeps.Design.DenseWidth, lower: false);
         for (int start = first; start < end; start += BatchesAtOnce)
         {
             int batches = Math.Min(BatchesAtOnce, end - start), rows = batches * size;
@@ -104,47 +107,45 @@ internal sealed class RemlSums(ClusterSweeps sweeps, GramBlocks gram, ClusterArr
                 Lanewise.Multiply(size, gram.Within.Batch(batch), variates, products[at..]);
             }
 
-            Span<Vector<double>> filled = left[..(batches * block)];
-            if (count == 0)
-                continue;
             if (kept is not null)
-                filled.CopyTo(kept.Batch(start, batches));
-            Lanewise.AddProducts(sums[square..], rows, filled, products[..filled.Length], lower: true);
-            Lanewise.AddProducts(
-                sums[(square + (count * count))..], rows, filled, gram.Coupling.Batch(start, batches), false);
+                left[..(batches * block)].CopyTo(kept.Batch(start, batches));
+            within.Add(rows, left, products);
+            reach.Add(rows, left, gram.Coupling.Batch(start, batches));
         }
+
+        within.AddTo(sums[square..]);
+        reach.AddTo(sums[(square + (count * count))..]);
     }
 
-    // B_i S^-1 B_i' over the dense columns. The batches are laid out by column, so one product serves them all.
-    private unsafe void DenseSandwiches(int start, int count, double[] inverse, Span<Vector<double>> sandwiches)
+    // The T for which a symmetric matrix is T + T'. Multiplying by it is half the work.
+    private static double[] LowerHalf(double[] symmetric, int width)
     {
-        int size = sweeps.Design.EffectWidth, width = sweeps.Design.DenseWidth, stride = BatchesAtOnce * size;
-        using var byColumn = new Rented<Vector<double>>(width * stride, clear: count < BatchesAtOnce);
-        using var products = new Rented<Vector<double>>(OuterProducts.PaddedRows(width) * stride, clear: true);
-        using var offsets = new Rented<int>(width);
-        fixed (Vector<double>* coupling = gram.Coupling.Batch(start, count), right = byColumn.Span,
-            sums = products.Span)
-        fixed (double* left = inverse)
-        fixed (int* offset = offsets.Span)
+        var half = new double[OuterProducts.PaddedRows(width) * width];
+        for (int i = 0; i < width; i++)
         {
-            for (int column = 0; column < width; column++)
-            {
-                offset[column] = column * stride * Simd.Lanes;
-                for (int row = 0; row < count * size; row++)
-                    right[(column * stride) + row] = coupling[(row * width) + column];
-            }
+            Array.Copy(symmetric, i * width, half, i * width, i);
+            half[(i * width) + i] = symmetric[(i * width) + i] / 2;
+        }
 
-            OuterProducts.Add(
-                (double*)sums, width, stride * Simd.Lanes, left, 1, width, (double*)right, offset, width, upper: false);
-            for (int row = 0; row < count * size; row++)
+        return half;
+    }
+
+    // B_i S^-1 B_i' over the dense columns.
+    private void DenseSandwiches(
+        int start, int count, double[] half, Span<Vector<double>> halves, Span<Vector<double>> sandwiches)
+    {
+        int size = sweeps.Design.EffectWidth, width = sweeps.Design.DenseWidth, padded = OuterProducts.PaddedRows(width);
+        Span<Vector<double>> rows = gram.Coupling.Batch(start, count);
+        Lanewise.MultiplyLower(half, width, rows, halves);
+        for (int first = 0; first < count * size; first += size)
+        {
+            for (int k = first; k < first + size; k++)
             {
-                int k = row % size, corner = row / size * size * size;
-                for (int l = 0; l <= k; l++)
+                for (int l = first; l <= k; l++)
                 {
-                    Vector<double> sum = default;
-                    for (int at = row; at < width * stride; at += stride)
-                        sum = Simd.MultiplyAdd(sums[at], right[at - k + l], sum);
-                    sandwiches[corner + (k * size) + l] = sandwiches[corner + (l * size) + k] = sum;
+                    Vector<double> one = Lanewise.Dot(rows.Slice(k * width, width), halves[(l * padded)..]);
+                    sandwiches[(k * size) + l - first] = sandwiches[(l * size) + k - first] =
+                        one + (l == k ? one : Lanewise.Dot(rows.Slice(l * width, width), halves[(k * padded)..]));
                 }
             }
         }

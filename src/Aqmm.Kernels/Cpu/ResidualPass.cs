@@ -17,8 +17,9 @@ internal static unsafe class ResidualPass
             foreach (Tile run in rows.Runs[chunk])
             {
                 Span<double> residuals = run.Of(destination);
+                using Rented<double> constants = ClusterConstants(design, coefficients.Shared, run);
                 if (design.EffectBlock is { } block)
-                    SubtractByDistinctRow(design, coefficients,
+                    SubtractByDistinctRow(design, coefficients, constants.Span,
                         tableValues.Span.Slice(rows.Store.Panel.EffectTableStart, block.DistinctRows), run,
                         response is null ? [] : run.Of(response), residuals);
                 else if (response is null)
@@ -28,7 +29,7 @@ internal static unsafe class ResidualPass
                 SubtractRowColumns(design.RowColumns, coefficients.Shared, run, residuals);
                 SubtractLookups(design, coefficients.Shared, tableValues.Span, run, residuals);
                 if (design.EffectBlock is null && design.EffectWidth + design.ClusterColumns.Length > 0)
-                    SubtractClusterTerms(design, coefficients, run, residuals);
+                    SubtractClusterTerms(design, coefficients, constants.Span, run, residuals);
             }
         });
     }
@@ -120,23 +121,23 @@ internal static unsafe class ResidualPass
         }
     }
 
-    private static double ConstantOf(RowDesign design, double[] shared, int cluster)
+    private static Rented<double> ClusterConstants(RowDesign design, double[] shared, Tile tile)
     {
-        double constant = 0;
+        var constants = new Rented<double>(tile.EndCluster - tile.FirstCluster, clear: true);
         foreach (StoredColumn column in design.ClusterColumns)
-            constant += column.Values[cluster] * shared[column.Column];
-        return constant;
+            Simd.AddScaled(constants.Span, shared[column.Column], column.Values.AsSpan(tile.FirstCluster));
+        return constants;
     }
 
     // A cluster's own terms join the block's table, and one lookup serves them all.
-    private static void SubtractByDistinctRow(RowDesign design, EffectArrays coefficients,
+    private static void SubtractByDistinctRow(RowDesign design, EffectArrays coefficients, ReadOnlySpan<double> constants,
         ReadOnlySpan<double> tableValues, Tile tile, ReadOnlySpan<double> response, Span<double> residuals)
     {
         using var fitted = new Rented<double>(tableValues.Length);
         for (int cluster = tile.FirstCluster; cluster < tile.EndCluster; cluster++)
         {
             tableValues.CopyTo(fitted.Span);
-            Simd.Scale(fitted.Span, 1, ConstantOf(design, coefficients.Shared, cluster));
+            Simd.Scale(fitted.Span, 1, constants[cluster - tile.FirstCluster]);
             for (int k = 0; k < design.EffectWidth; k++)
             {
                 if (coefficients.Clusters[cluster, k] is not 0 and double effect)
@@ -151,14 +152,14 @@ internal static unsafe class ResidualPass
     }
 
     private static void SubtractClusterTerms(
-        RowDesign design, EffectArrays coefficients, Tile tile, Span<double> residuals)
+        RowDesign design, EffectArrays coefficients, ReadOnlySpan<double> constants, Tile tile, Span<double> residuals)
     {
         double[] effects = coefficients.Clusters.Values;
         for (int cluster = tile.FirstCluster; cluster < tile.EndCluster; cluster++)
         {
             (int offset, int length) = tile.Segment(design.ClusterStarts, cluster);
             Span<double> own = residuals.Slice(offset, length);
-            double constant = ConstantOf(design, coefficients.Shared, cluster);
+            double constant = constants[cluster - tile.FirstCluster];
             if (constant != 0)
                 Simd.Scale(own, 1, -constant);
             int at = coefficients.Clusters.Offset(cluster);

@@ -3,10 +3,11 @@ namespace Aqmm.Kernels.Cpu;
 /// <summary>X' psi(residuals). An indexed block first sums psi for each of its distinct rows.</summary>
 internal static class ScorePass
 {
-    public static void Run(WeightedRows rows, double[] residuals, SmoothedLoss loss, EffectArrays destination)
+    public static void Run(
+        WeightedRows rows, double[] residuals, SmoothedLoss loss, double[] shared, ClusterArray? clusters)
     {
         RowDesign design = rows.Design;
-        Array.Clear(destination.Clusters.Values);
+        clusters?.Values.AsSpan().Clear();
         using var total = new Rented<double>(design.SharedWidth + rows.Store.Panel.TableRows);
         rows.Store.Workers.Sum(rows.Runs.Length, total.Span, (chunk, sums) =>
         {
@@ -16,11 +17,11 @@ internal static class ScorePass
                 Span<double> scores = WeightedDerivatives(rows, run, residuals, loss, buffer.Span[..run.Length]);
                 AddRowTerms(design, run, scores, sums);
                 if (design.EffectWidth + design.ClusterColumns.Length > 0)
-                    AddClusterTerms(rows, run, scores, sums, destination.Clusters);
+                    AddClusterTerms(rows, run, scores, sums, clusters);
             }
         });
 
-        total.Span[..design.SharedWidth].CopyTo(destination.Shared);
+        total.Span[..design.SharedWidth].CopyTo(shared);
         int at = design.SharedWidth;
         using var own = new Rented<double>(design.DenseWidth);
         foreach (IndexedBlock block in design.IndexedBlocks)
@@ -30,7 +31,7 @@ internal static class ScorePass
             for (int row = 0, count = block.DistinctRows; row < count; row++)
                 Simd.AddScaled(products, total.Span[at++], block.Table.AsSpan(row * block.Width));
             for (int j = 0; j < block.Width; j++)
-                destination.Shared[block.Columns[j]] = products[j];
+                shared[block.Columns[j]] = products[j];
         }
     }
 
@@ -65,10 +66,11 @@ internal static class ScorePass
     }
 
     private static void AddClusterTerms(
-        WeightedRows rows, Tile tile, ReadOnlySpan<double> scores, Span<double> sums, ClusterArray own)
+        WeightedRows rows, Tile tile, ReadOnlySpan<double> scores, Span<double> sums, ClusterArray? own)
     {
         RowDesign design = rows.Design;
         using var tallies = new Rented<double>(design.EffectBlock?.DistinctRows ?? 0);
+        using var totals = new Rented<double>(design.ClusterColumns is [] ? 0 : tile.EndCluster - tile.FirstCluster);
         for (int cluster = tile.FirstCluster; cluster < tile.EndCluster; cluster++)
         {
             (int offset, int length) = tile.Segment(design.ClusterStarts, cluster);
@@ -86,12 +88,9 @@ internal static class ScorePass
             }
 
             if (design.ClusterColumns.Length > 0)
-            {
-                double sum = Simd.Sum(segment);
-                foreach (StoredColumn column in design.ClusterColumns)
-                    sums[column.Column] += sum * column.Values[cluster];
-            }
-
+                totals.Span[cluster - tile.FirstCluster] = Simd.Sum(segment);
+            if (own is null)
+                continue;
             double perCopy = rows.PerCopy(cluster);
             int at = own.Offset(cluster);
             foreach (double[] column in design.EffectColumns)
@@ -100,5 +99,7 @@ internal static class ScorePass
                 at += ClusterArray.Lanes;
             }
         }
+
+        ColumnSums.AddRowColumns(design.ClusterColumns, tile.FirstCluster, totals.Span, sums);
     }
 }

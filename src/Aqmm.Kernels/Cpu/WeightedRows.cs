@@ -1,3 +1,5 @@
+using System.Runtime.CompilerServices;
+
 namespace Aqmm.Kernels.Cpu;
 
 /// <summary>Consecutive rows that fit the first-level cache: some whole clusters, or a part of one.</summary>
@@ -12,6 +14,7 @@ internal readonly record struct Tile(int Start, int Length, int FirstCluster, in
     public Span<T> Of<T>(T[] rows) => rows.AsSpan(Start, Length);
 
     /// <summary>Where a cluster's rows are, counted from the tile's start.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public (int Offset, int Length) Segment(int[] clusterStarts, int cluster)
     {
         int offset = Math.Max(clusterStarts[cluster] - Start, 0);

@@ -26,7 +26,11 @@ internal sealed record CombineBlocks(
 /// <paramref name="Map"/>, if there is one, and then each of <paramref name="Columns"/> is replaced by its vector.
 /// </summary>
 internal sealed record ChangeColumns(
-    ClusterBlocks Blocks, double[]? Map, int[] Columns, ClusterVector[] Vectors, ClusterBlocks Result) : Operation;
+    ClusterBlocks Blocks, double[]? Map, int[] Columns, ClusterVector[] Vectors, ClusterBlocks Result) : Operation
+{
+    /// <summary>Whether the old blocks will only be disposed, so that the result may take their memory.</summary>
+    public bool Replaces { get; init; }
+}
 
 /// <summary>Result_i = G_i Clusters_i + B_i Shared, if it is wanted. Sums B_i' Clusters_i.</summary>
 internal sealed record MultiplyBlocks(

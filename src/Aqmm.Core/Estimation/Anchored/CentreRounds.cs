@@ -33,7 +33,11 @@ internal static class CentreRounds
             centre = next;
             bool settled = move < 1 && plan.Offer != Offer.Terms;
             if (settled || round == tuning.MostCentreRounds || !double.IsFinite(move))
+            {
+                if (design.Whole.IsValueCreated && !ReferenceEquals(centre.Spread.Columns, design.Whole.Value))
+                    design.Dispose();
                 return centre with { Trace = [StepOutcome.Of("centre", round, settled, tuning.MostCentreRounds)] };
+            }
 
             // The three parts can chase each other round, and shorter steps let them meet.
             if (move > lastMove)

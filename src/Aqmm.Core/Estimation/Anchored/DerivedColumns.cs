@@ -25,6 +25,9 @@ internal sealed record DerivedColumns(Gram Gram, ExtraColumn[] Extras, Matrix? M
 {
     public RowSet Rows => Gram.Rows;
 
+    /// <summary>The same, for their last use.</summary>
+    public DerivedColumns Spent() => this with { Gram = Gram with { IsSpent = true } };
+
     /// <summary>These columns and another, where the cross-products are weighted by the diagonal.</summary>
     public DerivedColumns With(ExtraColumn extra, RowVector? diagonal, RowVector any)
     {

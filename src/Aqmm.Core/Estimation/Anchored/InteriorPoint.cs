@@ -11,7 +11,7 @@ namespace Aqmm.Estimation.Anchored;
 /// </summary>
 internal sealed class InteriorPoint(int count, int width, double tau, double totalWeight)
 {
-    private const int MaxIterations = 200, RowsAtOnce = 64;
+    private const int MaxIterations = 200, RowsAtOnce = 16;
     private const double BoundaryShare = 0.9995;
 
     // Where the solution is not unique, the curvature along the flat direction vanishes, and rounding error would be
@@ -106,6 +106,7 @@ internal sealed class InteriorPoint(int count, int width, double tau, double tot
     {
         var normal = new Matrix(_width, _width);
         using var weighted = new Rented<Vector<double>>(RowsAtOnce * _width);
+        using var products = new LaneProducts(_width, _width, lower: true);
         for (int start = 0; start < _count; start += RowsAtOnce)
         {
             int taken = Math.Min(RowsAtOnce, _count - start);
@@ -118,9 +119,10 @@ internal sealed class InteriorPoint(int count, int width, double tau, double tot
                 Lanewise.Scale(scaled.Slice((i - start) * _width, _width), _weights[i] * _curvature[i]);
             }
 
-            Lanewise.AddProducts(normal.Values, taken, rows, scaled, lower: true);
+            products.Add(taken, rows, scaled);
         }
 
+        products.AddTo(normal.Values);
         return normal;
     }
 

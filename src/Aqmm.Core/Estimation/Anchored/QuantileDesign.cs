@@ -54,7 +54,7 @@ internal sealed record QuantileDesign(MixedModel Plain, DerivedColumns Columns, 
         foreach (ExtraColumn stretch in stretches)
         {
             using Gram narrower = columns.Gram;
-            columns = columns.With(stretch, squares, squares);
+            columns = columns.Spent().With(stretch, squares, squares);
         }
 
         // The spare columns are zero in every vector of the design's, so the wider matrix serves the plain model too.

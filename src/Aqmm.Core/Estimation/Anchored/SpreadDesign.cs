@@ -61,7 +61,7 @@ internal sealed record SpreadDesign(
             {
                 DerivedColumns whole = WithConstant(problem.Model.Gram);
                 using Gram unmapped = whole.Gram;
-                return whole.Mapped(map);
+                return whole.Spent().Mapped(map);
             }))
         {
             Barred = warm?.Barred ?? LongTails.Columns(problem),
