@@ -41,6 +41,26 @@ internal sealed class ClusterArray(int clusters, int width, double[] values)
     public static ClusterArray Unwritten(int clusters, int width) =>
         new(clusters, width, GC.AllocateUninitializedArray<double>(checked(BatchesOf(clusters) * Lanes * width)));
 
+    /// <summary>Takes the numbers of one cluster after another.</summary>
+    public void Load(ReadOnlySpan<double> byCluster)
+    {
+        for (int cluster = 0, next = 0; cluster < Clusters; cluster++)
+        {
+            for (int item = 0, at = Offset(cluster); item < Width; item++, at += Lanes)
+                Values[at] = byCluster[next++];
+        }
+    }
+
+    /// <summary>Gives the numbers of one cluster after another.</summary>
+    public void Store(Span<double> byCluster)
+    {
+        for (int cluster = 0, next = 0; cluster < Clusters; cluster++)
+        {
+            for (int item = 0, at = Offset(cluster); item < Width; item++, at += Lanes)
+                byCluster[next++] = Values[at];
+        }
+    }
+
     public ClusterArray Clone()
     {
         double[] copy = GC.AllocateUninitializedArray<double>(Values.Length);

@@ -54,6 +54,8 @@ internal sealed class RowDesign
 
     public double Effect(int row, int k) => EffectColumns[k][EffectBlock is null ? row : EffectBlock.Index[row]];
 
+    public StoredColumn[] RowColumnsBefore(int column) => Array.FindAll(RowColumns, own => own.Column < column);
+
     /// <summary>A copy of these clusters, which must be whole units, with the same columns.</summary>
     public RowDesign Slice(int first, int end)
     {

@@ -38,6 +38,19 @@ internal static class Simd
         Avx.IsSupported && Lanes == 4 ? Avx.Max(left.AsVector256(), right.AsVector256()).AsVector()
             : Vector.MaxNative(left, right);
 
+    /// <summary><see cref="Shards.Real.Exp"/> in each lane. The runtime's own is not precompiled.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static Vector<double> Exp(Vector<double> exponents) => Shards.Real.Exp(new Cpu.Lanes(exponents)).Value;
+
+    /// <summary>The sum over the lanes of weight * log(value).</summary>
+    public static double SumOfLogs(Vector<double> weights, Vector<double> values)
+    {
+        double sum = 0;
+        for (int lane = 0; lane < Lanes; lane++)
+            sum += weights[lane] * Math.Log(values[lane]);
+        return sum;
+    }
+
     /// <summary>destination += scale * source.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static void AddScaled(Span<double> destination, double scale, ReadOnlySpan<double> source)

@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using Aqmm.Algebra;
 using Aqmm.Estimation.Anchored;
 using Aqmm.Kernels;
@@ -111,6 +112,7 @@ internal readonly record struct ResidualSummary(double CheckLoss, double Pnr)
 
     private readonly record struct Totals(double Tau) : IRowFormula
     {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
         public void Apply<T, TRow>(ref TRow row)
             where T : struct, IReal<T>
             where TRow : struct, IRow<T>

@@ -38,11 +38,11 @@ internal static class MeanFit
     }
 
     public static Effects LeastSquares(Problem problem) =>
-        problem.Model.FixedPartOf(problem.Rows.Scores(problem.Response, withClusters: false));
+        problem.Model.FixedPartOf(problem.Rows.Scores(problem.Response, problem.FixedColumns));
 
     /// <summary>The coefficients of the fixed columns that come nearest to one in every row.</summary>
     public static Effects Constant(Problem problem) =>
-        problem.Model.FixedPartOf(problem.Rows.Scores(problem.Response, SmoothedLoss.One, withClusters: false));
+        problem.Model.FixedPartOf(problem.Rows.Scores(problem.Response, problem.FixedColumns, SmoothedLoss.One));
 
     /// <summary>
     /// The errors are sigma^2 S^-1, as lme4 and mgcv give them. They treat the curves as random, so they allow for the

@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using Aqmm.Design;
 using Aqmm.Estimation.Anchored;
 using Aqmm.Estimation.Laws;
@@ -65,6 +66,7 @@ internal sealed record CentreResponse(
 
     private readonly struct ProjectionScore : IRowFormula
     {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
         public void Apply<T, TRow>(ref TRow row)
             where T : struct, IReal<T>
             where TRow : struct, IRow<T> => row.Output(0, row.Input(0) * (1 + row.Input(1)));
@@ -72,6 +74,7 @@ internal sealed record CentreResponse(
 
     private readonly struct NoiseWeight : IRowFormula
     {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
         public void Apply<T, TRow>(ref TRow row)
             where T : struct, IReal<T>
             where TRow : struct, IRow<T>

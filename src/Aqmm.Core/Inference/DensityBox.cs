@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using Aqmm.Estimation;
 using Aqmm.Estimation.Anchored;
 using Aqmm.Kernels;
@@ -60,6 +61,7 @@ internal sealed record DensityBox(ArrowFactor Factor, double Share, double Densi
 
     private readonly struct WithoutExactFits : IRowFormula
     {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
         public void Apply<T, TRow>(ref TRow row)
             where T : struct, IReal<T>
             where TRow : struct, IRow<T>
@@ -74,6 +76,7 @@ internal sealed record DensityBox(ArrowFactor Factor, double Share, double Densi
     private readonly record struct Curvature(double HalfWidth, double Share, double Density, double RelativeScale)
         : IRowFormula
     {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
         public void Apply<T, TRow>(ref TRow row)
             where T : struct, IReal<T>
             where TRow : struct, IRow<T>

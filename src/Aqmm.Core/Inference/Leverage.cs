@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using Aqmm.Algebra;
 using Aqmm.Design;
 using Aqmm.Estimation;
@@ -67,6 +68,7 @@ internal sealed record Leverage(
 
     private readonly struct AddSquare : IRowFormula
     {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
         public void Apply<T, TRow>(ref TRow row)
             where T : struct, IReal<T>
             where TRow : struct, IRow<T> => row.Output(0, row.Input(0) + (row.Input(1) * row.Input(1)));

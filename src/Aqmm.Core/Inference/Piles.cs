@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using Aqmm.Estimation;
 using Aqmm.Estimation.Anchored;
 using Aqmm.Kernels.Shards;
@@ -37,6 +38,7 @@ internal static class Piles
 
     private readonly record struct Filling(double Value, double HalfWidth) : IRowFormula
     {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
         public void Apply<T, TRow>(ref TRow row)
             where T : struct, IReal<T>
             where TRow : struct, IRow<T>

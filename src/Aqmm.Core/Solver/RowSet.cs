@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using Aqmm.Algebra;
 using Aqmm.Kernels;
 using Aqmm.Kernels.Shards;
@@ -127,6 +128,14 @@ internal sealed record RowSet(IShard Shard, Weighting Weighting, int OwnRows, in
         return new Effects(Shard, Run(score, Layout.SharedWidth), clusters);
     }
 
+    /// <summary>The same at these dense columns, and zero elsewhere.</summary>
+    public Effects Scores(RowVector values, int[] columns, SmoothedLoss? loss = null)
+    {
+        var score = new Score(Weighting, values, loss ?? SmoothedLoss.Squares, null);
+        double[] sums = Run(score with { Wanted = columns is [] ? 0 : columns.Max() + 1 }, Layout.SharedWidth);
+        return Effects.Zero(Shard).With(columns, column => sums[column]);
+    }
+
     /// <summary>X'AX, where A is the identity if there is no diagonal.</summary>
     public Gram Gram(RowVector? diagonal = null)
     {
@@ -150,6 +159,7 @@ internal sealed record RowSet(IShard Shard, Weighting Weighting, int OwnRows, in
 
     private readonly struct One : IRowFormula
     {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
         public void Apply<T, TRow>(ref TRow row)
             where T : struct, IReal<T>
             where TRow : struct, IRow<T> => row.Sum(0, 1);

@@ -17,7 +17,7 @@ internal static class ClusterElimination
         Vector<double>[] lower = Lanewise.Broadcast(root), upper = Lanewise.Broadcast(root);
         Lanewise.Transpose(size, upper);
         using var total = new Rented<double>((width * width) + 1);
-        sweeps.Sum(entries * width / 2, total.Span, (first, end, sums) =>
+        sweeps.Sum(entries * width / 8, total.Span, (first, end, sums) =>
         {
             using var scratch = new Rented<Vector<double>>((2 * square) + (BatchesAtOnce * entries));
             Span<Vector<double>> left = scratch.Span[..square], inner = scratch.Span.Slice(square, square);
@@ -33,7 +33,7 @@ internal static class ClusterElimination
                     Lanewise.Multiply(size, left, lower, inner);
                     for (int k = 0; k < square; k += size + 1)
                         inner[k] += Vector<double>.One;
-                    sums[^1] += Vector.Dot(copies, Vector.Log(Lanewise.Invert(size, inner)));
+                    sums[^1] += Simd.SumOfLogs(copies, Lanewise.Invert(size, inner));
                     Lanewise.Multiply(size, lower, inner, left);
                     Lanewise.Multiply(size, left, upper, inverses.Batch(batch));
                     inverses.Batch(batch).CopyTo(left);

@@ -1,4 +1,3 @@
-using System.Collections.Concurrent;
 using System.Diagnostics;
 using Aqmm.Kernels.Schur;
 using Aqmm.Kernels.Shards;
@@ -14,7 +13,7 @@ internal sealed class CpuShard(RowDesign design, SharedLayout layout, Workers wo
     private readonly CpuRowStore _store = new(design, workers);
     private readonly ClusterSweeps _unweighted = ClusterSweeps.Of(design, workers, null);
     private readonly ClusterArray _zeros = new(design.Clusters, design.EffectWidth);
-    private readonly ConcurrentDictionary<int, ConcurrentStack<ClusterArray>> _free = new();
+    private readonly ClusterPool _pool = new(design.Clusters);
 
     public string Device => "cpu";
 
@@ -27,6 +26,9 @@ internal sealed class CpuShard(RowDesign design, SharedLayout layout, Workers wo
             workers.CancellationToken.ThrowIfCancellationRequested();
             if (!(TryRows(operation) || TryClusters(operation) || TryTransfer(operation)))
                 throw new UnreachableException(operation.GetType().Name);
+
+            // It holds the leases of the arrays that were just in use.
+            GC.KeepAlive(operation);
         }
     }
 
@@ -35,7 +37,7 @@ internal sealed class CpuShard(RowDesign design, SharedLayout layout, Workers wo
     public void Dispose()
     {
         _store.Dispose();
-        _free.Clear();
+        _pool.Clear();
     }
 
     private static double[]? Part(double[]? values, int first, int count) =>
@@ -59,14 +61,10 @@ internal sealed class CpuShard(RowDesign design, SharedLayout layout, Workers wo
                 Values(vector).CopyTo(values, place.FirstRow);
                 return true;
             case WriteClusters(var values, var result):
-                ClusterArray written = Allocate(result, clear: true);
-                for (int item = 0, width = result.Width; item < design.Clusters * width; item++)
-                    written[item / width, item % width] = values[(place.FirstCluster * width) + item];
+                Allocate(result).Load(values.AsSpan(place.FirstCluster * result.Width));
                 return true;
             case ReadClusters(var vector, var values):
-                ClusterArray read = Values(vector);
-                for (int item = 0, width = vector.Width; item < design.Clusters * width; item++)
-                    values[(place.FirstCluster * width) + item] = read[item / width, item % width];
+                Values(vector).Store(values.AsSpan(place.FirstCluster * vector.Width));
                 return true;
             case Contribute(var own):
                 if (place.Index == 0 && operation.Gathered is null)
@@ -91,9 +89,8 @@ internal sealed class CpuShard(RowDesign design, SharedLayout layout, Workers wo
                 ResidualPass.Run(
                     Rows(weights), response is null ? null : Values(response), coefficients, Allocate(result));
                 return true;
-            case Score(var weights, var values, var loss, var result):
-                ScorePass.Run(
-                    Rows(weights), Values(values), loss, operation.Sums, result is null ? null : Allocate(result));
+            case Score(var weights, var values, _, var result) score:
+                ScorePass.Run(Rows(weights), Values(values), score, result is null ? null : Allocate(result));
                 return true;
             case CrossMultiply(var weights, var diagonal, var result):
                 // The pass writes the blocks of every cluster that it visits.
@@ -240,7 +237,7 @@ internal sealed class CpuShard(RowDesign design, SharedLayout layout, Workers wo
 
     private double[] Values(RowVector vector) => ((HostVector)vector[place.Index]!).Values;
 
-    private ClusterArray Values(ClusterVector? vector) => vector is null ? _zeros : ((Lease)vector[place.Index]!).Array;
+    private ClusterArray Values(ClusterVector? vector) => vector is null ? _zeros : ((ClusterLease)vector[place.Index]!).Array;
 
     private GramBlocks Values(ClusterBlocks blocks) => ((Blocks)blocks[place.Index]!).Gram;
 
@@ -249,34 +246,18 @@ internal sealed class CpuShard(RowDesign design, SharedLayout layout, Workers wo
     private double[] Allocate(RowVector vector) => ((HostVector)(vector[place.Index] ??= _store.Allocate())).Values;
 
     private ClusterArray Allocate(ClusterVector vector, bool clear = false) =>
-        ((Lease)(vector[place.Index] ??= Rent(vector.Width, clear))).Array;
+        ((ClusterLease)(vector[place.Index] ??= _pool.Rent(vector.Width, clear))).Array;
 
     private GramBlocks Allocate(ClusterBlocks blocks, bool clear)
     {
         int size = design.EffectWidth, entries = design.SparseWidth == 0 ? 0 : design.Pattern.Columns.Length * size;
-        Lease within = Rent(size * size, clear), coupling = Rent(size * design.DenseWidth, clear);
+        ClusterLease within = _pool.Rent(size * size, clear), coupling = _pool.Rent(size * design.DenseWidth, clear);
         var gram = new GramBlocks([], within.Array, coupling.Array, new double[entries]);
         blocks[place.Index] = new Blocks(gram, within, coupling);
         return gram;
     }
 
-    private Lease Rent(int width, bool clear)
-    {
-        ConcurrentStack<ClusterArray> pool = _free.GetOrAdd(width, _ => new());
-        if (!pool.TryPop(out ClusterArray? array))
-            array = ClusterArray.Unwritten(design.Clusters, width);
-
-        // Lanes past the last cluster must be zero, even where an operation writes one cluster at a time.
-        (clear ? array.Batch(0, array.Batches) : array.Batches > 0 ? array.Batch(array.Batches - 1) : []).Clear();
-        return new Lease(array, pool);
-    }
-
-    private sealed record Lease(ClusterArray Array, ConcurrentStack<ClusterArray> Pool) : IDisposable
-    {
-        public void Dispose() => Pool.Push(Array);
-    }
-
-    private sealed record Blocks(GramBlocks Gram, Lease Within, Lease Coupling) : IDisposable
+    private sealed record Blocks(GramBlocks Gram, ClusterLease Within, ClusterLease Coupling) : IDisposable
     {
         private Tuple<PackedClusters, GramBlocks>? _packed;
 

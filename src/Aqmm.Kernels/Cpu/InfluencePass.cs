@@ -10,8 +10,10 @@ internal static class InfluencePass
     public static void Run(WeightedRows rows, double[] values, AddInfluences operation, ClusterArray result)
     {
         RowDesign design = rows.Design;
-        int width = result.Width, stride = OuterProducts.PaddedColumns(width),
-            length = (operation.Loadings.Length / width) + 1;
+        int width = result.Width, stride = OuterProducts.PaddedColumns(width);
+
+        // Often only the fixed columns, which come first, have loadings.
+        int length = 1 + ((Array.FindLastIndex(operation.Loadings, loading => loading != 0) + width) / width);
         var loadings = new double[length * stride];
         operation.Constants.CopyTo(loadings, 0);
         for (int item = 1; item < length; item++)
@@ -26,13 +28,15 @@ internal static class InfluencePass
         WeightedRows rows, double[] values, double[] loadings, ClusterArray result, int first, int end)
     {
         int[]? unitStarts = rows.Design.UnitStarts;
-        int stride = OuterProducts.PaddedColumns(result.Width), length = loadings.Length / stride;
+        int stride = OuterProducts.PaddedColumns(result.Width), items = loadings.Length / stride;
+        int length = items == 1 ? 1 : 1 + rows.Design.DenseWidth;
+        StoredColumn[] columns = rows.Design.RowColumnsBefore(items - 1);
 
         // Enough rows to stream, and enough units to repay reading the loadings.
         int atOnce = OuterProducts.PaddedRows(
             (int)Math.Clamp((long)RowsAtOnce * rows.Design.Clusters / Math.Max(rows.Design.Rows, 1), 12, MostUnitsAtOnce));
         using Rented<double> scores = new(atOnce * length), influences = new(atOnce * stride);
-        int[] offsets = [.. Enumerable.Range(0, length).Select(item => item * stride)], clusters = new int[atOnce + 1];
+        int[] offsets = [.. Enumerable.Range(0, items).Select(item => item * stride)], clusters = new int[atOnce + 1];
         for (int start = first; start < end; start += atOnce)
         {
             int count = Math.Min(atOnce, end - start);
@@ -40,11 +44,11 @@ internal static class InfluencePass
                 clusters[unit] = unitStarts?[start + unit] ?? start + unit;
             scores.Span.Clear();
             influences.Span.Clear();
-            WriteScores(rows, clusters.AsSpan(0, count + 1), values, scores.Span, length);
+            WriteScores(rows, columns, clusters.AsSpan(0, count + 1), values, scores.Span, length);
             fixed (double* score = scores.Span, influence = influences.Span, loading = loadings, totals = result.Values)
             fixed (int* offset = offsets)
             {
-                OuterProducts.Add(influence, count, stride, score, 1, length, loading, offset, length, upper: false);
+                OuterProducts.Add(influence, count, stride, score, 1, length, loading, offset, items, upper: false);
                 for (int unit = 0, width = result.Width; unit < count; unit++)
                 {
                     double* to = totals + result.Offset(clusters[unit]), from = influence + (unit * stride);
@@ -57,7 +61,8 @@ internal static class InfluencePass
 
     // A unit's scores are the sum of its values, and then those of the dense columns.
     private static void WriteScores(
-        WeightedRows rows, ReadOnlySpan<int> firstClusters, double[] values, Span<double> scores, int length)
+        WeightedRows rows, StoredColumn[] columns, ReadOnlySpan<int> firstClusters, double[] values, Span<double> scores,
+        int length)
     {
         int[] starts = rows.Design.ClusterStarts;
         int first = starts[firstClusters[0]], count = starts[firstClusters[^1]] - first;
@@ -81,8 +86,7 @@ internal static class InfluencePass
             }
         }
 
-        if (length > 1)
-            ColumnSums.WriteRowColumns(rows.Design.RowColumns, firstRows, all, scores[1..], length);
+        ColumnSums.WriteRowColumns(columns, firstRows, all, scores[1..], length);
     }
 
     private static void WeighOneCopy(WeightedRows rows, int cluster, double[] values, Span<double> weighted)

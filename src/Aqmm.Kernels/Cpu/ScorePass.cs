@@ -1,12 +1,14 @@
+using Aqmm.Kernels.Shards;
+
 namespace Aqmm.Kernels.Cpu;
 
 /// <summary>X' psi(residuals). An indexed block first sums psi for each of its distinct rows.</summary>
 internal static class ScorePass
 {
-    public static void Run(
-        WeightedRows rows, double[] residuals, SmoothedLoss loss, double[] shared, ClusterArray? clusters)
+    public static void Run(WeightedRows rows, double[] residuals, Score score, ClusterArray? clusters)
     {
-        RowDesign design = rows.Design;
+        (RowDesign design, SmoothedLoss loss, double[] shared) = (rows.Design, score.Loss, score.Sums);
+        StoredColumn[] wanted = design.RowColumnsBefore(score.Wanted);
         clusters?.Values.AsSpan().Clear();
         using var total = new Rented<double>(design.SharedWidth + rows.Store.Panel.TableRows);
         rows.Store.Workers.Sum(rows.Runs.Length, total.Span, (chunk, sums) =>
@@ -15,8 +17,9 @@ internal static class ScorePass
             foreach (Tile run in rows.Runs[chunk])
             {
                 Span<double> scores = WeightedDerivatives(rows, run, residuals, loss, buffer.Span[..run.Length]);
-                AddRowTerms(design, run, scores, sums);
-                if (design.EffectWidth + design.ClusterColumns.Length > 0)
+                ColumnSums.AddRowColumns(wanted, run.Start, scores, sums);
+                AddLookups(design, run, scores, sums);
+                if (clusters is not null || design.EffectBlock is not null || design.ClusterColumns.Length > 0)
                     AddClusterTerms(rows, run, scores, sums, clusters);
             }
         });
@@ -47,9 +50,8 @@ internal static class ScorePass
         return buffer;
     }
 
-    private static void AddRowTerms(RowDesign design, Tile tile, ReadOnlySpan<double> scores, Span<double> sums)
+    private static void AddLookups(RowDesign design, Tile tile, ReadOnlySpan<double> scores, Span<double> sums)
     {
-        ColumnSums.AddRowColumns(design.RowColumns, tile.Start, scores, sums);
         Span<double> byTableRow = sums[design.SharedWidth..];
         foreach (IndexedBlock block in design.IndexedBlocks)
         {

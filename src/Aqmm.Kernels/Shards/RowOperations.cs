@@ -16,7 +16,11 @@ internal sealed record Subtract(
     Weighting Weights, RowVector? Response, double[] Shared, ClusterVector? Clusters, RowVector Result) : Operation;
 
 /// <summary>X' psi(Values): the sums are its shared part, and the result, if wanted, is the clusters'.</summary>
-internal sealed record Score(Weighting Weights, RowVector Values, SmoothedLoss Loss, ClusterVector? Result) : Operation;
+internal sealed record Score(Weighting Weights, RowVector Values, SmoothedLoss Loss, ClusterVector? Result) : Operation
+{
+    /// <summary>Only so many of the first sums are wanted. The others are finite but unspecified.</summary>
+    public int Wanted { get; init; } = int.MaxValue;
+}
 
 /// <summary>
 /// X'AX for the non-negative diagonal A, or the identity if null. The sums are C'AC, in both triangles.

@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using Aqmm.Estimation.Laws;
 using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
@@ -43,6 +44,7 @@ internal sealed record Bounds(double Low, double High, RowVector Observed, RowVe
 
     private readonly record struct Sides(double Low, double High) : IRowFormula
     {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
         public void Apply<T, TRow>(ref TRow row)
             where T : struct, IReal<T>
             where TRow : struct, IRow<T>
@@ -54,6 +56,7 @@ internal sealed record Bounds(double Low, double High, RowVector Observed, RowVe
 
     private readonly record struct Selection(double Low, double High, double Tau) : IRowFormula
     {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
         public void Apply<T, TRow>(ref TRow row)
             where T : struct, IReal<T>
             where TRow : struct, IRow<T>
@@ -69,6 +72,7 @@ internal sealed record Bounds(double Low, double High, RowVector Observed, RowVe
 
     private readonly record struct Clipping(double Low, double High) : IRowFormula
     {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
         public void Apply<T, TRow>(ref TRow row)
             where T : struct, IReal<T>
             where TRow : struct, IRow<T> =>

@@ -25,6 +25,9 @@ internal sealed record DerivedColumns(Gram Gram, ExtraColumn[] Extras, Matrix? M
 {
     public RowSet Rows => Gram.Rows;
 
+    /// <summary>The only columns whose scores are wanted, or null for all.</summary>
+    public int[]? Scored { get; init; }
+
     /// <summary>The same, for their last use.</summary>
     public DerivedColumns Spent() => this with { Gram = Gram with { IsSpent = true } };
 
@@ -41,7 +44,8 @@ internal sealed record DerivedColumns(Gram Gram, ExtraColumn[] Extras, Matrix? M
 
     public Effects Scores(RowVector values)
     {
-        Effects scores = Rows.Scores(values, withClusters: Gram.Blocks is not null);
+        Effects scores =
+            Scored is null ? Rows.Scores(values, withClusters: Gram.Blocks is not null) : Rows.Scores(values, Scored);
         double[] sums = Extras is [] ? [] : Rows.Map(default(Products), [values, .. Stored(values)], [], 3);
         for (int place = 0; place < Extras.Length; place++)
         {

@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 using Aqmm.Design;
 using Aqmm.Kernels;
@@ -8,7 +9,7 @@ namespace Aqmm.Estimation.Anchored;
 
 /// <summary>
 /// Minimises the exact check loss of the standardised residuals over the parametric coefficients, with all else held.
-/// Only the rows nearest to the fit are gathered: those above are summed to one row, and those below to another. That
+/// Only the rows nearest to the fit are gathered: the loss of the others is linear, so they are summed to one row. That
 /// is exact if none of them changes side, which is verified, and any that do join the near rows for another try.
 /// </summary>
 internal static class ExactStep
@@ -54,7 +55,8 @@ internal static class ExactStep
         QuantileDesign design, RowVector residuals, double tau, double spread, double share)
     {
         RowSet rows = design.Rows;
-        design = design with { Columns = new DerivedColumns(design.Columns.Gram.DensePart(), [], null) };
+        var dense = new DerivedColumns(design.Columns.Gram.DensePart(), [], null) { Scored = design.Model.FixedColumns };
+        design = design with { Columns = dense };
         double width = Math.Max(2 * rows.HalfWidthHolding(residuals, share), 1e-6 * spread), density = share / width;
 
         // The distance between this fit and the exact one, squared and summed over the rows, is about this anyway.
@@ -81,16 +83,18 @@ internal static class ExactStep
         RowVector after = joining;
         rows.Map(new Division(reach), [residuals, design.Precisions], [sides, joining]);
         List<LinearRow> near = [];
-        LinearRow Summed(double sign)
+
+        // A row below the fit has the loss of one above it that is -(1 - tau) / tau times as large.
+        LinearRow Summed()
         {
-            double sum = rows.Map(new Side(sign), [sides, residuals], [after], 1)[0];
-            return new(Partition.Take(rows.Scores(after, withClusters: false).Shared, columns), sum, 1);
+            double sum = rows.Map(new Far((1 - tau) / tau), [sides, residuals], [after], 1)[0];
+            return new(Partition.Take(rows.Scores(after, columns).Shared, columns), sum, 1);
         }
 
         for (int tries = 1; tries <= MostTries; tries++)
         {
             near.AddRange(Gather(rows, joining, residuals, columns));
-            LinearRow[] summed = reach < Everything ? [Summed(1), Summed(-1)] : [];
+            LinearRow[] summed = reach < Everything ? [Summed()] : [];
             var solver = InteriorPoint.Start([.. near, .. summed], columns.Length, tau, Math.Max(spread, 1e-9));
             bool found = solver.Solve(1e-13);
             Effects change =
@@ -120,6 +124,7 @@ internal static class ExactStep
 
     private readonly record struct Division(double Reach) : IRowFormula
     {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
         public void Apply<T, TRow>(ref TRow row)
             where T : struct, IReal<T>
             where TRow : struct, IRow<T>
@@ -130,20 +135,22 @@ internal static class ExactStep
         }
     }
 
-    private readonly record struct Side(double Sign) : IRowFormula
+    private readonly record struct Far(double OfBelow) : IRowFormula
     {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
         public void Apply<T, TRow>(ref TRow row)
             where T : struct, IReal<T>
             where TRow : struct, IRow<T>
         {
-            T scale = T.Max(row.Input(0) * Sign, 0);
-            row.Sum(0, T.IsLess(0, scale) * row.Input(1));
-            row.Output(0, scale);
+            T side = row.Input(0), factor = T.IsLess(0, side) - (T.IsLess(side, 0) * OfBelow);
+            row.Sum(0, factor * row.Input(1));
+            row.Output(0, factor * T.Abs(side));
         }
     }
 
     private readonly struct Crossing : IRowFormula
     {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
         public void Apply<T, TRow>(ref TRow row)
             where T : struct, IReal<T>
             where TRow : struct, IRow<T>
@@ -156,6 +163,7 @@ internal static class ExactStep
 
     private readonly record struct Joining(double Limit) : IRowFormula
     {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
         public void Apply<T, TRow>(ref TRow row)
             where T : struct, IReal<T>
             where TRow : struct, IRow<T>

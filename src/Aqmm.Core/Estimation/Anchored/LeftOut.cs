@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using Aqmm.Estimation.Laws;
 using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
@@ -82,6 +83,7 @@ internal sealed record LeftOut(
     // With leverage h = w s, the prediction is m = eta - v w (z - eta) and its variance is v = s / (1 - h).
     private readonly record struct Cavity(double ResidualVariance, int HasEffects, int HasRepeats) : IRowFormula
     {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
         public void Apply<T, TRow>(ref TRow row)
             where T : struct, IReal<T>
             where TRow : struct, IRow<T>
@@ -102,6 +104,7 @@ internal sealed record LeftOut(
 
     private readonly record struct Tallying(double PlaneScale) : IRowFormula
     {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
         public void Apply<T, TRow>(ref TRow row)
             where T : struct, IReal<T>
             where TRow : struct, IRow<T>
@@ -114,6 +117,7 @@ internal sealed record LeftOut(
 
     private readonly record struct Looking(double PlaneScale, Reading Reading) : IRowFormula
     {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
         public void Apply<T, TRow>(ref TRow row)
             where T : struct, IReal<T>
             where TRow : struct, IRow<T>

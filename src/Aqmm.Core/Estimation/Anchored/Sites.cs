@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using Aqmm.Estimation.Laws;
 using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
@@ -68,6 +69,7 @@ internal sealed record Sites(RowVector Weights, RowVector Pulls, RowVector Inver
 
     private readonly record struct Clipped(double Clip, double Weight) : IRowFormula
     {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
         public void Apply<T, TRow>(ref TRow row)
             where T : struct, IReal<T>
             where TRow : struct, IRow<T>
@@ -81,6 +83,7 @@ internal sealed record Sites(RowVector Weights, RowVector Pulls, RowVector Inver
 
     private readonly record struct Score(double Scale) : IRowFormula
     {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
         public void Apply<T, TRow>(ref TRow row)
             where T : struct, IReal<T>
             where TRow : struct, IRow<T> =>
@@ -91,6 +94,7 @@ internal sealed record Sites(RowVector Weights, RowVector Pulls, RowVector Inver
     private readonly record struct Update(double Unit, double Pivot, double Step, double PlaneScale, double Length)
         : IRowFormula
     {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
         public void Apply<T, TRow>(ref TRow row)
             where T : struct, IReal<T>
             where TRow : struct, IRow<T>

@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using Aqmm.Algebra;
 using Aqmm.Design;
 using Aqmm.Estimation.Laws;
@@ -174,6 +175,7 @@ internal sealed record Spread(SpreadDesign Design, DerivedColumns Columns, Effec
     /// <summary>exp(Scale * value).</summary>
     internal readonly record struct Exponential(double Scale) : IRowFormula
     {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
         public void Apply<T, TRow>(ref TRow row)
             where T : struct, IReal<T>
             where TRow : struct, IRow<T> => row.Output(0, Real.Exp(row.Input(0) * Scale));

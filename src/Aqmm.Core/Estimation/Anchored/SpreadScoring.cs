@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
 
@@ -29,6 +30,7 @@ internal sealed record SpreadScoring(double[] Table, double Information, double 
     // The gain levels off, so that a spread far below the least does not overshoot.
     private readonly record struct Jitter(double Variance, double Scale) : IRowFormula
     {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
         public void Apply<T, TRow>(ref TRow row)
             where T : struct, IReal<T>
             where TRow : struct, IRow<T>

@@ -24,7 +24,7 @@ internal sealed record ErrorLaw(double[] Weights, double[] Means, double[] Varia
     // far out scores as an outlier, whatever the parts say.
     private const double FarWidths = 8;
 
-    private const double InverseRootTau = 0.3989422804014327;
+    public const double InverseRootTau = 0.3989422804014327;
 
     public static ErrorLaw Normal(double mean = 0, double variance = 1) => new([1], [mean], [variance]);
 

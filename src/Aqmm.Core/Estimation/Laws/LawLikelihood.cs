@@ -1,3 +1,4 @@
+using System.Numerics;
 using Aqmm.Algebra;
 using Aqmm.Kernels;
 
@@ -12,7 +13,7 @@ namespace Aqmm.Estimation.Laws;
 /// <param name="PriorRows">Each part counts so many more rows, of the typical variance.</param>
 internal sealed record LawLikelihood(ResidualTally Tally, double LeastVariance, double PriorRows)
 {
-    private const int MostSteps = 60;
+    private const int MostSteps = 60, BatchesAtOnce = 16;
 
     /// <summary>
     /// The law of highest likelihood less a price for each part. The last one, if any, is a start too.
@@ -63,19 +64,10 @@ internal sealed record LawLikelihood(ResidualTally Tally, double LeastVariance, 
     /// </summary>
     public double Scores(ErrorLaw law, GridCell cell, Span<double> scores)
     {
-        double mass = 0;
-        for (int part = 0; part < law.Weights.Length; part++)
-        {
-            PartLikelihood own = law.Part(part, cell.Residual, cell.Noise, cell.Censoring);
-            mass += scores[3 * part] = own.Mass;
-            scores[(3 * part) + 1] = own.Mass * own.Slope;
-            scores[(3 * part) + 2] = own.Mass * own.Bend * Excess(law, part) / 2;
-        }
-
-        for (int part = 0; part < law.Weights.Length; part++)
-            scores[3 * part] -= law.Weights[part] * mass;
-        double total = mass + ErrorLaw.OutlierMass(cell.Residual, cell.Noise, cell.Censoring);
-        Simd.Scale(scores, 1 / total);
+        Span<Vector<double>> lanes = stackalloc Vector<double>[scores.Length];
+        double total = Scores(law, CellBatch.Of([(cell, 1)]), lanes)[0];
+        for (int i = 0; i < scores.Length; i++)
+            scores[i] = lanes[i][0];
         return total;
     }
 
@@ -135,20 +127,56 @@ internal sealed record LawLikelihood(ResidualTally Tally, double LeastVariance, 
         return new ErrorLaw(weights, means, variances);
     }
 
-    private Point At(ErrorLaw law, double typical)
+    private Vector<double> Scores(ErrorLaw law, in CellBatch cells, Span<Vector<double>> scores)
     {
-        int parts = law.Weights.Length, count = 3 * parts, padded = Simd.Padded(count);
-        double[] scores = new double[padded], gradient = new double[padded], products = new double[count * padded];
-        double logLik = 0, logPrior = 0;
-        foreach ((GridCell cell, double weight) in Tally.Occupied)
+        Vector<double> mass = default;
+        for (int part = 0; part < law.Weights.Length; part++)
         {
-            logLik += weight * Math.Log(Scores(law, cell, scores));
-            Simd.AddScaled(gradient, weight, scores);
-            for (int i = 0; i < count; i++)
-                Simd.AddScaled(products.AsSpan(i * padded, Simd.Padded(i + 1)), weight * scores[i], scores);
+            (Vector<double> own, Vector<double> slope, Vector<double> bend) = cells.Part(law, part);
+            mass += scores[3 * part] = own;
+            scores[(3 * part) + 1] = own * slope;
+            scores[(3 * part) + 2] = own * bend * (Excess(law, part) / 2);
         }
 
-        Matrix information = Matrix.Of(count, count, (i, j) => products[(Math.Max(i, j) * padded) + Math.Min(i, j)]);
+        for (int part = 0; part < law.Weights.Length; part++)
+            scores[3 * part] -= law.Weights[part] * mass;
+        Vector<double> total = mass + cells.OutlierMass;
+        Lanewise.Scale(scores, Vector<double>.One / total);
+        return total;
+    }
+
+    private (double LogLik, double[] Gradient, Matrix Information) SumOverCells(ErrorLaw law)
+    {
+        int count = 3 * law.Weights.Length;
+        Vector<double>[] scores = new Vector<double>[BatchesAtOnce * count], weighted = [.. scores];
+        var gradient = new Vector<double>[count];
+        using var products = new LaneProducts(count, count, lower: true);
+        double logLik = 0;
+        for (int first = 0; first < Tally.Occupied.Length; first += BatchesAtOnce)
+        {
+            int taken = Math.Min(BatchesAtOnce, Tally.Occupied.Length - first);
+            for (int batch = 0, at = 0; batch < taken; batch++)
+            {
+                ref readonly CellBatch cells = ref Tally.Occupied[first + batch];
+                logLik += Simd.SumOfLogs(cells.Weights, Scores(law, cells, scores.AsSpan(at, count)));
+                for (int i = 0; i < count; i++, at++)
+                    gradient[i] += weighted[at] = cells.Weights * scores[at];
+            }
+
+            products.Add(taken, weighted, scores);
+        }
+
+        var sums = new double[count * count];
+        products.AddTo(sums);
+        return (logLik, Array.ConvertAll(gradient, Vector.Sum),
+            Matrix.Of(count, count, (i, j) => sums[(Math.Max(i, j) * count) + Math.Min(i, j)]));
+    }
+
+    private Point At(ErrorLaw law, double typical)
+    {
+        int parts = law.Weights.Length;
+        (double logLik, double[] gradient, Matrix information) = SumOverCells(law);
+        double logPrior = 0;
         for (int part = 0; part < parts; part++)
         {
             double variance = law.Variances[part], share = Excess(law, part) / variance, ratio = typical / variance;
@@ -159,7 +187,7 @@ internal sealed record LawLikelihood(ResidualTally Tally, double LeastVariance, 
             information[(3 * part) + 2, (3 * part) + 2] += PriorRows * share * share * Math.Max(ratio, 1) / 2;
         }
 
-        return new Point(law, logLik, logLik + logPrior, gradient[..count], information);
+        return new Point(law, logLik, logLik + logPrior, gradient, information);
     }
 
     private sealed record Point(ErrorLaw Law, double LogLik, double Objective, double[] Gradient, Matrix Information);

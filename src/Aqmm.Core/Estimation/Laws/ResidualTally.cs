@@ -1,10 +1,13 @@
+using System.Runtime.InteropServices;
+using Aqmm.Kernels;
+
 namespace Aqmm.Estimation.Laws;
 
 /// <summary>The weight of the rows at each point of the <see cref="LawGrid"/>: all that fitting a law needs.</summary>
 /// <param name="Weights">For each point of each plane in use.</param>
 /// <param name="Occupied">The points that have rows.</param>
 /// <param name="ByLayer">The weight of each layer.</param>
-internal sealed record ResidualTally(double[] Weights, (GridCell Cell, double Weight)[] Occupied, double[] ByLayer)
+internal sealed record ResidualTally(double[] Weights, CellBatch[] Occupied, double[] ByLayer)
 {
     public double Total { get; } = ByLayer.Sum();
 
@@ -20,7 +23,10 @@ internal sealed record ResidualTally(double[] Weights, (GridCell Cell, double We
             byLayer[index / LawGrid.Nodes % LawGrid.Layers] += weights[index];
         }
 
-        return new ResidualTally(weights, [.. occupied], byLayer);
+        var batches = new CellBatch[Simd.Padded(occupied.Count) / Simd.Lanes];
+        for (int batch = 0; batch < batches.Length; batch++)
+            batches[batch] = CellBatch.Of(CollectionsMarshal.AsSpan(occupied)[(batch * Simd.Lanes)..]);
+        return new ResidualTally(weights, batches, byLayer);
     }
 
     /// <summary>The mean over the rows of a function of their noise.</summary>
