@@ -1,6 +1,7 @@
 using System.Numerics;
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
+using System.Runtime.Intrinsics.X86;
 
 namespace Aqmm.Kernels;
 
@@ -36,6 +37,21 @@ internal sealed class ClusterArray(int clusters, int width, double[] values)
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public Span<Vector<double>> Batch(int batch, int count = 1) =>
         MemoryMarshal.Cast<double, Vector<double>>(Values.AsSpan(batch * Width * Lanes, count * Width * Lanes));
+
+    /// <summary>
+    /// Starts to load a batch, if there is one. A product in register blocks reads in an order that the processor
+    /// cannot foresee.
+    /// </summary>
+    public unsafe void Prefetch(int batch)
+    {
+        if (!Sse.IsSupported || batch >= Batches)
+            return;
+        fixed (Vector<double>* first = Batch(batch))
+        {
+            for (var line = (byte*)first; line < first + Width; line += 64)
+                Sse.Prefetch1(line);
+        }
+    }
 
     /// <summary>An array whose values are unspecified.</summary>
     public static ClusterArray Unwritten(int clusters, int width) =>

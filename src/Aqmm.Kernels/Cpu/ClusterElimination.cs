@@ -28,6 +28,7 @@ internal static class ClusterElimination
                 int count = Math.Min(BatchesAtOnce, end - start);
                 for (int batch = start; batch < start + count; batch++)
                 {
+                    gram.Coupling.Prefetch(batch + BatchesAtOnce);
                     Vector<double> copies = sweeps.Copies.Batch(batch)[0];
                     Lanewise.Multiply(size, upper, gram.Within.Batch(batch), left);
                     Lanewise.Multiply(size, left, lower, inner);

@@ -78,7 +78,11 @@ internal sealed record ClusterSweeps(RowDesign Design, Workers Workers, ClusterA
                 int count = Math.Min(BatchesAtOnce, end - start);
                 left.Batch(start, count).CopyTo(weighted.Span);
                 for (int batch = 0; batch < count; batch++)
+                {
+                    right.Prefetch(start + batch + BatchesAtOnce);
                     Lanewise.Scale(weighted.Span.Slice(batch * left.Width, left.Width), Copies.Batch(start + batch)[0]);
+                }
+
                 products.Add(count, weighted.Span, right.Batch(start, count));
             }
 

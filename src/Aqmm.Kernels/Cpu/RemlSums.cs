@@ -28,6 +28,7 @@ internal sealed class RemlSums(ClusterSweeps sweeps, GramBlocks gram, ClusterArr
                 DenseSandwiches(start, count, half, halves.Span, scratch.Span[(2 * square)..]);
                 for (int batch = start; batch < start + count; batch++)
                 {
+                    gram.Coupling.Prefetch(batch + BatchesAtOnce);
                     Span<Vector<double>> sandwich = scratch.Span.Slice((2 + batch - start) * square, square);
                     if (sparse is not null)
                         Lanewise.AddScaled(sandwich, Vector<double>.One, sparse.Batch(batch));
@@ -94,6 +95,7 @@ internal sealed class RemlSums(ClusterSweeps sweeps, GramBlocks gram, ClusterArr
             int batches = Math.Min(BatchesAtOnce, end - start), rows = batches * size;
             for (int batch = start, at = 0; batch < start + batches; batch++, at += block)
             {
+                gram.Coupling.Prefetch(batch + BatchesAtOnce);
                 Vector<double> copies = sweeps.Copies.Batch(batch)[0];
                 Span<Vector<double>> score = scores.Batch(batch);
                 for (int item = 0; item < square; item++)

@@ -11,7 +11,7 @@ internal sealed class FreeList
     public long? Take(long length)
     {
         int best = -1;
-        for (int at = 0; at < _ranges.Count; at++)
+        for (int at = 0; at < _ranges.Count && (best < 0 || _ranges[best].Length > length); at++)
         {
             if (_ranges[at].Length >= length && (best < 0 || _ranges[at].Length < _ranges[best].Length))
                 best = at;
