@@ -7,6 +7,13 @@ namespace Aqmm.Bench.Coverage;
 /// </summary>
 internal sealed class CoverageCommand : Command
 {
+    private static readonly (string Name, StudyDesign[] Designs)[] Studies =
+    [
+        ("one-factor", OneFactorStudy.Designs),
+        ("several-factors", SeveralFactorStudy.Designs),
+        ("sharp-limit", SharpLimitStudy.Designs),
+    ];
+
     public CoverageCommand()
         : base("coverage",
             "Measure the coverage of intervals and bands, the level of tests, and the recovery of variances.")
@@ -19,8 +26,8 @@ internal sealed class CoverageCommand : Command
                 + "each design."
             };
         var seed = new Option<int>("--seed") { DefaultValueFactory = _ => 1 };
-        var only = new Option<string>("--only") { Description = "One of the two studies." }.AcceptOnlyFromAmong(
-            "one-factor", "several-factors");
+        Option<string> only = new Option<string>("--only") { Description = "One of the studies." }
+            .AcceptOnlyFromAmong([.. Studies.Select(study => study.Name)]);
         Options.Add(replications);
         Options.Add(seed);
         Options.Add(only);
@@ -30,10 +37,11 @@ internal sealed class CoverageCommand : Command
             int count = parsed.GetValue(replications), first = parsed.GetValue(seed) * 100_000;
             if (count < 1)
                 throw new AqmmException("--replications must be at least 1.");
-            if (parsed.GetValue(only) != "several-factors")
-                Print(output, OneFactorStudy.Designs, count, first);
-            if (parsed.GetValue(only) != "one-factor")
-                Print(output, SeveralFactorStudy.Designs, count, first);
+            foreach ((string name, StudyDesign[] designs) in Studies)
+            {
+                if ((parsed.GetValue(only) ?? name) == name)
+                    Print(output, designs, count, first);
+            }
         });
     }
 

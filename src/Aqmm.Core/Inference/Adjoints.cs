@@ -136,17 +136,17 @@ internal sealed record Adjoints(
         // The location keeps a change in sigma's curves as far as its penalty stops its own from making up for it.
         private (double Lean, Effects Scale) ThroughLeaningCurves(Effects location, Effects scale)
         {
-            if (Anchor.Centre.LeaningCurves is not { } curves)
+            if (Centre!.LeaningCurves is not { } curves)
                 return (0, scale);
             double lean = Rows.Dot(curves.Unfitted, location) / curves.Information;
             Effects own = Part(ThroughLocation(location, lean), false).Plus(-lean, curves.Shape);
-            return (lean, scale.Plus(curves.Slope, Anchor.Centre.Location.Penalty.Times(own)));
+            return (lean, scale.Plus(curves.Slope, Centre.Location.Penalty.Times(own)));
         }
 
         private Effects ThroughLocation(Effects gradient, double lean)
         {
-            Effects solved = Anchor.Centre.Location.Point.Factor.Solve(gradient, NeedsClusters);
-            return Anchor.Centre.LeaningCurves?.Unfitted is not { } unfitted ? solved
+            Effects solved = Centre!.Location.Point.Factor.Solve(gradient, NeedsClusters);
+            return Centre.LeaningCurves?.Unfitted is not { } unfitted ? solved
                 : solved.Plus(lean, NeedsClusters ? unfitted : unfitted with { Clusters = null });
         }
 

@@ -10,6 +10,8 @@ namespace Aqmm.Inference;
 /// <summary>
 /// What the influences of all the quantiles share: the centre's scores, and how the quantiles respond to it.
 /// </summary>
+/// <param name="Location">The location's fit, with the derivative of its equations in place of its weights.</param>
+/// <param name="LeaningCurves">The centre's, under that fit.</param>
 /// <param name="LocationScores">Each row's score in the location's equations, as they are weighted.</param>
 /// <param name="SpreadScores">Likewise for log sigma. Null where no spread was fitted.</param>
 /// <param name="LocationInformation">Of a row, in each layer of the law's grid.</param>
@@ -20,6 +22,8 @@ namespace Aqmm.Inference;
 /// The derivative of the projection's equations in log sigma. Null where that is constant.
 /// </param>
 internal sealed record CentreResponse(
+    RemlFit Location,
+    LeaningCurves? LeaningCurves,
     RowVector LocationScores,
     RowVector? SpreadScores,
     double[] LocationInformation,
@@ -30,8 +34,11 @@ internal sealed record CentreResponse(
     {
         (RowSet rows, Centre centre) = (anchor.Problem.Rows, anchor.Centre);
         var tables = LawTables.Of(anchor.Law, anchor.Likelihood.Tally, anchor.Tuning.ObservedShare);
+        RemlFit location = Lightened(centre.Location, tables.Overweight);
         return new CentreResponse(
-            centre.Sites.Scores(rows, centre.Location.Coefficients, centre.Location.ResidualVariance),
+            location,
+            centre.LeaningCurves is { } curves ? LeaningCurves.Of(location, curves.Shape, curves.Slope) : null,
+            centre.Sites.Scores(rows, location.Coefficients, location.ResidualVariance),
             centre.Spread.Fit is null ? null
                 : centre.Scoring(tables, anchor.Likelihood.Tally)
                     .Steps(rows, anchor.LeftOut, centre.Sites.InverseSpread),
@@ -63,6 +70,13 @@ internal sealed record CentreResponse(
         Noise?.Dispose();
         Projection?.Dispose();
     }
+
+    // Dividing every weight is multiplying the residual variance. Within a hundredth, a new factor is not worth its time.
+    private static RemlFit Lightened(RemlFit fit, double divisor) => divisor < 1.01 ? fit : fit with
+    {
+        Point = fit.PointIn(fit.Model, divisor * fit.ResidualVariance),
+        ResidualVariance = divisor * fit.ResidualVariance,
+    };
 
     private readonly struct ProjectionScore : IRowFormula
     {

@@ -75,7 +75,9 @@ internal sealed record Jackknife(Anchor Anchor, Leverage Leverage, CentreRespons
 
             // The left-out effects of the spread's last step are gone, and the final ones stand in.
             ExtraColumn[] extras = spread.Extras is [var ones, var effect] && !Anchor.Centre.Spread.HasOwnEffects
-                ? [ones, .. Anchor.LeftOut.Effect is { } final ? new[] { effect with { Values = final.Values } } : []]
+                ? Anchor.LeftOut.Effect is { } final
+                    ? [ones, effect with { Values = final.Values, Scale = effect.Scale * Anchor.Centre.Spread.EffectShare }]
+                    : [ones]
                 : spread.Extras;
             sums.AddDerived(
                 problem.Rows, extras, Centre.SpreadScores, [.. all.Select(own => spread.Unmap(own.Spread!))]);
@@ -119,7 +121,7 @@ internal sealed record Jackknife(Anchor Anchor, Leverage Leverage, CentreRespons
             }
         }
 
-        Add(0, Anchor.Centre.Location, own => own.Penalised(Anchor.Centre.LeaningCurves));
+        Add(0, Centre!.Location, own => own.Penalised(Centre.LeaningCurves));
         Add(1, Anchor.Centre.Spread.Fit, own => own.Spread);
         Add(2, quantile.Departure?.Fit, own => own.Departure);
         return loadings;

@@ -36,7 +36,11 @@ internal static class CentreRounds
             {
                 if (design.Whole.IsValueCreated && !ReferenceEquals(centre.Spread.Columns, design.Whole.Value))
                     design.Dispose();
-                return centre with { Trace = [StepOutcome.Of("centre", round, settled, tuning.MostCentreRounds)] };
+                return centre with
+                {
+                    Spread = centre.Spread.Beside(centre.Location),
+                    Trace = [StepOutcome.Of("centre", round, settled, tuning.MostCentreRounds)],
+                };
             }
 
             // The three parts can chase each other round, and shorter steps let them meet.

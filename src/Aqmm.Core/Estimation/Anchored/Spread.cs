@@ -35,7 +35,10 @@ internal sealed record Spread(SpreadDesign Design, DerivedColumns Columns, Effec
 
     /// <summary>What log sigma gains for each unit of the centre's random effects.</summary>
     public double EffectSlope =>
-        Columns.Extras is [_, var effect] ? Coefficients.Shared[effect.Column] * effect.Scale : 0;
+        Columns.Extras is [_, var effect] ? Coefficients.Shared[effect.Column] * effect.Scale * EffectShare : 0;
+
+    /// <summary>How much of the centre's present effects the last step's column was: see <see cref="Beside"/>.</summary>
+    public double EffectShare { get; private init; } = 1;
 
     /// <summary>The constant of log sigma.</summary>
     public double Intercept => Columns.Unmap(Coefficients).Shared[Design.ConstantColumn];
@@ -54,6 +57,8 @@ internal sealed record Spread(SpreadDesign Design, DerivedColumns Columns, Effec
             : slopes;
     }
 
+    private bool HasEffectColumn => Columns.Extras is [_, var effect] && Coefficients.Shared[effect.Column] != 0;
+
     private RowSet Rows => Design.Problem.Rows;
 
     public static Spread Constant(SpreadDesign design, double logSigma) => new(
@@ -62,6 +67,21 @@ internal sealed record Spread(SpreadDesign Design, DerivedColumns Columns, Effec
 
     public Spread Times(double factor) =>
         this with { Coefficients = Coefficients.With([Design.ConstantColumn], at => Coefficients.Shared[at] + Math.Log(factor)) };
+
+    /// <summary>
+    /// The spread beside a location that was refitted after the last step. Effects that are all but zero can grow
+    /// many times over without moving the location, and the slope on them must then fall as far, or sigma would explode.
+    /// </summary>
+    public Spread Beside(RemlFit location)
+    {
+        if (!HasEffectColumn)
+            return this;
+        ExtraColumn effect = Columns.Extras[1];
+        Effects present = location.Coefficients.Of(Design.Terms.Where(term => term.IsRandomEffect));
+        Effects products = location.Model.Gram.Times(present);
+        double shared = Rows.Dot(effect.Shape, products) / effect.Scale, whole = Rows.Dot(present, products);
+        return this with { EffectShare = whole > 0 ? Math.Clamp(shared / whole, 0, 1) : 1 };
+    }
 
     /// <summary>A new vector of 1 / sigma. The left-out effects of the last step must still be alive.</summary>
     public RowVector Inverse()
@@ -147,7 +167,7 @@ internal sealed record Spread(SpreadDesign Design, DerivedColumns Columns, Effec
     private Regression Regress(RowVector steps, double variance, LeftOut leftOut, bool withClusters, bool offers)
     {
         DerivedColumns columns = withClusters ? Design.Whole.Value : Design.Dense;
-        ExtraColumn? effect = offers || EffectSlope != 0 ? leftOut.Effect : null;
+        ExtraColumn? effect = offers || HasEffectColumn ? leftOut.Effect : null;
         if (effect is not null && withClusters)
             effect = effect with { Values = Rows.Fitted(effect.Shape.Times(1 / effect.Scale)) };
         columns = effect is null ? columns : columns.With(effect, null, steps);

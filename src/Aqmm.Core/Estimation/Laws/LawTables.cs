@@ -12,13 +12,17 @@ namespace Aqmm.Estimation.Laws;
 /// <param name="SpreadInformation">How fast the mean of b falls as log sigma grows.</param>
 /// <param name="SpreadVariance">The variance of b. It equals that information only where the law is right.</param>
 /// <param name="LocationInformation">The variance of a in each layer.</param>
+/// <param name="Overweight">
+/// The rows' mean weight over their mean curvature. A weight cannot be negative, but past a sharp peak a curvature is.
+/// </param>
 internal sealed record LawTables(
     double[] Location,
     double[] Spread,
     double Pivot,
     double SpreadInformation,
     double SpreadVariance,
-    double[] LocationInformation)
+    double[] LocationInformation,
+    double Overweight)
 {
     // One row moves log sigma by this at most, and one round moves the pivot by so much.
     private const double LongestSpreadStep = 6, LongestShift = 1.5;
@@ -28,6 +32,9 @@ internal sealed record LawTables(
 
     // An outlier, or a row far beyond a bound, keeps this much weight, which keeps the normal equations regular.
     private const double LeastInformation = 1e-3;
+
+    // The curvature is a difference, and few rows can leave it near zero. Exponential errors give 1.25.
+    private const double MostOverweight = 2;
 
     public static LawTables Of(ErrorLaw law, ResidualTally tally, double observedShare, bool fitsLoneRows = false)
     {
@@ -45,7 +52,7 @@ internal sealed record LawTables(
             tally.Mean((layer, _) => expected[layer].Both) / tally.Mean((layer, _) => expected[layer].Location);
         pivot = Math.Clamp(pivot, -LongestShift, LongestShift);
         double[] location = new double[2 * length], spread = new double[length];
-        double expectedInformation = 0, observedInformation = 0, squares = 0;
+        double expectedInformation = 0, observedInformation = 0, squares = 0, weights = 0, curvatures = 0;
         for (int index = 0; index < length; index++)
         {
             (GridCell cell, RowScores own) = (LawGrid.Cell(index), scores[index]);
@@ -70,6 +77,7 @@ internal sealed record LawTables(
             expectedInformation += weight * (cell.Censoring == Censoring.None ? ofSpread : score * score);
             observedInformation += weight * (Narrowed(1.05) - Narrowed(0.95)) / 0.1;
             squares += weight * score * score;
+            (weights, curvatures) = (weights + (weight * information), curvatures + (weight * own.Curvature));
         }
 
         double prior = PriorRows * expectedInformation / tally.Total, count = tally.Total + PriorRows;
@@ -79,7 +87,8 @@ internal sealed record LawTables(
             pivot,
             (Math.Max(observedInformation, expectedInformation / 4) + prior) / count,
             (squares + prior) / count,
-            Array.ConvertAll(expected, own => own.Location));
+            Array.ConvertAll(expected, own => own.Location),
+            weights > 0 ? weights / Math.Clamp(curvatures, weights / MostOverweight, weights) : 1);
     }
 
     /// <summary>A table of scores, less what makes their mean zero once each is divided by 1 + rho.</summary>
