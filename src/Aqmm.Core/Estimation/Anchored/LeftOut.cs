@@ -47,11 +47,13 @@ internal sealed record LeftOut(
         RowVector? effects = centre.CouplingSlope == 0 && random.Sum(fit.Point.EdfOf) >= LeastEdf
             ? rows.Residuals(null, shape)
             : null;
+        using RowVector? ofOthers = effects is not null && withShared ? VariancesWithoutEffects(fit) : null;
         double squares = rows.Map(
-            new Cavity(fit.ResidualVariance, effects is null ? 0 : 1, fit.Model.Repeats is null ? 0 : 1),
+            new Cavity(
+                fit.ResidualVariance, effects is null ? 0 : 1, fit.Model.Repeats is null ? 0 : 1, ofOthers is null ? 0 : 1),
             [
                 centre.Response, residuals, variances, centre.Sites.Weights, centre.Sites.Pulls, effects ?? variances,
-                fit.Model.Repeats ?? variances,
+                fit.Model.Repeats ?? variances, ofOthers ?? variances,
             ],
             effects is null ? [residuals, variances] : [residuals, variances, effects],
             1)[0];
@@ -77,11 +79,22 @@ internal sealed record LeftOut(
         Effect?.Values?.Dispose();
     }
 
+    // Leaving a row out moves the curves and the coefficients too. If that were charged to the random effects, small ones
+    // would become a copy of the row's own error, and a departure would fit the error with it.
+    private static RowVector VariancesWithoutEffects(RemlFit fit)
+    {
+        var point = VariancePoint.Of(fit.Model, (index, term) => term.IsRandomEffect ? null : fit.Penalty.Covariances[index]);
+        var variances = new RowVector();
+        fit.Model.Rows.Run(new FitVariances(fit.Model.Rows.Weighting, null, null, point.Inverse, variances));
+        return variances;
+    }
+
     /// <summary>The result is Plain * table + Damped * table / (1 + rho) + Position * x.</summary>
     internal readonly record struct Reading(double Plain, double Damped, double Position);
 
     // With leverage h = w s, the prediction is m = eta - v w (z - eta) and its variance is v = s / (1 - h).
-    private readonly record struct Cavity(double ResidualVariance, int HasEffects, int HasRepeats) : IRowFormula
+    private readonly record struct Cavity(double ResidualVariance, int HasEffects, int HasRepeats, int HasOthers)
+        : IRowFormula
     {
         [MethodImpl(MethodImplOptions.AggressiveInlining)]
         public void Apply<T, TRow>(ref TRow row)
@@ -92,7 +105,9 @@ internal sealed record LeftOut(
             T negatedFit = row.Input(1), fitted = T.Max(row.Input(2), 0) * ResidualVariance;
             T leverage = fitted * weight, kept = T.Min(leverage, MostLeverage);
             T variance = fitted * MostLeverage / (T.Max(leverage, MostLeverage) * (1 - kept));
-            T lean = variance * ((repeats * row.Input(4)) + (weight * negatedFit)), effect = 0 - row.Input(5) - lean;
+            T lean = variance * ((repeats * row.Input(4)) + (weight * negatedFit));
+            T share = HasOthers == 0 ? 1 : T.Max(1 - (row.Input(7) / T.Max(row.Input(2), 1e-150)), 0);
+            T effect = 0 - row.Input(5) - (lean * share);
             row.Output(0, row.Input(0) + negatedFit + lean);
             row.Output(1, variance);
             if (HasEffects == 0)
