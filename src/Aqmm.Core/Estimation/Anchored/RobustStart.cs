@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using Aqmm.Design;
 using Aqmm.Kernels;
 using Aqmm.Kernels.Shards;
@@ -44,7 +45,8 @@ internal static class RobustStart
             (RemlFit fit, double clip) = GrossOutliers.Fit(problem, tuning);
             (int Term, int Level)[] found = [.. Enumerable.Range(0, problem.Terms.Length)
                 .Where(term => problem.Terms[term].IsRandomEffect)
-                .SelectMany(term => Outlying(fit, term, tuning.OutlyingRatio, outliers).Select(level => (term, level)))];
+                .SelectMany(term => Outlying(fit, problem.Response, term, tuning, outliers)
+                    .Select(level => (term, level)))];
             if (pass == MostPasses || problem.Rows.AddUp(found.Length)[0] == 0)
                 return (fit, problem.Response, outliers with { Clip = clip });
             (int Term, int Level)[] levels = [.. outliers.Levels.Union(found)];
@@ -55,7 +57,8 @@ internal static class RobustStart
     }
 
     // The effects are standardised, so a level's squared size is what it adds to the mean square of a row.
-    private static IEnumerable<int> Outlying(RemlFit fit, int index, double ratio, Outliers known)
+    private static IEnumerable<int> Outlying(
+        RemlFit fit, RowVector response, int index, AnchoredTuning tuning, Outliers known)
     {
         (MixedModel model, VarianceTerm term) = (fit.Model, fit.Model.Terms[index]);
         double[] effects = model.Read(index, fit.Coefficients), sizes = new double[effects.Length / term.Size];
@@ -67,11 +70,33 @@ internal static class RobustStart
 
         // Nor is a level outlying if it differs by less than a few errors, however alike the others are.
         double variance = Math.Max(fit.Covariance(index).Trace(), fit.ResidualVariance);
-        double limit = Math.Max(ratio * ratio * quartile, LeastDeviance * variance);
+        double limit = Math.Max(Math.Pow(tuning.OutlyingRatio, 2) * quartile, LeastDeviance * variance);
+
+        double[]? gains = model.Rows.AddUp(sizes.Count(size => size > limit))[0] > 0
+            ? Gains(fit, response, index, tuning.UnclippedShare)
+            : null;
 
         // A pass takes out only part of a level's effect, since it drags the coefficients. So it stays until it is usual.
-        return Enumerable.Range(0, sizes.Length)
-            .Where(level => sizes[level] > (known.Levels.Contains((index, level)) ? quartile : limit));
+        return Enumerable.Range(0, sizes.Length).Where(level => known.Levels.Contains((index, level))
+            ? sizes[level] > quartile
+            : sizes[level] > limit && gains![level] > 0);
+    }
+
+    // How many more of each level's rows are near the fit with its effects than without them. One far row can drag the
+    // effects of a small cluster a long way, but then they leave its other rows behind.
+    private static double[] Gains(RemlFit fit, RowVector response, int index, double nearShare)
+    {
+        (MixedModel model, VarianceTerm term) = (fit.Model, fit.Model.Terms[index]);
+        Effects own = fit.Coefficients.Of([term]);
+        using RowVector moves = model.Rows.Fitted(own);
+        using RowVector without = model.Rows.Residuals(response, fit.Coefficients.Plus(-1, own));
+        double near = Math.Max(model.Rows.HalfWidthHolding(without, nearShare), 1e-9);
+        using RowVector perMove = model.Rows.Compute(new GainPerMove(near * near), [without, moves]);
+        double[] effects = model.Read(index, own), scores = model.Read(index, model.Rows.Scores(perMove));
+        var gains = new double[effects.Length / term.Size];
+        for (int item = 0; item < effects.Length; item++)
+            gains[item / term.Size] += effects[item] * scores[item];
+        return gains;
     }
 
     private static Effects PartAt(RemlFit fit, (int Term, int Level)[] levels)
@@ -88,5 +113,18 @@ internal static class RobustStart
         }
 
         return part;
+    }
+
+    // A residual r is near by s^2 / (s^2 + r^2). This is what a move adds to that, over the move.
+    private readonly record struct GainPerMove(double Square) : IRowFormula
+    {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
+        public void Apply<T, TRow>(ref TRow row)
+            where T : struct, IReal<T>
+            where TRow : struct, IRow<T>
+        {
+            T before = row.Input(0), after = before - row.Input(1);
+            row.Output(0, (before + after) * Square / (((before * before) + Square) * ((after * after) + Square)));
+        }
     }
 }
