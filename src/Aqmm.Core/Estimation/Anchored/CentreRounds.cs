@@ -10,6 +10,9 @@ namespace Aqmm.Estimation.Anchored;
 /// </summary>
 internal static class CentreRounds
 {
+    // With 80 rows to a cluster, leaving a row out of its spread moved the quantiles by about 1% at most.
+    private const double LeastSpreadLeverage = 0.01;
+
     /// <param name="problem">The data.</param>
     /// <param name="settings">The constants and the bounds.</param>
     /// <param name="warm">The centre of the same design under other weights. What it selected is kept.</param>
@@ -91,13 +94,7 @@ internal static class CentreRounds
             ? centre.Spread.FromSizes(leftOut, centre.Sites.InverseSpread, centre.LeastVariance, tuning)
             : (centre.Spread, centre.Sites.InverseSpread);
         ResidualTally tally = leftOut.Tally(rows, inverseSpread);
-        LawLikelihood likelihood = centre.Likelihood(tally, tuning);
-        ErrorLaw law = plan.SelectsParts
-            ? likelihood.Select(
-                plan.IsFirst ? null : centre.Law,
-                tuning.MostLawParts,
-                DesignEffects.OfShape(problem, leftOut, inverseSpread, tally) * tuning.PartPrice)
-            : plan.LearnsLaw ? likelihood.Maximise(centre.Law).Law : centre.Law;
+        ErrorLaw law = plan.LearnsLaw ? Learn(problem, centre, plan, leftOut, inverseSpread, tally, tuning) : centre.Law;
 
         // A row that has a random effect to itself is judged by their variance, which an outlier would inflate.
         bool fitsLoneRows = problem.Model.ClusterTerm < 0 && centre is { Outliers.HasRows: false, Bounds: null };
@@ -122,6 +119,28 @@ internal static class CentreRounds
         return (
             centre with { Sites = sites, Location = location, Spread = spread, Law = law },
             Math.Max(locationMove / Tolerance(location), spreadMove / Tolerance(spread.Fit!)));
+    }
+
+    private static ErrorLaw Learn(
+        Problem problem, Centre centre, RoundPlan plan, LeftOut leftOut, RowVector inverseSpread, ResidualTally tally,
+        AnchoredTuning tuning)
+    {
+        // A small cluster's own spread can bend to put its rows on the law's peaks, which would then grow into a comb.
+        if (centre.Spread is { HasOwnEffects: true, Fit.Point.Edf: var edf }
+            && edf > LeastSpreadLeverage * problem.TotalWeight)
+        {
+            SpreadScoring scoring = centre.Scoring(LawTables.Of(centre.Law, tally, tuning.ObservedShare), tally);
+            using RowVector withoutRow = centre.Spread.InverseWithoutRow(leftOut, inverseSpread, scoring);
+            tally = leftOut.Tally(problem.Rows, withoutRow);
+        }
+
+        LawLikelihood likelihood = centre.Likelihood(tally, tuning);
+        return plan.SelectsParts
+            ? likelihood.Select(
+                plan.IsFirst ? null : centre.Law,
+                tuning.MostLawParts,
+                DesignEffects.OfShape(problem, leftOut, inverseSpread, tally) * tuning.PartPrice)
+            : likelihood.Maximise(centre.Law).Law;
     }
 
     // REML on the sites, whose residual variance is known.

@@ -28,6 +28,9 @@ internal sealed record Spread(SpreadDesign Design, DerivedColumns Columns, Effec
     // freedom.
     private const double StartVariance = 0.01, LeastEdf = 0.3, Tolerance = 0.1;
 
+    // A row is left out by one linear step, which must not outgrow the row's own.
+    private const double MostLeverage = 0.5;
+
     public bool HasOwnEffects => Fit?.Penalty.ClusterCovariance is not null;
 
     /// <summary>Whether sigma differs between clusters with the same covariates.</summary>
@@ -89,6 +92,17 @@ internal sealed record Spread(SpreadDesign Design, DerivedColumns Columns, Effec
         RowVector inverse = Columns.Subtract(Coefficients, null, new RowVector());
         Rows.Map(new Exponential(1), [inverse], [inverse]);
         return inverse;
+    }
+
+    /// <summary>A new vector of each row's 1 / sigma, had its cluster's own spread been fitted without it.</summary>
+    public RowVector InverseWithoutRow(LeftOut leftOut, RowVector inverse, SpreadScoring scoring)
+    {
+        using RowVector steps = scoring.Steps(Rows, leftOut, inverse);
+        var result = new RowVector();
+        Rows.Run(new FitVariances(Rows.Weighting, Fit!.Model.Gram.Blocks, Fit.Point.Factor.ClusterInverses, null, result));
+        RowVector? repeats = Design.Problem.Model.Repeats;
+        Rows.Map(new WithoutRow(repeats is null ? 0 : 1), [inverse, steps, result, repeats ?? result], [result]);
+        return result;
     }
 
     /// <summary>
@@ -191,6 +205,19 @@ internal sealed record Spread(SpreadDesign Design, DerivedColumns Columns, Effec
     }
 
     private sealed record Regression(DerivedColumns Columns, Effects Start, RemlFit Fit);
+
+    // A row of leverage h has moved its log sigma by h / (1 - h) of its step.
+    private readonly record struct WithoutRow(int HasRepeats) : IRowFormula
+    {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
+        public void Apply<T, TRow>(ref TRow row)
+            where T : struct, IReal<T>
+            where TRow : struct, IRow<T>
+        {
+            T leverage = T.Min(HasRepeats == 0 ? row.Input(2) : row.Input(2) * row.Input(3), MostLeverage);
+            row.Output(0, row.Input(0) * Real.Exp(leverage / (1 - leverage) * row.Input(1)));
+        }
+    }
 
     /// <summary>exp(Scale * value).</summary>
     internal readonly record struct Exponential(double Scale) : IRowFormula

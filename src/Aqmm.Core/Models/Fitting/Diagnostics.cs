@@ -18,6 +18,10 @@ internal sealed class Diagnostics(Problem problem, Estimate[] estimates)
     // In simulations, intervals held up to about this share, and missed a third of the time at 85%.
     private const double MostCensored = 0.8;
 
+    // With exponential errors and the clusters' own spreads, bands held with 20 rows to a cluster and not with 8. The
+    // second is the variance of a part of the law, whose own width is one.
+    private const double FewRowsForSpread = 15, SharpPart = 0.1;
+
     private ModelDesign Design => problem.Design;
 
     public IEnumerable<string> Notes()
@@ -69,6 +73,14 @@ internal sealed class Diagnostics(Problem problem, Estimate[] estimates)
             yield return "The weights count as copies of their rows, and copies can pass for clusters with spreads of "
                 + "their own. The errors of outer quantiles may then be too small: check them with aqmm bootstrap. "
                 + "Weights that are not counts belong in --sampling-weights.";
+        }
+
+        if (estimates[0].Centre is { Spread.HasOwnEffects: true } centre && centre.Law.Variances.Min() < SharpPart
+            && problem.TotalWeight < FewRowsForSpread * problem.Rows.ClusterCount)
+        {
+            yield return $"The spread differs between the levels of {hierarchy.Factors[0].Name}, which have few rows, and "
+                + "the errors have a sharp limit or peak. The intercept and the height of the curves are then less "
+                + "certain than their errors and bands say. A log of the response may help.";
         }
 
         double least = Math.Max(FewRowsBeyond, FewRowsPerCoefficient * problem.FixedColumns.Length);
