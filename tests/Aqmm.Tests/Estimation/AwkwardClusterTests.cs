@@ -23,6 +23,28 @@ public class AwkwardClusterTests
     }
 
     [Fact]
+    public void One_far_row_does_not_make_its_small_cluster_an_outlying_one()
+    {
+        Sample data = KnownRows.Of(1, 400, 4);
+        data = data.With("y", row => data["x"][row] + data["e"][row] + (row == 0 ? 60 : 0))
+            .With("z", row => row == 0 ? 2 : data["z"][row]);
+        QuantileModel model = data.Fit("y ~ x + z + (1 + z | id)", 0.5);
+        Assert.DoesNotContain(model.Notes, note => note.Says("Outlying"));
+        Assert.InRange(data.Rmse(model, row => data["x"][row], row => row < 4), 0, 1);
+    }
+
+    // Effects that are all but zero must not become a copy of each row's error, which would draw a quantile to it.
+    [Fact]
+    public void Clusters_that_do_not_differ_leave_an_outer_quantile_in_its_place() =>
+        Assert.All(Enumerable.Range(1, 60), seed =>
+        {
+            Sample data = KnownRows.Of(seed, 200, 3);
+            data = data.With("y", row => Math.Sin(6 * data["x"][row]) + data["e"][row]);
+            QuantileModel model = data.Fit("y ~ s(x, bs=cr) + z + w + (1 + z | id)", 0.9);
+            Assert.InRange(data.Rmse(model, row => Math.Sin(6 * data["x"][row]) + Z90), 0, 0.5);
+        });
+
+    [Fact]
     public void Several_miscoded_clusters_on_one_side_of_a_coefficient_are_taken_out_in_full()
     {
         Sample data = KnownRows.Of(1, 105, 5);

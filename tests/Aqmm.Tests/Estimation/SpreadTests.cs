@@ -1,4 +1,6 @@
 using System.Text.Json.Nodes;
+using Aqmm.Estimation;
+using Aqmm.Simulation;
 using Aqmm.Tests.Cli;
 
 namespace Aqmm.Tests.Estimation;
@@ -73,6 +75,55 @@ public class SpreadTests
         Assert.Equal(0.1, (double)fit["pnrAdjusted"]!, 0.005);
         Assert.InRange((double)fit["pnr"]!, 0.03, 0.085);
     }
+
+    // A law with peaks would let each cluster's spread place its rows on them.
+    [Fact]
+    public void Small_clusters_with_spreads_of_their_own_leave_normal_errors_their_law() =>
+        Assert.All(Enumerable.Range(1, 4), seed =>
+        {
+            Sample data = KnownRows.Of(seed, 2000, 8);
+            data = data.With("y", row => data["mean"][row] + (OwnSpread(data, row) * data["e"][row]));
+            QuantileModel model = data.Fit(KnownRows.Linear, 0.9);
+            Assert.Equal("id", model.Spread[0].Term);
+            Assert.InRange(model.State.Centre!.Law.Density(0, 0) / model.State.Centre.Law.Density(0.5, 0), 1, 1.25);
+
+            // The typical cluster has the mean spread.
+            Assert.Equal(1.2816 * Math.Exp(0.08), model.Fits[0].Coefficient("(Intercept)").Estimate!.Value, 0.12);
+            Assert.Empty(model.Notes);
+        });
+
+    [Theory]
+    [InlineData(8, true)]
+    [InlineData(30, false)]
+    public void Own_spreads_beside_a_sharp_limit_get_a_note_in_small_clusters(int size, bool isNoted)
+    {
+        Sample data = KnownRows.Of(1, 500, size);
+        double Exponential(int row) => -Math.Log(Distributions.NormalCdf(data["e"][row]));
+        QuantileModel model = data.With("y", row => data["mean"][row] + (OwnSpread(data, row) * Exponential(row)))
+            .Fit(KnownRows.Linear, 0.9);
+        Assert.Equal(isNoted, model.Notes.Any(note => note.Says("sharp limit")));
+    }
+
+    // In this sample, the location's effects grow many times over in the last round, from next to nothing.
+    [Fact]
+    public void A_slope_on_effects_that_are_all_but_zero_stays_in_scale()
+    {
+        var random = new SeededRandom(100_032);
+        double[] effects = [.. Enumerable.Range(0, 300).Select(_ => 0.4 * random.Normal())];
+        var data = new Sample(new Dictionary<string, Array> { ["y"] = new double[60_000] })
+            .With("id", row => row / 200).With("w", row => row / 200 % 2)
+            .With("x", _ => 6 * random.NextDouble()).With("z", _ => random.Next(2));
+        double Scale(int row) =>
+            4 + (2 * Math.Sin(data["x"][row])) + (0.5 * data["z"][row]) + (0.4 * data["w"][row]) + effects[row / 200];
+        data = data.With("y", row => -Scale(row) * Math.Log(1 - random.NextDouble()));
+        QuantileModel model = data.Fit("y ~ s(x, bs=cr) + z + w + (1 | id)", 0.5);
+        Assert.InRange(model.Spread.Single(term => term.Term == "effect of id").Ratio, 1, 3);
+        Assert.InRange(data.Rmse(model, row => Scale(row) * Math.Log(2)), 0, 0.25);
+    }
+
+    // A cluster's first z is a standard normal of its own.
+    private static double OwnSpread(Sample data, int row) =>
+        Math.Exp(0.4 * data["z"][Array.IndexOf(data["id"], data["id"][row])]);
 
     private static Sample WithSpread(Func<int, double> spread) =>
         Data.With("y", row => Data["mean"][row] + (spread(row) * Data["e"][row]));

@@ -26,6 +26,10 @@ internal sealed record LeftOut(
     // With fewer degrees of freedom the effects are only a faint copy of the noise.
     private const double LeastEdf = 0.5;
 
+    // Where nearly all clusters have one row, their left-out effects have less than this share of the fitted ones'
+    // mean square, and say nothing of them.
+    private const double LeastShare = 0.01;
+
     /// <summary>The rows' planes on the law's grid, once multiplied by <see cref="PlaneScale"/>.</summary>
     public RowVector Planes => Bounds?.Planes ?? Variances;
 
@@ -48,7 +52,7 @@ internal sealed record LeftOut(
             ? rows.Residuals(null, shape)
             : null;
         using RowVector? ofOthers = effects is not null && withShared ? VariancesWithoutEffects(fit) : null;
-        double squares = rows.Map(
+        double[] squares = rows.Map(
             new Cavity(
                 fit.ResidualVariance, effects is null ? 0 : 1, fit.Model.Repeats is null ? 0 : 1, ofOthers is null ? 0 : 1),
             [
@@ -56,12 +60,17 @@ internal sealed record LeftOut(
                 fit.Model.Repeats ?? variances, ofOthers ?? variances,
             ],
             effects is null ? [residuals, variances] : [residuals, variances, effects],
-            1)[0];
+            2);
 
-        // Where most clusters have one row, their left-out effects are all but zero, and say little of the fitted ones.
-        double size = Math.Sqrt(squares / rows.TotalWeight);
+        double size = Math.Sqrt(squares[0] / rows.TotalWeight);
+        if (!(size > 1e-12 && squares[0] > LeastShare * squares[1]))
+        {
+            effects?.Dispose();
+            effects = null;
+        }
+
         ExtraColumn? effect = effects is null ? null : new(effectColumn, effects, 1 / size, shape.Times(1 / size));
-        return new LeftOut(centre.Response, residuals, variances, size > 1e-12 ? effect : null, centre.Bounds);
+        return new LeftOut(centre.Response, residuals, variances, effect, centre.Bounds);
     }
 
     public ResidualTally Tally(RowSet rows, RowVector inverseSpread) => ResidualTally.Of(rows.Map(
@@ -114,6 +123,7 @@ internal sealed record LeftOut(
                 return;
             row.Output(2, effect);
             row.Sum(0, effect * effect);
+            row.Sum(1, row.Input(5) * row.Input(5));
         }
     }
 
