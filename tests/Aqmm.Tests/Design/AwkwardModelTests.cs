@@ -17,7 +17,7 @@ public class AwkwardModelTests
         { "y ~ z + same", "same has only the level u" },
         { "y ~ z + (1 | row)", "Every level of row has one row" },
         { "y ~ z + (1 | id)", "with one row" },
-        { "balanced ~ 1 + (1 | pair)", "variance of the random effects of pair is zero" },
+        { "balanced ~ 1 + (1 | six)", "variance of the random effects of six is zero" },
         { "y ~ z + (1 | school)", "only 12 clusters" },
         { "wave ~ s(x, k=6)", "k looks too low for s(x)" },
         { "y ~ holes + g", "No rows of g are left at c" },
@@ -46,7 +46,8 @@ public class AwkwardModelTests
         .With("few", row => row % 4).With("twice", row => 2 * Data["z"][row]).With("constant", _ => 0.1)
         .With("row", row => row)
         .With("same", Enumerable.Repeat("u", Data.Rows).ToArray()).With("absent", _ => double.NaN)
-        .With("pair", row => row / 2).With("balanced", row => (row % 2 == 0 ? 1 : -1) * Data["z"][row / 2])
+        .With("six", row => row / 6)
+        .With("balanced", row => Data["z"][row] - Data["z"].Skip(row / 6 * 6).Take(6).Average())
         .With("wave", row =>
             (4 * Math.Sin(2 * Data["x"][row])) + (2 * Math.Sin(5 * Data["x"][row])) + (Data["z"][row] / 4))
         .With("holes", row => (string)Data.Columns["g"].GetValue(row)! == "c" ? double.NaN : Data["z"][row])

@@ -116,14 +116,14 @@ internal sealed record LeftOut(
             T variance = fitted * MostLeverage / (T.Max(leverage, MostLeverage) * (1 - kept));
             T lean = variance * ((repeats * row.Input(4)) + (weight * negatedFit));
             T share = HasOthers == 0 ? 1 : T.Max(1 - (row.Input(7) / T.Max(row.Input(2), 1e-150)), 0);
-            T effect = 0 - row.Input(5) - (lean * share);
+            T whole = 0 - row.Input(5), effect = whole - (lean * share);
             row.Output(0, row.Input(0) + negatedFit + lean);
             row.Output(1, variance);
             if (HasEffects == 0)
                 return;
             row.Output(2, effect);
             row.Sum(0, effect * effect);
-            row.Sum(1, row.Input(5) * row.Input(5));
+            row.Sum(1, whole * whole);
         }
     }
 
