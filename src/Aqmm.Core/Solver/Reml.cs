@@ -30,12 +30,12 @@ internal static class Reml
         for (int iteration = 0; iteration < MaxIterations && double.IsFinite(fit.Deviance); iteration++)
         {
             var step = VarianceStep.Of(fit.Penalty, RemlDerivatives.Of(fit));
-            (int[] active, Matrix?[] covariances) = (fit.Penalty.Active, fit.Penalty.Covariances);
+            int[] active = fit.Penalty.Active;
 
             // With no room left to grow, the residual variance is zero to working precision, and the fit cannot change.
             double room = active.Aggregate(1.0, (least, term) => Math.Min(least, Room(fit, step, term)));
             bool interpolates = model.Rows.TotalWeight - fit.Point.Edf < LeastResidualDf
-                || (room < 1e-6 && active.Any(term => Load(model, term, covariances[term]!) > 0.5));
+                || (room < 1e-6 && active.Any(term => Load(fit, term, fit.Penalty.Covariances) > 0.5));
             if ((step.PredictedFall < tolerance || interpolates ? null : Search(fit, step, room)) is not { } better)
             {
                 bool settled = interpolates || step.PredictedFall < Math.Max(tolerance, NegligibleFall);
@@ -53,27 +53,42 @@ internal static class Reml
         Matrix.Of(covariance.Rows, covariance.Rows, (i, j) =>
             i == j ? Math.Max(covariance[i, i], 2 * VarianceStep.Floor) : covariance[i, j]);
 
-    // A covariance as a share of its limit.
-    private static double Load(MixedModel model, int index, Matrix covariance)
+    // A covariance, or a change in it, as a share of its limit. Of a smooth's several variances only the least counts,
+    // since it holds the coefficients however far the others grow.
+    private static double Load(RemlFit fit, int index, Matrix?[] matrices)
     {
-        VarianceTerm term = model.Terms[index];
-        double most = MostSignal / (term.IsRandomEffect ? model.Rows.TotalWeight / model.LevelCount(index) : 1);
-        return covariance.Trace() / (term.Size > 1 ? Math.Min(most, MostJointVariance) : most);
+        (VarianceTerm term, Matrix present) = (fit.Model.Terms[index], fit.Penalty.Covariances[index]!);
+        double rowsEach = term.IsRandomEffect ? fit.Model.Rows.TotalWeight / fit.Model.LevelCount(index) : 1;
+        double most = term.Size > 1 ? Math.Min(MostSignal / rowsEach, MostJointVariance) : MostSignal / rowsEach;
+        if (term.Penalties is null)
+            return matrices[index]!.Trace() / most;
+        int least = 0;
+        for (int k = 1; k < present.Rows; k++)
+            least = present[k, k] < present[least, least] ? k : least;
+        return matrices[index]![least, least] / most;
     }
 
     // The share of the step that keeps a term within its limit.
     private static double Room(RemlFit fit, VarianceStep step, int term)
     {
-        double growth = Load(fit.Model, term, step.Changes[term]!);
-        return growth > 0 ? (1 - Load(fit.Model, term, fit.Penalty.Covariances[term]!)) / growth : 1;
+        double growth = Load(fit, term, step.Changes);
+        return growth > 0 ? (1 - Load(fit, term, fit.Penalty.Covariances)) / growth : 1;
+    }
+
+    // The other variances of a smooth stop at the limit, where their penalties are as good as gone.
+    private static Matrix? Moved(RemlFit fit, VarianceStep step, int term, double length)
+    {
+        Matrix? moved = fit.Penalty.Covariances[term]?.Clone().Add(length, step.Changes[term]!);
+        for (int k = 0; fit.Model.Terms[term].Penalties is not null && k < moved?.Rows; k++)
+            moved[k, k] = Math.Min(moved[k, k], MostSignal);
+        return moved;
     }
 
     private static RemlFit? Search(RemlFit fit, VarianceStep step, double length)
     {
         for (int halving = 0; halving < MaxHalvings; halving++, length /= 3)
         {
-            var point = VariancePoint.Of(
-                fit.Model, (term, _) => fit.Penalty.Covariances[term]?.Clone().Add(length, step.Changes[term]!));
+            var point = VariancePoint.Of(fit.Model, (term, _) => Moved(fit, step, term, length));
             var trial = RemlFit.At(point, fit.Response);
             if (trial.Deviance < fit.Deviance)
                 return trial;

@@ -44,6 +44,20 @@ public class AwkwardClusterTests
             Assert.InRange(data.Rmse(model, row => Math.Sin(6 * data["x"][row]) + Z90), 0, 0.5);
         });
 
+    // One of a curve's two variances can run to its limit here, which only means that its penalty is gone.
+    [Fact]
+    public void Growth_curves_of_very_different_children_are_not_taken_for_an_exact_fit() =>
+        Assert.All(Enumerable.Range(1, 40), seed =>
+        {
+            Sample data = KnownRows.Of(seed, 250, 6);
+            data = data.With("age", row => (row % 6) + (0.3 * data["x"][row]));
+            double Own(int row) => 20 * (data["u"][row] + (0.2 * data["z"][row / 6] * data["age"][row]));
+            QuantileModel model = data
+                .With("y", row => (2 * Math.Sin(data["age"][row]) * data["w"][row]) + Own(row) + data["e"][row])
+                .Fit("y ~ s(age, bs=cr, by=factor(w)) + factor(w) + (1 + age | id)", 0.5);
+            Assert.DoesNotContain(model.Notes, note => note.Says("passes through"));
+        });
+
     [Fact]
     public void Several_miscoded_clusters_on_one_side_of_a_coefficient_are_taken_out_in_full()
     {
