@@ -58,6 +58,17 @@ public class AwkwardClusterTests
             Assert.DoesNotContain(model.Notes, note => note.Says("passes through"));
         });
 
+    // Each further round would take the fitted rows for small errors, and let the effects follow more of them.
+    [Fact]
+    public void A_quantile_with_effects_of_its_own_in_small_clusters_chooses_their_variance_once()
+    {
+        Sample data = KnownRows.Of(1, 600, 12);
+        double Side(int row) => Math.Exp(Math.Sign(data["e"][row]) * data["z"][row / 12] * 0.7);
+        QuantileModel model =
+            data.With("y", row => data["mean"][row] + (Side(row) * data["e"][row])).Fit(KnownRows.Linear, 0.95);
+        Assert.Equal(1, model.State.Fits[0].Trace![1].Rounds);
+    }
+
     [Fact]
     public void Several_miscoded_clusters_on_one_side_of_a_coefficient_are_taken_out_in_full()
     {

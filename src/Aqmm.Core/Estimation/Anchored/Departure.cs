@@ -17,6 +17,10 @@ internal sealed record Departure(Effects Coefficients, RemlFit Fit, Band Band, S
 {
     private const string Name = "departure";
 
+    // A fit draws about one row into the band for each degree of freedom. Beyond this share of the band, the next round
+    // would find the errors too small, and so the variances too large, and each round would feed the next.
+    private const double MostFittedShare = 0.2;
+
     public bool IsKept => Fit.Penalty.Active.Length > 0;
 
     /// <param name="design">The columns.</param>
@@ -53,7 +57,8 @@ internal sealed record Departure(Effects Coefficients, RemlFit Fit, Band Band, S
 
             // A move that is small beside the band would give the next round the same working response.
             double negligible = Math.Pow(tuning.SettledBand * band.Width, 2) * rows.TotalWeight;
-            if (round == tuning.DepartureRounds || move < Math.Max(negligible, round > 1 ? 4 * settled : 0))
+            bool isLast = round == tuning.DepartureRounds || fit.Point.Edf > MostFittedShare * share * rows.TotalWeight;
+            if (isLast || move < Math.Max(negligible, round > 1 ? 4 * settled : 0))
                 return new(coefficients, fit, band,
                     new StepOutcome(Name, round, found ? StopReason.Settled : StopReason.RoundLimit));
         }
