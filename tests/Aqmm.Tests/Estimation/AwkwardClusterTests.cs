@@ -62,8 +62,8 @@ public class AwkwardClusterTests
     [Fact]
     public void A_quantile_with_effects_of_its_own_in_small_clusters_chooses_their_variance_once()
     {
-        Sample data = KnownRows.Of(1, 600, 12);
-        double Side(int row) => Math.Exp(Math.Sign(data["e"][row]) * data["z"][row / 12] * 0.7);
+        Sample data = KnownRows.Of(1, 400, 8);
+        double Side(int row) => Math.Exp(Math.Sign(data["e"][row]) * data["z"][row / 8] * 1.2);
         QuantileModel model =
             data.With("y", row => data["mean"][row] + (Side(row) * data["e"][row])).Fit(KnownRows.Linear, 0.95);
         Assert.Equal(1, model.State.Fits[0].Trace![1].Rounds);
