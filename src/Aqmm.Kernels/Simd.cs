@@ -38,6 +38,11 @@ internal static class Simd
         Avx.IsSupported && Lanes == 4 ? Avx.Max(left.AsVector256(), right.AsVector256()).AsVector()
             : Vector.MaxNative(left, right);
 
+    /// <summary>The whole part of a value that an int can hold. The runtime's quick conversion is not precompiled.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static int Truncate(double value) =>
+        Sse2.IsSupported ? Sse2.ConvertToInt32WithTruncation(Vector128.CreateScalarUnsafe(value)) : (int)value;
+
     /// <summary><see cref="Shards.Real.Exp"/> in each lane. The runtime's own is not precompiled.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static Vector<double> Exp(Vector<double> exponents) => Shards.Real.Exp(new Cpu.Lanes(exponents)).Value;

@@ -1,4 +1,5 @@
 using System.Runtime.CompilerServices;
+using Aqmm.Kernels;
 
 namespace Aqmm.Splines;
 
@@ -49,7 +50,7 @@ internal static class DistinctValues
 
         Span<int> ends = stackalloc int[buckets + 1];
         foreach (double value in source)
-            ends[double.ConvertToIntegerNative<int>((value - low) * scale) + 1]++;
+            ends[Simd.Truncate((value - low) * scale) + 1]++;
         int largest = 0;
         for (int i = 1; i <= buckets; i++)
         {
@@ -58,7 +59,7 @@ internal static class DistinctValues
         }
 
         foreach (double value in source)
-            target[ends[double.ConvertToIntegerNative<int>((value - low) * scale)]++] = value;
+            target[ends[Simd.Truncate((value - low) * scale)]++] = value;
         if (largest > SmallBucket)
         {
             double[] scratch = GC.AllocateUninitializedArray<double>(largest);

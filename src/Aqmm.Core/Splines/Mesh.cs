@@ -1,4 +1,5 @@
 using System.Runtime.CompilerServices;
+using Aqmm.Kernels;
 
 namespace Aqmm.Splines;
 
@@ -108,5 +109,5 @@ internal sealed class Mesh
         : new Hermite { Piece = Gaps.Length - 1, EndValue = 1, EndSlope = (x - breaks[^1]) / range };
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private int Cell(double x) => double.ConvertToIntegerNative<int>((x - breaks[0]) * cellsPerUnit);
+    private int Cell(double x) => Simd.Truncate((x - breaks[0]) * cellsPerUnit);
 }

@@ -118,7 +118,7 @@ internal static unsafe class MapPass
             {
                 for (double* stop = item + Simd.Lanes; item < stop; item++)
                 {
-                    double* pair = sums + double.ConvertToIntegerNative<int>(*item);
+                    double* pair = sums + Simd.Truncate(*item);
                     (pair[0], pair[1]) = (pair[0] + item[Simd.Lanes], pair[1] + item[2 * Simd.Lanes]);
                 }
             }
