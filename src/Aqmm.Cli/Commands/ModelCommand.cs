@@ -68,11 +68,12 @@ internal abstract class ModelCommand(
 
     private (double? Low, double? High) ReadBounds()
     {
-        static double? Bound(string text) => text.Length == 0 ? null : ToNumber("--bounds", text);
+        static double? Bound(string text, string open) =>
+            text.Length == 0 || text.Equals(open, StringComparison.OrdinalIgnoreCase) ? null : ToNumber("--bounds", text);
         return Text("--bounds")?.Split(',', StringSplitOptions.TrimEntries) switch
         {
             null => (null, null),
-            [var low, var high] when low.Length + high.Length > 0 => (Bound(low), Bound(high)),
+            [var low, var high] when low.Length + high.Length > 0 => (Bound(low, "-Inf"), Bound(high, "Inf")),
             _ => throw new AqmmException(
                 "--bounds takes a lower and an upper limit, such as 0,100. Either may be empty, "
                 + $"as in 0, or ,100. It was given '{Text("--bounds")}'."),

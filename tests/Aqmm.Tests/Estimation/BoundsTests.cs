@@ -102,6 +102,7 @@ public class BoundsTests
     [InlineData("5", "takes a lower and an upper limit")]
     [InlineData("1,2,3", "It was given '1,2,3'")]
     [InlineData("low,9", "--bounds")]
+    [InlineData("Inf,9", "--bounds")]
     [InlineData("9,0", "The lower bound 9 is not below the upper bound 0")]
     [InlineData("0,9", "Only the anchored method", "--method", "mean")]
     [InlineData("2,", "y is 1 on line 3")]
@@ -113,6 +114,19 @@ public class BoundsTests
         ToolRun run = ToolRun.Of(["fit", folder["d.csv"], "--formula", "y ~ x", "--bounds", bounds, .. more]);
         Assert.Equal(2, run.Status);
         Assert.Contains(message, run.Error);
+    }
+
+    [Theory]
+    [InlineData("0,Inf", "0,")]
+    [InlineData("-inf,2", ",2")]
+    public void An_infinite_bound_is_no_bound(string infinite, string empty)
+    {
+        using var folder = new ScratchFolder();
+        Sample seen = Clipped(0, 2);
+        File.WriteAllLines(folder["d.csv"], ["z,y", .. seen["z"].Zip(seen["y"], (z, y) => FormattableString.Invariant($"{z},{y}"))]);
+        ToolRun Fit(string bounds) => ToolRun.Of(["fit", folder["d.csv"], "--formula", "y ~ z", "--bounds", bounds]);
+        ToolRun run = Fit(infinite);
+        Assert.Equal((0, Fit(empty).Output), (run.Status, run.Output));
     }
 
     private static Sample Clipped(double low, double high) =>
