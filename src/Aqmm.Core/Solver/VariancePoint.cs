@@ -37,6 +37,15 @@ internal sealed class VariancePoint(ArrowFactor factor)
     /// <summary>S^-1 at some consecutive columns.</summary>
     public Matrix Posterior(int start, int count) => Matrix.Of(count, count, (i, j) => Inverse[start + i, start + j]);
 
+    /// <summary>A new vector of the relative variance of each row's fit, or of its cluster's part alone.</summary>
+    public RowVector RowVariances(bool withShared)
+    {
+        var variances = new RowVector();
+        Model.Rows.Run(new FitVariances(
+            Model.Rows.Weighting, Model.Gram.Blocks, factor.ClusterInverses, withShared ? Inverse : null, variances));
+        return variances;
+    }
+
     // For a shared term: the sum over levels of P - P (S^-1)_level P.
     private Matrix? Trace(Matrix? precision, int index)
     {

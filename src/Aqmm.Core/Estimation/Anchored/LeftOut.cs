@@ -38,12 +38,8 @@ internal sealed record LeftOut(
     public static LeftOut Of(Centre centre, int effectColumn, double negligibleLeverage)
     {
         (RemlFit fit, RowSet rows) = (centre.Location, centre.Location.Model.Rows);
-        ArrowFactor factor = fit.Point.Factor;
-        RowVector variances = new(), residuals = rows.Residuals(null, fit.Coefficients);
-        bool withShared = factor.SizeWithCopies > negligibleLeverage * rows.TotalWeight;
-        rows.Run(new FitVariances(
-            rows.Weighting, fit.Model.Gram.Blocks, factor.ClusterInverses, withShared ? fit.Point.Inverse : null,
-            variances));
+        bool withShared = fit.Point.Factor.SizeWithCopies > negligibleLeverage * rows.TotalWeight;
+        RowVector residuals = rows.Residuals(null, fit.Coefficients), variances = fit.Point.RowVariances(withShared);
         int[] random = Array.FindAll(fit.Penalty.Active, term => fit.Model.Terms[term].IsRandomEffect);
         Effects shape = fit.Coefficients.Of(random.Select(term => fit.Model.Terms[term]));
 
@@ -90,13 +86,9 @@ internal sealed record LeftOut(
 
     // Leaving a row out moves the curves and the coefficients too. If that were charged to the random effects, small ones
     // would become a copy of the row's own error, and a departure would fit the error with it.
-    private static RowVector VariancesWithoutEffects(RemlFit fit)
-    {
-        var point = VariancePoint.Of(fit.Model, (index, term) => term.IsRandomEffect ? null : fit.Penalty.Covariances[index]);
-        var variances = new RowVector();
-        fit.Model.Rows.Run(new FitVariances(fit.Model.Rows.Weighting, null, null, point.Inverse, variances));
-        return variances;
-    }
+    private static RowVector VariancesWithoutEffects(RemlFit fit) =>
+        VariancePoint.Of(fit.Model, (index, term) => term.IsRandomEffect ? null : fit.Penalty.Covariances[index])
+            .RowVariances(withShared: true);
 
     /// <summary>The result is Plain * table + Damped * table / (1 + rho) + Position * x.</summary>
     internal readonly record struct Reading(double Plain, double Damped, double Position);

@@ -98,8 +98,7 @@ internal sealed record Spread(SpreadDesign Design, DerivedColumns Columns, Effec
     public RowVector InverseWithoutRow(LeftOut leftOut, RowVector inverse, SpreadScoring scoring)
     {
         using RowVector steps = scoring.Steps(Rows, leftOut, inverse);
-        var result = new RowVector();
-        Rows.Run(new FitVariances(Rows.Weighting, Fit!.Model.Gram.Blocks, Fit.Point.Factor.ClusterInverses, null, result));
+        RowVector result = Fit!.Point.RowVariances(withShared: false);
         RowVector? repeats = Design.Problem.Model.Repeats;
         Rows.Map(new WithoutRow(repeats is null ? 0 : 1), [inverse, steps, result, repeats ?? result], [result]);
         return result;
