@@ -171,11 +171,11 @@ internal static class Simd
         ref double a = ref MemoryMarshal.GetReference(left);
         ref double b = ref MemoryMarshal.GetReference(right[..left.Length]);
         nuint at = 0, length = (nuint)left.Length, lanes = (nuint)Lanes;
-        double sum = 0;
+        Vector<double> first = default;
         if (length >= 4 * lanes)
         {
             // Four chains hide the latency of the multiply-add.
-            Vector<double> first = default, second = default, third = default, fourth = default;
+            Vector<double> second = default, third = default, fourth = default;
             for (; at + (4 * lanes) <= length; at += 4 * lanes)
             {
                 first = MultiplyAdd(Vector.LoadUnsafe(ref a, at), Vector.LoadUnsafe(ref b, at), first);
@@ -187,11 +187,12 @@ internal static class Simd
                     Vector.LoadUnsafe(ref a, at + (3 * lanes)), Vector.LoadUnsafe(ref b, at + (3 * lanes)), fourth);
             }
 
-            for (; at + lanes <= length; at += lanes)
-                first = MultiplyAdd(Vector.LoadUnsafe(ref a, at), Vector.LoadUnsafe(ref b, at), first);
-            sum = Vector.Sum(first + second + (third + fourth));
+            first += second + (third + fourth);
         }
 
+        for (; at + lanes <= length; at += lanes)
+            first = MultiplyAdd(Vector.LoadUnsafe(ref a, at), Vector.LoadUnsafe(ref b, at), first);
+        double sum = at == 0 ? 0 : Vector.Sum(first);
         for (; at < length; at++)
             sum += Unsafe.Add(ref a, at) * Unsafe.Add(ref b, at);
         return sum;

@@ -53,7 +53,7 @@ internal sealed class Matrix(int rows, int columns, double[] values)
 
     public Span<double> Row(int row) => values.AsSpan(row * columns, columns);
 
-    public Matrix Clone() => new(rows, columns, (double[])values.Clone());
+    public Matrix Clone() => new(rows, columns, [.. values]);
 
     public Matrix Clear()
     {
@@ -83,7 +83,18 @@ internal sealed class Matrix(int rows, int columns, double[] values)
         return this;
     }
 
-    public Matrix Transpose() => Of(columns, rows, (i, j) => this[j, i]);
+    /// <summary>In a new matrix or the given one.</summary>
+    public Matrix Transpose(Matrix? transposed = null)
+    {
+        transposed ??= new Matrix(columns, rows);
+        for (int i = 0; i < rows; i++)
+        {
+            for (int j = 0; j < columns; j++)
+                transposed[j, i] = this[i, j];
+        }
+
+        return transposed;
+    }
 
     /// <summary>The square part at these rows and columns.</summary>
     public Matrix Part(int[] indices) => Of(indices.Length, indices.Length, (i, j) => this[indices[i], indices[j]]);

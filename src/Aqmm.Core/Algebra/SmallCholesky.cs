@@ -12,10 +12,10 @@ internal sealed class SmallCholesky
     public const double AliasTolerance = 1e-11;
 
     public SmallCholesky(Matrix matrix, double tolerance = 0)
-    {
-        Lower = new Matrix(matrix.Rows, matrix.Rows);
-        Refactor(matrix, tolerance);
-    }
+        : this(matrix.Rows) => Refactor(matrix, tolerance);
+
+    /// <summary>The factor of a matrix of zeros.</summary>
+    public SmallCholesky(int size) => Lower = new Matrix(size, size);
 
     public Matrix Lower { get; }
 
@@ -30,13 +30,17 @@ internal sealed class SmallCholesky
     {
         Matrix lower = Lower;
         Rank = 0;
-        for (int i = 0; i < matrix.Rows; i++)
+
+        // By columns, whose entries do not wait for each other.
+        for (int j = 0; j < matrix.Rows; j++)
         {
-            Span<double> row = lower.Row(i);
-            for (int j = 0; j < i; j++)
-                row[j] = Keeps(j) ? (matrix[i, j] - Simd.Dot(row[..j], lower.Row(j))) / lower[j, j] : 0;
-            double pivot = matrix[i, i] - Simd.Dot(row[..i], row);
-            (row[i], Rank) = pivot > tolerance * Math.Abs(matrix[i, i]) ? (Math.Sqrt(pivot), Rank + 1) : (0, Rank);
+            ReadOnlySpan<double> earlier = lower.Row(j)[..j];
+            double pivot = matrix[j, j] - Simd.Dot(earlier, earlier);
+            bool keeps = pivot > tolerance * Math.Abs(matrix[j, j]);
+            double root = lower[j, j] = keeps ? Math.Sqrt(pivot) : 0;
+            Rank += keeps ? 1 : 0;
+            for (int i = j + 1; i < matrix.Rows; i++)
+                lower[i, j] = keeps ? (matrix[i, j] - Simd.Dot(earlier, lower.Row(i))) / root : 0;
         }
 
         return this;

@@ -1,53 +1,86 @@
 using Aqmm.Algebra;
-using Aqmm.Design;
 using Aqmm.Kernels;
 
 namespace Aqmm.Solver;
 
-/// <summary>
-/// slopes' x + x' information x / 2, over the x for which each term's change plus its slack is positive definite.
-/// A term's parameters start at its First.
-/// </summary>
+/// <summary>slopes' x + x' information x / 2, within bounds and the constraints on covariances.</summary>
+/// <param name="slopes">The gradient at zero.</param>
+/// <param name="information">It is positive definite.</param>
+/// <param name="least">The bound of each parameter that is a variance on its own, and elsewhere minus infinity.</param>
+/// <param name="matrices">The constraints on the others.</param>
 internal sealed class ConstrainedQuadratic(
-    double[] slopes, Matrix information, (VarianceTerm Term, int First, Matrix Slack)[] constraints)
+    double[] slopes, Matrix information, double[] least, PositiveMatrix[] matrices)
 {
-    // A solution takes hundreds of tiny factors and products, which would cost more to allocate than to compute.
-    private readonly Scratch _whole = new(slopes.Length);
-    private readonly Scratch[] _terms = Array.ConvertAll(constraints, constraint => new Scratch(constraint.Term.Size));
+    private const int MostPivotingRounds = 8;
 
-    public double[] Minimise()
+    // A solution takes many small factors, which would cost more to allocate than to compute.
+    private readonly Matrix _curvature = new(slopes.Length, slopes.Length);
+    private readonly SmallCholesky _factor = new(slopes.Length);
+
+    /// <param name="precision">About how much more than its least the objective may be, for each constraint.</param>
+    public double[] Minimise(double precision) =>
+        WithinBounds() is { } step && double.IsFinite(Simd.Sum(step) + matrices.Sum(own => own.LogDeterminant(step)))
+            ? step
+            : FollowBarrier(Math.Clamp(precision, 1e-9, 1e-3));
+
+    public double Objective(double[] step) => Simd.Dot(slopes, step) + (information.QuadraticForm(step) / 2);
+
+    // Each round holds the bounds that were broken and frees those that pull inwards (Judice and Pires, 1994). That
+    // takes two or three factors, and the barrier dozens. Null if it goes round in circles.
+    private double[]? WithinBounds()
     {
-        double[] step = _whole.Factor.Refactor(information).Solve(slopes);
-        Simd.Scale(step, -1);
-        return double.IsFinite(Objective(step, 1)) ? step : FollowBarrier();
+        var step = new double[slopes.Length];
+        var held = new bool[step.Length];
+        for (int round = 0; round < MostPivotingRounds; round++)
+        {
+            // A column without a diagonal takes no part in the factor.
+            Matrix free = _curvature.Clear().Add(1, information);
+            for (int a = 0; a < step.Length; a++)
+                (step[a], free[a, a]) = held[a] ? (least[a], 0.0) : (0.0, free[a, a]);
+            Simd.AddScaled(step, -1, _factor.Refactor(free).Solve(Gradient(step)));
+            double[] gradient = Gradient(step);
+            bool isSettled = true;
+            for (int a = 0; a < step.Length; a++)
+            {
+                if (held[a] ? gradient[a] < 0 : step[a] < least[a])
+                    (held[a], isSettled) = (!held[a], false);
+            }
+
+            if (isSettled)
+                return step;
+        }
+
+        return null;
     }
 
-    private SmallCholesky SlackAfter(int constraint, double[] step)
+    private double[] Gradient(double[] step)
     {
-        (VarianceTerm term, int first, Matrix slack) = constraints[constraint];
-        Matrix change = _terms[constraint].Sum.Clear();
-        for (int a = 0; a < term.Structure.Length; a++)
-            change.Add(step[first + a], term.Structure[a]);
-        return _terms[constraint].Factor.Refactor(change.Add(1, slack));
+        double[] gradient = information.Times(step);
+        Simd.AddScaled(gradient, 1, slopes);
+        return gradient;
     }
 
-    public double Objective(double[] step, double barrier)
+    // It is not finite outside the constraints.
+    private double LogSlack(double[] step)
     {
-        double value = Simd.Dot(slopes, step) + (information.QuadraticForm(step) / 2);
-        for (int i = 0; barrier > 0 && i < constraints.Length; i++)
-            value -= barrier * SlackAfter(i, step).LogDeterminant();
-        return value;
+        double sum = 0;
+        for (int a = 0; a < step.Length; a++)
+            sum += double.IsFinite(least[a]) ? Math.Log(step[a] - least[a]) : 0;
+        foreach (PositiveMatrix matrix in matrices)
+            sum += matrix.LogDeterminant(step);
+        return sum;
     }
 
-    private double[] FollowBarrier()
+    private double[] FollowBarrier(double precision)
     {
         double[] step = InteriorStart();
-        for (double barrier = 1, previous = 1; barrier > 1e-9; previous = barrier, barrier /= 30)
+        double logSlack = LogSlack(step);
+        for (double barrier = 1, previous = 1; barrier > precision; previous = barrier, barrier /= 30)
         {
             // The first move after lowering the barrier keeps the old curvature, which makes it the path's tangent.
-            bool moving = MoveTowardsCentre(step, barrier, previous) || previous != barrier;
+            bool moving = MoveTowardsCentre(step, ref logSlack, barrier, previous) || previous != barrier;
             for (int iteration = 0; moving && iteration < 50; iteration++)
-                moving = MoveTowardsCentre(step, barrier, barrier);
+                moving = MoveTowardsCentre(step, ref logSlack, barrier, barrier);
         }
 
         return step;
@@ -56,64 +89,50 @@ internal sealed class ConstrainedQuadratic(
     // About one standard error inside every boundary, along the identity.
     private double[] InteriorStart()
     {
+        static double Distance(double curvature, double slack) =>
+            (2 * (VarianceStep.Floor + (VarianceStep.RelativeFloor * Math.Abs(slack))))
+            + Math.Min(1 / Math.Sqrt(curvature), 1 + slack);
+
         var step = new double[slopes.Length];
-        foreach ((VarianceTerm term, int first, Matrix slack) in constraints)
+        for (int a = 0; a < step.Length; a++)
+            step[a] = double.IsFinite(least[a]) ? Distance(information[a, a], -least[a]) : 0;
+        foreach (PositiveMatrix matrix in matrices)
         {
-            var identity = new double[step.Length];
-            for (int a = 0; a < term.Structure.Length; a++)
-                identity[first + a] = term.Structure[a].Trace() / term.Structure[a].Dot(term.Structure[a]);
-            double least = 2 * (VarianceStep.Floor + (VarianceStep.RelativeFloor * Math.Abs(slack.Trace())));
-            double spread = Math.Min(1 / Math.Sqrt(information.QuadraticForm(identity)), 1 + slack.Trace());
-            Simd.AddScaled(step, least + spread, identity);
+            double[] identity = matrix.Identity(step.Length);
+            Simd.AddScaled(step, Distance(information.QuadraticForm(identity), matrix.Slack.Trace()), identity);
         }
 
         return step;
     }
 
     // One damped Newton step on the barrier problem. Returns whether another is worth taking.
-    private bool MoveTowardsCentre(double[] step, double barrier, double curvatureBarrier)
+    private bool MoveTowardsCentre(double[] step, ref double logSlack, double barrier, double curvatureBarrier)
     {
-        double[] gradient = information.Times(step);
-        Simd.AddScaled(gradient, 1, slopes);
-        Matrix hessian = _whole.Sum.Clear().Add(1, information);
-        for (int i = 0; i < constraints.Length; i++)
+        double[] gradient = Gradient(step);
+        Matrix hessian = _curvature.Clear().Add(1, information);
+        for (int a = 0; a < step.Length; a++)
         {
-            (VarianceTerm term, int first, _) = constraints[i];
-            Matrix inverse = SlackAfter(i, step).Inverse(_terms[i].Inverse);
-            for (int a = 0; a < term.Structure.Length; a++)
-            {
-                Matrix once = _terms[i].Product.Clear().AddProduct(inverse, term.Structure[a]);
-                Matrix twice = _terms[i].Sum.Clear().AddProduct(once, inverse);
-                gradient[first + a] -= barrier * inverse.Dot(term.Structure[a]);
-                for (int b = 0; b <= a; b++)
-                    hessian[first + a, first + b] += curvatureBarrier * twice.Dot(term.Structure[b]);
-            }
+            double inverse = 1 / (step[a] - least[a]);
+            gradient[a] -= barrier * inverse;
+            hessian[a, a] += curvatureBarrier * inverse * inverse;
         }
 
-        double[] move = _whole.Factor.Refactor(hessian).Solve(gradient);
-        double decrement = Simd.Dot(move, gradient), before = Objective(step, barrier);
+        foreach (PositiveMatrix matrix in matrices)
+            matrix.AddBarrier(step, (barrier, gradient), (curvatureBarrier, hessian));
+        double[] move = _factor.Refactor(hessian).Solve(gradient);
+        double decrement = Simd.Dot(move, gradient), before = Objective(step) - (barrier * logSlack);
         for (double length = 1; length > 1e-6; length /= 2)
         {
-            double[] trial = (double[])step.Clone();
+            double[] trial = [.. step];
             Simd.AddScaled(trial, -length, move);
-            if (Objective(trial, barrier) < before)
+            if (LogSlack(trial) is var there && double.IsFinite(there) && Objective(trial) - (barrier * there) < before)
             {
                 trial.CopyTo(step, 0);
+                logSlack = there;
                 return decrement > 0.25 * barrier;
             }
         }
 
         return false;
-    }
-
-    private sealed class Scratch(int size)
-    {
-        public Matrix Sum { get; } = new(size, size);
-
-        public Matrix Product => field ??= new(size, size);
-
-        public Matrix Inverse => field ??= new(size, size);
-
-        public SmallCholesky Factor => field ??= new(Sum);
     }
 }

@@ -29,7 +29,7 @@ internal static class Reml
         var fit = RemlFit.At(start, response);
         for (int iteration = 0; iteration < MaxIterations && double.IsFinite(fit.Deviance); iteration++)
         {
-            var step = VarianceStep.Of(fit.Penalty, RemlDerivatives.Of(fit));
+            var step = VarianceStep.Of(fit.Penalty, RemlDerivatives.Of(fit), tolerance);
             int[] active = fit.Penalty.Active;
 
             // With no room left to grow, the residual variance is zero to working precision, and the fit cannot change.

@@ -1,6 +1,7 @@
 using Aqmm.Algebra;
 using Aqmm.Design;
 using Aqmm.Kernels;
+using Aqmm.Kernels.Schur;
 
 namespace Aqmm.Solver;
 
@@ -17,13 +18,21 @@ internal sealed record SeveralPenalties(double[] Variances, double[] Precisions,
     public static SeveralPenalties Of(VariancePoint point, int index)
     {
         VarianceTerm term = point.Model.Terms[index];
-        double[] theta = [.. Enumerable.Range(0, term.Order).Select(k => point.Penalty.Covariances[index]![k, k])];
-        double[] precisions = [.. Enumerable.Range(0, term.Levels).Select(l => point.Penalty.PrecisionOf(index, l))];
-        return new SeveralPenalties(
-            theta,
-            precisions,
-            Matrix.Of(term.Order, term.Levels, (k, l) => term.Penalties![k][l] / Math.Pow(theta[k] * precisions[l], 2)),
-            [.. precisions.Select((p, l) => p * (1 - (p * point.Inverse[term.Start + l, term.Start + l])))]);
+        var penalties = new SeveralPenalties(
+            new double[term.Order], new double[term.Levels], new(term.Order, term.Levels), new double[term.Levels]);
+        (Matrix covariance, SchurInverse inverse) = (point.Penalty.Covariances[index]!, point.Inverse);
+        for (int l = 0; l < term.Levels; l++)
+        {
+            double precision = penalties.Precisions[l] = term.Precision(covariance, l);
+            penalties.Traces[l] = precision * (1 - (precision * inverse[term.Start + l, term.Start + l]));
+            for (int k = 0; k < term.Order; k++)
+            {
+                double relative = (penalties.Variances[k] = covariance[k, k]) * precision;
+                penalties.Slopes[k, l] = term.Penalties![k][l] / (relative * relative);
+            }
+        }
+
+        return penalties;
     }
 
     /// <summary>Which variance a matrix of the term's structure moves.</summary>
@@ -49,9 +58,15 @@ internal sealed record SeveralPenalties(double[] Variances, double[] Precisions,
             double Share(int k) => Slopes[k, l] * Variances[k] * Precisions[l];
 
             // The shares add up to one. Taking a large one from one would leave rounding to steer an idle variance.
-            double Others(int k) => Enumerable.Range(0, order).Sum(other => other == k ? 0 : Share(other));
-            relative.Add(2 * gradient[l] / Precisions[l],
-                Matrix.Of(order, order, (i, j) => Share(i) * (i == j ? -Others(i) : Share(j))));
+            for (int i = 1; i < order; i++)
+            {
+                for (int j = 0; j < i; j++)
+                {
+                    double both = 2 * gradient[l] / Precisions[l] * Share(i) * Share(j);
+                    (relative[i, j], relative[j, i]) = (relative[i, j] + both, relative[j, i] + both);
+                    (relative[i, i], relative[j, j]) = (relative[i, i] - both, relative[j, j] - both);
+                }
+            }
         }
 
         relative = relative.MapEigenvalues((value, _) => Math.Max(value, 0));

@@ -21,26 +21,34 @@ internal sealed record VarianceStep(Matrix?[] Changes, double PredictedFall)
 
     private const double MostShrinkage = 0.01;
 
-    private static readonly VarianceTerm OneVariance = VarianceTerm.Scalar(TermKind.Smooth, 0, 1);
+    // The step's own inexactness is far too small to sway whether another is taken.
+    private const double ShareOfTolerance = 1e-4;
 
-    public static VarianceStep Of(Penalty penalty, RemlDerivatives derivatives)
+    public static VarianceStep Of(Penalty penalty, RemlDerivatives derivatives, double tolerance)
     {
-        // Each of a smooth's variances has a floor of its own, however far apart they are.
-        var constraints = new List<(VarianceTerm Term, int First, Matrix Slack)>();
+        var least = new double[derivatives.Gradient.Length];
+        Array.Fill(least, double.NegativeInfinity);
+        List<PositiveMatrix> matrices = [];
         int first = 0;
         foreach (int index in penalty.Active)
         {
             (VarianceTerm term, Matrix covariance) = (penalty.Model.Terms[index], penalty.Covariances[index]!);
-            if (term.IsRandomEffect)
-                constraints.Add((term, first, Slack(covariance)));
-            for (int a = 0; !term.IsRandomEffect && a < term.Structure.Length; a++)
-                constraints.Add((OneVariance, first + a, Slack(Matrix.Identity(1, covariance.Dot(term.Structure[a])))));
+            if (term is { Size: > 1, Structure: not [] })
+                matrices.Add(new(term.Structure, first, covariance - covariance.MapEigenvalues(Least)));
+
+            // Each of a smooth's variances has a floor of its own, however far apart they are.
+            for (int a = 0; term.Size == 1 && a < term.Structure.Length; a++)
+            {
+                double variance = covariance.Dot(term.Structure[a]);
+                least[first + a] = Least(variance, variance) - variance;
+            }
+
             first += term.Structure.Length;
         }
 
-        Matrix information = PositiveDefinite(derivatives.Information);
-        var quadratic = new ConstrainedQuadratic(derivatives.Gradient, information, [.. constraints]);
-        double[] step = quadratic.Minimise();
+        var quadratic =
+            new ConstrainedQuadratic(derivatives.Gradient, PositiveDefinite(derivatives.Information), least, [.. matrices]);
+        double[] step = quadratic.Minimise(ShareOfTolerance * tolerance);
         var changes = new Matrix?[penalty.Covariances.Length];
         first = 0;
         foreach (int index in penalty.Active)
@@ -51,7 +59,7 @@ internal sealed record VarianceStep(Matrix?[] Changes, double PredictedFall)
                 change.Add(step[first++], direction);
         }
 
-        return new VarianceStep(changes, -quadratic.Objective(step, 0));
+        return new VarianceStep(changes, -quadratic.Objective(step));
     }
 
     // Rounding can leave the information a little indefinite where two terms are nearly confounded.
@@ -63,7 +71,7 @@ internal sealed record VarianceStep(Matrix?[] Changes, double PredictedFall)
         return inflated;
     }
 
-    // How far the covariance may fall in one step.
-    private static Matrix Slack(Matrix covariance) => covariance - covariance.MapEigenvalues(
-        (value, greatest) => Math.Max(MostShrinkage * value, Math.Max(Floor, RelativeFloor * greatest)));
+    // How low an eigenvalue of a covariance may go in one step.
+    private static double Least(double value, double greatest) =>
+        Math.Max(MostShrinkage * value, Math.Max(Floor, RelativeFloor * greatest));
 }
