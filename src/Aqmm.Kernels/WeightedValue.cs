@@ -13,15 +13,16 @@ internal readonly record struct WeightedValue(double Value, double Weight)
             double a = items[0].Value, b = items[items.Length / 2].Value, c = items[^1].Value;
             double pivot = Math.Max(Math.Min(a, b), Math.Min(Math.Max(a, b), c));
             (int less, double lessWeight) = MoveToFront(items, pivot);
-            if (less > 0 && weight <= lessWeight)
+            if (less > 0)
             {
-                items = items[..less];
+                items = weight <= lessWeight ? items[..less] : items[less..];
+                weight -= weight <= lessWeight ? 0 : lessWeight;
                 continue;
             }
 
-            items = items[less..];
+            // The pivot is the least, so only setting its equals aside makes progress.
             (int equal, double equalWeight) = MoveToFront(items, Math.BitIncrement(pivot));
-            weight -= lessWeight + equalWeight;
+            weight -= equalWeight;
             if (weight <= 0 || equal == items.Length || equal == 0)
                 return pivot;
             items = items[equal..];

@@ -17,12 +17,56 @@ internal static class RowQuantiles
     // Every rank receives what is gathered, so however a sample misleads, a pass brings no more rows than this.
     private const int MostRisked = 1 << 22;
 
+    private const int BracketSums = (int)Place.RowsInside + 1;
+
+    // A share this small is more than the rounding in a sum of weights, and less than any row.
+    private const double Hair = 1e-11;
+
     /// <summary>
     /// The least value (or size) such that the rows at or below it hold at least this share of the weight.
     /// </summary>
-    public static double Quantile(this RowSet rows, RowVector values, double share, bool absolute = false)
+    public static double Quantile(this RowSet rows, RowVector values, double share, bool absolute = false) =>
+        Select(rows, values, share, absolute).Value;
+
+    /// <summary>
+    /// The signed quantile, halfway between the two candidates where there is a gap, so that it mirrors.
+    /// </summary>
+    public static double MidQuantile(this RowSet rows, RowVector values, double share)
     {
-        Sizes sizes = rows.Shard.HasOwnMemory ? OnDevice : Sizes.OnHost(rows.StoredRows);
+        (double low, double? high) = Select(rows, values, share - Hair, absolute: false);
+        high ??= 1 - rows.SharesBeside(values, low).Above >= share + Hair ? low : rows.Quantile(values, share + Hair);
+        return (low + high.Value) / 2;
+    }
+
+    /// <summary>The greatest value less the least. Few rows lie beyond the extremes of a sample.</summary>
+    public static double Range(this RowSet rows, RowVector values)
+    {
+        (double low, double high) = (double.PositiveInfinity, double.NegativeInfinity);
+        void Widen(double from, double to, int stride)
+        {
+            List<double> found = [];
+            rows.Run(new Bracket(rows.Weighting, values, false, from, to, stride) { Gathered = found }, BracketSums);
+            for (int at = 0; at < found.Count; at += 2)
+                (low, high) = (Math.Min(low, found[at]), Math.Max(high, found[at]));
+        }
+
+        Widen(double.NegativeInfinity, double.PositiveInfinity, Sizes.For(rows).Stride(rows.StoredRows));
+        Widen(double.NegativeInfinity, low, 1);
+        Widen(high, double.PositiveInfinity, 1);
+        return high - low;
+    }
+
+    /// <summary>
+    /// A half-width that holds this share of the residuals. It is a hair more than their quantile, so that rounding
+    /// does not decide whether the row at the edge is inside.
+    /// </summary>
+    public static double HalfWidthHolding(this RowSet rows, RowVector residuals, double share) =>
+        rows.Quantile(residuals, Math.Min(share, 1) - Hair, absolute: true) * (1 + 1e-7);
+
+    // The last rows that are gathered often hold the quantile at a hair more weight too.
+    private static (double Value, double? HairAbove) Select(RowSet rows, RowVector values, double share, bool absolute)
+    {
+        Sizes sizes = Sizes.For(rows);
         var outer = new Bracket(rows.Weighting, values, absolute, double.NegativeInfinity, double.PositiveInfinity, 1);
         (double wanted, double outerRows) = (share * rows.TotalWeight, rows.StoredRows);
         Bracket bracket =
@@ -30,7 +74,7 @@ internal static class RowQuantiles
         for (bool isFirst = true; ; isFirst = false)
         {
             List<double> gathered = [];
-            double[] sums = rows.Run(bracket with { Gathered = gathered }, (int)Place.RowsInside + 1);
+            double[] sums = rows.Run(bracket with { Gathered = gathered }, BracketSums);
             Span<WeightedValue> found = MemoryMarshal.Cast<double, WeightedValue>(CollectionsMarshal.AsSpan(gathered));
             bool isSample = isFirst && bracket.Stride > 1;
             double inside = isSample ? rows.TotalWeight : sums[(int)Place.Inside];
@@ -47,30 +91,18 @@ internal static class RowQuantiles
             }
 
             if (above || below)
-                return above ? bracket.High : bracket.Low;
+                return (above ? bracket.High : bracket.Low, null);
             if (bracket.Stride == 1)
-                return found.IsEmpty ? bracket.Low : WeightedValue.Select(found, left);
+            {
+                double more = left + (2 * Hair * rows.TotalWeight);
+                return found.IsEmpty ? (bracket.Low, null)
+                    : (WeightedValue.Select(found, left), !absolute && more < inside ? WeightedValue.Select(found, more) : null);
+            }
+
             (outer, outerRows) = (bracket, isSample ? outerRows : sums[(int)Place.RowsInside]);
             bracket = Narrow(outer, found, inside > 0 ? left / inside : 0, outerRows, sizes);
         }
     }
-
-    /// <summary>
-    /// The signed quantile, halfway between the two candidates where there is a gap, so that it mirrors.
-    /// </summary>
-    public static double MidQuantile(this RowSet rows, RowVector values, double share)
-    {
-        double low = rows.Quantile(values, share - 1e-11);
-        double beyond = rows.SharesBeside(values, low).Above;
-        return 1 - beyond >= share + 1e-11 ? low : (low + rows.Quantile(values, share + 1e-11)) / 2;
-    }
-
-    /// <summary>
-    /// A half-width that holds this share of the residuals. It is a hair more than their quantile, so that rounding
-    /// does not decide whether the row at the edge is inside.
-    /// </summary>
-    public static double HalfWidthHolding(this RowSet rows, RowVector residuals, double share) =>
-        rows.Quantile(residuals, Math.Min(share, 1) - 1e-11, absolute: true) * (1 + 1e-7);
 
     private static Bracket Narrow(Bracket outer, Span<WeightedValue> sample, double share, double rows, Sizes sizes)
     {
@@ -95,8 +127,8 @@ internal static class RowQuantiles
     private sealed record Sizes(int Sample, int Most)
     {
         // A sample of m leaves some rows over the root of m to gather, and the two cost alike at this power.
-        public static Sizes OnHost(double rows) =>
-            new((int)Math.Clamp(1.5 * Math.Cbrt(rows * rows), 512, 16_384), Most: 65_536);
+        public static Sizes For(RowSet rows) => rows.Shard.HasOwnMemory ? OnDevice
+            : new((int)Math.Clamp(1.5 * Math.Cbrt(rows.StoredRows * rows.StoredRows), 512, 16_384), Most: 65_536);
 
         // An odd stride does not fall in step with pairs of rows.
         public int Stride(double rows) => (int)Math.Min(rows / Sample, 1 << 30) | 1;

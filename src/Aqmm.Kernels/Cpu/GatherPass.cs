@@ -112,25 +112,25 @@ internal static class GatherPass
         fixed (double* value = values, weight = weights[..values.Length])
         fixed (int* listed = reaching.Span, row = rows[..values.Length])
         {
-            for (int at = 0; at < values.Length; at += Simd.Lanes)
+            for (nint at = 0; at < values.Length; at += Simd.Lanes)
             {
-                Vector<double> lanes = Vector.Load(value + at) & mask, own = Vector.Load(weight + at);
-                Vector<double> above = Vector.GreaterThan<double>(lanes, low) & own;
-                Vector<double> inside = Vector.LessThan<double>(lanes, high) & above;
-                below += Vector.LessThan<double>(lanes, low) & own;
-                atLow += Vector.Equals<double>(lanes, low) & own;
-                atHigh += Vector.Equals<double>(lanes, high) & above;
-                between += inside;
-                listed[vectors] = at;
-                vectors += inside.As<double, long>() == Vector<long>.Zero ? 0 : 1;
+                Vector<double> lanes = Vector.Load(value + at) & mask, isBelow = Vector.LessThan<double>(lanes, low);
+                below += isBelow & Vector.Load(weight + at);
+                listed[vectors] = (int)at;
+                vectors += Vector.AndNot(Vector.LessThanOrEqual<double>(lanes, high), isBelow).As<double, long>()
+                    == Vector<long>.Zero ? 0 : 1;
             }
 
             for (nint vector = 0; vector < vectors; vector++)
             {
                 int at = listed[vector];
-                Vector<double> lanes = Vector.Load(value + at) & mask;
-                Vector<long> isInside = Vector.GreaterThan(lanes, low) & Vector.LessThan(lanes, high)
-                    & Vector.GreaterThan(Vector.Load(weight + at), Vector<double>.Zero);
+                Vector<double> lanes = Vector.Load(value + at) & mask, own = Vector.Load(weight + at);
+                Vector<double> above = Vector.GreaterThan<double>(lanes, low) & own;
+                Vector<double> inside = Vector.LessThan<double>(lanes, high) & above;
+                atLow += Vector.Equals<double>(lanes, low) & own;
+                atHigh += Vector.Equals<double>(lanes, high) & above;
+                between += inside;
+                Vector<long> isInside = Vector.GreaterThan(inside, Vector<double>.Zero);
                 for (int lane = 0; lane < Simd.Lanes; lane++)
                 {
                     row[count] = first + at + lane;

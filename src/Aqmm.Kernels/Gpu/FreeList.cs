@@ -1,3 +1,5 @@
+using System.Runtime.InteropServices;
+
 namespace Aqmm.Kernels.Gpu;
 
 /// <summary>The unused ranges of a buffer, in order. Neighbours are joined.</summary>
@@ -11,10 +13,13 @@ internal sealed class FreeList
     public long? Take(long length)
     {
         int best = -1;
-        for (int at = 0; at < _ranges.Count && (best < 0 || _ranges[best].Length > length); at++)
+        ulong leastSpare = long.MaxValue;
+        ReadOnlySpan<(long Start, long Length)> ranges = CollectionsMarshal.AsSpan(_ranges);
+        for (int at = 0; at < ranges.Length && leastSpare > 0; at++)
         {
-            if (_ranges[at].Length >= length && (best < 0 || _ranges[at].Length < _ranges[best].Length))
-                best = at;
+            // A range that is too short wraps round, so one comparison serves.
+            if ((ulong)(ranges[at].Length - length) is var spare && spare < leastSpare)
+                (best, leastSpare) = (at, spare);
         }
 
         if (best < 0)

@@ -52,8 +52,8 @@ internal sealed record ErrorLaw(double[] Weights, double[] Means, double[] Varia
         return sum;
     }
 
-    /// <summary>By Newton's method, inside the bracket that the parts' own quantiles give.</summary>
-    public double Quantile(double probability, double noise = 0)
+    /// <summary>By Newton's method, from a guess that lies inside the bracket of the parts' own quantiles.</summary>
+    public double Quantile(double probability, double noise = 0, double guess = double.NaN)
     {
         double z = Distributions.NormalQuantile(probability), low = double.PositiveInfinity,
             high = double.NegativeInfinity;
@@ -63,7 +63,7 @@ internal sealed record ErrorLaw(double[] Weights, double[] Means, double[] Varia
             (low, high) = (Math.Min(low, own), Math.Max(high, own));
         }
 
-        double value = (low + high) / 2;
+        double value = guess > low && guess < high ? guess : (low + high) / 2;
         for (int iteration = 0; iteration < 100 && high - low > 1e-13; iteration++)
         {
             double excess = Cdf(value, noise) - probability, next = value - (excess / Density(value, noise));

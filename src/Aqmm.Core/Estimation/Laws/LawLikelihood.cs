@@ -148,8 +148,9 @@ internal sealed record LawLikelihood(ResidualTally Tally, double LeastVariance, 
     private (double LogLik, double[] Gradient, Matrix Information) SumOverCells(ErrorLaw law)
     {
         int count = 3 * law.Weights.Length;
-        Vector<double>[] scores = new Vector<double>[BatchesAtOnce * count], weighted = [.. scores];
-        var gradient = new Vector<double>[count];
+        using var scratch = new Rented<Vector<double>>(((2 * BatchesAtOnce) + 1) * count, clear: true);
+        Span<Vector<double>> gradient = scratch.Span[..count], scores = scratch.Span[count..];
+        Span<Vector<double>> weighted = scores[(BatchesAtOnce * count)..];
         using var products = new LaneProducts(count, count, lower: true);
         double logLik = 0;
         for (int first = 0; first < Tally.Occupied.Length; first += BatchesAtOnce)
@@ -158,7 +159,7 @@ internal sealed record LawLikelihood(ResidualTally Tally, double LeastVariance, 
             for (int batch = 0, at = 0; batch < taken; batch++)
             {
                 ref readonly CellBatch cells = ref Tally.Occupied[first + batch];
-                logLik += Simd.SumOfLogs(cells.Weights, Scores(law, cells, scores.AsSpan(at, count)));
+                logLik += Simd.SumOfLogs(cells.Weights, Scores(law, cells, scores.Slice(at, count)));
                 for (int i = 0; i < count; i++, at++)
                     gradient[i] += weighted[at] = cells.Weights * scores[at];
             }
@@ -168,7 +169,7 @@ internal sealed record LawLikelihood(ResidualTally Tally, double LeastVariance, 
 
         var sums = new double[count * count];
         products.AddTo(sums);
-        return (logLik, Array.ConvertAll(gradient, Vector.Sum),
+        return (logLik, Array.ConvertAll(gradient.ToArray(), Vector.Sum),
             Matrix.Of(count, count, (i, j) => sums[(Math.Max(i, j) * count) + Math.Min(i, j)]));
     }
 

@@ -121,7 +121,8 @@ internal sealed record LawTables(
             // Beyond the ranks that a double can tell apart, the error keeps its distance from the last that it can.
             if (middle is < extreme or > 1 - extreme)
                 residual = law.Quantile(middle = Math.Clamp(middle, extreme, 1 - extreme), cell.Noise);
-            return law.Quantile(middle) - (residual / Math.Sqrt(1 + cell.Noise));
+            double position = residual / Math.Sqrt(1 + cell.Noise);
+            return law.Quantile(middle, 0, position) - position;
         });
     }
 

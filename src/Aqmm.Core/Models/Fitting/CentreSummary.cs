@@ -49,8 +49,7 @@ internal static class CentreSummary
                 ? location.Of(design.Terms.Where(term => term.IsRandomEffect)).Times(spread.EffectSlope)
                 : spread.Columns.Unmap(spread.Coefficients.Of(named[index].Select(term => design.Terms[term])));
             using RowVector logs = rows.Residuals(null, own);
-            terms[index] = new(named[index].Key, named[index].Sum(fit.Point.EdfOf),
-                Math.Exp(rows.Quantile(logs, 1) - rows.Quantile(logs, 0)));
+            terms[index] = new(named[index].Key, named[index].Sum(fit.Point.EdfOf), Math.Exp(rows.Range(logs)));
         });
         return [.. terms.Where(term => term.Ratio is > 1.001 and < double.PositiveInfinity)
             .OrderByDescending(term => term.Ratio)];
