@@ -14,7 +14,7 @@ namespace Aqmm.Kernels.Shards;
 internal sealed class Lockstep(IShard shard, int width, int threads = int.MaxValue) : IShard
 {
     [ThreadStatic]
-    private static (Wave Wave, int Place)? s_member;
+    private static (Waves Waves, int Place)? s_member;
 
     public IShard Inner => shard;
 
@@ -28,8 +28,8 @@ internal sealed class Lockstep(IShard shard, int width, int threads = int.MaxVal
 
     public void Run(params ReadOnlySpan<Operation> batch)
     {
-        if (s_member is var (wave, place) && wave.Shard == shard)
-            wave.Ask(place, batch);
+        if (s_member is var (waves, place) && waves.Shard == shard)
+            waves.Ask(place, batch);
         else
             shard.Run(batch);
     }
@@ -37,35 +37,37 @@ internal sealed class Lockstep(IShard shard, int width, int threads = int.MaxVal
     public void ForEach(int problems, Action<int> solve)
     {
         // The problems within a problem take turns.
-        int size = s_member is null ? width : 1;
-        for (int first = 0; first < problems; first += size)
+        if (s_member is null && Math.Min(width, problems) is > 1 and int count)
         {
-            if (Math.Min(size, problems - first) is > 1 and int count)
-                new Wave(shard, count, threads).Solve(first, solve);
-            else
-                solve(first);
+            new Waves(shard, count, threads, problems).Solve(solve);
+            return;
         }
+
+        for (int problem = 0; problem < problems; problem++)
+            solve(problem);
     }
 
     public void Dispose() => shard.Dispose();
 
-    private sealed class Wave(IShard shard, int count, int threads)
+    // Each wave starts when the last has ended. They share threads, whose pooled memory would otherwise go with them.
+    private sealed class Waves(IShard shard, int count, int threads, int problems)
     {
         private readonly Lock _lock = new();
         private readonly Operation[]?[] _requests = new Operation[count][];
         private readonly Turn[] _turns = [.. Enumerable.Range(0, count).Select(_ => new Turn())];
         private readonly ExceptionDispatchInfo?[] _failures = new ExceptionDispatchInfo?[count];
-        private readonly Queue<int> _ready = new(Enumerable.Range(0, count));
+        private readonly Queue<int> _ready = [];
         private readonly Dictionary<Type, int> _lastRun = [];
         private ExceptionDispatchInfo? _shardFailure;
-        private int _working, _batches;
+        private int _working, _batches, _started;
+        private bool _hasFailed;
 
         public IShard Shard => shard;
 
-        public void Solve(int first, Action<int> solve)
+        public void Solve(Action<int> solve)
         {
-            Thread[] members = [.. Enumerable.Range(0, _requests.Length).Select(place =>
-                new Thread(() => Take(place, () => solve(first + place))) { IsBackground = true })];
+            Thread[] members = [.. Enumerable.Range(0, _requests.Length)
+                .Select(place => new Thread(() => Take(place, solve)) { IsBackground = true })];
             Array.ForEach(members, member => member.Start());
             Dispatch();
             Array.ForEach(members, member => member.Join());
@@ -94,22 +96,26 @@ internal sealed class Lockstep(IShard shard, int width, int threads = int.MaxVal
             _shardFailure?.Throw();
         }
 
-        private void Take(int place, Action work)
+        private void Take(int place, Action<int> solve)
         {
             s_member = (this, place);
-            _turns[place].Await();
-            try
+            for (int problem = place; problem < problems; problem += _requests.Length)
             {
-                work();
-            }
-            catch (Exception failure)
-            {
-                _failures[place] = ExceptionDispatchInfo.Capture(failure);
-            }
+                _turns[place].Await();
+                try
+                {
+                    if (!_hasFailed)
+                        solve(problem);
+                }
+                catch (Exception failure)
+                {
+                    _failures[place] = ExceptionDispatchInfo.Capture(failure);
+                }
 
-            lock (_lock)
-                _working--;
-            Dispatch();
+                lock (_lock)
+                    _working--;
+                Dispatch();
+            }
         }
 
         // A thread is woken outside the lock, which it would only have to wait for.
@@ -125,11 +131,21 @@ internal sealed class Lockstep(IShard shard, int width, int threads = int.MaxVal
             {
                 if (_working == 0 && _ready.Count == 0)
                     RunInnermost();
+                if (_working == 0 && _ready.Count == 0)
+                    StartWave();
                 if (_working == threads || !_ready.TryDequeue(out int place))
                     return null;
                 _working++;
                 return place;
             }
+        }
+
+        private void StartWave()
+        {
+            _hasFailed = _shardFailure is not null || Array.Exists(_failures, failure => failure is not null);
+            _lastRun.Clear();
+            for (int place = 0; place < _requests.Length && _started < problems; place++, _started++)
+                _ready.Enqueue(place);
         }
 
         // The kind that ran most recently belongs to the innermost loop, so problems that have left the loop wait for
