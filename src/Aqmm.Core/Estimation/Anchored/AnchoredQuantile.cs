@@ -22,7 +22,8 @@ internal sealed record AnchoredQuantile : IDisposable
     public required double Level { get; init; }
 
     /// <summary>
-    /// Null in an ordinary quantile regression, and where the quantile is at a bound for nearly all rows.
+    /// Null in an ordinary quantile regression, where the quantile is at a bound for nearly all rows, and in a replicate
+    /// of a fit that needed none.
     /// </summary>
     public required Departure? Departure { get; init; }
 
@@ -59,7 +60,8 @@ internal sealed record AnchoredQuantile : IDisposable
         };
         if (design is null)
             return quantile;
-        Departure? departure = anchor.IsOrdinary ? null : Departure.Of(design, residuals, tau, anchor, warm);
+        bool mayDepart = !anchor.IsOrdinary && (warm?.Departure?.Any(covariance => covariance is not null) ?? true);
+        Departure? departure = mayDepart ? Departure.Of(design, residuals, tau, anchor, warm) : null;
         (Effects exact, StepOutcome outcome) = ExactStep.Apply(design, residuals, tau, anchor.Unit);
         shift =
             (departure is null ? shift : shift.Plus(1, design.Columns.Collapse(departure.Coefficients))).Plus(1, exact);

@@ -48,10 +48,18 @@ internal sealed class Bootstrapper(QuantileModel model, BootstrapOptions options
             // The paper's method is left as it was published.
             bool holds = resampler.Subsets?.Parts < _plan.Subsets && State.Method != FitMethod.Paper;
             var held = new HeldSmooths(design, estimates, holds);
-            var refitter = new Refitter(session, settings.Settings, resampler, layout, held);
+            var refitter = new Refitter(session, ForReplicates(settings.Settings, resampler), resampler, layout, held);
             double[][] records = ledger.Complete(refitter.Fit, session.Shard, Progress);
             return new Findings(session, _plan, resampler, layout, held.Curves).Apply(State, estimates, records, notes);
         }));
+    }
+
+    // Most of a little replicate's first move takes it to its subset's fit. What is left of that move is the same for
+    // all the subset's replicates, and adds nothing to their spread, so it does not call for another round.
+    private EstimatorSettings ForReplicates(EstimatorSettings settings, Resampler resampler)
+    {
+        double widening = Math.Sqrt((double)_plan.Subsets / (resampler.Subsets?.Parts ?? 1));
+        return settings with { Tuning = settings.Tuning with { SettledRows = widening * settings.Tuning.SettledRows } };
     }
 
     private DataDigest Recognise(Table table)
