@@ -57,6 +57,13 @@ internal sealed class ClusterArray(int clusters, int width, double[] values)
     public static ClusterArray Unwritten(int clusters, int width) =>
         new(clusters, width, GC.AllocateUninitializedArray<double>(checked(BatchesOf(clusters) * Lanes * width)));
 
+    /// <summary>Gives one item of consecutive clusters.</summary>
+    public void Read(int first, int item, Span<double> values)
+    {
+        for (int at = 0; at < values.Length; at++)
+            values[at] = this[first + at, item];
+    }
+
     /// <summary>Takes the numbers of one cluster after another.</summary>
     public void Load(ReadOnlySpan<double> byCluster)
     {

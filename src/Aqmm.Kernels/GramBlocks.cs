@@ -5,7 +5,7 @@ namespace Aqmm.Kernels;
 /// </summary>
 /// <param name="Shared">C'AC, with both triangles filled.</param>
 /// <param name="Within">Z_i'AZ_i: item k * EffectWidth + l, with both triangles filled.</param>
-/// <param name="Coupling">Z_i'AC for the dense columns: item k * DenseWidth + column.</param>
+/// <param name="Coupling">Z_i'AC for the dense columns: item k * CouplingWidth + column.</param>
 /// <param name="SparseCoupling">Z_i'AC for the design's sparse pattern: item entry * EffectWidth + k.</param>
 internal sealed record GramBlocks(double[] Shared, ClusterArray Within, ClusterArray Coupling, double[] SparseCoupling)
 {
@@ -17,4 +17,7 @@ internal sealed record GramBlocks(double[] Shared, ClusterArray Within, ClusterA
             design.SparseWidth == 0 ? [] : new double[design.Pattern.Columns.Length * design.EffectWidth])
     {
     }
+
+    /// <summary>How many of the dense columns the coupling has. That is all, unless fewer were wanted.</summary>
+    public int CouplingWidth { get; } = Coupling.Width / Math.Max((int)Math.Sqrt(Within.Width), 1);
 }

@@ -1,4 +1,5 @@
 using System.Numerics;
+using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 
 namespace Aqmm.Kernels;
@@ -6,8 +7,7 @@ namespace Aqmm.Kernels;
 /// <summary>Row-major matrices whose entries are vectors: each lane is the matrix of another cluster.</summary>
 internal static unsafe class Lanewise
 {
-    public static Span<double> Numbers(Vector<double>[] vectors) =>
-        MemoryMarshal.Cast<Vector<double>, double>(vectors.AsSpan());
+    public static Span<double> Numbers(Span<Vector<double>> vectors) => MemoryMarshal.Cast<Vector<double>, double>(vectors);
 
     public static Vector<double>[] Broadcast(ReadOnlySpan<double> values)
     {
@@ -18,7 +18,29 @@ internal static unsafe class Lanewise
     }
 
     /// <summary>product = left * right, where left is square.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static void Multiply(
+        int size, ReadOnlySpan<Vector<double>> left, ReadOnlySpan<Vector<double>> right, Span<Vector<double>> product)
+    {
+        if (size != 2)
+        {
+            MultiplyAny(size, left, right, product);
+            return;
+        }
+
+        // An intercept and a slope are the usual effects, and the general loops cost them three times their work.
+        (Vector<double> d, Vector<double> c, Vector<double> b, Vector<double> a) = (left[3], left[2], left[1], left[0]);
+        ref Vector<double> from = ref MemoryMarshal.GetReference(right);
+        ref Vector<double> to = ref MemoryMarshal.GetReference(product[..right.Length]);
+        for (int j = 0, width = right.Length >> 1; j < width; j++)
+        {
+            Vector<double> top = Unsafe.Add(ref from, j), bottom = Unsafe.Add(ref from, width + j);
+            Unsafe.Add(ref to, j) = Simd.MultiplyAdd(b, bottom, a * top);
+            Unsafe.Add(ref to, width + j) = Simd.MultiplyAdd(d, bottom, c * top);
+        }
+    }
+
+    private static void MultiplyAny(
         int size, ReadOnlySpan<Vector<double>> left, ReadOnlySpan<Vector<double>> right, Span<Vector<double>> product)
     {
         int width = right.Length / size;
@@ -129,8 +151,38 @@ internal static unsafe class Lanewise
         }
     }
 
+    /// <summary>
+    /// dots += rows * shared, and sums += factors' * rows, where either may be empty. The sums set the rows' width.
+    /// Four rows far apart are four streams, which memory serves twice as fast as four neighbours.
+    /// </summary>
+    public static void SweepRows(
+        Span<Vector<double>> rows, double[] shared, Span<Vector<double>> dots, Span<Vector<double>> factors,
+        Span<Vector<double>> sums)
+    {
+        int width = sums.Length, count = Math.Max(dots.Length, factors.Length), gap = count / 4;
+        fixed (Vector<double>* first = rows, dot = dots, factor = factors, sum = sums)
+        {
+            for (int row = 0; row < gap; row++)
+            {
+                if (dot is not null)
+                    AddFourDots(dot + row, width, first + (row * width), shared, gap);
+                if (factor is not null)
+                    AddFourRows(sum, width, first + (row * width), factor + row, gap);
+            }
+
+            for (int row = 4 * gap; row < count; row++)
+            {
+                // Without a gap, the four dots are one.
+                if (dot is not null)
+                    AddFourDots(dot + row, width, first + (row * width), shared, 0);
+                if (factor is not null)
+                    AddScaled(sums, factor[row], rows[(row * width)..]);
+            }
+        }
+    }
+
     /// <summary>sums += the four rows that start a gap apart, each times its factor.</summary>
-    public static void AddFourRows(
+    private static void AddFourRows(
         Vector<double>* sums, nint width, Vector<double>* rows, Vector<double>* factors, nint gap)
     {
         Vector<double>* r1 = rows + (gap * width), r2 = r1 + (gap * width), r3 = r2 + (gap * width);
@@ -145,7 +197,7 @@ internal static unsafe class Lanewise
     /// <summary>
     /// Adds to four sums a gap apart the products of their rows with the factors, which may end before the rows do.
     /// </summary>
-    public static void AddFourDots(
+    private static void AddFourDots(
         Vector<double>* sums, nint width, Vector<double>* rows, ReadOnlySpan<double> factors, nint gap)
     {
         Vector<double>* r1 = rows + (gap * width), r2 = r1 + (gap * width), r3 = r2 + (gap * width);

@@ -29,6 +29,8 @@ internal sealed class RowDesign
 
     public IndexedBlock[] IndexedBlocks { get; init; } = [];
 
+    public SplineBlock[] SplineBlocks { get; init; } = [];
+
     public SparseSlot[] SparseSlots { get; init; } = [];
 
     /// <summary>
@@ -41,6 +43,9 @@ internal sealed class RowDesign
     /// The indexed block whose index Z follows too, if any. That pays where a cluster has more rows than its table.
     /// </summary>
     public IndexedBlock? EffectBlock { get; init; }
+
+    /// <summary>The number of dense columns that may differ in every row.</summary>
+    public int RowWidth => RowColumns.Length + SplineBlocks.Sum(block => block.Width);
 
     public int Rows => ClusterStarts[^1];
 
@@ -56,6 +61,8 @@ internal sealed class RowDesign
 
     public StoredColumn[] RowColumnsBefore(int column) => Array.FindAll(RowColumns, own => own.Column < column);
 
+    public SplineBlock[] SplineBlocksBefore(int column) => Array.FindAll(SplineBlocks, own => own.First < column);
+
     /// <summary>A copy of these clusters, which must be whole units, with the same columns.</summary>
     public RowDesign Slice(int first, int end)
     {
@@ -70,6 +77,7 @@ internal sealed class RowDesign
             RowColumns = Array.ConvertAll(RowColumns, column => column with { Values = column.Values[rows] }),
             ClusterColumns = Array.ConvertAll(ClusterColumns, own => own with { Values = own.Values[first..end] }),
             IndexedBlocks = blocks,
+            SplineBlocks = Array.ConvertAll(SplineBlocks, block => block with { Places = block.Places[rows] }),
             SparseSlots = Array.ConvertAll(SparseSlots, slot => new SparseSlot(slot.Columns[rows], slot.Values[rows])),
             EffectColumns = EffectBlock is null ? Array.ConvertAll(EffectColumns, own => own[rows]) : EffectColumns,
             EffectBlock = EffectBlock is null ? null : blocks[Array.IndexOf(IndexedBlocks, EffectBlock)],
@@ -83,6 +91,8 @@ internal sealed class RowDesign
             destination[column.Column] = column.Values[row];
         foreach (StoredColumn column in ClusterColumns)
             destination[column.Column] = column.Values[cluster];
+        foreach (SplineBlock block in SplineBlocks)
+            block.Expand(row, destination[block.First..]);
         foreach (IndexedBlock block in IndexedBlocks)
         {
             int[] columns = block.Columns;

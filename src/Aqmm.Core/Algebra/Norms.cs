@@ -14,6 +14,12 @@ internal static class Norms
         (double sum, double total) = weights is null ? (Simd.Dot(left, right), left.Length) : (0, 0);
         for (int i = 0; weights is not null && i < left.Length; i++)
             (sum, total) = (sum + (weights[i] * left[i] * right[i]), total + weights[i]);
+        return Mean(sum, total, team);
+    }
+
+    /// <summary>From this rank's sum and total weight.</summary>
+    public static double Mean(double sum, double total, Team team)
+    {
         double[] sums = team.Sum(sum, total);
         return sums[0] / sums[1];
     }

@@ -20,12 +20,17 @@ internal sealed class ColumnStore(ModelColumns model, ModelFrame frame, Workers 
     /// <summary>Takes coefficients of the stored columns to those of the model's.</summary>
     public Matrix ToUser { get; } = Matrix.Identity(model.Width);
 
+    /// <summary>The curves that were stored a row at a time and could be compressed.</summary>
+    public List<SplineBlock> Splines { get; } = [];
+
     private Team Team => frame.Table.Team;
 
     /// <summary>The groups' columns at these rows of the table, each of which stands for so many or for one.</summary>
     public StoredColumn[] Store(List<ColumnGroup> groups, int[] rows, double[]? counts)
     {
-        int[] columns = [.. groups.SelectMany(group => group.Columns)];
+        foreach (ColumnGroup group in counts is null ? groups : [])
+            Splines.AddRange(SplineStore.Of(model, frame, group, rows, workers));
+        int[] columns = [.. groups.SelectMany(group => group.Columns).Except(Splines.SelectMany(own => own.Columns))];
         foreach (int column in columns)
             (_values[column], _places[column]) = (GC.AllocateUninitializedArray<double>(rows.Length), (rows, counts));
         workers.For(groups.Count == 0 ? 0 : (rows.Length + RowsAtOnce - 1) / RowsAtOnce, chunk =>
@@ -82,7 +87,8 @@ internal sealed class ColumnStore(ModelColumns model, ModelFrame frame, Workers 
     // So that a variance of one is a fair start for the curve.
     private void ScalePenalised(Curve curve, int[] rows, double[]? weights)
     {
-        double size = Concentration(curve);
+        SplineBlock? block = Splines.Find(own => own.First == curve.PenalisedStart);
+        double size = Concentration(MeanSquares(curve, block));
         if (curve.By.Numbers.Length > 0)
         {
             var multipliers = new double[rows.Length];
@@ -92,15 +98,23 @@ internal sealed class ColumnStore(ModelColumns model, ModelFrame frame, Workers 
 
         for (int j = 0; j < curve.PenalisedCount && size != 1; j++)
             Rescale(curve.PenalisedStart + j, size);
+        if (block is not null && size != 0)
+            Simd.Scale(block.Table, 1 / size);
     }
+
+    // Ranks may store a curve differently, so both ways exchange the same sums.
+    private double[] MeanSquares(Curve curve, SplineBlock? block) => block is null
+        ? [.. Enumerable.Range(curve.PenalisedStart, curve.PenalisedCount)
+            .Select(column => MeanProduct(column, _values[column], _values[column]))]
+        : Array.ConvertAll(SplineStore.Squares(block, workers), sum => Norms.Mean(sum, block.Places.Length, Team));
 
     // The mean square of a spline's j-th function is about j^-4 of the first's. A far value or a long tail leaves all
     // but the first few at a millionth of that, and REML, started where only those few count, finds no slope to follow.
     // So the columns are enlarged until the middle one is within reach.
-    private double Concentration(Curve curve)
+    private static double Concentration(double[] squares)
     {
-        double[] squares = [.. Enumerable.Range(curve.PenalisedStart, curve.PenalisedCount)
-            .Select(column => MeanProduct(column, _values[column], _values[column])).OrderDescending()];
+        Array.Sort(squares);
+        Array.Reverse(squares);
         int middle = squares.Length / 2;
         double share = squares[middle] / squares[0] * Math.Pow(middle + 1, 4) / LeastShare;
         return share is > 0 and < 1 ? Math.Sqrt(share) : 1;

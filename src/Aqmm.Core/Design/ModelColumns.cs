@@ -79,7 +79,10 @@ internal sealed record ModelColumns
     public IReadOnlyList<string> NumberColumns(Variable variable) =>
         variable.IsColumn && Levels.ContainsKey(variable.Name) ? [] : variable.NumberColumns;
 
-    /// <summary>Writes a group's columns at these rows of the table to columns[column][offset + i].</summary>
+    /// <summary>
+    /// Writes a group's columns at these rows of the table to columns[column][offset + i]. A smooth's functions are
+    /// left out if their columns are null.
+    /// </summary>
     public void Evaluate(ColumnGroup group, ModelFrame frame, ReadOnlySpan<int> rows, double[][] columns, int offset)
     {
         if (group.Smooth is not int smooth)
@@ -104,6 +107,8 @@ internal sealed record ModelColumns
             frame.Evaluate(curves[i].By, rows, multipliers.Span);
             foreach ((int from, int to) in curves[0].Columns.Zip(curves[i].Columns))
             {
+                if (columns[from] is null)
+                    continue;
                 columns[from].AsSpan(offset, rows.Length).CopyTo(columns[to].AsSpan(offset));
                 Simd.Multiply(columns[to].AsSpan(offset, rows.Length), multipliers.Span);
             }
@@ -114,7 +119,8 @@ internal sealed record ModelColumns
     public void Evaluate(Curve curve, double[][] arguments, double[][] columns, int offset)
     {
         SmoothBasis basis = Bases[curve.Smooth];
-        basis.Functions.Evaluate(arguments, Partition.Take(columns, curve.FunctionColumns), offset);
+        if (Partition.Take(columns, curve.FunctionColumns) is [not null, ..] functions)
+            basis.Functions.Evaluate(arguments, functions, offset);
         if (curve.ConstantColumn >= 0)
             columns[curve.ConstantColumn].AsSpan(offset, arguments[0].Length).Fill(1);
         if (curve.LinearColumn < 0)

@@ -159,6 +159,7 @@ internal sealed record ModelDesign
             DenseWidth = denseWidth,
             SparseWidth = random.SparseWidth,
             RowColumns = shared.RowColumns,
+            SplineBlocks = shared.SplineBlocks,
             ClusterColumns = shared.ClusterColumns,
             IndexedBlocks = shared.IndexedBlocks,
             SparseSlots = random.Slots,

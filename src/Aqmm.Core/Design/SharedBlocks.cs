@@ -8,12 +8,14 @@ namespace Aqmm.Design;
 /// The model's shared columns in compressed form: each term once a cluster, once a distinct row, or once a row.
 /// </summary>
 /// <param name="RowColumns">Those with a value for every row.</param>
+/// <param name="SplineBlocks">Those with a place on their curve for every row.</param>
 /// <param name="ClusterColumns">Those with a value for every cluster.</param>
 /// <param name="IndexedBlocks">Those with a value for every distinct row.</param>
 /// <param name="BlockVariables">The variables that each indexed block's rows stand for.</param>
 /// <param name="ToUser">Takes coefficients of the stored columns, which are standardised, to the model's.</param>
 internal sealed record SharedBlocks(
     StoredColumn[] RowColumns,
+    SplineBlock[] SplineBlocks,
     StoredColumn[] ClusterColumns,
     IndexedBlock[] IndexedBlocks,
     Variable[][] BlockVariables,
@@ -38,7 +40,7 @@ internal sealed record SharedBlocks(
             Array.ConvertAll(columns, column => column.Column),
             Matrix.Of(indices[i].Count, columns.Length, (row, j) => columns[j].Values[row]).Values,
             indices[i].PartOf))];
-        return new SharedBlocks(rowColumns, clusterColumns, blocks, variables, store.ToUser);
+        return new SharedBlocks(rowColumns, [.. store.Splines], clusterColumns, blocks, variables, store.ToUser);
     }
 
     /// <summary>A block of at most so many distinct rows whose index settles these variables too.</summary>

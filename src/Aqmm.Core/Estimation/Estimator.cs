@@ -17,7 +17,7 @@ internal sealed record Estimator(EstimatorSettings Settings)
     /// </summary>
     public Func<Anchor, IErrorMethod>? Errors { get; init; }
 
-    /// <summary>Whether nothing will start from this fit, so that the centre's working rows can go early.</summary>
+    /// <summary>Whether nothing will start from this fit, so that what only the centre needed can go early.</summary>
     public bool IsLast { get; init; }
 
     public IProgress<WorkProgress>? Progress { get; init; }
@@ -53,6 +53,8 @@ internal sealed record Estimator(EstimatorSettings Settings)
         problem = CurvePrior.Widen(problem, Starts?[0].Centre?.Location.Model);
         Centre centre = CentreRounds.Fit(problem, Settings, Starts?[0].Centre);
         using Anchor anchor = Anchor.Of(problem, centre, Settings.Tuning);
+        if (IsLast && !centre.Interpolates)
+            problem.Model.Gram.Dispose();
         using IErrorMethod? errors = Errors?.Invoke(anchor);
         if (IsLast)
         {

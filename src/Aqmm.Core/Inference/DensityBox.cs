@@ -11,7 +11,7 @@ namespace Aqmm.Inference;
 /// The curvature of the check loss, from a box around the fit that leaves out the rows fitted exactly. The fitted
 /// spread says how the density should differ between rows, and the box corrects that as far as it has rows to do so.
 /// </summary>
-/// <param name="Factor">The curvature in the parametric columns, with the whole of it as the model's matrix.</param>
+/// <param name="Factor">The curvature in the parametric columns. Its model's matrix has their products with all.</param>
 /// <param name="Share">The share of the rows in the box.</param>
 /// <param name="Density">The standardised residuals' mean density there.</param>
 /// <param name="HalfWidth">Of the box.</param>
@@ -48,7 +48,7 @@ internal sealed record DensityBox(ArrowFactor Factor, double Share, double Densi
         double relativeScale = anchor.IsOrdinary ? total / all.Moments(relative, relative).Sum : 0;
         var curvature = new Curvature(halfWidth, share, density, relativeScale);
         all.Map(curvature, [weights, leverage.OfRows, anchor.Precisions, relative], [weights]);
-        MixedModel model = design.Model with { Gram = all.Gram(weights) };
+        MixedModel model = design.Model with { Gram = all.Gram(weights, design.Model.FixedColumns) };
         return new DensityBox(ArrowFactor.Of(model, Penalty.None(model)), share, density, halfWidth);
     }
 

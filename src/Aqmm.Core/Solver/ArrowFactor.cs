@@ -65,17 +65,25 @@ internal sealed record ArrowFactor(
     /// <summary>
     /// H^-1 * scores. The columns that take no part get zero, and so do the clusters if they are not wanted.
     /// </summary>
-    public Effects Solve(Effects scores, bool withClusters = true)
+    public Effects Solve(Effects scores, bool withClusters = true) => Solve(scores, out _, withClusters);
+
+    /// <summary>The same, with scores' H^-1 scores.</summary>
+    public Effects Solve(Effects scores, out double explained, bool withClusters = true)
     {
-        double[] shared = [.. scores.Shared];
+        double[] reduced = [.. scores.Shared];
+        explained = 0;
         ClusterBlocks? blocks = Model.Gram.Blocks;
         if (ClusterInverses is not null && scores.Clusters is not null)
         {
             var reduce = new Reduce(Rows.Weighting, blocks!, ClusterInverses, scores.Clusters);
-            Simd.AddScaled(shared, -1, Rows.Run(reduce, shared.Length));
+            double[] sums = Rows.Run(reduce, reduced.Length + 1);
+            Simd.AddScaled(reduced, -1, sums);
+            explained = sums[^1];
         }
 
+        double[] shared = [.. reduced];
         SolveShared(shared);
+        explained += Simd.Dot(shared, reduced);
         if (ClusterInverses is null || !withClusters)
             return new Effects(scores.Shard, shared, null);
         var clusters = new ClusterVector(Rows.Layout.EffectWidth);

@@ -21,12 +21,14 @@ internal sealed record RemlDerivatives(double[] Gradient, Matrix Information)
         var variates = new Variates(new(count, count), new(count, scores.Shared.Length), new(count, count));
         double[] gradient = new double[count], explained = new double[count];
         double[] scales = new double[count], floors = new double[count];
+        RemlInformation? ofClusters = fit.Penalty.ClusterCovariance is null ? null : ClusterSums(fit, scores);
+        Matrix?[] traces = fit.Point.TracesBeside(ofClusters);
         foreach (int index in fit.Penalty.Active)
         {
             VarianceTerm term = model.Terms[index];
-            Matrix trace = fit.Point.Traces[index]!, covariance = fit.Penalty.Covariances[index]!;
+            Matrix trace = traces[index]!, covariance = fit.Penalty.Covariances[index]!;
             Matrix outer = (1 / fit.ResidualVariance) * (term.Kind == TermKind.Cluster
-                ? AddClusters(fit, term, scores, variates, first)
+                ? AddClusters(term, ofClusters!.Sums, variates, first)
                 : term.Penalties is null ? AddLevels(fit, index, scores, variates, first)
                 : AddPenalties(fit, index, scores, variates, first));
             foreach (Matrix direction in term.Structure)
@@ -119,17 +121,24 @@ internal sealed record RemlDerivatives(double[] Gradient, Matrix Information)
     }
 
     // A parameter's working variate is Z_i E s_i. What the cluster's own effects leave of it is Z_i N_i' E s_i.
-    private static Matrix AddClusters(RemlFit fit, VarianceTerm term, Effects scores, Variates variates, int first)
+    private static RemlInformation ClusterSums(RemlFit fit, Effects scores)
     {
         (RowSet rows, ArrowFactor factor) = (fit.Model.Rows, fit.Point.Factor);
-        int square = term.Size * term.Size, count = term.Structure.Length, head = square + (count * count);
-        int width = factor.HasSparseColumns ? rows.Layout.SharedWidth : rows.Layout.DenseWidth;
+        VarianceTerm term = fit.Model.Terms[fit.Model.ClusterTerm];
+        int count = term.Structure.Length, width = factor.HasSparseColumns ? rows.Layout.SharedWidth : rows.Layout.DenseWidth;
         double[][] directions = Array.ConvertAll(term.Structure, direction => direction.Values);
-        double[] sums = rows.Run(
-            new RemlInformation(
-                rows.Weighting, fit.Model.Gram.Blocks!, factor.ClusterInverses!, scores.Clusters!, directions,
-                factor.HasSparseColumns),
-            head + (count * width));
+        return new(
+            rows.Weighting, fit.Model.Gram.Blocks!, factor.ClusterInverses!, scores.Clusters!, directions,
+            factor.HasSparseColumns)
+        {
+            Sums = new double[(term.Size * term.Size) + (count * (count + width))],
+        };
+    }
+
+    private static Matrix AddClusters(VarianceTerm term, double[] sums, Variates variates, int first)
+    {
+        int square = term.Size * term.Size, count = term.Structure.Length, head = square + (count * count);
+        int width = (sums.Length - head) / Math.Max(count, 1);
         for (int a = 0; a < count; a++)
         {
             sums.AsSpan(square + (a * count), count).CopyTo(variates.Products.Row(first + a)[first..]);

@@ -19,7 +19,7 @@ internal sealed record WorkingResponse(Effects Scores, double SumOfSquares, doub
         Effects scores = model.Gram.Times(penalised, noiseScores.Clusters is not null).Plus(1, noiseScores);
         return new WorkingResponse(
             scores,
-            model.Rows.Dot(penalised, scores) + model.Rows.Dot(penalised, noiseScores) + noiseSquares,
+            model.Rows.Dot(penalised, scores.Plus(1, noiseScores)) + noiseSquares,
             knownVariance,
             Effects.Zero(coefficients.Shard).With(model.FixedColumns, column => coefficients.Shared[column]));
     }
@@ -52,9 +52,9 @@ internal sealed record RemlFit(
     public static RemlFit At(VariancePoint point, WorkingResponse response)
     {
         RowSet rows = point.Model.Rows;
-        Effects solution = point.Factor.Solve(response.Scores);
+        Effects solution = point.Factor.Solve(response.Scores, out double explained);
         double freedom = rows.TotalWeight - point.Model.FixedColumns.Length;
-        double left = response.SumOfSquares - rows.Dot(solution, response.Scores);
+        double left = response.SumOfSquares - explained;
 
         // A response that the model fits exactly leaves only rounding error, of either sign.
         double variance = response.KnownVariance

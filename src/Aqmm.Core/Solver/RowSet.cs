@@ -41,11 +41,13 @@ internal sealed record RowSet(IShard Shard, Weighting Weighting, int OwnRows, in
         return set with { TotalWeight = set.Count() };
     }
 
-    /// <summary>Runs one operation, and returns its sums.</summary>
-    public double[] Run(Operation operation, int sums = 0)
+    /// <summary>
+    /// Runs one operation, and returns its sums. Another may go beside it, which saves a GPU or a rank one exchange.
+    /// </summary>
+    public double[] Run(Operation operation, int sums = 0, Operation? beside = null)
     {
         operation = sums == 0 ? operation : operation with { Sums = new double[sums] };
-        Shard.Run(operation);
+        Shard.Run(beside is null ? [operation] : [operation, beside]);
         return operation.Sums;
     }
 
@@ -121,27 +123,29 @@ internal sealed record RowSet(IShard Shard, Weighting Weighting, int OwnRows, in
     public RowVector Fitted(Effects coefficients) => Residuals(null, coefficients.Times(-1));
 
     /// <summary>X' psi(values), where psi is the identity if there is no loss.</summary>
-    public Effects Scores(RowVector values, SmoothedLoss? loss = null, bool withClusters = true)
+    public Effects Scores(RowVector values, SmoothedLoss? loss = null, bool withClusters = true, Operation? beside = null)
     {
         ClusterVector? clusters = withClusters && Layout.EffectWidth > 0 ? new(Layout.EffectWidth) : null;
         var score = new Score(Weighting, values, loss ?? SmoothedLoss.Squares, clusters);
-        return new Effects(Shard, Run(score, Layout.SharedWidth), clusters);
+        return new Effects(Shard, Run(score, Layout.SharedWidth, beside), clusters);
     }
 
     /// <summary>The same at these dense columns, and zero elsewhere.</summary>
     public Effects Scores(RowVector values, int[] columns, SmoothedLoss? loss = null)
     {
         var score = new Score(Weighting, values, loss ?? SmoothedLoss.Squares, null);
-        double[] sums = Run(score with { Wanted = columns is [] ? 0 : columns.Max() + 1 }, Layout.SharedWidth);
+        double[] sums = Run(score with { Wanted = Reach(columns) }, Layout.SharedWidth);
         return Effects.Zero(Shard).With(columns, column => sums[column]);
     }
 
     /// <summary>X'AX, where A is the identity if there is no diagonal.</summary>
-    public Gram Gram(RowVector? diagonal = null)
+    /// <param name="diagonal">A.</param>
+    /// <param name="multiplied">If given, the matrix will only multiply vectors that are zero but at these columns.</param>
+    public Gram Gram(RowVector? diagonal = null, int[]? multiplied = null)
     {
         var blocks = new ClusterBlocks();
         int width = Layout.SharedWidth;
-        double[] shared = Run(new CrossMultiply(Weighting, diagonal, blocks), width * width);
+        double[] shared = Run(new CrossMultiply(Weighting, diagonal, blocks) { Wanted = Reach(multiplied) }, width * width);
         return new Gram(this, new Matrix(width, width, shared), blocks);
     }
 
@@ -154,6 +158,8 @@ internal sealed record RowSet(IShard Shard, Weighting Weighting, int OwnRows, in
         new(left.Width, right.Width, Run(new OuterProduct(Weighting, left, right), left.Width * right.Width));
 
     public void Dispose() => Weighting.Dispose();
+
+    private static int Reach(int[]? columns) => columns is null ? int.MaxValue : columns is [] ? 0 : columns.Max() + 1;
 
     private double Count() => Map(default(One), [], [], 1)[0];
 

@@ -12,7 +12,7 @@ namespace Aqmm.Solver;
 internal sealed class VariancePoint(ArrowFactor factor)
 {
     private SchurInverse? _inverse;
-    private Matrix?[]? _traces;
+    private volatile Matrix?[]? _traces;
 
     public ArrowFactor Factor => factor;
 
@@ -23,14 +23,29 @@ internal sealed class VariancePoint(ArrowFactor factor)
     public SchurInverse Inverse => LazyInitializer.EnsureInitialized(ref _inverse, factor.Invert);
 
     /// <summary>The derivative of the log determinant in each term's covariance.</summary>
-    public Matrix?[] Traces =>
-        LazyInitializer.EnsureInitialized(ref _traces, () => [.. Penalty.Precisions.Select(Trace)]);
+    public Matrix?[] Traces => _traces ?? TracesBeside(null);
 
     /// <summary>The effective degrees of freedom of the whole fit.</summary>
     public double Edf => Model.FixedColumns.Length + Penalty.Active.Sum(EdfOf);
 
     public static VariancePoint Of(MixedModel model, Func<int, VarianceTerm, Matrix?> covariance) =>
         new(ArrowFactor.Of(model, Penalty.Of(model, covariance)));
+
+    /// <summary>The <see cref="Traces"/>, and in the same exchange with the shard an operation on the clusters.</summary>
+    public Matrix?[] TracesBeside(Operation? other)
+    {
+        if (_traces is null)
+        {
+            var traces = new Matrix?[Penalty.Precisions.Length];
+            foreach (int index in Penalty.Active)
+                traces[index] = index == Model.ClusterTerm ? ClusterTrace(Model.Terms[index].Size, other) : Trace(index);
+            return _traces = traces;
+        }
+
+        if (other is not null)
+            Model.Rows.Run(other);
+        return _traces;
+    }
 
     public double EdfOf(int term) => Traces[term]?.Dot(Penalty.Covariances[term]!) ?? 0;
 
@@ -47,11 +62,9 @@ internal sealed class VariancePoint(ArrowFactor factor)
     }
 
     // For a shared term: the sum over levels of P - P (S^-1)_level P.
-    private Matrix? Trace(Matrix? precision, int index)
+    private Matrix Trace(int index)
     {
-        VarianceTerm term = Model.Terms[index];
-        if (precision is null || term.Kind == TermKind.Cluster)
-            return precision is null ? null : ClusterTrace(term.Size);
+        (VarianceTerm term, Matrix precision) = (Model.Terms[index], Penalty.Precisions[index]!);
         if (term.Penalties is not null)
             return SeveralPenalties.Of(this, index).Trace();
         var posterior = new Matrix(term.Size, term.Size);
@@ -66,10 +79,10 @@ internal sealed class VariancePoint(ArrowFactor factor)
         return (Model.LevelCount(index) * precision) - precision.Sandwich(posterior);
     }
 
-    private Matrix ClusterTrace(int size)
+    private Matrix ClusterTrace(int size, Operation? beside)
     {
         var sum = new RemlTrace(Model.Rows.Weighting, Model.Gram.Blocks!, factor.ClusterInverses!, Inverse);
-        var trace = new Matrix(size, size, Model.Rows.Run(sum, size * size));
+        var trace = new Matrix(size, size, Model.Rows.Run(sum, size * size, beside));
         return 0.5 * (trace + trace.Transpose());
     }
 }

@@ -9,6 +9,9 @@ namespace Aqmm.Splines;
 internal struct Hermite
 {
     public int Piece;
+
+    /// <summary>The share of its piece that lies before the point. It is NaN beyond the breaks.</summary>
+    public double Along;
     public double StartValue, StartSlope, EndValue, EndSlope;
 }
 
@@ -96,7 +99,7 @@ internal sealed class Mesh
 
             piece += x > breaks[piece + 1] ? 1 : 0;
             double t = (x - breaks[piece]) / (breaks[piece + 1] - breaks[piece]), bend = t * (1 - t) * Gaps[piece];
-            place.Piece = piece;
+            (place.Piece, place.Along) = (piece, t);
             place.EndValue = t * t * (3 - 2 * t);
             place.StartValue = 1 - place.EndValue;
             place.StartSlope = bend * (1 - t);
@@ -105,8 +108,8 @@ internal sealed class Mesh
     }
 
     private Hermite Beyond(double x) => x < breaks[0]
-        ? new Hermite { StartValue = 1, StartSlope = Position(x) }
-        : new Hermite { Piece = Gaps.Length - 1, EndValue = 1, EndSlope = (x - breaks[^1]) / range };
+        ? new Hermite { Along = double.NaN, StartValue = 1, StartSlope = Position(x) }
+        : new Hermite { Piece = Gaps.Length - 1, Along = double.NaN, EndValue = 1, EndSlope = (x - breaks[^1]) / range };
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private int Cell(double x) => Simd.Truncate((x - breaks[0]) * cellsPerUnit);

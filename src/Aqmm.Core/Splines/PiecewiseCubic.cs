@@ -1,5 +1,6 @@
 using System.Runtime.CompilerServices;
 using System.Runtime.Intrinsics;
+using Aqmm.Kernels;
 
 namespace Aqmm.Splines;
 
@@ -27,6 +28,9 @@ internal sealed class PiecewiseCubic(Mesh mesh, double[] coefficients, int funct
 
     public (double Low, double High)?[] Ranges => [Periodic || Width == 0 ? null : (Breaks[0], Breaks[^1])];
 
+    /// <summary>The place in <see cref="Cubics"/> at which every function is zero.</summary>
+    public int PlaceOfZeros => Breaks.Length;
+
     /// <exception cref="ArgumentException">The numbers do not describe splines.</exception>
     public static PiecewiseCubic Of(double[] breaks, double[] coefficients, int width, bool periodic)
     {
@@ -42,6 +46,48 @@ internal sealed class PiecewiseCubic(Mesh mesh, double[] coefficients, int funct
     /// <summary>A function's slope at a break, in the units of the data.</summary>
     public double Slope(int at, int function) =>
         coefficients[(((2 * at) + 1) * Width) + function] / (Breaks[^1] - Breaks[0]);
+
+    /// <summary>
+    /// The functions as the table of a <see cref="SplineBlock"/>. The last break is a piece of its own, and a piece of
+    /// zeros follows it.
+    /// </summary>
+    public double[] Cubics()
+    {
+        var table = new double[SplineBlock.Powers * Width * (Breaks.Length + 1)];
+        for (int piece = 0; piece < Breaks.Length; piece++)
+        {
+            for (int j = 0, from = 2 * Width * piece, to = SplineBlock.Powers * Width * piece; j < Width; j++, from++, to++)
+            {
+                table[to] = coefficients[from];
+                if (piece == mesh.Gaps.Length)
+                    continue;
+                double rise = coefficients[from + (2 * Width)] - coefficients[from], gap = mesh.Gaps[piece];
+                double startSlope = gap * coefficients[from + Width], endSlope = gap * coefficients[from + (3 * Width)];
+                table[to + Width] = startSlope;
+                table[to + (2 * Width)] = (3 * rise) - (2 * startSlope) - endSlope;
+                table[to + (3 * Width)] = startSlope + endSlope - (2 * rise);
+            }
+        }
+
+        return table;
+    }
+
+    /// <summary>Replaces each point by its place in <see cref="Cubics"/>. False if one lies beyond the breaks.</summary>
+    public bool TryPlace(Span<double> points)
+    {
+        var block = new Hermite[BlockRows];
+        for (; !points.IsEmpty; points = points[Math.Min(BlockRows, points.Length)..])
+        {
+            Span<double> own = points[..Math.Min(BlockRows, points.Length)];
+            mesh.Locate(own, block);
+            for (int at = 0; at < own.Length; at++)
+                own[at] = block[at].Piece + block[at].Along;
+            if (double.IsNaN(Simd.Sum(own)))
+                return false;
+        }
+
+        return true;
+    }
 
     public double Evaluate(double x, int function)
     {

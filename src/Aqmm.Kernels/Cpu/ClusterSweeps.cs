@@ -53,7 +53,7 @@ internal sealed record ClusterSweeps(RowDesign Design, Workers Workers, ClusterA
         });
     }
 
-    public void InnerProduct(ClusterArray left, ClusterArray right, double[] total) =>
+    public void InnerProduct(ClusterArray left, ClusterArray right, Span<double> total) =>
         Sum(4 * left.Width, total, (first, end, sums) =>
         {
             Span<Vector<double>> a = left.Batch(first, end - first), b = right.Batch(first, end - first);
@@ -153,7 +153,7 @@ internal sealed record ClusterSweeps(RowDesign Design, Workers Workers, ClusterA
     public void AddCoupling(
         GramBlocks gram, double scale, (double[] From, ClusterArray To)? down, (ClusterArray From, double[] To)? up)
     {
-        int size = Design.EffectWidth, width = Design.DenseWidth;
+        int size = Design.EffectWidth, width = gram.CouplingWidth;
         double[] shared = down is null ? [] : Array.ConvertAll(down.Value.From[..width], value => scale * value);
         shared = shared[..(Array.FindLastIndex(shared, value => value != 0) + 1)];
         var total = new double[width * Simd.Lanes];
@@ -168,7 +168,7 @@ internal sealed record ClusterSweeps(RowDesign Design, Workers Workers, ClusterA
                     own[at] = scale * copies * from[at];
             }
 
-            SweepRows(
+            Lanewise.SweepRows(
                 gram.Coupling.Batch(first, end - first), shared, down is null ? [] : down.Value.To.Batch(first, end - first),
                 own, MemoryMarshal.Cast<double, Vector<double>>(sums));
         });
@@ -176,34 +176,6 @@ internal sealed record ClusterSweeps(RowDesign Design, Workers Workers, ClusterA
             up.Value.To[column] += Vector.Sum(new Vector<double>(total, column * Simd.Lanes));
         if (Design.SparseWidth > 0)
             AddSparseCoupling(gram.SparseCoupling, scale, down, up);
-    }
-
-    // dots += rows * shared, and sums += factors' * rows. Four rows far apart are four streams, which memory serves
-    // twice as fast as four neighbours.
-    private static unsafe void SweepRows(
-        Span<Vector<double>> rows, double[] shared, Span<Vector<double>> dots, Span<Vector<double>> factors,
-        Span<Vector<double>> sums)
-    {
-        int width = sums.Length, count = Math.Max(dots.Length, factors.Length), gap = count / 4;
-        fixed (Vector<double>* first = rows, dot = dots, factor = factors, sum = sums)
-        {
-            for (int row = 0; row < gap; row++)
-            {
-                if (dot is not null)
-                    Lanewise.AddFourDots(dot + row, width, first + (row * width), shared, gap);
-                if (factor is not null)
-                    Lanewise.AddFourRows(sum, width, first + (row * width), factor + row, gap);
-            }
-
-            for (int row = 4 * gap; row < count; row++)
-            {
-                // Without a gap, the four dots are one.
-                if (dot is not null)
-                    Lanewise.AddFourDots(dot + row, width, first + (row * width), shared, 0);
-                if (factor is not null)
-                    Lanewise.AddScaled(sums, factor[row], rows[(row * width)..]);
-            }
-        }
     }
 
     private void AddSparseCoupling(

@@ -85,16 +85,16 @@ internal sealed class CpuShard(RowDesign design, SharedLayout layout, Workers wo
                 MapPass.Run(Rows(map.Weights), map, [.. map.Inputs.Select(Values)], [.. map.Outputs.Select(Allocate)]);
                 return true;
             case Subtract(var weights, var response, var shared, var clusters, var result):
-                var coefficients = new EffectArrays(shared, Values(clusters));
                 ResidualPass.Run(
-                    Rows(weights), response is null ? null : Values(response), coefficients, Allocate(result));
+                    Rows(weights), response is null ? null : Values(response), shared,
+                    clusters is null ? null : Values(clusters), Allocate(result));
                 return true;
             case Score(var weights, var values, _, var result) score:
                 ScorePass.Run(Rows(weights), Values(values), score, result is null ? null : Allocate(result));
                 return true;
-            case CrossMultiply(var weights, var diagonal, var result):
+            case CrossMultiply(var weights, var diagonal, var result) cross:
                 // The pass writes the blocks of every cluster that it visits.
-                GramBlocks gram = Allocate(result, clear: Rows(weights).ClusterWeights is not null);
+                GramBlocks gram = Allocate(result, clear: Rows(weights).ClusterWeights is not null, cross.Wanted);
                 GramPass.Run(
                     Rows(weights), diagonal is null ? null : Values(diagonal), gram with { Shared = operation.Sums });
                 return true;
@@ -174,6 +174,7 @@ internal sealed class CpuShard(RowDesign design, SharedLayout layout, Workers wo
                 {
                     _unweighted.MultiplyWithin(Values(inverses), Values(scores), Allocate(solved));
                     Sweeps(weights).AddCoupling(Values(blocks), 1, null, (Values(solved), operation.Sums));
+                    Sweeps(weights).InnerProduct(Values(solved), Values(scores), operation.Sums.AsSpan(^1));
                 }
 
                 return true;
@@ -248,10 +249,11 @@ internal sealed class CpuShard(RowDesign design, SharedLayout layout, Workers wo
     private ClusterArray Allocate(ClusterVector vector, bool clear = false) =>
         ((ClusterLease)(vector[place.Index] ??= _pool.Rent(vector.Width, clear))).Array;
 
-    private GramBlocks Allocate(ClusterBlocks blocks, bool clear)
+    private GramBlocks Allocate(ClusterBlocks blocks, bool clear, int columns = int.MaxValue)
     {
         int size = design.EffectWidth, entries = design.SparseWidth == 0 ? 0 : design.Pattern.Columns.Length * size;
-        ClusterLease within = _pool.Rent(size * size, clear), coupling = _pool.Rent(size * design.DenseWidth, clear);
+        ClusterLease within = _pool.Rent(size * size, clear);
+        ClusterLease coupling = _pool.Rent(size * Math.Min(design.DenseWidth, columns), clear);
         var gram = new GramBlocks([], within.Array, coupling.Array, new double[entries]);
         blocks[place.Index] = new Blocks(gram, within, coupling);
         return gram;

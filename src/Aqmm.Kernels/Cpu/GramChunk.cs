@@ -1,4 +1,5 @@
 using System.Numerics;
+using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 
 namespace Aqmm.Kernels.Cpu;
@@ -166,6 +167,13 @@ internal readonly unsafe ref struct GramChunk
         if (_layout.OtherWidth == 0)
             return;
         GatherRowColumns(members);
+        foreach (SplineBlock block in _design.SplineBlocks)
+        {
+            for (int r = 0; r < members.Length; r++)
+                block.Expand(members[r], new Span<double>(_panel + (r * stride) + place, block.Width));
+            place += block.Width;
+        }
+
         foreach (IndexedBlock block in _layout.Blocks)
         {
             for (int r = 0, width = block.Width; r < members.Length; r++)
@@ -221,8 +229,7 @@ internal readonly unsafe ref struct GramChunk
 
     private void FinishCluster(int cluster)
     {
-        int size = _design.EffectWidth, stride = _layout.Stride, lanes = ClusterArray.Lanes,
-            denseWidth = _design.DenseWidth;
+        int size = _design.EffectWidth, stride = _layout.Stride, lanes = ClusterArray.Lanes, width = _gram.CouplingWidth;
         StoredColumn[] constants = _design.ClusterColumns;
         int[] columns = _layout.Columns;
         double scale = _rows.PerCopy(cluster);
@@ -233,19 +240,26 @@ internal readonly unsafe ref struct GramChunk
         {
             double* within = allWithin + _gram.Within.Offset(cluster),
                 coupling = allCoupling + _gram.Coupling.Offset(cluster);
-            for (int k = 0; k < size; k++, coupling += denseWidth * lanes)
+            for (int k = 0; k < size; k++, coupling += width * lanes)
             {
                 for (int l = 0; l <= k; l++)
                     within[((k * size) + l) * lanes] = within[((l * size) + k) * lanes] =
                         scale * _within[(k * (size + 1)) + l];
                 double* own = _coupling + (k * stride);
                 for (int j = 0; j < columns.Length; j++)
-                    coupling[columns[j] * lanes] = scale * own[j];
+                    Write(coupling, columns[j], width, scale * own[j]);
                 for (int c = 0; c < constants.Length; c++)
-                    coupling[constants[c].Column * lanes] = scale * totals[k] * _constants[c];
+                    Write(coupling, constants[c].Column, width, scale * totals[k] * _constants[c]);
                 foreach (int column in _layout.ZeroColumns)
-                    coupling[column * lanes] = 0;
+                    Write(coupling, column, width, 0);
             }
+        }
+
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
+        static void Write(double* coupling, nint column, nint width, double value)
+        {
+            if (column < width)
+                coupling[column * ClusterArray.Lanes] = value;
         }
 
         for (int c = 0; c < constants.Length; c++)

@@ -30,7 +30,6 @@ internal static class InfluencePass
         int[]? unitStarts = rows.Design.UnitStarts;
         int stride = OuterProducts.PaddedColumns(result.Width), items = loadings.Length / stride;
         int length = items == 1 ? 1 : 1 + rows.Design.DenseWidth;
-        StoredColumn[] columns = rows.Design.RowColumnsBefore(items - 1);
 
         // Enough rows to stream, and enough units to repay reading the loadings.
         int atOnce = OuterProducts.PaddedRows(
@@ -44,7 +43,7 @@ internal static class InfluencePass
                 clusters[unit] = unitStarts?[start + unit] ?? start + unit;
             scores.Span.Clear();
             influences.Span.Clear();
-            WriteScores(rows, columns, clusters.AsSpan(0, count + 1), values, scores.Span, length);
+            WriteScores(rows, items - 1, clusters.AsSpan(0, count + 1), values, scores.Span, length);
             fixed (double* score = scores.Span, influence = influences.Span, loading = loadings, totals = result.Values)
             fixed (int* offset = offsets)
             {
@@ -59,9 +58,9 @@ internal static class InfluencePass
         }
     }
 
-    // A unit's scores are the sum of its values, and then those of the dense columns.
+    // A unit's scores are the sum of its values, and then those of the dense columns, of which the first are wanted.
     private static void WriteScores(
-        WeightedRows rows, StoredColumn[] columns, ReadOnlySpan<int> firstClusters, double[] values, Span<double> scores,
+        WeightedRows rows, int wanted, ReadOnlySpan<int> firstClusters, double[] values, Span<double> scores,
         int length)
     {
         int[] starts = rows.Design.ClusterStarts;
@@ -86,7 +85,9 @@ internal static class InfluencePass
             }
         }
 
-        ColumnSums.WriteRowColumns(columns, firstRows, all, scores[1..], length);
+        ColumnSums.WriteRowColumns(rows.Design.RowColumnsBefore(wanted), firstRows, all, scores[1..], length);
+        foreach (SplineBlock block in rows.Design.SplineBlocksBefore(wanted))
+            SplinePasses.AddStretches(block, firstRows, all, scores[1..], length);
     }
 
     private static void WeighOneCopy(WeightedRows rows, int cluster, double[] values, Span<double> weighted)

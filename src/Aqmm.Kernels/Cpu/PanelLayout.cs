@@ -1,9 +1,9 @@
 namespace Aqmm.Kernels.Cpu;
 
 /// <summary>
-/// How the Gram pass lays out a row: the row columns, then the indexed blocks with the widest last. That lead block's
-/// own product comes from a weight for each of its distinct rows, and costs nothing a row. Where it is the only block,
-/// rows are read straight from its table.
+/// How the Gram pass lays out a row: the row columns, the splines, then the indexed blocks with the widest last.
+/// That lead block's own product comes from a weight for each of its distinct rows, and costs nothing a row. Where it
+/// is the only block, rows are read straight from its table.
 /// </summary>
 internal sealed class PanelLayout
 {
@@ -14,6 +14,8 @@ internal sealed class PanelLayout
         var columns = new List<int>();
         foreach (StoredColumn column in design.RowColumns)
             columns.Add(column.Column);
+        foreach (SplineBlock block in design.SplineBlocks)
+            columns.AddRange(block.Columns);
         foreach (IndexedBlock block in Blocks)
         {
             columns.AddRange(block.Columns);

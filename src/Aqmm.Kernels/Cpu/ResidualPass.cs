@@ -7,29 +7,36 @@ namespace Aqmm.Kernels.Cpu;
 /// <summary>response - X * coefficients.</summary>
 internal static unsafe class ResidualPass
 {
-    public static void Run(WeightedRows rows, double[]? response, EffectArrays coefficients, double[] destination)
+    public static void Run(WeightedRows rows, double[]? response, double[] shared, ClusterArray? clusters, double[] destination)
     {
         RowDesign design = rows.Design;
         using var tableValues = new Rented<double>(rows.Store.Panel.TableRows);
-        MultiplyTables(design, coefficients.Shared, tableValues.Span);
+        MultiplyTables(design, shared, tableValues.Span);
+        double[]?[] cubics = Array.ConvertAll(design.SplineBlocks, block => SplinePasses.Cubics(block, shared));
         rows.Store.Workers.For(rows.Runs.Length, chunk =>
         {
             foreach (Tile run in rows.Runs[chunk])
             {
                 Span<double> residuals = run.Of(destination);
-                using Rented<double> constants = ClusterConstants(design, coefficients.Shared, run);
+                using Rented<double> constants = ClusterConstants(design, shared, run);
                 if (design.EffectBlock is { } block)
-                    SubtractByDistinctRow(design, coefficients, constants.Span,
+                    SubtractByDistinctRow(design, clusters, constants.Span,
                         tableValues.Span.Slice(rows.Store.Panel.EffectTableStart, block.DistinctRows), run,
                         response is null ? [] : run.Of(response), residuals);
                 else if (response is null)
                     residuals.Clear();
                 else if (response != destination)
                     run.Of(response).CopyTo(residuals);
-                SubtractRowColumns(design.RowColumns, coefficients.Shared, run, residuals);
-                SubtractLookups(design, coefficients.Shared, tableValues.Span, run, residuals);
+                SubtractRowColumns(design.RowColumns, shared, run, residuals);
+                for (int at = 0; at < cubics.Length; at++)
+                {
+                    if (cubics[at] is { } own)
+                        SplinePasses.Subtract(run.Of(design.SplineBlocks[at].Places), own, residuals);
+                }
+
+                SubtractLookups(design, shared, tableValues.Span, run, residuals);
                 if (design.EffectBlock is null && design.EffectWidth + design.ClusterColumns.Length > 0)
-                    SubtractClusterTerms(design, coefficients, constants.Span, run, residuals);
+                    SubtractClusterTerms(design, clusters, constants.Span, run, residuals);
             }
         });
     }
@@ -63,7 +70,10 @@ internal static unsafe class ResidualPass
         }
 
         for (; j < columns.Length; j++)
-            Simd.AddScaled(residuals, -shared[columns[j].Column], tile.Of(columns[j].Values));
+        {
+            if (shared[columns[j].Column] is not 0 and double coefficient)
+                Simd.AddScaled(residuals, -coefficient, tile.Of(columns[j].Values));
+        }
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -124,13 +134,13 @@ internal static unsafe class ResidualPass
     private static Rented<double> ClusterConstants(RowDesign design, double[] shared, Tile tile)
     {
         var constants = new Rented<double>(tile.EndCluster - tile.FirstCluster, clear: true);
-        foreach (StoredColumn column in design.ClusterColumns)
-            Simd.AddScaled(constants.Span, shared[column.Column], column.Values.AsSpan(tile.FirstCluster));
+        SubtractRowColumns(design.ClusterColumns, shared, new(tile.FirstCluster, constants.Span.Length, 0, 0), constants.Span);
+        Simd.Scale(constants.Span, -1);
         return constants;
     }
 
     // A cluster's own terms join the block's table, and one lookup serves them all.
-    private static void SubtractByDistinctRow(RowDesign design, EffectArrays coefficients, ReadOnlySpan<double> constants,
+    private static void SubtractByDistinctRow(RowDesign design, ClusterArray? effects, ReadOnlySpan<double> constants,
         ReadOnlySpan<double> tableValues, Tile tile, ReadOnlySpan<double> response, Span<double> residuals)
     {
         using var fitted = new Rented<double>(tableValues.Length);
@@ -138,11 +148,8 @@ internal static unsafe class ResidualPass
         {
             tableValues.CopyTo(fitted.Span);
             Simd.Scale(fitted.Span, 1, constants[cluster - tile.FirstCluster]);
-            for (int k = 0; k < design.EffectWidth; k++)
-            {
-                if (coefficients.Clusters[cluster, k] is not 0 and double effect)
-                    Simd.AddScaled(fitted.Span, effect, design.EffectColumns[k]);
-            }
+            for (int k = 0; effects is not null && k < design.EffectWidth; k++)
+                Simd.AddScaled(fitted.Span, effects[cluster, k], design.EffectColumns[k]);
 
             (int offset, int length) = tile.Segment(design.ClusterStarts, cluster);
             Subtract(
@@ -152,23 +159,15 @@ internal static unsafe class ResidualPass
     }
 
     private static void SubtractClusterTerms(
-        RowDesign design, EffectArrays coefficients, ReadOnlySpan<double> constants, Tile tile, Span<double> residuals)
+        RowDesign design, ClusterArray? effects, ReadOnlySpan<double> constants, Tile tile, Span<double> residuals)
     {
-        double[] effects = coefficients.Clusters.Values;
-        for (int cluster = tile.FirstCluster; cluster < tile.EndCluster; cluster++)
+        using var own = new Rented<double>(constants.Length);
+        if (constants.ContainsAnyExcept(0, -0.0))
+            ClusterStretches.Subtract(design.ClusterStarts, tile, constants, LossPass.UnitWeights, residuals);
+        for (int k = 0; effects is not null && k < design.EffectWidth; k++)
         {
-            (int offset, int length) = tile.Segment(design.ClusterStarts, cluster);
-            Span<double> own = residuals.Slice(offset, length);
-            double constant = constants[cluster - tile.FirstCluster];
-            if (constant != 0)
-                Simd.Scale(own, 1, -constant);
-            int at = coefficients.Clusters.Offset(cluster);
-            foreach (double[] column in design.EffectColumns)
-            {
-                if (effects[at] != 0)
-                    Simd.AddScaled(own, -effects[at], column.AsSpan(tile.Start + offset));
-                at += ClusterArray.Lanes;
-            }
+            effects.Read(tile.FirstCluster, k, own.Span);
+            ClusterStretches.Subtract(design.ClusterStarts, tile, own.Span, tile.Of(design.EffectColumns[k]), residuals);
         }
     }
 }

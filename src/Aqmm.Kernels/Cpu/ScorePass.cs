@@ -10,7 +10,11 @@ internal static class ScorePass
         (RowDesign design, SmoothedLoss loss, double[] shared) = (rows.Design, score.Loss, score.Sums);
         StoredColumn[] wanted = design.RowColumnsBefore(score.Wanted);
         clusters?.Values.AsSpan().Clear();
-        using var total = new Rented<double>(design.SharedWidth + rows.Store.Panel.TableRows);
+        SplineBlock[] splines = design.SplineBlocksBefore(score.Wanted);
+        int firstMoment = design.SharedWidth + rows.Store.Panel.TableRows, length = firstMoment;
+        foreach (SplineBlock block in splines)
+            length += block.TableRows;
+        using var total = new Rented<double>(length);
         rows.Store.Workers.Sum(rows.Runs.Length, total.Span, (chunk, sums) =>
         {
             using var buffer = new Rented<double>(Tile.MaxJoinedLength);
@@ -19,8 +23,12 @@ internal static class ScorePass
                 Span<double> scores = WeightedDerivatives(rows, run, residuals, loss, buffer.Span[..run.Length]);
                 ColumnSums.AddRowColumns(wanted, run.Start, scores, sums);
                 AddLookups(design, run, scores, sums);
-                if (clusters is not null || design.EffectBlock is not null || design.ClusterColumns.Length > 0)
+                for (int block = 0, at = firstMoment; block < splines.Length; at += splines[block++].TableRows)
+                    SplinePasses.AddMoments(run.Of(splines[block].Places), scores, sums[at..]);
+                if (design.EffectBlock is null)
                     AddClusterTerms(rows, run, scores, sums, clusters);
+                else
+                    AddByDistinctRow(rows, run, scores, sums, clusters);
             }
         });
 
@@ -36,6 +44,9 @@ internal static class ScorePass
             for (int j = 0; j < block.Width; j++)
                 shared[block.Columns[j]] = products[j];
         }
+
+        for (int block = 0; block < splines.Length; at += splines[block++].TableRows)
+            SplinePasses.AddScores(splines[block], total.Span[at..], shared);
     }
 
     private static Span<double> WeightedDerivatives(
@@ -71,35 +82,39 @@ internal static class ScorePass
         WeightedRows rows, Tile tile, ReadOnlySpan<double> scores, Span<double> sums, ClusterArray? own)
     {
         RowDesign design = rows.Design;
-        using var tallies = new Rented<double>(design.EffectBlock?.DistinctRows ?? 0);
-        using var totals = new Rented<double>(design.ClusterColumns is [] ? 0 : tile.EndCluster - tile.FirstCluster);
+        using var rented = new Rented<double>(tile.EndCluster - tile.FirstCluster);
+        Span<double> totals = rented.Span;
+        if (design.ClusterColumns.Length > 0)
+        {
+            ClusterStretches.Sum(design.ClusterStarts, tile, scores, LossPass.UnitWeights, totals);
+            ColumnSums.AddRowColumns(design.ClusterColumns, tile.FirstCluster, totals, sums);
+        }
+
+        for (int k = 0; own is not null && k < design.EffectWidth; k++)
+        {
+            ClusterStretches.Sum(design.ClusterStarts, tile, scores, tile.Of(design.EffectColumns[k]), totals);
+            for (int at = 0, cluster = tile.FirstCluster; at < totals.Length; at++, cluster++)
+                own[cluster, k] += rows.PerCopy(cluster) * totals[at];
+        }
+    }
+
+    // A cluster's totals by distinct row stand in for its rows.
+    private static void AddByDistinctRow(
+        WeightedRows rows, Tile tile, ReadOnlySpan<double> scores, Span<double> sums, ClusterArray? own)
+    {
+        (RowDesign design, IndexedBlock block) = (rows.Design, rows.Design.EffectBlock!);
+        using Rented<double> byRow = new(block.DistinctRows), totals = new(tile.EndCluster - tile.FirstCluster);
+        Span<double> tallies = byRow.Span;
+        Span<double> ofAll = sums.Slice(design.SharedWidth + rows.Store.Panel.EffectTableStart, tallies.Length);
         for (int cluster = tile.FirstCluster; cluster < tile.EndCluster; cluster++)
         {
             (int offset, int length) = tile.Segment(design.ClusterStarts, cluster);
-            ReadOnlySpan<double> segment = scores.Slice(offset, length);
-            int first = tile.Start + offset;
-            if (design.EffectBlock is { } block)
-            {
-                // The cluster's totals by distinct row stand in for its rows.
-                tallies.Span.Clear();
-                ColumnSums.Tally(segment, block.Index.AsSpan(first), tallies.Span);
-                Simd.AddScaled(sums.Slice(design.SharedWidth + rows.Store.Panel.EffectTableStart, tallies.Span.Length),
-                    1, tallies.Span);
-                segment = tallies.Span;
-                first = 0;
-            }
-
-            if (design.ClusterColumns.Length > 0)
-                totals.Span[cluster - tile.FirstCluster] = Simd.Sum(segment);
-            if (own is null)
-                continue;
-            double perCopy = rows.PerCopy(cluster);
-            int at = own.Offset(cluster);
-            foreach (double[] column in design.EffectColumns)
-            {
-                own.Values[at] += perCopy * Simd.Dot(segment, column.AsSpan(first));
-                at += ClusterArray.Lanes;
-            }
+            tallies.Clear();
+            ColumnSums.Tally(scores.Slice(offset, length), block.Index.AsSpan(tile.Start + offset), tallies);
+            Simd.AddScaled(ofAll, 1, tallies);
+            totals.Span[cluster - tile.FirstCluster] = Simd.Sum(tallies);
+            for (int k = 0; own is not null && k < design.EffectWidth; k++)
+                own[cluster, k] += rows.PerCopy(cluster) * Simd.Dot(tallies, design.EffectColumns[k]);
         }
 
         ColumnSums.AddRowColumns(design.ClusterColumns, tile.FirstCluster, totals.Span, sums);

@@ -29,7 +29,7 @@ internal sealed record CostModel(double Rows, int Fits)
     public static CostModel Of(RowDesign design, int fits, int threads)
     {
         // A Gram pass grows with the square of the columns, and an elimination with that of the dense ones.
-        double stored = 2 + design.RowColumns.Length + design.EffectWidth + design.IndexedBlocks.Length
+        double stored = 2 + design.RowWidth + design.EffectWidth + design.IndexedBlocks.Length
             + design.SparseSlots.Length;
         double numbers = (design.Rows * stored * (1 + (stored / 100)))
             + (design.Clusters * design.EffectWidth * (double)design.DenseWidth * design.DenseWidth / 10);

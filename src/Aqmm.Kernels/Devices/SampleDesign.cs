@@ -11,6 +11,9 @@ internal sealed record SampleDesign(int[] ClusterSizes)
 
     public (int Width, int DistinctRows)[] Blocks { get; init; } = [(6, 37)];
 
+    /// <summary>Their columns come last.</summary>
+    public (int Width, int Pieces)[] Splines { get; init; } = [];
+
     /// <summary>Columns that are in no block, and so are zero.</summary>
     public int EmptyColumns { get; init; }
 
@@ -57,6 +60,14 @@ internal sealed record SampleDesign(int[] ClusterSizes)
             Many(block.Width, columns.Dequeue),
             Values(random, block.Width * block.DistinctRows),
             Many(rows, () => random.Next(block.DistinctRows))));
+        var splines = new SplineBlock[Splines.Length];
+        foreach ((int at, (int width, int pieces)) in Splines.Index())
+        {
+            double[] table = Values(random, SplineBlock.Powers * pieces * width);
+            splines[at] = new(dense, width, table, Many(rows, () => pieces * random.NextDouble()));
+            dense += width;
+        }
+
         IndexedBlock? effectBlock = IndexesEffects ? blocks[^1] : null;
         return new RowDesign
         {
@@ -67,6 +78,7 @@ internal sealed record SampleDesign(int[] ClusterSizes)
             ClusterColumns =
                 Many(ClusterColumns, () => new StoredColumn(columns.Dequeue(), Values(random, ClusterSizes.Length))),
             IndexedBlocks = blocks,
+            SplineBlocks = splines,
             SparseSlots = [.. SlotWidths.Select((width, slot) => Slot(dense + SlotWidths[..slot].Sum(), width))],
             EffectColumns = Many(EffectWidth, () => Values(random, effectBlock?.DistinctRows ?? rows)),
             EffectBlock = effectBlock,

@@ -183,7 +183,7 @@ internal sealed class SampleOperations : IDisposable
                     Summing(Shape().Length, new Eliminate(_weights, _blocks, _root, Shape(), square)),
                 ],
                 [square]),
-            nameof(Reduce) => ([Summing(Width, new Reduce(_weights, _blocks, _inverses, _scores))], []),
+            nameof(Reduce) => ([Summing(Width + 1, new Reduce(_weights, _blocks, _inverses, _scores))], []),
             nameof(Substitute) => ([new Substitute(_blocks, _inverses, Values(Width), _scores, vector)], [vector]),
             nameof(RemlTrace) => ([Summing(Size * Size, new RemlTrace(_weights, _blocks, _inverses, _inverse))], []),
             nameof(RemlInformation) => (

@@ -15,7 +15,7 @@ internal sealed record Cells(int[] ClusterStarts, int[]? Starts, int[]? Order)
     {
         var rows = new Cells(design.ClusterStarts, null, null);
         double kinds = design.IndexedBlocks.Aggregate(1.0, (product, block) => product * block.DistinctRows);
-        bool isIndexed = design is { RowColumns: [], SparseSlots: [] } and not { EffectWidth: > 0, EffectBlock: null };
+        bool isIndexed = design is { RowWidth: 0, SparseSlots: [] } and not { EffectWidth: > 0, EffectBlock: null };
         if (!isIndexed || kinds > int.MaxValue)
             return rows;
         var keys = new long[design.Rows];

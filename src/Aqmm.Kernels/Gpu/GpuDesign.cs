@@ -67,7 +67,7 @@ internal sealed class GpuDesign
     public static long Length(RowDesign design)
     {
         int slots = design.SparseSlots.Length;
-        long ofRow = 2 + design.RowColumns.Length + (design.EffectBlock is null ? design.EffectWidth : 0)
+        long ofRow = 2 + design.RowWidth + (design.EffectBlock is null ? design.EffectWidth : 0)
             + ((design.IndexedBlocks.Length + 1) / 2) + (slots * (5 + slots));
         return (design.Rows * ofRow) + (design.Clusters * (2L + design.ClusterColumns.Length))
             + design.IndexedBlocks.Sum(block => (long)block.Table.Length);
@@ -129,7 +129,7 @@ internal sealed class GpuDesign
         Constants = Add(design.ClusterColumns, design.Clusters, clusterOfRow);
         Table[] blocks = [.. design.IndexedBlocks.Select((block, at) => Add(
             block.Columns, block.DistinctRows, indices[at], (row, j) => block.Table[(row * block.Width) + j]))];
-        Stored = Add(design.RowColumns, design.Rows, 0);
+        Stored = AddRowColumns();
         Indexed = Constants.Places.Width == 0 ? blocks : [Constants, .. blocks];
         IndexedPanels = _queue.Keep<Panel>([.. Indexed.Select((table, at) =>
             new Panel(Indexed[..at].Sum(before => (long)before.DistinctRows), table.Panel.Index, 1))]);
@@ -184,6 +184,20 @@ internal sealed class GpuDesign
         for (int unit = 1; unit < units.Length; unit++)
             starts.AsSpan((units[unit - 1] + 1)..(units[unit] + 1)).Fill(Cells.ClusterStarts[units[unit]]);
         return starts;
+    }
+
+    // A GPU has the bandwidth for a spline's columns, and its kernels are simpler for it.
+    private Table AddRowColumns()
+    {
+        StoredColumn[] plain = Host.RowColumns;
+        (SplineBlock Block, int Column)[] cubic =
+            [.. Host.SplineBlocks.SelectMany(block => block.Columns.Select(column => (block, column)))];
+        double Cubic(int row, int j) => cubic[j].Block.Value(row, cubic[j].Column - cubic[j].Block.First);
+        return Add(
+            [.. plain.Select(own => own.Column), .. cubic.Select(own => own.Column)],
+            Host.Rows,
+            0,
+            (row, j) => j < plain.Length ? plain[j].Values[row] : Cubic(row, j - plain.Length));
     }
 
     private Table Add(StoredColumn[] columns, int rows, long index) =>

@@ -12,6 +12,7 @@ internal sealed class GpuShard(Card[] cards, SharedLayout layout, int width, Can
     : IShard
 {
     private readonly Lock _lock = new();
+    private readonly HashSet<int> _gathering = [];
     private ExceptionDispatchInfo? _failure;
     private bool _disposed;
 
@@ -93,8 +94,12 @@ internal sealed class GpuShard(Card[] cards, SharedLayout layout, int width, Can
     {
         (int chain, int number) = Math.DivRem(operation.Problem, cards.Length);
         Card card = cards[number];
-        if (card.Queue.Awaits(chain))
+
+        // Gathering adds kernels when its first answer arrives, so its problem must not run ahead.
+        if (_gathering.Contains(operation.Problem))
             Finish();
+        if (operation.Gathered is not null)
+            _gathering.Add(operation.Problem);
         card.Queue.Begin(chain);
         if (!(new RowPlans(card).TryAdd(operation) || new ClusterPlans(card).TryAdd(operation)
             || new DesignPlans(card).TryAdd(operation) || new TransferPlans(card).TryAdd(operation)))
@@ -113,5 +118,7 @@ internal sealed class GpuShard(Card[] cards, SharedLayout layout, int width, Can
             Array.ForEach(cards, card => card.Queue.Start());
             Array.ForEach(cards, card => card.Queue.Receive());
         }
+
+        _gathering.Clear();
     }
 }

@@ -57,8 +57,6 @@ internal sealed class LaunchQueue(GpuDevice device) : IDisposable
         _firstStage = Current.Stages.Count;
     }
 
-    public bool Awaits(int chain) => _awaited.Exists(result => result.Chain == chain % _chains.Length);
-
     /// <exception cref="Devices.DeviceMemoryException">The device is full.</exception>
     public Block Allocate(long length)
     {

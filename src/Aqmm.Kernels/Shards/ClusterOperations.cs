@@ -44,7 +44,7 @@ internal sealed record MultiplyBlocks(
 internal sealed record Eliminate(
     Weighting Weights, ClusterBlocks Blocks, double[] Root, SchurShape Shape, ClusterVector Result) : Operation;
 
-/// <summary>Sums B_i' K_i Scores_i.</summary>
+/// <summary>Sums B_i' K_i Scores_i, and in one more place Scores_i' K_i Scores_i.</summary>
 internal sealed record Reduce(Weighting Weights, ClusterBlocks Blocks, ClusterVector Inverses, ClusterVector Scores)
     : Operation;
 

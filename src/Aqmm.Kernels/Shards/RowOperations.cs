@@ -25,7 +25,14 @@ internal sealed record Score(Weighting Weights, RowVector Values, SmoothedLoss L
 /// <summary>
 /// X'AX for the non-negative diagonal A, or the identity if null. The sums are C'AC, in both triangles.
 /// </summary>
-internal sealed record CrossMultiply(Weighting Weights, RowVector? Diagonal, ClusterBlocks Result) : Operation;
+internal sealed record CrossMultiply(Weighting Weights, RowVector? Diagonal, ClusterBlocks Result) : Operation
+{
+    /// <summary>
+    /// Only so many of the first dense columns of each B_i are wanted. With fewer than all, the blocks serve only to
+    /// multiply shared vectors that are zero in the rest.
+    /// </summary>
+    public int Wanted { get; init; } = int.MaxValue;
+}
 
 /// <summary>
 /// Result = x'H^-1 x for each row x, where H has these blocks and <paramref name="Inverses"/> are from

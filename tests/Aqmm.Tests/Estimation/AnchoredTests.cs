@@ -81,7 +81,7 @@ public class AnchoredTests
         QuantileFit fit = data.Fit($"y ~ {string.Join(" + ", names)}", tau).Fits[0];
         LinearRow[] rows =
             [.. data["y"].Select((y, row) => new LinearRow([1, .. names.Select(name => data[name][row])], y, 1))];
-        var all = InteriorPoint.Start(rows, names.Length + 1, tau, 1);
+        using var all = InteriorPoint.Start(Flat(rows), names.Length + 1, tau, 1);
         Assert.True(all.Solve(1e-13) && fit.Converged);
         Assert.Equal(1, fit.CheckLoss * rows.Length / Loss(rows, all.Coefficients, tau), 1e-10);
     }
@@ -102,7 +102,7 @@ public class AnchoredTests
                                     where a.Item1 < b.Item1
                                     let slope = (double)(b.Item2 - a.Item2) / (b.Item1 - a.Item1)
                                     select Loss(rows, [a.Item2 - (slope * a.Item1), slope], tau)).Min();
-                    var solver = InteriorPoint.Start(rows, 2, tau, 1);
+                    using var solver = InteriorPoint.Start(Flat(rows), 2, tau, 1);
                     Assert.True(solver.Solve(1e-13));
                     Assert.Equal(least, Loss(rows, solver.Coefficients, tau), 1e-7);
                 },
@@ -146,6 +146,9 @@ public class AnchoredTests
         Assert.Equal([0, 1, 2], seen);
     }
 
+    private static double[] Flat(LinearRow[] rows) =>
+        [.. rows.SelectMany(row => (double[])[row.Weight, row.Residual, .. row.Values])];
+
     private static double Loss(LinearRow[] rows, double[] coefficients, double tau) => rows.Sum(row =>
         row.Residual - row.Values.Zip(coefficients, (a, b) => a * b)
             .Sum() is var residual ? row.Weight * residual * (tau - (residual < 0 ? 1 : 0)) : 0);
@@ -154,4 +157,6 @@ public class AnchoredTests
     {
         public void Report(WorkProgress value) => listen(value);
     }
+
+    private sealed record LinearRow(double[] Values, double Residual, double Weight);
 }

@@ -118,6 +118,16 @@ internal sealed class DenseRows
                 values[column] = block.Table[(block.Index[row] * block.Width) + at];
         }
 
+        foreach (SplineBlock block in _design.SplineBlocks)
+        {
+            (int piece, double t) = ((int)block.Places[row], block.Places[row] % 1);
+            for (int j = 0; j < block.Width; j++)
+            {
+                values[block.First + j] = Enumerable.Range(0, 4)
+                    .Sum(power => Math.Pow(t, power) * block.Table[(((4 * piece) + power) * block.Width) + j]);
+            }
+        }
+
         foreach (SparseSlot slot in _design.SparseSlots)
             values[slot.Columns[row]] = slot.Values[row];
         return values;

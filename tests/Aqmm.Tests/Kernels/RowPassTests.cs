@@ -25,6 +25,9 @@ public abstract class RowPassTests
             new([70, 1, 1500, 9]) { Blocks = [(2, 5), (6, 37)], EffectWidth = 5, IndexesEffects = true },
         ["repeated rows"] =
             new([70, 1, 900]) { RowColumns = 0, Blocks = [(3, 4)], SlotWidths = [], IndexesEffects = true },
+        ["splines"] = new([2, 1, 1300, 7, 60]) { Splines = [(9, 5), (2, 1), (8, 40)] },
+        ["only a spline"] =
+            new([3, 80]) { RowColumns = 0, Blocks = [(3, 4)], Splines = [(5, 3)], SlotWidths = [], IndexesEffects = true },
         ["one row"] = new([1]),
     };
 

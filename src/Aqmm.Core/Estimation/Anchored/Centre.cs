@@ -48,7 +48,6 @@ internal sealed record Centre
     {
         Sites.Dispose();
         Location.Model.Gram.Dispose();
-        Spread.Design.Dispose();
         Spread.Release(Spread.Columns);
     }
 

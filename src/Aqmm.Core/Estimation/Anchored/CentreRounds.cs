@@ -31,14 +31,10 @@ internal static class CentreRounds
             (Centre next, double move) = Round(problem, centre, plan, tuning);
             if (centre.Sites != warm?.Sites)
                 centre.Sites.Dispose();
-            if (!ReferenceEquals(centre.Location.Model.Gram, problem.Model.Gram))
-                centre.Location.Model.Gram.Dispose();
             centre = next;
             bool settled = move < 1 && plan.Offer != Offer.Terms;
             if (settled || round == tuning.MostCentreRounds || !double.IsFinite(move))
             {
-                if (design.Whole.IsValueCreated && !ReferenceEquals(centre.Spread.Columns, design.Whole.Value))
-                    design.Dispose();
                 return centre with
                 {
                     Spread = centre.Spread.Beside(centre.Location),
@@ -78,8 +74,8 @@ internal static class CentreRounds
     {
         Effects coefficients = warm.Location.Coefficients;
         int[] aliased = [.. warm.Location.Model.FixedColumns.Except(problem.FixedColumns)];
-        RemlFit location =
-            Locate(problem, warm.Sites, warm.Location with { Coefficients = coefficients.With(aliased, _ => 0) }, 1);
+        RemlFit last = warm.Location with { Coefficients = coefficients.With(aliased, _ => 0) };
+        RemlFit location = Locate(problem, warm.Sites, last, RemlTolerance(last, 1));
         Sites sites = warm.Interpolates ? warm.Sites.Copy(problem.Rows) : warm.Sites;
         return warm with { Location = location, Spread = warm.Spread with { Design = design }, Sites = sites };
     }
@@ -110,7 +106,12 @@ internal static class CentreRounds
         spread = spread.Times(unit);
         Sites sites = centre.Sites.Toward(rows, leftOut, spread.Inverse(), unit, tables, plan.LocationStep);
         RemlFit last = plan.Offer == Offer.Nothing ? centre.Location : DesignEffects.Measure(problem, centre);
-        RemlFit location = Locate(problem, sites, last, tuning.SettledErrors);
+        double tolerance = RemlTolerance(last, tuning.SettledErrors);
+
+        // The next matrix takes the memory of the last.
+        if (!ReferenceEquals(last.Model.Gram, problem.Model.Gram))
+            last.Model.Gram.Dispose();
+        RemlFit location = Locate(problem, sites, last, tolerance);
         Effects change = location.Coefficients.Plus(-1, centre.Location.Coefficients);
         double locationMove = location.Model.Gram.MeanSquare(change) / location.ResidualVariance;
         double Tolerance(RemlFit fit) => Math.Pow(plan.Step * tuning.SettledRows, 2)
@@ -144,7 +145,7 @@ internal static class CentreRounds
     }
 
     // REML on the sites, whose residual variance is known.
-    private static RemlFit Locate(Problem problem, Sites sites, RemlFit last, double precision)
+    private static RemlFit Locate(Problem problem, Sites sites, RemlFit last, double tolerance)
     {
         RowSet rows = problem.Rows;
         double variance = rows.TotalWeight / rows.Moments(sites.Weights, sites.Weights).Sum;
@@ -155,6 +156,9 @@ internal static class CentreRounds
         return Reml.Fit(
             last.PointIn(model, variance),
             WorkingResponse.Of(model, last.Coefficients, rows.Scores(scores), 0, variance),
-            Math.Max(precision * precision * last.Point.Edf / 10, 0.01));
+            tolerance);
     }
+
+    private static double RemlTolerance(RemlFit last, double precision) =>
+        Math.Max(precision * precision * last.Point.Edf / 10, 0.01);
 }

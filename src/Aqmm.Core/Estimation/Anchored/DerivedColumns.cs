@@ -25,7 +25,7 @@ internal sealed record DerivedColumns(Gram Gram, ExtraColumn[] Extras, Matrix? M
 {
     public RowSet Rows => Gram.Rows;
 
-    /// <summary>The only columns whose scores are wanted, or null for all.</summary>
+    /// <summary>The only columns whose scores are wanted, where there are no extras. Null is all.</summary>
     public int[]? Scored { get; init; }
 
     /// <summary>The same, for their last use.</summary>
@@ -44,9 +44,11 @@ internal sealed record DerivedColumns(Gram Gram, ExtraColumn[] Extras, Matrix? M
 
     public Effects Scores(RowVector values)
     {
-        Effects scores =
-            Scored is null ? Rows.Scores(values, withClusters: Gram.Blocks is not null) : Rows.Scores(values, Scored);
-        double[] sums = Extras is [] ? [] : Rows.Map(default(Products), [values, .. Stored(values)], [], 3);
+        var sums = new double[3];
+        MapRows? products = Extras is [] ? null
+            : new MapRows<Products>(default, Rows.Weighting, [values, .. Stored(values)], [], []) { Sums = sums };
+        Effects scores = Scored is null ? Rows.Scores(values, null, Gram.Blocks is not null, products)
+            : Rows.Scores(values, Scored);
         for (int place = 0; place < Extras.Length; place++)
         {
             ExtraColumn extra = Extras[place];

@@ -66,7 +66,8 @@ internal static class ExactStep
         Effects change = SmoothedMode.Minimise(design, leastSquares, loss, residuals, (Effects.Zero(rows.Shard), null),
             tolerance).Coefficients;
         Effects signs = SmoothedMode.Scores(design, residuals, SmoothedLoss.Check(tau));
-        double passed = Math.Sqrt(Math.Max(rows.Dot(leastSquares.Solve(signs), signs), 0) / rows.TotalWeight);
+        leastSquares.Solve(signs, out double squaredStep);
+        double passed = Math.Sqrt(Math.Max(squaredStep, 0) / rows.TotalWeight);
         return (change, Math.Min(2 * Reach * passed, NarrowShare));
     }
 
@@ -82,44 +83,37 @@ internal static class ExactStep
         // Once its rows have been gathered, that vector is free for other work.
         RowVector after = joining;
         rows.Map(new Division(reach), [residuals, design.Precisions], [sides, joining]);
-        List<LinearRow> near = [];
 
-        // A row below the fit has the loss of one above it that is -(1 - tau) / tau times as large.
-        LinearRow Summed()
-        {
-            double sum = rows.Map(new Far((1 - tau) / tau), [sides, residuals], [after], 1)[0];
-            return new(Partition.Take(rows.Scores(after, columns).Shared, columns), sum, 1);
-        }
-
+        // The first row stands for the far ones.
+        int length = columns.Length + 2;
+        List<double> near = [.. new double[reach < Everything ? length : 0]];
         for (int tries = 1; tries <= MostTries; tries++)
         {
-            near.AddRange(Gather(rows, joining, residuals, columns));
-            LinearRow[] summed = reach < Everything ? [Summed()] : [];
-            var solver = InteriorPoint.Start([.. near, .. summed], columns.Length, tau, Math.Max(spread, 1e-9));
+            rows.Run(new GatherRows(rows.Weighting, joining, residuals, columns) { Gathered = near });
+            Span<double> all = CollectionsMarshal.AsSpan(near);
+            if (reach < Everything)
+            {
+                // A row below the fit has the loss of one above it that is -(1 - tau) / tau times as large.
+                (all[0], all[1]) = (1, rows.Map(new Far((1 - tau) / tau), [sides, residuals], [after], 1)[0]);
+                Partition.Take(rows.Scores(after, columns).Shared, columns).CopyTo(all[2..]);
+            }
+
+            using var solver = InteriorPoint.Start(all, columns.Length, tau, Math.Max(spread, 1e-9));
             bool found = solver.Solve(1e-13);
             Effects change =
                 Effects.Zero(rows.Shard).With(columns, column => solver.Coefficients[Array.IndexOf(columns, column)]);
-            double crossed = summed.Length == 0 ? 0
+            double crossed = reach >= Everything ? 0
                 : rows.Map(default(Crossing), [residuals, design.Direction(change, after), sides], [after], 1)[0];
             if (crossed == 0)
                 return (change, new StepOutcome(Name, tries, found ? StopReason.Settled : StopReason.Stalled));
 
             // The nearest join first, and no more than double the near rows: a wild try would bring in half the data.
             using RowSet crossers = rows.Times(after);
-            double limit = crossers.HalfWidthHolding(residuals, near.Sum(row => row.Weight) / crossed);
+            double limit = crossers.HalfWidthHolding(residuals, near.Where((_, at) => at > 0 && at % length == 0).Sum() / crossed);
             rows.Map(new Joining(limit), [residuals, after, sides], [sides, joining]);
         }
 
         return (Effects.Zero(rows.Shard), new StepOutcome(Name, MostTries, StopReason.RoundLimit));
-    }
-
-    private static IEnumerable<LinearRow> Gather(RowSet rows, RowVector scales, RowVector residuals, int[] columns)
-    {
-        List<double> values = [];
-        rows.Run(new GatherRows(rows.Weighting, scales, residuals, columns) { Gathered = values });
-        for (int at = 0; at < values.Count; at += columns.Length + 2)
-            yield return new(
-                CollectionsMarshal.AsSpan(values).Slice(at + 2, columns.Length).ToArray(), values[at + 1], values[at]);
     }
 
     private readonly record struct Division(double Reach) : IRowFormula

@@ -9,7 +9,7 @@ namespace Aqmm.Estimation.Anchored;
 /// corrector (Portnoy and Koenker, 1997). Where the solution is not unique it ends inside the set of solutions, not at
 /// a corner that the order of the rows would choose.
 /// </summary>
-internal sealed class InteriorPoint(int count, int width, double tau, double totalWeight)
+internal sealed class InteriorPoint(int count, int width, double tau) : IDisposable
 {
     private const int MaxIterations = 200, RowsAtOnce = 16;
     private const double BoundaryShare = 0.9995;
@@ -21,36 +21,39 @@ internal sealed class InteriorPoint(int count, int width, double tau, double tot
 
     // Vectors run along the rows, which are padded with rows of zero weight.
     private readonly int _count = count, _width = width;
-    private readonly Vector<double>[] _design = new Vector<double>[count * width], _weights = New(count),
-        _residuals = New(count);
-
-    // The duals a and 1 - a, where psi = a - (1 - tau), and the two parts of a residual = positive - negative.
-    private readonly Vector<double>[] _dual = New(count, 1 - tau), _slack = New(count, tau);
-    private readonly Vector<double>[] _positive = New(count), _negative = New(count), _curvature = New(count),
-        _target = New(count);
-    private readonly Vector<double>[] _dualStep = New(count), _positiveStep = New(count), _negativeStep = New(count);
-    private readonly double _tau = tau, _totalWeight = totalWeight;
+    private readonly Rented<Vector<double>> _design = new(count * width, clear: true), _factors = new(count);
+    private readonly Rented<Rows> _rows = new(count, clear: true);
+    private readonly double _tau = tau;
+    private double _totalWeight;
 
     public double[] Coefficients { get; } = new double[width];
 
     /// <summary>The method at its starting point, where each residual's two parts are at least the spread.</summary>
-    public static InteriorPoint Start(IReadOnlyList<LinearRow> rows, int width, double tau, double spread)
+    /// <param name="rows">For each row its weight, its residual, and then its columns.</param>
+    /// <param name="width">The number of columns.</param>
+    /// <param name="tau">The quantile.</param>
+    /// <param name="spread">The size of a residual.</param>
+    public static InteriorPoint Start(ReadOnlySpan<double> rows, int width, double tau, double spread)
     {
-        var point = new InteriorPoint(Simd.Padded(rows.Count) / Simd.Lanes, width, tau, rows.Sum(row => row.Weight));
-        Span<double> design = Lanewise.Numbers(point._design), weights = Lanewise.Numbers(point._weights);
-        Span<double> residuals = Lanewise.Numbers(point._residuals);
-        for (int i = 0; i < rows.Count; i++)
+        int length = width + 2;
+        var point = new InteriorPoint(Simd.Padded(rows.Length / length) / Simd.Lanes, width, tau);
+        Span<double> design = Lanewise.Numbers(point._design.Span), heads = stackalloc double[2 * Simd.Lanes];
+        foreach (ref Rows own in point._rows.Span)
         {
-            (weights[i], residuals[i]) = (rows[i].Weight, rows[i].Residual);
-            for (int j = 0, at = (i / Simd.Lanes * width * Simd.Lanes) + (i % Simd.Lanes); j < width;
-                j++, at += Simd.Lanes)
-                design[at] = rows[i].Values[j];
-        }
+            heads.Clear();
+            for (int lane = 0; lane < Simd.Lanes && !rows.IsEmpty; lane++, rows = rows[length..])
+            {
+                (heads[lane], heads[Simd.Lanes + lane]) = (rows[0], rows[1]);
+                for (int j = 0; j < width; j++)
+                    design[(j * Simd.Lanes) + lane] = rows[2 + j];
+            }
 
-        for (int i = 0; i < point._count; i++)
-        {
-            point._positive[i] = Vector.Max(point._residuals[i], Vector<double>.Zero) + new Vector<double>(spread);
-            point._negative[i] = point._positive[i] - point._residuals[i];
+            design = design[(width * Simd.Lanes)..];
+            (own.Weight, own.Residual) = (new(heads), new(heads[Simd.Lanes..]));
+            (own.Dual, own.Slack) = (new(1 - tau), new(tau));
+            own.Positive = Simd.Max(own.Residual, Vector<double>.Zero) + new Vector<double>(spread);
+            own.Negative = own.Positive - own.Residual;
+            point._totalWeight += Vector.Sum(own.Weight);
         }
 
         return point;
@@ -69,34 +72,31 @@ internal sealed class InteriorPoint(int count, int width, double tau, double tot
             SmallCholesky normal = gap < LateGap
                 ? new(NormalMatrix().Add(Ridge * _totalWeight / _count, Matrix.Identity(_width)), FlatShare)
                 : new(NormalMatrix(), 1e-15);
-            Direction(normal, 0, corrected: false);
-            (double dualLength, double primalLength) = StepLengths();
-            double[] step =
-                Direction(normal, gap * Math.Pow(MeanGap(dualLength, primalLength) / gap, 3), corrected: true);
-            (dualLength, primalLength) = StepLengths();
-            if (!Array.TrueForAll(step, double.IsFinite) || !(dualLength + primalLength > 1e-8))
+            Step step = Direction(normal, 0, corrected: false);
+            step = Direction(normal, gap * Math.Pow(MeanGap(step.Dual, step.Primal) / gap, 3), corrected: true);
+            if (!Array.TrueForAll(step.Coefficients, double.IsFinite) || !(step.Dual + step.Primal > 1e-8))
                 break;
-            Advance(step, dualLength, primalLength);
+            Advance(step);
         }
 
         return MeanGap(0, 0) < 1e4 * tolerance;
     }
 
-    private static Vector<double>[] New(int count, double value = 0)
+    public void Dispose()
     {
-        var vectors = new Vector<double>[count];
-        Array.Fill(vectors, new Vector<double>(value));
-        return vectors;
+        _design.Dispose();
+        _factors.Dispose();
+        _rows.Dispose();
     }
 
     private double MeanGap(double dualLength, double primalLength)
     {
-        Vector<double> sum = default;
-        for (int i = 0; i < _count; i++)
+        Vector<double> sum = default, dual = new(dualLength), primal = new(primalLength);
+        foreach (ref Rows own in _rows.Span)
         {
-            Vector<double> move = dualLength * _dualStep[i];
-            sum += _weights[i] * (((_dual[i] + move) * (_negative[i] + (primalLength * _negativeStep[i])))
-                + ((_slack[i] - move) * (_positive[i] + (primalLength * _positiveStep[i]))));
+            Vector<double> move = dual * own.DualStep;
+            sum += own.Weight * (((own.Dual + move) * (own.Negative + (primal * own.NegativeStep)))
+                + ((own.Slack - move) * (own.Positive + (primal * own.PositiveStep))));
         }
 
         return Vector.Sum(sum) / (2 * _totalWeight);
@@ -109,14 +109,15 @@ internal sealed class InteriorPoint(int count, int width, double tau, double tot
         using var products = new LaneProducts(_width, _width, lower: true);
         for (int start = 0; start < _count; start += RowsAtOnce)
         {
-            int taken = Math.Min(RowsAtOnce, _count - start);
-            Span<Vector<double>> rows = _design.AsSpan(start * _width, taken * _width),
-                scaled = weighted.Span[..rows.Length];
-            rows.CopyTo(scaled);
-            for (int i = start; i < start + taken; i++)
+            int taken = Math.Min(RowsAtOnce, _count - start), at = 0;
+            Span<Vector<double>> rows = _design.Span.Slice(start * _width, taken * _width), scaled = weighted.Span;
+            foreach (ref Rows own in _rows.Span.Slice(start, taken))
             {
-                _curvature[i] = _dual[i] * _slack[i] / ((_negative[i] * _slack[i]) + (_positive[i] * _dual[i]));
-                Lanewise.Scale(scaled.Slice((i - start) * _width, _width), _weights[i] * _curvature[i]);
+                (own.OverDual, own.OverSlack) = (Vector<double>.One / own.Dual, Vector<double>.One / own.Slack);
+                own.Curvature = Vector<double>.One / ((own.Negative * own.OverDual) + (own.Positive * own.OverSlack));
+                Vector<double> factor = own.Weight * own.Curvature;
+                for (int end = at + _width; at < end; at++)
+                    scaled[at] = factor * rows[at];
             }
 
             products.Add(taken, rows, scaled);
@@ -127,64 +128,78 @@ internal sealed class InteriorPoint(int count, int width, double tau, double tot
     }
 
     // The Newton step towards a * negative = (1 - a) * positive = gap, which keeps X'W psi = 0.
-    private double[] Direction(SmallCholesky normal, double gap, bool corrected)
+    private Step Direction(SmallCholesky normal, double gap, bool corrected)
     {
         var sums = new Vector<double>[_width];
+        Span<Vector<double>> factors = _factors.Span;
         Vector<double> gaps = new(gap), start = new(1 - _tau), correction = new(corrected ? 1.0 : 0.0);
-        for (int i = 0; i < _count; i++)
+        int at = 0;
+        foreach (ref Rows own in _rows.Span)
         {
-            _negativeStep[i] = (gaps - (correction * _dualStep[i] * _negativeStep[i])) / _dual[i];
-            _positiveStep[i] = (gaps + (correction * _dualStep[i] * _positiveStep[i])) / _slack[i];
-            _target[i] = _residuals[i] + _negativeStep[i] - _positiveStep[i];
-            Lanewise.AddScaled(
-                sums, _weights[i] * ((_curvature[i] * _target[i]) + (_dual[i] - start)), _design.AsSpan(i * _width));
+            own.NegativeStep = (gaps - (correction * own.DualStep * own.NegativeStep)) * own.OverDual;
+            own.PositiveStep = (gaps + (correction * own.DualStep * own.PositiveStep)) * own.OverSlack;
+            own.DualStep = own.Curvature * (own.Residual + own.NegativeStep - own.PositiveStep);
+            factors[at++] = own.Weight * (own.DualStep + (own.Dual - start));
         }
 
+        Lanewise.SweepRows(_design.Span, [], [], factors, sums);
         double[] step = normal.Solve(Array.ConvertAll(sums, Vector.Sum));
-        Vector<double>[] steps = Lanewise.Broadcast(step);
-        for (int i = 0; i < _count; i++)
-        {
-            Vector<double> fitted = Lanewise.Dot(steps, _design.AsSpan(i * _width));
-            _dualStep[i] = _curvature[i] * (_target[i] - fitted);
-            _negativeStep[i] -= _negative[i] + (_negative[i] * _dualStep[i] / _dual[i]);
-            _positiveStep[i] -= _positive[i] - (_positive[i] * _dualStep[i] / _slack[i]);
-            _target[i] = fitted;
-        }
-
-        return step;
+        factors.Clear();
+        Lanewise.SweepRows(_design.Span, step, factors, [], sums);
+        return Complete(step, factors);
     }
 
-    private (double Dual, double Primal) StepLengths()
+    // Each row's part of the step, and how far it can go before one of them reaches its boundary.
+    private Step Complete(double[] coefficients, ReadOnlySpan<Vector<double>> fitted)
     {
         Vector<double> dual = new(BoundaryShare), primal = dual;
-        for (int i = 0; i < _count; i++)
+        int at = 0;
+        foreach (ref Rows own in _rows.Span)
         {
-            Vector<double> real = Vector.GreaterThan<double>(_weights[i], Vector<double>.Zero);
-            dual = Simd.Max(dual, real & Simd.Max(-_dualStep[i] / _dual[i], _dualStep[i] / _slack[i]));
+            own.DualStep -= own.Curvature * fitted[at++];
+            Vector<double> rise = own.DualStep * own.OverDual, fall = own.DualStep * own.OverSlack;
+            own.NegativeStep -= own.Negative + (own.Negative * rise);
+            own.PositiveStep -= own.Positive - (own.Positive * fall);
+            Vector<double> real = Vector.GreaterThan<double>(own.Weight, Vector<double>.Zero);
+            dual = Simd.Max(dual, real & Simd.Max(-rise, fall));
             primal =
-                Simd.Max(primal, real & Simd.Max(-_negativeStep[i] / _negative[i], -_positiveStep[i] / _positive[i]));
+                Simd.Max(primal, real & Simd.Max(-own.NegativeStep / own.Negative, -own.PositiveStep / own.Positive));
         }
 
         (double fastestDual, double fastestPrimal) = (0, 0);
         for (int lane = 0; lane < Simd.Lanes; lane++)
             (fastestDual, fastestPrimal) = (Math.Max(fastestDual, dual[lane]), Math.Max(fastestPrimal, primal[lane]));
-        return (BoundaryShare / fastestDual, BoundaryShare / fastestPrimal);
+        return new(coefficients, BoundaryShare / fastestDual, BoundaryShare / fastestPrimal);
     }
 
-    private void Advance(double[] step, double dualLength, double primalLength)
+    // The factors still hold the step's fitted values.
+    private void Advance(Step step)
     {
-        Simd.AddScaled(Coefficients, primalLength, step);
-        for (int i = 0; i < _count; i++)
+        Simd.AddScaled(Coefficients, step.Primal, step.Coefficients);
+        Span<Vector<double>> fitted = _factors.Span;
+        Vector<double> dual = new(step.Dual), primal = new(step.Primal);
+        int at = 0;
+        foreach (ref Rows own in _rows.Span)
         {
-            Vector<double> real = Vector.GreaterThan<double>(_weights[i], Vector<double>.Zero);
-            _dual[i] += real & (dualLength * _dualStep[i]);
-            _slack[i] -= real & (dualLength * _dualStep[i]);
-            _negative[i] += real & (primalLength * _negativeStep[i]);
-            _positive[i] += real & (primalLength * _positiveStep[i]);
-            _residuals[i] -= primalLength * _target[i];
+            Vector<double> real = Vector.GreaterThan<double>(own.Weight, Vector<double>.Zero);
+            own.Dual += real & (dual * own.DualStep);
+            own.Slack -= real & (dual * own.DualStep);
+            own.Negative += real & (primal * own.NegativeStep);
+            own.Positive += real & (primal * own.PositiveStep);
+            own.Residual -= primal * fitted[at++];
         }
     }
-}
 
-/// <summary>A row of a linear quantile regression.</summary>
-internal readonly record struct LinearRow(double[] Values, double Residual, double Weight);
+    /// <summary>A change in the coefficients, and the shares of it that the duals and the residuals can take.</summary>
+    private readonly record struct Step(double[] Coefficients, double Dual, double Primal);
+
+    /// <summary>
+    /// A row in each lane: the duals a and 1 - a, where psi = a - (1 - tau), and the two parts of its residual, which
+    /// is positive - negative.
+    /// </summary>
+    private struct Rows
+    {
+        public Vector<double> Weight, Residual, Dual, Slack, Positive, Negative;
+        public Vector<double> OverDual, OverSlack, Curvature, DualStep, PositiveStep, NegativeStep;
+    }
+}

@@ -87,13 +87,12 @@ internal static class SmoothedMode
             Effects pull = penalty.Times(coefficients);
             Effects descent =
                 ((iteration == 0 ? start.Scores : null) ?? Scores(design, residuals, loss)).Plus(-1, pull);
-            Effects solved = expected.Solve(descent), step = solved;
-            double decrement = rows.Dot(solved, descent);
+            Effects solved = expected.Solve(descent, out double decrement), step = solved;
             if (!(decrement >= tolerance))
                 return (coefficients, decrement < tolerance);
             if (last is var (lastSolved, lastStep, lastDecrement))
                 step = solved.Plus(Math.Max(decrement - rows.Dot(lastSolved, descent), 0) / lastDecrement, lastStep);
-            double slope = rows.Dot(step, descent);
+            double slope = last is null ? decrement : rows.Dot(step, descent);
             (step, slope) = slope > 0 ? (step, slope) : (solved, decrement);
             last = (solved, step, decrement);
             design.Direction(step, direction);

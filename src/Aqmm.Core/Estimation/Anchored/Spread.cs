@@ -168,22 +168,21 @@ internal sealed record Spread(SpreadDesign Design, DerivedColumns Columns, Effec
     /// </summary>
     public void Release(DerivedColumns columns)
     {
-        if (columns.Extras is not [_, var effect] || !ReferenceEquals(columns.Rows, Rows)
-            || columns.Gram.Blocks is null)
+        if (!ReferenceEquals(columns.Rows, Rows) || columns.Gram.Blocks is null)
             return;
         columns.Gram.Dispose();
-        effect.Values!.Dispose();
+        columns.Extras.ElementAtOrDefault(1)?.Values!.Dispose();
     }
 
     // Beside the clusters' own spreads, a left-out effect would give away the row's error: it is the whole effect,
     // which those can cancel, less a multiple of that error. So there the column is the whole effect.
     private Regression Regress(RowVector steps, double variance, LeftOut leftOut, bool withClusters, bool offers)
     {
-        DerivedColumns columns = withClusters ? Design.Whole.Value : Design.Dense;
         ExtraColumn? effect = offers || HasEffectColumn ? leftOut.Effect : null;
         if (effect is not null && withClusters)
             effect = effect with { Values = Rows.Fitted(effect.Shape.Times(1 / effect.Scale)) };
-        columns = effect is null ? columns : columns.With(effect, null, steps);
+        DerivedColumns columns = withClusters ? Design.Whole(effect)
+            : effect is null ? Design.Dense : Design.Dense.With(effect, null, steps);
         var model =
             new MixedModel(columns.Gram, Design.Terms, [Design.ConstantColumn], Design.Problem.Model.LevelWeights);
         Effects start = effect is null ? Coefficients.With([Design.Problem.Design.EffectsColumn], _ => 0)

@@ -13,10 +13,7 @@ namespace Aqmm.Estimation.Anchored;
 /// <param name="Terms">The problem's variance terms, then the linear terms, and last the left-out effect.</param>
 /// <param name="Names">What each is called in the formula.</param>
 /// <param name="Dense">The columns, without the random effects'.</param>
-/// <param name="Whole">The columns with them, which are made only if they are asked for.</param>
-internal sealed record SpreadDesign(
-    Problem Problem, VarianceTerm[] Terms, string[] Names, DerivedColumns Dense, Lazy<DerivedColumns> Whole)
-        : IDisposable
+internal sealed record SpreadDesign(Problem Problem, VarianceTerm[] Terms, string[] Names, DerivedColumns Dense)
 {
     public int ConstantColumn => Problem.Design.SmoothsColumn;
 
@@ -33,9 +30,8 @@ internal sealed record SpreadDesign(
     {
         ModelDesign design = problem.Design;
         var constant = new ExtraColumn(design.SmoothsColumn, null, 1, MeanFit.Constant(problem));
-        DerivedColumns WithConstant(Gram gram) =>
-            new DerivedColumns(gram, [], null).With(constant, null, problem.Response);
-        DerivedColumns plain = WithConstant(problem.Model.Gram.DensePart());
+        DerivedColumns plain =
+            new DerivedColumns(problem.Model.Gram.DensePart(), [], null).With(constant, null, problem.Response);
         (string Name, int[] Columns, int[] Contained)[] linear = LinearTerms(design.Columns);
         Matrix map = warm?.Dense.Map ?? Orthonormalise(plain.Gram, constant.Column, linear);
         var names = new string[problem.Terms.Length];
@@ -56,22 +52,22 @@ internal sealed record SpreadDesign(
                 VarianceTerm.Scalar(TermKind.Smooth, design.EffectsColumn, 1),
             ],
             [.. names, .. linear.Select(term => term.Name), $"effect of {Listing.Of(factors)}"],
-            plain.Mapped(map),
-            new(() =>
-            {
-                DerivedColumns whole = WithConstant(problem.Model.Gram);
-                using Gram unmapped = whole.Gram;
-                return whole.Spent().Mapped(map);
-            }))
+            plain.Mapped(map))
         {
             Barred = warm?.Barred ?? LongTails.Columns(problem),
         };
     }
 
-    public void Dispose()
+    /// <summary>The columns with the random effects', and with a left-out effect if one is given. The caller owns them.</summary>
+    public DerivedColumns Whole(ExtraColumn? effect)
     {
-        if (Whole.IsValueCreated)
-            Whole.Value.Gram.Dispose();
+        DerivedColumns plain = new DerivedColumns(Problem.Model.Gram, [], null).With(Dense.Extras[0], null, Problem.Response);
+        using Gram unmapped = plain.Gram;
+        DerivedColumns mapped = plain.Spent().Mapped(Dense.Map!);
+        if (effect is null)
+            return mapped;
+        using Gram narrower = mapped.Gram;
+        return mapped.Spent().With(effect, null, Problem.Response);
     }
 
     private static (string Name, int[] Columns, int[] Contained)[] LinearTerms(ModelColumns columns)

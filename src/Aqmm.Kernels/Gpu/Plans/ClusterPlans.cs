@@ -47,8 +47,9 @@ internal sealed class ClusterPlans(Card card)
             case Reduce(var weights, var blocks, var inverses, var scores):
                 Strided solved = card.Scratch(_size, 1);
                 card.Run(card.Clusters, [new(solved, Square(inverses), Read(scores), _size, _size, 1)]);
-                SumCoupling(
-                    card.Copies(weights), Read(blocks), solved.Transposed, 1, operation.Sums, 0, withSparse: true);
+                long copies = card.Copies(weights);
+                SumCoupling(copies, Read(blocks), solved.Transposed, 1, operation.Sums, 0, withSparse: true);
+                card.Sum(copies, solved.Transposed, Read(scores), (1, _size, 1), Into(operation, operation.Sums.Length - 1));
                 return true;
             case Substitute(var blocks, var inverses, var shared, var scores, var result):
                 Strided rest = card.Scratch(_size, 1), inverse = Square(inverses);
