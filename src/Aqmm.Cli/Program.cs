@@ -1,9 +1,7 @@
 using System.Runtime.InteropServices;
 using Aqmm.Cli;
-using Aqmm.Kernels;
 
 HugePages.Request();
-Garbage.OwnsHeap = true;
 var interruption = new CancellationTokenSource();
 using var interrupt = PosixSignalRegistration.Create(PosixSignal.SIGINT, Stop);
 using var terminate = PosixSignalRegistration.Create(PosixSignal.SIGTERM, Stop);

@@ -138,17 +138,23 @@ internal static class Simd
         return (t0, t1, t2, t3);
     }
 
-    public static void AddSquares(Span<double> destination, ReadOnlySpan<double> values)
+    /// <summary>destination += scale * left * right, item by item.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static void AddProducts(
+        Span<double> destination, double scale, ReadOnlySpan<double> left, ReadOnlySpan<double> right)
     {
-        int at = 0;
-        for (; at + Lanes <= destination.Length; at += Lanes)
+        ref double to = ref MemoryMarshal.GetReference(destination);
+        ref double a = ref MemoryMarshal.GetReference(left[..destination.Length]);
+        ref double b = ref MemoryMarshal.GetReference(right[..destination.Length]);
+        nuint at = 0, length = (nuint)destination.Length;
+        for (var scales = new Vector<double>(scale); at + (nuint)Lanes <= length; at += (nuint)Lanes)
         {
-            var value = new Vector<double>(values[at..]);
-            MultiplyAdd(value, value, new Vector<double>(destination[at..])).CopyTo(destination[at..]);
+            MultiplyAdd(scales * Vector.LoadUnsafe(ref a, at), Vector.LoadUnsafe(ref b, at), Vector.LoadUnsafe(ref to, at))
+                .StoreUnsafe(ref to, at);
         }
 
-        for (; at < destination.Length; at++)
-            destination[at] += values[at] * values[at];
+        for (; at < length; at++)
+            Unsafe.Add(ref to, at) += scale * Unsafe.Add(ref a, at) * Unsafe.Add(ref b, at);
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

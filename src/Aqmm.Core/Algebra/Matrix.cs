@@ -129,5 +129,11 @@ internal sealed class Matrix(int rows, int columns, double[] values)
         return vectors.Sandwich(Of(rows, rows, (i, j) => i == j ? map(eigenvalues[i], eigenvalues[^1]) : 0));
     }
 
-    public double QuadraticForm(ReadOnlySpan<double> vector) => Simd.Dot(Times(vector), vector);
+    public double QuadraticForm(ReadOnlySpan<double> vector)
+    {
+        double sum = 0;
+        for (int i = 0; i < rows; i++)
+            sum += vector[i] * Simd.Dot(Row(i), vector);
+        return sum;
+    }
 }

@@ -55,7 +55,7 @@ internal static class SplineStore
             for (int row = chunk * RowsAtOnce, end = Math.Min(row + RowsAtOnce, block.Places.Length); row < end; row++)
             {
                 block.Expand(row, values);
-                Simd.AddSquares(sums, values);
+                Simd.AddProducts(sums, 1, values, values);
             }
         });
         return total;

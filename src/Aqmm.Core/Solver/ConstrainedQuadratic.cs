@@ -121,9 +121,10 @@ internal sealed class ConstrainedQuadratic(
             matrix.AddBarrier(step, (barrier, gradient), (curvatureBarrier, hessian));
         double[] move = _factor.Refactor(hessian).Solve(gradient);
         double decrement = Simd.Dot(move, gradient), before = Objective(step) - (barrier * logSlack);
+        var trial = new double[step.Length];
         for (double length = 1; length > 1e-6; length /= 2)
         {
-            double[] trial = [.. step];
+            step.CopyTo(trial, 0);
             Simd.AddScaled(trial, -length, move);
             if (LogSlack(trial) is var there && double.IsFinite(there) && Objective(trial) - (barrier * there) < before)
             {

@@ -21,34 +21,23 @@ internal sealed record Gram(RowSet Rows, Matrix Shared, ClusterBlocks? Blocks) :
     }
 
     /// <summary>this * vector.</summary>
-    public Effects Times(Effects vector, bool withClusters = true)
+    public Effects Times(Effects vector, bool withClusters = true) => Multiply(vector, withClusters, null);
+
+    /// <summary>The same, with vector' * this * vector.</summary>
+    public Effects Times(Effects vector, bool withClusters, out double square)
     {
-        SharedLayout layout = Rows.Layout;
-        if (vector.Clusters is null && !vector.Shared.AsSpan().ContainsAnyExcept(0, -0.0))
-            return vector;
-        var product = new double[layout.SharedWidth];
-        ClusterVector? clusters = null;
-        if (Blocks is not null && layout.EffectWidth > 0 && (withClusters || vector.Clusters is not null))
-        {
-            clusters = withClusters ? new ClusterVector(layout.EffectWidth) : null;
-            var multiply = new MultiplyBlocks(Rows.Weighting, Blocks, vector.Shared, vector.Clusters, clusters);
-            Rows.Run(vector.Clusters is null ? multiply : multiply with { Sums = product });
-        }
-
-        for (int row = 0, dense = layout.DenseWidth; row < Shared.Rows; row++)
-        {
-            Span<double> entries = Shared.Row(row);
-            product[row] += Simd.Dot(row < dense ? entries : entries[..dense], vector.Shared);
-            foreach (int column in row < dense ? [] : layout.Neighbours[row - dense])
-                product[row] += entries[column] * vector.Shared[column];
-        }
-
-        return new Effects(Rows.Shard, product, clusters);
+        var ofClusters = new double[1];
+        Effects product = Multiply(vector, withClusters || vector.Clusters is not null, ofClusters);
+        square = Simd.Dot(vector.Shared, product.Shared) + ofClusters[0];
+        return withClusters ? product : product with { Clusters = null };
     }
 
     /// <summary>The weighted mean square of X * coefficients over the rows.</summary>
-    public double MeanSquare(Effects coefficients) =>
-        Rows.Dot(coefficients, Times(coefficients, coefficients.Clusters is not null)) / Rows.TotalWeight;
+    public double MeanSquare(Effects coefficients)
+    {
+        Times(coefficients, withClusters: false, out double square);
+        return square / Rows.TotalWeight;
+    }
 
     /// <summary>this + scale * other.</summary>
     public Gram Plus(double scale, Gram other)
@@ -85,6 +74,33 @@ internal sealed record Gram(RowSet Rows, Matrix Shared, ClusterBlocks? Blocks) :
     }
 
     public void Dispose() => Blocks?.Dispose();
+
+    private Effects Multiply(Effects vector, bool withClusters, double[]? squareOfClusters)
+    {
+        SharedLayout layout = Rows.Layout;
+        if (vector.Clusters is null && !vector.Shared.AsSpan().ContainsAnyExcept(0, -0.0))
+            return vector;
+        var product = new double[layout.SharedWidth];
+        ClusterVector? clusters = null;
+        if (Blocks is not null && layout.EffectWidth > 0 && (withClusters || vector.Clusters is not null))
+        {
+            clusters = withClusters ? new ClusterVector(layout.EffectWidth) : null;
+            var multiply = new MultiplyBlocks(Rows.Weighting, Blocks, vector.Shared, vector.Clusters, clusters);
+            InnerProduct? square = squareOfClusters is null || vector.Clusters is null ? null
+                : new(Rows.Weighting, vector.Clusters, clusters!) { Sums = squareOfClusters };
+            Rows.Run(vector.Clusters is null ? multiply : multiply with { Sums = product }, beside: square);
+        }
+
+        for (int row = 0, dense = layout.DenseWidth; row < Shared.Rows; row++)
+        {
+            Span<double> entries = Shared.Row(row);
+            product[row] += Simd.Dot(row < dense ? entries : entries[..dense], vector.Shared);
+            foreach (int column in row < dense ? [] : layout.Neighbours[row - dense])
+                product[row] += entries[column] * vector.Shared[column];
+        }
+
+        return new Effects(Rows.Shard, product, clusters);
+    }
 
     private ClusterBlocks? Changed(double[]? map, int[] columns, ClusterVector[] vectors)
     {

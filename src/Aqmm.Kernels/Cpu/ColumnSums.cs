@@ -49,6 +49,14 @@ internal static class ColumnSums
             totals[index[row]] += values[row];
     }
 
+    /// <summary>Gives each row the value of its distinct row.</summary>
+    public static void LookUp(ReadOnlySpan<double> table, ReadOnlySpan<int> index, Span<double> values)
+    {
+        index = index[..values.Length];
+        for (int row = 0; row < values.Length; row++)
+            values[row] = table[index[row]];
+    }
+
     /// <summary>Adds one cluster's sums for the other dense columns, given the total of its values.</summary>
     public static void AddCluster(
         CpuRowStore store, int cluster, ReadOnlySpan<double> values, double total, Span<double> sums)

@@ -1,4 +1,3 @@
-using System.Numerics;
 using Aqmm.Kernels.Schur;
 
 namespace Aqmm.Kernels.Cpu;
@@ -34,13 +33,12 @@ internal sealed class VariancePass(RowDesign design, GramBlocks? gram, ClusterAr
                 int start = tile.Start + offset, end = start + length;
                 if (design.EffectBlock?.Index is { } index)
                 {
-                    OwnPart(own, 0, byDistinctRow.Length, byDistinctRow);
-                    for (int row = start; row < end; row++)
-                        destination[row] = byDistinctRow[index[row]];
+                    OwnPart(own, 0, byDistinctRow);
+                    ColumnSums.LookUp(byDistinctRow, index.AsSpan(start), destination.AsSpan(start..end));
                 }
                 else
                 {
-                    OwnPart(own, start, end, destination);
+                    OwnPart(own, start, destination.AsSpan(start..end));
                 }
 
                 for (int row = start; shared is not null && row < end; row++)
@@ -49,28 +47,18 @@ internal sealed class VariancePass(RowDesign design, GramBlocks? gram, ClusterAr
         }
     });
 
-    private void OwnPart(double[] matrix, int row, int end, double[] destination)
+    // z'Kz, from these places of the effects' columns.
+    private void OwnPart(double[] matrix, int first, Span<double> variances)
     {
-        double[][] columns = design.EffectColumns;
-        for (int size = Size; row < end;)
+        variances.Clear();
+        for (int k = 0, size = Size; k < size; k++)
         {
-            // The last rows take a vector each.
-            bool whole = row + Simd.Lanes <= end;
-            Vector<double> sum = default;
-            for (int k = 0; k < size; k++)
+            for (int l = 0; l <= k; l++)
             {
-                Vector<double> product = default;
-                for (int l = 0; l < size; l++)
-                    product +=
-                        matrix[(k * size) + l] * (whole ? new Vector<double>(columns[l], row) : new(columns[l][row]));
-                sum += product * (whole ? new Vector<double>(columns[k], row) : new(columns[k][row]));
+                Simd.AddProducts(
+                    variances, l == k ? matrix[(k * size) + k] : matrix[(k * size) + l] + matrix[(l * size) + k],
+                    design.EffectColumns[k].AsSpan(first), design.EffectColumns[l].AsSpan(first));
             }
-
-            if (whole)
-                sum.CopyTo(destination, row);
-            else
-                destination[row] = sum[0];
-            row += whole ? Simd.Lanes : 1;
         }
     }
 

@@ -41,6 +41,9 @@ internal sealed record Centre
 
     public LeaningCurves? LeaningCurves { get; init; }
 
+    /// <summary>The location as it was after leaning, if it did. A replicate's own leaning starts from its variances.</summary>
+    public RemlFit? Leaned { get; init; }
+
     public StepOutcome[] Trace { get; init; } = [];
 
     /// <summary>Frees what the rounds made. Only its coefficients and variances can be used afterwards.</summary>

@@ -21,11 +21,11 @@ internal static class Coupling
         VarianceTerm[] terms = centre.Location.Model.Terms;
         Effects effects = sigma.Of(terms.Where(term => term.IsRandomEffect));
         Effects curves = sigma.Of(terms.Where(term => !term.IsRandomEffect));
-        (RemlFit fit, double slope) = Lean(centre.Location, effects, price);
+        (RemlFit fit, double slope) = Lean(centre.Location, effects, price, Start(centre.Leaned, ofRandomEffects: true));
         if (slope == 0)
             return centre;
         slope = SharedSlope(centre, sigma) is { } shared && shared / slope is > 0.3 and < 1.5 ? shared : slope;
-        (fit, double curveSlope) = Lean(fit, curves, price);
+        (fit, double curveSlope) = Lean(fit, curves, price, Start(centre.Leaned, ofRandomEffects: false));
         return centre with
         {
             Location = fit with { Coefficients = fit.Coefficients.Plus(slope, effects).Plus(curveSlope, curves) },
@@ -34,11 +34,19 @@ internal static class Coupling
         };
     }
 
+    // Leaning can take variances down by many powers of ten, and REML needs a step for every two.
+    private static Func<RemlFit, VariancePoint> Start(RemlFit? earlier, bool ofRandomEffects) => fit => earlier is null
+        ? fit.Point
+        : VariancePoint.Of(fit.Model, (index, term) => term.IsRandomEffect == ofRandomEffects && term.Structure is not []
+            ? earlier.RelativeCovariance(index, fit.ResidualVariance)
+            : fit.Penalty.Covariances[index]);
+
     // The slope on a shape, and the fit of what that leaves. The slope is zero if it does not earn the price.
-    private static (RemlFit Fit, double Slope) Lean(RemlFit apart, Effects shape, double price)
+    private static (RemlFit Fit, double Slope) Lean(RemlFit apart, Effects shape, double price, Func<RemlFit, VariancePoint> start)
     {
         (RowSet rows, WorkingResponse whole) = (apart.Model.Rows, apart.Response);
-        Effects products = apart.Model.Gram.Times(shape);
+        Effects products = apart.Model.Gram.Times(shape, withClusters: true, out double square);
+        double reach = rows.Dot(shape, whole.Scores);
         (RemlFit fit, double slope) = (apart, 0);
         for (int round = 0; round < 2; round++)
         {
@@ -48,10 +56,10 @@ internal static class Coupling
             if (!(information > 0))
                 return (apart, 0);
             slope += rows.Dot(pull, fit.Coefficients) / information;
-            double change = slope * rows.Dot(shape, products.Times(slope).Plus(-2, whole.Scores));
+            double change = slope * ((slope * square) - (2 * reach));
             WorkingResponse rest =
                 whole with { Scores = whole.Scores.Plus(-slope, products), SumOfSquares = whole.SumOfSquares + change };
-            fit = Reml.Fit(fit.Point, rest, Math.Max(0.3, 1e-3 * fit.Point.Edf));
+            fit = Reml.Fit(round == 0 ? start(fit) : fit.Point, rest, Math.Max(0.3, 1e-3 * fit.Point.Edf));
         }
 
         return apart.Deviance - fit.Deviance > price ? (fit, slope) : (apart, 0);

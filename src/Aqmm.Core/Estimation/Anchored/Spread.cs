@@ -81,8 +81,8 @@ internal sealed record Spread(SpreadDesign Design, DerivedColumns Columns, Effec
             return this;
         ExtraColumn effect = Columns.Extras[1];
         Effects present = location.Coefficients.Of(Design.Terms.Where(term => term.IsRandomEffect));
-        Effects products = location.Model.Gram.Times(present);
-        double shared = Rows.Dot(effect.Shape, products) / effect.Scale, whole = Rows.Dot(present, products);
+        Effects products = location.Model.Gram.Times(present, withClusters: true, out double whole);
+        double shared = Rows.Dot(effect.Shape, products) / effect.Scale;
         return this with { EffectShare = whole > 0 ? Math.Clamp(shared / whole, 0, 1) : 1 };
     }
 

@@ -38,7 +38,6 @@ internal sealed record FitSession(Problem Problem, Workers Workers)
         // Ranks that divide the rows take their problems in turn, and one of them cannot start again alone.
         Team team = design.Data.Team;
         device = team.IsAlone ? device : device with { MostProblems = 1, StartsAgain = false };
-        Garbage.CollectBeforeFit(design.Rows.Rows);
         List<string> own = [];
         try
         {
