@@ -83,6 +83,13 @@ internal sealed class PassCase : IDisposable
         (Effects coefficients, double[] fitted) = Coefficients();
         Simd.Multiply(fitted, a);
         AssertScores("product", fitted, gram.Times(coefficients));
+        Close("mean square", [(_rows.Dot(coefficients, gram.Times(coefficients)) / _rows.TotalWeight, gram.MeanSquare(coefficients))]);
+
+        int[] first = [.. Enumerable.Range(0, _design.DenseWidth / 2)];
+        Effects few = Effects.Zero(_rows.Shard).With(first, column => coefficients.Shared[column]);
+        using RowVector diagonal = _rows.Upload(a);
+        using Gram narrow = _rows.Gram(diagonal, first);
+        Close("narrow product", _rows.Read(gram.Times(few).Clusters).Zip(_rows.Read(narrow.Times(few).Clusters)));
     }
 
     public void AssertQuantiles(params double[] shares)

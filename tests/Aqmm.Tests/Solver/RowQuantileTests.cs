@@ -54,6 +54,10 @@ public sealed class RowQuantileTests
             Assert.True(at > 0 && (under < wanted || under == 0) && under + at >= wanted, $"Wrong at {share}.");
         }
 
+        double[] counted = [.. values.Where((_, row) => weights[row] > 0)];
+        Assert.Equal(counted.Max() - counted.Min(), rows.Range(vector));
+        Assert.Equal(
+            (rows.Quantile(vector, 0.5 - 1e-11) + rows.Quantile(vector, 0.5 + 1e-11)) / 2, rows.MidQuantile(vector, 0.5));
         Assert.InRange(shard.MostRows, 1, Rows * 2 / 3);
     }
 

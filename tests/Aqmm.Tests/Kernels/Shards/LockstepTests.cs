@@ -30,6 +30,16 @@ public class LockstepTests
     }
 
     [Fact]
+    public void No_wave_starts_after_one_that_failed()
+    {
+        using var batched = new Lockstep(new Doubler(), width: 2);
+        var answers = new double[7];
+        Assert.Throws<ArithmeticException>(() => batched.ForEach(answers.Length, problem =>
+            answers[problem] = problem == 2 ? throw new ArithmeticException() : Ask(batched, 1 + problem)));
+        Assert.Equal([2, 4, 0, 8, 0, 0, 0], answers);
+    }
+
+    [Fact]
     public void A_shard_that_throws_stops_every_problem_of_its_batch()
     {
         using var batched = new Lockstep(new Doubler(), width: 3);
