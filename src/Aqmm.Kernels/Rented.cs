@@ -11,18 +11,23 @@ namespace Aqmm.Kernels;
 internal readonly struct Rented<T> : IDisposable
     where T : unmanaged
 {
-    private readonly byte[] _array;
+    private readonly byte[] _bytes = [];
+    private readonly T[]? _tooLongForBytes;
     private readonly int _length;
 
     public Rented(int length, bool clear = false)
     {
-        (_array, _length) = (ArrayPool<byte>.Shared.Rent(checked(length * Unsafe.SizeOf<T>())), length);
+        _length = length;
+        if (length <= Array.MaxLength / Unsafe.SizeOf<T>())
+            _bytes = ArrayPool<byte>.Shared.Rent(length * Unsafe.SizeOf<T>());
+        else
+            _tooLongForBytes = new T[length];
         if (clear)
             Span.Clear();
     }
 
-    public Span<T> Span =>
-        MemoryMarshal.CreateSpan(ref Unsafe.As<byte, T>(ref MemoryMarshal.GetArrayDataReference(_array)), _length);
+    public Span<T> Span => _tooLongForBytes is { } own ? own
+        : MemoryMarshal.CreateSpan(ref Unsafe.As<byte, T>(ref MemoryMarshal.GetArrayDataReference(_bytes)), _length);
 
-    public void Dispose() => ArrayPool<byte>.Shared.Return(_array);
+    public void Dispose() => ArrayPool<byte>.Shared.Return(_bytes);
 }

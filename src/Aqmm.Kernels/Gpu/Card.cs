@@ -117,9 +117,9 @@ internal sealed class Card(LaunchQueue queue, GpuDesign design, ShardPlace place
         if (blocks[number] is { } own)
             return own;
         int other = Array.FindIndex(blocks, block => block is not null);
-        double[] values = GC.AllocateUninitializedArray<double>(checked((int)blocks[other]!.Length));
-        team[other].Queue.Read(blocks[other]!, values);
-        return blocks[number] = Upload(values);
+        using var values = new Rented<double>(checked((int)blocks[other]!.Length));
+        team[other].Queue.Read(blocks[other]!, values.Span);
+        return blocks[number] = Upload(values.Span);
     }
 
     /// <summary>A <see cref="Weighting"/>. Those made from one another share their copies.</summary>
