@@ -125,7 +125,8 @@ internal sealed record RemlDerivatives(double[] Gradient, Matrix Information)
     {
         (RowSet rows, ArrowFactor factor) = (fit.Model.Rows, fit.Point.Factor);
         VarianceTerm term = fit.Model.Terms[fit.Model.ClusterTerm];
-        int count = term.Structure.Length, width = factor.HasSparseColumns ? rows.Layout.SharedWidth : rows.Layout.DenseWidth;
+        int count = term.Structure.Length;
+        int width = factor.HasSparseColumns ? rows.Layout.SharedWidth : rows.Layout.DenseWidth;
         double[][] directions = Array.ConvertAll(term.Structure, direction => direction.Values);
         return new(
             rows.Weighting, fit.Model.Gram.Blocks!, factor.ClusterInverses!, scores.Clusters!, directions,

@@ -95,8 +95,8 @@ internal static class RowQuantiles
             if (bracket.Stride == 1)
             {
                 double more = left + (2 * Hair * rows.TotalWeight);
-                return found.IsEmpty ? (bracket.Low, null)
-                    : (WeightedValue.Select(found, left), !absolute && more < inside ? WeightedValue.Select(found, more) : null);
+                double? next = absolute || more >= inside || found.IsEmpty ? null : WeightedValue.Select(found, more);
+                return (found.IsEmpty ? bracket.Low : WeightedValue.Select(found, left), next);
             }
 
             (outer, outerRows) = (bracket, isSample ? outerRows : sums[(int)Place.RowsInside]);

@@ -7,7 +7,8 @@ namespace Aqmm.Kernels.Cpu;
 /// <summary>response - X * coefficients.</summary>
 internal static unsafe class ResidualPass
 {
-    public static void Run(WeightedRows rows, double[]? response, double[] shared, ClusterArray? clusters, double[] destination)
+    public static void Run(
+        WeightedRows rows, double[]? response, double[] shared, ClusterArray? clusters, double[] destination)
     {
         RowDesign design = rows.Design;
         using var tableValues = new Rented<double>(rows.Store.Panel.TableRows);
@@ -134,7 +135,8 @@ internal static unsafe class ResidualPass
     private static Rented<double> ClusterConstants(RowDesign design, double[] shared, Tile tile)
     {
         var constants = new Rented<double>(tile.EndCluster - tile.FirstCluster, clear: true);
-        SubtractRowColumns(design.ClusterColumns, shared, new(tile.FirstCluster, constants.Span.Length, 0, 0), constants.Span);
+        Tile clusters = tile with { Start = tile.FirstCluster, Length = constants.Span.Length };
+        SubtractRowColumns(design.ClusterColumns, shared, clusters, constants.Span);
         Simd.Scale(constants.Span, -1);
         return constants;
     }

@@ -29,7 +29,8 @@ public sealed class SplineStoreTests
         double[][] columns = [.. Enumerable.Range(0, data.Columns.Width).Select(_ => new double[rows.Length])];
         foreach (ColumnGroup group in data.Columns.Groups)
             data.Columns.Evaluate(group, data.Frame, rows, columns, 0);
-        int[] penalised = [.. data.Columns.Curves.SelectMany(curve => Enumerable.Range(curve.PenalisedStart, curve.PenalisedCount))];
+        int[] penalised =
+            [.. data.Columns.Curves.SelectMany(curve => Enumerable.Range(curve.PenalisedStart, curve.PenalisedCount))];
         var stored = new double[design.Rows.DenseWidth];
         double worst = 0;
         for (int row = 0; row < rows.Length; row++)

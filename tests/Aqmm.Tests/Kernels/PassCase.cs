@@ -83,7 +83,8 @@ internal sealed class PassCase : IDisposable
         (Effects coefficients, double[] fitted) = Coefficients();
         Simd.Multiply(fitted, a);
         AssertScores("product", fitted, gram.Times(coefficients));
-        Close("mean square", [(_rows.Dot(coefficients, gram.Times(coefficients)) / _rows.TotalWeight, gram.MeanSquare(coefficients))]);
+        double square = _rows.Dot(coefficients, gram.Times(coefficients));
+        Close("mean square", [(square / _rows.TotalWeight, gram.MeanSquare(coefficients))]);
 
         int[] first = [.. Enumerable.Range(0, _design.DenseWidth / 2)];
         Effects few = Effects.Zero(_rows.Shard).With(first, column => coefficients.Shared[column]);

@@ -41,7 +41,7 @@ internal sealed record Centre
 
     public LeaningCurves? LeaningCurves { get; init; }
 
-    /// <summary>The location as it was after leaning, if it did. A replicate's own leaning starts from its variances.</summary>
+    /// <summary>The location after leaning, if it leaned. A replicate's leaning starts from its variances.</summary>
     public RemlFit? Leaned { get; init; }
 
     public StepOutcome[] Trace { get; init; } = [];

@@ -42,7 +42,8 @@ internal static class Coupling
             : fit.Penalty.Covariances[index]);
 
     // The slope on a shape, and the fit of what that leaves. The slope is zero if it does not earn the price.
-    private static (RemlFit Fit, double Slope) Lean(RemlFit apart, Effects shape, double price, Func<RemlFit, VariancePoint> start)
+    private static (RemlFit Fit, double Slope) Lean(
+        RemlFit apart, Effects shape, double price, Func<RemlFit, VariancePoint> start)
     {
         (RowSet rows, WorkingResponse whole) = (apart.Model.Rows, apart.Response);
         Effects products = apart.Model.Gram.Times(shape, withClusters: true, out double square);

@@ -84,7 +84,7 @@ internal static class ExactStep
         RowVector after = joining;
         rows.Map(new Division(reach), [residuals, design.Precisions], [sides, joining]);
 
-        // The first row stands for the far ones.
+        // Each row has its weight, its residual and its columns. The first stands for all the far ones.
         int length = columns.Length + 2;
         List<double> near = [.. new double[reach < Everything ? length : 0]];
         for (int tries = 1; tries <= MostTries; tries++)
@@ -109,7 +109,8 @@ internal static class ExactStep
 
             // The nearest join first, and no more than double the near rows: a wild try would bring in half the data.
             using RowSet crossers = rows.Times(after);
-            double limit = crossers.HalfWidthHolding(residuals, near.Where((_, at) => at > 0 && at % length == 0).Sum() / crossed);
+            double nearWeight = near.Where((_, at) => at > 0 && at % length == 0).Sum();
+            double limit = crossers.HalfWidthHolding(residuals, nearWeight / crossed);
             rows.Map(new Joining(limit), [residuals, after, sides], [sides, joining]);
         }
 

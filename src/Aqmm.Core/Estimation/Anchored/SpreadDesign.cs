@@ -58,10 +58,11 @@ internal sealed record SpreadDesign(Problem Problem, VarianceTerm[] Terms, strin
         };
     }
 
-    /// <summary>The columns with the random effects', and with a left-out effect if one is given. The caller owns them.</summary>
+    /// <summary>New columns that include the random effects', and a left-out effect if one is given.</summary>
     public DerivedColumns Whole(ExtraColumn? effect)
     {
-        DerivedColumns plain = new DerivedColumns(Problem.Model.Gram, [], null).With(Dense.Extras[0], null, Problem.Response);
+        DerivedColumns plain =
+            new DerivedColumns(Problem.Model.Gram, [], null).With(Dense.Extras[0], null, Problem.Response);
         using Gram unmapped = plain.Gram;
         DerivedColumns mapped = plain.Spent().Mapped(Dense.Map!);
         if (effect is null)
