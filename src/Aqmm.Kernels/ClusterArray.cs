@@ -84,12 +84,5 @@ internal sealed class ClusterArray(int clusters, int width, double[] values)
         }
     }
 
-    public ClusterArray Clone()
-    {
-        double[] copy = GC.AllocateUninitializedArray<double>(Values.Length);
-        Array.Copy(Values, copy, copy.Length);
-        return new ClusterArray(Clusters, Width, copy);
-    }
-
     private static int BatchesOf(int clusters) => (clusters + Lanes - 1) / Lanes;
 }

@@ -28,7 +28,7 @@ internal static unsafe class Lanewise
             return;
         }
 
-        // An intercept and a slope are the usual effects, and the general loops cost them three times their work.
+        // An intercept and a slope are the usual effects, and for them the general loops are mostly overhead.
         (Vector<double> d, Vector<double> c, Vector<double> b, Vector<double> a) = (left[3], left[2], left[1], left[0]);
         ref Vector<double> from = ref MemoryMarshal.GetReference(right);
         ref Vector<double> to = ref MemoryMarshal.GetReference(product[..right.Length]);

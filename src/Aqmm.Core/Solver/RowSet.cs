@@ -42,7 +42,7 @@ internal sealed record RowSet(IShard Shard, Weighting Weighting, int OwnRows, in
     }
 
     /// <summary>
-    /// Runs one operation, and returns its sums. Another may go beside it, which saves a GPU or a rank one exchange.
+    /// Runs one operation, and returns its sums. Another may go beside it, which saves a GPU one exchange.
     /// </summary>
     public double[] Run(Operation operation, int sums = 0, Operation? beside = null)
     {

@@ -49,6 +49,20 @@ internal static class ColumnSums
             totals[index[row]] += values[row];
     }
 
+    /// <summary>Writes each row of a row-major table times the coefficients.</summary>
+    public static void MultiplyTable(double[] table, ReadOnlySpan<double> coefficients, Span<double> products)
+    {
+        for (int row = 0, at = 0; at < table.Length; row++, at += coefficients.Length)
+            products[row] = Simd.Dot(coefficients, table.AsSpan(at));
+    }
+
+    /// <summary>Adds each row of a row-major table, times its total, to the sums.</summary>
+    public static void AddTableRows(double[] table, ReadOnlySpan<double> totals, Span<double> sums)
+    {
+        for (int row = 0, at = 0; at < table.Length; row++, at += sums.Length)
+            Simd.AddScaled(sums, totals[row], table.AsSpan(at));
+    }
+
     /// <summary>Gives each row the value of its distinct row.</summary>
     public static void LookUp(ReadOnlySpan<double> table, ReadOnlySpan<int> index, Span<double> values)
     {

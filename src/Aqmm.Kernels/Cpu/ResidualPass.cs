@@ -50,8 +50,8 @@ internal static unsafe class ResidualPass
         {
             for (int j = 0; j < block.Width; j++)
                 own.Span[j] = shared[block.Columns[j]];
-            for (int row = 0, count = block.DistinctRows; row < count; row++)
-                products[at++] = Simd.Dot(block.Table.AsSpan(row * block.Width, block.Width), own.Span);
+            ColumnSums.MultiplyTable(block.Table, own.Span[..block.Width], products[at..]);
+            at += block.DistinctRows;
         }
     }
 

@@ -39,8 +39,8 @@ internal static class ScorePass
         {
             Span<double> products = own.Span[..block.Width];
             products.Clear();
-            for (int row = 0, count = block.DistinctRows; row < count; row++)
-                Simd.AddScaled(products, total.Span[at++], block.Table.AsSpan(row * block.Width));
+            ColumnSums.AddTableRows(block.Table, total.Span[at..], products);
+            at += block.DistinctRows;
             for (int j = 0; j < block.Width; j++)
                 shared[block.Columns[j]] = products[j];
         }

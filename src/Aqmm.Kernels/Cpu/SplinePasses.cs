@@ -15,8 +15,7 @@ internal static unsafe class SplinePasses
         if (!own.ContainsAnyExcept(0, -0.0))
             return null;
         var cubics = new double[block.TableRows];
-        for (int row = 0; row < cubics.Length; row++)
-            cubics[row] = Simd.Dot(own, block.Table.AsSpan(row * block.Width));
+        ColumnSums.MultiplyTable(block.Table, own, cubics);
         return cubics;
     }
 
@@ -49,11 +48,8 @@ internal static unsafe class SplinePasses
     }
 
     /// <summary>Adds the scores that these moments stand for to those of the shared columns.</summary>
-    public static void AddScores(SplineBlock block, ReadOnlySpan<double> moments, Span<double> shared)
-    {
-        for (int row = 0, count = block.TableRows; row < count; row++)
-            Simd.AddScaled(shared.Slice(block.First, block.Width), moments[row], block.Table.AsSpan(row * block.Width));
-    }
+    public static void AddScores(SplineBlock block, ReadOnlySpan<double> moments, Span<double> shared) =>
+        ColumnSums.AddTableRows(block.Table, moments, shared.Slice(block.First, block.Width));
 
     /// <summary>Adds the scores of each stretch of rows, a stride apart. The values start with the first stretch.</summary>
     public static void AddStretches(
