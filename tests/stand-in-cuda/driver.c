@@ -156,7 +156,9 @@ int cuMemFree_v2(char *start) {
         if (allocation->start == start) {
             *link = allocation->next;
             current->meter.bytes_held -= (int64_t)allocation->bytes;
+            double began = now();
             free(start);
+            current->meter.seconds += now() - began;
             free(allocation);
             return health();
         }

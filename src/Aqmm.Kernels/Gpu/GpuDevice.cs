@@ -6,6 +6,7 @@ using System.Runtime.Loader;
 using Aqmm.Kernels.Devices;
 using Aqmm.Kernels.Shards;
 using ILGPU;
+using ILGPU.Backends;
 using ILGPU.Backends.EntryPoints;
 using ILGPU.Backends.OpenCL;
 using ILGPU.Runtime;
@@ -114,7 +115,7 @@ internal sealed class GpuDevice : IShardDevice
         where TKernel : unmanaged, IKernel
     {
         if (!_launchers.ContainsKey(typeof(TKernel)))
-            Run(_compiling, () => _launchers.GetOrAdd(typeof(TKernel), _ => Compile<TKernel>()));
+            Run(_compiling, () => _launchers.GetOrAdd(typeof(TKernel), _ => Load<TKernel>()));
         return _launchers[typeof(TKernel)];
     }
 
@@ -132,11 +133,10 @@ internal sealed class GpuDevice : IShardDevice
         }
     }
 
-    private Action<AcceleratorStream, Index1D, Scene, Grid> Compile<TKernel>()
+    private Action<AcceleratorStream, Index1D, Scene, Grid> Load<TKernel>()
         where TKernel : unmanaged, IKernel
     {
-        var compiled = Accelerator.CompileKernel(EntryPoint<TKernel>());
-        KernelText.Renumber(compiled);
+        CompiledKernel compiled = KernelText.Compile(Accelerator, EntryPoint<TKernel>(), typeof(TKernel));
         if (_lacksGenericPointers && compiled is CLCompiledKernel openCL)
             KernelText.UseGlobalPointers(openCL);
         return Accelerator.LoadImplicitlyGroupedKernel(compiled, Math.Min(GroupSize, Accelerator.MaxNumThreadsPerGroup))

@@ -69,8 +69,9 @@ internal sealed class Lockstep(IShard shard, int width, int threads = int.MaxVal
             Thread[] members = [.. Enumerable.Range(0, _requests.Length)
                 .Select(place => new Thread(() => Take(place, solve)) { IsBackground = true })];
             Array.ForEach(members, member => member.Start());
-            Dispatch();
+            Dispatch(-1);
             Array.ForEach(members, member => member.Join());
+            Array.ForEach(_turns, turn => turn.Dispose());
             (_shardFailure ?? Array.Find(_failures, failure => failure is not null))?.Throw();
         }
 
@@ -91,7 +92,7 @@ internal sealed class Lockstep(IShard shard, int width, int threads = int.MaxVal
                 (_requests[place], _working) = (request, _working - 1);
             }
 
-            Dispatch();
+            Dispatch(place);
             _turns[place].Await();
             _shardFailure?.Throw();
         }
@@ -99,6 +100,7 @@ internal sealed class Lockstep(IShard shard, int width, int threads = int.MaxVal
         private void Take(int place, Action<int> solve)
         {
             s_member = (this, place);
+            _turns[place].Own();
             for (int problem = place; problem < problems; problem += _requests.Length)
             {
                 _turns[place].Await();
@@ -114,15 +116,19 @@ internal sealed class Lockstep(IShard shard, int width, int threads = int.MaxVal
 
                 lock (_lock)
                     _working--;
-                Dispatch();
+                Dispatch(place);
             }
         }
 
-        // A thread is woken outside the lock, which it would only have to wait for.
-        private void Dispatch()
+        // A thread is woken outside the lock, which it would only have to wait for. The last gets the caller's core.
+        private void Dispatch(int caller)
         {
-            while (Next() is { } place)
-                _turns[place].Give();
+            bool goesOn = false;
+            for (int? next = Next(); next is { } place;)
+            {
+                (next, goesOn) = (Next(), goesOn || place == caller);
+                _turns[place].Give(withCore: next is null && !goesOn);
+            }
         }
 
         private int? Next()
@@ -144,6 +150,11 @@ internal sealed class Lockstep(IShard shard, int width, int threads = int.MaxVal
         {
             _hasFailed = _shardFailure is not null || Array.Exists(_failures, failure => failure is not null);
             _lastRun.Clear();
+
+            // All that the last wave made is dead, but too old for the next quick collection. The heap would grow by
+            // a megabyte a problem, and the device's arrays that were dropped would stay taken.
+            if (_started > 0 && _started < problems && shard.HasOwnMemory)
+                GC.Collect(1);
             for (int place = 0; place < _requests.Length && _started < problems; place++, _started++)
                 _ready.Enqueue(place);
         }
@@ -180,32 +191,6 @@ internal sealed class Lockstep(IShard shard, int width, int threads = int.MaxVal
             catch (Exception failure)
             {
                 _shardFailure = ExceptionDispatchInfo.Capture(failure);
-            }
-        }
-    }
-
-    // Wakes one thread alone, and does not spin: the others need the processor.
-    private sealed class Turn
-    {
-        private readonly object _gate = new();
-        private bool _isGiven;
-
-        public void Give()
-        {
-            lock (_gate)
-            {
-                _isGiven = true;
-                Monitor.Pulse(_gate);
-            }
-        }
-
-        public void Await()
-        {
-            lock (_gate)
-            {
-                while (!_isGiven)
-                    Monitor.Wait(_gate);
-                _isGiven = false;
             }
         }
     }
