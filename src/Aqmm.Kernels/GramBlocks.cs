@@ -1,3 +1,5 @@
+using Aqmm.Kernels.Cpu;
+
 namespace Aqmm.Kernels;
 
 /// <summary>
@@ -18,6 +20,12 @@ internal sealed record GramBlocks(double[] Shared, ClusterArray Within, ClusterA
     {
     }
 
+    /// <summary>If not null, the arrays hold only these clusters, and the others' blocks are zero.</summary>
+    public PackedClusters? Packed { get; init; }
+
     /// <summary>How many of the dense columns the coupling has. That is all, unless fewer were wanted.</summary>
     public int CouplingWidth { get; } = Coupling.Width / Math.Max((int)Math.Sqrt(Within.Width), 1);
+
+    /// <summary>Where a cluster is in the arrays, or -1.</summary>
+    public int PlaceOf(int cluster) => Packed is null ? cluster : Packed.Places[cluster];
 }

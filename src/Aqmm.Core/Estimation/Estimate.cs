@@ -68,6 +68,9 @@ internal sealed record WarmStart(Matrix?[]? Mean, Matrix?[]? Departure)
 {
     /// <summary>Those under which the covariances were chosen. A replicate does not measure them again.</summary>
     public double[]? DesignEffects { get; init; }
+
+    /// <summary>False where the fit tried a departure and kept none of it.</summary>
+    public bool MayDepart => Departure?.Any(covariance => covariance is not null) ?? true;
 }
 
 /// <summary>

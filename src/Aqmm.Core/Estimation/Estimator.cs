@@ -12,6 +12,9 @@ internal sealed record Estimator(EstimatorSettings Settings)
     /// <summary>Whether to find the shift for predictive calibration, which a replicate does not need.</summary>
     public bool Calibrates { get; init; }
 
+    /// <summary>Whether an anchored quantile gets its check loss and the shares of its negative residuals.</summary>
+    public bool DescribesResiduals { get; init; } = true;
+
     /// <summary>
     /// Makes what adds standard errors to each anchored quantile, while its residuals are still at hand.
     /// </summary>
@@ -52,7 +55,8 @@ internal sealed record Estimator(EstimatorSettings Settings)
         Progress?.Report(new WorkProgress("Fitting the centre", 0, 1));
         problem = CurvePrior.Widen(problem, Starts?[0].Centre?.Location.Model);
         Centre centre = CentreRounds.Fit(problem, Settings, Starts?[0].Centre);
-        using Anchor anchor = Anchor.Of(problem, centre, Settings.Tuning);
+        bool mayDepart = Starts?.Any(start => start.WarmStart?.MayDepart ?? true) ?? true;
+        using Anchor anchor = Anchor.Of(problem, centre, Settings.Tuning, mayDepart);
         if (IsLast && !centre.Interpolates)
             problem.Model.Gram.Dispose();
         using IErrorMethod? errors = Errors?.Invoke(anchor);
@@ -68,7 +72,7 @@ internal sealed record Estimator(EstimatorSettings Settings)
         problem.Rows.Shard.ForEach(estimates.Length, index =>
         {
             using var quantile = AnchoredQuantile.Fit(anchor, Settings.Quantiles[index], Starts?[index].WarmStart);
-            Estimate estimate = AnchoredEstimate.Of(quantile, Calibrates);
+            Estimate estimate = AnchoredEstimate.Of(quantile, Calibrates, DescribesResiduals);
             estimates[index] = estimate.NoErrorsReason is null ? errors?.Add(quantile, estimate) ?? estimate : estimate;
             lock (estimates)
                 Progress?.Report(new WorkProgress("Fitting quantiles", ++done, estimates.Length));

@@ -12,17 +12,31 @@ internal sealed record WorkingResponse(Effects Scores, double SumOfSquares, doub
     /// The response X * coefficients + noise, from the noise's own scores and sum of squares. The fixed part is set
     /// aside: a fit would only return it, and it would cost the sums of squares their digits.
     /// </summary>
-    public static WorkingResponse Of(
-        MixedModel model, Effects coefficients, Effects noiseScores, double noiseSquares, double? knownVariance = null)
+    public static WorkingResponse Of(MixedModel model, Effects coefficients, Effects noiseScores, double noiseSquares)
     {
-        Effects penalised = coefficients.With(model.FixedColumns, _ => 0);
-        Effects scores = model.Gram.Times(penalised, noiseScores.Clusters is not null).Plus(1, noiseScores);
-        return new WorkingResponse(
-            scores,
-            model.Rows.Dot(penalised, scores.Plus(1, noiseScores)) + noiseSquares,
-            knownVariance,
-            Effects.Zero(coefficients.Shard).With(model.FixedColumns, column => coefficients.Shared[column]));
+        WorkingResponse response = Known(model, coefficients, noiseScores, 0);
+        double fitted = model.Rows.Dot(Penalised(model, coefficients), response.Scores.Plus(1, noiseScores));
+        return response with { SumOfSquares = fitted + noiseSquares, KnownVariance = null };
     }
+
+    /// <summary>The same for noise of a known variance. The sum of squares would only add a constant.</summary>
+    public static WorkingResponse Known(MixedModel model, Effects coefficients, Effects noiseScores, double variance)
+    {
+        Effects products = model.Gram.Times(Penalised(model, coefficients), noiseScores.Clusters is not null);
+        return new(products.Plus(1, noiseScores), 0, variance, Fixed(model, coefficients));
+    }
+
+    /// <summary>A response of a known variance from its own scores, given coefficients that roughly fit it.</summary>
+    public static WorkingResponse Near(MixedModel model, Effects coefficients, Effects scores, double variance)
+    {
+        Effects part = Fixed(model, coefficients);
+        return new(scores.Plus(-1, model.Gram.Times(part)), 0, variance, part);
+    }
+
+    private static Effects Penalised(MixedModel model, Effects all) => all.With(model.FixedColumns, _ => 0);
+
+    private static Effects Fixed(MixedModel model, Effects all) =>
+        Effects.Zero(all.Shard).With(model.FixedColumns, column => all.Shared[column]);
 }
 
 /// <summary>The Gaussian mixed model of one response at one value of the variances.</summary>

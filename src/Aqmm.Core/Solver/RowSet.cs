@@ -112,28 +112,34 @@ internal sealed record RowSet(IShard Shard, Weighting Weighting, int OwnRows, in
         return result;
     }
 
-    /// <summary>response - X * coefficients, in a new vector or the given one. A null response is zero.</summary>
-    public RowVector Residuals(RowVector? response, Effects coefficients, RowVector? result = null)
+    /// <summary>
+    /// (response - X * coefficients) * factors, in a new vector or the given one. A null response is zero.
+    /// </summary>
+    public RowVector Residuals(
+        RowVector? response, Effects coefficients, RowVector? result = null, RowVector? factors = null)
     {
-        Run(new Subtract(Weighting, response, coefficients.Shared, coefficients.Clusters, result ??= new RowVector()));
+        result ??= new RowVector();
+        Run(new Subtract(Weighting, response, coefficients.Shared, coefficients.Clusters, result) { Factors = factors });
         return result;
     }
 
     /// <summary>X * coefficients.</summary>
     public RowVector Fitted(Effects coefficients) => Residuals(null, coefficients.Times(-1));
 
-    /// <summary>X' psi(values), where psi is the identity if there is no loss.</summary>
-    public Effects Scores(RowVector values, SmoothedLoss? loss = null, bool withClusters = true, Operation? beside = null)
+    /// <summary>X' (factors * psi(values)), where psi is the identity if there is no loss.</summary>
+    public Effects Scores(
+        RowVector values, SmoothedLoss? loss = null, bool withClusters = true, Operation? beside = null,
+        RowVector? factors = null)
     {
         ClusterVector? clusters = withClusters && Layout.EffectWidth > 0 ? new(Layout.EffectWidth) : null;
-        var score = new Score(Weighting, values, loss ?? SmoothedLoss.Squares, clusters);
+        var score = new Score(Weighting, values, loss ?? SmoothedLoss.Squares, clusters) { Factors = factors };
         return new Effects(Shard, Run(score, Layout.SharedWidth, beside), clusters);
     }
 
     /// <summary>The same at these dense columns, and zero elsewhere.</summary>
-    public Effects Scores(RowVector values, int[] columns, SmoothedLoss? loss = null)
+    public Effects Scores(RowVector values, int[] columns, SmoothedLoss? loss = null, RowVector? factors = null)
     {
-        var score = new Score(Weighting, values, loss ?? SmoothedLoss.Squares, null);
+        var score = new Score(Weighting, values, loss ?? SmoothedLoss.Squares, null) { Factors = factors };
         double[] sums = Run(score with { Wanted = Reach(columns) }, Layout.SharedWidth);
         return Effects.Zero(Shard).With(columns, column => sums[column]);
     }
@@ -141,12 +147,13 @@ internal sealed record RowSet(IShard Shard, Weighting Weighting, int OwnRows, in
     /// <summary>X'AX, where A is the identity if there is no diagonal.</summary>
     /// <param name="diagonal">A.</param>
     /// <param name="multiplied">If given, the matrix will only multiply vectors that are zero but at these columns.</param>
-    public Gram Gram(RowVector? diagonal = null, int[]? multiplied = null)
+    /// <param name="scale">Multiplies A.</param>
+    public Gram Gram(RowVector? diagonal = null, int[]? multiplied = null, double scale = 1)
     {
         var blocks = new ClusterBlocks();
         int width = Layout.SharedWidth;
-        double[] shared = Run(new CrossMultiply(Weighting, diagonal, blocks) { Wanted = Reach(multiplied) }, width * width);
-        return new Gram(this, new Matrix(width, width, shared), blocks);
+        var multiply = new CrossMultiply(Weighting, diagonal, blocks) { Wanted = Reach(multiplied), Scale = scale };
+        return new Gram(this, new Matrix(width, width, Run(multiply, width * width)), blocks);
     }
 
     /// <summary>The inner product of coefficients and scores.</summary>

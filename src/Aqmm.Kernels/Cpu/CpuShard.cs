@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using System.Diagnostics.CodeAnalysis;
 using Aqmm.Kernels.Schur;
 using Aqmm.Kernels.Shards;
 
@@ -24,7 +25,7 @@ internal sealed class CpuShard(RowDesign design, SharedLayout layout, Workers wo
         foreach (Operation operation in batch)
         {
             workers.CancellationToken.ThrowIfCancellationRequested();
-            if (!(TryRows(operation) || TryClusters(operation) || TryTransfer(operation)))
+            if (!(TryRows(operation) || TryClusters(operation) || TryBlocks(operation) || TryTransfer(operation)))
                 throw new UnreachableException(operation.GetType().Name);
 
             // It holds the leases of the arrays that were just in use.
@@ -82,21 +83,23 @@ internal sealed class CpuShard(RowDesign design, SharedLayout layout, Workers wo
         switch (operation)
         {
             case MapRows map:
-                MapPass.Run(Rows(map.Weights), map, [.. map.Inputs.Select(Values)], [.. map.Outputs.Select(Allocate)]);
+                MapPass.Run(Rows(map.Weights), map, Array.ConvertAll(map.Inputs, input => Values(input)),
+                    Array.ConvertAll(map.Outputs, Allocate));
                 return true;
-            case Subtract(var weights, var response, var shared, var clusters, var result):
+            case Subtract(var weights, var response, var shared, var clusters, var result) subtract:
                 ResidualPass.Run(
-                    Rows(weights), response is null ? null : Values(response), shared,
-                    clusters is null ? null : Values(clusters), Allocate(result));
+                    Rows(weights), Values(response), shared, clusters is null ? null : Values(clusters),
+                    Values(subtract.Factors), Allocate(result));
                 return true;
             case Score(var weights, var values, _, var result) score:
-                ScorePass.Run(Rows(weights), Values(values), score, result is null ? null : Allocate(result));
+                ScorePass.Run(
+                    Rows(weights), Values(values), Values(score.Factors), score, result is null ? null : Allocate(result));
                 return true;
             case CrossMultiply(var weights, var diagonal, var result) cross:
                 // The pass writes the blocks of every cluster that it visits.
-                GramBlocks gram = Allocate(result, clear: Rows(weights).ClusterWeights is not null, cross.Wanted);
-                GramPass.Run(
-                    Rows(weights), diagonal is null ? null : Values(diagonal), gram with { Shared = operation.Sums });
+                GramBlocks gram =
+                    Allocate(result, Packed(weights), clear: Rows(weights).ClusterWeights is not null, cross.Wanted);
+                GramPass.Run(Rows(weights), Values(diagonal), cross.Scale, gram with { Shared = operation.Sums });
                 return true;
             case Reweigh(var weights, var factors, var result):
                 result[place.Index] =
@@ -145,134 +148,166 @@ internal sealed class CpuShard(RowDesign design, SharedLayout layout, Workers wo
             case OuterProduct(var weights, var left, var right):
                 Sweeps(weights).OuterProduct(Values(left), Values(right), operation.Sums);
                 return true;
+            default:
+                return false;
+        }
+    }
+
+    private bool TryBlocks(Operation operation)
+    {
+        switch (operation)
+        {
             case CombineBlocks combine:
                 CombineBlocks(combine);
                 return true;
             case ChangeColumns change:
                 ChangeColumns(change);
                 return true;
-            case MultiplyBlocks(var weights, var blocks, var shared, var clusters, var result):
-                if (result is not null)
-                    _unweighted.MultiplyWithin(Values(blocks).Within, Values(clusters), Allocate(result));
-                Sweeps(weights).AddCoupling(
-                    Values(blocks),
-                    1,
-                    result is null ? null : (shared, Values(result)),
-                    clusters is null ? null : (Values(clusters), operation.Sums));
-                return true;
-            case Eliminate(var weights, var blocks, var root, var shape, var result) when Packed(weights) is { } few:
-                var own = new ClusterArray(few.Kept.Length, result.Width);
-                ClusterElimination.Run(few.Sweeps, Values(blocks, few), root, own, new(shape, operation.Sums));
-                few.Unpack(own, Allocate(result));
+            case MultiplyBlocks multiply:
+                Multiply(multiply, Values(multiply.Blocks));
                 return true;
             case Eliminate(var weights, var blocks, var root, var shape, var result):
-                ClusterElimination.Run(
-                    Sweeps(weights), Values(blocks), root, Allocate(result), new SchurMatrix(shape, operation.Sums));
+                GramBlocks gram = Values(blocks);
+                Write(result, gram, own =>
+                    ClusterElimination.Run(Sweeps(weights, gram), gram, root, own, new(shape, operation.Sums)));
                 return true;
-            case Reduce(var weights, var blocks, var inverses, var scores):
-                using (var solved = new ClusterVector(scores.Width))
-                {
-                    _unweighted.MultiplyWithin(Values(inverses), Values(scores), Allocate(solved));
-                    Sweeps(weights).AddCoupling(Values(blocks), 1, null, (Values(solved), operation.Sums));
-                    Sweeps(weights).InnerProduct(Values(solved), Values(scores), operation.Sums.AsSpan(^1));
-                }
-
+            case Reduce reduce:
+                Reduce(reduce, Values(reduce.Blocks));
                 return true;
-            case Substitute(var blocks, var inverses, var shared, var scores, var result):
-                Values(scores).Values.CopyTo(Allocate(result).Values, 0);
-                _unweighted.AddCoupling(Values(blocks), -1, (shared, Values(result)), null);
-                _unweighted.MultiplyWithin(Values(inverses), Values(result), Values(result));
+            case Substitute substitute:
+                Substitute(substitute, Values(substitute.Blocks));
                 return true;
             case RemlTrace(var weights, var blocks, var inverses, var shared):
-                Reml(weights, blocks, inverses).Trace(shared, operation.Sums);
+                Reml(weights, Values(blocks), inverses).Trace(shared, operation.Sums);
                 return true;
             case RemlInformation(var weights, var blocks, var inverses, var scores, _, _) information:
-                Reml(weights, blocks, inverses)
-                    .Information(Packed(weights)?.Pack(Values(scores)) ?? Values(scores), information);
+                Reml(weights, Values(blocks), inverses).Information(Values(scores, Values(blocks)), information);
                 return true;
             default:
                 return false;
         }
     }
 
-    private RemlSums Reml(Weighting weights, ClusterBlocks blocks, ClusterVector inverses) =>
-        Packed(weights) is { } few
-            ? new(few.Sweeps, Values(blocks, few), few.Pack(Values(inverses)))
-            : new(Sweeps(weights), Values(blocks), Values(inverses));
+    private RemlSums Reml(Weighting weights, GramBlocks gram, ClusterVector inverses) =>
+        new(Sweeps(weights, gram), gram, Values(inverses, gram));
+
+    private void Multiply(MultiplyBlocks multiply, GramBlocks gram)
+    {
+        (ClusterSweeps sweeps, ClusterArray clusters) = (Sweeps(multiply.Weights, gram), Values(multiply.Clusters, gram));
+        (ClusterArray, double[])? up = multiply.Clusters is null ? null : (clusters, multiply.Sums);
+        if (multiply.Result is null)
+        {
+            sweeps.AddCoupling(gram, 1, null, up);
+            return;
+        }
+
+        Write(multiply.Result, gram, own =>
+        {
+            sweeps.MultiplyWithin(gram.Within, clusters, own);
+            sweeps.AddCoupling(gram, 1, (multiply.Shared, own), up);
+        });
+    }
+
+    private void Reduce(Reduce reduce, GramBlocks gram)
+    {
+        (ClusterSweeps sweeps, ClusterArray scores) = (Sweeps(reduce.Weights, gram), Values(reduce.Scores, gram));
+        using var scratch = new ClusterVector(scores.Width);
+        ClusterArray solved = gram.Packed?.Zeros(scores.Width) ?? Allocate(scratch);
+        sweeps.MultiplyWithin(Values(reduce.Inverses, gram), scores, solved);
+        sweeps.AddCoupling(gram, 1, null, (solved, reduce.Sums));
+        sweeps.InnerProduct(solved, scores, reduce.Sums.AsSpan(^1));
+    }
+
+    private void Substitute(Substitute substitute, GramBlocks gram) => Write(substitute.Result, gram, own =>
+    {
+        Values(substitute.Scores, gram).Values.CopyTo(own.Values, 0);
+        Sweeps(null, gram).AddCoupling(gram, -1, (substitute.Shared, own), null);
+        Sweeps(null, gram).MultiplyWithin(Values(substitute.Inverses, gram), own, own);
+    });
 
     private void ChangeColumns(ChangeColumns change)
     {
         var old = (Blocks)change.Blocks[place.Index]!;
         if (change.Replaces)
         {
-            (change.Result[place.Index], change.Blocks[place.Index]) =
-                (new Blocks(old.Gram, old.Within, old.Coupling), null);
+            (change.Result[place.Index], change.Blocks[place.Index]) = (old, null);
         }
         else
         {
-            GramBlocks copy = Allocate(change.Result, clear: false);
+            GramBlocks copy = Allocate(change.Result, old.Gram.Packed, clear: false);
             old.Gram.Within.Values.CopyTo(copy.Within.Values, 0);
             old.Gram.SparseCoupling.CopyTo(copy.SparseCoupling, 0);
         }
 
-        _unweighted.ChangeColumns(
-            old.Gram.Coupling, change.Map, change.Columns, [.. change.Vectors.Select(Values)],
-            Values(change.Result).Coupling);
+        Sweeps(null, old.Gram).ChangeColumns(
+            old.Gram.Coupling, change.Map, change.Columns,
+            Array.ConvertAll(change.Vectors, vector => Values(vector, old.Gram)), Values(change.Result).Coupling);
     }
 
     private void CombineBlocks(CombineBlocks combine)
     {
         GramBlocks left = Values(combine.Left), right = Values(combine.Right),
-            to = Allocate(combine.Result, clear: false);
-        _unweighted.Combine(combine.LeftScale, left.Within, combine.RightScale, right.Within, to.Within);
-        _unweighted.Combine(combine.LeftScale, left.Coupling, combine.RightScale, right.Coupling, to.Coupling);
+            to = Allocate(combine.Result, left.Packed, clear: false);
+        Sweeps(null, to).Combine(combine.LeftScale, left.Within, combine.RightScale, right.Within, to.Within);
+        Sweeps(null, to).Combine(combine.LeftScale, left.Coupling, combine.RightScale, right.Coupling, to.Coupling);
         Simd.AddScaled(to.SparseCoupling, combine.LeftScale, left.SparseCoupling);
         Simd.AddScaled(to.SparseCoupling, combine.RightScale, right.SparseCoupling);
+    }
+
+    // The writer gets an array in the order of these blocks.
+    private void Write(ClusterVector result, GramBlocks like, Action<ClusterArray> write)
+    {
+        ClusterArray own = like.Packed?.Zeros(result.Width) ?? Allocate(result);
+        write(own);
+        like.Packed?.Unpack(own, Allocate(result));
     }
 
     private WeightedRows Rows(Weighting weights) => ((Weights)weights[place.Index]!).Rows;
 
     private ClusterSweeps Sweeps(Weighting weights) => ((Weights)weights[place.Index]!).Sweeps;
 
+    private ClusterSweeps Sweeps(Weighting? weights, GramBlocks like) =>
+        like.Packed?.Sweeps ?? (weights is null ? _unweighted : Sweeps(weights));
+
     private PackedClusters? Packed(Weighting weights) => ((Weights)weights[place.Index]!).Packed;
 
-    private double[] Values(RowVector vector) => ((HostVector)vector[place.Index]!).Values;
+    [return: NotNullIfNotNull(nameof(vector))]
+    private double[]? Values(RowVector? vector) => vector is null ? null : ((HostVector)vector[place.Index]!).Values;
 
     private ClusterArray Values(ClusterVector? vector) => vector is null ? _zeros : ((ClusterLease)vector[place.Index]!).Array;
 
     private GramBlocks Values(ClusterBlocks blocks) => ((Blocks)blocks[place.Index]!).Gram;
 
-    private GramBlocks Values(ClusterBlocks blocks, PackedClusters few) => ((Blocks)blocks[place.Index]!).Packed(few);
+    private ClusterArray Values(ClusterVector? vector, GramBlocks like) =>
+        like.Packed?.Pack(Values(vector)) ?? Values(vector);
 
     private double[] Allocate(RowVector vector) => ((HostVector)(vector[place.Index] ??= _store.Allocate())).Values;
 
     private ClusterArray Allocate(ClusterVector vector, bool clear = false) =>
         ((ClusterLease)(vector[place.Index] ??= _pool.Rent(vector.Width, clear))).Array;
 
-    private GramBlocks Allocate(ClusterBlocks blocks, bool clear, int columns = int.MaxValue)
+    private GramBlocks Allocate(ClusterBlocks blocks, PackedClusters? few, bool clear, int columns = int.MaxValue)
     {
         int size = design.EffectWidth, entries = design.SparseWidth == 0 ? 0 : design.Pattern.Columns.Length * size;
-        ClusterLease within = _pool.Rent(size * size, clear);
-        ClusterLease coupling = _pool.Rent(size * Math.Min(design.DenseWidth, columns), clear);
-        var gram = new GramBlocks([], within.Array, coupling.Array, new double[entries]);
+        int width = size * Math.Min(design.DenseWidth, columns);
+        ClusterLease? within = few is null ? _pool.Rent(size * size, clear) : null;
+        ClusterLease? coupling = few is null ? _pool.Rent(width, clear) : null;
+        var gram = new GramBlocks(
+            [], within?.Array ?? few!.Zeros(size * size), coupling?.Array ?? few!.Zeros(width), new double[entries])
+        {
+            Packed = few,
+        };
         blocks[place.Index] = new Blocks(gram, within, coupling);
         return gram;
     }
 
-    private sealed record Blocks(GramBlocks Gram, ClusterLease Within, ClusterLease Coupling) : IDisposable
+    // Packed blocks differ in length from one replicate to the next, so they are not from the pool.
+    private sealed record Blocks(GramBlocks Gram, ClusterLease? Within, ClusterLease? Coupling) : IDisposable
     {
-        private Tuple<PackedClusters, GramBlocks>? _packed;
-
-        // Blocks never change, and REML returns to them at each step.
-        public GramBlocks Packed(PackedClusters few) =>
-            _packed is { } known && ReferenceEquals(known.Item1, few)
-                ? known.Item2
-                : (_packed = new(few, few.Pack(Gram))).Item2;
-
         public void Dispose()
         {
-            Within.Dispose();
-            Coupling.Dispose();
+            Within?.Dispose();
+            Coupling?.Dispose();
         }
     }
 

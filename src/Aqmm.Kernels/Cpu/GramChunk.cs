@@ -44,7 +44,8 @@ internal readonly unsafe ref struct GramChunk
 
     private bool HasClusterTerms => _design.EffectWidth + _design.ClusterColumns.Length > 0;
 
-    public static void Add(WeightedRows rows, double[]? diagonal, GramBlocks gram, Tile[] tiles, Span<double> sums)
+    public static void Add(
+        WeightedRows rows, double[]? diagonal, double scale, GramBlocks gram, Tile[] tiles, Span<double> sums)
     {
         int effectRows = OuterProducts.PaddedRows(rows.Design.EffectWidth + 1), stride = rows.Store.Panel.Stride;
         int length = (((2 * PanelRows) + effectRows) * (stride + effectRows)) + rows.Design.ClusterColumns.Length;
@@ -56,16 +57,18 @@ internal readonly unsafe ref struct GramChunk
             var chunk = new GramChunk(rows, gram, chunkSums, scratch + Tile.MaxLength, band + Tile.MaxLength + 1);
             foreach (Tile tile in tiles)
             {
-                int count = FindMembers(rows, tile, diagonal, numbers.Span[..tile.Length], band);
+                Span<double> weights = numbers.Span[..tile.Length];
+                Simd.Multiply(weights, diagonal is null ? LossPass.UnitWeights : tile.Of(diagonal), rows.WeightsOf(tile));
+                Simd.Scale(weights, scale);
+                int count = FindMembers(rows, tile, weights, band);
                 chunk.AddTile(tile, band, count, scratch - tile.Start);
             }
         }
     }
 
-    // The rows of positive weight, and every row's weight.
-    private static int FindMembers(WeightedRows rows, Tile tile, double[]? diagonal, Span<double> weights, int* members)
+    // The rows of positive weight.
+    private static int FindMembers(WeightedRows rows, Tile tile, Span<double> weights, int* members)
     {
-        Simd.Multiply(weights, diagonal is null ? LossPass.UnitWeights : tile.Of(diagonal), rows.WeightsOf(tile));
         int count = 0, row = tile.Start;
         foreach (long bits in MemoryMarshal.Cast<double, long>(weights))
         {
@@ -229,6 +232,10 @@ internal readonly unsafe ref struct GramChunk
 
     private void FinishCluster(int cluster)
     {
+        // It has no weight, so its sums are still zero.
+        int place = _gram.PlaceOf(cluster);
+        if (place < 0)
+            return;
         int size = _design.EffectWidth, stride = _layout.Stride, lanes = ClusterArray.Lanes, width = _gram.CouplingWidth;
         StoredColumn[] constants = _design.ClusterColumns;
         int[] columns = _layout.Columns;
@@ -238,8 +245,8 @@ internal readonly unsafe ref struct GramChunk
             _constants[c] = constants[c].Values[cluster];
         fixed (double* allWithin = _gram.Within.Values, allCoupling = _gram.Coupling.Values)
         {
-            double* within = allWithin + _gram.Within.Offset(cluster),
-                coupling = allCoupling + _gram.Coupling.Offset(cluster);
+            double* within = allWithin + _gram.Within.Offset(place),
+                coupling = allCoupling + _gram.Coupling.Offset(place);
             for (int k = 0; k < size; k++, coupling += width * lanes)
             {
                 for (int l = 0; l <= k; l++)

@@ -5,14 +5,14 @@ namespace Aqmm.Kernels.Cpu;
 /// </summary>
 internal static class GramPass
 {
-    public static void Run(WeightedRows rows, double[]? diagonal, GramBlocks destination)
+    public static void Run(WeightedRows rows, double[]? diagonal, double scale, GramBlocks destination)
     {
         using var total = new Rented<double>(rows.Store.Panel.SumsLength);
-        rows.Sum(total.Span, (tiles, sums) => GramChunk.Add(rows, diagonal, destination, tiles, sums));
+        rows.Sum(total.Span, (tiles, sums) => GramChunk.Add(rows, diagonal, scale, destination, tiles, sums));
         Array.Clear(destination.Shared);
         PlaceSums(rows.Design, rows.Store.Panel, total.Span, destination.Shared);
         if (rows.Design.SparseWidth > 0)
-            AddSparseColumns(rows, diagonal, destination);
+            AddSparseColumns(rows, diagonal, scale, destination);
     }
 
     private static void PlaceSums(RowDesign design, PanelLayout panel, ReadOnlySpan<double> sums, double[] shared)
@@ -58,7 +58,7 @@ internal static class GramPass
 
     // On one thread: partial sums of this size would cost more than they save, and the Cholesky factorisation
     // dominates.
-    private static void AddSparseColumns(WeightedRows rows, double[]? diagonal, GramBlocks gram)
+    private static void AddSparseColumns(WeightedRows rows, double[]? diagonal, double scale, GramBlocks gram)
     {
         RowDesign design = rows.Design;
         using var dense = new Rented<double>(design.DenseWidth, clear: true);
@@ -68,7 +68,7 @@ internal static class GramPass
             double perCopy = rows.PerCopy(cluster);
             for (int row = design.ClusterStarts[cluster]; perCopy > 0 && row < design.ClusterStarts[cluster + 1]; row++)
             {
-                double weight = (diagonal?[row] ?? 1) * (rows.Weights?[row] ?? 1);
+                double weight = scale * (diagonal?[row] ?? 1) * (rows.Weights?[row] ?? 1);
                 if (weight == 0)
                     continue;
                 design.ExpandRow(row, cluster, dense.Span);

@@ -1,5 +1,4 @@
 using System.Numerics;
-using System.Runtime.CompilerServices;
 
 namespace Aqmm.Kernels.Cpu;
 
@@ -11,16 +10,23 @@ internal static unsafe class LossPass
     /// <summary>A run's worth of ones: the weights of unweighted rows.</summary>
     public static ReadOnlySpan<double> UnitWeights => Ones;
 
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public static void Derivatives(ReadOnlySpan<double> residuals, SmoothedLoss loss, Span<double> destination)
+    /// <summary>psi(residuals) * factors * weights.</summary>
+    public static void Derivatives(
+        ReadOnlySpan<double> residuals, SmoothedLoss loss, ReadOnlySpan<double> factors, ReadOnlySpan<double> weights,
+        Span<double> destination)
     {
-        fixed (double* from = residuals, to = destination[..residuals.Length])
+        int length = residuals.Length;
+        fixed (double* from = residuals, factor = factors[..length], weight = weights[..length], to = destination[..length])
         {
             nint at = 0;
-            for (; at + Simd.Lanes <= residuals.Length; at += Simd.Lanes)
-                loss.Derivative(new Lanes(Vector.Load(from + at))).Value.Store(to + at);
-            for (; at < residuals.Length; at++)
-                to[at] = loss.Derivative<Lanes>(from[at]).Value[0];
+            for (; at + Simd.Lanes <= length; at += Simd.Lanes)
+            {
+                Vector<double> psi = loss.Derivative(new Lanes(Vector.Load(from + at))).Value;
+                (psi * Vector.Load(factor + at) * Vector.Load(weight + at)).Store(to + at);
+            }
+
+            for (; at < length; at++)
+                to[at] = loss.Derivative<Lanes>(from[at]).Value[0] * factor[at] * weight[at];
         }
     }
 

@@ -8,7 +8,8 @@ namespace Aqmm.Kernels.Cpu;
 internal static unsafe class ResidualPass
 {
     public static void Run(
-        WeightedRows rows, double[]? response, double[] shared, ClusterArray? clusters, double[] destination)
+        WeightedRows rows, double[]? response, double[] shared, ClusterArray? clusters, double[]? factors,
+        double[] destination)
     {
         RowDesign design = rows.Design;
         using var tableValues = new Rented<double>(rows.Store.Panel.TableRows);
@@ -38,6 +39,8 @@ internal static unsafe class ResidualPass
                 SubtractLookups(design, shared, tableValues.Span, run, residuals);
                 if (design.EffectBlock is null && design.EffectWidth + design.ClusterColumns.Length > 0)
                     SubtractClusterTerms(design, clusters, constants.Span, run, residuals);
+                if (factors is not null)
+                    Simd.Multiply(residuals, run.Of(factors));
             }
         });
     }

@@ -5,7 +5,7 @@ namespace Aqmm.Kernels.Cpu;
 /// <summary>X' psi(residuals). An indexed block first sums psi for each of its distinct rows.</summary>
 internal static class ScorePass
 {
-    public static void Run(WeightedRows rows, double[] residuals, Score score, ClusterArray? clusters)
+    public static void Run(WeightedRows rows, double[] residuals, double[]? factors, Score score, ClusterArray? clusters)
     {
         (RowDesign design, SmoothedLoss loss, double[] shared) = (rows.Design, score.Loss, score.Sums);
         StoredColumn[] wanted = design.RowColumnsBefore(score.Wanted);
@@ -14,13 +14,20 @@ internal static class ScorePass
         int firstMoment = design.SharedWidth + rows.Store.Panel.TableRows, length = firstMoment;
         foreach (SplineBlock block in splines)
             length += block.TableRows;
+        bool isPlain = loss == SmoothedLoss.Squares && factors is null && rows.Weights is null;
         using var total = new Rented<double>(length);
         rows.Store.Workers.Sum(rows.Runs.Length, total.Span, (chunk, sums) =>
         {
             using var buffer = new Rented<double>(Tile.MaxJoinedLength);
             foreach (Tile run in rows.Runs[chunk])
             {
-                Span<double> scores = WeightedDerivatives(rows, run, residuals, loss, buffer.Span[..run.Length]);
+                Span<double> scores = isPlain ? run.Of(residuals) : buffer.Span[..run.Length];
+                if (!isPlain)
+                {
+                    ReadOnlySpan<double> own = factors is null ? LossPass.UnitWeights : run.Of(factors);
+                    LossPass.Derivatives(run.Of(residuals), loss, own, rows.WeightsOf(run), scores);
+                }
+
                 ColumnSums.AddRowColumns(wanted, run.Start, scores, sums);
                 AddLookups(design, run, scores, sums);
                 for (int block = 0, at = firstMoment; block < splines.Length; at += splines[block++].TableRows)
@@ -47,18 +54,6 @@ internal static class ScorePass
 
         for (int block = 0; block < splines.Length; at += splines[block++].TableRows)
             SplinePasses.AddScores(splines[block], total.Span[at..], shared);
-    }
-
-    private static Span<double> WeightedDerivatives(
-        WeightedRows rows, Tile tile, double[] residuals, SmoothedLoss loss, Span<double> buffer)
-    {
-        Span<double> scores = loss == SmoothedLoss.Squares ? tile.Of(residuals) : buffer;
-        if (loss != SmoothedLoss.Squares)
-            LossPass.Derivatives(tile.Of(residuals), loss, buffer);
-        if (rows.Weights is null)
-            return scores;
-        Simd.Multiply(buffer, scores, tile.Of(rows.Weights));
-        return buffer;
     }
 
     private static void AddLookups(RowDesign design, Tile tile, ReadOnlySpan<double> scores, Span<double> sums)

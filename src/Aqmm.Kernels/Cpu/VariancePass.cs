@@ -68,12 +68,12 @@ internal sealed class VariancePass(RowDesign design, GramBlocks? gram, ClusterAr
         int size = Size, width = design.DenseWidth, first = HasSparse ? design.Pattern.Starts[cluster] : 0;
         int entries = HasSparse ? design.Pattern.Starts[cluster + 1] - first : 0, length = width + entries;
         double[] solved = new double[size * length], cross = new double[size * length];
-        for (int item = 0; item < size * length; item++)
+        for (int item = 0, place = gram!.PlaceOf(cluster); place >= 0 && item < size * length; item++)
         {
             (int l, int column) = Math.DivRem(item, length);
             double coupling = column < width
-                ? gram!.Coupling[cluster, (l * width) + column]
-                : gram!.SparseCoupling[((first + column - width) * size) + l];
+                ? gram.Coupling[place, (l * width) + column]
+                : gram.SparseCoupling[((first + column - width) * size) + l];
             for (int k = 0; k < size; k++)
                 solved[(k * length) + column] += own[(k * size) + l] * coupling;
         }

@@ -137,12 +137,13 @@ internal sealed class SampleOperations : IDisposable
                 [rows]),
             nameof(IRow<>.Tally) =>
                 ([Summing(TableLength, new MapRows<Tallying>(default, _weights, [_values], [], []))], []),
-            nameof(Subtract) => ([new Subtract(_weights, _values, Values(Width), Effects, rows)], [rows]),
+            nameof(Subtract) =>
+                ([new Subtract(_weights, _values, Values(Width), Effects, rows) { Factors = _positive }], [rows]),
             nameof(Score) => (
-                [Summing(Width, new Score(_weights, _values, Loss, Size == 0 ? null : vector))],
+                [Summing(Width, new Score(_weights, _values, Loss, Size == 0 ? null : vector) { Factors = _positive })],
                 Size == 0 ? [] : [vector]),
             nameof(CrossMultiply) =>
-                ([Summing(Width * Width, new CrossMultiply(_weights, _positive, blocks))], [blocks]),
+                ([Summing(Width * Width, new CrossMultiply(_weights, _positive, blocks) { Scale = 1.5 })], [blocks]),
             nameof(Reweigh) =>
                 ([new Reweigh(_weights, _positive, weights), new RowWeights(weights, rows)], [weights, rows]),
             nameof(Bracket) => ([Summing(5, new Bracket(_weights, _positive, true, 0, 0.05, 1) { Gathered = [] })], []),

@@ -13,11 +13,18 @@ internal sealed record RowWeights(Weighting Weights, RowVector Result) : Operati
 
 /// <summary>Result = Response - X * coefficients. A null response is zero, and it may be the result.</summary>
 internal sealed record Subtract(
-    Weighting Weights, RowVector? Response, double[] Shared, ClusterVector? Clusters, RowVector Result) : Operation;
+    Weighting Weights, RowVector? Response, double[] Shared, ClusterVector? Clusters, RowVector Result) : Operation
+{
+    /// <summary>If given, each row of the result is multiplied by its factor. They may not be the result.</summary>
+    public RowVector? Factors { get; init; }
+}
 
 /// <summary>X' psi(Values): the sums are its shared part, and the result, if wanted, is the clusters'.</summary>
 internal sealed record Score(Weighting Weights, RowVector Values, SmoothedLoss Loss, ClusterVector? Result) : Operation
 {
+    /// <summary>If given, each row's psi is multiplied by its factor.</summary>
+    public RowVector? Factors { get; init; }
+
     /// <summary>Only so many of the first sums are wanted. The others are finite but unspecified.</summary>
     public int Wanted { get; init; } = int.MaxValue;
 }
@@ -27,6 +34,9 @@ internal sealed record Score(Weighting Weights, RowVector Values, SmoothedLoss L
 /// </summary>
 internal sealed record CrossMultiply(Weighting Weights, RowVector? Diagonal, ClusterBlocks Result) : Operation
 {
+    /// <summary>A positive multiplier of A.</summary>
+    public double Scale { get; init; } = 1;
+
     /// <summary>
     /// Only so many of the first dense columns of each B_i are wanted. With fewer than all, the blocks serve only to
     /// multiply shared vectors that are zero in the rest.

@@ -65,7 +65,11 @@ internal sealed record Anchor : IDisposable
     /// </summary>
     public bool IsOrdinary => Problem.Terms.Length == 0 && Centre.Bounds is null;
 
-    public static Anchor Of(Problem problem, Centre fitted, AnchoredTuning tuning)
+    /// <param name="problem">The data.</param>
+    /// <param name="fitted">Its centre.</param>
+    /// <param name="tuning">The constants.</param>
+    /// <param name="mayDepart">Whether any quantile will try a departure, which alone needs the stretches.</param>
+    public static Anchor Of(Problem problem, Centre fitted, AnchoredTuning tuning, bool mayDepart = true)
     {
         RowSet rows = problem.Rows;
         bool isOrdinary = problem.Terms.Length == 0 && fitted.Bounds is null;
@@ -75,8 +79,8 @@ internal sealed record Anchor : IDisposable
         VarianceTerm[] random = Array.FindAll(problem.Terms, term => term.IsRandomEffect);
         Effects own = spread.SlopesBeside(fitted.Location);
         Effects slopes = own.Plus(spread.EffectSlope, fitted.Location.Coefficients.Of(random));
-        RowVector precisions = Exponential(rows, slopes, -1);
-        double size = Math.Sqrt(rows.Moments(precisions, precisions).Product / rows.TotalWeight);
+        (RowVector precisions, _, double meanSquare) = Exponential(rows, slopes, -1);
+        double size = Math.Sqrt(meanSquare);
         rows.Map(new RowArithmetic.Combination(1 / size, 0, 0), [precisions, precisions], [precisions]);
         double unit = Math.Exp(spread.Intercept) / size;
         RowSet evened = spread.HasOwnEffects ? Evened(rows, own.Of(random)) : rows;
@@ -87,7 +91,7 @@ internal sealed record Anchor : IDisposable
         var leftOut = LeftOut.Of(centre, problem.Design.EffectsColumn, tuning.NegligibleLeverage);
         LawLikelihood likelihood = centre.Likelihood(leftOut.Tally(rows, centre.Sites.InverseSpread), tuning);
         ErrorLaw law = centre.Interpolates ? centre.Law : likelihood.Maximise(centre.Law).Law;
-        design = design.Stretched(Stretches(centre, leftOut));
+        design = mayDepart ? design.Stretched(Stretches(centre, leftOut)) : design;
         double Size(Effects effects) => Math.Sqrt(problem.Model.Gram.MeanSquare(effects.Of(random)));
         return new Anchor
         {
@@ -133,19 +137,19 @@ internal sealed record Anchor : IDisposable
         return (factor, factor.Solve(design.Rows.Scores(design.Precisions, withClusters: effectVariance is not null)));
     }
 
-    private static RowVector Exponential(RowSet rows, Effects slopes, double scale)
+    private static (RowVector Values, double Mean, double MeanSquare) Exponential(RowSet rows, Effects slopes, double scale)
     {
         RowVector values = rows.Residuals(null, slopes);
-        rows.Map(new Spread.Exponential(-scale), [values], [values]);
-        return values;
+        double[] sums = rows.Map(new Spread.Exponential(-scale), [values], [values], 2);
+        return (values, sums[0] / rows.TotalWeight, sums[1] / rows.TotalWeight);
     }
 
     // Where a formula misses a cluster's pattern, the miss ends up in that cluster's own spread. Weighting by that
     // spread would give up on the very rows that fit worst, so these weights take it out of the precisions again.
     private static RowSet Evened(RowSet rows, Effects ownSpreads)
     {
-        using RowVector factors = Exponential(rows, ownSpreads, 1);
-        double mean = rows.Moments(factors, factors).Sum / rows.TotalWeight;
+        (RowVector values, double mean, _) = Exponential(rows, ownSpreads, 1);
+        using RowVector factors = values;
         rows.Map(new RowArithmetic.Combination(1 / mean, 0, 0), [factors, factors], [factors]);
         return rows.Times(factors);
     }
@@ -161,6 +165,6 @@ internal sealed record Anchor : IDisposable
         Effects shape = fit.Coefficients.Of(smooths.Select(term => fit.Model.Terms[term]));
         double size = Math.Sqrt(fit.Model.Gram.MeanSquare(shape));
         int column = centre.Spread.Design.Problem.Design.SmoothsColumn;
-        return size > 1e-12 ? [.. effects, new(column, rows.Fitted(shape), 1 / size, shape.Times(1 / size))] : effects;
+        return size > 1e-12 ? [.. effects, ExtraColumn.Spanned(rows, column, shape, size)] : effects;
     }
 }

@@ -16,13 +16,14 @@ internal static class AnchoredEstimate
         "This quantile is at a bound for nearly all rows, so only the fitted law, and not the data, says what it would "
             + "be beyond.";
 
-    public static Estimate Of(AnchoredQuantile quantile, bool calibrates)
+    public static Estimate Of(AnchoredQuantile quantile, bool calibrates, bool describes)
     {
         (Anchor anchor, double tau) = (quantile.Anchor, quantile.Tau);
         (Problem problem, Centre centre) = (anchor.Problem, anchor.Centre);
         Effects coefficients = centre.Location.Coefficients.Plus(1, quantile.Shift);
         coefficients = centre.Outliers.Effects is { } outlying ? coefficients.Plus(1, outlying) : coefficients;
-        ResidualSummary residuals = Summarise(anchor, coefficients, tau);
+        PointMass? mass = Array.Find(centre.Ties.With(problem, tau), own => own.Holds(tau));
+        ResidualSummary residuals = describes || mass is not null ? Summarise(anchor, coefficients, tau) : default;
         var estimate = new Estimate
         {
             Tau = tau,
@@ -38,14 +39,12 @@ internal static class AnchoredEstimate
             Residuals = residuals,
             Scale = residuals.CheckLoss,
             Centre = anchor.Fitted with { Law = anchor.Law, Leaned = centre.CouplingSlope == 0 ? null : centre.Location },
-            PnrAdjusted = ShareBelow(quantile),
+            PnrAdjusted = describes ? ShareBelow(quantile) : null,
             PredictiveShift = calibrates ? PredictiveShift(quantile) : null,
             WarmStart = new WarmStart(null, quantile.Departure?.Fit.Penalty.Covariances),
             NoErrorsReason = quantile.IsAtBound ? AtBound : null,
         };
-        return Array.Find(centre.Ties.With(problem, tau), own => own.Holds(tau)) is not { } mass
-            ? estimate
-            : Flatten(estimate with { TiedShare = mass.Share }, anchor, mass);
+        return mass is null ? estimate : Flatten(estimate with { TiedShare = mass.Share }, anchor, mass);
     }
 
     /// <summary>

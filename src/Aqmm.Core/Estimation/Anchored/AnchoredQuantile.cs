@@ -60,7 +60,7 @@ internal sealed record AnchoredQuantile : IDisposable
         };
         if (design is null)
             return quantile;
-        bool mayDepart = !anchor.IsOrdinary && (warm?.Departure?.Any(covariance => covariance is not null) ?? true);
+        bool mayDepart = !anchor.IsOrdinary && (warm?.MayDepart ?? true);
         Departure? departure = mayDepart ? Departure.Of(design, residuals, tau, anchor, warm) : null;
         (Effects exact, StepOutcome outcome) = ExactStep.Apply(design, residuals, tau, anchor.Unit);
         shift =

@@ -1,4 +1,5 @@
 using Aqmm.Estimation.Laws;
+using Aqmm.Kernels;
 using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
 
@@ -149,14 +150,11 @@ internal static class CentreRounds
     {
         RowSet rows = problem.Rows;
         double variance = rows.TotalWeight / rows.Moments(sites.Weights, sites.Weights).Sum;
-        using RowVector weights =
-            rows.Compute(new RowArithmetic.Combination(variance, 0, 0), [sites.Weights, sites.Weights]);
-        MixedModel model = problem.Model with { Gram = rows.Gram(weights), DesignEffects = last.Model.DesignEffects };
-        using RowVector scores = sites.Scores(rows, last.Coefficients, variance);
+        Gram gram = rows.Gram(sites.Weights, scale: variance);
+        MixedModel model = problem.Model with { Gram = gram, DesignEffects = last.Model.DesignEffects };
+        Effects scores = rows.Scores(sites.Pulls, SmoothedLoss.Squares.Times(variance));
         return Reml.Fit(
-            last.PointIn(model, variance),
-            WorkingResponse.Of(model, last.Coefficients, rows.Scores(scores), 0, variance),
-            tolerance);
+            last.PointIn(model, variance), WorkingResponse.Near(model, last.Coefficients, scores, variance), tolerance);
     }
 
     private static double RemlTolerance(RemlFit last, double precision) =>

@@ -41,7 +41,7 @@ internal sealed record Departure(Effects Coefficients, RemlFit Fit, Band Band, S
             if (fit is null)
                 design = design.With(start?.DesignEffects ?? DesignEffects.Measure(anchor, design, residuals, band));
             Effects scores = SmoothedMode.Scores(design, residuals, band.Loss);
-            var response = WorkingResponse.Of(design.Model, coefficients, scores, 0, band.Variance);
+            var response = WorkingResponse.Known(design.Model, coefficients, scores, band.Variance);
             fit = fit is null
                 ? First(design, response, warm, tuning)
                 : Reml.Fit(fit.PointIn(design.Model, band.Variance), response, Math.Max(0.1, 1e-3 * fit.Point.Edf));

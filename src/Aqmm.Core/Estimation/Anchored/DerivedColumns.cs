@@ -1,5 +1,6 @@
 using System.Runtime.CompilerServices;
 using Aqmm.Algebra;
+using Aqmm.Kernels;
 using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
 
@@ -10,7 +11,15 @@ namespace Aqmm.Estimation.Anchored;
 /// <param name="Values">Its value in each row, or null for ones.</param>
 /// <param name="Scale">Multiplies the values.</param>
 /// <param name="Shape">The design's coefficients that stand for it once it has been fitted.</param>
-internal sealed record ExtraColumn(int Column, RowVector? Values, double Scale, Effects Shape);
+internal sealed record ExtraColumn(int Column, RowVector? Values, double Scale, Effects Shape)
+{
+    /// <summary>Whether it is exactly X * Shape, so that its products follow from the design's.</summary>
+    public bool IsSpanned { get; init; }
+
+    /// <summary>The column X * shape / size.</summary>
+    public static ExtraColumn Spanned(RowSet rows, int column, Effects shape, double size) =>
+        new(column, rows.Fitted(shape), 1 / size, shape.Times(1 / size)) { IsSpanned = true };
+}
 
 /// <summary>
 /// The design with extra columns, and with its dense ones recombined. The spread and the departures are regressions on
@@ -31,24 +40,38 @@ internal sealed record DerivedColumns(Gram Gram, ExtraColumn[] Extras, Matrix? M
     /// <summary>The same, for their last use.</summary>
     public DerivedColumns Spent() => this with { Gram = Gram with { IsSpent = true } };
 
-    /// <summary>These columns and another, where the cross-products are weighted by the diagonal.</summary>
-    public DerivedColumns With(ExtraColumn extra, RowVector? diagonal, RowVector any)
+    /// <summary>
+    /// These columns and another, where the cross-products are weighted by the diagonal. A spanned one must come before
+    /// any map.
+    /// </summary>
+    public DerivedColumns With(ExtraColumn extra, RowVector? diagonal)
     {
-        using RowVector? made = extra.Values is null ? Rows.Compute(new RowArithmetic.Combination(0, 0, 1), [any, any])
-            : diagonal is null ? null : Rows.Product(extra.Values, diagonal);
-        DerivedColumns wider = this with { Extras = [.. Extras, extra] };
-        return wider with { Gram = Gram.WithColumn(extra.Column, wider.Scores(made ?? extra.Values!).Times(extra.Scale)) };
+        if (!extra.IsSpanned)
+        {
+            DerivedColumns wider = this with { Extras = [.. Extras, extra] };
+            return With(extra, wider.Scores(extra.Values!, null, diagonal).Times(extra.Scale));
+        }
+
+        Effects products = Gram.Times(extra.Shape, withClusters: true, out double square);
+        return With(extra, products.With([extra.Column], _ => square));
     }
+
+    /// <summary>These columns and another, which has these products with them all and with itself.</summary>
+    public DerivedColumns With(ExtraColumn extra, Effects products) =>
+        this with { Extras = [.. Extras, extra], Gram = Gram.WithColumn(extra.Column, products) };
 
     public DerivedColumns Mapped(Matrix map) => new(Gram.Mapped(map), Extras, map);
 
-    public Effects Scores(RowVector values)
+    /// <summary>The columns' sums of factors * psi(values).</summary>
+    public Effects Scores(RowVector values, SmoothedLoss? loss = null, RowVector? factors = null)
     {
         var sums = new double[3];
+        var formula = new Products(loss ?? SmoothedLoss.Squares, factors is null ? 0 : 1);
         MapRows? products = Extras is [] ? null
-            : new MapRows<Products>(default, Rows.Weighting, [values, .. Stored(values)], [], []) { Sums = sums };
-        Effects scores = Scored is null ? Rows.Scores(values, null, Gram.Blocks is not null, products)
-            : Rows.Scores(values, Scored);
+            : new MapRows<Products>(formula, Rows.Weighting, [values, .. Stored(values), factors ?? values], [], []);
+        Effects scores = Scored is null
+            ? Rows.Scores(values, loss, Gram.Blocks is not null, products is null ? null : products with { Sums = sums }, factors)
+            : Rows.Scores(values, Scored, loss, factors);
         for (int place = 0; place < Extras.Length; place++)
         {
             ExtraColumn extra = Extras[place];
@@ -65,13 +88,15 @@ internal sealed record DerivedColumns(Gram Gram, ExtraColumn[] Extras, Matrix? M
     public RowVector Subtract(Effects coefficients, RowVector? factors, RowVector result)
     {
         Effects own = Unmap(coefficients);
-        Rows.Residuals(null, own, result);
         double Slope(ExtraColumn? extra) => extra?.Values is null ? 0 : extra.Scale * own.Shared[extra.Column];
         var rest = new Rest(
             Slope(Extras.ElementAtOrDefault(0)),
             Slope(Extras.ElementAtOrDefault(1)),
             Extras.Sum(extra => extra.Values is null ? own.Shared[extra.Column] : 0),
             factors is null ? 0 : 1);
+        if (rest is { First: 0, Second: 0, Constant: 0 })
+            return Rows.Residuals(null, own, result, factors);
+        Rows.Residuals(null, own, result);
         Rows.Map(rest, [result, .. Stored(result), factors ?? result], [result]);
         return result;
     }
@@ -94,14 +119,14 @@ internal sealed record DerivedColumns(Gram Gram, ExtraColumn[] Extras, Matrix? M
     private static Effects Apply(Matrix? map, Effects vector) =>
         map is null ? vector : vector with { Shared = [.. map.Times(vector.Shared), .. vector.Shared[map.Rows..]] };
 
-    private readonly struct Products : IRowFormula
+    private readonly record struct Products(SmoothedLoss Loss, int HasFactors) : IRowFormula
     {
         [MethodImpl(MethodImplOptions.AggressiveInlining)]
         public void Apply<T, TRow>(ref TRow row)
             where T : struct, IReal<T>
             where TRow : struct, IRow<T>
         {
-            T value = row.Input(0);
+            T psi = Loss.Derivative(row.Input(0)), value = HasFactors == 0 ? psi : psi * row.Input(3);
             row.Sum(0, value * row.Input(1));
             row.Sum(1, value * row.Input(2));
             row.Sum(2, value);

@@ -44,8 +44,6 @@ internal static class ExactStep
 
         double reach = share < 1 ? rows.HalfWidthHolding(residuals, share) + 1e-12 : Everything;
         (Effects last, StepOutcome outcome) = Solve(design, residuals, tau, reach, Math.Min(reach, spread));
-        using RowVector moved = design.Direction(last, new RowVector());
-        rows.Advance(residuals, 1, moved);
         return (change.Plus(1, last), outcome);
     }
 
@@ -78,7 +76,7 @@ internal static class ExactStep
         design = design with { Columns = design.Columns with { Extras = [] } };
 
         // Far rows have their precision in one of the sides, with their sign. Rows that join have it in the other.
-        using RowVector sides = new(), joining = new();
+        using RowVector sides = new(), joining = new(), moved = new();
 
         // Once its rows have been gathered, that vector is free for other work.
         RowVector after = joining;
@@ -102,10 +100,14 @@ internal static class ExactStep
             bool found = solver.Solve(1e-13);
             Effects change =
                 Effects.Zero(rows.Shard).With(columns, column => solver.Coefficients[Array.IndexOf(columns, column)]);
-            double crossed = reach >= Everything ? 0
-                : rows.Map(default(Crossing), [residuals, design.Direction(change, after), sides], [after], 1)[0];
+            design.Direction(change, moved);
+            double crossed =
+                reach >= Everything ? 0 : rows.Map(default(Crossing), [residuals, moved, sides], [after], 1)[0];
             if (crossed == 0)
+            {
+                rows.Advance(residuals, 1, moved);
                 return (change, new StepOutcome(Name, tries, found ? StopReason.Settled : StopReason.Stalled));
+            }
 
             // The nearest join first, and no more than double the near rows: a wild try would bring in half the data.
             using RowSet crossers = rows.Times(after);

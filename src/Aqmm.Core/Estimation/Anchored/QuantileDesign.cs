@@ -49,12 +49,13 @@ internal sealed record QuantileDesign(MixedModel Plain, DerivedColumns Columns, 
     /// <summary>The design with these columns too. It takes the place of this one, whose memory it frees.</summary>
     public QuantileDesign Stretched(ExtraColumn[] stretches)
     {
-        using RowVector squares = Rows.Product(Precisions, Precisions);
+        using RowVector? squares =
+            Array.TrueForAll(stretches, stretch => stretch.IsSpanned) ? null : Rows.Product(Precisions, Precisions);
         DerivedColumns columns = Columns;
         foreach (ExtraColumn stretch in stretches)
         {
             using Gram narrower = columns.Gram;
-            columns = columns.Spent().With(stretch, squares, squares);
+            columns = columns.Spent().With(stretch, squares);
         }
 
         // The spare columns are zero in every vector of the design's, so the wider matrix serves the plain model too.

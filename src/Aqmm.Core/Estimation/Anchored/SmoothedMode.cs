@@ -58,11 +58,8 @@ internal static class SmoothedMode
     public static RowVector Slopes(QuantileDesign design, RowVector residuals, SmoothedLoss loss) =>
         design.Rows.Compute(new ScaledSlope(loss), [residuals, design.Precisions]);
 
-    public static Effects Scores(QuantileDesign design, RowVector residuals, SmoothedLoss loss)
-    {
-        using RowVector slopes = Slopes(design, residuals, loss);
-        return design.Columns.Scores(slopes);
-    }
+    public static Effects Scores(QuantileDesign design, RowVector residuals, SmoothedLoss loss) =>
+        design.Columns.Scores(residuals, loss, design.Precisions);
 
     /// <summary>Moves the residuals to the mode, and returns its coefficients and whether it was reached.</summary>
     /// <param name="design">The columns.</param>

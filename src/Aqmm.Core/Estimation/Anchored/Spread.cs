@@ -180,9 +180,9 @@ internal sealed record Spread(SpreadDesign Design, DerivedColumns Columns, Effec
     {
         ExtraColumn? effect = offers || HasEffectColumn ? leftOut.Effect : null;
         if (effect is not null && withClusters)
-            effect = effect with { Values = Rows.Fitted(effect.Shape.Times(1 / effect.Scale)) };
+            effect = effect with { Values = Rows.Fitted(effect.Shape.Times(1 / effect.Scale)), IsSpanned = true };
         DerivedColumns columns = withClusters ? Design.Whole(effect)
-            : effect is null ? Design.Dense : Design.Dense.With(effect, null, steps);
+            : effect is null ? Design.Dense : Design.Dense.With(effect, diagonal: null);
         var model =
             new MixedModel(columns.Gram, Design.Terms, [Design.ConstantColumn], Design.Problem.Model.LevelWeights);
         Effects start = effect is null ? Coefficients.With([Design.Problem.Design.EffectsColumn], _ => 0)
@@ -199,7 +199,7 @@ internal sealed record Spread(SpreadDesign Design, DerivedColumns Columns, Effec
         point = point.With(
             offers ? DesignEffects.Measure(Design.Problem, point, steps, variance, columns) : Fit?.Model.DesignEffects);
         return new(columns, start,
-            Reml.Fit(point, WorkingResponse.Of(model, start, columns.Scores(steps), 0, variance), Tolerance));
+            Reml.Fit(point, WorkingResponse.Known(model, start, columns.Scores(steps), variance), Tolerance));
     }
 
     private sealed record Regression(DerivedColumns Columns, Effects Start, RemlFit Fit);
@@ -217,12 +217,18 @@ internal sealed record Spread(SpreadDesign Design, DerivedColumns Columns, Effec
         }
     }
 
-    /// <summary>exp(Scale * value).</summary>
+    /// <summary>exp(Scale * value), with its sum and its sum of squares.</summary>
     internal readonly record struct Exponential(double Scale) : IRowFormula
     {
         [MethodImpl(MethodImplOptions.AggressiveInlining)]
         public void Apply<T, TRow>(ref TRow row)
             where T : struct, IReal<T>
-            where TRow : struct, IRow<T> => row.Output(0, Real.Exp(row.Input(0) * Scale));
+            where TRow : struct, IRow<T>
+        {
+            T value = Real.Exp(row.Input(0) * Scale);
+            row.Output(0, value);
+            row.Sum(0, value);
+            row.Sum(1, value * value);
+        }
     }
 }

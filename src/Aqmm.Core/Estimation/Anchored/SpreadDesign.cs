@@ -1,5 +1,6 @@
 using Aqmm.Algebra;
 using Aqmm.Design;
+using Aqmm.Kernels;
 using Aqmm.Solver;
 
 namespace Aqmm.Estimation.Anchored;
@@ -12,8 +13,10 @@ namespace Aqmm.Estimation.Anchored;
 /// <param name="Problem">The data.</param>
 /// <param name="Terms">The problem's variance terms, then the linear terms, and last the left-out effect.</param>
 /// <param name="Names">What each is called in the formula.</param>
+/// <param name="Sums">The products of all columns with the constant.</param>
 /// <param name="Dense">The columns, without the random effects'.</param>
-internal sealed record SpreadDesign(Problem Problem, VarianceTerm[] Terms, string[] Names, DerivedColumns Dense)
+internal sealed record SpreadDesign(
+    Problem Problem, VarianceTerm[] Terms, string[] Names, Effects Sums, DerivedColumns Dense)
 {
     public int ConstantColumn => Problem.Design.SmoothsColumn;
 
@@ -29,9 +32,10 @@ internal sealed record SpreadDesign(Problem Problem, VarianceTerm[] Terms, strin
     public static SpreadDesign Of(Problem problem, SpreadDesign? warm)
     {
         ModelDesign design = problem.Design;
-        var constant = new ExtraColumn(design.SmoothsColumn, null, 1, MeanFit.Constant(problem));
-        DerivedColumns plain =
-            new DerivedColumns(problem.Model.Gram.DensePart(), [], null).With(constant, null, problem.Response);
+        Effects sums = problem.Rows.Scores(problem.Response, SmoothedLoss.One)
+            .With([design.SmoothsColumn], _ => problem.TotalWeight);
+        var constant = new ExtraColumn(design.SmoothsColumn, null, 1, problem.Model.FixedPartOf(sums));
+        DerivedColumns plain = new DerivedColumns(problem.Model.Gram.DensePart(), [], null).With(constant, sums);
         (string Name, int[] Columns, int[] Contained)[] linear = LinearTerms(design.Columns);
         Matrix map = warm?.Dense.Map ?? Orthonormalise(plain.Gram, constant.Column, linear);
         var names = new string[problem.Terms.Length];
@@ -52,23 +56,20 @@ internal sealed record SpreadDesign(Problem Problem, VarianceTerm[] Terms, strin
                 VarianceTerm.Scalar(TermKind.Smooth, design.EffectsColumn, 1),
             ],
             [.. names, .. linear.Select(term => term.Name), $"effect of {Listing.Of(factors)}"],
+            sums,
             plain.Mapped(map))
         {
             Barred = warm?.Barred ?? LongTails.Columns(problem),
         };
     }
 
-    /// <summary>New columns that include the random effects', and a left-out effect if one is given.</summary>
+    /// <summary>New columns that include the random effects', and their fit if that is given.</summary>
     public DerivedColumns Whole(ExtraColumn? effect)
     {
-        DerivedColumns plain =
-            new DerivedColumns(Problem.Model.Gram, [], null).With(Dense.Extras[0], null, Problem.Response);
-        using Gram unmapped = plain.Gram;
-        DerivedColumns mapped = plain.Spent().Mapped(Dense.Map!);
-        if (effect is null)
-            return mapped;
-        using Gram narrower = mapped.Gram;
-        return mapped.Spent().With(effect, null, Problem.Response);
+        DerivedColumns plain = new DerivedColumns(Problem.Model.Gram, [], null).With(Dense.Extras[0], Sums);
+        DerivedColumns wider = effect is null ? plain : plain.Spent().With(effect, diagonal: null);
+        using Gram narrower = plain.Gram, unmapped = wider.Gram;
+        return wider.Spent().Mapped(Dense.Map!);
     }
 
     private static (string Name, int[] Columns, int[] Contained)[] LinearTerms(ModelColumns columns)

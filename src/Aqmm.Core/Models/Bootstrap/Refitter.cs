@@ -56,7 +56,7 @@ internal sealed class Refitter(
         try
         {
             return problem.TotalWeight > problem.FixedColumns.Length
-                ? new Estimator(settings) { Starts = held.Starts }.Fit(problem)
+                ? new Estimator(settings) { Starts = held.Starts, DescribesResiduals = false }.Fit(problem)
                 : null;
         }
         catch (Exception failure) when (failure is AqmmException or ArithmeticException)

@@ -5,7 +5,7 @@ namespace Aqmm.Kernels.Gpu;
 /// a cell are those of Order from its start on, and without starts each row is a cell.
 /// </summary>
 internal readonly record struct WeighKernel(
-    WeightView Weights, long Values, SmoothedLoss Loss, long Starts, long Order, long Result, int Cells,
+    WeightView Weights, long Values, SmoothedLoss Loss, long Factors, long Starts, long Order, long Result, int Cells,
     int TimesCopies)
     : IKernel
 {
@@ -21,7 +21,8 @@ internal readonly record struct WeighKernel(
             for (; at < last; at++)
             {
                 int row = scene.Through(Order, at);
-                sum += scene.OrOne(Weights.Rows, row) * Loss.Derivative<Scalar>(scene.OrOne(Values, row)).Value;
+                double psi = Loss.Derivative<Scalar>(scene.OrOne(Values, row)).Value;
+                sum += scene.OrOne(Weights.Rows, row) * (psi * scene.OrOne(Factors, row));
             }
 
             scene.Numbers[Result + cell] = TimesCopies == 0 ? sum : sum * copies;
@@ -143,6 +144,7 @@ internal readonly record struct CouplingKernel(long Products, PlaceRange Varying
 internal readonly record struct ResidualKernel(
     long Copies,
     long Response,
+    long Factors,
     long Result,
     long Coefficients,
     long Effects,
@@ -170,7 +172,8 @@ internal readonly record struct ResidualKernel(
                     * scene.Numbers[Coefficients + Stored.Width + scene.SlotColumn(slot, row)];
             }
 
-            scene.Numbers[Result + row] = (Response == 0 ? 0 : scene.Numbers[Response + row]) - fitted;
+            double residual = (Response == 0 ? 0 : scene.Numbers[Response + row]) - fitted;
+            scene.Numbers[Result + row] = residual * scene.OrOne(Factors, row);
         }
     }
 }

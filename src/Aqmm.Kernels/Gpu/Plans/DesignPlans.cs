@@ -48,6 +48,7 @@ internal sealed class DesignPlans(Card card)
         var kernel = new ResidualKernel(
             card.Copies(operation.Weights),
             response,
+            card.Read(operation.Factors),
             card.Write(operation.Result),
             Queue.Put<double>(rest),
             effects,
@@ -61,7 +62,7 @@ internal sealed class DesignPlans(Card card)
     private void Score(Score operation)
     {
         double[] sums = operation.Sums;
-        (long cells, long copies) = Weigh(operation.Weights, operation.Values, operation.Loss);
+        (long cells, long copies) = Weigh(operation.Weights, operation.Values, operation.Loss, operation.Factors);
         PlaceRange varying = Design.Varying;
         if (varying.Width > 0)
         {
@@ -87,7 +88,8 @@ internal sealed class DesignPlans(Card card)
 
     private void CrossMultiply(CrossMultiply operation)
     {
-        (long cells, long copies) = Weigh(operation.Weights, operation.Diagonal, SmoothedLoss.Squares);
+        (long cells, long copies) =
+            Weigh(operation.Weights, operation.Diagonal, SmoothedLoss.Squares.Times(operation.Scale));
         BlockView blocks = card.Blocks(card.Write(operation.Result));
         var shared = new Symmetric(operation.Sums, Design.Host.SharedWidth);
         PlaceRange varying = Design.Varying, withOnes = Design.From(varying.FirstPanel, withOnes: true);
@@ -186,14 +188,16 @@ internal sealed class DesignPlans(Card card)
         card.Run(card.Clusters, [new(result, scores, factor, 1, columns.Width, width) { Start = start }]);
     }
 
-    private (long Cells, long Copies) Weigh(Weighting weighting, RowVector? values, SmoothedLoss loss)
+    private (long Cells, long Copies) Weigh(
+        Weighting weighting, RowVector? values, SmoothedLoss loss, RowVector? factors = null)
     {
         (WeightView weights, int count) = (card.Weights(weighting), Design.Cells.Count);
         long cells = Queue.Scratch(count);
         Queue.Add(
             Stripes.Short.Threads(count),
             new WeighKernel(
-                weights, card.Read(values), loss, Design.CellView.Starts, Design.CellView.Order, cells, count, 0));
+                weights, card.Read(values), loss, card.Read(factors), Design.CellView.Starts, Design.CellView.Order,
+                cells, count, 0));
         return (cells, weights.Copies);
     }
 

@@ -60,7 +60,7 @@ internal sealed class RowPlans(Card card) : IFormulaVisitor
     private void Weigh(WeightView weights, long factors, RowVector result, bool timesCopies) => Queue.Add(
         Stripes.Short.Threads(card.Rows),
         new WeighKernel(
-            weights, factors, SmoothedLoss.Squares, 0, 0, card.Write(result), card.Rows, timesCopies ? 1 : 0));
+            weights, factors, SmoothedLoss.Squares, 0, 0, 0, card.Write(result), card.Rows, timesCopies ? 1 : 0));
 
     private Choice Choose(Bracket of) =>
         new(Summing, card.Weights(of.Weights), card.Read(of.Values), 0, of.Low, of.High, of.Absolute ? 1 : 0);
