@@ -18,10 +18,11 @@ internal sealed class ConstrainedQuadratic(
     private readonly SmallCholesky _factor = new(slopes.Length);
 
     /// <param name="precision">About how much more than its least the objective may be, for each constraint.</param>
-    public double[] Minimise(double precision) =>
+    /// <param name="useless">Once it is sure that the objective cannot fall by this much, any feasible step will do.</param>
+    public double[] Minimise(double precision, double useless = 0) =>
         WithinBounds() is { } step && double.IsFinite(Simd.Sum(step) + matrices.Sum(own => own.LogDeterminant(step)))
             ? step
-            : FollowBarrier(Math.Clamp(precision, 1e-9, 1e-3));
+            : FollowBarrier(Math.Clamp(precision, 1e-9, 1e-3), useless);
 
     public double Objective(double[] step) => Simd.Dot(slopes, step) + (information.QuadraticForm(step) / 2);
 
@@ -71,16 +72,21 @@ internal sealed class ConstrainedQuadratic(
         return sum;
     }
 
-    private double[] FollowBarrier(double precision)
+    private double[] FollowBarrier(double precision, double useless)
     {
         double[] step = InteriorStart();
         double logSlack = LogSlack(step);
+
+        // On the path, the objective is within this many barriers of its least. Twice allows for being near it.
+        int gap = 2 * (least.Count(double.IsFinite) + matrices.Sum(own => own.Slack.Rows));
         for (double barrier = 1, previous = 1; barrier > precision; previous = barrier, barrier /= 30)
         {
             // The first move after lowering the barrier keeps the old curvature, which makes it the path's tangent.
             bool moving = MoveTowardsCentre(step, ref logSlack, barrier, previous) || previous != barrier;
             for (int iteration = 0; moving && iteration < 50; iteration++)
                 moving = MoveTowardsCentre(step, ref logSlack, barrier, barrier);
+            if ((gap * barrier) - Objective(step) < useless)
+                break;
         }
 
         return step;

@@ -48,7 +48,7 @@ internal sealed record VarianceStep(Matrix?[] Changes, double PredictedFall)
 
         var quadratic =
             new ConstrainedQuadratic(derivatives.Gradient, PositiveDefinite(derivatives.Information), least, [.. matrices]);
-        double[] step = quadratic.Minimise(ShareOfTolerance * tolerance);
+        double[] step = quadratic.Minimise(ShareOfTolerance * tolerance, useless: tolerance);
         var changes = new Matrix?[penalty.Covariances.Length];
         first = 0;
         foreach (int index in penalty.Active)

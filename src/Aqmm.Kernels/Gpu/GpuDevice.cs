@@ -56,9 +56,8 @@ internal sealed class GpuDevice : IShardDevice
     /// <summary>The options under which kernels are compiled.</summary>
     public static Context.Builder Options() => Context.Create().Inlining(InliningMode.Aggressive);
 
-    public static EntryPointDescription EntryPoint<TKernel>()
-        where TKernel : unmanaged, IKernel => EntryPointDescription.FromImplicitlyGroupedKernel(
-            new Action<Index1D, Scene, Grid>(Enter<TKernel>).Method);
+    public static EntryPointDescription EntryPoint(Type kernel) => EntryPointDescription.FromImplicitlyGroupedKernel(
+        typeof(GpuDevice).GetMethod(nameof(Enter), BindingFlags.Static | BindingFlags.NonPublic)!.MakeGenericMethod(kernel));
 
     /// <summary>This assembly's kernels, and one for each row formula of another.</summary>
     public static IEnumerable<Type> KernelsOf(Assembly formulas) =>
@@ -73,9 +72,8 @@ internal sealed class GpuDevice : IShardDevice
 
     public void Prepare(Assembly formulas, CancellationToken cancellationToken)
     {
-        MethodInfo compile = typeof(GpuDevice).GetMethod(nameof(Launcher))!;
         foreach (Type kernel in KernelsOf(formulas).TakeWhile(_ => !cancellationToken.IsCancellationRequested))
-            compile.MakeGenericMethod(kernel).Invoke(this, BindingFlags.DoNotWrapExceptions, null, null, null);
+            Require(kernel);
     }
 
     /// <summary>Calls the driver, for one thread at a time.</summary>
@@ -100,23 +98,19 @@ internal sealed class GpuDevice : IShardDevice
         }
     }
 
-    public void Launch<TKernel>(Scene scene, Grid grid)
-        where TKernel : unmanaged, IKernel
+    public void Launch(Scene scene, List<Launch> launches)
     {
-        // Starting a thread of the emulator costs far more than its work.
-        if (Info.Kind == DeviceKind.Emulator)
-            grid = grid with { Launched = 1 };
-        var launcher = Launcher<TKernel>();
-        Run(() => launcher(Accelerator.DefaultStream, grid.Launched, scene, grid));
-    }
-
-    /// <summary>Compiles a kernel once. Other kernels can be launched meanwhile.</summary>
-    public Action<AcceleratorStream, Index1D, Scene, Grid> Launcher<TKernel>()
-        where TKernel : unmanaged, IKernel
-    {
-        if (!_launchers.ContainsKey(typeof(TKernel)))
-            Run(_compiling, () => _launchers.GetOrAdd(typeof(TKernel), _ => Load<TKernel>()));
-        return _launchers[typeof(TKernel)];
+        foreach (Launch launch in launches)
+            Require(launch.Kernel);
+        Run(() =>
+        {
+            foreach ((Type kernel, Grid whole) in launches)
+            {
+                // Starting a thread of the emulator costs far more than its work.
+                Grid grid = Info.Kind == DeviceKind.Emulator ? whole with { Launched = 1 } : whole;
+                _launchers[kernel](Accelerator.DefaultStream, grid.Launched, scene, grid);
+            }
+        });
     }
 
     internal static void Enter<TKernel>(Index1D launched, Scene scene, Grid grid)
@@ -133,10 +127,16 @@ internal sealed class GpuDevice : IShardDevice
         }
     }
 
-    private Action<AcceleratorStream, Index1D, Scene, Grid> Load<TKernel>()
-        where TKernel : unmanaged, IKernel
+    // Compiles a kernel once. Other kernels can be launched meanwhile.
+    private void Require(Type kernel)
     {
-        CompiledKernel compiled = KernelText.Compile(Accelerator, EntryPoint<TKernel>(), typeof(TKernel));
+        if (!_launchers.ContainsKey(kernel))
+            Run(_compiling, () => _launchers.GetOrAdd(kernel, Load));
+    }
+
+    private Action<AcceleratorStream, Index1D, Scene, Grid> Load(Type kernel)
+    {
+        CompiledKernel compiled = KernelText.Compile(Accelerator, EntryPoint(kernel), kernel);
         if (_lacksGenericPointers && compiled is CLCompiledKernel openCL)
             KernelText.UseGlobalPointers(openCL);
         return Accelerator.LoadImplicitlyGroupedKernel(compiled, Math.Min(GroupSize, Accelerator.MaxNumThreadsPerGroup))

@@ -1,3 +1,5 @@
+using System.Buffers;
+using System.Numerics;
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 
@@ -15,6 +17,8 @@ internal sealed class LaunchQueue(GpuDevice device) : IDisposable
     private readonly Chain[] _chains = [.. Enumerable.Range(0, 64).Select(number => new Chain(number))];
     private readonly byte[] _arguments = new byte[Footprint.Area(device) * sizeof(double)];
     private readonly double[] _results = new double[Footprint.Area(device)];
+    private readonly ArrayBufferWriter<byte> _jobs = new();
+    private readonly List<Launch> _merged = [];
     private List<Awaited> _awaited = [];
     private long _argumentsAt, _resultsAt, _launches;
     private int _staged, _sent, _promised, _current, _firstStage;
@@ -50,11 +54,11 @@ internal sealed class LaunchQueue(GpuDevice device) : IDisposable
         _current = chain % _chains.Length;
         if (_staged > _arguments.Length / 2)
             Launch(ulong.MaxValue);
-        else if (Current.Stages.Count > LongestChain)
+        else if (Current.Length > LongestChain)
             Launch(Current.Bit);
-        if (_staged > 0 && Array.TrueForAll(_chains, other => other.Stages.Count == 0))
+        if (_staged > 0 && Array.TrueForAll(_chains, other => other.Length == 0))
             (_staged, _sent) = (0, 0);
-        _firstStage = Current.Stages.Count;
+        _firstStage = Current.Length;
     }
 
     /// <exception cref="Devices.DeviceMemoryException">The device is full.</exception>
@@ -96,35 +100,25 @@ internal sealed class LaunchQueue(GpuDevice device) : IDisposable
 
     /// <summary>A copy of an argument of the current operation.</summary>
     public long Put<T>(ReadOnlySpan<T> values)
-        where T : unmanaged
-    {
-        ReadOnlySpan<byte> bytes = MemoryMarshal.AsBytes(values);
-        int size = Unsafe.SizeOf<T>();
-        long area = _argumentsAt * sizeof(double), address = (area + _staged + size - 1) / size;
-        int start = (int)((address * size) - area);
-        if (bytes.Length > LargestInArea * sizeof(double) || start + bytes.Length > _arguments.Length)
-            return Write(Scratch(LengthOf(values)), values);
-        bytes.CopyTo(_arguments.AsSpan(start));
-        _staged = start + bytes.Length;
-        return address;
-    }
+        where T : unmanaged => Put(MemoryMarshal.AsBytes(values), Unsafe.SizeOf<T>());
 
     /// <summary>A copy that lasts as long as the shard.</summary>
     public long Keep<T>(ReadOnlySpan<T> values)
-        where T : unmanaged => Write(Allocate(LengthOf(values)).At, values);
+        where T : unmanaged
+    {
+        ReadOnlySpan<byte> bytes = MemoryMarshal.AsBytes(values);
+        return Write(Allocate(LengthOf(bytes, Unsafe.SizeOf<T>())).At, bytes, Unsafe.SizeOf<T>());
+    }
 
     /// <summary>
     /// Adds a kernel after those of the problem. One that joins does not depend on the one before it.
     /// </summary>
-    public void Add<TKernel>(long threads, TKernel kernel, bool joins = false)
+    public unsafe void Add<TKernel>(long threads, TKernel kernel, bool joins = false)
         where TKernel : unmanaged, IKernel
     {
-        if (threads == 0)
-            return;
-        List<Stage> stages = Current.Stages;
-        if (!joins || stages.Count == _firstStage || stages[^1] is not Stage<TKernel> stage)
-            stages.Add(stage = new Stage<TKernel>());
-        stage.Jobs.Add(new(threads, kernel));
+        var job = new Job<TKernel>(threads, kernel);
+        if (threads > 0)
+            Current.Add(typeof(TKernel), threads, new(&job, sizeof(Job<TKernel>)), joins && Current.Length > _firstStage);
     }
 
     /// <summary>Where kernels write a result for the host. The receiver may add kernels, and ask for more.</summary>
@@ -158,7 +152,7 @@ internal sealed class LaunchQueue(GpuDevice device) : IDisposable
             using var large = new Rented<double>(own is null ? 0 : length);
             Heap.Read(own?.At ?? 0, large.Span);
             own?.Drop();
-            (_current, _firstStage) = (chain, _chains[chain].Stages.Count);
+            (_current, _firstStage) = (chain, _chains[chain].Length);
             receive(own is null ? _results.AsSpan(at, length) : large.Span);
         }
     }
@@ -173,14 +167,24 @@ internal sealed class LaunchQueue(GpuDevice device) : IDisposable
     public void Dispose() => Heap.Dispose();
 
     // With room to align the address.
-    private static long LengthOf<T>(ReadOnlySpan<T> values) =>
-        ((values.Length + 1L) * Unsafe.SizeOf<T>() / sizeof(double)) + 1;
+    private static long LengthOf(ReadOnlySpan<byte> bytes, int size) => (((long)bytes.Length + size) / sizeof(double)) + 1;
 
-    private long Write<T>(long at, ReadOnlySpan<T> values)
-        where T : unmanaged
+    // An address counts items of this size.
+    private long Put(ReadOnlySpan<byte> bytes, int size)
     {
-        long size = Unsafe.SizeOf<T>(), address = ((at * sizeof(double)) + size - 1) / size;
-        Heap.Write(address * size, values);
+        long area = _argumentsAt * sizeof(double), address = (area + _staged + size - 1) / size;
+        int start = (int)((address * size) - area);
+        if (bytes.Length > LargestInArea * sizeof(double) || start + bytes.Length > _arguments.Length)
+            return Write(Scratch(LengthOf(bytes, size)), bytes, size);
+        bytes.CopyTo(_arguments.AsSpan(start));
+        _staged = start + bytes.Length;
+        return address;
+    }
+
+    private long Write(long at, ReadOnlySpan<byte> bytes, int size)
+    {
+        long address = ((at * sizeof(double)) + size - 1) / size;
+        Heap.Write(address * size, bytes);
         return address;
     }
 
@@ -188,24 +192,19 @@ internal sealed class LaunchQueue(GpuDevice device) : IDisposable
     {
         if (which == 0 || _isLaunching)
             return;
-        List<Chain> chains = [];
-        for (ulong left = which; left != 0; left &= left - 1)
-            chains.Add(_chains[System.Numerics.BitOperations.TrailingZeroCount(left)]);
-        List<Stage> stages = Chain.Merge(chains);
+        var chains = new Chain[BitOperations.PopCount(which)];
+        for (int at = 0; at < chains.Length; at++, which &= which - 1)
+            chains[at] = _chains[BitOperations.TrailingZeroCount(which)];
+        _merged.Clear();
         _isLaunching = true;
-        List<List<Grid>> grids = stages.ConvertAll(stage => stage.Put(this));
+        while (Chain.TakeNext(chains, _jobs) is { } stage)
+            stage.AddLaunches(Put(_jobs.WrittenSpan, stage.JobSize), _merged);
         _isLaunching = false;
         Heap.Write<byte>((_argumentsAt * sizeof(double)) + _sent, _arguments.AsSpan(_sent.._staged));
         _sent = _staged;
-        var scene = new Scene(Heap.View, Design);
-        for (int stage = 0; stage < stages.Count; stage++)
-        {
-            foreach (Grid grid in grids[stage])
-                stages[stage].Launch(device, scene, grid);
-            _launches += grids[stage].Count;
-        }
-
-        chains.ForEach(Release);
+        device.Launch(new Scene(Heap.View, Design), _merged);
+        _launches += _merged.Count;
+        Array.ForEach(chains, Release);
     }
 
     // The device runs its work in order, so what has been launched no longer needs protecting.
@@ -217,8 +216,7 @@ internal sealed class LaunchQueue(GpuDevice device) : IDisposable
             Heap.FreeIfIdle(block);
         }
 
-        chain.Held.Clear();
-        chain.Stages.Clear();
+        chain.Clear();
     }
 
     private readonly record struct Awaited(

@@ -54,7 +54,7 @@ internal sealed class Lockstep(IShard shard, int width, int threads = int.MaxVal
     {
         private readonly Lock _lock = new();
         private readonly Operation[]?[] _requests = new Operation[count][];
-        private readonly Turn[] _turns = [.. Enumerable.Range(0, count).Select(_ => new Turn())];
+        private readonly Turn[] _turns = [.. Enumerable.Range(0, count).Select(_ => Turn.Create())];
         private readonly ExceptionDispatchInfo?[] _failures = new ExceptionDispatchInfo?[count];
         private readonly Queue<int> _ready = [];
         private readonly Dictionary<Type, int> _lastRun = [];
@@ -124,19 +124,24 @@ internal sealed class Lockstep(IShard shard, int width, int threads = int.MaxVal
         private void Dispatch(int caller)
         {
             bool goesOn = false;
-            for (int? next = Next(); next is { } place;)
+            for (int? next = Next(caller); next is { } place;)
             {
-                (next, goesOn) = (Next(), goesOn || place == caller);
+                (next, goesOn) = (Next(caller), goesOn || place == caller);
                 _turns[place].Give(withCore: next is null && !goesOn);
             }
         }
 
-        private int? Next()
+        private int? Next(int caller)
         {
             lock (_lock)
             {
                 if (_working == 0 && _ready.Count == 0)
+                {
+                    // The system may move this thread while the device works, and the others will follow it.
+                    _turns.ElementAtOrDefault(caller)?.Free();
                     RunInnermost();
+                }
+
                 if (_working == 0 && _ready.Count == 0)
                     StartWave();
                 if (_working == threads || !_ready.TryDequeue(out int place))

@@ -76,7 +76,7 @@ internal static class ExactStep
         design = design with { Columns = design.Columns with { Extras = [] } };
 
         // Far rows have their precision in one of the sides, with their sign. Rows that join have it in the other.
-        using RowVector sides = new(), joining = new(), moved = new();
+        using RowVector sides = new(), joining = new();
 
         // Once its rows have been gathered, that vector is free for other work.
         RowVector after = joining;
@@ -100,16 +100,16 @@ internal static class ExactStep
             bool found = solver.Solve(1e-13);
             Effects change =
                 Effects.Zero(rows.Shard).With(columns, column => solver.Coefficients[Array.IndexOf(columns, column)]);
-            design.Direction(change, moved);
-            double crossed =
-                reach >= Everything ? 0 : rows.Map(default(Crossing), [residuals, moved, sides], [after], 1)[0];
+            RowVector[] compared = [residuals, design.Direction(change, after), sides];
+            double crossed = reach >= Everything ? 0 : rows.Map(new Crossing(Marks: 0), compared, [], 1)[0];
             if (crossed == 0)
             {
-                rows.Advance(residuals, 1, moved);
+                rows.Advance(residuals, 1, after);
                 return (change, new StepOutcome(Name, tries, found ? StopReason.Settled : StopReason.Stalled));
             }
 
             // The nearest join first, and no more than double the near rows: a wild try would bring in half the data.
+            rows.Map(new Crossing(Marks: 1), compared, [after]);
             using RowSet crossers = rows.Times(after);
             double nearWeight = near.Where((_, at) => at > 0 && at % length == 0).Sum();
             double limit = crossers.HalfWidthHolding(residuals, nearWeight / crossed);
@@ -145,7 +145,7 @@ internal static class ExactStep
         }
     }
 
-    private readonly struct Crossing : IRowFormula
+    private readonly record struct Crossing(int Marks) : IRowFormula
     {
         [MethodImpl(MethodImplOptions.AggressiveInlining)]
         public void Apply<T, TRow>(ref TRow row)
@@ -153,8 +153,10 @@ internal static class ExactStep
             where TRow : struct, IRow<T>
         {
             T side = row.Input(2), crossed = T.IsLess((row.Input(0) + row.Input(1)) * side, T.Abs(side) * -1e-11);
-            row.Output(0, crossed);
-            row.Sum(0, crossed);
+            if (Marks == 0)
+                row.Sum(0, crossed);
+            else
+                row.Output(0, crossed);
         }
     }
 

@@ -1,3 +1,5 @@
+using System.Runtime.CompilerServices;
+
 namespace Aqmm.Estimation.Laws;
 
 /// <summary>
@@ -36,16 +38,13 @@ internal sealed record LawTables(
     // The curvature is a difference, and few rows can leave it near zero. Exponential errors give 1.25.
     private const double MostOverweight = 2;
 
+    // All the replicates of a fit start from one law.
+    private static readonly ConditionalWeakTable<ErrorLaw, RowScores[]> Known = [];
+
     public static LawTables Of(ErrorLaw law, ResidualTally tally, double observedShare, bool fitsLoneRows = false)
     {
         int length = tally.Weights.Length;
-        var scores = new RowScores[length];
-        for (int index = 0; index < length; index++)
-        {
-            GridCell cell = LawGrid.Cell(index);
-            scores[index] = law.Scores(cell.Residual, cell.Noise, cell.Censoring);
-        }
-
+        RowScores[] scores = ScoresOf(law, length);
         (double Location, double Spread, double Both)[] expected =
             [.. Enumerable.Range(0, LawGrid.Layers).Select(layer => Expected(scores.AsSpan(layer * LawGrid.Nodes)))];
         double pivot =
@@ -124,6 +123,21 @@ internal sealed record LawTables(
             double position = residual / Math.Sqrt(1 + cell.Noise);
             return law.Quantile(middle, 0, position) - position;
         });
+    }
+
+    private static RowScores[] ScoresOf(ErrorLaw law, int length)
+    {
+        if (Known.TryGetValue(law, out RowScores[]? scores) && scores.Length == length)
+            return scores;
+        scores = new RowScores[length];
+        for (int index = 0; index < length; index++)
+        {
+            GridCell cell = LawGrid.Cell(index);
+            scores[index] = law.Scores(cell.Residual, cell.Noise, cell.Censoring);
+        }
+
+        Known.AddOrUpdate(law, scores);
+        return scores;
     }
 
     private static double SpreadScore(RowScores scores, double pivot, double limit) =>

@@ -17,8 +17,7 @@ public class PtxTests
     [MemberData(nameof(Kernels))]
     public void A_kernel_compiles_to_double_precision_PTX_with_no_call_and_no_local_memory(Type kernel)
     {
-        var entry = (EntryPointDescription)typeof(GpuDevice).GetMethod(nameof(GpuDevice.EntryPoint))!
-            .MakeGenericMethod(kernel).Invoke(null, null)!;
+        EntryPointDescription entry = GpuDevice.EntryPoint(kernel);
         using Context context = GpuDevice.Options().ToContext();
         using var backend = new PTXBackend(context, CudaArchitecture.SM_80, CudaInstructionSet.ISA_70, null!);
 
