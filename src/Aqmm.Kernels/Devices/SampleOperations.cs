@@ -51,9 +51,10 @@ internal sealed class SampleOperations : IDisposable
 
     private ClusterVector? Effects => Size == 0 ? null : _effects;
 
-    public static SampleOperations On(IShard shard, RowDesign design, bool weighted = true, int seed = 1)
+    public static SampleOperations On(
+        IShard shard, RowDesign design, bool weighted = true, int seed = 1, double[]? copies = null)
     {
-        var sample = new SampleOperations(shard, design);
+        var sample = new SampleOperations(shard, design) { _copies = copies };
         sample.Prepare(new Random(seed), weighted);
         return sample;
     }
@@ -104,7 +105,7 @@ internal sealed class SampleOperations : IDisposable
     private void Prepare(Random random, bool weighted)
     {
         double[] Values(int count) => SampleDesign.Values(random, count);
-        _copies = weighted ? [1, .. random.GetItems([0, 0.5, 1, 2], _design.Clusters - 1)] : null;
+        _copies ??= weighted ? [1, .. random.GetItems([0, 0.5, 1, 2], _design.Clusters - 1)] : null;
         _shard.Run(
             new Weigh(weighted ? [1, .. random.GetItems([0, 0.5, 1, 3], _design.Rows - 1)] : null, _copies, _weights),
             new WriteRows(Values(_design.Rows), _values),

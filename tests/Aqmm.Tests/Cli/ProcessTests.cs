@@ -2,6 +2,8 @@ using System.Diagnostics;
 using System.IO.Pipes;
 using Aqmm.Cli;
 using Aqmm.Cli.Output;
+using Aqmm.Tests.Kernels.Gpu;
+using Aqmm.Tests.Teams;
 
 namespace Aqmm.Tests.Cli;
 
@@ -93,6 +95,25 @@ public sealed class ProcessTests
         together = Shell($"{Fit} > log 2>&1; cat log; {Fit} --report page | true", folder);
         Assert.Equal(apart.Output + apart.Error, together.Output);
         Assert.True(File.Exists(folder["page"]));
+    }
+
+    [Fact]
+    public void A_second_run_takes_its_kernels_from_the_cache_and_gives_the_same_fit()
+    {
+        StandInCuda.Require();
+        using var folder = new ScratchFolder();
+        Visits.Save(folder["d.csv"], Visits.Rows(1, 20));
+        string driver = Path.Combine(TestEnvironment.Root, "tests", "stand-in-cuda", "bin");
+        string fit = $"export LD_LIBRARY_PATH='{driver}' AQMM_KERNEL_CACHE=kept; "
+            + "aqmm fit d.csv --formula 'y ~ x + (1 | id)' --method mean --device cuda:0 --json";
+        ToolRun first = Shell(fit, folder);
+        Assert.True(first.Status == 0, first.Error);
+        string[] kept = Directory.GetFiles(folder["kept"]);
+        DateTime[] written = Array.ConvertAll(kept, File.GetLastWriteTimeUtc);
+
+        Assert.Equal(first, Shell(fit, folder));
+        Assert.NotEmpty(kept);
+        Assert.Equal(written, Array.ConvertAll(kept, File.GetLastWriteTimeUtc));
     }
 
     private static ToolRun Shell(string script, ScratchFolder folder)

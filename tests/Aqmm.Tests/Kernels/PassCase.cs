@@ -52,6 +52,8 @@ internal sealed class PassCase : IDisposable
         (Effects coefficients, double[] fitted) = Coefficients();
         using RowVector written = _rows.Residuals(null, coefficients);
         AssertRows("no response", row => -fitted[row], written);
+        _rows.Residuals(_residuals, coefficients, written, factors: _along);
+        AssertRows("residuals with factors", row => (_values[row] - fitted[row]) * _direction[row], written);
         _rows.Residuals(_residuals, coefficients, written);
         AssertRows("residuals", row => _values[row] - fitted[row], written);
         _rows.Residuals(written, coefficients, written);
@@ -69,8 +71,13 @@ internal sealed class PassCase : IDisposable
         ]);
     }
 
-    public void AssertScores(SmoothedLoss loss) =>
-        AssertScores("scores", _dense.Terms(LossTerm.Derivative, loss, _values), _rows.Scores(_residuals, loss));
+    public void AssertScores(SmoothedLoss loss)
+    {
+        double[] terms = _dense.Terms(LossTerm.Derivative, loss, _values);
+        AssertScores("scores", terms, _rows.Scores(_residuals, loss));
+        Simd.Multiply(terms, _direction);
+        AssertScores("scores with factors", terms, _rows.Scores(_residuals, loss, factors: _along));
+    }
 
     // The clusters' blocks stay on the shard, and show in a product.
     public void AssertGram(SmoothedLoss loss)
@@ -88,8 +95,9 @@ internal sealed class PassCase : IDisposable
 
         int[] first = [.. Enumerable.Range(0, _design.DenseWidth / 2)];
         Effects few = Effects.Zero(_rows.Shard).With(first, column => coefficients.Shared[column]);
-        using RowVector diagonal = _rows.Upload(a);
-        using Gram narrow = _rows.Gram(diagonal, first);
+        using RowVector diagonal = _rows.Upload(Array.ConvertAll(a, value => value / 3));
+        using Gram narrow = _rows.Gram(diagonal, first, scale: 3);
+        Close("scaled", gram.Shared.Values.Zip(narrow.Shared.Values));
         Close("narrow product", _rows.Read(gram.Times(few).Clusters).Zip(_rows.Read(narrow.Times(few).Clusters)));
     }
 
@@ -108,11 +116,11 @@ internal sealed class PassCase : IDisposable
     }
 
     /// <summary>Every operation against the CPU's, whose algebra the solver's tests check with dense solves.</summary>
-    public void AssertOperations(bool weighted)
+    public void AssertOperations(bool weighted, double[]? copies = null)
     {
         using var cpu = new CpuShard(_design, _rows.Layout, _workers);
-        var expected = SampleOperations.On(cpu, _design, weighted);
-        var actual = SampleOperations.On(_rows.Shard, _design, weighted);
+        var expected = SampleOperations.On(cpu, _design, weighted, copies: copies);
+        var actual = SampleOperations.On(_rows.Shard, _design, weighted, copies: copies);
         Assert.Empty(
             from name in expected.Names
             let difference =

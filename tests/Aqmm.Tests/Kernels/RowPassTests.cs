@@ -170,6 +170,16 @@ public sealed class OpenCLPassTests() : RowPassTests(DeviceKind.OpenCL)
 }
 
 [Collection(StandInCuda.Collection)]
-public sealed class CudaPassTests() : RowPassTests(DeviceKind.Cuda);
+public sealed class CudaPassTests() : RowPassTests(DeviceKind.Cuda)
+{
+    // The CPU then packs the rest side by side, and a GPU does not.
+    [Fact]
+    public void Every_operation_matches_where_most_clusters_have_no_weight()
+    {
+        var shape = new SampleDesign([.. Enumerable.Range(0, 41).Select(at => 1 + (at * 17 % 50))]) { SlotWidths = [] };
+        using var rows = new PassCase(DeviceKind.Cuda, shape, true, false);
+        rows.AssertOperations(weighted: true, [.. Enumerable.Range(0, 41).Select(at => at % 4 == 1 ? at / 7.0 : 0)]);
+    }
+}
 
 public sealed class EmulatorPassTests() : RowPassTests(DeviceKind.Emulator);

@@ -14,7 +14,7 @@ public sealed class ConstrainedQuadraticTests
     [Fact]
     public void The_step_meets_the_conditions_of_a_minimum()
     {
-        int bindingMatrices = 0, bindingBoundsAlone = 0;
+        int bindingMatrices = 0, bindingBoundsAlone = 0, givenUp = 0;
         Gen.Select(Gen.Int[3, 9], Gen.Double[-1, 1].Array[90], Gen.Double[0.01, 3].Array[9]).Array[300].Seeded().Sample(
             all => Assert.All(all, sample =>
             {
@@ -24,8 +24,14 @@ public sealed class ConstrainedQuadraticTests
                 double[] slopes = entries[^size..];
                 double[] least = [.. slacks[..size].Select((slack, at) => at < 3 ? double.NegativeInfinity : -slack)];
                 var slack = Matrix.Identity(2, slacks[0]);
+                var quadratic = new ConstrainedQuadratic(slopes, information, least, [new(TwoByTwo, 0, slack)]);
 
-                double[] step = new ConstrainedQuadratic(slopes, information, least, [new(TwoByTwo, 0, slack)]).Minimise(0);
+                double[] step = quadratic.Minimise(0);
+
+                // It may give up only where even the best step is useless.
+                double fall = -quadratic.Objective(step);
+                Assert.Equal(step, quadratic.Minimise(0, useless: 0.999 * fall));
+                givenUp += quadratic.Minimise(0, useless: 2 * fall).SequenceEqual(step) ? 0 : 1;
 
                 double[] gradient = information.Times(step);
                 Simd.AddScaled(gradient, 1, slopes);
@@ -41,5 +47,6 @@ public sealed class ConstrainedQuadraticTests
             }),
             iter: 1);
         Assert.True(Math.Min(bindingMatrices, bindingBoundsAlone) > 20, "Both ways of solving must be tried.");
+        Assert.True(givenUp > 20);
     }
 }

@@ -1,6 +1,7 @@
 using System.Diagnostics;
 using System.Runtime.InteropServices;
 using Aqmm.Kernels.Devices;
+using Aqmm.Kernels.Gpu;
 
 namespace Aqmm.Tests.Kernels.Gpu;
 
@@ -48,6 +49,7 @@ internal static class StandInCuda
         build.WaitForExit();
         Assert.True(build.ExitCode == 0, errors);
         NativeEnvironment.Set("STAND_IN_TWO_GPUS", "1");
+        Environment.SetEnvironmentVariable(KernelCache.Variable, "0");
         nint library = NativeLibrary.Load(Path.Combine(folder, "bin", "libcuda.so.1"));
         NativeLibrary.SetDllImportResolver(
             typeof(ILGPU.Context).Assembly, (name, _, _) => name is "cuda" or "nvcuda" ? library : 0);
