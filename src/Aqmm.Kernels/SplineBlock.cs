@@ -28,24 +28,32 @@ internal sealed record SplineBlock(int First, int Width, double[] Table, double[
     }
 
     /// <summary>Writes a row's values of the columns.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public void Expand(int row, Span<double> values)
+    public unsafe void Expand(int row, Span<double> values)
     {
-        nuint width = (uint)Width, j = 0;
-        ref double c = ref Table.AsSpan(Locate(Places[row], out double t) * Width, Powers * Width)[0];
-        ref double to = ref values[..Width][0];
-        for (var ts = new Vector<double>(t); j + (uint)Simd.Lanes <= width; j += (uint)Simd.Lanes)
-        {
-            Vector<double> sum =
-                Simd.MultiplyAdd(Vector.LoadUnsafe(ref c, j + (3 * width)), ts, Vector.LoadUnsafe(ref c, j + (2 * width)));
-            sum = Simd.MultiplyAdd(sum, ts, Vector.LoadUnsafe(ref c, j + width));
-            Simd.MultiplyAdd(sum, ts, Vector.LoadUnsafe(ref c, j)).StoreUnsafe(ref to, j);
-        }
+        fixed (double* table = Table, to = values[..Width])
+            Combine(table, Width, Places[row], 1, to, adds: false);
+    }
 
-        for (; j < width; j++)
+    /// <summary>Writes these rows' values of the columns, a stride apart.</summary>
+    public unsafe void Expand(ReadOnlySpan<int> rows, double* to, nint stride)
+    {
+        (double[] places, nint width) = (Places, Width);
+        fixed (double* table = Table)
         {
-            double high = (Unsafe.Add(ref c, j + (3 * width)) * t) + Unsafe.Add(ref c, j + (2 * width));
-            Unsafe.Add(ref to, j) = (((high * t) + Unsafe.Add(ref c, j + width)) * t) + Unsafe.Add(ref c, j);
+            for (int at = 0; at < rows.Length; at++, to += stride)
+                Combine(table, width, places[rows[at]], 1, to, adds: false);
+        }
+    }
+
+    /// <summary>Adds the columns of consecutive rows, each times its factor, to the sums.</summary>
+    public unsafe void AddRows(int first, ReadOnlySpan<double> factors, Span<double> sums)
+    {
+        ReadOnlySpan<double> places = Places.AsSpan(first, factors.Length);
+        nint width = Width;
+        fixed (double* table = Table, to = sums[..Width])
+        {
+            for (int at = 0; at < places.Length; at++)
+                Combine(table, width, places[at], factors[at], to, adds: true);
         }
     }
 
@@ -54,5 +62,24 @@ internal sealed record SplineBlock(int First, int Width, double[] Table, double[
     {
         int at = (Locate(Places[row], out double t) * Width) + column;
         return (((((Table[at + (3 * Width)] * t) + Table[at + (2 * Width)]) * t) + Table[at + Width]) * t) + Table[at];
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static unsafe void Combine(double* table, nint width, double place, double factor, double* to, bool adds)
+    {
+        double* c0 = table + (Locate(place, out double t) * width), c1 = c0 + width, c2 = c1 + width, c3 = c2 + width;
+        nint j = 0;
+        for (var ts = new Vector<double>(t); j + Simd.Lanes <= width; j += Simd.Lanes)
+        {
+            Vector<double> sum = Simd.MultiplyAdd(Vector.Load(c3 + j), ts, Vector.Load(c2 + j));
+            sum = Simd.MultiplyAdd(Simd.MultiplyAdd(sum, ts, Vector.Load(c1 + j)), ts, Vector.Load(c0 + j));
+            (adds ? Simd.MultiplyAdd(sum, new(factor), Vector.Load(to + j)) : sum).Store(to + j);
+        }
+
+        for (; j < width; j++)
+        {
+            double sum = (((((c3[j] * t) + c2[j]) * t) + c1[j]) * t) + c0[j];
+            to[j] = adds ? to[j] + (sum * factor) : sum;
+        }
     }
 }

@@ -172,8 +172,7 @@ internal readonly unsafe ref struct GramChunk
         GatherRowColumns(members);
         foreach (SplineBlock block in _design.SplineBlocks)
         {
-            for (int r = 0; r < members.Length; r++)
-                block.Expand(members[r], new Span<double>(_panel + (r * stride) + place, block.Width));
+            block.Expand(members, _panel + place, stride);
             place += block.Width;
         }
 
@@ -185,10 +184,12 @@ internal readonly unsafe ref struct GramChunk
             place += block.Width;
         }
 
-        for (int r = 0; r < members.Length; r++)
+        double* plain = _panel, weighted = _weightedPanel;
+        for (nint r = 0, width = _layout.OtherWidth; r < members.Length; r++, plain += stride, weighted += stride)
         {
-            for (int at = r * stride, end = at + _layout.OtherWidth; at < end; at += Simd.Lanes)
-                (Vector.Load(_panel + at) * weights[r]).Store(_weightedPanel + at);
+            var weight = new Vector<double>(weights[r]);
+            for (nint at = 0; at < width; at += Simd.Lanes)
+                (Vector.Load(plain + at) * weight).Store(weighted + at);
         }
 
         OuterProducts.Add(
@@ -240,6 +241,8 @@ internal readonly unsafe ref struct GramChunk
         StoredColumn[] constants = _design.ClusterColumns;
         int[] columns = _layout.Columns;
         double scale = _rows.PerCopy(cluster);
+        if (place % lanes == 0)
+            _gram.Coupling.Prefetch((place / lanes) + 2);
         double* totals = _within + (size * (size + 1));
         for (int c = 0; c < constants.Length; c++)
             _constants[c] = constants[c].Values[cluster];

@@ -55,27 +55,23 @@ internal static unsafe class SplinePasses
     public static void AddStretches(
         SplineBlock block, ReadOnlySpan<int> starts, ReadOnlySpan<double> values, Span<double> sums, int stride)
     {
-        using Rented<double> moments = new(block.TableRows), expanded = new(block.Width);
-        Span<double> columns = expanded.Span;
+        using var moments = new Rented<double>(block.TableRows);
         for (int stretch = 1; stretch < starts.Length; stretch++)
         {
             (int start, int end) = (starts[stretch - 1], starts[stretch]);
             Span<double> own = sums[((stretch - 1) * stride)..];
+            ReadOnlySpan<double> factors = values.Slice(start - starts[0], end - start);
 
             // A few rows cost less than their table.
-            if (end - start > moments.Span.Length)
+            if (factors.Length <= moments.Span.Length)
             {
-                moments.Span.Clear();
-                AddMoments(block.Places.AsSpan(start..end), values[(start - starts[0])..], moments.Span);
-                AddScores(block, moments.Span, own);
+                block.AddRows(start, factors, own[block.First..]);
                 continue;
             }
 
-            for (own = own.Slice(block.First, block.Width); start < end; start++)
-            {
-                block.Expand(start, columns);
-                Simd.AddScaled(own, values[start - starts[0]], columns);
-            }
+            moments.Span.Clear();
+            AddMoments(block.Places.AsSpan(start..end), factors, moments.Span);
+            AddScores(block, moments.Span, own);
         }
     }
 }
