@@ -11,6 +11,8 @@ namespace Aqmm.Solver;
 /// </summary>
 internal sealed record RemlDerivatives(double[] Gradient, Matrix Information)
 {
+    private const double FloorShare = 1e-4;
+
     public static RemlDerivatives Of(RemlFit fit)
     {
         MixedModel model = fit.Model;
@@ -20,7 +22,7 @@ internal sealed record RemlDerivatives(double[] Gradient, Matrix Information)
         Effects scores = fit.Penalty.Times(fit.Coefficients);
         var variates = new Variates(new(count, count), new(count, scores.Shared.Length), new(count, count));
         double[] gradient = new double[count], explained = new double[count];
-        double[] scales = new double[count], floors = new double[count];
+        var scales = new double[count];
         RemlInformation? ofClusters = fit.Penalty.ClusterCovariance is null ? null : ClusterSums(fit, scores);
         Matrix?[] traces = fit.Point.TracesBeside(ofClusters);
         foreach (int index in fit.Penalty.Active)
@@ -31,22 +33,35 @@ internal sealed record RemlDerivatives(double[] Gradient, Matrix Information)
                 ? AddClusters(term, ofClusters!.Sums, variates, first)
                 : term.Penalties is null ? AddLevels(fit, index, scores, variates, first)
                 : AddPenalties(fit, index, scores, variates, first));
+            AddFloor(variates.Added, first, term.Structure, trace, model.LevelCount(index));
             foreach (Matrix direction in term.Structure)
             {
                 // This is one at the optimum. Elsewhere it makes the step Fisher's, which is exact for a balanced term.
                 Matrix along = term.Penalties is null ? covariance : direction * covariance;
                 double ratio = Math.Max(trace.Dot(along), 1e-30) / Math.Max(outer.Dot(along), 1e-30);
-                Matrix product = trace * direction;
                 (explained[first], scales[first]) = (outer.Dot(direction), Math.Sqrt(Math.Clamp(ratio, 1e-8, 1e8)));
-                gradient[first] = trace.Dot(direction) - explained[first];
-                floors[first++] = (1e-4 * Math.Abs(product.Dot(product.Transpose())) / model.LevelCount(index)) + 1e-30;
+                gradient[first] = trace.Dot(direction) - explained[first++];
             }
         }
 
         Matrix information = Profile(fit, variates, explained);
-        return new(gradient, variates.Bend + Matrix.Of(count, count, (a, b) => a == b
-            ? Math.Max(information[a, a] * scales[a] * scales[a], 0) + floors[a]
+        return new(gradient, variates.Added + Matrix.Of(count, count, (a, b) => a == b
+            ? Math.Max(information[a, a] * scales[a] * scales[a], 0)
             : information[Math.Max(a, b), Math.Min(a, b)] * scales[a] * scales[b]));
+    }
+
+    // A small share of the expected information, for where the scores vanish. It takes the whole matrix: the diagonal
+    // alone would lend a singular covariance's stiffness to its free directions, and the search would crawl.
+    private static void AddFloor(Matrix sum, int first, Matrix[] structure, Matrix trace, double levels)
+    {
+        var products = new Matrix[structure.Length];
+        for (int a = 0; a < structure.Length; a++)
+        {
+            Matrix turned = (products[a] = trace * structure[a]).Transpose();
+            for (int b = 0; b < a; b++)
+                sum[first + b, first + a] = sum[first + a, first + b] += FloorShare * turned.Dot(products[b]) / levels;
+            sum[first + a, first + a] += (FloorShare * Math.Abs(turned.Dot(products[a])) / levels) + 1e-30;
+        }
     }
 
     // The lower triangle, less what the shared columns and an unknown residual variance take of it.
@@ -107,7 +122,7 @@ internal sealed record RemlDerivatives(double[] Gradient, Matrix Information)
         for (int a = 0; a < free.Length; a++)
         {
             for (int b = 0; b < free.Length; b++)
-                variates.Bend[first + a, first + b] = bend[free[a], free[b]];
+                variates.Added[first + a, first + b] = bend[free[a], free[b]];
             for (int l = 0; l < term.Levels; l++)
             {
                 double pull = penalties.Precisions[l] * penalties.Slopes[free[a], l];
@@ -150,8 +165,8 @@ internal sealed record RemlDerivatives(double[] Gradient, Matrix Information)
     }
 
     /// <summary>
-    /// The parameters' working variates: their products with each other, and with the shared columns. The bend is what
-    /// the information lacks where a covariance is not linear in its parameters.
+    /// The parameters' working variates: their products with each other, and with the shared columns. The information
+    /// also has a floor added, and what it lacks where a covariance is not linear in its parameters.
     /// </summary>
-    private sealed record Variates(Matrix Products, Matrix Reach, Matrix Bend);
+    private sealed record Variates(Matrix Products, Matrix Reach, Matrix Added);
 }

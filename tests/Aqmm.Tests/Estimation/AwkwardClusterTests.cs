@@ -33,6 +33,19 @@ public class AwkwardClusterTests
         Assert.InRange(data.Rmse(model, row => data["x"][row], row => row < 4), 0, 1);
     }
 
+    // The likelihood is then far stiffer across the effects' line than along it.
+    [Fact]
+    public void Large_effects_with_a_correlation_of_one_get_their_variance()
+    {
+        Sample data = KnownRows.Of(1, 80, 40);
+        double[] effects = [.. Enumerable.Range(0, 80).Select(cluster => 8 * Math.Sin(cluster * cluster))];
+        data = data.With("y", row => (effects[row / 40] * (1 + data["z"][row])) + data["e"][row]);
+        var options = new FitOptions { Method = FitMethod.Mean };
+        QuantileModel model = QuantileModel.Fit("y ~ z + (1 + z | id)", data.Table, options);
+        Assert.True(model.Converged);
+        Assert.Equal(1, Variance(model.Fits[0]) / MathNet.Numerics.Statistics.Statistics.Variance(effects), 0.03);
+    }
+
     // Effects that are all but zero must not become a copy of each row's error, which would draw a quantile to it.
     [Fact]
     public void Clusters_that_do_not_differ_leave_an_outer_quantile_in_its_place() =>
