@@ -18,7 +18,7 @@ internal sealed class ConstrainedQuadratic(
     private readonly SmallCholesky _factor = new(slopes.Length);
 
     /// <param name="precision">About how much more than its least the objective may be, for each constraint.</param>
-    /// <param name="useless">Once it is sure that the objective cannot fall by this much, any feasible step will do.</param>
+    /// <param name="useless">If the objective surely cannot fall by this much, any feasible step will do.</param>
     public double[] Minimise(double precision, double useless = 0) =>
         WithinBounds() is { } step && double.IsFinite(Simd.Sum(step) + matrices.Sum(own => own.LogDeterminant(step)))
             ? step

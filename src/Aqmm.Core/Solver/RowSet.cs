@@ -119,7 +119,8 @@ internal sealed record RowSet(IShard Shard, Weighting Weighting, int OwnRows, in
         RowVector? response, Effects coefficients, RowVector? result = null, RowVector? factors = null)
     {
         result ??= new RowVector();
-        Run(new Subtract(Weighting, response, coefficients.Shared, coefficients.Clusters, result) { Factors = factors });
+        var subtract = new Subtract(Weighting, response, coefficients.Shared, coefficients.Clusters, result);
+        Run(subtract with { Factors = factors });
         return result;
     }
 

@@ -58,7 +58,8 @@ internal readonly unsafe ref struct GramChunk
             foreach (Tile tile in tiles)
             {
                 Span<double> weights = numbers.Span[..tile.Length];
-                Simd.Multiply(weights, diagonal is null ? LossPass.UnitWeights : tile.Of(diagonal), rows.WeightsOf(tile));
+                ReadOnlySpan<double> own = diagonal is null ? LossPass.UnitWeights : tile.Of(diagonal);
+                Simd.Multiply(weights, own, rows.WeightsOf(tile));
                 Simd.Scale(weights, scale);
                 int count = FindMembers(rows, tile, weights, band);
                 chunk.AddTile(tile, band, count, scratch - tile.Start);

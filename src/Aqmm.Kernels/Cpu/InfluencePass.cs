@@ -47,8 +47,8 @@ internal static class InfluencePass
             fixed (double* score = scores.Span, influence = influences.Span, loading = loadings, totals = result.Values)
             fixed (int* offset = offsets)
             {
-                for (int batch = clusters[0] / ClusterArray.Lanes; batch * ClusterArray.Lanes < clusters[count]; batch++)
-                    result.Prefetch(batch);
+                for (int cluster = clusters[0]; cluster < clusters[count]; cluster += ClusterArray.Lanes)
+                    result.Prefetch(cluster / ClusterArray.Lanes);
                 OuterProducts.Add(influence, count, stride, score, 1, length, loading, offset, items, upper: false);
                 for (int unit = 0, width = result.Width; unit < count; unit++)
                 {

@@ -16,7 +16,8 @@ internal static unsafe class LossPass
         Span<double> destination)
     {
         int length = residuals.Length;
-        fixed (double* from = residuals, factor = factors[..length], weight = weights[..length], to = destination[..length])
+        fixed (double* from = residuals, factor = factors[..length], weight = weights[..length])
+        fixed (double* to = destination[..length])
         {
             nint at = 0;
             for (; at + Simd.Lanes <= length; at += Simd.Lanes)

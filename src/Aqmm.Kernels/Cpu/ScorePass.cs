@@ -5,7 +5,8 @@ namespace Aqmm.Kernels.Cpu;
 /// <summary>X' psi(residuals). An indexed block first sums psi for each of its distinct rows.</summary>
 internal static class ScorePass
 {
-    public static void Run(WeightedRows rows, double[] residuals, double[]? factors, Score score, ClusterArray? clusters)
+    public static void Run(
+        WeightedRows rows, double[] residuals, double[]? factors, Score score, ClusterArray? clusters)
     {
         (RowDesign design, SmoothedLoss loss, double[] shared) = (rows.Design, score.Loss, score.Sums);
         StoredColumn[] wanted = design.RowColumnsBefore(score.Wanted);

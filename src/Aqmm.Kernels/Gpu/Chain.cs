@@ -31,8 +31,8 @@ internal readonly record struct Stage(Type Kernel, int JobSize, int Count, long 
 internal readonly record struct Launch(Type Kernel, Grid Grid);
 
 /// <summary>
-/// One problem's kernels that wait to be launched, in order, and the memory that they use. Jobs are kept as bytes, since
-/// code that knew their types would be compiled for each kernel in every run.
+/// One problem's kernels that wait to be launched, in order, and the memory that they use. Jobs are kept as bytes,
+/// since code that knew their types would be compiled for each kernel in every run.
 /// </summary>
 internal sealed class Chain(int number)
 {
@@ -51,8 +51,8 @@ internal sealed class Chain(int number)
 
     /// <summary>
     /// Takes the next launch from the chains, and writes its jobs. Of the stages that could run next, those of the
-    /// commonest kernel go first, and in a tie those with most stages behind them. The others wait for the rest to reach
-    /// the same kernel. Null when the chains are empty.
+    /// commonest kernel go first, and in a tie those with most stages behind them. The others wait for the rest to
+    /// reach the same kernel. Null when the chains are empty.
     /// </summary>
     public static Stage? TakeNext(ReadOnlySpan<Chain> chains, ArrayBufferWriter<byte> jobs)
     {

@@ -57,7 +57,8 @@ internal sealed class GpuDevice : IShardDevice
     public static Context.Builder Options() => Context.Create().Inlining(InliningMode.Aggressive);
 
     public static EntryPointDescription EntryPoint(Type kernel) => EntryPointDescription.FromImplicitlyGroupedKernel(
-        typeof(GpuDevice).GetMethod(nameof(Enter), BindingFlags.Static | BindingFlags.NonPublic)!.MakeGenericMethod(kernel));
+        typeof(GpuDevice).GetMethod(nameof(Enter), BindingFlags.Static | BindingFlags.NonPublic)!
+            .MakeGenericMethod(kernel));
 
     /// <summary>This assembly's kernels, and one for each row formula of another.</summary>
     public static IEnumerable<Type> KernelsOf(Assembly formulas) =>

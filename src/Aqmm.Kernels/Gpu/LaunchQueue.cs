@@ -117,8 +117,9 @@ internal sealed class LaunchQueue(GpuDevice device) : IDisposable
         where TKernel : unmanaged, IKernel
     {
         var job = new Job<TKernel>(threads, kernel);
+        joins &= Current.Length > _firstStage;
         if (threads > 0)
-            Current.Add(typeof(TKernel), threads, new(&job, sizeof(Job<TKernel>)), joins && Current.Length > _firstStage);
+            Current.Add(typeof(TKernel), threads, new(&job, sizeof(Job<TKernel>)), joins);
     }
 
     /// <summary>Where kernels write a result for the host. The receiver may add kernels, and ask for more.</summary>
@@ -167,7 +168,8 @@ internal sealed class LaunchQueue(GpuDevice device) : IDisposable
     public void Dispose() => Heap.Dispose();
 
     // With room to align the address.
-    private static long LengthOf(ReadOnlySpan<byte> bytes, int size) => (((long)bytes.Length + size) / sizeof(double)) + 1;
+    private static long LengthOf(ReadOnlySpan<byte> bytes, int size) =>
+        (((long)bytes.Length + size) / sizeof(double)) + 1;
 
     // An address counts items of this size.
     private long Put(ReadOnlySpan<byte> bytes, int size)

@@ -71,7 +71,6 @@ internal sealed class Lockstep(IShard shard, int width, int threads = int.MaxVal
             Array.ForEach(members, member => member.Start());
             Dispatch(-1);
             Array.ForEach(members, member => member.Join());
-            Array.ForEach(_turns, turn => turn.Dispose());
             (_shardFailure ?? Array.Find(_failures, failure => failure is not null))?.Throw();
         }
 

@@ -4,11 +4,17 @@ using System.Runtime.InteropServices;
 namespace Aqmm.Kernels.Shards;
 
 /// <summary>Wakes one thread alone, and does not spin: the others need the processor.</summary>
-internal class Turn : IDisposable
+internal class Turn
 {
-    private readonly SemaphoreSlim _given = new(0);
+    // Before glibc 2.34, the C library itself lacks most of these functions.
+    private const string Threads = "libpthread.so.0";
 
-    public static Turn Create() => OperatingSystem.IsLinux() ? new OnLinux() : new Turn();
+    private static readonly bool CanPassCores = OperatingSystem.IsLinux() && NativeLibrary.TryLoad(Threads, out _);
+
+    private readonly object _gate = new();
+    private bool _isGiven;
+
+    public static Turn Create() => CanPassCores ? new OnLinux() : new Turn();
 
     /// <summary>Says that this is the thread that will wait.</summary>
     public virtual void Own()
@@ -16,20 +22,33 @@ internal class Turn : IDisposable
     }
 
     /// <param name="withCore">Whether the caller is about to sleep, so that the thread should run on its core.</param>
-    public virtual void Give(bool withCore) => _given.Release();
+    public virtual void Give(bool withCore)
+    {
+        lock (_gate)
+        {
+            _isGiven = true;
+            Monitor.Pulse(_gate);
+        }
+    }
 
-    public virtual void Await() => _given.Wait();
+    public virtual void Await()
+    {
+        lock (_gate)
+        {
+            while (!_isGiven)
+                Monitor.Wait(_gate);
+            _isGiven = false;
+        }
+    }
 
     /// <summary>Lets the thread run on any core again.</summary>
     public virtual void Free()
     {
     }
 
-    public void Dispose() => _given.Dispose();
-
     /// <summary>
     /// Left to itself, Linux wakes a thread on an idle core, which is slow to rouse and has nothing in its caches. That
-    /// nearly doubled the host's time for a replicate.
+    /// took a third of the host's time for a replicate.
     /// </summary>
     private sealed unsafe class OnLinux : Turn
     {
@@ -77,25 +96,25 @@ internal class Turn : IDisposable
             _core = pthread_setaffinity_np(_thread, Cores.Bytes, cores) == 0 ? core : _core;
         }
 
-        [DllImport("libc")]
+        [DllImport(Threads)]
         private static extern int sem_init(void* semaphore, int isShared, uint count);
 
-        [DllImport("libc")]
+        [DllImport(Threads)]
         private static extern int sem_post(void* semaphore);
 
-        [DllImport("libc")]
+        [DllImport(Threads)]
         private static extern int sem_wait(void* semaphore);
 
-        [DllImport("libc")]
+        [DllImport(Threads)]
         private static extern nint pthread_self();
 
-        [DllImport("libc")]
+        [DllImport(Threads)]
         private static extern int sched_getcpu();
 
-        [DllImport("libc")]
+        [DllImport(Threads)]
         private static extern int pthread_getaffinity_np(nint thread, nint bytes, out Cores cores);
 
-        [DllImport("libc")]
+        [DllImport(Threads)]
         private static extern int pthread_setaffinity_np(nint thread, nint bytes, in Cores cores);
 
         /// <summary>A cpu_set_t.</summary>

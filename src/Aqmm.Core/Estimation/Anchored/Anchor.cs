@@ -69,7 +69,7 @@ internal sealed record Anchor : IDisposable
     /// <param name="fitted">Its centre.</param>
     /// <param name="tuning">The constants.</param>
     /// <param name="mayDepart">Whether any quantile will try a departure, which alone needs the stretches.</param>
-    public static Anchor Of(Problem problem, Centre fitted, AnchoredTuning tuning, bool mayDepart = true)
+    public static Anchor Of(Problem problem, Centre fitted, AnchoredTuning tuning, bool mayDepart)
     {
         RowSet rows = problem.Rows;
         bool isOrdinary = problem.Terms.Length == 0 && fitted.Bounds is null;
@@ -137,7 +137,8 @@ internal sealed record Anchor : IDisposable
         return (factor, factor.Solve(design.Rows.Scores(design.Precisions, withClusters: effectVariance is not null)));
     }
 
-    private static (RowVector Values, double Mean, double MeanSquare) Exponential(RowSet rows, Effects slopes, double scale)
+    private static (RowVector Values, double Mean, double MeanSquare) Exponential(
+        RowSet rows, Effects slopes, double scale)
     {
         RowVector values = rows.Residuals(null, slopes);
         double[] sums = rows.Map(new Spread.Exponential(-scale), [values], [values], 2);

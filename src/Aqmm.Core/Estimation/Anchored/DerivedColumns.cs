@@ -67,10 +67,10 @@ internal sealed record DerivedColumns(Gram Gram, ExtraColumn[] Extras, Matrix? M
     {
         var sums = new double[3];
         var formula = new Products(loss ?? SmoothedLoss.Squares, factors is null ? 0 : 1);
+        RowVector[] inputs = [values, .. Stored(values), factors ?? values];
         MapRows? products = Extras is [] ? null
-            : new MapRows<Products>(formula, Rows.Weighting, [values, .. Stored(values), factors ?? values], [], []);
-        Effects scores = Scored is null
-            ? Rows.Scores(values, loss, Gram.Blocks is not null, products is null ? null : products with { Sums = sums }, factors)
+            : new MapRows<Products>(formula, Rows.Weighting, inputs, [], []) { Sums = sums };
+        Effects scores = Scored is null ? Rows.Scores(values, loss, Gram.Blocks is not null, products, factors)
             : Rows.Scores(values, Scored, loss, factors);
         for (int place = 0; place < Extras.Length; place++)
         {
