@@ -96,6 +96,35 @@ public class ErrorLawTests
         Close.All(shares.Select(share => Skewed.Quantile(share)), shares.Select(share => law.Quantile(share)), 0.06);
     }
 
+    // Exponential errors have an edge, on which one part would be narrower than it may.
+    [Fact]
+    public void The_law_is_a_maximum_where_a_part_is_at_its_narrowest()
+    {
+        const double least = 0.01;
+        double Below(int node) => 1 - Math.Exp(-Math.Max((LawGrid.Position(node) + LawGrid.Position(node + 1)) / 2, 0));
+        int[] nodes = [.. Enumerable.Range(1, LawGrid.Nodes - 3)];
+        double[] weights = new double[LawGrid.PlaneLength];
+        Array.ForEach(nodes, node => weights[node] = 1e5 * (Below(node) - Below(node - 1)));
+        double LogLik(ErrorLaw law) => nodes.Sum(node => weights[node] * Math.Log(
+            (law.Density(LawGrid.Position(node)) / law.Weights.Sum())
+            + ErrorLaw.OutlierMass(LawGrid.Position(node), 0, Censoring.None)));
+
+        ErrorLaw law = new LawLikelihood(ResidualTally.Of(weights), least, 0).Select(null, 4, 6);
+
+        Assert.InRange(law.Variances.Min(), least, 1.02 * least);
+        for (int part = 0; part < law.Weights.Length; part++)
+        {
+            foreach (double factor in new[] { 0.98, 1.02 })
+            {
+                double[] Moved(double[] values) => [.. values.Select((value, at) => at == part ? factor * value : value)];
+                Assert.True(LogLik(law with { Weights = Moved(law.Weights) }) < LogLik(law) + 0.2);
+                Assert.True(LogLik(law with { Means = Moved(law.Means) }) < LogLik(law) + 0.2);
+                Assert.True(Moved(law.Variances).Min() < 1.01 * least
+                    || LogLik(law with { Variances = Moved(law.Variances) }) < LogLik(law) + 0.2);
+            }
+        }
+    }
+
     [Fact]
     public void Normal_errors_earn_no_second_part() => Assert.Single(
         new LawLikelihood(Tally(ErrorLaw.Normal(), 6, double.NegativeInfinity), 0.01, 2).Select(null, 4, 6).Weights);

@@ -1,6 +1,10 @@
 using System.Text.Json.Nodes;
+using Aqmm.Design;
 using Aqmm.Estimation;
-using Aqmm.Simulation;
+using Aqmm.Estimation.Anchored;
+using Aqmm.Kernels;
+using Aqmm.Models;
+using Aqmm.Solver;
 using Aqmm.Tests.Cli;
 
 namespace Aqmm.Tests.Estimation;
@@ -104,21 +108,21 @@ public class SpreadTests
         Assert.Equal(isNoted, model.Notes.Any(note => note.Says("sharp limit")));
     }
 
-    // In this sample, the location's effects grow many times over in the last round, from next to nothing.
+    // Effects that are all but zero can grow many times over in the last round.
     [Fact]
-    public void A_slope_on_effects_that_are_all_but_zero_stays_in_scale()
+    public void The_slope_on_the_effects_falls_as_far_as_they_grow()
     {
-        var random = new SeededRandom(100_032);
-        double[] effects = [.. Enumerable.Range(0, 300).Select(_ => 0.4 * random.Normal())];
-        var data = new Sample(new Dictionary<string, Array> { ["y"] = new double[60_000] })
-            .With("id", row => row / 200).With("w", row => row / 200 % 2)
-            .With("x", _ => 6 * random.NextDouble()).With("z", _ => random.Next(2));
-        double Scale(int row) =>
-            4 + (2 * Math.Sin(data["x"][row])) + (0.5 * data["z"][row]) + (0.4 * data["w"][row]) + effects[row / 200];
-        data = data.With("y", row => -Scale(row) * Math.Log(1 - random.NextDouble()));
-        QuantileModel model = data.Fit("y ~ s(x, bs=cr) + z + w + (1 | id)", 0.5);
-        Assert.InRange(model.Spread.Single(term => term.Term == "effect of id").Ratio, 1, 3);
-        Assert.InRange(data.Rmse(model, row => Scale(row) * Math.Log(2)), 0, 0.25);
+        using var workers = new Workers(1);
+        Table table = WithSpread(row => Math.Exp(Data["u"][row] / 3)).Table;
+        var design = ModelDesign.Of(
+            FitData.Of(Aqmm.Formulas.Formula.Parse(Formula), table, new(), null, workers, []), default, workers, []);
+        FitSession.Run(design, FitSession.Choice(Device.Cpu, null), 1, workers, [], session =>
+        {
+            Centre centre = CentreRounds.Fit(session.Problem, new FitOptions().Settings, null);
+            RemlFit grown = centre.Location with { Coefficients = centre.Location.Coefficients.Times(50) };
+            Assert.InRange(50 * centre.Spread.Beside(grown).EffectSlope / centre.Spread.EffectSlope, 0.9, 1.1);
+            return 0;
+        });
     }
 
     // A cluster's first z is a standard normal of its own.

@@ -67,7 +67,9 @@ internal sealed record ErrorLaw(double[] Weights, double[] Means, double[] Varia
         for (int iteration = 0; iteration < 100 && high - low > 1e-13; iteration++)
         {
             double excess = Cdf(value, noise) - probability, next = value - (excess / Density(value, noise));
-            if (Math.Abs(next - value) < 1e-13)
+
+            // In the upper tail, the probability's own rounding is more than that step.
+            if (Math.Abs(next - value) < 1e-13 || Math.Abs(excess) < 4e-16 * probability)
                 break;
             (low, high) = excess < 0 ? (value, high) : (low, value);
             value = next > low && next < high ? next : (low + high) / 2;

@@ -15,6 +15,8 @@ internal sealed record LawLikelihood(ResidualTally Tally, double LeastVariance, 
 {
     private const int MostSteps = 60, BatchesAtOnce = 16;
 
+    private double LeastExcess => 0.01 * LeastVariance;
+
     /// <summary>
     /// The law of highest likelihood less a price for each part. The last one, if any, is a start too.
     /// </summary>
@@ -47,7 +49,7 @@ internal sealed record LawLikelihood(ResidualTally Tally, double LeastVariance, 
         {
             Matrix damped = point.Information.Clone();
             for (int i = 0; i < damped.Rows; i++)
-                damped[i, i] = (damped[i, i] * (1 + damping)) + 1e-9;
+                damped[i, i] = IsHeld(point, i) ? 0 : (damped[i, i] * (1 + damping)) + 1e-9;
             double[] step = new SmallCholesky(damped).Solve(point.Gradient);
             if (Simd.Dot(step, point.Gradient) < 0.01 + (1e-6 * Tally.Total))
                 break;
@@ -81,8 +83,11 @@ internal sealed record LawLikelihood(ResidualTally Tally, double LeastVariance, 
         [.. law.Means.SelectMany((mean, part) => new[] { 0, mean, 2 * law.Variances[part] / Excess(law, part) })],
     ];
 
-    private double Excess(ErrorLaw law, int part) =>
-        Math.Max(law.Variances[part] - LeastVariance, 0.01 * LeastVariance);
+    private double Excess(ErrorLaw law, int part) => Math.Max(law.Variances[part] - LeastVariance, LeastExcess);
+
+    // A part on a sharp edge would be narrower than it may. Left in the step, it would leave the others no share of it.
+    private bool IsHeld(Point point, int parameter) =>
+        parameter % 3 == 2 && point.Gradient[parameter] < 0 && Excess(point.Law, parameter / 3) < 1.001 * LeastExcess;
 
     private ErrorLaw Start()
     {
@@ -120,7 +125,8 @@ internal sealed record LawLikelihood(ResidualTally Tally, double LeastVariance, 
         {
             weights[part] = law.Weights[part] * Math.Exp(step[3 * part] / longest);
             means[part] = law.Means[part] + (step[(3 * part) + 1] / longest);
-            variances[part] = LeastVariance + (Excess(law, part) * Math.Exp(step[(3 * part) + 2] / longest));
+            variances[part] =
+                LeastVariance + Math.Max(Excess(law, part) * Math.Exp(step[(3 * part) + 2] / longest), LeastExcess);
         }
 
         Simd.Scale(weights, 1 / weights.Sum());

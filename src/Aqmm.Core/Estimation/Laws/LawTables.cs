@@ -105,24 +105,33 @@ internal sealed record LawTables(
     public static double[] Restoration(ErrorLaw law, ResidualTally tally)
     {
         const double extreme = 1e-9;
+        (double Rank, double Noise, double Shift) last = default;
         return tally.Tabulate(cell =>
         {
             if (cell is { Noise: 0, Censoring: Censoring.None })
                 return 0;
-            double rank = law.Cdf(cell.Residual, cell.Noise), residual = cell.Residual;
+            double rank = law.Cdf(cell.Residual, cell.Noise);
             double middle = cell.Censoring switch
             {
                 Censoring.AtMost => rank / 2,
                 Censoring.AtLeast => (1 + rank) / 2,
                 _ => rank,
             };
+            if (middle is >= extreme and <= 1 - extreme)
+                return Shift(middle, cell.Residual, cell.Noise);
 
             // Beyond the ranks that a double can tell apart, the error keeps its distance from the last that it can.
-            if (middle is < extreme or > 1 - extreme)
-                residual = law.Quantile(middle = Math.Clamp(middle, extreme, 1 - extreme), cell.Noise);
-            double position = residual / Math.Sqrt(1 + cell.Noise);
-            return law.Quantile(middle, 0, position) - position;
+            double edge = Math.Clamp(middle, extreme, 1 - extreme);
+            if (edge != last.Rank || cell.Noise != last.Noise)
+                last = (edge, cell.Noise, Shift(edge, law.Quantile(edge, cell.Noise), cell.Noise));
+            return last.Shift;
         });
+
+        double Shift(double rank, double residual, double noise)
+        {
+            double position = residual / Math.Sqrt(1 + noise);
+            return law.Quantile(rank, 0, position) - position;
+        }
     }
 
     private static RowScores[] ScoresOf(ErrorLaw law, int length)
