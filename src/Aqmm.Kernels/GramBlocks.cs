@@ -11,15 +11,6 @@ namespace Aqmm.Kernels;
 /// <param name="SparseCoupling">Z_i'AC for the design's sparse pattern: item entry * EffectWidth + k.</param>
 internal sealed record GramBlocks(double[] Shared, ClusterArray Within, ClusterArray Coupling, double[] SparseCoupling)
 {
-    public GramBlocks(RowDesign design)
-        : this(
-            new double[design.SharedWidth * design.SharedWidth],
-            new ClusterArray(design.Clusters, design.EffectWidth * design.EffectWidth),
-            new ClusterArray(design.Clusters, design.EffectWidth * design.DenseWidth),
-            design.SparseWidth == 0 ? [] : new double[design.Pattern.Columns.Length * design.EffectWidth])
-    {
-    }
-
     /// <summary>If not null, the arrays hold only these clusters, and the others' blocks are zero.</summary>
     public PackedClusters? Packed { get; init; }
 

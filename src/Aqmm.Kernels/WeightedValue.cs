@@ -10,8 +10,7 @@ internal readonly record struct WeightedValue(double Value, double Weight)
     {
         while (true)
         {
-            double a = items[0].Value, b = items[items.Length / 2].Value, c = items[^1].Value;
-            double pivot = Math.Max(Math.Min(a, b), Math.Min(Math.Max(a, b), c));
+            double pivot = Pivot(items);
             (int less, double lessWeight) = MoveToFront(items, pivot);
             if (less > 0)
             {
@@ -27,6 +26,26 @@ internal readonly record struct WeightedValue(double Value, double Weight)
                 return pivot;
             items = items[equal..];
         }
+    }
+
+    /// <summary>The same at two ascending weights, which share their first divisions.</summary>
+    public static (double Low, double High) Select(Span<WeightedValue> items, double low, double high)
+    {
+        while (MoveToFront(items, Pivot(items)) is ( > 0 and int less, double lessWeight))
+        {
+            if (low <= lessWeight && high > lessWeight)
+                return (Select(items[..less], low), Select(items[less..], high - lessWeight));
+            items = high <= lessWeight ? items[..less] : items[less..];
+            (low, high) = high <= lessWeight ? (low, high) : (low - lessWeight, high - lessWeight);
+        }
+
+        return (Select(items, low), Select(items, high));
+    }
+
+    private static double Pivot(ReadOnlySpan<WeightedValue> items)
+    {
+        double a = items[0].Value, b = items[items.Length / 2].Value, c = items[^1].Value;
+        return Math.Max(Math.Min(a, b), Math.Min(Math.Max(a, b), c));
     }
 
     // Swaps on every item, since a branch on random data is mispredicted half the time.

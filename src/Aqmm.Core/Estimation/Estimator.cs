@@ -55,6 +55,7 @@ internal sealed record Estimator(EstimatorSettings Settings)
         Progress?.Report(new WorkProgress("Fitting the centre", 0, 1));
         problem = CurvePrior.Widen(problem, Starts?[0].Centre?.Location.Model);
         Centre centre = CentreRounds.Fit(problem, Settings, Starts?[0].Centre);
+        problem.Rows.Shard.Regroup();
         bool mayDepart = Starts?.Any(start => start.WarmStart?.MayDepart ?? true) ?? true;
         using Anchor anchor = Anchor.Of(problem, centre, Settings.Tuning, mayDepart);
         if (IsLast && !centre.Interpolates)

@@ -20,35 +20,42 @@ internal sealed class ConstrainedQuadratic(
     /// <param name="precision">About how much more than its least the objective may be, for each constraint.</param>
     /// <param name="useless">If the objective surely cannot fall by this much, any feasible step will do.</param>
     public double[] Minimise(double precision, double useless = 0) =>
-        WithinBounds() is { } step && double.IsFinite(Simd.Sum(step) + matrices.Sum(own => own.LogDeterminant(step)))
-            ? step
-            : FollowBarrier(Math.Clamp(precision, 1e-9, 1e-3), useless);
+        ByPivoting() ?? FollowBarrier(Math.Clamp(precision, 1e-9, 1e-3), useless);
 
     public double Objective(double[] step) => Simd.Dot(slopes, step) + (information.QuadraticForm(step) / 2);
 
     // Each round holds the bounds that were broken and frees those that pull inwards (Judice and Pires, 1994). That
-    // takes two or three factors, and the barrier dozens. Null if it goes round in circles.
-    private double[]? WithinBounds()
+    // takes two or three factors, and the barrier dozens. Null if it goes round in circles, or if a covariance should
+    // reach its limit in some directions only.
+    private double[]? ByPivoting()
     {
-        var step = new double[slopes.Length];
+        double[] step = new double[slopes.Length], bounds = [.. least];
         var held = new bool[step.Length];
         for (int round = 0; round < MostPivotingRounds; round++)
         {
             // A column without a diagonal takes no part in the factor.
             Matrix free = _curvature.Clear().Add(1, information);
             for (int a = 0; a < step.Length; a++)
-                (step[a], free[a, a]) = held[a] ? (least[a], 0.0) : (0.0, free[a, a]);
+                (step[a], free[a, a]) = held[a] ? (bounds[a], 0.0) : (0.0, free[a, a]);
             Simd.AddScaled(step, -1, _factor.Refactor(free).Solve(Gradient(step)));
             double[] gradient = Gradient(step);
             bool isSettled = true;
             for (int a = 0; a < step.Length; a++)
             {
-                if (held[a] ? gradient[a] < 0 : step[a] < least[a])
+                if (double.IsFinite(least[a]) && (held[a] ? gradient[a] < 0 : step[a] < least[a]))
                     (held[a], isSettled) = (!held[a], false);
             }
 
-            if (isSettled)
-                return step;
+            if (!isSettled)
+                continue;
+            if (Array.Find(matrices, own => !held[own.First] && !double.IsFinite(own.LogDeterminant(step))) is { } broken)
+            {
+                broken.HoldAtLimit(bounds, held);
+                continue;
+            }
+
+            bool isLeast = Array.TrueForAll(matrices, own => !held[own.First] || own.RisesEveryWay(gradient));
+            return isLeast && double.IsFinite(Simd.Sum(step)) ? step : null;
         }
 
         return null;

@@ -13,6 +13,8 @@ internal sealed class PositiveMatrix(Matrix[] structure, int first, Matrix slack
 
     public Matrix Slack => slack;
 
+    public int First => first;
+
     private Matrix[] Products => field ??= Array.ConvertAll(structure, own => new Matrix(own.Rows, own.Rows));
 
     /// <summary>Minus infinity where the constraint is broken.</summary>
@@ -25,6 +27,22 @@ internal sealed class PositiveMatrix(Matrix[] structure, int first, Matrix slack
         for (int a = 0; a < structure.Length; a++)
             step[first + a] = structure[a].Trace() / structure[a].Dot(structure[a]);
         return step;
+    }
+
+    /// <summary>Marks its parameters as held, at the step that takes all the slack.</summary>
+    public void HoldAtLimit(double[] step, bool[] held)
+    {
+        for (int a = 0; a < structure.Length; a++)
+            (step[first + a], held[first + a]) = (-slack.Dot(structure[a]) / structure[a].Dot(structure[a]), true);
+    }
+
+    /// <summary>Whether an objective with this gradient rises however the covariance grows.</summary>
+    public bool RisesEveryWay(double[] gradient)
+    {
+        _sum.Clear();
+        for (int a = 0; a < structure.Length; a++)
+            _sum.Add(gradient[first + a] / structure[a].Dot(structure[a]), structure[a]);
+        return _factor.Refactor(_sum).IsFullRank;
     }
 
     /// <summary>Adds multiples of the gradient of minus the log determinant, and of its Hessian's lower triangle.</summary>

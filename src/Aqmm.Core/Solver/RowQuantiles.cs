@@ -95,8 +95,9 @@ internal static class RowQuantiles
             if (bracket.Stride == 1)
             {
                 double more = left + (2 * Hair * rows.TotalWeight);
-                double? next = absolute || more >= inside || found.IsEmpty ? null : WeightedValue.Select(found, more);
-                return (found.IsEmpty ? bracket.Low : WeightedValue.Select(found, left), next);
+                return found.IsEmpty ? (bracket.Low, null)
+                    : more >= inside ? (WeightedValue.Select(found, left), null)
+                    : WeightedValue.Select(found, left, more);
             }
 
             (outer, outerRows) = (bracket, isSample ? outerRows : sums[(int)Place.RowsInside]);
@@ -115,8 +116,8 @@ internal static class RowQuantiles
         // Three standard errors, by the sample's effective size. Under a half, so that at least one limit moves.
         double size = total * total / squares;
         double margin = Math.Min((3 * Math.Sqrt(Math.Abs(share * (1 - share)) / size)) + (4 / size), 0.25);
-        double low = share - margin > 0 ? WeightedValue.Select(sample, (share - margin) * total) : outer.Low;
-        double high = share + margin < 1 ? WeightedValue.Select(sample, (share + margin) * total) : outer.High;
+        (double low, double high) = WeightedValue.Select(sample, (share - margin) * total, (share + margin) * total);
+        (low, high) = (share - margin > 0 ? low : outer.Low, share + margin < 1 ? high : outer.High);
         foreach (WeightedValue item in sample)
             between += item.Value > low && item.Value < high ? 1 : 0;
         int stride = Math.Max(sizes.StrideWithin(between * outer.Stride), (int)Math.Ceiling(rows / MostRisked));

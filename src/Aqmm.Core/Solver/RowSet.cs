@@ -161,6 +161,16 @@ internal sealed record RowSet(IShard Shard, Weighting Weighting, int OwnRows, in
     public double Dot(Effects left, Effects right) => Simd.Dot(left.Shared, right.Shared)
         + (left.Clusters is { } a && right.Clusters is { } b ? Run(new InnerProduct(Weighting, a, b), 1)[0] : 0);
 
+    /// <summary>The inner products of coefficients with two scores, in one exchange with the shard.</summary>
+    public (double First, double Second) Dots(Effects left, Effects first, Effects second)
+    {
+        if (left.Clusters is not { } a || first.Clusters is not { } b || second.Clusters is not { } c)
+            return (Dot(left, first), Dot(left, second));
+        var other = new InnerProduct(Weighting, a, c) { Sums = [0] };
+        double ofClusters = Run(new InnerProduct(Weighting, a, b), 1, other)[0];
+        return (Simd.Dot(left.Shared, first.Shared) + ofClusters, Simd.Dot(left.Shared, second.Shared) + other.Sums[0]);
+    }
+
     /// <summary>The sum over clusters of left * right'.</summary>
     public Matrix OuterProduct(ClusterVector left, ClusterVector right) =>
         new(left.Width, right.Width, Run(new OuterProduct(Weighting, left, right), left.Width * right.Width));

@@ -32,6 +32,11 @@ internal interface IShard : IDisposable
     /// it were alone, and leaves the batch when it returns.
     /// </summary>
     void ForEach(int problems, Action<int> solve);
+
+    /// <summary>Ends a stage whose length differs between problems. Those of a batch wait here for each other.</summary>
+    void Regroup()
+    {
+    }
 }
 
 /// <summary>

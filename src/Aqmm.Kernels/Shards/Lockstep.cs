@@ -47,6 +47,12 @@ internal sealed class Lockstep(IShard shard, int width, int threads = int.MaxVal
             solve(problem);
     }
 
+    public void Regroup()
+    {
+        if (s_member is var (waves, place) && waves.Shard == shard)
+            waves.Wait(place, []);
+    }
+
     public void Dispose() => shard.Dispose();
 
     // Each wave starts when the last has ended. They share threads, whose pooled memory would otherwise go with them.
@@ -79,15 +85,25 @@ internal sealed class Lockstep(IShard shard, int width, int threads = int.MaxVal
             var request = new Operation[batch.Length];
             for (int at = 0; at < request.Length; at++)
                 request[at] = batch[at] with { Problem = place + 1 };
+            if (request is not [] && (!shard.HasOwnMemory || Array.Exists(request, operation => operation.Answers)))
+            {
+                Wait(place, request);
+                return;
+            }
+
             lock (_lock)
             {
                 _shardFailure?.Throw();
-                if (request is [] || (shard.HasOwnMemory && !Array.Exists(request, operation => operation.Answers)))
-                {
-                    shard.Run(request);
-                    return;
-                }
+                shard.Run(request);
+            }
+        }
 
+        // An empty request waits until no other is left.
+        public void Wait(int place, Operation[] request)
+        {
+            lock (_lock)
+            {
+                _shardFailure?.Throw();
                 (_requests[place], _working) = (request, _working - 1);
             }
 
@@ -95,6 +111,8 @@ internal sealed class Lockstep(IShard shard, int width, int threads = int.MaxVal
             _turns[place].Await();
             _shardFailure?.Throw();
         }
+
+        private static Type? KindOf(Operation[]? request) => request is [var first, ..] ? first.GetType() : null;
 
         private void Take(int place, Action<int> solve)
         {
@@ -170,17 +188,16 @@ internal sealed class Lockstep(IShard shard, int width, int threads = int.MaxVal
             (Type? chosen, int latest) = (null, -1);
             foreach (Operation[]? request in _requests)
             {
-                if (request?[0].GetType() is { } kind && kind != chosen && _lastRun.GetValueOrDefault(kind) > latest)
+                if (KindOf(request) is { } kind && kind != chosen && _lastRun.GetValueOrDefault(kind) > latest)
                     (chosen, latest) = (kind, _lastRun.GetValueOrDefault(kind));
             }
 
-            if (chosen is null)
-                return;
-            _lastRun[chosen] = ++_batches;
+            if (chosen is not null)
+                _lastRun[chosen] = ++_batches;
             List<Operation> batch = [];
             for (int place = 0; place < _requests.Length; place++)
             {
-                if (_requests[place] is not { } request || request[0].GetType() != chosen)
+                if (_requests[place] is not { } request || KindOf(request) != chosen)
                     continue;
                 batch.AddRange(request);
                 _requests[place] = null;
@@ -189,7 +206,7 @@ internal sealed class Lockstep(IShard shard, int width, int threads = int.MaxVal
 
             try
             {
-                if (_shardFailure is null)
+                if (_shardFailure is null && chosen is not null)
                     shard.Run([.. batch]);
             }
             catch (Exception failure)

@@ -14,8 +14,8 @@ public sealed class ConstrainedQuadraticTests
     [Fact]
     public void The_step_meets_the_conditions_of_a_minimum()
     {
-        int bindingMatrices = 0, bindingBoundsAlone = 0, givenUp = 0;
-        Gen.Select(Gen.Int[3, 9], Gen.Double[-1, 1].Array[90], Gen.Double[0.01, 3].Array[9]).Array[300].Seeded().Sample(
+        int bindingMatrices = 0, bindingBoundsAlone = 0, vanished = 0, givenUp = 0;
+        Gen.Select(Gen.Int[3, 9], Gen.Double[-1, 1].Array[90], Gen.Double[0.01, 3].Array[9]).Array[600].Seeded().Sample(
             all => Assert.All(all, sample =>
             {
                 (int size, double[] entries, double[] slacks) = sample;
@@ -37,16 +37,18 @@ public sealed class ConstrainedQuadraticTests
                 Simd.AddScaled(gradient, 1, slopes);
                 Matrix left = slack + new Matrix(2, 2, [step[0], step[1], step[1], step[2]]);
                 var dual = new Matrix(2, 2, [gradient[0], gradient[1] / 2, gradient[1] / 2, gradient[2]]);
-                Assert.True(left.Eigen().Values[0] > 0 && dual.Eigen().Values[0] > -1e-4);
+                Assert.True(left.Eigen().Values[0] >= 0 && dual.Eigen().Values[0] > -1e-4);
                 Assert.Equal(0, left.Dot(dual), 1e-4);
                 for (int at = 3; at < size; at++)
                     Assert.Equal(0, Math.Min(step[at] - least[at], gradient[at]), 1e-4);
                 bool binds = dual.Trace() > 1e-3;
                 bindingMatrices += binds ? 1 : 0;
+                vanished += left.Trace() == 0 ? 1 : 0;
                 bindingBoundsAlone += !binds && gradient.Max() > 1e-3 ? 1 : 0;
             }),
             iter: 1);
-        Assert.True(Math.Min(bindingMatrices, bindingBoundsAlone) > 20, "Both ways of solving must be tried.");
-        Assert.True(givenUp > 20);
+
+        // Every way of ending must be tried.
+        Assert.All([bindingMatrices - vanished, bindingBoundsAlone, vanished, givenUp], count => Assert.InRange(count, 5, 600));
     }
 }

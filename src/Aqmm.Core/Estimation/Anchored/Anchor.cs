@@ -166,6 +166,8 @@ internal sealed record Anchor : IDisposable
         Effects shape = fit.Coefficients.Of(smooths.Select(term => fit.Model.Terms[term]));
         double size = Math.Sqrt(fit.Model.Gram.MeanSquare(shape));
         int column = centre.Spread.Design.Problem.Design.SmoothsColumn;
-        return size > 1e-12 ? [.. effects, ExtraColumn.Spanned(rows, column, shape, size)] : effects;
+        return size > 1e-12
+            ? [.. effects, new ExtraColumn(column, null, 1 / size, shape.Times(1 / size)).Spanned(rows)]
+            : effects;
     }
 }

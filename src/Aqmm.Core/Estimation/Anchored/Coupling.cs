@@ -21,11 +21,12 @@ internal static class Coupling
         VarianceTerm[] terms = centre.Location.Model.Terms;
         Effects effects = sigma.Of(terms.Where(term => term.IsRandomEffect));
         Effects curves = sigma.Of(terms.Where(term => !term.IsRandomEffect));
-        (RemlFit fit, double slope) = Lean(centre.Location, effects, price, Start(centre.Leaned, ofRandomEffects: true));
+        (RemlFit fit, double slope) =
+            Lean(centre.Location, effects, price, Start(centre.Location, centre.Leaned, ofRandomEffects: true));
         if (slope == 0)
             return centre;
         slope = SharedSlope(centre, sigma) is { } shared && shared / slope is > 0.3 and < 1.5 ? shared : slope;
-        (fit, double curveSlope) = Lean(fit, curves, price, Start(centre.Leaned, ofRandomEffects: false));
+        (fit, double curveSlope) = Lean(fit, curves, price, Start(fit, centre.Leaned, ofRandomEffects: false));
         return centre with
         {
             Location = fit with { Coefficients = fit.Coefficients.Plus(slope, effects).Plus(curveSlope, curves) },
@@ -35,34 +36,35 @@ internal static class Coupling
     }
 
     // Leaning can take variances down by many powers of ten, and REML needs a step for every two.
-    private static Func<RemlFit, VariancePoint> Start(RemlFit? earlier, bool ofRandomEffects) => fit => earlier is null
+    private static VariancePoint Start(RemlFit fit, RemlFit? earlier, bool ofRandomEffects) => earlier is null
         ? fit.Point
         : VariancePoint.Of(fit.Model, (index, term) => term.IsRandomEffect == ofRandomEffects && term.Structure is not []
             ? earlier.RelativeCovariance(index, fit.ResidualVariance)
             : fit.Penalty.Covariances[index]);
 
     // The slope on a shape, and the fit of what that leaves. The slope is zero if it does not earn the price.
-    private static (RemlFit Fit, double Slope) Lean(
-        RemlFit apart, Effects shape, double price, Func<RemlFit, VariancePoint> start)
+    private static (RemlFit Fit, double Slope) Lean(RemlFit apart, Effects shape, double price, VariancePoint start)
     {
         (RowSet rows, WorkingResponse whole) = (apart.Model.Rows, apart.Response);
         Effects products = apart.Model.Gram.Times(shape, withClusters: true, out double square);
         double reach = rows.Dot(shape, whole.Scores);
         (RemlFit fit, double slope) = (apart, 0);
-        for (int round = 0; round < 2; round++)
+        for (int round = 0; round == 0 || (round == 1 && fit.Iterations > 0); round++)
         {
-            // Generalised least squares: for a response X b, the penalty times its fit is X' V^-1 X b.
-            Effects pull = fit.Penalty.Times(shape);
-            double information = rows.Dot(pull, fit.Point.Factor.Solve(products));
+            // Generalised least squares: what the terms leave of a response X b is X H^-1 P b.
+            VariancePoint point = round == 0 ? start : fit.Point;
+            Effects unfitted = point.Factor.Solve(point.Penalty.Times(shape));
+            (double information, double score) = rows.Dots(unfitted, products, whole.Scores);
             if (!(information > 0))
                 return (apart, 0);
-            slope += rows.Dot(pull, fit.Coefficients) / information;
+            slope = score / information;
             double change = slope * ((slope * square) - (2 * reach));
             WorkingResponse rest =
                 whole with { Scores = whole.Scores.Plus(-slope, products), SumOfSquares = whole.SumOfSquares + change };
-            fit = Reml.Fit(round == 0 ? start(fit) : fit.Point, rest, Math.Max(0.3, 1e-3 * fit.Point.Edf));
+            fit = Reml.Fit(point, rest, Math.Max(0.3, 1e-3 * (round == 0 ? apart.Point : point).Edf));
         }
 
+        rows.Shard.Regroup();
         return apart.Deviance - fit.Deviance > price ? (fit, slope) : (apart, 0);
     }
 

@@ -14,11 +14,10 @@ namespace Aqmm.Estimation.Anchored;
 internal sealed record ExtraColumn(int Column, RowVector? Values, double Scale, Effects Shape)
 {
     /// <summary>Whether it is exactly X * Shape, so that its products follow from the design's.</summary>
-    public bool IsSpanned { get; init; }
+    public bool IsSpanned { get; private init; }
 
-    /// <summary>The column X * shape / size.</summary>
-    public static ExtraColumn Spanned(RowSet rows, int column, Effects shape, double size) =>
-        new(column, rows.Fitted(shape), 1 / size, shape.Times(1 / size)) { IsSpanned = true };
+    /// <summary>This column with new values that are exactly those of its shape.</summary>
+    public ExtraColumn Spanned(RowSet rows) => this with { Values = rows.Fitted(Shape.Times(1 / Scale)), IsSpanned = true };
 }
 
 /// <summary>

@@ -27,10 +27,13 @@ internal static class ExactStep
         if (width == 0)
             return (change, new StepOutcome(Name, 0, StopReason.NotNeeded));
 
-        // After a fit with a narrow band, the solution is this many rows away at most, as a rule.
-        double near = Math.Max(Math.Max(LeastRows, 20 * width), 5 * Math.Sqrt(width * NarrowShare * rows.TotalWeight));
+        // The start is a few standard errors from the solution. One Newton step crosses that if the band is as wide.
+        double narrow = Math.Min(NarrowShare, 1.5 * Math.Sqrt(width / rows.TotalWeight));
+
+        // After a fit with that band, the solution is this many rows away at most, as a rule.
+        double near = Math.Max(Math.Max(LeastRows, 20 * width), 5 * Math.Sqrt(width * narrow * rows.TotalWeight));
         double share = near / rows.TotalWeight;
-        for (double band = Math.Min(NarrowShare, Math.Min(tau, 1 - tau)); share < 0.5; band /= Narrowing)
+        for (double band = Math.Min(narrow, Math.Min(tau, 1 - tau)); share < 0.5; band /= Narrowing)
         {
             (Effects step, double passed) = Approach(design, residuals, tau, spread, band);
             change = change.Plus(1, step);

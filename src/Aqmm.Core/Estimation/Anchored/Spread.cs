@@ -179,8 +179,7 @@ internal sealed record Spread(SpreadDesign Design, DerivedColumns Columns, Effec
     private Regression Regress(RowVector steps, double variance, LeftOut leftOut, bool withClusters, bool offers)
     {
         ExtraColumn? effect = offers || HasEffectColumn ? leftOut.Effect : null;
-        if (effect is not null && withClusters)
-            effect = effect with { Values = Rows.Fitted(effect.Shape.Times(1 / effect.Scale)), IsSpanned = true };
+        effect = withClusters ? effect?.Spanned(Rows) : effect;
         DerivedColumns columns = withClusters ? Design.Whole(effect)
             : effect is null ? Design.Dense : Design.Dense.With(effect, diagonal: null);
         var model =

@@ -20,6 +20,23 @@ public class LockstepTests
     }
 
     [Fact]
+    public void Problems_that_regroup_wait_for_all_that_have_not_ended()
+    {
+        using var shard = new Doubler();
+        using var batched = new Lockstep(shard, width: 3);
+        batched.ForEach(3, problem =>
+        {
+            for (int round = 0; round < problem; round++)
+                Ask(batched, problem);
+            if (problem == 1)
+                return;
+            batched.Regroup();
+            Ask(batched, 10 + problem);
+        });
+        Assert.Equal(["1 2", "2", "10 12"], shard.Batches);
+    }
+
+    [Fact]
     public void A_problem_that_throws_lets_the_others_finish()
     {
         using var batched = new Lockstep(new Doubler(), width: 3);
