@@ -74,6 +74,24 @@ static int health(void) {
     return meter->failing_launch && meter->launches >= meter->failing_launch ? LAUNCH_FAILED : SUCCESS;
 }
 
+// One run can record what the host reads, and the same command can then replay it. Kernels then really take no time,
+// and do not empty the host's caches as they do here and not on a GPU.
+static bool replays(void) { return getenv("STAND_IN_REPLAY") != NULL; }
+
+static int use_tape(char *values, size_t bytes) {
+    static FILE *tape;
+    const char *path = getenv(replays() ? "STAND_IN_REPLAY" : "STAND_IN_RECORD");
+    if (!path)
+        return SUCCESS;
+    if (!tape && !(tape = fopen(path, replays() ? "rb" : "wb")))
+        return INVALID_VALUE;
+    size_t length = bytes;
+    bool whole = replays()
+        ? fread(&length, sizeof length, 1, tape) && length == bytes && fread(values, 1, bytes, tape) == bytes
+        : fwrite(&length, sizeof length, 1, tape) && fwrite(values, 1, bytes, tape) == bytes && !fflush(tape);
+    return whole ? SUCCESS : INVALID_VALUE;
+}
+
 static bool holds(const char *start, size_t bytes) {
     for (const Allocation *own = current->memory; own; own = own->next) {
         if (start >= own->start && start + bytes <= own->start + own->bytes)
@@ -141,7 +159,7 @@ int cuMemAlloc_v2(char **start, size_t bytes) {
 
     // What has not been written is NaN.
     double began = now();
-    *start = memset(aligned_alloc(256, (bytes + 255) / 256 * 256), 0xff, bytes);
+    *start = memset(aligned_alloc(256, (bytes + 255) / 256 * 256), 0xff, replays() ? 0 : bytes);
     meter->seconds += now() - began;
     Allocation *allocation = malloc(sizeof *allocation);
     *allocation = (Allocation){*start, bytes, current->memory};
@@ -173,11 +191,12 @@ int cuMemcpyAsync(char *to, const char *from, size_t bytes, void *) {
     if (ends == 0)
         return INVALID_VALUE;
     double start = now();
-    memcpy(to, from, bytes);
+    memcpy(to, from, replays() ? 0 : bytes);
+    int error = holds(to, bytes) ? SUCCESS : use_tape(to, bytes);
     current->meter.seconds += now() - start;
     current->meter.copies += ends == 1;
     current->meter.bytes_copied += ends == 1 ? (int64_t)bytes : 0;
-    return SUCCESS;
+    return error;
 }
 
 int cuModuleLoadDataEx(Module **module, const char *text, unsigned, void *, void *) {
@@ -216,7 +235,7 @@ int cuLaunchKernel(
         return INVALID_VALUE;
     current->meter.launches++;
     double start = now();
-    int error = health() ? health() : launch(function, extra[1], blocks, block_size);
+    int error = health() || replays() ? health() : launch(function, extra[1], blocks, block_size);
     current->meter.seconds += now() - start;
     return error;
 }

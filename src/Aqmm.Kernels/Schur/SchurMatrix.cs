@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using Aqmm.Kernels.Lapack;
 
 namespace Aqmm.Kernels.Schur;
@@ -113,10 +114,12 @@ internal sealed class SchurMatrix(SchurShape shape, double[] values)
     private Span<double> Below(int column) =>
         _values.AsSpan(_starts[column] + 1, _starts[column + 1] - _starts[column] - 1);
 
-    private int Position(int row, int column)
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private int Position(int row, int column) =>
+        column >= Head ? ((row - Head) * Tail) + column - Head : PositionInHead(row, column);
+
+    private int PositionInHead(int row, int column)
     {
-        if (column >= Head)
-            return ((row - Head) * Tail) + column - Head;
         if (row == column || row >= _firstDense)
             return row == column ? _starts[column] : _starts[column + 1] - (_size - row);
         int[] links = _links[column];

@@ -116,6 +116,24 @@ public sealed class ProcessTests
         Assert.Equal(written, Array.ConvertAll(kept, File.GetLastWriteTimeUtc));
     }
 
+    [Fact]
+    public void The_stand_in_replays_a_run_without_its_kernels_and_refuses_another_run()
+    {
+        StandInCuda.Require();
+        using var folder = new ScratchFolder();
+        Visits.Save(folder["d.csv"], Visits.Rows(1, 20));
+        string driver = Path.Combine(TestEnvironment.Root, "tests", "stand-in-cuda", "bin");
+        ToolRun Fit(string use, string formula) => Shell(
+            $"export LD_LIBRARY_PATH='{driver}' AQMM_KERNEL_CACHE=kept STAND_IN_{use}=tape; "
+            + $"aqmm fit d.csv --formula '{formula}' --method mean --device cuda:0 --json", folder);
+
+        ToolRun recorded = Fit("RECORD", "y ~ x + (1 | id)");
+
+        Assert.True(recorded.Status == 0, recorded.Error);
+        Assert.Equal(recorded, Fit("REPLAY", "y ~ x + (1 | id)"));
+        Assert.Contains("failed", Fit("REPLAY", "y ~ (1 | id)").Error, StringComparison.Ordinal);
+    }
+
     private static ToolRun Shell(string script, ScratchFolder folder)
     {
         Assert.SkipUnless(OperatingSystem.IsLinux(), "The test needs Linux's shell and devices.");
