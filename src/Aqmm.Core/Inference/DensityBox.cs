@@ -49,7 +49,13 @@ internal sealed record DensityBox(ArrowFactor Factor, double Share, double Densi
         var curvature = new Curvature(halfWidth, share, density, relativeScale);
         all.Map(curvature, [weights, leverage.OfRows, anchor.Precisions, relative], [weights]);
         MixedModel model = design.Model with { Gram = all.Gram(weights, design.Model.FixedColumns) };
-        return new DensityBox(ArrowFactor.Of(model, Penalty.None(model)), share, density, halfWidth);
+        var box = new DensityBox(ArrowFactor.Of(model, Penalty.None(model)), share, density, halfWidth);
+        if (box.Factor.IsPositiveDefinite)
+            return box;
+
+        // Copies of a few rows can fill the box, and leave some coefficient with no row in it.
+        box.Dispose();
+        return null;
     }
 
     public void Dispose() => Factor.Model.Gram.Dispose();
