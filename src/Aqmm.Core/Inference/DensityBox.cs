@@ -49,12 +49,11 @@ internal sealed record DensityBox(ArrowFactor Factor, double Share, double Densi
         var curvature = new Curvature(halfWidth, share, density, relativeScale);
         all.Map(curvature, [weights, leverage.OfRows, anchor.Precisions, relative], [weights]);
         MixedModel model = design.Model with { Gram = all.Gram(weights, design.Model.FixedColumns) };
-        var box = new DensityBox(ArrowFactor.Of(model, Penalty.None(model)), share, density, halfWidth);
-        if (box.Factor.IsPositiveDefinite)
-            return box;
+        if (MixedModel.Independent(model.Gram, model.FixedColumns).Length == model.FixedColumns.Length)
+            return new DensityBox(ArrowFactor.Of(model, Penalty.None(model)), share, density, halfWidth);
 
         // Copies of a few rows can fill the box, and leave some coefficient with no row in it.
-        box.Dispose();
+        model.Gram.Dispose();
         return null;
     }
 

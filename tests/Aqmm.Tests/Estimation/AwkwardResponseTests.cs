@@ -32,9 +32,10 @@ public class AwkwardResponseTests
     [Fact]
     public void Copies_of_a_few_rows_that_fill_the_box_give_a_reason_and_never_errors_that_are_not_numbers()
     {
-        Sample data = Sample.Of(1, 30, 10).With("copies", row => 1 + (row * 677 % 2000));
+        Sample data = Sample.Of(1, 300, 10).With("copies", row => 1 + (row * 677 % 2000))
+            .With("rare", row => row % 100 == 0 ? 1 : 0);
         QuantileFit[] fits = [.. Enumerable.Range(1, 9).Select(tenths =>
-            data.Fit("y ~ x + z + g + w", new FitOptions { Quantiles = [tenths / 10.0], Weights = "copies" }).Fits[0])];
+            data.Fit("y ~ x + rare", new FitOptions { Quantiles = [tenths / 10.0], Weights = "copies" }).Fits[0])];
         Assert.Contains(fits, fit => fit.NoErrorsReason is not null);
         Assert.All(fits, fit => Assert.True(
             fit.NoErrorsReason is not null || fit.Coefficients.All(own => own.StdError > 0)));
