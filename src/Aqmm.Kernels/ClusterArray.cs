@@ -10,22 +10,38 @@ namespace Aqmm.Kernels;
 /// small-matrix algebra runs on a whole batch at once. The lanes past the last cluster are zero in scores,
 /// coefficients and Gram blocks.
 /// </summary>
-internal sealed class ClusterArray(int clusters, int width, double[] values)
+internal sealed class ClusterArray
 {
+    private const int Slack = Simd.CacheLine / sizeof(double);
+
+    private readonly double[] _storage;
+    private readonly int _start, _length;
+
     public ClusterArray(int clusters, int width)
-        : this(clusters, width, new double[checked(BatchesOf(clusters) * Lanes * width)])
+        : this(clusters, width, new double[StorageFor(clusters, width)])
     {
+    }
+
+    private ClusterArray(int clusters, int width, double[] storage)
+    {
+        (Clusters, Width, _storage) = (clusters, width, storage);
+        (_start, _length) = (Simd.BytesToLine(ref storage[0]) / sizeof(double), StorageFor(clusters, width) - Slack);
     }
 
     public static int Lanes => Vector<double>.Count;
 
-    public int Clusters { get; } = clusters;
+    public int Clusters { get; }
 
-    public int Width { get; } = width;
+    public int Width { get; }
 
     public int Batches => BatchesOf(Clusters);
 
-    public double[] Values { get; } = values;
+    public Span<double> Values
+    {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
+        get => MemoryMarshal.CreateSpan(
+            ref Unsafe.Add(ref MemoryMarshal.GetArrayDataReference(_storage), _start), _length);
+    }
 
     public ref double this[int cluster, int item] => ref Values[Offset(cluster) + (item * Lanes)];
 
@@ -36,7 +52,7 @@ internal sealed class ClusterArray(int clusters, int width, double[] values)
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public Span<Vector<double>> Batch(int batch, int count = 1) =>
-        MemoryMarshal.Cast<double, Vector<double>>(Values.AsSpan(batch * Width * Lanes, count * Width * Lanes));
+        MemoryMarshal.Cast<double, Vector<double>>(Values.Slice(batch * Width * Lanes, count * Width * Lanes));
 
     /// <summary>
     /// Starts to load a batch, if there is one. A product in register blocks reads in an order that the processor
@@ -55,7 +71,18 @@ internal sealed class ClusterArray(int clusters, int width, double[] values)
 
     /// <summary>An array whose values are unspecified.</summary>
     public static ClusterArray Unwritten(int clusters, int width) =>
-        new(clusters, width, GC.AllocateUninitializedArray<double>(checked(BatchesOf(clusters) * Lanes * width)));
+        new(clusters, width, GC.AllocateUninitializedArray<double>(StorageFor(clusters, width)));
+
+    /// <summary>An array of so many clusters in this one's memory. Its values are unspecified.</summary>
+    public ClusterArray Shortened(int clusters) => clusters < Clusters ? new(clusters, Width, _storage) : this;
+
+    /// <summary>Zeroes the last batch, whose spare lanes an operation may not write.</summary>
+    public ClusterArray WithClearEnd()
+    {
+        if (Clusters > 0)
+            Batch(Batches - 1).Clear();
+        return this;
+    }
 
     /// <summary>Gives one item of consecutive clusters.</summary>
     public void Read(int first, int item, Span<double> values)
@@ -83,6 +110,8 @@ internal sealed class ClusterArray(int clusters, int width, double[] values)
                 byCluster[next++] = Values[at];
         }
     }
+
+    private static int StorageFor(int clusters, int width) => checked((BatchesOf(clusters) * Lanes * width) + Slack);
 
     private static int BatchesOf(int clusters) => (clusters + Lanes - 1) / Lanes;
 }

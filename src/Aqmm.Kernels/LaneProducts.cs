@@ -8,21 +8,34 @@ namespace Aqmm.Kernels;
 /// </summary>
 internal readonly unsafe struct LaneProducts(int rows, int columns, bool lower) : IDisposable
 {
-    private const int Side = 3;
+    private const int Side = 3, PanelBytes = 1 << 14;
 
     private readonly Rented<Vector<double>> _blocks = new(
         Side * Side * (lower ? Blocks(rows) * (Blocks(rows) + 1) / 2 : Blocks(rows) * Blocks(columns)), clear: true);
 
-    /// <summary>Adds so many rows of each, which should fit the first-level cache.</summary>
+    /// <summary>Adds so many rows of each.</summary>
     public void Add(int count, ReadOnlySpan<Vector<double>> left, ReadOnlySpan<Vector<double>> right)
     {
+        // A panel of the right stays in the first-level cache while all of the left passes by.
+        int panel = Math.Max(PanelBytes / (Math.Max(count, 1) * Side * sizeof(Vector<double>)), 1) * Side;
+        nint leftStride = rows * Simd.Lanes, rightStride = columns * Simd.Lanes;
         fixed (Vector<double>* a = left[..(count * rows)], b = right[..(count * columns)], blocks = _blocks.Span)
         {
-            Vector<double>* block = blocks;
-            for (int i = 0; i < rows; i += Side)
+            for (int first = 0; first < columns; first += panel)
             {
-                for (int j = 0; j < (lower ? i + 1 : columns); j += Side, block += Side * Side)
-                    AddBlock(block, count, a + i, rows, rows - i, b + j, columns, columns - j);
+                Vector<double>* row = blocks;
+                for (int i = 0; i < rows; i += Side)
+                {
+                    int width = lower ? i + 1 : columns;
+                    for (int j = first; j < Math.Min(first + panel, width); j += Side)
+                    {
+                        AddBlock(
+                            row + (Side * j), count, (double*)(a + i), leftStride, rows - i, (double*)(b + j),
+                            rightStride, columns - j);
+                    }
+
+                    row += Side * Side * Blocks(width);
+                }
             }
         }
     }
@@ -48,29 +61,22 @@ internal readonly unsafe struct LaneProducts(int rows, int columns, bool lower) 
 
     private static int Blocks(int length) => (length + Side - 1) / Side;
 
-    // A block at the edge reads its last column again rather than past it.
+    // A block at the edge reads its last column again rather than past it. Steps are in doubles, which an address can
+    // scale.
     private static void AddBlock(
-        Vector<double>* sums, int count, Vector<double>* left, nint leftStride, int height, Vector<double>* right,
-        nint rightStride, int width)
+        Vector<double>* sums, int count, double* left, nint leftStride, int height, double* right, nint rightStride,
+        int width)
     {
-        nint left1 = Math.Min(1, height - 1), left2 = Math.Min(2, height - 1);
-        nint right1 = Math.Min(1, width - 1), right2 = Math.Min(2, width - 1);
-        Vector<double> s00 = sums[0], s01 = sums[1], s02 = sums[2], s10 = sums[3], s11 = sums[4];
-        Vector<double> s12 = sums[5], s20 = sums[6], s21 = sums[7], s22 = sums[8];
-        for (; count > 0; count--, left += leftStride, right += rightStride)
+        nint left1 = Math.Min(1, height - 1) * Simd.Lanes, left2 = Math.Min(2, height - 1) * Simd.Lanes;
+        nint right1 = Math.Min(1, width - 1) * Simd.Lanes, right2 = Math.Min(2, width - 1) * Simd.Lanes;
+        var block = new RegisterBlock(sums, sums + Side, sums + (2 * Side));
+        for (double* end = left + (count * leftStride); left < end; left += leftStride, right += rightStride)
         {
-            Vector<double> x0 = right[0], x1 = right[right1], x2 = right[right2], factor = left[0];
-            (s00, s01, s02) = (Simd.MultiplyAdd(factor, x0, s00), Simd.MultiplyAdd(factor, x1, s01),
-                Simd.MultiplyAdd(factor, x2, s02));
-            factor = left[left1];
-            (s10, s11, s12) = (Simd.MultiplyAdd(factor, x0, s10), Simd.MultiplyAdd(factor, x1, s11),
-                Simd.MultiplyAdd(factor, x2, s12));
-            factor = left[left2];
-            (s20, s21, s22) = (Simd.MultiplyAdd(factor, x0, s20), Simd.MultiplyAdd(factor, x1, s21),
-                Simd.MultiplyAdd(factor, x2, s22));
+            block.Add(
+                Vector.Load(left), Vector.Load(left + left1), Vector.Load(left + left2),
+                Vector.Load(right), Vector.Load(right + right1), Vector.Load(right + right2));
         }
 
-        (sums[0], sums[1], sums[2], sums[3], sums[4]) = (s00, s01, s02, s10, s11);
-        (sums[5], sums[6], sums[7], sums[8]) = (s12, s20, s21, s22);
+        block.Store(sums, sums + Side, sums + (2 * Side));
     }
 }

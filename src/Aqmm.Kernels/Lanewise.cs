@@ -40,38 +40,53 @@ internal static unsafe class Lanewise
         }
     }
 
+    // Two rows by four columns at a time. An odd last row is taken twice.
     private static void MultiplyAny(
         int size, ReadOnlySpan<Vector<double>> left, ReadOnlySpan<Vector<double>> right, Span<Vector<double>> product)
     {
-        int width = right.Length / size;
+        nint width = (nint)((uint)right.Length / (uint)size), stride = width * Simd.Lanes;
         fixed (Vector<double>* a = left[..(size * size)], b = right, c = product[..right.Length])
         {
-            for (nint i = 0; i < size; i++)
+            for (nint i = 0; i < size; i += 2)
             {
-                Vector<double>* to = c + (i * width), factors = a + (i * size);
-                nint j = 0;
-                for (; j + 2 <= width; j += 2)
+                nint next = i + 1 < size ? i + 1 : i, j = 0;
+                Vector<double>* top = c + (i * width), bottom = c + (next * width);
+                Vector<double>* upper = a + (i * size), lower = a + (next * size), end = upper + size;
+                for (; j + 4 <= width; j += 4)
                 {
-                    Vector<double>* from = b + j;
-                    Vector<double> first = factors[0] * from[0], second = factors[0] * from[1];
-                    for (nint k = 1; k < size; k++)
+                    Vector<double> t0 = default, t1 = default, t2 = default, t3 = default;
+                    Vector<double> b0 = default, b1 = default, b2 = default, b3 = default;
+                    for (Vector<double>* u = upper, l = lower, x = b + j; u < end; u++, l++)
                     {
-                        from += width;
-                        first = Simd.MultiplyAdd(factors[k], from[0], first);
-                        second = Simd.MultiplyAdd(factors[k], from[1], second);
+                        AddToBoth(ref t0, ref b0, *u, *l, x[0]);
+                        AddToBoth(ref t1, ref b1, *u, *l, x[1]);
+                        AddToBoth(ref t2, ref b2, *u, *l, x[2]);
+                        AddToBoth(ref t3, ref b3, *u, *l, x[3]);
+                        x = (Vector<double>*)((double*)x + stride);
                     }
 
-                    (to[j], to[j + 1]) = (first, second);
+                    (top[j], top[j + 1], top[j + 2], top[j + 3]) = (t0, t1, t2, t3);
+                    (bottom[j], bottom[j + 1], bottom[j + 2], bottom[j + 3]) = (b0, b1, b2, b3);
                 }
 
-                if (j == width)
-                    continue;
-                Vector<double> last = factors[0] * b[j];
-                for (nint k = 1; k < size; k++)
-                    last = Simd.MultiplyAdd(factors[k], b[(k * width) + j], last);
-                to[j] = last;
+                for (; j < width; j++)
+                {
+                    Vector<double> t0 = default, b0 = default;
+                    for (nint k = 0; k < size; k++)
+                        AddToBoth(ref t0, ref b0, upper[k], lower[k], b[(k * width) + j]);
+                    (top[j], bottom[j]) = (t0, b0);
+                }
             }
         }
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static void AddToBoth(
+        ref Vector<double> top, ref Vector<double> bottom, Vector<double> upper, Vector<double> lower,
+        Vector<double> value)
+    {
+        Simd.Accumulate(ref top, upper, value);
+        Simd.Accumulate(ref bottom, lower, value);
     }
 
     public static void Scale(Span<Vector<double>> values, Vector<double> factor)
@@ -121,27 +136,36 @@ internal static unsafe class Lanewise
         return determinant;
     }
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static Vector<double> Dot(ReadOnlySpan<Vector<double>> left, ReadOnlySpan<Vector<double>> right)
     {
-        Vector<double> first = default, second = default, third = default;
-        fixed (Vector<double>* a = left, b = right[..left.Length])
+        Vector<double> first = default, second = default, third = default, fourth = default;
+        fixed (Vector<double>* lefts = left, rights = right[..left.Length])
         {
-            int j = 0;
-            for (; j + 3 <= left.Length; j += 3)
+            Vector<double>* a = lefts, b = rights, end = lefts + left.Length;
+            for (; a + 4 <= end; a += 4, b += 4)
             {
-                first = Simd.MultiplyAdd(a[j], b[j], first);
-                second = Simd.MultiplyAdd(a[j + 1], b[j + 1], second);
-                third = Simd.MultiplyAdd(a[j + 2], b[j + 2], third);
+                Simd.Accumulate(ref first, a[0], b[0]);
+                Simd.Accumulate(ref second, a[1], b[1]);
+                Simd.Accumulate(ref third, a[2], b[2]);
+                Simd.Accumulate(ref fourth, a[3], b[3]);
             }
 
-            for (; j < left.Length; j++)
-                first = Simd.MultiplyAdd(a[j], b[j], first);
+            for (; a < end; a++, b++)
+                Simd.Accumulate(ref first, *a, *b);
         }
 
-        return first + second + third;
+        return first + second + (third + fourth);
+    }
+
+    public static void SumLanes(ReadOnlySpan<Vector<double>> values, Span<double> sums)
+    {
+        for (int item = 0; item < values.Length; item++)
+            sums[item] = Vector.Sum(values[item]);
     }
 
     /// <summary>sums += factor * values.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static void AddScaled(Span<Vector<double>> sums, Vector<double> factor, ReadOnlySpan<Vector<double>> values)
     {
         fixed (Vector<double>* to = sums, from = values[..sums.Length])
@@ -230,25 +254,17 @@ internal static unsafe class Lanewise
                 Vector<double>* r0 = from + (row * width), r1 = r0 + (second * width), r2 = r0 + (third * width);
                 for (int i = 0; i < width; i += 3)
                 {
-                    Vector<double> s00 = default, s01 = default, s02 = default, s10 = default, s11 = default;
-                    Vector<double> s12 = default, s20 = default, s21 = default, s22 = default;
+                    var block = default(RegisterBlock);
                     double* m0 = entries + (i * width), m1 = m0 + width, m2 = m1 + width;
-                    for (nint j = 0, end = Math.Min(i + 3, width); j < end; j++)
+                    for (nint j = 0, at = 0, end = Math.Min(i + 3, width); j < end; j++, at += Simd.Lanes)
                     {
-                        Vector<double> x0 = new(m0[j]), x1 = new(m1[j]), x2 = new(m2[j]), factor = r0[j];
-                        (s00, s01, s02) = (Simd.MultiplyAdd(factor, x0, s00), Simd.MultiplyAdd(factor, x1, s01),
-                            Simd.MultiplyAdd(factor, x2, s02));
-                        factor = r1[j];
-                        (s10, s11, s12) = (Simd.MultiplyAdd(factor, x0, s10), Simd.MultiplyAdd(factor, x1, s11),
-                            Simd.MultiplyAdd(factor, x2, s12));
-                        factor = r2[j];
-                        (s20, s21, s22) = (Simd.MultiplyAdd(factor, x0, s20), Simd.MultiplyAdd(factor, x1, s21),
-                            Simd.MultiplyAdd(factor, x2, s22));
+                        block.Add(
+                            Vector.Load((double*)r0 + at), Vector.Load((double*)r1 + at), Vector.Load((double*)r2 + at),
+                            new(m0[j]), new(m1[j]), new(m2[j]));
                     }
 
-                    Vector<double>* p0 = to + (row * padded) + i, p1 = p0 + (second * padded), p2 = p0 + (third * padded);
-                    (p0[0], p0[1], p0[2], p1[0], p1[1], p1[2]) = (s00, s01, s02, s10, s11, s12);
-                    (p2[0], p2[1], p2[2]) = (s20, s21, s22);
+                    Vector<double>* first = to + (row * padded) + i;
+                    block.Store(first, first + (second * padded), first + (third * padded));
                 }
             }
         }

@@ -29,30 +29,17 @@ internal static unsafe class OuterProducts
                 var top = (Vector<double>*)(sums + ((nint)i * columns) + j);
                 var middle = (Vector<double>*)((double*)top + columns);
                 var bottom = (Vector<double>*)((double*)middle + columns);
-                Vector<double> s00 = top[0], s01 = top[1], s02 = top[2];
-                Vector<double> s10 = middle[0], s11 = middle[1], s12 = middle[2];
-                Vector<double> s20 = bottom[0], s21 = bottom[1], s22 = bottom[2];
+                var block = new RegisterBlock(top, middle, bottom);
                 double* factors = left + (i * rowStride), from = right + j;
+                nint twice = 2 * rowStride;
                 for (int* offset = offsets, end = offsets + count; offset < end; offset++, factors += itemStride)
                 {
                     var values = (Vector<double>*)(from + *offset);
-                    Vector<double> x0 = values[0], x1 = values[1], x2 = values[2], factor = new(factors[0]);
-                    s00 = Simd.MultiplyAdd(factor, x0, s00);
-                    s01 = Simd.MultiplyAdd(factor, x1, s01);
-                    s02 = Simd.MultiplyAdd(factor, x2, s02);
-                    factor = new(factors[rowStride]);
-                    s10 = Simd.MultiplyAdd(factor, x0, s10);
-                    s11 = Simd.MultiplyAdd(factor, x1, s11);
-                    s12 = Simd.MultiplyAdd(factor, x2, s12);
-                    factor = new(factors[2 * rowStride]);
-                    s20 = Simd.MultiplyAdd(factor, x0, s20);
-                    s21 = Simd.MultiplyAdd(factor, x1, s21);
-                    s22 = Simd.MultiplyAdd(factor, x2, s22);
+                    block.Add(
+                        new(factors[0]), new(factors[rowStride]), new(factors[twice]), values[0], values[1], values[2]);
                 }
 
-                (top[0], top[1], top[2]) = (s00, s01, s02);
-                (middle[0], middle[1], middle[2]) = (s10, s11, s12);
-                (bottom[0], bottom[1], bottom[2]) = (s20, s21, s22);
+                block.Store(top, middle, bottom);
             }
         }
     }

@@ -13,21 +13,27 @@ internal readonly struct Rented<T> : IDisposable
 {
     private readonly byte[] _bytes = [];
     private readonly T[]? _tooLongForBytes;
-    private readonly int _length;
+    private readonly int _length, _start;
 
     public Rented(int length, bool clear = false)
     {
         _length = length;
-        if (length <= Array.MaxLength / Unsafe.SizeOf<T>())
-            _bytes = ArrayPool<byte>.Shared.Rent(length * Unsafe.SizeOf<T>());
+        if (length <= (Array.MaxLength - Simd.CacheLine) / Unsafe.SizeOf<T>())
+        {
+            _bytes = ArrayPool<byte>.Shared.Rent((length * Unsafe.SizeOf<T>()) + Simd.CacheLine);
+            _start = Simd.BytesToLine(ref _bytes[0]);
+        }
         else
+        {
             _tooLongForBytes = new T[length];
+        }
+
         if (clear)
             Span.Clear();
     }
 
     public Span<T> Span => _tooLongForBytes is { } own ? own
-        : MemoryMarshal.CreateSpan(ref Unsafe.As<byte, T>(ref MemoryMarshal.GetArrayDataReference(_bytes)), _length);
+        : MemoryMarshal.CreateSpan(ref Unsafe.As<byte, T>(ref _bytes[_start]), _length);
 
     public void Dispose() => ArrayPool<byte>.Shared.Return(_bytes);
 }

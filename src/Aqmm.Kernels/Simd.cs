@@ -10,6 +10,8 @@ namespace Aqmm.Kernels;
 /// <summary>Vectorised operations on spans of any length. The first span sets the length.</summary>
 internal static class Simd
 {
+    public const int CacheLine = 64;
+
     public static int Lanes
     {
         [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -19,12 +21,28 @@ internal static class Simd
     /// <summary>The least multiple of the vector length that holds <paramref name="count"/> numbers.</summary>
     public static int Padded(int count) => (count + Lanes - 1) / Lanes * Lanes;
 
+    /// <summary>
+    /// How far the next cache line is. A vector that straddles two takes two loads. If the collector moves the array
+    /// later, only speed is lost.
+    /// </summary>
+    public static unsafe int BytesToLine<T>(ref T item) => (int)(-(nint)Unsafe.AsPointer(ref item) & (CacheLine - 1));
+
     // The runtime's MultiplyAddEstimate, MinNative and MaxNative would do, but precompiled code makes calls of them.
     private static bool CanFuse => Fma.IsSupported || AdvSimd.Arm64.IsSupported;
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static Vector<double> MultiplyAdd(Vector<double> left, Vector<double> right, Vector<double> addend) =>
         CanFuse ? Vector.FusedMultiplyAdd(left, right, addend) : (left * right) + addend;
+
+    /// <summary>sum += left * right. Unlike an assignment of the above, this leaves the sum in its register.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static void Accumulate(ref Vector<double> sum, Vector<double> left, Vector<double> right)
+    {
+        if (CanFuse)
+            sum = Vector.FusedMultiplyAdd(left, right, sum);
+        else
+            sum += left * right;
+    }
 
     /// <summary>The lesser in each lane, for values that are not NaN.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -70,6 +88,20 @@ internal static class Simd
         {
             (double value, double sum) = (Unsafe.Add(ref from, at), Unsafe.Add(ref to, at));
             Unsafe.Add(ref to, at) = CanFuse ? Math.FusedMultiplyAdd(scale, value, sum) : (scale * value) + sum;
+        }
+    }
+
+    /// <summary>destination = left + right.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static unsafe void Add(Span<double> destination, ReadOnlySpan<double> left, ReadOnlySpan<double> right)
+    {
+        fixed (double* to = destination, a = left[..destination.Length], b = right[..destination.Length])
+        {
+            nint at = 0;
+            for (; at + Lanes <= destination.Length; at += Lanes)
+                (Vector.Load(a + at) + Vector.Load(b + at)).Store(to + at);
+            for (; at < destination.Length; at++)
+                to[at] = a[at] + b[at];
         }
     }
 
@@ -155,6 +187,37 @@ internal static class Simd
 
         for (; at < length; at++)
             Unsafe.Add(ref to, at) += scale * Unsafe.Add(ref a, at) * Unsafe.Add(ref b, at);
+    }
+
+    // The runtime's own searches among doubles are neither vectorised nor precompiled.
+    public static bool AreZero(ReadOnlySpan<double> values)
+    {
+        ReadOnlySpan<Vector<double>> vectors = MemoryMarshal.Cast<double, Vector<double>>(values);
+        foreach (Vector<double> vector in vectors)
+        {
+            if (vector != Vector<double>.Zero)
+                return false;
+        }
+
+        foreach (double value in values[(vectors.Length * Lanes)..])
+        {
+            if (value != 0)
+                return false;
+        }
+
+        return true;
+    }
+
+    /// <summary>False if a value is infinite or NaN, and also if their sum overflows.</summary>
+    public static bool AreSurelyFinite(ReadOnlySpan<double> values) => double.IsFinite(Sum(values));
+
+    /// <summary>The least and the greatest of the values that are not NaN.</summary>
+    public static (double Least, double Greatest) Extremes(ReadOnlySpan<double> values)
+    {
+        (double least, double greatest) = (double.PositiveInfinity, double.NegativeInfinity);
+        foreach (double value in values)
+            (least, greatest) = (value < least ? value : least, value > greatest ? value : greatest);
+        return (least, greatest);
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

@@ -1,9 +1,9 @@
 namespace Aqmm.Kernels.Cpu;
 
 /// <summary>An array of the pool, until this is disposed or dropped.</summary>
-internal sealed class ClusterLease(ClusterArray array, ClusterPool pool) : IDisposable
+internal sealed class ClusterLease(ClusterArray array, ClusterPool pool, int clusters) : IDisposable
 {
-    public ClusterArray Array => array;
+    public ClusterArray Array { get; } = array.Shortened(clusters);
 
     public void Dispose() => pool.Return(array);
 }
@@ -23,15 +23,15 @@ internal sealed class ClusterPool(int clusters)
     private readonly Dictionary<ClusterArray, WeakReference<ClusterLease>> _watched = [];
     private long _sinceCollection;
 
-    /// <summary>The lease must be kept alive for as long as its array is in use.</summary>
-    public ClusterLease Rent(int width, bool clear)
+    /// <summary>The lease must be kept alive while its array is in use. It may be for fewer clusters.</summary>
+    public ClusterLease Rent(int width, bool clear, int? fewer = null)
     {
         ClusterArray array = TryReuse(width) ?? ClusterArray.Unwritten(clusters, width);
-
-        // Lanes past the last cluster must be zero, even where an operation writes one cluster at a time.
-        int first = clear ? 0 : Math.Max(array.Batches - 1, 0);
-        array.Batch(first, array.Batches - first).Clear();
-        var lease = new ClusterLease(array, this);
+        var lease = new ClusterLease(array, this, fewer ?? clusters);
+        if (clear)
+            lease.Array.Values.Clear();
+        else
+            lease.Array.WithClearEnd();
         if (array.Values.Length < LeastWatched)
             return lease;
         lock (_lock)

@@ -15,9 +15,9 @@ internal sealed record ClusterSweeps(RowDesign Design, Workers Workers, ClusterA
     {
         var copies = new ClusterArray(weights?.Length ?? design.Clusters, 1);
         if (weights is null)
-            copies.Values.AsSpan(0, design.Clusters).Fill(1);
+            copies.Values[..design.Clusters].Fill(1);
         else
-            weights.CopyTo(copies.Values, 0);
+            weights.CopyTo(copies.Values);
         return new ClusterSweeps(design, workers, copies);
     }
 
@@ -96,8 +96,14 @@ internal sealed record ClusterSweeps(RowDesign Design, Workers Workers, ClusterA
         int size = Design.EffectWidth, width = Design.DenseWidth;
 
         // A map mixes only the columns of a term, so it is mostly zeros.
-        (int Source, int Target, double Factor)[] entries = [.. (map ?? []).Index().Where(entry => entry.Item != 0)
-            .Select(entry => (entry.Index / width, entry.Index % width, entry.Item))];
+        var entries = new (int Source, int Target, double Factor)[map?.Length ?? 0];
+        int count = 0;
+        for (int at = 0; at < entries.Length; at++)
+        {
+            if (map![at] != 0)
+                entries[count++] = (at / width, at % width, map[at]);
+        }
+
         Sum(2 * from.Width, [], (first, end, _) =>
         {
             Span<Vector<double>> source = from.Batch(first, end - first), target = to.Batch(first, end - first);
@@ -108,7 +114,7 @@ internal sealed record ClusterSweeps(RowDesign Design, Workers Workers, ClusterA
             {
                 Span<Vector<double>> row = source.Slice(start, width), sums = mapped.Span;
                 sums.Clear();
-                foreach ((int column, int place, double factor) in entries)
+                foreach ((int column, int place, double factor) in entries.AsSpan(0, count))
                     sums[place] += factor * row[column];
                 sums.CopyTo(target[start..]);
             }

@@ -1,3 +1,5 @@
+using System.Runtime.Intrinsics;
+
 namespace Aqmm.Kernels.Cpu;
 
 /// <summary>The sums of some consecutive rows' values times their columns.</summary>
@@ -71,6 +73,25 @@ internal static class ColumnSums
             values[row] = table[index[row]];
     }
 
+    /// <summary>The same, added to the source's value of the row.</summary>
+    public static unsafe void AddLookUp(
+        ReadOnlySpan<double> source, ReadOnlySpan<double> table, ReadOnlySpan<int> index, Span<double> values)
+    {
+        fixed (double* to = values, from = source[..values.Length], entries = table)
+        fixed (int* place = index[..values.Length])
+        {
+            nint row = 0, length = values.Length;
+            for (; row + 2 <= length; row += 2)
+            {
+                var pair = Vector128.Create(entries[place[row]], entries[place[row + 1]]);
+                (Vector128.Load(from + row) + pair).Store(to + row);
+            }
+
+            if (row < length)
+                to[row] = from[row] + entries[place[row]];
+        }
+    }
+
     /// <summary>Adds one cluster's sums for the other dense columns, given the total of its values.</summary>
     public static void AddCluster(
         CpuRowStore store, int cluster, ReadOnlySpan<double> values, double total, Span<double> sums)
@@ -79,8 +100,10 @@ internal static class ColumnSums
         int start = design.ClusterStarts[cluster];
         foreach (StoredColumn column in design.ClusterColumns)
             sums[column.Column] += total * column.Values[cluster];
-        foreach ((IndexedBlock block, StoredColumn[] byColumn) in store.Panel.TablesByColumn.Value)
+        for (int at = 0; at < design.IndexedBlocks.Length; at++)
         {
+            IndexedBlock block = design.IndexedBlocks[at];
+
             // A few rows cost less than their table.
             if (values.Length < block.DistinctRows / 8)
             {
@@ -89,8 +112,8 @@ internal static class ColumnSums
             }
 
             using var totals = new Rented<double>(block.DistinctRows, clear: true);
-            Tally(values, block.Index.AsSpan(start), totals.Span);
-            AddRowColumns(byColumn, 0, totals.Span, sums);
+            store.Indexes[at].Tally(start, values, totals.Span);
+            AddRowColumns(store.Panel.TablesByColumn.Value[at], 0, totals.Span, sums);
         }
     }
 

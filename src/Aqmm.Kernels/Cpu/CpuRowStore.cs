@@ -6,6 +6,8 @@ namespace Aqmm.Kernels.Cpu;
 internal sealed class CpuRowStore(RowDesign design, Workers workers) : IDisposable
 {
     private readonly ConcurrentStack<double[]> _free = new();
+    private readonly int _effectBlock =
+        Array.FindIndex(design.IndexedBlocks, block => ReferenceEquals(block, design.EffectBlock));
 
     public RowDesign Design => design;
 
@@ -15,6 +17,12 @@ internal sealed class CpuRowStore(RowDesign design, Workers workers) : IDisposab
     public ConcurrentStack<List<double>> SpareLists { get; } = new();
 
     public PanelLayout Panel { get; } = new(design);
+
+    /// <summary>Those of each of the design's indexed blocks.</summary>
+    public DistinctRows[] Indexes { get; } = Array.ConvertAll(design.IndexedBlocks, block => new DistinctRows(block));
+
+    /// <summary>Those of the effects' block, which there must be.</summary>
+    public DistinctRows EffectIndex => Indexes[_effectBlock];
 
     /// <summary>A vector whose values are unspecified until a pass writes them.</summary>
     public HostVector Allocate() =>

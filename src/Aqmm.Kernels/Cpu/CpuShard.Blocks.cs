@@ -20,8 +20,8 @@ internal sealed partial class CpuShard
                 return true;
             case Eliminate(var weights, var blocks, var root, var shape, var result):
                 GramBlocks gram = Values(blocks);
-                Write(result, gram, own =>
-                    ClusterElimination.Run(Sweeps(weights, gram), gram, root, own, new(shape, operation.Sums)));
+                ClusterElimination.Run(
+                    Sweeps(weights, gram), gram, root, Allocate(result, gram.Packed), new(shape, operation.Sums));
                 return true;
             case Reduce reduce:
                 Reduce(reduce, Values(reduce.Blocks));
@@ -54,29 +54,28 @@ internal sealed partial class CpuShard
             return;
         }
 
-        Write(multiply.Result, gram, own =>
-        {
-            sweeps.MultiplyWithin(gram.Within, clusters, own);
-            sweeps.AddCoupling(gram, 1, (multiply.Shared, own), up);
-        });
+        ClusterArray own = Allocate(multiply.Result, gram.Packed);
+        sweeps.MultiplyWithin(gram.Within, clusters, own);
+        sweeps.AddCoupling(gram, 1, (multiply.Shared, own), up);
     }
 
     private void Reduce(Reduce reduce, GramBlocks gram)
     {
         (ClusterSweeps sweeps, ClusterArray scores) = (Sweeps(reduce.Weights, gram), Values(reduce.Scores, gram));
         using var scratch = new ClusterVector(scores.Width);
-        ClusterArray solved = gram.Packed?.Zeros(scores.Width) ?? Allocate(scratch);
+        ClusterArray solved = Allocate(scratch, gram.Packed);
         sweeps.MultiplyWithin(Values(reduce.Inverses, gram), scores, solved);
         sweeps.AddCoupling(gram, 1, null, (solved, reduce.Sums));
         sweeps.InnerProduct(solved, scores, reduce.Sums.AsSpan(^1));
     }
 
-    private void Substitute(Substitute substitute, GramBlocks gram) => Write(substitute.Result, gram, own =>
+    private void Substitute(Substitute substitute, GramBlocks gram)
     {
-        Values(substitute.Scores, gram).Values.CopyTo(own.Values, 0);
+        ClusterArray own = Allocate(substitute.Result, gram.Packed);
+        Values(substitute.Scores, gram).Values.CopyTo(own.Values);
         Sweeps(null, gram).AddCoupling(gram, -1, (substitute.Shared, own), null);
         Sweeps(null, gram).MultiplyWithin(Values(substitute.Inverses, gram), own, own);
-    });
+    }
 
     private void ChangeColumns(ChangeColumns change)
     {
@@ -88,7 +87,7 @@ internal sealed partial class CpuShard
         else
         {
             GramBlocks copy = Allocate(change.Result, old.Gram.Packed, clear: false);
-            old.Gram.Within.Values.CopyTo(copy.Within.Values, 0);
+            old.Gram.Within.Values.CopyTo(copy.Within.Values);
             old.Gram.SparseCoupling.CopyTo(copy.SparseCoupling, 0);
         }
 
@@ -107,44 +106,30 @@ internal sealed partial class CpuShard
         Simd.AddScaled(to.SparseCoupling, combine.RightScale, right.SparseCoupling);
     }
 
-    // The writer gets an array in the order of these blocks.
-    private void Write(ClusterVector result, GramBlocks like, Action<ClusterArray> write)
-    {
-        ClusterArray own = like.Packed?.Zeros(result.Width) ?? Allocate(result);
-        write(own);
-        like.Packed?.Unpack(own, Allocate(result));
-    }
-
     private ClusterSweeps Sweeps(Weighting? weights, GramBlocks like) =>
         like.Packed?.Sweeps ?? (weights is null ? _unweighted : Sweeps(weights));
 
     private GramBlocks Values(ClusterBlocks blocks) => ((Blocks)blocks[place.Index]!).Gram;
 
-    private ClusterArray Values(ClusterVector? vector, GramBlocks like) =>
-        like.Packed?.Pack(Values(vector)) ?? Values(vector);
+    private ClusterArray Values(ClusterVector? vector, GramBlocks like) => Values(vector, like.Packed);
 
     private GramBlocks Allocate(ClusterBlocks blocks, PackedClusters? few, bool clear, int columns = int.MaxValue)
     {
         int size = design.EffectWidth, entries = design.SparseWidth == 0 ? 0 : design.Pattern.Columns.Length * size;
         int width = size * Math.Min(design.DenseWidth, columns);
-        ClusterLease? within = few is null ? _pool.Rent(size * size, clear) : null;
-        ClusterLease? coupling = few is null ? _pool.Rent(width, clear) : null;
-        var gram = new GramBlocks(
-            [], within?.Array ?? few!.Zeros(size * size), coupling?.Array ?? few!.Zeros(width), new double[entries])
-        {
-            Packed = few,
-        };
+        ClusterLease within = _pool.Rent(size * size, clear, few?.Kept.Length);
+        ClusterLease coupling = _pool.Rent(width, clear, few?.Kept.Length);
+        var gram = new GramBlocks([], within.Array, coupling.Array, new double[entries]) { Packed = few };
         blocks[place.Index] = new Blocks(gram, within, coupling);
         return gram;
     }
 
-    // Packed blocks differ in length from one replicate to the next, so they are not from the pool.
-    private sealed record Blocks(GramBlocks Gram, ClusterLease? Within, ClusterLease? Coupling) : IDisposable
+    private sealed record Blocks(GramBlocks Gram, ClusterLease Within, ClusterLease Coupling) : IDisposable
     {
         public void Dispose()
         {
-            Within?.Dispose();
-            Coupling?.Dispose();
+            Within.Dispose();
+            Coupling.Dispose();
         }
     }
 }

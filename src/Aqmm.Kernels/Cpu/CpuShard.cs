@@ -96,8 +96,8 @@ internal sealed partial class CpuShard(
                 return true;
             case CrossMultiply(var weights, var diagonal, var result) cross:
                 // The pass writes the blocks of every cluster that it visits.
-                GramBlocks gram =
-                    Allocate(result, Packed(weights), clear: Rows(weights).ClusterWeights is not null, cross.Wanted);
+                bool skips = Rows(weights).ClusterWeights is not null && Packed(weights) is null;
+                GramBlocks gram = Allocate(result, Packed(weights), clear: skips, cross.Wanted);
                 GramPass.Run(Rows(weights), Values(diagonal), cross.Scale, gram with { Shared = operation.Sums });
                 return true;
             case Reweigh(var weights, var factors, var result):
@@ -135,14 +135,18 @@ internal sealed partial class CpuShard(
         switch (operation)
         {
             case Combine(var leftScale, var left, var rightScale, var right, var result):
-                _unweighted.Combine(
-                    leftScale, Values(left), right is null ? 0 : rightScale, Values(right ?? left), Allocate(result));
+                PackedClusters? both = right is null || ReferenceEquals(Owner(left), Owner(right)) ? Owner(left) : null;
+                (both?.Sweeps ?? _unweighted).Combine(
+                    leftScale, Values(left, both), right is null ? 0 : rightScale, Values(right ?? left, both),
+                    Allocate(result, both));
                 return true;
             case Transform(var matrix, var vector, var result):
-                _unweighted.Transform(matrix, Values(vector), Allocate(result));
+                PackedClusters? owner = Owner(vector);
+                (owner?.Sweeps ?? _unweighted).Transform(matrix, Values(vector, owner), Allocate(result, owner));
                 return true;
             case InnerProduct(var weights, var left, var right):
-                Sweeps(weights).InnerProduct(Values(left), Values(right), operation.Sums);
+                PackedClusters? few = Packed(weights);
+                (few?.Sweeps ?? Sweeps(weights)).InnerProduct(Values(left, few), Values(right, few), operation.Sums);
                 return true;
             case OuterProduct(var weights, var left, var right):
                 Sweeps(weights).OuterProduct(Values(left), Values(right), operation.Sums);
@@ -161,12 +165,21 @@ internal sealed partial class CpuShard(
     [return: NotNullIfNotNull(nameof(vector))]
     private double[]? Values(RowVector? vector) => vector is null ? null : ((HostVector)vector[place.Index]!).Values;
 
-    private ClusterArray Values(ClusterVector? vector) => vector is null ? _zeros : ((ClusterLease)vector[place.Index]!).Array;
+    private PackedClusters? Owner(ClusterVector? vector) => (vector?[place.Index] as PackedVector)?.Owner;
+
+    private ClusterArray Values(ClusterVector? vector) => vector is null ? _zeros
+        : vector[place.Index] is PackedVector packed ? packed.Whole : ((ClusterLease)vector[place.Index]!).Array;
+
+    private ClusterArray Values(ClusterVector? vector, PackedClusters? few) => few is null ? Values(vector)
+        : ReferenceEquals(Owner(vector), few) ? ((PackedVector)vector![place.Index]!).Array : few.Pack(Values(vector));
 
     private double[] Allocate(RowVector vector) => ((HostVector)(vector[place.Index] ??= _store.Allocate())).Values;
 
     private ClusterArray Allocate(ClusterVector vector, bool clear = false) =>
         ((ClusterLease)(vector[place.Index] ??= _pool.Rent(vector.Width, clear))).Array;
+
+    private ClusterArray Allocate(ClusterVector vector, PackedClusters? few) => few is null ? Allocate(vector)
+        : ((PackedVector)(vector[place.Index] ??= new PackedVector(few, few.Unwritten(vector.Width)))).Array;
 
     private sealed record Weights(WeightedRows Rows, ClusterSweeps Sweeps, PackedClusters? Packed) : IDisposable
     {

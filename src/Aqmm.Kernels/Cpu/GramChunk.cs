@@ -44,6 +44,9 @@ internal readonly unsafe ref struct GramChunk
 
     private bool HasClusterTerms => _design.EffectWidth + _design.ClusterColumns.Length > 0;
 
+    // The column of ones serves only the cluster columns.
+    private int CoupledRows => _design.EffectWidth + (_design.ClusterColumns.Length > 0 ? 1 : 0);
+
     public static void Add(
         WeightedRows rows, double[]? diagonal, double scale, GramBlocks gram, Tile[] tiles, Span<double> sums)
     {
@@ -51,6 +54,10 @@ internal readonly unsafe ref struct GramChunk
         int length = (((2 * PanelRows) + effectRows) * (stride + effectRows)) + rows.Design.ClusterColumns.Length;
         using var numbers = new Rented<double>(Tile.MaxLength + length, clear: true);
         using var indices = new Rented<int>(Tile.MaxLength + 1 + PanelRows);
+        bool byDistinctRow = rows.Design.EffectBlock is not null && rows.Store.Panel.PaddedTable is not null;
+        using var tallies = new Rented<double>(byDistinctRow ? rows.Design.EffectBlock!.DistinctRows : 0, clear: true);
+        for (int row = 0; row < PanelRows; row++)
+            indices.Span[Tile.MaxLength + 1 + row] = row * stride;
         fixed (double* chunkSums = sums, scratch = numbers.Span)
         fixed (int* band = indices.Span)
         {
@@ -60,15 +67,18 @@ internal readonly unsafe ref struct GramChunk
                 Span<double> weights = numbers.Span[..tile.Length];
                 ReadOnlySpan<double> own = diagonal is null ? LossPass.UnitWeights : tile.Of(diagonal);
                 Simd.Multiply(weights, own, rows.WeightsOf(tile));
-                Simd.Scale(weights, scale);
-                int count = FindMembers(rows, tile, weights, band);
-                chunk.AddTile(tile, band, count, scratch - tile.Start);
+                if (scale != 1)
+                    Simd.Scale(weights, scale);
+                if (byDistinctRow)
+                    chunk.AddTallies(tile, weights, tallies.Span);
+                else
+                    chunk.AddTile(tile, band, FindMembers(tile, weights, band), scratch - tile.Start);
             }
         }
     }
 
     // The rows of positive weight.
-    private static int FindMembers(WeightedRows rows, Tile tile, Span<double> weights, int* members)
+    private static int FindMembers(Tile tile, Span<double> weights, int* members)
     {
         int count = 0, row = tile.Start;
         foreach (long bits in MemoryMarshal.Cast<double, long>(weights))
@@ -77,32 +87,48 @@ internal readonly unsafe ref struct GramChunk
             count += bits > 0 ? 1 : 0;
         }
 
-        bool repeats = rows.Design.EffectBlock is not null && rows.Store.Panel.PaddedTable is not null;
-        return repeats ? MergeRepeats(rows.Design, tile, weights, members, count) : count;
+        return count;
     }
 
-    // Rows of one cluster that have the same columns count as the first of them, with their total weight.
-    private static int MergeRepeats(RowDesign design, Tile tile, Span<double> weights, int* members, int count)
+    // Where a cluster's rows differ only in the effects' block, its distinct rows stand in for them.
+    private void AddTallies(Tile tile, Span<double> weights, Span<double> tallies)
     {
-        using var rented = new Rented<int>(design.EffectBlock!.DistinctRows);
-        Span<int> firstRows = rented.Span;
-        firstRows.Fill(-1);
-        int[] index = design.EffectBlock.Index, starts = design.ClusterStarts;
-        int kept = 0;
-        for (int at = 0, cluster = tile.FirstCluster; at < count; cluster++)
+        for (int cluster = tile.FirstCluster; cluster < tile.EndCluster; cluster++)
         {
-            for (int start = starts[cluster], end = starts[cluster + 1]; at < count && members[at] < end; at++)
-            {
-                int row = members[at];
-                ref int first = ref firstRows[index[row]];
-                if (first >= start)
-                    weights[first - tile.Start] += weights[row - tile.Start];
-                else
-                    members[kept++] = first = row;
-            }
+            (int offset, int length) = tile.Segment(_design.ClusterStarts, cluster);
+            _rows.Store.EffectIndex.Tally(tile.Start + offset, weights.Slice(offset, length), tallies);
+            if (_design.ClusterStarts[cluster + 1] > tile.Start + tile.Length)
+                return;
+            Simd.AddScaled(new Span<double>(_sums + _layout.LeadSumsStart, tallies.Length), 1, tallies);
+            for (int first = 0; first < tallies.Length; first += PanelRows)
+                AddDistinctRows(first, tallies[first..Math.Min(first + PanelRows, tallies.Length)]);
+            FinishCluster(cluster);
+            tallies.Clear();
+        }
+    }
+
+    private void AddDistinctRows(int first, ReadOnlySpan<double> weights)
+    {
+        if (Simd.AreZero(weights))
+            return;
+        int size = _design.EffectWidth, count = weights.Length;
+        weights.CopyTo(new Span<double>(_weightedEffects + (size * PanelRows), count));
+        for (int k = 0; k < size; k++)
+        {
+            var weighted = new Span<double>(_weightedEffects + (k * PanelRows), count);
+            Simd.Multiply(weighted, weights, _design.EffectColumns[k].AsSpan(first));
+            for (int l = 0; l <= k; l++)
+                _within[(k * (size + 1)) + l] += Simd.Dot(weighted, _design.EffectColumns[l].AsSpan(first));
+            _within[(size * (size + 1)) + k] += Simd.Sum(weighted);
         }
 
-        return kept;
+        _within[size * (size + 2)] += Simd.Sum(weights);
+        fixed (double* table = &_layout.PaddedTable![first * _layout.Stride])
+        {
+            OuterProducts.Add(
+                _coupling, CoupledRows, _layout.Stride, _weightedEffects, 1, PanelRows, table, _offsets, count,
+                upper: false);
+        }
     }
 
     private void AddTile(Tile tile, int* band, int count, double* rowWeights)
@@ -220,7 +246,7 @@ internal readonly unsafe ref struct GramChunk
 
     private void AddToCluster(double* panel, int from, int count)
     {
-        int size = _design.EffectWidth + (_design.ClusterColumns.Length > 0 ? 1 : 0), stride = _design.EffectWidth + 1;
+        int size = CoupledRows, stride = _design.EffectWidth + 1;
         OuterProducts.Add(_coupling, size, _layout.Stride, _weightedEffects + from, 1, PanelRows, panel,
             _offsets + from, count, upper: false);
         for (int k = 0; k < size; k++)

@@ -70,6 +70,7 @@ internal static class InfluencePass
         using var weighted = new Rented<double>(rows.Weights is null ? 0 : count);
         Span<double> all = rows.Weights is null ? values.AsSpan(first, count) : weighted.Span;
         Span<int> firstRows = stackalloc int[firstClusters.Length];
+        bool hasCompressed = length > 1 && rows.Design.ClusterColumns.Length + rows.Design.IndexedBlocks.Length > 0;
         firstRows[0] = first;
         for (int unit = 1; unit < firstClusters.Length; unit++)
         {
@@ -82,7 +83,7 @@ internal static class InfluencePass
                     WeighOneCopy(rows, cluster, values, own);
                 double total = Simd.Sum(own);
                 sums[0] += total;
-                if (length > 1)
+                if (hasCompressed)
                     ColumnSums.AddCluster(rows.Store, cluster, own, total, sums[1..]);
             }
         }

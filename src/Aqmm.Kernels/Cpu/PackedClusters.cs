@@ -2,7 +2,7 @@ namespace Aqmm.Kernels.Cpu;
 
 /// <summary>
 /// The clusters of positive weight, side by side. A little bootstrap leaves most of each batch's lanes idle, so its
-/// blocks are stored like this. Vectors pass between problems and hold all clusters, but they are quick to copy.
+/// blocks, and the vectors that are made from them, are stored like this.
 /// </summary>
 /// <param name="Kept">The clusters.</param>
 /// <param name="Places">Each cluster's place among them, or -1.</param>
@@ -30,27 +30,40 @@ internal sealed record PackedClusters(int[] Kept, int[] Places, ClusterSweeps Sw
 
     public ClusterArray Pack(ClusterArray all)
     {
-        ClusterArray packed = Zeros(all.Width);
+        ClusterArray packed = Unwritten(all.Width);
         for (int place = 0; place < Kept.Length; place++)
             Copy(all, Kept[place], packed, place);
         return packed;
     }
 
-    public ClusterArray Zeros(int width) => new(Kept.Length, width);
+    public ClusterArray Unwritten(int width) => ClusterArray.Unwritten(Kept.Length, width).WithClearEnd();
 
     /// <summary>The other clusters get zeros.</summary>
-    public void Unpack(ClusterArray packed, ClusterArray all)
+    public ClusterArray Unpack(ClusterArray packed)
     {
-        Array.Clear(all.Values);
+        var all = new ClusterArray(Places.Length, packed.Width);
         for (int place = 0; place < Kept.Length; place++)
             Copy(packed, place, all, Kept[place]);
+        return all;
     }
 
     private static void Copy(ClusterArray from, int source, ClusterArray to, int target)
     {
-        ReadOnlySpan<double> values = from.Values.AsSpan(from.Offset(source));
-        Span<double> places = to.Values.AsSpan(to.Offset(target));
+        ReadOnlySpan<double> values = from.Values[from.Offset(source)..];
+        Span<double> places = to.Values[to.Offset(target)..];
         for (int at = 0; at < from.Width * ClusterArray.Lanes; at += ClusterArray.Lanes)
             places[at] = values[at];
     }
+}
+
+/// <summary>A vector that is zero but in some packed clusters. It is unpacked only when that is needed.</summary>
+internal sealed class PackedVector(PackedClusters owner, ClusterArray array)
+{
+    private ClusterArray? _whole;
+
+    public PackedClusters Owner => owner;
+
+    public ClusterArray Array => array;
+
+    public ClusterArray Whole => _whole ??= owner.Unpack(array);
 }

@@ -10,7 +10,7 @@ internal sealed class PanelLayout
     public PanelLayout(RowDesign design)
     {
         Blocks = [.. design.IndexedBlocks.OrderBy(block => block.Width)];
-        TablesByColumn = new(() => Array.ConvertAll(Blocks, block => (block, Transposed(block))));
+        TablesByColumn = new(() => Array.ConvertAll(design.IndexedBlocks, Transposed));
         var columns = new List<int>();
         foreach (StoredColumn column in design.RowColumns)
             columns.Add(column.Column);
@@ -44,8 +44,8 @@ internal sealed class PanelLayout
 
     public IndexedBlock[] Blocks { get; }
 
-    /// <summary>Each block with its table transposed.</summary>
-    public Lazy<(IndexedBlock Block, StoredColumn[] Table)[]> TablesByColumn { get; }
+    /// <summary>Each block's table transposed, in the design's order of blocks.</summary>
+    public Lazy<StoredColumn[][]> TablesByColumn { get; }
 
     public IndexedBlock? Lead { get; }
 

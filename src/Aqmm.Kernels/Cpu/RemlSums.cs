@@ -21,6 +21,7 @@ internal sealed class RemlSums(ClusterSweeps sweeps, GramBlocks gram, ClusterArr
         {
             using var scratch = new Rented<Vector<double>>((BatchesAtOnce + 2) * square);
             using var halves = new Rented<Vector<double>>(BatchesAtOnce * size * OuterProducts.PaddedRows(width));
+            using var totals = new Rented<Vector<double>>(square, clear: true);
             Span<Vector<double>> remainder = scratch.Span[..square], product = scratch.Span.Slice(square, square);
             for (int start = first; start < end; start += BatchesAtOnce)
             {
@@ -37,10 +38,11 @@ internal sealed class RemlSums(ClusterSweeps sweeps, GramBlocks gram, ClusterArr
                     Lanewise.Transpose(size, product);
                     Lanewise.AddScaled(product, -Vector<double>.One, gram.Within.Batch(batch));
                     Lanewise.Multiply(size, remainder, product, sandwich);
-                    for (int item = 0; item < square; item++)
-                        sums[item] -= Vector.Dot(sweeps.Copies.Batch(batch)[0], sandwich[item]);
+                    Lanewise.AddScaled(totals.Span, -sweeps.Copies.Batch(batch)[0], sandwich);
                 }
             }
+
+            Lanewise.SumLanes(totals.Span, sums);
         });
     }
 
@@ -88,6 +90,7 @@ internal sealed class RemlSums(ClusterSweeps sweeps, GramBlocks gram, ClusterArr
         using var scratch = new Rented<Vector<double>>(square + block + (2 * BatchesAtOnce * block));
         Span<Vector<double>> remainder = scratch.Span[..square], variates = scratch.Span.Slice(square, block);
         Span<Vector<double>> left = scratch.Span[(square + block)..], products = left[(BatchesAtOnce * block)..];
+        using var outer = new Rented<Vector<double>>(square, clear: true);
         using var within = new LaneProducts(count, count, lower: true);
         using var reach = new LaneProducts(count, sweeps.Design.DenseWidth, lower: false);
         for (int start = first; start < end; start += BatchesAtOnce)
@@ -98,8 +101,8 @@ internal sealed class RemlSums(ClusterSweeps sweeps, GramBlocks gram, ClusterArr
                 gram.Coupling.Prefetch(batch + BatchesAtOnce);
                 Vector<double> copies = sweeps.Copies.Batch(batch)[0];
                 Span<Vector<double>> score = scores.Batch(batch);
-                for (int item = 0; item < square; item++)
-                    sums[item] += Vector.Dot(copies * score[item / size], score[item % size]);
+                for (int k = 0; k < size; k++)
+                    Lanewise.AddScaled(outer.Span.Slice(k * size, size), copies * score[k], score);
                 for (int item = 0; item < block; item++)
                     variates[item] = Lanewise.Dot(score, directions.AsSpan(item * size));
                 Remainder(batch, remainder);
@@ -115,6 +118,7 @@ internal sealed class RemlSums(ClusterSweeps sweeps, GramBlocks gram, ClusterArr
             reach.Add(rows, left, gram.Coupling.Batch(start, batches));
         }
 
+        Lanewise.SumLanes(outer.Span, sums);
         within.AddTo(sums[square..]);
         reach.AddTo(sums[(square + (count * count))..]);
     }

@@ -1,6 +1,5 @@
 using System.Numerics;
 using System.Runtime.CompilerServices;
-using System.Runtime.Intrinsics;
 
 namespace Aqmm.Kernels.Cpu;
 
@@ -8,21 +7,23 @@ namespace Aqmm.Kernels.Cpu;
 internal static unsafe class ResidualPass
 {
     public static void Run(
-        WeightedRows rows, double[]? response, double[] shared, ClusterArray? clusters, double[]? factors,
+        WeightedRows rows, double[]? response, double[] shared, ClusterArray? effects, double[]? factors,
         double[] destination)
     {
         RowDesign design = rows.Design;
         using var tableValues = new Rented<double>(rows.Store.Panel.TableRows);
-        MultiplyTables(design, shared, tableValues.Span);
+        NegatedTables(design, shared, tableValues.Span);
         double[]?[] cubics = Array.ConvertAll(design.SplineBlocks, block => SplinePasses.Cubics(block, shared));
         rows.Store.Workers.For(rows.Runs.Length, chunk =>
         {
+            Tile clusters = Tile.OfClusters(rows.Runs[chunk]);
+            using var all = new Rented<double>(clusters.Length, clear: true);
+            SubtractRowColumns(design.ClusterColumns, shared, clusters, all.Span);
             foreach (Tile run in rows.Runs[chunk])
             {
-                Span<double> residuals = run.Of(destination);
-                using Rented<double> constants = ClusterConstants(design, shared, run);
+                Span<double> residuals = run.Of(destination), constants = run.OfClusters(all.Span, clusters);
                 if (design.EffectBlock is { } block)
-                    SubtractByDistinctRow(design, clusters, constants.Span,
+                    AddByDistinctRow(rows.Store, effects, constants,
                         tableValues.Span.Slice(rows.Store.Panel.EffectTableStart, block.DistinctRows), run,
                         response is null ? [] : run.Of(response), residuals);
                 else if (response is null)
@@ -36,23 +37,23 @@ internal static unsafe class ResidualPass
                         SplinePasses.Subtract(run.Of(design.SplineBlocks[at].Places), own, residuals);
                 }
 
-                SubtractLookups(design, shared, tableValues.Span, run, residuals);
+                SubtractLookups(rows.Store, shared, tableValues.Span, run, residuals);
                 if (design.EffectBlock is null && design.EffectWidth + design.ClusterColumns.Length > 0)
-                    SubtractClusterTerms(design, clusters, constants.Span, run, residuals);
+                    SubtractClusterTerms(design, effects, constants, run, residuals);
                 if (factors is not null)
                     Simd.Multiply(residuals, run.Of(factors));
             }
         });
     }
 
-    private static void MultiplyTables(RowDesign design, double[] shared, Span<double> products)
+    private static void NegatedTables(RowDesign design, double[] shared, Span<double> products)
     {
         using var own = new Rented<double>(design.DenseWidth);
         int at = 0;
         foreach (IndexedBlock block in design.IndexedBlocks)
         {
             for (int j = 0; j < block.Width; j++)
-                own.Span[j] = shared[block.Columns[j]];
+                own.Span[j] = -shared[block.Columns[j]];
             ColumnSums.MultiplyTable(block.Table, own.Span[..block.Width], products[at..]);
             at += block.DistinctRows;
         }
@@ -100,12 +101,14 @@ internal static unsafe class ResidualPass
     }
 
     private static void SubtractLookups(
-        RowDesign design, double[] shared, Span<double> tableValues, Tile tile, Span<double> residuals)
+        CpuRowStore store, double[] shared, Span<double> tableValues, Tile tile, Span<double> residuals)
     {
-        foreach (IndexedBlock block in design.IndexedBlocks)
+        RowDesign design = store.Design;
+        for (int at = 0; at < design.IndexedBlocks.Length; at++)
         {
-            if (!ReferenceEquals(block, design.EffectBlock))
-                Subtract(residuals, residuals, tableValues, block.Index.AsSpan(tile.Start));
+            IndexedBlock block = design.IndexedBlocks[at];
+            if (!ReferenceEquals(block, design.EffectBlock) && !Simd.AreZero(tableValues[..block.DistinctRows]))
+                store.Indexes[at].Add(tile.Start, residuals, tableValues, residuals);
             tableValues = tableValues[block.DistinctRows..];
         }
 
@@ -116,59 +119,38 @@ internal static unsafe class ResidualPass
         }
     }
 
-    // An empty source is zero.
-    private static void Subtract(
-        Span<double> residuals, ReadOnlySpan<double> source, ReadOnlySpan<double> values, ReadOnlySpan<int> index)
-    {
-        fixed (double* to = residuals, from = source, table = values)
-        fixed (int* place = index[..residuals.Length])
-        {
-            nint row = 0, length = residuals.Length;
-            for (; row + 2 <= length; row += 2)
-            {
-                Vector128<double> pair = from is null ? default : Vector128.Load(from + row);
-                (pair - Vector128.Create(table[place[row]], table[place[row + 1]])).Store(to + row);
-            }
-
-            if (row < length)
-                to[row] = (from is null ? 0 : from[row]) - table[place[row]];
-        }
-    }
-
-    private static Rented<double> ClusterConstants(RowDesign design, double[] shared, Tile tile)
-    {
-        var constants = new Rented<double>(tile.EndCluster - tile.FirstCluster, clear: true);
-        Tile clusters = tile with { Start = tile.FirstCluster, Length = constants.Span.Length };
-        SubtractRowColumns(design.ClusterColumns, shared, clusters, constants.Span);
-        Simd.Scale(constants.Span, -1);
-        return constants;
-    }
-
-    // A cluster's own terms join the block's table, and one lookup serves them all.
-    private static void SubtractByDistinctRow(RowDesign design, ClusterArray? effects, ReadOnlySpan<double> constants,
+    // A cluster's own terms join the block's table, and one lookup serves them all. Both are negated already.
+    private static void AddByDistinctRow(CpuRowStore store, ClusterArray? effects, ReadOnlySpan<double> constants,
         ReadOnlySpan<double> tableValues, Tile tile, ReadOnlySpan<double> response, Span<double> residuals)
     {
-        using var fitted = new Rented<double>(tableValues.Length);
+        RowDesign design = store.Design;
+        using var negated = new Rented<double>(tableValues.Length);
         for (int cluster = tile.FirstCluster; cluster < tile.EndCluster; cluster++)
         {
-            tableValues.CopyTo(fitted.Span);
-            Simd.Scale(fitted.Span, 1, constants[cluster - tile.FirstCluster]);
+            tableValues.CopyTo(negated.Span);
+            Simd.Scale(negated.Span, 1, constants[cluster - tile.FirstCluster]);
             for (int k = 0; effects is not null && k < design.EffectWidth; k++)
-                Simd.AddScaled(fitted.Span, effects[cluster, k], design.EffectColumns[k]);
+                Simd.AddScaled(negated.Span, -effects[cluster, k], design.EffectColumns[k]);
 
             (int offset, int length) = tile.Segment(design.ClusterStarts, cluster);
-            Subtract(
-                residuals.Slice(offset, length), response.IsEmpty ? [] : response.Slice(offset, length), fitted.Span,
-                design.EffectBlock!.Index.AsSpan(tile.Start + offset));
+            store.EffectIndex.Add(
+                tile.Start + offset, response.IsEmpty ? [] : response.Slice(offset, length), negated.Span,
+                residuals.Slice(offset, length));
         }
     }
 
     private static void SubtractClusterTerms(
-        RowDesign design, ClusterArray? effects, ReadOnlySpan<double> constants, Tile tile, Span<double> residuals)
+        RowDesign design, ClusterArray? effects, ReadOnlySpan<double> negatedConstants, Tile tile,
+        Span<double> residuals)
     {
-        using var own = new Rented<double>(constants.Length);
-        if (constants.ContainsAnyExcept(0, -0.0))
-            ClusterStretches.Subtract(design.ClusterStarts, tile, constants, LossPass.UnitWeights, residuals);
+        using var own = new Rented<double>(negatedConstants.Length);
+        if (!Simd.AreZero(negatedConstants))
+        {
+            negatedConstants.CopyTo(own.Span);
+            Simd.Scale(own.Span, -1);
+            ClusterStretches.Subtract(design.ClusterStarts, tile, own.Span, LossPass.UnitWeights, residuals);
+        }
+
         for (int k = 0; effects is not null && k < design.EffectWidth; k++)
         {
             effects.Read(tile.FirstCluster, k, own.Span);

@@ -10,7 +10,8 @@ internal static class ScorePass
     {
         (RowDesign design, SmoothedLoss loss, double[] shared) = (rows.Design, score.Loss, score.Sums);
         StoredColumn[] wanted = design.RowColumnsBefore(score.Wanted);
-        clusters?.Values.AsSpan().Clear();
+        if (clusters is not null)
+            clusters.Values.Clear();
         SplineBlock[] splines = design.SplineBlocksBefore(score.Wanted);
         int firstMoment = design.SharedWidth + rows.Store.Panel.TableRows, length = firstMoment;
         foreach (SplineBlock block in splines)
@@ -20,6 +21,8 @@ internal static class ScorePass
         rows.Store.Workers.Sum(rows.Runs.Length, total.Span, (chunk, sums) =>
         {
             using var buffer = new Rented<double>(Tile.MaxJoinedLength);
+            Tile spanned = Tile.OfClusters(rows.Runs[chunk]);
+            using var totals = new Rented<double>(spanned.Length, clear: true);
             foreach (Tile run in rows.Runs[chunk])
             {
                 Span<double> scores = isPlain ? run.Of(residuals) : buffer.Span[..run.Length];
@@ -30,14 +33,16 @@ internal static class ScorePass
                 }
 
                 ColumnSums.AddRowColumns(wanted, run.Start, scores, sums);
-                AddLookups(design, run, scores, sums);
+                AddLookups(rows.Store, run, scores, sums);
                 for (int block = 0, at = firstMoment; block < splines.Length; at += splines[block++].TableRows)
                     SplinePasses.AddMoments(run.Of(splines[block].Places), scores, sums[at..]);
                 if (design.EffectBlock is null)
-                    AddClusterTerms(rows, run, scores, sums, clusters);
+                    AddClusterTerms(rows, run, scores, run.OfClusters(totals.Span, spanned), clusters);
                 else
-                    AddByDistinctRow(rows, run, scores, sums, clusters);
+                    AddByDistinctRow(rows, run, scores, sums, run.OfClusters(totals.Span, spanned), clusters);
             }
+
+            ColumnSums.AddRowColumns(design.ClusterColumns, spanned.Start, totals.Span, sums);
         });
 
         total.Span[..design.SharedWidth].CopyTo(shared);
@@ -57,14 +62,15 @@ internal static class ScorePass
             SplinePasses.AddScores(splines[block], total.Span[at..], shared);
     }
 
-    private static void AddLookups(RowDesign design, Tile tile, ReadOnlySpan<double> scores, Span<double> sums)
+    private static void AddLookups(CpuRowStore store, Tile tile, ReadOnlySpan<double> scores, Span<double> sums)
     {
+        RowDesign design = store.Design;
         Span<double> byTableRow = sums[design.SharedWidth..];
-        foreach (IndexedBlock block in design.IndexedBlocks)
+        for (int at = 0; at < design.IndexedBlocks.Length; at++)
         {
-            if (!ReferenceEquals(block, design.EffectBlock))
-                ColumnSums.Tally(scores, block.Index.AsSpan(tile.Start), byTableRow);
-            byTableRow = byTableRow[block.DistinctRows..];
+            if (!ReferenceEquals(design.IndexedBlocks[at], design.EffectBlock))
+                store.Indexes[at].Tally(tile.Start, scores, byTableRow);
+            byTableRow = byTableRow[design.IndexedBlocks[at].DistinctRows..];
         }
 
         foreach (SparseSlot slot in design.SparseSlots)
@@ -75,7 +81,7 @@ internal static class ScorePass
     }
 
     private static void AddClusterTerms(
-        WeightedRows rows, Tile tile, ReadOnlySpan<double> scores, Span<double> sums, ClusterArray? own)
+        WeightedRows rows, Tile tile, ReadOnlySpan<double> scores, Span<double> ofClusters, ClusterArray? own)
     {
         RowDesign design = rows.Design;
         using var rented = new Rented<double>(tile.EndCluster - tile.FirstCluster);
@@ -83,7 +89,7 @@ internal static class ScorePass
         if (design.ClusterColumns.Length > 0)
         {
             ClusterStretches.Sum(design.ClusterStarts, tile, scores, LossPass.UnitWeights, totals);
-            ColumnSums.AddRowColumns(design.ClusterColumns, tile.FirstCluster, totals, sums);
+            Simd.AddScaled(ofClusters, 1, totals);
         }
 
         for (int k = 0; own is not null && k < design.EffectWidth; k++)
@@ -96,23 +102,22 @@ internal static class ScorePass
 
     // A cluster's totals by distinct row stand in for its rows.
     private static void AddByDistinctRow(
-        WeightedRows rows, Tile tile, ReadOnlySpan<double> scores, Span<double> sums, ClusterArray? own)
+        WeightedRows rows, Tile tile, ReadOnlySpan<double> scores, Span<double> sums, Span<double> ofClusters,
+        ClusterArray? own)
     {
         (RowDesign design, IndexedBlock block) = (rows.Design, rows.Design.EffectBlock!);
-        using Rented<double> byRow = new(block.DistinctRows), totals = new(tile.EndCluster - tile.FirstCluster);
+        using var byRow = new Rented<double>(block.DistinctRows);
         Span<double> tallies = byRow.Span;
         Span<double> ofAll = sums.Slice(design.SharedWidth + rows.Store.Panel.EffectTableStart, tallies.Length);
         for (int cluster = tile.FirstCluster; cluster < tile.EndCluster; cluster++)
         {
             (int offset, int length) = tile.Segment(design.ClusterStarts, cluster);
             tallies.Clear();
-            ColumnSums.Tally(scores.Slice(offset, length), block.Index.AsSpan(tile.Start + offset), tallies);
+            rows.Store.EffectIndex.Tally(tile.Start + offset, scores.Slice(offset, length), tallies);
             Simd.AddScaled(ofAll, 1, tallies);
-            totals.Span[cluster - tile.FirstCluster] = Simd.Sum(tallies);
+            ofClusters[cluster - tile.FirstCluster] += Simd.Sum(tallies);
             for (int k = 0; own is not null && k < design.EffectWidth; k++)
                 own[cluster, k] += rows.PerCopy(cluster) * Simd.Dot(tallies, design.EffectColumns[k]);
         }
-
-        ColumnSums.AddRowColumns(design.ClusterColumns, tile.FirstCluster, totals.Span, sums);
     }
 }

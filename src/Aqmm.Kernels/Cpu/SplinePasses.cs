@@ -12,7 +12,7 @@ internal static unsafe class SplinePasses
     public static double[]? Cubics(SplineBlock block, double[] shared)
     {
         ReadOnlySpan<double> own = shared.AsSpan(block.First, block.Width);
-        if (!own.ContainsAnyExcept(0, -0.0))
+        if (Simd.AreZero(own))
             return null;
         var cubics = new double[block.TableRows];
         ColumnSums.MultiplyTable(block.Table, own, cubics);

@@ -31,10 +31,10 @@ internal sealed class VariancePass(RowDesign design, GramBlocks? gram, ClusterAr
                 double[] cross = shared is null || Size == 0 ? [] : AllowForShared(cluster, own);
                 (int offset, int length) = tile.Segment(design.ClusterStarts, cluster);
                 int start = tile.Start + offset, end = start + length;
-                if (design.EffectBlock?.Index is { } index)
+                if (design.EffectBlock is not null)
                 {
                     OwnPart(own, 0, byDistinctRow);
-                    ColumnSums.LookUp(byDistinctRow, index.AsSpan(start), destination.AsSpan(start..end));
+                    rows.Store.EffectIndex.LookUp(start, byDistinctRow, destination.AsSpan(start..end));
                 }
                 else
                 {

@@ -13,6 +13,14 @@ internal readonly record struct Tile(int Start, int Length, int FirstCluster, in
 
     public Span<T> Of<T>(T[] rows) => rows.AsSpan(Start, Length);
 
+    /// <summary>The clusters that some tiles span, as the rows of a tile.</summary>
+    public static Tile OfClusters(Tile[] tiles) =>
+        new(tiles[0].FirstCluster, tiles[^1].EndCluster - tiles[0].FirstCluster, 0, 0);
+
+    /// <summary>This tile's part of a value for each of those clusters.</summary>
+    public Span<double> OfClusters(Span<double> values, Tile clusters) =>
+        values[(FirstCluster - clusters.Start)..(EndCluster - clusters.Start)];
+
     /// <summary>Where a cluster's rows are, counted from the tile's start.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public (int Offset, int Length) Segment(int[] clusterStarts, int cluster)

@@ -25,6 +25,9 @@ internal sealed record SampleDesign(int[] ClusterSizes)
     /// <summary>Whether the effects follow the index of the last block.</summary>
     public bool IndexesEffects { get; init; }
 
+    /// <summary>How many rows on average visit a block's distinct rows in order, as a series on a grid does.</summary>
+    public int MeanRamp { get; init; } = 1;
+
     /// <summary>
     /// The shape of the cohort: two smooths of time, and covariates that are constant within a child.
     /// </summary>
@@ -36,6 +39,7 @@ internal sealed record SampleDesign(int[] ClusterSizes)
         SlotWidths = [],
         EffectWidth = 4,
         IndexesEffects = true,
+        MeanRamp = 79,
     };
 
     /// <summary>Numbers between -1 and 1.</summary>
@@ -59,7 +63,7 @@ internal sealed record SampleDesign(int[] ClusterSizes)
         IndexedBlock[] blocks = Array.ConvertAll(Blocks, block => new IndexedBlock(
             Many(block.Width, columns.Dequeue),
             Values(random, block.Width * block.DistinctRows),
-            Many(rows, () => random.Next(block.DistinctRows))));
+            Index(random, rows, block.DistinctRows)));
         var splines = new SplineBlock[Splines.Length];
         foreach ((int at, (int width, int pieces)) in Splines.Index())
         {
@@ -86,6 +90,13 @@ internal sealed record SampleDesign(int[] ClusterSizes)
 
         SparseSlot Slot(int first, int width) =>
             new(Many(rows, () => first + random.Next(width)), Values(random, rows));
+    }
+
+    private int[] Index(Random random, int rows, int distinct)
+    {
+        int last = -1;
+        return Many(rows, () => last = MeanRamp > 1 && random.Next(MeanRamp) > 0 ? (last + 1) % distinct
+            : random.Next(distinct));
     }
 
     private static T[] Many<T>(int count, Func<T> make) => [.. Enumerable.Range(0, count).Select(_ => make())];

@@ -14,30 +14,27 @@ internal sealed record Cells(int[] ClusterStarts, int[]? Starts, int[]? Order)
     public static Cells Of(RowDesign design)
     {
         var rows = new Cells(design.ClusterStarts, null, null);
-        double kinds = design.IndexedBlocks.Aggregate(1.0, (product, block) => product * block.DistinctRows);
-        bool isIndexed = design is { RowWidth: 0, SparseSlots: [] } and not { EffectWidth: > 0, EffectBlock: null };
-        if (!isIndexed || kinds > int.MaxValue)
+        if (design is not { RowWidth: 0, SparseSlots: [] } or { EffectWidth: > 0, EffectBlock: null })
             return rows;
-        var keys = new long[design.Rows];
-        foreach (IndexedBlock block in design.IndexedBlocks)
+        int[][] indexes = Array.ConvertAll(design.IndexedBlocks, block => block.Index);
+        bool Differ(int row, int other)
         {
-            (long distinct, int[] index) = (block.DistinctRows, block.Index);
-            for (int row = 0; row < keys.Length; row++)
-                keys[row] = (keys[row] * distinct) + index[row];
+            foreach (int[] index in indexes)
+            {
+                if (index[row] != index[other])
+                    return true;
+            }
+
+            return false;
         }
 
         List<int> starts = [];
-        int[] clusterStarts = new int[design.Clusters + 1], order = new int[keys.Length];
+        int[] clusterStarts = new int[design.Clusters + 1], order = Sorted(design);
         for (int cluster = 0; cluster < design.Clusters; cluster++)
         {
-            int first = design.ClusterStarts[cluster], end = design.ClusterStarts[cluster + 1];
-            for (int row = first; row < end; row++)
-                keys[row] = (keys[row] << 32) | (uint)row;
-            Array.Sort(keys, first, end - first);
-            for (int at = first; at < end; at++)
+            for (int first = design.ClusterStarts[cluster], at = first; at < design.ClusterStarts[cluster + 1]; at++)
             {
-                order[at] = (int)keys[at];
-                if (at == first || keys[at] >> 32 != keys[at - 1] >> 32 || at - starts[^1] == Segments.PieceLength)
+                if (at == first || Differ(order[at], order[at - 1]) || at - starts[^1] == Segments.PieceLength)
                     starts.Add(at);
             }
 
@@ -46,4 +43,22 @@ internal sealed record Cells(int[] ClusterStarts, int[]? Starts, int[]? Order)
 
         return starts.Count > design.Rows / 2 ? rows : new Cells(clusterStarts, [.. starts, design.Rows], order);
     }
+
+    // By cluster, and then by each block's index. The sorts are stable, so the last key comes first.
+    private static int[] Sorted(RowDesign design)
+    {
+        int[] order = new int[design.Rows], clusterOfRow = new int[design.Rows];
+        for (int row = 0, cluster = 0; row < order.Length; row++)
+        {
+            cluster += row == design.ClusterStarts[cluster + 1] ? 1 : 0;
+            (order[row], clusterOfRow[row]) = (row, cluster);
+        }
+
+        for (int block = design.IndexedBlocks.Length - 1; block >= 0; block--)
+            order = SortedBy(order, design.IndexedBlocks[block].Index, design.IndexedBlocks[block].DistinctRows);
+        return SortedBy(order, clusterOfRow, design.Clusters);
+    }
+
+    private static int[] SortedBy(int[] rows, int[] keyOfRow, int keys) =>
+        Array.ConvertAll(Segments.Sort(Array.ConvertAll(rows, row => keyOfRow[row]), keys).Order, at => rows[at]);
 }

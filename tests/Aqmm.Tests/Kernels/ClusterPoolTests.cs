@@ -28,12 +28,26 @@ public class ClusterPoolTests
     {
         var pool = new ClusterPool(Clusters);
         ClusterLease first = pool.Rent(Width, clear: false);
-        Array.Fill(first.Array.Values, double.NaN);
+        first.Array.Values.Fill(double.NaN);
         first.Dispose();
         using ClusterLease second = pool.Rent(Width, clear);
         Assert.Same(first.Array, second.Array);
         Assert.Equal(0, second.Array[Clusters, Width - 1]);
         Assert.Equal(clear, second.Array[0, 0] == 0);
+    }
+
+    [Fact]
+    public void A_lease_for_fewer_clusters_is_zero_past_its_own_last_and_returns_the_whole_array()
+    {
+        var pool = new ClusterPool(Clusters);
+        ClusterLease whole = pool.Rent(Width, clear: false);
+        whole.Array.Values.Fill(double.NaN);
+        whole.Dispose();
+        ClusterLease few = pool.Rent(Width, clear: false, fewer: 9);
+        Assert.Equal(9, few.Array.Clusters);
+        Assert.Equal(0, few.Array[9, Width - 1]);
+        few.Dispose();
+        Assert.Same(whole.Array, pool.Rent(Width, clear: false).Array);
     }
 
     [MethodImpl(MethodImplOptions.NoInlining)]
