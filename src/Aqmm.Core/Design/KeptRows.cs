@@ -1,5 +1,6 @@
 using Aqmm.Data;
 using Aqmm.Formulas;
+using Aqmm.Kernels;
 
 namespace Aqmm.Design;
 
@@ -23,7 +24,8 @@ internal static class KeptRows
         {
             if (labelled.Contains(variable) && variable.Labels(table) is var labels)
                 Drop(variable.Name, Array.ConvertAll(labels.Values, label => label is null), labels.Codes);
-            else if (variable.Numbers(table) is var numbers && table.Team.Any(numbers.Values.Contains(double.NaN)))
+            else if (variable.Numbers(table) is var numbers
+                && table.Team.Any(!Simd.AreSurelyFinite(numbers.Values) && numbers.Values.Contains(double.NaN)))
                 Drop(variable.Name, Array.ConvertAll(numbers.Values, double.IsNaN), numbers.Codes);
         }
 

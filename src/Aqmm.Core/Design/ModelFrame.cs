@@ -41,7 +41,7 @@ internal sealed class ModelFrame
     {
         foreach ((Variable variable, Coded<double> values) in _values)
         {
-            if (!values.Values.Contains(double.PositiveInfinity) && !values.Values.Contains(double.NegativeInfinity))
+            if (Kernels.Simd.Extremes(values.Values) is ( > double.NegativeInfinity, < double.PositiveInfinity))
                 continue;
             foreach (int row in rows)
             {

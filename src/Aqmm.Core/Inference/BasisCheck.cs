@@ -25,16 +25,8 @@ internal static class BasisCheck
             residuals,
             estimate.Tau is { } tau ? SmoothedLoss.Centred(tau, 2 * ResidualSummary.ExactFit) : SmoothedLoss.Squares);
         double[] values = problem.Rows.Read(scores);
-
-        // A pattern too faint to show in this many rows is not worth a note. The multiplier scatters them over the
-        // data.
-        static double Fraction(double value) => value - Math.Floor(value);
         Team team = design.Data.Team;
-        (long before, long all) = team.Place(values.Length);
-        int[] sample = [.. Enumerable.Range(0, (int)Math.Min(all, MostRows))
-            .Select(i => (all > MostRows ? (long)((i + Fraction(i * 0.6180339887)) * all / MostRows) : i) - before)
-            .Where(row => row >= 0 && row < values.Length)
-            .Select(row => (int)row)];
+        int[] sample = Sample(team, values.Length);
         int[] rows = Partition.Take(design.Data.Hierarchy.TableRows, sample);
         double[] arguments = new double[rows.Length], multipliers = new double[rows.Length];
         design.Data.Frame.Gather(design.Columns.Formula.Smooths[curve.Smooth].Argument, rows, arguments);
@@ -61,5 +53,21 @@ internal static class BasisCheck
         return spare > 0 && total > filled + 1 && squares > between
             && Distributions.FisherUpperTail(between / spare / ((squares - between) / (total - filled)), spare,
             total - filled) < Significance;
+    }
+
+    // A pattern too faint to show in so many rows is not worth a note. The multiplier scatters them over the data.
+    private static int[] Sample(Team team, int ownRows)
+    {
+        (long before, long all) = team.Place(ownRows);
+        List<int> sample = [];
+        for (int i = 0; i < Math.Min(all, MostRows); i++)
+        {
+            double turns = i * 0.6180339887;
+            long row = (all > MostRows ? (long)((i + (turns - Math.Floor(turns))) * all / MostRows) : i) - before;
+            if (row >= 0 && row < ownRows)
+                sample.Add((int)row);
+        }
+
+        return [.. sample];
     }
 }

@@ -2,6 +2,7 @@ using System.Runtime.CompilerServices;
 using Aqmm.Algebra;
 using Aqmm.Design;
 using Aqmm.Estimation;
+using Aqmm.Kernels;
 using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
 
@@ -49,7 +50,7 @@ internal sealed record Leverage(
             : factor == hierarchy.UnitFactor ? data.RowWeights : data.TotalWeights;
         (Partition Rows, double[] Totals)[] outermost = [.. hierarchy.Outermost.Select(index => hierarchy.Groupings[index]).Select(
             factor => (factor.Rows, factor.Rows.Sums(own, Copies(factor))))];
-        double Most(double[] values) => rows.Gather(values.Length == 0 ? 0 : values.Max()).Max();
+        double Most(double[] values) => rows.Gather(Math.Max(Simd.Extremes(values).Greatest, 0)).Max();
         double ofRow = Most(own);
         return new(rows.Upload(own), own, outermost, ofRow,
             outermost.Aggregate(ofRow, (most, factor) => Math.Max(most, Most(factor.Totals))));

@@ -78,7 +78,7 @@ internal sealed record Gram(RowSet Rows, Matrix Shared, ClusterBlocks? Blocks) :
     private Effects Multiply(Effects vector, bool withClusters, double[]? squareOfClusters)
     {
         SharedLayout layout = Rows.Layout;
-        if (vector.Clusters is null && !vector.Shared.AsSpan().ContainsAnyExcept(0, -0.0))
+        if (vector.Clusters is null && Simd.AreZero(vector.Shared))
             return vector;
         var product = new double[layout.SharedWidth];
         ClusterVector? clusters = null;

@@ -22,11 +22,11 @@ internal sealed record Points(double[][] Values, double[]? Weights = null)
     }
 
     /// <summary>The least and the greatest value of an argument.</summary>
-    public double[] Ends(int argument) =>
-    [
-        Team.Min(Count == 0 ? double.PositiveInfinity : Values[argument].Min()),
-        Team.Max(Count == 0 ? double.NegativeInfinity : Values[argument].Max()),
-    ];
+    public double[] Ends(int argument)
+    {
+        (double least, double greatest) = Kernels.Simd.Extremes(Values[argument]);
+        return [Team.Min(least), Team.Max(greatest)];
+    }
 
     // Differences from one of the values keep the digits of data such as epoch seconds.
     public double Mean(int argument)
