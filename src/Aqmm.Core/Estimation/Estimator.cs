@@ -9,6 +9,9 @@ internal sealed record Estimator(EstimatorSettings Settings)
     /// <summary>Fits of the same design to start from, one for each quantile. What they selected is kept.</summary>
     public Estimate[]? Starts { get; init; }
 
+    /// <summary>Variances to start the centre from, in place of those of <see cref="Starts"/>.</summary>
+    public CentreVariances? NearVariances { get; init; }
+
     /// <summary>Whether to find the shift for predictive calibration, which a replicate does not need.</summary>
     public bool Calibrates { get; init; }
 
@@ -54,7 +57,7 @@ internal sealed record Estimator(EstimatorSettings Settings)
     {
         Progress?.Report(new WorkProgress("Fitting the centre", 0, 1));
         problem = CurvePrior.Widen(problem, Starts?[0].Centre?.Location.Model);
-        Centre centre = CentreRounds.Fit(problem, Settings, Starts?[0].Centre);
+        Centre centre = CentreRounds.Fit(problem, Settings, Starts?[0].Centre, NearVariances);
         problem.Rows.Shard.Regroup();
         bool mayDepart = Starts?.Any(start => start.WarmStart?.MayDepart ?? true) ?? true;
         using Anchor anchor = Anchor.Of(problem, centre, Settings.Tuning, mayDepart);

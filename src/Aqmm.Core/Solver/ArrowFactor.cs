@@ -37,12 +37,22 @@ internal sealed record ArrowFactor(
 
     private RowSet Rows => Model.Rows;
 
-    public static ArrowFactor Of(MixedModel model, Penalty penalty)
+    // The sums of the elimination, where they are few enough to keep.
+    private SchurMatrix? Eliminated { get; init; }
+
+    /// <param name="model">X'AX and the terms.</param>
+    /// <param name="penalty">P.</param>
+    /// <param name="earlier">A factor of the same X'AX. If the clusters' covariance is its, they need no work.</param>
+    public static ArrowFactor Of(MixedModel model, Penalty penalty, ArrowFactor? earlier = null)
     {
         (SchurShape shape, double[] copies) = Arrange(model, penalty);
         var schur = new SchurMatrix(shape, new double[shape.Length]);
         ClusterVector? inverses = null;
-        if (penalty.ClusterCovariance is { } covariance)
+        if (earlier is not null && earlier.TryShareElimination(penalty, schur))
+        {
+            inverses = earlier.ClusterInverses;
+        }
+        else if (penalty.ClusterCovariance is { } covariance)
         {
             double[] root = new SmallCholesky(covariance).Lower.Values;
             inverses = new ClusterVector(root.Length);
@@ -50,6 +60,7 @@ internal sealed record ArrowFactor(
                 new Eliminate(model.Rows.Weighting, model.Gram.Blocks!, root, shape, inverses) { Sums = schur.Values });
         }
 
+        SchurMatrix? eliminated = inverses is null || shape.HasSparseColumns ? null : new(shape, [.. schur.Values]);
         AddShared(model.Gram, schur);
         double logDeterminant = schur.Values[^1] + AddPenalty(model, penalty, schur, copies);
         bool factored = schur.TryFactor();
@@ -59,7 +70,10 @@ internal sealed record ArrowFactor(
                 logDeterminant += copies[place] * Math.Log(schur[place, place] * schur[place, place] / copies[place]);
         }
 
-        return new(model, penalty, schur, copies, inverses, factored ? logDeterminant : double.PositiveInfinity);
+        return new(model, penalty, schur, copies, inverses, factored ? logDeterminant : double.PositiveInfinity)
+        {
+            Eliminated = eliminated,
+        };
     }
 
     /// <summary>
@@ -109,6 +123,24 @@ internal sealed record ArrowFactor(
         Model.LevelWeights is null
             ? null
             : Array.ConvertAll(Copies, copies => copies > 0 ? 1 / Math.Sqrt(copies) : 1)));
+
+    private bool TryShareElimination(Penalty penalty, SchurMatrix schur)
+    {
+        if (Eliminated is not { } known || schur.Shape.HasSparseColumns
+            || penalty.ClusterCovariance?.Values.AsSpan().SequenceEqual(Penalty.ClusterCovariance!.Values) != true)
+            return false;
+        int[] places = Partition.Take(known.Shape.Places, schur.Shape.Columns);
+        if (places.Contains(-1))
+            return false;
+        for (int row = 0; row < places.Length; row++)
+        {
+            for (int column = 0; column <= row; column++)
+                schur[row, column] = known[places[row], places[column]];
+        }
+
+        schur.Values[^1] = known.Values[^1];
+        return true;
+    }
 
     // Grouping factors go first. Where they nest, a pivot then belongs to one outermost cluster, and counts once a
     // copy.

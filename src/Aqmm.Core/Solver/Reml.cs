@@ -88,7 +88,7 @@ internal static class Reml
     {
         for (int halving = 0; halving < MaxHalvings; halving++, length /= 3)
         {
-            var point = VariancePoint.Of(fit.Model, (term, _) => Moved(fit, step, term, length));
+            VariancePoint point = fit.Point.MovedTo((term, _) => Moved(fit, step, term, length));
             var trial = RemlFit.At(point, fit.Response);
             if (trial.Deviance < fit.Deviance)
                 return trial;

@@ -54,6 +54,8 @@ internal sealed record RemlFit(
 
     public Penalty Penalty => Point.Penalty;
 
+    public KnownVariances Variances => new(Penalty.Covariances, ResidualVariance);
+
     public double DegreesOfFreedom => Model.Rows.TotalWeight - Model.FixedColumns.Length;
 
     public bool Converged { get; init; }
@@ -82,16 +84,8 @@ internal sealed record RemlFit(
         return new RemlFit(point, response, solution.Plus(1, response.FixedPart), variance, deviance);
     }
 
-    /// <summary>
-    /// A term's covariance relative to another residual variance, or null if the term is out of the model.
-    /// </summary>
-    public Matrix? RelativeCovariance(int term, double residualVariance) => Penalty.Covariances[term] is { } own
-        ? Reml.WithinLimits(ResidualVariance / residualVariance * own)
-        : null;
-
     /// <summary>These variances in a model with other weights and another residual variance.</summary>
-    public VariancePoint PointIn(MixedModel model, double residualVariance) =>
-        VariancePoint.Of(model, (term, _) => RelativeCovariance(term, residualVariance));
+    public VariancePoint PointIn(MixedModel model, double residualVariance) => Variances.PointIn(model, residualVariance);
 
     /// <summary>A term's covariance in the units of the response.</summary>
     public Matrix Covariance(int term) => Penalty.Covariances[term] is { } own

@@ -27,7 +27,7 @@ internal static class TemperedReml
                 if (own.Iterations == 0)
                     continue;
                 (moved, iterations) = (true, iterations + own.Iterations);
-                fit = RemlFit.At(VariancePoint.Of(model, (term, _) => own.Penalty.Covariances[term]), response);
+                fit = RemlFit.At(fit.Point.MovedTo((term, _) => own.Penalty.Covariances[term]), response);
             }
 
             if (moved && blocks.Length > 1 && sweep < MostSweeps)
@@ -51,7 +51,7 @@ internal static class TemperedReml
         {
             Matrix?[] covariances = fit.Penalty.Covariances;
             RemlFit fewer = term == dropped[^1] ? without : RemlFit.At(
-                VariancePoint.Of(fit.Model, (other, _) => other == term ? null : covariances[other]), fit.Response);
+                fit.Point.MovedTo((other, _) => other == term ? null : covariances[other]), fit.Response);
             double complexity = fit.Point.Factor.LogDeterminant - fewer.Point.Factor.LogDeterminant;
             gain += ((fewer.Deviance - fit.Deviance + complexity) / fit.Model.DesignEffect(term)) - complexity;
             fit = fewer;

@@ -31,6 +31,10 @@ internal sealed class VariancePoint(ArrowFactor factor)
     public static VariancePoint Of(MixedModel model, Func<int, VarianceTerm, Matrix?> covariance) =>
         new(ArrowFactor.Of(model, Penalty.Of(model, covariance)));
 
+    /// <summary>The same model at other variances.</summary>
+    public VariancePoint MovedTo(Func<int, VarianceTerm, Matrix?> covariance) =>
+        new(ArrowFactor.Of(Model, Penalty.Of(Model, covariance), factor));
+
     /// <summary>The <see cref="Traces"/>, and in the same exchange with the shard an operation on the clusters.</summary>
     public Matrix?[] TracesBeside(Operation? other)
     {

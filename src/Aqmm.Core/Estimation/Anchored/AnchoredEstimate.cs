@@ -38,7 +38,11 @@ internal static class AnchoredEstimate
             Iterations = centre.Trace[0].Rounds + (quantile.Departure?.Outcome.Rounds ?? 0),
             Residuals = residuals,
             Scale = residuals.CheckLoss,
-            Centre = anchor.Fitted with { Law = anchor.Law, Leaned = centre.CouplingSlope == 0 ? null : centre.Location },
+            Centre = anchor.Fitted with
+            {
+                Law = anchor.Law,
+                Leaned = centre.CouplingSlope == 0 ? null : centre.Location.Variances,
+            },
             PnrAdjusted = describes ? ShareBelow(quantile) : null,
             PredictiveShift = calibrates ? PredictiveShift(quantile) : null,
             WarmStart = new WarmStart(null, quantile.Departure?.Fit.Penalty.Covariances),

@@ -41,8 +41,8 @@ internal sealed record Centre
 
     public LeaningCurves? LeaningCurves { get; init; }
 
-    /// <summary>The location after leaning, if it leaned. A replicate's leaning starts from its variances.</summary>
-    public RemlFit? Leaned { get; init; }
+    /// <summary>The location's variances after leaning, if it leaned. A replicate's leaning starts from them.</summary>
+    public KnownVariances? Leaned { get; init; }
 
     public StepOutcome[] Trace { get; init; } = [];
 

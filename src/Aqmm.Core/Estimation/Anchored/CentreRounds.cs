@@ -17,11 +17,13 @@ internal static class CentreRounds
     /// <param name="problem">The data.</param>
     /// <param name="settings">The constants and the bounds.</param>
     /// <param name="warm">The centre of the same design under other weights. What it selected is kept.</param>
-    public static Centre Fit(Problem problem, EstimatorSettings settings, Centre? warm)
+    /// <param name="near">Variances that are likely to be nearer to this problem's than that centre's are.</param>
+    public static Centre Fit(Problem problem, EstimatorSettings settings, Centre? warm, CentreVariances? near = null)
     {
         AnchoredTuning tuning = settings.Tuning;
         var design = SpreadDesign.Of(problem, warm?.Spread.Design);
-        Centre centre = warm is null ? Start(problem, design, settings) : Resume(problem, design, warm);
+        Centre centre = warm is null ? Start(problem, design, settings)
+            : Resume(problem, design, warm, near ?? CentreVariances.Of(warm));
         if (centre.Interpolates)
             return centre with { Trace = [new StepOutcome("centre", 0, StopReason.NotNeeded)] };
         double step = 1, lastMove = double.PositiveInfinity;
@@ -71,14 +73,15 @@ internal static class CentreRounds
         };
     }
 
-    private static Centre Resume(Problem problem, SpreadDesign design, Centre warm)
+    private static Centre Resume(Problem problem, SpreadDesign design, Centre warm, CentreVariances start)
     {
         Effects coefficients = warm.Location.Coefficients;
         int[] aliased = [.. warm.Location.Model.FixedColumns.Except(problem.FixedColumns)];
         RemlFit last = warm.Location with { Coefficients = coefficients.With(aliased, _ => 0) };
-        RemlFit location = Locate(problem, warm.Sites, last, RemlTolerance(last, 1));
+        RemlFit location = Locate(problem, warm.Sites, last, start.Location, RemlTolerance(last, 1));
         Sites sites = warm.Interpolates ? warm.Sites.Copy(problem.Rows) : warm.Sites;
-        return warm with { Location = location, Spread = warm.Spread with { Design = design }, Sites = sites };
+        Spread spread = warm.Spread with { Design = design, Start = start.Spread };
+        return warm with { Location = location, Spread = spread, Sites = sites, Leaned = start.Leaned };
     }
 
     // The move is below one when the round has changed nothing that matters.
@@ -112,7 +115,7 @@ internal static class CentreRounds
         // The next matrix takes the memory of the last.
         if (!ReferenceEquals(last.Model.Gram, problem.Model.Gram))
             last.Model.Gram.Dispose();
-        RemlFit location = Locate(problem, sites, last, tolerance);
+        RemlFit location = Locate(problem, sites, last, last.Variances, tolerance);
         Effects change = location.Coefficients.Plus(-1, centre.Location.Coefficients);
         double locationMove = location.Model.Gram.MeanSquare(change) / location.ResidualVariance;
         double Tolerance(RemlFit fit) => Math.Pow(plan.Step * tuning.SettledRows, 2)
@@ -146,7 +149,7 @@ internal static class CentreRounds
     }
 
     // REML on the sites, whose residual variance is known.
-    private static RemlFit Locate(Problem problem, Sites sites, RemlFit last, double tolerance)
+    private static RemlFit Locate(Problem problem, Sites sites, RemlFit last, KnownVariances start, double tolerance)
     {
         RowSet rows = problem.Rows;
         double variance = rows.TotalWeight / rows.Moments(sites.Weights, sites.Weights).Sum;
@@ -154,7 +157,7 @@ internal static class CentreRounds
         MixedModel model = problem.Model with { Gram = gram, DesignEffects = last.Model.DesignEffects };
         Effects scores = rows.Scores(sites.Pulls, SmoothedLoss.Squares.Times(variance));
         return Reml.Fit(
-            last.PointIn(model, variance), WorkingResponse.Near(model, last.Coefficients, scores, variance), tolerance);
+            start.PointIn(model, variance), WorkingResponse.Near(model, last.Coefficients, scores, variance), tolerance);
     }
 
     private static double RemlTolerance(RemlFit last, double precision) =>

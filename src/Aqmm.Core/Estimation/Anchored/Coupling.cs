@@ -36,10 +36,10 @@ internal static class Coupling
     }
 
     // Leaning can take variances down by many powers of ten, and REML needs a step for every two.
-    private static VariancePoint Start(RemlFit fit, RemlFit? earlier, bool ofRandomEffects) => earlier is null
+    private static VariancePoint Start(RemlFit fit, KnownVariances? earlier, bool ofRandomEffects) => earlier is null
         ? fit.Point
-        : VariancePoint.Of(fit.Model, (index, term) => term.IsRandomEffect == ofRandomEffects && term.Structure is not []
-            ? earlier.RelativeCovariance(index, fit.ResidualVariance)
+        : fit.Point.MovedTo((index, term) => term.IsRandomEffect == ofRandomEffects && term.Structure is not []
+            ? earlier.Relative(index, fit.ResidualVariance)
             : fit.Penalty.Covariances[index]);
 
     // The slope on a shape, and the fit of what that leaves. The slope is zero if it does not earn the price.

@@ -32,8 +32,7 @@ internal static class Selection
     public static RemlFit Prune(RemlFit fit, double leastEdf, double price)
     {
         RemlFit Without(RemlFit from, Predicate<int> dropped) => RemlFit.At(
-            VariancePoint.Of(from.Model, (term, _) => dropped(term) ? null : from.Penalty.Covariances[term]),
-                from.Response);
+            from.Point.MovedTo((term, _) => dropped(term) ? null : from.Penalty.Covariances[term]), from.Response);
 
         VariancePoint point = fit.Point;
         int[] shared = Array.FindAll(fit.Penalty.Active, term => fit.Model.Terms[term].Kind == TermKind.Smooth);

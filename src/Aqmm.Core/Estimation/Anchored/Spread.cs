@@ -31,6 +31,9 @@ internal sealed record Spread(SpreadDesign Design, DerivedColumns Columns, Effec
     // A row is left out by one linear step, which must not outgrow the row's own.
     private const double MostLeverage = 0.5;
 
+    /// <summary>Where the next step's search for variances starts, if not at those of the last.</summary>
+    public KnownVariances? Start { get; init; }
+
     public bool HasOwnEffects => Fit?.Penalty.ClusterCovariance is not null;
 
     /// <summary>Whether sigma differs between clusters with the same covariates.</summary>
@@ -193,7 +196,7 @@ internal sealed record Spread(SpreadDesign Design, DerivedColumns Columns, Effec
         if (withClusters && effect is not null)
             start = start.Plus(-start.Shared[effect.Column], effect.Shape);
         var point = VariancePoint.Of(model, (index, term) => index == Design.EffectTerm && effect is null ? null
-            : Fit?.RelativeCovariance(index, variance)
+            : (Start ?? Fit?.Variances)?.Relative(index, variance)
                 ?? (offers && Design.Offers(term) ? Matrix.Identity(term.Size, StartVariance / variance) : null));
         point = point.With(
             offers ? DesignEffects.Measure(Design.Problem, point, steps, variance, columns) : Fit?.Model.DesignEffects);

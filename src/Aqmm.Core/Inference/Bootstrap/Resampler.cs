@@ -52,8 +52,13 @@ internal sealed class Resampler
         return Hierarchy.IsCrossed ? Pigeonhole(random)
             : _design.Data.Survey is { } survey ? _design.Copying(Rescaled(survey.Strata, random))
             : DrawsRowsApart ? _design.Copying(OwnRows(random))
-            : Copying(new Multinomial(Subsets?.Masses(replicate / _plan.Replicates) ?? _copies).Draw(random));
+            : Copying(new Multinomial(Subsets?.Masses(SubsetOf(replicate)) ?? _copies).Draw(random));
     }
+
+    /// <summary>The mean of the weights of a subset's replicates.</summary>
+    public Weights MeanOf(int subset) => Copying(Subsets!.Masses(subset));
+
+    public int SubsetOf(int replicate) => replicate / _plan.Replicates;
 
     private Weights Copying(double[] units) => _design.Copying(Hierarchy.OwnUnits(units));
 

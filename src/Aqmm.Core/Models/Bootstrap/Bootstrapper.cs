@@ -49,6 +49,8 @@ internal sealed class Bootstrapper(QuantileModel model, BootstrapOptions options
             bool holds = resampler.Subsets?.Parts < _plan.Subsets && State.Method != FitMethod.Paper;
             var held = new HeldSmooths(design, estimates, holds);
             var refitter = new Refitter(session, ForReplicates(settings.Settings, resampler), resampler, layout, held);
+            if (holds && State.Method == FitMethod.Anchored)
+                refitter.FitSubsets(_plan.Subsets);
             double[][] records = ledger.Complete(refitter.Fit, session.Shard, Progress);
             return new Findings(session, _plan, resampler, layout, held.Curves).Apply(State, estimates, records, notes);
         }));

@@ -1,5 +1,6 @@
 using Aqmm.Design;
 using Aqmm.Estimation;
+using Aqmm.Estimation.Anchored;
 using Aqmm.Inference.Bootstrap;
 using Aqmm.Solver;
 
@@ -34,13 +35,31 @@ internal sealed record RecordLayout(int Fits, int Width, Component[] Components)
 internal sealed class Refitter(
     FitSession session, EstimatorSettings settings, Resampler resampler, RecordLayout layout, HeldSmooths held)
 {
+    private CentreVariances?[] _ofSubsets = [];
+
+    /// <summary>
+    /// Fits each subset once. Its variances differ from the whole data's by much more than its replicates' differ from
+    /// each other, so starting from them spares each replicate that journey.
+    /// </summary>
+    public void FitSubsets(int count)
+    {
+        _ofSubsets = new CentreVariances?[count];
+        session.Shard.ForEach(count, subset =>
+        {
+            using Problem problem = session.Pose(resampler.MeanOf(subset), held.Terms);
+            if (!IsAliased(problem) && TryFit(problem, null) is [{ Converged: true, Centre: { } centre }, ..])
+                _ofSubsets[subset] = CentreVariances.Of(centre);
+        });
+    }
+
     public double[] Fit(int replicate)
     {
         var record = new double[layout.Length];
         record[0] = replicate;
         using Problem problem = session.Pose(resampler.Draw(replicate), held.Terms);
-        bool aliased = !problem.FixedColumns.AsSpan().SequenceEqual(session.Problem.FixedColumns);
-        Estimate[]? estimates = aliased ? null : TryFit(problem);
+        bool aliased = IsAliased(problem);
+        Estimate[]? estimates =
+            aliased ? null : TryFit(problem, _ofSubsets.ElementAtOrDefault(resampler.SubsetOf(replicate)));
         for (int fit = 0; fit < layout.Fits; fit++)
         {
             layout.OutcomeOf(record, fit) = (int)(aliased ? Outcome.Aliased
@@ -51,13 +70,16 @@ internal sealed class Refitter(
         return record;
     }
 
-    private Estimate[]? TryFit(Problem problem)
+    private bool IsAliased(Problem problem) =>
+        !problem.FixedColumns.AsSpan().SequenceEqual(session.Problem.FixedColumns);
+
+    private Estimate[]? TryFit(Problem problem, CentreVariances? near)
     {
+        var estimator =
+            new Estimator(settings) { Starts = held.Starts, NearVariances = near, DescribesResiduals = false };
         try
         {
-            return problem.TotalWeight > problem.FixedColumns.Length
-                ? new Estimator(settings) { Starts = held.Starts, DescribesResiduals = false }.Fit(problem)
-                : null;
+            return problem.TotalWeight > problem.FixedColumns.Length ? estimator.Fit(problem) : null;
         }
         catch (Exception failure) when (failure is AqmmException or ArithmeticException)
         {
