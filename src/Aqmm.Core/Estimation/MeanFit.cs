@@ -20,7 +20,9 @@ internal static class MeanFit
         // Least squares first: REML subtracts sums of squares, which a large mean would rob of their digits.
         Effects leastSquares = LeastSquares(problem);
         using RowVector residuals = problem.Rows.Residuals(problem.Response, leastSquares);
-        return Refit(Start(problem.Model, start), leastSquares, residuals, SmoothedLoss.Squares, tolerance);
+        WorkingResponse response = ResponseOf(problem.Model, leastSquares, residuals, SmoothedLoss.Squares);
+        VariancePoint point = Start(problem.Model, start);
+        return Reml.Fit(start is null ? CurvesFirst.Improve(point, response) : point, response, tolerance);
     }
 
     /// <summary>The given relative covariances, or identities.</summary>
@@ -29,13 +31,8 @@ internal static class MeanFit
 
     /// <summary>Fits the response X * coefficients + psi(residuals).</summary>
     public static RemlFit Refit(
-        VariancePoint start, Effects coefficients, RowVector residuals, SmoothedLoss loss, double tolerance)
-    {
-        RowSet rows = start.Model.Rows;
-        double squares = rows.Sums(residuals, loss).SquaredDerivative;
-        var response = WorkingResponse.Of(start.Model, coefficients, rows.Scores(residuals, loss), squares);
-        return Reml.Fit(start, response, tolerance);
-    }
+        VariancePoint start, Effects coefficients, RowVector residuals, SmoothedLoss loss, double tolerance) =>
+        Reml.Fit(start, ResponseOf(start.Model, coefficients, residuals, loss), tolerance);
 
     public static Effects LeastSquares(Problem problem) =>
         problem.Model.FixedPartOf(problem.Rows.Scores(problem.Response, problem.FixedColumns));
@@ -80,6 +77,13 @@ internal static class MeanFit
             Error = followsDesign ? Sandwich(problem, fit, residuals)
                 : new SamplingError(fit.ResidualVariance * fit.Point.Posterior(0, width), new Matrix(width, width)),
         };
+    }
+
+    private static WorkingResponse ResponseOf(
+        MixedModel model, Effects coefficients, RowVector residuals, SmoothedLoss loss)
+    {
+        double squares = model.Rows.Sums(residuals, loss).SquaredDerivative;
+        return WorkingResponse.Of(model, coefficients, model.Rows.Scores(residuals, loss), squares);
     }
 
     private static Problem Tempered(Problem problem, double[]? effects) =>

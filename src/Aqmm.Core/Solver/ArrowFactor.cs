@@ -84,25 +84,38 @@ internal sealed record ArrowFactor(
     /// <summary>The same, with scores' H^-1 scores.</summary>
     public Effects Solve(Effects scores, out double explained, bool withClusters = true)
     {
-        double[] reduced = [.. scores.Shared];
-        explained = 0;
-        ClusterBlocks? blocks = Model.Gram.Blocks;
-        if (ClusterInverses is not null && scores.Clusters is not null)
-        {
-            var reduce = new Reduce(Rows.Weighting, blocks!, ClusterInverses, scores.Clusters);
-            double[] sums = Rows.Run(reduce, reduced.Length + 1);
-            Simd.AddScaled(reduced, -1, sums);
-            explained = sums[^1];
-        }
-
-        double[] shared = [.. reduced];
+        double[] reduced = Reduce(scores, out explained), shared = [.. reduced];
         SolveShared(shared);
         explained += Simd.Dot(shared, reduced);
         if (ClusterInverses is null || !withClusters)
             return new Effects(scores.Shard, shared, null);
         var clusters = new ClusterVector(Rows.Layout.EffectWidth);
-        Rows.Run(new Substitute(blocks!, ClusterInverses, shared, scores.Clusters, clusters));
+        Rows.Run(new Substitute(Model.Gram.Blocks!, ClusterInverses, shared, scores.Clusters, clusters));
         return new Effects(scores.Shard, shared, clusters);
+    }
+
+    /// <summary>The shared scores that the clusters' effects leave, and the sum of squares that they explain.</summary>
+    public double[] Reduce(Effects scores, out double explained)
+    {
+        double[] reduced = [.. scores.Shared];
+        explained = 0;
+        if (ClusterInverses is null || scores.Clusters is null)
+            return reduced;
+        var reduce = new Reduce(Rows.Weighting, Model.Gram.Blocks!, ClusterInverses, scores.Clusters);
+        double[] sums = Rows.Run(reduce, reduced.Length + 1);
+        Simd.AddScaled(reduced, -1, sums);
+        explained = sums[^1];
+        return reduced;
+    }
+
+    /// <summary>S less the penalty, at the columns that take part. Null unless one factor is in the model.</summary>
+    public Gram? WithoutClusters()
+    {
+        if (Eliminated is not { Shape.Places: var places } known)
+            return null;
+        int width = Rows.Layout.DenseWidth;
+        return new Gram(Rows, Matrix.Of(width, width, (i, j) =>
+            places[i] < 0 || places[j] < 0 ? 0 : Model.Gram.Shared[i, j] + known[places[i], places[j]]), null);
     }
 
     /// <summary>Multiplies by S^-1 in place.</summary>

@@ -8,6 +8,12 @@ internal static class Reml
 {
     public const int MaxIterations = 100;
 
+    /// <summary>
+    /// For variances that are reported. A fall in deviance is their squared distance in standard errors, so this must
+    /// not grow with the data. Replicates would then keep the fit's variances, which would seem to have no error.
+    /// </summary>
+    public const double ReportedTolerance = 0.1;
+
     private const int MaxHalvings = 10;
 
     // A predicted fall this small that no step realises is rounding error in the deviance, not a failure.
@@ -21,15 +27,19 @@ internal static class Reml
     private const double LeastResidualDf = 0.01;
 
     /// <summary>Stops when the deviance is predicted to fall by less than <paramref name="tolerance"/>.</summary>
-    public static RemlFit Fit(VariancePoint start, WorkingResponse response, double tolerance)
+    public static RemlFit Fit(VariancePoint start, WorkingResponse response, double tolerance) =>
+        Refine(RemlFit.At(start, response), tolerance);
+
+    /// <summary>Goes on from a fit, which may have stopped at a wider tolerance.</summary>
+    public static RemlFit Refine(RemlFit fit, double tolerance)
     {
-        MixedModel model = start.Model;
-        if (Array.Exists(start.Penalty.Active, term => model.DesignEffect(term) != 1))
-            return TemperedReml.Fit(start, response, tolerance);
-        var fit = RemlFit.At(start, response);
+        MixedModel model = fit.Model;
+        if (Array.Exists(fit.Penalty.Active, term => model.DesignEffect(term) != 1))
+            return TemperedReml.Fit(fit, tolerance);
         for (int iteration = 0; iteration < MaxIterations && double.IsFinite(fit.Deviance); iteration++)
         {
-            var step = VarianceStep.Of(fit.Penalty, RemlDerivatives.Of(fit), tolerance);
+            RemlDerivatives derivatives = fit.Derivatives ?? RemlDerivatives.Of(fit);
+            var step = VarianceStep.Of(fit.Penalty, derivatives, tolerance);
             int[] active = fit.Penalty.Active;
 
             // With no room left to grow, the residual variance is zero to working precision, and the fit cannot change.
@@ -39,7 +49,7 @@ internal static class Reml
             if ((step.PredictedFall < tolerance || interpolates ? null : Search(fit, step, room)) is not { } better)
             {
                 bool settled = interpolates || step.PredictedFall < Math.Max(tolerance, NegligibleFall);
-                return fit with { Converged = settled, Interpolates = interpolates };
+                return fit with { Converged = settled, Interpolates = interpolates, Derivatives = derivatives };
             }
 
             fit = better with { Iterations = iteration + 1 };

@@ -65,6 +65,9 @@ internal sealed record RemlFit(
 
     public int Iterations { get; init; }
 
+    /// <summary>Those that the search stopped at, for <see cref="Reml.Refine"/> to go on from.</summary>
+    public RemlDerivatives? Derivatives { get; init; }
+
     public static RemlFit At(VariancePoint point, WorkingResponse response)
     {
         RowSet rows = point.Model.Rows;
@@ -85,7 +88,8 @@ internal sealed record RemlFit(
     }
 
     /// <summary>These variances in a model with other weights and another residual variance.</summary>
-    public VariancePoint PointIn(MixedModel model, double residualVariance) => Variances.PointIn(model, residualVariance);
+    public VariancePoint PointIn(MixedModel model, double residualVariance) =>
+        Variances.PointIn(model, residualVariance);
 
     /// <summary>A term's covariance in the units of the response.</summary>
     public Matrix Covariance(int term) => Penalty.Covariances[term] is { } own

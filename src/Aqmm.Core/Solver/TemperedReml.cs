@@ -11,11 +11,10 @@ internal static class TemperedReml
 {
     private const int MostSweeps = 30;
 
-    public static RemlFit Fit(VariancePoint start, WorkingResponse response, double tolerance)
+    public static RemlFit Fit(RemlFit fit, double tolerance)
     {
-        MixedModel model = start.Model;
-        var fit = RemlFit.At(start, response);
-        IGrouping<double, int>[] blocks = [.. start.Penalty.Active.GroupBy(model.DesignEffect).OrderBy(own => own.Key)];
+        (MixedModel model, WorkingResponse response) = (fit.Model, fit.Response);
+        IGrouping<double, int>[] blocks = [.. fit.Penalty.Active.GroupBy(model.DesignEffect).OrderBy(own => own.Key)];
         int iterations = 0;
         for (int sweep = 1; ; sweep++)
         {

@@ -111,6 +111,45 @@ public class SolverTests
         Close.All(Results(1e-14), Results(0), 1e-8);
     }
 
+    [Theory]
+    [InlineData(0.3)]
+    [InlineData(null)]
+    public void Moving_only_a_curves_variance_keeps_the_elimination_and_gives_the_textbook_deviance(double? variance)
+    {
+        using var model = new DenseModel(Sample.Additive, 6);
+        VariancePoint start = model.Point, moved = start.MovedTo((index, term) =>
+            term.IsRandomEffect ? model.Penalty.Covariances[index]
+            : variance is { } own ? Matrix.Identity(1, own) : null);
+        Assert.Same(start.Factor.ClusterInverses, moved.Factor.ClusterInverses);
+        Assert.Equal(model.Deviance(moved.Penalty.Covariances), RemlFit.At(moved, model.Working).Deviance, 1e-8);
+
+        // A curve that comes back has columns that were not eliminated.
+        VariancePoint back = moved.MovedTo((index, _) => model.Penalty.Covariances[index]);
+        Assert.Equal(model.Deviance(model.Penalty.Covariances), RemlFit.At(back, model.Working).Deviance, 1e-8);
+    }
+
+    [Fact]
+    public void Choosing_the_curves_first_leaves_their_variances_nothing_to_gain()
+    {
+        using var model = new DenseModel(Sample.Additive, 7);
+        (ModelDesign design, RowVector response) = (model.Problem.Design, model.Problem.Response);
+        double[] copies = [.. Enumerable.Repeat(500.0, design.Rows.Clusters)];
+        using var problem = Problem.Of(design, model.Problem.Rows.Shard, response, design.Copying(copies));
+        var working = new WorkingResponse(
+            problem.Rows.Scores(response), problem.Rows.Moments(response, response).Product, null,
+            Effects.Zero(problem.Rows.Shard));
+        var start = VariancePoint.Of(problem.Model, (_, term) => Matrix.Identity(term.Size, 1e-3));
+        VariancePoint improved = CurvesFirst.Improve(start, working);
+        double Deviance(double factor) => RemlFit.At(
+            VariancePoint.Of(problem.Model, (index, term) =>
+                (term.IsRandomEffect ? 1 : factor) * improved.Penalty.Covariances[index]!),
+            working).Deviance;
+
+        Assert.Equal(start.Penalty.ClusterCovariance!.Values, improved.Penalty.ClusterCovariance!.Values);
+        Assert.True(Deviance(1) < RemlFit.At(start, working).Deviance - 10);
+        Assert.True(Deviance(1) < Math.Min(Deviance(0.6), Deviance(1 / 0.6)));
+    }
+
     [Fact]
     public void A_variance_leaves_zero_again()
     {

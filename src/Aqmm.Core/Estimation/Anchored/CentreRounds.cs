@@ -38,9 +38,11 @@ internal static class CentreRounds
             bool settled = move < 1 && plan.Offer != Offer.Terms;
             if (settled || round == tuning.MostCentreRounds || !double.IsFinite(move))
             {
+                RemlFit location = Reml.Refine(centre.Location, Reml.ReportedTolerance);
                 return centre with
                 {
-                    Spread = centre.Spread.Beside(centre.Location),
+                    Location = location,
+                    Spread = centre.Spread.Beside(location),
                     Trace = [StepOutcome.Of("centre", round, settled, tuning.MostCentreRounds)],
                 };
             }
@@ -156,10 +158,11 @@ internal static class CentreRounds
         Gram gram = rows.Gram(sites.Weights, scale: variance);
         MixedModel model = problem.Model with { Gram = gram, DesignEffects = last.Model.DesignEffects };
         Effects scores = rows.Scores(sites.Pulls, SmoothedLoss.Squares.Times(variance));
-        return Reml.Fit(
-            start.PointIn(model, variance), WorkingResponse.Near(model, last.Coefficients, scores, variance), tolerance);
+        VariancePoint point = start.PointIn(model, variance);
+        return Reml.Fit(point, WorkingResponse.Near(model, last.Coefficients, scores, variance), tolerance);
     }
 
+    // Enough for the fitted values, which many clusters make ever less sensitive to the variances' errors.
     private static double RemlTolerance(RemlFit last, double precision) =>
         Math.Max(precision * precision * last.Point.Edf / 10, 0.01);
 }

@@ -61,7 +61,7 @@ internal static class Coupling
             double change = slope * ((slope * square) - (2 * reach));
             WorkingResponse rest =
                 whole with { Scores = whole.Scores.Plus(-slope, products), SumOfSquares = whole.SumOfSquares + change };
-            fit = Reml.Fit(point, rest, Math.Max(0.3, 1e-3 * (round == 0 ? apart.Point : point).Edf));
+            fit = Reml.Fit(point, rest, Reml.ReportedTolerance);
         }
 
         rows.Shard.Regroup();

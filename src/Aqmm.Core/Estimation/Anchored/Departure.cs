@@ -44,7 +44,7 @@ internal sealed record Departure(Effects Coefficients, RemlFit Fit, Band Band, S
             var response = WorkingResponse.Known(design.Model, coefficients, scores, band.Variance);
             fit = fit is null
                 ? First(design, response, warm, tuning)
-                : Reml.Fit(fit.PointIn(design.Model, band.Variance), response, Math.Max(0.1, 1e-3 * fit.Point.Edf));
+                : Reml.Fit(fit.PointIn(design.Model, band.Variance), response, Reml.ReportedTolerance);
             if (fit.Penalty.Active.Length == 0)
                 return new(coefficients, fit, band, new StepOutcome(Name, 0, StopReason.NotNeeded));
             double settled = Math.Max(
@@ -69,13 +69,17 @@ internal sealed record Departure(Effects Coefficients, RemlFit Fit, Band Band, S
     {
         MixedModel model = design.Model;
         if (warm is not null)
-            return Reml.Fit(VariancePoint.Of(model,
-                (term, _) => design.Has(term) && warm[term] is { } own ? Reml.WithinLimits(own) : null), response, 0.1);
+        {
+            var start = VariancePoint.Of(
+                model, (term, _) => design.Has(term) && warm[term] is { } own ? Reml.WithinLimits(own) : null);
+            return Reml.Fit(start, response, Reml.ReportedTolerance);
+        }
+
         var none = RemlFit.At(VariancePoint.Of(model, (_, _) => null), response);
         var shared = VariancePoint.Of(
             model, (index, term) =>
                 term.IsRandomEffect || !design.Has(index) ? null : Selection.Negligible(model, index));
-        RemlFit curves = Reml.Fit(shared, response, 0.1);
+        RemlFit curves = Reml.Fit(shared, response, Reml.ReportedTolerance);
         RemlFit all = WithOwnEffects(design, curves, tuning);
         return all.GainOver(none) > tuning.DeparturePrice ? all : none;
     }

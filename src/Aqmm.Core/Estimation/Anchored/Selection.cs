@@ -22,7 +22,7 @@ internal static class Selection
         // A rough fit is enough to turn most down, often at its first derivatives.
         RemlFit with = Reml.Fit(all, without.Response, price / 4);
         if (without.Deviance - with.Deviance > price / 2)
-            with = Reml.Fit(with.Point, without.Response, Math.Max(0.3, 1e-3 * with.Point.Edf));
+            with = Reml.Refine(with, Reml.ReportedTolerance);
         return without.Deviance - with.Deviance > price ? with : without;
     }
 

@@ -26,7 +26,7 @@ internal sealed record Spread(SpreadDesign Design, DerivedColumns Columns, Effec
 {
     // A term starts able to change log sigma by about this variance, and counts as absent below so many degrees of
     // freedom.
-    private const double StartVariance = 0.01, LeastEdf = 0.3, Tolerance = 0.1;
+    private const double StartVariance = 0.01, LeastEdf = 0.3;
 
     // A row is left out by one linear step, which must not outgrow the row's own.
     private const double MostLeverage = 0.5;
@@ -200,8 +200,8 @@ internal sealed record Spread(SpreadDesign Design, DerivedColumns Columns, Effec
                 ?? (offers && Design.Offers(term) ? Matrix.Identity(term.Size, StartVariance / variance) : null));
         point = point.With(
             offers ? DesignEffects.Measure(Design.Problem, point, steps, variance, columns) : Fit?.Model.DesignEffects);
-        return new(columns, start,
-            Reml.Fit(point, WorkingResponse.Known(model, start, columns.Scores(steps), variance), Tolerance));
+        var response = WorkingResponse.Known(model, start, columns.Scores(steps), variance);
+        return new(columns, start, Reml.Fit(point, response, Reml.ReportedTolerance));
     }
 
     private sealed record Regression(DerivedColumns Columns, Effects Start, RemlFit Fit);

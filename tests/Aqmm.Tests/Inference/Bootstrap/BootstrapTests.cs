@@ -32,6 +32,33 @@ public sealed class BootstrapTests
         Assert.Equal(1, (deviation.Upper - deviation.Lower)!.Value / (2 * 1.98 * deviation.StdError.Value), 0.05);
     }
 
+    // With normal effects and errors of variance one, sd(id) has the error (1 + 1 / n) / sqrt(2 M), very nearly.
+    [Theory]
+    [InlineData(BootstrapKind.Block, 60)]
+    [InlineData(BootstrapKind.LittleBootstraps, 12)]
+    public void The_error_of_a_quantiles_variance_holds_with_many_clusters(BootstrapKind kind, int replicates)
+    {
+        const int Count = 12_000;
+        var pupils = new Pupils(Count);
+        QuantileModel model = pupils.Fit().Bootstrap(pupils.Table, new() { Kind = kind, Replicates = replicates });
+        Coefficient deviation = Assert.Single(model.Fits[0].VarianceComponents);
+        Assert.InRange(deviation.StdError!.Value / ((1 + (1.0 / Pupils.Size)) / Math.Sqrt(2 * Count)), 0.75, 1.3);
+    }
+
+    [Fact]
+    public void The_medians_variances_with_many_clusters_are_the_means_to_within_their_errors()
+    {
+        Table table = Simulate.Paper(new PaperDesign { Clusters = 30_000, Size = 4 });
+        double[] Covariance(FitOptions options) =>
+            QuantileModel.Fit("y ~ s(x1, bs=cr) + s(x2, bs=cr) + x3 + x4 + (1 + x4 | id)", table, options)
+                .State.Fits[0].RandomEffects[0].Covariance;
+
+        // The entries' standard errors are from 0.012 to 0.019.
+        Assert.All(
+            Covariance(Mean).Zip(Covariance(new() { Quantiles = [0.5] })),
+            pair => Assert.Equal(pair.First, pair.Second, 0.004));
+    }
+
     [Theory]
     [InlineData("y ~ x", BootstrapKind.Block)]
     [InlineData("y ~ s(x) + (1 | id)", BootstrapKind.Block)]
