@@ -27,9 +27,9 @@ write.csv(d, "survey-data.csv", row.names = FALSE, quote = FALSE)
 
 numbers <- function(values) paste(signif(values, 10), collapse = " ")
 line <- function(cluster, strata, weights, design) {
-  fit <- svyglm(y ~ x + g, design)
-  paste(cluster, strata, weights, numbers(coef(fit)), numbers(SE(fit)),
-    degf(design),
+  fit <- survey::svyglm(y ~ x + g, design)
+  paste(cluster, strata, weights, numbers(coef(fit)), numbers(survey::SE(fit)),
+    survey::degf(design),
     sep = "\t"
   )
 }
