@@ -43,7 +43,7 @@ line <- function(peer, formula, option, figure, fitted = NULL, errors = NULL) {
 by_rq <- function(formula, tau, weighted = FALSE) {
   d$copies <- if (weighted) d$w else 1
   fit <- suppressWarnings(do.call(
-    rq, list(as.formula(formula), tau, d, weights = d$copies)
+    quantreg::rq, list(as.formula(formula), tau, d, weights = d$copies)
   ))
   r <- d$y - predict(fit, d)
   loss <- weighted.mean(r * (tau - (r < 0)), d$copies)
@@ -52,8 +52,8 @@ by_rq <- function(formula, tau, weighted = FALSE) {
 
 # The restricted log-likelihood, fitted values and standard errors.
 by_lmer <- function(formula) {
-  fit <- lmer(as.formula(formula), d,
-    control = lmerControl("bobyqa", optCtrl = list(rhoend = 1e-10))
+  fit <- lme4::lmer(as.formula(formula), d,
+    control = lme4::lmerControl("bobyqa", optCtrl = list(rhoend = 1e-10))
   )
   errors <- sqrt(diag(as.matrix(vcov(fit))))
   line("lmer", formula, "General", logLik(fit), fitted(fit), errors)
@@ -69,7 +69,7 @@ by_lme <- function(option, structure) {
 
 # The residual standard deviation and fitted values.
 by_gam <- function(formula, mgcv_formula = formula) {
-  fit <- gam(as.formula(mgcv_formula), data = d, method = "REML")
+  fit <- mgcv::gam(as.formula(mgcv_formula), data = d, method = "REML")
   line("gam", formula, "General", sqrt(fit$reml.scale), fitted(fit))
 }
 

@@ -17,7 +17,7 @@ make_data <- function(shape) {
 
 reference <- function(shape, bs, k = -1, knots = NULL) {
   data <- make_data(shape)
-  fit <- gam(y ~ s(x, bs = bs, k = k),
+  fit <- mgcv::gam(y ~ s(x, bs = bs, k = k),
     data = data, method = "REML", knots = if (!is.null(knots)) list(x = knots)
   )
   share <- c(-1.3, -0.2, 0, 0.01, 0.07, 0.23, 0.5, 0.81, 0.98, 1, 1.1, 2.4)

@@ -42,7 +42,7 @@ linear <- function(text) {
 
 additive <- function(text, kind = "gam") {
   fit <- suppressWarnings(
-    gam(as.formula(text), data = fitted_rows, method = "REML")
+    mgcv::gam(as.formula(text), data = fitted_rows, method = "REML")
   )
   labels <- vapply(fit$smooth, function(smooth) smooth$label, "")
   line(kind, text, labels, predict(fit, new_rows))
