@@ -46,7 +46,7 @@ internal sealed record Terminal(
     /// <summary>
     /// Users' text on one line, with nothing that a terminal would act on or that would reorder what follows.
     /// </summary>
-    public static string Plain(string text) => Models.Escapes.Plain(text);
+    public static string Plain(string text) => Reporting.Escapes.Plain(text);
 
     /// <summary>Writes a message, which may have several lines, to standard error.</summary>
     public void Say(string message)

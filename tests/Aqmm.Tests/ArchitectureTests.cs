@@ -9,8 +9,8 @@ public sealed partial class ArchitectureTests
 {
     private static readonly string[] Layers =
     [
-        "Teams", "Algebra", "Data", "Simulation", "Formulas", "Splines", "Design", "Solver", "Estimation", "Inference",
-        "Models",
+        "Communication", "Algebra", "Data", "Simulation", "Formulas", "Splines", "Design", "Solver", "Estimation",
+        "Inference", "Models", "Persistence", "Prediction", "Contrasts", "Reporting", "Fitting", "Resampling", "Api",
     ];
 
     private static readonly string Core = Path.Combine(TestEnvironment.Root, "src", "Aqmm.Core");
@@ -45,7 +45,7 @@ public sealed partial class ArchitectureTests
             where LayerOf(type.FullName) is not null && LayerOf(used.FullName) is not null
             select (Rise: LayerOf(used.FullName) - LayerOf(type.FullName), Text: $"{type.FullName} -> {used.FullName}"))
             .Distinct().ToList();
-        Assert.Contains(uses, use => use.Text == "Aqmm.Models.ModelFitter -> Aqmm.Inference.Jackknife");
+        Assert.Contains(uses, use => use.Text == "Aqmm.Fitting.ModelFitter -> Aqmm.Inference.Jackknife");
         Assert.All(uses, use => Assert.True(use.Rise <= 0, use.Text));
     }
 

@@ -49,7 +49,7 @@ internal static class StudyFiles
         row["tau"].Format(tau);
     }
 
-    public static void Write(string path, Action<SepWriter> write) => Models.WholeFile.Write(path, stream =>
+    public static void Write(string path, Action<SepWriter> write) => Persistence.WholeFile.Write(path, stream =>
     {
         using SepWriter writer = Sep.New(',').Writer().To(stream, leaveOpen: true);
         write(writer);

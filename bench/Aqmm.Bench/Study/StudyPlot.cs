@@ -69,7 +69,7 @@ internal static class StudyPlot
             }
         }
 
-        Models.WholeFile.Write(
+        Persistence.WholeFile.Write(
             path, stream => SvgExporter.Export(plot, stream, 1000, 760, isDocument: true), CancellationToken.None);
     }
 

@@ -1,10 +1,12 @@
 using Aqmm.Cli.Input;
 using Aqmm.Cli.Mpi;
 using Aqmm.Cli.Output;
+using Aqmm.Communication;
+using Aqmm.Fitting;
 using Aqmm.Inference.Bootstrap;
 using Aqmm.Models;
-using Aqmm.Models.Bootstrap;
-using Aqmm.Teams;
+using Aqmm.Persistence;
+using Aqmm.Resampling;
 
 namespace Aqmm.Cli.Commands;
 
@@ -40,7 +42,7 @@ internal sealed class BootstrapCommand : ToolCommand
     {
         (bool writes, int? threads) = (job.Leads, Threads() ?? job.Cores);
         string[] data = DataWords();
-        if (!job.Team.IsAlone)
+        if (!job.Communicator.IsAlone)
             DataShares.RequireFiles(data);
         string? saved = writes ? Text("--out") : null;
         BootstrapOptions options = ReadOptions(threads);
@@ -53,16 +55,16 @@ internal sealed class BootstrapCommand : ToolCommand
         using (var progress = new ProgressLine(Terminal, Given("--quiet") || !writes))
         {
             var bootstrapper =
-                new Bootstrapper(model, options) { Progress = progress, Checkpoint = checkpoint, Team = job.Team };
-            Team? readers = DividesRows(model) ? job.Team : null;
-            if (job.Team.FirstToDiffer($"{readers is null}") is int other)
+                new Bootstrapper(model.Fitted, options) { Progress = progress, Checkpoint = checkpoint, Communicator = job.Communicator };
+            Communicator? readers = DividesRows(model) ? job.Communicator : null;
+            if (job.Communicator.FirstToDiffer($"{readers is null}") is int other)
                 throw new AqmmException($"Rank {other} has another model or another --divide than rank 0.");
             if (readers is not null)
                 job.RequireAlike(Words(), FitOptions.Of(model.State));
             progress.Start("Reading the data");
             string[]? columns = FitCommand.ColumnsOf(model.Columns.Formula, model.State.Request());
             Table table = _input.Read(Parsed, data, columns, keepText: false, Cores(job), Cancellation, readers);
-            model = bootstrapper.Run(table, Cancellation);
+            model = new(bootstrapper.Run(table, Cancellation));
         }
 
         if (saved is not null)
@@ -73,7 +75,7 @@ internal sealed class BootstrapCommand : ToolCommand
         if (!writes)
             return ExitCode.Done;
         int status = ResultPrinter.Print(model, Given("--json"), Terminal);
-        return Array.Exists(model.State.Fits, Findings.HasFailed) ? ExitCode.NotConverged : status;
+        return Array.Exists(model.State.Fits, BootstrapSummary.HasFailed) ? ExitCode.NotConverged : status;
     }
 
     // By itself it divides only those rows whose replicates then come out as they would on one process.
@@ -81,7 +83,7 @@ internal sealed class BootstrapCommand : ToolCommand
     {
         _ when Given("--divide") && !Given("--mpi") => throw new AqmmException("--divide is for --mpi."),
         0 => model.LongRows >= RowsWorthDividing && model.Method != FitMethod.Paper && !model.State.Request().IsSurvey
-            && SampleState.GroupingsOf(model).Length > 0,
+            && SampleState.GroupingsOf(model.Fitted).Length > 0,
         var choice => choice == 2,
     };
 

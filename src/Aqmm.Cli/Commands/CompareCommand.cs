@@ -1,7 +1,8 @@
 using Aqmm.Cli.Input;
 using Aqmm.Cli.Output;
+using Aqmm.Fitting;
 using Aqmm.Formulas;
-using Aqmm.Models;
+using Aqmm.Resampling;
 
 namespace Aqmm.Cli.Commands;
 

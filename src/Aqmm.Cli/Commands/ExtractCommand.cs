@@ -1,6 +1,7 @@
 using Aqmm.Cli.Input;
 using Aqmm.Cli.Output;
-using Aqmm.Models;
+using Aqmm.Contrasts;
+using Aqmm.Reporting;
 
 namespace Aqmm.Cli.Commands;
 
@@ -51,8 +52,8 @@ internal sealed class ExtractCommand : ToolCommand
             throw new AqmmException("--tau is for coefficients, covariance, basis and fitted.");
         Destinations.Check([TablePath()], [saved, .. data]);
         QuantileModel model = QuantileModel.Load(saved);
-        var parts = new ModelParts(model, Text("--tau") is { } taus
-            ? Array.ConvertAll(taus.Split(','), tau => Contraster.FitAt(model, ToNumber("--tau", tau)))
+        var parts = new ModelParts(model.Fitted, Text("--tau") is { } taus
+            ? Array.ConvertAll(taus.Split(','), tau => Contraster.FitAt(model.Fitted, ToNumber("--tau", tau)))
             : [.. Enumerable.Range(0, model.Fits.Count)]);
         CsvOutput table = part switch
         {
@@ -61,7 +62,7 @@ internal sealed class ExtractCommand : ToolCommand
             Part.Effects => SummaryCommand.Effects(model),
             Part.Covariates => parts.Covariates(),
             Part.Basis => parts.Basis(),
-            Part.Fitted => parts.Fitted(ObservedData.Of(new(model, Threads(), Cancellation), Read(data))),
+            Part.Fitted => parts.Fitted(ObservedData.Of(new(model.Fitted, Threads(), Cancellation), Read(data))),
             _ => parts.Design(Read(data)),
         };
         table.Write(TablePath(), Terminal, Cores(), Cancellation);

@@ -2,10 +2,12 @@ using Aqmm.Cli.Input;
 using Aqmm.Cli.Mpi;
 using Aqmm.Cli.Output;
 using Aqmm.Cli.Report;
+using Aqmm.Communication;
 using Aqmm.Estimation;
+using Aqmm.Fitting;
 using Aqmm.Formulas;
-using Aqmm.Models;
-using Aqmm.Teams;
+using Aqmm.Persistence;
+using Aqmm.Reporting;
 
 namespace Aqmm.Cli.Commands;
 
@@ -43,7 +45,7 @@ internal sealed class FitCommand : ModelCommand
         FitOptions options = ReadFitOptions() with { Threads = Threads() ?? job.Cores };
         ModelFitter.Validate(options);
         job.RequireAlike(Words(), options);
-        if (page is not null && !job.Team.IsAlone)
+        if (page is not null && !job.Communicator.IsAlone)
             throw new AqmmException("--report needs all the rows in one process. Save the model, and run aqmm report.");
         if (job.Leads)
             Destinations.Check([saved, page], data);
@@ -55,7 +57,7 @@ internal sealed class FitCommand : ModelCommand
         {
             progress.Start("Reading the data");
             table = _input.Read(Parsed, data, ColumnsOf(formula, options.DataRequest),
-                keepText: false, Cores(job), Cancellation, job.Team);
+                keepText: false, Cores(job), Cancellation, job.Communicator);
             model = QuantileModel.Fit(formula.Text, table, options, progress, Cancellation);
             job.RequireSame(model);
             if (!job.Leads)
@@ -65,7 +67,7 @@ internal sealed class FitCommand : ModelCommand
         }
 
         if (Given("--verbose"))
-            PrintTrace(model, job.Team);
+            PrintTrace(model, job.Communicator);
 
         // The results come first, so that a failure of the report cannot lose them.
         int status = ResultPrinter.Print(model, Given("--json"), Terminal);
@@ -74,24 +76,24 @@ internal sealed class FitCommand : ModelCommand
         using (ProgressLine progress = Progress())
         {
             progress.Start("Drawing the report");
-            Page.Save(page, ObservedData.Of(new(model, Threads(), Cancellation), table), [], Terminal);
+            Page.Save(page, ObservedData.Of(new(model.Fitted, Threads(), Cancellation), table), [], Terminal);
         }
 
         return status;
     }
 
-    private void PrintTrace(QuantileModel model, Team team)
+    private void PrintTrace(QuantileModel model, Communicator comm)
     {
-        if (!team.IsAlone)
+        if (!comm.IsAlone)
         {
-            Terminal.Error.WriteLine($"{team.Size} ranks: {Listing.Count(team.Traffic.Calls, "collective call")} "
-                + $"brought rank 0 {Listing.Count(team.Traffic.Bytes, "byte")}");
+            Terminal.Error.WriteLine($"{comm.Size} ranks: {Listing.Count(comm.Traffic.Calls, "collective call")} "
+                + $"brought rank 0 {Listing.Count(comm.Traffic.Bytes, "byte")}");
         }
 
         foreach (QuantileFit fit in model.Fits)
         {
             foreach (StepOutcome step in fit.State.Trace ?? [])
-                Terminal.Error.WriteLine($"{Summary.NameOf(fit)}, {step}");
+                Terminal.Error.WriteLine($"{fit.Title}, {step}");
         }
     }
 }

@@ -2,7 +2,9 @@ using System.Globalization;
 using Aqmm.Cli.Input;
 using Aqmm.Cli.Output;
 using Aqmm.Cli.Plots;
-using Aqmm.Models;
+using Aqmm.Contrasts;
+using Aqmm.Prediction;
+using Aqmm.Reporting;
 
 namespace Aqmm.Cli.Commands;
 
@@ -55,8 +57,8 @@ internal sealed class PlotCommand : QuestionCommand
         Destinations.Check([file.Path, Text("--csv")], [saved, .. DataWords()]);
         QuantileModel model = QuantileModel.Load(saved);
         Pen[] pens = Numbers("--tau") is { } taus
-            ? Pen.For(model, Array.ConvertAll(taus, tau => Contraster.FitAt(model, tau)))
-            : Pen.For(model, MostQuantiles);
+            ? Pen.For(model.Fitted, Array.ConvertAll(taus, tau => Contraster.FitAt(model.Fitted, tau)))
+            : Pen.For(model.Fitted, MostQuantiles);
         List<string> notes = [];
         (Figure figure, CsvOutput numbers) = Array.Exists(ForContrasts, Given)
             ? Contrast(model, pens, notes)
@@ -84,7 +86,7 @@ internal sealed class PlotCommand : QuestionCommand
         };
         using ProgressLine progress = Progress();
         Table? table = Read(model, progress, notes);
-        CurveSet curves = CurvePlan.Run(new(model, Threads(), Cancellation), options, table);
+        CurveSet curves = CurvePlan.Run(new(model.Fitted, Threads(), Cancellation), options, table);
         notes.AddRange(curves.Notes);
         return (QuantileFigure.Of(curves, pens, Given("--overlay")), CurveCsv.Of(curves, pens));
     }
@@ -99,7 +101,7 @@ internal sealed class PlotCommand : QuestionCommand
             throw new AqmmException(
                 "A contrast is drawn with its band and with no points. Leave out DATA and --interval none.");
         ContrastOptions options = ReadContrastOptions(Number("--interval"));
-        Covariates covariates = Covariates.Of(model);
+        Covariates covariates = Covariates.Of(model.Fitted);
         Covariate x = covariates.Find(Required("--x"));
         Grid at = Grid.Of(covariates, options.At);
         IEnumerable<Setting> panels = options.At.Where(setting => covariates.Find(setting.Column) != x);
@@ -112,7 +114,7 @@ internal sealed class PlotCommand : QuestionCommand
             .OrderBy(row => row.Tau)];
         notes.Add($"The shaded {Listing.Number(100 * options.Interval)}% band holds along the whole curve at once.");
         notes.AddRange(table.Notes);
-        return (ContrastFigure.Of(model, table, rows, x), ContrastCommand.ToCsv(table, rows));
+        return (ContrastFigure.Of(model.Fitted, table, rows, x), ContrastCommand.ToCsv(table, rows));
     }
 
     private Table? Read(QuantileModel model, ProgressLine progress, List<string> notes)

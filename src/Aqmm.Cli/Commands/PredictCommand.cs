@@ -2,7 +2,7 @@ using Aqmm.Cli.Input;
 using Aqmm.Cli.Mpi;
 using Aqmm.Cli.Output;
 using Aqmm.Data.Shares;
-using Aqmm.Models;
+using Aqmm.Prediction;
 
 namespace Aqmm.Cli.Commands;
 
@@ -49,24 +49,24 @@ internal sealed class PredictCommand : ToolCommand
             Centile = Given("--centile"),
             Crossing = (Crossing)Choice("--crossing", "sort", "keep"),
             Threads = Threads() ?? job.Cores,
-            Team = job.Team,
+            Communicator = job.Communicator,
         };
         if (history is ["-"] && data.Contains("-"))
             throw new AqmmException("Standard input can give the data or the history, but not both.");
-        if (!job.Team.IsAlone)
+        if (!job.Communicator.IsAlone)
             DataShares.RequireFiles(history);
         job.RequireSameArguments(Words());
         Destinations.Check([job.Leads ? TablePath() : null], [saved, .. data, .. history]);
         QuantileModel model = QuantileModel.Load(saved);
-        PredictChecks.Require(model, options, history.Length > 0);
+        PredictChecks.Require(model.Fitted, options, history.Length > 0);
         Table table;
         Predictions predictions;
         string[] notes;
         using (ProgressLine progress = Progress(job))
         {
             progress.Start("Reading the data");
-            table = TeamColumn.Apart(
-                _input.Read(Parsed, data, only: null, keepText: true, Cores(job), Cancellation, job.Team));
+            table = DividedColumn.Apart(
+                _input.Read(Parsed, data, only: null, keepText: true, Cores(job), Cancellation, job.Communicator));
 
             // A cluster's rows may be on any rank, so each reads the whole history.
             Table? earlier = history is []
@@ -79,7 +79,7 @@ internal sealed class PredictCommand : ToolCommand
 
         Terminal terminal = job.Speaking(Terminal);
         CsvOutput csv = Columns(predictions, table.RowCount).Prepend(table);
-        csv.Team = job.Team;
+        csv.Communicator = job.Communicator;
         csv.Write(TablePath(), terminal, Cores(job), Cancellation);
         terminal.Notes(notes);
         return ExitCode.Done;

@@ -1,7 +1,7 @@
 using Aqmm.Cli.Input;
 using Aqmm.Cli.Output;
 using Aqmm.Cli.Report;
-using Aqmm.Models;
+using Aqmm.Reporting;
 
 namespace Aqmm.Cli.Commands;
 
@@ -35,7 +35,7 @@ internal sealed class ReportCommand : ToolCommand
                 FitCommand.ColumnsOf(model.Columns.Formula, model.State.Request());
             Table table = _input.Read(Parsed, data, columns, keepText: false, Cores(), Cancellation);
             progress.Start("Drawing the report");
-            observed = ObservedData.Of(new(model, Threads(), Cancellation), table);
+            observed = ObservedData.Of(new(model.Fitted, Threads(), Cancellation), table);
             Page.Save(page, observed, Texts("--cluster"), Terminal);
         }
 

@@ -33,7 +33,7 @@ internal sealed class SummaryCommand : ToolCommand
     private int PrintTables(QuantileModel model, TableFormat format)
     {
         List<string> notes = [];
-        Terminal.Output.Write(format == TableFormat.Csv ? Models.ResultCsv.Write(model, notes) : model.ToTable(format));
+        Terminal.Output.Write(format == TableFormat.Csv ? Reporting.ResultCsv.Write(model.Fitted, notes) : model.ToTable(format));
         Terminal.Output.Flush();
         Terminal.Notes(notes);
         return ResultPrinter.Conclude(model, Terminal);

@@ -1,6 +1,6 @@
 using Aqmm.Data;
 using Aqmm.Data.Cells;
-using Aqmm.Models;
+using Aqmm.Persistence;
 
 namespace Aqmm.Cli.Input;
 

@@ -1,9 +1,9 @@
 using Aqmm.Cli.Input.ReadStat;
+using Aqmm.Communication;
 using Aqmm.Data;
 using Aqmm.Data.Csv;
 using Aqmm.Data.Shares;
 using Aqmm.Kernels;
-using Aqmm.Teams;
 
 namespace Aqmm.Cli.Input;
 
@@ -11,18 +11,18 @@ namespace Aqmm.Cli.Input;
 /// Reads one rank's share of DATA. The files' bytes lie end to end, and each rank takes an equal stretch. Plain text
 /// is cut between rows and Parquet between row groups. Any other file goes to the rank that holds its middle.
 /// </summary>
-internal sealed class DataShares(DataFile[] files, Team team, CsvOptions options, string? sheet)
+internal sealed class DataShares(DataFile[] files, Communicator comm, CsvOptions options, string? sheet)
 {
     private readonly List<CsvStretch> _stretches = [];
     private readonly List<(int File, double From, double To)> _others = [];
 
     public static Table Read(
-        string[] words, Team team, CsvOptions options, string? sheet, CancellationToken cancellation)
+        string[] words, Communicator comm, CsvOptions options, string? sheet, CancellationToken cancellation)
     {
         RequireFiles(words);
         List<string> skipped = [];
-        var shares = new DataShares(DataPaths.Expand(words, skipped), team, options, sheet);
-        Table table = TeamJoin.Join(shares.ReadParts(cancellation), team, options, cancellation);
+        var shares = new DataShares(DataPaths.Expand(words, skipped), comm, options, sheet);
+        Table table = DividedJoin.Join(shares.ReadParts(cancellation), comm, options, cancellation);
         return skipped.Count == 0
             ? table
             : table.WithNote($"Skipped what is not named as a data file: {Names.List(skipped)}.");
@@ -36,7 +36,7 @@ internal sealed class DataShares(DataFile[] files, Team team, CsvOptions options
 
     private static long SizeOf(DataFile file)
     {
-        var found = new FileInfo(File.Exists(file.Path) ? Models.WholeFile.RealPath(file.Path) : ".");
+        var found = new FileInfo(File.Exists(file.Path) ? Persistence.WholeFile.RealPath(file.Path) : ".");
         return found.Exists ? Math.Max(found.Length, 1) : 1;
     }
 
@@ -47,7 +47,7 @@ internal sealed class DataShares(DataFile[] files, Team team, CsvOptions options
             Choose();
             TablePart[] others = TableJoin.ReadParts(_others.Count, ReadOther, options, cancellation);
             using var workers = new Workers(Math.Clamp(options.Threads, 1, CsvReader.MostThreads), cancellation);
-            Table[] tables = CsvStretch.Read([.. _stretches], team, workers);
+            Table[] tables = CsvStretch.Read([.. _stretches], comm, workers);
             return [.. _stretches.Select((own, i) => (File: own.Index, Part: new TablePart(own.Origin, tables[i])))
                 .Concat(_others.Select((own, i) => (own.File, Part: others[i])))
                 .OrderBy(own => own.File)
@@ -74,8 +74,8 @@ internal sealed class DataShares(DataFile[] files, Team team, CsvOptions options
     private void Choose()
     {
         long[] sizes = Array.ConvertAll(files, SizeOf);
-        long total = sizes.Sum(), low = total * team.Rank / team.Size, high = total * (team.Rank + 1) / team.Size;
-        if (team.FirstToDiffer($"{files.Length} {total}") is int other)
+        long total = sizes.Sum(), low = total * comm.Rank / comm.Size, high = total * (comm.Rank + 1) / comm.Size;
+        if (comm.FirstToDiffer($"{files.Length} {total}") is int other)
             throw new AqmmException($"Rank {other} does not see the same data files as rank 0. All ranks must.");
         long start = 0;
         for (int file = 0; file < files.Length; start += sizes[file++])

@@ -2,7 +2,7 @@ using System.CommandLine;
 using System.Globalization;
 using System.Text;
 using System.Text.Json;
-using Aqmm.Teams;
+using Aqmm.Communication;
 
 namespace Aqmm.Cli.Input;
 
@@ -39,7 +39,7 @@ internal sealed class InputOptions
     /// <param name="data">The files and folders, or "-".</param>
     public Table Read(
         ParseResult parsed, string[] data, IReadOnlyCollection<string>? only, bool keepText, int threads,
-        CancellationToken cancellationToken, Team? team = null)
+        CancellationToken cancellationToken, Communicator? comm = null)
     {
         var options = new CsvOptions
         {
@@ -56,8 +56,8 @@ internal sealed class InputOptions
             KeepText = keepText,
             Threads = threads,
         };
-        Table table = team is { IsAlone: false }
-            ? DataShares.Read(data, team, options, parsed.GetValue(sheet), cancellationToken)
+        Table table = comm is { IsAlone: false }
+            ? DataShares.Read(data, comm, options, parsed.GetValue(sheet), cancellationToken)
             : DataFiles.Read(data, options, parsed.GetValue(sheet), cancellationToken);
         return table.WithLevelOrders(options.LevelOrders);
     }

@@ -1,6 +1,6 @@
 using System.Runtime.CompilerServices;
-using Aqmm.Data;
 using Apache.Arrow;
+using Aqmm.Data;
 using ParquetSharp;
 using Column = Aqmm.Data.Column;
 

@@ -1,11 +1,11 @@
 using System.Diagnostics;
 using System.Runtime.InteropServices;
-using Aqmm.Teams;
+using Aqmm.Communication;
 
 namespace Aqmm.Cli.Mpi;
 
 /// <summary>
-/// The seven calls of MPI that a team needs, in either binary interface. A handle is an integer in MPICH and an address
+/// The seven calls of MPI that a communicator needs, in either binary interface. A handle is an integer in MPICH and an address
 /// in Open MPI, and both pass in a word. MPI's own handler ends the job on any error, so no result is checked.
 /// </summary>
 internal sealed unsafe class MpiLink : ILink

@@ -1,9 +1,9 @@
 using System.Globalization;
 using System.Text;
 using Aqmm.Cli.Mpi;
+using Aqmm.Communication;
 using Aqmm.Data;
 using Aqmm.Kernels;
-using Aqmm.Teams;
 using nietras.SeparatedValues;
 
 namespace Aqmm.Cli.Output;
@@ -20,7 +20,7 @@ internal sealed class CsvOutput(int rowCount)
     private int _copied;
 
     /// <summary>The ranks whose rows come before and after these.</summary>
-    public Team Team { get; set; } = Team.Alone;
+    public Communicator Communicator { get; set; } = Communicator.Alone;
 
     public CsvOutput Add(string name, Func<int, string> text) => Add(new OutputColumn(name) { Text = text });
 
@@ -59,12 +59,12 @@ internal sealed class CsvOutput(int rowCount)
     {
         if (path is not null && path.EndsWith(Input.ColumnFiles.Extension, StringComparison.Ordinal))
         {
-            if (!Team.IsAlone)
+            if (!Communicator.IsAlone)
                 throw new AqmmException($"With --mpi the output is CSV, and not {Input.ColumnFiles.Extension}.");
 
             // The program that reads this has its input already.
             List<OutputColumn> results = _columns[_copied..];
-            Models.WholeFile.Write(
+            Persistence.WholeFile.Write(
                 path, stream => ColumnFileWriter.Write(stream, results, rowCount), cancellationToken);
             return;
         }
@@ -72,17 +72,17 @@ internal sealed class CsvOutput(int rowCount)
         bool screen = path is null && terminal.OutputIsScreen;
         using var workers = new Workers(threads, cancellationToken);
         Func<bool> wanted = () => path is not null || !terminal.OutputIsAbandoned;
-        if (Team.IsAlone)
+        if (Communicator.IsAlone)
             Destinations.Write(path, terminal, writer => Write(writer, screen, workers, wanted), cancellationToken);
         else
-            TeamOutput.Write(Team, path, terminal, writer => Write(writer, screen, workers, wanted), cancellationToken);
+            RankOutput.Write(Communicator, path, terminal, writer => Write(writer, screen, workers, wanted), cancellationToken);
         terminal.Notes(_notes);
-        if (_columns.FindAll(column => Team.Any(column.Respelled)) is [_, ..] respelled)
+        if (_columns.FindAll(column => Communicator.Any(column.Respelled)) is [_, ..] respelled)
             terminal.Note($"Numbers in {Listing.Of(respelled.Select(column => column.Name))} are written with a "
                 + "decimal point and no grouping.");
-        if (_columns.FindAll(column => Team.Any(column.Guarded > 0)) is [_, ..] guarded)
+        if (_columns.FindAll(column => Communicator.Any(column.Guarded > 0)) is [_, ..] guarded)
         {
-            long cells = Team.Count(guarded.Sum(column => column.Guarded));
+            long cells = Communicator.Count(guarded.Sum(column => column.Guarded));
             terminal.Note($"Put an apostrophe before {Listing.Count(cells, "cell")} in "
                 + $"{Listing.Of(guarded.Select(column => column.Name))} that a spreadsheet would run as a formula.");
         }
@@ -103,7 +103,7 @@ internal sealed class CsvOutput(int rowCount)
     private void Write(TextWriter writer, bool screen, Workers workers, Func<bool> wanted)
     {
         StringBuilder[] chunks = Array.ConvertAll(new int[ChunksInMemory], _ => new StringBuilder());
-        Format(Team.Rank == 0 ? -1 : 0, 0, screen, chunks[0]);
+        Format(Communicator.Rank == 0 ? -1 : 0, 0, screen, chunks[0]);
         writer.Write(chunks[0]);
         for (int start = 0; start < rowCount && wanted(); start += ChunkRows * ChunksInMemory)
         {

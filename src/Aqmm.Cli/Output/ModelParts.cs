@@ -1,11 +1,13 @@
 using Aqmm.Algebra;
+using Aqmm.Contrasts;
 using Aqmm.Estimation;
 using Aqmm.Models;
+using Aqmm.Reporting;
 
 namespace Aqmm.Cli.Output;
 
 /// <summary>The tables of aqmm extract, for some of a model's fits.</summary>
-internal sealed class ModelParts(QuantileModel model, int[] fits)
+internal sealed class ModelParts(FittedModel model, int[] fits)
 {
     private const string Offset = "(offset)";
     private const int MostCovariances = 10_000;
@@ -47,7 +49,7 @@ internal sealed class ModelParts(QuantileModel model, int[] fits)
         HashSet<string> curved = [.. model.Columns.Formula.TermsWithBases
             .SelectMany(term => term.Arguments)
             .SelectMany(variable => variable.Columns)];
-        Covariate[] shared = [.. Models.Covariates.Of(model).Shared.OrderBy(own => !curved.Contains(own.Name))];
+        Covariate[] shared = [.. Contrasts.Covariates.Of(model).Shared.OrderBy(own => !curved.Contains(own.Name))];
         return new CsvOutput(shared.Length)
             .Add("column", row => shared[row].Name)
             .Add("kind", row => shared[row].Levels is null ? "number" : "factor");

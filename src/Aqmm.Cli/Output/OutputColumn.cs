@@ -39,7 +39,7 @@ internal sealed class OutputColumn(string name)
             return value.ToString(CultureInfo.InvariantCulture);
         }
 
-        if (!Models.Escapes.IsFormula(text))
+        if (!Reporting.Escapes.IsFormula(text))
             return text;
         Interlocked.Increment(ref _guarded);
         return "'" + text;

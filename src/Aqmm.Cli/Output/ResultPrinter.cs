@@ -1,4 +1,4 @@
-using Aqmm.Models;
+using Aqmm.Reporting;
 
 namespace Aqmm.Cli.Output;
 
@@ -13,7 +13,7 @@ internal static class ResultPrinter
         if (json)
             terminal.Output.WriteLine(model.ToJson());
         else
-            Print(new Summary(model), terminal.Output);
+            Print(new Summary(model.Fitted), terminal.Output);
         terminal.Output.Flush();
         return Conclude(model, terminal);
     }
@@ -24,7 +24,7 @@ internal static class ResultPrinter
         terminal.Notes(model.Notes);
         if (model.Converged)
             return ExitCode.Done;
-        string failed = Listing.Of(model.Fits.Where(fit => !fit.Converged).Select(Summary.NameOf));
+        string failed = Listing.Of(model.Fits.Where(fit => !fit.Converged).Select(fit => fit.Title));
         terminal.Say($"Warning: the fit did not converge for {failed}.");
         return ExitCode.NotConverged;
     }

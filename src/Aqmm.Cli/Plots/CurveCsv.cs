@@ -1,5 +1,5 @@
 using Aqmm.Cli.Output;
-using Aqmm.Models;
+using Aqmm.Contrasts;
 
 namespace Aqmm.Cli.Plots;
 

@@ -1,4 +1,5 @@
 using Aqmm.Data;
+using Aqmm.Models;
 
 namespace Aqmm.Cli.Plots;
 
@@ -69,10 +70,10 @@ internal sealed record Pen(int Fit, string? Name, int Style)
     public bool Solid { get; init; }
 
     /// <summary>The fits to draw, ascending. Of more than the most, an even spread is taken.</summary>
-    public static Pen[] For(QuantileModel model, int most = Styles) =>
+    public static Pen[] For(FittedModel model, int most = Styles) =>
         For(model, Models.JointState.Spread([.. Ascending(model, Enumerable.Range(0, model.Fits.Count))], most));
 
-    public static Pen[] For(QuantileModel model, int[] chosen)
+    public static Pen[] For(FittedModel model, int[] chosen)
     {
         int[] fits = [.. Ascending(model, chosen)];
         int last = fits.Length - 1;
@@ -92,6 +93,6 @@ internal sealed record Pen(int Fit, string? Name, int Style)
     public Trace Draw(double[] x, IReadOnlyList<PredictedQuantile> fits) =>
         new(this, x, fits[Fit].Values, fits[Fit].Lower, fits[Fit].Upper);
 
-    private static IEnumerable<int> Ascending(QuantileModel model, IEnumerable<int> fits) =>
+    private static IEnumerable<int> Ascending(FittedModel model, IEnumerable<int> fits) =>
         fits.Distinct().OrderBy(fit => model.Fits[fit].Tau);
 }

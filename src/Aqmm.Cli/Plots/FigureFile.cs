@@ -1,5 +1,5 @@
 using System.Text;
-using Aqmm.Models;
+using Aqmm.Persistence;
 
 namespace Aqmm.Cli.Plots;
 

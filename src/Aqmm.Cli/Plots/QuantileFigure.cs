@@ -1,5 +1,7 @@
 using System.Globalization;
+using Aqmm.Contrasts;
 using Aqmm.Models;
+using Aqmm.Reporting;
 
 namespace Aqmm.Cli.Plots;
 
@@ -10,7 +12,7 @@ internal static class QuantileFigure
     private static readonly int[] GroupStyles = [0, 6, 2, 5, 4, 1, 3];
 
     /// <summary>A figure with the response on its y axis.</summary>
-    public static Figure OfResponse(QuantileModel model, string title, string caption, string? xTitle, Panel[] panels)
+    public static Figure OfResponse(FittedModel model, string title, string caption, string? xTitle, Panel[] panels)
     {
         string response = model.Columns.Formula.Response.Name.Trim('`');
         return new(title, caption, response, panels)
@@ -26,7 +28,7 @@ internal static class QuantileFigure
     public static Figure Of(CurveSet curves, Pen[] pens, bool overlay = false)
     {
         (CurvePlan plan, CurveGroup[] groups) = (curves.Plan, [.. curves.Groups]);
-        QuantileModel model = plan.View.Model;
+        FittedModel model = plan.View.Model;
         string title = plan.ResponseName + (plan.X is null ? "" : $" by {plan.X.Name}");
         string caption = string.Join(' ', curves.Notes);
         if (plan.Y is not null)

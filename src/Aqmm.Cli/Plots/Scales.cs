@@ -1,5 +1,5 @@
+using Aqmm.Contrasts;
 using Aqmm.Data;
-using Aqmm.Models;
 using OxyPlot;
 using OxyPlot.Axes;
 

@@ -1,8 +1,9 @@
 using Aqmm.Cli.Plots;
+using Aqmm.Contrasts;
 using Aqmm.Data;
 using Aqmm.Design;
 using Aqmm.Estimation;
-using Aqmm.Models;
+using Aqmm.Reporting;
 
 namespace Aqmm.Cli.Report;
 

@@ -1,6 +1,7 @@
 using Aqmm.Cli.Plots;
+using Aqmm.Contrasts;
 using Aqmm.Design;
-using Aqmm.Models;
+using Aqmm.Reporting;
 
 namespace Aqmm.Cli.Report;
 

@@ -1,4 +1,5 @@
 using Aqmm.Cli.Plots;
+using Aqmm.Models;
 
 namespace Aqmm.Cli.Report;
 
@@ -7,7 +8,7 @@ internal static class CoefficientFigures
 {
     private const int MostShown = 24;
 
-    public static IEnumerable<Func<Figure>> Of(QuantileModel model)
+    public static IEnumerable<Func<Figure>> Of(FittedModel model)
     {
         QuantileFit[] fits = [.. model.Fits.OrderBy(fit => fit.Tau)];
 

@@ -1,7 +1,7 @@
 using System.Net;
 using Aqmm.Cli.Output;
 using Aqmm.Cli.Plots;
-using Aqmm.Models;
+using Aqmm.Reporting;
 
 namespace Aqmm.Cli.Report;
 
@@ -68,7 +68,7 @@ internal sealed class Page(TextWriter html, ObservedData data)
             <meta charset="utf-8">
             <meta http-equiv="Content-Security-Policy" content="{policy}">
             <meta name="viewport" content="width=device-width, initial-scale=1">
-            <title>Aqmm: {Escape(data.Model.Formula)}</title>
+            <title>Aqmm: {Escape(data.Model.State.Formula)}</title>
             <style>{PageAssets.Style}</style>
             </head>
             <body>
@@ -78,7 +78,7 @@ internal sealed class Page(TextWriter html, ObservedData data)
         bool fitted = data.IsFittedData();
         html.WriteLine(
             Each("p", fitted ? summary.Warnings() : [OtherData, .. summary.Warnings()], " class=\"warning\""));
-        string[] notes = [.. data.Model.Notes, .. fitted ? [] : data.Notes.Select(note => $"In these rows: {note}")];
+        string[] notes = [.. data.Model.State.Notes, .. fitted ? [] : data.Notes.Select(note => $"In these rows: {note}")];
         if (notes.Length > 0)
             html.WriteLine($"<ul>{Each("li", notes)}</ul>");
     }

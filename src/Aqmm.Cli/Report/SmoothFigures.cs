@@ -1,8 +1,10 @@
 using Aqmm.Cli.Plots;
+using Aqmm.Contrasts;
 using Aqmm.Data;
 using Aqmm.Design;
 using Aqmm.Formulas;
 using Aqmm.Models;
+using Aqmm.Reporting;
 
 namespace Aqmm.Cli.Report;
 

@@ -1,6 +1,8 @@
 using Aqmm.Cli.Plots;
-using Aqmm.Estimation.Laws;
+using Aqmm.Contrasts;
+using Aqmm.Estimation.Families;
 using Aqmm.Models;
+using Aqmm.Reporting;
 
 namespace Aqmm.Cli.Report;
 
@@ -23,11 +25,11 @@ internal sealed class SpreadFigures(ObservedData data)
             yield return () => Spread(centre);
     }
 
-    private static Figure Law(ErrorLaw fitted)
+    private static Figure Law(ErrorMixture fitted)
     {
-        ErrorLaw law = fitted.Standardised(fitted.Quantile(0.5), fitted.Width()), normal = ErrorLaw.Normal();
+        ErrorMixture law = fitted.Standardised(fitted.Quantile(0.5), fitted.Width()), normal = ErrorMixture.Normal();
         double[] x = Covariate.Between([Math.Min(law.Quantile(0.005), -3), Math.Max(law.Quantile(0.995), 3)], 300);
-        Trace Density(Pen pen, ErrorLaw own) => new(pen, x, Array.ConvertAll(x, value => own.Density(value)));
+        Trace Density(Pen pen, ErrorMixture own) => new(pen, x, Array.ConvertAll(x, value => own.Density(value)));
         string caption = "The density of the errors once each is divided by its row's spread, fitted as a mixture of "
             + $"{Listing.Count(law.Weights.Length, "normal")}. The dashed curve is the normal law with the same median "
             + "and the same width of its middle 68%.";
@@ -38,7 +40,7 @@ internal sealed class SpreadFigures(ObservedData data)
     private static Panel Draw(string title, XAxis axis, double[] x, double[] logs) =>
         new(title, axis, [new(Fitted with { Name = null }, x, Array.ConvertAll(logs, Math.Exp))]) { Guides = [1] };
 
-    private Figure Spread(CentreState centre)
+    private Figure Spread(LocationScaleState centre)
     {
         Grid typical = Profile.Typical(data.Covariates.Shared, data.Rows);
         double[] Logs(Grid grid) => DesignRows.Of(data.Model, grid.ToTable()).Times([.. centre.SpreadCoefficients, 0]);

@@ -1,5 +1,5 @@
+using Aqmm.Communication;
 using Aqmm.Data.Cells;
-using Aqmm.Teams;
 
 namespace Aqmm.Data;
 
@@ -13,7 +13,7 @@ internal sealed class LabelledColumn(ValueColumn codes, IReadOnlyDictionary<doub
     private const int MostSharedValues = 1 << 12;
 
     /// <summary>The ranks that hold the column's other rows.</summary>
-    public Team Team { get; init; } = Team.Alone;
+    public Communicator Communicator { get; init; } = Communicator.Alone;
 
     public ValueColumn Codes => codes;
 
@@ -26,10 +26,10 @@ internal sealed class LabelledColumn(ValueColumn codes, IReadOnlyDictionary<doub
 
     public override IReadOnlyList<string> LevelOrder => Array.ConvertAll(Present, Level);
 
-    private double[] Present => field ??= [.. Team
+    private double[] Present => field ??= [.. Communicator
         .Gather([.. Numbers().Values.Where(code => !double.IsNaN(code)).Distinct()
             .Where((code, place) =>
-                Team.IsAlone || place < labels.Count + MostSharedValues || labels.ContainsKey(code))])
+                Communicator.IsAlone || place < labels.Count + MostSharedValues || labels.ContainsKey(code))])
         .Distinct()
         .Order()];
 

@@ -1,8 +1,8 @@
 using System.Data;
+using Aqmm.Communication;
 using Aqmm.Data;
 using Aqmm.Data.Csv;
 using Aqmm.Data.Shares;
-using Aqmm.Teams;
 
 namespace Aqmm;
 
@@ -41,7 +41,7 @@ public sealed class Table
     /// <summary>Null unless this is one rank's part of a table.</summary>
     internal TableShare? Share { get; init; }
 
-    internal Team Team => Share?.Team ?? Team.Alone;
+    internal Communicator Communicator => Share?.Communicator ?? Communicator.Alone;
 
     /// <summary>The rows of all ranks.</summary>
     internal long AllRows => Share?.AllRows ?? RowCount;

@@ -1,6 +1,6 @@
 using Aqmm.Algebra;
+using Aqmm.Communication;
 using Aqmm.Kernels;
-using Aqmm.Teams;
 
 namespace Aqmm.Design;
 
@@ -23,7 +23,7 @@ internal sealed class ColumnStore(ModelColumns model, ModelFrame frame, Workers 
     /// <summary>The curves that were stored a row at a time and could be compressed.</summary>
     public List<SplineBlock> Splines { get; } = [];
 
-    private Team Team => frame.Table.Team;
+    private Communicator Communicator => frame.Table.Communicator;
 
     /// <summary>The groups' columns at these rows of the table, each of which stands for so many or for one.</summary>
     public StoredColumn[] Store(List<ColumnGroup> groups, int[] rows, double[]? counts)
@@ -61,7 +61,7 @@ internal sealed class ColumnStore(ModelColumns model, ModelFrame frame, Workers 
     }
 
     private double MeanProduct(int column, double[] left, double[] right) =>
-        Norms.MeanProduct(left, right, _places[column].Counts, Team);
+        Norms.MeanProduct(left, right, _places[column].Counts, Communicator);
 
     // A number far from zero, such as epoch seconds, is all but a multiple of its parent: the intercept, or the
     // indicator that it multiplies. Subtracting that multiple keeps its digits in the Gram matrix.
@@ -76,7 +76,7 @@ internal sealed class ColumnStore(ModelColumns model, ModelFrame frame, Workers 
         int first = Array.IndexOf(indicators, 1.0);
 
         // The first value goes first, so that a constant column becomes exactly zero.
-        if (parent < 0 || Team.First(first < 0 ? null : values[first]) is not { } origin)
+        if (parent < 0 || Communicator.First(first < 0 ? null : values[first]) is not { } origin)
             return (-1, 0);
         Simd.AddScaled(values, -origin, indicators);
         double mean = MeanProduct(column, values, indicators) / MeanProduct(column, indicators, indicators);
@@ -93,7 +93,7 @@ internal sealed class ColumnStore(ModelColumns model, ModelFrame frame, Workers 
         {
             var multipliers = new double[rows.Length];
             frame.Evaluate(curve.By, rows, multipliers);
-            size *= Norms.RootMeanSquare(multipliers, weights, Team);
+            size *= Norms.RootMeanSquare(multipliers, weights, Communicator);
         }
 
         for (int j = 0; j < curve.PenalisedCount && size != 1; j++)
@@ -106,7 +106,7 @@ internal sealed class ColumnStore(ModelColumns model, ModelFrame frame, Workers 
     private double[] MeanSquares(Curve curve, SplineBlock? block) => block is null
         ? [.. Enumerable.Range(curve.PenalisedStart, curve.PenalisedCount)
             .Select(column => MeanProduct(column, _values[column], _values[column]))]
-        : Array.ConvertAll(SplineStore.Squares(block, workers), sum => Norms.Mean(sum, block.Places.Length, Team));
+        : Array.ConvertAll(SplineStore.Squares(block, workers), sum => Norms.Mean(sum, block.Places.Length, Communicator));
 
     // The mean square of a spline's j-th function is about j^-4 of the first's. A far value or a long tail leaves all
     // but the first few at a millionth of that, and REML, started where only those few count, finds no slope to follow.

@@ -10,7 +10,7 @@ internal static class CurveLayout
     public static TermColumn[] Multipliers(SmoothTerm term, IReadOnlyDictionary<string, string[]> levels) =>
         term.By is null
             ? [new TermColumn("", [], [])]
-            : Contrasts.Expand(new LinearTerms(false, [[term.By]]), levels)[(term.By.IsOrdered ? 1 : 0)..];
+            : FactorCoding.Expand(new LinearTerms(false, [[term.By]]), levels)[(term.By.IsOrdered ? 1 : 0)..];
 
     private static string LabelOf(SmoothTerm term, TermColumn by) =>
         term.By is null ? term.Label : $"{term.Label}:{by.Name}";
@@ -42,7 +42,7 @@ internal static class CurveLayout
                     FreeColumns = [.. Enumerable.Range(1, basis.FreeCount).Select(j => Add($"{label}.{j}"))],
                 });
                 penalised += basis.PenalisedCount;
-                if (fixedNames.Count + penalised > Contrasts.MaxColumns)
+                if (fixedNames.Count + penalised > FactorCoding.MaxColumns)
                     throw TooWide(label);
             }
         }
@@ -73,6 +73,6 @@ internal static class CurveLayout
     }
 
     public static AqmmException TooWide(string label) => new(
-        $"{label} takes the design past the limit of {Contrasts.MaxColumns} columns. Lower k, or use fewer levels in "
+        $"{label} takes the design past the limit of {FactorCoding.MaxColumns} columns. Lower k, or use fewer levels in "
         + "by. For a curve for each subject, write s(x, id, bs=fs).");
 }

@@ -31,7 +31,7 @@ internal sealed record DataWeights(double[]? Rows, double[]? Units, double[]? To
     public static IEnumerable<string> Notes(Table table, DataRequest request) =>
         request.WeightColumns
             .Where(name => !request.IsSurvey
-                && table.Team.Any(Array.Exists(table.Column(name).Numbers().Values, weight => weight % 1 > 0)))
+                && table.Communicator.Any(Array.Exists(table.Column(name).Numbers().Values, weight => weight % 1 > 0)))
             .Select(name => $"The weights {name} are not whole numbers, but they are taken as counts of copies, so "
                 + "their scale sets the errors. If they are a survey's weights, give them to --sampling-weights.");
 

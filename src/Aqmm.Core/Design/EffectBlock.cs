@@ -1,7 +1,7 @@
 using Aqmm.Algebra;
+using Aqmm.Communication;
 using Aqmm.Formulas;
 using Aqmm.Kernels;
-using Aqmm.Teams;
 
 namespace Aqmm.Design;
 
@@ -35,7 +35,7 @@ internal sealed record EffectBlock(
         var values = new double[columns.Length][];
         for (int k = 0; k < columns.Length; k++)
             data.Frame.Evaluate(columns[k], rows, values[k] = GC.AllocateUninitializedArray<double>(rows.Length));
-        double[] sizes = Array.ConvertAll(values, column => Norms.RootMeanSquare(column, weights, data.Team));
+        double[] sizes = Array.ConvertAll(values, column => Norms.RootMeanSquare(column, weights, data.Communicator));
         if (Array.FindIndex(sizes, size => !double.IsFinite(size)) is >= 0 and int overflow)
             throw new AqmmException($"{columns[overflow].Name} is too large to compute. Rescale it.");
 
@@ -44,7 +44,7 @@ internal sealed record EffectBlock(
             (own, k) => own.Pool is null ? k : Array.FindIndex(columns, other => other.Pool == own.Pool))];
         double[] units =
             [.. pools.Select(pool => Math.Sqrt(sizes.Where((_, k) => pools[k] == pool).Sum(size => size * size)))];
-        (List<int> kept, Matrix mixes) = Standardise(values, units, weights, structure, data.Team);
+        (List<int> kept, Matrix mixes) = Standardise(values, units, weights, structure, data.Communicator);
         return new EffectBlock(
             [.. kept.Select(k => values[k])],
             pattern,
@@ -62,7 +62,7 @@ internal sealed record EffectBlock(
 
     // In place. Row k of the mixes gives standardised column k in terms of the user's columns.
     private static (List<int> Kept, Matrix Mixes) Standardise(
-        double[][] values, double[] sizes, double[]? weights, CovarianceStructure structure, Team team)
+        double[][] values, double[] sizes, double[]? weights, CovarianceStructure structure, Communicator comm)
     {
         var mixes = Matrix.Identity(values.Length);
         var kept = new List<int>();
@@ -70,14 +70,14 @@ internal sealed record EffectBlock(
         {
             foreach (int earlier in structure == CovarianceStructure.General ? kept : [])
             {
-                double overlap = Norms.MeanProduct(values[k], values[earlier], weights, team);
+                double overlap = Norms.MeanProduct(values[k], values[earlier], weights, comm);
                 Simd.AddScaled(values[k], -overlap, values[earlier]);
                 Simd.AddScaled(mixes.Row(k), -overlap, mixes.Row(earlier));
             }
 
             double size = structure switch
             {
-                CovarianceStructure.General => Norms.RootMeanSquare(values[k], weights, team),
+                CovarianceStructure.General => Norms.RootMeanSquare(values[k], weights, comm),
                 CovarianceStructure.Diagonal => sizes[k],
                 _ => sizes.Max(),
             };

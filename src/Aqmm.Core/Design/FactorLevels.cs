@@ -21,8 +21,8 @@ internal static class FactorLevels
             Coded<string?> labels = factor.Labels(table);
             string[] used = levels[factor.Name] =
                 factor.Arrange(InGivenOrder(Sorted(Used(table, labels, rows)), factor, table));
-            string[] empty = [.. table.Team.Gather([.. labels.Values.OfType<string>().Except(used)]).Distinct()];
-            if (empty.Length > 0 && table.Team.Any(rows.Length < table.RowCount))
+            string[] empty = [.. table.Communicator.Gather([.. labels.Values.OfType<string>().Except(used)]).Distinct()];
+            if (empty.Length > 0 && table.Communicator.Any(rows.Length < table.RowCount))
             {
                 notes.Add($"No rows of {factor} are left at {Listing.Of(Sorted(empty))}, so "
                     + $"{(empty.Length == 1 ? "that level is" : "those levels are")} not in the model.");
@@ -98,7 +98,7 @@ internal static class FactorLevels
                 (seen[codes[rows[i]]], unseen) = (true, unseen - 1);
         }
 
-        return [.. table.Team.Gather([.. labels.Values.Where((_, code) => seen[code]).OfType<string>()]).Distinct()];
+        return [.. table.Communicator.Gather([.. labels.Values.Where((_, code) => seen[code]).OfType<string>()]).Distinct()];
     }
 
     // Numbers go in numerical order. Text goes as R sorts it in an English locale, but the same on every machine.

@@ -1,8 +1,8 @@
+using Aqmm.Communication;
 using Aqmm.Data;
 using Aqmm.Formulas;
 using Aqmm.Kernels;
 using Aqmm.Splines;
-using Aqmm.Teams;
 
 namespace Aqmm.Design;
 
@@ -16,8 +16,8 @@ internal sealed record FitData
 
     public required ModelFrame Frame { get; init; }
 
-    /// <summary>The ranks that hold the other rows. Each has whole units, from the <see cref="Dealer"/>.</summary>
-    public Team Team => Frame.Table.Team;
+    /// <summary>The ranks that hold the other rows. Each has whole units, from the <see cref="Partitioner"/>.</summary>
+    public Communicator Communicator => Frame.Table.Communicator;
 
     /// <summary>The rows that all of them use.</summary>
     public required long AllRows { get; init; }
@@ -79,11 +79,11 @@ internal sealed record FitData
         {
             InputLevels = FactorLevels.OfInputs(formula, table, rows) is { Count: > 0 } inputs ? inputs : null,
         };
-        double units = CountUnits(hierarchy, table.Team.Sum(weights.Units?.Sum() ?? hierarchy.Units)[0]);
+        double units = CountUnits(hierarchy, table.Communicator.Sum(weights.Units?.Sum() ?? hierarchy.Units)[0]);
         int spent = Math.Max(ColumnsBetweenUnits(columns, hierarchy, patterns), survey?.Strata.Units.Count ?? 1);
         return new FitData
         {
-            AllRows = table.Team.Count(rows.Length),
+            AllRows = table.Communicator.Count(rows.Length),
             Survey = survey,
             HasSampleDesign = request.HasSampleDesign,
             Frame = frame,
@@ -114,7 +114,7 @@ internal sealed record FitData
         bool unitsAreClusters = hierarchy.Outermost is [0];
         return columns.Groups
             .Where(group => unitsAreClusters
-                && hierarchy.Team.All(Array.TrueForAll(group.Variables, patterns.IsConstant)))
+                && hierarchy.Communicator.All(Array.TrueForAll(group.Variables, patterns.IsConstant)))
             .Sum(group => group.Columns.Count(column => column < columns.FixedNames.Length));
     }
 }

@@ -1,7 +1,7 @@
+using Aqmm.Communication;
 using Aqmm.Data;
 using Aqmm.Data.Shares;
 using Aqmm.Formulas;
-using Aqmm.Teams;
 
 namespace Aqmm.Design;
 
@@ -46,16 +46,16 @@ internal sealed record Grouping(string Name, Partition Rows, string[] Keys)
         var own = new Grouping(name, levels, keys);
         return share is null
             ? own
-            : own.Across(share.Team, Array.ConvertAll(first, item => share.Position(rows[item])));
+            : own.Across(share.Communicator, Array.ConvertAll(first, item => share.Position(rows[item])));
     }
 
     // Every rank gets every level, numbered as one process would: by the position of its first row.
-    private Grouping Across(Team team, long[] firstPositions)
+    private Grouping Across(Communicator comm, long[] firstPositions)
     {
-        string[] all = team.Gather(Keys);
-        Array.Sort(team.Gather(firstPositions), all);
-        (string[] keys, int[] places) = Team.Unite(all, Keys);
-        return new(Name, Rows.Renumbered(places, keys.Length, team), keys);
+        string[] all = comm.Gather(Keys);
+        Array.Sort(comm.Gather(firstPositions), all);
+        (string[] keys, int[] places) = Communicator.Unite(all, Keys);
+        return new(Name, Rows.Renumbered(places, keys.Length, comm), keys);
     }
 
     private static Partition ByLabel(Coded<string?> labels, int[] rows)

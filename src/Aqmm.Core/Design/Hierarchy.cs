@@ -1,4 +1,4 @@
-using Aqmm.Teams;
+using Aqmm.Communication;
 
 namespace Aqmm.Design;
 
@@ -30,7 +30,7 @@ internal sealed record Hierarchy
     /// <summary>The level of this rank's first cluster.</summary>
     public int FirstCluster { get; private init; }
 
-    public Team Team => UnitFactor?.Rows.Team ?? Team.Alone;
+    public Communicator Communicator => UnitFactor?.Rows.Communicator ?? Communicator.Alone;
 
     private int FirstUnit { get; init; }
 
@@ -73,7 +73,7 @@ internal sealed record Hierarchy
         {
             (int[] byUnit, unitStarts) = new Partition(unitOfCluster, factors[unit].Rows.Count).Sort();
             int[] ranks = new Partition(byUnit, byUnit.Length).FirstItems();
-            Partition renumbered = clusters.Rows.Renumbered(ranks, ranks.Length, clusters.Rows.Team);
+            Partition renumbered = clusters.Rows.Renumbered(ranks, ranks.Length, clusters.Rows.Communicator);
             clusters = new Grouping(clusters.Name, renumbered, Partition.Take(clusters.Keys, byUnit));
         }
 
@@ -121,7 +121,7 @@ internal sealed record Hierarchy
         for (int factor = 1; factor < Factors.Length; factor++)
         {
             if (Factors[factor].Rows.Within(UnitFactor!.Rows) is { } holders)
-                levels[termOfFactor[factor]] = Partition.Take(Team.Gather(units), holders);
+                levels[termOfFactor[factor]] = Partition.Take(Communicator.Gather(units), holders);
         }
 
         return new Weights(rows, clusters, Factors.Length > 1 ? levels : null);

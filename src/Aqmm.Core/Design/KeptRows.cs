@@ -15,7 +15,7 @@ internal static class KeptRows
         var causes = new List<string>();
         void Drop(string name, bool[] missingValues, int[]? codes)
         {
-            if (table.Team.Count(Mark(dropped, missingValues, codes)) is > 0 and long count)
+            if (table.Communicator.Count(Mark(dropped, missingValues, codes)) is > 0 and long count)
                 causes.Add($"{name} ({count})");
         }
 
@@ -25,7 +25,7 @@ internal static class KeptRows
             if (labelled.Contains(variable) && variable.Labels(table) is var labels)
                 Drop(variable.Name, Array.ConvertAll(labels.Values, label => label is null), labels.Codes);
             else if (variable.Numbers(table) is var numbers
-                && table.Team.Any(!Simd.AreSurelyFinite(numbers.Values) && numbers.Values.Contains(double.NaN)))
+                && table.Communicator.Any(!Simd.AreSurelyFinite(numbers.Values) && numbers.Values.Contains(double.NaN)))
                 Drop(variable.Name, Array.ConvertAll(numbers.Values, double.IsNaN), numbers.Codes);
         }
 
@@ -38,7 +38,7 @@ internal static class KeptRows
         Coded<double>[] weights = Array.ConvertAll(weightColumns, name => CheckedWeights(table, name));
         for (int i = 0; i < weights.Length; i++)
             Drop(weightColumns[i], Array.ConvertAll(weights[i].Values, double.IsNaN), weights[i].Codes);
-        long missing = table.Team.Count(dropped.AsSpan().Count(true));
+        long missing = table.Communicator.Count(dropped.AsSpan().Count(true));
         if (missing > 0)
             notes.Add($"Dropped {Listing.Count(missing, "row")} with missing values in {Listing.Of(causes)}.");
         if (missing == table.AllRows)
@@ -58,11 +58,11 @@ internal static class KeptRows
         {
             Coded<double> weights = table.Column(name).Numbers();
             kept = Array.FindAll(kept, row => weights[row] > 0);
-            if (table.Team.All(kept.Length == 0))
+            if (table.Communicator.All(kept.Length == 0))
                 throw new AqmmException($"Every row has a weight of zero in {name}.");
         }
 
-        if (table.Team.Count(rows.Length - kept.Length) is > 0 and long weightless)
+        if (table.Communicator.Count(rows.Length - kept.Length) is > 0 and long weightless)
             notes.Add($"Dropped {Listing.Count(weightless, "row")} with a weight of zero.");
         return kept;
     }

@@ -42,7 +42,7 @@ internal sealed record ModelColumns
     /// <param name="bases">One for each of the formula's terms with a basis.</param>
     public static ModelColumns Of(Formula formula, IReadOnlyDictionary<string, string[]> levels, SmoothBasis[] bases)
     {
-        TermColumn[] parametric = Contrasts.Expand(formula.Fixed, levels);
+        TermColumn[] parametric = FactorCoding.Expand(formula.Fixed, levels);
         List<string> names = [.. parametric.Select(column => column.Name)];
         Curve[] curves = CurveLayout.Shared(formula, levels, bases, names);
         return new ModelColumns
@@ -53,7 +53,7 @@ internal sealed record ModelColumns
             Parametric = parametric,
             RandomColumns = Array.ConvertAll(formula.Random, term => term.Curve is { } curve
                 ? CurveLayout.OfSubjects(curve, bases[Array.IndexOf(formula.TermsWithBases, curve)], levels)
-                : Contrasts.Expand(term.Effects, levels)),
+                : FactorCoding.Expand(term.Effects, levels)),
             Curves = curves,
             Groups = [.. ParametricGroups(formula.Fixed, parametric), .. SmoothGroups(formula, curves)],
             FixedNames = [.. names],
@@ -65,7 +65,7 @@ internal sealed record ModelColumns
     public static int CountEffects(RandomTerm term, IReadOnlyDictionary<string, string[]> levels) =>
         term.Curve is { } curve
             ? BasisKinds.Size(curve) * CurveLayout.Multipliers(curve, levels).Length
-            : Contrasts.Expand(term.Effects, levels).Length;
+            : FactorCoding.Expand(term.Effects, levels).Length;
 
     /// <summary>The variables of the shared columns: all that a level-0 prediction needs.</summary>
     public static IEnumerable<Variable> SharedVariables(Formula formula) => formula.Fixed.Variables

@@ -56,7 +56,7 @@ internal sealed record ModelDesign
         double[]? offset = columns.Offset(data.Frame, data.Hierarchy.TableRows);
         if (offset is not null)
             Simd.AddScaled(response, -1, offset);
-        double scale = Norms.Scale(response, data.TotalWeights, data.Team);
+        double scale = Norms.Scale(response, data.TotalWeights, data.Communicator);
         RequireVariation(columns.Formula.Response + (offset is null ? "" : " less its offset"), response, scale, data);
         Simd.Scale(response, 1 / scale);
         Simd.Scale(offset, 1 / scale);
@@ -106,8 +106,8 @@ internal sealed record ModelDesign
 
     private static void RequireVariation(string name, double[] response, double scale, FitData data)
     {
-        double first = data.Team.First(response is [var own, ..] ? own : null)!.Value;
-        if (!data.Team.Any(response.AsSpan().ContainsAnyExcept(first)))
+        double first = data.Communicator.First(response is [var own, ..] ? own : null)!.Value;
+        if (!data.Communicator.Any(response.AsSpan().ContainsAnyExcept(first)))
         {
             throw new AqmmException($"The response {name} is constant: it is {Listing.Number(first)} in every "
                 + $"row that is used ({data.AllRows}), so there is nothing to fit.");

@@ -1,5 +1,5 @@
+using Aqmm.Communication;
 using Aqmm.Data;
-using Aqmm.Teams;
 
 namespace Aqmm.Design;
 
@@ -14,10 +14,10 @@ internal sealed record Partition(int[] PartOf, int Count)
     /// The ranks that number the parts alike, each with its own items. A part may then have none here, and sums,
     /// crossings and nestings are those over all ranks.
     /// </summary>
-    public Team Team { get; init; } = Team.Alone;
+    public Communicator Communicator { get; init; } = Communicator.Alone;
 
     /// <summary>The same numbers, for work on this rank's items alone.</summary>
-    public Partition Own => this with { Team = Team.Alone };
+    public Partition Own => this with { Communicator = Communicator.Alone };
 
     public static Partition Whole(int items) => new(new int[items], 1);
 
@@ -40,27 +40,27 @@ internal sealed record Partition(int[] PartOf, int Count)
     }
 
     /// <summary>The same parts under other numbers.</summary>
-    public Partition Renumbered(int[] numbers, int count, Team team)
+    public Partition Renumbered(int[] numbers, int count, Communicator comm)
     {
         int[] parts = GC.AllocateUninitializedArray<int>(PartOf.Length);
         for (int item = 0; item < parts.Length; item++)
             parts[item] = PartOf[item] < 0 ? -1 : numbers[PartOf[item]];
-        return new Partition(parts, count) { Team = team };
+        return new Partition(parts, count) { Communicator = comm };
     }
 
     /// <summary>One numbering for all ranks, from keys that name this rank's parts alike on all.</summary>
-    public Partition Across(Team team, Func<int, long> keyOfItem)
+    public Partition Across(Communicator comm, Func<int, long> keyOfItem)
     {
-        if (team.IsAlone)
+        if (comm.IsAlone)
             return this;
         long[] own = Array.ConvertAll(FirstItems(), item => keyOfItem(item));
-        (long[] all, int[] places) = Team.Unite(team.Gather(own), own);
-        return Renumbered(places, all.Length, team);
+        (long[] all, int[] places) = Communicator.Unite(comm.Gather(own), own);
+        return Renumbered(places, all.Length, comm);
     }
 
     /// <summary>The parts of both partitions at once.</summary>
     public Partition Cross(Partition other) =>
-        CrossOwn(other).Across(Team, item => ((long)PartOf[item] * other.Count) + other.PartOf[item]);
+        CrossOwn(other).Across(Communicator, item => ((long)PartOf[item] * other.Count) + other.PartOf[item]);
 
     private Partition CrossOwn(Partition other)
     {
@@ -107,9 +107,9 @@ internal sealed record Partition(int[] PartOf, int Count)
         int same = 0;
         while (same < PartOf.Length && holders[PartOf[same]] == outer.PartOf[same])
             same++;
-        if (Team.Any(same < PartOf.Length))
+        if (Communicator.Any(same < PartOf.Length))
             return null;
-        Team.Combine(
+        Communicator.Combine(
             holders, (left, right) => left == Absent ? right : right == Absent || left == right ? left : Split);
         return holders.Contains(Split) ? null : holders;
     }
@@ -134,7 +134,7 @@ internal sealed record Partition(int[] PartOf, int Count)
         var totals = new double[Count];
         for (int item = 0; item < PartOf.Length; item++)
             totals[PartOf[item]] += weights is null ? 1 : weights[item];
-        return Team.Sum(totals);
+        return Communicator.Sum(totals);
     }
 
     /// <summary>The weighted sum of each part's values.</summary>
@@ -143,7 +143,7 @@ internal sealed record Partition(int[] PartOf, int Count)
         var sums = new double[Count];
         for (int item = 0; item < PartOf.Length; item++)
             sums[PartOf[item]] += weights is null ? values[item] : values[item] * weights[item];
-        return Team.Sum(sums);
+        return Communicator.Sum(sums);
     }
 
     /// <summary>The weighted mean of each part's values.</summary>

@@ -1,8 +1,8 @@
+using Aqmm.Communication;
 using Aqmm.Data;
 using Aqmm.Formulas;
 using Aqmm.Kernels;
 using Aqmm.Splines;
-using Aqmm.Teams;
 
 namespace Aqmm.Design;
 
@@ -19,15 +19,15 @@ internal static class SmoothBases
         List<string>[] ownNotes = Array.ConvertAll(terms, _ => new List<string>());
         Partition?[] repeats =
             Array.ConvertAll(terms, term => term.Arguments is [_] ? null : patterns.Find(term.Arguments));
-        Team team = frame.Table.Team;
+        Communicator comm = frame.Table.Communicator;
         void BuildOne(int index)
         {
             Coded<double>[] columns = Array.ConvertAll(terms[index].Arguments, argument => frame[argument]);
-            Points points = Tally(columns, repeats[index], rows, weights) with { Team = team };
+            Points points = Tally(columns, repeats[index], rows, weights) with { Communicator = comm };
             bases[index] = SmoothBasis.Build(terms[index], points, ownNotes[index].Add);
         }
 
-        team.SideBySide(workers, terms.Length, BuildOne);
+        comm.SideBySide(workers, terms.Length, BuildOne);
         notes.AddRange(ownNotes.SelectMany(own => own));
         return bases;
     }
@@ -44,7 +44,7 @@ internal static class SmoothBases
 
             double each = term.Margins.Aggregate(1.0, (product, margin) => product * Functions(margin)) - 1;
             double width = Math.Max(each, 0) * CurveLayout.Multipliers(term, frame.Levels).Length;
-            if ((columns += width) > Contrasts.MaxColumns)
+            if ((columns += width) > FactorCoding.MaxColumns)
                 throw CurveLayout.TooWide(term.Label);
             if (!patterns.FollowClusters(term.Variables) && patterns.Find(term.Variables) is null)
                 bytes += width * rows * sizeof(double);

@@ -1,7 +1,7 @@
 using Aqmm.Algebra;
 using Aqmm.Design;
 using Aqmm.Estimation.Anchored;
-using Aqmm.Estimation.Laws;
+using Aqmm.Estimation.Families;
 using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
 

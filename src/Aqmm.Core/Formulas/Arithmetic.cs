@@ -1,4 +1,4 @@
-using Aqmm.Teams;
+using Aqmm.Communication;
 
 namespace Aqmm.Formulas;
 

@@ -1,5 +1,5 @@
+using Aqmm.Communication;
 using Aqmm.Data;
-using Aqmm.Teams;
 
 namespace Aqmm.Formulas;
 
@@ -52,7 +52,7 @@ internal sealed record Calculation(Compiler Compiled, Func<Inputs, double>? Numb
         double[] values = numbers.Codes is { } rows
             ? Array.ConvertAll(rows, code => numbers.Values[code])
             : numbers.Values;
-        return SortedValues.Merge(table.Team, Sorted(Array.FindAll(values, double.IsFinite)), Sorted);
+        return SortedValues.Merge(table.Communicator, Sorted(Array.FindAll(values, double.IsFinite)), Sorted);
 
         static double[] Sorted(double[] own)
         {

@@ -1,5 +1,5 @@
 using Aqmm.Algebra;
-using Aqmm.Teams;
+using Aqmm.Communication;
 
 namespace Aqmm.Formulas;
 
@@ -31,7 +31,7 @@ internal static class ColumnSets
         if (arguments.Flag("raw"))
             return (x, [.. degrees.Select(power => (Func<double, double>)(value => Math.Pow(value, power)))]);
         double[] recurrence = source.Scope.Learn(source, call, x, (2 * degree) + 1, values =>
-            values.Team.Count(values.Own.Distinct().Take(degree + 1).Count()) > degree
+            values.Communicator.Count(values.Own.Distinct().Take(degree + 1).Count()) > degree
                 ? OrthogonalPolynomials.Recurrence(values, degree)
                 : throw source.Error(call, $"the degree must be less than the number of distinct values of {x}."));
         return (x, [.. degrees.Select(own => OrthogonalPolynomials.Function(recurrence, own))]);

@@ -66,7 +66,7 @@ internal static class FactorReader
         Node given = arguments.Required("ref");
         if (inner.IsOrdered)
             throw source.Error(call, "an ordered factor has no reference level.");
-        int? place = given is NumberNode ? arguments.Whole("ref", 1, Contrasts.MaxColumns) : null;
+        int? place = given is NumberNode ? arguments.Whole("ref", 1, FactorCoding.MaxColumns) : null;
         string label = Constants.Labels(source, given) is [string only]
             ? only
             : throw source.Error(given, "give one level.");
@@ -115,7 +115,7 @@ internal static class FactorReader
         if (breaks.Length == 1)
         {
             // R widens the range by a thousandth, so that both ends fall inside.
-            int count = arguments.Whole("breaks", 2, Contrasts.MaxColumns)!.Value;
+            int count = arguments.Whole("breaks", 2, FactorCoding.MaxColumns)!.Value;
             double[] range =
                 source.Scope.Learn(source, arguments.Call, arguments["x"]!, 2, x => [x.Least, x.Greatest]);
             double width = range[1] - range[0];

@@ -1,6 +1,6 @@
 using Aqmm.Algebra;
+using Aqmm.Communication;
 using Aqmm.Kernels;
-using Aqmm.Teams;
 
 namespace Aqmm.Formulas;
 
@@ -14,7 +14,7 @@ internal static class OrthogonalPolynomials
     {
         var recurrence = new double[(2 * degree) + 1];
         double middle = values.At(values.Count / 2)[0];
-        double Dot(double[] left, double[] right) => values.Team.Sum(Simd.Dot(left, right))[0];
+        double Dot(double[] left, double[] right) => values.Communicator.Sum(Simd.Dot(left, right))[0];
         double[] x = Array.ConvertAll(values.Own, value => value - middle), earlier = new double[x.Length];
         double[] last = Array.ConvertAll(x, _ => 1 / Math.Sqrt(values.Count));
         recurrence[0] = Math.Sqrt(values.Count);

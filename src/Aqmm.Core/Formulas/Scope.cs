@@ -1,5 +1,5 @@
+using Aqmm.Communication;
 using Aqmm.Data;
-using Aqmm.Teams;
 
 namespace Aqmm.Formulas;
 

@@ -1,6 +1,6 @@
 using Aqmm.Design;
 using Aqmm.Estimation.Anchored;
-using Aqmm.Estimation.Laws;
+using Aqmm.Estimation.Families;
 using Aqmm.Solver;
 
 namespace Aqmm.Inference;
@@ -33,10 +33,10 @@ internal sealed record Adjoints(
     /// </summary>
     internal sealed record Chain(
         AnchoredQuantile Quantile,
-        DensityBox Box,
+        PowellDensity Box,
         CentreResponse? Centre,
         Gram? Noise,
-        LawSensitivity Law,
+        MixtureSensitivity Law,
         Effects ScaleProducts,
         bool NeedsClusters) : IDisposable
     {
@@ -47,7 +47,7 @@ internal sealed record Adjoints(
         // The spread scales the quantile, and also says how much of each residual is noise.
         private double OfNoise => -Law.Spread * Anchor.Unit;
 
-        public static Chain Of(AnchoredQuantile quantile, DensityBox box, CentreResponse? centre, bool needsClusters)
+        public static Chain Of(AnchoredQuantile quantile, PowellDensity box, CentreResponse? centre, bool needsClusters)
         {
             Anchor anchor = quantile.Anchor;
             bool isNoisy = centre is not null && CentreResponse.IsNoisy(anchor);
@@ -57,8 +57,8 @@ internal sealed record Adjoints(
                 centre,
                 isNoisy ? centre!.Noise ?? CentreResponse.NoiseProducts(anchor, quantile.Design.Rows) : null,
                 isNoisy
-                    ? LawSensitivity.At(quantile.Tau, anchor.Law, anchor.Likelihood, centre!.LocationInformation)
-                    : new LawSensitivity(0, 0, null),
+                    ? MixtureSensitivity.At(quantile.Tau, anchor.Law, anchor.Likelihood, centre!.LocationInformation)
+                    : new MixtureSensitivity(0, 0, null),
                 quantile.Design.Plain.Gram.Times(anchor.Scale),
                 needsClusters);
         }

@@ -1,10 +1,10 @@
+using Aqmm.Communication;
 using Aqmm.Design;
 using Aqmm.Estimation;
 using Aqmm.Kernels;
 using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
 using Aqmm.Splines;
-using Aqmm.Teams;
 
 namespace Aqmm.Inference;
 
@@ -25,15 +25,15 @@ internal static class BasisCheck
             residuals,
             estimate.Tau is { } tau ? SmoothedLoss.Centred(tau, 2 * ResidualSummary.ExactFit) : SmoothedLoss.Squares);
         double[] values = problem.Rows.Read(scores);
-        Team team = design.Data.Team;
-        int[] sample = Sample(team, values.Length);
+        Communicator comm = design.Data.Communicator;
+        int[] sample = Sample(comm, values.Length);
         int[] rows = Partition.Take(design.Data.Hierarchy.TableRows, sample);
         double[] arguments = new double[rows.Length], multipliers = new double[rows.Length];
         design.Data.Frame.Gather(design.Columns.Formula.Smooths[curve.Smooth].Argument, rows, arguments);
         design.Data.Frame.Evaluate(curve.By, rows, multipliers);
 
         int bins = BinsPerColumn * (curve.PenalisedCount + 2);
-        double[] ends = new Points([arguments]) { Team = team }.Ends(0);
+        double[] ends = new Points([arguments]) { Communicator = comm }.Ends(0);
         double low = ends[0], step = (ends[1] - low) / bins, squares = 0, total = 0;
         double[] sums = new double[bins], sizes = new double[bins];
         for (int i = 0; i < rows.Length; i++)
@@ -47,7 +47,7 @@ internal static class BasisCheck
             (squares, total) = (squares + (weight * value * value), total + weight);
         }
 
-        (sums, sizes, squares, total) = (team.Sum(sums), team.Sum(sizes), team.Sum(squares)[0], team.Sum(total)[0]);
+        (sums, sizes, squares, total) = (comm.Sum(sums), comm.Sum(sizes), comm.Sum(squares)[0], comm.Sum(total)[0]);
         double between = sums.Select((sum, bin) => sizes[bin] > 0 ? sum * sum / sizes[bin] : 0).Sum();
         int filled = sizes.Count(size => size > 0), spare = filled - curve.Columns.Length - 1;
         return spare > 0 && total > filled + 1 && squares > between
@@ -56,9 +56,9 @@ internal static class BasisCheck
     }
 
     // A pattern too faint to show in so many rows is not worth a note. The multiplier scatters them over the data.
-    private static int[] Sample(Team team, int ownRows)
+    private static int[] Sample(Communicator comm, int ownRows)
     {
-        (long before, long all) = team.Place(ownRows);
+        (long before, long all) = comm.Place(ownRows);
         List<int> sample = [];
         for (int i = 0; i < Math.Min(all, MostRows); i++)
         {

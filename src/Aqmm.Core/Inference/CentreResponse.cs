@@ -1,7 +1,7 @@
 using System.Runtime.CompilerServices;
 using Aqmm.Design;
 using Aqmm.Estimation.Anchored;
-using Aqmm.Estimation.Laws;
+using Aqmm.Estimation.Families;
 using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
 
@@ -33,7 +33,7 @@ internal sealed record CentreResponse(
     public static CentreResponse Of(Anchor anchor)
     {
         (RowSet rows, Centre centre) = (anchor.Problem.Rows, anchor.Centre);
-        var tables = LawTables.Of(anchor.Law, anchor.Likelihood.Tally, anchor.Tuning.ObservedShare);
+        var tables = ScoreTables.Of(anchor.Law, anchor.Likelihood.Tally, anchor.Tuning.ObservedShare);
         RemlFit location = Lightened(centre.Location, tables.Overweight);
         return new CentreResponse(
             location,
@@ -51,7 +51,7 @@ internal sealed record CentreResponse(
     public static bool IsNoisy(Anchor anchor) =>
         anchor.Centre.Location.Point.Edf > anchor.Tuning.NegligibleLeverage * anchor.Problem.TotalWeight;
 
-    /// <summary>X'AX, where A is the squared precision times the k of <see cref="LawSensitivity"/>.</summary>
+    /// <summary>X'AX, where A is the squared precision times the k of <see cref="MixtureSensitivity"/>.</summary>
     public static Gram NoiseProducts(Anchor anchor, RowSet rows)
     {
         using RowVector weights = rows.Compute(

@@ -28,7 +28,7 @@ internal static class ErrorFloor
     private const double Ridge = 1e-6;
 
     public static SamplingError Apply(
-        SamplingError error, Estimate estimate, AnchoredQuantile quantile, DensityBox box, Leverage leverage)
+        SamplingError error, Estimate estimate, AnchoredQuantile quantile, PowellDensity box, Leverage leverage)
     {
         (QuantileDesign design, Problem problem) = (quantile.Design, quantile.Anchor.Problem);
         double Doubt(double ofRow, double ofUnit) =>

@@ -2,7 +2,7 @@ using Aqmm.Algebra;
 using Aqmm.Design;
 using Aqmm.Estimation;
 using Aqmm.Estimation.Anchored;
-using Aqmm.Estimation.Laws;
+using Aqmm.Estimation.Families;
 using Aqmm.Kernels;
 using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
@@ -27,8 +27,8 @@ internal sealed record Jackknife(Anchor Anchor, Leverage Leverage, CentreRespons
 
     public Estimate Add(AnchoredQuantile quantile, Estimate estimate)
     {
-        using DensityBox? box = DensityBox.Of(quantile, Leverage);
-        string? reason = Piles.Obstruct(quantile, box);
+        using PowellDensity? box = PowellDensity.Of(quantile, Leverage);
+        string? reason = PointMasses.Obstruct(quantile, box);
         if (box is null || reason is not null)
             return estimate with { NoErrorsReason = reason };
         (IInfluenceSums influences, Matrix bias) = Influences(quantile, box);
@@ -49,7 +49,7 @@ internal sealed record Jackknife(Anchor Anchor, Leverage Leverage, CentreRespons
         Centre?.Dispose();
     }
 
-    private (IInfluenceSums Influences, Matrix Bias) Influences(AnchoredQuantile quantile, DensityBox box)
+    private (IInfluenceSums Influences, Matrix Bias) Influences(AnchoredQuantile quantile, PowellDensity box)
     {
         (Problem problem, QuantileDesign design) = (Anchor.Problem, quantile.Design);
         IInfluenceSums sums = IInfluenceSums.Of(problem, problem.Design.Columns.Width);

@@ -61,7 +61,7 @@ internal sealed record UnitCorrelation(Partition Units, double[] Weights, double
             }
         }
 
-        Units.Team.Sum(loadings.Values);
+        Units.Communicator.Sum(loadings.Values);
         return loadings * loadings.Transpose();
     }
 }

@@ -69,7 +69,7 @@ internal sealed record FunctionsState(CubicState? Cubic, RadialState? Radial, Pr
             throw new ArgumentException("The numbers do not describe a basis.");
     }
 
-    public static bool AreFinite(double[]?[] rows, double length) => rows.Length <= Contrasts.MaxColumns
+    public static bool AreFinite(double[]?[] rows, double length) => rows.Length <= FactorCoding.MaxColumns
         && Array.TrueForAll(
             rows, row => row is not null && row.Length == length && Array.TrueForAll(row, double.IsFinite));
 
@@ -89,7 +89,7 @@ internal sealed record FunctionsState(CubicState? Cubic, RadialState? Radial, Pr
             case (null, null, { Factors.Length: > 0 } own) when Array.IndexOf(own.Factors, null) < 0:
                 IFunctions[] factors = Array.ConvertAll(own.Factors, factor => factor.ToFunctions());
                 double products = factors.Aggregate(1.0, (count, factor) => count * factor.Width);
-                Require(products is > 0 and <= Contrasts.MaxColumns && AreFinite(own.Weights, products));
+                Require(products is > 0 and <= FactorCoding.MaxColumns && AreFinite(own.Weights, products));
                 return new ProductFunctions(factors, own.Weights);
             default:
                 throw new ArgumentException("Functions are of exactly one kind.");

@@ -1,5 +1,5 @@
+using Aqmm.Communication;
 using Aqmm.Data;
-using Aqmm.Teams;
 
 namespace Aqmm.Models;
 
@@ -9,8 +9,8 @@ internal sealed record CovariateState(double Mean, double Minimum, double Maximu
     /// <param name="column">The column's numbers.</param>
     /// <param name="rows">The rows to sum over.</param>
     /// <param name="weights">One for each of <paramref name="rows"/>, or null for ones.</param>
-    /// <param name="team">The ranks that hold the other rows.</param>
-    public static CovariateState Of(Coded<double> column, int[] rows, double[]? weights, Team team)
+    /// <param name="comm">The ranks that hold the other rows.</param>
+    public static CovariateState Of(Coded<double> column, int[] rows, double[]? weights, Communicator comm)
     {
         (double sum, double total, double low, double high) = (0, 0, double.MaxValue, double.MinValue);
         for (int i = 0; i < rows.Length; i++)
@@ -22,8 +22,8 @@ internal sealed record CovariateState(double Mean, double Minimum, double Maximu
             (low, high) = (value < low ? value : low, value > high ? value : high);
         }
 
-        (sum, total, low, high) = (team.Sum(sum)[0], team.Sum(total)[0], team.Min(low), team.Max(high));
-        bool between = team.Any(Array.Exists(rows, row => column[row] > low && column[row] < high));
+        (sum, total, low, high) = (comm.Sum(sum)[0], comm.Sum(total)[0], comm.Min(low), comm.Max(high));
+        bool between = comm.Any(Array.Exists(rows, row => column[row] > low && column[row] < high));
         return total > 0 ? new(Math.Clamp(sum / total, low, high), low, high, !between) : new(0, 0, 0, true);
     }
 }

@@ -1,5 +1,6 @@
 using Aqmm.Estimation;
 using Aqmm.Estimation.Anchored;
+using Aqmm.Kernels.Devices;
 using Aqmm.Models;
 
 namespace Aqmm;
@@ -80,7 +81,18 @@ public sealed record FitOptions
     /// <summary>The most threads to use, or null for one a core. Results do not depend on it.</summary>
     public int? Threads { get; init; }
 
-    internal Kernels.Devices.DeviceChoice DeviceChoice => FitSession.Choice(Device, DeviceIndex);
+    internal DeviceChoice DeviceChoice => Choice(Device, DeviceIndex);
+
+    internal static DeviceChoice Choice(Device device, int? index) => device switch
+    {
+        Device.Cuda => new(DeviceKind.Cuda, index),
+        Device.OpenCL => new(DeviceKind.OpenCL, index),
+        _ when index is not null => throw new AqmmException("Only the devices cuda and opencl have numbers."),
+        Device.Auto => new(DeviceKind.Auto),
+        Device.Cpu => new(DeviceKind.Cpu),
+        Device.Emulator => new(DeviceKind.Emulator),
+        _ => throw new AqmmException($"{device} is not a device."),
+    };
 
     internal Design.DataRequest DataRequest => new(Weights, ClusterWeights, References)
     {

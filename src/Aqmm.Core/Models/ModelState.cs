@@ -76,7 +76,7 @@ internal sealed record ModelState
     /// <summary>
     /// The location, spread and error law that the anchored method's quantiles share. Format 1 has none.
     /// </summary>
-    public CentreState? Centre { get; init; }
+    public LocationScaleState? Centre { get; init; }
 
     /// <summary>How well the clusters' effects are known. Format 1 and the paper's method lack it.</summary>
     public PosteriorState? Posteriors { get; init; }

@@ -9,7 +9,7 @@ namespace Aqmm.Models;
 /// <param name="SharedLeverage">What the other coefficients add to a row's variance, as a share of its error's.</param>
 internal sealed record PosteriorState(double[][] Location, double[][]? Spread, double SharedLeverage)
 {
-    public bool Fits(QuantileModel model)
+    public bool Fits(FittedModel model)
     {
         long[] lengths = Array.ConvertAll(ClusterFactor.TermsOf(model.Columns.Formula), terms =>
         {

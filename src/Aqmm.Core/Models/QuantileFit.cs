@@ -8,7 +8,7 @@ namespace Aqmm;
 /// <summary>The results at one quantile, or for the mean, in the units of the data.</summary>
 public sealed class QuantileFit
 {
-    internal QuantileFit(QuantileModel model, FitState state)
+    internal QuantileFit(FittedModel model, FitState state)
     {
         State = state;
         ModelColumns columns = model.Columns;
@@ -93,6 +93,9 @@ public sealed class QuantileFit
     /// <summary>"0.1", or "mean".</summary>
     internal string Label => LabelOf(Tau);
 
+    /// <summary>"tau 0.1", or "mean".</summary>
+    internal string Title => Tau is null ? Label : $"tau {Label}";
+
     /// <summary>The name of this fit's column in a table of predictions.</summary>
     internal string ColumnName => ColumnNameOf(Tau);
 
@@ -101,7 +104,7 @@ public sealed class QuantileFit
     private static string LabelOf(double? tau) =>
         tau?.ToString(tau < 1e-4 ? "0.###################" : "R", CultureInfo.InvariantCulture) ?? "mean";
 
-    private static Coefficient[] CoefficientsOf(QuantileModel model, FitState fit)
+    private static Coefficient[] CoefficientsOf(FittedModel model, FitState fit)
     {
         string[] names = model.Columns.FixedNames;
         UncertaintyState? uncertainty = fit.Uncertainty;

@@ -1,13 +1,13 @@
+using Aqmm.Communication;
 using Aqmm.Data;
 using Aqmm.Formulas;
-using Aqmm.Teams;
 
 namespace Aqmm.Models;
 
 /// <summary>The least and the greatest of some values.</summary>
 internal sealed record ValueRange(double Minimum, double Maximum)
 {
-    public static ValueRange? Of(Coded<double> values, int[] rows, Team team)
+    public static ValueRange? Of(Coded<double> values, int[] rows, Communicator comm)
     {
         (double low, double high) = (double.PositiveInfinity, double.NegativeInfinity);
         foreach (int row in rows)
@@ -16,7 +16,7 @@ internal sealed record ValueRange(double Minimum, double Maximum)
             (low, high) = (value < low ? value : low, value > high ? value : high);
         }
 
-        (low, high) = (team.Min(low), team.Max(high));
+        (low, high) = (comm.Min(low), comm.Max(high));
         return double.IsFinite(low) && double.IsFinite(high) ? new(low, high) : null;
     }
 }
@@ -27,10 +27,10 @@ internal sealed record ValueRange(double Minimum, double Maximum)
 internal sealed record ResponseState(ValueRange Values, ValueRange? Column)
 {
     public static ResponseState? Of(Variable response, Table table, int[] rows) =>
-        ValueRange.Of(response.Numbers(table), rows, table.Team) is { } values
+        ValueRange.Of(response.Numbers(table), rows, table.Communicator) is { } values
             ? new(values, response.IsColumn || response.FunctionOfColumn() is null
                 ? null
-                : ValueRange.Of(table.Column(response.Columns[0]).Numbers(), rows, table.Team))
+                : ValueRange.Of(table.Column(response.Columns[0]).Numbers(), rows, table.Communicator))
             : null;
 
     public bool IsUsable() => new[] { Values, Column ?? Values }.All(

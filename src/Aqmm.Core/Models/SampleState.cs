@@ -14,11 +14,11 @@ internal sealed record SampleState(string[] ClusteredOn, double Units, int? Stra
         request.Strata is null ? null : data.Survey!.Strata.Sizes.Length);
 
     /// <summary>Format 1 does not say how several grouping factors nest, so there it is all of them.</summary>
-    public static string[] GroupingsOf(QuantileModel model) => model.State.Sample?.ClusteredOn
+    public static string[] GroupingsOf(FittedModel model) => model.State.Sample?.ClusteredOn
         ?? [.. model.Columns.Formula.Random.Select(term => term.GroupName).Distinct()];
 
     /// <summary>Such as "clustered on unit (60 levels), within 15 strata of region".</summary>
-    public static string Describe(QuantileModel model)
+    public static string Describe(FittedModel model)
     {
         SampleState? sample = model.State.Sample;
         string units = GroupingsOf(model) switch

@@ -35,7 +35,7 @@ internal static class Reml
     {
         MixedModel model = fit.Model;
         if (Array.Exists(fit.Penalty.Active, term => model.DesignEffect(term) != 1))
-            return TemperedReml.Fit(fit, tolerance);
+            return DesignAdjustedReml.Fit(fit, tolerance);
         for (int iteration = 0; iteration < MaxIterations && double.IsFinite(fit.Deviance); iteration++)
         {
             RemlDerivatives derivatives = fit.Derivatives ?? RemlDerivatives.Of(fit);

@@ -30,10 +30,10 @@ internal static class BasisKinds
     {
         foreach (SmoothTerm term in formula.TermsWithBases)
         {
-            if (Size(term) > Contrasts.MaxColumns)
+            if (Size(term) > FactorCoding.MaxColumns)
             {
                 throw term.Margins[0].Error("k", $"the margins' k multiply to more than the limit of "
-                    + $"{Contrasts.MaxColumns} columns. Lower k, "
+                    + $"{FactorCoding.MaxColumns} columns. Lower k, "
                     + $"as in k=c({string.Join(", ", term.Margins.Select(_ => 3))}).");
             }
 

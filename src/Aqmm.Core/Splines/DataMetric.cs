@@ -27,7 +27,7 @@ internal sealed class DataMetric
             total += metric.Accumulate(block.AsSpan(0, rows), weights.IsEmpty ? weights : weights[start..]);
         }
 
-        Simd.Scale(points.Team.Sum(metric.band), 1 / points.Team.Sum(total)[0]);
+        Simd.Scale(points.Communicator.Sum(metric.band), 1 / points.Communicator.Sum(total)[0]);
         return metric;
     }
 

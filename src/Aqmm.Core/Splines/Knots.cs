@@ -1,6 +1,6 @@
 using System.Globalization;
+using Aqmm.Communication;
 using Aqmm.Formulas;
-using Aqmm.Teams;
 
 namespace Aqmm.Splines;
 

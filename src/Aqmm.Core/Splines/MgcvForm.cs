@@ -48,6 +48,6 @@ internal sealed record MgcvForm(IFunctions Functions, double[][] Weights, double
             greatest = Math.Max(greatest, sums.Max());
         }
 
-        return data.Team.Max(greatest * greatest);
+        return data.Communicator.Max(greatest * greatest);
     }
 }

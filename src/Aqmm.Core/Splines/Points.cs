@@ -1,4 +1,4 @@
-using Aqmm.Teams;
+using Aqmm.Communication;
 
 namespace Aqmm.Splines;
 
@@ -10,7 +10,7 @@ internal sealed record Points(double[][] Values, double[]? Weights = null)
     private const int RowsAtOnce = 512;
 
     /// <summary>The ranks that hold the other points. Whatever sums the points up takes in theirs too.</summary>
-    public Team Team { get; init; } = Team.Alone;
+    public Communicator Communicator { get; init; } = Communicator.Alone;
 
     public int Count => Values[0].Length;
 
@@ -18,21 +18,21 @@ internal sealed record Points(double[][] Values, double[]? Weights = null)
     public SortedValues Distinct()
     {
         static double[] Sort(double[] values) => DistinctValues.Of(values).ToArray();
-        return SortedValues.Merge(Team, Sort(Values[0]), Sort);
+        return SortedValues.Merge(Communicator, Sort(Values[0]), Sort);
     }
 
     /// <summary>The least and the greatest value of an argument.</summary>
     public double[] Ends(int argument)
     {
         (double least, double greatest) = Kernels.Simd.Extremes(Values[argument]);
-        return [Team.Min(least), Team.Max(greatest)];
+        return [Communicator.Min(least), Communicator.Max(greatest)];
     }
 
     // Differences from one of the values keep the digits of data such as epoch seconds.
     public double Mean(int argument)
     {
         double[] values = Values[argument];
-        if (Team.First(Count == 0 ? null : values[0]) is not { } origin)
+        if (Communicator.First(Count == 0 ? null : values[0]) is not { } origin)
             return 0;
         double sum = 0, total = 0;
         for (int i = 0; i < values.Length; i++)
@@ -42,7 +42,7 @@ internal sealed record Points(double[][] Values, double[]? Weights = null)
             total += weight;
         }
 
-        double[] sums = Team.Sum(sum, total);
+        double[] sums = Communicator.Sum(sum, total);
         return origin + (sums[0] / sums[1]);
     }
 

@@ -78,7 +78,7 @@ internal sealed class ProductSpace(IFunctions[] factors) : IFunctionSpace
             }
         }
 
-        Simd.Scale(points.Team.Sum(gram.Values), 1 / points.Team.Sum(points.Weights?.Sum() ?? points.Count)[0]);
+        Simd.Scale(points.Communicator.Sum(gram.Values), 1 / points.Communicator.Sum(points.Weights?.Sum() ?? points.Count)[0]);
         return vector => gram.Times(vector);
     }
 

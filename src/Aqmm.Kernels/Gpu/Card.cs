@@ -10,7 +10,7 @@ internal readonly record struct BlockView(Strided Within, Strided Coupling, long
 /// One device's copy of a shard's design, and the arrays that its problems use. An array that was written on another
 /// card of the shard is fetched when it is first read.
 /// </summary>
-internal sealed class Card(LaunchQueue queue, GpuDesign design, ShardPlace place, Card[] team, int number)
+internal sealed class Card(LaunchQueue queue, GpuDesign design, ShardPlace place, Card[] comm, int number)
 {
     public LaunchQueue Queue => queue;
 
@@ -109,7 +109,7 @@ internal sealed class Card(LaunchQueue queue, GpuDesign design, ShardPlace place
         _ => BlocksLength,
     };
 
-    private Part PartOf(Resident array) => (Part)(array[place.Index] ??= new Part(team.Length));
+    private Part PartOf(Resident array) => (Part)(array[place.Index] ??= new Part(comm.Length));
 
     private Block Own(Resident array)
     {
@@ -118,7 +118,7 @@ internal sealed class Card(LaunchQueue queue, GpuDesign design, ShardPlace place
             return own;
         int other = Array.FindIndex(blocks, block => block is not null);
         using var values = new Rented<double>(checked((int)blocks[other]!.Length));
-        team[other].Queue.Read(blocks[other]!, values.Span);
+        comm[other].Queue.Read(blocks[other]!, values.Span);
         return blocks[number] = Upload(values.Span);
     }
 

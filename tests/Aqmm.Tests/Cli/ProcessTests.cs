@@ -2,8 +2,8 @@ using System.Diagnostics;
 using System.IO.Pipes;
 using Aqmm.Cli;
 using Aqmm.Cli.Output;
+using Aqmm.Tests.Communication;
 using Aqmm.Tests.Kernels.Gpu;
-using Aqmm.Tests.Teams;
 
 namespace Aqmm.Tests.Cli;
 

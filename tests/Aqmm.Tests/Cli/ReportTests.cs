@@ -5,7 +5,8 @@ using System.Text.RegularExpressions;
 using System.Xml.Linq;
 using Aqmm.Cli.Plots;
 using Aqmm.Cli.Report;
-using Aqmm.Models;
+using Aqmm.Contrasts;
+using Aqmm.Reporting;
 using Aqmm.Simulation;
 using Aqmm.Tests.Models;
 using static Aqmm.Tests.Models.KnownModels;
@@ -81,8 +82,8 @@ public sealed class ReportTests : IDisposable
     [Fact]
     public void The_drawn_curves_and_shares_are_the_model_s()
     {
-        ObservedData data = ObservedData.Of(new(Growth, 1, default), GrowthData);
-        Pen[] pens = Pen.For(Growth);
+        ObservedData data = ObservedData.Of(new(Growth.Fitted, 1, default), GrowthData);
+        Pen[] pens = Pen.For(Growth.Fitted);
         Aqmm.Cli.Plots.Trace boys = new CurveFigures(data, pens).All().Last()().Panels[1].Traces[2];
         Aqmm.Cli.Plots.Trace smooth = new SmoothFigures(data, pens).All().Single()().Panels[1].Traces[2];
         var grid = Table.FromColumns(("age", boys.X), ("sex", Array.ConvertAll(boys.X, _ => "male")));
@@ -100,7 +101,7 @@ public sealed class ReportTests : IDisposable
         double[] x = Array.ConvertAll(new double[4000], _ => random.NextDouble());
         double[] y = Array.ConvertAll(x, own => 50 * Math.Exp(own) * random.Normal());
         var table = Table.FromColumns(("x", x), ("y", y));
-        ObservedData data = ObservedData.Of(new(QuantileModel.Fit("y ~ s(x)", table), 1, default), table);
+        ObservedData data = ObservedData.Of(new(QuantileModel.Fit("y ~ s(x)", table).Fitted, 1, default), table);
         Aqmm.Cli.Plots.Trace[] drawn = [.. new SpreadFigures(data).All().Select(make => make().Panels[0].Traces[0])];
         Close.All(drawn[0].X.Select(e => Math.Exp(-e * e / 2) / Math.Sqrt(Math.Tau)), drawn[0].Y, 0.03);
         Close.All(drawn[1].X.Select(own => own - 0.5), drawn[1].Y.Select(ratio => Math.Log(ratio)), 0.12);

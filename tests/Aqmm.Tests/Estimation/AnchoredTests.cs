@@ -1,9 +1,10 @@
 using Aqmm.Design;
 using Aqmm.Estimation;
 using Aqmm.Estimation.Anchored;
+using Aqmm.Fitting;
 using Aqmm.Formulas;
 using Aqmm.Kernels;
-using Aqmm.Models;
+using Aqmm.Reporting;
 using Aqmm.Simulation;
 using CsCheck;
 
@@ -116,7 +117,7 @@ public class AnchoredTests
         using var workers = new Workers(1);
         var design = ModelDesign.Of(
             FitData.Of(Formula.Parse(Sample.Additive), data.Table, new(), null, workers, []), default, workers, []);
-        FitSession.Run(design, FitSession.Choice(Device.Cpu, null), 1, workers, [], session =>
+        FitSession.Run(design, FitOptions.Choice(Device.Cpu, null), 1, workers, [], session =>
         {
             var estimator = new Estimator(new FitOptions { Quantiles = [0.9] }.Settings);
             estimator = estimator with { Starts = estimator.Fit(session.Problem) };

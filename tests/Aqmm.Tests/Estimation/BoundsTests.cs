@@ -77,7 +77,7 @@ public class BoundsTests
         QuantileModel plain = seen.Fit(Formula, 0.4),
             bounded = seen.Fit(Formula, new FitOptions { Quantiles = [0.4], LowerBound = 0.5 });
         Assert.Contains(plain.Notes, note => note.Says("least value, 0.5") && note.Says("--bounds 0.5,"));
-        Assert.Equal((Piles.AtExtreme, null), (plain.Fits[0].NoErrorsReason, bounded.Fits[0].NoErrorsReason));
+        Assert.Equal((PointMasses.AtExtreme, null), (plain.Fits[0].NoErrorsReason, bounded.Fits[0].NoErrorsReason));
         Assert.DoesNotContain(bounded.Notes, note => note.Says("bound"));
     }
 
@@ -85,7 +85,7 @@ public class BoundsTests
     public void A_coarse_score_has_no_errors_and_says_why()
     {
         QuantileModel model = Rows.With("y", row => Math.Round(Rows["y"][row] / 3)).Fit(KnownRows.Linear, 0.4);
-        Assert.Equal(Piles.Coarse, model.Fits[0].NoErrorsReason);
+        Assert.Equal(PointMasses.Coarse, model.Fits[0].NoErrorsReason);
         Assert.All(model.Fits[0].Coefficients, own => Assert.Null(own.StdError ?? own.PValue));
         Assert.Contains(model.Notes, note => note.Says("No standard errors at tau 0.4"));
     }

@@ -2,8 +2,8 @@ using System.Text.Json.Nodes;
 using Aqmm.Design;
 using Aqmm.Estimation;
 using Aqmm.Estimation.Anchored;
+using Aqmm.Fitting;
 using Aqmm.Kernels;
-using Aqmm.Models;
 using Aqmm.Solver;
 using Aqmm.Tests.Cli;
 
@@ -116,7 +116,7 @@ public class SpreadTests
         Table table = WithSpread(row => Math.Exp(Data["u"][row] / 3)).Table;
         var design = ModelDesign.Of(
             FitData.Of(Aqmm.Formulas.Formula.Parse(Formula), table, new(), null, workers, []), default, workers, []);
-        FitSession.Run(design, FitSession.Choice(Device.Cpu, null), 1, workers, [], session =>
+        FitSession.Run(design, FitOptions.Choice(Device.Cpu, null), 1, workers, [], session =>
         {
             Centre centre = CentreRounds.Fit(session.Problem, new FitOptions().Settings, null);
             RemlFit grown = centre.Location with { Coefficients = centre.Location.Coefficients.Times(50) };

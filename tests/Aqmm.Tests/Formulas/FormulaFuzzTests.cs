@@ -45,7 +45,7 @@ public sealed class FormulaFuzzTests
         {
             Formula formula = Formula.Parse(text).Bind(data, []);
             BasisKinds.Check(formula);
-            Contrasts.Expand(formula.Fixed, variable => variable.IsFactor(data) ? ["a", "b"] : null);
+            FactorCoding.Expand(formula.Fixed, variable => variable.IsFactor(data) ? ["a", "b"] : null);
             formula.Response.Numbers(data);
             Assert.Equal(formula.Columns, Formula.Parse(text, formula.Learned).Columns);
         });

@@ -41,7 +41,7 @@ public class ClusterOptionTests
             QuantileModel model = sample.Fit(formula, new FitOptions { Cluster = cluster, Method = method });
             QuantileModel resampled = model.Bootstrap(sample.Table, new() { Replicates = 40 });
             Assert.True(model.Converged);
-            Assert.Equal(said, SampleState.Describe(model));
+            Assert.Equal(said, SampleState.Describe(model.Fitted));
             double? ratio = model.Fits[0].Coefficients[1].StdError / resampled.Fits[0].Coefficients[1].StdError;
             Assert.InRange(ratio!.Value, 0.55, 1.7);
         }

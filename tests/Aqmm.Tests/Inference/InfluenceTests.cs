@@ -1,10 +1,11 @@
 using Aqmm.Design;
 using Aqmm.Estimation;
 using Aqmm.Estimation.Anchored;
+using Aqmm.Fitting;
 using Aqmm.Formulas;
 using Aqmm.Inference;
 using Aqmm.Kernels;
-using Aqmm.Models;
+using Aqmm.Reporting;
 using Aqmm.Simulation;
 
 namespace Aqmm.Tests.Inference;
@@ -30,7 +31,7 @@ public class InfluenceTests
         var data =
             FitData.Of(Formula.Parse("y ~ z + w + s(x, k=5) + (1 | id)"), Generate(errors), new(), null, workers, []);
         var design = ModelDesign.Of(data, default, workers, []);
-        FitSession.Run(design, FitSession.Choice(Device.Cpu, null), 1, workers, [], session =>
+        FitSession.Run(design, FitOptions.Choice(Device.Cpu, null), 1, workers, [], session =>
         {
             var estimator = new Estimator(new FitOptions { Quantiles = [tau] }.Settings);
             IErrorMethod Errors(Anchor anchor)

@@ -1,5 +1,6 @@
 using Aqmm.Design;
-using Aqmm.Models;
+using Aqmm.Reporting;
+using Aqmm.Resampling;
 using Aqmm.Simulation;
 using CsCheck;
 
@@ -41,7 +42,7 @@ public class CompareTests
             Sample Part(bool held) =>
                 sample.Take(Enumerable.Range(0, sample.Rows).Where(row => folds[row] == fold == held));
             QuantileModel model = Part(held: false).Fit(Line, Quartiles.Fit);
-            var view = new ModelView(model, 1, default);
+            var view = new ModelView(model.Fitted, 1, default);
             Predictions predicted = holdOut == HoldOut.Rows
                 ? model.Predict(Part(held: true).Table, new() { Calibration = Calibration.Predictive })
                 : view.Predict(Part(held: true).Table, null, view.UsualLevel);

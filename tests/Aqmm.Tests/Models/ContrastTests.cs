@@ -1,4 +1,5 @@
 using Aqmm.Algebra;
+using Aqmm.Contrasts;
 using Aqmm.Estimation;
 using Aqmm.Models;
 using Aqmm.Simulation;

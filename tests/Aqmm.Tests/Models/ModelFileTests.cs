@@ -3,7 +3,7 @@ using System.Text.Json.Nodes;
 using Aqmm.Cli;
 using Aqmm.Cli.Output;
 using Aqmm.Data;
-using Aqmm.Models;
+using Aqmm.Persistence;
 using Aqmm.Simulation;
 using static Aqmm.Tests.Models.KnownModels;
 
@@ -190,7 +190,7 @@ public sealed class ModelFileTests : IDisposable
         return Encoding.UTF8.GetBytes(root.ToJsonString());
     }
 
-    private static QuantileModel Read(byte[] bytes) => ModelFile.Read(new MemoryStream(bytes), new Origin("m"));
+    private static QuantileModel Read(byte[] bytes) => new(ModelFile.Read(new MemoryStream(bytes), new Origin("m")));
 
     private string TextOf(QuantileModel model)
     {

@@ -1,6 +1,7 @@
 using Aqmm.Estimation;
-using Aqmm.Estimation.Laws;
+using Aqmm.Estimation.Families;
 using Aqmm.Models;
+using Aqmm.Prediction;
 using Aqmm.Simulation;
 using static Aqmm.Tests.Models.KnownModels;
 
@@ -24,7 +25,7 @@ public sealed class PopulationTests
     [InlineData(0, 0, 0.9)]
     public void The_widened_law_is_that_of_draws(double a, double b, double c)
     {
-        var law = new ErrorLaw([0.8, 0.2], [-0.3, 1.2], [0.4, 1.6]);
+        var law = new ErrorMixture([0.8, 0.2], [-0.3, 1.2], [0.4, 1.6]);
         var random = new SeededRandom(3);
         double[] draws = [.. Enumerable.Range(0, 200_000).Select(_ =>
         {
@@ -32,7 +33,7 @@ public sealed class PopulationTests
             double error = law.Means[part] + (Math.Sqrt(law.Variances[part]) * random.Normal());
             return (a * x) + (Math.Exp((-b * x) + (c * random.Normal())) * error);
         })];
-        var widened = new WidenedLaw(law, Taus, linkSign: -1);
+        var widened = new WidenedDistribution(law, Taus, linkSign: -1);
         double[] quantiles = new double[Taus.Length];
         widened.Quantiles(new(a, b, c), quantiles);
         double[] deviates = Array.ConvertAll(Taus, Distributions.NormalQuantile);

@@ -1,4 +1,4 @@
-using Aqmm.Models;
+using Aqmm.Prediction;
 using static Aqmm.Tests.Models.KnownModels;
 
 namespace Aqmm.Tests.Models;

@@ -1,4 +1,4 @@
-using Aqmm.Models;
+using Aqmm.Persistence;
 
 namespace Aqmm.Tests.Models;
 

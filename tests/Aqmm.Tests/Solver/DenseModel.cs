@@ -1,10 +1,10 @@
 using Aqmm.Design;
 using Aqmm.Estimation;
+using Aqmm.Fitting;
 using Aqmm.Formulas;
 using Aqmm.Kernels;
 using Aqmm.Kernels.Cpu;
 using Aqmm.Kernels.Shards;
-using Aqmm.Models;
 using Aqmm.Simulation;
 using Aqmm.Solver;
 using MathNet.Numerics.LinearAlgebra;

@@ -1,4 +1,4 @@
-using Aqmm.Teams;
+using Aqmm.Communication;
 
 namespace Aqmm.Data.Cells;
 
@@ -22,7 +22,7 @@ internal sealed class CellColumn(
     private Coded<double> numbers;
     private Coded<string?> labels;
 
-    private Team Team { get; init; } = Team.Alone;
+    private Communicator Communicator { get; init; } = Communicator.Alone;
 
     public CellStore Store => store;
 
@@ -39,13 +39,13 @@ internal sealed class CellColumn(
         get
         {
             lock (gate)
-                return reading ??= new CellReading(store, rules, Team.Alone);
+                return reading ??= new CellReading(store, rules, Communicator.Alone);
         }
     }
 
     /// <summary>The same cells, judged together with those of other ranks.</summary>
-    public CellColumn On(Team team) =>
-        new(Name, store, rules, asText, place) { Team = team, reading = new CellReading(store, rules, team) };
+    public CellColumn On(Communicator comm) =>
+        new(Name, store, rules, asText, place) { Communicator = comm, reading = new CellReading(store, rules, comm) };
 
     public override Coded<double> Numbers()
     {
@@ -75,7 +75,7 @@ internal sealed class CellColumn(
     /// <summary>Points out levels that may be numbers, and two levels that look like one, mistyped.</summary>
     public string? Note(Func<Coded<string?>> levels)
     {
-        if (Team.Any(store.Plain is not null || store.Texts.Count > MostLevelsCompared) || IsNumeric)
+        if (Communicator.Any(store.Plain is not null || store.Texts.Count > MostLevelsCompared) || IsNumeric)
             return null;
         Coded<string?> all = levels();
         if (!asText && Reading.IsGraded)
@@ -90,7 +90,7 @@ internal sealed class CellColumn(
             if (label is not null && Names.Fold(label).TrimEnd('.') is var key && !seen.TryAdd(key, label))
             {
                 int own = Array.IndexOf(all.Codes!, Array.IndexOf(all.Values, label));
-                string row = Team.Gather(own < 0 ? [] : [place(own)])[0];
+                string row = Communicator.Gather(own < 0 ? [] : [place(own)])[0];
                 return $"Column {Names.Quote(Name)} has both {Names.Quote(seen[key])} and {Names.Quote(label)} "
                     + $"({row}); they count as different levels.";
             }

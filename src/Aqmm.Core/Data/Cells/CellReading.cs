@@ -1,4 +1,4 @@
-using Aqmm.Teams;
+using Aqmm.Communication;
 
 namespace Aqmm.Data.Cells;
 
@@ -10,7 +10,7 @@ internal sealed class CellReading
 {
     // More distinct cells of one kind than any rule below asks for.
     private const int MostCompared = 2 * PlainNumbers.Threshold;
-    private readonly Team team;
+    private readonly Communicator comm;
     private readonly CellStore store;
     private readonly CellRules rules;
     private readonly Kind[] kinds;
@@ -20,9 +20,9 @@ internal sealed class CellReading
     private readonly bool plainShowsMark;
     private readonly long dayFirstLead;
 
-    public CellReading(CellStore store, CellRules rules, Team team)
+    public CellReading(CellStore store, CellRules rules, Communicator comm)
     {
-        this.team = team;
+        this.comm = comm;
         this.store = store;
         this.rules = rules;
         kinds = new Kind[store.Texts.Count];
@@ -34,22 +34,22 @@ internal sealed class CellReading
             if (open && firstOpenNumber < 0)
                 firstOpenNumber = code;
         }
-        votes.Pool(team);
-        for (int each = 0; each < distinct.Length && !team.IsAlone; each++)
+        votes.Pool(comm);
+        for (int each = 0; each < distinct.Length && !comm.IsAlone; each++)
             distinct[each] = DistinctOnAllRanks((Kind)each, distinct[each]);
-        if (team.Any(store.Plain is not null))
+        if (comm.Any(store.Plain is not null))
         {
-            plainShowsMark = team.Any(store.Codes.Length > 0) && team.Any(store.Plain is { HasFractions: true });
+            plainShowsMark = comm.Any(store.Codes.Length > 0) && comm.Any(store.Plain is { HasFractions: true });
             long all = store.Plain?.Values.Length ?? store.Codes.Length;
             IsNumeric = distinct[(int)Kind.Word] <= PlainNumbers.Threshold
-                || 2 * team.Count(store.Plain is null ? all - OwnRows()[(int)Kind.Number] : store.Codes.Length)
-                    < team.Count(all);
+                || 2 * comm.Count(store.Plain is null ? all - OwnRows()[(int)Kind.Number] : store.Codes.Length)
+                    < comm.Count(all);
             return;
         }
         foreach (var other in (ReadOnlySpan<Kind>)[Kind.Date, Kind.Time])
             kind = distinct[(int)other] > distinct[(int)kind] ? other : kind;
         if (kind == Kind.Date)
-            dayFirstLead = team.Count(Enumerable.Range(0, kinds.Length).Sum(DayFirstVote));
+            dayFirstLead = comm.Count(Enumerable.Range(0, kinds.Length).Sum(DayFirstVote));
 
         // Many distinct numbers are no factor, however often a word such as "<LOD" comes between them.
         long numbers = distinct[(int)kind], words = distinct[(int)Kind.Word];
@@ -61,7 +61,7 @@ internal sealed class CellReading
 
         // A word that is common among a few numbers is a level, as in the grades K, 1, 2 and 3.
         int[] rows = OwnRows();
-        long numberRows = team.Count(rows[(int)kind]), wordRows = team.Count(rows[(int)Kind.Word]);
+        long numberRows = comm.Count(rows[(int)kind]), wordRows = comm.Count(rows[(int)Kind.Word]);
         IsGraded = numberRows > wordRows && wordRows >= 5 && 10 * wordRows >= numberRows + wordRows;
         IsNumeric = numberRows > wordRows && !IsGraded;
     }
@@ -119,7 +119,7 @@ internal sealed class CellReading
     // Exact wherever a threshold could notice. Beyond that, a cell counts once for each rank that has it.
     private long DistinctOnAllRanks(Kind wanted, long own)
     {
-        long[] counts = team.Gather(own);
+        long[] counts = comm.Gather(own);
         if (counts.Max() > MostCompared || counts.Count(count => count > 0) < 2)
             return counts.Sum();
         var cells = new List<string>();
@@ -128,7 +128,7 @@ internal sealed class CellReading
             if (kinds[code] == wanted)
                 cells.Add(store.Texts[code].ToString());
         }
-        return new HashSet<string>(team.Gather([.. cells])).Count;
+        return new HashSet<string>(comm.Gather([.. cells])).Count;
     }
 
     private int[] OwnRows()

@@ -1,4 +1,4 @@
-using Aqmm.Teams;
+using Aqmm.Communication;
 
 namespace Aqmm.Data.Cells;
 
@@ -21,9 +21,9 @@ internal sealed class MarkVotes
         : null;
 
     /// <summary>Adds the votes of the other ranks.</summary>
-    public void Pool(Team team)
+    public void Pool(Communicator comm)
     {
-        long[] all = team.Combine([point, comma, openPoint, OpenComma], (long left, long right) => left + right);
+        long[] all = comm.Combine([point, comma, openPoint, OpenComma], (long left, long right) => left + right);
         (point, comma, openPoint, OpenComma) = (all[0], all[1], all[2], all[3]);
     }
 

@@ -1,6 +1,6 @@
+using Aqmm.Communication;
 using Aqmm.Data.Csv;
 using Aqmm.Kernels;
-using Aqmm.Teams;
 
 namespace Aqmm.Data.Shares;
 
@@ -48,18 +48,18 @@ internal sealed class CsvStretch : IDisposable
     }
 
     /// <summary>Reads this rank's stretches, of which there are two at most: its first file's and its last's.</summary>
-    public static Table[] Read(CsvStretch[] own, Team team, Workers workers)
+    public static Table[] Read(CsvStretch[] own, Communicator comm, Workers workers)
     {
         CsvStretch? head = Array.Find(own, stretch => !stretch._isFirst);
         CsvStretch? tail = Array.Find(own, stretch => !stretch._isLast);
-        Align(head, tail, team, workers.CancellationToken);
+        Align(head, tail, comm, workers.CancellationToken);
         CsvRows[] rows = Array.ConvertAll(own, stretch => stretch.Parse(workers));
-        Count[] all = team.Gather([.. own.Select((stretch, i) => new Count(team.Rank, stretch.Index, rows[i].Census))]);
+        Count[] all = comm.Gather([.. own.Select((stretch, i) => new Count(comm.Rank, stretch.Index, rows[i].Census))]);
         return [.. own.Select((stretch, i) =>
         {
             Count[] same = Array.FindAll(all, count => count.File == stretch.Index);
-            RowCensus[] earlier = [.. same.Where(count => count.Rank < team.Rank).Select(count => count.Census)];
-            RowCensus? before = Array.Exists(same, count => count.Rank > team.Rank && count.Census.Rows > 0) ? null
+            RowCensus[] earlier = [.. same.Where(count => count.Rank < comm.Rank).Select(count => count.Census)];
+            RowCensus? before = Array.Exists(same, count => count.Rank > comm.Rank && count.Census.Rows > 0) ? null
                 : new(earlier.Sum(c => c.Rows), earlier.Sum(c => c.Totals), earlier.Sum(c => c.Empty));
             return rows[i].ToTable(before, stretch._notes, workers);
         })];
@@ -68,20 +68,20 @@ internal sealed class CsvStretch : IDisposable
     public void Dispose() => _file.Dispose();
 
     // The first rank's start is right, and each round puts at least one more right. One round is usual.
-    private static void Align(CsvStretch? head, CsvStretch? tail, Team team, CancellationToken cancellation)
+    private static void Align(CsvStretch? head, CsvStretch? tail, Communicator comm, CancellationToken cancellation)
     {
         tail?.Measure(cancellation);
         while (true)
         {
-            long[][] tails = team.Share<long>(tail is null ? [-1, 0, 0] : [tail.Index, tail._end, tail._lines]);
-            bool moves = head is not null && head._start != tails[team.Rank - 1][1];
-            if (!team.Any(moves))
+            long[][] tails = comm.Share<long>(tail is null ? [-1, 0, 0] : [tail.Index, tail._end, tail._lines]);
+            bool moves = head is not null && head._start != tails[comm.Rank - 1][1];
+            if (!comm.Any(moves))
             {
-                head?._linesBefore = tails[..team.Rank].Where(other => other[0] == head.Index).Sum(other => other[2]);
+                head?._linesBefore = tails[..comm.Rank].Where(other => other[0] == head.Index).Sum(other => other[2]);
                 return;
             }
 
-            head?._start = tails[team.Rank - 1][1];
+            head?._start = tails[comm.Rank - 1][1];
             if (moves && head == tail)
                 head!.Measure(cancellation);
         }

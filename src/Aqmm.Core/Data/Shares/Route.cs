@@ -1,4 +1,4 @@
-using Aqmm.Teams;
+using Aqmm.Communication;
 
 namespace Aqmm.Data.Shares;
 
@@ -6,33 +6,33 @@ namespace Aqmm.Data.Shares;
 internal sealed class Route
 {
     private const int RowsAtOnce = 1 << 16;
-    private readonly Team _team;
+    private readonly Communicator _team;
     private readonly int[] _ranks;
     private readonly int[] _starts;
     private readonly int _rounds;
 
-    private Route(Team team, int[] ranks, int[] starts, int rounds) =>
-        (_team, _ranks, _starts, _rounds) = (team, ranks, starts, rounds);
+    private Route(Communicator comm, int[] ranks, int[] starts, int rounds) =>
+        (_team, _ranks, _starts, _rounds) = (comm, ranks, starts, rounds);
 
     /// <summary>This rank's new share. The old one, which must be as it was read, cannot be used again.</summary>
     public static Table Deal(Table table, int[] ranks)
     {
-        Team team = table.Team;
+        Communicator comm = table.Communicator;
         List<string> notes = [.. table.Notes];
-        Route route = Of(team, ranks);
+        Route route = Of(comm, ranks);
         foreach (Column? read in table.ReadColumns)
         {
             Column? column = read;
             while (column is OrderedColumn ordered)
                 column = ordered.Inner;
-            (column as TeamColumn)?.Move(route);
+            (column as DividedColumn)?.Move(route);
         }
 
         int[] starts = route._starts, sourceRows = route.Move(row => row);
-        long[] firstPositions = team.Gather(team.Place(table.RowCount).Before);
+        long[] firstPositions = comm.Gather(comm.Place(table.RowCount).Before);
         var sources = new RowMap(starts);
-        team.PlaceOfRowRead = table.Place;
-        string Place(int row) => Team.PlaceOn(sources.PartOf(row), sourceRows[row]);
+        comm.PlaceOfRowRead = table.Place;
+        string Place(int row) => Communicator.PlaceOn(sources.PartOf(row), sourceRows[row]);
         return new Table([.. table.ColumnNames], [.. table.ReadColumns], sources.Count, Place, notes)
         {
             Notes = notes,
@@ -47,15 +47,15 @@ internal sealed class Route
     public T[] Move<T>(int[] codes, T[] values)
         where T : unmanaged => Move(row => values[codes[row]]);
 
-    private static Route Of(Team team, int[] ranks)
+    private static Route Of(Communicator comm, int[] ranks)
     {
-        var counts = new int[team.Size];
+        var counts = new int[comm.Size];
         foreach (int rank in ranks)
             counts[rank]++;
-        int[] coming = team.Deal<int>(counts, Array.ConvertAll(counts, _ => 1)).Values;
+        int[] coming = comm.Deal<int>(counts, Array.ConvertAll(counts, _ => 1)).Values;
         if (coming.Sum(count => (long)count) > Array.MaxLength)
             throw new AqmmException("One rank would hold more than two thousand million rows. Use more ranks.");
-        return new Route(team, ranks, RowMap.Of(coming).Starts, (int)(team.Max(ranks.Length) / RowsAtOnce) + 1);
+        return new Route(comm, ranks, RowMap.Of(coming).Starts, (int)(comm.Max(ranks.Length) / RowsAtOnce) + 1);
     }
 
     private T[] Move<T>(Func<int, T> value)

@@ -1,6 +1,6 @@
 using Aqmm.Algebra;
 using Aqmm.Design;
-using Aqmm.Estimation.Laws;
+using Aqmm.Estimation.Families;
 using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
 
@@ -29,9 +29,9 @@ internal sealed record Anchor : IDisposable
     public required LeftOut LeftOut { get; init; }
 
     /// <summary>The final residuals, and the law that was fitted to them.</summary>
-    public required LawLikelihood Likelihood { get; init; }
+    public required MixtureLikelihood Likelihood { get; init; }
 
-    public required ErrorLaw Law { get; init; }
+    public required ErrorMixture Law { get; init; }
 
     /// <summary>A typical sigma, which gives the precisions a mean square of one.</summary>
     public required double Unit { get; init; }
@@ -89,8 +89,8 @@ internal sealed record Anchor : IDisposable
         (ArrowFactor projection, Effects scale) = Project(design, effectVariance);
         Centre centre = Coupling.MayHelp(fitted) ? Coupling.Apply(fitted, scale, tuning.SpreadPrice) : fitted;
         var leftOut = LeftOut.Of(centre, problem.Design.EffectsColumn, tuning.NegligibleLeverage);
-        LawLikelihood likelihood = centre.Likelihood(leftOut.Tally(rows, centre.Sites.InverseSpread), tuning);
-        ErrorLaw law = centre.Interpolates ? centre.Law : likelihood.Maximise(centre.Law).Law;
+        MixtureLikelihood likelihood = centre.Likelihood(leftOut.Tally(rows, centre.Sites.InverseSpread), tuning);
+        ErrorMixture law = centre.Interpolates ? centre.Law : likelihood.Maximise(centre.Law).Law;
         design = mayDepart ? design.Stretched(Stretches(centre, leftOut)) : design;
         double Size(Effects effects) => Math.Sqrt(problem.Model.Gram.MeanSquare(effects.Of(random)));
         return new Anchor
@@ -106,7 +106,7 @@ internal sealed record Anchor : IDisposable
             Errors = isOrdinary || centre.Interpolates
                 ? rows.Residuals(centre.Response, centre.Location.Coefficients)
                 : leftOut.Look(
-                    rows, centre.Sites.InverseSpread, LawTables.Restoration(law, likelihood.Tally), new(unit, 0, unit)),
+                    rows, centre.Sites.InverseSpread, ScoreTables.Restoration(law, likelihood.Tally), new(unit, 0, unit)),
             Precisions = precisions,
             Design = design,
             Scale = scale,

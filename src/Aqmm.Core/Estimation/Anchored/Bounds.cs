@@ -1,5 +1,5 @@
 using System.Runtime.CompilerServices;
-using Aqmm.Estimation.Laws;
+using Aqmm.Estimation.Families;
 using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
 
@@ -63,8 +63,8 @@ internal sealed record Bounds(double Low, double High, RowVector Observed, RowVe
         {
             T inverse = row.Input(2), noise = row.Input(1) * inverse * inverse,
                 prediction = row.Input(3) - row.Input(0);
-            T below = LawGrid.Locate<T>((Low - prediction) * inverse, noise, 0).Read(ref row);
-            T within = LawGrid.Locate<T>((High - prediction) * inverse, noise, 0).Read(ref row);
+            T below = ResidualGrid.Locate<T>((Low - prediction) * inverse, noise, 0).Read(ref row);
+            T within = ResidualGrid.Locate<T>((High - prediction) * inverse, noise, 0).Read(ref row);
             T room = T.Min((Tau - below) * (1 / (Margin * Tau)), (within - Tau) * (1 / (Margin * (1 - Tau))));
             row.Output(0, Real.Clamp<T>(room, 0, 1));
         }

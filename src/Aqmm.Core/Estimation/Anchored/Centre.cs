@@ -1,4 +1,4 @@
-using Aqmm.Estimation.Laws;
+using Aqmm.Estimation.Families;
 using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
 
@@ -31,7 +31,7 @@ internal sealed record Centre
     public required Spread Spread { get; init; }
 
     /// <summary>The law of e.</summary>
-    public required ErrorLaw Law { get; init; }
+    public required ErrorMixture Law { get; init; }
 
     /// <summary>Whether the start passed through every row, which leaves no errors to learn from.</summary>
     public bool Interpolates { get; init; }
@@ -59,17 +59,17 @@ internal sealed record Centre
     /// </summary>
     public static double Inflation(ResidualTally tally) => 1 + tally.Mean((_, noise) => Math.Min(noise, 1));
 
-    public SpreadScoring Scoring(LawTables tables, ResidualTally tally) =>
+    public SpreadScoring Scoring(ScoreTables tables, ResidualTally tally) =>
         new(tables.Spread, tables.SpreadInformation,
             Inflation(tally) * tables.SpreadVariance / tables.SpreadInformation, LeastVariance);
 
     /// <summary>
     /// Rounding and piles of zeros are not the law's shape, so no part of it is narrower than a tie is wide.
     /// </summary>
-    public LawLikelihood Likelihood(ResidualTally tally, AnchoredTuning tuning)
+    public MixtureLikelihood Likelihood(ResidualTally tally, AnchoredTuning tuning)
     {
         double width = Math.Max((tally.Quantile(0.8413) - tally.Quantile(0.1587)) / 2, 0.1);
         double narrowest = width * Math.Clamp(tuning.WidthOfTies * Ties.Largest, tuning.NarrowestPart, 0.9);
-        return new LawLikelihood(tally, narrowest * narrowest, tuning.LawPriorRows);
+        return new MixtureLikelihood(tally, narrowest * narrowest, tuning.LawPriorRows);
     }
 }

@@ -1,4 +1,4 @@
-using Aqmm.Estimation.Laws;
+using Aqmm.Estimation.Families;
 using Aqmm.Kernels;
 using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
@@ -70,7 +70,7 @@ internal static class CentreRounds
             Sites = Sites.Gaussian(problem.Rows, response, residuals, outliers.Clip, fit.ResidualVariance),
             Location = fit,
             Spread = Spread.Constant(design, Math.Log(fit.ResidualVariance) / 2),
-            Law = ErrorLaw.Normal(),
+            Law = ErrorMixture.Normal(),
             Interpolates = fit.Interpolates || fit.ResidualVariance < 1e-12,
         };
     }
@@ -96,11 +96,11 @@ internal static class CentreRounds
             ? centre.Spread.FromSizes(leftOut, centre.Sites.InverseSpread, centre.LeastVariance, tuning)
             : (centre.Spread, centre.Sites.InverseSpread);
         ResidualTally tally = leftOut.Tally(rows, inverseSpread);
-        ErrorLaw law = plan.LearnsLaw ? Learn(problem, centre, plan, leftOut, inverseSpread, tally, tuning) : centre.Law;
+        ErrorMixture law = plan.LearnsLaw ? Learn(problem, centre, plan, leftOut, inverseSpread, tally, tuning) : centre.Law;
 
         // A row that has a random effect to itself is judged by their variance, which an outlier would inflate.
         bool fitsLoneRows = problem.Model.ClusterTerm < 0 && centre is { Outliers.HasRows: false, Bounds: null };
-        var tables = LawTables.Of(law, tally, tuning.ObservedShare, fitsLoneRows);
+        var tables = ScoreTables.Of(law, tally, tuning.ObservedShare, fitsLoneRows);
 
         SpreadScoring scoring = centre.Scoring(tables, tally);
         (spread, double spreadMove) = spread.Step(leftOut, inverseSpread, scoring, plan.Offer, plan.SpreadStep, tuning);
@@ -128,7 +128,7 @@ internal static class CentreRounds
             Math.Max(locationMove / Tolerance(location), spreadMove / Tolerance(spread.Fit!)));
     }
 
-    private static ErrorLaw Learn(
+    private static ErrorMixture Learn(
         Problem problem, Centre centre, RoundPlan plan, LeftOut leftOut, RowVector inverseSpread, ResidualTally tally,
         AnchoredTuning tuning)
     {
@@ -136,12 +136,12 @@ internal static class CentreRounds
         if (centre.Spread is { HasOwnEffects: true, Fit.Point.Edf: var edf }
             && edf > LeastSpreadLeverage * problem.TotalWeight)
         {
-            SpreadScoring scoring = centre.Scoring(LawTables.Of(centre.Law, tally, tuning.ObservedShare), tally);
+            SpreadScoring scoring = centre.Scoring(ScoreTables.Of(centre.Law, tally, tuning.ObservedShare), tally);
             using RowVector withoutRow = centre.Spread.InverseWithoutRow(leftOut, inverseSpread, scoring);
             tally = leftOut.Tally(problem.Rows, withoutRow);
         }
 
-        LawLikelihood likelihood = centre.Likelihood(tally, tuning);
+        MixtureLikelihood likelihood = centre.Likelihood(tally, tuning);
         return plan.SelectsParts
             ? likelihood.Select(
                 plan.IsFirst ? null : centre.Law,

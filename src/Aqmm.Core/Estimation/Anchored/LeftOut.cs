@@ -1,5 +1,5 @@
 using System.Runtime.CompilerServices;
-using Aqmm.Estimation.Laws;
+using Aqmm.Estimation.Families;
 using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
 
@@ -71,7 +71,7 @@ internal sealed record LeftOut(
 
     public ResidualTally Tally(RowSet rows, RowVector inverseSpread) => ResidualTally.Of(rows.Map(
         new Tallying(PlaneScale), [Residuals, Variances, inverseSpread, Planes], [],
-        (Bounds is null ? 1 : 3) * LawGrid.PlaneLength));
+        (Bounds is null ? 1 : 3) * ResidualGrid.PlaneLength));
 
     /// <summary>A new vector of a table's value at each row, plus a multiple of x, over a power of 1 + rho.</summary>
     public RowVector Look(RowSet rows, RowVector inverseSpread, double[] table, Reading reading) =>
@@ -127,7 +127,7 @@ internal sealed record LeftOut(
             where TRow : struct, IRow<T>
         {
             T inverse = row.Input(2);
-            LawGrid.Locate(row.Input(0) * inverse, row.Input(1) * inverse * inverse, row.Input(3) * PlaneScale)
+            ResidualGrid.Locate(row.Input(0) * inverse, row.Input(1) * inverse * inverse, row.Input(3) * PlaneScale)
                 .Tally(ref row);
         }
     }
@@ -141,7 +141,7 @@ internal sealed record LeftOut(
         {
             T inverse = row.Input(2);
             GridPoint<T> point =
-                LawGrid.Locate(row.Input(0) * inverse, row.Input(1) * inverse * inverse, row.Input(3) * PlaneScale);
+                ResidualGrid.Locate(row.Input(0) * inverse, row.Input(1) * inverse * inverse, row.Input(3) * PlaneScale);
             T factor = (point.Shrinkage * point.Shrinkage * Reading.Damped) + Reading.Plain;
             row.Output(0, (point.Read(ref row) * factor) + (point.Position * Reading.Position));
         }

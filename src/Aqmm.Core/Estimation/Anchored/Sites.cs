@@ -1,5 +1,5 @@
 using System.Runtime.CompilerServices;
-using Aqmm.Estimation.Laws;
+using Aqmm.Estimation.Families;
 using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
 
@@ -35,7 +35,7 @@ internal sealed record Sites(RowVector Weights, RowVector Pulls, RowVector Inver
     /// <param name="tables">The law.</param>
     /// <param name="step">The share of the way to go.</param>
     public Sites Toward(
-        RowSet rows, LeftOut leftOut, RowVector inverseSpread, double unit, LawTables tables, double step)
+        RowSet rows, LeftOut leftOut, RowVector inverseSpread, double unit, ScoreTables tables, double step)
     {
         var next = new Sites(new(), new(), inverseSpread);
         rows.Map(
@@ -100,7 +100,7 @@ internal sealed record Sites(RowVector Weights, RowVector Pulls, RowVector Inver
             where TRow : struct, IRow<T>
         {
             T inverse = row.Input(2) * Unit, noise = row.Input(1) * inverse * inverse;
-            GridPoint<T> point = LawGrid.Locate(row.Input(0) * inverse, noise, row.Input(3) * PlaneScale);
+            GridPoint<T> point = ResidualGrid.Locate(row.Input(0) * inverse, noise, row.Input(3) * PlaneScale);
             T score = point.Read(ref row) * point.Shrinkage, information = point.Read(ref row, Length);
             T weight = information / T.Max(1 + noise - (noise * information), LeastRemainder);
             T prediction = (row.Input(4) - row.Input(0)) * inverse;

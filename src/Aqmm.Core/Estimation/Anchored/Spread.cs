@@ -1,7 +1,7 @@
 using System.Runtime.CompilerServices;
 using Aqmm.Algebra;
 using Aqmm.Design;
-using Aqmm.Estimation.Laws;
+using Aqmm.Estimation.Families;
 using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
 
@@ -119,7 +119,7 @@ internal sealed record Spread(SpreadDesign Design, DerivedColumns Columns, Effec
         {
             ResidualTally tally = leftOut.Tally(Rows, current);
             double middle = tally.Quantile(0.5), floor = 0.2;
-            double[] sizes = LawTables.Centred(
+            double[] sizes = ScoreTables.Centred(
                 tally.Tabulate(cell => cell.Censoring != Censoring.None ? 0
                     : Math.Log(floor + Math.Min(Math.Abs((cell.Residual / Math.Sqrt(1 + cell.Noise)) - middle), 10))),
                 tally);

@@ -50,12 +50,12 @@ internal sealed record CrossedInfluence(Problem Problem, CrossedInfluence.Cluste
         foreach ((Clustering left, Clustering right) in Clusterings.Zip(((CrossedInfluence)other).Clusterings))
         {
             Matrix scaled = OfWholeCells(left);
-            Matrix others = right.Cells.Team.IsAlone ? right.Influences : OfWholeCells(right);
+            Matrix others = right.Cells.Communicator.IsAlone ? right.Influences : OfWholeCells(right);
             for (int column = 0; left.Shares is not null && column < width; column++)
                 Simd.Multiply(scaled.Row(column), left.Shares);
             Matrix own = Matrix.Of(width, width, (i, j) => Simd.Dot(scaled.Row(i), others.Row(j)));
-            if (left.Cells.Team.IsAlone)
-                Problem.Design.Data.Team.Sum(own.Values);
+            if (left.Cells.Communicator.IsAlone)
+                Problem.Design.Data.Communicator.Sum(own.Values);
             covariance.Add(left.Weight, own);
             positive.Add(Math.Max(left.Weight, 0), own);
         }
@@ -75,7 +75,7 @@ internal sealed record CrossedInfluence(Problem Problem, CrossedInfluence.Cluste
     private static Matrix OfWholeCells(Clustering clustering)
     {
         Matrix whole = clustering.Influences.Clone();
-        clustering.Cells.Team.Sum(whole.Values);
+        clustering.Cells.Communicator.Sum(whole.Values);
         return whole;
     }
 
@@ -86,7 +86,7 @@ internal sealed record CrossedInfluence(Problem Problem, CrossedInfluence.Cluste
         Partition[] chosen = [.. hierarchy.Outermost
             .Where((_, i) => (subset >> i & 1) == 1).Select(factor => hierarchy.Groupings[factor].Rows)];
         // Cells within clusters lie on one rank each, and may be as many as the rows. All ranks share the others.
-        bool withinClusters = hierarchy.Outermost[0] == 0 && (subset & 1) == 1 && !hierarchy.Team.IsAlone;
+        bool withinClusters = hierarchy.Outermost[0] == 0 && (subset & 1) == 1 && !hierarchy.Communicator.IsAlone;
         Partition cells = chosen.Skip(1).Aggregate(
             withinClusters ? Partition.Of([.. chosen[0].PartOf], chosen[0].Count) : chosen[0],
             (left, right) => left.Cross(right));
@@ -96,12 +96,12 @@ internal sealed record CrossedInfluence(Problem Problem, CrossedInfluence.Cluste
             .Select(term => problem.Terms[term])];
 
         // A cell inside a copied cluster stands for several cells. Any other only holds more rows.
-        double[]? shares = design.Data.UnitWeights is { } ownCopies && hierarchy.Team.Gather(ownCopies) is var copies
+        double[]? shares = design.Data.UnitWeights is { } ownCopies && hierarchy.Communicator.Gather(ownCopies) is var copies
             && cells.Within(hierarchy.Factors[0].Rows) is { } holders
             ? Array.ConvertAll(holders, cluster => 1 / copies[cluster])
             : null;
         double count = shares?.Sum(share => 1 / share) ?? cells.Count;
-        count = withinClusters ? hierarchy.Team.Sum(count)[0] : count;
+        count = withinClusters ? hierarchy.Communicator.Sum(count)[0] : count;
         double weight = (chosen.Length % 2 == 1 ? 1 : -1) * count / (count - 1);
         return new Clustering(cells, inside, shares, weight, new Matrix(coefficients, cells.Count));
     }

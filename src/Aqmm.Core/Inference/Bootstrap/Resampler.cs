@@ -1,7 +1,7 @@
+using Aqmm.Communication;
 using Aqmm.Design;
 using Aqmm.Simulation;
 using Aqmm.Solver;
-using Aqmm.Teams;
 
 namespace Aqmm.Inference.Bootstrap;
 
@@ -16,7 +16,7 @@ internal sealed class Resampler
     {
         (_design, _plan) = (design, plan);
         // Every rank draws all the units, and keeps its own. Only rows are too many for that.
-        _copies = Hierarchy.Team.Gather(design.Data.UnitWeights ?? Ones(Hierarchy.Units));
+        _copies = Hierarchy.Communicator.Gather(design.Data.UnitWeights ?? Ones(Hierarchy.Units));
         if (plan.Subsets > 1 && DrawsRowsApart)
         {
             throw new AqmmException("The bag of little bootstraps cannot split rows that are divided among ranks and "
@@ -44,7 +44,7 @@ internal sealed class Resampler
 
     private Hierarchy Hierarchy => _design.Data.Hierarchy;
 
-    private bool DrawsRowsApart => Hierarchy.UnitFactor is null && !_design.Data.Team.IsAlone;
+    private bool DrawsRowsApart => Hierarchy.UnitFactor is null && !_design.Data.Communicator.IsAlone;
 
     public Weights Draw(int replicate)
     {
@@ -65,9 +65,9 @@ internal sealed class Resampler
     // The draws are first divided among the ranks, which gives the same distribution as one draw of all rows.
     private double[] OwnRows(SeededRandom random)
     {
-        Team team = _design.Data.Team;
-        double trials = new Multinomial(team.Gather(_copies.Sum())).Draw(random)[team.Rank];
-        return new Multinomial(_copies).Draw(new SeededRandom(random.Next(int.MaxValue), team.Rank), trials);
+        Communicator comm = _design.Data.Communicator;
+        double trials = new Multinomial(comm.Gather(_copies.Sum())).Draw(random)[comm.Rank];
+        return new Multinomial(_copies).Draw(new SeededRandom(random.Next(int.MaxValue), comm.Rank), trials);
     }
 
     // Rao and Wu (1988): n - 1 draws from a stratum of n, each counting n / (n - 1), give a total its right variance.

@@ -28,11 +28,11 @@ internal sealed class Subsets
                 + "subsets. Use fewer, or the block bootstrap.");
         }
 
-        double rows = data.Team.Sum(data.TotalWeights?.Sum() ?? data.Hierarchy.TableRows.Length)[0];
+        double rows = data.Communicator.Sum(data.TotalWeights?.Sum() ?? data.Hierarchy.TableRows.Length)[0];
         double leastShare = Math.Max(LeastUnits / data.UnitCount, LeastRowsPerColumn * data.Columns.Width / rows);
         Parts = (int)Math.Clamp(Math.Ceiling((count * leastShare) - 1e-9), 1, count);
 
-        (double Size, int Cell)[] rarest = data.Team.Gather(RarestCells(data, data.Hierarchy.OwnUnits(copies)));
+        (double Size, int Cell)[] rarest = data.Communicator.Gather(RarestCells(data, data.Hierarchy.OwnUnits(copies)));
         _isRare = Array.ConvertAll(rarest, cell => cell.Size < LeastUnitsOfLevel * count / Parts);
         if (copies.Where((_, unit) => !_isRare[unit]).Sum() < 2 * count)
             Array.Fill(_isRare, true);
@@ -98,7 +98,7 @@ internal sealed class Subsets
                 }
             }
 
-            data.Team.Sum(sizes);
+            data.Communicator.Sum(sizes);
             foreach ((int unit, int cell) in members)
             {
                 if (sizes[cell] < rarest[unit].Size && sizes[cell] < data.UnitCount - 0.5)
@@ -118,14 +118,14 @@ internal sealed class Subsets
         if (data.Columns.Levels.TryGetValue(variable.Name, out string[]? levels))
         {
             return Partition.Of(Array.ConvertAll(values, level => (int)level), levels.Length)
-                .Across(data.Team, row => (long)values[row]);
+                .Across(data.Communicator, row => (long)values[row]);
         }
 
-        double first = data.Team.First(values is [var own, ..] ? own : null)!.Value;
+        double first = data.Communicator.First(values is [var own, ..] ? own : null)!.Value;
         int other = values.AsSpan().IndexOfAnyExcept(first);
-        return data.Team.First(other < 0 ? null : values[other]) is not { } second
-            || data.Team.Any(values.AsSpan().ContainsAnyExcept(first, second))
+        return data.Communicator.First(other < 0 ? null : values[other]) is not { } second
+            || data.Communicator.Any(values.AsSpan().ContainsAnyExcept(first, second))
             ? null
-            : new Partition(Array.ConvertAll(values, value => value == first ? 0 : 1), 2) { Team = data.Team };
+            : new Partition(Array.ConvertAll(values, value => value == first ? 0 : 1), 2) { Communicator = data.Communicator };
     }
 }

@@ -1,5 +1,5 @@
+using Aqmm.Communication;
 using Aqmm.Formulas;
-using Aqmm.Teams;
 
 namespace Aqmm.Splines.Bases;
 

@@ -1,6 +1,6 @@
 using Aqmm.Algebra;
+using Aqmm.Communication;
 using Aqmm.Formulas;
-using Aqmm.Teams;
 
 namespace Aqmm.Splines.Bases;
 

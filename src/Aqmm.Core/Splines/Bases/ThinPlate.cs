@@ -1,8 +1,8 @@
 using Aqmm.Algebra;
+using Aqmm.Communication;
 using Aqmm.Formulas;
 using Aqmm.Kernels;
 using Aqmm.Simulation;
-using Aqmm.Teams;
 
 namespace Aqmm.Splines.Bases;
 

@@ -63,11 +63,11 @@ internal static class ThinPlateSurface
 
     private static Points OnAllRanks(Margin request, Points data)
     {
-        if (data.Team.IsAlone)
+        if (data.Communicator.IsAlone)
             return data;
         int[] own = Distinct(data);
-        return data.Team.Count(own.Length) <= MostSharedPoints
-            ? new([.. data.Values.Select(values => data.Team.Gather(Array.ConvertAll(own, row => values[row])))])
+        return data.Communicator.Count(own.Length) <= MostSharedPoints
+            ? new([.. data.Values.Select(values => data.Communicator.Gather(Array.ConvertAll(own, row => values[row])))])
             : throw new AqmmException($"The ranks hold over {Listing.Count(MostSharedPoints, "distinct point")} of "
                 + $"{request.Label}, too many for a thin plate surface with --mpi. Use te(), or round its variables.");
     }

@@ -1,6 +1,6 @@
 using System.Text.Json.Nodes;
 using Aqmm.Cli;
-using Aqmm.Models.Bootstrap;
+using Aqmm.Resampling;
 using Aqmm.Tests.Inference.Bootstrap;
 
 namespace Aqmm.Tests.Cli.Commands;
@@ -102,7 +102,7 @@ public sealed class BootstrapCommandTests : IDisposable
         using var stop = new CancellationTokenSource();
         using var checkpoint = new Checkpoint(_folder["out.aqmm"]);
         var bootstrapper =
-            new Bootstrapper(QuantileModel.Load(_folder["model.aqmm"]), new() { Replicates = 20, Threads = 1 })
+            new Bootstrapper(QuantileModel.Load(_folder["model.aqmm"]).Fitted, new() { Replicates = 20, Threads = 1 })
             {
                 Checkpoint = checkpoint,
                 Progress = new Stopper(after, stop),

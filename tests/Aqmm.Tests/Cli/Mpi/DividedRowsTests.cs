@@ -1,6 +1,6 @@
 using System.Text.RegularExpressions;
 using Aqmm.Cli.Mpi;
-using Aqmm.Tests.Teams;
+using Aqmm.Tests.Communication;
 using static Aqmm.Tests.Cli.Mpi.MpiRun;
 
 namespace Aqmm.Tests.Cli.Mpi;

@@ -1,10 +1,11 @@
 using Aqmm.Design;
 using Aqmm.Estimation;
+using Aqmm.Fitting;
 using Aqmm.Formulas;
 using Aqmm.Kernels;
 using Aqmm.Kernels.Cpu;
 using Aqmm.Kernels.Shards;
-using Aqmm.Models;
+using Aqmm.Reporting;
 using Aqmm.Solver;
 using Dense = MathNet.Numerics.LinearAlgebra.Matrix<double>;
 using Matrix = Aqmm.Algebra.Matrix;

@@ -1,5 +1,6 @@
 using Aqmm.Inference.Bootstrap;
-using Aqmm.Models.Bootstrap;
+using Aqmm.Reporting;
+using Aqmm.Resampling;
 using MathNet.Numerics.Statistics;
 
 namespace Aqmm.Tests.Inference.Bootstrap;
@@ -215,7 +216,7 @@ public sealed class BootstrapTests
         // Each record is a number, an outcome and a coefficient. The subsets' variances are 2, 8 and none.
         double[][] records =
             [[0, 0, 1], [1, 0, 3], [2, 2, 99], [3, 0, 10], [4, 3, 99], [5, 0, 14], [6, 0, 5], [7, 1, 99], [8, 2, 99]];
-        var spread = new Spread(records, 0, new RecordLayout(1, 1, []), new Plan(3, 3, 1), correction: 1);
+        var spread = new ReplicateVariation(records, 0, new RecordLayout(1, 1, []), new Plan(3, 3, 1), correction: 1);
         Assert.Equal(5, spread.Covariance()[0, 0], 1e-12);
         Assert.Equal([5, 1, 2, 1], Enum.GetValues<Outcome>().Select(spread.Count));
         Assert.Equal((true, 1), (spread.IsUsable, spread.SubsetsLeftOut));

@@ -1,7 +1,7 @@
+using Aqmm.Communication;
 using Aqmm.Kernels.Devices;
-using Aqmm.Teams;
+using Aqmm.Tests.Communication;
 using Aqmm.Tests.Kernels.Gpu;
-using Aqmm.Tests.Teams;
 
 namespace Aqmm.Tests.Kernels.Devices;
 
@@ -26,7 +26,7 @@ public sealed class DeviceFitTests : IDisposable
 
     public static MatrixTheoryData<string, Device> OnGpus => new(Cases.Keys, [Device.Cuda, Device.OpenCL]);
 
-    private Table Data => field ??= Visits.Read(Visits.Save(_folder["data.csv"], Visits.Rows(1, 45)), Team.Alone);
+    private Table Data => field ??= Visits.Read(Visits.Save(_folder["data.csv"], Visits.Rows(1, 45)), Communicator.Alone);
 
     public void Dispose() => _folder.Dispose();
 

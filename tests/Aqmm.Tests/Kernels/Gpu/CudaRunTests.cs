@@ -3,7 +3,7 @@ using Aqmm.Kernels;
 using Aqmm.Kernels.Devices;
 using Aqmm.Kernels.Shards;
 using Aqmm.Tests.Cli;
-using Aqmm.Tests.Teams;
+using Aqmm.Tests.Communication;
 using static Aqmm.Tests.Kernels.Gpu.StandInCuda;
 
 namespace Aqmm.Tests.Kernels.Gpu;

@@ -1,9 +1,9 @@
 using Aqmm.Design;
+using Aqmm.Fitting;
 using Aqmm.Formulas;
 using Aqmm.Kernels;
 using Aqmm.Kernels.Shards;
-using Aqmm.Models;
-using Aqmm.Tests.Teams;
+using Aqmm.Tests.Communication;
 
 namespace Aqmm.Tests.Kernels.Shards;
 

@@ -1,0 +1,161 @@
+using Aqmm.Contrasts;
+using Aqmm.Data;
+using Aqmm.Design;
+using Aqmm.Estimation;
+using Aqmm.Formulas;
+using Aqmm.Inference;
+using Aqmm.Kernels;
+using Aqmm.Kernels.Lapack;
+using Aqmm.Models;
+using Aqmm.Persistence;
+
+namespace Aqmm.Fitting;
+
+/// <summary>The whole of a fit: table to design to estimates to a model's state.</summary>
+internal static class ModelFitter
+{
+    public const int MaxQuantiles = 999, MaxThreads = 1024;
+
+    public static ModelState Fit(
+        Formula formula, Table table, FitOptions options, IProgress<WorkProgress>? progress,
+        CancellationToken cancellationToken)
+    {
+        Validate(options);
+        formula = formula.Bind(table, options.DataRequest.Columns);
+        using Workers workers = StartWorkers(options.Threads, cancellationToken);
+        List<string> notes = [.. table.Notes];
+        progress?.Report(new WorkProgress("Building the design", 0, 1));
+        var data = FitData.Of(formula, table, options.DataRequest, null, workers, notes);
+        if (Partitioner.Imbalance(data) is { } imbalance)
+            notes.Add(imbalance);
+        ResponseBounds.Require(data, table, options);
+        var design = ModelDesign.Of(data, options.Covariance, workers, notes);
+        return FitSession.Run(design, options.DeviceChoice, options.Quantiles.Count, workers, notes, session =>
+            Fit(session, table, options, progress, notes));
+    }
+
+    /// <summary>Fits a session's own problem, with errors and notes.</summary>
+    public static ModelState Fit(
+        FitSession session, Table table, FitOptions options, IProgress<WorkProgress>? progress, List<string> notes)
+    {
+        (Problem problem, ModelDesign design) = (session.Problem, session.Design);
+        FitChecks.Require(problem);
+        Estimate[] estimates = (WithErrors(options.Settings, design, progress) with { IsLast = true }).Fit(problem);
+        ModelState state = StateOf(problem, table, options, estimates, describes: true);
+        (ModelState described, string[] diagnostics, JointState? joint) = (state, [], null);
+        design.Data.Communicator.SideBySide(session.Workers, 2, part =>
+        {
+            if (part == 1)
+            {
+                described = WithData(state, design, table);
+                return;
+            }
+
+            diagnostics = [.. new Diagnostics(problem, estimates).Notes()];
+            joint = new UserUnits(problem).Joint(estimates, state.Fits);
+        });
+        return described with { Notes = [.. notes, .. diagnostics], Joint = joint };
+    }
+
+    /// <summary>The estimator with all that a final fit needs.</summary>
+    public static Estimator WithErrors(
+        EstimatorSettings settings, ModelDesign design, IProgress<WorkProgress>? progress)
+    {
+        double[] joint = JointState.Spread(
+            [.. settings.Quantiles.Order()], JointState.MostFits(design.Columns.Width, design.Data.UnitCount));
+        return new Estimator(settings)
+        {
+            Calibrates = true,
+            Errors = anchor => Jackknife.Of(anchor, tau => joint.Length > 1 && joint.Contains(tau)),
+            Progress = progress,
+        };
+    }
+
+    /// <summary>
+    /// What prediction needs of some estimates. With <paramref name="describes"/>, the spread's terms too.
+    /// </summary>
+    public static ModelState StateOf(
+        Problem problem, Table table, FitOptions options, Estimate[] estimates, bool describes)
+    {
+        (ModelDesign design, Formula formula, UserUnits results) =
+            (problem.Design, problem.Design.Columns.Formula, new UserUnits(problem));
+        return new ModelState
+        {
+            Formula = formula.Text,
+            Method = options.Method,
+            Covariance = options.Covariance,
+            Paper = options.Method == FitMethod.Paper ? options.Paper : null,
+            Tuning = options.Method == FitMethod.Anchored ? options.Tuning : null,
+            LowerBound = options.LowerBound,
+            UpperBound = options.UpperBound,
+            Weights = options.Weights,
+            ClusterWeights = options.ClusterWeights,
+            Cluster = options.Cluster,
+            SamplingWeights = options.SamplingWeights,
+            Strata = options.Strata,
+            Sample = SampleState.Of(design.Data, options.DataRequest),
+            Device = problem.Rows.Shard.Device,
+            Cholesky = CholeskyProvider.Current.Name,
+            Rows = design.Data.AllRows,
+            RowsDropped = table.AllRows - design.Data.AllRows,
+            Notes = [],
+            Levels = new Dictionary<string, string[]>(design.Columns.Levels),
+            Units = formula.Columns.Where(name => table.Column(name).Unit != ColumnUnit.None)
+                .ToDictionary(name => name, name => table.Column(name).Unit),
+            Learned = formula.Learned,
+            InputLevels = design.Columns.InputLevels?.ToDictionary(),
+            Bases = Array.ConvertAll(design.Columns.Bases, BasisState.Of),
+            Aliased = results.Aliased,
+            Groups = Array.ConvertAll(design.RandomParts, part => design.Data.Hierarchy.Factors[part.Factor].Keys),
+            Centre = estimates[0].Centre is { } centre ? LocationScaleSummary.Of(problem, centre, describes) : null,
+            Posteriors = PosteriorSummary.Of(problem, estimates[0]),
+            Fits = Array.ConvertAll(estimates, results.Of),
+        };
+    }
+
+    public static Workers StartWorkers(int? threads, CancellationToken cancellationToken) =>
+        threads is < 1 or > MaxThreads
+        ? throw new AqmmException($"The number of threads is {threads}, but it must be from 1 to {MaxThreads}.")
+        : new Workers(threads ?? Environment.ProcessorCount, cancellationToken);
+
+    /// <summary>Checks what can be checked before the data is read.</summary>
+    public static void Validate(FitOptions options)
+    {
+        options.Paper.Validate();
+        options.DataRequest.Validate();
+        ResponseBounds.Validate(options);
+        if (!Enum.IsDefined(options.Covariance))
+            throw new AqmmException($"{options.Covariance} is not a covariance structure.");
+        if (options.Quantiles.Count is 0 or > MaxQuantiles)
+            throw new AqmmException(
+                $"There are {options.Quantiles.Count} quantiles, but there must be from 1 to {MaxQuantiles}.");
+        var seen = new HashSet<double>();
+        foreach (double tau in options.Quantiles)
+        {
+            if (tau is not (> 0 and < 1))
+            {
+                throw new AqmmException(
+                    $"tau is {Listing.Number(tau)}, but a quantile must lie strictly between 0 and 1."
+                    + (tau is > 1 and < 100 ? $" For that centile write {Listing.Number(tau / 100)}." : ""));
+            }
+
+            if (Math.Min(tau, 1 - tau) < 1e-7)
+                throw new AqmmException($"tau is {tau.ToString(System.Globalization.CultureInfo.InvariantCulture)}, "
+                    + "which is nearer than 1e-7 to 0 or 1: too extreme to estimate.");
+            if (!seen.Add(tau))
+                throw new AqmmException($"tau {Listing.Number(tau)} is given twice.");
+        }
+    }
+
+    // What a model remembers of its data.
+    private static ModelState WithData(ModelState state, ModelDesign design, Table table)
+    {
+        (Formula formula, int[] rows) = (design.Columns.Formula, design.Data.Hierarchy.TableRows);
+        return state with
+        {
+            Response = ResponseState.Of(formula.Response, table, rows),
+            Covariates = Covariates.Summarise(design.Columns, table, rows, design.Data.TotalWeights),
+            DataDigest = DataDigest.Of(formula, state, table).Text,
+        };
+    }
+}

@@ -1,0 +1,140 @@
+using Aqmm.Estimation.Families;
+
+namespace Aqmm.Prediction;
+
+/// <summary>How much a row's unknown effects vary: three standard deviations.</summary>
+/// <param name="Location">Of the effects on its location, in units of its spread.</param>
+/// <param name="Linked">Of what those same effects add to its log spread.</param>
+/// <param name="Own">Of the clusters' own effects on its log spread.</param>
+internal readonly record struct Widening(double Location, double Linked, double Own);
+
+/// <summary>
+/// The law of a x + exp(b x + c w) e, where x and w are standard normal, e has the error law, and a, b and c are a
+/// <see cref="Widening"/>. It is worked out at the nodes of a grid, as rows come to need them, and interpolated.
+/// Threads may share it.
+/// </summary>
+/// <param name="law">Of e.</param>
+/// <param name="taus">The quantiles that are wanted.</param>
+/// <param name="linkSign">The sign of b.</param>
+internal sealed class WidenedDistribution(ErrorMixture law, double[] taus, int linkSign)
+{
+    // These keep the error of interpolation near a thousandth of the law's width.
+    private const int LocationSteps = 96, SpreadSteps = 64;
+    private const double SpreadStep = 0.04;
+
+    // z-scores are tabulated at even steps of asinh, out to 27 widths, and go on straight from there.
+    private const int ScoreSteps = 160;
+    private const double ScoreReach = 4;
+
+    private const int Side = SpreadSteps + 1, Nodes = (LocationSteps + 1) * Side * Side;
+
+    private static readonly double[] Abscissae =
+        [.. Enumerable.Range(0, ScoreSteps + 1).Select(i => Math.Sinh(((2.0 * i / ScoreSteps) - 1) * ScoreReach))];
+
+    private double[]?[]? _quantiles, _scores;
+
+    /// <summary>One for each tau.</summary>
+    public void Quantiles(Widening widening, Span<double> quantiles)
+    {
+        double[]?[] tables = _quantiles ??= new double[]?[Nodes];
+        Span<(int Node, double Weight)> corners = stackalloc (int, double)[8];
+        double width = Width(widening.Location);
+        quantiles.Clear();
+        foreach ((int node, double weight) in corners[..Corners(widening, corners)])
+        {
+            double[] own = tables[node] ??= QuantilesAt(node);
+            for (int i = 0; i < own.Length; i++)
+                quantiles[i] += weight * width * own[i];
+        }
+    }
+
+    /// <summary>The normal deviate with the same centile as this value.</summary>
+    public double Score(Widening widening, double value)
+    {
+        double[]?[] tables = _scores ??= new double[]?[Nodes];
+        Span<(int Node, double Weight)> corners = stackalloc (int, double)[8];
+        double x = value / Width(widening.Location), score = 0;
+        int at = (int)Math.Clamp(((Math.Asinh(x) / ScoreReach) + 1) * ScoreSteps / 2, 0, ScoreSteps - 1);
+        double share = (x - Abscissae[at]) / (Abscissae[at + 1] - Abscissae[at]);
+        foreach ((int node, double weight) in corners[..Corners(widening, corners)])
+        {
+            double[] own = tables[node] ??= ScoresAt(node);
+            score += weight * (own[at] + (share * (own[at + 1] - own[at])));
+        }
+
+        return score;
+    }
+
+    private static double Width(double location) => Math.Sqrt(1 + (location * location));
+
+    private static int Corners(Widening widening, Span<(int Node, double Weight)> corners)
+    {
+        corners[0] = (0, 1);
+        int count = Split(corners, 1, LocationSteps * (1 - (1 / (1 + widening.Location))), LocationSteps, Side * Side);
+        count = Split(corners, count, widening.Linked / SpreadStep, SpreadSteps, Side);
+        return Split(corners, count, widening.Own / SpreadStep, SpreadSteps, 1);
+    }
+
+    // Shares each corner between the two nodes on either side of a place on one axis.
+    private static int Split(Span<(int Node, double Weight)> corners, int count, double place, int steps, int stride)
+    {
+        if (!(place > 0))
+            return count;
+        int below = (int)Math.Min(place, steps - 1);
+        double share = Math.Min(place - below, 1);
+        for (int i = 0; i < count; i++)
+        {
+            (int node, double weight) = corners[i];
+            corners[i] = (node + (below * stride), weight * (1 - share));
+            corners[count + i] = (node + ((below + 1) * stride), weight * share);
+        }
+
+        return 2 * count;
+    }
+
+    private double[] QuantilesAt(int node)
+    {
+        NormalMixture mixture = MixtureAt(node);
+        return Array.ConvertAll(taus, mixture.Quantile);
+    }
+
+    private double[] ScoresAt(int node) => Array.ConvertAll(Abscissae, MixtureAt(node).Score);
+
+    // In units of the width. The last node of the first axis stands for effects that dwarf the errors.
+    private NormalMixture MixtureAt(int node)
+    {
+        double share = Math.Min((double)(node / (Side * Side)) / LocationSteps, 1 - 1e-9), a = share / (1 - share);
+        double b = linkSign * (node / Side % Side) * SpreadStep, c = node % Side * SpreadStep, width = Width(a);
+
+        // Where the effects dwarf the errors, the integrand is a step in x, which Gauss-Hermite points would miss. So x
+        // is split into narrow normal laws that overlap, and within each of those the row is taken as linear in x.
+        double blur = b == 0 ? 1 : 0.13;
+        (double At, double Weight)[] xs = b == 0 ? [(0, 1)] : Trapezoid(0.2, 30, Math.Sqrt(1 - (blur * blur)));
+        (double At, double Weight)[] ws = c == 0 ? [(0, 1)] : c < 0.5 ? Trapezoid(1, 5, 1) : Trapezoid(0.5, 10, 1);
+        List<NormalMixture.Part> parts = [];
+        foreach ((double x, double xWeight) in xs)
+        {
+            foreach ((double w, double wWeight) in Array.FindAll(ws, own => own.Weight * xWeight > 1e-10))
+            {
+                double spread = Math.Exp((b * x) + (c * w)), within = Math.Exp(b * b * blur * blur / 2);
+                for (int part = 0; part < law.Weights.Length; part++)
+                {
+                    double mean = spread * within * law.Means[part], slope = blur * (a + (b * mean));
+                    double variance = (Math.Pow(spread * within * within, 2) * law.Variances[part]) + (slope * slope);
+                    double weight = xWeight * wWeight * law.Weights[part];
+                    parts.Add(new(weight, ((a * x) + mean) / width, Math.Sqrt(variance) / width));
+                }
+            }
+        }
+
+        return new([.. parts]);
+    }
+
+    private static (double At, double Weight)[] Trapezoid(double step, int half, double deviation)
+    {
+        double[] places = [.. Enumerable.Range(-half, (2 * half) + 1).Select(i => i * step)];
+        double Density(double x) => Math.Exp(-x * x / (2 * deviation * deviation));
+        double total = places.Sum(Density);
+        return Array.ConvertAll(places, x => (x, Density(x) / total));
+    }
+}

@@ -1,0 +1,129 @@
+using Aqmm.Models;
+
+namespace Aqmm.Prediction;
+
+/// <summary>Counts the awkward rows of a prediction, from any thread, and says what became of them.</summary>
+internal sealed class PredictionNotes(FittedModel model, PredictOptions options)
+{
+    // An extreme quantile may rightly pass the observed responses, but seldom by this share of their range.
+    private const double FarShare = 0.1;
+
+    private long _crossed, _unshifted, _far, _uninverted, _missing, _outside, _censored;
+
+    public void AddCrossed(int rows) => Interlocked.Add(ref _crossed, rows);
+
+    public void AddUnshifted(int rows) => Interlocked.Add(ref _unshifted, rows);
+
+    public void AddUninverted(int values) => Interlocked.Add(ref _uninverted, values);
+
+    public void AddCentiles(int missing, int outside, int censored)
+    {
+        Interlocked.Add(ref _missing, missing);
+        Interlocked.Add(ref _outside, outside);
+        Interlocked.Add(ref _censored, censored);
+    }
+
+    /// <summary>Counts the rows with a prediction far outside the fitted responses.</summary>
+    public void AddFar(double[][] values)
+    {
+        if (model.State.Response?.Values is not var (low, high))
+            return;
+        (low, high) = (low - (FarShare * (high - low)), high + (FarShare * (high - low)));
+        int rows = 0;
+        for (int row = 0; row < values[0].Length; row++)
+        {
+            bool far = false;
+            foreach (double[] column in values)
+                far |= column[row] < low || column[row] > high;
+            rows += far ? 1 : 0;
+        }
+
+        Interlocked.Add(ref _far, rows);
+    }
+
+    /// <summary>Adds the counts of the other ranks, once all rows are done.</summary>
+    public void Pool()
+    {
+        Func<long, long> all = options.Communicator.Count;
+        (_crossed, _unshifted, _far, _uninverted) = (all(_crossed), all(_unshifted), all(_far), all(_uninverted));
+        (_missing, _outside, _censored) = (all(_missing), all(_outside), all(_censored));
+    }
+
+    public IEnumerable<string> OfQuantiles(NewRows data)
+    {
+        if (_crossed > 0)
+        {
+            string outcome = options.Crossing == Crossing.Sort ? " and were put in order" : "";
+            yield return $"Quantiles crossed in {Rows(_crossed)}{outcome}.";
+        }
+
+        if (_far > 0 && model.State.Response?.Values is var (low, high))
+        {
+            bool mayBound = model.Method == FitMethod.Anchored && model.State is { LowerBound: null, UpperBound: null };
+            yield return $"A prediction is far outside the observed responses in {Rows(_far)}: the fitted values of "
+                + $"{model.Columns.Formula.Response} ran from {Listing.Number(low)} to {Listing.Number(high)}."
+                + (mayBound ? " If the response has limits, refit with --bounds." : "");
+        }
+
+        if (_unshifted > 0)
+            yield return $"Predictive calibration is for known clusters, so it was not applied to {Rows(_unshifted)}.";
+        if (options is { Interval: not null, Population: false }
+            && (options.Calibration == Calibration.Predictive || data.IntegratesUnknown || data.HasClusters))
+            yield return "The intervals are for the fitted level-0 curve, so they need not enclose these predictions.";
+        foreach (QuantileFit fit in model.Fits)
+        {
+            if (options.Interval is not null && fit.NoErrorsReason is { } reason)
+                yield return $"{fit.ColumnName} has no intervals. {reason}";
+            if (!fit.Converged)
+                yield return $"The fit of {fit.ColumnName} did not converge.";
+        }
+    }
+
+    public IEnumerable<string> OfCentiles(NewRows data)
+    {
+        if (_missing > 0)
+            yield return $"No centile for {Rows(_missing)} with a missing response.";
+        if (_outside > 0)
+        {
+            yield return $"The response is outside the fitted quantiles in {Rows(_outside)}, whose centiles "
+                + (model.State.Centre is null ? "are extrapolated" : "come from the fitted law") + " and are marked.";
+        }
+
+        if (_censored > 0)
+        {
+            yield return $"The response is at a bound in {Rows(_censored)}. "
+                + "Each has the middle of the range of centiles that the bound stands for.";
+        }
+
+        if (!options.Centile || options.Population || model.State.Groups.Length == 0 || data.IntegratesUnknown)
+            yield break;
+        if (options.Level == 0 && model.State.Posteriors is not null)
+        {
+            yield return "These centiles are within the typical cluster, and are too extreme for anyone else. "
+                + "For a reference chart use --level population.";
+        }
+        else if (options.Level == 1 && data.HasUnknownClusters)
+        {
+            yield return "The centiles of rows whose cluster is unknown are too extreme, since they are not the "
+                + $"population's. {LocationScaleModel.Obstacle(model) ?? "Use --level population, or refit the model."}";
+        }
+    }
+
+    public IEnumerable<string> Of(BackTransform? inverse)
+    {
+        if (inverse is null)
+            yield break;
+        string column = inverse.Response.Columns[0];
+        if (model.Method == FitMethod.Mean)
+            yield return $"The back-transformed mean of {inverse.Response} is the median of {column}, not its mean.";
+        else if (inverse.Reverses)
+            yield return $"{inverse.Response} falls as {column} rises, so a fit at tau gives the quantile 1 - tau.";
+        if (_uninverted > 0)
+        {
+            yield return $"No value of {column} gives {Listing.Count(_uninverted, "prediction")} "
+                + $"of {inverse.Response}. Each became the nearest possible value, or is empty if there is none.";
+        }
+    }
+
+    private static string Rows(long count) => Listing.Count(count, "row");
+}

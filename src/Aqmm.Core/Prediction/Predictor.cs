@@ -1,0 +1,230 @@
+using Aqmm.Data;
+using Aqmm.Design;
+using Aqmm.Estimation.Families;
+using Aqmm.Formulas;
+using Aqmm.Kernels;
+using Aqmm.Models;
+
+namespace Aqmm.Prediction;
+
+/// <summary>Evaluates every fit at the rows of a table, a chunk at a time.</summary>
+internal sealed class Predictor
+{
+    /// <summary>Sixty columns of this length stay in a core's cache.</summary>
+    public const int ChunkRows = 512;
+
+    private Predictor()
+    {
+    }
+
+    public required FittedModel Model { get; init; }
+
+    public required PredictOptions Options { get; init; }
+
+    /// <summary>In the order of tau.</summary>
+    public required FitState[] Fits { get; init; }
+
+    public required NewRows Data { get; init; }
+
+    /// <summary>Null where no row needs the model's law, or it has none.</summary>
+    public required Integrator? Integrator { get; init; }
+
+    public required CurveIntervals? Intervals { get; init; }
+
+    public required BackTransform? Inverse { get; init; }
+
+    /// <summary>The response, if centiles are wanted.</summary>
+    public required Coded<double>? Response { get; init; }
+
+    public required PredictionNotes Notes { get; init; }
+
+    private ResponseLimits Bounds => ResponseLimits.Of(Model.State);
+
+    private CentileScale? Scale => Model.Method == FitMethod.Mean
+        ? null
+        : field ??= new(Array.ConvertAll(Fits, fit => fit.Tau!.Value), Integrator?.Law);
+
+    /// <summary>Predicts these rows, or all if they are null. The others get NaN.</summary>
+    public static Predictions Predict(
+        FittedModel model, Table table, int[]? rows, PredictOptions options, CancellationToken cancellationToken)
+    {
+        PredictChecks.Require(model, options, options.History is not null);
+        int threads = Math.Min(options.Threads ?? int.MaxValue, Environment.ProcessorCount);
+        using var workers = new Workers(threads, cancellationToken);
+        List<string> notes = [];
+        return Of(model, table, rows ?? Partition.Sequence(table.RowCount), options, workers, notes)
+            .Run(workers, notes);
+    }
+
+    public static Coded<double> ResponseOf(
+        FittedModel model, Table table, int[] rows, string purpose = "A centile or a report")
+    {
+        Variable response = model.Columns.Formula.Response;
+        if (response.Columns.FirstOrDefault(name => !table.Has(name)) is { } absent)
+            throw new AqmmException($"{purpose} needs the response, but the data has no column {Names.Quote(absent)}.");
+        NewRows.RequireSameUnits(model, table, response);
+        var frame = ModelFrame.Of(table, [response], model.State.Levels);
+        frame.RequireUsable(rows);
+        return frame[response];
+    }
+
+    private static Predictor Of(
+        FittedModel model, Table table, int[] rows, PredictOptions options, Workers workers, List<string> notes)
+    {
+        BackTransform? inverse = options.BackTransform ? BackTransform.Of(model) : null;
+        FitState[] fits = [.. model.State.Fits.OrderBy(fit => fit.Tau)];
+
+        // A model in format 1 has no posteriors, and gives what it gave unless a later option is asked for.
+        bool hasPosteriors = model.State.Posteriors is not null, isNext = options.Calibration == Calibration.Predictive;
+        RowUse use = options.Population ? RowUse.Population
+            : options.Level == 0 ? RowUse.Typical
+            : options.History is not null || (hasPosteriors && (isNext || options.Centile)) ? RowUse.OwnOrPopulation
+            : RowUse.Own;
+        bool integrates = use is RowUse.Population or RowUse.OwnOrPopulation && model.State.Groups.Length > 0;
+        LocationScaleModel? centre = integrates || options.Centile ? LocationScaleModel.Of(model) : null;
+        History? history = options.History is { } earlier ? History.Of(model, centre!, earlier, workers, notes) : null;
+        var data = NewRows.Of(model, table, rows, use, notes, history?.Keys, options.Communicator);
+        Coded<double>? response = options.Centile ? ResponseOf(model, table, data.Rows) : null;
+        if (response is { } observed)
+            ResponseLimits.Of(model.State).Require(model.Columns.Formula.Response, observed, table, data.Rows);
+        var integration = new Integration(Unknown: integrates, Known: integrates && isNext && hasPosteriors);
+        return new Predictor
+        {
+            Model = model,
+            Options = options,
+            Fits = fits,
+            Data = data,
+            Integrator = centre is null || (!integrates && model.Method == FitMethod.Mean)
+                ? null
+                : Integrator.Of(model, centre, fits, integration, history),
+            Intervals = options.Interval is { } confidence ? CurveIntervals.Of(model, fits, confidence) : null,
+            Inverse = inverse,
+            Response = response,
+            Notes = new PredictionNotes(model, options),
+        };
+    }
+
+    private Predictions Run(Workers workers, List<string> notes)
+    {
+        int count = Data.Frame.Table.RowCount;
+        var results = ChunkResults.Blank(Fits.Length, count, Intervals is not null);
+        Centile[]? centiles = Response is null ? null : [.. Enumerable.Repeat(new Centile(double.NaN, 0), count)];
+        workers.For(
+            (Data.Rows.Length + ChunkRows - 1) / ChunkRows, chunk => Evaluate(chunk * ChunkRows, results, centiles));
+        Notes.Pool();
+        notes.AddRange([.. Notes.OfQuantiles(Data), .. Notes.OfCentiles(Data), .. Notes.Of(Inverse)]);
+        PredictedQuantile Result(FitState fit)
+        {
+            int at = Array.FindIndex(Fits, own => own.Tau == fit.Tau);
+            (double[]? lower, double[]? upper) = Intervals is null ? default : (results.Lower[at], results.Upper[at]);
+            return Inverse is { Reverses: true }
+                ? new((double?)(1 - (decimal?)fit.Tau), results.Values[at], upper, lower)
+                : new(fit.Tau, results.Values[at], lower, upper);
+        }
+
+        return new Predictions(Array.ConvertAll(Model.State.Fits, Result), centiles, notes);
+    }
+
+    private void Evaluate(int start, ChunkResults whole, Centile[]? centiles)
+    {
+        ReadOnlySpan<int> rows = Data.Rows.AsSpan(start, Math.Min(ChunkRows, Data.Rows.Length - start));
+        using var columns = new ColumnChunk(Model.Columns, Data.Frame, rows, Model.Columns.Groups);
+        double[][] values = Array.ConvertAll(Fits, columns.Values);
+        (double[][] lower, double[][] upper) = Intervals?.Around(columns, values) ?? ([], []);
+        var results = new ChunkResults(values, lower, upper);
+        for (int term = 0; term < Data.Clusters.Length; term++)
+        {
+            if (Data.Clusters[term] is { } levels)
+                AddEffects(term, rows, levels.AsSpan(start, rows.Length), values);
+        }
+
+        RowDistribution[]? laws = Integrator is null ? null : Integrate(Integrator, start, columns, results);
+        if (Options.Calibration == Calibration.Predictive && Integrator?.Integration.Unknown != true)
+            Shift(start, values);
+
+        // A centile at a bound needs to know how far beyond it the quantiles would be.
+        if (centiles is not null)
+            Place(rows, values, laws, centiles);
+        foreach (double[] column in results.Columns)
+            Bounds.Clip(column);
+        Notes.AddCrossed(results.Uncross(Options.Crossing));
+        Notes.AddFar(values);
+        foreach (double[] column in Inverse is null ? [] : results.Columns)
+            Notes.AddUninverted(Inverse!.Apply(column));
+        results.CopyTo(whole, rows);
+    }
+
+    private RowDistribution[] Integrate(Integrator integrator, int start, ColumnChunk columns, ChunkResults results)
+    {
+        var centre = LocationScaleChunk.Of(integrator.Model, Data, start, columns);
+        double[][]? curves = Options.Population && Intervals is not null
+            ? Array.ConvertAll(results.Values, column => (double[])column.Clone())
+            : null;
+        RowDistribution[] laws = integrator.Apply(Data, start, centre, results.Values);
+        if (curves is not null)
+            Intervals!.ToPopulation(integrator, centre, laws, curves, results);
+        return laws;
+    }
+
+    private void AddEffects(int term, ReadOnlySpan<int> rows, ReadOnlySpan<int> levels, double[][] values)
+    {
+        TermColumn[] columns = Model.Columns.RandomColumns[term];
+        int known = Model.State.Groups[term].Length;
+        using var buffer = new Rented<double>(rows.Length);
+        Span<double> z = buffer.Span;
+        for (int column = 0; column < columns.Length; column++)
+        {
+            Data.Frame.Evaluate(columns[column], rows, z);
+            for (int fit = 0; fit < Fits.Length; fit++)
+            {
+                double[] effects = Fits[fit].RandomEffects[term].Effects, own = values[fit];
+                for (int i = 0; i < rows.Length; i++)
+                {
+                    if (levels[i] >= 0 && levels[i] < known)
+                        own[i] += z[i] * effects[(levels[i] * columns.Length) + column];
+                }
+            }
+        }
+    }
+
+    // With no effects to integrate out, or in format 1, calibration is one shift from the left-out residuals. It says
+    // nothing of a new cluster's much wider spread.
+    private void Shift(int start, double[][] values)
+    {
+        int skipped = 0;
+        for (int i = 0; i < values[0].Length; i++)
+        {
+            bool known = true;
+            foreach (int[]? levels in Data.Clusters)
+                known &= levels is not null && levels[start + i] >= 0;
+            skipped += known ? 0 : 1;
+            for (int fit = 0; fit < Fits.Length && known; fit++)
+                values[fit][i] += Fits[fit].PredictiveShift!.Value;
+        }
+
+        Notes.AddUnshifted(skipped);
+    }
+
+    private void Place(ReadOnlySpan<int> rows, double[][] values, RowDistribution[]? laws, Centile[] centiles)
+    {
+        var quantiles = new double[Fits.Length];
+        int missing = 0, outside = 0, censored = 0, sign = Inverse is { Reverses: true } ? -1 : 1;
+        for (int i = 0; i < rows.Length; i++)
+        {
+            for (int fit = 0; fit < quantiles.Length; fit++)
+                quantiles[fit] = values[fit][i];
+            Array.Sort(quantiles);
+            double response = Response!.Value[rows[i]];
+            Censoring censoring = Bounds.CensoringOf(response);
+            Centile centile = Scale?.Place(response, quantiles, laws?[i] ?? default, censoring)
+                ?? new((response - quantiles[0]) / (Fits[0].Scale * Width(laws?[i] ?? default)), 0);
+            centiles[rows[i]] = new(sign * centile.Z, sign * centile.Outside);
+            missing += double.IsNaN(response) ? 1 : 0;
+            outside += Math.Abs(centile.Outside);
+            censored += censoring == Censoring.None ? 0 : 1;
+        }
+
+        Notes.AddCentiles(missing, outside, censored);
+        static double Width(RowDistribution law) => double.Hypot(1, law.Widening.Location);
+    }
+}

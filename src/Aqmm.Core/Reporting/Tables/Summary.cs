@@ -1,0 +1,255 @@
+using Aqmm.Contrasts;
+using Aqmm.Models;
+
+namespace Aqmm.Reporting;
+
+/// <summary>What the summaries and the report say, with the quantiles side by side. Text is not yet escaped.</summary>
+internal sealed class Summary(FittedModel model)
+{
+    private readonly QuantileFit[] _fits = [.. model.Fits];
+
+    public string Title => model.Method == FitMethod.Mean ? "Additive mixed model" : "Additive quantile mixed model";
+
+    private TermTest[] Across => field ??= Contrasts.AcrossQuantiles.Tests(model);
+
+    private string[] Headings => Array.ConvertAll(_fits, fit => fit.Title + (fit.Converged ? "" : " (!)"));
+
+    /// <summary>What was fitted, to what, and where.</summary>
+    public List<SummaryRow> Facts()
+    {
+        ModelState state = model.State;
+        string dropped = model.State.RowsDropped > 0 ? $" ({Figures.Format(model.State.RowsDropped, "N0")} dropped)" : "";
+        IEnumerable<string> groups = _fits[0].RandomEffects
+            .Select(term => $"{Listing.Count(term.LevelCount, "level")} of {term.Group}")
+            .Distinct();
+        List<SummaryRow> facts =
+        [
+            new("Formula", [model.State.Formula]),
+            new("Method", [model.MethodName]),
+            new("Data", [string.Join(", ", groups.Prepend(Listing.Count(model.State.Rows, "row") + dropped))]),
+        ];
+        if (state.Weights is not null)
+            facts.Add(new("Weights", [$"{state.Weights}, for rows"]));
+        if (state.ClusterWeights is not null)
+            facts.Add(new("Weights", [$"{state.ClusterWeights}, for clusters"]));
+        if (state.SamplingWeights is not null)
+            facts.Add(new("Weights", [$"{state.SamplingWeights}, for sampling"]));
+        foreach ((string column, Data.ColumnUnit unit) in state.Units)
+        {
+            string counted = unit == Data.ColumnUnit.Date ? "days since 1970" : "hours since midnight";
+            facts.Add(new("Units", [$"{column} is in {counted}"]));
+        }
+
+        if (state.LowerBound is { } low)
+            facts.Add(new("Bound", [$"at least {Listing.Number(low)}; rows there are censored"]));
+        if (state.UpperBound is { } high)
+            facts.Add(new("Bound", [$"at most {Listing.Number(high)}; rows there are censored"]));
+        if (state.Centre is not null)
+            facts.Add(new("Spread", [DescribeSpread()]));
+        if (Array.Find(_fits, fit => fit.State.Uncertainty is not null)?.State.Uncertainty is { } errors)
+        {
+            // The Gaussian model's errors trust its random effects, and are robust to nothing.
+            string sample = errors.Source == ErrorSource.Model ? "" : $"{SampleState.Describe(model)}, ";
+            facts.Add(new("Errors", [sample + Describe(errors.Source) + Describe(Run)]));
+        }
+
+        facts.Add(new("Device", [$"{model.State.Device}, with Cholesky by {state.Cholesky}"]));
+        return facts;
+    }
+
+    /// <summary>The estimates, as in Table 2 of Geraci (2019), and then the intervals and tests.</summary>
+    public SummaryTable[] Tables() =>
+        [new(Headings, Estimates()), new(Headings, HasErrors ? Inference() : []), AcrossQuantiles()];
+
+    /// <summary>What a paper reports: estimates with their intervals, and the tests.</summary>
+    public SummaryTable[] ForPaper()
+    {
+        static string WithInterval(Coefficient own, string format) => own.Estimate is null ? "aliased"
+            : Figures.Format(own.Estimate, format) + (own.Lower is null ? "" : $" ({Interval(own, format)})");
+
+        // A smooth's unpenalised coefficients mean nothing without the rest of it.
+        SummaryRow[] parametric = CoefficientRows(WithInterval)[..model.Columns.Parametric.Length];
+        SummaryRow[] components = ComponentRows(WithInterval);
+        SummarySection[] sections =
+        [
+            new(HasErrors ? "Fixed effects: estimate (95% confidence interval)" : "Fixed effects", parametric),
+            Smooths(),
+            JointTests(),
+            .. components.Length == 0 ? RandomEffects()
+                : [new("Variance components: estimate (95% confidence interval)", components)],
+        ];
+        return [new(Headings, sections), AcrossQuantiles()];
+    }
+
+    /// <summary>What a reader of the tables must not miss.</summary>
+    public List<string> Warnings()
+    {
+        List<string> warnings = [];
+        if (!model.Converged)
+        {
+            warnings.Add($"(!) Did not converge: {Listing.Of(_fits.Where(fit => !fit.Converged).Select(fit => fit.Title))}. "
+                + "The values are those of the last step.");
+        }
+
+        foreach (var same in _fits.Where(fit => fit.NoErrorsReason is not null).GroupBy(fit => fit.NoErrorsReason))
+            warnings.Add($"No standard errors for {Listing.Of(same.Select(fit => fit.Title))}. {same.Key}");
+        if (model.State.Joint is { } joint && joint.Fits.Length < _fits.Length)
+        {
+            string used = string.Join(", ", joint.Fits.Select(fit => _fits[fit].Label));
+            warnings.Add($"The tests across quantiles use tau {used}.");
+        }
+
+        if (Across.Any(test => test.DegreesOfFreedom == 0))
+        {
+            warnings.Add("Same curve: the fit saw no sign that the smooth differs between quantiles, so it gave them "
+                + "one. That leaves nothing to test, and does not show that there is no difference.");
+        }
+
+        return warnings;
+    }
+
+    private BootstrapState? Run => _fits[0].State.Bootstrap;
+
+    private bool HasErrors => Array.Exists(_fits, fit => fit.NoErrorsReason is null);
+
+    private SummarySection[] Estimates() =>
+    [
+        new(
+            HasErrors ? "Fixed effects: estimate (standard error)" : "Fixed effects",
+            CoefficientRows((own, format) => own.Estimate is null ? "aliased" : WithError(own, format))),
+        .. RandomEffects(),
+        Smooths(),
+        new("Variance components: estimate (standard error)", ComponentRows(WithError)),
+        new("Fit", [.. FitRows()]),
+    ];
+
+    private SummarySection[] Inference() =>
+    [
+        new("95% confidence intervals", [.. CoefficientRows(Interval), .. ComponentRows(Interval)]),
+        new("p-values", CoefficientRows((coefficient, _) => Figures.PValue(coefficient.PValue))),
+        JointTests(),
+    ];
+
+    private SummarySection[] RandomEffects() => [.. _fits[0].RandomEffects.Select((term, i) =>
+        new SummarySection($"Random effects of {term.Group}", [.. RandomRows(i)]))];
+
+    private SummarySection Smooths() => new(
+        "Smooths: effective degrees of freedom",
+        [.. _fits[0].Smooths.Select((smooth, i) => Row(smooth.Term, fit => Figures.Fixed(fit.Smooths[i].Edf, 2)))]);
+
+    private SummarySection JointTests() => new(
+        "Joint tests: p-value",
+        [.. _fits.SelectMany(TestsOf).Select(test => test.Term).Distinct().Select(term =>
+            Row(term, fit => Figures.PValue(TestsOf(fit).FirstOrDefault(test => test.Term == term)?.PValue)))]);
+
+    private SummaryTable AcrossQuantiles()
+    {
+        static string[] Cells(TermTest test) => test.DegreesOfFreedom == 0
+            ? [Figures.Absent, Figures.Absent, "same curve"]
+            : [Figures.Format(test.DegreesOfFreedom, "0.#"), Figures.Fixed(test.Statistic, 2),
+                Figures.PValue(test.PValue)];
+        SummaryRow[] rows = [.. Across.Select(test => new SummaryRow(test.Term, Cells(test)))];
+        return new(["df", "F", "p-value"], [new("Is the effect the same at every quantile?", rows)]);
+    }
+
+    private string DescribeSpread() => model.Spread.Count == 0
+        ? "no dependence on the terms was found"
+        : "varies with "
+            + Listing.Of(model.Spread.Select(term => $"{term.Term} ({Figures.Fixed(term.Ratio, 2)}-fold)"));
+
+    private static string Describe(ErrorSource source) => source switch
+    {
+        ErrorSource.Model => "from the Gaussian model",
+        ErrorSource.Jackknife => "by the infinitesimal jackknife",
+        ErrorSource.BlockBootstrap => "by the block bootstrap",
+        ErrorSource.LittleBootstraps => "by the bag of little bootstraps",
+        _ => source.ToString(),
+    };
+
+    private static string Describe(BootstrapState? run) => run is null ? ""
+        : $", with {(run.Subsets > 1 ? $"{run.Subsets} subsets of " : "")}"
+            + $"{Listing.Count(run.Replicates, "replicate")} and seed {run.Seed}";
+
+    private static int? Failures(BootstrapState? run) => run?.Aliased + run?.NotConverged + run?.BrokeDown;
+
+    private static string WithError(Coefficient own, string format) =>
+        Figures.Format(own.Estimate, format) + (own.StdError is { } error ? $" ({Figures.Format(error, format)})" : "");
+
+    private static string Interval(Coefficient own, string format) => own.Lower is null ? Figures.Absent
+        : $"{Figures.Format(own.Lower, format)} to {Figures.Format(own.Upper, format)}";
+
+    private static IEnumerable<TermTest> TestsOf(QuantileFit fit) =>
+        fit.FactorTests.Concat(fit.Smooths.Select(smooth => smooth.Test).OfType<TermTest>());
+
+    private SummaryRow Row(string label, Func<QuantileFit, string> cell) => new(label, [.. _fits.Select(cell)]);
+
+    private SummaryRow NumberRow(string label, Func<QuantileFit, double> value)
+    {
+        double largest = 0;
+        foreach (QuantileFit fit in _fits)
+            largest = Math.Max(largest, Math.Abs(value(fit)));
+        return Row(label, fit => Figures.Format(value(fit), Figures.FormatFor(largest)));
+    }
+
+    private SummaryRow[] CoefficientRows(Func<Coefficient, string, string> cell) =>
+        Rows(fit => fit.Coefficients, cell);
+
+    private SummaryRow[] ComponentRows(Func<Coefficient, string, string> cell) =>
+        Rows(fit => fit.VarianceComponents, cell);
+
+    // A fit whose bootstrap failed has no variance components.
+    private SummaryRow[] Rows(
+        Func<QuantileFit, IReadOnlyList<Coefficient>> list, Func<Coefficient, string, string> cell) =>
+        [.. _fits.Select(list).MaxBy(own => own.Count)!.Select((first, i) =>
+        {
+            double largest = 0, error = 0;
+            foreach (QuantileFit fit in _fits)
+            {
+                Coefficient? coefficient = list(fit).ElementAtOrDefault(i);
+                largest = Math.Max(largest, Math.Abs(coefficient?.Estimate ?? 0));
+                error = coefficient?.StdError is { } own && (error == 0 || own < error) ? own : error;
+            }
+
+            string format = Figures.FormatFor(largest, error);
+            return Row(first.Term, fit => i < list(fit).Count ? cell(list(fit)[i], format) : Figures.Absent);
+        })];
+
+    private IEnumerable<SummaryRow> RandomRows(int term)
+    {
+        IReadOnlyList<string> names = _fits[0].RandomEffects[term].Terms;
+        double Covariance(QuantileFit fit, int i, int j) => fit.RandomEffects[term].Covariance[i][j];
+        double Deviation(QuantileFit fit, int i) => Math.Sqrt(Math.Max(Covariance(fit, i, i), 0));
+        double Correlation(QuantileFit fit, int i, int j) =>
+            Covariance(fit, i, j) / Deviation(fit, i) / Deviation(fit, j);
+
+        for (int i = 0; i < names.Count; i++)
+            yield return NumberRow($"SD {names[i]}", fit => Deviation(fit, i));
+        if (model.Columns.Formula.Random[term].Uncorrelated
+            || model.State.Covariance is CovarianceStructure.Diagonal or CovarianceStructure.Identity)
+            yield break;
+        for (int i = 0; i < names.Count; i++)
+        {
+            for (int j = i + 1; j < names.Count; j++)
+                yield return Row($"Corr {names[i]}, {names[j]}", fit => Figures.Fixed(Correlation(fit, i, j), 2));
+        }
+    }
+
+    private IEnumerable<SummaryRow> FitRows()
+    {
+        yield return Row("Negative residuals (PNR)", fit => Figures.Fixed(fit.Pnr, 3));
+        if (_fits[0].PnrAdjusted is not null)
+            yield return Row("PNR, adjusted for fitting", fit => Figures.Fixed(fit.PnrAdjusted, 3));
+        if (model.Method != FitMethod.Anchored)
+            yield return NumberRow(model.Method == FitMethod.Mean ? "Residual SD" : "Scale (sigma)", fit => fit.Scale);
+        if (model.Method != FitMethod.Mean)
+            yield return NumberRow("Check loss", fit => fit.CheckLoss);
+        if (Array.Exists(_fits, fit => fit.LogLik is not null))
+            yield return Row("Log-likelihood", fit => Figures.Fixed(fit.LogLik, 2));
+        if (model.Method == FitMethod.Paper)
+            yield return Row("Final omega", fit => Figures.Format(fit.Omega, "0.0e0"));
+        if (_fits[0].State.Bootstrap is not null)
+            yield return Row("Failed replicates", fit => Figures.Fixed(Failures(fit.State.Bootstrap), 0));
+        yield return Row("Iterations", fit => Figures.Fixed(fit.State.Iterations, 0));
+        yield return Row("Converged", fit => fit.Converged ? "yes" : "NO");
+    }
+}
