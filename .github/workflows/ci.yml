@@ -22,5 +22,9 @@ jobs:
         with:
           global-json-file: global.json
       # The checkout belongs to the runner's user, and the SDK needs ICU.
-      - run: git config --global --add safe.directory '*' && apt-get update -qq && apt-get install -qq --yes libicu72
+      - run: git config --global --add safe.directory '*' && apt-get update -qq && apt-get install -qq --yes libicu72 bzip2
+      - uses: mamba-org/setup-micromamba@v2
+        with:
+          micromamba-binary-path: /usr/local/bin/micromamba
+          init-shell: none
       - run: .ci/run

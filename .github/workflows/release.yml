@@ -22,7 +22,7 @@ jobs:
           global-json-file: global.json
       # The checkout belongs to the runner's user, and the SDK needs ICU.
       - run: git config --global --add safe.directory '*' && apt-get update -qq && apt-get install -qq --yes libicu72
-      - run: .ci/install
+      - run: .ci/install debian
       - name: The tag must be the tool's version
         run: test "$GITHUB_REF_NAME" = "v$(dotnet msbuild src/Aqmm.Core -getProperty:Version)"
         env:

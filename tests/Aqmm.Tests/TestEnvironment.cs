@@ -18,6 +18,14 @@ internal static class TestEnvironment
             .Select(folder => Path.Combine(folder, name))
             .FirstOrDefault(File.Exists);
 
+    /// <summary>The folder into which .ci/install put the packages of .ci/conda/NAME.txt, or else a skip.</summary>
+    public static string RequireConda(string name)
+    {
+        string? folder = Environment.GetEnvironmentVariable("AQMM_TOOLS") is { } all ? Path.Combine(all, name) : null;
+        Require(Directory.Exists(folder), $"The environment of .ci/conda/{name}.txt");
+        return folder!;
+    }
+
     private static string FindRoot()
     {
         var folder = new DirectoryInfo(AppContext.BaseDirectory);
