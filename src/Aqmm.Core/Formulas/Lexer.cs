@@ -45,16 +45,18 @@ internal static class Lexer
         int start = at;
         if (StartsNumber(text, at))
             return ReadNumber(source, ref at);
-        if (text[at] is '`' or '"' or '\'')
+        if (text[at] is '`' or '"' or '\'' or '{')
         {
-            int close = text.IndexOf(text[at], at + 1);
+            int close = text.IndexOf(text[at] == '{' ? '}' : text[at], at + 1);
             if (close < 0)
                 throw source.Error(start, $"this {text[start]} is never closed.");
             if (close == start + 1)
                 throw source.Error(start, "there is nothing between the quotes.");
             at = close + 1;
             string quoted = text[(start + 1)..close];
-            return text[start] == '`' ? new NameNode(start, quoted) : new StringNode(start, quoted);
+            return text[start] is '"' or '\''
+                ? new StringNode(start, quoted)
+                : new NameNode(start, quoted) { IsVerbatim = text[start] == '{' };
         }
 
         at = EndOfName(text, at);

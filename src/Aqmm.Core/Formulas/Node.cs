@@ -17,7 +17,10 @@ internal sealed class NameNode(int position, string name) : Node(position)
 {
     public string Name => name;
 
-    public override string ToString() => Lexer.IsPlainName(name) ? name : $"`{name}`";
+    /// <summary>Whether it stood in braces, as a column does that holds a term which another program computed.</summary>
+    public bool IsVerbatim { get; init; }
+
+    public override string ToString() => IsVerbatim || Lexer.IsPlainName(name) ? name : $"`{name}`";
 }
 
 internal sealed class StringNode(int position, string value) : Node(position)
