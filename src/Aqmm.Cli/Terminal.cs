@@ -55,11 +55,13 @@ internal sealed record Terminal(
             Error.WriteLine(Plain(line));
     }
 
-    public void Note(string note) => Error.WriteLine($"Note: {Plain(note)}");
+    public void Note(string code, Message message) => Note(new(code, message));
 
-    public void Notes(IEnumerable<string> notes)
+    public void Note(Note note) => Error.WriteLine($"Note: {Plain(note.Text)}");
+
+    public void Notes(IEnumerable<Note> notes)
     {
-        foreach (string note in notes)
+        foreach (Note note in notes)
             Note(note);
     }
 }

@@ -71,17 +71,17 @@ internal sealed class BootstrapCommand : ToolCommand
             ModelFile.Save(model.State, saved, Cancellation);
         checkpoint?.Remove();
         if (checkpoint?.Resumed is > 0 and int resumed)
-            Terminal.Note($"Resumed from {Listing.Count(resumed, "finished replicate")}.");
+            Terminal.Note("bootstrap-resumed", $"Resumed from {Listing.Count(resumed, "finished replicate")}.");
         if (!writes)
             return ExitCode.Done;
         int status = ResultPrinter.Print(model, Given("--json"), Terminal);
-        return Array.Exists(model.State.Fits, BootstrapSummary.HasFailed) ? ExitCode.NotConverged : status;
+        return BootstrapSummary.HasFailed(model.State) ? ExitCode.NotConverged : status;
     }
 
     // By itself it divides only those rows whose replicates then come out as they would on one process.
     private bool DividesRows(QuantileModel model) => Choice("--divide", "auto", "replicates", "rows") switch
     {
-        _ when Given("--divide") && !Given("--mpi") => throw new AqmmException("--divide is for --mpi."),
+        _ when Given("--divide") && !Given("--mpi") => throw new AqmmException($"--divide is for --mpi."),
         0 => model.LongRows >= RowsWorthDividing && model.Method != FitMethod.Paper && !model.State.Request().IsSurvey
             && SampleState.GroupingsOf(model.Fitted).Length > 0,
         var choice => choice == 2,

@@ -29,7 +29,7 @@ internal sealed class CompareCommand : ModelCommand
     {
         Formula[] formulas = Array.ConvertAll(Texts("--formula"), text => Formula.Parse(text));
         if (formulas.Length == 0)
-            throw new AqmmException("Give each model to compare with a --formula of its own.");
+            throw new AqmmException($"Give each model to compare with a --formula of its own.");
         var defaults = new CompareOptions();
         var options = new CompareOptions
         {
@@ -53,7 +53,7 @@ internal sealed class CompareCommand : ModelCommand
 
         Terminal.Output.WriteLine(Given("--json") ? comparison.ToJson() : string.Join('\n', Lines(comparison)));
         Terminal.Output.Flush();
-        Terminal.Notes(comparison.Notes);
+        Terminal.Notes(comparison.CodedNotes);
         if (comparison.Models.All(model => model.Converged))
             return ExitCode.Done;
         Terminal.Say("Warning: a fit did not converge in some fold. Its last step was scored.");

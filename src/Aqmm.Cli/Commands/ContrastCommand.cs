@@ -40,7 +40,7 @@ internal sealed class ContrastCommand : QuestionCommand
         Destinations.Check([TablePath()], saved);
         ContrastTable table = QuantileModel.Load(saved).Contrast(options, Cancellation);
         ToCsv(table, table.Rows).Write(TablePath(), Terminal, threads: 1, Cancellation);
-        Terminal.Notes(table.Notes);
+        Terminal.Notes(table.CodedNotes);
         return ExitCode.Done;
     }
 }

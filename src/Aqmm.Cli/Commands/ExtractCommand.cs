@@ -47,9 +47,9 @@ internal sealed class ExtractCommand : ToolCommand
         if (part is Part.Fitted or Part.Design != data.Length > 0)
             throw new AqmmException("fitted and design need DATA after the model, and the other parts take none.");
         if (Given("--interval") && part != Part.Coefficients)
-            throw new AqmmException("--interval is for coefficients.");
+            throw new AqmmException($"--interval is for coefficients.");
         if (Given("--tau") && part is Part.Effects or Part.Covariates or Part.Design)
-            throw new AqmmException("--tau is for coefficients, covariance, basis and fitted.");
+            throw new AqmmException($"--tau is for coefficients, covariance, basis and fitted.");
         Destinations.Check([TablePath()], [saved, .. data]);
         QuantileModel model = QuantileModel.Load(saved);
         var parts = new ModelParts(model.Fitted, Text("--tau") is { } taus

@@ -46,7 +46,8 @@ internal sealed class FitCommand : ModelCommand
         ModelFitter.Validate(options);
         job.RequireAlike(Words(), options);
         if (page is not null && !job.Communicator.IsAlone)
-            throw new AqmmException("--report needs all the rows in one process. Save the model, and run aqmm report.");
+            throw new AqmmException(
+                $"--report needs all the rows in one process. Save the model, and run aqmm report.");
         if (job.Leads)
             Destinations.Check([saved, page], data);
         QuantileModel model;

@@ -40,9 +40,9 @@ internal abstract class ModelCommand(
     {
         var method = (FitMethod)Choice("--method", "anchored", "paper", "mean");
         if (method == FitMethod.Mean && Given("--tau"))
-            throw new AqmmException("--method mean fits the mean, so it takes no --tau.");
+            throw new AqmmException($"--method mean fits the mean, so it takes no --tau.");
         if (method != FitMethod.Paper && Array.Find(PaperOnly, Given) is { } option)
-            throw new AqmmException($"{option} is for --method paper.");
+            throw new AqmmException($"{Message.Own(option)} is for --method paper.");
         (double? low, double? high) = ReadBounds();
         return new FitOptions
         {
@@ -75,7 +75,7 @@ internal abstract class ModelCommand(
             null => (null, null),
             [var low, var high] when low.Length + high.Length > 0 => (Bound(low, "-Inf"), Bound(high, "Inf")),
             _ => throw new AqmmException(
-                "--bounds takes a lower and an upper limit, such as 0,100. Either may be empty, "
+                $"--bounds takes a lower and an upper limit, such as 0,100. Either may be empty, "
                 + $"as in 0, or ,100. It was given '{Text("--bounds")}'."),
         };
     }

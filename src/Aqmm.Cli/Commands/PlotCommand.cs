@@ -59,12 +59,13 @@ internal sealed class PlotCommand : QuestionCommand
         Pen[] pens = Numbers("--tau") is { } taus
             ? Pen.For(model.Fitted, Array.ConvertAll(taus, tau => Contraster.FitAt(model.Fitted, tau)))
             : Pen.For(model.Fitted, MostQuantiles);
-        List<string> notes = [];
+        List<Note> notes = [];
         (Figure figure, CsvOutput numbers) = Array.Exists(ForContrasts, Given)
             ? Contrast(model, pens, notes)
             : Curves(model, pens, notes);
         if (pens.Length < model.Fits.Count && !Given("--tau") && !Given("--between"))
-            notes.Add($"Drew {pens.Length} of the {model.Fits.Count} quantiles. Choose others with --tau.");
+            notes.Add("quantiles-not-drawn", $"Drew {pens.Length} of the {model.Fits.Count} quantiles. Choose others "
+                + $"with --tau.");
         figure =
             figure with { XTitle = Text("--x-label") ?? figure.XTitle, YTitle = Text("--y-label") ?? figure.YTitle };
         file.Write(figure, notes, Cancellation);
@@ -74,7 +75,7 @@ internal sealed class PlotCommand : QuestionCommand
         return ExitCode.Done;
     }
 
-    private (Figure, CsvOutput) Curves(QuantileModel model, Pen[] pens, List<string> notes)
+    private (Figure, CsvOutput) Curves(QuantileModel model, Pen[] pens, List<Note> notes)
     {
         var options = new CurveOptions { X = Required("--x"), Y = Text("--y"), By = Text("--by"), At = Settings() };
         options = options with
@@ -87,19 +88,19 @@ internal sealed class PlotCommand : QuestionCommand
         using ProgressLine progress = Progress();
         Table? table = Read(model, progress, notes);
         CurveSet curves = CurvePlan.Run(new(model.Fitted, Threads(), Cancellation), options, table);
-        notes.AddRange(curves.Notes);
+        notes.AddRange(curves.CodedNotes);
         return (QuantileFigure.Of(curves, pens, Given("--overlay")), CurveCsv.Of(curves, pens));
     }
 
-    private (Figure, CsvOutput) Contrast(QuantileModel model, Pen[] pens, List<string> notes)
+    private (Figure, CsvOutput) Contrast(QuantileModel model, Pen[] pens, List<Note> notes)
     {
         if (Array.Find(ForCurves, Given) is { } option)
             throw new AqmmException($"{option} is for quantile curves, so it cannot go with a contrast.");
         if (Given("--level") && Choice("--level", "0", "population") == 1)
-            throw new AqmmException("A contrast is of the typical cluster's quantiles, so it has only --level 0.");
+            throw new AqmmException($"A contrast is of the typical cluster's quantiles, so it has only --level 0.");
         if (DataWords().Length > 0 || Text("--interval") == "none")
             throw new AqmmException(
-                "A contrast is drawn with its band and with no points. Leave out DATA and --interval none.");
+                $"A contrast is drawn with its band and with no points. Leave out DATA and --interval none.");
         ContrastOptions options = ReadContrastOptions(Number("--interval"));
         Covariates covariates = Covariates.Of(model.Fitted);
         Covariate x = covariates.Find(Required("--x"));
@@ -112,12 +113,13 @@ internal sealed class PlotCommand : QuestionCommand
         ContrastRow[] rows = [.. table.Rows
             .Where(row => Given("--between") || pens.Any(pen => model.Fits[pen.Fit].Tau == row.Tau))
             .OrderBy(row => row.Tau)];
-        notes.Add($"The shaded {Listing.Number(100 * options.Interval)}% band holds along the whole curve at once.");
-        notes.AddRange(table.Notes);
+        notes.Add("simultaneous-band", $"The shaded {Listing.Number(100 * options.Interval)}% band holds along the "
+            + $"whole curve at once.");
+        notes.AddRange(table.CodedNotes);
         return (ContrastFigure.Of(model.Fitted, table, rows, x), ContrastCommand.ToCsv(table, rows));
     }
 
-    private Table? Read(QuantileModel model, ProgressLine progress, List<string> notes)
+    private Table? Read(QuantileModel model, ProgressLine progress, List<Note> notes)
     {
         if (DataWords() is not [_, ..] data)
             return null;
@@ -125,7 +127,7 @@ internal sealed class PlotCommand : QuestionCommand
         string[]? columns =
             FitCommand.ColumnsOf(model.Columns.Formula, model.State.Request());
         Table table = _input.Read(Parsed, data, columns, keepText: false, Cores(), Cancellation);
-        notes.AddRange(table.Notes);
+        notes.AddRange(table.CodedNotes);
         progress.Start("Drawing");
         return table;
     }

@@ -61,7 +61,7 @@ internal sealed class PredictCommand : ToolCommand
         PredictChecks.Require(model.Fitted, options, history.Length > 0);
         Table table;
         Predictions predictions;
-        string[] notes;
+        Note[] notes;
         using (ProgressLine progress = Progress(job))
         {
             progress.Start("Reading the data");
@@ -74,7 +74,7 @@ internal sealed class PredictCommand : ToolCommand
                 : _input.Read(Parsed, history, only: null, keepText: false, Cores(job), Cancellation);
             progress.Start("Predicting");
             predictions = model.Predict(table, options with { History = earlier }, Cancellation);
-            notes = [.. table.Notes, .. earlier?.Notes.Select(History.Note) ?? [], .. predictions.Notes];
+            notes = [.. table.CodedNotes, .. earlier?.CodedNotes.Select(History.Note) ?? [], .. predictions.CodedNotes];
         }
 
         Terminal terminal = job.Speaking(Terminal);

@@ -40,7 +40,8 @@ internal sealed class ReportCommand : ToolCommand
         }
 
         if (!observed.IsFittedData())
-            Terminal.Notes([Page.OtherData, .. observed.Table.Notes, .. observed.Notes]);
+            Terminal.Notes(
+                [new("other-data", $"{Page.OtherData}"), .. observed.Table.CodedNotes, .. observed.Notes]);
         return ResultPrinter.Conclude(model, Terminal);
     }
 }

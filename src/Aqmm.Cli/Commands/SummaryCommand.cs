@@ -17,9 +17,9 @@ internal sealed class SummaryCommand : ToolCommand
     protected override int Run()
     {
         if (Given("--json") && Given("--effects"))
-            throw new AqmmException("--effects prints CSV, so it cannot go with --json.");
+            throw new AqmmException($"--effects prints CSV, so it cannot go with --json.");
         if (Given("--format") && (Given("--json") || Given("--effects")))
-            throw new AqmmException("--format cannot go with --json or --effects. Choose one of them.");
+            throw new AqmmException($"--format cannot go with --json or --effects. Choose one of them.");
         var format = (TableFormat)Choice("--format", "csv", "markdown", "latex");
         QuantileModel model = QuantileModel.Load(Required("MODEL"));
         if (Given("--format"))
@@ -32,7 +32,7 @@ internal sealed class SummaryCommand : ToolCommand
 
     private int PrintTables(QuantileModel model, TableFormat format)
     {
-        List<string> notes = [];
+        List<Note> notes = [];
         Terminal.Output.Write(format == TableFormat.Csv ? Reporting.ResultCsv.Write(model.Fitted, notes) : model.ToTable(format));
         Terminal.Output.Flush();
         Terminal.Notes(notes);

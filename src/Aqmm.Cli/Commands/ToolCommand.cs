@@ -114,7 +114,8 @@ internal abstract class ToolCommand : Command
     {
         null => null,
         var text when int.TryParse(text, NumberStyles.Integer, CultureInfo.InvariantCulture, out int value) && value >= least => value,
-        var text => throw new AqmmException($"{name} takes a whole number from {least} to {int.MaxValue}, not '{text}'."),
+        var text => throw new AqmmException(
+            $"{Message.Own(name)} takes a whole number from {least} to {int.MaxValue}, not '{text}'."),
     };
 
     protected double? Number(string name) => Text(name) is { } text ? ToNumber(name, text) : null;
@@ -124,11 +125,13 @@ internal abstract class ToolCommand : Command
     {
         string text = Text(name) ?? choices[0];
         int choice = Array.FindIndex(choices, choice => choice.Equals(text, StringComparison.OrdinalIgnoreCase));
-        return choice >= 0 ? choice : throw new AqmmException($"{name} takes {string.Join(", ", choices[..^1])} or {choices[^1]}, not '{text}'.");
+        return choice >= 0 ? choice : throw new AqmmException(
+            $"{Message.Own(name)} takes {string.Join(", ", choices[..^1])} or {choices[^1]}, not '{text}'.");
     }
 
     protected static double ToNumber(string name, string text) =>
         double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out double value)
             ? value
-            : throw new AqmmException($"{name} takes numbers with a decimal point, such as 0.95, not '{text}'.");
+            : throw new AqmmException(
+                $"{Message.Own(name)} takes numbers with a decimal point, such as 0.95, not '{text}'.");
 }

@@ -31,7 +31,7 @@ internal static class ColumnFiles
         if (starts[^1] != stream.Length)
             throw origin.Error($"its header calls for {starts[^1]} bytes, but it has {stream.Length}.");
 
-        List<string> notes = [];
+        List<Note> notes = [];
         Table table = ColumnMaker.MakeTable(
             Array.ConvertAll(headings, heading => heading.Name), ReadColumn, rows, origin, options,
             row => $"row {row + 1}");
@@ -124,7 +124,7 @@ internal static class ColumnFiles
         row => ArrayTables.Spell(integers[row]));
 
     /// <summary>Codes count from 1, and any below that is missing.</summary>
-    private static CellColumn Texts(ColumnMaker maker, string[] levels, int[] codes, Origin origin, List<string> notes)
+    private static CellColumn Texts(ColumnMaker maker, string[] levels, int[] codes, Origin origin, List<Note> notes)
     {
         var texts = new CellDictionary();
         var places = new int[levels.Length + 1];
@@ -142,7 +142,7 @@ internal static class ColumnFiles
     }
 
     // R and pandas keep these apart, and no other source does.
-    private static void NoteLostLevels(string column, IEnumerable<string> levels, List<string> notes)
+    private static void NoteLostLevels(string column, IEnumerable<string> levels, List<Note> notes)
     {
         var seen = new HashSet<string>();
         List<string> merged = [];
@@ -156,11 +156,11 @@ internal static class ColumnFiles
         }
 
         if (blank)
-            notes.Add($"Column {Names.Quote(column)} has blank text, which counts as missing.");
+            notes.Add("blank-text", $"Column {Names.Quote(column)} has blank text, which counts as missing.");
         if (merged.Count > 0)
         {
-            notes.Add($"Column {Names.Quote(column)} has levels that differ only in the spaces around them, and count "
-                + $"as one: {Names.List(merged)}.");
+            notes.Add("merged-levels", $"Column {Names.Quote(column)} has levels that differ only in the spaces around "
+                + $"them, and count as one: {Names.List(merged)}.");
         }
     }
 

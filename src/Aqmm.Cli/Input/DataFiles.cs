@@ -18,7 +18,7 @@ internal static class DataFiles
             : TableJoin.Read(files.Length, ReadPart, options, cancellationToken);
         return skipped.Count == 0
             ? table
-            : table.WithNote($"Skipped what is not named as a data file: {Names.List(skipped)}.");
+            : table.WithNote("skipped-files", $"Skipped what is not named as a data file: {Names.List(skipped)}.");
 
         // Files in different folders may share a name, so messages give the whole path.
         TablePart ReadPart(int i, CsvOptions each)

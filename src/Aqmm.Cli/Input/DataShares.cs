@@ -25,13 +25,13 @@ internal sealed class DataShares(DataFile[] files, Communicator comm, CsvOptions
         Table table = DividedJoin.Join(shares.ReadParts(cancellation), comm, options, cancellation);
         return skipped.Count == 0
             ? table
-            : table.WithNote($"Skipped what is not named as a data file: {Names.List(skipped)}.");
+            : table.WithNote("skipped-files", $"Skipped what is not named as a data file: {Names.List(skipped)}.");
     }
 
     public static void RequireFiles(string[] words)
     {
         if (words.Contains("-"))
-            throw new AqmmException("With --mpi every rank reads the data, so it must be files, not standard input.");
+            throw new AqmmException($"With --mpi every rank reads the data, so it must be files, not standard input.");
     }
 
     private static long SizeOf(DataFile file)

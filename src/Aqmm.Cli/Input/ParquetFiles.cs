@@ -65,8 +65,8 @@ internal static class ParquetFiles
         var table = ColumnMaker.MakeTable(
             [.. names], ReadColumn, rowCount, origin, options,
             row => $"row {groups.RowsBefore + row + 1} of {origin.Name}");
-        return skipped.Count == 0 ? table : table.WithNote(
-            $"Skipped the lists, structures and intervals in {origin.Name}: {Names.List([.. skipped.Distinct()])}.");
+        return skipped.Count == 0 ? table : table.WithNote("skipped-columns", $"Skipped the lists, structures and "
+            + $"intervals in {origin.Name}: {Names.List([.. skipped.Distinct()])}.");
 
         Column ReadColumn(int i, ColumnMaker maker)
         {

@@ -65,9 +65,10 @@ internal static class Workbooks
         var table = CsvReader.Read(text, place, settings, cancellation);
         if (merged > 0)
             table =
-                table.WithNote($"Repeated {Listing.Count(merged, "merged cell")} of {place.Name} in each row covered.");
+                table.WithNote("merged-cells", $"Repeated {Listing.Count(merged, "merged cell")} of {place.Name} in "
+                    + $"each row covered.");
         return sheet is null && sheets.Count > 1
-            ? table.WithNote($"Read {place.Name}. Give --sheet for another of {Names.List(sheets)}.")
+            ? table.WithNote("sheet-chosen", $"Read {place.Name}. Give --sheet for another of {Names.List(sheets)}.")
             : table;
     }
 

@@ -64,7 +64,7 @@ internal sealed record MpiJob(Communicator Communicator, int? Cores, int? PlaceO
         if (Communicator.IsAlone)
             return;
         if (options.Method == FitMethod.Paper)
-            throw new AqmmException("The rows of --method paper cannot be divided among ranks. Use anchored or mean.");
+            throw new AqmmException($"The rows of --method paper cannot be divided among ranks. Use anchored or mean.");
         Design.Partitioner.RequireDivisible(options.DataRequest);
         RequireSameArguments(words);
         string arithmetic = $"{RuntimeInformation.ProcessArchitecture} {Simd.Lanes} {CholeskyProvider.Current.Name}";

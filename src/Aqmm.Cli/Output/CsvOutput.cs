@@ -16,7 +16,7 @@ internal sealed class CsvOutput(int rowCount)
     private const int ChunkRows = 512, ChunksInMemory = 32;
 
     private readonly List<OutputColumn> _columns = [];
-    private readonly List<string> _notes = [];
+    private readonly List<Note> _notes = [];
     private int _copied;
 
     /// <summary>The ranks whose rows come before and after these.</summary>
@@ -41,7 +41,8 @@ internal sealed class CsvOutput(int rowCount)
             {
                 while (!taken.Add(name))
                     name += "_input";
-                _notes.Add($"The input's column {original} is written as {name}, because a result has that name.");
+                _notes.Add("column-renamed", $"The input's column {original} is written as {name}, because a result "
+                    + $"has that name.");
             }
 
             Column column = table.Column(original);
@@ -78,12 +79,12 @@ internal sealed class CsvOutput(int rowCount)
             RankOutput.Write(Communicator, path, terminal, writer => Write(writer, screen, workers, wanted), cancellationToken);
         terminal.Notes(_notes);
         if (_columns.FindAll(column => Communicator.Any(column.Respelled)) is [_, ..] respelled)
-            terminal.Note($"Numbers in {Listing.Of(respelled.Select(column => column.Name))} are written with a "
-                + "decimal point and no grouping.");
+            terminal.Note("numbers-respelled", $"Numbers in {Listing.Of(respelled.Select(column => column.Name))} are "
+                + $"written with a decimal point and no grouping.");
         if (_columns.FindAll(column => Communicator.Any(column.Guarded > 0)) is [_, ..] guarded)
         {
             long cells = Communicator.Count(guarded.Sum(column => column.Guarded));
-            terminal.Note($"Put an apostrophe before {Listing.Count(cells, "cell")} in "
+            terminal.Note("cells-guarded", $"Put an apostrophe before {Listing.Count(cells, "cell")} in "
                 + $"{Listing.Of(guarded.Select(column => column.Name))} that a spreadsheet would run as a formula.");
         }
     }

@@ -101,7 +101,7 @@ internal sealed class ModelParts(FittedModel model, int[] fits)
         if (fits.Length * names.Length > MostCovariances)
         {
             throw new AqmmException($"That is the covariance of over {Listing.Count(MostCovariances, "coefficient")}. "
-                + "Choose some of the quantiles with --tau.");
+                + $"Choose some of the quantiles with --tau.");
         }
 
         int count = names.Length, estimated = Math.Min(count, model.Columns.Width);

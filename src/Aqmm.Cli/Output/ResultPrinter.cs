@@ -21,7 +21,7 @@ internal static class ResultPrinter
     /// <summary>Writes the model's notes, and returns the exit status that it calls for.</summary>
     public static int Conclude(QuantileModel model, Terminal terminal)
     {
-        terminal.Notes(model.Notes);
+        terminal.Notes(model.State.Notes);
         if (model.Converged)
             return ExitCode.Done;
         string failed = Listing.Of(model.Fits.Where(fit => !fit.Converged).Select(fit => fit.Title));

@@ -21,19 +21,20 @@ internal sealed record FigureFile(string Path, double? Width, double? Height, do
             throw new AqmmException($"A figure's name ends in .svg, .pdf or .png, and '{Path}' does not.");
     }
 
-    public void Write(Figure figure, List<string> notes, CancellationToken cancellationToken)
+    public void Write(Figure figure, List<Note> notes, CancellationToken cancellationToken)
     {
         double width = Width ?? (figure.Panels.Length > 1 ? Wide : Narrow), inches = width / MillimetresPerInch;
         double units = Scales.FontSize / FontPoints * 72 / MillimetresPerInch;
         Drawing drawing = new FigureLayout(figure, width * units).Draw(Height * units);
         if (drawing.PointsBeyondAxes > 0)
-            notes.Add($"The axis leaves out {Listing.Count(drawing.PointsBeyondAxes, "outlying point")}.");
+            notes.Add("points-beyond-axis", $"The axis leaves out "
+                + $"{Listing.Count(drawing.PointsBeyondAxes, "outlying point")}.");
         if (Format == ".png" && Math.Pow(inches * Dpi, 2) * drawing.Height / drawing.Width > MostPixels)
             throw new AqmmException($"That is over {Listing.Count(MostPixels, "pixel")}. Lower --dpi, or write PDF.");
         WholeFile.Write(Path, stream => Paint(drawing, width, stream, notes), cancellationToken);
     }
 
-    private void Paint(Drawing drawing, double width, Stream stream, List<string> notes)
+    private void Paint(Drawing drawing, double width, Stream stream, List<Note> notes)
     {
         try
         {

@@ -51,7 +51,7 @@ internal sealed class FigureLayout(Figure figure, double width)
     }
 
     private static AqmmException TooSmall() =>
-        new("The figure is too small for its panels. Give a larger --width or --height, or a smaller --font-size.");
+        new($"The figure is too small for its panels. Give a larger --width or --height, or a smaller --font-size.");
 
     private static double TitleRoomOf(Panel[] row) =>
         Array.Exists(row, panel => panel.Title.Length > 0) ? TitleRoom : HeadRoom;

@@ -30,7 +30,7 @@ internal static class QuantileFigure
         (CurvePlan plan, CurveGroup[] groups) = (curves.Plan, [.. curves.Groups]);
         FittedModel model = plan.View.Model;
         string title = plan.ResponseName + (plan.X is null ? "" : $" by {plan.X.Name}");
-        string caption = string.Join(' ', curves.Notes);
+        string caption = string.Join(' ', curves.CodedNotes);
         if (plan.Y is not null)
         {
             Panel Titled(CurveGroup group, Pen pen) => OverMesh(plan.X!.Unit, group, pen, NameOf(plan), group.Label);

@@ -12,7 +12,7 @@ internal sealed class SkiaPainter(SKCanvas canvas, Typefaces typefaces)
 {
     private const double PointsPerInch = 72, InchesPerMetre = 1 / 0.0254;
 
-    public static void Pdf(Drawing drawing, double inches, Stream output, List<string> notes)
+    public static void Pdf(Drawing drawing, double inches, Stream output, List<Note> notes)
     {
         // Skia writes from native code, which must not meet a full disk's exception.
         using var buffer = new SKDynamicMemoryWStream();
@@ -32,7 +32,7 @@ internal sealed class SkiaPainter(SKCanvas canvas, Typefaces typefaces)
         output.Write(bytes.AsSpan());
     }
 
-    public static void Png(Drawing drawing, double inches, int dpi, Stream output, List<string> notes)
+    public static void Png(Drawing drawing, double inches, int dpi, Stream output, List<Note> notes)
     {
         double scale = inches * dpi / drawing.Width;
         (int width, int height) = ((int)Math.Round(scale * drawing.Width), (int)Math.Round(scale * drawing.Height));

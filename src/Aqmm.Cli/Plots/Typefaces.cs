@@ -7,7 +7,7 @@ namespace Aqmm.Cli.Plots;
 /// The font that comes with the tool, so that a figure is the same on a machine with no fonts. It has the widths of
 /// Helvetica and Arial. The machine's own fonts supply the letters that it lacks.
 /// </summary>
-internal sealed class Typefaces(List<string> notes) : IDisposable
+internal sealed class Typefaces(List<Note> notes) : IDisposable
 {
     private readonly Dictionary<(SKTypeface, double), SKFont> _fonts = [];
     private readonly List<SKTypeface> _faces = [];
@@ -36,9 +36,8 @@ internal sealed class Typefaces(List<string> notes) : IDisposable
     {
         if (_absent.Count > 0)
         {
-            notes.Add(
-                $"No font here has {Listing.Of(_absent.Select(letter => $"'{letter}'"))}, so a box stands for each. "
-                + "Install a font that has them, or write SVG.");
+            notes.Add("missing-glyphs", $"No font here has {Listing.Of(_absent.Select(letter => $"'{letter}'"))}, so a "
+                + $"box stands for each. Install a font that has them, or write SVG.");
         }
 
         foreach (IDisposable used in _fonts.Values.Concat<IDisposable>(_faces))

@@ -19,10 +19,10 @@ internal sealed class ClusterFigures(ObservedData data, Pen[] pens)
             throw new AqmmException($"--cluster is given {chosen.Length} times, and the limit is {MostChosen}.");
         if (Array.Find(chosen, label => !data.Groupings.Any(grouping => Find(grouping, label) >= 0)) is { } unknown)
         {
-            throw new AqmmException(data.Groupings is [var first, ..]
-                ? $"--cluster '{unknown}' is not in the data. "
-                    + $"The levels of {first.Name} are {Listing.Of(first.Keys.Select(LabelOf))}."
-                : "--cluster needs a model with random effects.");
+            throw data.Groupings is [var first, ..]
+                ? new AqmmException($"--cluster '{unknown}' is not in the data. "
+                    + $"The levels of {first.Name} are {Listing.Of(first.Keys.Select(LabelOf))}.")
+                : new AqmmException($"--cluster needs a model with random effects.");
         }
 
         int[] Chosen(Grouping grouping) => [.. chosen.Select(label => Find(grouping, label)).Where(at => at >= 0)];

@@ -39,13 +39,13 @@ internal sealed class CurveFigures(ObservedData data, Pen[] pens)
 
     private Figure Along(Covariate? focus, CurveLevel level)
     {
-        List<string> notes = [];
+        List<Note> notes = [];
         Grid Commonest(Covariate? covariate, int most)
         {
             if (covariate is not { IsContinuous: false })
                 return new([]);
             if (covariate.Categories(data.Rows, most + 1).Length > most)
-                notes.Add($"Only the {most} commonest levels of {covariate.Name} are shown.");
+                notes.Add("levels-not-drawn", $"Only the {most} commonest levels of {covariate.Name} are shown.");
             return new([(covariate, covariate.Categories(data.Rows, most))]);
         }
 
@@ -53,9 +53,9 @@ internal sealed class CurveFigures(ObservedData data, Pen[] pens)
         Covariate[] needed = level == CurveLevel.Population ? data.Covariates.All : data.Covariates.Shared;
         Grid held = Profile.Typical(needed.Where(other => other != focus && other != facet), data.Rows);
         if (held.Axes.Length > 0)
-            notes.Add($"The curves are at {held.Label}.");
+            notes.Add("held-covariates", $"The curves are at {held.Label}.");
         if (level == data.View.UsualLevel && data.View.NoPopulationReason is { } reason)
-            notes.Add(reason);
+            notes.Add("no-population", $"{reason}");
         var plan = new CurvePlan(data.View, focus, Commonest(facet, MostFacets), held, level)
         {
             Along = Commonest(focus, MostCategories),

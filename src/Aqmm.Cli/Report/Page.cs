@@ -78,7 +78,8 @@ internal sealed class Page(TextWriter html, ObservedData data)
         bool fitted = data.IsFittedData();
         html.WriteLine(
             Each("p", fitted ? summary.Warnings() : [OtherData, .. summary.Warnings()], " class=\"warning\""));
-        string[] notes = [.. data.Model.State.Notes, .. fitted ? [] : data.Notes.Select(note => $"In these rows: {note}")];
+        string[] notes =
+            [.. data.Model.State.Notes.Texts(), .. fitted ? [] : data.Notes.Select(note => $"In these rows: {note}")];
         if (notes.Length > 0)
             html.WriteLine($"<ul>{Each("li", notes)}</ul>");
     }

@@ -34,7 +34,7 @@ public sealed partial class QuantileModel
     public int RowsDropped => int.CreateSaturating(State.RowsDropped);
 
     /// <summary>What was dropped, repaired or found doubtful. Read these before the results.</summary>
-    public IReadOnlyList<string> Notes => State.Notes.AsReadOnly();
+    public IReadOnlyList<string> Notes => State.Notes.Texts();
 
     /// <summary>Whether every fit converged.</summary>
     public bool Converged => Fitted.Converged;

@@ -100,7 +100,7 @@ internal sealed partial class Communicator
         (byte[] cards, int[] lengths) = Meet(purpose, bytes.Length, bytes.Length <= CardBytes - HeadBytes ? bytes : []);
         counts = Array.ConvertAll(lengths, length => length / Unsafe.SizeOf<T>());
         if (lengths.Sum(length => (long)length) > Array.MaxLength)
-            throw new AqmmException("The ranks would have to share over 2 GB at once, which --mpi cannot do.");
+            throw new AqmmException($"The ranks would have to share over 2 GB at once, which --mpi cannot do.");
         IsMidway = lengths.Max() > CardBytes - HeadBytes;
         T[] all = GC.AllocateUninitializedArray<T>(counts.Sum());
         if (IsMidway)

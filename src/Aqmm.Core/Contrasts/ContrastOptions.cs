@@ -25,8 +25,8 @@ public sealed record ContrastOptions
 /// <summary>The answer to a <see cref="ContrastOptions"/>.</summary>
 public sealed class ContrastTable
 {
-    internal ContrastTable(string[] columns, List<ContrastRow> rows, List<string> notes) =>
-        (Columns, Rows, Notes) = (columns.AsReadOnly(), rows.AsReadOnly(), notes.AsReadOnly());
+    internal ContrastTable(string[] columns, List<ContrastRow> rows, List<Note> notes) =>
+        (Columns, Rows, CodedNotes) = (columns.AsReadOnly(), rows.AsReadOnly(), notes.AsReadOnly());
 
     /// <summary>The covariates of <see cref="ContrastOptions.At"/>.</summary>
     public IReadOnlyList<string> Columns { get; }
@@ -35,7 +35,9 @@ public sealed class ContrastTable
     public IReadOnlyList<ContrastRow> Rows { get; }
 
     /// <summary>What was held where, and what is doubtful.</summary>
-    public IReadOnlyList<string> Notes { get; }
+    public IReadOnlyList<string> Notes => CodedNotes.Texts();
+
+    internal IReadOnlyList<Note> CodedNotes { get; }
 }
 
 /// <summary>One estimate, in the units of the formula's response. A value that cannot be had is NaN.</summary>

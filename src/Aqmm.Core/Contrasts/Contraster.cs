@@ -13,7 +13,7 @@ internal sealed class Contraster(FittedModel model, ContrastOptions options, Can
     private const int MostRows = 1_000_000;
 
     private readonly SimultaneousBand _band = new(cancellationToken);
-    private readonly List<string> _notes = [];
+    private readonly List<Note> _notes = [];
     private int _beyondBounds;
 
     private FitState[] Fits => model.State.Fits;
@@ -22,7 +22,7 @@ internal sealed class Contraster(FittedModel model, ContrastOptions options, Can
     public static int FitAt(FittedModel model, double tau)
     {
         if (model.Method == FitMethod.Mean)
-            throw new AqmmException("The model is of the mean, so it has no quantiles. Fit it with --tau.");
+            throw new AqmmException($"The model is of the mean, so it has no quantiles. Fit it with --tau.");
         int fit = Array.FindIndex(model.State.Fits, fit => Math.Abs(fit.Tau!.Value - tau) < 1e-12);
         return fit >= 0 ? fit
             : throw new AqmmException($"tau {Listing.Number(tau)} was not fitted. The model has "
@@ -39,11 +39,14 @@ internal sealed class Contraster(FittedModel model, ContrastOptions options, Can
     }
 
     /// <summary>Why a fit has no errors, and how to get some.</summary>
-    public static string NoErrors(QuantileFit fit) =>
-        $"There are no standard errors for {fit.Title}. {fit.NoErrorsReason}"
-        + (fit.State.Bootstrap is null && !fit.NoErrorsReason!.Contains("bootstrap", StringComparison.Ordinal)
-            ? " Try aqmm bootstrap MODEL DATA."
-            : "");
+    public static Note NoErrors(QuantileFit fit)
+    {
+        Message reason = Message.Own(fit.NoErrorsReason!);
+        bool mayHelp =
+            fit.State.Bootstrap is null && !fit.NoErrorsReason!.Contains("bootstrap", StringComparison.Ordinal);
+        Message? advice = Message.If(mayHelp, $" Try aqmm bootstrap MODEL DATA.");
+        return new(Note.NoErrors, $"There are no standard errors for {fit.Title}. {reason}{advice}");
+    }
 
     public ContrastTable Run(Covariates covariates)
     {
@@ -62,15 +65,16 @@ internal sealed class Contraster(FittedModel model, ContrastOptions options, Can
 
         if (_beyondBounds > 0)
         {
-            _notes.Add($"In {Listing.Count(_beyondBounds, "row")} of {rows.Count} a quantile is at a bound. A contrast "
-                + "is of the curves before they are clipped, so there it is not the difference that would be observed. "
-                + "For that, compare the quantiles from aqmm predict --level 0.");
+            _notes.Add("contrast-at-bound", $"In {Listing.Count(_beyondBounds, "row")} of {rows.Count} a quantile is "
+                + $"at a bound. A contrast is of the curves before they are clipped, so there it is not the difference "
+                + $"that would be observed. For that, compare the quantiles from aqmm predict --level 0.");
         }
 
         if (model.Columns.Formula.Random.Length > 0)
-            _notes.Add("The results are for the typical cluster (level 0), whose random effects are zero.");
+            _notes.Add("typical-cluster", $"The results are for the typical cluster (level 0), whose random effects "
+                + $"are zero.");
         foreach (QuantileFit fit in model.Fits.Where(fit => !fit.Converged))
-            _notes.Add($"The fit of {fit.Title} did not converge.");
+            _notes.Add("not-converged", $"The fit of {fit.Title} did not converge.");
         return new([.. at.Axes.Select(axis => axis.Covariate.Name)], rows, [.. _notes.Distinct()]);
     }
 
@@ -78,16 +82,16 @@ internal sealed class Contraster(FittedModel model, ContrastOptions options, Can
     {
         if (options.Between is not var (fromTau, toTau))
         {
-            string[] reasons = [.. model.Fits.Where(fit => fit.NoErrorsReason is not null).Select(NoErrors)];
-            _notes.AddRange(reasons.Length < Fits.Length ? reasons : throw new AqmmException(reasons[0]));
+            Note[] reasons = [.. model.Fits.Where(fit => fit.NoErrorsReason is not null).Select(NoErrors)];
+            _notes.AddRange(reasons.Length < Fits.Length ? reasons : throw new AqmmException(reasons[0].Message));
             return [.. Fits.Select((_, fit) => ((int?)null, fit))];
         }
 
         int from = FitAt(model, fromTau), to = FitAt(model, toTau);
         if (from == to)
-            throw new AqmmException("--between needs two different quantiles, such as 0.1,0.9.");
+            throw new AqmmException($"--between needs two different quantiles, such as 0.1,0.9.");
         if (Array.Find([model.Fits[from], model.Fits[to]], fit => fit.NoErrorsReason is not null) is { } without)
-            throw new AqmmException(NoErrors(without));
+            throw new AqmmException(NoErrors(without).Message);
         if (model.State.Joint is not { } joint)
         {
             throw new AqmmException("The model's file does not say how the errors of its quantiles go together. "
@@ -128,7 +132,7 @@ internal sealed class Contraster(FittedModel model, ContrastOptions options, Can
             double estimate = estimates[i], error = Math.Sqrt(Simd.Dot(loadings.Row(i), loadings.Row(i)));
             if (!(error > 0) && Fits[to].Uncertainty is not null)
             {
-                _notes.Add(noError);
+                _notes.Add("no-interval", $"{noError}");
                 estimate = from is null ? estimate : 0;
             }
 
@@ -176,8 +180,8 @@ internal sealed class Contraster(FittedModel model, ContrastOptions options, Can
         if (used.Intersect(model.State.Aliased).Select(column => model.Columns.FixedNames[column]).ToArray()
             is [_, ..] aliased)
         {
-            _notes.Add($"'{contrast.Name}' involves {Listing.Of(aliased)}, which the fit left out as aliased. "
-                + "The data may not determine it.");
+            _notes.Add("aliased-contrast", $"'{contrast.Name}' involves {Listing.Of(aliased)}, which the fit left out "
+                + $"as aliased. The data may not determine it.");
         }
 
         // A contrast of parametric terms alone then has the error that the summary prints.

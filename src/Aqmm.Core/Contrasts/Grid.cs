@@ -45,7 +45,7 @@ internal sealed record Grid((Covariate Covariate, double[] Values)[] Axes)
         : [.. Axes, (covariate, values)]);
 
     /// <summary>Adds those of the covariates that have no value yet, each at its mean or its reference level.</summary>
-    public Grid Holding(IEnumerable<Covariate> covariates, List<string> notes)
+    public Grid Holding(IEnumerable<Covariate> covariates, List<Note> notes)
     {
         Covariate[] held = [.. covariates.Where(covariate => !Has(covariate))];
         if (Array.FindAll(held, covariate => covariate.Usual is null) is [var first, ..] unknown)
@@ -58,7 +58,7 @@ internal sealed record Grid((Covariate Covariate, double[] Values)[] Axes)
         string Describe(Covariate covariate) => $"{covariate.Name} at its "
             + $"{(covariate.Levels is null ? "mean" : "reference level")} {covariate.Rounded(covariate.Usual!.Value)}";
         if (held.Length > 0)
-            notes.Add($"Held {string.Join(", ", held.Select(Describe))}.");
+            notes.Add("held-covariates", $"Held {string.Join(", ", held.Select(Describe))}.");
         return held.Aggregate(this, (grid, covariate) => grid.With(covariate, covariate.Usual!.Value));
     }
 
@@ -83,13 +83,13 @@ internal sealed record Grid((Covariate Covariate, double[] Values)[] Axes)
                 points.Length);
     }
 
-    public void NoteExtrapolation(List<string> notes)
+    public void NoteExtrapolation(List<Note> notes)
     {
         foreach ((Covariate covariate, double[] values) in Axes)
         {
             if (covariate.Summary is not { } known || values.All(x => x >= known.Minimum && x <= known.Maximum))
                 continue;
-            notes.Add($"The data has {covariate.Name} from {covariate.Rounded(known.Minimum)} to "
+            notes.Add("extrapolated", $"The data has {covariate.Name} from {covariate.Rounded(known.Minimum)} to "
                 + $"{covariate.Rounded(known.Maximum)}. Results beyond that are extrapolated.");
         }
     }

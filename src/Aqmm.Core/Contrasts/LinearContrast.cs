@@ -14,7 +14,7 @@ internal sealed record LinearContrast(string Name, Matrix Weights, Grid[] Places
 
     /// <summary>The contrasts that the options ask for, at each point of <paramref name="at"/>.</summary>
     public static IEnumerable<LinearContrast> All(
-        FittedModel model, Covariates covariates, Grid at, ContrastOptions options, List<string> notes)
+        FittedModel model, Covariates covariates, Grid at, ContrastOptions options, List<Note> notes)
     {
         Covariate? slope = options.Slope is null ? null : Shared(covariates, options.Slope);
         if (slope is { Levels: not null })
@@ -85,7 +85,7 @@ internal sealed record LinearContrast(string Name, Matrix Weights, Grid[] Places
                 && Math.Abs(slopes[row, j]) > SlopeStep))
             {
                 throw new AqmmException($"The model jumps at {covariate.Name} = {covariate.Rounded(x)}, so it has no "
-                    + "slope there. Compare two values with --vary.");
+                    + $"slope there. Compare two values with --vary.");
             }
 
             Kernels.Simd.Scale(slopes.Row(row), 1 / (x + Step(x) - (x - Step(x))));

@@ -39,5 +39,5 @@ internal abstract class Column(string name)
     public abstract string Text(int row);
 
     /// <summary>What the user should know about the column, if anything.</summary>
-    public virtual string? Note() => null;
+    public virtual Note? Note() => null;
 }

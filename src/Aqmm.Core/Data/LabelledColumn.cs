@@ -50,16 +50,16 @@ internal sealed class LabelledColumn(ValueColumn codes, IReadOnlyDictionary<doub
     public override string Text(int row) =>
         double.IsNaN(codes.Values[row]) || IsNumeric ? codes.Text(row) : Level(codes.Values[row]);
 
-    public override string? Note()
+    public override Note? Note()
     {
         string[] found = [.. Present.Where(labels.ContainsKey)
             .Select(code => $"{NumberText.Label(code)} = {Names.Quote(labels[code])}")];
         return found.Length == 0 || !codes.IsNumeric ? null
             : IsNumeric
-                ? $"Column {Names.Quote(Name)} is taken as numbers, including the labelled {Listing.Of(found)}. "
-                    + "If a code means missing, give it to --missing."
-                : $"Each value of column {Names.Quote(Name)} has a label, so as a covariate it is a factor. "
-                    + $"For its codes as numbers, write I({Names.Printable(Name, 60)}).";
+                ? new Note("labelled-numbers", $"Column {Names.Quote(Name)} is taken as numbers, including the "
+                    + $"labelled {Listing.Of(found)}. If a code means missing, give it to --missing.")
+                : new Note("labelled-factor", $"Each value of column {Names.Quote(Name)} has a label, so as a "
+                    + $"covariate it is a factor. For its codes as numbers, write I({Names.Printable(Name, 60)}).");
     }
 
     private string Level(double code) => Levels.GetValueOrDefault(code) ?? NumberText.Label(code);

@@ -40,7 +40,8 @@ internal sealed class OrderedColumn(Column inner, IReadOnlyList<string> order) :
 
     public override string Text(int row) => inner.Text(row);
 
-    public override string? Note() => Labels().Values.OfType<string>().Except(LevelOrder).ToList() is [_, ..] others
-        ? $"The order given for column {Names.Quote(Name)} leaves out {Names.List(others)}, which will come last."
+    public override Note? Note() => Labels().Values.OfType<string>().Except(LevelOrder).ToList() is [_, ..] others
+        ? new Note("levels-not-ordered", $"The order given for column {Names.Quote(Name)} leaves out "
+            + $"{Names.List(others)}, which will come last.")
         : null;
 }

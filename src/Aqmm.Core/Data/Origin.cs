@@ -1,3 +1,5 @@
+using System.Runtime.CompilerServices;
+
 namespace Aqmm.Data;
 
 /// <summary>How messages speak of a source of data and of its lines.</summary>
@@ -29,7 +31,13 @@ internal sealed class Origin(string name, Func<int, string>? lineName = null)
 
     public string Line(int line) => $"{lineName?.Invoke(line) ?? $"line {line}"} of {Name}";
 
-    public AqmmException Error(string cause, Exception? inner = null) => new($"Cannot read {Name}: {cause}", inner);
+    public AqmmException Error(string cause, Exception? inner = null) => Error($"{cause}", inner);
 
-    public AqmmException Error(int line, string cause) => new($"Cannot read {Line(line)}: {cause}");
+    [OverloadResolutionPriority(1)]
+    public AqmmException Error(Message cause, Exception? inner = null) => new($"Cannot read {Name}: {cause}", inner);
+
+    public AqmmException Error(int line, string cause) => Error(line, $"{cause}");
+
+    [OverloadResolutionPriority(1)]
+    public AqmmException Error(int line, Message cause) => new($"Cannot read {Line(line)}: {cause}");
 }

@@ -12,10 +12,10 @@ public sealed class Table
     private readonly string[] names;
     private readonly Column?[] columns;
     private readonly Func<int, string> place;
-    private readonly List<string> notes;
+    private readonly List<Note> notes;
 
     /// <summary>A column that was not read is null.</summary>
-    internal Table(string[] names, Column?[] columns, int rowCount, Func<int, string> place, List<string> notes)
+    internal Table(string[] names, Column?[] columns, int rowCount, Func<int, string> place, List<Note> notes)
     {
         this.names = names;
         this.columns = columns;
@@ -32,10 +32,12 @@ public sealed class Table
     public IReadOnlyList<string> ColumnNames { get; }
 
     /// <summary>What the reader skipped, assumed or found suspect.</summary>
-    public IReadOnlyList<string> Notes
+    public IReadOnlyList<string> Notes => CodedNotes.Texts();
+
+    internal IReadOnlyList<Note> CodedNotes
     {
-        get => field ??= [.. notes, .. columns.Select(column => column?.Note()).OfType<string>()];
-        internal init;
+        get => field ??= [.. notes, .. columns.Select(column => column?.Note()).OfType<Note>()];
+        init;
     }
 
     /// <summary>Null unless this is one rank's part of a table.</summary>
@@ -53,7 +55,7 @@ public sealed class Table
     internal IReadOnlyList<Column?> ReadColumns => columns;
 
     /// <summary>The notes on the source as a whole, without those on its columns.</summary>
-    internal IReadOnlyList<string> ReaderNotes => notes;
+    internal IReadOnlyList<Note> ReaderNotes => notes;
 
     /// <summary>Reads a file of separated values, which may be compressed with gzip.</summary>
     /// <exception cref="AqmmException">The file cannot be read, or is not a table.</exception>
@@ -97,7 +99,9 @@ public sealed class Table
         return ArrayTables.FromDataReader(reader);
     }
 
-    internal Table WithNote(string note) => new(names, columns, RowCount, place, [note, .. notes]) { Share = Share };
+    internal Table WithNote(string code, Message message) => WithNote(new(code, message));
+
+    internal Table WithNote(Note note) => new(names, columns, RowCount, place, [note, .. notes]) { Share = Share };
 
     internal Table WithColumn(string name, Column? column) =>
         new([.. names, name], [.. columns, column], RowCount, place, notes);

@@ -93,14 +93,16 @@ internal static class TableJoin
     }
 
     /// <summary>A note that holds for many files is given once.</summary>
-    private static List<string> Notes(TablePart[] parts) =>
+    private static List<Note> Notes(TablePart[] parts) =>
     [
         .. parts.SelectMany(part => part.Table.ReaderNotes.Select(
-                note => (Text: note, Kind: note.Replace(part.Origin.Name, "", StringComparison.Ordinal))))
+                note => (Note: note, Kind: note.Text.Replace(part.Origin.Name, "", StringComparison.Ordinal))))
             .Distinct()
-            .GroupBy(note => note.Kind, note => note.Text)
+            .GroupBy(note => note.Kind, note => note.Note)
             .Select(same => same.Count() == 1
-                ? same.First()
-                : $"{same.First()} The same holds for {Listing.Count(same.Count() - 1, "other file")}."),
+                ? same.First() : same.First() with
+            {
+                Message = $"{same.First()} The same holds for {Listing.Count(same.Count() - 1, "other file")}.",
+            }),
     ];
 }

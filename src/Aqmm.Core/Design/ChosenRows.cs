@@ -17,7 +17,7 @@ internal sealed record ChosenRows(
     Grouping? Cluster)
 {
     public static ChosenRows Of(
-        Formula formula, Table table, DataRequest request, ModelColumns? known, List<string> notes)
+        Formula formula, Table table, DataRequest request, ModelColumns? known, List<Note> notes)
     {
         formula = formula.Bind(table, request.Columns);
         BasisKinds.Check(formula);
@@ -93,7 +93,7 @@ internal sealed record ChosenRows(
         return (Array.ConvertAll(sorted, entry => entry.Factor), Array.ConvertAll(sorted, entry => entry.Terms));
     }
 
-    private static Grouping? FindClusters(Table table, string? name, int[] rows, Grouping[] factors, List<string> notes)
+    private static Grouping? FindClusters(Table table, string? name, int[] rows, Grouping[] factors, List<Note> notes)
     {
         if (name is null)
             return null;
@@ -104,8 +104,8 @@ internal sealed record ChosenRows(
             factor.Keys.Length < column.Keys.Length && column.Rows.Within(factor.Rows) is not null;
         if (factors.Where(Holds).MinBy(factor => factor.Keys.Length) is { } outer)
         {
-            notes.Add($"Each level of {name} lies within one of {outer.Name}, whose rows share random effects. So the "
-                + $"errors are clustered on {outer.Name}, which allows for {name} too.");
+            notes.Add("cluster-widened", $"Each level of {name} lies within one of {outer.Name}, whose rows share "
+                + $"random effects. So the errors are clustered on {outer.Name}, which allows for {name} too.");
         }
 
         return column;

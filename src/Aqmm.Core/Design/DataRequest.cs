@@ -41,8 +41,8 @@ internal sealed record DataRequest(
             throw new AqmmException($"Clusters and strata are named by a column, or by several as a:b, not '{bad}'.");
         if (IsSurvey && Weights is not null)
         {
-            throw new AqmmException("--weights counts copies of a row, which a survey design cannot have. "
-                + "Give the survey's weights to --sampling-weights alone.");
+            throw new AqmmException($"--weights counts copies of a row, which a survey design cannot have. "
+                + $"Give the survey's weights to --sampling-weights alone.");
         }
     }
 }

@@ -28,12 +28,13 @@ internal sealed record DataWeights(double[]? Rows, double[]? Units, double[]? To
     }
 
     /// <summary>Weights that are not whole numbers are more often a survey's than copies.</summary>
-    public static IEnumerable<string> Notes(Table table, DataRequest request) =>
+    public static IEnumerable<Note> Notes(Table table, DataRequest request) =>
         request.WeightColumns
             .Where(name => !request.IsSurvey
                 && table.Communicator.Any(Array.Exists(table.Column(name).Numbers().Values, weight => weight % 1 > 0)))
-            .Select(name => $"The weights {name} are not whole numbers, but they are taken as counts of copies, so "
-                + "their scale sets the errors. If they are a survey's weights, give them to --sampling-weights.");
+            .Select(name => new Note("fractional-weights", $"The weights {name} are not whole numbers, but they are "
+                + $"taken as counts of copies, so their scale sets the errors. If they are a survey's weights, give "
+                + $"them to --sampling-weights."));
 
     // Rows of zero weight are checked too: zero beside two in one cluster is a mistake.
     private static void RequireConstantWithinUnits(Grouping units, Table table, string name, int[] rows)

@@ -13,7 +13,7 @@ internal static class FactorLevels
     /// <summary>The levels that these rows have, by each factor's name, with the reference first.</summary>
     public static Dictionary<string, string[]> Find(
         Table table, Variable[] factors, int[] rows, IReadOnlyDictionary<string, string>? references,
-        List<string> notes)
+        List<Note> notes)
     {
         var levels = new Dictionary<string, string[]>();
         foreach (Variable factor in factors)
@@ -24,12 +24,13 @@ internal static class FactorLevels
             string[] empty = [.. table.Communicator.Gather([.. labels.Values.OfType<string>().Except(used)]).Distinct()];
             if (empty.Length > 0 && table.Communicator.Any(rows.Length < table.RowCount))
             {
-                notes.Add($"No rows of {factor} are left at {Listing.Of(Sorted(empty))}, so "
+                notes.Add("empty-levels", $"No rows of {factor} are left at {Listing.Of(Sorted(empty))}, so "
                     + $"{(empty.Length == 1 ? "that level is" : "those levels are")} not in the model.");
             }
 
             if (used.Length == 1)
-                notes.Add($"{factor} has only the level {used[0]}, so there is nothing to compare it with.");
+                notes.Add("single-level", $"{factor} has only the level {used[0]}, so there is nothing to compare it "
+                    + $"with.");
         }
 
         foreach ((string name, string level) in references ?? new Dictionary<string, string>())
@@ -46,7 +47,7 @@ internal static class FactorLevels
 
         // Sorting puts "high" before "low", and nothing in the results would show it.
         foreach (Variable factor in factors.Where(factor => factor is { IsOrdered: true, HasOwnLabels: true }))
-            notes.Add($"{factor} takes its levels in the order {Listing.Of(levels[factor.Name])}.");
+            notes.Add("level-order", $"{factor} takes its levels in the order {Listing.Of(levels[factor.Name])}.");
         return levels;
     }
 
@@ -66,15 +67,15 @@ internal static class FactorLevels
     /// <summary>
     /// What to write instead, if a fixed factor has so many levels that it is probably an identifier.
     /// </summary>
-    public static string? IdentifierHint(Formula formula, IReadOnlyDictionary<string, string[]> levels)
+    public static Note? IdentifierHint(Formula formula, IReadOnlyDictionary<string, string[]> levels)
     {
         int Count(Variable variable) => levels.GetValueOrDefault(variable.Name)?.Length ?? 0;
 
         if (formula.Fixed.Variables.FirstOrDefault(variable => Count(variable) > ManyLevels) is not { } factor)
             return null;
         string group = factor.HasOwnLabels ? new NameNode(0, factor.Columns[0]).ToString() : factor.Name;
-        return $"{factor} is a fixed factor with {Count(factor)} levels. If it identifies subjects or other clusters, "
-            + $"write (1 | {group}) instead.";
+        return new("factor-like-cluster", $"{factor} is a fixed factor with {Count(factor)} levels. If it identifies "
+            + $"subjects or other clusters, write (1 | {group}) instead.");
     }
 
     // A column's name stands for each factor that keeps its labels, such as g and ordered(g).

@@ -63,7 +63,7 @@ internal sealed record FitData
     /// <param name="workers">Threads.</param>
     /// <param name="notes">Receives what was dropped or repaired.</param>
     public static FitData Of(
-        Formula formula, Table table, DataRequest request, ModelColumns? known, Workers workers, List<string> notes)
+        Formula formula, Table table, DataRequest request, ModelColumns? known, Workers workers, List<Note> notes)
     {
         var chosen = ChosenRows.Of(formula, table, request, known, notes);
         (formula, int[] rows, ModelFrame frame) = (chosen.Formula, chosen.Rows, chosen.Frame);

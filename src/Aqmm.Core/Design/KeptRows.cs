@@ -8,7 +8,7 @@ namespace Aqmm.Design;
 internal static class KeptRows
 {
     public static int[] Find(
-        Table table, Formula formula, Variable[] factors, string[] weightColumns, List<string> notes,
+        Table table, Formula formula, Variable[] factors, string[] weightColumns, List<Note> notes,
         string[]? labelColumns = null)
     {
         var dropped = new bool[table.RowCount];
@@ -40,7 +40,8 @@ internal static class KeptRows
             Drop(weightColumns[i], Array.ConvertAll(weights[i].Values, double.IsNaN), weights[i].Codes);
         long missing = table.Communicator.Count(dropped.AsSpan().Count(true));
         if (missing > 0)
-            notes.Add($"Dropped {Listing.Count(missing, "row")} with missing values in {Listing.Of(causes)}.");
+            notes.Add("dropped-rows", $"Dropped {Listing.Count(missing, "row")} with missing values in "
+                + $"{Listing.Of(causes)}.");
         if (missing == table.AllRows)
         {
             throw new AqmmException(
@@ -51,7 +52,7 @@ internal static class KeptRows
     }
 
     /// <summary>No copies of a row is no row: it must not place a knot or keep a level.</summary>
-    public static int[] WithPositiveWeight(Table table, int[] rows, string[] weightColumns, List<string> notes)
+    public static int[] WithPositiveWeight(Table table, int[] rows, string[] weightColumns, List<Note> notes)
     {
         int[] kept = rows;
         foreach (string name in weightColumns)
@@ -63,7 +64,7 @@ internal static class KeptRows
         }
 
         if (table.Communicator.Count(rows.Length - kept.Length) is > 0 and long weightless)
-            notes.Add($"Dropped {Listing.Count(weightless, "row")} with a weight of zero.");
+            notes.Add("zero-weights", $"Dropped {Listing.Count(weightless, "row")} with a weight of zero.");
         return kept;
     }
 

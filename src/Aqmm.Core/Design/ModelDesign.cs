@@ -49,7 +49,7 @@ internal sealed record ModelDesign
     /// <summary>A spare column, for its own function of the shared ones.</summary>
     public int SmoothsColumn => Columns.Width + 1;
 
-    public static ModelDesign Of(FitData data, CovarianceStructure structure, Workers workers, List<string> notes)
+    public static ModelDesign Of(FitData data, CovarianceStructure structure, Workers workers, List<Note> notes)
     {
         ModelColumns columns = data.Columns;
         double[] response = data.ValuesOf(columns.Formula.Response);
@@ -120,7 +120,7 @@ internal sealed record ModelDesign
         }
     }
 
-    private static EffectBlock[] EffectBlocks(FitData data, CovarianceStructure structure, List<string> notes)
+    private static EffectBlock[] EffectBlocks(FitData data, CovarianceStructure structure, List<Note> notes)
     {
         RandomTerm[] terms = data.Columns.Formula.Random;
         var blocks = new EffectBlock[terms.Length];
@@ -129,8 +129,8 @@ internal sealed record ModelDesign
             blocks[term] = EffectBlock.Of(data, term, structure);
             if (blocks[term].Aliased.Length == 0)
                 continue;
-            notes.Add($"Left out of the random effects of {terms[term].GroupName}, as aliased with the others: "
-                + $"{Listing.Of(blocks[term].Aliased)}.");
+            notes.Add("aliased-effects", $"Left out of the random effects of {terms[term].GroupName}, as aliased with "
+                + $"the others: {Listing.Of(blocks[term].Aliased)}.");
         }
 
         return blocks;

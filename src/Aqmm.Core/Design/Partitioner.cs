@@ -28,18 +28,19 @@ internal static class Partitioner
     {
         if (request.IsSurvey)
         {
-            throw new AqmmException("The rows of a survey (--strata, --sampling-weights) cannot be divided among "
-                + "ranks. Fit it without --mpi. Its bootstrap can use --mpi with --divide replicates.");
+            throw new AqmmException($"The rows of a survey (--strata, --sampling-weights) cannot be divided among "
+                + $"ranks. Fit it without --mpi. Its bootstrap can use --mpi with --divide replicates.");
         }
     }
 
     /// <summary>Says so where the units are too few or too unequal to keep the ranks busy.</summary>
-    public static string? Imbalance(FitData data)
+    public static Note? Imbalance(FitData data)
     {
         double most = data.Communicator.Max(data.Hierarchy.TableRows.Length);
+        string cause = data.Hierarchy.UnitFactor is { } own ? $", since a level of {own.Name} cannot be divided." : ".";
         return most < NotedImbalance * data.AllRows / data.Communicator.Size ? null
-            : $"One of the {data.Communicator.Size} ranks holds {Math.Round(100 * most / data.AllRows)}% of the rows"
-                + (data.Hierarchy.UnitFactor is { } own ? $", since a level of {own.Name} cannot be divided." : ".");
+            : new Note("uneven-ranks", $"One of the {data.Communicator.Size} ranks holds "
+                + $"{Math.Round(100 * most / data.AllRows)}% of the rows{cause}");
     }
 
     // Not inlined, so that what it builds on the rows is free before they move.

@@ -11,12 +11,12 @@ internal static class SmoothBases
 {
     public static SmoothBasis[] Build(
         Formula formula, ModelFrame frame, RowPatterns patterns, int[] rows, double[]? weights, Workers workers,
-        List<string> notes)
+        List<Note> notes)
     {
         RequireRoom(formula, frame, patterns, rows.Length, GC.GetGCMemoryInfo().TotalAvailableMemoryBytes);
         SmoothTerm[] terms = formula.TermsWithBases;
         var bases = new SmoothBasis[terms.Length];
-        List<string>[] ownNotes = Array.ConvertAll(terms, _ => new List<string>());
+        List<Note>[] ownNotes = Array.ConvertAll(terms, _ => new List<Note>());
         Partition?[] repeats =
             Array.ConvertAll(terms, term => term.Arguments is [_] ? null : patterns.Find(term.Arguments));
         Communicator comm = frame.Table.Communicator;

@@ -23,8 +23,8 @@ internal sealed record Survey(Strata Strata, double[]? Total, double[][] Levels,
         if (request.Strata is not null && hierarchy.IsCrossed)
         {
             throw new AqmmException($"Strata need units that are independent, but {hierarchy.OutermostNames} are "
-                + "crossed. Name with --cluster a unit that holds them, make one of them a fixed factor, or leave "
-                + "out --strata.");
+                + $"crossed. Name with --cluster a unit that holds them, make one of them a fixed factor, or leave "
+                + $"out --strata.");
         }
 
         Grouping? units = hierarchy.UnitFactor?.At(formula, table, Partition.Sequence(table.RowCount));

@@ -59,7 +59,7 @@ internal static class FitChecks
             throw new AqmmException("The model has no terms. For a constant alone, write ~ 1.");
         if (problem.TotalWeight >= problem.FixedColumns.Length + 1)
             return;
-        string? hint = FactorLevels.IdentifierHint(design.Columns.Formula, design.Columns.Levels);
+        Note? hint = FactorLevels.IdentifierHint(design.Columns.Formula, design.Columns.Levels);
         throw new AqmmException(design.Data.TotalWeights is null
             ? $"{Listing.Count(design.Data.AllRows, "row")} cannot fit "
                 + $"{Listing.Count(design.Columns.FixedNames.Length, "fixed coefficient")}. The model needs more rows "

@@ -32,7 +32,7 @@ internal sealed record FitSession(Problem Problem, Workers Workers)
     /// <param name="notes">Is told when a GPU is passed over, on any rank.</param>
     /// <param name="work">What to do.</param>
     public static T Run<T>(
-        ModelDesign design, DeviceChoice device, int fits, Workers workers, List<string> notes,
+        ModelDesign design, DeviceChoice device, int fits, Workers workers, List<Note> notes,
         Func<FitSession, T> work)
     {
         // Ranks that divide the rows take their problems in turn, and one of them cannot start again alone.
@@ -43,7 +43,7 @@ internal sealed record FitSession(Problem Problem, Workers Workers)
         {
             return DeviceSelector.Run(device, design.Rows, LayoutOf(design), workers, fits, own.Add, shard =>
             {
-                notes.AddRange([.. comm.Gather([.. own]).Except(notes)]);
+                notes.AddRange([.. comm.Gather([.. own]).Select(why => new Note("device", $"{why}")).Except(notes)]);
                 return work(On(DividedShard.Around(shard, comm), design, workers));
             });
         }

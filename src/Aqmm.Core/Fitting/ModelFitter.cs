@@ -23,7 +23,7 @@ internal static class ModelFitter
         Validate(options);
         formula = formula.Bind(table, options.DataRequest.Columns);
         using Workers workers = StartWorkers(options.Threads, cancellationToken);
-        List<string> notes = [.. table.Notes];
+        List<Note> notes = [.. table.CodedNotes];
         progress?.Report(new WorkProgress("Building the design", 0, 1));
         var data = FitData.Of(formula, table, options.DataRequest, null, workers, notes);
         if (Partitioner.Imbalance(data) is { } imbalance)
@@ -36,13 +36,13 @@ internal static class ModelFitter
 
     /// <summary>Fits a session's own problem, with errors and notes.</summary>
     public static ModelState Fit(
-        FitSession session, Table table, FitOptions options, IProgress<WorkProgress>? progress, List<string> notes)
+        FitSession session, Table table, FitOptions options, IProgress<WorkProgress>? progress, List<Note> notes)
     {
         (Problem problem, ModelDesign design) = (session.Problem, session.Design);
         FitChecks.Require(problem);
         Estimate[] estimates = (WithErrors(options.Settings, design, progress) with { IsLast = true }).Fit(problem);
         ModelState state = StateOf(problem, table, options, estimates, describes: true);
-        (ModelState described, string[] diagnostics, JointState? joint) = (state, [], null);
+        (ModelState described, Note[] diagnostics, JointState? joint) = (state, [], null);
         design.Data.Communicator.SideBySide(session.Workers, 2, part =>
         {
             if (part == 1)

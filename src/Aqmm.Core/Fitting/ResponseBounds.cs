@@ -46,6 +46,6 @@ internal static class ResponseBounds
             : $"above its upper bound {Listing.Number(high)}";
         throw new AqmmException($"The response {data.Columns.Formula.Response} is {Listing.Number(values[first])} on "
             + $"{table.Place(data.Hierarchy.TableRows[first])}, {bound}. In all, {Listing.Count(count, "row")} "
-            + "would be out of bounds. Correct the bounds, or give a code for a missing value to --missing.");
+            + $"would be out of bounds. Correct the bounds, or give a code for a missing value to --missing.");
     }
 }

@@ -45,8 +45,8 @@ internal static class RandomSmoothReader
                 $"none of these holds text, so say which is the group, as in s(x, factor(id), bs={basis}).");
         }
 
-        scope.Note($"{SmoothReader.LabelOf(options.Call, variables)} takes the numbers in {variables[^1]} as the "
-            + "labels of groups.");
+        scope.Note("numbers-as-groups", $"{SmoothReader.LabelOf(options.Call, variables)} takes the numbers in "
+            + $"{variables[^1]} as the labels of groups.");
         return [variables[^1]];
     }
 }

@@ -42,7 +42,7 @@ internal sealed class Scope(Table? table = null, Learned? known = null, string[]
     /// <summary>The columns from which constants are learned.</summary>
     public HashSet<string> Summarised { get; } = [];
 
-    public List<string> Notes { get; } = [];
+    public List<Note> Notes { get; } = [];
 
     public Learned Learned => known ?? (_dot is null && _text.Count + _constants.Count == 0
         ? Learned.Nothing
@@ -63,7 +63,8 @@ internal sealed class Scope(Table? table = null, Learned? known = null, string[]
         int column = name == "pi" ? Names.Matches(columns, name).FirstOrDefault(-1) : Array.IndexOf(columns, name);
         if (column >= 0)
         {
-            Note($"{name} in the formula is the column {Names.Quote(columns[column])}, not the constant.");
+            Note("column-shadows-constant", $"{name} in the formula is the column {Names.Quote(columns[column])}, not "
+                + $"the constant.");
             return null;
         }
 
@@ -88,7 +89,7 @@ internal sealed class Scope(Table? table = null, Learned? known = null, string[]
         string[] columns = [.. table.ColumnNames];
         int[] taken = [.. (notInDot ?? []).SelectMany(name => Names.Matches(columns, name))];
         _dot = [.. columns.Where((name, i) => !string.IsNullOrWhiteSpace(name) && !taken.Contains(i))];
-        Note($"The dot in the formula stands for {Listing.Of(_dot)}.");
+        Note("dot-expanded", $"The dot in the formula stands for {Listing.Of(_dot)}.");
         return _dot;
     }
 
@@ -122,8 +123,9 @@ internal sealed class Scope(Table? table = null, Learned? known = null, string[]
             : throw source.Error(term, $"{argument} has too few values, or too large ones, for {term.Function}().");
     }
 
-    public void Note(string note)
+    public void Note(string code, Message message)
     {
+        var note = new Note(code, message);
         if (!Notes.Contains(note))
             Notes.Add(note);
     }

@@ -50,7 +50,7 @@ internal sealed record ModelState
     /// <summary>A hash of the rows that were fitted, in any order, by which a bootstrap recognises them.</summary>
     public string? DataDigest { get; init; }
 
-    public required string[] Notes { get; init; }
+    public required Note[] Notes { get; init; }
 
     /// <summary>Each factor's levels by its name in the formula, with the reference first.</summary>
     public required Dictionary<string, string[]> Levels { get; init; }

@@ -37,7 +37,7 @@ internal sealed record NewRows(ModelFrame Frame, int[] Rows, int[]?[] Clusters, 
 
     /// <summary>The levels are places in <paramref name="keys"/>, which are by default the model's.</summary>
     public static NewRows Of(
-        FittedModel model, Table table, int[] rows, RowUse use, List<string> notes, string[][]? keys = null,
+        FittedModel model, Table table, int[] rows, RowUse use, List<Note> notes, string[][]? keys = null,
         Communicator? comm = null)
     {
         comm ??= Communicator.Alone;
@@ -57,12 +57,12 @@ internal sealed record NewRows(ModelFrame Frame, int[] Rows, int[]?[] Clusters, 
         rows = Complete(frame, rows, variables, comm, notes);
         var data = new NewRows(frame, rows, new int[]?[terms.Length], integrates) { Communicator = comm };
         frame.RequireUsable(data.Rows);
-        List<string> found = [.. data.Extrapolations(model)];
+        List<Note> found = [.. data.Extrapolations(model)];
         for (int term = 0; term < terms.Length && matches; term++)
         {
             string fallback = Fallback(terms, terms[term], integrates);
             if (Absent(terms[term]) is { } absent)
-                found.Add($"The data has no column {absent}, so every row gets {fallback}.");
+                found.Add("no-cluster-column", $"The data has no column {absent}, so every row gets {fallback}.");
             else
                 data.Clusters[term] = data.Match(terms[term], (keys ?? model.State.Groups)[term], fallback, found);
         }
@@ -90,7 +90,8 @@ internal sealed record NewRows(ModelFrame Frame, int[] Rows, int[]?[] Clusters, 
         }
     }
 
-    private static int[] Complete(ModelFrame frame, int[] rows, Variable[] variables, Communicator comm, List<string> notes)
+    private static int[] Complete(
+        ModelFrame frame, int[] rows, Variable[] variables, Communicator comm, List<Note> notes)
     {
         int all = rows.Length;
         var causes = new List<string>();
@@ -107,8 +108,8 @@ internal sealed record NewRows(ModelFrame Frame, int[] Rows, int[]?[] Clusters, 
 
         if (causes.Count > 0)
         {
-            notes.Add($"No prediction for {Listing.Count(comm.Count(all - rows.Length), "row")} "
-                + $"with missing values in {Listing.Of(causes)}.");
+            notes.Add("no-prediction", $"No prediction for {Listing.Count(comm.Count(all - rows.Length), "row")} with "
+                + $"missing values in {Listing.Of(causes)}.");
         }
 
         return rows;
@@ -123,7 +124,7 @@ internal sealed record NewRows(ModelFrame Frame, int[] Rows, int[]?[] Clusters, 
             (false, false) => $"no effect of {term.GroupName}",
         };
 
-    private IEnumerable<string> Extrapolations(FittedModel model)
+    private IEnumerable<Note> Extrapolations(FittedModel model)
     {
         foreach ((SmoothTerm term, Splines.SmoothBasis basis) in model.Columns.Formula.Smooths.Zip(model.Columns.Bases))
         {
@@ -135,8 +136,9 @@ internal sealed record NewRows(ModelFrame Frame, int[] Rows, int[]?[] Clusters, 
                     continue;
                 if (Communicator.Count(CountBeyond(Frame[argument], low, high)) is > 0 and long beyond)
                 {
-                    yield return $"{argument} is outside the fitted range in {Listing.Count(beyond, "row")}, where "
-                        + $"{term.Label} {(own.Arguments is [_] ? "goes on as a straight line" : "is extrapolated")}.";
+                    yield return new("extrapolated", $"{argument} is outside the fitted range in "
+                        + $"{Listing.Count(beyond, "row")}, where {term.Label} "
+                        + $"{(own.Arguments is [_] ? "goes on as a straight line" : "is extrapolated")}.");
                 }
             }
         }
@@ -151,7 +153,7 @@ internal sealed record NewRows(ModelFrame Frame, int[] Rows, int[]?[] Clusters, 
         return beyond;
     }
 
-    private int[] Match(RandomTerm term, string[] knownKeys, string fallback, List<string> notes)
+    private int[] Match(RandomTerm term, string[] knownKeys, string fallback, List<Note> notes)
     {
         var known = new Dictionary<string, int>(knownKeys.Length);
         for (int level = 0; level < knownKeys.Length; level++)
@@ -166,13 +168,14 @@ internal sealed record NewRows(ModelFrame Frame, int[] Rows, int[]?[] Clusters, 
         {
             string[] keys = [.. Communicator.Gather([.. grouping.Keys.Where((_, key) => levelOfKey[key] < 0)]).Distinct()];
             string example = keys[0].Replace(Grouping.KeySeparator, ':');
-            notes.Add($"Gave {fallback} to {Listing.Count(unseen, "row")} in "
-                + $"{Listing.Count(keys.Length, "unseen cluster")} of {term.GroupName}, "
-                + $"such as {Names.Quote(example)}.");
+            notes.Add("unseen-clusters", $"Gave {fallback} to {Listing.Count(unseen, "row")} in "
+                + $"{Listing.Count(keys.Length, "unseen cluster")} of {term.GroupName}, such as "
+                + $"{Names.Quote(example)}.");
         }
 
         if (Communicator.Count(missing) is > 0 and long nameless)
-            notes.Add($"Gave {fallback} to {Listing.Count(nameless, "row")} where {term.GroupName} is missing.");
+            notes.Add("missing-cluster", $"Gave {fallback} to {Listing.Count(nameless, "row")} where {term.GroupName} "
+                + $"is missing.");
         return levels;
     }
 }

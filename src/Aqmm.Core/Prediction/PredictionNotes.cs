@@ -49,79 +49,88 @@ internal sealed class PredictionNotes(FittedModel model, PredictOptions options)
         (_missing, _outside, _censored) = (all(_missing), all(_outside), all(_censored));
     }
 
-    public IEnumerable<string> OfQuantiles(NewRows data)
+    public IEnumerable<Note> OfQuantiles(NewRows data)
     {
         if (_crossed > 0)
         {
             string outcome = options.Crossing == Crossing.Sort ? " and were put in order" : "";
-            yield return $"Quantiles crossed in {Rows(_crossed)}{outcome}.";
+            yield return new(Note.Crossed, $"Quantiles crossed in {Rows(_crossed)}{outcome}.");
         }
 
         if (_far > 0 && model.State.Response?.Values is var (low, high))
         {
             bool mayBound = model.Method == FitMethod.Anchored && model.State is { LowerBound: null, UpperBound: null };
-            yield return $"A prediction is far outside the observed responses in {Rows(_far)}: the fitted values of "
-                + $"{model.Columns.Formula.Response} ran from {Listing.Number(low)} to {Listing.Number(high)}."
-                + (mayBound ? " If the response has limits, refit with --bounds." : "");
+            Message? advice = Message.If(mayBound, $" If the response has limits, refit with --bounds.");
+            yield return new("far-prediction", $"A prediction is far outside the observed responses in {Rows(_far)}: "
+                + $"the fitted values of {model.Columns.Formula.Response} ran from {Listing.Number(low)} to "
+                + $"{Listing.Number(high)}.{advice}");
         }
 
         if (_unshifted > 0)
-            yield return $"Predictive calibration is for known clusters, so it was not applied to {Rows(_unshifted)}.";
+            yield return new("not-calibrated", $"Predictive calibration is for known clusters, so it was not applied "
+                + $"to {Rows(_unshifted)}.");
         if (options is { Interval: not null, Population: false }
             && (options.Calibration == Calibration.Predictive || data.IntegratesUnknown || data.HasClusters))
-            yield return "The intervals are for the fitted level-0 curve, so they need not enclose these predictions.";
+            yield return new("intervals-level-0", $"The intervals are for the fitted level-0 curve, so they need not "
+                + $"enclose these predictions.");
         foreach (QuantileFit fit in model.Fits)
         {
             if (options.Interval is not null && fit.NoErrorsReason is { } reason)
-                yield return $"{fit.ColumnName} has no intervals. {reason}";
+                yield return new(Note.NoErrors, $"{fit.ColumnName} has no intervals. {Message.Own(reason)}");
             if (!fit.Converged)
-                yield return $"The fit of {fit.ColumnName} did not converge.";
+                yield return new("not-converged", $"The fit of {fit.ColumnName} did not converge.");
         }
     }
 
-    public IEnumerable<string> OfCentiles(NewRows data)
+    public IEnumerable<Note> OfCentiles(NewRows data)
     {
         if (_missing > 0)
-            yield return $"No centile for {Rows(_missing)} with a missing response.";
+            yield return new("no-centile", $"No centile for {Rows(_missing)} with a missing response.");
         if (_outside > 0)
         {
-            yield return $"The response is outside the fitted quantiles in {Rows(_outside)}, whose centiles "
-                + (model.State.Centre is null ? "are extrapolated" : "come from the fitted law") + " and are marked.";
+            string source = model.State.Centre is null ? "are extrapolated" : "come from the fitted law";
+            yield return new("centiles-beyond-fits", $"The response is outside the fitted quantiles in "
+                + $"{Rows(_outside)}, whose centiles {source} and are marked.");
         }
 
         if (_censored > 0)
         {
-            yield return $"The response is at a bound in {Rows(_censored)}. "
-                + "Each has the middle of the range of centiles that the bound stands for.";
+            yield return new("centiles-at-bound", $"The response is at a bound in {Rows(_censored)}. Each has the "
+                + $"middle of the range of centiles that the bound stands for.");
         }
 
         if (!options.Centile || options.Population || model.State.Groups.Length == 0 || data.IntegratesUnknown)
             yield break;
         if (options.Level == 0 && model.State.Posteriors is not null)
         {
-            yield return "These centiles are within the typical cluster, and are too extreme for anyone else. "
-                + "For a reference chart use --level population.";
+            yield return new("centiles-typical-cluster", $"These centiles are within the typical cluster, and are too "
+                + $"extreme for anyone else. For a reference chart use --level population.");
         }
         else if (options.Level == 1 && data.HasUnknownClusters)
         {
-            yield return "The centiles of rows whose cluster is unknown are too extreme, since they are not the "
-                + $"population's. {LocationScaleModel.Obstacle(model) ?? "Use --level population, or refit the model."}";
+            Message advice = Message.Own(LocationScaleModel.Obstacle(model) ?? $"Use --level population, or refit the "
+                + $"model.");
+            yield return new("centiles-unknown-cluster", $"The centiles of rows whose cluster is unknown are too "
+                + $"extreme, since they are not the population's. {advice}");
         }
     }
 
-    public IEnumerable<string> Of(BackTransform? inverse)
+    public IEnumerable<Note> Of(BackTransform? inverse)
     {
         if (inverse is null)
             yield break;
         string column = inverse.Response.Columns[0];
         if (model.Method == FitMethod.Mean)
-            yield return $"The back-transformed mean of {inverse.Response} is the median of {column}, not its mean.";
+            yield return new("back-transformed-mean", $"The back-transformed mean of {inverse.Response} is the median "
+                + $"of {column}, not its mean.");
         else if (inverse.Reverses)
-            yield return $"{inverse.Response} falls as {column} rises, so a fit at tau gives the quantile 1 - tau.";
+            yield return new("back-transform-reverses", $"{inverse.Response} falls as {column} rises, so a fit at tau "
+                + $"gives the quantile 1 - tau.");
         if (_uninverted > 0)
         {
-            yield return $"No value of {column} gives {Listing.Count(_uninverted, "prediction")} "
-                + $"of {inverse.Response}. Each became the nearest possible value, or is empty if there is none.";
+            yield return new("back-transform-impossible", $"No value of {column} gives "
+                + $"{Listing.Count(_uninverted, "prediction")} of {inverse.Response}. Each became the nearest possible "
+                + $"value, or is empty if there is none.");
         }
     }
 

@@ -5,8 +5,8 @@ namespace Aqmm;
 /// </summary>
 public sealed class Predictions
 {
-    internal Predictions(PredictedQuantile[] fits, Centile[]? centiles, List<string> notes) =>
-        (Fits, Centiles, Notes) = (fits, centiles, notes);
+    internal Predictions(PredictedQuantile[] fits, Centile[]? centiles, List<Note> notes) =>
+        (Fits, Centiles, CodedNotes) = (fits, centiles, notes);
 
     /// <summary>One for each of the model's fits, in their order.</summary>
     public IReadOnlyList<PredictedQuantile> Fits { get; }
@@ -15,7 +15,9 @@ public sealed class Predictions
     public IReadOnlyList<Centile>? Centiles { get; }
 
     /// <summary>Counts of the rows that had a missing value, an unseen cluster or crossed quantiles.</summary>
-    public IReadOnlyList<string> Notes { get; }
+    public IReadOnlyList<string> Notes => CodedNotes.Texts();
+
+    internal IReadOnlyList<Note> CodedNotes { get; }
 }
 
 /// <summary>One fit's predictions, on the scale of the formula's response unless they were back-transformed.</summary>

@@ -51,7 +51,7 @@ internal sealed class Predictor
         PredictChecks.Require(model, options, options.History is not null);
         int threads = Math.Min(options.Threads ?? int.MaxValue, Environment.ProcessorCount);
         using var workers = new Workers(threads, cancellationToken);
-        List<string> notes = [];
+        List<Note> notes = [];
         return Of(model, table, rows ?? Partition.Sequence(table.RowCount), options, workers, notes)
             .Run(workers, notes);
     }
@@ -69,7 +69,7 @@ internal sealed class Predictor
     }
 
     private static Predictor Of(
-        FittedModel model, Table table, int[] rows, PredictOptions options, Workers workers, List<string> notes)
+        FittedModel model, Table table, int[] rows, PredictOptions options, Workers workers, List<Note> notes)
     {
         BackTransform? inverse = options.BackTransform ? BackTransform.Of(model) : null;
         FitState[] fits = [.. model.State.Fits.OrderBy(fit => fit.Tau)];
@@ -104,7 +104,7 @@ internal sealed class Predictor
         };
     }
 
-    private Predictions Run(Workers workers, List<string> notes)
+    private Predictions Run(Workers workers, List<Note> notes)
     {
         int count = Data.Frame.Table.RowCount;
         var results = ChunkResults.Blank(Fits.Length, count, Intervals is not null);

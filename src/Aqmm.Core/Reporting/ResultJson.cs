@@ -38,7 +38,8 @@ internal static class ResultJson
                 json.WriteString("samplingWeights", model.State.SamplingWeights);
             if (model.State.Strata is not null)
                 json.WriteString("strata", model.State.Strata);
-            Strings(json, "notes", model.State.Notes);
+            Strings(json, "notes", model.State.Notes.Texts());
+            Objects(json, "codedNotes", model.State.Notes, NoteJson.WriteProperties);
             Objects(json, "fits", model.Fits, Fit);
             if (model.State.Centre is not null)
                 Objects(json, "spread", model.Spread, Spread);

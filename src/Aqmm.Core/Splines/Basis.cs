@@ -17,7 +17,7 @@ internal interface IBasisKind
     int Size(Margin request);
 
     /// <summary>Null where the covariates have too few distinct values for it.</summary>
-    Basis? Build(Margin request, Points data, Action<string> note);
+    Basis? Build(Margin request, Points data, Action<Note> note);
 }
 
 /// <summary>Functions that can be evaluated at any points. They never change, and are all that a model saves.</summary>

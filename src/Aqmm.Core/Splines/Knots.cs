@@ -28,17 +28,17 @@ internal static class Knots
     }
 
     /// <summary>Brings k within what the basis and the data allow.</summary>
-    public static int Settle(Margin request, int asked, int least, long distinct, Action<string> note)
+    public static int Settle(Margin request, int asked, int least, long distinct, Action<Note> note)
     {
         int size = Math.Max(least, (int)Math.Min(asked, distinct));
         if (size > asked)
         {
-            note($"{request.Label}: k was raised from {asked} to {size}, the least for this basis.");
+            note(new("k-raised", $"{request.Label}: k was raised from {asked} to {size}, the least for this basis."));
         }
         else if (size < asked)
         {
-            note($"{request.Label}: k was lowered from {asked} to {size}, because {request.Name} "
-                + $"{(request.Arguments.Length == 1 ? "has" : "have")} too few distinct values.");
+            note(new("k-lowered", $"{request.Label}: k was lowered from {asked} to {size}, because {request.Name} "
+                + $"{(request.Arguments.Length == 1 ? "has" : "have")} too few distinct values."));
         }
 
         return size;

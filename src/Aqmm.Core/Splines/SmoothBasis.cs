@@ -26,7 +26,7 @@ internal sealed record SmoothBasis(IFunctions Functions, bool HasLinearPart, dou
     /// </summary>
     public double[]? Held { get; init; }
 
-    public static SmoothBasis Build(SmoothTerm term, Points data, Action<string> note)
+    public static SmoothBasis Build(SmoothTerm term, Points data, Action<Note> note)
     {
         if (term.Kind != SmoothKind.Single)
         {
@@ -47,8 +47,8 @@ internal sealed record SmoothBasis(IFunctions Functions, bool HasLinearPart, dou
         string cause = distinct < 3 || request.Knots is null
             ? "too few distinct values"
             : "too few values among the knots";
-        note($"{term.Label} is {(linear ? "a straight line" : "left out")}, "
-            + $"because {term.Argument} has {cause} for a curve.");
+        note(new("smooth-reduced", $"{term.Label} is {(linear ? "a straight line" : "left out")}, because "
+            + $"{term.Argument} has {cause} for a curve."));
         return new SmoothBasis(PiecewiseCubic.Empty, linear, data.Mean(0));
     }
 

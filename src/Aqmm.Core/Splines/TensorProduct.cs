@@ -13,7 +13,7 @@ internal static class TensorProduct
     /// <summary>
     /// The basis, and for each of its penalties the multiple of it that the term's sp asks for, if any.
     /// </summary>
-    public static (Basis Basis, double?[] Multiples) Of(SmoothTerm term, Points data, Action<string> note)
+    public static (Basis Basis, double?[] Multiples) Of(SmoothTerm term, Points data, Action<Note> note)
     {
         bool centred = term.Kind == SmoothKind.Interaction;
         var margins = new Eigenfunctions[term.Margins.Length];
@@ -53,7 +53,7 @@ internal static class TensorProduct
         return (basis, Array.ConvertAll(penalising, m => term.Margins[m].Smoothing * Multiple(m)));
     }
 
-    private static Basis Build(Margin request, Points data, Action<string> note)
+    private static Basis Build(Margin request, Points data, Action<Note> note)
     {
         if (BasisKinds.Of(request).Build(request, data, note) is { } basis)
             return basis;
@@ -64,7 +64,8 @@ internal static class TensorProduct
                 $"{request.Label} cannot be built, because there are too few distinct values of {request.Name}.");
         }
 
-        note($"{request.Label} is straight along {request.Name}, which has too few distinct values for a curve.");
+        note(new("smooth-reduced", $"{request.Label} is straight along {request.Name}, which has too few distinct "
+            + $"values for a curve."));
         return line.BasisOf([]);
     }
 

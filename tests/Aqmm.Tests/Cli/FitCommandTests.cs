@@ -71,7 +71,8 @@ public sealed class FitCommandTests : IDisposable
     public void Users_text_cannot_steer_the_terminal()
     {
         const string Text = "\u001b[2J\u009b\u202e\r";
-        new QuantileModel(Lines with { Levels = new() { ["g"] = ["a", Text] }, Notes = [Text] }).Save(_folder["m"]);
+        new QuantileModel(Lines with { Levels = new() { ["g"] = ["a", Text] }, Notes = [new("a-note", $"{Text}")] })
+            .Save(_folder["m"]);
         foreach (ToolRun run in new[] { ToolRun.Of("summary", _folder["m"]), ToolRun.Of("summary", Text) })
         {
             Assert.Contains("[2J", run.Error);

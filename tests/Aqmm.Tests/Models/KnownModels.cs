@@ -30,7 +30,7 @@ internal static class KnownModels
         Cholesky = "mathnet",
         Rows = 40,
         RowsDropped = 2,
-        Notes = ["A note."],
+        Notes = [new("a-note", $"A note.")],
         Levels = new() { ["g"] = ["a", "b"] },
         Units = [],
         Bases = [],

@@ -35,7 +35,7 @@ public sealed class ResultTests
             Assert.All(names.Split(' '), name => Assert.True(node!.AsObject().ContainsKey(name), name));
 
         JsonNode model = JsonNode.Parse(Growth.ToJson())!, fit = model["fits"]![0]!;
-        Has(model, "formula method device cholesky rows rowsDropped notes fits");
+        Has(model, "formula method device cholesky rows rowsDropped notes codedNotes fits");
         Has(fit, "tau converged iterations pnr scale checkLoss errors errorDf noErrorsReason coefficients factorTests "
             + "smooths randomEffects");
         Has(fit["coefficients"]![0], "term estimate stdError lower upper pValue");

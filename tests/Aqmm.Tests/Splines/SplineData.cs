@@ -28,7 +28,9 @@ internal static class SplineData
     }
 
     public static SmoothBasis Build(string term, double[] x, double[]? weights = null, List<string>? notes = null) =>
-        SmoothBasis.Build(Term(term), new Points([x], weights), notes is null ? Assert.Fail : notes.Add);
+        SmoothBasis.Build(
+            Term(term), new Points([x], weights),
+            note => (notes ?? throw new InvalidOperationException(note.Text)).Add(note.Text));
 
     public static SmoothTerm Term(string term) => Formula.Parse("y ~ " + term).Smooths[0];
 

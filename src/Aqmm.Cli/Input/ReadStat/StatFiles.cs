@@ -20,7 +20,7 @@ internal sealed unsafe class StatFiles(ReadStatLibrary library, StatFormat forma
         }
         catch (Exception e) when (e is InvalidDataException or ArgumentException)
         {
-            string advice = e.Message.Contains("encoding", StringComparison.Ordinal) ? " Try --encoding." : "";
+            Message? advice = Message.If(e.Message.Contains("encoding", StringComparison.Ordinal), $" Try --encoding.");
             throw origin.Error($"it is a damaged or unsupported {format.Program} file ({e.Message}).{advice}", e);
         }
     }

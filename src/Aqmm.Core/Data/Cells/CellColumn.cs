@@ -70,19 +70,19 @@ internal sealed class CellColumn(
         return text.Replace('.', rules.PlainMark);
     }
 
-    public override string? Note() => Note(Labels);
+    public override Note? Note() => Note(Labels);
 
     /// <summary>Points out levels that may be numbers, and two levels that look like one, mistyped.</summary>
-    public string? Note(Func<Coded<string?>> levels)
+    public Note? Note(Func<Coded<string?>> levels)
     {
         if (Communicator.Any(store.Plain is not null || store.Texts.Count > MostLevelsCompared) || IsNumeric)
             return null;
         Coded<string?> all = levels();
         if (!asText && Reading.IsGraded)
         {
-            return $"Column {Names.Quote(Name)} mixes numbers and words, and is taken as text with the levels "
-                + $"{Names.List([.. all.Values.OfType<string>()])}. "
-                + "If a word means missing, give it to --missing.";
+            return new("mixed-column", $"Column {Names.Quote(Name)} mixes numbers and words, and is taken as text with "
+                + $"the levels {Names.List([.. all.Values.OfType<string>()])}. If a word means missing, give it to "
+                + $"--missing.");
         }
         var seen = new Dictionary<string, string>();
         foreach (string? label in all.Values)
@@ -91,8 +91,8 @@ internal sealed class CellColumn(
             {
                 int own = Array.IndexOf(all.Codes!, Array.IndexOf(all.Values, label));
                 string row = Communicator.Gather(own < 0 ? [] : [place(own)])[0];
-                return $"Column {Names.Quote(Name)} has both {Names.Quote(seen[key])} and {Names.Quote(label)} "
-                    + $"({row}); they count as different levels.";
+                return new("similar-levels", $"Column {Names.Quote(Name)} has both {Names.Quote(seen[key])} and "
+                    + $"{Names.Quote(label)} ({row}); they count as different levels.");
             }
         }
         return null;

@@ -89,7 +89,7 @@ internal sealed class CellReading
 
     /// <summary>The value of each distinct cell.</summary>
     /// <param name="refuse">Makes the error from a cell's code and what is wrong with that cell.</param>
-    public double[] Values(Func<int, string, AqmmException> refuse)
+    public double[] Values(Func<int, Message, AqmmException> refuse)
     {
         char mark = kind == Kind.Number ? Mark(refuse) : '.';
         var order = kind == Kind.Date ? Order(refuse) : DateOrder.Detect;
@@ -146,17 +146,17 @@ internal sealed class CellReading
         _ => NumberText.TryParse(text, mark, out double number) ? number : double.NaN,
     };
 
-    private string Complaint(int code, char mark)
+    private Message Complaint(int code, char mark)
     {
         if (kind == Kind.Number && NumberText.TryParse(Cell(code), mark == '.' ? ',' : '.', out _))
             return $"but the decimal mark is taken to be the {(mark == '.' ? "point" : "comma")}. Correct the cell, or "
-                + "give --decimal.";
+                + $"give --decimal.";
         string wanted = kind switch { Kind.Date => "a date", Kind.Time => "a time of day", _ => "a number" };
         return $"which is not {wanted}. Correct the cell, give it to --missing if it means missing"
-            + (IsNumeric ? ", or give the column to --text if it holds categories." : ".");
+            + $"{Message.If(IsNumeric, $", or give the column to --text if it holds categories")}.";
     }
 
-    private char Mark(Func<int, string, AqmmException> refuse)
+    private char Mark(Func<int, Message, AqmmException> refuse)
     {
         if (rules.Options.DecimalMark is { } given)
             return given;
@@ -169,7 +169,8 @@ internal sealed class CellReading
             return seen;
         if (firstOpenNumber < 0 || (rules.PointIsUsual && votes.OpenComma == 0))
             return '.';
-        throw refuse(firstOpenNumber, "which may have decimals or thousands. Give --decimal point or --decimal comma.");
+        throw refuse(firstOpenNumber, $"which may have decimals or thousands. Give --decimal point or --decimal "
+            + $"comma.");
     }
 
     private int DayFirstVote(int code) =>
@@ -178,7 +179,7 @@ internal sealed class CellReading
         : date.Second > 12 ? -1
         : 0;
 
-    private DateOrder Order(Func<int, string, AqmmException> refuse)
+    private DateOrder Order(Func<int, Message, AqmmException> refuse)
     {
         if (rules.Options.DateOrder != DateOrder.Detect)
             return rules.Options.DateOrder;
@@ -189,13 +190,14 @@ internal sealed class CellReading
                 continue;
             if (date.ShortYear)
                 throw refuse(code,
-                    "whose year has no century. Give --date-order dmy, mdy or ymd to read such years as 1969 to 2068.");
+                    $"whose year has no century. Give --date-order dmy, mdy or ymd to read such years as 1969 to "
+                    + $"2068.");
             if (date.Order == DateOrder.Detect && DayFirstVote(code) == 0 && date.First != date.Second && firstOpen < 0)
                 firstOpen = code;
         }
         if (dayFirstLead == 0 && firstOpen >= 0)
             throw refuse(
-                firstOpen, "which may have the day or the month first. Give --date-order dmy or --date-order mdy.");
+                firstOpen, $"which may have the day or the month first. Give --date-order dmy or --date-order mdy.");
         return dayFirstLead < 0 ? DateOrder.MonthDayYear : DateOrder.DayMonthYear;
     }
 }

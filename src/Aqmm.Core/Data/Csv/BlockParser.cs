@@ -104,12 +104,14 @@ internal sealed class BlockParser(Layout layout, ColumnParts[] columns, TextDeco
     {
         int count = row.ColCount < width ? row.ColCount : reach;
         string separator = layout.Separator switch { '\t' => "tab", ' ' => "space", var other => $"'{other}'" };
+        string mend = count < width
+            ? "Complete or remove the line"
+            : "Put quotes round any cell that contains the separator";
         return origin.Error(
             line,
             $"it has {count} {(count == 1 ? "cell" : "cells")}, starting with "
             + $"{Names.Quote(block.Unmask(row[0].Span))}, "
-            + $"but the header has {width}. "
-            + (count < width ? "Complete or remove the line" : "Put quotes round any cell that contains the separator")
-            + $", or give --separator (now {separator}){(count == width + 1 ? ", --row-names yes" : "")} or --skip.");
+            + $"but the header has {width}. {mend}, or give --separator (now {separator})"
+            + $"{Message.If(count == width + 1, $", --row-names yes")} or --skip.");
     }
 }

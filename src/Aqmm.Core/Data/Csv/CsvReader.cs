@@ -31,7 +31,7 @@ internal static class CsvReader
         catch (DecoderFallbackException e)
         {
             throw origin.Error(
-                "it has bytes that its encoding does not allow. Check --encoding, or save the file as UTF-8.", e);
+                $"it has bytes that its encoding does not allow. Check --encoding, or save the file as UTF-8.", e);
         }
         catch (IOException e)
         {
@@ -45,15 +45,15 @@ internal static class CsvReader
             throw new AqmmException(
                 $"--separator takes a tab, a space or ASCII punctuation, not {Names.Quote([separator])}.");
         if (options.DecimalMark is not (null or '.' or ','))
-            throw new AqmmException("--decimal must be a point or a comma.");
+            throw new AqmmException($"--decimal must be a point or a comma.");
         if (options.SkipLines is < 0 or > 1_000_000_000)
-            throw new AqmmException("--skip must be between 0 and 1000000000.");
+            throw new AqmmException($"--skip must be between 0 and 1000000000.");
     }
 
     private static Table Read(
         PeekStream bytes, Origin origin, CsvOptions options, int threads, CancellationToken cancellation)
     {
-        var notes = new List<string>();
+        var notes = new List<Note>();
         var decoder = new TextDecoder(origin, options.Encoding);
         using var text = decoder.Open(bytes);
         var layout = Layout.Read(text, decoder, origin, options, notes);

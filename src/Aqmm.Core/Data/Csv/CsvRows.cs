@@ -40,7 +40,7 @@ internal sealed class CsvRows(
     /// <param name="before">The file's lines before these, or null if it has rows after these.</param>
     /// <param name="notes">Gets what is left out of the whole file.</param>
     /// <param name="workers">Threads.</param>
-    public Table ToTable(RowCensus? before, List<string> notes, Workers workers)
+    public Table ToTable(RowCensus? before, List<Note> notes, Workers workers)
     {
         var lines = new LineMap(blocks, origin);
         if (before is { } earlier)
@@ -94,20 +94,20 @@ internal sealed class CsvRows(
     }
 
     /// <summary>Leaves out a last row of totals, and notes what is left out.</summary>
-    private void DropTotals(RowCensus before, LineMap lines, List<string> notes)
+    private void DropTotals(RowCensus before, LineMap lines, List<Note> notes)
     {
         if (blocks.FindLast(block => block.RowCount > 0) is not { } last)
             return;
         long empty = before.Empty + last.InnerEmptyRows
             + blocks.TakeWhile(block => block != last).Sum(block => block.EmptyRows);
         if (empty > 0)
-            notes.Add($"Skipped {empty} empty {(empty == 1 ? "row" : "rows")} in {origin.Name}.");
+            notes.Add("skipped-empty-rows", $"Skipped {empty} empty {(empty == 1 ? "row" : "rows")} in {origin.Name}.");
         // Where the word comes more than once, it is a level.
         RowCensus own = Census;
         if (before.Totals + own.Totals == 1 && before.Rows + own.Rows > 2 && last.LastTotalRow == last.RowCount - 1)
         {
             last.RowCount--;
-            notes.Add($"Skipped {lines.Place((int)own.Rows - 1)}, which is a row of totals.");
+            notes.Add("skipped-totals", $"Skipped {lines.Place((int)own.Rows - 1)}, which is a row of totals.");
         }
     }
 }

@@ -11,7 +11,7 @@ internal sealed record Layout(char Separator, string[] Names, int FirstDataLine,
 
     /// <summary>Reads the top of the file, and leaves the stream at the line after the header.</summary>
     public static Layout Read(
-        PeekStream stream, TextDecoder decoder, Origin origin, CsvOptions options, List<string> notes)
+        PeekStream stream, TextDecoder decoder, Origin origin, CsvOptions options, List<Note> notes)
     {
         int line = 1 + (options.SkipLines ?? 0);
         Lines.Skip(stream, line - 1);
@@ -32,10 +32,11 @@ internal sealed record Layout(char Separator, string[] Names, int FirstDataLine,
         }
         if (sample.Rows.Count == 0)
         {
-            throw sample.Unclosed ?? origin.Error(
-                !stream.Peek(1).IsEmpty ? $"there is no header by line {line}. Give --skip if it comes later."
-                : options.SkipLines > 0 ? "nothing is left after the lines that --skip drops."
-                : "it is empty.");
+            throw sample.Unclosed ?? (
+                !stream.Peek(1).IsEmpty
+                    ? origin.Error($"there is no header by line {line}. Give --skip if it comes later.")
+                : options.SkipLines > 0 ? origin.Error($"nothing is left after the lines that --skip drops.")
+                : origin.Error("it is empty."));
         }
 
         int top = options.SkipLines is null ? FindHeader(sample) : 0;
@@ -43,10 +44,10 @@ internal sealed record Layout(char Separator, string[] Names, int FirstDataLine,
         var body = sample.Rows.GetRange(top + 1, sample.Rows.Count - top - 1);
         if (options.SkipLines is null && header.Values == header.Filled)
             throw origin.Error(
-                header.Line, "it has values, not names. Add a header, or give --skip if this is the header.");
+                header.Line, $"it has values, not names. Add a header, or give --skip if this is the header.");
         if (top > 0)
-            notes.Add($"Took {origin.Line(header.Line)} as the header and skipped the text above it. If that is wrong, "
-                + "give --skip.");
+            notes.Add("header-found", $"Took {origin.Line(header.Line)} as the header and skipped the text above it. "
+                + $"If that is wrong, give --skip.");
         Lines.Skip(stream, header.NextLine - line);
 
         string[] cells = header.Cells;
@@ -54,12 +55,12 @@ internal sealed record Layout(char Separator, string[] Names, int FirstDataLine,
         {
             cells = ["", .. cells];
             if (options.RowNames is null)
-                notes.Add(
-                    $"The header of {origin.Name} is one name short, so the first column was taken as row names.");
+                notes.Add("row-names", $"The header of {origin.Name} is one name short, so the first column was taken "
+                    + $"as row names.");
         }
         var rules = FindRules(body, sample.Separator, options);
         if (rules.Mark == ',' && options.DecimalMark is null)
-            notes.Add($"Read the numbers in {origin.Name} with a decimal comma.");
+            notes.Add("decimal-comma", $"Read the numbers in {origin.Name} with a decimal comma.");
         return new Layout(sample.Separator, ColumnNames(cells, body), header.NextLine, rules);
     }
 

@@ -10,7 +10,7 @@ namespace Aqmm.Data.Csv;
 internal static class RowNames
 {
     public static bool ArePresent(
-        SampleRow header, List<SampleRow> body, char separator, Origin origin, List<string> notes)
+        SampleRow header, List<SampleRow> body, char separator, Origin origin, List<Note> notes)
     {
         // Most rows decide, so that one ragged row is reported as itself and cannot shift every column.
         var rows = body.FindAll(row => row.Cells.Length == header.Cells.Length + 1);
@@ -23,16 +23,16 @@ internal static class RowNames
 
         if (!distinct || !rows.TrueForAll(row => CouldName(row.Cells[0])))
         {
-            notes.Add($"The rows of {origin.Name} end with a separator that the header lacks, which was ignored. "
-                + "If they start with row names, give --row-names yes.");
+            notes.Add("trailing-separator", $"The rows of {origin.Name} end with a separator that the header lacks, "
+                + $"which was ignored. If they start with row names, give --row-names yes.");
             return false;
         }
         if (CountFromZero(rows) || (header.StartsQuoted && rows.TrueForAll(QuotesOnlyItsFirstNumber)))
             return true;
         throw origin.Error(
             rows[0].Line,
-            "it has one cell more than the header, and its last is empty. Give --row-names yes if the first cell is "
-            + "a row name, as R's write.table writes, or --row-names no if each row ends with a spare separator.");
+            $"it has one cell more than the header, and its last is empty. Give --row-names yes if the first cell is "
+            + $"a row name, as R's write.table writes, or --row-names no if each row ends with a spare separator.");
     }
 
     /// <summary>Whether a comma in a number or in unquoted text, as in 80,5 or "Bath, UK", may make the cell.</summary>

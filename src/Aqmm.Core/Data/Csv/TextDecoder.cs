@@ -9,8 +9,8 @@ namespace Aqmm.Data.Csv;
 /// </summary>
 internal sealed class TextDecoder(Origin origin, Encoding? given)
 {
-    private const string Advice =
-        "Give --encoding, such as windows-1250, windows-1251 or shift_jis, or save the file as UTF-8.";
+    private static Message Advice =>
+        $"Give --encoding, such as windows-1250, windows-1251 or shift_jis, or save the file as UTF-8.";
 
     private readonly Lock gate = new();
     private bool declared;
@@ -58,14 +58,14 @@ internal sealed class TextDecoder(Origin origin, Encoding? given)
     }
 
     /// <summary>Call after the last block.</summary>
-    public void Finish(List<string> notes)
+    public void Finish(List<Note> notes)
     {
         if (firstLegacyLine == int.MaxValue)
             return;
         if (firstUtf8Line != int.MaxValue)
             throw Mixed(firstLegacyLine);
-        notes.Add($"Read {origin.Name} as windows-1252, since it is not UTF-8. If accented letters look wrong, give "
-            + "--encoding.");
+        notes.Add("encoding-guessed", $"Read {origin.Name} as windows-1252, since it is not UTF-8. If accented letters "
+            + $"look wrong, give --encoding.");
     }
 
     private Encoding Legacy(ReadOnlySpan<byte> bytes, int firstLine)

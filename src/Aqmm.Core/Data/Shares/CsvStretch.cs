@@ -11,7 +11,7 @@ namespace Aqmm.Data.Shares;
 internal sealed class CsvStretch : IDisposable
 {
     private readonly FileStream _file;
-    private readonly List<string> _notes = [];
+    private readonly List<Note> _notes = [];
     private TextDecoder _decoder = null!;
     private Layout _layout = null!;
     private long _start, _cut, _end, _lines, _linesBefore;

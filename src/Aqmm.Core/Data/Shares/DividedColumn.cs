@@ -47,11 +47,11 @@ internal sealed class DividedColumn : Column
             _ => column,
         };
 
-        List<string> notes = [.. table.Notes];
+        List<Note> notes = [.. table.CodedNotes];
         return table.Share is null ? table : new Table(
             [.. table.ColumnNames], [.. table.ReadColumns.Select(Own)], table.RowCount, table.Place, notes)
         {
-            Notes = notes,
+            CodedNotes = notes,
         };
     }
 
@@ -61,7 +61,7 @@ internal sealed class DividedColumn : Column
 
     public override string Text(int row) => Source.Text(row);
 
-    public override string? Note() => Source is CellColumn cells ? cells.Note(Labels) : Source.Note();
+    public override Note? Note() => Source is CellColumn cells ? cells.Note(Labels) : Source.Note();
 
     public void Move(Route route)
     {

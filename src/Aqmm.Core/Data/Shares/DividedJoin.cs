@@ -32,7 +32,8 @@ internal static class DividedJoin
 
     private static IEnumerable<string> Sketch(TablePart part) =>
     [
-        part.Origin.Name, .. Counted(part.Table.ReaderNotes), .. Counted(part.Table.ColumnNames),
+        part.Origin.Name, .. Counted([.. part.Table.ReaderNotes.Select(NoteJson.Pack)]),
+        .. Counted(part.Table.ColumnNames),
         .. part.Table.ReadColumns.SelectMany(Sketch),
     ];
 
@@ -58,7 +59,8 @@ internal static class DividedJoin
         {
             (string[] notes, string[] names) = (List(sketch), List(sketch));
             Column?[] columns = Array.ConvertAll(names, column => StandIn(column, sketch, options));
-            parts.Add(new(new Origin(name), new Table(names, columns, 0, _ => name, [.. notes])));
+            parts.Add(new(
+                new Origin(name), new Table(names, columns, 0, _ => name, [.. notes.Select(NoteJson.Unpack)])));
         }
 
         return [.. parts];

@@ -18,7 +18,7 @@ internal sealed class Route
     public static Table Deal(Table table, int[] ranks)
     {
         Communicator comm = table.Communicator;
-        List<string> notes = [.. table.Notes];
+        List<Note> notes = [.. table.CodedNotes];
         Route route = Of(comm, ranks);
         foreach (Column? read in table.ReadColumns)
         {
@@ -35,7 +35,7 @@ internal sealed class Route
         string Place(int row) => Communicator.PlaceOn(sources.PartOf(row), sourceRows[row]);
         return new Table([.. table.ColumnNames], [.. table.ReadColumns], sources.Count, Place, notes)
         {
-            Notes = notes,
+            CodedNotes = notes,
             Share = table.Share! with { Position = row => firstPositions[sources.PartOf(row)] + sourceRows[row] },
         };
     }

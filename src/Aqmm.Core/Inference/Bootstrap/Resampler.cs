@@ -19,8 +19,8 @@ internal sealed class Resampler
         _copies = Hierarchy.Communicator.Gather(design.Data.UnitWeights ?? Ones(Hierarchy.Units));
         if (plan.Subsets > 1 && DrawsRowsApart)
         {
-            throw new AqmmException("The bag of little bootstraps cannot split rows that are divided among ranks and "
-                + "have no clusters. Use --kind block, or --divide replicates.");
+            throw new AqmmException($"The bag of little bootstraps cannot split rows that are divided among ranks and "
+                + $"have no clusters. Use --kind block, or --divide replicates.");
         }
         if (design.Data.UnitCount < 2)
         {
@@ -29,7 +29,7 @@ internal sealed class Resampler
         }
 
         if (plan.Subsets > 1 && design.Data.Survey is not null)
-            throw new AqmmException("The bag of little bootstraps cannot follow a survey's design. Use --kind block.");
+            throw new AqmmException($"The bag of little bootstraps cannot follow a survey's design. Use --kind block.");
         if (plan.Subsets > 1 && Hierarchy.IsCrossed)
         {
             throw new AqmmException("The bag of little bootstraps needs independent clusters to split, but "

@@ -18,9 +18,10 @@ internal sealed record History(
     /// <summary>A block is solved densely, some tens of times.</summary>
     public const int MostLinkedEffects = 500;
 
-    public static History Of(FittedModel model, LocationScaleModel centre, Table table, Workers workers, List<string> notes)
+    public static History Of(
+        FittedModel model, LocationScaleModel centre, Table table, Workers workers, List<Note> notes)
     {
-        List<string> own = [];
+        List<Note> own = [];
         try
         {
             History history = Read(model, centre, table, workers, own);
@@ -29,11 +30,11 @@ internal sealed record History(
         }
         catch (AqmmException e)
         {
-            throw new AqmmException($"The history cannot be used. {e.Message}", e);
+            throw new AqmmException($"The history cannot be used. {e.Wording}", e);
         }
     }
 
-    public static string Note(string note) => $"In the history: {note}";
+    public static Note Note(Note note) => note with { Message = $"In the history: {note}" };
 
     /// <summary>What a row's levels from the history add to its location, and to its log spread.</summary>
     public (Moments Location, Moments Spread) Effects(LocationScaleChunk centre, int row, int[] levels)
@@ -61,7 +62,7 @@ internal sealed record History(
     }
 
     private static History Read(
-        FittedModel model, LocationScaleModel centre, Table table, Workers workers, List<string> notes)
+        FittedModel model, LocationScaleModel centre, Table table, Workers workers, List<Note> notes)
     {
         HistoryRows rows = HistoryRows.Of(model, centre, table, notes);
         ClusterFactor[] factors = centre.Factors;
@@ -98,8 +99,8 @@ internal sealed record History(
             isGaussian: model.Method == FitMethod.Mean));
         if (blocks.Count(block => !block.Settled) is > 0 and int unsettled)
         {
-            notes.Add($"The effects of {Listing.Count(unsettled, "cluster")} did not settle. That happens where "
-                + "rows contradict each other or the model, so check them for errors.");
+            notes.Add("effects-not-converged", $"The effects of {Listing.Count(unsettled, "cluster")} did not settle. "
+                + $"That happens where rows contradict each other or the model, so check them for errors.");
         }
 
         return new(rows.Keys, factors, places, blocks);

@@ -34,7 +34,7 @@ internal sealed record HistoryRows(
     /// <summary>The number of new levels of each factor.</summary>
     public int[] NewLevels => field ??= Array.ConvertAll(Factors, own => Keys[own.Terms[0]].Length - own.Levels);
 
-    public static HistoryRows Of(FittedModel model, LocationScaleModel centre, Table table, List<string> notes)
+    public static HistoryRows Of(FittedModel model, LocationScaleModel centre, Table table, List<Note> notes)
     {
         Formula formula = model.Columns.Formula;
         int[] all = Partition.Sequence(table.RowCount);
@@ -44,9 +44,10 @@ internal sealed record HistoryRows(
         int[] rows = Array.FindAll(
             complete, row => !double.IsNaN(response[row]) && groupings.All(own => own.Rows.PartOf[row] >= 0));
         if (rows.Length < all.Length)
-            notes.Add($"Left out {Listing.Count(all.Length - rows.Length, "row")} with missing values.");
+            notes.Add("dropped-rows", $"Left out {Listing.Count(all.Length - rows.Length, "row")} with missing "
+                + $"values.");
         if (model.State.Weights is { } weights && table.Has(weights))
-            notes.Add($"Each row counts once, whatever its {weights}.");
+            notes.Add("weights-ignored", $"Each row counts once, whatever its {weights}.");
         var bounds = ResponseLimits.Of(model.State);
         bounds.Require(formula.Response, response, table, rows);
         string[][] keys = [.. groupings.Select((grouping, term) =>

@@ -11,7 +11,7 @@ internal static class ResultCsv
     private static readonly string[] Header =
         ["kind", "term", "tau", "estimate", "stdError", "lower", "upper", "df", "statistic", "pValue"];
 
-    public static string Write(FittedModel model, List<string> notes)
+    public static string Write(FittedModel model, List<Note> notes)
     {
         using var text = new StringWriter(CultureInfo.InvariantCulture) { NewLine = "\n" };
         using SepWriter csv =
@@ -39,7 +39,8 @@ internal static class ResultCsv
         }
 
         if (guarded > 0)
-            notes.Add($"Put an apostrophe before {Listing.Count(guarded, "cell")} that a spreadsheet would run.");
+            notes.Add("cells-guarded", $"Put an apostrophe before {Listing.Count(guarded, "cell")} that a spreadsheet "
+                + $"would run.");
         return text.ToString();
     }
 

@@ -39,8 +39,8 @@ public sealed record CurveOptions
 /// <summary>Curves that share their axes.</summary>
 public sealed class CurveSet
 {
-    internal CurveSet(CurvePlan plan, CurveGroup[] groups, List<string> notes) =>
-        (Plan, Groups, Notes) = (plan, groups.AsReadOnly(), notes.AsReadOnly());
+    internal CurveSet(CurvePlan plan, CurveGroup[] groups, List<Note> notes) =>
+        (Plan, Groups, CodedNotes) = (plan, groups.AsReadOnly(), notes.AsReadOnly());
 
     /// <summary>One for each level of <see cref="CurveOptions.By"/> and each combination of other values.</summary>
     public IReadOnlyList<CurveGroup> Groups { get; }
@@ -49,7 +49,9 @@ public sealed class CurveSet
     public IReadOnlyList<string>? Levels => Plan.X?.Levels?.AsReadOnly();
 
     /// <summary>Whose quantiles these are, what was held where, and how the points were moved.</summary>
-    public IReadOnlyList<string> Notes { get; }
+    public IReadOnlyList<string> Notes => CodedNotes.Texts();
+
+    internal IReadOnlyList<Note> CodedNotes { get; }
 
     internal CurvePlan Plan { get; }
 }

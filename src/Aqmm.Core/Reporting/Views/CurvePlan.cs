@@ -30,7 +30,7 @@ internal sealed record CurvePlan(ModelView View, Covariate? X, Grid Groups, Grid
 
     public static CurveSet Run(ModelView view, CurveOptions options, Table? table)
     {
-        List<string> notes = [];
+        List<Note> notes = [];
         CurveLevel level = LevelOf(view, options.Population, notes);
         if (options.Interval is { } confidence)
         {
@@ -47,7 +47,7 @@ internal sealed record CurvePlan(ModelView View, Covariate? X, Grid Groups, Grid
         return plan.Run(data, notes);
     }
 
-    public CurveSet Run(ObservedData? data, List<string> notes)
+    public CurveSet Run(ObservedData? data, List<Note> notes)
     {
         CurveGroup[] groups = [.. Groups.Split().Select(setting =>
         {
@@ -55,28 +55,30 @@ internal sealed record CurvePlan(ModelView View, Covariate? X, Grid Groups, Grid
             var profile = new Profile(View, X, new([.. Held.Axes, .. setting.Axes]), Level);
             return Y is null ? Curves(profile, setting, data, rows, notes) : Surface(profile, setting, data, rows, Y);
         })];
-        notes.Insert(0, Describe(groups, data is not null));
+        notes.Insert(0, new("caption", $"{Describe(groups, data is not null)}"));
         foreach (QuantileFit fit in View.Model.Fits.Where(fit => !fit.Converged))
-            notes.Add($"The fit of {fit.Title} did not converge.");
+            notes.Add("not-converged", $"The fit of {fit.Title} did not converge.");
         return new(this, groups, [.. notes.Distinct()]);
     }
 
-    private static CurveLevel LevelOf(ModelView view, bool? population, List<string> notes)
+    private static CurveLevel LevelOf(ModelView view, bool? population, List<Note> notes)
     {
         if (population != false && view.NoPopulationReason is { } reason)
-            notes.Add(population is null ? reason : throw new AqmmException($"{reason} Or plot it with --level 0."));
+            notes.Add(population is null
+                ? new Note("no-population", $"{reason}")
+                : throw new AqmmException($"{reason} Or plot it with --level 0."));
         return population == false && view.HasClusters ? CurveLevel.Typical : view.UsualLevel;
     }
 
     private static CurvePlan Of(
-        ModelView view, Covariates covariates, CurveOptions options, CurveLevel level, List<string> notes)
+        ModelView view, Covariates covariates, CurveOptions options, CurveLevel level, List<Note> notes)
     {
         Covariate? Find(string? name) => name is null ? null : covariates.Find(name);
         Covariate? x = covariates.Find(options.X), y = Find(options.Y), by = Find(options.By);
         if (x == y || x == by || (y is not null && y == by))
-            throw new AqmmException("--x, --y and --by each need a covariate of their own.");
+            throw new AqmmException($"--x, --y and --by each need a covariate of their own.");
         if (y is not null && !(x.IsContinuous && y.IsContinuous))
-            throw new AqmmException("Contours need two numeric covariates. For a factor, use --by in place of --y.");
+            throw new AqmmException($"Contours need two numeric covariates. For a factor, use --by in place of --y.");
         Grid at = Grid.Of(covariates, options.At);
         if (by is not null && !at.Has(by))
         {
@@ -107,7 +109,7 @@ internal sealed record CurvePlan(ModelView View, Covariate? X, Grid Groups, Grid
         BackTransform? inverse = BackTransform.Of(model);
         return inverse is not { Reverses: true } ? inverse : throw new AqmmException(
             $"{inverse.Response} falls as its column rises, so its curves would have the wrong centiles' names. "
-                + "Fit its negative, or use aqmm predict --back-transform.");
+                + $"Fit its negative, or use aqmm predict --back-transform.");
     }
 
     private double[] InUnits(IEnumerable<double> values)
@@ -144,14 +146,14 @@ internal sealed record CurvePlan(ModelView View, Covariate? X, Grid Groups, Grid
     private double[] Steps(Covariate covariate, int[] rows, int steps) =>
         covariate.Steps(Along.ValuesOf(covariate), rows, steps);
 
-    private CurveGroup Curves(Profile profile, Grid setting, ObservedData? data, int[] rows, List<string> notes)
+    private CurveGroup Curves(Profile profile, Grid setting, ObservedData? data, int[] rows, List<Note> notes)
     {
         double[] x = X is null ? [0] : Steps(X, rows, Covariate.CurveSteps);
         if (X is not null && Along.Has(X))
             rows = Array.FindAll(rows, row => X.IsContinuous ? X[row] >= x[0] && X[row] <= x[^1] : x.Contains(X[row]));
         Predictions curves = profile.Curves(x, Interval);
-        if (curves.Notes.Any(ModelView.IsAboutCrossing))
-            notes.Add("The fitted quantiles cross in places, and are drawn in order.");
+        if (curves.CodedNotes.Any(note => note.Code == Note.Crossed))
+            notes.Add(Note.Crossed, $"The fitted quantiles cross in places, and are drawn in order.");
         int[] sample = Sample(rows, data);
         return new(setting, x, InUnits(curves.Fits))
         {

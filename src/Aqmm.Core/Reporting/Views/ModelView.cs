@@ -29,8 +29,6 @@ internal sealed record ModelView(FittedModel Model, int? Threads, CancellationTo
     /// <summary>The population if the model has it.</summary>
     public CurveLevel UsualLevel => NoPopulationReason is null ? CurveLevel.Population : CurveLevel.Typical;
 
-    public static bool IsAboutCrossing(string note) => note.StartsWith("Quantiles crossed", StringComparison.Ordinal);
-
     /// <summary>Predicts these rows, or all of them. A model with no errors gives no intervals.</summary>
     public Predictions Predict(
         Table table, int[]? rows, CurveLevel level, double? interval = null, Crossing crossing = Crossing.Sort)

@@ -12,7 +12,7 @@ namespace Aqmm.Reporting;
 /// <summary>A model beside rows that have a response. Arrays are indexed by the table's rows.</summary>
 internal sealed class ObservedData
 {
-    private ObservedData(ModelView view, Table table, int[] rows, List<string> notes) =>
+    private ObservedData(ModelView view, Table table, int[] rows, List<Note> notes) =>
         (View, Table, Rows, Notes) = (view, table, rows, notes);
 
     public ModelView View { get; }
@@ -24,7 +24,7 @@ internal sealed class ObservedData
     /// <summary>The rows that a fit would use.</summary>
     public int[] Rows { get; }
 
-    public List<string> Notes { get; }
+    public List<Note> Notes { get; }
 
     public required Coded<double> Response { get; init; }
 
@@ -68,7 +68,7 @@ internal sealed class ObservedData
         Formula formula = view.Model.Columns.Formula;
         Variable[] factors = [.. formula.Predictors.Distinct().Where(own => state.Levels.ContainsKey(own.Name))];
         string[] weighting = [.. state.Request().WeightColumns.Where(table.Has)];
-        List<string> notes = [];
+        List<Note> notes = [];
         string[] labels = Array.FindAll(state.Request().LabelColumns, table.Has);
         int[] complete = KeptRows.Find(table, formula, factors, weighting, notes, labels);
         int[] rows = KeptRows.WithPositiveWeight(table, complete, weighting, notes);
@@ -78,7 +78,7 @@ internal sealed class ObservedData
         Array.Fill(weights, 1);
         foreach (Coded<double> column in weighting.Select(name => table.Column(name).Numbers()))
             Array.ForEach(rows, row => weights[row] *= column[row]);
-        return new(view, table, rows, [.. notes, .. fitted.Notes.Where(note => !ModelView.IsAboutCrossing(note))])
+        return new(view, table, rows, [.. notes, .. fitted.CodedNotes.Where(note => note.Code != Note.Crossed)])
         {
             Response = response,
             Weights = weights,

@@ -44,7 +44,7 @@ public sealed record BootstrapOptions
         {
             BootstrapKind.Block when Subsets is not null =>
                 throw new AqmmException(
-                    "The block bootstrap has no subsets. They belong to the bag of little bootstraps (--kind blb)."),
+                    $"The block bootstrap has no subsets. They belong to the bag of little bootstraps (--kind blb)."),
             BootstrapKind.Block => new(1, Replicates ?? 200, Seed),
             BootstrapKind.LittleBootstraps when Subsets < 2 =>
                 throw new AqmmException(

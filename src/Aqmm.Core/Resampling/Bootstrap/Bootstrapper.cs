@@ -40,7 +40,7 @@ internal sealed class Bootstrapper(FittedModel model, BootstrapOptions options)
         var resampler = new Resampler(design, _plan);
         var store = new ReplicateStore(
             _plan.Total, layout.Length, Identity(digest), workers.Threads, Checkpoint, Communicator, !table.Communicator.IsAlone);
-        List<string> notes = [];
+        List<Note> notes = [];
 
         // A replicate of each subset together pass over the rows once.
         int fits = _plan.Replicates * layout.Fits;

@@ -11,11 +11,11 @@ namespace Aqmm.Resampling;
 /// <param name="Groupings">Each formula's grouping factors and the column to cluster on, at those rows.</param>
 internal sealed record CommonRows(Table Table, int[] Rows, double[] Weights, Grouping[] Groupings)
 {
-    public static CommonRows Of(Formula[] formulas, Table table, FitOptions options, List<string> notes)
+    public static CommonRows Of(Formula[] formulas, Table table, FitOptions options, List<Note> notes)
     {
         string[] weighting = [.. options.DataRequest.WeightColumns];
         var users = new int[table.RowCount];
-        List<string> causes = [];
+        List<Note> causes = [];
         foreach (Formula formula in formulas)
         {
             Variable[] factors = [.. formula.Predictors.Distinct().Where(variable => variable.IsFactor(table))];
@@ -29,8 +29,8 @@ internal sealed record CommonRows(Table Table, int[] Rows, double[] Weights, Gro
         notes.AddRange(causes.Distinct());
         if (users.Count(count => count > 0) is var some && some > complete.Length)
         {
-            notes.Add($"Every model is fitted to the {Listing.Count(complete.Length, "row")} that all can use, "
-                + $"which leaves out {Listing.Count(some - complete.Length, "row")} that only some could.");
+            notes.Add("common-rows", $"Every model is fitted to the {Listing.Count(complete.Length, "row")} that all "
+                + $"can use, which leaves out {Listing.Count(some - complete.Length, "row")} that only some could.");
         }
 
         int[] rows = KeptRows.WithPositiveWeight(table, complete, weighting, notes);

@@ -15,7 +15,7 @@ internal sealed class Comparer(
 {
     private const int MostFolds = 1000, FewUnits = 20;
 
-    private readonly List<string> _notes = [];
+    private readonly List<Note> _notes = [];
 
     /// <summary>Checks what can be checked before the data is read.</summary>
     public static void Validate(Formula[] formulas, CompareOptions options)
@@ -43,14 +43,14 @@ internal sealed class Comparer(
     {
         Validate(formulas, options);
         formulas = Array.ConvertAll(formulas, formula => formula.Bind(table, options.Fit.DataRequest.Columns));
-        _notes.AddRange(table.Notes);
+        _notes.AddRange(table.CodedNotes);
         CommonRows data = CommonRows.Of(formulas, table, options.Fit, _notes);
         Grouping? clusters =
             Clusters.Independent(data.Groupings, options.Fit.Cluster is null ? null : data.Groupings[^1]);
         var folds = new Partition(Deal(data, clusters), options.Folds);
         Partition units = clusters?.Rows ?? new(Partition.Sequence(data.Rows.Length), data.Rows.Length);
         if (clusters?.Keys.Length < FewUnits)
-            _notes.Add($"The errors are rough, since {clusters.Name} has only {units.Count} levels.");
+            _notes.Add("few-clusters", $"The errors are rough, since {clusters.Name} has only {units.Count} levels.");
         Score[] scores = [.. formulas.Select((formula, i) => CrossValidate(formula, data, folds, i, formulas.Length))];
         Score best = scores.MinBy(score => score.ByQuantile.Average())!;
         ComparedModel[] models =
@@ -84,7 +84,7 @@ internal sealed class Comparer(
         }
 
         if (clusters is null)
-            throw new AqmmException("Without random effects or --cluster, there are no clusters to hold out.");
+            throw new AqmmException($"Without random effects or --cluster, there are no clusters to hold out.");
         return clusters.Keys.Length >= options.Folds ? Folds.Between(clusters.Rows, options.Folds, random)
             : throw new AqmmException(
                 $"{clusters.Name} has fewer levels than the {options.Folds} folds. Lower --folds.");
@@ -121,17 +121,17 @@ internal sealed class Comparer(
         }
 
         Report();
-        List<string> notes;
+        List<Note> notes;
         try
         {
             notes = new FoldFitter(data.Table, options, foldOfRow).Run(formula, Judge, cancellationToken);
         }
         catch (AqmmException failure)
         {
-            throw new AqmmException($"Model {place + 1}: {failure.Message}", failure);
+            throw new AqmmException($"Model {place + 1}: {failure.Wording}", failure);
         }
 
-        _notes.AddRange(notes.Select(note => $"Model {place + 1}: {note}"));
+        _notes.AddRange(notes.Select(note => note with { Message = $"Model {place + 1}: {note}" }));
         double total = data.Weights.Sum();
         return new(
             Array.ConvertAll(losses, own => Kernels.Simd.Dot(own, data.Weights) / total),
@@ -145,8 +145,12 @@ internal sealed class Comparer(
         var view = new ModelView(model, Threads: 1, cancellationToken);
         if (options.HoldOut == HoldOut.Clusters)
         {
-            lock (_notes)
-                _notes.AddRange(view.NoPopulationReason is { } reason ? [$"{reason} Level 0 was scored instead."] : []);
+            if (view.NoPopulationReason is { } reason)
+            {
+                lock (_notes)
+                    _notes.Add("no-population", $"{reason} Level 0 was scored instead.");
+            }
+
             return view.Predict(table, rows, view.UsualLevel);
         }
 

@@ -19,6 +19,7 @@ internal static class ComparisonJson
         ["seed"] = comparison.Options.Seed,
         ["cluster"] = comparison.Cluster,
         ["notes"] = List(comparison.Notes, note => note),
+        ["codedNotes"] = List(comparison.CodedNotes, note => JsonNode.Parse(NoteJson.Pack(note))),
         ["models"] = List(comparison.Models, model => new JsonObject
         {
             ["formula"] = model.Formula,

@@ -16,14 +16,14 @@ internal sealed record FoldFitter(Table Table, CompareOptions Options, int[] Fol
     /// <summary>
     /// Hands each fold's model to <paramref name="judge"/>, possibly on several threads, and gives notes.
     /// </summary>
-    public List<string> Run(Formula formula, Action<int, FittedModel> judge, CancellationToken cancellationToken)
+    public List<Note> Run(Formula formula, Action<int, FittedModel> judge, CancellationToken cancellationToken)
     {
         FitOptions fit = Options.Fit;
         using Workers workers = ModelFitter.StartWorkers(fit.Threads, cancellationToken);
 
         // What was dropped has been said once, for all the formulas.
         var data = FitData.Of(formula, Table, fit.DataRequest, null, workers, []);
-        List<string> notes = [];
+        List<Note> notes = [];
         var design = ModelDesign.Of(data, fit.Covariance, workers, notes);
         string[][] lost = new string[Options.Folds][];
         int fits = Options.Folds * fit.Quantiles.Count;
@@ -40,7 +40,7 @@ internal sealed record FoldFitter(Table Table, CompareOptions Options, int[] Fol
             {
                 using Problem problem = session.Pose(Without(design, fold));
                 if (problem.TotalWeight <= problem.FixedColumns.Length)
-                    throw new AqmmException("A fold leaves too few rows to fit it. Use more --folds.");
+                    throw new AqmmException($"A fold leaves too few rows to fit it. Use more --folds.");
                 int[] columns = [.. session.Problem.FixedColumns.Except(problem.FixedColumns)];
                 lost[fold] = Partition.Take(design.Columns.FixedNames, columns);
                 Estimate[] estimates = estimator.Fit(problem);
@@ -49,7 +49,8 @@ internal sealed record FoldFitter(Table Table, CompareOptions Options, int[] Fol
                     estimates[0].Centre?.Release();
             });
             if (lost.SelectMany(own => own).Distinct().ToArray() is [_, ..] names)
-                notes.Add($"Some fold cannot estimate {Listing.Of(names)}, and was fitted without it.");
+                notes.Add("aliased-in-fold", $"Some fold cannot estimate {Listing.Of(names)}, and was fitted without "
+                    + $"it.");
             return notes;
         });
     }

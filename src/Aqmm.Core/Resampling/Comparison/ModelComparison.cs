@@ -5,8 +5,8 @@ namespace Aqmm;
 /// <summary>The held-out check loss of several formulas, on the same rows and folds.</summary>
 public sealed class ModelComparison
 {
-    internal ModelComparison(CompareOptions options, int rows, ComparedModel[] models, List<string> notes) =>
-        (Options, Rows, Models, Notes) = (options, rows, models.AsReadOnly(), notes.AsReadOnly());
+    internal ModelComparison(CompareOptions options, int rows, ComparedModel[] models, List<Note> notes) =>
+        (Options, Rows, Models, CodedNotes) = (options, rows, models.AsReadOnly(), notes.AsReadOnly());
 
     /// <summary>The number of rows that every formula can use.</summary>
     public int Rows { get; }
@@ -15,7 +15,9 @@ public sealed class ModelComparison
     public IReadOnlyList<ComparedModel> Models { get; }
 
     /// <summary>What was dropped, and what is doubtful.</summary>
-    public IReadOnlyList<string> Notes { get; }
+    public IReadOnlyList<string> Notes => CodedNotes.Texts();
+
+    internal IReadOnlyList<Note> CodedNotes { get; }
 
     internal CompareOptions Options { get; }
 

@@ -11,7 +11,7 @@ internal sealed class CubicRegression : IBasisKind
     public int Size(Margin request) =>
         request.Knots is { } knots ? Knots.Implied(request, knots.Length, Least, "k knots") : Knots.Asked(request);
 
-    public Basis? Build(Margin request, Points data, Action<string> note)
+    public Basis? Build(Margin request, Points data, Action<Note> note)
     {
         SortedValues distinct = data.Distinct();
         if (distinct.Count < Least)

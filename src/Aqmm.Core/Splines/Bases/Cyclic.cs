@@ -15,7 +15,7 @@ internal sealed class Cyclic : IBasisKind
         ? Knots.Implied(request, knots.Length, Least, "the two ends of its period or k knots")
         : Knots.Asked(request);
 
-    public Basis? Build(Margin request, Points data, Action<string> note)
+    public Basis? Build(Margin request, Points data, Action<Note> note)
     {
         SortedValues distinct = data.Distinct();
         if (distinct.Count < (request.Knots is null ? 3 : 2))

@@ -27,7 +27,7 @@ internal sealed class PSpline(int slope) : IBasisKind
             : size;
     }
 
-    public Basis? Build(Margin request, Points data, Action<string> note)
+    public Basis? Build(Margin request, Points data, Action<Note> note)
     {
         SortedValues distinct = data.Distinct();
         if (distinct.Count < 3)

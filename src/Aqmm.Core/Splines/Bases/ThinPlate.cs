@@ -23,7 +23,7 @@ internal sealed class ThinPlate : IBasisKind
         _ => Knots.Asked(request),
     };
 
-    public Basis? Build(Margin request, Points data, Action<string> note)
+    public Basis? Build(Margin request, Points data, Action<Note> note)
     {
         if (request.Arguments.Length > 1)
             return ThinPlateSurface.Build(request, data, note);

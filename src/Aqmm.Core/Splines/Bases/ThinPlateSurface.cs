@@ -19,7 +19,7 @@ internal static class ThinPlateSurface
         _ => request.Size ?? request.DefaultSize,
     };
 
-    public static Basis? Build(Margin request, Points data, Action<string> note)
+    public static Basis? Build(Margin request, Points data, Action<Note> note)
     {
         int free = RadialFunctions.Powers(data.Values.Length).Length;
         Points all = OnAllRanks(request, data);

@@ -53,7 +53,7 @@ public sealed class StatFileTests(StatFileTests.HavenFiles haven) : IClassFixtur
         Assert.Equal([3, 1, 2, 1], table.Numbers("dose"));
         Assert.True(age.IsNumeric);
         Assert.Equal([34, 99, 80, 51], table.Numbers("age"));
-        Assert.Contains("99 = 'Refused'", age.Note(), StringComparison.Ordinal);
+        Assert.Contains("99 = 'Refused'", age.Note()?.Text, StringComparison.Ordinal);
         Assert.Equal("Yes|Other (2)|Other (3)|Yes", table.Column("twice").Levels());
         Assert.Equal([1.5, NaN, 2, NaN], table.Numbers("gone"));
         Assert.Null(table.Column("gone").Note());
