@@ -85,7 +85,6 @@ internal static class ModelFitter
             Method = options.Method,
             Covariance = options.Covariance,
             Paper = options.Method == FitMethod.Paper ? options.Paper : null,
-            Tuning = options.Method == FitMethod.Anchored ? options.Tuning : null,
             LowerBound = options.LowerBound,
             UpperBound = options.UpperBound,
             Weights = options.Weights,

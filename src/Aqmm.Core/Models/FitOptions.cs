@@ -112,7 +112,6 @@ public sealed record FitOptions
         Quantiles = Array.ConvertAll(state.Fits, fit => fit.Tau ?? 0.5),
         Method = state.Method,
         Paper = state.Paper ?? new(),
-        Tuning = state.Tuning ?? AnchoredTuning.Default,
         Covariance = state.Covariance,
         LowerBound = state.LowerBound,
         UpperBound = state.UpperBound,

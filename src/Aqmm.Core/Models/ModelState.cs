@@ -1,10 +1,12 @@
+using System.Text.Json.Serialization;
 using Aqmm.Data;
 
 namespace Aqmm.Models;
 
 /// <summary>
 /// All that a fitted model knows, as plain data in the user's units. This is what a model file holds, so a change here
-/// is a change of format. Matrices are flat and row-major, and every number is finite.
+/// is a change of format: never rename or remove a property, and make a new one nullable and not required, with null
+/// meaning what older models did. Matrices are flat and row-major, and every number is finite.
 /// </summary>
 internal sealed record ModelState
 {
@@ -17,8 +19,18 @@ internal sealed record ModelState
     /// <summary>The settings of the paper's method, which a refit needs. Null for the other methods.</summary>
     public PaperOptions? Paper { get; init; }
 
-    /// <summary>The constants of the anchored method, likewise. Format 1 has none.</summary>
-    public Estimation.Anchored.AnchoredTuning? Tuning { get; init; }
+    /// <summary>
+    /// The format in which the model was first saved, if that is not today's. Saving it again keeps this, so that it
+    /// goes on predicting as it did.
+    /// </summary>
+    public int? EarlierFormat { get; init; }
+
+    /// <summary>
+    /// Format 2's list of the estimator's constants, which no user could set. The reader takes it and drops it.
+    /// </summary>
+    [JsonPropertyName("tuning")]
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
+    public Dictionary<string, double>? Format2Constants { get; init; }
 
     /// <summary>The limits of the response, in its units. A quantile is the linear predictor clipped to them.</summary>
     public double? LowerBound { get; init; }

@@ -34,7 +34,7 @@ internal static class ModelCheck
             && !(state.LowerBound >= state.UpperBound), "bounds");
         Require(state.Sample is not { } sample
             || (NoNulls(sample.ClusteredOn) && sample.Units > 0 && double.IsFinite(sample.Units)), "sample");
-        Require(state.Tuning?.IsUsable != false, "tuning");
+        Require(state.EarlierFormat is null or (>= 1 and < ModelFile.CurrentFormat), "earlierFormat");
         if (state.Joint is { } joint)
             Check(joint, state.Fits, model.Columns.Width);
         Require(state.Covariates?.Values.All(IsRange) != false, "covariates");

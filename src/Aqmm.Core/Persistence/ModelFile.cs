@@ -13,7 +13,7 @@ namespace Aqmm.Persistence;
 /// </summary>
 internal sealed partial record ModelFile(int Format, ModelState Model, string? Checksum = null)
 {
-    public const int CurrentFormat = 2;
+    public const int CurrentFormat = 3;
     public const int MaxBytes = 1 << 30;
 
     private const int HeadBytes = 256;
@@ -23,7 +23,7 @@ internal sealed partial record ModelFile(int Format, ModelState Model, string? C
         stream =>
         {
             RequireOpens(state, path);
-            byte[] model = JsonSerializer.SerializeToUtf8Bytes(state, Writer.Default.ModelState);
+            byte[] model = JsonSerializer.SerializeToUtf8Bytes(state, Json.Default.ModelState);
             stream.Write(Encoding.ASCII.GetBytes($"{{\"format\":{CurrentFormat},\"model\":"));
             stream.Write(model);
             stream.Write(Encoding.ASCII.GetBytes($",\"checksum\":\"{ChecksumOf(model)}\"}}\n"));
@@ -44,8 +44,8 @@ internal sealed partial record ModelFile(int Format, ModelState Model, string? C
         try
         {
             ReadOnlySpan<byte> text = ReadAll(stream, origin);
-            ModelFile file = JsonSerializer.Deserialize(text, Reader.Default.ModelFile)!;
-            FittedModel model = ModelCheck.Accept(file.Model);
+            ModelFile file = JsonSerializer.Deserialize(text, Json.Default.ModelFile)!;
+            FittedModel model = ModelCheck.Accept(file.State());
             return (file.Format == 1 && file.Checksum is null) || file.Checksum == ChecksumOf(ModelText(text))
                 ? model
                 : throw new InvalidDataException("it has changed since it was saved, as its checksum shows");
@@ -78,6 +78,12 @@ internal sealed partial record ModelFile(int Format, ModelState Model, string? C
 
         return (~crc).ToString("x8", CultureInfo.InvariantCulture);
     }
+
+    private ModelState State() => Model with
+    {
+        EarlierFormat = Format < CurrentFormat ? Model.EarlierFormat ?? Format : Model.EarlierFormat,
+        Format2Constants = null,
+    };
 
     private static ReadOnlySpan<byte> ModelText(ReadOnlySpan<byte> text)
     {
@@ -146,22 +152,15 @@ internal sealed partial record ModelFile(int Format, ModelState Model, string? C
         }
     }
 
-    // Writing alone needs none of the reader's metadata, which is slow to start.
-    [JsonSourceGenerationOptions(
-        GenerationMode = JsonSourceGenerationMode.Serialization,
-        PropertyNamingPolicy = JsonKnownNamingPolicy.CamelCase,
-        UseStringEnumConverter = true)]
-    [JsonSerializable(typeof(ModelState))]
-    private sealed partial class Writer : JsonSerializerContext;
-
     [JsonSourceGenerationOptions(
         GenerationMode = JsonSourceGenerationMode.Metadata,
         PropertyNamingPolicy = JsonKnownNamingPolicy.CamelCase,
         UseStringEnumConverter = true,
+        Converters = [typeof(PackedNumbers)],
         RespectNullableAnnotations = true,
         RespectRequiredConstructorParameters = true,
         AllowDuplicateProperties = false,
         UnmappedMemberHandling = JsonUnmappedMemberHandling.Disallow)]
     [JsonSerializable(typeof(ModelFile))]
-    private sealed partial class Reader : JsonSerializerContext;
+    private sealed partial class Json : JsonSerializerContext;
 }

@@ -92,7 +92,8 @@ internal sealed record SmoothBasis(IFunctions Functions, bool HasLinearPart, dou
         Array.ForEach(functions, function => Simd.Scale(function, 1 / Math.Sqrt(after)));
         bool linear = withLine && free.Length == 1;
         functions = linear ? functions : [.. free, .. functions];
-        return new SmoothBasis(basis.Space.Functions(functions), linear, withLine ? data.Mean(0) : 0)
+        IFunctions thinned = Thinning.Apply(basis.Space.Functions(functions));
+        return new SmoothBasis(thinned, linear, withLine ? data.Mean(0) : 0)
         {
             FreeCount = multiples is [0] ? functions.Length : linear ? 0 : free.Length,
             Penalties = penalties,

@@ -1,3 +1,4 @@
+using System.Buffers.Binary;
 using System.Text;
 using System.Text.Json.Nodes;
 using Aqmm.Cli;
@@ -62,8 +63,8 @@ public sealed class ModelFileTests : IDisposable
     }
 
     [Theory]
-    [InlineData("{\"format\":2", "{\"format\":3,\"novel\":[]", "a newer Aqmm wrote it in format 3")]
-    [InlineData("{\"format\":2", "x,y", "not an Aqmm model file")]
+    [InlineData("{\"format\":3", "{\"format\":4,\"novel\":[]", "a newer Aqmm wrote it in format 4")]
+    [InlineData("{\"format\":3", "x,y", "not an Aqmm model file")]
     [InlineData("[12,3,5]", "[12,3]", "'coefficients'")]
     [InlineData("[12,3,5]", "[12,3,1e999]", "damaged")]
     [InlineData("[100,-100]", "[100]", "'effects'")]
@@ -79,6 +80,23 @@ public sealed class ModelFileTests : IDisposable
         Assert.Contains(good, text);
         Assert.Contains(
             message, Assert.Throws<AqmmException>(() => Read(Encoding.UTF8.GetBytes(text.Replace(good, bad)))).Message);
+    }
+
+    [Fact]
+    public void A_long_list_is_the_Base64_of_its_doubles_and_must_be_finite()
+    {
+        string text = TextOf(Growth), packed = (string)JsonNode.Parse(text)!["model"]!["fits"]![0]!
+            ["randomEffects"]![0]!["effects"]!;
+        byte[] bytes = Convert.FromBase64String(packed);
+        Assert.Equal(
+            Growth.State.Fits[0].RandomEffects[0].Effects,
+            bytes.Chunk(8).Select(own => BinaryPrimitives.ReadDoubleLittleEndian(own)));
+        BinaryPrimitives.WriteDoubleLittleEndian(bytes, double.NaN);
+        foreach (string bad in new[] { Convert.ToBase64String(bytes), packed[4..], "*" + packed[1..] })
+        {
+            byte[] damaged = Encoding.UTF8.GetBytes(text.Replace(packed, bad));
+            Assert.Contains("wrong at $.model", Assert.Throws<AqmmException>(() => Read(damaged)).Message);
+        }
     }
 
     [Fact]
@@ -122,7 +140,7 @@ public sealed class ModelFileTests : IDisposable
 
         // Without its checksum, so that the mutations reach the checks behind it.
         text = text[..text.LastIndexOf(",\"checksum", StringComparison.Ordinal)]
-            .Replace("{\"format\":2", "{\"format\":1") + "}";
+            .Replace("{\"format\":3", "{\"format\":1") + "}";
         int refused = 0;
         for (int seed = 0; seed < Cases; seed++)
         {

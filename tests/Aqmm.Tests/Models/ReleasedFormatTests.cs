@@ -35,6 +35,22 @@ public class ReleasedFormatTests
         AssertHolds(Rows(File.ReadAllText(Reference($"format-2/{model}-{question}.csv"))), Rows(answer));
     }
 
+    [Theory]
+    [InlineData("format-1", 1)]
+    [InlineData("format-2/bounded", 2)]
+    public void Saved_again_a_model_keeps_its_results_and_tells_its_first_format(string name, int format)
+    {
+        using var folder = new ScratchFolder();
+        QuantileModel first = QuantileModel.Load(Reference($"{name}.model"));
+        first.Save(folder["m"]);
+        QuantileModel again = QuantileModel.Load(folder["m"]);
+        Assert.StartsWith("{\"format\":3,", File.ReadAllText(folder["m"]));
+        Assert.DoesNotContain("tuning", File.ReadAllText(folder["m"]));
+        Assert.Equal((format, format), (first.State.EarlierFormat, again.State.EarlierFormat));
+        Assert.Equal(first.ToJson(), again.ToJson());
+        Assert.Null(KnownModels.Growth.State.EarlierFormat);
+    }
+
     [Fact]
     public void Format_1_predicts_as_it_did()
     {

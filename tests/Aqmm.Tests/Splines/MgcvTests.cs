@@ -33,7 +33,8 @@ public sealed class MgcvTests
         SmoothTerm term = Term("s(x)"), all = term with { Margins = [term.Margins[0] with { Knots = [.. x.Order()] }] };
         Func<double, double> approximate = Fit(subset, x, y, 9),
         exact = Fit(SmoothBasis.Build(all, new([x]), note => Assert.Fail(note.Text)), x, y, 9);
-        Assert.Equal(2_000, ((PiecewiseCubic)subset.Functions).Breaks.Length);
+        Basis built = BasisKinds.Of(term.Margins[0]).Build(term.Margins[0], new([x]), _ => { })!;
+        Assert.Equal(2_000, ((CubicSpace)built.Space).Mesh.Breaks.Length);
         Assert.All(x[..100], point => Assert.Equal(exact(point), approximate(point), 2e-3));
     }
 
