@@ -13,11 +13,15 @@ enum { GPUS = 2 };
 
 // Tests read the counts and set the faults. StandInCuda.cs has the same fields.
 typedef struct {
-    int64_t launches, copies, bytes_copied, bytes_held, refusals;
+    int64_t launches, copies, round_trips, bytes_copied, bytes_held, refusals;
+    int64_t strays;          // Calls to free what was never made.
+    int64_t most_blocks;     // Of any launch.
+    int64_t is_busy;         // Whether the host is now waiting out the delay.
     Work work;
     double seconds;          // Spent on what a GPU would do.
     int64_t most_bytes;      // If not zero, other programs hold the rest of the memory.
     int64_t failing_launch;  // If not zero, this launch fails, and so does every later call.
+    int64_t delay;           // The microseconds that each answer takes.
 } Meter;
 
 typedef struct {
@@ -32,6 +36,10 @@ typedef struct {
 } Module;
 
 static const size_t MEMORY = (size_t)16 << 30;
+
+// To count a large launch quickly, about so many of its blocks are interpreted, and the rest run as C.
+enum { SAMPLED_BLOCKS = 48 };
+
 static Gpu gpus[GPUS];
 static _Thread_local Gpu *current;
 
@@ -44,15 +52,18 @@ __attribute__((destructor)) static void report(void) {
         const Meter *meter = standInMeter(gpu);
         all.seconds += meter->seconds, all.launches += meter->launches;
         all.copies += meter->copies, all.bytes_copied += meter->bytes_copied;
+        all.round_trips += meter->round_trips;
         if (!getenv("STAND_IN_PRINTS") || meter->launches == 0)
             continue;
-        fprintf(stderr, "cuda:%d: %" PRId64 " launches, %" PRId64 " copies of %" PRId64 " bytes\n", gpu,
-            meter->launches, meter->copies, meter->bytes_copied);
+        fprintf(stderr, "cuda:%d: %" PRId64 " launches, %" PRId64 " round trips, %" PRId64 " bytes copied\n", gpu,
+            meter->launches, meter->round_trips, meter->bytes_copied);
         if (meter->work.warp_instructions == 0)
             continue;
         fprintf(stderr, "%" PRId64 " warp instructions, %" PRId64 " of them on doubles, %" PRId64 " sectors\n",
             meter->work.warp_instructions, meter->work.warp_double_instructions, meter->work.sectors);
     }
+    if (getenv("STAND_IN_COUNTS"))
+        write_counts(getenv("STAND_IN_COUNTS"), all.round_trips, all.bytes_copied);
     FILE *file = getenv("M_REPORT") ? fopen(getenv("M_REPORT"), "w") : NULL;
     if (file) {
         fprintf(file, "%.3f %" PRId64 " %" PRId64 " %" PRId64 "\n", all.seconds, all.launches, all.copies,
@@ -74,30 +85,11 @@ static int health(void) {
     return meter->failing_launch && meter->launches >= meter->failing_launch ? LAUNCH_FAILED : SUCCESS;
 }
 
-// One run can record what the host reads, and the same command can then replay it. Kernels then really take no time,
-// and do not empty the host's caches as they do here and not on a GPU.
-static bool replays(void) { return getenv("STAND_IN_REPLAY") != NULL; }
-
-static int use_tape(char *values, size_t bytes) {
-    static FILE *tape;
-    const char *path = getenv(replays() ? "STAND_IN_REPLAY" : "STAND_IN_RECORD");
-    if (!path)
-        return SUCCESS;
-    if (!tape && !(tape = fopen(path, replays() ? "rb" : "wb")))
-        return INVALID_VALUE;
-    size_t length = bytes;
-    bool whole = replays()
-        ? fread(&length, sizeof length, 1, tape) && length == bytes && fread(values, 1, bytes, tape) == bytes
-        : fwrite(&length, sizeof length, 1, tape) && fwrite(values, 1, bytes, tape) == bytes && !fflush(tape);
-    return whole ? SUCCESS : INVALID_VALUE;
-}
-
-static bool holds(const char *start, size_t bytes) {
-    for (const Allocation *own = current->memory; own; own = own->next) {
-        if (start >= own->start && start + bytes <= own->start + own->bytes)
-            return true;
-    }
-    return false;
+static const Allocation *holder(const char *start, size_t bytes) {
+    const Allocation *own = current->memory;
+    while (own && !(start >= own->start && start + bytes <= own->start + own->bytes))
+        own = own->next;
+    return own;
 }
 
 int cuInit(unsigned) { return SUCCESS; }
@@ -109,6 +101,7 @@ int cuGetErrorString(int error, const char **text) {
     case OUT_OF_MEMORY: return *text = "out of memory", SUCCESS;
     case INVALID_CONTEXT: return *text = "no context, or that of another GPU", SUCCESS;
     case INVALID_PTX: return *text = "unknown PTX", SUCCESS;
+    case NOT_FOUND: return *text = "no kernel of that name", SUCCESS;
     case ILLEGAL_ADDRESS: return *text = "an access out of bounds", SUCCESS;
     case MISALIGNED_ADDRESS: return *text = "a misaligned access", SUCCESS;
     case LAUNCH_FAILED: return *text = "the launch failed", SUCCESS;
@@ -169,6 +162,8 @@ int cuMemAlloc_v2(char **start, size_t bytes) {
 }
 
 int cuMemFree_v2(char *start) {
+    if (!start && current)
+        current->meter.strays++;
     for (Allocation **link = current ? &current->memory : NULL; link && *link; link = &(*link)->next) {
         Allocation *allocation = *link;
         if (allocation->start == start) {
@@ -187,16 +182,30 @@ int cuMemFree_v2(char *start) {
 int cuMemcpyAsync(char *to, const char *from, size_t bytes, void *) {
     if (health())
         return health();
-    int ends = holds(to, bytes) + holds(from, bytes);
-    if (ends == 0)
+    const Allocation *source = holder(from, bytes), *target = holder(to, bytes);
+    if (!source && !target)
         return INVALID_VALUE;
+    Meter *meter = &current->meter;
+    if (!target && meter->delay) {
+        meter->is_busy = true;
+        nanosleep(&(struct timespec){meter->delay / 1000000, meter->delay % 1000000 * 1000}, NULL);
+        meter->is_busy = false;
+    }
     double start = now();
     memcpy(to, from, replays() ? 0 : bytes);
-    int error = holds(to, bytes) ? SUCCESS : use_tape(to, bytes);
-    current->meter.seconds += now() - start;
-    current->meter.copies += ends == 1;
-    current->meter.bytes_copied += ends == 1 ? (int64_t)bytes : 0;
-    return error;
+    bool whole = target || use_tape((size_t)(from - source->start), to, bytes);
+    meter->seconds += now() - start;
+    meter->round_trips += !target;
+    meter->copies += !source || !target;
+    meter->bytes_copied += !source || !target ? (int64_t)bytes : 0;
+    return whole ? SUCCESS : INVALID_VALUE;
+}
+
+static bool save_ptx(const char *folder, const char *name, const char *text) {
+    char path[4096];
+    snprintf(path, sizeof path, "%s/%s.ptx", folder, name);
+    FILE *file = fopen(path, "w");
+    return file && (fputs(text, file) >= 0) + (fclose(file) == 0) == 2;
 }
 
 int cuModuleLoadDataEx(Module **module, const char *text, unsigned, void *, void *) {
@@ -205,23 +214,51 @@ int cuModuleLoadDataEx(Module **module, const char *text, unsigned, void *, void
     Kernel *kernel = parse_kernel(text);
     if (!kernel)
         return INVALID_PTX;
+    if (getenv("STAND_IN_PTX") && !save_ptx(getenv("STAND_IN_PTX"), kernel->name, text))
+        return free_kernel(kernel), INVALID_VALUE;
     *module = malloc(sizeof **module);
     **module = (Module){kernel, current, NULL};
     return SUCCESS;
 }
 
-int cuModuleUnload(Module *module) { return free_kernel(module->kernel), free(module), SUCCESS; }
+int cuModuleUnload(Module *module) {
+    if (!module)
+        return current ? current->meter.strays++, INVALID_HANDLE : INVALID_CONTEXT;
+    return free_kernel(module->kernel), free(module), SUCCESS;
+}
 
-int cuModuleGetFunction(Module **function, Module *module, const char *) { return *function = module, SUCCESS; }
+int cuModuleGetFunction(Module **function, Module *module, const char *name) {
+    return *function = module, strcmp(name, module->kernel->name) == 0 ? SUCCESS : NOT_FOUND;
+}
 
+// Blocks run from the last to the first. Which one of each stride is counted is random, since the jobs of a launch
+// repeat at a period of their own.
 static int launch(Module *function, const char *parameters, int blocks, int block_size) {
+    static _Thread_local uint64_t random = 1;
     const char *cache = getenv("STAND_IN_CACHE");
-    if (!cache)
-        return run_kernel(function->kernel, parameters, blocks, block_size, current->memory, &current->meter.work);
-    if (!function->translated && !(function->translated = translate_kernel(function->kernel, cache)))
-        return INVALID_PTX;
-    function->translated(parameters, blocks, block_size);
-    return SUCCESS;
+    bool counts = !cache || getenv("STAND_IN_COUNTS");
+    int stride = cache ? (blocks + SAMPLED_BLOCKS - 1) / SAMPLED_BLOCKS : 1, error = SUCCESS, counted = 0;
+    if (!counts || stride > 1) {
+        if (!function->translated && !(function->translated = translate_kernel(function->kernel, cache)))
+            return INVALID_PTX;
+    }
+    Work work = {0};
+    for (int block = blocks - 1; block >= 0 && !error; block--) {
+        if (block == blocks - 1 || block % stride == stride - 1) {
+            random = random * 6364136223846793005 + 1442695040888963407;
+            counted = (int)(random >> 33) % stride;
+        }
+        if (counts && block % stride == counted)
+            error = run_block(function->kernel, parameters, block, block_size, current->memory, &work);
+        else
+            function->translated(parameters, block, block_size);
+    }
+    work = (Work){work.warp_instructions * stride, work.warp_double_instructions * stride, work.sectors * stride};
+    Work *total = &current->meter.work;
+    total->warp_instructions += work.warp_instructions, total->sectors += work.sectors;
+    total->warp_double_instructions += work.warp_double_instructions;
+    count_launch(function->kernel->name, work);
+    return error;
 }
 
 // ILGPU passes the parameters as one buffer: extra holds a key, its address, a key, and the address of its size.
@@ -234,6 +271,7 @@ int cuLaunchKernel(
         || *(size_t *)extra[3] != function->kernel->parameter_bytes)
         return INVALID_VALUE;
     current->meter.launches++;
+    current->meter.most_blocks = blocks > current->meter.most_blocks ? blocks : current->meter.most_blocks;
     double start = now();
     int error = health() || replays() ? health() : launch(function, extra[1], blocks, block_size);
     current->meter.seconds += now() - start;

@@ -1,8 +1,7 @@
 // Runs a kernel as a GPU does: the 32 threads of a warp take each instruction together, and those that have branched
-// elsewhere wait. Warps run from the last to the first, so that a kernel cannot rely on their order.
+// elsewhere wait where the ways meet. Warps run from the last to the first, so that a kernel cannot rely on their order.
 #include "ptx.h"
 
-#include <limits.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -121,7 +120,9 @@ static int compute(Launch *launch, const Instruction *instruction, Lanes lanes) 
         if (!(type == F64 ? on_doubles : on_integers)(instruction, a, b, c, result))
             return INVALID_PTX;
     }
-    launch->work.warp_double_instructions += type == F64 && instruction->opcode != MOV;
+    Opcode opcode = instruction->opcode;
+    if (type == F64 && opcode != MOV)
+        launch->work.warp_double_instructions += opcode == DIV || opcode == RCP || opcode == SQRT ? 9 : 1;
     Value *to = registers[operands[0]];
     EACH_LANE to[lane].u64 = ((uint64_t)lanes >> (uint64_t)lane) & 1 ? result[lane].u64 : to[lane].u64;
     return SUCCESS;
@@ -132,7 +133,8 @@ static int access_memory(Launch *launch, const Instruction *instruction, Lanes l
     size_t bytes = size * (size_t)instruction->count;
     const Value *addresses = launch->registers[instruction->operands[instruction->count]];
     const Allocation *within = launch->memory;
-    uintptr_t last_sector = 0;
+    uintptr_t sectors[WARP];
+    int requested = 0;
     EACH_OF(lanes) {
         char *at = (char *)launch->parameters + instruction->offset;
         if (instruction->opcode != LD_PARAM) {
@@ -141,8 +143,11 @@ static int access_memory(Launch *launch, const Instruction *instruction, Lanes l
                 within = within->next;
             if (!within || (address & (bytes - 1)))
                 return within ? MISALIGNED_ADDRESS : ILLEGAL_ADDRESS;
-            launch->work.sectors += address / 32 != last_sector;
-            last_sector = address / 32;
+            int same = requested - 1;
+            while (same >= 0 && sectors[same] != address / 32)
+                same--;
+            if (same < 0)
+                sectors[requested++] = address / 32;
             at = (char *)address;
         }
         for (int item = 0; item < instruction->count; item++, at += size) {
@@ -155,6 +160,7 @@ static int access_memory(Launch *launch, const Instruction *instruction, Lanes l
                 *(uint64_t *)at = *value;
         }
     }
+    launch->work.sectors += requested;
     return SUCCESS;
 }
 
@@ -166,23 +172,12 @@ static Lanes guarded(const Launch *launch, const Instruction *instruction, Lanes
     return lanes & (instruction->negated ? ~holds : holds);
 }
 
-// The threads that wait at the earliest instruction go first, which brings the others back into step with them.
-static int run_warp(Launch *launch, Lanes active, Lanes *waiting) {
-    int earliest = INT_MAX;
-    for (int at = 0; active || earliest < INT_MAX; at++) {
-        if (!active || at >= earliest) {
-            if (active && at > earliest)
-                waiting[at] |= active, active = 0;
-            at = earliest;
-            active |= waiting[at];
-            waiting[at] = 0;
-            while (++earliest <= launch->kernel->length && !waiting[earliest]) {
-            }
-            earliest = earliest > launch->kernel->length ? INT_MAX : earliest;
-        }
-        const Instruction *instruction = &launch->kernel->code[at];
+// Takes these threads from an instruction up to another. Those that part at a branch each go on to where it rejoins.
+static int run_warp(Launch *launch, Lanes active, int at, int end) {
+    int error = SUCCESS;
+    while (!error && active && at != end) {
+        const Instruction *instruction = &launch->kernel->code[at++];
         Lanes lanes = guarded(launch, instruction, active);
-        int error = SUCCESS;
         launch->work.warp_instructions++;
         if (!lanes)
             continue;
@@ -191,37 +186,31 @@ static int run_warp(Launch *launch, Lanes active, Lanes *waiting) {
         } else if (instruction->opcode != BRA) {
             error = (instruction->opcode <= ST ? access_memory : compute)(launch, instruction, lanes);
         } else if (lanes == active) {
-            at = instruction->target - 1;
+            at = instruction->target;
         } else {
-            active &= ~lanes;
-            waiting[instruction->target] |= lanes;
-            earliest = instruction->target < earliest ? instruction->target : earliest;
+            error = run_warp(launch, lanes, instruction->target, instruction->rejoins);
+            error = error ? error : run_warp(launch, active & ~lanes, at, instruction->rejoins);
+            at = instruction->rejoins;
         }
-        if (error)
-            return error;
     }
-    return SUCCESS;
+    return error;
 }
 
-int run_kernel(
-    const Kernel *kernel, const char *parameters, int blocks, int block_size, const Allocation *memory, Work *work) {
+int run_block(
+    const Kernel *kernel, const char *parameters, int block, int block_size, const Allocation *memory, Work *work) {
     Launch launch = {kernel, parameters, memory, malloc((size_t)kernel->registers * sizeof(Register)), *work};
-    Lanes *waiting = calloc((size_t)kernel->length + 1, sizeof *waiting);
     for (int at = 0; at < kernel->registers; at++)
         EACH_LANE launch.registers[at][lane].u64 = kernel->initial[at];
     int error = SUCCESS;
-    for (int block = blocks - 1; block >= 0 && !error; block--) {
-        for (int first = (block_size - 1) / WARP * WARP; first >= 0 && !error; first -= WARP) {
-            EACH_LANE {
-                launch.registers[THREAD][lane].s64 = first + lane;
-                launch.registers[BLOCK][lane].s64 = block;
-                launch.registers[BLOCK_SIZE][lane].s64 = block_size;
-            }
-            error = run_warp(&launch, block_size - first < WARP ? (1u << (block_size - first)) - 1 : ~0u, waiting);
+    for (int first = (block_size - 1) / WARP * WARP; first >= 0 && !error; first -= WARP) {
+        EACH_LANE {
+            launch.registers[THREAD][lane].s64 = first + lane;
+            launch.registers[BLOCK][lane].s64 = block;
+            launch.registers[BLOCK_SIZE][lane].s64 = block_size;
         }
+        error = run_warp(&launch, block_size - first < WARP ? (1u << (block_size - first)) - 1 : ~0u, 0, kernel->length);
     }
     *work = launch.work;
-    free(waiting);
     free(launch.registers);
     return error;
 }

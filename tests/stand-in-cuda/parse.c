@@ -129,7 +129,9 @@ static bool read_instruction(Parser *parser, char *line) {
 }
 
 static bool read_line(Parser *parser, char *line) {
-    static const char *const passed[] = {"//", ".version", ".target", ".address_size", ".visible .entry", ".reg"};
+    static const char *const passed[] = {"//", ".version", ".target", ".address_size", ".reg"};
+    if (sscanf(line, ".visible .entry %127[^(]", parser->kernel->name) == 1)
+        return true;
     for (int at = 0; at < COUNT(passed); at++) {
         if (strncmp(line, passed[at], strlen(passed[at])) == 0)
             return true;
@@ -162,6 +164,7 @@ static bool read_kernel(Parser *parser, char *text, const char *original) {
         if (parser->targets[at] && (kernel->code[at].target = look_up(&parser->labels, parser->targets[at])) < 0)
             return false;
     }
+    find_rejoins(kernel);
     return true;
 }
 

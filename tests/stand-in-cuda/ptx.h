@@ -14,6 +14,8 @@ enum {
     INVALID_DEVICE = 101,
     INVALID_CONTEXT = 201,
     INVALID_PTX = 218,
+    INVALID_HANDLE = 400,
+    NOT_FOUND = 500,
     ILLEGAL_ADDRESS = 700,
     MISALIGNED_ADDRESS = 716,
     LAUNCH_FAILED = 719,
@@ -36,6 +38,7 @@ typedef struct {
     Opcode opcode;
     Type type, source;
     int guard, outcomes, target;
+    int rejoins;  // Of a branch: the first instruction that every way from it passes through.
     bool negated;
     int count, operands[5];  // In PTX's order, but that an address comes last.
     int64_t offset;
@@ -46,6 +49,7 @@ typedef struct {
     uint64_t *initial;  // Of each register.
     int length, registers;
     size_t parameter_bytes;
+    char name[128];
 } Kernel;
 
 typedef struct Allocation {
@@ -54,7 +58,8 @@ typedef struct Allocation {
     struct Allocation *next;
 } Allocation;
 
-// What a GPU would be kept busy by. A warp takes as long over an instruction for one thread as for all of them.
+// What a GPU would be kept busy by. A warp takes as long over an instruction for one thread as for all of them, and
+// over a division or a root of doubles as for nine others. An access requests each 32-byte sector that it touches.
 typedef struct {
     int64_t warp_instructions, warp_double_instructions, sectors;
 } Work;
@@ -64,11 +69,24 @@ Kernel *parse_kernel(const char *text);
 
 void free_kernel(Kernel *kernel);
 
-typedef void Translated(const char *parameters, int blocks, int block_size);
+// Sets where the threads of each branch meet again.
+void find_rejoins(Kernel *kernel);
+
+typedef void Translated(const char *parameters, int block, int block_size);
 
 // The folder is the one that STAND_IN_CACHE names. Returns NULL if the compiler fails.
 Translated *translate_kernel(const Kernel *kernel, const char *folder);
 
-// Every access must be aligned, and within one of these allocations.
-int run_kernel(
-    const Kernel *kernel, const char *parameters, int blocks, int block_size, const Allocation *memory, Work *work);
+// Runs one block of threads. Every access must be aligned, and within one of these allocations.
+int run_block(
+    const Kernel *kernel, const char *parameters, int block, int block_size, const Allocation *memory, Work *work);
+
+// Adds a launch to the counts that STAND_IN_COUNTS gets.
+void count_launch(const char *kernel, Work work);
+
+void write_counts(const char *path, int64_t round_trips, int64_t bytes_copied);
+
+// Records what the host reads from an offset of the GPU's memory, or replays it. False if the tape lacks it.
+bool use_tape(size_t offset, char *values, size_t bytes);
+
+bool replays(void);

@@ -26,9 +26,8 @@ static const char PREAMBLE[] =
     "typedef union { uint64_t bits; double real; } Value;\n"
     "static inline void run_thread(const char *parameters, uint64_t thread, uint64_t block, uint64_t size) {\n";
 static const char ENTRY[] =
-    "void run(const char *parameters, int blocks, int size) {\n"
-    "for (int block = 0; block < blocks; block++) for (int thread = 0; thread < size; thread++)\n"
-    "run_thread(parameters, thread, block, size);\n}\n";
+    "void run(const char *parameters, int block, int size) {\n"
+    "for (int thread = 0; thread < size; thread++) run_thread(parameters, thread, block, size);\n}\n";
 
 static void write_operand(FILE *file, Type type, int number) {
     fprintf(file, "(%s)r%d.%s", C_TYPES[type], number, type == F64 ? "real" : "bits");
@@ -107,7 +106,7 @@ Translated *translate_kernel(const Kernel *kernel, const char *folder) {
         hash = (hash ^ (unsigned char)text[at]) * 0x100000001b3;
     snprintf(library, sizeof library, "%016" PRIx64 ".so", hash);
     snprintf(command, sizeof command,
-        "cd \"$STAND_IN_CACHE\" && ${CC:-cc} -O2 -march=native -fwrapv -fno-strict-aliasing -fno-math-errno -shared "
+        "cd \"$STAND_IN_CACHE\" && ${CC:-cc} -O1 -march=native -fwrapv -fno-strict-aliasing -fno-math-errno -shared "
         "-fPIC -xc - -lm -o $$ && mv $$ %s", library);
     snprintf(library, sizeof library, "%s/%016" PRIx64 ".so", folder, hash);
     FILE *compiler = access(library, F_OK) == 0 ? NULL : popen(command, "w");

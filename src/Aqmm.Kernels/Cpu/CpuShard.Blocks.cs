@@ -9,6 +9,9 @@ internal sealed partial class CpuShard
     {
         switch (operation)
         {
+            case WriteBlocks write:
+                Write(write, Allocate(write.Result, Packed(write.Weights), clear: true));
+                return true;
             case CombineBlocks combine:
                 CombineBlocks(combine);
                 return true;
@@ -38,6 +41,21 @@ internal sealed partial class CpuShard
             default:
                 return false;
         }
+    }
+
+    private void Write(WriteBlocks write, GramBlocks to)
+    {
+        for (int cluster = 0; cluster < design.Clusters; cluster++)
+        {
+            (int own, int from) = (to.PlaceOf(cluster), place.FirstCluster + cluster);
+            for (int item = 0; own >= 0 && item < to.Within.Width; item++)
+                to.Within[own, item] = write.Within[(from * to.Within.Width) + item];
+            for (int item = 0; own >= 0 && item < to.Coupling.Width; item++)
+                to.Coupling[own, item] = write.Coupling[(from * to.Coupling.Width) + item];
+        }
+
+        write.SparseCoupling.AsSpan(place.FirstEntry * design.EffectWidth, to.SparseCoupling.Length)
+            .CopyTo(to.SparseCoupling);
     }
 
     private RemlSums Reml(Weighting weights, GramBlocks gram, ClusterVector inverses) =>

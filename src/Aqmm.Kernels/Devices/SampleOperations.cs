@@ -37,7 +37,7 @@ internal sealed class SampleOperations : IDisposable
         nameof(Bracket), nameof(GatherRows), nameof(AddInfluences), nameof(FitVariances), nameof(Combine),
         nameof(Transform), nameof(InnerProduct), nameof(OuterProduct), nameof(CombineBlocks), nameof(ChangeColumns),
         nameof(MultiplyBlocks), nameof(Eliminate), nameof(Reduce), nameof(Substitute), nameof(RemlTrace),
-        nameof(RemlInformation),
+        nameof(RemlInformation), nameof(WriteBlocks),
     ];
 
     /// <summary>Those that this design has.</summary>
@@ -173,6 +173,11 @@ internal sealed class SampleOperations : IDisposable
             nameof(OuterProduct) =>
                 ([Summing(Size * Size * Size, new OuterProduct(_weights, _effects, _inverses))], []),
             nameof(CombineBlocks) => ([new CombineBlocks(0.5, _blocks, 2, _blocks, blocks)], [blocks]),
+            nameof(WriteBlocks) => (
+                [new WriteBlocks(
+                    _weights, Values(_design.Clusters * Size * Size), Values(_design.Clusters * Size * Dense),
+                    Values(Width == Dense ? 0 : _design.Pattern.Columns.Length * Size), blocks)],
+                [blocks]),
             nameof(ChangeColumns) => (
                 [new ChangeColumns(
                     _blocks, Values(Dense * Dense), Dense > 1 ? [1] : [], Dense > 1 ? [_scores] : [], blocks)],

@@ -153,12 +153,12 @@ internal sealed class GpuDevice : IShardDevice
                 using ScopedAcceleratorBinding binding = Accelerator.BindScoped();
                 work();
             }
-            catch (Exception failure) when (IsOutOfMemory(failure))
+            catch (Exception failure) when (IsOutOfMemory(failure) || IsDriverFailure(failure))
             {
-                throw new DeviceMemoryException($"{Info.Name} has too little memory for this model.", failure);
-            }
-            catch (Exception failure) when (IsDriverFailure(failure))
-            {
+                if (_accelerator.IsValueCreated)
+                    HalfBuilt.Abandon(Accelerator);
+                if (IsOutOfMemory(failure))
+                    throw new DeviceMemoryException($"{Info.Name} has too little memory for this model.", failure);
                 string cause = (failure as CLException)?.Error.ToString() ?? failure.Message.TrimEnd('.');
                 throw new DeviceException($"{Info.Name} failed: {cause}.", failure);
             }

@@ -1,4 +1,5 @@
 using System.Globalization;
+using System.Reflection.Emit;
 using System.Runtime.CompilerServices;
 using System.Text.RegularExpressions;
 using ILGPU;
@@ -15,8 +16,40 @@ namespace Aqmm.Kernels.Gpu;
 /// <summary>The code that ILGPU emits, as a driver gets it.</summary>
 internal static partial class KernelText
 {
-    /// <summary>PTX is kept in the <see cref="KernelCache"/>, since emitting it takes longer than most fits.</summary>
+    /// <summary>The kernel under its own name, which is what a profile shows.</summary>
     public static CompiledKernel Compile(Accelerator accelerator, EntryPointDescription entry, Type kernel)
+    {
+        CompiledKernel compiled = KeptOrEmitted(accelerator, entry, kernel);
+
+        // ILGPU takes a kernel's name from its method, and all of these share one.
+        Type[] parameters = Array.ConvertAll(entry.MethodSource.GetParameters(), parameter => parameter.ParameterType);
+        var named = EntryPointDescription.FromImplicitlyGroupedKernel(new DynamicMethod(NameOf(kernel), null, parameters));
+        if (compiled is CLCompiledKernel openCL)
+            Source(openCL) = openCL.Source.Replace(entry.Name, named.Name, StringComparison.Ordinal);
+        else if (compiled is PTXCompiledKernel cuda)
+            Assembly(cuda) = cuda.PTXAssembly.Replace(entry.Name, named.Name, StringComparison.Ordinal);
+        else
+            return compiled;
+        Description(EntryPointOf(compiled)) = named;
+        return compiled;
+    }
+
+    /// <summary>Such as Residual, or Map_Sites_Update for the row formula Sites.Update.</summary>
+    public static string NameOf(Type kernel)
+    {
+        string own = kernel.Name.Split("Kernel")[0];
+        return kernel.GenericTypeArguments is not [var formula] ? own
+            : NotLetters().Replace($"{own}_{formula.DeclaringType?.Name}_{formula.Name}", "_");
+    }
+
+    /// <summary>
+    /// For a device without generic pointers, such as PoCL. All of these kernels' pointers are global.
+    /// </summary>
+    public static void UseGlobalPointers(CLCompiledKernel kernel) =>
+        Source(kernel) = "#define __generic __global\n" + kernel.Source;
+
+    // PTX is kept, since emitting it takes longer than most fits.
+    private static CompiledKernel KeptOrEmitted(Accelerator accelerator, EntryPointDescription entry, Type kernel)
     {
         if (accelerator is not CudaAccelerator cuda || KernelCache.OfUser() is not { } cache)
             return Emit(accelerator, entry);
@@ -29,12 +62,6 @@ internal static partial class KernelText
         cache.TryWrite(name, stamp, compiled.PTXAssembly);
         return compiled;
     }
-
-    /// <summary>
-    /// For a device without generic pointers, such as PoCL. All of these kernels' pointers are global.
-    /// </summary>
-    public static void UseGlobalPointers(CLCompiledKernel kernel) =>
-        Source(kernel) = "#define __generic __global\n" + kernel.Source;
 
     // Drivers keep what they have compiled on disk, under its text. ILGPU's names count all that the process has
     // compiled before, so they are numbered afresh.
@@ -61,6 +88,15 @@ internal static partial class KernelText
     // Labels, types and parameters.
     [GeneratedRegex(@"\b(L_|type_|_[a-z]+_)[0-9]+")]
     private static partial Regex Numbered();
+
+    [GeneratedRegex("[^A-Za-z0-9]+")]
+    private static partial Regex NotLetters();
+
+    [UnsafeAccessor(UnsafeAccessorKind.Method, Name = "get_EntryPoint")]
+    private static extern EntryPoint EntryPointOf(CompiledKernel kernel);
+
+    [UnsafeAccessor(UnsafeAccessorKind.Field, Name = "<Description>k__BackingField")]
+    private static extern ref EntryPointDescription Description(EntryPoint entryPoint);
 
     [UnsafeAccessor(UnsafeAccessorKind.Constructor)]
     private static extern PTXCompiledKernel FromText(

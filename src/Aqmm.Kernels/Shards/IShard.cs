@@ -40,6 +40,6 @@ internal interface IShard : IDisposable
 }
 
 /// <summary>
-/// Where a shard's rows and clusters start in the host's arrays, and its number among the host's shards.
+/// Where a shard's rows, clusters and sparse entries start in the host's arrays, and its number among its shards.
 /// </summary>
-internal readonly record struct ShardPlace(int Index, int FirstRow, int FirstCluster);
+internal readonly record struct ShardPlace(int Index, int FirstRow, int FirstCluster, int FirstEntry = 0);

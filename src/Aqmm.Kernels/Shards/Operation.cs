@@ -33,6 +33,13 @@ internal sealed record WriteClusters(double[] Values, ClusterVector Result) : Op
 internal sealed record ReadClusters(ClusterVector Vector, double[] Values) : Operation;
 
 /// <summary>
+/// Blocks that the host has made, as <see cref="CrossMultiply"/> would have under these weights. The values are by
+/// cluster, and then by the items of <see cref="GramBlocks"/>. The sparse ones follow the host design's pattern.
+/// </summary>
+internal sealed record WriteBlocks(
+    Weighting Weights, double[] Within, double[] Coupling, double[] SparseCoupling, ClusterBlocks Result) : Operation;
+
+/// <summary>
 /// What the host has worked out from its own rows, to be summed or gathered with that of other hosts. Of a host's
 /// shards, the first passes it on.
 /// </summary>

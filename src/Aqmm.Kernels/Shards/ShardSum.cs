@@ -17,7 +17,8 @@ internal sealed class ShardSum(IShard[] parts) : IShard
             design.Slice(first, part + 1 < firstClusters.Length ? firstClusters[part + 1] : design.Clusters),
             layout,
             workers,
-            new ShardPlace(part, design.ClusterStarts[first], first)))]);
+            new ShardPlace(
+                part, design.ClusterStarts[first], first, design.SparseWidth == 0 ? 0 : design.Pattern.Starts[first])))]);
     }
 
     public void Run(params ReadOnlySpan<Operation> batch)

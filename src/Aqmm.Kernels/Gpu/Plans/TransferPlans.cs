@@ -29,6 +29,13 @@ internal readonly struct TransferPlans(Card card)
             case ReadClusters(var vector, var values):
                 card.Download(vector, OwnClusters(values, vector.Width));
                 return true;
+            case WriteBlocks(_, var within, var coupling, var entries, var result):
+                int size = card.Size, count = size * (card.Design.Sparse?.EntryCount ?? 0);
+                card.Upload(result, [
+                    .. OwnClusters(within, size * size), .. OwnClusters(coupling, size * card.Dense),
+                    .. entries.AsSpan(card.Place.FirstEntry * size, count),
+                ]);
+                return true;
             case Contribute(var own):
                 if (card.Place.Index == 0 && operation.Gathered is null)
                     own.CopyTo(operation.Sums, 0);

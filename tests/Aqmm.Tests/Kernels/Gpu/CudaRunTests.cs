@@ -110,6 +110,33 @@ public sealed class CudaRunTests : IDisposable
         Assert.Equal(whole, resumed.Output);
     }
 
+    // A kernel is loaded once in a process, so this one is its own: no other test can have loaded it before the fault.
+    [Fact]
+    public void What_a_failing_driver_refuses_to_make_is_never_handed_back_to_it()
+    {
+        RowDesign design = new SampleDesign([50]).Build(new Random(1));
+        using var workers = new Workers(1);
+        using (IShard shard = DeviceSelector.Open(new(DeviceKind.Cuda, 0), design, SharedLayout.Of(design), workers, 1, Assert.Fail))
+        {
+            var rows = Aqmm.Solver.RowSet.Of(shard, design, null, null);
+            MeterOf(0).FailingLaunch = MeterOf(0).Launches;
+            Assert.Throws<DeviceException>(() => rows.Map(default(NeverLoaded), [], [], 1));
+        }
+
+        Assert.Throws<DeviceException>(() =>
+            DeviceSelector.Open(new(DeviceKind.Cuda, 0), design, SharedLayout.Of(design), workers, 1, Assert.Fail));
+        GC.Collect();
+        GC.WaitForPendingFinalizers();
+        Assert.Equal(0, MeterOf(0).Strays);
+    }
+
     private ToolRun Bootstrap(string device, params string[] more) =>
         ToolRun.Of(["bootstrap", _model, _data, "--replicates", "24", "--json", "--device", device, .. more]);
+
+    private readonly struct NeverLoaded : IRowFormula
+    {
+        public void Apply<T, TRow>(ref TRow row)
+            where T : struct, IReal<T>
+            where TRow : struct, IRow<T> => row.Sum(0, 2);
+    }
 }

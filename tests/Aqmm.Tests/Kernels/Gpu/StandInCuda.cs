@@ -62,13 +62,18 @@ internal static class StandInCuda
     internal record struct Meter(
         long Launches,
         long Copies,
+        long RoundTrips,
         long BytesCopied,
         long BytesHeld,
         long Refusals,
+        long Strays,
+        long MostBlocks,
+        long IsBusy,
         long WarpInstructions,
         long WarpDoubleInstructions,
         long Sectors,
         double Seconds,
         long MostBytes,
-        long FailingLaunch);
+        long FailingLaunch,
+        long Delay);
 }
