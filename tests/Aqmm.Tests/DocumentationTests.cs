@@ -16,7 +16,7 @@ public sealed partial class DocumentationTests
     ];
 
     [Theory]
-    [InlineData("README.md", "Converged")]
+    [InlineData("README.md", "Terms: p-value")]
     [InlineData("README.md", "centile_outside")]
     [InlineData("docs/commands.md", "tau 0.9")]
     [InlineData("docs/prediction.md", "centile_outside")]

@@ -27,6 +27,7 @@ internal sealed class BootstrapCommand : ToolCommand
         AddOption("--subsets", "S", "The number of subsets, for blb. The default is 5.");
         AddOption("--seed", "N", "The same seed gives the same result. The default is 1.");
         AddOption("--out", "MODEL", "Save the model with these errors. If the run is interrupted, the same command resumes it.");
+        AddFlag("--full", ResultPrinter.FullHelp);
         AddFlag("--json", "Print the results as JSON.");
         AddFlag("--mpi", "Share the work among the ranks of mpirun or srun.");
         AddOption(
@@ -74,7 +75,7 @@ internal sealed class BootstrapCommand : ToolCommand
             Terminal.Note("bootstrap-resumed", $"Resumed from {Listing.Count(resumed, "finished replicate")}.");
         if (!writes)
             return ExitCode.Done;
-        int status = ResultPrinter.Print(model, Given("--json"), Terminal);
+        int status = ResultPrinter.Print(model, Given("--json"), Terminal, Given("--full"));
         return BootstrapSummary.HasFailed(model.State) ? ExitCode.NotConverged : status;
     }
 

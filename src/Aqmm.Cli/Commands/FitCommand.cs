@@ -22,6 +22,7 @@ internal sealed class FitCommand : ModelCommand
         AddDataArgument();
         AddOption("--formula", "F", "The model, such as \"y ~ s(age) + sex + (1 + age | id)\".", required: true);
         AddOption("--out", "MODEL", "Save the model, for predict, summary, bootstrap and report.");
+        AddFlag("--full", ResultPrinter.FullHelp);
         AddFlag("--json", "Print the results as JSON.");
         AddOption("--report", "PAGE.html", "Write a page of plots and tables.");
         AddFlag("--verbose", "Print how many rounds each step of the estimator took, and why it stopped.");
@@ -71,7 +72,7 @@ internal sealed class FitCommand : ModelCommand
             PrintTrace(model, job.Communicator);
 
         // The results come first, so that a failure of the report cannot lose them.
-        int status = ResultPrinter.Print(model, Given("--json"), Terminal);
+        int status = ResultPrinter.Print(model, Given("--json"), Terminal, Given("--full"));
         if (page is null)
             return status;
         using (ProgressLine progress = Progress())

@@ -9,6 +9,7 @@ internal sealed class SummaryCommand : ToolCommand
         : base("summary", "Print the results of a saved model.", terminal, cancellationToken)
     {
         AddModelArgument();
+        AddFlag("--full", ResultPrinter.FullHelp);
         AddFlag("--json", "Print the results as JSON.");
         AddOption("--format", "csv|markdown|latex", "Print tables for a spreadsheet or a paper.");
         AddFlag("--effects", "Print each cluster's predicted effects, as CSV.");
@@ -20,12 +21,14 @@ internal sealed class SummaryCommand : ToolCommand
             throw new AqmmException($"--effects prints CSV, so it cannot go with --json.");
         if (Given("--format") && (Given("--json") || Given("--effects")))
             throw new AqmmException($"--format cannot go with --json or --effects. Choose one of them.");
+        if (Given("--full") && (Given("--format") || Given("--effects")))
+            throw new AqmmException($"--full is for the plain summary, so it cannot go with --format or --effects.");
         var format = (TableFormat)Choice("--format", "csv", "markdown", "latex");
         QuantileModel model = QuantileModel.Load(Required("MODEL"));
         if (Given("--format"))
             return PrintTables(model, format);
         if (!Given("--effects"))
-            return ResultPrinter.Print(model, Given("--json"), Terminal);
+            return ResultPrinter.Print(model, Given("--json"), Terminal, Given("--full"));
         Effects(model).Write(null, Terminal, threads: 1, Cancellation);
         return ResultPrinter.Conclude(model, Terminal);
     }
@@ -33,7 +36,8 @@ internal sealed class SummaryCommand : ToolCommand
     private int PrintTables(QuantileModel model, TableFormat format)
     {
         List<Note> notes = [];
-        Terminal.Output.Write(format == TableFormat.Csv ? Reporting.ResultCsv.Write(model.Fitted, notes) : model.ToTable(format));
+        Terminal.Output.Write(
+            format == TableFormat.Csv ? Reporting.ResultCsv.Write(model.Fitted, notes) : model.ToTable(format));
         Terminal.Output.Flush();
         Terminal.Notes(notes);
         return ResultPrinter.Conclude(model, Terminal);

@@ -7,13 +7,15 @@ internal static class ResultPrinter
 {
     private const int Gap = 3, MostFitsAcross = 5;
 
+    public const string FullHelp = "Print every coefficient with its interval and test, and the details of the fit.";
+
     /// <summary>Returns the exit status that the model calls for.</summary>
-    public static int Print(QuantileModel model, bool json, Terminal terminal)
+    public static int Print(QuantileModel model, bool json, Terminal terminal, bool full = false)
     {
         if (json)
             terminal.Output.WriteLine(model.ToJson());
         else
-            Print(new Summary(model.Fitted), terminal.Output);
+            Print(new Summary(model.Fitted), full, terminal.Output);
         terminal.Output.Flush();
         return Conclude(model, terminal);
     }
@@ -29,12 +31,13 @@ internal static class ResultPrinter
         return ExitCode.NotConverged;
     }
 
-    private static void Print(Summary summary, TextWriter output)
+    private static void Print(Summary summary, bool full, TextWriter output)
     {
         output.WriteLine(summary.Title);
-        foreach (SummaryRow fact in summary.Facts())
+        foreach (SummaryRow fact in summary.Facts(full))
             output.WriteLine($"  {fact.Label,-8} {Terminal.Plain(fact.Cells[0])}");
-        foreach (SummaryTable table in summary.Tables().SelectMany(table => table.Split(MostFitsAcross)))
+        SummaryTable[] tables = full ? summary.Full() : summary.Brief();
+        foreach (SummaryTable table in tables.SelectMany(table => table.Split(MostFitsAcross)))
             Print(table, output);
         foreach (string warning in summary.Warnings())
         {

@@ -48,7 +48,7 @@ internal sealed class Page(TextWriter html, ObservedData data)
         }
 
         html.WriteLine("<h2 id=\"Tables\">Tables</h2>");
-        foreach (SummaryTable table in summary.Tables().SelectMany(table => table.Split(MostFitsAcross)))
+        foreach (SummaryTable table in summary.Full().SelectMany(table => table.Split(MostFitsAcross)))
             WriteTable(table);
         html.WriteLine($"<script>{PageAssets.Script}</script>\n</body>\n</html>");
     }
@@ -60,6 +60,7 @@ internal sealed class Page(TextWriter html, ObservedData data)
 
     private void WriteHead(Summary summary)
     {
+        var facts = summary.Facts(full: true).Select(fact => $"<dt>{fact.Label}</dt>{Each("dd", fact.Cells)}");
         string policy = $"default-src 'none'; style-src 'unsafe-inline'; script-src '{PageAssets.ScriptHash}'";
         html.WriteLine($"""
             <!DOCTYPE html>
@@ -73,7 +74,7 @@ internal sealed class Page(TextWriter html, ObservedData data)
             </head>
             <body>
             <h1>{summary.Title}</h1>
-            <dl>{string.Concat(summary.Facts().Select(fact => $"<dt>{fact.Label}</dt>{Each("dd", fact.Cells)}"))}</dl>
+            <dl>{string.Concat(facts)}</dl>
             """);
         bool fitted = data.IsFittedData();
         html.WriteLine(

@@ -46,7 +46,7 @@ public sealed class FitCommandTests : IDisposable
     public void The_summary_puts_the_quantiles_side_by_side_and_marks_one_that_did_not_converge()
     {
         new QuantileModel(Lines.WithFits(fit => fit with { Converged = fit.Tau != 0.1 })).Save(_folder["m"]);
-        ToolRun run = ToolRun.Of("summary", _folder["m"]);
+        ToolRun run = ToolRun.Of("summary", _folder["m"], "--full");
         string[] rows = [.. run.Lines.Select(line => Regex.Replace(line.Trim(), "  +", "|"))];
         Assert.Equal(3, run.Status);
         Assert.All(
@@ -65,6 +65,24 @@ public sealed class FitCommandTests : IDisposable
             row => Assert.Contains(row, rows));
         Assert.Contains("Note: A note.", run.Error);
         Assert.Contains("did not converge for tau 0.1", run.Error);
+    }
+
+    [Fact]
+    public void The_first_screen_has_a_test_for_each_term_and_leaves_the_rest_to_the_full_summary()
+    {
+        ToolRun.Passing(
+            "fit", Path.Combine(TestEnvironment.Root, "examples", "growth.csv"), "--tau", "0.1,0.9",
+            "--formula", "height ~ sex + sin(id) + s(age) + (1 | id)", "--out", _folder["m"]);
+        string[] brief = ToolRun.Passing("summary", _folder["m"]).Lines;
+        string full = ToolRun.Passing("summary", _folder["m"], "--full").Output;
+        IEnumerable<string> tested = brief.SkipWhile(line => line != "Terms: p-value").Skip(1)
+            .TakeWhile(line => line.StartsWith(' ')).Select(line => line.Trim().Split(' ')[0]);
+        Assert.Equal(["sex", "sin(id)", "s(age)"], tested);
+        foreach (string detail in (string[])["s(age).linear", "PNR", "Cholesky", "confidence intervals", "largest"])
+        {
+            Assert.DoesNotContain(brief, line => line.Contains(detail, StringComparison.Ordinal));
+            Assert.Contains(detail, full, StringComparison.Ordinal);
+        }
     }
 
     [Fact]

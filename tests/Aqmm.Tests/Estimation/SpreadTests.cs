@@ -27,7 +27,7 @@ public class SpreadTests
 
         using var folder = new ScratchFolder();
         model.Save(folder["m"]);
-        Assert.Matches(@"Spread +varies with w \(\d\.\d\d-fold\)", ToolRun.Passing("summary", folder["m"]).Output);
+        Assert.Matches(@"Spread +varies with w\s", ToolRun.Passing("summary", folder["m"]).Output);
         JsonNode listed = JsonNode.Parse(model.ToJson())!["spread"]![0]!;
         Assert.Equal(("w", strongest.Ratio), ((string)listed["term"]!, (double)listed["ratio"]!));
     }

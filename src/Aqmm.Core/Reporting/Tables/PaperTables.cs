@@ -67,7 +67,7 @@ internal static partial class PaperTables
     }
 
     // Where a model ran is nothing to the reader of a paper.
-    private static IEnumerable<string> Footnotes(Summary summary) => summary.Facts()
+    private static IEnumerable<string> Footnotes(Summary summary) => summary.Facts(full: false)
         .Where(fact => fact.Label != "Device")
         .Select(fact => $"{fact.Label}: {fact.Cells[0]}.")
         .Concat(summary.Warnings());

@@ -1,4 +1,5 @@
 using Aqmm.Contrasts;
+using Aqmm.Design;
 using Aqmm.Models;
 
 namespace Aqmm.Reporting;
@@ -14,11 +15,11 @@ internal sealed class Summary(FittedModel model)
 
     private string[] Headings => Array.ConvertAll(_fits, fit => fit.Title + (fit.Converged ? "" : " (!)"));
 
-    /// <summary>What was fitted, to what, and where.</summary>
-    public List<SummaryRow> Facts()
+    /// <summary>What was fitted, and to what. The CPU is named only in full.</summary>
+    public List<SummaryRow> Facts(bool full)
     {
         ModelState state = model.State;
-        string dropped = model.State.RowsDropped > 0 ? $" ({Figures.Format(model.State.RowsDropped, "N0")} dropped)" : "";
+        string dropped = state.RowsDropped > 0 ? $" ({Figures.Format(state.RowsDropped, "N0")} dropped)" : "";
         IEnumerable<string> groups = _fits[0].RandomEffects
             .Select(term => $"{Listing.Count(term.LevelCount, "level")} of {term.Group}")
             .Distinct();
@@ -53,13 +54,29 @@ internal sealed class Summary(FittedModel model)
             facts.Add(new("Errors", [sample + Describe(errors.Source) + Describe(Run)]));
         }
 
-        facts.Add(new("Device", [$"{model.State.Device}, with Cholesky by {state.Cholesky}"]));
+        if (full || state.Device != "cpu")
+            facts.Add(new("Device", [state.Device + (full ? $", with Cholesky by {state.Cholesky}" : "")]));
         return facts;
     }
 
+    /// <summary>The first screen: the effects, a test of each term, and the variation between clusters.</summary>
+    public SummaryTable[] Brief()
+    {
+        SummarySection effects = FixedEffects(), fit = new("Fit", [.. LikelihoodRows(), .. FailureRows()]);
+        SummarySection[] sections =
+        [
+            effects with { Rows = Parametric(effects.Rows) },
+            Smooths(),
+            new("Terms: p-value", HasErrors ? [.. TermTests()] : []),
+            .. Run is null ? RandomEffects() : [Components()],
+            fit,
+        ];
+        return [new(Headings, sections), AcrossQuantiles()];
+    }
+
     /// <summary>The estimates, as in Table 2 of Geraci (2019), and then the intervals and tests.</summary>
-    public SummaryTable[] Tables() =>
-        [new(Headings, Estimates()), new(Headings, HasErrors ? Inference() : []), AcrossQuantiles()];
+    public SummaryTable[] Full() =>
+        [new(Headings, Estimates()), new(Headings, HasErrors ? Inference() : []), ScaleTerms(), AcrossQuantiles()];
 
     /// <summary>What a paper reports: estimates with their intervals, and the tests.</summary>
     public SummaryTable[] ForPaper()
@@ -67,8 +84,7 @@ internal sealed class Summary(FittedModel model)
         static string WithInterval(Coefficient own, string format) => own.Estimate is null ? "aliased"
             : Figures.Format(own.Estimate, format) + (own.Lower is null ? "" : $" ({Interval(own, format)})");
 
-        // A smooth's unpenalised coefficients mean nothing without the rest of it.
-        SummaryRow[] parametric = CoefficientRows(WithInterval)[..model.Columns.Parametric.Length];
+        SummaryRow[] parametric = Parametric(CoefficientRows(WithInterval));
         SummaryRow[] components = ComponentRows(WithInterval);
         SummarySection[] sections =
         [
@@ -87,8 +103,8 @@ internal sealed class Summary(FittedModel model)
         List<string> warnings = [];
         if (!model.Converged)
         {
-            warnings.Add($"(!) Did not converge: {Listing.Of(_fits.Where(fit => !fit.Converged).Select(fit => fit.Title))}. "
-                + "The values are those of the last step.");
+            string failed = Listing.Of(_fits.Where(fit => !fit.Converged).Select(fit => fit.Title));
+            warnings.Add($"(!) Did not converge: {failed}. The values are those of the last step.");
         }
 
         foreach (var same in _fits.Where(fit => fit.NoErrorsReason is not null).GroupBy(fit => fit.NoErrorsReason))
@@ -113,20 +129,36 @@ internal sealed class Summary(FittedModel model)
     private bool HasErrors => Array.Exists(_fits, fit => fit.NoErrorsReason is null);
 
     private SummarySection[] Estimates() =>
-    [
-        new(
-            HasErrors ? "Fixed effects: estimate (standard error)" : "Fixed effects",
-            CoefficientRows((own, format) => own.Estimate is null ? "aliased" : WithError(own, format))),
-        .. RandomEffects(),
-        Smooths(),
-        new("Variance components: estimate (standard error)", ComponentRows(WithError)),
-        new("Fit", [.. FitRows()]),
-    ];
+        [FixedEffects(), .. RandomEffects(), Smooths(), Components(), new("Fit", [.. FitRows()])];
+
+    private SummarySection FixedEffects() => new(
+        HasErrors ? "Fixed effects: estimate (standard error)" : "Fixed effects",
+        CoefficientRows((own, format) => own.Estimate is null ? "aliased" : WithError(own, format)));
+
+    private SummarySection Components() =>
+        new("Variance components: estimate (standard error)", ComponentRows(WithError));
+
+    // A smooth's unpenalised coefficients mean nothing without the rest of it.
+    private SummaryRow[] Parametric(SummaryRow[] coefficients) => coefficients[..model.Columns.Parametric.Length];
+
+    // A term with a joint test has that alone. The intercept is no term.
+    private IEnumerable<SummaryRow> TermTests()
+    {
+        SummaryRow[] joint = JointTests().Rows, single = PValues();
+        ColumnGroup[] terms = Array.FindAll(model.Columns.Groups, term => term is { Smooth: null, Variables: [_, ..] });
+        return terms
+            .SelectMany(term => Array.Find(joint, row => row.Label == term.Name) is { } test
+                ? [test]
+                : term.Columns.Select(column => single[column]))
+            .Union(joint);
+    }
+
+    private SummaryRow[] PValues() => CoefficientRows((coefficient, _) => Figures.PValue(coefficient.PValue));
 
     private SummarySection[] Inference() =>
     [
         new("95% confidence intervals", [.. CoefficientRows(Interval), .. ComponentRows(Interval)]),
-        new("p-values", CoefficientRows((coefficient, _) => Figures.PValue(coefficient.PValue))),
+        new("p-values", PValues()),
         JointTests(),
     ];
 
@@ -154,8 +186,14 @@ internal sealed class Summary(FittedModel model)
 
     private string DescribeSpread() => model.Spread.Count == 0
         ? "no dependence on the terms was found"
-        : "varies with "
-            + Listing.Of(model.Spread.Select(term => $"{term.Term} ({Figures.Fixed(term.Ratio, 2)}-fold)"));
+        : $"varies with {Listing.Of(model.Spread.Select(term => term.Term))}";
+
+    private SummaryTable ScaleTerms()
+    {
+        SummaryRow[] rows = [.. model.Spread.Select(term =>
+            new SummaryRow(term.Term, [Figures.Fixed(term.Edf, 2), Figures.Fixed(term.Ratio, 2)]))];
+        return new(["edf", "largest / smallest"], [new("Spread: the scale that each term gives the rows", rows)]);
+    }
 
     private static string Describe(ErrorSource source) => source switch
     {
@@ -239,17 +277,24 @@ internal sealed class Summary(FittedModel model)
         yield return Row("Negative residuals (PNR)", fit => Figures.Fixed(fit.Pnr, 3));
         if (_fits[0].PnrAdjusted is not null)
             yield return Row("PNR, adjusted for fitting", fit => Figures.Fixed(fit.PnrAdjusted, 3));
-        if (model.Method != FitMethod.Anchored)
-            yield return NumberRow(model.Method == FitMethod.Mean ? "Residual SD" : "Scale (sigma)", fit => fit.Scale);
         if (model.Method != FitMethod.Mean)
             yield return NumberRow("Check loss", fit => fit.CheckLoss);
-        if (Array.Exists(_fits, fit => fit.LogLik is not null))
-            yield return Row("Log-likelihood", fit => Figures.Fixed(fit.LogLik, 2));
+        foreach (SummaryRow row in LikelihoodRows().Concat(FailureRows()))
+            yield return row;
         if (model.Method == FitMethod.Paper)
             yield return Row("Final omega", fit => Figures.Format(fit.Omega, "0.0e0"));
-        if (_fits[0].State.Bootstrap is not null)
-            yield return Row("Failed replicates", fit => Figures.Fixed(Failures(fit.State.Bootstrap), 0));
         yield return Row("Iterations", fit => Figures.Fixed(fit.State.Iterations, 0));
         yield return Row("Converged", fit => fit.Converged ? "yes" : "NO");
     }
+
+    private IEnumerable<SummaryRow> LikelihoodRows()
+    {
+        if (model.Method != FitMethod.Anchored)
+            yield return NumberRow(model.Method == FitMethod.Mean ? "Residual SD" : "Scale (sigma)", fit => fit.Scale);
+        if (Array.Exists(_fits, fit => fit.LogLik is not null))
+            yield return Row("Log-likelihood", fit => Figures.Fixed(fit.LogLik, 2));
+    }
+
+    private SummaryRow[] FailureRows() => Run is null ? []
+        : [Row("Failed replicates", fit => Figures.Fixed(Failures(fit.State.Bootstrap), 0))];
 }
