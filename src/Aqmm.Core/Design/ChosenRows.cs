@@ -27,7 +27,8 @@ internal sealed record ChosenRows(
         Variable[] factors =
             Array.FindAll(predictors, own => known?.Levels.ContainsKey(own.Name) ?? own.IsFactor(table));
         RequireNumbers(formula, table, factors);
-        int[] complete = KeptRows.Find(table, formula, factors, request.WeightColumns, notes, request.LabelColumns);
+        int[] complete =
+            KeptRows.Find(table, formula, factors, request.WeightColumns, notes, request.LabelColumns, request.Time);
         int[] rows = KeptRows.WithPositiveWeight(table, complete, request.WeightColumns, notes);
         IReadOnlyDictionary<string, string[]> levels =
             known?.Levels ?? FactorLevels.Find(table, factors, rows, request.References, notes);

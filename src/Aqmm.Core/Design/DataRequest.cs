@@ -15,6 +15,9 @@ internal sealed record DataRequest(
     /// <summary>The column, or columns, within whose values the units were drawn.</summary>
     public string? Strata { get; init; }
 
+    /// <summary>The column that puts the rows of a cluster in order. The formula may use it too.</summary>
+    public string? Time { get; init; }
+
     public bool IsSurvey => (SamplingWeights ?? Strata) is not null;
 
     /// <summary>Whether the user has said how the rows were sampled, which errors and smoothness then follow.</summary>
@@ -23,6 +26,8 @@ internal sealed record DataRequest(
     public string[] WeightColumns => [.. new[] { Weights, ClusterWeights, SamplingWeights }.OfType<string>()];
 
     public string[] LabelColumns => [.. ColumnsIn(Cluster).Union(ColumnsIn(Strata))];
+
+    public string[] TimeColumns => Time is null ? [] : [Time];
 
     public string[] Columns => [.. WeightColumns, .. LabelColumns];
 
@@ -39,6 +44,12 @@ internal sealed record DataRequest(
     {
         if (Array.Find([Cluster, Strata], names => ColumnsIn(names).Contains("")) is { } bad)
             throw new AqmmException($"Clusters and strata are named by a column, or by several as a:b, not '{bad}'.");
+        if (Time is not null && Weights is not null)
+        {
+            throw new AqmmException($"--weights counts copies of a row, which have no place in a series. Leave out "
+                + $"--time, or use --cluster-weights for copies of clusters and --sampling-weights for a survey's.");
+        }
+
         if (IsSurvey && Weights is not null)
         {
             throw new AqmmException($"--weights counts copies of a row, which a survey design cannot have. "

@@ -24,6 +24,9 @@ internal sealed record FitData
 
     public required Hierarchy Hierarchy { get; init; }
 
+    /// <summary>Null unless the user named a time.</summary>
+    public Series? Series { get; init; }
+
     public required RowPatterns Patterns { get; init; }
 
     public required ModelColumns Columns { get; init; }
@@ -88,6 +91,7 @@ internal sealed record FitData
             HasSampleDesign = request.HasSampleDesign,
             Frame = frame,
             Hierarchy = hierarchy,
+            Series = request.Time is { } time ? Series.Of(table, time, hierarchy) : null,
             Patterns = patterns,
             Columns = columns,
             TermsOfFactor = chosen.TermsOfFactor,

@@ -9,7 +9,7 @@ internal static class KeptRows
 {
     public static int[] Find(
         Table table, Formula formula, Variable[] factors, string[] weightColumns, List<Note> notes,
-        string[]? labelColumns = null)
+        string[]? labelColumns = null, string? time = null)
     {
         var dropped = new bool[table.RowCount];
         var causes = new List<string>();
@@ -35,6 +35,9 @@ internal static class KeptRows
             Drop(name, Array.ConvertAll(labels.Values, label => label is null), labels.Codes);
         }
 
+        if (time is not null && !formula.Predictors.Any(own => own.IsColumn && own.Name == time)
+            && Series.TimesOf(table, time) is var times)
+            Drop(time, Array.ConvertAll(times.Values, double.IsNaN), times.Codes);
         Coded<double>[] weights = Array.ConvertAll(weightColumns, name => CheckedWeights(table, name));
         for (int i = 0; i < weights.Length; i++)
             Drop(weightColumns[i], Array.ConvertAll(weights[i].Values, double.IsNaN), weights[i].Codes);

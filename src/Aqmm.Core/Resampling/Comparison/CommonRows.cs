@@ -19,7 +19,8 @@ internal sealed record CommonRows(Table Table, int[] Rows, double[] Weights, Gro
         foreach (Formula formula in formulas)
         {
             Variable[] factors = [.. formula.Predictors.Distinct().Where(variable => variable.IsFactor(table))];
-            int[] usable = KeptRows.Find(table, formula, factors, weighting, causes, options.DataRequest.LabelColumns);
+            int[] usable = KeptRows.Find(
+                table, formula, factors, weighting, causes, options.DataRequest.LabelColumns, options.DataRequest.Time);
             Array.ForEach(usable, row => users[row]++);
         }
 
