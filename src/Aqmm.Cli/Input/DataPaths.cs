@@ -17,7 +17,8 @@ internal sealed record DataFile(string Path, (string Name, string Value)[] Parti
             var texts = new CellDictionary();
             texts.Add(value == "__HIVE_DEFAULT_PARTITION__" ? "" : value);
             var rules = new CellRules(options with { DecimalMark = '.' }, null, pointIsUsual: true);
-            bool wanted = options.Only?.Any(only => Names.Matches([name], only).Count > 0) != false;
+            bool wanted = options.Only?.Any(only => Names.Matches([name], only).Count > 0) != false
+                || options.Many?.Invoke(name) == true;
             var store = new CellStore(texts, new int[wanted ? table.RowCount : 0]);
             table = table.WithColumn(name, wanted ? new CellColumn(name, store, rules, false, table.Place) : null);
         }

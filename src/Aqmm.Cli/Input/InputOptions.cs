@@ -39,7 +39,7 @@ internal sealed class InputOptions
     /// <param name="data">The files and folders, or "-".</param>
     public Table Read(
         ParseResult parsed, string[] data, IReadOnlyCollection<string>? only, bool keepText, int threads,
-        CancellationToken cancellationToken, Communicator? comm = null)
+        CancellationToken cancellationToken, Communicator? comm = null, Predicate<string>? many = null)
     {
         var options = new CsvOptions
         {
@@ -53,6 +53,7 @@ internal sealed class InputOptions
             RowNames = ToRowNames(parsed.GetValue(rowNames)),
             LevelOrders = parsed.GetValue(levelOrder) is [_, ..] orders ? ToLevelOrders(orders) : null,
             Only = only,
+            Many = many,
             KeepText = keepText,
             Threads = threads,
         };

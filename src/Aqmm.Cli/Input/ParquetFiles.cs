@@ -38,6 +38,7 @@ internal static class ParquetFiles
         properties.EnablePageChecksumVerification();
         using var file = new ParquetFileReader(stream, properties, leaveOpen: true);
         using var metadata = file.FileMetaData;
+        Names.RequireRoom(metadata.NumColumns, origin);
         RowGroups groups = ChooseGroups(file, metadata, origin, options.RowShare);
         int rowCount = groups.Rows;
         if (rowCount == 0 && !options.MayBeEmpty)

@@ -38,6 +38,9 @@ internal abstract class Column(string name)
     /// <summary>The cell as it was written.</summary>
     public abstract string Text(int row);
 
+    /// <summary>The same cells, for a use whose <see cref="Numbers"/> should not be kept with the table.</summary>
+    public virtual Column Borrow() => this;
+
     /// <summary>What the user should know about the column, if anything.</summary>
     public virtual Note? Note() => null;
 }

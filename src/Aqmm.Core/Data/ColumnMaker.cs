@@ -18,7 +18,7 @@ internal sealed record ColumnMaker(string Name, CellRules Rules, bool AsText, Fu
         Func<int, string>? place = null)
     {
         place ??= row => $"row {row + 1} of {origin.Name}";
-        bool[] wanted = Names.Select(names, options.Only, origin), asText = Names.SelectText(names, options);
+        bool[] wanted = Names.Select(names, options, origin), asText = Names.SelectText(names, options);
         var rules = new CellRules(options, null, pointIsUsual: true) { Typed = true };
         var columns = new Column?[names.Length];
         for (int i = 0; i < names.Length; i++)

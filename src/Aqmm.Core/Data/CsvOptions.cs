@@ -62,6 +62,9 @@ public sealed record CsvOptions
     /// </summary>
     internal IReadOnlyCollection<string>? Only { get; init; }
 
+    /// <summary>Chooses columns to read besides <see cref="Only"/>. There may be thousands, mostly of numbers.</summary>
+    internal Predicate<string>? Many { get; init; }
+
     /// <summary>
     /// Keeps the spelling of every number, which <see cref="Data.Column.Text"/> may otherwise change.
     /// </summary>

@@ -6,6 +6,8 @@ namespace Aqmm.Data;
 /// <summary>Matches the names that users type to the names of columns.</summary>
 internal static class Names
 {
+    public const int MostColumns = 200_000;
+
     private const int MostListed = 12;
 
     /// <summary>
@@ -45,14 +47,15 @@ internal static class Names
     }
 
     /// <summary>
-    /// Marks the columns that the wanted names could mean; null wants all. Two of them may not share a name.
+    /// Marks the columns that the options could mean. Two of them may not share a name.
     /// </summary>
-    public static bool[] Select(string[] names, IReadOnlyCollection<string>? wanted, Origin origin)
+    public static bool[] Select(string[] names, CsvOptions options, Origin origin)
     {
+        RequireRoom(names.Length, origin);
         var selected = new bool[names.Length];
         for (int i = 0; i < names.Length; i++)
-            selected[i] = wanted is null;
-        foreach (string name in wanted ?? [])
+            selected[i] = options.Only is null || options.Many?.Invoke(names[i]) == true;
+        foreach (string name in options.Only ?? [])
         {
             foreach (int match in Matches(names, name))
                 selected[match] = true;
@@ -65,6 +68,12 @@ internal static class Names
                     $"columns {Array.IndexOf(names, names[i]) + 1} and {i + 1} are both named {Quote(names[i])}.");
         }
         return selected;
+    }
+
+    public static void RequireRoom(int columns, Origin origin)
+    {
+        if (columns > MostColumns)
+            throw origin.Error($"it has more than the limit of {MostColumns:N0} columns.");
     }
 
     /// <summary>Marks the columns that the user declared to be text.</summary>

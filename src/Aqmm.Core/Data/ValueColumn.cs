@@ -41,6 +41,8 @@ internal sealed class ValueColumn(
             return labels.Values is null ? labels = MakeLabels() : labels;
     }
 
+    public override Column Borrow() => new ValueColumn(Name, values, unit, spell, asText);
+
     public override string Text(int row) =>
         double.IsNaN(values[row]) ? "" : spell?.Invoke(row) ?? NumberText.Label(values[row]);
 

@@ -49,24 +49,19 @@ internal sealed record ModelDesign
     /// <summary>A spare column, for its own function of the shared ones.</summary>
     public int SmoothsColumn => Columns.Width + 1;
 
+    private (RandomPart[] Parts, Matrix ToUser) Unscaled { get; init; }
+
     public static ModelDesign Of(FitData data, CovarianceStructure structure, Workers workers, List<Note> notes)
     {
         ModelColumns columns = data.Columns;
-        double[] response = data.ValuesOf(columns.Formula.Response);
-        double[]? offset = columns.Offset(data.Frame, data.Hierarchy.TableRows);
-        if (offset is not null)
-            Simd.AddScaled(response, -1, offset);
-        double scale = Norms.Scale(response, data.TotalWeights, data.Communicator);
-        RequireVariation(columns.Formula.Response + (offset is null ? "" : " less its offset"), response, scale, data);
-        Simd.Scale(response, 1 / scale);
-        Simd.Scale(offset, 1 / scale);
+        (double[] response, double[]? offset, double scale) = ResponseOf(data);
         EffectBlock[] blocks = EffectBlocks(data, structure, notes);
 
         // The smooths come first, and then the grouping factors.
         int smooths = 0, denseWidth = columns.Width + SpareColumns;
         int[] termOfCurve = Array.ConvertAll(columns.Curves, curve => curve.PenalisedCount == 0 ? -1 : smooths++);
         int[] termOfFactor = [.. Enumerable.Range(smooths, data.TermsOfFactor.Length)];
-        var random = RandomLayout.Of(data, blocks, smooths, denseWidth, scale);
+        var random = RandomLayout.Of(data, blocks, smooths, denseWidth);
         var shared = SharedBlocks.Of(data, workers);
         data.Patterns.Forget();
         return new ModelDesign
@@ -84,8 +79,24 @@ internal sealed record ModelDesign
             ],
             TermOfCurve = termOfCurve,
             TermOfFactor = termOfFactor,
-            RandomParts = random.Parts,
+            RandomParts = Scaled(random.Parts, scale),
             ToUser = scale * shared.ToUser,
+            Unscaled = (random.Parts, shared.ToUser),
+        };
+    }
+
+    /// <summary>What <see cref="Of"/> would give for data that differ from this design's only in the response.</summary>
+    public ModelDesign WithResponseOf(FitData data)
+    {
+        (double[] response, double[]? offset, double scale) = ResponseOf(data);
+        return this with
+        {
+            Data = data,
+            Response = response,
+            Offset = offset,
+            ResponseScale = scale,
+            RandomParts = Scaled(Unscaled.Parts, scale),
+            ToUser = scale * Unscaled.ToUser,
         };
     }
 
@@ -95,6 +106,23 @@ internal sealed record ModelDesign
         Weights copies = Data.Hierarchy.Copying(units, Data.RowWeights, TermOfFactor, Terms.Length);
         return Data.Survey?.Weigh(copies, TermOfFactor, Terms.Length) ?? copies;
     }
+
+    private static (double[] Values, double[]? Offset, double Scale) ResponseOf(FitData data)
+    {
+        ModelColumns columns = data.Columns;
+        double[] response = data.ValuesOf(columns.Formula.Response);
+        double[]? offset = columns.Offset(data.Frame, data.Hierarchy.TableRows);
+        if (offset is not null)
+            Simd.AddScaled(response, -1, offset);
+        double scale = Norms.Scale(response, data.TotalWeights, data.Communicator);
+        RequireVariation(columns.Formula.Response + (offset is null ? "" : " less its offset"), response, scale, data);
+        Simd.Scale(response, 1 / scale);
+        Simd.Scale(offset, 1 / scale);
+        return (response, offset, scale);
+    }
+
+    private static RandomPart[] Scaled(RandomPart[] parts, double scale) =>
+        Array.ConvertAll(parts, part => part with { ToUser = scale * part.ToUser });
 
     private static VarianceTerm TermOf(Curve curve, SmoothBasis basis, Matrix toUser)
     {

@@ -13,7 +13,7 @@ internal sealed record RandomPart(int Factor, int Term, Matrix ToUser);
 
 /// <summary>The grouping factors in the solver's terms: the first is Z, and the rest are sparse columns of C.</summary>
 /// <param name="Terms">One for each grouping factor.</param>
-/// <param name="Parts">One for each random-effect term of the formula.</param>
+/// <param name="Parts">One for each random-effect term of the formula, for a response whose scale is 1.</param>
 /// <param name="Slots">The sparse columns' values.</param>
 /// <param name="SparseWidth">The number of sparse columns.</param>
 internal sealed record RandomLayout(VarianceTerm[] Terms, RandomPart[] Parts, SparseSlot[] Slots, int SparseWidth)
@@ -22,9 +22,7 @@ internal sealed record RandomLayout(VarianceTerm[] Terms, RandomPart[] Parts, Sp
     /// <param name="blocks">One for each random-effect term of the formula.</param>
     /// <param name="firstTerm">The index of the first grouping factor among all variance terms.</param>
     /// <param name="denseWidth">The column of C at which the sparse ones start.</param>
-    /// <param name="responseScale">The unit of the solver's response.</param>
-    public static RandomLayout Of(
-        FitData data, EffectBlock[] blocks, int firstTerm, int denseWidth, double responseScale)
+    public static RandomLayout Of(FitData data, EffectBlock[] blocks, int firstTerm, int denseWidth)
     {
         int[] effects = Array.ConvertAll(data.TermsOfFactor, terms => terms.Sum(term => blocks[term].Count));
         RequireRoom(data.Hierarchy.Factors, data.Hierarchy.ClusterStarts.Length - 1, denseWidth, effects);
@@ -41,7 +39,7 @@ internal sealed record RandomLayout(VarianceTerm[] Terms, RandomPart[] Parts, Sp
                 EffectBlock block = blocks[term];
                 Matrix place = Matrix.Of(block.Count, size, (i, k) => k == offset + i ? 1 : 0);
                 structure.AddRange(block.Structure.Select(place.Transpose().Sandwich));
-                parts[term] = new RandomPart(factor, firstTerm + factor, responseScale * block.ToUser * place);
+                parts[term] = new RandomPart(factor, firstTerm + factor, block.ToUser * place);
                 offset += block.Count;
             }
 

@@ -131,7 +131,7 @@ public class LayoutTests
         Refuses(() => Read(huge), "line 1", "4 MB");
         Refuses(() => Read($"a,b\n1,2\n3,{huge}\n"), "line 3", "4 MB");
         Refuses(() => Read($"a,b\n1,2\n3,\"\n{huge}\n"), "line 3", "quote");
-        Refuses(() => Read("a" + new string(',', 60_000) + "\n"), "50,000 columns");
+        Refuses(() => Read("a" + new string(',', 200_000) + "\n"), "200,000 columns");
         Assert.Equal(3 << 20, Read($"a,b\n1,2\n3,{huge[..(3 << 20)]}\n4,5\n").Column("b").Text(1).Length);
     }
 

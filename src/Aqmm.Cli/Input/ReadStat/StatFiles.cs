@@ -35,7 +35,7 @@ internal sealed unsafe class StatFiles(ReadStatLibrary library, StatFormat forma
         if (_variables.Count == 0)
             throw origin.Error("it has no columns.");
         string[] names = [.. _variables.Select(variable => variable.Name)];
-        bool[] wanted = Names.Select(names, options.Only, origin);
+        bool[] wanted = Names.Select(names, options, origin);
 
         // Some formats do not state their number of rows, so one column is always read.
         int counted = Math.Max(0, Array.IndexOf(wanted, true));

@@ -59,6 +59,8 @@ internal sealed class CellColumn(
             return labels.Values is null ? labels = MakeLabels() : labels;
     }
 
+    public override Column Borrow() => Communicator.IsAlone ? new CellColumn(Name, store, rules, asText, place) : this;
+
     public override string Text(int row)
     {
         if (store.Plain is not { } plain)

@@ -3,9 +3,12 @@ namespace Aqmm.Data.Csv;
 /// <summary>
 /// Cuts a stream into blocks of whole rows, at places that depend on its content alone. One thread calls it at a time.
 /// </summary>
-internal sealed class BlockCutter(Stream stream, char separator, int firstLine, Origin origin)
+internal sealed class BlockCutter(Stream stream, char separator, int firstLine, Origin origin, int columns = 1)
 {
     public const int BlockSize = 1 << 19;
+
+    // A column's part of a block costs about 200 bytes, which a few dozen rows should share.
+    private const int BytesPerColumn = 400;
 
     private byte[] carried = [];
     private int line = firstLine;
@@ -18,7 +21,7 @@ internal sealed class BlockCutter(Stream stream, char separator, int firstLine, 
             return null;
         byte[] start = carried;
         int filled = start.Length;
-        for (int size = BlockSize; ; size *= 2)
+        for (int size = Math.Max(BlockSize, BytesPerColumn * columns); ; size *= 2)
         {
             if (size < filled)
                 continue;

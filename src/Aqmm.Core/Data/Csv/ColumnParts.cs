@@ -5,10 +5,11 @@ namespace Aqmm.Data.Csv;
 
 /// <summary>
 /// What the threads share about a column, and the joining of its segments. The result depends on the cells alone.
+/// A column that is one of many starts plain, since the text of a few thousand numbers takes seven times their room.
 /// </summary>
-internal sealed class ColumnParts(int index, bool asText, CellRules rules)
+internal sealed class ColumnParts(int index, bool asText, CellRules rules, bool isOneOfMany = false)
 {
-    private volatile bool isPlain;
+    private volatile bool isPlain = isOneOfMany && !asText;
 
     public int Index => index;
 
@@ -32,7 +33,19 @@ internal sealed class ColumnParts(int index, bool asText, CellRules rules)
             : JoinCoded(blocks, slot, rowCount, sources, texts);
         foreach (var block in blocks)
             block.Segments[slot] = null!;
-        return store;
+        return isOneOfMany && store.Plain is not null ? Reconsider(store, rowCount) : store;
+    }
+
+    // Among words, a few numbers may be levels, so such a column is coded as it would be alone.
+    private CellStore Reconsider(CellStore store, int rowCount)
+    {
+        if (store.Codes.Length < rowCount
+            && Enumerable.Range(0, store.Texts.Count).All(code => rules.IsMissing(CellText.Trim(store.Texts[code]))))
+            return store;
+        var cells = new CellColumn("", store, rules, asText, _ => "");
+        var texts = new CellDictionary();
+        int[] codes = [.. Enumerable.Range(0, rowCount).Select(row => texts.Add(cells.Text(row)))];
+        return HaveManyNumbers([texts]) ? store : new CellStore(texts, codes);
     }
 
     private static CellStore JoinCoded(

@@ -23,16 +23,16 @@ internal sealed class CsvRows(
     public static CsvRows Parse(
         Stream text, Layout layout, TextDecoder decoder, Origin origin, CsvOptions options, Workers workers)
     {
-        bool[] wanted = Names.Select(layout.Names, options.Only, origin);
+        bool[] wanted = Names.Select(layout.Names, options, origin);
         bool[] asText = Names.SelectText(layout.Names, options);
         var parts = new List<ColumnParts>();
         for (int i = 0; i < wanted.Length; i++)
         {
             if (wanted[i])
-                parts.Add(new ColumnParts(i, asText[i], layout.Rules));
+                parts.Add(new ColumnParts(i, asText[i], layout.Rules, options.Many?.Invoke(layout.Names[i]) == true));
         }
 
-        var cutter = new BlockCutter(text, layout.Separator, layout.FirstDataLine, origin);
+        var cutter = new BlockCutter(text, layout.Separator, layout.FirstDataLine, origin, parts.Count);
         var blocks = ParseBlocks(cutter, () => new BlockParser(layout, [.. parts], decoder, origin), workers);
         return new CsvRows(layout, origin, [.. parts], asText, blocks);
     }

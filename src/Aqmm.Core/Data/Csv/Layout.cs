@@ -5,8 +5,6 @@ namespace Aqmm.Data.Csv;
 /// <summary>How a file is laid out: its separator, its header and its conventions for cells.</summary>
 internal sealed record Layout(char Separator, string[] Names, int FirstDataLine, CellRules Rules)
 {
-    public const int MostColumns = 50_000;
-
     private const int MostEmptyLines = 10_000;
 
     /// <summary>Reads the top of the file, and leaves the stream at the line after the header.</summary>

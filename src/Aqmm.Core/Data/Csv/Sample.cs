@@ -47,8 +47,8 @@ internal sealed class Sample
             var row = reader.Current;
             int line = next;
             next = Math.Max(line + 1, block.LineAfter(row));
-            if (row.ColCount > Layout.MostColumns)
-                throw origin.Error(line, $"it has more than the limit of {Layout.MostColumns:N0} columns.");
+            if (row.ColCount > Names.MostColumns)
+                throw origin.Error(line, $"it has more than the limit of {Names.MostColumns:N0} columns.");
             string text = row.Span.ToString();
             var cells = new string[row.ColCount];
             for (int i = 0; i < cells.Length; i++)
