@@ -52,6 +52,7 @@ internal static class App
             new BootstrapCommand(terminal, cancellationToken),
             new SummaryCommand(terminal, cancellationToken),
             new ContrastCommand(terminal, cancellationToken),
+            new ChartCommand(terminal, cancellationToken),
             new CompareCommand(terminal, cancellationToken),
             new PlotCommand(terminal, cancellationToken),
             new ReportCommand(terminal, cancellationToken),

@@ -19,6 +19,7 @@ internal sealed class PredictCommand : ToolCommand
         AddOption("--out", "CSV", "Write to this file and not to standard output.");
         AddOption("--level", "0|1|population", "1, the default, includes each row's cluster effects; 0 gives the "
             + "typical cluster; population gives the quantiles over all clusters, for a reference chart.");
+        AddOption("--tau", "LIST", "With --level population, any quantiles, fitted or not.");
         AddOption("--calibration", "fitted|predictive",
             "predictive suits a cluster's next observation. The default is fitted.");
         AddOption("--history", "DATA", "Earlier rows, with responses, of clusters that the model has not seen.");
@@ -43,6 +44,7 @@ internal sealed class PredictCommand : ToolCommand
         {
             Level = level == 0 ? 1 : 0,
             Population = level == 2,
+            Quantiles = Text("--tau")?.Split(',').Select(tau => ToNumber("--tau", tau)).ToArray(),
             BackTransform = Given("--back-transform"),
             Calibration = (Calibration)Choice("--calibration", "fitted", "predictive"),
             Interval = Number("--interval"),

@@ -36,6 +36,10 @@ internal sealed class ModelFrame
         return new ModelFrame(table, values, levels);
     }
 
+    /// <summary>Made-up rows of these variables, which no longer match the <see cref="Table"/>.</summary>
+    public ModelFrame With(Variable[] variables, Func<Variable, Coded<double>> values) =>
+        new(Table, variables.ToDictionary(variable => variable, values), _levels);
+
     /// <summary>Throws if any of these rows has an infinite value or a level that the model does not have.</summary>
     public void RequireUsable(ReadOnlySpan<int> rows)
     {

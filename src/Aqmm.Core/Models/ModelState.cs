@@ -93,6 +93,9 @@ internal sealed record ModelState
     /// <summary>How well the clusters' effects are known. Format 1 and the paper's method lack it.</summary>
     public PosteriorState? Posteriors { get; init; }
 
+    /// <summary>The recalibration of the population's distribution. Formats 1 and 2 lack it.</summary>
+    public PopulationState? Population { get; init; }
+
     /// <summary>The range of the fitted responses. Format 1 lacks it.</summary>
     public ResponseState? Response { get; init; }
 

@@ -39,6 +39,8 @@ internal static class ModelCheck
             Check(joint, state.Fits, model.Columns.Width);
         Require(state.Covariates?.Values.All(IsRange) != false, "covariates");
         Require(state.Posteriors?.Fits(model) != false, "posteriors");
+        Require(state.Population is null
+            || (state.Centre is not null && state.Population.Fits(model.Columns.Width)), "population");
         Require(state.Response?.IsUsable() != false, "response");
         return model;
     }

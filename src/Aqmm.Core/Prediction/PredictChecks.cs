@@ -5,6 +5,9 @@ namespace Aqmm.Prediction;
 /// <summary>Refuses options that do not apply to a model. It needs no data, so a command can call it first.</summary>
 internal static class PredictChecks
 {
+    private const int MostQuantiles = 999;
+    private const double LeastTail = 1e-7;
+
     public static void Require(FittedModel model, PredictOptions options, bool hasHistory)
     {
         RequireValid(options);
@@ -15,7 +18,12 @@ internal static class PredictChecks
                 $"The model has no standard errors, so it has no intervals. {model.Fits[0].NoErrorsReason}");
         }
 
-        if (options.Centile && model.Method != FitMethod.Mean && fits.Length < 2)
+        if (options.Quantiles is { } taus)
+            RequireAnyQuantile(model, options, taus);
+        bool readsDistribution = model.State.Population is not null && (options.Population || model.State.Groups is []);
+        if (options is { Interval: not null, Population: true } && model.State.Population is { Errors: null })
+            throw new AqmmException("The population's distribution has no standard errors, so it has no intervals.");
+        if (options.Centile && model.Method != FitMethod.Mean && fits.Length < 2 && !readsDistribution)
         {
             throw new AqmmException("A centile is read between fitted quantiles, and the model has only one. "
                 + "Fit several, such as 0.03, 0.1, 0.5, 0.9 and 0.97.");
@@ -29,6 +37,33 @@ internal static class PredictChecks
             throw new AqmmException("The model has no random effects, so a history has nothing to predict.");
         if ((options.Population || hasHistory) && LocationScaleModel.Obstacle(model) is { } obstacle)
             throw new AqmmException(hasHistory ? $"A history is judged against the population. {obstacle}" : obstacle);
+    }
+
+    /// <summary>Refuses a list of quantiles that cannot be read off a distribution.</summary>
+    public static void RequireQuantiles(IReadOnlyList<double> taus)
+    {
+        if (taus.Count is 0 or > MostQuantiles)
+            throw new AqmmException($"There are {taus.Count} quantiles, but there must be from 1 to {MostQuantiles}.");
+        foreach (double tau in taus.Where(tau => !(Math.Min(tau, 1 - tau) >= LeastTail)))
+        {
+            throw new AqmmException($"tau is {Listing.Number(tau)}, but a quantile must lie between 0 and 1, and no "
+                + $"nearer to either than {Listing.Number(LeastTail)}."
+                + $"{Message.If(tau is > 1 and < 100, $" For that centile write {Listing.Number(tau / 100)}.")}");
+        }
+
+        foreach (KeyValuePair<double, int> twice in taus.CountBy(tau => tau).Where(own => own.Value > 1))
+            throw new AqmmException($"tau {Listing.Number(twice.Key)} is given twice.");
+    }
+
+    private static void RequireAnyQuantile(FittedModel model, PredictOptions options, IReadOnlyList<double> taus)
+    {
+        RequireQuantiles(taus);
+        if (!options.Population)
+            throw new AqmmException($"A cluster has only the fitted quantiles, so --tau needs --level population.");
+        if (PopulationDistribution.Obstacle(model) is { } obstacle)
+            throw new AqmmException($"--tau reads quantiles off the population's whole distribution. {obstacle}");
+        if (options.Interval is not null && model.Method == FitMethod.Mean)
+            throw new AqmmException($"A model of the mean has no intervals for quantiles. Leave out --interval.");
     }
 
     private static void RequireValid(PredictOptions options)

@@ -40,6 +40,9 @@ public sealed record PredictOptions
     /// </summary>
     public bool Population { get; init; }
 
+    /// <summary>With <see cref="Population"/>, any quantiles, fitted or not. Null gives the fitted ones.</summary>
+    public IReadOnlyList<double>? Quantiles { get; init; }
+
     /// <summary>
     /// Earlier rows, with their responses, of clusters that the model has not seen. Their effects are predicted from
     /// these, with no refit.

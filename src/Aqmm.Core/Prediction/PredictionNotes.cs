@@ -75,7 +75,8 @@ internal sealed class PredictionNotes(FittedModel model, PredictOptions options)
                 + $"enclose these predictions.");
         foreach (QuantileFit fit in model.Fits)
         {
-            if (options.Interval is not null && fit.NoErrorsReason is { } reason)
+            bool readsFits = !options.Population || model.State.Population is null;
+            if (options.Interval is not null && readsFits && fit.NoErrorsReason is { } reason)
                 yield return new(Note.NoErrors, $"{fit.ColumnName} has no intervals. {Message.Own(reason)}");
             if (!fit.Converged)
                 yield return new("not-converged", $"The fit of {fit.ColumnName} did not converge.");

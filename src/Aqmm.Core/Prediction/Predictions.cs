@@ -8,7 +8,7 @@ public sealed class Predictions
     internal Predictions(PredictedQuantile[] fits, Centile[]? centiles, List<Note> notes) =>
         (Fits, Centiles, CodedNotes) = (fits, centiles, notes);
 
-    /// <summary>One for each of the model's fits, in their order.</summary>
+    /// <summary>One for each of the model's fits, or of the quantiles that were asked for, in their order.</summary>
     public IReadOnlyList<PredictedQuantile> Fits { get; }
 
     /// <summary>Each row's centile, or null without <see cref="PredictOptions.Centile"/>.</summary>

@@ -29,6 +29,12 @@ internal sealed class Predictor
     /// <summary>Null where no row needs the model's law, or it has none.</summary>
     public required Integrator? Integrator { get; init; }
 
+    /// <summary>Null where no row needs the population's distribution, or the model has only fitted quantiles.</summary>
+    public required PopulationQuantiles? Population { get; init; }
+
+    /// <summary>The quantiles to give, ascending.</summary>
+    public required double?[] Taus { get; init; }
+
     public required CurveIntervals? Intervals { get; init; }
 
     public required BackTransform? Inverse { get; init; }
@@ -49,6 +55,10 @@ internal sealed class Predictor
         FittedModel model, Table table, int[]? rows, PredictOptions options, CancellationToken cancellationToken)
     {
         PredictChecks.Require(model, options, options.History is not null);
+
+        // Without effects every row is a stranger, whose centile must not depend on the quantiles that were fitted.
+        if (options is { Centile: true, History: null } && model.State is { Groups: [], Population: not null })
+            options = options with { Population = true };
         int threads = Math.Min(options.Threads ?? int.MaxValue, Environment.ProcessorCount);
         using var workers = new Workers(threads, cancellationToken);
         List<Note> notes = [];
@@ -88,46 +98,89 @@ internal sealed class Predictor
         if (response is { } observed)
             ResponseLimits.Of(model.State).Require(model.Columns.Formula.Response, observed, table, data.Rows);
         var integration = new Integration(Unknown: integrates, Known: integrates && isNext && hasPosteriors);
+        double?[] taus = [.. TausOf(model, options).Order()];
+        PopulationQuantiles? population =
+            use is RowUse.Population or RowUse.OwnOrPopulation ? PopulationQuantiles.Of(model, options, taus) : null;
+        bool readsFits = population is null || !options.Population;
         return new Predictor
         {
             Model = model,
             Options = options,
             Fits = fits,
             Data = data,
-            Integrator = centre is null || (!integrates && model.Method == FitMethod.Mean)
+            Population = population,
+            Taus = taus,
+            Integrator = centre is null || !readsFits || (!integrates && model.Method == FitMethod.Mean)
                 ? null
                 : Integrator.Of(model, centre, fits, integration, history),
-            Intervals = options.Interval is { } confidence ? CurveIntervals.Of(model, fits, confidence) : null,
+            Intervals = readsFits && options.Interval is { } level ? CurveIntervals.Of(model, fits, level) : null,
             Inverse = inverse,
             Response = response,
             Notes = new PredictionNotes(model, options),
         };
     }
 
+    private static double?[] TausOf(FittedModel model, PredictOptions options) =>
+        options.Quantiles is { } taus ? [.. taus.Cast<double?>()] : Array.ConvertAll(model.State.Fits, fit => fit.Tau);
+
     private Predictions Run(Workers workers, List<Note> notes)
     {
         int count = Data.Frame.Table.RowCount;
-        var results = ChunkResults.Blank(Fits.Length, count, Intervals is not null);
+        var results = ChunkResults.Blank(Taus.Length, count, Options.Interval is not null);
         Centile[]? centiles = Response is null ? null : [.. Enumerable.Repeat(new Centile(double.NaN, 0), count)];
         workers.For(
             (Data.Rows.Length + ChunkRows - 1) / ChunkRows, chunk => Evaluate(chunk * ChunkRows, results, centiles));
         Notes.Pool();
         notes.AddRange([.. Notes.OfQuantiles(Data), .. Notes.OfCentiles(Data), .. Notes.Of(Inverse)]);
-        PredictedQuantile Result(FitState fit)
+        PredictedQuantile Result(double? tau)
         {
-            int at = Array.FindIndex(Fits, own => own.Tau == fit.Tau);
-            (double[]? lower, double[]? upper) = Intervals is null ? default : (results.Lower[at], results.Upper[at]);
+            int at = Array.IndexOf(Taus, tau);
+            (double[]? lower, double[]? upper) = results.Lower is [] ? default : (results.Lower[at], results.Upper[at]);
             return Inverse is { Reverses: true }
-                ? new((double?)(1 - (decimal?)fit.Tau), results.Values[at], upper, lower)
-                : new(fit.Tau, results.Values[at], lower, upper);
+                ? new((double?)(1 - (decimal?)tau), results.Values[at], upper, lower)
+                : new(tau, results.Values[at], lower, upper);
         }
 
-        return new Predictions(Array.ConvertAll(Model.State.Fits, Result), centiles, notes);
+        return new Predictions(Array.ConvertAll(TausOf(Model, Options), Result), centiles, notes);
     }
 
     private void Evaluate(int start, ChunkResults whole, Centile[]? centiles)
     {
         ReadOnlySpan<int> rows = Data.Rows.AsSpan(start, Math.Min(ChunkRows, Data.Rows.Length - start));
+        ChunkResults results = Options.Population && Population is not null
+            ? ChunkResults.Blank(Taus.Length, rows.Length, Options.Interval is not null)
+            : FromFits(start, rows, centiles);
+        if (Population is not null)
+            FromPopulation(Population, start, results, centiles);
+        if (centiles is not null)
+            Count(rows, centiles);
+        foreach (double[] column in results.Columns)
+            Bounds.Clip(column);
+        Notes.AddCrossed(results.Uncross(Options.Crossing));
+        Notes.AddFar(results.Values);
+        foreach (double[] column in Inverse is null ? [] : results.Columns)
+            Notes.AddUninverted(Inverse!.Apply(column));
+        results.CopyTo(whole, rows);
+    }
+
+    // For the rows none of whose clusters is known.
+    private void FromPopulation(PopulationQuantiles population, int start, ChunkResults results, Centile[]? centiles)
+    {
+        int[] places = Array.FindAll(
+            Partition.Sequence(results.Values[0].Length),
+            i => Array.TrueForAll(Data.Clusters, levels => levels is null || levels[start + i] < 0));
+        int[] rows = Array.ConvertAll(places, i => Data.Rows[start + i]);
+        PopulationRows own = population.At(Data.Frame, rows);
+        for (int i = 0; i < rows.Length; i++)
+        {
+            population.Write(own, i, results, places[i]);
+            if (centiles is not null && Response!.Value[rows[i]] is var response)
+                centiles[rows[i]] = population.Place(own, i, response, Bounds.CensoringOf(response));
+        }
+    }
+
+    private ChunkResults FromFits(int start, ReadOnlySpan<int> rows, Centile[]? centiles)
+    {
         using var columns = new ColumnChunk(Model.Columns, Data.Frame, rows, Model.Columns.Groups);
         double[][] values = Array.ConvertAll(Fits, columns.Values);
         (double[][] lower, double[][] upper) = Intervals?.Around(columns, values) ?? ([], []);
@@ -145,13 +198,7 @@ internal sealed class Predictor
         // A centile at a bound needs to know how far beyond it the quantiles would be.
         if (centiles is not null)
             Place(rows, values, laws, centiles);
-        foreach (double[] column in results.Columns)
-            Bounds.Clip(column);
-        Notes.AddCrossed(results.Uncross(Options.Crossing));
-        Notes.AddFar(values);
-        foreach (double[] column in Inverse is null ? [] : results.Columns)
-            Notes.AddUninverted(Inverse!.Apply(column));
-        results.CopyTo(whole, rows);
+        return results;
     }
 
     private RowDistribution[] Integrate(Integrator integrator, int start, ColumnChunk columns, ChunkResults results)
@@ -208,7 +255,6 @@ internal sealed class Predictor
     private void Place(ReadOnlySpan<int> rows, double[][] values, RowDistribution[]? laws, Centile[] centiles)
     {
         var quantiles = new double[Fits.Length];
-        int missing = 0, outside = 0, censored = 0, sign = Inverse is { Reverses: true } ? -1 : 1;
         for (int i = 0; i < rows.Length; i++)
         {
             for (int fit = 0; fit < quantiles.Length; fit++)
@@ -216,15 +262,26 @@ internal sealed class Predictor
             Array.Sort(quantiles);
             double response = Response!.Value[rows[i]];
             Censoring censoring = Bounds.CensoringOf(response);
-            Centile centile = Scale?.Place(response, quantiles, laws?[i] ?? default, censoring)
+            centiles[rows[i]] = Scale?.Place(response, quantiles, laws?[i] ?? default, censoring)
                 ?? new((response - quantiles[0]) / (Fits[0].Scale * Width(laws?[i] ?? default)), 0);
-            centiles[rows[i]] = new(sign * centile.Z, sign * centile.Outside);
+        }
+
+        static double Width(RowDistribution law) => double.Hypot(1, law.Widening.Location);
+    }
+
+    // Also turns the centiles round, where the response falls as its column rises.
+    private void Count(ReadOnlySpan<int> rows, Centile[] centiles)
+    {
+        int missing = 0, outside = 0, censored = 0, sign = Inverse is { Reverses: true } ? -1 : 1;
+        foreach (int row in rows)
+        {
+            double response = Response!.Value[row];
+            centiles[row] = new(sign * centiles[row].Z, sign * centiles[row].Outside);
             missing += double.IsNaN(response) ? 1 : 0;
-            outside += Math.Abs(centile.Outside);
-            censored += censoring == Censoring.None ? 0 : 1;
+            outside += Math.Abs(centiles[row].Outside);
+            censored += Bounds.CensoringOf(response) == Censoring.None ? 0 : 1;
         }
 
         Notes.AddCentiles(missing, outside, censored);
-        static double Width(RowDistribution law) => double.Hypot(1, law.Widening.Location);
     }
 }

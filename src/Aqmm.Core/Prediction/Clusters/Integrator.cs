@@ -56,7 +56,8 @@ internal sealed class Integrator
     {
         double[] taus = Array.ConvertAll(fits, fit => fit.Tau ?? 0.5), plain = new double[fits.Length];
         var law = new WidenedDistribution(centre.Centre.Law, taus, Math.Sign(centre.Centre.SpreadSlope));
-        law.Quantiles(default, plain);
+        if (fits.Length > 0)
+            law.Quantiles(default, plain);
         return new Integrator
         {
             Model = centre,
@@ -105,6 +106,14 @@ internal sealed class Integrator
         }
 
         return laws;
+    }
+
+    /// <summary>Each row's distribution where none of its clusters is known.</summary>
+    public void OfPopulation(LocationScaleChunk centre, Span<RowDistribution> rows)
+    {
+        int[] levels = Array.ConvertAll(Model.Factors, _ => -1);
+        for (int i = 0; i < rows.Length; i++)
+            rows[i] = LawOf(centre, i, levels, LocationScaleModel.SpreadOf(centre.LogSpread[i]));
     }
 
     // Straight between the fitted quantiles, and level beyond them.

@@ -65,6 +65,33 @@ internal sealed class WidenedDistribution(ErrorMixture law, double[] taus, int l
         return score;
     }
 
+    /// <summary>The inverse of <see cref="Score"/>.</summary>
+    public double Value(Widening widening, double score)
+    {
+        double[]?[] tables = _scores ??= new double[]?[Nodes];
+        Span<(int Node, double Weight)> corners = stackalloc (int, double)[8];
+        corners = corners[..Corners(widening, corners)];
+        (int low, int high) = (0, ScoreSteps);
+        (double below, double above) = (ScoreAt(tables, corners, low), ScoreAt(tables, corners, high));
+        while (high - low > 1)
+        {
+            int middle = (low + high) / 2;
+            double own = ScoreAt(tables, corners, middle);
+            (low, below, high, above) = own <= score ? (middle, own, high, above) : (low, below, middle, own);
+        }
+
+        double share = above > below ? (score - below) / (above - below) : 0;
+        return Width(widening.Location) * double.Lerp(Abscissae[low], Abscissae[high], share);
+    }
+
+    private double ScoreAt(double[]?[] tables, ReadOnlySpan<(int Node, double Weight)> corners, int abscissa)
+    {
+        double score = 0;
+        foreach ((int node, double weight) in corners)
+            score += weight * (tables[node] ??= ScoresAt(node))[abscissa];
+        return score;
+    }
+
     private static double Width(double location) => Math.Sqrt(1 + (location * location));
 
     private static int Corners(Widening widening, Span<(int Node, double Weight)> corners)
