@@ -20,10 +20,8 @@ public sealed partial class DocumentationTests
     [InlineData("README.md", "centile_outside")]
     [InlineData("docs/commands.md", "tau 0.9")]
     [InlineData("docs/prediction.md", "centile_outside")]
-    [InlineData("docs/report.md", "tau 0.9")]
-    [InlineData("docs/paper.md", "Log-likelihood")]
-    [InlineData("docs/bootstrap.md", "block bootstrap")]
-    [InlineData("docs/surveys.md", "clustered on id")]
+    [InlineData("docs/simulation-study.md", "Log-likelihood")]
+    [InlineData("docs/inference.md", "block bootstrap")]
     public void The_examples_run_in_order(string page, string printed)
     {
         using var folder = new ScratchFolder();

@@ -4,7 +4,7 @@ using Aqmm.Simulation;
 
 namespace Aqmm.Bench.Coverage;
 
-/// <summary>The simulations of docs/surveys.md: smoothness under clustering, and informative sampling.</summary>
+/// <summary>The simulations of docs/inference.md: smoothness under clustering, and informative sampling.</summary>
 internal sealed class SurveysCommand : Command
 {
     private static readonly double[] Taus = [0.5, 0.9];

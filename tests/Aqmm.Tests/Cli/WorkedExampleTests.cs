@@ -36,11 +36,12 @@ public sealed partial class WorkedExampleTests : IDisposable
             .All(gap => gap <= 0.05 + ((own[2] - own[1]) / 8))));
     }
 
-    [Theory]
-    [InlineData("questions.md", "slope in age")]
-    [InlineData("figures.md", "\\begin{tabular}")]
-    public async Task A_page_s_commands_run(string page, string printed) =>
-        Assert.Contains(printed, await RunPage(page));
+    [Fact]
+    public async Task The_commands_for_questions_figures_and_tables_run()
+    {
+        string output = await RunPage("questions.md");
+        Assert.All(["slope in age", @"\begin{tabular}"], printed => Assert.Contains(printed, output));
+    }
 
     private static string Read(string page) =>
         File.ReadAllText(Path.Combine(TestEnvironment.Root, "docs", page)).ReplaceLineEndings("\n");
