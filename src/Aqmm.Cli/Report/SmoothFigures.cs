@@ -50,7 +50,8 @@ internal sealed class SmoothFigures(ObservedData data, Pen[] pens)
 
     private Panel Lines(Curve curve, Argument axis, int[] rows, string title)
     {
-        double[] x = Covariate.Between(axis.At(rows));
+        double[] x = CurveSteps.Refine(
+            Covariate.Between(axis.At(rows)), at => Profile.OfCurve(data.Model, curve, axis.Transform(at)));
         PredictedQuantile[] values = Profile.OfCurve(data.Model, curve, axis.Transform(x));
         return new(title, new XAxis(axis.Unit), Array.ConvertAll(pens, pen => pen.Draw(x, values))) { Guides = [0] };
     }

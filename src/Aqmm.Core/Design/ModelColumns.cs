@@ -75,6 +75,10 @@ internal sealed record ModelColumns
     public static IEnumerable<Variable> EffectVariables(Formula formula) =>
         formula.Random.SelectMany(term => term.Effects.Variables).Distinct();
 
+    /// <summary>A curve's k, which counts its constant, and a cycle's knot at each end. Null for a surface.</summary>
+    public int? SizeOf(Curve curve) =>
+        Bases[curve.Smooth].Functions is PiecewiseCubic functions ? functions.Width + 2 : null;
+
     /// <summary>The data columns that a variable reads as numbers.</summary>
     public IReadOnlyList<string> NumberColumns(Variable variable) =>
         variable.IsColumn && Levels.ContainsKey(variable.Name) ? [] : variable.NumberColumns;
@@ -126,6 +130,8 @@ internal sealed record ModelColumns
         if (curve.LinearColumn < 0)
             return;
         arguments[0].CopyTo(columns[curve.LinearColumn], offset);
+        for (int i = 0; basis.Warp is not null && i < arguments[0].Length; i++)
+            columns[curve.LinearColumn][offset + i] = basis.Warp.Apply(arguments[0][i]);
         Simd.Scale(columns[curve.LinearColumn].AsSpan(offset, arguments[0].Length), 1, -basis.Mean);
     }
 

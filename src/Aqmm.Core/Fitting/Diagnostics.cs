@@ -216,11 +216,12 @@ internal sealed class Diagnostics(Problem problem, Estimate[] estimates)
             if (full is null)
                 continue;
             Formulas.SmoothTerm smooth = Design.Columns.Formula.Smooths[curve.Smooth];
+            bool isDefault = estimates[0].Centre is not null;
             if (smooth.Arguments.Length == 1 && BasisCheck.LeavesPattern(problem, curve, full))
             {
                 yield return new("k-too-low", $"k looks too low for {curve.Label}: the curve uses nearly all its "
-                    + $"degrees of freedom, and the residuals still follow {smooth.Argument}. Try "
-                    + $"k={2 * Splines.BasisKinds.Size(smooth)}.");
+                    + $"degrees of freedom, and the residuals still follow {smooth.Argument}. "
+                    + $"{Splines.BasisKinds.Advice(smooth, Design.Columns.SizeOf(curve)!.Value, isDefault)}");
             }
         }
     }

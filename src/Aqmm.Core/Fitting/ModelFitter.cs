@@ -30,7 +30,7 @@ internal static class ModelFitter
             notes.Add(imbalance);
         ResponseBounds.Require(data, table, options);
         var design = ModelDesign.Of(data, options.Covariance, workers, notes);
-        return FitSession.Run(design, options.DeviceChoice, options.Quantiles.Count, workers, notes, session =>
+        return OwnScales.Run(design, options, options.Quantiles.Count, workers, notes, session =>
             Fit(session, table, options, progress, notes));
     }
 

@@ -65,6 +65,7 @@ internal static class SmoothReader
             Label = label,
             Arguments = group,
             Basis = bases[i] ?? (single || group.Length > 1 ? "tp" : "cr"),
+            NamesBasis = bases[i] is not null,
             Size = sizes[i],
             DefaultSize = (single, group.Length) switch
             {

@@ -39,6 +39,9 @@ internal sealed record Margin
     /// <summary>mgcv's bs.</summary>
     public required string Basis { get; init; }
 
+    /// <summary>Whether that was given, and is not the default.</summary>
+    public required bool NamesBasis { get; init; }
+
     /// <summary>mgcv's k, if it was given.</summary>
     public required int? Size { get; init; }
 

@@ -23,6 +23,10 @@ internal sealed record BasisState(
     [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
     public double[]? Held { get; init; }
 
+    /// <summary>The strength of the curve's <see cref="Splines.Warp"/>, whose range is that of the breaks.</summary>
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingDefault)]
+    public double Warp { get; init; }
+
     public static BasisState Of(SmoothBasis basis)
     {
         PiecewiseCubic curve = basis.Functions as PiecewiseCubic ?? PiecewiseCubic.Empty;
@@ -32,6 +36,7 @@ internal sealed record BasisState(
             Free = basis.FreeCount,
             Penalties = basis.Penalties,
             Held = basis.Held,
+            Warp = basis.Warp?.Strength ?? 0,
         };
     }
 
@@ -48,7 +53,14 @@ internal sealed record BasisState(
             Free >= 0 && Free <= functions.Width && penalties >= 1 && penalties <= term.Margins.Length);
         FunctionsState.Require(Penalties is null || FunctionsState.AreFinite(Penalties, functions.Width - Free));
         FunctionsState.Require(Held is null || (FunctionsState.AreFinite([Held], penalties) && Held.Min() >= 0));
-        return new(functions, HasLinearPart, Mean) { FreeCount = Free, Penalties = Penalties, Held = Held };
+        FunctionsState.Require(Warp == 0 || (isCurve && !Periodic && Math.Abs(Warp) <= Splines.Warp.MostStrength));
+        return new(functions, HasLinearPart, Mean)
+        {
+            FreeCount = Free,
+            Penalties = Penalties,
+            Held = Held,
+            Warp = Warp == 0 ? null : new(Breaks[0], Breaks[^1], Warp),
+        };
     }
 }
 

@@ -15,7 +15,11 @@ public sealed class QuantileFit
         TermTest[] tests = Array.ConvertAll(state.Uncertainty?.Tests ?? [], test => new TermTest(test));
         Coefficients = CoefficientsOf(model, state).AsReadOnly();
         Smooths = [.. columns.Curves.Select((curve, i) =>
-            new Smooth(curve.Label, state.Curves[i], Array.Find(tests, test => test.Term == curve.Label)))];
+            new Smooth(curve.Label, state.Curves[i], Array.Find(tests, test => test.Term == curve.Label))
+            {
+                K = columns.SizeOf(curve),
+                Scale = columns.Bases[curve.Smooth].Warp?.Describe(columns.Formula.Smooths[curve.Smooth].Argument.Name),
+            })];
         FactorTests =
             Array.FindAll(tests, test => !Array.Exists(columns.Curves, curve => curve.Label == test.Term)).AsReadOnly();
         RandomEffects = [.. columns.Formula.Random.Select((term, i) => new RandomEffect(

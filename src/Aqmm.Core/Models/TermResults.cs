@@ -39,6 +39,15 @@ public sealed class Smooth
     /// <summary>The effective degrees of freedom, which are 1 for a straight line.</summary>
     public double Edf { get; }
 
+    /// <summary>The size of a curve's basis, as mgcv's k counts it. It is null for a surface.</summary>
+    public int? K { get; internal init; }
+
+    /// <summary>
+    /// The scale that the curve chose for its covariate, such as <c>log(age + 0.25)</c>, or null if it has the
+    /// covariate's own. Results are in the covariate's own units either way.
+    /// </summary>
+    public string? Scale { get; internal init; }
+
     /// <summary>The variance of the penalised coefficients.</summary>
     public double Variance { get; }
 

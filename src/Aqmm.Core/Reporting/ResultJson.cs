@@ -122,6 +122,8 @@ internal static class ResultJson
         json.WriteString("term", smooth.Term);
         Number(json, "edf", smooth.Edf);
         Number(json, "variance", smooth.Variance);
+        Number(json, "k", smooth.K);
+        json.WriteString("scale", smooth.Scale);
         Test(json, smooth.Test);
     }
 

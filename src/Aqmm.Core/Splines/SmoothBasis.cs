@@ -26,6 +26,9 @@ internal sealed record SmoothBasis(IFunctions Functions, bool HasLinearPart, dou
     /// </summary>
     public double[]? Held { get; init; }
 
+    /// <summary>If given, the straight part is a line in the warped x, and the mean is that of the warped x.</summary>
+    public Warp? Warp { get; init; }
+
     public static SmoothBasis Build(SmoothTerm term, Points data, Action<Note> note)
     {
         if (term.Kind != SmoothKind.Single)

@@ -45,6 +45,7 @@ internal sealed class Summary(FittedModel model)
             facts.Add(new("Bound", [$"at least {Listing.Number(low)}; rows there are censored"]));
         if (state.UpperBound is { } high)
             facts.Add(new("Bound", [$"at most {Listing.Number(high)}; rows there are censored"]));
+        facts.AddRange(ChosenScales.Describe(model).Select(text => new SummaryRow("Smooth", [text])));
         if (state.Centre is not null)
             facts.Add(new("Spread", [DescribeSpread()]));
         if (Array.Find(_fits, fit => fit.State.Uncertainty is not null)?.State.Uncertainty is { } errors)

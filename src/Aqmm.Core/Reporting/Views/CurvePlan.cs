@@ -151,6 +151,8 @@ internal sealed record CurvePlan(ModelView View, Covariate? X, Grid Groups, Grid
         double[] x = X is null ? [0] : Steps(X, rows, Covariate.CurveSteps);
         if (X is not null && Along.Has(X))
             rows = Array.FindAll(rows, row => X.IsContinuous ? X[row] >= x[0] && X[row] <= x[^1] : x.Contains(X[row]));
+        if (X is { IsContinuous: true })
+            x = CurveSteps.Refine(x, at => (profile with { Level = CurveLevel.Typical }).Curves(at).Fits);
         Predictions curves = profile.Curves(x, Interval);
         if (curves.CodedNotes.Any(note => note.Code == Note.Crossed))
             notes.Add(Note.Crossed, $"The fitted quantiles cross in places, and are drawn in order.");

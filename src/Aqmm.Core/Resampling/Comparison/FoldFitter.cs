@@ -27,7 +27,7 @@ internal sealed record FoldFitter(Table Table, CompareOptions Options, int[] Fol
         var design = ModelDesign.Of(data, fit.Covariance, workers, notes);
         string[][] lost = new string[Options.Folds][];
         int fits = Options.Folds * fit.Quantiles.Count;
-        return FitSession.Run(design, fit.DeviceChoice, fits, workers, notes, session =>
+        return OwnScales.Run(design, fit, fits, workers, notes, session =>
         {
             FitChecks.Require(session.Problem);
 
@@ -38,11 +38,11 @@ internal sealed record FoldFitter(Table Table, CompareOptions Options, int[] Fol
                 : new(fit.Settings) { Starts = new Estimator(fit.Settings).Fit(session.Problem) };
             session.Shard.ForEach(Options.Folds, fold =>
             {
-                using Problem problem = session.Pose(Without(design, fold));
+                using Problem problem = session.Pose(Without(session.Design, fold));
                 if (problem.TotalWeight <= problem.FixedColumns.Length)
                     throw new AqmmException($"A fold leaves too few rows to fit it. Use more --folds.");
                 int[] columns = [.. session.Problem.FixedColumns.Except(problem.FixedColumns)];
-                lost[fold] = Partition.Take(design.Columns.FixedNames, columns);
+                lost[fold] = Partition.Take(session.Design.Columns.FixedNames, columns);
                 Estimate[] estimates = estimator.Fit(problem);
                 judge(fold, new(ModelFitter.StateOf(problem, Table, fit, estimates, describes: false)));
                 if (estimator.Starts is null)
