@@ -16,15 +16,15 @@ internal sealed class Rehearsal : IDisposable
     private Rehearsal() =>
         _thread = new Thread(() => Fit(_stop.Token)) { IsBackground = true, Name = "Aqmm rehearsal" };
 
-    /// <summary>Null where no core is spare, or the code is not needed or is loaded already.</summary>
+    /// <summary>Whether a core is spare, and the fit will need the code.</summary>
+    public static bool Helps(FitOptions options) =>
+        (options.Threads ?? Environment.ProcessorCount) >= 2 && options.Method == FitMethod.Anchored;
+
+    /// <summary>Null where it would not help, or the code is loaded already.</summary>
     public static Rehearsal? Start(FitOptions options)
     {
-        if ((options.Threads ?? Environment.ProcessorCount) < 2 || options.Method != FitMethod.Anchored
-            || Interlocked.Exchange(ref s_started, 1) == 1)
-        {
+        if (!Helps(options) || Interlocked.Exchange(ref s_started, 1) == 1)
             return null;
-        }
-
         var rehearsal = new Rehearsal();
         rehearsal._thread.Start();
         return rehearsal;

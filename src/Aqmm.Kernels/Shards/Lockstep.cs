@@ -60,7 +60,7 @@ internal sealed class Lockstep(IShard shard, int width, int threads = int.MaxVal
     {
         private readonly Lock _lock = new();
         private readonly Operation[]?[] _requests = new Operation[count][];
-        private readonly Turn[] _turns = [.. Enumerable.Range(0, count).Select(_ => Turn.Create())];
+        private readonly Turn[] _turns = [.. Enumerable.Range(0, count).Select(_ => new Turn())];
         private readonly ExceptionDispatchInfo?[] _failures = new ExceptionDispatchInfo?[count];
         private readonly Queue<int> _ready = [];
         private readonly Dictionary<Type, int> _lastRun = [];
@@ -75,7 +75,7 @@ internal sealed class Lockstep(IShard shard, int width, int threads = int.MaxVal
             Thread[] members = [.. Enumerable.Range(0, _requests.Length)
                 .Select(place => new Thread(() => Take(place, solve)) { IsBackground = true })];
             Array.ForEach(members, member => member.Start());
-            Dispatch(-1);
+            Dispatch();
             Array.ForEach(members, member => member.Join());
             (_shardFailure ?? Array.Find(_failures, failure => failure is not null))?.Throw();
         }
@@ -107,7 +107,7 @@ internal sealed class Lockstep(IShard shard, int width, int threads = int.MaxVal
                 (_requests[place], _working) = (request, _working - 1);
             }
 
-            Dispatch(place);
+            Dispatch();
             _turns[place].Await();
             _shardFailure?.Throw();
         }
@@ -117,7 +117,6 @@ internal sealed class Lockstep(IShard shard, int width, int threads = int.MaxVal
         private void Take(int place, Action<int> solve)
         {
             s_member = (this, place);
-            _turns[place].Own();
             for (int problem = place; problem < problems; problem += _requests.Length)
             {
                 _turns[place].Await();
@@ -133,32 +132,23 @@ internal sealed class Lockstep(IShard shard, int width, int threads = int.MaxVal
 
                 lock (_lock)
                     _working--;
-                Dispatch(place);
+                Dispatch();
             }
         }
 
-        // A thread is woken outside the lock, which it would only have to wait for. The last gets the caller's core.
-        private void Dispatch(int caller)
+        // A thread is woken outside the lock, which it would only have to wait for.
+        private void Dispatch()
         {
-            bool goesOn = false;
-            for (int? next = Next(caller); next is { } place;)
-            {
-                (next, goesOn) = (Next(caller), goesOn || place == caller);
-                _turns[place].Give(withCore: next is null && !goesOn);
-            }
+            while (Next() is { } place)
+                _turns[place].Give();
         }
 
-        private int? Next(int caller)
+        private int? Next()
         {
             lock (_lock)
             {
                 if (_working == 0 && _ready.Count == 0)
-                {
-                    // The system may move this thread while the device works, and the others will follow it.
-                    _turns.ElementAtOrDefault(caller)?.Free();
                     RunInnermost();
-                }
-
                 if (_working == 0 && _ready.Count == 0)
                     StartWave();
                 if (_working == threads || !_ready.TryDequeue(out int place))

@@ -64,12 +64,16 @@ internal sealed class Summary(FittedModel model)
     public SummaryTable[] Brief()
     {
         SummarySection effects = FixedEffects(), fit = new("Fit", [.. LikelihoodRows(), .. FailureRows()]);
+
+        // The curves' variances come last, and say less than their degrees of freedom.
+        SummarySection components = Components();
+        int ofEffects = Math.Max(0, components.Rows.Length - model.Columns.Curves.Count(own => own.PenalisedCount > 0));
         SummarySection[] sections =
         [
             effects with { Rows = Parametric(effects.Rows) },
             Smooths(),
             new("Terms: p-value", HasErrors ? [.. TermTests()] : []),
-            .. Run is null ? RandomEffects() : [Components()],
+            .. Run is null ? RandomEffects() : [components with { Rows = components.Rows[..ofEffects] }],
             fit,
         ];
         return [new(Headings, sections), AcrossQuantiles()];
