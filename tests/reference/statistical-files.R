@@ -20,6 +20,8 @@ write_sav(with_clock, "study.zsav", compress = "zsav")
 write_sav(with_clock, "plain.sav", compress = "none")
 write_xpt(with_clock, "study.xpt", version = 8)
 write_xpt(with_clock, "five.xpt", version = 5)
+write_xpt(data.frame(z = 7:9), "other-study.xpt", version = 8, name = "OTHER")
+write_xpt(data.frame(z = 7:9), "other-five.xpt", version = 5, name = "OTHER")
 suppressWarnings(write_sas(with_clock, "study.sas7bdat"))
 
 labels <- data.frame(

@@ -96,8 +96,7 @@ internal abstract class ModelCommand(
         var references = new Dictionary<string, string>();
         foreach (string pair in Texts("--reference"))
         {
-            if (pair.Split(
-                '=', 2, StringSplitOptions.TrimEntries) is not [{ Length: > 0 } factor, { Length: > 0 } level])
+            if (Data.Names.SplitPair(pair) is not ([_, ..] factor, var given) || given?.Trim() is not [_, ..] level)
                 throw new AqmmException($"--reference takes a factor and a level, such as sex=male, not '{pair}'.");
             if (!references.TryAdd(factor, level))
                 throw new AqmmException($"--reference is given twice for {factor}.");

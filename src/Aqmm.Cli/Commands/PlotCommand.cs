@@ -105,7 +105,7 @@ internal sealed class PlotCommand : QuestionCommand
         Covariates covariates = Covariates.Of(model.Fitted);
         Covariate x = covariates.Find(Required("--x"));
         Grid at = Grid.Of(covariates, options.At);
-        IEnumerable<Setting> panels = options.At.Where(setting => covariates.Find(setting.Column) != x);
+        IEnumerable<Setting> panels = options.At.Select(covariates.Read).Where(setting => covariates.Find(setting.Column) != x);
         if (Text("--by") is { } by && !at.Has(covariates.Find(by)))
             panels = panels.Append(Setting.Of<string>(by));
         Setting along = Setting.Of(x.Name, Array.ConvertAll(x.Steps(at.ValuesOf(x), []), x.Label));

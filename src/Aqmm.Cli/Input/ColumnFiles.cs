@@ -44,13 +44,14 @@ internal static class ColumnFiles
             string[] levels = headings[i].Levels;
             return headings[i].Type switch
             {
-                "number" => maker.Numbers(ReadDoubles(stream, rows)),
+                "number" => maker.Labelled(maker.Numbers(ReadDoubles(stream, rows)), headings[i].Labels),
                 "date" => maker.Dates(ReadDoubles(stream, rows)),
                 "time" => maker.Times(ReadDoubles(stream, rows)),
                 "integer" => Integers(maker, ReadArray<long>(stream, rows)),
                 "logical" => Texts(maker, ["FALSE", "TRUE"], ReadArray<int>(stream, rows), origin, notes),
                 "factor" => new OrderedColumn(
-                    Texts(maker with { AsText = true }, levels, ReadArray<int>(stream, rows), origin, notes), levels),
+                    Texts(maker with { AsText = true }, levels, ReadArray<int>(stream, rows), origin, notes), levels,
+                    headings[i].Coding),
                 _ => throw origin.Error($"column {Names.Quote(maker.Name)} is needed, but its values were omitted."),
             };
         }
@@ -80,24 +81,46 @@ internal static class ColumnFiles
 
     private static Heading ReadHeading(JsonElement column)
     {
-        static string Text(JsonElement text) => text.GetString() ?? throw new FormatException();
-
         string type = Text(column.GetProperty("type"));
-        List<string> levels = [];
-        if (type == "factor")
-        {
-            foreach (JsonElement level in column.GetProperty("levels").EnumerateArray())
-                levels.Add(Text(level));
-        }
-
-        return new(Text(column.GetProperty("name")), type, [.. levels], type switch
+        string[] levels = type == "factor" ? List(column.GetProperty("levels"), Text) : [];
+        return new(Text(column.GetProperty("name")), type, levels, type switch
         {
             "number" or "date" or "time" or "integer" => sizeof(double),
             "factor" or "logical" => sizeof(int),
             "omitted" => 0,
             _ => throw new FormatException(),
-        });
+        })
+        {
+            Labels = column.TryGetProperty("codes", out JsonElement codes)
+                ? Paired(List(codes, Number), List(column.GetProperty("labels"), Text))
+                : [],
+            Coding = ReadCoding(column, levels),
+        };
     }
+
+    private static Coding? ReadCoding(JsonElement column, string[] levels)
+    {
+        var coding = new Coding { Ordered = column.TryGetProperty("ordered", out JsonElement flag) && flag.GetBoolean() };
+        if (!column.TryGetProperty("contrasts", out JsonElement contrasts))
+            return coding.Ordered ? coding : null;
+        coding = contrasts.ValueKind == JsonValueKind.String ? coding with { Kind = Text(contrasts) } : coding with
+        {
+            Names = List(contrasts.GetProperty("names"), Text),
+            Rows = Paired(
+                Array.ConvertAll(levels, level => Accents.Compose(CellText.Trim(level).ToString())),
+                List(contrasts.GetProperty("rows"), row => List(row, Number))).DistinctBy(row => row.Key).ToDictionary(),
+        };
+        return coding.IsSound() ? coding : throw new FormatException();
+    }
+
+    private static string Text(JsonElement text) => text.GetString() ?? throw new FormatException();
+
+    private static double Number(JsonElement number) => number.GetDouble();
+
+    private static T[] List<T>(JsonElement list, Func<JsonElement, T> read) => [.. list.EnumerateArray().Select(read)];
+
+    private static KeyValuePair<TKey, T>[] Paired<TKey, T>(TKey[] keys, T[] values) =>
+        keys.Length == values.Length ? [.. keys.Zip(values, KeyValuePair.Create)] : throw new FormatException();
 
     private static T[] ReadArray<T>(Stream stream, int rows)
         where T : unmanaged
@@ -164,5 +187,10 @@ internal static class ColumnFiles
         }
     }
 
-    private sealed record Heading(string Name, string Type, string[] Levels, int Width);
+    private sealed record Heading(string Name, string Type, string[] Levels, int Width)
+    {
+        public required KeyValuePair<double, string>[] Labels { get; init; }
+
+        public required Coding? Coding { get; init; }
+    }
 }

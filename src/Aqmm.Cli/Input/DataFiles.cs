@@ -1,3 +1,4 @@
+using System.Globalization;
 using Aqmm.Cli.Input.ReadStat;
 using Aqmm.Cli.Output;
 using Aqmm.Data;
@@ -44,8 +45,10 @@ internal static class DataFiles
             bool parquet = head is [(byte)'P', (byte)'A', (byte)'R', (byte)'1', < 32 and not (9 or 10 or 13), ..];
             bool columns = head.StartsWith(ColumnFiles.Signature);
             StatFormat? statistical = columns ? null : StatFormat.Detect(head);
-            if (sheet is not null && !workbook)
-                throw new AqmmException($"--sheet is for workbooks, and {origin.Name} is not one.");
+            if (OtherFormat(head) is { } other)
+                throw origin.Error($"it is {other}.");
+            if (sheet is not null && !workbook && statistical is not { IsLibrary: true })
+                throw new AqmmException($"--sheet is for workbooks and SAS transport files, and {origin.Name} is neither.");
             if (stream.CanSeek)
                 stream.Position -= head.Length;
             if (!workbook && !parquet && !columns && statistical is null)
@@ -57,7 +60,8 @@ internal static class DataFiles
                 peeked.CopyTo(copy);
             copy.Position = 0;
             using var seekable = new BufferedStream(stream.CanSeek ? stream : copy, 1 << 16);
-            return statistical is not null ? StatFiles.Read(seekable, statistical, origin, options, cancellationToken)
+            return statistical is not null
+                ? StatFiles.Read(seekable, statistical, origin, options, sheet, cancellationToken)
                 : columns ? ColumnFiles.Read(seekable, origin, options, cancellationToken)
                 : workbook ? Workbooks.Read(seekable, origin, options, sheet, cancellationToken)
                 : ParquetFiles.Read(seekable, origin, options, cancellationToken);
@@ -67,6 +71,30 @@ internal static class DataFiles
             throw origin.Error(e.Message, e);
         }
     }
+
+    /// <summary>The place of the sheet or data set that --sheet gives by its name or its number.</summary>
+    public static int FindPart(string[] parts, string given, string kind, Origin origin) =>
+        Names.Matches(parts, given) is [int match] ? match
+        : int.TryParse(given, NumberStyles.None, CultureInfo.InvariantCulture, out int number)
+            && number >= 1 && number <= parts.Length ? number - 1
+        : throw new AqmmException(
+            $"There is no {kind} {Names.Quote(given)} in {origin.Name}. Its {kind}s are {Names.List(parts)}.");
+
+    // Sound files that statisticians have, and that would otherwise be taken for garbled text.
+    private static string? OtherFormat(ReadOnlySpan<byte> head) => head switch
+    {
+        _ when head.StartsWith("**COMPRESSED**"u8) => "a file of SAS's PROC CPORT. Restore it with PROC CIMPORT",
+        _ when head.StartsWith("ARROW1\0\0"u8) => "an Arrow or Feather file. Save it as Parquet",
+        [(byte)'P', (byte)'A', (byte)'R', (byte)'E', ..] when head.ContainsAnyInRange((byte)0, (byte)8) =>
+            "an encrypted Parquet file. Save it without encryption",
+        { Length: > 45 } when head[8..].StartsWith("ENCRYPTEDSAV"u8) => "an encrypted SPSS file. Save it without a password",
+        _ when head.StartsWith("SQLite format 3\0"u8) => "a SQLite database. Export the table as CSV",
+        [0x89, (byte)'H', (byte)'D', (byte)'F', ..] => "an HDF5 file. Save the table as Parquet or CSV",
+        [0xFD, (byte)'7', (byte)'z', (byte)'X', (byte)'Z', ..] or [0x28, 0xB5, 0x2F, 0xFD, ..]
+            or [(byte)'B', (byte)'Z', (byte)'h', _, 0x31, 0x41, 0x59, ..] =>
+            "compressed, but not with gzip. Unpack it first",
+        _ => null,
+    };
 
     private static TablePart Read(
         string path, Origin origin, CsvOptions options, string? sheet, CancellationToken cancellationToken)

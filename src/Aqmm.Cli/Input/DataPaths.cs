@@ -52,8 +52,14 @@ internal static class DataPaths
                 throw new AqmmException(
                     $"{Names.Printable(file.Path, 400)} is named twice, so its rows would count twice.");
         }
+
+        // One file that is named alone is meant, whatever its age.
+        if (files.Length > 1)
+            TableFolders.RequirePresent(files.Select(file => file.Path).Where(path => path != "-" && IsParquet(path)));
         return files;
     }
+
+    private static bool IsParquet(string path) => path.EndsWith(".parquet", StringComparison.OrdinalIgnoreCase);
 
     private static List<DataFile> Expand(string word, List<string> skipped)
     {
@@ -83,6 +89,9 @@ internal static class DataPaths
 
     private static List<DataFile> InFolder(string folder, (string, string)[] partition, List<string> skipped)
     {
+        if (TableFolders.PresentFiles(folder) is { } present)
+            return present.ConvertAll(file => file with { Partition = [.. partition, .. file.Partition] });
+
         // Such names are the markers of Spark, the lock files of Excel and the like.
         string[] entries = [.. Directory.GetFileSystemEntries(folder)
             .Where(path => Path.GetFileName(path) is not (['.' or '_', ..] or ['~', '$', ..]))

@@ -111,15 +111,15 @@ internal sealed class InputOptions
         var orders = new Dictionary<string, IReadOnlyList<string>>();
         foreach (string value in values)
         {
-            // A column's name may itself hold an equals sign.
-            int equals = value.IndexOf("=[\"", StringComparison.Ordinal) is > 0 and var json
-                ? json
-                : value.IndexOf('=');
-            if (equals <= 0 || ToLevels(value[(equals + 1)..]) is not [_, ..] levels)
+            // Before a JSON array, any name may hold an equals sign.
+            (string name, string? list) = value.IndexOf("=[\"", StringComparison.Ordinal) is > 0 and int json
+                ? (value[..json], value[(json + 1)..])
+                : Data.Names.SplitPair(value);
+            if (name.Length == 0 || list is null || ToLevels(list) is not [_, ..] levels)
                 throw new AqmmException(
                     $"--level-order takes a column and its levels, as in dose=low,high, not '{value}'.");
-            if (!orders.TryAdd(value[..equals], levels))
-                throw new AqmmException($"--level-order is given twice for {value[..equals]}.");
+            if (!orders.TryAdd(name, levels))
+                throw new AqmmException($"--level-order is given twice for {name}.");
         }
         return orders;
     }

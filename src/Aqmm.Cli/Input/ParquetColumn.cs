@@ -33,7 +33,7 @@ internal sealed class ParquetColumn(
             (TimeLogicalType time, _) => Counts(time.TimeUnit, TimeSpan.TicksPerHour, maker.Times),
             (Float16LogicalType, _) => Halves(),
             (_, PhysicalType.Boolean) => Booleans(),
-            (_, PhysicalType.Float) => Numbers<float>(ColumnMaker.Widen),
+            (_, PhysicalType.Float) => Numbers<float>(Floats.Widen),
             (_, PhysicalType.Double) => Numbers<double>(value => value),
             (_, PhysicalType.Int32 or PhysicalType.Int64) => WholeNumbers(type is IntLogicalType { IsSigned: false }),
             (_, PhysicalType.Int96) => JulianTimestamps(),
@@ -41,6 +41,16 @@ internal sealed class ParquetColumn(
             (StringLogicalType or EnumLogicalType or JsonLogicalType, _) => Texts(DeclaredText),
             _ => Texts(null),
         };
+    }
+
+    public static long Nanoseconds(TimeUnit unit) =>
+        unit switch { TimeUnit.Millis => 1_000_000, TimeUnit.Micros => 1000, _ => 1 };
+
+    /// <summary>In days, as the durations of R and pandas are.</summary>
+    public ValueColumn Durations(long nanoseconds)
+    {
+        double countsInDay = TimeSpan.TicksPerDay * TimeSpan.NanosecondsPerTick / nanoseconds;
+        return maker.Numbers(Array.ConvertAll(Integers().Values, count => count / countsInDay));
     }
 
     private static bool IsText(byte[] bytes) =>
@@ -67,7 +77,7 @@ internal sealed class ParquetColumn(
     private ValueColumn Halves()
     {
         double[] values = Missing();
-        EachBytes((row, bytes) => values[row] = (double)BinaryPrimitives.ReadHalfLittleEndian(bytes));
+        EachBytes((row, bytes) => values[row] = Floats.Widen(BinaryPrimitives.ReadHalfLittleEndian(bytes)));
         return maker.Numbers(values);
     }
 
@@ -113,7 +123,7 @@ internal sealed class ParquetColumn(
     private ValueColumn Counts(TimeUnit unit, long ticksInOne, Func<double[], Func<int, long>, ValueColumn> make)
     {
         (double[] values, long[] stored) = Integers();
-        long nanoseconds = unit switch { TimeUnit.Millis => 1_000_000, TimeUnit.Micros => 1000, _ => 1 };
+        long nanoseconds = Nanoseconds(unit);
         double countsInOne = ticksInOne * TimeSpan.NanosecondsPerTick / nanoseconds;
         for (int row = 0; row < values.Length; row++)
             values[row] /= countsInOne;

@@ -1,5 +1,6 @@
 using System.Runtime.CompilerServices;
 using Apache.Arrow;
+using System.Text.Json.Nodes;
 using Aqmm.Data;
 using ParquetSharp;
 using Column = Aqmm.Data.Column;
@@ -50,15 +51,14 @@ internal static class ParquetFiles
         {
             ColumnDescriptor column = metadata.Schema.Column(i);
             using var path = column.Path;
-            using var type = column.LogicalType;
             string[] steps = path.ToDotVector();
-            bool isFlat = steps.Length == 1 && column.MaxRepetitionLevel == 0 && type is not IntervalLogicalType;
+            bool isFlat = steps.Length == 1 && column.MaxRepetitionLevel == 0 && HasPlainType(column);
             (isFlat ? names : skipped).Add(steps[0]);
             if (isFlat)
                 flat.Add(i);
         }
         if (flat.Count == 0)
-            throw origin.Error("all its columns are lists or structures.");
+            throw origin.Error("all its columns are lists, structures or the like.");
 
         // Other writers put a dictionary in the order of the rows, whatever the order of the categories.
         bool keepsOrder = metadata.CreatedBy.StartsWith("parquet-cpp", StringComparison.Ordinal)
@@ -66,18 +66,68 @@ internal static class ParquetFiles
         var table = ColumnMaker.MakeTable(
             [.. names], ReadColumn, rowCount, origin, options,
             row => $"row {groups.RowsBefore + row + 1} of {origin.Name}");
-        return skipped.Count == 0 ? table : table.WithNote("skipped-columns", $"Skipped the lists, structures and "
-            + $"intervals in {origin.Name}: {Names.List([.. skipped.Distinct()])}.");
+        return skipped.Count == 0 ? table : table.WithNote("skipped-columns", $"Skipped the lists, structures, "
+            + $"intervals and geometries in {origin.Name}: {Names.List([.. skipped.Distinct()])}.");
 
         Column ReadColumn(int i, ColumnMaker maker)
         {
             ColumnDescriptor descriptor = metadata.Schema.Column(flat[i]);
-            Column column = new ParquetColumn(file, flat[i], descriptor, groups, maker, cancellation).Read();
+            var stored = new ParquetColumn(file, flat[i], descriptor, groups, maker, cancellation);
+            if (descriptor.PhysicalType == PhysicalType.Int64 && DurationUnit(flat[i], descriptor, maker.Name) is long unit)
+                return stored.Durations(unit);
+            Column column = stored.Read();
             bool isText = descriptor.PhysicalType == PhysicalType.ByteArray && column is not ValueColumn;
             return keepsOrder && isText && rowCount > 0 && Categories(stream, flat[i], groups) is { } order
                 ? new OrderedColumn(column, order)
                 : column;
         }
+
+        // Parquet has no type for durations, so Arrow and fastparquet each say in their own metadata what is one.
+        long? DurationUnit(int column, ColumnDescriptor descriptor, string name)
+        {
+            using LogicalType type = descriptor.LogicalType;
+            return type switch
+            {
+                NoneLogicalType when metadata.KeyValueMetadata.ContainsKey("ARROW:schema") => ArrowDuration(stream, column),
+                TimeLogicalType time when IsTimedelta(metadata.KeyValueMetadata.GetValueOrDefault("pandas"), name) =>
+                    ParquetColumn.Nanoseconds(time.TimeUnit),
+                _ => null,
+            };
+        }
+    }
+
+    private static bool HasPlainType(ColumnDescriptor column)
+    {
+        try
+        {
+            using LogicalType type = column.LogicalType;
+            return type is not IntervalLogicalType;
+        }
+        catch (ArgumentOutOfRangeException)
+        {
+            // A type that is newer than the library's wrapper, such as a geometry.
+            return false;
+        }
+    }
+
+    private static bool IsTimedelta(string? pandas, string name) => pandas is not null
+        && JsonNode.Parse(pandas)?["columns"] is JsonArray columns
+        && columns.Any(column => $"{column?["name"]}" == name
+            && $"{column?["numpy_type"]}".StartsWith("timedelta64", StringComparison.Ordinal));
+
+    /// <summary>The nanoseconds in a duration's unit. Null for any other column.</summary>
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private static long? ArrowDuration(Stream stream, int column)
+    {
+        using var file = new ParquetSharp.Arrow.FileReader(stream, null, null, leaveOpen: true);
+        return (file.SchemaManifest.GetColumnField(column).Field.DataType as Apache.Arrow.Types.DurationType)?.Unit switch
+        {
+            null => null,
+            Apache.Arrow.Types.TimeUnit.Second => 1_000_000_000,
+            Apache.Arrow.Types.TimeUnit.Millisecond => 1_000_000,
+            Apache.Arrow.Types.TimeUnit.Microsecond => 1000,
+            _ => 1,
+        };
     }
 
     // A group belongs to the share that holds its middle.

@@ -1,6 +1,7 @@
 using System.IO.Compression;
 using System.Xml;
 using System.Xml.Linq;
+using Aqmm.Data;
 
 namespace Aqmm.Cli.Input;
 
@@ -15,8 +16,8 @@ internal sealed class WorkbookPackage(ZipArchive source, ZipArchive target, Canc
     private static readonly XNamespace Links = "http://schemas.openxmlformats.org/officeDocument/2006/relationships";
     private static readonly XNamespace Package = "http://schemas.openxmlformats.org/package/2006/relationships";
 
-    /// <summary>The repacked file, or null for a binary workbook, which is read as it is.</summary>
-    public static MemoryStream? Repack(Stream stream, CancellationToken cancellation)
+    /// <summary>The repacked file, or null for an xls workbook, which is read as it is.</summary>
+    public static MemoryStream? Repack(Stream stream, Origin origin, CancellationToken cancellation)
     {
         bool zipped = stream.ReadByte() == 'P';
         stream.Position = 0;
@@ -25,11 +26,8 @@ internal sealed class WorkbookPackage(ZipArchive source, ZipArchive target, Canc
         var repacked = new MemoryStream();
         using (var source = new ZipArchive(stream, ZipArchiveMode.Read, leaveOpen: true))
         using (var target = new ZipArchive(repacked, ZipArchiveMode.Create, leaveOpen: true))
-        {
-            if (!new WorkbookPackage(source, target, cancellation).TryCopy())
-                repacked = null;
-        }
-        (repacked ?? stream).Position = 0;
+            new WorkbookPackage(source, target, cancellation).Copy(origin);
+        repacked.Position = 0;
         return repacked;
     }
 
@@ -60,12 +58,19 @@ internal sealed class WorkbookPackage(ZipArchive source, ZipArchive target, Canc
         return root;
     }
 
-    private bool TryCopy()
+    private void Copy(Origin origin)
     {
         string path = LinksOf("").Find(link => link.Type == "officeDocument")?.Path ?? "xl/workbook.xml";
-        if (path.EndsWith(".bin", StringComparison.OrdinalIgnoreCase) || Find(path) is not { } main)
-            return false;
-        XElement workbook = Load(main), sheetLinks = new(Package + "Relationships");
+        if (path.EndsWith(".bin", StringComparison.OrdinalIgnoreCase))
+            throw origin.Error("it is a binary workbook (xlsb), which Aqmm does not read. Save it as xlsx or CSV.");
+        if (Find(path) is not { } main || Load(main) is not { Name.LocalName: "workbook" } workbook)
+        {
+            throw origin.Error(Find("content.xml") is not null
+                ? "it is an OpenDocument file, which Aqmm does not read. Save it as xlsx or CSV."
+                : "it is a zip archive with no workbook in it. Unpack it, and name the data files.");
+        }
+
+        XElement sheetLinks = new(Package + "Relationships");
         List<Link> links = LinksOf(path);
         if (workbook.Element(Main + "workbookPr")?.Attribute("date1904") is { } calendar)
             calendar.Value = (bool)calendar ? "1" : "0";
@@ -90,7 +95,6 @@ internal sealed class WorkbookPackage(ZipArchive source, ZipArchive target, Canc
             SpellDates(styles);
             Save(styles, "styles.xml");
         }
-        return true;
 
         ZipArchiveEntry? Part(string type) => Find(links.Find(link => link.Type == type)?.Path ?? $"xl/{type}.xml");
     }
@@ -122,22 +126,22 @@ internal sealed class WorkbookPackage(ZipArchive source, ZipArchive target, Canc
         root.Save(stream, SaveOptions.DisableFormatting);
     }
 
-    // Sheets can be large, so they are streamed.
+    // Sheets can be large, so they are streamed. Of a sheet only the cells are kept, since the library is stricter than
+    // Excel about the rest, such as a column without a width.
     private void Copy(ZipArchiveEntry part, string name)
     {
         using Stream output = Create(name), input = part.Open();
         using var reader = XmlReader.Create(input);
-        if (reader.MoveToContent() == XmlNodeType.Element && reader.NamespaceURI != Strict)
-        {
-            using Stream again = part.Open();
-            again.CopyToAsync(output, cancellation).GetAwaiter().GetResult();
-            return;
-        }
-
-        using var writer = XmlWriter.Create(output);
-        do
+        using var writer = XmlWriter.Create(output, new() { NewLineHandling = NewLineHandling.Entitize });
+        for (reader.MoveToContent(); !reader.EOF;)
         {
             cancellation.ThrowIfCancellationRequested();
+            if (reader is { Depth: 1, LocalName: not ("sheetData" or "mergeCells" or "si") })
+            {
+                reader.Skip();
+                continue;
+            }
+
             if (reader.NodeType == XmlNodeType.Element)
                 CopyStartTag(reader, writer);
             else if (reader.NodeType == XmlNodeType.EndElement)
@@ -145,8 +149,8 @@ internal sealed class WorkbookPackage(ZipArchive source, ZipArchive target, Canc
             else if (reader.Depth > 0
                 && reader.NodeType is not (XmlNodeType.Comment or XmlNodeType.ProcessingInstruction))
                 writer.WriteString(reader.Value);
+            reader.Read();
         }
-        while (reader.Read());
     }
 
     private static void CopyStartTag(XmlReader reader, XmlWriter writer)

@@ -1,4 +1,3 @@
-using System.Globalization;
 using System.Runtime.CompilerServices;
 using System.Text;
 using System.Xml;
@@ -25,7 +24,7 @@ internal static class Workbooks
         int chosen, merged;
         try
         {
-            using var repacked = WorkbookPackage.Repack(stream, cancellation);
+            using var repacked = WorkbookPackage.Repack(stream, origin, cancellation);
             using var reader = ExcelReaderFactory.CreateReader(
                 repacked ?? stream, new ExcelReaderConfiguration { LeaveOpen = true });
             int? firstTable = null;
@@ -38,16 +37,21 @@ internal static class Workbooks
             }
             while (reader.NextResult());
 
-            chosen = sheet is null ? firstTable ?? 0 : Find([.. sheets], sheet, origin);
+            chosen = sheet is null ? firstTable ?? 0 : DataFiles.FindPart([.. sheets], sheet, "sheet", origin);
             reader.Reset();
             for (int i = 0; i < chosen; i++)
                 reader.NextResult();
             merged = Export(reader, text, firstLines, options.DecimalMark ?? '.', cancellation);
         }
+        catch (ExcelDataReader.Exceptions.InvalidPasswordException e)
+        {
+            throw origin.Error("the workbook has a password. Save it without one.", e);
+        }
         catch (Exception e) when (e is not (AqmmException or OperationCanceledException))
         {
             // The library throws many kinds of exception for a damaged file.
-            throw origin.Error("it is a damaged or password-protected workbook, or an archive of another kind.", e);
+            throw origin.Error($"it is a damaged or unsupported workbook ({Names.Printable(e.Message, 200)}). "
+                + "If Excel opens it, save it again.", e);
         }
 
         text.Position = 0;
@@ -71,13 +75,6 @@ internal static class Workbooks
             ? table.WithNote("sheet-chosen", $"Read {place.Name}. Give --sheet for another of {Names.List(sheets)}.")
             : table;
     }
-
-    private static int Find(string[] sheets, string sheet, Origin origin) =>
-        Names.Matches(sheets, sheet) is [int match] ? match
-        : int.TryParse(sheet, NumberStyles.None, CultureInfo.InvariantCulture, out int number)
-            && number >= 1 && number <= sheets.Length ? number - 1
-        : throw new AqmmException(
-            $"There is no sheet {Names.Quote(sheet)} in {origin.Name}. Its sheets are {Names.List(sheets)}.");
 
     /// <summary>
     /// Writes the sheet as CSV, and records the line on which each of its rows starts. A merged cell is repeated down

@@ -1,4 +1,3 @@
-using System.Globalization;
 using Aqmm.Data;
 using Aqmm.Design;
 using Aqmm.Models;
@@ -10,7 +9,9 @@ namespace Aqmm.Contrasts;
 /// <param name="unit">What its numbers count.</param>
 /// <param name="levels">A factor's levels, with the reference first. Null for a number.</param>
 /// <param name="summary">A number's mean and range, if they are known.</param>
-internal sealed class Covariate(string name, ColumnUnit unit, string[]? levels, CovariateState? summary)
+/// <param name="codebook">The value labels that the column had.</param>
+internal sealed class Covariate(
+    string name, ColumnUnit unit, string[]? levels, CovariateState? summary, Codebook? codebook = null)
 {
     public const int CurveSteps = 100;
 
@@ -21,6 +22,8 @@ internal sealed class Covariate(string name, ColumnUnit unit, string[]? levels, 
     public string[]? Levels => levels;
 
     public CovariateState? Summary => summary;
+
+    public Codebook? Codebook => codebook;
 
     /// <summary>A number with only two values is drawn as categories.</summary>
     public bool IsContinuous => levels is null && summary is not { TwoValued: true };
@@ -62,12 +65,12 @@ internal sealed class Covariate(string name, ColumnUnit unit, string[]? levels, 
     public Covariate Bind(Column column)
     {
         if (levels is null)
-            return new(name, unit, levels, summary) { Values = column.Numbers() };
-        Dictionary<string, double> places =
-            levels.Index().ToDictionary(level => level.Item, level => level.Index + 0.0);
+            return new(name, unit, levels, summary, codebook) { Values = column.Numbers() };
+        var places = new LevelIndex(levels);
         Coded<string?> labels = column.Labels();
-        double[] values = Array.ConvertAll(labels.Values, label => places.GetValueOrDefault(label ?? "", double.NaN));
-        return new(name, unit, levels, summary) { Values = new(values, labels.Codes) };
+        double[] values = Array.ConvertAll(labels.Values,
+            label => label is not null && places[label] is >= 0 and int place ? place : double.NaN);
+        return new(name, unit, levels, summary, codebook) { Values = new(values, labels.Codes) };
     }
 
     /// <summary>A value as a table has it, and as it can be typed.</summary>
@@ -121,8 +124,8 @@ internal sealed class Covariate(string name, ColumnUnit unit, string[]? levels, 
     private ValueColumn ToColumn(double[] values)
     {
         double Number(double level) =>
-            double.TryParse(levels[(int)level], CultureInfo.InvariantCulture, out double number) ? number : level;
+            codebook?.Code(levels[(int)level]) ?? ValueText.TryRead(levels[(int)level], unit) ?? level;
         double[] numbers = levels is null ? values : Array.ConvertAll(values, Number);
-        return new ValueColumn(name, numbers, unit, row => Label(values[row]), asText: false);
+        return new ValueColumn(name, numbers, unit, row => Label(values[row]), asText: levels is not null && codebook is not null);
     }
 }

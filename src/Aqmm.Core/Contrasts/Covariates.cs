@@ -16,7 +16,8 @@ internal sealed record Covariates(Covariate[] All, Covariate[] Shared)
         NamesOf(Used(columns))
             .Where(name => LevelsOf(columns, name) is null)
             .ToDictionary(
-                name => name, name => CovariateState.Of(table.Column(name).Numbers(), rows, weights, table.Communicator));
+                name => name, name => CovariateState.Of(
+                    columns.Formula.Column(table, name).Numbers(), rows, weights, table.Communicator));
 
     /// <summary>As the model remembers them.</summary>
     public static Covariates Of(FittedModel model) =>
@@ -34,6 +35,9 @@ internal sealed record Covariates(Covariate[] All, Covariate[] Shared)
             table);
     }
 
+    /// <summary>A setting as the user means it, where a covariate's name holds an equals sign.</summary>
+    public Setting Read(Setting setting) => setting.Among(Array.ConvertAll(All, covariate => covariate.Name));
+
     /// <summary>The covariate that a user means.</summary>
     public Covariate Find(string name)
     {
@@ -47,8 +51,9 @@ internal sealed record Covariates(Covariate[] All, Covariate[] Shared)
     {
         Covariate[] all = [.. NamesOf(Used(model.Columns))
             .Select(name => new Covariate(
-                name, model.State.Units.GetValueOrDefault(name), LevelsOf(model.Columns, name), summary(name)))
-            .Select(covariate => table is null ? covariate : covariate.Bind(table.Column(covariate.Name)))];
+                name, model.State.Units.GetValueOrDefault(name), LevelsOf(model.Columns, name), summary(name),
+                model.Columns.Formula.Source.Scope.CodebookOf(name)))
+            .Select(own => table is null ? own : own.Bind(model.Columns.Formula.Column(table, own.Name)))];
         string[] shared = NamesOf(ModelColumns.SharedVariables(model.Columns.Formula));
         return new(all, Array.FindAll(all, covariate => shared.Contains(covariate.Name)));
     }

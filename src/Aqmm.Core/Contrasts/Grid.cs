@@ -12,7 +12,7 @@ internal sealed record Grid((Covariate Covariate, double[] Values)[] Axes)
     public static Grid Of(Covariates covariates, IEnumerable<Setting> settings)
     {
         var grid = new Grid([]);
-        foreach (Setting setting in settings)
+        foreach (Setting setting in settings.Select(covariates.Read))
         {
             Covariate covariate = covariates.Find(setting.Column);
             if (grid.Has(covariate))

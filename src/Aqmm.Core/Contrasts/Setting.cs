@@ -13,6 +13,8 @@ public sealed class Setting
     /// <summary>Levels, numbers, dates or times as text. A range is written <c>FROM:TO:STEP</c>.</summary>
     public IReadOnlyList<string> Values { get; }
 
+    private string? Typed { get; init; }
+
     /// <summary>Takes strings, numbers, dates or times.</summary>
     public static Setting Of<T>(string column, params T[] values)
     {
@@ -27,6 +29,14 @@ public sealed class Setting
     public static Setting Parse(string text)
     {
         ArgumentNullException.ThrowIfNull(text);
-        return text.Split('=', 2) is [var column, var values] ? new(column.Trim(), values.Split(',')) : new(text, []);
+        (string column, string? values) = Names.SplitPair(text);
+        return new(column, values?.Split(',') ?? []) { Typed = text };
     }
+
+    /// <summary>Where the text that was parsed starts with one of these names and its own does not occur, that name's.</summary>
+    internal Setting Among(string[] names) => Typed is null || Names.Matches(names, Column).Count > 0
+        || names.Where(name => (Typed + "=").StartsWith(name + "=", StringComparison.Ordinal)).MaxBy(name => name.Length)
+            is not { } whole
+        ? this
+        : new(whole, Typed == whole ? [] : Typed[(whole.Length + 1)..].Split(','));
 }

@@ -38,7 +38,7 @@ internal static class ValueText
         if (texts.Count == 0)
             return covariate.AllCategories;
         IEnumerable<double> read = covariate.Levels is { } levels
-            ? Levels(covariate.Name, levels, [.. texts])
+            ? Levels(covariate, levels, [.. texts])
             : texts.SelectMany(text => Numbers(covariate, text.Trim()));
         double[] values = [.. read.Take(MostValues + 1)];
         if (values.Length > MostValues)
@@ -47,6 +47,9 @@ internal static class ValueText
         return [.. values.Distinct()];
     }
 
+    /// <summary>A number, or a date or time where the unit calls for one.</summary>
+    public static double? TryRead(string text, ColumnUnit unit) => TryValue(text, unit, out double value) ? value : null;
+
     private static string Clock(double hours)
     {
         double minutes = Math.Round(hours * 60);
@@ -54,11 +57,12 @@ internal static class ValueText
     }
 
     // A list is cut at its commas, so a level that has commas of its own arrives in pieces.
-    private static IEnumerable<double> Levels(string name, string[] levels, string[] texts)
+    private static IEnumerable<double> Levels(Covariate covariate, string[] levels, string[] texts)
     {
         int Find(string text) => Names.Matches(levels, text.Trim()) is [int only] ? only
-            : TryNumber(text, out double number) ? Array.IndexOf(levels, ArrayTables.Spell(number))
-            : -1;
+            : TryRead(text.Trim(), covariate.Unit) is not double value ? -1
+            : covariate.Codebook?.HasLabel(value) == true ? Array.IndexOf(levels, covariate.Codebook.Level(value))
+            : Array.FindIndex(levels, level => TryRead(level, covariate.Unit) == value);
 
         int mostPieces = 1 + levels.Max(level => level.AsSpan().Count(','));
         for (int start = 0, end; start < texts.Length; start = end)
@@ -68,7 +72,7 @@ internal static class ValueText
                 end--;
             yield return end > start ? Find(string.Join(',', texts[start..end]))
                 : throw new AqmmException(
-                    $"{name} has no level {Names.Quote(texts[start])}. Its levels are {Listing.Of(levels)}.");
+                    $"{covariate.Name} has no level {Names.Quote(texts[start])}. Its levels are {Listing.Of(levels)}.");
         }
     }
 
@@ -76,6 +80,8 @@ internal static class ValueText
     {
         if (TryValue(text, covariate.Unit, out double single))
             return [single];
+        if (covariate.Codebook?.Code(text) is double code && double.IsFinite(code))
+            return [code];
         if (text.Split(':') is not [var first, var last, var by]
             || !TryValue(first, covariate.Unit, out double from)
             || !TryValue(last, covariate.Unit, out double to)
@@ -111,5 +117,6 @@ internal static class ValueText
     }
 
     private static bool TryNumber(string text, out double value) =>
-        double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out value) && double.IsFinite(value);
+        double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out value)
+        && double.IsFinite(value = Floats.Meant(value));
 }

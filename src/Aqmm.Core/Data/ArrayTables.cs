@@ -67,7 +67,7 @@ internal static class ArrayTables
         string text => text,
         bool truth => truth ? "TRUE" : "FALSE",
         double number => NumberText.Label(number),
-        float number => NumberText.Label(ColumnMaker.Widen(number)),
+        float number => NumberText.Label(Floats.Widen(number)),
         decimal number => number.ToString("0.############################", CultureInfo.InvariantCulture),
         DateTime time => time.ToString(
             time.TimeOfDay == TimeSpan.Zero ? "yyyy-MM-dd" : "yyyy-MM-dd HH:mm:ss.FFFFFFF",
@@ -121,7 +121,7 @@ internal static class ArrayTables
     private static double Number(object? value) => value switch
     {
         null or DBNull => double.NaN,
-        float number => ColumnMaker.Widen(number),
+        float number => Floats.Widen(number),
         DateTime time => (time - DateTime.UnixEpoch).TotalDays,
         DateTimeOffset time => Number(time.UtcDateTime),
         DateOnly date => Number(date.ToDateTime(TimeOnly.MinValue)),

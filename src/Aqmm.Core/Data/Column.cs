@@ -27,6 +27,12 @@ internal abstract class Column(string name)
     /// <summary>The levels in the order that the source gives them, if it does. Any others follow these.</summary>
     public virtual IReadOnlyList<string>? LevelOrder => null;
 
+    /// <summary>The labels of its numbers, if it has any.</summary>
+    public virtual Codebook? Codebook => null;
+
+    /// <summary>Whether it is an ordered factor or has contrasts of its own, if its source says so.</summary>
+    public virtual Coding? Coding => null;
+
     /// <summary>
     /// The numbers, with NaN for missing. Throws, naming the place and the word, if a cell is not one.
     /// </summary>

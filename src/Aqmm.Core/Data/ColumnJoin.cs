@@ -13,7 +13,8 @@ internal sealed class ColumnJoin(
         {
             return new OrderedColumn(
                 Join(Array.ConvertAll(pieces, piece => (piece as OrderedColumn)?.Inner ?? piece)),
-                [.. ordered.SelectMany(piece => piece.Declared).Distinct()]);
+                [.. ordered.SelectMany(piece => piece.Declared).Distinct()],
+                ordered[0].Coding);
         }
 
         // A piece without a value has no say, since its writer had to guess its type.

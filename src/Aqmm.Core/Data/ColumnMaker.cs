@@ -26,25 +26,37 @@ internal sealed record ColumnMaker(string Name, CellRules Rules, bool AsText, Fu
         return new Table(names, columns, rowCount, place, []);
     }
 
-    /// <summary>The double that prints as the float does, so that 0.1f is the same level and knot as 0.1.</summary>
-    public static double Widen(float number)
-    {
-        Span<char> digits = stackalloc char[NumberText.LongestFormat];
-        number.TryFormat(digits, out int length, default, System.Globalization.CultureInfo.InvariantCulture);
-        return double.Parse(digits[..length], System.Globalization.CultureInfo.InvariantCulture);
-    }
-
     /// <summary>Takes over the array, in which NaN is missing.</summary>
     /// <param name="values">A number for each row.</param>
     /// <param name="spell">The text of a row, where its number does not give it.</param>
     public ValueColumn Numbers(double[] values, Func<int, string>? spell = null)
     {
+        values = spell is null ? Floats.Meant(values) : values;
         for (int row = 0; row < values.Length; row++)
         {
             if (Rules.IsMissing(values[row]))
                 values[row] = double.NaN;
         }
         return new ValueColumn(Name, values, ColumnUnit.None, spell, AsText);
+    }
+
+    /// <summary>Numbers with value labels. A label, like its code, may be one of the user's missing markers.</summary>
+    public Column Labelled(ValueColumn codes, IEnumerable<KeyValuePair<double, string>> given)
+    {
+        var labels = new Dictionary<double, string>();
+        foreach ((double code, string text) in given)
+        {
+            if (double.IsFinite(code) && Accents.Compose(CellText.Trim(text).ToString()) is [_, ..] label)
+                labels[Floats.Meant(code)] = label;
+        }
+
+        foreach ((double code, string label) in labels)
+        {
+            if (Rules.Options.MissingMarkers.Contains(label) && !NumberText.TryParse(label, '.', out _))
+                codes.Values.AsSpan().Replace(code, double.NaN);
+        }
+
+        return labels.Count > 0 && codes.StoredUnit == ColumnUnit.None ? new LabelledColumn(codes, labels) : codes;
     }
 
     /// <summary>Dates from days since 1970. Beyond the years 1 to 9999 they are infinite, as databases mean.</summary>

@@ -4,8 +4,8 @@ using Aqmm.Data.Cells;
 namespace Aqmm.Data;
 
 /// <summary>
-/// Numbers of which some have labels, as in Stata and SPSS. It is a factor only if every value in it has a label.
-/// A value's level is its label either way, so that a file for prediction agrees with the file that was fitted.
+/// Numbers of which some have labels, as in Stata and SPSS. Wherever a formula needs a number, it is its codes.
+/// As a term of its own it is a factor, if every value in it has a label.
 /// </summary>
 internal sealed class LabelledColumn(ValueColumn codes, IReadOnlyDictionary<double, string> labels) : Column(codes.Name)
 {
@@ -26,18 +26,14 @@ internal sealed class LabelledColumn(ValueColumn codes, IReadOnlyDictionary<doub
 
     public override IReadOnlyList<string> LevelOrder => Array.ConvertAll(Present, Level);
 
+    public override Codebook Codebook => field ??= Codebook.Of(labels, Present);
+
     private double[] Present => field ??= [.. Communicator
         .Gather([.. Numbers().Values.Where(code => !double.IsNaN(code)).Distinct()
             .Where((code, place) =>
                 Communicator.IsAlone || place < labels.Count + MostSharedValues || labels.ContainsKey(code))])
         .Distinct()
         .Order()];
-
-    /// <summary>Codes that share a label must not become one level.</summary>
-    private Dictionary<double, string> Levels => field ??= labels.GroupBy(pair => pair.Value)
-        .SelectMany(same => same.Select(pair =>
-            (pair.Key, same.Count() == 1 ? pair.Value : $"{pair.Value} ({NumberText.Label(pair.Key)})")))
-        .ToDictionary();
 
     public override Coded<double> Numbers() => codes.Numbers();
 
@@ -59,8 +55,9 @@ internal sealed class LabelledColumn(ValueColumn codes, IReadOnlyDictionary<doub
                 ? new Note("labelled-numbers", $"Column {Names.Quote(Name)} is taken as numbers, including the "
                     + $"labelled {Listing.Of(found)}. If a code means missing, give it to --missing.")
                 : new Note("labelled-factor", $"Each value of column {Names.Quote(Name)} has a label, so as a "
-                    + $"covariate it is a factor. For its codes as numbers, write I({Names.Printable(Name, 60)}).");
+                    + $"term it is a factor. Smooths and arithmetic take its codes, as I({Names.Printable(Name, 60)}) "
+                    + $"does.");
     }
 
-    private string Level(double code) => Levels.GetValueOrDefault(code) ?? NumberText.Label(code);
+    private string Level(double code) => Codebook.Level(code);
 }

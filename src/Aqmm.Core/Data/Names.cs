@@ -23,6 +23,8 @@ internal static class Names
         }
         if (matches.Count > 0)
             return matches;
+        if (name is ['`', .. var quoted, '`'])
+            return Matches(names, quoted);
         string key = Fold(name);
         for (int i = 0; i < names.Length; i++)
         {
@@ -87,6 +89,29 @@ internal static class Names
             selected[Find(names, name)] = true;
         }
         return selected;
+    }
+
+    /// <summary>
+    /// Cuts an option's NAME=VALUE, where the value may be absent. An equals sign belongs to the name if it stands in
+    /// backticks or brackets, or ends a comparison, as in BMI&gt;=30. The backticks are taken off.
+    /// </summary>
+    public static (string Name, string? Value) SplitPair(string text)
+    {
+        static string Bare(string name) =>
+            name.Trim() is ['`', .. var inner, '`'] && !inner.Contains('`') ? inner : name.Trim();
+
+        (int depth, bool quoted) = (0, false);
+        for (int i = 0; i < text.Length; i++)
+        {
+            quoted ^= text[i] == '`';
+            depth += quoted ? 0 : text[i] switch { '(' or '[' => 1, ')' or ']' when depth > 0 => -1, _ => 0 };
+            if (text[i] == '=' && !quoted && depth == 0 && (i == 0 || text[i - 1] is not ('<' or '>' or '!')))
+                return (Bare(text[..i]), text[(i + 1)..]);
+        }
+
+        return (quoted || depth > 0) && text.Split('=', 2) is [var name, var value]
+            ? (name.Trim(), value)
+            : (Bare(text), null);
     }
 
     public static string List(IReadOnlyCollection<string> names) =>

@@ -3,7 +3,8 @@ using Aqmm.Data.Cells;
 namespace Aqmm.Data;
 
 /// <summary>A column that its source or the user declared to be a factor, with its levels in a given order.</summary>
-internal sealed class OrderedColumn(Column inner, IReadOnlyList<string> order) : Column(inner.Name)
+internal sealed class OrderedColumn(Column inner, IReadOnlyList<string> order, Coding? coding = null)
+    : Column(inner.Name)
 {
     public Column Inner => inner;
 
@@ -13,6 +14,10 @@ internal sealed class OrderedColumn(Column inner, IReadOnlyList<string> order) :
     public override bool IsNumeric => false;
 
     public override ColumnUnit Unit => ColumnUnit.None;
+
+    public override Codebook? Codebook => inner.Codebook;
+
+    public override Coding? Coding => coding;
 
     public override IReadOnlyList<string> LevelOrder
     {
@@ -27,6 +32,7 @@ internal sealed class OrderedColumn(Column inner, IReadOnlyList<string> order) :
                 string level = Accents.Compose(CellText.Trim(declared).ToString());
                 if (level.Length > 0 && !unplaced.Contains(level))
                     level = rules.Label(level, new char[NumberText.LongestFormat]).ToString();
+                level = unplaced.Contains(level) ? level : Codebook?.Level(level) ?? level;
                 if (unplaced.Remove(level))
                     levels.Add(level);
             }

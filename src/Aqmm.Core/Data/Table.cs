@@ -117,12 +117,15 @@ public sealed class Table
                 throw new AqmmException(
                     $"--level-order names {Names.Quote(name)}, but the columns are {Names.List(names)}.");
             int i = Names.Find(names, name);
-            ordered[i] = columns[i] is { } column ? new OrderedColumn(column, [.. order]) : null;
+            ordered[i] = columns[i] is { } column ? new OrderedColumn(column, [.. order], column.Coding) : null;
         }
         return new(names, ordered, RowCount, place, notes) { Share = Share };
     }
 
     internal bool Has(string name) => Names.Matches(names, name).Count == 1;
+
+    /// <summary>Null where <see cref="Column"/> would throw.</summary>
+    internal Column? Find(string name) => Names.Matches(names, name) is [int only] ? columns[only] : null;
 
     /// <summary>
     /// The column with this name, or else the only one that differs from it just in case and spacing.

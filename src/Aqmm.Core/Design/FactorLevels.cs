@@ -21,11 +21,18 @@ internal static class FactorLevels
             Coded<string?> labels = factor.Labels(table);
             string[] used = levels[factor.Name] =
                 factor.Arrange(InGivenOrder(Sorted(Used(table, labels, rows)), factor, table));
-            string[] empty = [.. table.Communicator.Gather([.. labels.Values.OfType<string>().Except(used)]).Distinct()];
+            string[] empty =
+                [.. table.Communicator.Gather([.. labels.Values.OfType<string>().Except(used)]).Distinct()];
             if (empty.Length > 0 && table.Communicator.Any(rows.Length < table.RowCount))
             {
                 notes.Add("empty-levels", $"No rows of {factor} are left at {Listing.Of(Sorted(empty))}, so "
                     + $"{(empty.Length == 1 ? "that level is" : "those levels are")} not in the model.");
+            }
+
+            if (factor.Coding is { Rows: not null } coding && !coding.Covers(used))
+            {
+                notes.Add("contrasts-dropped", $"The contrasts of {factor} are for levels that have no rows, so the "
+                    + $"usual ones are used, as in lm. Drop those levels before you set the contrasts.");
             }
 
             if (used.Length == 1)
@@ -38,15 +45,15 @@ internal static class FactorLevels
             foreach (Variable factor in Named(factors, name, level))
             {
                 string[] known = levels[factor.Name];
-                levels[factor.Name] = known.Contains(level)
-                    ? [level, .. known.Where(other => other != level)]
+                levels[factor.Name] = new LevelIndex(known)[factor.Codebook?.Level(level) ?? level] is >= 0 and int at
+                    ? [known[at], .. known[..at], .. known[(at + 1)..]]
                     : throw new AqmmException(
                         $"The reference level '{level}' is not a level of {factor}, which has {Listing.Of(known)}.");
             }
         }
 
         // Sorting puts "high" before "low", and nothing in the results would show it.
-        foreach (Variable factor in factors.Where(factor => factor is { IsOrdered: true, HasOwnLabels: true }))
+        foreach (Variable factor in factors.Where(own => own is { IsOrdered: true, HasOwnLabels: true, IsColumn: false }))
             notes.Add("level-order", $"{factor} takes its levels in the order {Listing.Of(levels[factor.Name])}.");
         return levels;
     }
@@ -62,7 +69,7 @@ internal static class FactorLevels
         .Where(variable => !variable.HasOwnLabels)
         .SelectMany(variable => variable.LabelColumns)
         .Distinct()
-        .ToDictionary(name => name, name => Sorted(Used(table, table.Column(name).Labels(), rows)));
+        .ToDictionary(name => name, name => Sorted(Used(table, formula.Column(table, name).Labels(), rows)));
 
     /// <summary>
     /// What to write instead, if a fixed factor has so many levels that it is probably an identifier.

@@ -10,8 +10,7 @@ namespace Aqmm.Design;
 /// </summary>
 internal sealed record Grouping(string Name, Partition Rows, string[] Keys)
 {
-    /// <summary>Joins the labels in a key of a:b. A colon would confuse "1:2" and "3" with "1" and "2:3".</summary>
-    public const char KeySeparator = '\u001f';
+    public const char KeySeparator = LevelIndex.KeySeparator;
 
     public static Grouping Of(Table table, RandomTerm term, int[] rows) =>
         Of(term.GroupName, Array.ConvertAll(term.Group, variable => variable.Labels(table)), rows, table.Share);

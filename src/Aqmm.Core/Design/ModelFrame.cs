@@ -84,14 +84,12 @@ internal sealed class ModelFrame
 
     private static Coded<double> Encode(Coded<string?> labels, string[] levels)
     {
-        var places = new Dictionary<string, int>();
-        for (int level = 0; level < levels.Length; level++)
-            places[levels[level]] = level;
+        var places = new LevelIndex(levels);
         var values = new double[labels.Values.Length];
         for (int i = 0; i < values.Length; i++)
         {
             values[i] = labels.Values[i] is not { } label ? double.NaN
-                : places.TryGetValue(label, out int level) ? level : double.PositiveInfinity;
+                : places[label] is >= 0 and int level ? level : double.PositiveInfinity;
         }
 
         return new Coded<double>(values, labels.Codes);

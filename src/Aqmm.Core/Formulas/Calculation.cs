@@ -64,8 +64,9 @@ internal sealed record Calculation(Compiler Compiled, Func<Inputs, double>? Numb
     // A function of one column is worked out once for each of that column's values, and keeps its codes.
     private Coded<T> Evaluate<T>(Table table, Func<Inputs, T> function)
     {
-        Coded<double>[] numbers = [.. Compiled.NumberColumns.Select(name => table.Column(name).Numbers())];
-        Coded<string?>[] labels = [.. Compiled.LabelColumns.Select(name => table.Column(name).Labels())];
+        Scope scope = Compiled.Source.Scope;
+        Coded<double>[] numbers = [.. Compiled.NumberColumns.Select(name => scope.Column(table, name).Numbers())];
+        Coded<string?>[] labels = [.. Compiled.LabelColumns.Select(name => scope.Column(table, name).Labels())];
         (int count, int[]? codes) = (table.RowCount, null);
         if ((numbers, labels) is ([var number], []))
             (count, codes, numbers[0]) = (number.Values.Length, number.Codes, number with { Codes = null });

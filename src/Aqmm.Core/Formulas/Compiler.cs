@@ -18,10 +18,12 @@ internal sealed class Compiler(Source source)
     public bool IsPlainArithmetic { get; private set; } = true;
 
     /// <summary>Whether an expression gives labels: a string, a factor, or a choice between those.</summary>
+    /// <remarks>Value labels do not make a column text: it is compared by label only with what is text itself.</remarks>
     public bool IsText(Node node) => Unwrapped(node) switch
     {
         StringNode => true,
-        NameNode name => source.Scope.ValueOf(name.Name) is null && source.Scope.IsText(name.Name),
+        NameNode name => source.Scope.ValueOf(name.Name) is null && source.Scope.IsText(name.Name)
+            && source.Scope.CodebookOf(name.Name) is null,
         CallNode { Function: "ifelse" } call => Choice(call) is var (_, yes, no) && (IsText(yes) || IsText(no)),
         CallNode call => FactorReader.Reads(call.Function),
         _ => false,
@@ -94,6 +96,24 @@ internal sealed class Compiler(Source source)
                     : row => number(row) is var value && double.IsNaN(value) ? null : NumberText.Label(value);
         }
     }
+
+    /// <summary>The levels of an expression that some constants name. With value labels, a number is a code.</summary>
+    public string[] Levels(Node of, Node constants)
+    {
+        if (CodebookOf(of) is not { } codebook)
+            return Constants.Labels(source, constants);
+        return [.. Constants.Items(constants).SelectMany(item => item is StringNode text
+            ? [codebook.Level(text.Value)]
+            : Array.ConvertAll(Constants.Vector(source, item), codebook.Level))];
+    }
+
+    private Codebook? CodebookOf(Node node) => Unwrapped(node) switch
+    {
+        NameNode name => source.Scope.CodebookOf(name.Name),
+        CallNode { Function: not "cut", Arguments: [var inner, ..] } call when FactorReader.Reads(call.Function)
+            && !call.Arguments.Exists(argument => argument.Name == "labels") => CodebookOf(inner.Value),
+        _ => null,
+    };
 
     private static Node Unwrapped(Node node) =>
         node.Bare is CallNode { Function: "I", Arguments: [{ Name: null } only] } ? Unwrapped(only.Value) : node.Bare;
@@ -172,27 +192,45 @@ internal sealed class Compiler(Source source)
         Func<double, double, double> compare = Arithmetic.Operator(link.Operator)!;
         if (IsLogical(left) || IsLogical(link.Operand))
             return Fold(Condition(left), [(compare, Condition(link.Operand))]);
+        if (IsMoment(left, link.Operand) || IsMoment(link.Operand, left))
+            return Fold(NumberOrMoment(left), [(compare, NumberOrMoment(link.Operand))]);
         if (link.Operator is not ("==" or "!=") && (left.Bare is StringNode || link.Operand.Bare is StringNode))
-            throw source.Error(link.Position, "text can only be compared with ==, != or %in%.");
+            throw source.Error(
+                link.Position, "text can only be compared with ==, != or %in%. Write a date as \"2024-01-31\".");
         if (link.Operator is not ("==" or "!=") || !(IsText(left) || IsText(link.Operand)))
             return Fold(Number(left), [(compare, Number(link.Operand))]);
-        Func<Inputs, string?> first = Label(left), second = Label(link.Operand);
-        return row =>
-            (first(row), second(row)) is (string a, string b) ? compare(a == b ? 0 : 1, 0) : Arithmetic.Missing;
+        Func<Inputs, string?> first = LabelBeside(left, link.Operand), second = LabelBeside(link.Operand, left);
+        return row => (first(row), second(row)) is (string a, string b)
+            ? compare(LevelIndex.AreSame(a, b) ? 0 : 1, 0)
+            : Arithmetic.Missing;
     }
+
+    private Func<Inputs, string?> LabelBeside(Node node, Node other) =>
+        node.Bare is StringNode or NumberNode or SignNode { Operand: NumberNode } && Levels(other, node) is [var level]
+            ? _ => level
+            : Label(node);
+
+    // A file may spell its dates in any way, so they are compared as days.
+    private bool IsMoment(Node node, Node other) => Constants.Moment(node) is not null && !IsText(other)
+        && CodebookOf(other) is null;
+
+    private Func<Inputs, double> NumberOrMoment(Node node) => Constants.Moment(node) is double at ? _ => at : Number(node);
 
     // As in R, a missing value is in no set.
     private Func<Inputs, double> Membership(Node item, Node set)
     {
         IsPlainArithmetic = false;
-        if (IsText(item) || Constants.AreText(set))
+        Node[] members = Constants.Items(set);
+        bool moments = Array.TrueForAll(members, member => IsMoment(member, item));
+        if (!moments && (IsText(item) || Constants.AreText(set)))
         {
-            HashSet<string?> labels = [.. Constants.Labels(source, set)];
+            var levels = new LevelIndex(Levels(item, set));
             Func<Inputs, string?> label = Label(item);
-            return row => labels.Contains(label(row)) ? 1 : 0;
+            return row => label(row) is { } level && levels[level] >= 0 ? 1 : 0;
         }
 
-        HashSet<double> numbers = [.. Constants.Vector(source, set)];
+        HashSet<double> numbers =
+            [.. moments ? members.Select(member => Constants.Moment(member)!.Value) : Constants.Vector(source, set)];
         Func<Inputs, double> number = Number(item);
         return row => numbers.Contains(number(row)) ? 1 : 0;
     }
@@ -228,7 +266,9 @@ internal sealed class Compiler(Source source)
                 return Condition(name);
             case { Function: "scale" }:
                 return Scale(call);
-            case var _ when Constants.IsSummary(call.Function):
+            case { Function: "as.Date", Arguments: [{ Value: NameNode column }] }:
+                return Apply(Math.Floor, Number(column));
+            case var _ when Constants.IsSummary(call.Function) || call.Function == "as.Date":
                 double value = Constants.Number(source, call);
                 return _ => value;
         }

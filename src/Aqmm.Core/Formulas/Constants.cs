@@ -29,6 +29,9 @@ internal static class Constants
             CallNode { Function: "c" } list =>
                 [.. list.Arguments.SelectMany(item => Vector(source, item.Value)).Take(MaxLength + 1)],
             CallNode { Function: "seq" } call => Sequence(source, call),
+            CallNode { Function: "as.Date", Arguments: [{ Name: null } dates] } =>
+                Array.ConvertAll(Items(dates.Value), item => Moment(item)
+                    ?? throw source.Error(item, "write a date as as.Date(\"2024-01-31\").")),
             CallNode call when IsSummary(call.Function) => Summary(source, call),
             CallNode { Function: "log", Arguments: [{ Name: null } number, { Name: null or "base" } radix] } =>
                 [Math.Log(Number(source, number.Value)) / Math.Log(Number(source, radix.Value))],
@@ -41,6 +44,13 @@ internal static class Constants
             : values.Length == 0 || values.Contains(double.NaN) ? throw NotANumber(source, node)
             : values;
     }
+
+    /// <summary>The days of a string such as "2024-01-31", or the hours of one such as "8:30".</summary>
+    public static double? Moment(Node node) => node.Bare is not StringNode { Value: var text } ? null
+        : DateText.TryParse(text, out DateText date) && date.Order == DateOrder.YearMonthDay
+            && date.Days(date.Order) is not double.NaN and double days ? days
+        : DateText.TryTimeOfDay(text, out double hours) ? hours
+        : null;
 
     public static bool? TryFlag(Node node) => node.Bare switch
     {

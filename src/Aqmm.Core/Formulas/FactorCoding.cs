@@ -17,8 +17,8 @@ internal sealed record TermColumn(string Name, (Variable Factor, int Level)[] In
 }
 
 /// <summary>
-/// The columns of R's <c>model.matrix</c>, with polynomial contrasts for ordered factors and treatment contrasts for
-/// the others.
+/// The columns of R's <c>model.matrix</c>, with a factor's own contrasts if it has any, and else polynomial ones if it
+/// is ordered and treatment contrasts if not.
 /// </summary>
 internal static class FactorCoding
 {
@@ -81,19 +81,34 @@ internal static class FactorCoding
 
     private static TermColumn[] ColumnsOf(Variable variable, string[]? levels, bool contrasted)
     {
-        if (levels is not null && !(contrasted && variable.IsOrdered))
+        if (levels is null)
+            return Numbers(variable.Parts.Length > 0 ? variable.Parts : [variable]);
+        TermColumn[] indicators =
+            [.. levels.Select((label, level) => new TermColumn(variable.Name + label, [(variable, level)], []))];
+        if (!contrasted)
+            return indicators;
+        if (variable.Coding is { } own && own.Covers(levels))
+            return Scored(variable, own.Names!, (level, j) => own.Rows![levels[level]][j]);
+        int last = levels.Length - 1;
+        string[] numbered = [.. Enumerable.Range(1, last).Select(j => $"{j}")];
+        return (variable.Coding?.Kind ?? (variable.IsOrdered ? "poly" : "treatment")) switch
         {
-            return [.. levels.Select((label, level) => new TermColumn(variable.Name + label, [(variable, level)], []))
-                .Skip(contrasted ? 1 : 0)];
-        }
-
-        Variable[] numbers = levels is not null ? Trends(variable, levels.Length)
-            : variable.Parts.Length > 0 ? variable.Parts
-            : [variable];
-        return Array.ConvertAll(numbers, number => new TermColumn(number.Name, [], [number]));
+            "poly" => Trends(variable, levels.Length),
+            "sum" => Scored(variable, numbered, (level, j) => level == j ? 1 : level == last ? -1 : 0),
+            "helmert" => Scored(variable, numbered, (level, j) => level <= j ? -1 : level == j + 1 ? level : 0),
+            "SAS" => indicators[..^1],
+            _ => indicators[1..],
+        };
     }
 
-    private static Variable[] Trends(Variable factor, int levels)
+    private static TermColumn[] Numbers(IEnumerable<Variable> numbers) =>
+        [.. numbers.Select(number => new TermColumn(number.Name, [], [number]))];
+
+    private static TermColumn[] Scored(Variable factor, string[] suffixes, Func<int, int, double> score) =>
+        Numbers(suffixes.Select((suffix, j) =>
+            factor.Part(factor.Name + suffix, level => double.IsFinite(level) ? score((int)level, j) : double.NaN)));
+
+    private static TermColumn[] Trends(Variable factor, int levels)
     {
         if (levels > MaxOrderedLevels)
         {
@@ -101,9 +116,9 @@ internal static class FactorCoding
                 $"{factor} has {levels} levels, and an ordered factor may have {MaxOrderedLevels}.");
         }
 
-        return [.. OrthogonalPolynomials.OfLevels(levels).Select((scores, i) => factor.Part(
-            factor.Name + (i < 3 ? $".{"LQC"[i]}" : $"^{i + 1}"),
-            level => double.IsFinite(level) ? scores[(int)level] : double.NaN))];
+        double[][] scores = OrthogonalPolynomials.OfLevels(levels);
+        string[] suffixes = [.. scores.Select((_, j) => j < 3 ? $".{"LQC"[j]}" : $"^{j + 1}")];
+        return Scored(factor, suffixes, (level, j) => scores[j][level]);
     }
 
     private static AqmmException TooMany(Variable[] term, Func<Variable, string[]?> levels)

@@ -22,6 +22,8 @@ internal static class FactorReader
         CallNode { Function: "cut" } call => Cut(compiler, call),
         CallNode { Function: "relevel" } call => Relevel(compiler, call),
         CallNode call when Reads(call.Function) => Declared(compiler, call),
+        NameNode name => new Factor(
+            compiler.Label(node), levels => levels, compiler.Source.Scope.CodingOf(name.Name) is { Ordered: true }),
         _ => new Factor(compiler.Label(node), levels => levels, false),
     };
 
@@ -38,7 +40,7 @@ internal static class FactorReader
                 : inner with { IsOrdered = ordered };
         }
 
-        string[] levels = Constants.Labels(source, list), labels = Renamed(arguments, levels);
+        string[] levels = compiler.Levels(arguments["x"]!, list), labels = Renamed(arguments, levels);
         bool numeric = !Constants.AreText(list);
         var labelOf = new Dictionary<string, string>();
         foreach ((string level, string label) in levels.Zip(labels))
@@ -64,14 +66,15 @@ internal static class FactorReader
         var arguments = CallArguments.Match(source, call, "x", "ref");
         Factor inner = Read(compiler, arguments.Required("x"));
         Node given = arguments.Required("ref");
-        if (inner.IsOrdered)
+        if (inner.IsOrdered && arguments["x"]!.Bare is CallNode)
             throw source.Error(call, "an ordered factor has no reference level.");
         int? place = given is NumberNode ? arguments.Whole("ref", 1, FactorCoding.MaxColumns) : null;
-        string label = Constants.Labels(source, given) is [string only]
+        string label = compiler.Levels(arguments["x"]!, given) is [string only]
             ? only
             : throw source.Error(given, "give one level.");
         return inner with
         {
+            IsOrdered = false,
             Arrange = sorted =>
             {
                 string[] levels = inner.Arrange(sorted);

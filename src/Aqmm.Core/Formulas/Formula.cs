@@ -52,11 +52,27 @@ internal sealed record Formula(
     /// </summary>
     public Formula Bind(Table table, IEnumerable<string> reserved)
     {
+        if (Source.Scope.IsBound)
+            return this;
         IEnumerable<Variable> taken = Random.SelectMany(term => term.Group).Append(Response);
-        return Source.Scope.IsBound
-            ? this
-            : Read(Text, new Scope(table, notInDot: [.. taken.SelectMany(variable => variable.Columns), .. reserved]));
+        var scope = new Scope(table, notInDot: [.. taken.SelectMany(variable => variable.Columns), .. reserved]);
+        Formula bound = Read(Text, scope);
+        IEnumerable<string> groups = bound.Random.SelectMany(term => term.Group).SelectMany(group => group.Columns);
+        scope.Remember(bound.Columns, [.. groups, .. bound.Predictors.SelectMany(variable => variable.LabelColumns)]);
+        foreach (Variable number in bound.Numbers.Intersect(bound.Fixed.Variables))
+        {
+            if (number.IsColumn && table.Find(number.Columns[0]) is { IsNumeric: false })
+            {
+                scope.Note("factor-as-number", $"A smooth or an offset takes {number} as a number, so every term does. "
+                    + $"Where it should be a factor, write factor({number}).");
+            }
+        }
+
+        return bound;
     }
+
+    /// <summary>A column of any table, in the codes and labels of the one that was fitted.</summary>
+    public Data.Column Column(Table table, string name) => Source.Scope.Column(table, name);
 
     private static Formula Read(string text, Scope scope) => new FormulaReader(new Source(text, scope)).Read();
 }

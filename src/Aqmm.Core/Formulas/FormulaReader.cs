@@ -17,6 +17,7 @@ internal sealed class FormulaReader(Source source)
             throw source.Error(left, "the response must be a number, not a factor.");
         LinearTerms linear = TermExpander.Expand(source, right, Claim);
         var formula = new Formula(source, response, linear, [.. smooths], [.. random], [.. offsets.Distinct()]);
+        source.Scope.Numbers.UnionWith(formula.Numbers);
         return formula.Predictors.Contains(response)
             ? throw source.Error(left, $"the response {response} is also right of the ~. Remove it there.")
             : formula;

@@ -32,14 +32,16 @@ internal sealed class StringNode(int position, string value) : Node(position)
 
 internal sealed class NumberNode(int position, double value) : Node(position)
 {
-    public double Value => value;
+    public double Value { get; } = Data.Floats.Meant(value);
+
+    private double Written { get; } = value;
 
     // R keeps 15 digits and takes the shorter notation: 10000 but 1e+05.
     public override string ToString()
     {
-        string scientific = value.ToString("0.##############e+00", CultureInfo.InvariantCulture);
-        string plain = value.ToString("0.##############################", CultureInfo.InvariantCulture);
-        return plain.Length <= scientific.Length && value is 0 or > 1e-15 ? plain : scientific;
+        string scientific = Written.ToString("0.##############e+00", CultureInfo.InvariantCulture);
+        string plain = Written.ToString("0.##############################", CultureInfo.InvariantCulture);
+        return plain.Length <= scientific.Length && Written is 0 or > 1e-15 ? plain : scientific;
     }
 }
 

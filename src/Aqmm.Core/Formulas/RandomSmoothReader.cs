@@ -35,6 +35,17 @@ internal static class RandomSmoothReader
         Scope scope = options.Source.Scope;
         Variable[] factors =
             Array.FindAll(variables, own => own.IsDeclaredFactor || (own.IsColumn && scope.IsText(own.Columns[0])));
+
+        // Value labels are as likely on the visit as on the subject, so they make a group only beside a measurement.
+        Variable[] labelled = Array.FindAll(factors, own => own is { IsColumn: true, Codebook: not null });
+        if (labelled.Length > 0 && variables.Length > 1 && !(labelled.Length == 1 && factors.Length == 1
+            && variables.Except(factors).All(own => !own.IsColumn || scope.IsMeasured(own.Columns[0]))))
+        {
+            factors = basis == "fs" ? [.. factors.Except(labelled)] : throw options.Source.Error(options.Call,
+                $"{labelled[0]} has value labels, so say what it is: factor({labelled[0]}) for a group, "
+                + $"or I({labelled[0]}) for a number.");
+        }
+
         if (factors.Length > 0)
             return factors;
         if (!scope.IsBound && variables.Length > 1)

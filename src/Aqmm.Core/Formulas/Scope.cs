@@ -14,6 +14,19 @@ namespace Aqmm.Formulas;
 internal sealed record Learned(string[] Dot, string[] TextColumns, Dictionary<string, double[]> Constants)
 {
     public static Learned Nothing { get; } = new([], [], []);
+
+    /// <summary>
+    /// The code of each value label, by column. Plain numbers that served as levels have an empty entry, so that the
+    /// labels of a later file do not rename them.
+    /// </summary>
+    public Dictionary<string, Dictionary<string, double>>? ValueLabels { get; init; }
+
+    /// <summary>The factors that were ordered or had contrasts of their own, by column.</summary>
+    public Dictionary<string, Coding>? Codings { get; init; }
+
+    public bool IsSound() => !Dot.Any(string.IsNullOrEmpty)
+        && ValueLabels?.Values.All(codes => codes?.Values.Distinct().Count() == (codes?.Count ?? -1)) != false
+        && Codings?.Values.All(coding => coding?.IsSound() == true) != false;
 }
 
 /// <summary>
@@ -33,6 +46,10 @@ internal sealed class Scope(Table? table = null, Learned? known = null, string[]
 
     private readonly Dictionary<string, double[]> _constants = [];
     private readonly HashSet<string> _text = [];
+    private readonly Dictionary<string, Codebook> _codebooks =
+        known?.ValueLabels?.ToDictionary(pair => pair.Key, pair => new Codebook(pair.Value)) ?? [];
+
+    private readonly Dictionary<string, Coding> _codings = known?.Codings ?? [];
     private string[]? _dot;
 
     public bool IsBound => table is not null || known is not null;
@@ -42,11 +59,19 @@ internal sealed class Scope(Table? table = null, Learned? known = null, string[]
     /// <summary>The columns from which constants are learned.</summary>
     public HashSet<string> Summarised { get; } = [];
 
+    /// <summary>The variables that some term needs as numbers, so that no other takes them for factors.</summary>
+    public HashSet<Variable> Numbers { get; } = [];
+
     public List<Note> Notes { get; } = [];
 
-    public Learned Learned => known ?? (_dot is null && _text.Count + _constants.Count == 0
-        ? Learned.Nothing
-        : new(_dot ?? [], [.. _text.Order(StringComparer.Ordinal)], _constants));
+    public Learned Learned => known ?? (
+        _dot is null && _text.Count + _constants.Count + _codebooks.Count + _codings.Count == 0
+            ? Learned.Nothing
+            : new(_dot ?? [], [.. _text.Order(StringComparer.Ordinal)], _constants)
+            {
+                ValueLabels = _codebooks.Count > 0 ? _codebooks.ToDictionary(own => own.Key, own => own.Value.Codes) : null,
+                Codings = _codings.Count > 0 ? _codings : null,
+            });
 
     public static double? NamedValue(string name) => Named.TryGetValue(name, out double value) ? value : null;
 
@@ -80,6 +105,59 @@ internal sealed class Scope(Table? table = null, Learned? known = null, string[]
             return false;
         _text.Add(column);
         return true;
+    }
+
+    /// <summary>The value labels that the column has, or had when the model was fitted.</summary>
+    public Codebook? CodebookOf(string column) => table is not null ? table.Find(column)?.Codebook
+        : _codebooks.GetValueOrDefault(column) is { Codes.Count: > 0 } codebook ? codebook
+        : null;
+
+    public Coding? CodingOf(string column) =>
+        table is not null ? table.Find(column)?.Coding : _codings.GetValueOrDefault(column);
+
+    /// <summary>Whether a column is numbers, though some of them have labels.</summary>
+    public bool IsPartlyLabelled(string column) => CodebookOf(column) is not null && !_text.Contains(column)
+        && known?.TextColumns.Contains(column) != true;
+
+    /// <summary>Whether a column of numbers has fractions, and so is no identifier.</summary>
+    public bool IsMeasured(string column)
+    {
+        string key = $"fractions in {column}";
+        if (table is not null && table.Communicator.Any(
+            Array.Exists(table.Column(column).Numbers().Values, value => double.IsFinite(value) && value % 1 != 0)))
+            _constants[key] = [];
+        return (known?.Constants ?? _constants).ContainsKey(key);
+    }
+
+    /// <summary>A column of any table, in the codes and labels of the one that was fitted.</summary>
+    public Column Column(Table data, string name)
+    {
+        Column column = data.Column(name);
+        return table is null && _codebooks.GetValueOrDefault(name) is { } fitted
+            && (fitted.Codes.Count > 0 || column.Codebook is not null)
+            ? new RelabelledColumn(column, fitted)
+            : column;
+    }
+
+    /// <summary>Keeps what the formula's columns carry besides their values.</summary>
+    public void Remember(IEnumerable<string> columns, HashSet<string> readAsLevels)
+    {
+        foreach (string name in columns)
+        {
+            if (table?.Find(name) is not { } column)
+                continue;
+            if (column.Coding is { } coding)
+                _codings[name] = coding;
+            if (column.Codebook is { } codebook)
+            {
+                _codebooks[name] = codebook;
+                IsText(name);
+            }
+            else if (readAsLevels.Contains(name) && column.IsNumeric)
+            {
+                _codebooks[name] = new([]);
+            }
+        }
     }
 
     public string[] Dot()

@@ -1,4 +1,5 @@
 using Aqmm.Data;
+using Aqmm.Data.Cells;
 
 namespace Aqmm.Formulas;
 
@@ -35,7 +36,13 @@ internal sealed class Variable : IEquatable<Variable>
     /// <summary>Whether its labels, if it has any, are those of its one column.</summary>
     public bool HasOwnLabels { get; private init; }
 
-    public bool IsOrdered => _factor is { IsOrdered: true };
+    public bool IsOrdered => _factor?.IsOrdered ?? Coding is { Ordered: true };
+
+    /// <summary>The order and contrasts that a bare column brought from R.</summary>
+    public Coding? Coding => IsColumn ? Scope.CodingOf(Columns[0]) : null;
+
+    /// <summary>The value labels of its one column, if its levels are that column's.</summary>
+    public Codebook? Codebook => HasOwnLabels ? Scope.CodebookOf(Columns[0]) : null;
 
     /// <summary>Whether this is missing exactly where one of its columns is, and reads them all as numbers.</summary>
     public bool IsPlainArithmetic => _calculation.Compiled.IsPlainArithmetic;
@@ -45,6 +52,8 @@ internal sealed class Variable : IEquatable<Variable>
 
     /// <summary>For a part, the variable of whose numbers it is a function.</summary>
     public (Variable Whole, Func<double, double> Function)? Origin { get; private init; }
+
+    private Scope Scope => _calculation.Compiled.Source.Scope;
 
     public static bool operator ==(Variable? left, Variable? right) => left?.Name == right?.Name;
 
@@ -86,18 +95,29 @@ internal sealed class Variable : IEquatable<Variable>
     public Variable Part(string name, Func<double, double> function) =>
         new(name, _calculation) { Origin = (this, function) };
 
-    public bool IsFactor(Table table) => IsDeclaredFactor || (IsColumn && !table.Column(Columns[0]).IsNumeric);
+    public bool IsFactor(Table table) =>
+        IsDeclaredFactor || (IsColumn && !table.Column(Columns[0]).IsNumeric && !Scope.Numbers.Contains(this));
 
     /// <summary>The labels of a factor or of a grouping variable.</summary>
-    public Coded<string?> Labels(Table table) => HasOwnLabels ? table.Column(Columns[0]).Labels()
-        : IsDeclaredFactor ? _calculation.Labels(table)
-        : throw new InvalidOperationException($"{Name} has no labels.");
+    public Coded<string?> Labels(Table table)
+    {
+        Coded<string?> labels = HasOwnLabels ? Scope.Column(table, Columns[0]).Labels()
+            : IsDeclaredFactor ? _calculation.Labels(table)
+            : throw new InvalidOperationException($"{Name} has no labels.");
+        if (!IsColumn || !Scope.IsPartlyLabelled(Columns[0]))
+            return labels;
+
+        // A column that is taken as numbers names its groups by them.
+        Dictionary<string, double> codes = Codebook!.Codes;
+        string? Code(string? label) => codes.TryGetValue(label ?? "", out double code) ? NumberText.Label(code) : label;
+        return labels with { Values = Array.ConvertAll(labels.Values, Code) };
+    }
 
     /// <summary>Takes the levels that occur, sorted, and puts them in the order that the formula asks for.</summary>
     public string[] Arrange(string[] levels) => _factor?.Arrange(levels) ?? levels;
 
     /// <summary>NaN where it is missing, and an infinity where the inputs give no number, as in log(-1).</summary>
-    public Coded<double> Numbers(Table table) => IsColumn ? table.Column(Columns[0]).Numbers()
+    public Coded<double> Numbers(Table table) => IsColumn ? Scope.Column(table, Columns[0]).Numbers()
         : IsDeclaredFactor ? throw new AqmmException($"{Name} is a factor, but a number is needed.")
         : _calculation.Numbers(table);
 

@@ -101,7 +101,7 @@ internal readonly record struct DataDigest(long Rows, ulong AnyOrder, ulong InOr
             }
 
             foreach (string name in variable.Columns)
-                columns.Add(table.Column(name).Numbers());
+                columns.Add(formula.Column(table, name).Numbers());
         }
 
         foreach (string name in model.Request().WeightColumns)

@@ -63,7 +63,7 @@ internal static class ModelCheck
     {
         try
         {
-            Require(state.Learned is not { } learned || !learned.Dot.Any(string.IsNullOrEmpty), "learned");
+            Require(state.Learned?.IsSound() != false, "learned");
             Require(state.InputLevels?.Values.All(labels => labels is [] || AreLabels(labels)) != false, "inputLevels");
             Formula formula = Formula.Parse(state.Formula, state.Learned);
             Splines.BasisKinds.Check(formula);

@@ -155,11 +155,9 @@ internal sealed record NewRows(ModelFrame Frame, int[] Rows, int[]?[] Clusters, 
 
     private int[] Match(RandomTerm term, string[] knownKeys, string fallback, List<Note> notes)
     {
-        var known = new Dictionary<string, int>(knownKeys.Length);
-        for (int level = 0; level < knownKeys.Length; level++)
-            known[knownKeys[level]] = level;
+        var known = new LevelIndex(knownKeys);
         Grouping grouping = Grouping.Of(Frame.Table, term, Rows);
-        int[] levelOfKey = Array.ConvertAll(grouping.Keys, key => known.GetValueOrDefault(key, -1));
+        int[] levelOfKey = Array.ConvertAll(grouping.Keys, key => known[key]);
         int[] levels = grouping.Rows.PartOf;
         int missing = levels.AsSpan().Count(-1);
         foreach (ref int level in levels.AsSpan())

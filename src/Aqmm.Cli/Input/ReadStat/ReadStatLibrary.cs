@@ -56,7 +56,7 @@ internal sealed unsafe class ReadStatLibrary(nint library)
         double number = OperatingSystem.IsWindows()
             ? ((delegate* unmanaged<StatValue*, double>)_number)(value)
             : ((delegate* unmanaged<StatValue, double>)_number)(*value);
-        return value->Type == StatValue.Float ? ColumnMaker.Widen((float)number) : number;
+        return value->Type == StatValue.Float ? Floats.Widen((float)number) : number;
     }
 }
 

@@ -11,26 +11,63 @@ internal sealed unsafe class StatFiles(ReadStatLibrary library, StatFormat forma
     private readonly Dictionary<string, Dictionary<double, string>> _labelSets = [];
 
     public static Table Read(
-        Stream stream, StatFormat format, Origin origin, CsvOptions options, CancellationToken cancellation)
+        Stream stream, StatFormat format, Origin origin, CsvOptions options, string? sheet,
+        CancellationToken cancellation)
     {
         var file = new StatFiles(ReadStatLibrary.Find() ?? throw ReadStatLibrary.Absent(origin, format), format);
+        SasDeletions deletions = format.Parser == "sas7bdat" ? SasDeletions.Of(stream) : default;
         try
         {
-            return file.Read(stream, origin, options, cancellation);
+            Table table = format.IsLibrary
+                ? file.ReadDataSet(stream, origin, options, sheet, cancellation)
+                : file.Read(stream, origin, options, cancellation);
+            return deletions.Deleted == 0 || table.RowCount == deletions.Stored - deletions.Deleted
+                ? table
+                : throw origin.Error(deletions.Complaint());
         }
         catch (Exception e) when (e is InvalidDataException or ArgumentException)
         {
-            Message? advice = Message.If(e.Message.Contains("encoding", StringComparison.Ordinal), $" Try --encoding.");
-            throw origin.Error($"it is a damaged or unsupported {format.Program} file ({e.Message}).{advice}", e);
+            bool Says(string words) => e.Message.Contains(words, StringComparison.OrdinalIgnoreCase);
+            if (Says("encoding") || Says("character set"))
+            {
+                throw origin.Error(
+                    $"its text is not in the encoding that {(options.Encoding is null ? "it implies" : "was given")}. "
+                    + $"Name the right one with --encoding, such as utf-8, windows-1250, gbk or shift_jis.", e);
+            }
+
+            throw origin.Error(
+                deletions.Deleted > 0 ? deletions.Complaint()
+                : Says("supported") ? $"it is a kind of {format.Program} file that ReadStat cannot read ({e.Message}). "
+                    + "Save it again without compression, or as CSV."
+                : $"it is a damaged or unsupported {format.Program} file ({e.Message}).",
+                e);
         }
+    }
+
+    // ReadStat converts text with iconv, to which .NET's names of code pages are unknown or mean a narrower set.
+    private static string? IconvName(System.Text.Encoding? encoding) => encoding?.CodePage switch
+    {
+        (>= 437 and <= 950) or (>= 1250 and <= 1258) => $"CP{encoding.CodePage}",
+        20932 or 51932 => "EUC-JP",
+        _ => encoding?.WebName,
+    };
+
+    private Table ReadDataSet(
+        Stream stream, Origin origin, CsvOptions options, string? sheet, CancellationToken cancellation)
+    {
+        var sets = TransportFile.Of(stream, cancellation);
+        int chosen = sheet is null ? 0 : DataFiles.FindPart(sets.Names, sheet, "data set", origin);
+        if (sets.Names.Length < 2)
+            return Read(stream, origin, options, cancellation);
+        using MemoryStream only = sets.Extract(stream, chosen);
+        Table table = Read(only, origin, options, cancellation);
+        return sheet is not null ? table : table.WithNote("first-data-set", $"Read the data set "
+            + $"{Names.Quote(sets.Names[0])} in {origin.Name}. Give --sheet for another of {Names.List(sets.Names)}.");
     }
 
     private Table Read(Stream stream, Origin origin, CsvOptions options, CancellationToken cancellation)
     {
-        // A transport file does not state its number of rows, so only its records of 80 bytes can show a cut.
-        if (format.Parser == "xport" && stream.Length % 80 != 0)
-            throw new InvalidDataException("it is cut short");
-        string? encoding = options.Encoding?.WebName;
+        string? encoding = IconvName(options.Encoding);
         new StatParser(library, stream, cancellation) { OnVariable = AddVariable }.Run(format, encoding);
         if (_variables.Count == 0)
             throw origin.Error("it has no columns.");
@@ -75,11 +112,10 @@ internal sealed unsafe class StatFiles(ReadStatLibrary library, StatFormat forma
 
     private void AddLabel(string labelSet, StatValue* value, string label)
     {
-        label = Accents.Compose(CellText.Trim(label).ToString());
-        if (value->IsText || label.Length == 0 || library.NumberOf(value) is var code && double.IsNaN(code))
+        if (value->IsText)
             return;
         _labelSets.TryAdd(labelSet, []);
-        _labelSets[labelSet][code] = label;
+        _labelSets[labelSet][library.NumberOf(value)] = label;
     }
 
     private Column Make(StoredVariable variable, ColumnMaker maker)
@@ -87,9 +123,7 @@ internal sealed unsafe class StatFiles(ReadStatLibrary library, StatFormat forma
         if (variable.HoldsText)
             return maker.Texts(variable.Texts, [.. variable.Codes]);
         ValueColumn values = format.Make([.. variable.Numbers], variable.Display, maker);
-        return values.StoredUnit == ColumnUnit.None && _labelSets.TryGetValue(variable.LabelSet ?? "", out var labels)
-            ? new LabelledColumn(values, labels)
-            : values;
+        return maker.Labelled(values, _labelSets.GetValueOrDefault(variable.LabelSet ?? "") ?? []);
     }
 
     private sealed record StoredVariable(string Name, string Display, bool HoldsText, string? LabelSet)

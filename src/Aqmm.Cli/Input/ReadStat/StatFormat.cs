@@ -13,6 +13,9 @@ internal sealed partial record StatFormat(string Program, string Parser)
 
     private const double SecondsInDay = 86_400, SecondsInHour = 3600, DaysFrom1960 = 3653, DaysFrom1582 = 141_428;
 
+    /// <summary>Whether a file may hold several data sets.</summary>
+    public bool IsLibrary => Parser == "xport";
+
     public static StatFormat? Detect(ReadOnlySpan<byte> head) => head switch
     {
         // Before version 13, Stata began with the format's number, the byte order and a one.

@@ -50,7 +50,11 @@ internal sealed class CellColumn(
     public override Coded<double> Numbers()
     {
         lock (gate)
-            return numbers.Values is null ? numbers = MakeNumbers() : numbers;
+        {
+            if (numbers.Values is null && MakeNumbers() is var read)
+                numbers = read with { Values = Floats.Meant(read.Values) };
+            return numbers;
+        }
     }
 
     public override Coded<string?> Labels()

@@ -21,7 +21,7 @@ internal sealed class CellRules
         missingNumbers = new double[markers.Length];
         for (int i = 0; i < markers.Length; i++)
             missingNumbers[i] = NumberText.TryParse(markers[i].Replace(',', '.'), '.', out double number)
-                ? number
+                ? Floats.Meant(number)
                 : double.NaN;
     }
 
@@ -55,7 +55,7 @@ internal sealed class CellRules
     {
         foreach (double marker in missingNumbers)
         {
-            if (number == marker)
+            if (number == marker || ((float)marker == number && Floats.Meant(number) == marker))
                 return true;
         }
         return false;

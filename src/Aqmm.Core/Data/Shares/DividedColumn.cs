@@ -11,7 +11,7 @@ internal sealed class DividedColumn : Column
 {
     private readonly Communicator _team;
     private Column? _source;
-    private (bool IsNumeric, ColumnUnit Unit, IReadOnlyList<string>? Order)? _type;
+    private (bool IsNumeric, ColumnUnit Unit, IReadOnlyList<string>? Order, Codebook? Codebook)? _type;
     private Coded<double>? _numbers;
     private Coded<string?>? _labels;
 
@@ -24,16 +24,19 @@ internal sealed class DividedColumn : Column
 
     public override IReadOnlyList<string>? LevelOrder => Type.Order;
 
-    private (bool IsNumeric, ColumnUnit Unit, IReadOnlyList<string>? Order) Type =>
-        _type ??= (Source.IsNumeric, Source.Unit, Source.LevelOrder);
+    public override Codebook? Codebook => Type.Codebook;
+
+    private (bool IsNumeric, ColumnUnit Unit, IReadOnlyList<string>? Order, Codebook? Codebook) Type =>
+        _type ??= (Source.IsNumeric, Source.Unit, Source.LevelOrder, Source.Codebook);
 
     private Column Source => _source ?? throw new InvalidOperationException($"Column '{Name}' was left behind.");
 
     public static Column Of(Column column, Communicator comm) => column switch
     {
-        OrderedColumn ordered => new OrderedColumn(Of(ordered.Inner, comm), ordered.Declared),
+        OrderedColumn ordered => new OrderedColumn(Of(ordered.Inner, comm), ordered.Declared, ordered.Coding),
         CellColumn cells => new DividedColumn(cells.On(comm), comm),
-        LabelledColumn own => new DividedColumn(new LabelledColumn(own.Codes, own.ValueLabels) { Communicator = comm }, comm),
+        LabelledColumn own =>
+            new DividedColumn(new LabelledColumn(own.Codes, own.ValueLabels) { Communicator = comm }, comm),
         _ => new DividedColumn(column, comm),
     };
 
@@ -42,7 +45,7 @@ internal sealed class DividedColumn : Column
     {
         static Column? Own(Column? column) => column switch
         {
-            OrderedColumn ordered => new OrderedColumn(Own(ordered.Inner)!, ordered.Declared),
+            OrderedColumn ordered => new OrderedColumn(Own(ordered.Inner)!, ordered.Declared, ordered.Coding),
             DividedColumn shared => shared.Settled(),
             _ => column,
         };

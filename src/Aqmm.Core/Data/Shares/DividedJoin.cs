@@ -40,6 +40,8 @@ internal static class DividedJoin
     private static string[] Sketch(Column? column) => column switch
     {
         null => ["unread"],
+        { Coding: not null } => throw new AqmmException(
+            $"Column {Names.Quote(column.Name)} has R's own order or contrasts, which --mpi cannot share."),
         OrderedColumn ordered => ["ordered", .. Sketch(ordered.Inner), .. Counted(ordered.Declared)],
         LabelledColumn labelled =>
         [

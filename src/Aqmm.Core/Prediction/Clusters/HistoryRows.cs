@@ -51,7 +51,7 @@ internal sealed record HistoryRows(
         var bounds = ResponseLimits.Of(model.State);
         bounds.Require(formula.Response, response, table, rows);
         string[][] keys = [.. groupings.Select((grouping, term) =>
-            model.State.Groups[term].Union(rows.Select(row => grouping.Keys[grouping.Rows.PartOf[row]])).ToArray())];
+            LevelIndex.Union(model.State.Groups[term], rows.Select(row => grouping.Keys[grouping.Rows.PartOf[row]])))];
         var data = NewRows.Of(model, table, rows, RowUse.OwnOrPopulation, notes, keys);
         LocationScaleChunk[] chunks = [.. rows.Chunk(Predictor.ChunkRows).Select((own, chunk) =>
         {

@@ -164,6 +164,25 @@ public class ParquetTests
         Assert.Null(table.Column("town").LevelOrder);
     }
 
+    [Theory]
+    [InlineData(Apache.Arrow.Types.TimeUnit.Second, 86_400)]
+    [InlineData(Apache.Arrow.Types.TimeUnit.Nanosecond, 86_400_000_000_000)]
+    public void A_duration_is_in_days(Apache.Arrow.Types.TimeUnit unit, long day)
+    {
+        var spans = new Apache.Arrow.DurationArray.Builder(Apache.Arrow.Types.DurationType.FromTimeUnit(unit))
+            .Append(day / 4).AppendNull().Append(-3 * day).Build();
+        using var batch = new Apache.Arrow.RecordBatch.Builder().Append("t", true, spans).Build();
+        using var properties = new ParquetSharp.Arrow.ArrowWriterPropertiesBuilder().StoreSchema().Build();
+        using var bytes = new MemoryStream();
+        using (var writer = new ParquetSharp.Arrow.FileWriter(bytes, batch.Schema, null, properties, leaveOpen: true))
+        {
+            writer.WriteRecordBatch(batch);
+            writer.Close();
+        }
+
+        Assert.Equal([0.25, double.NaN, -3], Open(bytes.ToArray()).Numbers("t"));
+    }
+
     [Fact]
     public void A_damaged_file_is_refused()
     {

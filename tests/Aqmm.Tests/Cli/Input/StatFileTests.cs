@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using System.Text;
 using Aqmm.Cli.Input;
 using Aqmm.Cli.Input.ReadStat;
 using Aqmm.Data;
@@ -91,6 +92,45 @@ public sealed class StatFileTests(StatFileTests.HavenFiles haven) : IClassFixtur
     [Fact]
     public void A_transport_file_that_ends_inside_a_record_is_refused() =>
         Refuses(() => Open(File.ReadAllBytes(haven["study.xpt"])[..^90]), "cut short");
+
+    [Theory]
+    [InlineData("five.xpt", 0)]
+    [InlineData("five.xpt", 240)]
+    [InlineData("study.xpt", 240)]
+    public void A_transport_file_gives_one_of_its_data_sets(string name, int skipped)
+    {
+        byte[] own = File.ReadAllBytes(haven[name]), other = File.ReadAllBytes(haven["other-" + name]);
+        byte[] both = [.. own, .. other[skipped..]];
+        Assert.Equal([1, 2, NaN, 4], Open(both).Numbers("visit"));
+        Assert.Contains("'OTHER'", Assert.Single(Open(both).Notes), StringComparison.Ordinal);
+        Assert.Equal([7, 8, 9], Open(both, "other").Numbers("z"));
+        Refuses(() => Open(both, "third"), "no data set 'third'");
+    }
+
+    [Fact]
+    public void Rows_that_SAS_has_marked_as_deleted_are_never_read()
+    {
+        // The count of deleted rows is the eighth word of the subheader with this mark.
+        byte[] bytes = File.ReadAllBytes(haven["study.sas7bdat"]);
+        bytes[bytes.AsSpan().IndexOf<byte>([0xF7, 0xF7, 0xF7, 0xF7]) + (7 * (bytes[32] == 0x33 ? 8 : 4))] = 1;
+        Refuses(() => Open(bytes), "1 of its 4 rows are marked as deleted");
+    }
+
+    [Theory]
+    [InlineData(936, "北京")]
+    [InlineData(949, "똠양")]
+    [InlineData(932, "①京")]
+    [InlineData(950, "臺北")]
+    [InlineData(1251, "Омск")]
+    public void An_old_Stata_file_is_read_in_the_code_page_that_is_named(int page, string town)
+    {
+        Encoding encoding = CodePagesEncodingProvider.Instance.GetEncoding(page)!;
+        byte[] bytes = File.ReadAllBytes(haven["stata-12.dta"]);
+        encoding.GetBytes(town).CopyTo(bytes, bytes.AsSpan().IndexOf("Bath"u8));
+        Table table = DataFiles.Read(
+            new MemoryStream(bytes), new Origin("data"), new() { Encoding = encoding }, null, CancellationToken.None);
+        Assert.Equal($"{town}|Bath|Bath|Bath", table.Column("town").Levels());
+    }
 
     private Table Load(CsvOptions options, params string[] names) =>
         DataFiles.Read([.. names.Select(name => haven[name])], options, null, CancellationToken.None);

@@ -78,6 +78,23 @@ public class WorkbookTests
         Refuses(() => Open("a\n1\n"u8.ToArray(), "1"), "--sheet");
     }
 
+    [Theory]
+    [InlineData("xl/workbook.bin", "xlsb")]
+    [InlineData("content.xml", "OpenDocument")]
+    [InlineData("visits.csv", "Unpack")]
+    public void A_sound_archive_of_another_kind_is_named(string part, string advice)
+    {
+        using var bytes = new MemoryStream();
+        using (var archive = new ZipArchive(bytes, ZipArchiveMode.Create))
+        {
+            archive.CreateEntry(part);
+            using var links = new StreamWriter(archive.CreateEntry("_rels/.rels").Open());
+            links.Write(part[..2] == "xl" ? $"<a><b Type='/officeDocument' Target='{part}'/></a>" : "<a/>");
+        }
+
+        Refuses(() => Open(bytes.ToArray()), advice);
+    }
+
     [Fact]
     public void A_damaged_file_is_refused()
     {
@@ -142,7 +159,7 @@ public class WorkbookTests
                     $"<Relationship Id='r{i}' Type='{links}/{link.Type}' Target='{link.Target}'/>")
                 + "</Relationships>";
 
-            string Sheet(string[] rows, string[] merged) => $"<worksheet {main}><sheetData>"
+            string Sheet(string[] rows, string[] merged) => $"<worksheet {main}><cols><col min='1' max='1'/></cols><sheetData>"
                 + Join(rows, (row, i) => $"<row r='{i + 1}'>"
                     + Join(row.Split('|'), (cell, j) => Cell(cell, $"{(char)('A' + j)}{i + 1}")) + "</row>")
                 + $"</sheetData><mergeCells>{Join(merged, (range, _) => $"<mergeCell ref='{range}'/>")}"
