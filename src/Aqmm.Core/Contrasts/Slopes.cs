@@ -39,7 +39,7 @@ internal static class Slopes
             {
                 double[] f = [at[0][row, j], at[1][row, j], at[2][row, j], at[3][row, j]];
                 slopes[row, j] = (Inwards(x) == 0 ? Across(f) : FromEnd(f)) / step ?? throw new AqmmException(
-                    $"The model jumps or is infinitely steep at {covariate.Name} = {covariate.Rounded(x)}, so it has "
+                    $"The model jumps at {covariate.Name} = {covariate.Rounded(x)}, or is infinitely steep, so it has "
                     + $"no slope there. Compare two values with --vary.");
             }
         }

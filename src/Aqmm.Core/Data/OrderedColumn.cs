@@ -11,6 +11,8 @@ internal sealed class OrderedColumn(Column inner, IReadOnlyList<string> order, C
     /// <summary>The order as it was declared, with levels that no row may have.</summary>
     public IReadOnlyList<string> Declared => order;
 
+    public bool HasNumerals => order.All(level => NumberText.TryParse(level, '.', out _));
+
     public override bool IsNumeric => false;
 
     public override ColumnUnit Unit => ColumnUnit.None;

@@ -45,7 +45,13 @@ internal sealed class RelabelledColumn(Column inner, Codebook fitted) : Column(i
         if (inner.Codebook is { } own)
         {
             double code = own.Code(level)!.Value;
-            return own.HasLabel(code) && (isKnown || fitted.HasLabel(code)) ? level : fitted.Level(code);
+            if (fitted.Codes.Count > 0 || !own.HasLabel(code) || !NumberText.TryParse(level, '.', out double numeral))
+                return own.HasLabel(code) && (isKnown || fitted.HasLabel(code)) ? level : fitted.Level(code);
+
+            // The fitted numbers may have been these labels or these codes.
+            return numeral == code || !own.HasLabel(numeral) ? level : throw new AqmmException(
+                $"Column {Names.Quote(Name)} has {level} both as a label and as another value's code, and the fitted "
+                + "data had no labels to tell which is meant. Use a file that is like the one that was fitted.");
         }
 
         if (isKnown && inner.IsNumeric && NumberText.TryParse(level, '.', out double number) && number != known

@@ -153,7 +153,7 @@ internal sealed class Scope(Table? table = null, Learned? known = null, string[]
                 _codebooks[name] = codebook;
                 IsText(name);
             }
-            else if (readAsLevels.Contains(name) && column.IsNumeric)
+            else if (readAsLevels.Contains(name) && (column.IsNumeric || column is OrderedColumn { HasNumerals: true }))
             {
                 _codebooks[name] = new([]);
             }
