@@ -92,10 +92,16 @@ internal sealed class FitCommand : ModelCommand
                 + $"brought rank 0 {Listing.Count(comm.Traffic.Bytes, "byte")}");
         }
 
+        // The stages that the quantiles share ran once, and are the same objects in each trace.
+        var shown = new HashSet<object>(ReferenceEqualityComparer.Instance);
         foreach (QuantileFit fit in model.Fits)
         {
             foreach (StepOutcome step in fit.State.Trace ?? [])
-                Terminal.Error.WriteLine($"{fit.Title}, {step}");
+            {
+                bool isTimed = shown.Add(step) && step.Time > TimeSpan.Zero;
+                string time = isTimed ? $" ({Listing.Number(Math.Round(step.Time.TotalMilliseconds, 1))} ms)" : "";
+                Terminal.Error.WriteLine($"{fit.Title}, {step}{time}");
+            }
         }
     }
 }

@@ -1,7 +1,9 @@
 using Aqmm.Algebra;
 using Aqmm.Design;
-using Aqmm.Estimation.Anchored;
+using Aqmm.Estimation.Anchoring;
 using Aqmm.Estimation.Families;
+using Aqmm.Estimation.LocationScale;
+using Aqmm.Estimation.Quantiles;
 using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
 
@@ -55,38 +57,38 @@ internal static class DesignEffects
         return effects;
     }
 
-    /// <summary>The centre's location, in a model that has its design effects.</summary>
-    public static RemlFit Measure(Problem problem, Centre centre)
+    /// <summary>The location-scale model's location, in a model that has its design effects.</summary>
+    public static RemlFit Measure(Problem problem, LocationScaleFit fitted)
     {
-        RemlFit fit = centre.Location;
+        RemlFit fit = fitted.Location;
         if (!problem.Design.Data.HasSampleDesign)
             return fit;
-        using RowVector scores = centre.Sites.Scores(problem.Rows, fit.Coefficients, fit.ResidualVariance);
+        using RowVector scores = fitted.Sites.Scores(problem.Rows, fit.Coefficients, fit.ResidualVariance);
         return fit with { Point = fit.Point.With(Measure(problem, fit.Point, scores, fit.ResidualVariance)) };
     }
 
     /// <summary>Those of a departure's curves, before any has been fitted.</summary>
-    public static double[]? Measure(Anchor anchor, QuantileDesign design, RowVector residuals, Band band)
+    public static double[]? Measure(Anchor anchor, QuantileDesign design, RowVector residuals, Bandwidth bandwidth)
     {
         if (!anchor.Problem.Design.Data.HasSampleDesign)
             return null;
         var point = VariancePoint.Of(design.Model, (index, term) =>
             term.IsRandomEffect || !design.Has(index) ? null : Selection.Negligible(design.Model, index));
-        using RowVector scores = SmoothedMode.Slopes(design, residuals, band.Loss);
-        return Measure(anchor.Problem, point, scores, band.Variance, design.Columns);
+        using RowVector scores = SmoothedMode.Slopes(design, residuals, bandwidth.Loss);
+        return Measure(anchor.Problem, point, scores, bandwidth.Variance, design.Columns);
     }
 
     /// <summary>
-    /// The design effect of the residuals' mean size. It stands for that of the law's shape, whose scores are of higher
-    /// order, and so depend less on each other.
+    /// The design effect of the residuals' mean size. It stands for that of the mixture's shape, whose scores are of
+    /// higher order, and so depend less on each other.
     /// </summary>
-    public static double OfShape(Problem problem, LeftOut leftOut, RowVector inverseSpread, ResidualTally tally)
+    public static double OfShape(Problem problem, Cavity cavity, RowVector inverseScale, ResidualTally tally)
     {
         if (!problem.Design.Data.HasSampleDesign)
             return 1;
         double middle = tally.Quantile(0.5), farthest = tally.Quantile(0.99) - tally.Quantile(0.01);
         double[] sizes = tally.Tabulate(cell => Math.Min(Math.Abs(cell.Residual - middle), farthest / 2));
-        using RowVector scores = leftOut.Look(problem.Rows, inverseSpread, sizes, new(1, 0, 0));
+        using RowVector scores = cavity.Look(problem.Rows, inverseScale, sizes, new(1, 0, 0));
         double mean = problem.Rows.Moments(scores, scores).Sum / problem.TotalWeight;
         problem.Rows.Map(new RowArithmetic.Combination(1, 0, -mean), [scores, scores], [scores]);
         using IInfluenceSums sums = IInfluenceSums.Of(problem, 1);

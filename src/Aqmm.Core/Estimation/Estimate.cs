@@ -1,6 +1,6 @@
 using System.Runtime.CompilerServices;
 using Aqmm.Algebra;
-using Aqmm.Estimation.Anchored;
+using Aqmm.Estimation.LocationScale;
 using Aqmm.Kernels;
 using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
@@ -35,9 +35,9 @@ internal sealed record Estimate
     public required double Scale { get; init; }
 
     /// <summary>
-    /// The location, spread and law that all the quantiles share. Only the anchored estimator has them.
+    /// The location, scale and mixture that all the quantiles share. Only the anchored estimator has them.
     /// </summary>
-    public Centre? Centre { get; init; }
+    public LocationScaleFit? LocationScale { get; init; }
 
     /// <summary>The Gaussian fit, where that is the whole of the estimate.</summary>
     public RemlFit? Gaussian { get; init; }
@@ -56,21 +56,11 @@ internal sealed record Estimate
     public double? PredictiveShift { get; init; }
 
     /// <summary>Where this fit ended, for a replicate or a fold to start from.</summary>
-    public WarmStart? WarmStart { get; init; }
+    public FittedVariances? Variances { get; init; }
 
     public SamplingError? Error { get; init; }
 
     public string? NoErrorsReason { get; init; }
-}
-
-/// <summary>Relative covariances by variance term: the Gaussian model's, and the departure's.</summary>
-internal sealed record WarmStart(Matrix?[]? Mean, Matrix?[]? Departure)
-{
-    /// <summary>Those under which the covariances were chosen. A replicate does not measure them again.</summary>
-    public double[]? DesignEffects { get; init; }
-
-    /// <summary>False where the fit tried a departure and kept none of it.</summary>
-    public bool MayDepart => Departure?.Any(covariance => covariance is not null) ?? true;
 }
 
 /// <summary>

@@ -1,5 +1,3 @@
-using Aqmm.Estimation.Anchored;
-
 namespace Aqmm.Estimation;
 
 /// <summary>
@@ -9,7 +7,7 @@ internal sealed record EstimatorSettings(FitMethod Method, IReadOnlyList<double>
 {
     public PaperOptions Paper { get; init; } = new();
 
-    public AnchoredTuning Tuning { get; init; } = AnchoredTuning.Default;
+    public FitControl Control { get; init; } = FitControl.Default;
 
     /// <summary>The least value that the response can take, in its own units. A row there is censored.</summary>
     public double? LowerBound { get; init; }

@@ -3,7 +3,9 @@ namespace Aqmm;
 /// <summary>The estimator.</summary>
 public enum FitMethod
 {
-    /// <summary>Aqmm's own: a robust centre, from which each quantile departs as far as the data support.</summary>
+    /// <summary>
+    /// Aqmm's own: a robust location-scale model, from which each quantile departs as far as the data support.
+    /// </summary>
     Anchored,
 
     /// <summary>The smoothing algorithm with Laplacian approximation of Geraci (2019).</summary>

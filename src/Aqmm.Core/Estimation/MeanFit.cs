@@ -45,17 +45,17 @@ internal static class MeanFit
     /// The errors are sigma^2 S^-1, as lme4 and mgcv give them. They treat the curves as random, so they allow for the
     /// bias of smoothing already. Where the user has said how the rows were sampled, they are the sandwich's.
     /// </summary>
-    public static Estimate Estimate(Problem problem, WarmStart? start)
+    public static Estimate Estimate(Problem problem, FittedVariances? start)
     {
         bool followsDesign = start is null && problem.Design.Data.HasSampleDesign;
-        RemlFit fit = Of(Tempered(problem, start?.DesignEffects), start?.Mean, FinalTolerance);
+        RemlFit fit = Of(DesignAdjusted(problem, start?.DesignEffects), start?.Mean, FinalTolerance);
         for (int round = 0; followsDesign && round < DesignEffectRounds; round++)
         {
             using RowVector scores = problem.Rows.Residuals(problem.Response, fit.Coefficients);
             double[] effects = DesignEffects.Measure(problem, fit.Point, scores, fit.ResidualVariance)!;
             if (effects.Index().All(own => Math.Abs((own.Item / fit.Model.DesignEffect(own.Index)) - 1) < 0.02))
                 break;
-            fit = Of(Tempered(problem, effects), fit.Penalty.Covariances, FinalTolerance);
+            fit = Of(DesignAdjusted(problem, effects), fit.Penalty.Covariances, FinalTolerance);
         }
 
         using RowVector residuals = problem.Rows.Residuals(problem.Response, fit.Coefficients);
@@ -73,7 +73,7 @@ internal static class MeanFit
             Residuals = ResidualSummary.Of(problem.Rows, residuals, 0.5),
             Scale = Math.Sqrt(fit.ResidualVariance),
             LogLik = problem.Design.Data.Survey?.Total is null ? -fit.Deviance / 2 : null,
-            WarmStart = new WarmStart(fit.Penalty.Covariances, null) { DesignEffects = fit.Model.DesignEffects },
+            Variances = new FittedVariances(fit.Penalty.Covariances, null) { DesignEffects = fit.Model.DesignEffects },
             Error = followsDesign ? Sandwich(problem, fit, residuals)
                 : new SamplingError(fit.ResidualVariance * fit.Point.Posterior(0, width), new Matrix(width, width)),
         };
@@ -86,7 +86,7 @@ internal static class MeanFit
         return WorkingResponse.Of(model, coefficients, model.Rows.Scores(residuals, loss), squares);
     }
 
-    private static Problem Tempered(Problem problem, double[]? effects) =>
+    private static Problem DesignAdjusted(Problem problem, double[]? effects) =>
         problem with { Model = problem.Model with { DesignEffects = effects } };
 
     // The penalty pulls a curve towards zero by P v, which has the variance d sigma^2 P for a design effect d.
@@ -96,14 +96,7 @@ internal static class MeanFit
         using IInfluenceSums sums = IInfluenceSums.Of(problem, width);
         Effects[] adjoints = DesignEffects.Adjoints(fit.Point, Partition.Sequence(width), sums.NeedsClusters);
         sums.Add(problem.Rows, residuals, adjoints, null);
-        var bias = new Matrix(width, width);
-        foreach ((int term, int column, double precision) in DesignEffects.Penalised(fit.Penalty))
-        {
-            double size = Math.Sqrt(fit.ResidualVariance * fit.Model.DesignEffect(term) * precision);
-            for (int row = 0; row < width; row++)
-                bias[row, column] = size * adjoints[row].Shared[column];
-        }
-
+        Matrix bias = Adjoint.BiasLoadings(fit, adjoints, width);
         return new SamplingError(sums.Covariance(sums), bias * bias.Transpose()) { BiasLoadings = bias };
     }
 }

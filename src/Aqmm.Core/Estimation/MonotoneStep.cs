@@ -38,13 +38,13 @@ internal static class MonotoneStep
         }
 
         using RowVector residuals = problem.Rows.Residuals(problem.Response, moved);
-        estimate.Centre?.Bounds?.Clip(problem.Rows, residuals);
+        estimate.LocationScale?.Bounds?.Clip(problem.Rows, residuals);
         var summary = ResidualSummary.Of(problem.Rows, residuals, estimate.Tau ?? 0.5);
         return estimate with
         {
             Coefficients = moved,
             Residuals = summary,
-            Scale = estimate.Centre is null ? estimate.Scale : summary.CheckLoss,
+            Scale = estimate.LocationScale is null ? estimate.Scale : summary.CheckLoss,
             Trace = [.. estimate.Trace, new StepOutcome("monotone curves", 1, StopReason.Settled)],
         };
     }
@@ -70,8 +70,8 @@ internal static class MonotoneStep
     // The variances are the estimate's own, so that a dip that only this quantile has can be taken out where it is.
     private static ArrowFactor Hessian(Problem problem, Estimate estimate)
     {
-        MixedModel model = estimate.Centre?.Location.Model ?? problem.Model;
-        double residualVariance = estimate.Centre?.Location.ResidualVariance
+        MixedModel model = estimate.LocationScale?.Location.Model ?? problem.Model;
+        double residualVariance = estimate.LocationScale?.Location.ResidualVariance
             ?? (estimate.Scale * estimate.Scale / (estimate.Tau * (1 - estimate.Tau) ?? 1));
         Matrix Relative(int term, VarianceTerm _) =>
             Reml.WithinLimits(1 / residualVariance * estimate.Covariances[term]);

@@ -35,6 +35,12 @@ internal sealed record Problem(ModelDesign Design, MixedModel Model, RowVector R
         return new Problem(design, model, response);
     }
 
+    /// <summary>The random effects' part of a vector, and zero elsewhere.</summary>
+    public Effects RandomPart(Effects vector) => vector.Of(Terms.Where(term => term.IsRandomEffect));
+
+    /// <summary>The penalised curves' part of a vector, and zero elsewhere.</summary>
+    public Effects CurvePart(Effects vector) => vector.Of(Terms.Where(term => !term.IsRandomEffect));
+
     public void Dispose()
     {
         Model.Gram.Dispose();

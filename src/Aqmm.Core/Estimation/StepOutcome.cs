@@ -1,3 +1,5 @@
+using System.Text.Json.Serialization;
+
 namespace Aqmm.Estimation;
 
 internal enum StopReason
@@ -18,12 +20,20 @@ internal enum StopReason
 /// <summary>One line of a fit's trace: how many rounds a step took, and why it stopped.</summary>
 internal sealed record StepOutcome(string Step, int Rounds, StopReason Reason)
 {
+    /// <summary>On the clock. It is not saved, and takes no part in equality.</summary>
+    [JsonIgnore]
+    public TimeSpan Time { get; init; }
+
     public static bool AllConverged(IEnumerable<StepOutcome> trace) =>
         trace.All(outcome => outcome.Reason is StopReason.Settled or StopReason.NotNeeded);
 
     public static StepOutcome Of(string step, int rounds, bool converged, int mostRounds) => new(
         step, rounds,
         converged ? StopReason.Settled : rounds >= mostRounds ? StopReason.RoundLimit : StopReason.Stalled);
+
+    public bool Equals(StepOutcome? other) => (Step, Rounds, Reason) == (other?.Step, other?.Rounds, other?.Reason);
+
+    public override int GetHashCode() => HashCode.Combine(Step, Rounds, Reason);
 
     public override string ToString() => $"{Step}: " + Reason switch
     {

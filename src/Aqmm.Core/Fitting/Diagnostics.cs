@@ -1,6 +1,7 @@
 using Aqmm.Design;
 using Aqmm.Estimation;
-using Aqmm.Estimation.Anchored;
+using Aqmm.Estimation.LocationScale;
+using Aqmm.Estimation.Start;
 using Aqmm.Inference;
 using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
@@ -59,7 +60,7 @@ internal sealed class Diagnostics(Problem problem, Estimate[] estimates)
                 + $"than {FewUnits}, standard errors and tests are rough.");
         }
 
-        if (estimates[0].Centre is not null && hierarchy.Factors is [var clusters, ..]
+        if (estimates[0].LocationScale is not null && hierarchy.Factors is [var clusters, ..]
             && Design.Data.Survey?.IsUnevenWithin(clusters) == true)
         {
             yield return new("uneven-weights", $"The sampling weights are very uneven within the levels of "
@@ -68,7 +69,7 @@ internal sealed class Diagnostics(Problem problem, Estimate[] estimates)
                 + $"effects.");
         }
 
-        if (estimates[0].Centre is { Spread.HasOwnEffects: true }
+        if (estimates[0].LocationScale is { Scale.HasOwnEffects: true }
             && Design.Data is { RowWeights: not null, Survey: null })
         {
             yield return new("weights-as-copies", $"The weights count as copies of their rows, and copies can pass for "
@@ -76,7 +77,7 @@ internal sealed class Diagnostics(Problem problem, Estimate[] estimates)
                 + $"them with aqmm bootstrap. Weights that are not counts belong in --sampling-weights.");
         }
 
-        if (estimates[0].Centre is { Spread.HasOwnEffects: true } centre && centre.Law.Variances.Min() < SharpPart
+        if (estimates[0].LocationScale is { Scale.HasOwnEffects: true } fitted && fitted.Mixture.Variances.Min() < SharpPart
             && problem.TotalWeight < FewRowsForSpread * problem.Rows.ClusterCount)
         {
             yield return new("sharp-errors", $"The spread differs between the levels of {hierarchy.Factors[0].Name}, "
@@ -130,8 +131,8 @@ internal sealed class Diagnostics(Problem problem, Estimate[] estimates)
 
     private IEnumerable<Note> ResponseNotes()
     {
-        Centre? centre = estimates[0].Centre;
-        if (centre is { Outliers.HasRows: true })
+        LocationScaleFit? fitted = estimates[0].LocationScale;
+        if (fitted is { Outliers.HasRows: true })
         {
             using RowVector residuals = problem.Rows.Residuals(problem.Response, estimates[0].Coefficients);
             bool high = problem.Rows.Quantile(residuals, 1) > -problem.Rows.Quantile(residuals, 0);
@@ -143,7 +144,7 @@ internal sealed class Diagnostics(Problem problem, Estimate[] estimates)
 
         foreach ((int index, Grouping factor) in Design.Data.Hierarchy.Factors.Index())
         {
-            int[] found = [.. (centre?.Outliers.Levels ?? []).Where(own => own.Term == Design.TermOfFactor[index])
+            int[] found = [.. (fitted?.Outliers.Levels ?? []).Where(own => own.Term == Design.TermOfFactor[index])
                 .Select(own => own.Level + (index == 0 ? Design.Data.Hierarchy.FirstCluster : 0))];
             found = index == 0 ? Design.Data.Communicator.Gather(found) : found;
             if (found.Length == 0)
@@ -154,7 +155,7 @@ internal sealed class Diagnostics(Problem problem, Estimate[] estimates)
                 + $"their variance or in the coefficients between levels. Look there for a miscoded response.");
         }
 
-        foreach (PointMass pile in centre?.Ties.Masses.Where(
+        foreach (PointMass pile in fitted?.Ties.Masses.Where(
             mass => (mass.IsLeast || mass.IsGreatest) && mass.Share > NotedPile) ?? [])
         {
             string value = Listing.Number(pile.Value * Design.ResponseScale);
@@ -163,7 +164,7 @@ internal sealed class Diagnostics(Problem problem, Estimate[] estimates)
                 + $"--bounds, as in --bounds {(pile.IsLeast ? $"{value}," : $",{value}")}");
         }
 
-        if (centre?.Bounds is { } bounds && CensoredShare(bounds) is > MostCensored and double censored)
+        if (fitted?.Bounds is { } bounds && CensoredShare(bounds) is > MostCensored and double censored)
         {
             yield return new("heavy-censoring", $"{Math.Round(100 * censored)}% of the rows are at a bound. With so "
                 + $"few between the bounds, the estimates lean on the fitted law and spread, and their intervals cover "
@@ -190,7 +191,7 @@ internal sealed class Diagnostics(Problem problem, Estimate[] estimates)
             string name = Design.Data.Hierarchy.Factors[factor].Name;
             bool IsZero(Estimate estimate) =>
                 estimate.Covariances[term].Trace() < 1e-5 * Math.Pow(Math.Min(estimate.Scale,
-                    estimate.Centre is { } centre ? Math.Exp(centre.Spread.Intercept) : estimate.Scale), 2);
+                    estimate.LocationScale is { } fitted ? Math.Exp(fitted.Scale.Intercept) : estimate.Scale), 2);
             if (Where(IsZero) is { } zero)
                 yield return new("zero-variance", $"The variance of the random effects of {name} is zero{zero}: the "
                     + $"data show no differences between its levels.");
@@ -216,7 +217,7 @@ internal sealed class Diagnostics(Problem problem, Estimate[] estimates)
             if (full is null)
                 continue;
             Formulas.SmoothTerm smooth = Design.Columns.Formula.Smooths[curve.Smooth];
-            bool isDefault = estimates[0].Centre is not null;
+            bool isDefault = estimates[0].LocationScale is not null;
             if (smooth.Arguments.Length == 1 && BasisCheck.LeavesPattern(problem, curve, full))
             {
                 yield return new("k-too-low", $"k looks too low for {curve.Label}: the curve uses nearly all its "

@@ -1,6 +1,6 @@
 using Aqmm.Design;
 using Aqmm.Estimation;
-using Aqmm.Estimation.Anchored;
+using Aqmm.Estimation.LocationScale;
 using Aqmm.Kernels.Shards;
 using Aqmm.Models;
 using Aqmm.Solver;
@@ -11,22 +11,22 @@ namespace Aqmm.Fitting;
 internal static class LocationScaleSummary
 {
     /// <param name="problem">The data.</param>
-    /// <param name="centre">Its centre.</param>
+    /// <param name="fitted">Its centre.</param>
     /// <param name="describes">Whether to list the spread's terms, which takes some passes over the rows.</param>
-    public static LocationScaleState Of(Problem problem, Centre centre, bool describes)
+    public static LocationScaleState Of(Problem problem, LocationScaleFit fitted, bool describes)
     {
-        (ModelDesign design, Spread spread, UserUnits units) = (problem.Design, centre.Spread, new UserUnits(problem));
-        Effects location = centre.Location.Coefficients;
-        location = centre.Outliers.Effects is { } outlying ? location.Plus(1, outlying) : location;
+        (ModelDesign design, ScaleModel spread, UserUnits units) = (problem.Design, fitted.Scale, new UserUnits(problem));
+        Effects location = fitted.Location.Coefficients;
+        location = fitted.Outliers.Effects is { } outlying ? location.Plus(1, outlying) : location;
 
         // The maps to the user's units include the response's scale, which a logarithm does not have.
         double scale = design.ResponseScale;
-        Effects slopes = spread.SlopesBeside(centre.Location).Times(1 / scale);
+        Effects slopes = spread.SlopesBeside(fitted.Location).Times(1 / scale);
         return new LocationScaleState
         {
-            Law = centre.Law,
+            Law = fitted.Mixture,
             Coefficients = design.ToUser.Times(location.Shared),
-            RandomEffects = units.RandomEffects(location, centre.Location.Covariance),
+            RandomEffects = units.RandomEffects(location, fitted.Location.Covariance),
             SpreadIntercept = spread.Intercept + Math.Log(scale),
             SpreadCoefficients = design.ToUser.Times(slopes.Shared),
             SpreadSlope = spread.EffectSlope / scale,
@@ -34,14 +34,14 @@ internal static class LocationScaleSummary
                 ? units.RandomEffects(slopes, term => 1 / (scale * scale) * spread.Fit!.Covariance(term))
                 : null,
             SpreadTerms = describes && spread.Fit is { } fit
-                ? Terms(problem.Rows, spread, fit, centre.Location.Coefficients)
+                ? Terms(problem.Rows, spread, fit, fitted.Location.Coefficients)
                 : [],
         };
     }
 
-    private static SpreadTermState[] Terms(RowSet rows, Spread spread, RemlFit fit, Effects location)
+    private static SpreadTermState[] Terms(RowSet rows, ScaleModel spread, RemlFit fit, Effects location)
     {
-        SpreadDesign design = spread.Design;
+        ScaleDesign design = spread.Design;
         IGrouping<string, int>[] named = [.. fit.Penalty.Active.GroupBy(term => design.Names[term])];
         var terms = new SpreadTermState[named.Length];
         rows.Shard.ForEach(terms.Length, index =>

@@ -106,7 +106,7 @@ internal static class ModelFitter
             Bases = Array.ConvertAll(design.Columns.Bases, BasisState.Of),
             Aliased = results.Aliased,
             Groups = Array.ConvertAll(design.RandomParts, part => design.Data.Hierarchy.Factors[part.Factor].Keys),
-            Centre = estimates[0].Centre is { } centre ? LocationScaleSummary.Of(problem, centre, describes) : null,
+            Centre = estimates[0].LocationScale is { } fitted ? LocationScaleSummary.Of(problem, fitted, describes) : null,
             Posteriors = PosteriorSummary.Of(problem, estimates[0]),
             Fits = Array.ConvertAll(estimates, results.Of),
         };

@@ -1,7 +1,7 @@
 using Aqmm.Algebra;
 using Aqmm.Design;
 using Aqmm.Estimation;
-using Aqmm.Estimation.Anchored;
+using Aqmm.Estimation.Start;
 using Aqmm.Formulas;
 using Aqmm.Kernels;
 using Aqmm.Kernels.Shards;
@@ -91,7 +91,7 @@ internal static class OwnScales
     {
         public static Pilot? Of(Problem problem, FitOptions options)
         {
-            (RemlFit fit, RowVector response, _) = RobustStart.Fit(problem, options.Tuning);
+            (RemlFit fit, RowVector response, _, _) = RobustStart.Fit(problem, options.Control);
             using RowVector residuals = problem.Rows.Residuals(response, fit.Coefficients);
             if (response != problem.Response)
                 response.Dispose();

@@ -16,7 +16,7 @@ internal static class PosteriorSummary
     public static PosteriorState? Of(Problem problem, Estimate estimate)
     {
         ModelDesign design = problem.Design;
-        if (design.RandomParts.Length == 0 || (estimate.Centre?.Location ?? estimate.Gaussian) is not { } fit)
+        if (design.RandomParts.Length == 0 || (estimate.LocationScale?.Location ?? estimate.Gaussian) is not { } fit)
             return null;
         RandomPart[][] factors = Array.ConvertAll(
             ClusterFactor.TermsOf(design.Columns.Formula), terms => Partition.Take(design.RandomParts, terms));
@@ -28,7 +28,7 @@ internal static class PosteriorSummary
         double scale = design.ResponseScale;
         return new(
             [.. factors.Zip(levels, (parts, covariances) => ToUser(parts, covariances, fit.ResidualVariance))],
-            estimate.Centre?.Spread is { HasOwnEffects: true, Fit: { } spread }
+            estimate.LocationScale?.Scale is { HasOwnEffects: true, Fit: { } spread }
                 ? Array.ConvertAll(factors, parts =>
                     ToUser(parts, LevelsOf(spread, parts[0].Term, comm), spread.ResidualVariance / (scale * scale)))
                 : null,

@@ -48,7 +48,8 @@ internal sealed record Leverage(
         Hierarchy hierarchy = data.Hierarchy;
         double[]? Copies(Grouping factor) => data.Survey is not null ? null
             : factor == hierarchy.UnitFactor ? data.RowWeights : data.TotalWeights;
-        (Partition Rows, double[] Totals)[] outermost = [.. hierarchy.Outermost.Select(index => hierarchy.Groupings[index]).Select(
+        (Partition Rows, double[] Totals)[] outermost =
+            [.. hierarchy.Outermost.Select(index => hierarchy.Groupings[index]).Select(
             factor => (factor.Rows, factor.Rows.Sums(own, Copies(factor))))];
         double Most(double[] values) => rows.Gather(Math.Max(Simd.Extremes(values).Greatest, 0)).Max();
         double ofRow = Most(own);

@@ -1,6 +1,7 @@
 using System.Runtime.CompilerServices;
 using Aqmm.Estimation;
-using Aqmm.Estimation.Anchored;
+using Aqmm.Estimation.Quantiles;
+using Aqmm.Estimation.Start;
 using Aqmm.Kernels.Shards;
 
 namespace Aqmm.Inference;
@@ -19,12 +20,12 @@ internal static class PointMasses
     private const double MostShare = 0.6, MostShareAtExtreme = 0.25;
 
     /// <summary>The reason why a quantile can have no errors, if there is one.</summary>
-    public static string? Obstruct(AnchoredQuantile quantile, PowellDensity? box)
+    public static string? Obstruct(WorkingQuantile quantile, PowellDensity? box)
     {
         if (box is null)
-            return AnchoredEstimate.Tied;
+            return QuantileEstimate.Tied;
         Problem problem = quantile.Anchor.Problem;
-        foreach (PointMass mass in quantile.Anchor.Centre.Ties.With(problem, quantile.Tau))
+        foreach (PointMass mass in quantile.Anchor.Model.Ties.With(problem, quantile.Tau))
         {
             double[] sums = quantile.Design.Rows.Map(
                 new Filling(mass.Value, box.HalfWidth), [quantile.Residuals, problem.Response], [], 2);

@@ -1,6 +1,7 @@
 using System.Runtime.CompilerServices;
 using Aqmm.Estimation;
-using Aqmm.Estimation.Anchored;
+using Aqmm.Estimation.Anchoring;
+using Aqmm.Estimation.Quantiles;
 using Aqmm.Kernels;
 using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
@@ -9,22 +10,24 @@ namespace Aqmm.Inference;
 
 /// <summary>
 /// The curvature of the check loss, from a box around the fit that leaves out the rows fitted exactly. The fitted
-/// spread says how the density should differ between rows, and the box corrects that as far as it has rows to do so.
+/// scale says how the density should differ between rows, and the box corrects that as far as it has rows to do so.
 /// </summary>
-/// <param name="Factor">The curvature in the parametric columns. Its model's matrix has their products with all.</param>
+/// <param name="Factor">
+/// The curvature in the parametric columns. Its model's matrix has their products with all.
+/// </param>
 /// <param name="Share">The share of the rows in the box.</param>
 /// <param name="Density">The standardised residuals' mean density there.</param>
 /// <param name="HalfWidth">Of the box.</param>
 internal sealed record PowellDensity(ArrowFactor Factor, double Share, double Density, double HalfWidth) : IDisposable
 {
-    // The spread's word counts as this many rows in the box, which would place a density to within a quarter.
+    // The scale's word counts as this many rows in the box, which would place a density to within a quarter.
     private const double PriorRows = 16;
 
     // A smaller share for that word is left out, so that in large data only the rows in the box need multiplying.
     private const double LeastBlend = 0.15;
 
     /// <summary>Null where ties leave the density undefined.</summary>
-    public static PowellDensity? Of(AnchoredQuantile quantile, Leverage leverage)
+    public static PowellDensity? Of(WorkingQuantile quantile, Leverage leverage)
     {
         (Anchor anchor, QuantileDesign design, RowSet all) = (quantile.Anchor, quantile.Design, quantile.Design.Rows);
         double total = all.TotalWeight, width = design.Model.FixedColumns.Length;
@@ -44,10 +47,10 @@ internal sealed record PowellDensity(ArrowFactor Factor, double Share, double De
             return null;
 
         // In an ordinary quantile regression the rows are not standardised, so their densities follow 1 / sigma.
-        RowVector relative = anchor.IsOrdinary ? anchor.Centre.Sites.InverseSpread : anchor.Precisions;
+        RowVector relative = anchor.IsOrdinary ? anchor.Model.Sites.InverseScale : design.Precisions;
         double relativeScale = anchor.IsOrdinary ? total / all.Moments(relative, relative).Sum : 0;
         var curvature = new Curvature(halfWidth, share, density, relativeScale);
-        all.Map(curvature, [weights, leverage.OfRows, anchor.Precisions, relative], [weights]);
+        all.Map(curvature, [weights, leverage.OfRows, design.Precisions, relative], [weights]);
         MixedModel model = design.Model with { Gram = all.Gram(weights, design.Model.FixedColumns) };
         if (MixedModel.Independent(model.Gram, model.FixedColumns).Length == model.FixedColumns.Length)
             return new PowellDensity(ArrowFactor.Of(model, Penalty.None(model)), share, density, halfWidth);

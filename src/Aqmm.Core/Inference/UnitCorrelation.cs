@@ -1,6 +1,7 @@
 using Aqmm.Algebra;
 using Aqmm.Design;
-using Aqmm.Estimation.Anchored;
+using Aqmm.Estimation.Anchoring;
+using Aqmm.Estimation.Quantiles;
 using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
 
@@ -16,7 +17,7 @@ namespace Aqmm.Inference;
 internal sealed record UnitCorrelation(Partition Units, double[] Weights, double Correlation)
 {
     /// <summary>Null where the random effects allow for the units already.</summary>
-    public static UnitCorrelation? Of(AnchoredQuantile quantile)
+    public static UnitCorrelation? Of(WorkingQuantile quantile)
     {
         (FitData data, RowSet rows) = (quantile.Anchor.Problem.Design.Data, quantile.Design.Rows);
         Hierarchy hierarchy = data.Hierarchy;
@@ -45,8 +46,8 @@ internal sealed record UnitCorrelation(Partition Units, double[] Weights, double
     /// </summary>
     /// <param name="design">The columns.</param>
     /// <param name="adjoints">What each coefficient gains from the scores.</param>
-    /// <param name="doubts">Of the rows.</param>
-    public Matrix Shared(QuantileDesign design, Effects[] adjoints, double[] doubts)
+    /// <param name="leverageWeights">Of the rows.</param>
+    public Matrix Shared(QuantileDesign design, Effects[] adjoints, double[] leverageWeights)
     {
         RowSet rows = design.Rows;
         var loadings = new Matrix(adjoints.Length, Units.Count);
@@ -57,7 +58,7 @@ internal sealed record UnitCorrelation(Partition Units, double[] Weights, double
             for (int row = 0; row < values.Length; row++)
             {
                 if (Weights[row] > 0)
-                    loadings[i, Units.PartOf[row]] += values[row] * Weights[row] * Math.Sqrt(doubts[row]);
+                    loadings[i, Units.PartOf[row]] += values[row] * Weights[row] * Math.Sqrt(leverageWeights[row]);
             }
         }
 

@@ -1,5 +1,4 @@
 using Aqmm.Estimation;
-using Aqmm.Estimation.Anchored;
 using Aqmm.Kernels.Devices;
 using Aqmm.Models;
 
@@ -101,10 +100,10 @@ public sealed record FitOptions
         Strata = Strata,
     };
 
-    internal AnchoredTuning Tuning { get; init; } = AnchoredTuning.Default;
+    internal FitControl Control { get; init; } = FitControl.Default;
 
     internal EstimatorSettings Settings =>
-        new(Method, Quantiles) { Paper = Paper, Tuning = Tuning, LowerBound = LowerBound, UpperBound = UpperBound };
+        new(Method, Quantiles) { Paper = Paper, Control = Control, LowerBound = LowerBound, UpperBound = UpperBound };
 
     /// <summary>The options that a model was fitted with, as far as they decide its results.</summary>
     internal static FitOptions Of(ModelState state) => new()

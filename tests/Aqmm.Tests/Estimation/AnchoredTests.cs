@@ -1,6 +1,6 @@
+using Aqmm.Algebra;
 using Aqmm.Design;
 using Aqmm.Estimation;
-using Aqmm.Estimation.Anchored;
 using Aqmm.Fitting;
 using Aqmm.Formulas;
 using Aqmm.Kernels;
@@ -120,7 +120,7 @@ public class AnchoredTests
         FitSession.Run(design, FitOptions.Choice(Device.Cpu, null), 1, workers, [], session =>
         {
             var estimator = new Estimator(new FitOptions { Quantiles = [0.9] }.Settings);
-            estimator = estimator with { Starts = estimator.Fit(session.Problem) };
+            estimator = estimator with { Warm = new(estimator.Fit(session.Problem)) };
             estimator.Fit(session.Problem);
             long before = GC.GetAllocatedBytesForCurrentThread();
             Assert.True(estimator.Fit(session.Problem)[0].Converged);

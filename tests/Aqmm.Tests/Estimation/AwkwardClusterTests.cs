@@ -79,7 +79,7 @@ public class AwkwardClusterTests
         double Side(int row) => Math.Exp(Math.Sign(data["e"][row]) * data["z"][row / 8] * 1.2);
         QuantileModel model =
             data.With("y", row => data["mean"][row] + (Side(row) * data["e"][row])).Fit(KnownRows.Linear, 0.95);
-        Assert.Equal(1, model.State.Fits[0].Trace![1].Rounds);
+        Assert.Equal(1, model.State.Fits[0].Trace!.Single(step => step.Step == "departure").Rounds);
     }
 
     [Fact]

@@ -1,4 +1,4 @@
-using Aqmm.Estimation.Anchored;
+using Aqmm.Estimation.Quantiles;
 using Aqmm.Inference;
 using Aqmm.Tests.Cli;
 
@@ -60,7 +60,7 @@ public class BoundsTests
     {
         QuantileModel model =
             Clipped(3.5, 99).Fit(Formula, new FitOptions { Quantiles = [0.05, 0.9], LowerBound = 3.5 });
-        Assert.Equal([AnchoredEstimate.AtBound, null], model.Fits.Select(fit => fit.NoErrorsReason));
+        Assert.Equal([QuantileEstimate.AtBound, null], model.Fits.Select(fit => fit.NoErrorsReason));
         Assert.Contains(model.Notes, note => note.Says("% of the rows are at a bound"));
     }
 

@@ -48,7 +48,7 @@ public class ErrorMixtureTests
                 Assert.Equal(chance * location, scores.Location, 1e-5);
                 Assert.Equal(chance * (curvature - ((1 - chance) * location * location)), scores.Curvature, 1e-4);
                 Assert.Equal(
-                    (chance * Slope(Stretched)) + (censoring == Censoring.None ? 1 - chance : 0), scores.Spread, 1e-5);
+                    (chance * Slope(Stretched)) + (censoring == Censoring.None ? 1 - chance : 0), scores.Scale, 1e-5);
             },
             iter: 300,
             threads: 1);

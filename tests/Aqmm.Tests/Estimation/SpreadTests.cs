@@ -1,7 +1,7 @@
 using System.Text.Json.Nodes;
 using Aqmm.Design;
 using Aqmm.Estimation;
-using Aqmm.Estimation.Anchored;
+using Aqmm.Estimation.LocationScale;
 using Aqmm.Fitting;
 using Aqmm.Kernels;
 using Aqmm.Solver;
@@ -118,9 +118,9 @@ public class SpreadTests
             FitData.Of(Aqmm.Formulas.Formula.Parse(Formula), table, new(), null, workers, []), default, workers, []);
         FitSession.Run(design, FitOptions.Choice(Device.Cpu, null), 1, workers, [], session =>
         {
-            Centre centre = CentreRounds.Fit(session.Problem, new FitOptions().Settings, null);
+            LocationScaleFit centre = new Estimator(new FitOptions().Settings).Fit(session.Problem)[0].LocationScale!;
             RemlFit grown = centre.Location with { Coefficients = centre.Location.Coefficients.Times(50) };
-            Assert.InRange(50 * centre.Spread.Beside(grown).EffectSlope / centre.Spread.EffectSlope, 0.9, 1.1);
+            Assert.InRange(50 * centre.Scale.Beside(grown).EffectSlope / centre.Scale.EffectSlope, 0.9, 1.1);
             return 0;
         });
     }

@@ -1,5 +1,4 @@
 using Aqmm.Estimation;
-using Aqmm.Estimation.Anchored;
 using Aqmm.Tests.Cli;
 
 namespace Aqmm.Tests.Estimation;
@@ -19,11 +18,11 @@ public sealed class TraceTests : IDisposable
         var options = new FitOptions { Quantiles = [0.1, 0.5] };
         Assert.True(Data.Fit(Sample.Additive, options).Converged);
         QuantileModel stopped =
-            Data.Fit(Sample.Additive, options with { Tuning = AnchoredTuning.Default with { MostCentreRounds = 2 } });
+            Data.Fit(Sample.Additive, options with { Control = FitControl.Default with { MostRounds = 2 } });
         Assert.All(stopped.Fits, fit =>
         {
             Assert.False(fit.Converged);
-            Assert.Contains(new StepOutcome("centre", 2, StopReason.RoundLimit), fit.State.Trace!);
+            Assert.Contains(new StepOutcome("location and scale", 2, StopReason.RoundLimit), fit.State.Trace!);
         });
         Assert.Contains(stopped.Notes, note => note.Contains("not converge", StringComparison.Ordinal));
         stopped.Save(_folder["m"]);
@@ -48,7 +47,7 @@ public sealed class TraceTests : IDisposable
     }
 
     [Theory]
-    [InlineData(0, @"tau 0\.9, centre: settled after \d+ rounds", "--tau", "0.5,0.9")]
+    [InlineData(0, @"tau 0\.9, location and scale: settled after \d+ rounds", "--tau", "0.5,0.9")]
     [InlineData(0, @"REML: settled after \d+ round", "--method", "mean")]
     [InlineData(3, "omega: still moving at its limit of 2 rounds", "--method", "paper", "--max-iterations", "2")]
     public void Verbose_adds_the_trace_to_standard_error_alone(int status, string line, params string[] options)

@@ -1,6 +1,6 @@
 using Aqmm.Design;
 using Aqmm.Estimation;
-using Aqmm.Estimation.Anchored;
+using Aqmm.Estimation.Anchoring;
 using Aqmm.Fitting;
 using Aqmm.Formulas;
 using Aqmm.Inference;
@@ -36,7 +36,7 @@ public class InfluenceTests
             var estimator = new Estimator(new FitOptions { Quantiles = [tau] }.Settings);
             IErrorMethod Errors(Anchor anchor)
             {
-                Assert.Equal(errors == "counts", anchor.Centre.LeaningCurves is not null);
+                Assert.Equal(errors == "counts", anchor.Regression.Curves is not null);
                 return Jackknife.Of(anchor, _ => true);
             }
 
@@ -45,7 +45,7 @@ public class InfluenceTests
             double[] Refit(double[] changes, double sign)
             {
                 using Problem problem = session.Pose(design.Copying([.. changes.Select(own => 1 + (sign * own))]));
-                return (estimator with { Starts = fit }).Fit(problem)[0].Coefficients.Shared;
+                return (estimator with { Warm = new(fit) }).Fit(problem)[0].Coefficients.Shared;
             }
 
             var random = new SeededRandom(2);

@@ -8,7 +8,7 @@ namespace Aqmm.Estimation.Families;
 /// <param name="Residuals">r.</param>
 /// <param name="Noises">rho.</param>
 /// <param name="Weights">Of their rows. A spare lane has none.</param>
-/// <param name="OutlierMass">The <see cref="ErrorMixture.OutlierMass"/>, which no law changes.</param>
+/// <param name="OutlierMass">The <see cref="ErrorMixture.OutlierMass"/>, which no mixture changes.</param>
 /// <param name="Censored">Null where none is.</param>
 internal readonly record struct CellBatch(
     Vector<double> Residuals, Vector<double> Noises, Vector<double> Weights, Vector<double> OutlierMass,
@@ -25,7 +25,8 @@ internal readonly record struct CellBatch(
                 batch.Residuals.WithElement(lane, cell.Residual),
                 batch.Noises.WithElement(lane, cell.Noise),
                 batch.Weights.WithElement(lane, weight),
-                batch.OutlierMass.WithElement(lane, ErrorMixture.OutlierMass(cell.Residual, cell.Noise, cell.Censoring)),
+                batch.OutlierMass.WithElement(
+                    lane, ErrorMixture.OutlierMass(cell.Residual, cell.Noise, cell.Censoring)),
                 batch.Censored ?? (cell.Censoring == Censoring.None ? null : new Censoring[Simd.Lanes]));
             batch.Censored?[lane] = cell.Censoring;
         }
@@ -33,31 +34,33 @@ internal readonly record struct CellBatch(
         return batch;
     }
 
-    /// <summary><see cref="ErrorMixture.Part"/> in each lane.</summary>
+    /// <summary><see cref="ErrorMixture.Component"/> in each lane.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public (Vector<double> Mass, Vector<double> Slope, Vector<double> Bend) Part(ErrorMixture law, int part)
+    public (Vector<double> Mass, Vector<double> Slope, Vector<double> Curvature) Component(ErrorMixture mixture, int k)
     {
         if (Censored is not null)
-            return EachPart(law, part, Censored);
-        Vector<double> precision = Vector<double>.One / Vector.SquareRoot(new Vector<double>(law.Variances[part]) + Noises);
-        Vector<double> z = (Residuals - new Vector<double>(law.Means[part])) * precision, square = z * z;
+            return EachLane(mixture, k, Censored);
+        Vector<double> precision =
+            Vector<double>.One / Vector.SquareRoot(new Vector<double>(mixture.Variances[k]) + Noises);
+        Vector<double> z = (Residuals - new Vector<double>(mixture.Means[k])) * precision, square = z * z;
 
-        // Where the exponent is clamped, the outliers' law has all the mass anyway.
+        // Where the exponent is clamped, the outliers' distribution has all the mass anyway.
         Vector<double> root = Simd.Exp(-0.25 * square), density = root * root * precision;
-        return (law.Weights[part] * ErrorMixture.InverseRootTau * density, z * precision,
+        return (mixture.Weights[k] * ErrorMixture.InverseRootTau * density, z * precision,
             (square - Vector<double>.One) * precision * precision);
     }
 
-    private (Vector<double>, Vector<double>, Vector<double>) EachPart(ErrorMixture law, int part, Censoring[] censored)
+    private (Vector<double>, Vector<double>, Vector<double>) EachLane(ErrorMixture mixture, int k, Censoring[] censored)
     {
-        Vector<double> mass = default, slope = default, bend = default;
+        Vector<double> mass = default, slope = default, curvature = default;
         for (int lane = 0; lane < Simd.Lanes; lane++)
         {
-            PartLikelihood own = law.Part(part, Residuals[lane], Noises[lane], censored[lane]);
-            (mass, slope, bend) =
-                (mass.WithElement(lane, own.Mass), slope.WithElement(lane, own.Slope), bend.WithElement(lane, own.Bend));
+            ComponentLikelihood own = mixture.Component(k, Residuals[lane], Noises[lane], censored[lane]);
+            (mass, slope, curvature) =
+                (mass.WithElement(
+                    lane, own.Mass), slope.WithElement(lane, own.Slope), curvature.WithElement(lane, own.Curvature));
         }
 
-        return (mass, slope, bend);
+        return (mass, slope, curvature);
     }
 }

@@ -9,26 +9,26 @@ internal enum Censoring
 }
 
 /// <summary>
-/// The law of the standardised error e: a mixture of normals. A row shows e plus independent normal noise of variance
-/// rho, so every function takes that variance, which each part's own gains.
+/// The distribution of the standardised error e: a mixture of normals. A row shows e plus independent normal noise of
+/// variance rho, so every function takes that variance, which each component's own gains.
 /// </summary>
 internal sealed record ErrorMixture(double[] Weights, double[] Means, double[] Variances)
 {
     /// <summary>
-    /// The share of a Cauchy law that is mixed in to take gross outliers, so that they move nothing. It takes over from
-    /// a normal law at five standard deviations.
+    /// The share of a Cauchy distribution that is mixed in to take gross outliers, so that they move nothing. It takes
+    /// over from a normal distribution at five standard deviations.
     /// </summary>
     public const double OutlierShare = 1e-4;
 
-    // A code such as 99 can earn a part of its own, and would then seem to say much about eta and sigma. So a row this
-    // far out scores as an outlier, whatever the parts say.
+    // A code such as 99 can earn a component of its own, and would then seem to say much about eta and sigma. So a row
+    // this far out scores as an outlier, whatever the components say.
     private const double FarWidths = 8;
 
     public const double InverseRootTau = 0.3989422804014327;
 
     public static ErrorMixture Normal(double mean = 0, double variance = 1) => new([1], [mean], [variance]);
 
-    /// <summary>The density of the outliers' law, or its tail probability, times its share.</summary>
+    /// <summary>The density of the outliers' distribution, or its tail probability, times its share.</summary>
     public static double OutlierMass(double value, double noise, Censoring censoring)
     {
         double width = Math.Sqrt(1 + noise), x = value / width;
@@ -39,27 +39,29 @@ internal sealed record ErrorMixture(double[] Weights, double[] Means, double[] V
     public double Cdf(double value, double noise = 0)
     {
         double sum = 0;
-        for (int part = 0; part < Weights.Length; part++)
-            sum += Weights[part] * Distributions.NormalCdf((value - Means[part]) / Math.Sqrt(Variances[part] + noise));
+        for (int k = 0; k < Weights.Length; k++)
+            sum += Weights[k] * Distributions.NormalCdf((value - Means[k]) / Math.Sqrt(Variances[k] + noise));
         return sum;
     }
 
     public double Density(double value, double noise = 0)
     {
         double sum = 0;
-        for (int part = 0; part < Weights.Length; part++)
-            sum += Part(part, value, noise, Censoring.None).Mass;
+        for (int k = 0; k < Weights.Length; k++)
+            sum += Component(k, value, noise, Censoring.None).Mass;
         return sum;
     }
 
-    /// <summary>By Newton's method, from a guess that lies inside the bracket of the parts' own quantiles.</summary>
+    /// <summary>
+    /// By Newton's method, from a guess that lies inside the bracket of the components' own quantiles.
+    /// </summary>
     public double Quantile(double probability, double noise = 0, double guess = double.NaN)
     {
         double z = Distributions.NormalQuantile(probability), low = double.PositiveInfinity,
             high = double.NegativeInfinity;
-        for (int part = 0; part < Weights.Length; part++)
+        for (int k = 0; k < Weights.Length; k++)
         {
-            double own = Means[part] + (z * Math.Sqrt(Variances[part] + noise));
+            double own = Means[k] + (z * Math.Sqrt(Variances[k] + noise));
             (low, high) = (Math.Min(low, own), Math.Max(high, own));
         }
 
@@ -78,58 +80,63 @@ internal sealed record ErrorMixture(double[] Weights, double[] Means, double[] V
         return value;
     }
 
-    /// <summary>Half the width of the middle 68%: the standard deviation, for a normal law.</summary>
+    /// <summary>Half the width of the middle 68%: the standard deviation, for a normal distribution.</summary>
     public double Width() => (Quantile(0.8413) - Quantile(0.1587)) / 2;
 
-    /// <summary>The law of (e - origin) / unit.</summary>
+    /// <summary>The mixture of (e - origin) / unit.</summary>
     public ErrorMixture Standardised(double origin, double unit) => new(
         Weights,
         Array.ConvertAll(Means, mean => (mean - origin) / unit),
         Array.ConvertAll(Variances, variance => variance / (unit * unit)));
 
     /// <summary>
-    /// A part's share of a row's likelihood, and the first two moments of the row's normal score within it.
+    /// A component's share of a row's likelihood, and the first two moments of the row's normal score within it.
     /// </summary>
-    public PartLikelihood Part(int part, double value, double noise, Censoring censoring)
+    public ComponentLikelihood Component(int k, double value, double noise, Censoring censoring)
     {
-        double precision = 1 / Math.Sqrt(Variances[part] + noise), z = (value - Means[part]) * precision;
+        double precision = 1 / Math.Sqrt(Variances[k] + noise), z = (value - Means[k]) * precision;
         double density = z * z > 1400 ? 0 : InverseRootTau * Math.Exp(-z * z / 2);
         if (censoring == Censoring.None)
-            return new(Weights[part] * density * precision, z * precision, ((z * z) - 1) * precision * precision);
+            return new(Weights[k] * density * precision, z * precision, ((z * z) - 1) * precision * precision);
         double sign = censoring == Censoring.AtMost ? -1 : 1, tail = Distributions.NormalCdf(-sign * z);
         double mean = tail > 1e-300 ? sign * density / tail : z;
-        return new(Weights[part] * tail, mean * precision, z * mean * precision * precision);
+        return new(Weights[k] * tail, mean * precision, z * mean * precision * precision);
     }
 
-    /// <summary>The derivatives of a row's log-likelihood in its location and in the log of its spread.</summary>
+    /// <summary>The derivatives of a row's log-likelihood in its location and in the log of its scale.</summary>
     public RowScores Scores(double value, double noise, Censoring censoring)
     {
-        double mass = 0, slope = 0, bend = 0, stretch = 0;
-        for (int part = 0; part < Weights.Length; part++)
+        double mass = 0, slope = 0, curvature = 0, stretch = 0;
+        for (int k = 0; k < Weights.Length; k++)
         {
-            PartLikelihood own = Part(part, value, noise, censoring);
-            (mass, slope, bend) = (mass + own.Mass, slope + (own.Mass * own.Slope), bend + (own.Mass * own.Bend));
-            stretch += own.Mass * ((own.Slope * Means[part]) + (own.Bend * Variances[part]));
+            ComponentLikelihood own = Component(k, value, noise, censoring);
+            (mass, slope, curvature) =
+                (mass + own.Mass, slope + (own.Mass * own.Slope), curvature + (own.Mass * own.Curvature));
+            stretch += own.Mass * ((own.Slope * Means[k]) + (own.Curvature * Variances[k]));
         }
 
-        // An outlier says nothing of the location. Of the spread it says what a Cauchy law would: that it is wider.
+        // An outlier says nothing of the location. Of the scale it says what a Cauchy distribution would: that it is
+        // wider.
         double far = censoring == Censoring.None ? value * value / (FarWidths * FarWidths * (1 + noise)) : 0;
         double outlier = OutlierMass(value, noise, censoring) + (mass * far * far * far * far), total = mass + outlier;
         stretch += censoring == Censoring.None ? outlier : 0;
         return new(
-            mass, mass / total, slope / total, (slope * slope / (total * total)) - (bend / total), stretch / total);
+            mass, mass / total, slope / total, (
+                slope * slope / (total * total)) - (curvature / total), stretch / total);
     }
 }
 
-/// <param name="Mass">The part's weight times its density, or times its tail probability.</param>
-/// <param name="Slope">The derivative of the mass in the part's mean, over the mass.</param>
-/// <param name="Bend">The second derivative likewise. It is twice the derivative in the part's variance.</param>
-internal readonly record struct PartLikelihood(double Mass, double Slope, double Bend);
+/// <param name="Mass">The component's weight times its density, or times its tail probability.</param>
+/// <param name="Slope">The derivative of the mass in the component's mean, over the mass.</param>
+/// <param name="Curvature">
+/// The second derivative likewise. It is twice the derivative in the component's variance.
+/// </param>
+internal readonly record struct ComponentLikelihood(double Mass, double Slope, double Curvature);
 
 /// <param name="Likelihood">The density or tail probability, without the outliers'.</param>
 /// <param name="Ordinary">The probability that the row is no outlier.</param>
 /// <param name="Location">a: the score for the location.</param>
 /// <param name="Curvature">The observed information for the location.</param>
-/// <param name="Spread">b: the score for log sigma.</param>
+/// <param name="Scale">b: the score for log sigma.</param>
 internal readonly record struct RowScores(
-    double Likelihood, double Ordinary, double Location, double Curvature, double Spread);
+    double Likelihood, double Ordinary, double Location, double Curvature, double Scale);

@@ -4,9 +4,9 @@ using Aqmm.Kernels.Shards;
 namespace Aqmm.Estimation.Families;
 
 /// <summary>
-/// The grid on which rows meet the law. All that the law asks of a row, or tells it, depends on its residual r, its
-/// noise rho and its censoring. So rows are tallied on this grid and look their answers up in it, and no device needs
-/// to know the law. Nodes run along x = r / sqrt(1 + rho), layers along rho, and planes along the censoring.
+/// The grid on which rows meet the mixture. All that the mixture asks of a row, or tells it, depends on its residual r,
+/// its noise rho and its censoring. So rows are tallied on this grid and look their answers up in it, and no device
+/// needs to know the mixture. Nodes run along x = r / sqrt(1 + rho), layers along rho, and planes along the censoring.
 /// </summary>
 internal static class ResidualGrid
 {
@@ -55,7 +55,7 @@ internal static class ResidualGrid
     }
 }
 
-/// <summary>A point of the grid, as the law sees it.</summary>
+/// <summary>A point of the grid, as the mixture sees it.</summary>
 internal readonly record struct GridCell(double Residual, double Noise, Censoring Censoring, int Layer);
 
 /// <summary>A row's place between four points of the grid.</summary>

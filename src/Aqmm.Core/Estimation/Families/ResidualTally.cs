@@ -3,7 +3,9 @@ using Aqmm.Kernels;
 
 namespace Aqmm.Estimation.Families;
 
-/// <summary>The weight of the rows at each point of the <see cref="ResidualGrid"/>: all that fitting a law needs.</summary>
+/// <summary>
+/// The weight of the rows at each point of the <see cref="ResidualGrid"/>: all that fitting a mixture needs.
+/// </summary>
 /// <param name="Weights">For each point of each plane in use.</param>
 /// <param name="Occupied">The points that have rows.</param>
 /// <param name="ByLayer">The weight of each layer.</param>
@@ -46,7 +48,8 @@ internal sealed record ResidualTally(double[] Weights, CellBatch[] Occupied, dou
         {
             if (Weights[index] > 0)
                 sum += Weights[index]
-                    * ofValueAndNoise(table[index], ResidualGrid.Noise(index / ResidualGrid.Nodes % ResidualGrid.Layers));
+                    * ofValueAndNoise(
+                        table[index], ResidualGrid.Noise(index / ResidualGrid.Nodes % ResidualGrid.Layers));
         }
 
         return sum / Total;
@@ -63,7 +66,8 @@ internal sealed record ResidualTally(double[] Weights, CellBatch[] Occupied, dou
         for (; node < ResidualGrid.Nodes - 2 && wanted > byNode[node]; node++)
             wanted -= byNode[node];
         double past = byNode[node] > 0 ? Math.Clamp(wanted / byNode[node], 0, 1) - 0.5 : 0;
-        return ResidualGrid.Position(node) + (past * (ResidualGrid.Position(node + 1) - ResidualGrid.Position(node - 1)) / 2);
+        return ResidualGrid.Position(
+            node) + (past * (ResidualGrid.Position(node + 1) - ResidualGrid.Position(node - 1)) / 2);
     }
 
     /// <summary>A table of a function of the cell.</summary>
@@ -71,7 +75,8 @@ internal sealed record ResidualTally(double[] Weights, CellBatch[] Occupied, dou
     {
         var table = new double[Weights.Length];
         for (int index = 0; index < table.Length; index++)
-            table[index] = ByLayer[index / ResidualGrid.Nodes % ResidualGrid.Layers] > 0 ? value(ResidualGrid.Cell(index)) : 0;
+            table[index] =
+                ByLayer[index / ResidualGrid.Nodes % ResidualGrid.Layers] > 0 ? value(ResidualGrid.Cell(index)) : 0;
         return table;
     }
 }

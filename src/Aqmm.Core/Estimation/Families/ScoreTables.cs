@@ -3,33 +3,33 @@ using System.Runtime.CompilerServices;
 namespace Aqmm.Estimation.Families;
 
 /// <summary>
-/// A law's scores on the <see cref="ResidualGrid"/>. Each is scaled by a power of 1 + rho so that, for the standard normal
-/// law, it is the same in every layer.
+/// A mixture's scores on the <see cref="ResidualGrid"/>. Each is scaled by a power of 1 + rho so that, for the standard
+/// normal mixture, it is the same in every layer.
 /// </summary>
 /// <param name="Location">Two tables: a sqrt(1 + rho), and then the information j (1 + rho) that weighs a row.</param>
-/// <param name="Spread">b (1 + rho), for a spread that scales about the pivot, less its mean over the rows.</param>
-/// <param name="Pivot">
+/// <param name="Scale">b (1 + rho), for a scale that scales about the origin, less its mean over the rows.</param>
+/// <param name="Origin">
 /// The point at which the two scores are uncorrelated. About any other, skewness leaks between them.
 /// </param>
-/// <param name="SpreadInformation">How fast the mean of b falls as log sigma grows.</param>
-/// <param name="SpreadVariance">The variance of b. It equals that information only where the law is right.</param>
+/// <param name="ScaleInformation">How fast the mean of b falls as log sigma grows.</param>
+/// <param name="ScaleVariance">The variance of b. It equals that information only where the mixture is right.</param>
 /// <param name="LocationInformation">The variance of a in each layer.</param>
 /// <param name="Overweight">
 /// The rows' mean weight over their mean curvature. A weight cannot be negative, but past a sharp peak a curvature is.
 /// </param>
 internal sealed record ScoreTables(
     double[] Location,
-    double[] Spread,
-    double Pivot,
-    double SpreadInformation,
-    double SpreadVariance,
+    double[] Scale,
+    double Origin,
+    double ScaleInformation,
+    double ScaleVariance,
     double[] LocationInformation,
     double Overweight)
 {
-    // One row moves log sigma by this at most, and one round moves the pivot by so much.
-    private const double LongestSpreadStep = 6, LongestShift = 1.5;
+    // One row moves log sigma by this at most, and one round moves the origin by so much.
+    private const double LongestScaleStep = 6, LongestShift = 1.5;
 
-    // What the law expects of the scores counts as so many rows beside what the rows show.
+    // What the mixture expects of the scores counts as so many rows beside what the rows show.
     private const double PriorRows = 500;
 
     // An outlier, or a row far beyond a bound, keeps this much weight, which keeps the normal equations regular.
@@ -38,42 +38,45 @@ internal sealed record ScoreTables(
     // The curvature is a difference, and few rows can leave it near zero. Exponential errors give 1.25.
     private const double MostOverweight = 2;
 
-    // All the replicates of a fit start from one law.
+    // All the replicates of a fit start from one mixture.
     private static readonly ConditionalWeakTable<ErrorMixture, RowScores[]> Known = [];
 
-    public static ScoreTables Of(ErrorMixture law, ResidualTally tally, double observedShare, bool fitsLoneRows = false)
+    public static ScoreTables Of(
+        ErrorMixture mixture, ResidualTally tally, double observedShare, bool fitsLoneRows = false)
     {
         int length = tally.Weights.Length;
-        RowScores[] scores = ScoresOf(law, length);
-        (double Location, double Spread, double Both)[] expected =
-            [.. Enumerable.Range(0, ResidualGrid.Layers).Select(layer => Expected(scores.AsSpan(layer * ResidualGrid.Nodes)))];
-        double pivot =
+        RowScores[] scores = ScoresOf(mixture, length);
+        (double Location, double Scale, double Both)[] expected =
+            [.. Enumerable.Range(0, ResidualGrid.Layers)
+                .Select(layer => Expected(scores.AsSpan(layer * ResidualGrid.Nodes)))];
+        double origin =
             tally.Mean((layer, _) => expected[layer].Both) / tally.Mean((layer, _) => expected[layer].Location);
-        pivot = Math.Clamp(pivot, -LongestShift, LongestShift);
-        double[] location = new double[2 * length], spread = new double[length];
+        origin = Math.Clamp(origin, -LongestShift, LongestShift);
+        double[] location = new double[2 * length], scale = new double[length];
         double expectedInformation = 0, observedInformation = 0, squares = 0, weights = 0, curvatures = 0;
         for (int index = 0; index < length; index++)
         {
             (GridCell cell, RowScores own) = (ResidualGrid.Cell(index), scores[index]);
-            (double ofLocation, double ofSpread, double both) = expected[cell.Layer];
-            ofSpread += (pivot * pivot * ofLocation) - (2 * pivot * both);
+            (double ofLocation, double ofScale, double both) = expected[cell.Layer];
+            ofScale += (origin * origin * ofLocation) - (2 * origin * both);
             double observed = Math.Max(own.Curvature, 0), total = 1 + cell.Noise;
             double information = cell.Censoring != Censoring.None ? observed
                 : own.Ordinary * (((1 - observedShare) * ofLocation) + (observedShare * observed));
-            double limit = LongestSpreadStep * ofSpread, score = SpreadScore(own, pivot, limit);
+            double limit = LongestScaleStep * ofScale, score = ScaleScore(own, origin, limit);
 
             // A lone row has a coefficient to itself, so the others can only extrapolate to it, and are no judge.
             double kept = fitsLoneRows && cell.Layer == ResidualGrid.Layers - 1 ? 1 - own.Ordinary : 0;
             location[index] = (own.Location + (kept * cell.Residual / total)) * Math.Sqrt(total);
             location[length + index] = Math.Max((information * total) + kept, LeastInformation);
-            spread[index] = score * total;
+            scale[index] = score * total;
             if (tally.Weights[index] is not (> 0 and double weight))
                 continue;
-            double Narrowed(double factor) => SpreadScore(
-                law.Scores(pivot + ((cell.Residual - pivot) * factor), cell.Noise * factor * factor, cell.Censoring),
-                pivot,
+            double Narrowed(double factor) => ScaleScore(
+                mixture.Scores(
+                    origin + ((cell.Residual - origin) * factor), cell.Noise * factor * factor, cell.Censoring),
+                origin,
                 limit);
-            expectedInformation += weight * (cell.Censoring == Censoring.None ? ofSpread : score * score);
+            expectedInformation += weight * (cell.Censoring == Censoring.None ? ofScale : score * score);
             observedInformation += weight * (Narrowed(1.05) - Narrowed(0.95)) / 0.1;
             squares += weight * score * score;
             (weights, curvatures) = (weights + (weight * information), curvatures + (weight * own.Curvature));
@@ -82,8 +85,8 @@ internal sealed record ScoreTables(
         double prior = PriorRows * expectedInformation / tally.Total, count = tally.Total + PriorRows;
         return new ScoreTables(
             location,
-            Centred(spread, tally),
-            pivot,
+            Centred(scale, tally),
+            origin,
             (Math.Max(observedInformation, expectedInformation / 4) + prior) / count,
             (squares + prior) / count,
             Array.ConvertAll(expected, own => own.Location),
@@ -99,10 +102,10 @@ internal sealed record ScoreTables(
     }
 
     /// <summary>
-    /// What to add to x to restore the error: the law's quantile at the residual's rank under law plus noise. A
+    /// What to add to x to restore the error: the mixture's quantile at the residual's rank under mixture plus noise. A
     /// censored row gets the middle of the ranks that it could have.
     /// </summary>
-    public static double[] Restoration(ErrorMixture law, ResidualTally tally)
+    public static double[] Restoration(ErrorMixture mixture, ResidualTally tally)
     {
         const double extreme = 1e-9;
         (double Rank, double Noise, double Shift) last = default;
@@ -110,7 +113,7 @@ internal sealed record ScoreTables(
         {
             if (cell is { Noise: 0, Censoring: Censoring.None })
                 return 0;
-            double rank = law.Cdf(cell.Residual, cell.Noise);
+            double rank = mixture.Cdf(cell.Residual, cell.Noise);
             double middle = cell.Censoring switch
             {
                 Censoring.AtMost => rank / 2,
@@ -123,47 +126,47 @@ internal sealed record ScoreTables(
             // Beyond the ranks that a double can tell apart, the error keeps its distance from the last that it can.
             double edge = Math.Clamp(middle, extreme, 1 - extreme);
             if (edge != last.Rank || cell.Noise != last.Noise)
-                last = (edge, cell.Noise, Shift(edge, law.Quantile(edge, cell.Noise), cell.Noise));
+                last = (edge, cell.Noise, Shift(edge, mixture.Quantile(edge, cell.Noise), cell.Noise));
             return last.Shift;
         });
 
         double Shift(double rank, double residual, double noise)
         {
             double position = residual / Math.Sqrt(1 + noise);
-            return law.Quantile(rank, 0, position) - position;
+            return mixture.Quantile(rank, 0, position) - position;
         }
     }
 
-    private static RowScores[] ScoresOf(ErrorMixture law, int length)
+    private static RowScores[] ScoresOf(ErrorMixture mixture, int length)
     {
-        if (Known.TryGetValue(law, out RowScores[]? scores) && scores.Length == length)
+        if (Known.TryGetValue(mixture, out RowScores[]? scores) && scores.Length == length)
             return scores;
         scores = new RowScores[length];
         for (int index = 0; index < length; index++)
         {
             GridCell cell = ResidualGrid.Cell(index);
-            scores[index] = law.Scores(cell.Residual, cell.Noise, cell.Censoring);
+            scores[index] = mixture.Scores(cell.Residual, cell.Noise, cell.Censoring);
         }
 
-        Known.AddOrUpdate(law, scores);
+        Known.AddOrUpdate(mixture, scores);
         return scores;
     }
 
-    private static double SpreadScore(RowScores scores, double pivot, double limit) =>
-        Math.Clamp(scores.Spread - (pivot * scores.Location), -limit, limit);
+    private static double ScaleScore(RowScores scores, double origin, double limit) =>
+        Math.Clamp(scores.Scale - (origin * scores.Location), -limit, limit);
 
     // By the trapezium rule along one layer.
-    private static (double Location, double Spread, double Both) Expected(ReadOnlySpan<RowScores> layer)
+    private static (double Location, double Scale, double Both) Expected(ReadOnlySpan<RowScores> layer)
     {
-        double total = 0, location = 0, spread = 0, both = 0;
+        double total = 0, location = 0, scale = 0, both = 0;
         for (int node = 2; node < ResidualGrid.Nodes - 2; node++)
         {
             RowScores own = layer[node];
             double weight = own.Likelihood * (ResidualGrid.Position(node + 1) - ResidualGrid.Position(node - 1));
             (total, location) = (total + weight, location + (weight * own.Location * own.Location));
-            (spread, both) = (spread + (weight * own.Spread * own.Spread), both + (weight * own.Location * own.Spread));
+            (scale, both) = (scale + (weight * own.Scale * own.Scale), both + (weight * own.Location * own.Scale));
         }
 
-        return (location / total, spread / total, both / total);
+        return (location / total, scale / total, both / total);
     }
 }

@@ -96,7 +96,8 @@ internal sealed record CrossedInfluence(Problem Problem, CrossedInfluence.Cluste
             .Select(term => problem.Terms[term])];
 
         // A cell inside a copied cluster stands for several cells. Any other only holds more rows.
-        double[]? shares = design.Data.UnitWeights is { } ownCopies && hierarchy.Communicator.Gather(ownCopies) is var copies
+        double[]? shares =
+            design.Data.UnitWeights is { } ownCopies && hierarchy.Communicator.Gather(ownCopies) is var copies
             && cells.Within(hierarchy.Factors[0].Rows) is { } holders
             ? Array.ConvertAll(holders, cluster => 1 / copies[cluster])
             : null;

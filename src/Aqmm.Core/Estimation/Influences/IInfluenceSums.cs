@@ -1,4 +1,3 @@
-using Aqmm.Estimation.Anchored;
 using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
 

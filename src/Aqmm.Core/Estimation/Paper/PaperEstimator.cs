@@ -14,7 +14,7 @@ internal sealed class PaperEstimator(EstimatorSettings options, IProgress<WorkPr
     /// <param name="warmStart">
     /// It serves the Gaussian fit alone: the rest depends on its path, so a replicate must retrace it.
     /// </param>
-    public Estimate[] Fit(Problem problem, WarmStart? warmStart)
+    public Estimate[] Fit(Problem problem, FittedVariances? warmStart)
     {
         // A bootstrap takes its settings from a model file.
         options.Paper.Validate();
@@ -36,7 +36,7 @@ internal sealed class PaperEstimator(EstimatorSettings options, IProgress<WorkPr
             var algorithm = new SmoothingAlgorithm(problem, tau, options.Paper, share => Report(steps, index, share));
             estimates[index] = algorithm.Run(WithUsersOmega(start, problem.Design)) with
             {
-                WarmStart = mean is null ? null : new WarmStart(mean.Penalty.Covariances, null),
+                Variances = mean is null ? null : new FittedVariances(mean.Penalty.Covariances, null),
                 NoErrorsReason = NoErrors,
             };
         });

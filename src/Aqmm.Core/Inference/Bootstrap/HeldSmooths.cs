@@ -27,8 +27,8 @@ internal sealed class HeldSmooths
         // A term with no structure has no parameters, so it stays at its start, which must be clear of REML's boundary.
         Terms = [.. design.Terms.Select((term, index) => held.Contains(index) ? term with { Structure = [] } : term)];
         static Matrix? Clear(Matrix? covariance) => covariance is null ? null : Reml.WithinLimits(covariance);
-        Starts = Array.ConvertAll(estimates, estimate => estimate.WarmStart is { Mean: { } mean } start
-            ? estimate with { WarmStart = start with { Mean = Array.ConvertAll(mean, Clear) } }
+        Starts = Array.ConvertAll(estimates, estimate => estimate.Variances is { Mean: { } mean } start
+            ? estimate with { Variances = start with { Mean = Array.ConvertAll(mean, Clear) } }
             : estimate);
     }
 

@@ -126,6 +126,7 @@ internal sealed class Subsets
         return data.Communicator.First(other < 0 ? null : values[other]) is not { } second
             || data.Communicator.Any(values.AsSpan().ContainsAnyExcept(first, second))
             ? null
-            : new Partition(Array.ConvertAll(values, value => value == first ? 0 : 1), 2) { Communicator = data.Communicator };
+            : new Partition(
+                Array.ConvertAll(values, value => value == first ? 0 : 1), 2) { Communicator = data.Communicator };
     }
 }

@@ -86,8 +86,8 @@ internal sealed record HistoryBlock(EffectsPosterior Location, EffectsPosterior?
         double pull = (weight * others.Mean) + (scores.Location / spread * (1 + (weight * others.Variance)));
 
         // Newton's step in the log spread, with a normal error's information, which grows with a large residual.
-        double share = 1 / (1 + noise), information = 2 * share * (share + Math.Max(scores.Spread, 0));
-        return (new(weight, pull), new(information, (information * own.Mean) + scores.Spread));
+        double share = 1 / (1 + noise), information = 2 * share * (share + Math.Max(scores.Scale, 0));
+        return (new(weight, pull), new(information, (information * own.Mean) + scores.Scale));
     }
 }
 

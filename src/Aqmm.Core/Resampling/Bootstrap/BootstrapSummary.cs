@@ -1,7 +1,7 @@
 using Aqmm.Algebra;
 using Aqmm.Design;
 using Aqmm.Estimation;
-using Aqmm.Estimation.Anchored;
+using Aqmm.Estimation.Quantiles;
 using Aqmm.Fitting;
 using Aqmm.Inference.Bootstrap;
 using Aqmm.Models;
@@ -133,7 +133,7 @@ internal sealed class BootstrapSummary(FitSession session, Plan plan, Resampler 
                 "Every bootstrap replicate gave the same fit, as happens where the response is tied at this quantile.");
         }
 
-        if (estimate.NoErrorsReason == AnchoredEstimate.Tied)
+        if (estimate.NoErrorsReason == QuantileEstimate.Tied)
             _notes.Add("bootstrap-ties", $"the response is tied{where}, so the replicates move in jumps and the errors "
                 + $"are rough.");
         ErrorSource source = plan.Subsets > 1 ? ErrorSource.LittleBootstraps : ErrorSource.BlockBootstrap;

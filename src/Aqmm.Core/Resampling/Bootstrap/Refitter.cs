@@ -1,6 +1,6 @@
 using Aqmm.Design;
 using Aqmm.Estimation;
-using Aqmm.Estimation.Anchored;
+using Aqmm.Estimation.LocationScale;
 using Aqmm.Fitting;
 using Aqmm.Inference.Bootstrap;
 using Aqmm.Solver;
@@ -36,7 +36,7 @@ internal sealed record RecordLayout(int Fits, int Width, Component[] Components)
 internal sealed class Refitter(
     FitSession session, EstimatorSettings settings, Resampler resampler, RecordLayout layout, HeldSmooths held)
 {
-    private CentreVariances?[] _ofSubsets = [];
+    private LocationScaleVariances?[] _ofSubsets = [];
 
     /// <summary>
     /// Fits each subset once. Its variances differ from the whole data's by much more than its replicates' differ from
@@ -44,12 +44,12 @@ internal sealed class Refitter(
     /// </summary>
     public void FitSubsets(int count)
     {
-        _ofSubsets = new CentreVariances?[count];
+        _ofSubsets = new LocationScaleVariances?[count];
         session.Shard.ForEach(count, subset =>
         {
             using Problem problem = session.Pose(resampler.MeanOf(subset), held.Terms);
-            if (!IsAliased(problem) && TryFit(problem, null) is [{ Converged: true, Centre: { } centre }, ..])
-                _ofSubsets[subset] = CentreVariances.Of(centre);
+            if (!IsAliased(problem) && TryFit(problem, null) is [{ Converged: true, LocationScale: { } fitted }, ..])
+                _ofSubsets[subset] = LocationScaleVariances.Of(fitted);
         });
     }
 
@@ -74,10 +74,10 @@ internal sealed class Refitter(
     private bool IsAliased(Problem problem) =>
         !problem.FixedColumns.AsSpan().SequenceEqual(session.Problem.FixedColumns);
 
-    private Estimate[]? TryFit(Problem problem, CentreVariances? near)
+    private Estimate[]? TryFit(Problem problem, LocationScaleVariances? near)
     {
         var estimator =
-            new Estimator(settings) { Starts = held.Starts, NearVariances = near, DescribesResiduals = false };
+            new Estimator(settings) { Warm = new(held.Starts) { Near = near }, DescribesResiduals = false };
         try
         {
             return problem.TotalWeight > problem.FixedColumns.Length ? estimator.Fit(problem) : null;

@@ -35,7 +35,7 @@ internal sealed record FoldFitter(Table Table, CompareOptions Options, int[] Fol
             // to 2.5%. Nothing of a cluster that is left out whole is used to predict it.
             Estimator estimator = Options.HoldOut == HoldOut.Rows
                 ? new(fit.Settings) { Calibrates = true }
-                : new(fit.Settings) { Starts = new Estimator(fit.Settings).Fit(session.Problem) };
+                : new(fit.Settings) { Warm = new(new Estimator(fit.Settings).Fit(session.Problem)) };
             session.Shard.ForEach(Options.Folds, fold =>
             {
                 using Problem problem = session.Pose(Without(session.Design, fold));
@@ -45,8 +45,8 @@ internal sealed record FoldFitter(Table Table, CompareOptions Options, int[] Fol
                 lost[fold] = Partition.Take(session.Design.Columns.FixedNames, columns);
                 Estimate[] estimates = estimator.Fit(problem);
                 judge(fold, new(ModelFitter.StateOf(problem, Table, fit, estimates, describes: false)));
-                if (estimator.Starts is null)
-                    estimates[0].Centre?.Release();
+                if (estimator.Warm is null)
+                    estimates[0].LocationScale?.Release();
             });
             if (lost.SelectMany(own => own).Distinct().ToArray() is [_, ..] names)
                 notes.Add("aliased-in-fold", $"Some fold cannot estimate {Listing.Of(names)}, and was fitted without "

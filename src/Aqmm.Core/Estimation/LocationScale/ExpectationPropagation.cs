@@ -1,0 +1,120 @@
+using Aqmm.Estimation.Families;
+using Aqmm.Estimation.Start;
+using Aqmm.Kernels.Shards;
+using Aqmm.Solver;
+
+namespace Aqmm.Estimation.LocationScale;
+
+/// <summary>
+/// Fits y = eta + sigma e. Each round leaves every row out, fits the mixture to what the other rows miss it by, takes a
+/// scoring step in the scale, and refits the location by weighted REML.
+/// </summary>
+internal static class ExpectationPropagation
+{
+    private const string Name = "location and scale";
+
+    // With 80 rows to a cluster, leaving a row out of its scale moved the quantiles by about 1% at most.
+    private const double LeastScaleLeverage = 0.01;
+
+    public static LocationScaleFit Fit(Problem problem, StartingFit start, FitControl control)
+    {
+        LocationScaleFit fitted = start.Model.Interpolates
+            ? start.Model with { Outcome = new(Name, 0, StopReason.NotNeeded) }
+            : Iterate(problem, start, control);
+        problem.Rows.Shard.Regroup();
+        return fitted;
+    }
+
+    private static LocationScaleFit Iterate(Problem problem, StartingFit start, FitControl control)
+    {
+        (LocationScaleFit fitted, double step, double lastMove) = (start.Model, 1, double.PositiveInfinity);
+        for (int round = 1; ; round++)
+        {
+            RoundPlan plan = start.Earlier is null ? RoundPlan.Of(round, step, control)
+                : RoundPlan.OfReplicate(round, step, control);
+            (LocationScaleFit next, double move) = Round(problem, fitted, plan, control);
+            if (fitted.Sites != start.Earlier?.Sites)
+                fitted.Sites.Dispose();
+            fitted = next;
+            bool settled = move < 1 && plan.Candidates != Candidates.Terms;
+            if (settled || round == control.MostRounds || !double.IsFinite(move))
+            {
+                RemlFit location = Reml.Refine(fitted.Location, Reml.ReportedTolerance);
+                bool converged = settled && location.Converged && fitted.Scale.Converged;
+                return fitted with
+                {
+                    Location = location,
+                    Scale = fitted.Scale.Beside(location),
+                    Outcome = StepOutcome.Of(Name, round, converged, control.MostRounds),
+                };
+            }
+
+            // The three parts can chase each other round, and shorter steps let them meet.
+            if (move > lastMove)
+                step = Math.Max(step * 0.7, 0.1);
+            lastMove = plan.Candidates == Candidates.None ? move : double.PositiveInfinity;
+        }
+    }
+
+    // The move is below one when the round has changed nothing that matters.
+    private static (LocationScaleFit Next, double Move) Round(
+        Problem problem, LocationScaleFit fitted, RoundPlan plan, FitControl control)
+    {
+        RowSet rows = problem.Rows;
+        using var cavity = Cavity.Of(fitted, problem.Design.EffectsColumn, control.NegligibleLeverage);
+        (ScaleModel scale, RowVector inverseScale) = plan.IsFirst
+            ? fitted.Scale.FromSizes(cavity, fitted.Sites.InverseScale, fitted.LeastVariance, control)
+            : (fitted.Scale, fitted.Sites.InverseScale);
+        ResidualTally tally = cavity.Tally(rows, inverseScale);
+        ErrorMixture mixture =
+            plan.LearnsMixture ? Learn(problem, fitted, plan, cavity, inverseScale, tally, control) : fitted.Mixture;
+
+        // A row that has a random effect to itself is judged by their variance, which an outlier would inflate.
+        bool fitsLoneRows = problem.Model.ClusterTerm < 0 && fitted is { Outliers.HasRows: false, Bounds: null };
+        var tables = ScoreTables.Of(mixture, tally, control.ObservedShare, fitsLoneRows);
+
+        ScaleScoring scoring = fitted.Scoring(tables, tally);
+        (scale, double scaleMove) = scale.Step(cavity, inverseScale, scoring, plan.Candidates, plan.ScaleStep, control);
+        if (inverseScale != fitted.Sites.InverseScale)
+            inverseScale.Dispose();
+
+        // The mixture keeps a width of one, and the scale takes up the difference.
+        double unit = mixture.Width();
+        scale = scale.Times(unit);
+        Sites sites = fitted.Sites.Toward(rows, cavity, scale.Inverse(), unit, tables, plan.LocationStep);
+        RemlFit last = plan.Candidates == Candidates.None ? fitted.Location : DesignEffects.Measure(problem, fitted);
+        RemlFit location = LocationStep.Fit(problem, sites, last, last.Variances, control.SettledErrors);
+        Effects change = location.Coefficients.Plus(-1, fitted.Location.Coefficients);
+        double locationMove = location.Model.Gram.MeanSquare(change) / location.ResidualVariance;
+        double Tolerance(RemlFit fit) => Math.Pow(plan.Step * control.SettledRows, 2)
+            + (Math.Pow(plan.Step * control.SettledErrors, 2) * fit.Point.Edf / rows.TotalWeight);
+        mixture = mixture.Standardised(plan.LocationStep * tables.Origin, unit);
+        return (
+            fitted with { Sites = sites, Location = location, Scale = scale, Mixture = mixture },
+            Math.Max(locationMove / Tolerance(location), scaleMove / Tolerance(scale.Fit!)));
+    }
+
+    private static ErrorMixture Learn(
+        Problem problem, LocationScaleFit fitted, RoundPlan plan, Cavity cavity, RowVector inverseScale,
+        ResidualTally tally,
+        FitControl control)
+    {
+        // A small cluster's own scale can bend to put its rows on the mixture's peaks, which would then grow into a
+        // comb.
+        if (fitted.Scale is { HasOwnEffects: true, Fit.Point.Edf: var edf }
+            && edf > LeastScaleLeverage * problem.TotalWeight)
+        {
+            ScaleScoring scoring = fitted.Scoring(ScoreTables.Of(fitted.Mixture, tally, control.ObservedShare), tally);
+            using RowVector withoutRow = fitted.Scale.InverseWithoutRow(cavity, inverseScale, scoring);
+            tally = cavity.Tally(problem.Rows, withoutRow);
+        }
+
+        MixtureLikelihood likelihood = fitted.Likelihood(tally, control);
+        return plan.SelectsComponents
+            ? likelihood.Select(
+                plan.IsFirst ? null : fitted.Mixture,
+                control.MostComponents,
+                DesignEffects.OfShape(problem, cavity, inverseScale, tally) * control.ComponentThreshold)
+            : likelihood.Maximise(fitted.Mixture).Mixture;
+    }
+}

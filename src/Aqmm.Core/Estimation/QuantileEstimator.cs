@@ -1,0 +1,58 @@
+using Aqmm.Estimation.Anchoring;
+using Aqmm.Estimation.LocationScale;
+using Aqmm.Estimation.Quantiles;
+using Aqmm.Estimation.Start;
+
+namespace Aqmm.Estimation;
+
+/// <summary>The default estimator, stage by stage. docs/estimator.md has the equations of each.</summary>
+internal sealed class QuantileEstimator(Estimator run)
+{
+    private readonly FitControl _control = run.Settings.Control;
+
+    public Estimate[] Fit(Problem problem)
+    {
+        run.Progress?.Report(new WorkProgress("Fitting location and scale", 0, 1));
+        problem = CurvePrior.Widen(problem, run.Warm?.Model.Location.Model);
+        using var stages = new FitScope<Linearisation>();
+        StartingFit start = stages.Run(() => StartingFit.For(problem, run.Settings, run.Warm));
+        LocationScaleFit model = stages.Run(() => ExpectationPropagation.Fit(problem, start, _control));
+        ScaleProjection scale = stages.Run(() => ScaleProjection.Fit(problem, model, _control));
+        ScaleRegression regression = stages.Run(() => ScaleRegression.Fit(model, scale, _control));
+        RestoredErrors errors = stages.Run(() => RestoredErrors.Fit(problem, regression.Model, scale, _control));
+        using var anchor =
+            new Anchor(problem, _control, stages, regression, scale, errors, run.Warm?.MayDepart ?? true);
+        return ForEachQuantile(anchor, FitQuantile);
+    }
+
+    private static void FitQuantile(WorkingQuantile quantile)
+    {
+        quantile.Run(QuantileLevel.Set);
+        if (quantile.IsAtBound)
+            return;
+        if (quantile.MayDepart)
+            quantile.Departure = quantile.Run(Departure.Fit);
+        quantile.Run(ExactStep.Fit);
+        if (!quantile.Anchor.IsOrdinary)
+            quantile.Run(QuantileLevel.Adjust);
+    }
+
+    private Estimate[] ForEachQuantile(Anchor anchor, Action<WorkingQuantile> fit)
+    {
+        using IErrorMethod? errors = run.IsLast ? anchor.FreeingSpent(run.Errors) : run.Errors?.Invoke(anchor);
+        var estimates = new Estimate[run.Settings.Quantiles.Count];
+        int done = 0;
+        run.Progress?.Report(new WorkProgress("Fitting quantiles", 0, estimates.Length));
+        anchor.Problem.Rows.Shard.ForEach(estimates.Length, index =>
+        {
+            using var quantile =
+                new WorkingQuantile(anchor, run.Settings.Quantiles[index], run.Warm?.Estimates[index].Variances);
+            fit(quantile);
+            Estimate estimate = QuantileEstimate.Report(quantile, run.Calibrates, run.DescribesResiduals);
+            estimates[index] = estimate.NoErrorsReason is null ? errors?.Add(quantile, estimate) ?? estimate : estimate;
+            lock (estimates)
+                run.Progress?.Report(new WorkProgress("Fitting quantiles", ++done, estimates.Length));
+        });
+        return estimates;
+    }
+}
