@@ -89,7 +89,7 @@ internal sealed class PlotCommand : QuestionCommand
         Table? table = Read(model, progress, notes);
         CurveSet curves = CurvePlan.Run(new(model.Fitted, Threads(), Cancellation), options, table);
         notes.AddRange(curves.CodedNotes);
-        return (QuantileFigure.Of(curves, pens, Given("--overlay")), CurveCsv.Of(curves, pens));
+        return (QuantileFigure.Build(curves, pens, Given("--overlay")), CurveCsv.Tabulate(curves, pens));
     }
 
     private (Figure, CsvOutput) Contrast(QuantileModel model, Pen[] pens, List<Note> notes)
@@ -116,7 +116,7 @@ internal sealed class PlotCommand : QuestionCommand
         notes.Add("simultaneous-band", $"The shaded {Listing.Number(100 * options.Interval)}% band holds along the "
             + $"whole curve at once.");
         notes.AddRange(table.CodedNotes);
-        return (ContrastFigure.Of(model.Fitted, table, rows, x), ContrastCommand.ToCsv(table, rows));
+        return (ContrastFigure.Build(model.Fitted, table, rows, x), ContrastCommand.ToCsv(table, rows));
     }
 
     private Table? Read(QuantileModel model, ProgressLine progress, List<Note> notes)

@@ -31,7 +31,7 @@ internal sealed record MpiJob(Communicator Communicator, int? Cores, int? PlaceO
             MpiLibrary.RequireJoined(comm.Size);
             status = comm.Run(() =>
             {
-                MpiJob job = Of(comm);
+                MpiJob job = Join(comm);
                 DeviceSelector.Turn = comm.IsAlone ? null : job.PlaceOnMachine;
                 int own = work(job);
                 terminal.Output.Flush();
@@ -83,7 +83,7 @@ internal sealed record MpiJob(Communicator Communicator, int? Cores, int? PlaceO
             throw new InvalidOperationException($"Rank {rank} came to other estimates than rank 0.");
     }
 
-    private static MpiJob Of(Communicator comm)
+    private static MpiJob Join(Communicator comm)
     {
         const string Status = "/proc/self/status";
         string? allowed = File.Exists(Status)

@@ -36,7 +36,7 @@ internal sealed class ModelParts(FittedModel model, int[] fits)
 
     public CsvOutput Design(Table table)
     {
-        Matrix design = DesignRows.Of(model, table);
+        Matrix design = DesignRows.Evaluate(model, table);
         var csv = new CsvOutput(table.RowCount);
         foreach ((int column, string name) in BasisNames().Index())
             csv.Add(name, row => design[row, column]);

@@ -13,7 +13,7 @@ internal static class ContrastFigure
         string.Join(" - ", new[] { row.Tau, row.FromTau }.OfType<double>().Select(tau => Data.ArrayTables.Spell(tau)));
 
     /// <summary>The table's last column is <paramref name="x"/>.</summary>
-    public static Figure Of(FittedModel model, ContrastTable table, ContrastRow[] rows, Covariate x)
+    public static Figure Build(FittedModel model, ContrastTable table, ContrastRow[] rows, Covariate x)
     {
         string[] names = [.. rows.Select(row => row.Contrast).Distinct()];
         string TitleOf(ContrastRow row) => string.Join(", ", (string[])

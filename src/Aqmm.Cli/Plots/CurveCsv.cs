@@ -10,7 +10,7 @@ internal static class CurveCsv
 {
     private static readonly string[] Results = ["kind", "tau", "value", "lower", "upper"];
 
-    public static CsvOutput Of(CurveSet curves, Pen[] pens)
+    public static CsvOutput Tabulate(CurveSet curves, Pen[] pens)
     {
         Line[] lines = [.. curves.Groups.SelectMany(group => LinesOf(group, pens))];
         CsvOutput csv = new CsvOutput(lines.Length).Add("kind", row => lines[row].Fit is null ? "point" : "curve");

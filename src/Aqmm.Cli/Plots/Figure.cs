@@ -69,7 +69,7 @@ internal sealed record Pen(int Fit, string? Name, int Style)
     /// <summary>A line with a label of its own needs no dashes.</summary>
     public bool Solid { get; init; }
 
-    /// <summary>The fits to draw, ascending. Of more than the most, an even spread is taken.</summary>
+    /// <summary>The fits to draw, ascending. Of more than the most, an even selection is taken.</summary>
     public static Pen[] For(FittedModel model, int most = Styles) =>
         For(model, Models.JointState.Spread([.. Ascending(model, Enumerable.Range(0, model.Fits.Count))], most));
 

@@ -126,7 +126,7 @@ internal sealed class FigureLayout(Figure figure, double width)
             throw TooSmall();
         Axis x = panel.Axis.Labels is { } names ? Scales.Categories(names, PanelWidth - 60) : Scales.Numeric(
             AxisPosition.Bottom, XRangeOf(figure.XTitle is null ? [panel] : figure.Panels), panel.Axis.Unit, length);
-        PlotModel plot = PanelPlot.Of(panel, x, y, new(left, HeadRoom, right, depth));
+        PlotModel plot = PanelPlot.Build(panel, x, y, new(left, HeadRoom, right, depth));
         if (panel.Surface is not null)
             Contours.Add(plot, panel.Surface);
         _page.Render(plot, new(area.Left, area.Top - HeadRoom, area.Width, HeadRoom + area.Height + depth));

@@ -23,7 +23,7 @@ internal static class PanelPlot
 
     public static OxyColor ColourOf(Pen pen) => OxyColor.Parse(Styles[pen.Style].Colour);
 
-    public static PlotModel Of(Panel panel, Axis x, Axis y, OxyThickness margins)
+    public static PlotModel Build(Panel panel, Axis x, Axis y, OxyThickness margins)
     {
         PlotModel plot = Blank(x, y, margins);
         if (panel.Surface is null)

@@ -25,7 +25,7 @@ internal static class QuantileFigure
     /// <param name="curves">What to draw.</param>
     /// <param name="pens">The quantiles to draw.</param>
     /// <param name="overlay">Whether the groups share a panel, in a colour each.</param>
-    public static Figure Of(CurveSet curves, Pen[] pens, bool overlay = false)
+    public static Figure Build(CurveSet curves, Pen[] pens, bool overlay = false)
     {
         (CurvePlan plan, CurveGroup[] groups) = (curves.Plan, [.. curves.Groups]);
         FittedModel model = plan.View.Model;

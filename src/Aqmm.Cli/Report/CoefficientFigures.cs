@@ -8,7 +8,7 @@ internal static class CoefficientFigures
 {
     private const int MostShown = 24;
 
-    public static IEnumerable<Func<Figure>> Of(FittedModel model)
+    public static IEnumerable<Func<Figure>> All(FittedModel model)
     {
         QuantileFit[] fits = [.. model.Fits.OrderBy(fit => fit.Tau)];
 

@@ -61,7 +61,7 @@ internal sealed class CurveFigures(ObservedData data, Pen[] pens)
             Along = Commonest(focus, MostCategories),
             MostPoints = MostPoints,
         };
-        Figure figure = QuantileFigure.Of(plan.Run(data, notes), pens);
+        Figure figure = QuantileFigure.Build(plan.Run(data, notes), pens);
         string whose = !data.View.HasClusters ? ""
             : level == CurveLevel.Population ? ", in the population"
             : ", for the typical cluster";

@@ -30,7 +30,7 @@ internal sealed class Page(TextWriter html, ObservedData data)
         [
             ("Curves", [.. new CurveFigures(data, pens).All()]),
             ("Smooths", [.. new SmoothFigures(data, pens).All()]),
-            ("Coefficients", [.. CoefficientFigures.Of(data.Model)]),
+            ("Coefficients", [.. CoefficientFigures.All(data.Model)]),
             ("Spread", [.. new SpreadFigures(data).All()]),
             ("Clusters", [.. new ClusterFigures(data, pens).Trajectories(clusters)]),
             ("Calibration", [.. new CalibrationFigures(data, pens).All()]),

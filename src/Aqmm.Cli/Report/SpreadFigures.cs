@@ -6,7 +6,7 @@ using Aqmm.Reporting;
 
 namespace Aqmm.Cli.Report;
 
-/// <summary>The error law and the spread that the anchored method's quantiles share.</summary>
+/// <summary>The error distribution and the scale that the anchored method's quantiles share.</summary>
 internal sealed class SpreadFigures(ObservedData data)
 {
     private const int MostPanels = 9, MostCategories = 12;
@@ -43,7 +43,7 @@ internal sealed class SpreadFigures(ObservedData data)
     private Figure Spread(LocationScaleState centre)
     {
         Grid typical = Profile.Typical(data.Covariates.Shared, data.Rows);
-        double[] Logs(Grid grid) => DesignRows.Of(data.Model, grid.ToTable()).Times([.. centre.SpreadCoefficients, 0]);
+        double[] Logs(Grid grid) => DesignRows.Evaluate(data.Model, grid.ToTable()).Times([.. centre.SpreadCoefficients, 0]);
         double reference = Logs(typical)[0];
         List<Panel> panels = [];
         foreach (Covariate covariate in data.Covariates.Shared)

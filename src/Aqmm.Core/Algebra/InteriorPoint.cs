@@ -27,7 +27,7 @@ internal sealed class InteriorPoint(int count, int width, double tau) : IDisposa
 
     public double[] Coefficients { get; } = new double[width];
 
-    /// <summary>The method at its starting point, where each residual's two parts are at least the spread.</summary>
+    /// <summary>The method at its starting point, where each residual's two parts are at least the scale.</summary>
     /// <param name="rows">For each row its weight, its residual, and then its columns.</param>
     /// <param name="width">The number of columns.</param>
     /// <param name="tau">The quantile.</param>

@@ -43,7 +43,7 @@ public sealed partial class QuantileModel
     public IReadOnlyList<QuantileFit> Fits => Fitted.Fits;
 
     /// <summary>
-    /// What <see cref="FitMethod.Anchored"/> found the spread of the response to depend on, the strongest first.
+    /// What <see cref="FitMethod.Anchored"/> found the scale of the response to depend on, the strongest first.
     /// </summary>
     public IReadOnlyList<SpreadTerm> Spread => Fitted.Spread;
 

@@ -11,7 +11,7 @@ internal static class AcrossQuantiles
 {
     public static TermTest[] Tests(FittedModel model) => Array.ConvertAll(Of(model), test => new TermTest(test));
 
-    // A test's matrices have a row for each coefficient and quantile. Past this, an even spread of quantiles is used.
+    // A test's matrices have a row for each coefficient and quantile. Past this, some quantiles are left out.
     private const int MostValues = 400, LeastFits = 3;
 
     public static TestState[] Of(FittedModel model)

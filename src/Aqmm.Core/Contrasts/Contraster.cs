@@ -164,7 +164,7 @@ internal sealed class Contraster(FittedModel model, ContrastOptions options, Can
     private int CountBeyond(ResponseLimits bounds, LinearContrast contrast, int[] fits)
     {
         double[][] values = [.. contrast.Places
-            .Select(place => DesignRows.Of(model, place.ToTable()))
+            .Select(place => DesignRows.Evaluate(model, place.ToTable()))
             .SelectMany(rows => fits.Select(fit => rows.Times([.. Fits[fit].Coefficients, 1])))];
         return Enumerable.Range(0, contrast.Weights.Rows)
             .Count(row => Array.Exists(values, own => own[row] < bounds.Low || own[row] > bounds.High));

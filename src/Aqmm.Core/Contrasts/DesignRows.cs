@@ -12,7 +12,7 @@ internal static class DesignRows
     /// A row for each of the table's, which is NaN where a covariate is missing. If the formula has offsets, their sum
     /// is one more column, the last.
     /// </summary>
-    public static Matrix Of(FittedModel model, Table table)
+    public static Matrix Evaluate(FittedModel model, Table table)
     {
         ModelColumns columns = model.Columns;
         var data = NewRows.Of(model, table, Partition.Sequence(table.RowCount), RowUse.Typical, []);

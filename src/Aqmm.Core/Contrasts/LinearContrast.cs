@@ -25,8 +25,8 @@ internal sealed record LinearContrast(string Name, Matrix Weights, Grid[] Places
         (varied is null ? grid : grid.With(varied, values)).NoteExtrapolation(notes);
 
         Matrix Rows(Grid points) => slope is null
-            ? DesignRows.Of(model, points.ToTable())
-            : Slopes.Of(points, slope, moved => DesignRows.Of(model, moved.ToTable()));
+            ? DesignRows.Evaluate(model, points.ToTable())
+            : Slopes.Of(points, slope, moved => DesignRows.Evaluate(model, moved.ToTable()));
         string? what = slope is null ? null : $"slope in {slope.Name}";
         if (varied is null)
             return [new(what ?? (model.Method == FitMethod.Mean ? "mean" : "quantile"), Rows(grid), [grid])];

@@ -6,7 +6,7 @@ internal sealed record RowMap(int[] Starts)
 {
     public int Count => Starts[^1];
 
-    public static RowMap Of(int[] counts)
+    public static RowMap FromCounts(int[] counts)
     {
         var starts = new int[counts.Length + 1];
         for (int part = 0; part < counts.Length; part++)

@@ -56,7 +56,7 @@ internal static class TableJoin
         string[] names = [.. parts[0].Table.ColumnNames];
         int[][] positions = Array.ConvertAll(parts, part => Positions(names, parts[0].Origin, part));
         Origin[] origins = Array.ConvertAll(parts, part => part.Origin);
-        var rows = RowMap.Of(Array.ConvertAll(parts, part => part.Table.RowCount));
+        var rows = RowMap.FromCounts(Array.ConvertAll(parts, part => part.Table.RowCount));
 
         // Only these outlive the join, so that the parts' columns can go.
         Func<int, string>[] places = Array.ConvertAll(parts, part => part.Table.Place);

@@ -29,7 +29,7 @@ internal sealed class ColumnStore(ModelColumns model, ModelFrame frame, Workers 
     public StoredColumn[] Store(List<ColumnGroup> groups, int[] rows, double[]? counts)
     {
         foreach (ColumnGroup group in counts is null ? groups : [])
-            Splines.AddRange(SplineStore.Of(model, frame, group, rows, workers));
+            Splines.AddRange(SplineStore.Pack(model, frame, group, rows, workers));
         int[] columns = [.. groups.SelectMany(group => group.Columns).Except(Splines.SelectMany(own => own.Columns))];
         foreach (int column in columns)
             (_values[column], _places[column]) = (GC.AllocateUninitializedArray<double>(rows.Length), (rows, counts));

@@ -22,7 +22,7 @@ internal sealed record EffectBlock(
     public int Count => Values.Length;
 
     /// <summary>The block of the formula's random-effect term at this index.</summary>
-    public static EffectBlock Of(FitData data, int index, CovarianceStructure structure)
+    public static EffectBlock Build(FitData data, int index, CovarianceStructure structure)
     {
         RandomTerm term = data.Columns.Formula.Random[index];
         TermColumn[] columns = data.Columns.RandomColumns[index];

@@ -70,11 +70,11 @@ internal sealed record FitData
     {
         var chosen = ChosenRows.Of(formula, table, request, known, notes);
         (formula, int[] rows, ModelFrame frame) = (chosen.Formula, chosen.Rows, chosen.Frame);
-        var hierarchy = Hierarchy.Of(chosen.Factors, rows, chosen.Cluster);
+        var hierarchy = Hierarchy.Arrange(chosen.Factors, rows, chosen.Cluster);
         var patterns = new RowPatterns(frame, hierarchy);
         var weights = DataWeights.Of(formula, table, request, hierarchy, chosen.Complete);
         notes.AddRange(DataWeights.Notes(table, request));
-        Survey? survey = request.IsSurvey ? Survey.Of(formula, table, request, hierarchy, weights) : null;
+        Survey? survey = request.IsSurvey ? Survey.Read(formula, table, request, hierarchy, weights) : null;
         weights = survey is null ? weights : new(survey.Within(), null, survey.Total);
         SmoothBasis[] bases = known?.Bases
             ?? SmoothBases.Build(formula, frame, patterns, hierarchy.TableRows, weights.Total, workers, notes);

@@ -48,7 +48,7 @@ internal sealed record Hierarchy
     /// <param name="factors">The grouping factors at <paramref name="rows"/>, with the one to eliminate first.</param>
     /// <param name="rows">Rows of the table.</param>
     /// <param name="column">The column to cluster on, at those rows.</param>
-    public static Hierarchy Of(Grouping[] factors, int[] rows, Grouping? column = null)
+    public static Hierarchy Arrange(Grouping[] factors, int[] rows, Grouping? column = null)
     {
         int withEffects = factors.Length;
         factors = column is null ? factors : [.. factors, column];

@@ -61,8 +61,8 @@ internal sealed record ModelDesign
         int smooths = 0, denseWidth = columns.Width + SpareColumns;
         int[] termOfCurve = Array.ConvertAll(columns.Curves, curve => curve.PenalisedCount == 0 ? -1 : smooths++);
         int[] termOfFactor = [.. Enumerable.Range(smooths, data.TermsOfFactor.Length)];
-        var random = RandomLayout.Of(data, blocks, smooths, denseWidth);
-        var shared = SharedBlocks.Of(data, workers);
+        var random = RandomLayout.Arrange(data, blocks, smooths, denseWidth);
+        var shared = SharedBlocks.Build(data, workers);
         data.Patterns.Forget();
         return new ModelDesign
         {
@@ -154,7 +154,7 @@ internal sealed record ModelDesign
         var blocks = new EffectBlock[terms.Length];
         for (int term = 0; term < terms.Length; term++)
         {
-            blocks[term] = EffectBlock.Of(data, term, structure);
+            blocks[term] = EffectBlock.Build(data, term, structure);
             if (blocks[term].Aliased.Length == 0)
                 continue;
             notes.Add("aliased-effects", $"Left out of the random effects of {terms[term].GroupName}, as aliased with "

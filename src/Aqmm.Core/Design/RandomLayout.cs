@@ -22,7 +22,7 @@ internal sealed record RandomLayout(VarianceTerm[] Terms, RandomPart[] Parts, Sp
     /// <param name="blocks">One for each random-effect term of the formula.</param>
     /// <param name="firstTerm">The index of the first grouping factor among all variance terms.</param>
     /// <param name="denseWidth">The column of C at which the sparse ones start.</param>
-    public static RandomLayout Of(FitData data, EffectBlock[] blocks, int firstTerm, int denseWidth)
+    public static RandomLayout Arrange(FitData data, EffectBlock[] blocks, int firstTerm, int denseWidth)
     {
         int[] effects = Array.ConvertAll(data.TermsOfFactor, terms => terms.Sum(term => blocks[term].Count));
         RequireRoom(data.Hierarchy.Factors, data.Hierarchy.ClusterStarts.Length - 1, denseWidth, effects);

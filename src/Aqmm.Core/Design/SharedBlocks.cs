@@ -21,7 +21,7 @@ internal sealed record SharedBlocks(
     Variable[][] BlockVariables,
     Matrix ToUser)
 {
-    public static SharedBlocks Of(FitData data, Workers workers)
+    public static SharedBlocks Build(FitData data, Workers workers)
     {
         var store = new ColumnStore(data.Columns, data.Frame, workers);
         (var byCluster, var byPattern, var byRow) = Classify(data.Columns.Groups, data.Patterns);

@@ -12,7 +12,8 @@ internal static class SplineStore
     private const int RowsAtOnce = 16_384;
 
     /// <summary>A block for each of the group's curves, or none.</summary>
-    public static SplineBlock[] Of(ModelColumns model, ModelFrame frame, ColumnGroup group, int[] rows, Workers workers)
+    public static SplineBlock[] Pack(
+        ModelColumns model, ModelFrame frame, ColumnGroup group, int[] rows, Workers workers)
     {
         if (group.Smooth is not int smooth
             || model.Bases[smooth] is not { Functions: PiecewiseCubic { Width: > 1 } functions, FreeCount: 0 }

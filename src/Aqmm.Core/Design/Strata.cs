@@ -15,7 +15,7 @@ internal sealed record Strata(Partition Units, int[] Sizes)
     /// <param name="name">The column of the strata, if any.</param>
     /// <param name="units">The unit of every row of the table, or null where each row is one.</param>
     /// <param name="hierarchy">The rows that are used.</param>
-    public static Strata Of(Table table, string? name, Grouping? units, Hierarchy hierarchy)
+    public static Strata Read(Table table, string? name, Grouping? units, Hierarchy hierarchy)
     {
         int[] all = Partition.Sequence(table.RowCount);
         Grouping strata = name is null ? new("", Partition.Whole(all.Length), [""]) : Grouping.Of(table, name, all);

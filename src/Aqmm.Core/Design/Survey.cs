@@ -18,7 +18,8 @@ internal sealed record Survey(Strata Strata, double[]? Total, double[][] Levels,
     /// <summary>For each row, the weight of its cluster.</summary>
     public double[]? ClustersByRow { get; init; }
 
-    public static Survey Of(Formula formula, Table table, DataRequest request, Hierarchy hierarchy, DataWeights weights)
+    public static Survey Read(
+        Formula formula, Table table, DataRequest request, Hierarchy hierarchy, DataWeights weights)
     {
         if (request.Strata is not null && hierarchy.IsCrossed)
         {
@@ -28,7 +29,7 @@ internal sealed record Survey(Strata Strata, double[]? Total, double[][] Levels,
         }
 
         Grouping? units = hierarchy.UnitFactor?.At(formula, table, Partition.Sequence(table.RowCount));
-        var strata = Strata.Of(table, request.Strata, units, hierarchy);
+        var strata = Strata.Read(table, request.Strata, units, hierarchy);
         if (TotalWeights(table, request, hierarchy, weights.Total) is not { } total)
             return new(strata, null, [], null);
         double[][] means = Array.ConvertAll(hierarchy.Groupings, grouping => grouping.Rows.Means(total, null));

@@ -17,8 +17,8 @@ internal sealed class Diagnostics(Problem problem, Estimate[] estimates)
     // In simulations, intervals held up to about this share, and missed a third of the time at 85%.
     private const double MostCensored = 0.8;
 
-    // With exponential errors and the clusters' own spreads, bands held with 20 rows to a cluster and not with 8. The
-    // second is the variance of a part of the law, whose own width is one.
+    // With exponential errors and the clusters' own scales, bands held with 20 rows to a cluster and not with 8. The
+    // second is the variance of a component of the error distribution, whose own width is one.
     private const double FewRowsForSpread = 15, SharpPart = 0.1;
 
     private ModelDesign Design => problem.Design;

@@ -7,13 +7,13 @@ using Aqmm.Solver;
 
 namespace Aqmm.Fitting;
 
-/// <summary>Turns the anchored estimator's centre into its saved form.</summary>
+/// <summary>Turns the anchored estimator's location-scale model into its saved form.</summary>
 internal static class LocationScaleSummary
 {
     /// <param name="problem">The data.</param>
-    /// <param name="fitted">Its centre.</param>
-    /// <param name="describes">Whether to list the spread's terms, which takes some passes over the rows.</param>
-    public static LocationScaleState Of(Problem problem, LocationScaleFit fitted, bool describes)
+    /// <param name="fitted">Its location-scale model.</param>
+    /// <param name="describes">Whether to list the scale's terms, which takes some passes over the rows.</param>
+    public static LocationScaleState Summarise(Problem problem, LocationScaleFit fitted, bool describes)
     {
         (ModelDesign design, ScaleModel spread, UserUnits units) = (problem.Design, fitted.Scale, new UserUnits(problem));
         Effects location = fitted.Location.Coefficients;

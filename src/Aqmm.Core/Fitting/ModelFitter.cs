@@ -72,7 +72,7 @@ internal static class ModelFitter
     }
 
     /// <summary>
-    /// What prediction needs of some estimates. With <paramref name="describes"/>, the spread's terms too.
+    /// What prediction needs of some estimates. With <paramref name="describes"/>, the scale's terms too.
     /// </summary>
     public static ModelState StateOf(
         Problem problem, Table table, FitOptions options, Estimate[] estimates, bool describes)
@@ -106,8 +106,8 @@ internal static class ModelFitter
             Bases = Array.ConvertAll(design.Columns.Bases, BasisState.Of),
             Aliased = results.Aliased,
             Groups = Array.ConvertAll(design.RandomParts, part => design.Data.Hierarchy.Factors[part.Factor].Keys),
-            Centre = estimates[0].LocationScale is { } fitted ? LocationScaleSummary.Of(problem, fitted, describes) : null,
-            Posteriors = PosteriorSummary.Of(problem, estimates[0]),
+            Centre = estimates[0].LocationScale is { } fitted ? LocationScaleSummary.Summarise(problem, fitted, describes) : null,
+            Posteriors = PosteriorSummary.Summarise(problem, estimates[0]),
             Fits = Array.ConvertAll(estimates, results.Of),
         };
     }
@@ -154,7 +154,7 @@ internal static class ModelFitter
         {
             Response = ResponseState.Of(formula.Response, table, rows),
             Covariates = Covariates.Summarise(design.Columns, table, rows, design.Data.TotalWeights),
-            DataDigest = DataDigest.Of(formula, state, table).Text,
+            DataDigest = DataDigest.Compute(formula, state, table).Text,
         };
     }
 }

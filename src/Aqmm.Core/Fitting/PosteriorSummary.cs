@@ -13,7 +13,7 @@ namespace Aqmm.Fitting;
 internal static class PosteriorSummary
 {
     /// <summary>Null for the paper's method, and without random effects.</summary>
-    public static PosteriorState? Of(Problem problem, Estimate estimate)
+    public static PosteriorState? Summarise(Problem problem, Estimate estimate)
     {
         ModelDesign design = problem.Design;
         if (design.RandomParts.Length == 0 || (estimate.LocationScale?.Location ?? estimate.Gaussian) is not { } fit)

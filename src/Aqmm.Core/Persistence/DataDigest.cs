@@ -18,7 +18,7 @@ internal readonly record struct DataDigest(long Rows, ulong AnyOrder, ulong InOr
     /// <summary>As a model file holds it.</summary>
     public string Text => Convert.ToHexStringLower(BitConverter.GetBytes(AnyOrder));
 
-    public static DataDigest Of(Formula formula, ModelState model, Table table)
+    public static DataDigest Compute(Formula formula, ModelState model, Table table)
     {
         List<Coded<double>> columns = ColumnsOf(formula, model, table);
         (int rows, ulong anyOrder, ulong inOrder) = (0, 0, 0);

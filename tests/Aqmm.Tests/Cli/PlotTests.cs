@@ -83,7 +83,7 @@ public sealed class PlotTests : IDisposable
                 Assert.Equal(off > 1.5, double.IsNaN(value));
         });
         Drawing drawing =
-            new FigureLayout(QuantileFigure.Of(model.Curves(new() { X = "x", Y = "z" }), Pen.For(model.Fitted)), 400).Draw();
+            new FigureLayout(QuantileFigure.Build(model.Curves(new() { X = "x", Y = "z" }), Pen.For(model.Fitted)), 400).Draw();
         Assert.InRange(drawing.Marks.OfType<Lettering>().Count(text => text.Size == 10), 4, 13);
     }
 

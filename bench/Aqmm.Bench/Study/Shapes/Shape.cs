@@ -68,7 +68,7 @@ internal sealed record Shape(string Name, int Clusters, int Size, Func<Visit, do
 internal sealed record ShapeSample(Table Table, Func<double, double[]> Quantiles)
 {
     /// <summary>
-    /// The RMSE in units of each row's own spread, so that quiet rows count as much as noisy ones. The spread is the
+    /// The RMSE in units of each row's own scale, so that quiet rows count as much as noisy ones. The scale is the
     /// standard deviation of a normal with the row's central 90% range.
     /// </summary>
     public double Error(double tau, IReadOnlyList<double> predictions)

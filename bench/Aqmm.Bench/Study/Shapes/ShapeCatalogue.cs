@@ -13,7 +13,7 @@ internal static class ShapeCatalogue
             Curves = ["x", "w"],
         },
 
-        // Each side of the median has a spread of its own, so no one law fits all rows.
+        // Each side of the median has a scale of its own, so no one distribution fits all rows.
         new("twist", 1500, 1, (at, z) => (2 * at.X * at.X) + ((0.4 + (1.2 * (z > 0 ? at.X : 1 - at.X))) * z)),
         new("growth", 120, 7, (at, z) =>
             (3 + (9 * Math.Sqrt(at.X + 0.05)) + (0.5 * at.Group)) * Math.Exp((0.11 * at.U) + (0.05 * z)))

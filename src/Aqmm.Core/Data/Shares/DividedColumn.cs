@@ -31,9 +31,9 @@ internal sealed class DividedColumn : Column
 
     private Column Source => _source ?? throw new InvalidOperationException($"Column '{Name}' was left behind.");
 
-    public static Column Of(Column column, Communicator comm) => column switch
+    public static Column Divide(Column column, Communicator comm) => column switch
     {
-        OrderedColumn ordered => new OrderedColumn(Of(ordered.Inner, comm), ordered.Declared, ordered.Coding),
+        OrderedColumn ordered => new OrderedColumn(Divide(ordered.Inner, comm), ordered.Declared, ordered.Coding),
         CellColumn cells => new DividedColumn(cells.On(comm), comm),
         LabelledColumn own =>
             new DividedColumn(new LabelledColumn(own.Codes, own.ValueLabels) { Communicator = comm }, comm),

@@ -20,7 +20,7 @@ internal static class DividedJoin
         if (total == 0)
             throw new AqmmException("The data has a header but no rows.");
         Column?[] columns =
-            [.. joined.ReadColumns.Select(column => column is null ? null : DividedColumn.Of(column, comm))];
+            [.. joined.ReadColumns.Select(column => column is null ? null : DividedColumn.Divide(column, comm))];
         return new Table([.. joined.ColumnNames], columns, joined.RowCount, joined.Place, [.. joined.ReaderNotes])
         {
             Share = Stretch(comm, before, total),

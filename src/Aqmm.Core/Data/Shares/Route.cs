@@ -19,7 +19,7 @@ internal sealed class Route
     {
         Communicator comm = table.Communicator;
         List<Note> notes = [.. table.CodedNotes];
-        Route route = Of(comm, ranks);
+        Route route = Plan(comm, ranks);
         foreach (Column? read in table.ReadColumns)
         {
             Column? column = read;
@@ -47,7 +47,7 @@ internal sealed class Route
     public T[] Move<T>(int[] codes, T[] values)
         where T : unmanaged => Move(row => values[codes[row]]);
 
-    private static Route Of(Communicator comm, int[] ranks)
+    private static Route Plan(Communicator comm, int[] ranks)
     {
         var counts = new int[comm.Size];
         foreach (int rank in ranks)
@@ -55,7 +55,7 @@ internal sealed class Route
         int[] coming = comm.Deal<int>(counts, Array.ConvertAll(counts, _ => 1)).Values;
         if (coming.Sum(count => (long)count) > Array.MaxLength)
             throw new AqmmException("One rank would hold more than two thousand million rows. Use more ranks.");
-        return new Route(comm, ranks, RowMap.Of(coming).Starts, (int)(comm.Max(ranks.Length) / RowsAtOnce) + 1);
+        return new Route(comm, ranks, RowMap.FromCounts(coming).Starts, (int)(comm.Max(ranks.Length) / RowsAtOnce) + 1);
     }
 
     private T[] Move<T>(Func<int, T> value)
@@ -70,7 +70,7 @@ internal sealed class Route
             var counts = new int[_team.Size];
             foreach (int rank in ranks)
                 counts[rank]++;
-            int[] places = RowMap.Of(counts).Starts;
+            int[] places = RowMap.FromCounts(counts).Starts;
             for (int i = 0; i < ranks.Length; i++)
                 leaving[places[ranks[i]]++] = value(first + i);
             (T[] values, int[] came) = _team.Deal<T>(leaving.AsSpan(0, ranks.Length), counts);

@@ -42,7 +42,7 @@ internal sealed record CurvePlan(ModelView View, Covariate? X, Grid Groups, Grid
         if (options.Points < 0)
             throw new AqmmException($"The number of points cannot be {options.Points}.");
         ObservedData? data = table is null ? null : ObservedData.Of(view, table);
-        CurvePlan plan = Of(view, data?.Covariates ?? Covariates.Of(view.Model), options, level, notes);
+        CurvePlan plan = Choose(view, data?.Covariates ?? Covariates.Of(view.Model), options, level, notes);
         notes.AddRange(data?.Notes ?? []);
         return plan.Run(data, notes);
     }
@@ -70,7 +70,7 @@ internal sealed record CurvePlan(ModelView View, Covariate? X, Grid Groups, Grid
         return population == false && view.HasClusters ? CurveLevel.Typical : view.UsualLevel;
     }
 
-    private static CurvePlan Of(
+    private static CurvePlan Choose(
         ModelView view, Covariates covariates, CurveOptions options, CurveLevel level, List<Note> notes)
     {
         Covariate? Find(string? name) => name is null ? null : covariates.Find(name);

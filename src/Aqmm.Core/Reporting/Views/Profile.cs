@@ -68,7 +68,7 @@ internal sealed record Profile(ModelView View, Covariate? Focus, Grid Held, Curv
         return moved;
     }
 
-    // Beyond the quantiles, the distance stretches as the whole spread does, within reason.
+    // Beyond the quantiles, the distance stretches as the whole scale does, within reason.
     private static double Carry(double response, double[] from, double[] to)
     {
         int above = Array.FindIndex(from, quantile => quantile > response);

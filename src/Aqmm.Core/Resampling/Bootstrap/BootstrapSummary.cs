@@ -8,7 +8,9 @@ using Aqmm.Models;
 
 namespace Aqmm.Resampling;
 
-/// <summary>Puts the replicates' spread into a model's state, with notes on what a reader should know of it.</summary>
+/// <summary>
+/// Puts the replicates' variance into a model's state, with notes on what a reader should know of it.
+/// </summary>
 internal sealed class BootstrapSummary(FitSession session, Plan plan, Resampler resampler, RecordLayout layout, Curve[] held)
 {
     private const string Failed = "bootstrap-failed";

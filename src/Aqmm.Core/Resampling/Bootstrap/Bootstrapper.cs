@@ -60,7 +60,7 @@ internal sealed class Bootstrapper(FittedModel model, BootstrapOptions options)
     }
 
     // Most of a little replicate's first move takes it to its subset's fit. What is left of that move is the same for
-    // all the subset's replicates, and adds nothing to their spread, so it does not call for another round.
+    // all the subset's replicates, and adds nothing to their variance, so it does not call for another round.
     private EstimatorSettings ForReplicates(EstimatorSettings settings, Resampler resampler)
     {
         double widening = Math.Sqrt((double)_plan.Subsets / (resampler.Subsets?.Parts ?? 1));
@@ -71,7 +71,7 @@ internal sealed class Bootstrapper(FittedModel model, BootstrapOptions options)
     {
         if (State.DataDigest is null)
             throw new AqmmException("The model does not record which data it was fitted to. Fit it again.");
-        DataDigest digest = DataDigest.Of(model.Columns.Formula, State, table);
+        DataDigest digest = DataDigest.Compute(model.Columns.Formula, State, table);
         if (digest.Text == State.DataDigest)
             return digest;
         string columns = Listing.Of(model.Columns.Formula.Columns.Union(State.Request().Columns));

@@ -11,7 +11,7 @@ namespace Aqmm.Resampling;
 /// <param name="Groupings">Each formula's grouping factors and the column to cluster on, at those rows.</param>
 internal sealed record CommonRows(Table Table, int[] Rows, double[] Weights, Grouping[] Groupings)
 {
-    public static CommonRows Of(Formula[] formulas, Table table, FitOptions options, List<Note> notes)
+    public static CommonRows Find(Formula[] formulas, Table table, FitOptions options, List<Note> notes)
     {
         string[] weighting = [.. options.DataRequest.WeightColumns];
         var users = new int[table.RowCount];

@@ -44,7 +44,7 @@ internal sealed class Comparer(
         Validate(formulas, options);
         formulas = Array.ConvertAll(formulas, formula => formula.Bind(table, options.Fit.DataRequest.Columns));
         _notes.AddRange(table.CodedNotes);
-        CommonRows data = CommonRows.Of(formulas, table, options.Fit, _notes);
+        CommonRows data = CommonRows.Find(formulas, table, options.Fit, _notes);
         Grouping? clusters =
             Clusters.Independent(data.Groupings, options.Fit.Cluster is null ? null : data.Groupings[^1]);
         var folds = new Partition(Deal(data, clusters), options.Folds);
