@@ -2,7 +2,6 @@ using System.Runtime.InteropServices;
 using Aqmm.Communication;
 using Aqmm.Kernels;
 using Aqmm.Kernels.Devices;
-using Aqmm.Kernels.Lapack;
 
 namespace Aqmm.Cli.Mpi;
 
@@ -53,8 +52,8 @@ internal sealed record MpiJob(Communicator Communicator, int? Cores, int? PlaceO
 
     public void RequireSameArguments(IEnumerable<string> words)
     {
-        if (!Communicator.IsAlone
-            && Communicator.FirstToDiffer($"{typeof(Communicator).Module.ModuleVersionId} {string.Join('\n', words)}") is int rank)
+        string own = $"{typeof(Communicator).Module.ModuleVersionId} {string.Join('\n', words)}";
+        if (Communicator.FirstToDiffer(own) is int rank)
             throw new AqmmException($"Rank {rank} has other arguments or another build of Aqmm than rank 0.");
     }
 
@@ -67,19 +66,19 @@ internal sealed record MpiJob(Communicator Communicator, int? Cores, int? PlaceO
             throw new AqmmException($"The rows of --method paper cannot be divided among ranks. Use anchored or mean.");
         Design.Partitioner.RequireDivisible(options.DataRequest);
         RequireSameArguments(words);
-        string arithmetic = $"{RuntimeInformation.ProcessArchitecture} {Simd.Lanes} {CholeskyProvider.Current.Name}";
+        string arithmetic = $"{RuntimeInformation.ProcessArchitecture} {Simd.Lanes}";
         if (Communicator.FirstToDiffer(arithmetic) is int other)
         {
-            throw new AqmmException($"Rank {other} has another kind of processor or another LAPACK than rank 0, so "
-                + "they would round differently. Ask for nodes of one kind, as with sbatch --constraint.");
+            throw new AqmmException($"Rank {other} has another kind of processor than rank 0, so they would round "
+                + "differently. Ask for nodes of one kind, as with sbatch --constraint.");
         }
     }
 
     /// <summary>Each rank ends with the whole model, so a difference shows that they were not in step.</summary>
     public void RequireSame(QuantileModel model)
     {
-        if (!Communicator.IsAlone && Communicator.FirstToDiffer(string.Join(' ', model.State.Fits.SelectMany(fit => fit.Coefficients)))
-            is int rank)
+        IEnumerable<double> estimates = model.State.Fits.SelectMany(fit => fit.Coefficients);
+        if (!Communicator.IsAlone && Communicator.FirstToDiffer(string.Join(' ', estimates)) is int rank)
             throw new InvalidOperationException($"Rank {rank} came to other estimates than rank 0.");
     }
 

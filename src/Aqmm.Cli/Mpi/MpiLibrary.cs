@@ -14,35 +14,53 @@ internal static class MpiLibrary
     {
         string[] names = Environment.GetEnvironmentVariable(Variable) is { Length: > 0 } chosen
             ? [chosen]
-            : Candidates(name => Environment.GetEnvironmentVariable(name) is not null);
+            : Candidates(Environment.GetEnvironmentVariable);
         foreach (string name in names)
         {
-            if (NativeLibrary.TryLoad(name, out nint library)
-                && NativeLibrary.TryGetExport(library, "MPI_Iallgatherv", out _))
-                return library;
+            try
+            {
+                nint library = NativeLibrary.Load(name);
+                if (NativeLibrary.TryGetExport(library, "MPI_Iallgatherv", out _))
+                    return library;
+            }
+            catch (Exception e) when (e is DllNotFoundException or BadImageFormatException)
+            {
+                // To go on would be to run a cluster's job on another MPI than the one that was chosen for it.
+                if (Path.IsPathRooted(name) && File.Exists(name))
+                    throw new AqmmException($"--mpi cannot load {name}: {e.Message.TrimEnd().Split('\n')[^1]}", e);
+            }
         }
 
         throw new AqmmException($"--mpi needs MPICH or Open MPI, but found no library in {string.Join(" or ", names)}. "
             + $"Install one or load its module, or set {Variable} to the library's path.");
     }
 
-    /// <summary>The libraries to try, given which variables the launcher has set.</summary>
-    public static string[] Candidates(Predicate<string> isSet)
+    /// <summary>The libraries that suit the launcher: those on the library path in its order, then the system's.</summary>
+    public static string[] Candidates(Func<string, string?> variable)
     {
         if (OperatingSystem.IsWindows())
             return ["msmpi"];
-        string[] mpich = OperatingSystem.IsMacOS()
+        bool isMac = OperatingSystem.IsMacOS();
+        string[] mpich = isMac
             ? Homebrew("mpich", "libmpi.12.dylib")
             : ["libmpich.so.12", "libmpi.so.12", "/usr/lib64/mpich/lib/libmpi.so.12"];
-        string[] open = OperatingSystem.IsMacOS()
+        string[] open = isMac
             ? Homebrew("open-mpi", "libmpi.40.dylib")
             : ["libmpi.so.40", "/usr/lib64/openmpi/lib/libmpi.so.40"];
 
         // Slurm speaks PMIx to Open MPI, as a rule, and PMI-2 to MPICH.
-        return isSet("OMPI_COMM_WORLD_SIZE") ? open
-            : isSet("PMI_SIZE") ? mpich
-            : isSet("PMIX_RANK") ? [.. open, .. mpich]
+        string[] native = variable("OMPI_COMM_WORLD_SIZE") is not null ? open
+            : variable("PMI_SIZE") is not null ? mpich
+            : variable("PMIX_RANK") is not null ? [.. open, .. mpich]
             : [.. mpich, .. open];
+        string[] names = [.. native, isMac ? "libmpi_abi.1.dylib" : "libmpi_abi.so.1"];
+
+        // The loader would search the whole system for one name before it tried the next on the path.
+        IEnumerable<string> onPath = (variable(isMac ? "DYLD_LIBRARY_PATH" : "LD_LIBRARY_PATH") ?? "")
+            .Split(':', StringSplitOptions.RemoveEmptyEntries)
+            .SelectMany(folder => names.Where(name => !Path.IsPathRooted(name))
+                .Select(name => Path.GetFullPath(Path.Combine(folder, name))));
+        return [.. onPath.Where(File.Exists), .. names];
     }
 
     /// <summary>A launcher that the library cannot talk to leaves each process alone, and all would write.</summary>

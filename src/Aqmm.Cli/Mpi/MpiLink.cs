@@ -5,21 +5,29 @@ using Aqmm.Communication;
 namespace Aqmm.Cli.Mpi;
 
 /// <summary>
-/// The seven calls of MPI that a communicator needs, in either binary interface. A handle is an integer in MPICH and an address
-/// in Open MPI, and both pass in a word. MPI's own handler ends the job on any error, so no result is checked.
+/// The seven calls of MPI that a communicator needs, in the binary interface of MPICH, of Open MPI or of the MPI 5
+/// standard. Their handles all pass in a word. MPI's own handler ends the job on any error, so no result is checked.
 /// </summary>
 internal sealed unsafe class MpiLink : ILink
 {
-    private const int Funneled = 1, MpichWorld = 0x44000000, MpichByte = 0x4c00010d;
     private static readonly TimeSpan Patience = TimeSpan.FromMilliseconds(20);
     private readonly nint _library, _world, _byte, _allGather, _allToAll, _test;
+    private readonly int _funneled;
 
     private MpiLink(nint library)
     {
         _library = library;
-        (_world, _byte) = NativeLibrary.TryGetExport(library, "ompi_mpi_comm_world", out nint world)
-            ? (world, Export("ompi_mpi_byte"))
-            : (MpichWorld, MpichByte);
+
+        // MPI_COMM_WORLD, MPI_BYTE and MPI_THREAD_FUNNELED.
+        (_world, _byte, _funneled) = StandardInterface(library) switch
+        {
+            1 => (0x101, 0x247, 1024),
+            > 1 and int version => throw new AqmmException(
+                $"The MPI library has version {version} of the standard binary interface, and --mpi knows version 1."),
+            _ when NativeLibrary.TryGetExport(library, "ompi_mpi_comm_world", out nint world) =>
+                (world, Export("ompi_mpi_byte"), 1),
+            _ => ((nint)0x44000000, (nint)0x4c00010d, 1),
+        };
         (_allGather, _allToAll, _test) = (Export("MPI_Iallgatherv"), Export("MPI_Ialltoallv"), Export("MPI_Test"));
     }
 
@@ -31,7 +39,8 @@ internal sealed unsafe class MpiLink : ILink
     {
         var link = new MpiLink(MpiLibrary.Load());
         int provided;
-        ((delegate* unmanaged<nint, nint, int, int*, int>)link.Export("MPI_Init_thread"))(0, 0, Funneled, &provided);
+        var start = (delegate* unmanaged<nint, nint, int, int*, int>)link.Export("MPI_Init_thread");
+        start(0, 0, link._funneled, &provided);
         (link.Rank, link.Size) = (link.Ask("MPI_Comm_rank"), link.Ask("MPI_Comm_size"));
         return link;
     }
@@ -63,6 +72,15 @@ internal sealed unsafe class MpiLink : ILink
                 from, counts, starts, _byte, to is null ? spare : to, coming, places, _byte, _world, &request);
             Await(&request);
         }
+    }
+
+    // This may be asked before MPI starts. A library with an interface of its own answers -1.
+    private static int StandardInterface(nint library)
+    {
+        int major = -1, minor;
+        if (NativeLibrary.TryGetExport(library, "MPI_Abi_get_version", out nint ask))
+            ((delegate* unmanaged<int*, int*, int>)ask)(&major, &minor);
+        return major;
     }
 
     private static int[] Starts(int[] lengths)

@@ -97,6 +97,17 @@ internal sealed partial class Communicator(ILink? link)
 
     public double Max(double own) => Gather(own).Max();
 
+    /// <summary>Overwrites each rank's values with those of rank 0.</summary>
+    public void Broadcast(double[] values)
+    {
+        if (IsAlone)
+            return;
+        Meet(Purpose.Combine, values.Length, []);
+        var counts = new int[Size];
+        counts[0] = values.Length;
+        Send<double>(Rank == 0 ? values.ToArray() : [], values, counts);
+    }
+
     /// <summary>The first rank's that has one.</summary>
     public double? First(double? own) =>
         Gather<double>(own is { } value ? [value] : []) is [var first, ..] ? first : null;

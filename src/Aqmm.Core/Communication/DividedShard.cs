@@ -10,7 +10,11 @@ internal sealed class DividedShard(IShard own, Communicator comm) : IShard
 
     public SharedLayout Layout => own.Layout;
 
+    private Communicator Ranks => comm;
+
     public static IShard Around(IShard own, Communicator comm) => comm.IsAlone ? own : new DividedShard(own, comm);
+
+    public static Communicator RanksOf(IShard shard) => (shard as DividedShard)?.Ranks ?? Communicator.Alone;
 
     public void Run(params ReadOnlySpan<Operation> batch)
     {

@@ -1,4 +1,5 @@
 using Aqmm.Algebra;
+using Aqmm.Communication;
 using Aqmm.Design;
 using Aqmm.Kernels;
 using Aqmm.Kernels.Schur;
@@ -63,7 +64,11 @@ internal sealed record ArrowFactor(
         SchurMatrix? eliminated = inverses is null || shape.HasSparseColumns ? null : new(shape, [.. schur.Values]);
         AddShared(model.Gram, schur);
         double logDeterminant = schur.Values[^1] + AddPenalty(model, penalty, schur, copies);
-        bool factored = schur.TryFactor();
+
+        // LAPACK's last bits depend on its maker, version and processor, so all ranks use the results of the first.
+        schur.Values[^1] = schur.TryFactor() ? 0 : double.PositiveInfinity;
+        DividedShard.RanksOf(model.Rows.Shard).Broadcast(schur.Values);
+        bool factored = schur.Values[^1] == 0;
         for (int place = 0; place < copies.Length; place++)
         {
             if (copies[place] > 0)
@@ -132,10 +137,14 @@ internal sealed record ArrowFactor(
     }
 
     /// <summary>S^-1, in which a copied level has the entries of one copy.</summary>
-    public SchurInverse Invert() => new(Schur.Invert(
-        Model.LevelWeights is null
+    public SchurInverse Invert()
+    {
+        SchurMatrix inverse = Schur.Invert(Model.LevelWeights is null
             ? null
-            : Array.ConvertAll(Copies, copies => copies > 0 ? 1 / Math.Sqrt(copies) : 1)));
+            : Array.ConvertAll(Copies, copies => copies > 0 ? 1 / Math.Sqrt(copies) : 1));
+        DividedShard.RanksOf(Rows.Shard).Broadcast(inverse.Values);
+        return new(inverse);
+    }
 
     private bool TryShareElimination(Penalty penalty, SchurMatrix schur)
     {

@@ -10,7 +10,7 @@ internal sealed unsafe class NativeCholesky(string name, nint factor, nint inver
 
     public static CholeskyProvider? LoadMkl()
     {
-        const int Sequential = 1;
+        const int Sequential = 1, Reproducible = 2;
         nint library = Load(
             linux: ["libmkl_rt.so.3", "libmkl_rt.so.2", "libmkl_rt.so.1", "libmkl_rt.so"],
             windows: ["mkl_rt.3.dll", "mkl_rt.2.dll", "mkl_rt.1.dll", "mkl_rt.dll"],
@@ -18,6 +18,11 @@ internal sealed unsafe class NativeCholesky(string name, nint factor, nint inver
         if (!Exports(library, "MKL_Set_Threading_Layer", out nint setLayer))
             return null;
         _ = ((delegate* unmanaged<int, int>)setLayer)(Sequential);
+
+        // Otherwise the last bits depend on where an array lies in memory. MKL_CBWR may choose a stricter mode.
+        if (string.IsNullOrEmpty(Environment.GetEnvironmentVariable("MKL_CBWR"))
+            && Exports(library, "MKL_CBWR_Set", out nint setMode))
+            _ = ((delegate* unmanaged<int, int>)setMode)(Reproducible);
         return Bind("mkl", library);
     }
 

@@ -119,7 +119,7 @@ public sealed class DividedRowsTests : IDisposable
     public void The_launcher_chooses_the_library(string variable, string version)
     {
         Assert.SkipWhen(OperatingSystem.IsWindows(), "Windows has one MPI.");
-        Assert.Contains(version, MpiLibrary.Candidates(name => name == variable)[0]);
+        Assert.Contains(version, MpiLibrary.Candidates(name => name == variable ? "2" : null)[0]);
     }
 
     private Task<(int Status, string Output, string Error)> Run(string launcher, string[] arguments) =>

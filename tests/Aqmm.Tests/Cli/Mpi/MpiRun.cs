@@ -14,13 +14,15 @@ internal static class MpiRun
         string? program = TestEnvironment.FindProgram(name);
         TestEnvironment.Require(program is not null, name);
         return name == Mpich
-            ? [program!, "-launcher", "fork", "-iface", "lo", "-hosts", "127.0.0.1"]
+            ? Hydra(program!)
             :
             [
                 program!, "--quiet", "--allow-run-as-root", "--oversubscribe",
                 "--mca", "btl", "self,vader", "--mca", "oob_tcp_if_include", "lo",
             ];
     }
+
+    public static string[] Hydra(string program) => [program, "-launcher", "fork", "-iface", "lo", "-hosts", "127.0.0.1"];
 
     public static async Task<(int Status, string Output, string Error)> In(
         ScratchFolder folder, string[] command, string? variable = null, string? value = null)

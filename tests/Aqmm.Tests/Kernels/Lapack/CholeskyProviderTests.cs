@@ -1,3 +1,4 @@
+using System.Runtime.InteropServices;
 using Aqmm.Kernels.Devices;
 using Aqmm.Kernels.Lapack;
 using MathNet.Numerics.Distributions;
@@ -8,10 +9,10 @@ namespace Aqmm.Tests.Kernels.Lapack;
 
 public class CholeskyProviderTests
 {
-    public static TheoryData<string> Providers => ["openblas", "mathnet"];
+    public static TheoryData<string> Providers => ["mkl", "openblas", "mathnet"];
 
     public static MatrixTheoryData<string, int> Sizes =>
-        new(["openblas", "mathnet", "one block"], [1, 2, 17, 48, 49, 131, 300]);
+        new(["mkl", "openblas", "mathnet", "one block"], [1, 2, 17, 48, 49, 131, 300]);
 
     [Theory]
     [MemberData(nameof(Sizes))]
@@ -35,10 +36,32 @@ public class CholeskyProviderTests
         Assert.Equal(-7, values[^1]);
     }
 
-    [Fact]
-    public void The_native_factor_is_the_managed_one_when_threads_call_at_once()
+    [Theory]
+    [MemberData(nameof(Providers))]
+    public void The_bits_do_not_depend_on_where_an_array_lies(string name)
     {
-        CholeskyProvider native = Load("openblas"), managed = Load("mathnet");
+        CholeskyProvider provider = Load(name);
+        foreach (int size in new[] { 7, 37, 131 })
+        {
+            double[] matrix = LowerTriangle(PositiveDefinite(size));
+            Matrix<double> Inverse(int spare)
+            {
+                double[] values = [.. matrix, .. new double[spare]];
+                Assert.True(provider.TryFactor(values, size));
+                provider.Invert(values, size);
+                return Read(values, size);
+            }
+
+            Assert.Single(Enumerable.Range(0, 16).Select(Inverse).Distinct());
+        }
+    }
+
+    [Theory]
+    [InlineData("mkl")]
+    [InlineData("openblas")]
+    public void The_native_factor_is_the_managed_one_when_threads_call_at_once(string name)
+    {
+        CholeskyProvider native = Load(name), managed = Load("mathnet");
         Parallel.For(90, 122, size =>
         {
             double[] left = LowerTriangle(PositiveDefinite(size)), right = [.. left];
@@ -96,6 +119,10 @@ public class CholeskyProviderTests
         // The way that MKL is called through MathNet.
         if (name == "one block")
             return new MathNetCholesky(name, ManagedLinearAlgebraProvider.Instance, int.MaxValue);
+
+        // Once it is loaded, its plain name finds it. The other tests have chosen their provider by then.
+        if (name == "mkl" && CholeskyProvider.Current.Name != name)
+            NativeLibrary.Load(Directory.GetFiles($"{TestEnvironment.RequireConda("mkl")}/lib", "libmkl_rt.so.*")[0]);
         TestEnvironment.Require(name != "openblas" || NativeCholesky.LoadOpenBlas() is not null, "OpenBLAS");
         return CholeskyProvider.Select(name);
     }
