@@ -12,6 +12,7 @@ internal sealed class ChartCommand : QuestionCommand
         AddRepeated("--at", "COLUMN=VALUES", "A list, or FROM:TO:STEP, in place of the mean or the reference level.");
         AddOption("--tau", "LIST", "Any quantiles, such as 0.03,0.5,0.97. The default is the fitted ones.");
         AddFlag("--lms", "Add Cole's L, M and S, and lmsMiss: their largest gap in z from the model.");
+        AddOption("--gain", "SPAN", "Give the quantiles of one person's change over this span of the model's --time.");
         AddOption("--interval", "LEVEL", "Add confidence intervals for the quantiles, such as 0.95.");
         AddFlag("--back-transform", "Give the chart in the units of the response's column, as for log(y).");
         AddOption("--out", "CSV", "Write to this file and not to standard output.");
@@ -25,6 +26,7 @@ internal sealed class ChartCommand : QuestionCommand
             At = Settings(),
             Quantiles = Numbers("--tau"),
             Lms = Given("--lms"),
+            Gain = Number("--gain"),
             Interval = Number("--interval"),
             BackTransform = Given("--back-transform"),
         };

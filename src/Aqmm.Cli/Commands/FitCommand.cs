@@ -33,7 +33,7 @@ internal sealed class FitCommand : ModelCommand
 
     /// <summary>The only columns that a fit reads, or null for all.</summary>
     public static string[]? ColumnsOf(Formula formula, Design.DataRequest request) =>
-        formula.ColumnsToRead is { } own ? [.. own, .. request.Columns] : null;
+        formula.ColumnsToRead is { } own ? [.. own, .. request.Columns, .. request.TimeColumns] : null;
 
     protected override int Run() => RunOnRanks(Run);
 

@@ -18,6 +18,7 @@ internal abstract class ModelCommand(
         AddOption(
             "--cluster-weights", "COLUMN", "Cluster weights: a whole number means that many copies of the cluster.");
         AddOption("--cluster", "COLUMN", "Rows that share a value are dependent. In a survey, the primary unit.");
+        AddOption("--time", "COLUMN", "Orders a cluster's rows, for serial correlation, dropout, histories and gains.");
         AddOption("--sampling-weights", "COLUMN", "A survey's weights, on any scale, for design-based errors.");
         AddOption("--strata", "COLUMN", "A survey's strata, within which the primary units were drawn.");
         AddOption(
@@ -58,6 +59,7 @@ internal abstract class ModelCommand(
             ClusterWeights = Text("--cluster-weights"),
             Cluster = Text("--cluster"),
             SamplingWeights = Text("--sampling-weights"),
+            Time = Text("--time"),
             Strata = Text("--strata"),
             References = ReadReferences(),
             Device = ChosenDevice().Kind,
@@ -69,7 +71,8 @@ internal abstract class ModelCommand(
     private (double? Low, double? High) ReadBounds()
     {
         static double? Bound(string text, string open) =>
-            text.Length == 0 || text.Equals(open, StringComparison.OrdinalIgnoreCase) ? null : ToNumber("--bounds", text);
+            text.Length == 0
+                || text.Equals(open, StringComparison.OrdinalIgnoreCase) ? null : ToNumber("--bounds", text);
         return Text("--bounds")?.Split(',', StringSplitOptions.TrimEntries) switch
         {
             null => (null, null),

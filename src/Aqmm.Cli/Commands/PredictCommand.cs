@@ -22,7 +22,8 @@ internal sealed class PredictCommand : ToolCommand
         AddOption("--tau", "LIST", "With --level population, any quantiles, fitted or not.");
         AddOption("--calibration", "fitted|predictive",
             "predictive suits a cluster's next observation. The default is fitted.");
-        AddOption("--history", "DATA", "Earlier rows, with responses, of clusters that the model has not seen.");
+        AddOption("--history", "DATA", "Rows with responses. With a model's --time, each row is judged by its "
+            + "cluster's earlier ones. Otherwise all are used, and their clusters must be new.");
         AddOption("--interval", "LEVEL", "Add confidence intervals for the level-0 or population curve, such as 0.95.");
         AddFlag("--back-transform", "Give quantiles in the units of the response's column, as for log(y).");
         AddFlag("--centile", "Add the centile and z-score of each row's response.");

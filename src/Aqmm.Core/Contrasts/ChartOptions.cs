@@ -12,6 +12,12 @@ public sealed record ChartOptions
     /// <summary>Whether to add Cole's L, M and S. The response must be positive.</summary>
     public bool Lms { get; init; }
 
+    /// <summary>
+    /// A span of the model's time. The quantiles are then those of one cluster's change from each time to so much
+    /// later.
+    /// </summary>
+    public double? Gain { get; init; }
+
     /// <summary>The confidence level, such as 0.95, of pointwise intervals. Null gives none.</summary>
     public double? Interval { get; init; }
 

@@ -11,13 +11,16 @@ internal sealed class Charter(FittedModel model, ChartOptions options, Cancellat
 
     public ChartTable Run()
     {
+        if (options.Gain is not null)
+            Gains.Require(model, options);
         if (options.Lms)
             RequirePositive();
         Covariates covariates = Covariates.Of(model);
         Grid at = Grid.Of(covariates, options.At), grid = at.Holding(covariates.All, _notes);
         at.NoteExtrapolation(_notes);
         Table table = grid.ToTable();
-        Predictions predicted = Predict(table, options.Quantiles, options.Interval);
+        Predictions predicted = options.Gain is null ? Predict(table, options.Quantiles, options.Interval)
+            : new(Gains.Of(model, options, grid, _notes, cancellationToken), null, []);
         _notes.AddRange(predicted.CodedNotes);
         string[][] labels = [.. Enumerable.Range(0, at.Count)
             .Select(row => at.Axes.Zip(at.Point(row), (axis, value) => axis.Covariate.Label(value)).ToArray())];
@@ -71,7 +74,8 @@ internal sealed class Charter(FittedModel model, ChartOptions options, Cancellat
 
         if (known.Length > 0 && known.MaxBy(row => rows[row].Miss) is var worst)
         {
-            Message? where = Message.If(rows.Length > 1, $", with the largest gap at {at.Split().ElementAt(worst).Label}");
+            Message? where =
+                Message.If(rows.Length > 1, $", with the largest gap at {at.Split().ElementAt(worst).Label}");
             _notes.Add("lms-miss", $"From the 3rd centile to the 97th, z-scores from L, M and S are within "
                 + $"{Listing.Number(Math.Ceiling(1000 * rows[worst].Miss) / 1000)} of the model's{where}. Further "
                 + $"out the gap can be much larger.");

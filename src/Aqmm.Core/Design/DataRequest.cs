@@ -21,7 +21,7 @@ internal sealed record DataRequest(
     public bool IsSurvey => (SamplingWeights ?? Strata) is not null;
 
     /// <summary>Whether the user has said how the rows were sampled, which errors and smoothness then follow.</summary>
-    public bool HasSampleDesign => IsSurvey || Cluster is not null;
+    public bool HasSampleDesign => IsSurvey || (Cluster ?? Time) is not null;
 
     public string[] WeightColumns => [.. new[] { Weights, ClusterWeights, SamplingWeights }.OfType<string>()];
 

@@ -65,8 +65,8 @@ internal sealed record SeriesSample(int[] OwnRows, int First, int[] Starts, doub
         }
     }
 
-    // A number from zero to one that depends on the label alone, and so not on the order of the rows or the ranks.
-    private static double Lot(string label)
+    /// <summary>A number from zero to one that depends on the label alone, not on the order of the rows.</summary>
+    public static double Lot(string label)
     {
         ulong hash = 0;
         foreach (char letter in label)

@@ -30,8 +30,10 @@ internal static class DesignEffects
     /// <param name="scores">Each row's weighted working residual.</param>
     /// <param name="variance">The regression's residual variance.</param>
     /// <param name="columns">Its columns, if they are not the design's.</param>
+    /// <param name="serialEffect">What that variance was multiplied by already, and a smooth's may undo.</param>
     public static double[]? Measure(
-        Problem problem, VariancePoint point, RowVector scores, double variance, DerivedColumns? columns = null)
+        Problem problem, VariancePoint point, RowVector scores, double variance, DerivedColumns? columns = null,
+        double serialEffect = 1)
     {
         if (!problem.Design.Data.HasSampleDesign)
             return null;
@@ -51,7 +53,7 @@ internal static class DesignEffects
                 - penalised.Sum(own => own.Precision * Math.Pow(adjoints[i].Shared[own.Column], 2));
             double ratio = term.Sum(i => penalised[i].Precision * between[i, i])
                 / term.Sum(i => penalised[i].Precision * Modelled(i)) / variance;
-            effects[term.Key] = AtLeastOne(ratio);
+            effects[term.Key] = AtLeastOne(ratio * serialEffect) / serialEffect;
         }
 
         return effects;
@@ -75,7 +77,7 @@ internal static class DesignEffects
         var point = VariancePoint.Of(design.Model, (index, term) =>
             term.IsRandomEffect || !design.Has(index) ? null : Selection.Negligible(design.Model, index));
         using RowVector scores = SmoothedMode.Slopes(design, residuals, bandwidth.Loss);
-        return Measure(anchor.Problem, point, scores, bandwidth.Variance, design.Columns);
+        return Measure(anchor.Problem, point, scores, bandwidth.Variance, design.Columns, anchor.SerialEffect);
     }
 
     /// <summary>

@@ -11,6 +11,9 @@ internal sealed record Problem(ModelDesign Design, MixedModel Model, RowVector R
 {
     public RowSet Rows => Model.Rows;
 
+    /// <summary>The copies of this host's rows and clusters.</summary>
+    public Weights Weights { get; private init; } = new(null, null, null);
+
     public VarianceTerm[] Terms => Model.Terms;
 
     /// <summary>The fixed columns but those that depend on earlier ones under these weights.</summary>
@@ -32,7 +35,7 @@ internal sealed record Problem(ModelDesign Design, MixedModel Model, RowVector R
         {
             Repeats = weights.Repeats is null ? null : gram.Rows.Upload(weights.Repeats),
         };
-        return new Problem(design, model, response);
+        return new Problem(design, model, response) { Weights = weights };
     }
 
     /// <summary>The random effects' part of a vector, and zero elsewhere.</summary>

@@ -35,10 +35,15 @@ internal sealed class Diagnostics(Problem problem, Estimate[] estimates)
         if (Array.Exists(estimates, estimate => estimate.Interpolates))
             yield return new("interpolates", $"The model passes through every row, or very nearly, so its variances "
                 + $"and standard errors cannot be trusted.");
-        foreach (Note note in SampleNotes().Concat(ResponseNotes()).Concat(VarianceNotes()).Concat(BasisNotes()))
+
+        // Correlated residuals show waves that no k would cure.
+        IEnumerable<Note> patterns =
+            SerialCheck.Find(problem, estimates[0]) is { } serial ? [serial.Note()] : BasisNotes();
+        foreach (Note note in SampleNotes().Concat(ResponseNotes()).Concat(VarianceNotes()).Concat(patterns))
             yield return note;
         foreach (string reason in estimates.Select(estimate => estimate.NoErrorsReason).OfType<string>().Distinct())
-            yield return new(Note.NoErrors, $"No standard errors{Where(estimate => estimate.NoErrorsReason == reason)}. "
+            yield return new(
+                Note.NoErrors, $"No standard errors{Where(estimate => estimate.NoErrorsReason == reason)}. "
                 + $"{Message.Own(reason)}");
     }
 
@@ -77,7 +82,8 @@ internal sealed class Diagnostics(Problem problem, Estimate[] estimates)
                 + $"them with aqmm bootstrap. Weights that are not counts belong in --sampling-weights.");
         }
 
-        if (estimates[0].LocationScale is { Scale.HasOwnEffects: true } fitted && fitted.Mixture.Variances.Min() < SharpPart
+        if (estimates[0].LocationScale is { Scale.HasOwnEffects: true } fitted
+            && fitted.Mixture.Variances.Min() < SharpPart
             && problem.TotalWeight < FewRowsForSpread * problem.Rows.ClusterCount)
         {
             yield return new("sharp-errors", $"The spread differs between the levels of {hierarchy.Factors[0].Name}, "

@@ -54,6 +54,7 @@ internal static class ModelFitter
             diagnostics = [.. new Diagnostics(problem, estimates).Notes()];
             joint = new UserUnits(problem).Joint(estimates, state.Fits);
         });
+        described = described with { Serial = SerialSummary.Of(session, described, estimates[0]) };
         return described with { Notes = [.. notes, .. diagnostics], Joint = joint };
     }
 
@@ -92,6 +93,7 @@ internal static class ModelFitter
             Cluster = options.Cluster,
             SamplingWeights = options.SamplingWeights,
             Strata = options.Strata,
+            Time = options.Time,
             Sample = SampleState.Of(design.Data, options.DataRequest),
             Device = problem.Rows.Shard.Device,
             Cholesky = CholeskyProvider.Current.Name,
@@ -99,14 +101,16 @@ internal static class ModelFitter
             RowsDropped = table.AllRows - design.Data.AllRows,
             Notes = [],
             Levels = new Dictionary<string, string[]>(design.Columns.Levels),
-            Units = formula.Columns.Where(name => table.Column(name).Unit != ColumnUnit.None)
+            Units = formula.Columns.Union(options.DataRequest.TimeColumns)
+                .Where(name => table.Column(name).Unit != ColumnUnit.None)
                 .ToDictionary(name => name, name => table.Column(name).Unit),
             Learned = formula.Learned,
             InputLevels = design.Columns.InputLevels?.ToDictionary(),
             Bases = Array.ConvertAll(design.Columns.Bases, BasisState.Of),
             Aliased = results.Aliased,
             Groups = Array.ConvertAll(design.RandomParts, part => design.Data.Hierarchy.Factors[part.Factor].Keys),
-            Centre = estimates[0].LocationScale is { } fitted ? LocationScaleSummary.Summarise(problem, fitted, describes) : null,
+            Centre = estimates[0].LocationScale is { } fitted
+                ? LocationScaleSummary.Summarise(problem, fitted, describes) : null,
             Posteriors = PosteriorSummary.Summarise(problem, estimates[0]),
             Fits = Array.ConvertAll(estimates, results.Of),
         };
@@ -123,6 +127,8 @@ internal static class ModelFitter
         options.Paper.Validate();
         options.DataRequest.Validate();
         ResponseBounds.Validate(options);
+        if (options.Time is not null && options.Method != FitMethod.Anchored)
+            throw new AqmmException($"--time is for the default method. Leave out --method or --time.");
         if (!Enum.IsDefined(options.Covariance))
             throw new AqmmException($"{options.Covariance} is not a covariance structure.");
         if (options.Quantiles.Count is 0 or > MaxQuantiles)

@@ -59,6 +59,12 @@ public sealed record FitOptions
     public string? Strata { get; init; }
 
     /// <summary>
+    /// A column of numbers or dates that puts in order the rows of each level of the innermost grouping factor, or of
+    /// <see cref="Cluster"/>. The errors may then be correlated along it. It is for <see cref="FitMethod.Anchored"/>.
+    /// </summary>
+    public string? Time { get; init; }
+
+    /// <summary>
     /// The least value that the response can take, such as zero for a count. A row there says only "here or below", and
     /// predicted quantiles stop there. It is for <see cref="FitMethod.Anchored"/>, and in the units of the formula's
     /// response.
@@ -98,6 +104,7 @@ public sealed record FitOptions
         Cluster = Cluster,
         SamplingWeights = SamplingWeights,
         Strata = Strata,
+        Time = Time,
     };
 
     internal FitControl Control { get; init; } = FitControl.Default;
@@ -119,5 +126,6 @@ public sealed record FitOptions
         Cluster = state.Cluster,
         SamplingWeights = state.SamplingWeights,
         Strata = state.Strata,
+        Time = state.Time,
     };
 }

@@ -47,6 +47,11 @@ internal sealed record ModelState
 
     public string? Strata { get; init; }
 
+    public string? Time { get; init; }
+
+    /// <summary>The correlation along that time. A fold of a comparison has none.</summary>
+    public SerialState? Serial { get; init; }
+
     /// <summary>What the errors take to be independent. Format 1 lacks it.</summary>
     public SampleState? Sample { get; init; }
 

@@ -111,6 +111,7 @@ internal readonly record struct DataDigest(long Rows, ulong AnyOrder, ulong InOr
             columns.Add(weights with { Values = values });
         }
 
+        columns.AddRange(model.Request().TimeColumns.Select(name => table.Column(name).Numbers()));
         return [.. columns, .. model.Request().LabelColumns.Select(name => Hashed(table.Column(name).Labels()))];
     }
 

@@ -30,7 +30,8 @@ internal sealed record NewRows(ModelFrame Frame, int[] Rows, int[]?[] Clusters, 
 {
     public bool HasClusters => Array.Exists(Clusters, levels => levels is not null);
 
-    public bool HasUnknownClusters => Communicator.Any(Array.Exists(Clusters, levels => levels is null || levels.Contains(-1)));
+    public bool HasUnknownClusters =>
+        Communicator.Any(Array.Exists(Clusters, levels => levels is null || levels.Contains(-1)));
 
     /// <summary>The ranks whose rows the notes count.</summary>
     private Communicator Communicator { get; init; } = Communicator.Alone;
@@ -73,12 +74,15 @@ internal sealed record NewRows(ModelFrame Frame, int[] Rows, int[]?[] Clusters, 
     }
 
     /// <summary>Dates count days and times count hours, so a column of another kind would give wrong numbers.</summary>
-    public static void RequireSameUnits(FittedModel model, Table table, Variable variable)
+    public static void RequireSameUnits(FittedModel model, Table table, Variable variable) =>
+        RequireSameUnits(model, table, [.. model.Columns.NumberColumns(variable)]);
+
+    public static void RequireSameUnits(FittedModel model, Table table, params string[] columns)
     {
         static string Words(ColumnUnit unit) =>
             unit switch { ColumnUnit.Date => "dates", ColumnUnit.TimeOfDay => "times of day", _ => "numbers" };
 
-        foreach (string name in model.Columns.NumberColumns(variable))
+        foreach (string name in columns)
         {
             Column column = table.Column(name);
             ColumnUnit fitted = model.State.Units.GetValueOrDefault(name);
@@ -164,7 +168,8 @@ internal sealed record NewRows(ModelFrame Frame, int[] Rows, int[]?[] Clusters, 
             level = level < 0 ? -1 : levelOfKey[level];
         if (Communicator.Count(levels.AsSpan().Count(-1) - missing) is > 0 and long unseen)
         {
-            string[] keys = [.. Communicator.Gather([.. grouping.Keys.Where((_, key) => levelOfKey[key] < 0)]).Distinct()];
+            string[] keys =
+                [.. Communicator.Gather([.. grouping.Keys.Where((_, key) => levelOfKey[key] < 0)]).Distinct()];
             string example = keys[0].Replace(Grouping.KeySeparator, ':');
             notes.Add("unseen-clusters", $"Gave {fallback} to {Listing.Count(unseen, "row")} in "
                 + $"{Listing.Count(keys.Length, "unseen cluster")} of {term.GroupName}, such as "

@@ -18,6 +18,16 @@ internal static class PredictChecks
                 $"The model has no standard errors, so it has no intervals. {model.Fits[0].NoErrorsReason}");
         }
 
+        if (hasHistory && (options.Population || options.Level == 0))
+            throw new AqmmException("A history gives a row's own cluster's quantiles, so it needs level 1.");
+        if (hasHistory && model.State.Serial is not null)
+        {
+            if (options.Interval is not null)
+                throw new AqmmException(
+                    $"Quantiles from a history have no confidence intervals. Leave out --interval.");
+            (options, hasHistory) = (options with { Population = true }, false);
+        }
+
         if (options.Quantiles is { } taus)
             RequireAnyQuantile(model, options, taus);
         bool readsDistribution = model.State.Population is not null && (options.Population || model.State.Groups is []);
@@ -31,10 +41,12 @@ internal static class PredictChecks
 
         if (options.Calibration == Calibration.Predictive)
             RequirePredictive(model, options);
-        if (hasHistory && (options.Population || options.Level == 0))
-            throw new AqmmException("A history predicts the effects of a row's own clusters, so it needs level 1.");
         if (hasHistory && model.State.Groups.Length == 0)
-            throw new AqmmException("The model has no random effects, so a history has nothing to predict.");
+        {
+            throw new AqmmException($"The model has no random effects, so a history has nothing to predict. Refit it "
+                + $"with --time and --cluster.");
+        }
+
         if ((options.Population || hasHistory) && LocationScaleModel.Obstacle(model) is { } obstacle)
             throw new AqmmException(hasHistory ? $"A history is judged against the population. {obstacle}" : obstacle);
     }

@@ -45,7 +45,8 @@ public sealed record PredictOptions
 
     /// <summary>
     /// Earlier rows, with their responses, of clusters that the model has not seen. Their effects are predicted from
-    /// these, with no refit.
+    /// these, with no refit. A model with <see cref="FitOptions.Time"/> takes any clusters, and uses for each row only
+    /// those of an earlier time, so a table can be its own history.
     /// </summary>
     public Table? History { get; init; }
 

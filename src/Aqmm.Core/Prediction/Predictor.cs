@@ -29,8 +29,13 @@ internal sealed class Predictor
     /// <summary>Null where no row needs the model's law, or it has none.</summary>
     public required Integrator? Integrator { get; init; }
 
-    /// <summary>Null where no row needs the population's distribution, or the model has only fitted quantiles.</summary>
+    /// <summary>
+    /// Null where no row needs the population's distribution, or the model has only fitted quantiles.
+    /// </summary>
     public required PopulationQuantiles? Population { get; init; }
+
+    /// <summary>What a history says of each row, for a model with a time.</summary>
+    public Forecasts? Forecasts { get; init; }
 
     /// <summary>The quantiles to give, ascending.</summary>
     public required double?[] Taus { get; init; }
@@ -58,6 +63,10 @@ internal sealed class Predictor
 
         // Without effects every row is a stranger, whose centile must not depend on the quantiles that were fitted.
         if (options is { Centile: true, History: null } && model.State is { Groups: [], Population: not null })
+            options = options with { Population = true };
+
+        // With a time, a history moves a row's z-score within the population.
+        if (options.History is not null && model.State.Serial is not null)
             options = options with { Population = true };
         int threads = Math.Min(options.Threads ?? int.MaxValue, Environment.ProcessorCount);
         using var workers = new Workers(threads, cancellationToken);
@@ -92,11 +101,16 @@ internal sealed class Predictor
             : RowUse.Own;
         bool integrates = use is RowUse.Population or RowUse.OwnOrPopulation && model.State.Groups.Length > 0;
         LocationScaleModel? centre = integrates || options.Centile ? LocationScaleModel.Of(model) : null;
-        History? history = options.History is { } earlier ? History.Of(model, centre!, earlier, workers, notes) : null;
+        History? history = options is { History: { } earlier, Population: false }
+            ? History.Of(model, centre!, earlier, workers, notes)
+            : null;
         var data = NewRows.Of(model, table, rows, use, notes, history?.Keys, options.Communicator);
         Coded<double>? response = options.Centile ? ResponseOf(model, table, data.Rows) : null;
         if (response is { } observed)
             ResponseLimits.Of(model.State).Require(model.Columns.Formula.Response, observed, table, data.Rows);
+        if (history is not null
+            && OwnHistory.Warning(model, data, options.History!, options.Communicator) is { } warning)
+            notes.Add(warning);
         var integration = new Integration(Unknown: integrates, Known: integrates && isNext && hasPosteriors);
         double?[] taus = [.. TausOf(model, options).Order()];
         PopulationQuantiles? population =
@@ -109,6 +123,9 @@ internal sealed class Predictor
             Fits = fits,
             Data = data,
             Population = population,
+            Forecasts = options is { History: { } past, Population: true }
+                ? Forecasts.Of(model, data, past, options.Communicator, workers, notes)
+                : null,
             Taus = taus,
             Integrator = centre is null || !readsFits || (!integrates && model.Method == FitMethod.Mean)
                 ? null
@@ -171,6 +188,7 @@ internal sealed class Predictor
             i => Array.TrueForAll(Data.Clusters, levels => levels is null || levels[start + i] < 0));
         int[] rows = Array.ConvertAll(places, i => Data.Rows[start + i]);
         PopulationRows own = population.At(Data.Frame, rows);
+        own = Forecasts?.Condition(own, rows) ?? own;
         for (int i = 0; i < rows.Length; i++)
         {
             population.Write(own, i, results, places[i]);

@@ -17,7 +17,8 @@ internal static class ResultJson
         var buffer = new ArrayBufferWriter<byte>();
 
         // This encoder still escapes control characters, and it leaves a formula's plus signs readable.
-        var options = new JsonWriterOptions { Indented = true, NewLine = "\n", Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping };
+        var options = new JsonWriterOptions { Indented =
+            true, NewLine = "\n", Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping };
         using (var json = new Utf8JsonWriter(buffer, options))
         {
             json.WriteStartObject();
@@ -43,6 +44,7 @@ internal static class ResultJson
             Objects(json, "fits", model.Fits, Fit);
             if (model.State.Centre is not null)
                 Objects(json, "spread", model.Spread, Spread);
+            SerialText.Write(json, model.State);
             Objects(json, "acrossQuantiles", AcrossQuantiles.Tests(model), FactorTest);
             json.WriteEndObject();
         }
@@ -151,7 +153,7 @@ internal static class ResultJson
         json.WriteEndArray();
     }
 
-    private static void Number(Utf8JsonWriter json, string name, double? value)
+    public static void Number(Utf8JsonWriter json, string name, double? value)
     {
         if (value is { } number && double.IsFinite(number))
             json.WriteNumber(name, number);
@@ -167,7 +169,7 @@ internal static class ResultJson
         json.WriteEndArray();
     }
 
-    private static void Objects<T>(
+    public static void Objects<T>(
         Utf8JsonWriter json, string name, IReadOnlyList<T> items, Action<Utf8JsonWriter, T> writeProperties)
     {
         json.WriteStartArray(name);

@@ -35,6 +35,9 @@ internal sealed class Anchor(
     public QuantileDesign Design { get; } =
         mayDepart ? scale.Design.Stretched(Stretches(regression.Model, errors.Cavity)) : scale.Design;
 
+    /// <summary>How much more the sum of a series' scores can vary, because its errors are correlated.</summary>
+    public double SerialEffect => Model.Sites.Serial?.SumEffect ?? 1;
+
     /// <summary>A typical sigma.</summary>
     public double Unit => Scale.Unit;
 

@@ -1,4 +1,5 @@
 using Aqmm.Estimation.Families;
+using Aqmm.Estimation.Serial;
 using Aqmm.Estimation.Start;
 using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
@@ -36,6 +37,14 @@ internal static class ExpectationPropagation
             if (fitted.Sites != start.Earlier?.Sites)
                 fitted.Sites.Dispose();
             fitted = next;
+
+            // The first round has found the scale, which the start's correlation lacked.
+            if (plan.IsFirst && next.Sites.Serial is not null)
+            {
+                fitted = SerialErrors.Refit(problem, next, next.Location.Variances);
+                next.Sites.Dispose();
+            }
+
             bool settled = move < 1 && plan.Candidates != Candidates.Terms;
             if (settled || round == control.MostRounds || !double.IsFinite(move))
             {
@@ -82,16 +91,19 @@ internal static class ExpectationPropagation
         double unit = mixture.Width();
         scale = scale.Times(unit);
         Sites sites = fitted.Sites.Toward(rows, cavity, scale.Inverse(), unit, tables, plan.LocationStep);
+        sites = fitted.Sites.Serial?.Even(sites, scale, fitted.Location) ?? sites;
         RemlFit last = plan.Candidates == Candidates.None ? fitted.Location : DesignEffects.Measure(problem, fitted);
         RemlFit location = LocationStep.Fit(problem, sites, last, last.Variances, control.SettledErrors);
         Effects change = location.Coefficients.Plus(-1, fitted.Location.Coefficients);
         double locationMove = location.Model.Gram.MeanSquare(change) / location.ResidualVariance;
-        double Tolerance(RemlFit fit) => Math.Pow(plan.Step * control.SettledRows, 2)
+        double Tolerance(RemlFit fit, double? effect) => (Math.Pow(plan.Step * control.SettledRows, 2) / (effect ?? 1))
             + (Math.Pow(plan.Step * control.SettledErrors, 2) * fit.Point.Edf / rows.TotalWeight);
         mixture = mixture.Standardised(plan.LocationStep * tables.Origin, unit);
         return (
             fitted with { Sites = sites, Location = location, Scale = scale, Mixture = mixture },
-            Math.Max(locationMove / Tolerance(location), scaleMove / Tolerance(scale.Fit!)));
+            Math.Max(
+                locationMove / Tolerance(location, sites.Serial?.SumEffect),
+                scaleMove / Tolerance(scale.Fit!, sites.Serial?.SquareEffect)));
     }
 
     private static ErrorMixture Learn(

@@ -59,6 +59,8 @@ internal sealed record LocationScaleFit : IStage<Linearisation>
         yield return LocationDerivative.Of(at);
         if (Scale.Fit is { } fit)
             yield return ScaleDerivative.Of(at, fit);
+        if (Sites.Serial is { } serial)
+            yield return Serial.SerialDerivative.Of(at.Anchor, serial.Fit);
     }
 
     /// <summary>Frees what the rounds made. Only its coefficients and variances can be used afterwards.</summary>
@@ -76,7 +78,10 @@ internal sealed record LocationScaleFit : IStage<Linearisation>
 
     public ScaleScoring Scoring(ScoreTables tables, ResidualTally tally) =>
         new(tables.Scale, tables.ScaleInformation,
-            Inflation(tally) * tables.ScaleVariance / tables.ScaleInformation, LeastVariance);
+            Inflation(tally) * tables.ScaleVariance / tables.ScaleInformation, LeastVariance)
+        {
+            SerialEffect = Sites.Serial?.SquareEffect ?? 1,
+        };
 
     /// <summary>
     /// Rounding and piles of zeros are not the mixture's shape, so no part of it is narrower than a tie is wide.

@@ -153,11 +153,10 @@ internal sealed record ScaleModel(ScaleDesign Design, DerivedColumns Columns, Ef
         FitControl control)
     {
         using RowVector steps = scoring.Steps(Rows, cavity, inverse);
-        double variance = scoring.Inflation / scoring.Information;
-        Regression regression = Regress(steps, variance, cavity, HasOwnEffects, candidates != Candidates.None);
+        Regression regression = Regress(steps, scoring, cavity, HasOwnEffects, candidates != Candidates.None);
         if (candidates == Candidates.Clusters && !HasOwnEffects && Design.Problem.Model.ClusterTerm >= 0)
         {
-            Regression wide = Regress(steps, variance, cavity, withClusters: true, offers: true);
+            Regression wide = Regress(steps, scoring, cavity, withClusters: true, offers: true);
             int parameters = Design.Terms.Sum(term => term.IsRandomEffect ? term.Structure.Length : 0);
             RemlFit with =
                 Selection.WithRandomEffects(wide.Fit, control.ClusterScaleThreshold + (2 * (parameters - 1)));
@@ -174,7 +173,7 @@ internal sealed record ScaleModel(ScaleDesign Design, DerivedColumns Columns, Ef
         Effects kept = start.Of(fit.Penalty.Active.Select(term => Design.Terms[term]))
             .With(model.FixedColumns, column => start.Shared[column]);
         Effects next = kept.Plus(length, fit.Coefficients.Plus(-1, kept));
-        double move = columns.Gram.MeanSquare(next.Plus(-1, start).With(model.FixedColumns, _ => 0)) / variance;
+        double move = columns.Gram.MeanSquare(next.Plus(-1, start).With(model.FixedColumns, _ => 0)) / scoring.Variance;
         Release(Columns);
         return (new ScaleModel(Design, columns, next, fit) { Converged = regression.Fit.Converged }, move);
     }
@@ -192,8 +191,9 @@ internal sealed record ScaleModel(ScaleDesign Design, DerivedColumns Columns, Ef
 
     // Beside the clusters' own scales, a left-out effect would give away the row's error: it is the whole effect,
     // which those can cancel, less a multiple of that error. So there the column is the whole effect.
-    private Regression Regress(RowVector steps, double variance, Cavity cavity, bool withClusters, bool offers)
+    private Regression Regress(RowVector steps, ScaleScoring scoring, Cavity cavity, bool withClusters, bool offers)
     {
+        double variance = scoring.Variance;
         ExtraColumn? effect = offers || HasEffectColumn ? cavity.Effect : null;
         effect = withClusters ? effect?.Spanned(Rows) : effect;
         DerivedColumns columns = withClusters ? Design.Whole(effect)
@@ -212,7 +212,8 @@ internal sealed record ScaleModel(ScaleDesign Design, DerivedColumns Columns, Ef
             : (Start ?? Fit?.Variances)?.Relative(index, variance)
                 ?? (offers && Design.Offers(term) ? Matrix.Identity(term.Size, StartVariance / variance) : null));
         point = point.With(
-            offers ? DesignEffects.Measure(Design.Problem, point, steps, variance, columns) : Fit?.Model.DesignEffects);
+            offers ? DesignEffects.Measure(Design.Problem, point, steps, variance, columns, scoring.SerialEffect)
+                : Fit?.Model.DesignEffects);
         var response = WorkingResponse.Known(model, start, columns.Scores(steps), variance);
         return new(columns, start, Reml.Fit(point, response, Reml.ReportedTolerance));
     }

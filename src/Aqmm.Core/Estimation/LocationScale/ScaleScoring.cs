@@ -14,6 +14,12 @@ namespace Aqmm.Estimation.LocationScale;
 /// </param>
 internal sealed record ScaleScoring(double[] Table, double Information, double Inflation, double LeastVariance)
 {
+    /// <summary>How much more again a series' sum varies, because its errors are correlated.</summary>
+    public double SerialEffect { get; init; } = 1;
+
+    /// <summary>The residual variance of a regression of the <see cref="Steps"/>.</summary>
+    public double Variance => SerialEffect * Inflation / Information;
+
     /// <summary>
     /// A new vector of each row's score over the information. Its mean is zero: the mixture sets the overall scale.
     /// </summary>

@@ -16,6 +16,9 @@ internal sealed record Sites(RowVector Weights, RowVector WeightedMeans, RowVect
     // A row whose mixture is much sharper than its prediction would otherwise get an unbounded weight.
     private const double LeastRemainder = 0.1;
 
+    /// <summary>Null where the sites are independent.</summary>
+    public Serial.SerialErrors? Serial { get; init; }
+
     /// <summary>Those of a Gaussian model whose response is the fit plus the clipped residuals.</summary>
     public static Sites Gaussian(RowSet rows, RowVector response, RowVector residuals, double clip, double variance)
     {
@@ -53,12 +56,13 @@ internal sealed record Sites(RowVector Weights, RowVector WeightedMeans, RowVect
         return new(Of(Weights), Of(WeightedMeans), Of(InverseScale));
     }
 
-    /// <summary>A new vector of scale * w (z - eta).</summary>
+    /// <summary>A new vector of scale * w (z - eta), or with serial errors of scale * Q (z - eta).</summary>
     public RowVector Scores(RowSet rows, Effects coefficients, double scale)
     {
         RowVector scores = rows.Residuals(null, coefficients);
         rows.Map(new Score(scale), [Weights, WeightedMeans, scores], [scores]);
-        return scores;
+        using RowVector? independent = Serial is null ? null : scores;
+        return Serial?.Precision.Decorrelate(Weights, scores) ?? scores;
     }
 
     public void Dispose()

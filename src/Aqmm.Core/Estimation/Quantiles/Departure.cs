@@ -58,6 +58,7 @@ internal sealed record Departure(Effects Coefficients, RemlFit Working, Bandwidt
         for (int round = 1; ; round++)
         {
             var bandwidth = Bandwidth.Of(rows, residuals, tau, share, anchor.Unit);
+            bandwidth = bandwidth with { Variance = anchor.SerialEffect * bandwidth.Variance };
             if (fit is null)
                 design = design.With(DesignEffects.Measure(anchor, design, residuals, bandwidth));
             Effects scores = SmoothedMode.Scores(design, residuals, bandwidth.Loss);

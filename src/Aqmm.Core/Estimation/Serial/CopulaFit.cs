@@ -20,9 +20,9 @@ internal sealed record ScoreSeries(
 }
 
 /// <summary>
-/// A <see cref="Serial.Copula"/> by maximum likelihood, with Fisher scoring on each row's conditional mean and variance.
-/// The parameters are the logs of the rough, smooth and own shares over the lasting one, of the rough part's rate,
-/// and of the clock's speed between each two knots.
+/// A <see cref="Serial.Copula"/> by maximum likelihood, with Fisher scoring on each row's conditional mean and
+/// variance. The parameters are the logs of the rough, smooth and own shares over the lasting one, of the rough part's
+/// rate, and of the clock's speed between each two knots.
 /// </summary>
 /// <param name="Knots">The clock's.</param>
 /// <param name="Parameters">Where the search ended.</param>
@@ -31,7 +31,8 @@ internal sealed record CopulaFit(double[] Knots, double[] Parameters)
     private const int Pieces = 6, FirstSpeed = 4, MostSteps = 40;
     private const double Difference = 1e-5, LongestStep = 1.5, Tolerance = 0.2;
 
-    // Normal priors, which only settle what the data leave open: on each parameter, and on a change in the clock's speed.
+    // Normal priors, which only settle what the data leave open: on each parameter, and on a change in the clock's
+    // speed.
     private const double PriorVariance = 16, SpeedChangeVariance = 1;
 
     public Copula Copula => CopulaAt(Parameters);

@@ -14,4 +14,14 @@ internal sealed record Correlation(double Lasting, double Rough, double RoughRat
 
     public double At(double gap) => Lasting + (Rough * Math.Exp(-RoughRate * gap))
         + (Smooth * (1 + (SmoothRate * gap)) * Math.Exp(-SmoothRate * gap));
+
+    /// <summary>The gap at which the part that fades has fallen to half, where its two rates are the same.</summary>
+    public double HalfLife()
+    {
+        // At the half-life h, exp(h) = 2 (1 + g h), where g is the smooth part's share. Each round gains a bit or more.
+        double share = Smooth / Math.Max(Rough + Smooth, double.Epsilon), life = 1;
+        for (int round = 0; round < 50; round++)
+            life = Math.Log(2 * (1 + (share * life)));
+        return life / RoughRate;
+    }
 }

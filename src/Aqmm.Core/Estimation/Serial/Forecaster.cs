@@ -11,7 +11,9 @@ namespace Aqmm.Estimation.Serial;
 /// </summary>
 internal sealed class Forecaster(Copula copula)
 {
-    /// <summary>Real innovations have longer tails than normal ones, so they are judged as Student's with these.</summary>
+    /// <summary>
+    /// Real innovations have longer tails than normal ones, so they are judged as Student's with these.
+    /// </summary>
     public const double DegreesOfFreedom = 12;
 
     private const int MostAccounts = 4;
@@ -46,7 +48,8 @@ internal sealed class Forecaster(Copula copula)
         {
             ref Account kept = ref _accounts[i];
             kept.Advance(gap);
-            _accounts[_count + i] = kept with { LogWeight = kept.LogWeight + ofError, Errors = kept.Errors.Push(_rows) };
+            _accounts[_count + i] =
+                kept with { LogWeight = kept.LogWeight + ofError, Errors = kept.Errors.Push(_rows) };
             kept.Observe(score, censoring);
         }
 
@@ -54,7 +57,9 @@ internal sealed class Forecaster(Copula copula)
         (_clock, _rows) = (clock, _rows + 1);
     }
 
-    /// <summary>The normal parts of a row's z-score at a time no earlier than the last. The weights sum to one.</summary>
+    /// <summary>
+    /// The normal parts of a row's z-score at a time no earlier than the last. The weights sum to one.
+    /// </summary>
     public (double Weight, double Mean, double Deviation)[] At(double time)
     {
         int count = 0;
@@ -67,7 +72,8 @@ internal sealed class Forecaster(Copula copula)
             Account account = _accounts[i];
             account.Advance(_rows == 0 ? 0 : copula.ClockAt(time) - _clock);
             parts[i] = (
-                Math.Exp(account.LogWeight) / total, KalmanFilter.Mean(account.State), Math.Sqrt(account.Filter.Variance));
+                Math.Exp(
+                    account.LogWeight) / total, KalmanFilter.Mean(account.State), Math.Sqrt(account.Filter.Variance));
         }
 
         return parts;

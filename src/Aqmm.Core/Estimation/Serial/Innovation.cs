@@ -2,7 +2,9 @@ using Aqmm.Estimation.Families;
 
 namespace Aqmm.Estimation.Serial;
 
-/// <summary>What a row adds to the earlier ones of its series, in units of its conditional standard deviation.</summary>
+/// <summary>
+/// What a row adds to the earlier ones of its series, in units of its conditional standard deviation.
+/// </summary>
 /// <param name="Mean">Its value, or for a censored row the mean of those that it could have.</param>
 /// <param name="Share">The share of its variance that the row removes.</param>
 /// <param name="Value">Its value, or its bound's.</param>

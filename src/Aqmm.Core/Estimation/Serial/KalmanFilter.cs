@@ -15,7 +15,7 @@ internal struct KalmanFilter
 
     // The rows of the state's stationary covariance less its present one: what the earlier rows have explained.
     private Vector256<double> _lasting, _rough, _smooth, _slope;
-    private double _gap = double.NaN;
+    private double _gap = double.NaN, _time;
 
     public KalmanFilter(Correlation correlation)
     {
@@ -43,6 +43,29 @@ internal struct KalmanFilter
         Advance(0);
     }
 
+    /// <summary>Observes a whole row at this time, which begins a series or follows the last.</summary>
+    public void Step(bool isFirst, double time)
+    {
+        if (isFirst)
+            Restart();
+        else
+            Advance(time - _time);
+        Observe();
+        _time = time;
+    }
+
+    /// <summary>
+    /// Takes a column's state through the last <see cref="Step"/>, and gives the value less its mean.
+    /// </summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public readonly double Innovation(ref Vector256<double> state, double value)
+    {
+        Vector256<double> moved = Move.Apply(state);
+        double innovation = value - Mean(moved);
+        state = moved + (Gain * innovation);
+        return innovation;
+    }
+
     /// <summary>Moves on in time. It must come between two observations, even if the gap is zero.</summary>
     public void Advance(double gap)
     {
@@ -52,13 +75,16 @@ internal struct KalmanFilter
         Vector256<double> smooth = Move.Apply(_smooth), slope = Move.Apply(_slope);
         (_lasting, _rough) = (Move.Apply(_lasting), Move.Apply(_rough) * diagonal[1]);
         (_smooth, _slope) = ((smooth * diagonal[2]) + (slope * cross[2]), (smooth * cross[3]) + (slope * diagonal[3]));
-        Vector256<double> covariance = Vector256.Create(_correlation.Lasting, _correlation.Rough, _correlation.Smooth, 0)
+        Vector256<double> covariance =
+            Vector256.Create(_correlation.Lasting, _correlation.Rough, _correlation.Smooth, 0)
             - _lasting - _rough - _smooth;
         Variance = Mean(covariance) + _nugget;
         Gain = covariance * (1 / Variance);
     }
 
-    /// <summary>Takes in a row at the present time. One that is censored removes only a share of its variance.</summary>
+    /// <summary>
+    /// Takes in a row at the present time. One that is censored removes only a share of its variance.
+    /// </summary>
     public void Observe(double share = 1)
     {
         Vector256<double> covariance = Gain * (share * Variance);
@@ -75,7 +101,8 @@ internal readonly record struct Transition(Vector256<double> Diagonal, Vector256
         double d = Math.Min(correlation.SmoothRate * gap, 700), decay = Math.Exp(-d);
         double rough = correlation.RoughRate == correlation.SmoothRate ? decay : Math.Exp(-correlation.RoughRate * gap);
         return new(
-            Vector256.Create(1, rough, (1 + d) * decay, (1 - d) * decay), Vector256.Create(0, 0, d * decay, -d * decay));
+            Vector256.Create(
+                1, rough, (1 + d) * decay, (1 - d) * decay), Vector256.Create(0, 0, d * decay, -d * decay));
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

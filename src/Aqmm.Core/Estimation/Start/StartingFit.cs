@@ -1,6 +1,7 @@
 using Aqmm.Estimation.Anchoring;
 using Aqmm.Estimation.Families;
 using Aqmm.Estimation.LocationScale;
+using Aqmm.Estimation.Serial;
 using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
 
@@ -41,7 +42,10 @@ internal sealed record StartingFit(LocationScaleFit Model, LocationScaleFit? Ear
             Mixture = ErrorMixture.Normal(),
             Interpolates = fit.Interpolates || fit.ResidualVariance < 1e-12,
         };
-        return new(model, null, new StepOutcome(Name, passes, StopReason.Settled));
+        LocationScaleFit serial = SerialErrors.Refit(problem, model, fit.Variances);
+        if (serial.Sites != model.Sites)
+            model.Sites.Dispose();
+        return new(serial, null, new StepOutcome(Name, passes, StopReason.Settled));
     }
 
     private static StartingFit Resumed(Problem problem, LocationScaleFit earlier, LocationScaleVariances variances)
@@ -51,11 +55,13 @@ internal sealed record StartingFit(LocationScaleFit Model, LocationScaleFit? Ear
         RemlFit last = earlier.Location with { Coefficients = earlier.Location.Coefficients.With(aliased, _ => 0) };
         LocationScaleFit model = earlier with
         {
-            Location = LocationStep.Fit(problem, earlier.Sites, last, variances.Location, precision: 1),
+            Location = earlier.Sites.Serial is not null ? last
+                : LocationStep.Fit(problem, earlier.Sites, last, variances.Location, precision: 1),
             Scale = earlier.Scale with { Design = design, Start = variances.Scale },
             Sites = earlier.Interpolates ? earlier.Sites.Copy(problem.Rows) : earlier.Sites,
             Regressed = variances.Regressed,
         };
-        return new(model, earlier, new StepOutcome(Name, 1, StopReason.Settled));
+        return new(SerialErrors.Refit(
+            problem, model, variances.Location), earlier, new StepOutcome(Name, 1, StopReason.Settled));
     }
 }

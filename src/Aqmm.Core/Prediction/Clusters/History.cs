@@ -19,12 +19,16 @@ internal sealed record History(
     public const int MostLinkedEffects = 500;
 
     public static History Of(
-        FittedModel model, LocationScaleModel centre, Table table, Workers workers, List<Note> notes)
+        FittedModel model, LocationScaleModel centre, Table table, Workers workers, List<Note> notes) =>
+        Reading(notes, own => Read(model, centre, table, workers, own));
+
+    /// <summary>Reads a history, and says of its notes and errors that they are about the history.</summary>
+    public static T Reading<T>(List<Note> notes, Func<List<Note>, T> read)
     {
         List<Note> own = [];
         try
         {
-            History history = Read(model, centre, table, workers, own);
+            T history = read(own);
             notes.AddRange(own.Select(Note));
             return history;
         }

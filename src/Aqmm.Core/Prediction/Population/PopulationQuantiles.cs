@@ -18,7 +18,7 @@ internal sealed record PopulationQuantiles(PopulationDistribution Distribution, 
     /// <summary>Null where the model's population has only the fitted quantiles, and no others are wanted.</summary>
     public static PopulationQuantiles? Of(FittedModel model, PredictOptions options, double?[] taus)
     {
-        if (model.State.Population is null && options.Quantiles is null)
+        if (model.State is { Population: null, Serial: null } && options.Quantiles is null)
             return null;
         PopulationDistribution distribution = PopulationDistribution.Of(model)!;
         return new(
@@ -49,7 +49,9 @@ internal sealed record PopulationQuantiles(PopulationDistribution Distribution, 
         }
     }
 
-    /// <summary>A response at a bound, or at a tied extreme, gets the middle of the centiles that it stands for.</summary>
+    /// <summary>
+    /// A response at a bound, or at a tied extreme, gets the middle of the centiles that it stands for.
+    /// </summary>
     public Centile Place(PopulationRows rows, int row, double response, Censoring censoring)
     {
         if (double.IsNaN(response))

@@ -48,6 +48,7 @@ internal sealed class Summary(FittedModel model)
         facts.AddRange(ChosenScales.Describe(model).Select(text => new SummaryRow("Smooth", [text])));
         if (state.Centre is not null)
             facts.Add(new("Spread", [DescribeSpread()]));
+        facts.AddRange(SerialText.Facts(state));
         if (Array.Find(_fits, fit => fit.State.Uncertainty is not null)?.State.Uncertainty is { } errors)
         {
             // The Gaussian model's errors trust its random effects, and are robust to nothing.
