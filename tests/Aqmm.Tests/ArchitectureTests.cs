@@ -10,7 +10,8 @@ public sealed partial class ArchitectureTests
     private static readonly string[] Layers =
     [
         "Communication", "Algebra", "Data", "Simulation", "Formulas", "Splines", "Design", "Solver", "Estimation",
-        "Inference", "Models", "Persistence", "Prediction", "Contrasts", "Reporting", "Fitting", "Resampling", "Api",
+        "Inference", "Models", "Persistence", "Prediction", "Contrasts", "Reporting", "Fitting", "Resampling", "Each",
+        "Api",
     ];
 
     private static readonly string Core = Path.Combine(TestEnvironment.Root, "src", "Aqmm.Core");

@@ -12,7 +12,7 @@ using Aqmm.Reporting;
 namespace Aqmm.Cli.Commands;
 
 /// <summary>aqmm fit.</summary>
-internal sealed class FitCommand : ModelCommand
+internal sealed partial class FitCommand : ModelCommand
 {
     private readonly InputOptions _input = new();
 
@@ -26,7 +26,8 @@ internal sealed class FitCommand : ModelCommand
         AddFlag("--json", "Print the results as JSON.");
         AddOption("--report", "PAGE.html", "Write a page of plots and tables.");
         AddFlag("--verbose", "Print how many rounds each step of the estimator took, and why it stopped.");
-        AddFlag("--mpi", "Divide the rows among the ranks of mpirun or srun.");
+        AddFlag("--mpi", "Divide the rows, or the columns of --each, among the ranks of mpirun or srun.");
+        AddEachOptions();
         AddFitOptions();
         _input.AddTo(this);
     }
@@ -45,6 +46,8 @@ internal sealed class FitCommand : ModelCommand
         Splines.BasisKinds.Check(formula);
         FitOptions options = ReadFitOptions() with { Threads = Threads() ?? job.Cores };
         ModelFitter.Validate(options);
+        if (ReadEach() is { } each)
+            return RunEach(job, each, formula, options);
         job.RequireAlike(Words(), options);
         if (page is not null && !job.Communicator.IsAlone)
             throw new AqmmException(

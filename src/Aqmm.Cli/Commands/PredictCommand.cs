@@ -7,7 +7,7 @@ using Aqmm.Prediction;
 namespace Aqmm.Cli.Commands;
 
 /// <summary>aqmm predict.</summary>
-internal sealed class PredictCommand : ToolCommand
+internal sealed partial class PredictCommand : ToolCommand
 {
     private readonly InputOptions _input = new();
 
@@ -60,6 +60,8 @@ internal sealed class PredictCommand : ToolCommand
             DataShares.RequireFiles(history);
         job.RequireSameArguments(Words());
         Destinations.Check([job.Leads ? TablePath() : null], [saved, .. data, .. history]);
+        if (Persistence.ModelSetFile.Holds(saved))
+            return RunEach(job, data, history, options);
         QuantileModel model = QuantileModel.Load(saved);
         PredictChecks.Require(model.Fitted, options, history.Length > 0);
         Table table;
@@ -81,29 +83,29 @@ internal sealed class PredictCommand : ToolCommand
         }
 
         Terminal terminal = job.Speaking(Terminal);
-        CsvOutput csv = Columns(predictions, table.RowCount).Prepend(table);
+        CsvOutput csv = Columns(new CsvOutput(table.RowCount), predictions, "").Prepend(table);
         csv.Communicator = job.Communicator;
         csv.Write(TablePath(), terminal, Cores(job), Cancellation);
         terminal.Notes(notes);
         return ExitCode.Done;
     }
 
-    private static CsvOutput Columns(Predictions predictions, int rows)
+    private static CsvOutput Columns(CsvOutput csv, Predictions predictions, string prefix)
     {
-        var csv = new CsvOutput(rows);
         foreach (PredictedQuantile predicted in predictions.Fits)
-            csv.Add(QuantileFit.ColumnNameOf(predicted.Tau), row => predicted.Values[row]);
+            csv.Add(prefix + QuantileFit.ColumnNameOf(predicted.Tau), row => predicted.Values[row]);
         foreach (PredictedQuantile predicted in predictions.Fits)
         {
-            string name = QuantileFit.ColumnNameOf(predicted.Tau);
+            string name = prefix + QuantileFit.ColumnNameOf(predicted.Tau);
             if (predicted is { Lower: { } lower, Upper: { } upper })
                 csv.Add($"{name}_lower", row => lower[row]).Add($"{name}_upper", row => upper[row]);
         }
 
         if (predictions.Centiles is { } centiles)
         {
-            csv.Add("centile", row => centiles[row].Value).Add("z", row => centiles[row].Z);
-            csv.Add("centile_outside", row => centiles[row].Outside switch { < 0 => "below", > 0 => "above", _ => "" });
+            csv.Add(prefix + "centile", row => centiles[row].Value).Add(prefix + "z", row => centiles[row].Z);
+            csv.Add(prefix + "centile_outside", row =>
+                centiles[row].Outside switch { < 0 => "below", > 0 => "above", _ => "" });
         }
 
         return csv;

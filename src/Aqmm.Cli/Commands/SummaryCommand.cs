@@ -24,6 +24,8 @@ internal sealed class SummaryCommand : ToolCommand
         if (Given("--full") && (Given("--format") || Given("--effects")))
             throw new AqmmException($"--full is for the plain summary, so it cannot go with --format or --effects.");
         var format = (TableFormat)Choice("--format", "csv", "markdown", "latex");
+        if (Persistence.ModelSetFile.Holds(Required("MODEL")))
+            return PrintEach(format);
         QuantileModel model = QuantileModel.Load(Required("MODEL"));
         if (Given("--format"))
             return PrintTables(model, format);
@@ -32,6 +34,11 @@ internal sealed class SummaryCommand : ToolCommand
         Effects(model).Write(null, Terminal, threads: 1, Cancellation);
         return ResultPrinter.Conclude(model, Terminal);
     }
+
+    private int PrintEach(TableFormat format) =>
+        format == TableFormat.Csv && !Given("--json") && !Given("--effects") && !Given("--full")
+            ? EachOutput.Write(Each.EachResults.Load(Required("MODEL")), null, null, Terminal, 1, Cancellation)
+            : throw new AqmmException($"The summary of a fit with --each is one CSV table, so it takes no options.");
 
     private int PrintTables(QuantileModel model, TableFormat format)
     {

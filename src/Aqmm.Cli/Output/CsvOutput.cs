@@ -13,7 +13,7 @@ namespace Aqmm.Cli.Output;
 /// </summary>
 internal sealed class CsvOutput(int rowCount)
 {
-    private const int ChunkRows = 512, ChunksInMemory = 32;
+    private const int MostChunkRows = 512, ChunkCells = 1 << 15, ChunksInMemory = 32;
 
     private readonly List<OutputColumn> _columns = [];
     private readonly List<Note> _notes = [];
@@ -21,6 +21,8 @@ internal sealed class CsvOutput(int rowCount)
 
     /// <summary>The ranks whose rows come before and after these.</summary>
     public Communicator Communicator { get; set; } = Communicator.Alone;
+
+    private int ChunkRows => Math.Clamp(ChunkCells / Math.Max(_columns.Count, 1), 1, MostChunkRows);
 
     public CsvOutput Add(string name, Func<int, string> text) => Add(new OutputColumn(name) { Text = text });
 
@@ -34,6 +36,7 @@ internal sealed class CsvOutput(int rowCount)
     public CsvOutput Prepend(Table table)
     {
         HashSet<string> added = [.. _columns.Select(column => column.Name)], taken = [.. added, .. table.ColumnNames];
+        List<OutputColumn> copies = [];
         for (int i = 0; i < table.ColumnNames.Count; i++)
         {
             string original = table.ColumnNames[i], name = original;
@@ -45,11 +48,12 @@ internal sealed class CsvOutput(int rowCount)
                     + $"has that name.");
             }
 
-            Column column = table.Column(original);
-            _columns.Insert(i, new OutputColumn(name) { Text = column.Text, Source = column });
-            _copied++;
+            Column column = table.ReadColumns[i]!;
+            copies.Add(new OutputColumn(name) { Text = column.Text, Source = column });
         }
 
+        _columns.InsertRange(0, copies);
+        _copied += copies.Count;
         return this;
     }
 

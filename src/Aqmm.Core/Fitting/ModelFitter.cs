@@ -25,13 +25,20 @@ internal static class ModelFitter
         using Workers workers = StartWorkers(options.Threads, cancellationToken);
         List<Note> notes = [.. table.CodedNotes];
         progress?.Report(new WorkProgress("Building the design", 0, 1));
+        ModelDesign design = Design(formula, table, options, workers, notes);
+        return OwnScales.Run(design, options, options.Quantiles.Count, workers, notes, session =>
+            Fit(session, table, options, progress, notes));
+    }
+
+    /// <summary>The design of a bound formula, before its smooths have chosen their scales.</summary>
+    public static ModelDesign Design(
+        Formula formula, Table table, FitOptions options, Workers workers, List<Note> notes)
+    {
         var data = FitData.Of(formula, table, options.DataRequest, null, workers, notes);
         if (Partitioner.Imbalance(data) is { } imbalance)
             notes.Add(imbalance);
         ResponseBounds.Require(data, table, options);
-        var design = ModelDesign.Of(data, options.Covariance, workers, notes);
-        return OwnScales.Run(design, options, options.Quantiles.Count, workers, notes, session =>
-            Fit(session, table, options, progress, notes));
+        return ModelDesign.Of(data, options.Covariance, workers, notes);
     }
 
     /// <summary>Fits a session's own problem, with errors and notes.</summary>

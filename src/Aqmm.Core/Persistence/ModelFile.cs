@@ -2,7 +2,6 @@ using System.Globalization;
 using System.Numerics;
 using System.Text;
 using System.Text.Json;
-using System.Text.Json.Serialization;
 using Aqmm.Data;
 using Aqmm.Models;
 
@@ -11,7 +10,7 @@ namespace Aqmm.Persistence;
 /// <summary>
 /// A model on disk: the format's number, the state, and a checksum of the state. docs/model-file.md describes it.
 /// </summary>
-internal sealed partial record ModelFile(int Format, ModelState Model, string? Checksum = null)
+internal sealed record ModelFile(int Format, ModelState Model, string? Checksum = null)
 {
     public const int CurrentFormat = 3;
     public const int MaxBytes = 1 << 30;
@@ -23,15 +22,25 @@ internal sealed partial record ModelFile(int Format, ModelState Model, string? C
         stream =>
         {
             RequireOpens(state, path);
-            byte[] model = JsonSerializer.SerializeToUtf8Bytes(state, Json.Default.ModelState);
-            stream.Write(Encoding.ASCII.GetBytes($"{{\"format\":{CurrentFormat},\"model\":"));
-            stream.Write(model);
-            stream.Write(Encoding.ASCII.GetBytes($",\"checksum\":\"{ChecksumOf(model)}\"}}\n"));
-            if (stream.CanSeek && stream.Position > MaxBytes)
-                throw new AqmmException($"Cannot write {path}: the model is above a model file's limit of 1 GiB. Fit "
-                    + "fewer quantiles at a time.");
+            stream.Write(Text(state));
         },
         cancellationToken);
+
+    public static byte[] Text(ModelState state) => Seal(
+        $"\"format\":{CurrentFormat},\"model\"", JsonSerializer.SerializeToUtf8Bytes(
+            state, ModelJson.Default.ModelState))
+        is { Length: <= MaxBytes } text
+        ? text
+        : throw new AqmmException("The model is above a model file's limit of 1 GiB. Fit fewer quantiles at a time.");
+
+    /// <summary>A line that holds one object, after some text that ends in its name, and then its checksum.</summary>
+    public static byte[] Seal(string start, byte[] content) =>
+    [
+        .. Encoding.ASCII.GetBytes($"{{{start}:"), .. content,
+        .. Encoding.ASCII.GetBytes($",\"checksum\":\"{ChecksumOf(content)}\"}}\n"),
+    ];
+
+    public static bool IsSealed(ReadOnlySpan<byte> line, string? checksum) => checksum == ChecksumOf(ModelText(line));
 
     public static FittedModel Load(string path)
     {
@@ -44,9 +53,9 @@ internal sealed partial record ModelFile(int Format, ModelState Model, string? C
         try
         {
             ReadOnlySpan<byte> text = ReadAll(stream, origin);
-            ModelFile file = JsonSerializer.Deserialize(text, Json.Default.ModelFile)!;
+            ModelFile file = JsonSerializer.Deserialize(text, ModelJson.Default.ModelFile)!;
             FittedModel model = ModelCheck.Accept(file.State());
-            return (file.Format == 1 && file.Checksum is null) || file.Checksum == ChecksumOf(ModelText(text))
+            return (file.Format == 1 && file.Checksum is null) || IsSealed(text, file.Checksum)
                 ? model
                 : throw new InvalidDataException("it has changed since it was saved, as its checksum shows");
         }
@@ -97,16 +106,26 @@ internal sealed partial record ModelFile(int Format, ModelState Model, string? C
         return text[start..(int)json.BytesConsumed];
     }
 
-    private static void RequireOpens(ModelState state, string path)
+    public static FittedModel RequireOpens(ModelState state, string path)
     {
         try
         {
-            ModelCheck.Accept(state);
+            return ModelCheck.Accept(state);
         }
         catch (InvalidDataException e)
         {
             throw new AqmmException($"Cannot write {path}, since it would not open again: {e.Message}.", e);
         }
+    }
+
+    public static void RequireKnownFormat(ReadOnlySpan<byte> head, Origin origin)
+    {
+        int format = FormatOf(head);
+        if (format < 1)
+            throw origin.Error("it is not an Aqmm model file. Make one with aqmm fit --out.");
+        if (format > CurrentFormat)
+            throw origin.Error($"a newer Aqmm wrote it in format {format}, and this one reads up to format "
+                + $"{CurrentFormat}. Update Aqmm.");
     }
 
     private static AqmmException Damaged(Origin origin, string cause, Exception inner) =>
@@ -117,12 +136,14 @@ internal sealed partial record ModelFile(int Format, ModelState Model, string? C
     {
         byte[] bytes = new byte[HeadBytes];
         int length = stream.ReadAtLeast(bytes, HeadBytes, throwOnEndOfStream: false);
-        int start = bytes is [0xEF, 0xBB, 0xBF, ..] ? 3 : 0, format = FormatOf(bytes.AsSpan(start..length));
-        if (format < 1)
-            throw origin.Error("it is not an Aqmm model file. Make one with aqmm fit --out.");
-        if (format > CurrentFormat)
-            throw origin.Error($"a newer Aqmm wrote it in format {format}, and this one reads up to format "
-                + $"{CurrentFormat}. Update Aqmm.");
+        int start = bytes is [0xEF, 0xBB, 0xBF, ..] ? 3 : 0;
+        RequireKnownFormat(bytes.AsSpan(start..length), origin);
+        if (ModelSetFile.IsSet(bytes))
+        {
+            throw origin.Error($"it holds the many models of a fit with --each, which predict and summary take. For "
+                + $"anything else, fit that column alone.");
+        }
+
         while (length == bytes.Length)
         {
             if ((stream.CanSeek ? stream.Length : length) > MaxBytes)
@@ -151,16 +172,4 @@ internal sealed partial record ModelFile(int Format, ModelState Model, string? C
             return 0;
         }
     }
-
-    [JsonSourceGenerationOptions(
-        GenerationMode = JsonSourceGenerationMode.Metadata,
-        PropertyNamingPolicy = JsonKnownNamingPolicy.CamelCase,
-        UseStringEnumConverter = true,
-        Converters = [typeof(PackedNumbers)],
-        RespectNullableAnnotations = true,
-        RespectRequiredConstructorParameters = true,
-        AllowDuplicateProperties = false,
-        UnmappedMemberHandling = JsonUnmappedMemberHandling.Disallow)]
-    [JsonSerializable(typeof(ModelFile))]
-    private sealed partial class Json : JsonSerializerContext;
 }

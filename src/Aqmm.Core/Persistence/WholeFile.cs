@@ -48,6 +48,24 @@ internal static class WholeFile
         Replace(RealPath(path), write, cancellationToken);
     }
 
+    /// <summary>A file's first bytes, or none. A pipe is never opened, since it can be read only once.</summary>
+    public static byte[] Head(string path, int length)
+    {
+        try
+        {
+            if (!File.Exists(path) || new FileInfo(RealPath(path)) is not { Exists: true, Length: > 0 })
+                return [];
+            using var stream = new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite, bufferSize: 0);
+            var head = new byte[length];
+            return head[..stream.ReadAtLeast(head, length, throwOnEndOfStream: false)];
+        }
+        catch (Exception e) when (e is IOException or UnauthorizedAccessException)
+        {
+            // Whatever reads it next will say why it cannot.
+            return [];
+        }
+    }
+
     /// <summary>The full path with every symbolic link followed, so that two names of one file compare equal.</summary>
     public static string RealPath(string path) => Follow(path, _ => { });
 

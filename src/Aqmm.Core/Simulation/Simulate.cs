@@ -25,4 +25,16 @@ public static class Simulate
     /// The number of children is not positive, or there would be too many rows.
     /// </exception>
     public static Table Cohort(int clusters = 1154, int seed = 1) => CohortGenerator.Generate(clusters, seed).Table;
+
+    /// <summary>
+    /// An invented imaging study with one row for each person, and columns site, age, sex, roi_1, roi_2 and so on. Its
+    /// model is <c>y ~ s(age) + sex + (1 | site)</c>, and sex matters in every tenth outcome.
+    /// </summary>
+    /// <param name="sites">The number of sites.</param>
+    /// <param name="size">The people at each.</param>
+    /// <param name="outcomes">The number of outcomes.</param>
+    /// <param name="seed">The same seed gives the same data.</param>
+    /// <exception cref="AqmmException">A number is not positive, or there would be too many cells.</exception>
+    public static Table Sites(int sites = 20, int size = 100, int outcomes = 100, int seed = 1) =>
+        SitesGenerator.Generate(sites, size, outcomes, seed);
 }

@@ -166,6 +166,6 @@ public sealed class FitCommandTests : IDisposable
             new() { Clusters = 3, Size = 2, Seed = 7, Error = ErrorDistribution.StudentT3, Heteroscedastic = true });
         Assert.Equal(("id,y,x1,x2,x3,x4", 7), (lines[0], lines.Length));
         Assert.Equal(table.ColumnNames.Select(name => table.Column(name).Text(5)), lines[6].Split(','));
-        Assert.Contains("for the paper design", ToolRun.Of("simulate", "cohort", "--size", "2").Error);
+        Assert.Contains("not for the cohort design", ToolRun.Of("simulate", "cohort", "--size", "2").Error);
     }
 }
