@@ -20,6 +20,16 @@ internal static class App
         }
     }
 
+    /// <summary>
+    /// Cancelling removes any half-written file. Work that cannot see the token, such as a wait for standard input, is
+    /// cut off with the process.
+    /// </summary>
+    public static void Interrupt(CancellationTokenSource work)
+    {
+        work.Cancel();
+        Task.Delay(500).ContinueWith(_ => Environment.Exit(ExitCode.Interrupted), TaskScheduler.Default);
+    }
+
     /// <summary>Says what went wrong, and returns the exit status.</summary>
     public static int Report(Exception failure, Terminal terminal, CancellationToken cancellationToken)
     {
@@ -29,13 +39,15 @@ internal static class App
             return ExitCode.Interrupted;
         }
 
-        terminal.Say("Error: " + failure switch
+        terminal.Fail(failure switch
         {
-            AqmmException => failure.Message,
-            IOException => $"Cannot write the results: {failure.Message}",
-            OutOfMemoryException => "There is not enough memory for this job.",
-            _ when Environment.GetEnvironmentVariable("AQMM_DEBUG") == "1" => failure.ToString(),
-            _ => $"{failure.Message} This is a fault in Aqmm ({failure.GetType().Name}); AQMM_DEBUG=1 shows where.",
+            AqmmException refusal => new(refusal.Code, refusal.Wording),
+            IOException => new("failure", $"Cannot write the results: {failure.Message}"),
+            OutOfMemoryException => new("out-of-memory", $"There is not enough memory for this job."),
+            _ when Environment.GetEnvironmentVariable("AQMM_DEBUG") == "1" => new("fault", $"{failure}"),
+            _ => new(
+                "fault",
+                $"{failure.Message} This is a fault in Aqmm ({failure.GetType().Name}); AQMM_DEBUG=1 shows where."),
         });
         return failure is AqmmException { IsBadInput: true } ? ExitCode.BadInput : ExitCode.Failure;
     }
@@ -59,6 +71,7 @@ internal static class App
             new ExtractCommand(terminal, cancellationToken),
             new SimulateCommand(terminal, cancellationToken),
             DevicesCommand.Create(),
+            new ServeCommand(terminal, cancellationToken),
         };
 
         // Without this, a word that starts with @ would name a file of further arguments.
@@ -71,7 +84,8 @@ internal static class App
             string mistake = parsed.UnmatchedTokens.Count > 0
                 ? $"{command} does not take '{parsed.UnmatchedTokens[0]}'."
                 : parsed.Errors[0].Message;
-            throw new AqmmException($"{mistake} See {command} --help.");
+            Message? help = Message.If(terminal.Replies is null, $" See {command} --help.");
+            throw new AqmmException($"{mistake}{help}") { Code = "usage" };
         }
 
         return parsed.Invoke(new InvocationConfiguration { Output = terminal.Output, Error = terminal.Error, EnableDefaultExceptionHandler = false });

@@ -11,13 +11,10 @@ if (!OperatingSystem.IsWindows())
     _ = signal(FileTooLarge, Ignore);
 return App.Run(args, Terminal.OfProcess(), interruption.Token);
 
-// Cancelling removes any half-written file. Work that cannot see the token, such as a wait for standard input,
-// is cut off.
 void Stop(PosixSignalContext context)
 {
     context.Cancel = true;
-    interruption.Cancel();
-    Task.Delay(500).ContinueWith(_ => Environment.Exit(ExitCode.Interrupted), TaskScheduler.Default);
+    App.Interrupt(interruption);
 }
 
 [DllImport("libc")]

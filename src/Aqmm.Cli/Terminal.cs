@@ -1,5 +1,6 @@
 using System.Text;
 using Aqmm.Cli.Output;
+using Aqmm.Cli.Serving;
 
 namespace Aqmm.Cli;
 
@@ -15,6 +16,12 @@ internal sealed record Terminal(
 
     /// <summary>Whether a program reads the progress, a line at a time, and shows it in its own way.</summary>
     public bool ProgressAsLines { get; init; }
+
+    /// <summary>For a program that speaks the protocol, what takes notes, errors and progress as values.</summary>
+    public Replies? Replies { get; init; }
+
+    /// <summary>The models that a resident engine has open.</summary>
+    public ModelCache? Models { get; init; }
 
     /// <summary>Whether the reader of the results has gone, as head does, so that more rows would be a waste.</summary>
     public bool OutputIsAbandoned => RedirectedOutput?.IsAbandoned == true;
@@ -57,11 +64,30 @@ internal sealed record Terminal(
 
     public void Note(string code, Message message) => Note(new(code, message));
 
-    public void Note(Note note) => Error.WriteLine($"Note: {Plain(note.Text)}");
+    public void Note(Note note)
+    {
+        if (Replies is not null)
+            Replies.Send("note", note);
+        else
+            Error.WriteLine($"Note: {Plain(note.Text)}");
+    }
+
+    /// <summary>Says that results were written although a fit did not converge.</summary>
+    public void Warn(Message message) => Say("Warning", new("not-converged", message));
+
+    public void Fail(Note cause) => Say("Error", cause);
 
     public void Notes(IEnumerable<Note> notes)
     {
         foreach (Note note in notes)
             Note(note);
+    }
+
+    private void Say(string heading, Note note)
+    {
+        if (Replies is not null)
+            Replies.Send(heading.ToLowerInvariant(), note);
+        else
+            Say($"{heading}: {note.Text}");
     }
 }

@@ -21,4 +21,7 @@ public sealed class AqmmException : Exception
 
     /// <summary>False where the machine is at fault and not the request, as with a full disk.</summary>
     internal bool IsBadInput { get; init; } = true;
+
+    /// <summary>The kind of refusal, for programs.</summary>
+    internal string Code { get => field ?? (IsBadInput ? "bad-input" : "failure"); init; }
 }

@@ -50,10 +50,11 @@ public sealed partial class ArchitectureTests
         Assert.All(uses, use => Assert.True(use.Rise <= 0, use.Text));
     }
 
+    // Engine's thread only waits for requests.
     // Lockstep's threads only hold the places of problems that wait for their batch. The next two only compile code.
     [Fact]
     public void There_is_one_pool_of_threads() => Assert.Equal(
-        ["Lockstep.cs", "Preparation.cs", "Rehearsal.cs", "Workers.cs"],
+        ["Engine.cs", "Lockstep.cs", "Preparation.cs", "Rehearsal.cs", "Workers.cs"],
         Sources(Path.Combine(TestEnvironment.Root, "src"))
             .Where(file => StartsThreads().IsMatch(File.ReadAllText(file))).Select(Path.GetFileName).Order());
 

@@ -24,7 +24,7 @@ def test_a_missing_tool_is_an_error_that_says_how_to_get_it(monkeypatch: pytest.
         aqmm.find_tool()
 
 
-@pytest.mark.parametrize("function", [aqmm.fit, aqmm.bootstrap, aqmm.contrast, aqmm.Results.predict])
+@pytest.mark.parametrize("function", [aqmm.fit, aqmm.bootstrap, aqmm.chart, aqmm.contrast, aqmm.Results.predict])
 def test_a_function_takes_every_option_of_its_command(function: Callable[..., object], tool: str) -> None:
     text = subprocess.check_output([tool, function.__name__, "--help"], encoding="utf-8")
     options = {name.replace("-", "_") for name in re.findall("^  --([a-z-]+)", text, re.MULTILINE)}
@@ -33,7 +33,7 @@ def test_a_function_takes_every_option_of_its_command(function: Callable[..., ob
     # Under MPI, predict writes only CSV.
     if function is aqmm.Results.predict:
         options.remove("mpi")
-    assert options <= {*inspect.signature(function).parameters, *READING_OPTIONS, "json", "out"}
+    assert options <= {*inspect.signature(function).parameters, *READING_OPTIONS, "full", "json", "out"}
 
 
 def test_refusals_become_errors_in_pythons_terms(visits: pd.DataFrame) -> None:

@@ -1,81 +1,73 @@
 # Fitting, and the functions that refit.
 
-aqmm <- function(formula, data, tau = 0.5, subset = NULL, weights = NULL, cluster_weights = NULL, cluster = NULL,
+aqmm <- function(formula, data = NULL, tau = 0.5, subset = NULL, weights = NULL, cluster_weights = NULL, cluster = NULL,
                  sampling_weights = NULL, strata = NULL, bounds = NULL, method = NULL, covariance = NULL,
                  reference = NULL, start = NULL, optimizer = NULL, hessian = NULL, omega = NULL, omega_factor = NULL,
                  tolerance = NULL, max_iterations = NULL, out = NULL, report = NULL, device = NULL, threads = NULL,
-                 mpi = NULL, quiet = NULL, verbose = FALSE, ...) {
+                 mpi = NULL, quiet = NULL, verbose = FALSE, ...,
+                 na.action = getOption("na.action")) { # nolint: object_name_linter. This is lm's name.
   call <- match.call()
-  request <- prepare_request(list(formula), data, call, parent.frame(), list(...))
-  estimator <- c(request$columns, list(
+  missing_rows <- na_policy(na.action, strict = !missing(na.action))
+  settings <- list(
     tau = if (!missing(tau)) spell_list(tau), bounds = spell_bounds(bounds), method = method, covariance = covariance,
     start = start, optimizer = optimizer, hessian = hessian, omega = omega, omega_factor = omega_factor,
     tolerance = tolerance, max_iterations = max_iterations
-  ))
-  object <- structure(class = "aqmmr", list(
-    call = call, formula = request$formulas[[1]], source = request$source, estimator = estimator
-  ))
-  with_scratch(function(scratch) {
-    run_fit(object, "fit", scratch, out, mpi, c(estimator, list(
-      formula = request$texts, reference = spell_settings(reference), report = full_path(report), device = device,
-      threads = threads, quiet = quiet, verbose = verbose
+  )
+  given <- list(bounds = bounds, reference = reference, reading = list(...))
+  with_request(list(formula), data, call, parent.frame(), given, function(request) {
+    object <- structure(class = "aqmmr", list(
+      call = call, formula = request$formulas[[1]], source = request$source, estimator = c(request$columns, settings),
+      missing_rows = missing_rows
+    ))
+    run_fit(object, "fit", NULL, mpi, c(object$estimator, list(
+      formula = request$texts, reference = spell_settings(reference), report = full_path(report), out = out,
+      device = device, threads = threads, quiet = quiet, verbose = verbose
     )))
   })
 }
 
 aqmm_bootstrap <- function(object, replicates = NULL, kind = NULL, subsets = NULL, seed = NULL, out = NULL,
                            device = NULL, threads = NULL, mpi = NULL, divide = NULL, quiet = NULL) {
-  with_scratch(function(scratch) {
-    run_fit(object, c("bootstrap", model_path(object, scratch)), scratch, out, mpi, list(
-      replicates = replicates, kind = kind, subsets = subsets, seed = seed, device = device, threads = threads,
-      divide = divide, quiet = quiet
-    ))
-  })
+  require_model(object)
+  run_fit(object, "bootstrap", object, mpi, list(
+    replicates = replicates, kind = kind, subsets = subsets, seed = seed, out = out, device = device, threads = threads,
+    divide = divide, quiet = quiet
+  ))
 }
 
-aqmm_compare <- function(formulas, data, tau = 0.5, folds = NULL, hold_out = NULL, seed = NULL, subset = NULL,
+aqmm_compare <- function(formulas, data = NULL, tau = 0.5, folds = NULL, hold_out = NULL, seed = NULL, subset = NULL,
                          weights = NULL, cluster_weights = NULL, cluster = NULL, sampling_weights = NULL,
                          strata = NULL, bounds = NULL, method = NULL, covariance = NULL, device = NULL, threads = NULL,
                          quiet = NULL, ...) {
-  request <- prepare_request(c(formulas), data, match.call(), parent.frame(), list(...))
-  run_compare(request$texts, request$source, c(request$columns, list(
+  settings <- list(
     tau = if (!missing(tau)) spell_list(tau), folds = folds, hold_out = hold_out, seed = seed,
     bounds = spell_bounds(bounds), method = method, covariance = covariance, device = device, threads = threads,
     quiet = quiet
-  )))
+  )
+  given <- list(bounds = bounds, reading = list(...))
+  with_request(c(formulas), data, match.call(), parent.frame(), given, function(request) {
+    run_compare(request$texts, request$source, c(request$columns, settings))
+  })
 }
 
-update.aqmmr <- function(object, formula, ..., evaluate = TRUE) {
-  call <- object$call
-  if (!missing(formula)) call$formula <- stats::update.formula(object$formula, formula)
-  changes <- match.call(expand.dots = FALSE)$...
-  if (sum(nzchar(names(changes))) < length(changes)) refuse("Name each argument that update should change.")
-  if (identical(changes$method, "mean")) call$tau <- NULL
-  call <- as.call(c(as.list(call)[!names(call) %in% names(changes)], Filter(Negate(is.null), changes)))
-  if (evaluate) eval(call, parent.frame()) else call
-}
-
-full_path <- function(path) {
-  if (!is.null(path)) path.expand(path)
-}
-
-# The object holds the model file's bytes, so that it needs no file of its own and survives saveRDS.
-run_fit <- function(object, words, scratch, out, mpi, options) {
-  out <- full_path(out) %||% scratch("fitted")
-  words <- c(words, data_paths(object$source, scratch("data")))
-  json <- run_tool(words, c(options, object$source$options, list(out = out, json = TRUE)), mpi = mpi)
-  object$results <- jsonlite::parse_json(paste(json, collapse = "\n"))
+# The object holds the model file's bytes, so that it needs no file or process of its own and survives saveRDS.
+run_fit <- function(object, command, model, mpi, options) {
+  heed <- function(code) {
+    if (code == "dropped-rows" && identical(object$missing_rows, "fail")) {
+      refuse("The model's columns have missing values, and `na.action` is na.fail.")
+    }
+    code != "zero-weights" || is.null(object$source$domain)
+  }
+  reply <- call_tool(command, c(options, json = TRUE), model, object$source, heed, mpi, saves = TRUE)
+  object$results <- jsonlite::parse_json(reply$text)
   object$tau <- each_fit(object, "tau")
-  object$saved <- readBin(out, "raw", file.size(out))
+  object$saved <- reply$saved
   object
 }
 
 run_compare <- function(texts, source, options) {
-  json <- with_scratch(function(scratch) {
-    words <- c("compare", data_paths(source, scratch("data")))
-    run_tool(words, c(list(formula = texts, json = TRUE), options, source$options))
-  })
-  results <- jsonlite::parse_json(paste(json, collapse = "\n"))
+  reply <- call_tool("compare", c(list(formula = texts, json = TRUE), options), data = source)
+  results <- jsonlite::parse_json(reply$text)
   table <- records(results$models, c(
     formula = "formula", check.loss = "checkLoss", difference = "difference", std.error = "stdError",
     converged = "converged"

@@ -6,13 +6,14 @@ as_tidy <- function(table) {
 }
 
 tidy.aqmmr <- function(x, conf.int = FALSE, conf.level = 0.95, # nolint: object_name_linter. These are broom's names.
-                       effects = c("fixed", "smooths", "spread", "ran_pars"), ...) {
-  as_tidy(switch(match.arg(effects),
-    fixed = {
-      table <- extract(x, "coefficients", interval = conf.level)
-      names(table) <- c("tau", "term", "estimate", "std.error", "statistic", "conf.low", "conf.high", "p.value")
-      table[c("term", "estimate", "std.error", "statistic", "p.value", if (conf.int) c("conf.low", "conf.high"), "tau")]
-    },
+                       effects = c("fixed", "smooths", "spread", "ran_pars"), exponentiate = FALSE, ...) {
+  # mice asks for the parametric terms, which these are.
+  warn_of_others(..., .harmless = "parametric")
+  effects <- match.arg(effects)
+  if (exponentiate && effects != "fixed") refuse("`exponentiate` is for the fixed effects.")
+  if (effects == "ran_pars" && conf.level != 0.95) refuse("The bootstrap's intervals have a `conf.level` of 0.95.")
+  as_tidy(switch(effects,
+    fixed = tidy_coefficients(x, conf.int, conf.level, exponentiate),
     smooths = fit_records(x, "smooths", c(test_fields[1], edf = "edf", test_fields[-1])),
     spread = records(x$results$spread, c(term = "term", edf = "edf", ratio = "ratio")),
     ran_pars = {
@@ -22,7 +23,19 @@ tidy.aqmmr <- function(x, conf.int = FALSE, conf.level = 0.95, # nolint: object_
   ))
 }
 
+# mice pools the rows that share a term and a `component`, and takes no notice of `tau`.
+tidy_coefficients <- function(x, intervals, level, exponentiate) {
+  table <- extract(x, "coefficients", interval = level)
+  names(table) <- c("tau", "term", "estimate", "std.error", "statistic", "conf.low", "conf.high", "p.value")
+  ends <- c("conf.low", "conf.high")
+  if (exponentiate) table[c("estimate", ends)] <- exp(table[c("estimate", ends)])
+  table <- table[c("term", "estimate", "std.error", "statistic", "p.value", if (intervals) ends, "tau")]
+  if (length(x$tau) > 1) table$component <- tau_labels(table$tau)
+  table
+}
+
 glance.aqmmr <- function(x, ...) {
+  warn_of_others(...)
   table <- records(x$results$fits, c(
     tau = "tau", check.loss = "checkLoss", pnr = "pnr", pnr.adjusted = "pnrAdjusted", scale = "scale",
     logLik = "logLik", df.error = "errorDf", converged = "converged"
@@ -42,15 +55,23 @@ augment.aqmmr <- function(x, data = NULL, newdata = NULL, ...) {
   } else {
     data <- newdata
     rows <- seq_len(nrow(data))
-    table <- predicted_table(x, newdata, ...)
-    added <- list(.fitted = table[seq_along(tau)])
+    added <- predicted_blocks(x, newdata, ...)
     tau <- column_tau(names(added$.fitted))
-    for (end in c("lower", "upper")) {
-      if (any(endsWith(names(table), end))) added[[paste0(".", end)]] <- table[endsWith(names(table), end)]
-    }
   }
   stacked <- as.data.frame(data)[rep(rows, length(tau)), , drop = FALSE]
   stacked$.tau <- rep(tau, each = length(rows))
   stacked[names(added)] <- lapply(added, unlist, use.names = FALSE)
   as_tidy(stacked)
+}
+
+predicted_blocks <- function(x, newdata, ..., interval = NULL, se_fit = FALSE,
+                             conf.level = 0.95) { # nolint: object_name_linter. This is broom's name.
+  if (isTRUE(interval) || identical(interval, "confidence")) interval <- conf.level
+  predicted <- predict(x, newdata, ..., interval = interval, se.fit = se_fit, simplify = FALSE)
+  table <- if (se_fit) predicted$fit else predicted
+  ending <- function(end) table[endsWith(names(table), end)]
+  Filter(length, list(
+    .fitted = table[is_quantile(names(table))], .lower = ending("lower"), .upper = ending("upper"),
+    .se.fit = if (se_fit) predicted$se.fit
+  ))
 }

@@ -1,73 +1,111 @@
 # Data on its way to the tool and back, as the column files of the tool's manual.
 
-# The tool's options for reading data.
-reading_options <- c(
-  "separator", "decimal", "encoding", "date_order", "missing", "skip", "row_names", "text", "level_order", "sheet"
-)
-
-# What a command reads: the wanted columns of a data frame, or files. NULL wants every column.
-data_source <- function(data, wanted = NULL, options = list()) {
-  unknown <- setdiff(names(options) %||% character(length(options)), reading_options)
-  if (length(unknown) > 0) refuse("Unused argument: ", toString(unknown), ".")
-  if (is.logical(options$row_names)) options$row_names <- if (options$row_names) "yes" else "no"
-  if (is.list(options$level_order)) {
-    levels <- vapply(options$level_order, function(own) as.character(jsonlite::toJSON(spell(own, 15))), "")
-    options$level_order <- paste0(names(levels), "=", levels)
-  }
-  if (is.character(data)) {
-    return(list(paths = normalizePath(data, mustWork = FALSE), options = options))
-  }
-  if (!is.list(data)) refuse("The data must be a data frame, or the names of files.")
-  data <- as.data.frame(data, optional = TRUE)
-  sent <- is.null(wanted) | fold(names(data)) %in% fold(c(wanted, options$text))
-  list(frame = data[sent], omitted = names(data)[!sent], options = options)
-}
-
-# The tool matches a name whatever its case and the spaces around it.
-fold <- function(names) {
-  tolower(trimws(names))
-}
-
 data_paths <- function(source, path) {
-  if (is.null(source$frame)) {
+  frame <- source$frame
+  if (is.null(frame)) {
     return(source$paths)
   }
-  columns <- Map(encode_column, source$frame, names(source$frame))
-  headings <- c(
-    unname(lapply(columns, `[[`, "heading")),
-    lapply(source$omitted, function(name) list(name = as_utf8(name), type = "omitted"))
-  )
-  header <- jsonlite::toJSON(list(rows = nrow(source$frame), columns = headings), auto_unbox = TRUE)
+  sent <- !names(frame) %in% source$unsent
+  columns <- Map(encode_column, as.list(frame)[sent], names(frame)[sent], isTRUE(source$labelled))
+  codings <- c(source$codings, character())[names(frame)[sent]]
+  omitted <- c(source$omitted, names(frame)[!sent])
+  headings <- paste0(recycle0 = TRUE, "{\"name\":", json_strings(c(names(frame)[sent], omitted)), ",", c(
+    paste0(vapply(columns, `[[`, "", "heading"), replace(codings, is.na(codings), "")),
+    rep("\"type\":\"omitted\"", length(omitted))
+  ), "}")
   connection <- file(path, "wb")
   on.exit(close(connection))
+  header <- paste0("{\"rows\":", nrow(frame), ",\"columns\":", json_array(headings), "}")
   writeLines(c("AQMM COLUMNS 1", header), connection, useBytes = TRUE)
   for (column in columns) writeBin(column$values, connection, endian = "little")
   path
 }
 
-encode_column <- function(values, name) {
-  column <- function(type, values, ...) list(heading = list(name = as_utf8(name), type = type, ...), values = values)
-  doubles <- function(values) as.double(unclass(values))
-  if (inherits(values, "POSIXlt")) values <- as.POSIXct(values)
-  if (NCOL(values) != 1 || !typeof(values) %in% c("logical", "integer", "double", "character")) {
-    refuse("Column '", name, "' is not one vector of numbers, text, dates or times.")
+is_column <- function(values) {
+  NCOL(values) == 1 && (typeof(values) %in% c("logical", "integer", "double", "character") || is_time(values))
+}
+
+is_time <- function(values) {
+  inherits(values, c("Date", "POSIXt", "difftime"))
+}
+
+# Dates and durations count in days, and times of day in hours.
+in_tool_units <- function(values) {
+  if (inherits(values, "POSIXt")) {
+    as.double(as.POSIXct(values)) / 86400
+  } else if (inherits(values, "hms")) {
+    as.double(unclass(values)) / 3600
+  } else if (inherits(values, "difftime")) {
+    as.double(values, units = "days")
+  } else {
+    as.double(unclass(values))
   }
-  if (inherits(values, "haven_labelled_spss")) values <- replace(unclass(values), is.na(values), NA)
+}
+
+encode_column <- function(values, name, labelled) {
+  column <- function(type, values, ...) list(heading = paste0("\"type\":\"", type, "\"", ...), values = values)
+  if (!is_column(values)) refuse("Column '", name, "' is not one vector of numbers, text, dates or times.")
+  labels <- if (labelled) value_labels(values)
+  values <- without_labels(values)
   if (is.character(values)) values <- factor(as.vector(unclass(values)))
   if (is.factor(values)) {
-    levels <- as_utf8(levels(values))
-    return(column("factor", as.integer(values), levels = I(replace(levels, is.na(levels), "<NA>"))))
+    levels <- replace(levels(values), is.na(levels(values)), "<NA>")
+    return(column("factor", as.integer(values), ",\"levels\":", json_array(json_strings(levels))))
   }
-  kinds <- c("integer64", "Date", "POSIXct", "hms", "difftime")
-  switch(c(kinds[inherits(values, kinds, which = TRUE) > 0], typeof(values))[1],
-    integer64 = column("integer", doubles(values)),
-    Date = column("date", doubles(values)),
-    POSIXct = column("date", doubles(values) / 86400),
-    hms = column("time", doubles(values) / 3600),
-    difftime = column("number", as.double(values, units = "days")),
-    logical = column("logical", as.integer(values) + 1L),
-    column("number", doubles(values))
-  )
+  if (length(labels) > 0) {
+    codes <- json_array(spell(unname(labels)))
+    names <- json_array(json_strings(names(labels)))
+    return(column("number", as.double(values), ",\"codes\":", codes, ",\"labels\":", names))
+  }
+  kinds <- c(integer64 = "integer", Date = "date", POSIXt = "date", hms = "time")
+  type <- c(kinds[inherits(values, names(kinds), which = TRUE) > 0], "number")[1]
+  if (is.logical(values)) column("logical", as.integer(values) + 1L) else column(type, in_tool_units(values))
+}
+
+# The labels that haven read from Stata, SPSS or SAS. As in the tool's own reader, only numbers have them.
+value_labels <- function(values) {
+  labels <- if (inherits(values, "haven_labelled")) attr(values, "labels", exact = TRUE)
+  if (is.numeric(labels)) labels[is.finite(labels) & nzchar(trimws(names(labels)))]
+}
+
+# The codes alone. haven's own methods know SPSS's missing values, but after readRDS it need not be loaded.
+without_labels <- function(values) {
+  if (!inherits(values, "haven_labelled")) {
+    return(values)
+  }
+  codes <- as.vector(unclass(values))
+  range <- attr(values, "na_range")
+  missing <- codes %in% attr(values, "na_values") | if (is.null(range)) FALSE else codes >= range[1] & codes <= range[2]
+  replace(codes, which(missing), NA)
+}
+
+# How lm would code a column, as further fields of its heading: by its own contrasts, or else by options("contrasts").
+coding_fields <- function(values) {
+  if (!(is.factor(values) || is.character(values) || is.logical(values))) {
+    return("")
+  }
+  coding <- attr(values, "contrasts") %||% getOption("contrasts")[[1 + is.ordered(values)]]
+  known <- paste0("contr.", c("treatment", "poly", "sum", "helmert", "SAS"))
+  contrasts <- if (!is.character(coding) || !coding %in% known) {
+    contrast_matrix(as.factor(without_labels(values)), coding)
+  } else if (coding != known[1 + is.ordered(values)]) {
+    json_strings(sub("contr.", "", coding, fixed = TRUE))
+  }
+  paste0("", if (is.ordered(values)) ",\"ordered\":true", if (!is.null(contrasts)) ",\"contrasts\":", contrasts)
+}
+
+contrast_matrix <- function(values, coding) {
+  if (is.character(coding)) {
+    used <- tabulate(values, nlevels(values)) > 0
+    if (sum(used) < 2) {
+      return(NULL)
+    }
+    coding <- as.matrix(match.fun(coding)(levels(values)[used]))[pmax(cumsum(used), 1), , drop = FALSE]
+  }
+  coding <- as.matrix(coding)
+  names <- json_strings(colnames(coding) %||% as.character(seq_len(ncol(coding))))
+  rows <- apply(coding, 1, function(row) json_array(spell(row)))
+  paste0("{\"names\":", json_array(names), ",\"rows\":", json_array(rows), "}")
 }
 
 read_columns <- function(path) {

@@ -11,39 +11,66 @@ print.aqmmr <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   invisible(x)
 }
 
-summary.aqmmr <- function(object, ...) {
+summary.aqmmr <- function(object, full = FALSE, ...) {
+  warn_of_others(...)
   table <- extract(object, "coefficients")
   estimates <- as.matrix(table[c("estimate", "stdError", "statistic", "pValue")])
   dimnames(estimates) <- list(term_labels(table), c("Estimate", "Std. Error", "t value", "Pr(>|t|)"))
-  structure(class = "summary.aqmmr", list(
-    coefficients = estimates, text = aqmm_table(object, "text"), notes = as.character(object$results$notes)
-  ))
+  reply <- call_tool("summary", list(full = full), object, heed = FALSE)
+  structure(list(coefficients = estimates, text = text_lines(reply), notes = reply$notes), class = "summary.aqmmr")
 }
 
 print.summary.aqmmr <- function(x, ...) {
-  writeLines(c(x$text, if (length(x$notes) > 0) c("", paste("Note:", in_r_terms(x$notes)))))
+  warn_of_others(...)
+  writeLines(c(x$text, if (length(x$notes) > 0) c("", paste("Note:", x$notes))))
   invisible(x)
+}
+
+text_lines <- function(reply) {
+  strsplit(reply$text, "\n", fixed = TRUE)[[1]]
 }
 
 aqmm_table <- function(object, format = c("markdown", "latex", "csv", "text")) {
   format <- match.arg(format)
-  with_scratch(function(scratch) {
-    run_tool(c("summary", model_path(object, scratch)), list(format = setdiff(format, "text")), notes = FALSE)
-  })
+  require_model(object)
+  reply <- call_tool("summary", list(format = setdiff(format, "text")), object, heed = FALSE)
+  structure(text_lines(reply), format = format, class = c("aqmmr_table", "character"))
 }
 
-coef.aqmmr <- function(object, ...) {
-  table <- fit_records(object, "coefficients", estimate_fields)
-  by_tau(table$estimate, table$term[seq_len(nrow(table) / length(object$tau))], object$tau)
+print.aqmmr_table <- function(x, ...) {
+  warn_of_others(...)
+  writeLines(x)
+  invisible(x)
+}
+
+# Markdown and LaTeX become part of the document, and the others are shown as they are.
+knit_table <- function(x, ...) {
+  if (!attr(x, "format") %in% c("markdown", "latex")) {
+    return(print(x))
+  }
+  packages <- if (attr(x, "format") == "latex") {
+    list(structure(list(name = "booktabs", options = NULL, extra_lines = NULL), class = "latex_dependency"))
+  }
+  knitr::asis_output(paste(c("", "", x, "", ""), collapse = "\n"), meta = packages)
+}
+
+coef.aqmmr <- function(object, complete = TRUE, ...) {
+  warn_of_others(...)
+  fits <- lapply(object$results$fits, function(fit) records(fit$coefficients, estimate_fields[c("term", "estimate")]))
+  kept <- complete | !is.na(fits[[1]]$estimate)
+  by_tau(lapply(fits, function(fit) fit$estimate[kept]), fits[[1]]$term[kept], object$tau)
 }
 
 fixef.aqmmr <- function(object, ...) {
-  coef(object)
+  coef(object, ...)
 }
 
-vcov.aqmmr <- function(object, tau = NULL, ...) {
+vcov.aqmmr <- function(object, tau = NULL, complete = TRUE, ...) {
+  warn_of_others(...)
   table <- extract(object, "covariance", tau)
-  matrix(unlist(table[-(1:3)], use.names = FALSE), nrow(table), dimnames = rep(list(term_labels(table)), 2))
+  all <- matrix(unlist(table[-(1:3)], use.names = FALSE), nrow(table), dimnames = rep(list(term_labels(table)), 2))
+  kept <- complete | !is.na(table$estimate)
+  all[kept, kept, drop = FALSE]
 }
 
 confint.aqmmr <- function(object, parm, level = 0.95, tau = NULL, ...) {
@@ -61,11 +88,18 @@ confint.aqmmr <- function(object, parm, level = 0.95, tau = NULL, ...) {
 }
 
 nobs.aqmmr <- function(object, ...) {
+  warn_of_others(..., .harmless = "use.fallback")
   object$results$rows
 }
 
-formula.aqmmr <- function(x, ...) {
-  x$formula
+formula.aqmmr <- function(x, fixed.only = FALSE, ...) { # nolint: object_name_linter. This is lme4's name.
+  warn_of_others(..., .harmless = "env")
+  if (!fixed.only) {
+    return(x$formula)
+  }
+  is_random <- function(part) length(grouping_columns(part, x$source$frame)) > 0
+  x$formula[[3]] <- map_terms(x$formula[[3]], function(part) if (is_random(part)) quote(.random.) else part)
+  stats::update.formula(x$formula, . ~ . - .random.)
 }
 
 ranef.aqmmr <- function(object, ...) {
@@ -81,6 +115,8 @@ ranef.aqmmr <- function(object, ...) {
 }
 
 VarCorr.aqmmr <- function(x, sigma = 1, ...) {
+  warn_of_others(...)
+  if (!identical(sigma, 1)) refuse("`sigma` does not apply: the variances are in the response's units.")
   list_by_tau(tau = x$tau, lapply(x$results$fits, function(fit) {
     matrices <- lapply(fit$randomEffects, function(own) {
       matrix(as.double(unlist(own$covariance)), length(own$terms), dimnames = rep(list(unlist(own$terms)), 2))

@@ -2,8 +2,10 @@
 
 anova.aqmmr <- function(object, ..., test = NULL, folds = NULL, hold_out = NULL, seed = NULL) {
   if (...length() > 0) {
+    if (!is.null(test)) note("unused-argument", "Ignored `test`: several models are compared by their held-out loss.")
     return(compare_fits(list(object, ...), list(folds = folds, hold_out = hold_out, seed = seed, quiet = NULL)))
   }
+  if (!is.null(c(folds, hold_out, seed))) refuse("`folds`, `hold_out` and `seed` are for comparing several models.")
   test <- match.arg(test %||% if (length(object$tau) > 1) "quantiles" else "terms", c("quantiles", "terms"))
   if (test == "quantiles") {
     if (length(object$tau) == 1) refuse("A test across quantiles needs a fit of two or more.")
@@ -36,7 +38,12 @@ compare_fits <- function(fits, options) {
     if (!identical(source$paths, fit$source$paths) || !identical(source$frame[shared], fit$source$frame[shared])) {
       refuse("The models must be fitted to the same data.")
     }
-    if (!is.null(source$frame)) source$frame[names(fit$source$frame)] <- fit$source$frame
+    if (!is.null(source$frame)) {
+      sent <- c(setdiff(names(source$frame), source$unsent), setdiff(names(fit$source$frame), fit$source$unsent))
+      source$frame[names(fit$source$frame)] <- fit$source$frame
+      source$unsent <- setdiff(names(source$frame), sent)
+      source$codings <- c(source$codings, fit$source$codings)
+    }
   }
   source$omitted <- NULL
   texts <- vapply(fits, function(fit) fit$results$formula, "")
@@ -47,12 +54,15 @@ compare_fits <- function(fits, options) {
   )
 }
 
-contrast_options <- function(vary, slope, between, at) {
+contrast_options <- function(object, vary, slope, between, at) {
+  require_model(object)
+  refuse_computed(object, c(setting_columns(vary), slope, setting_columns(at)))
   list(vary = spell_settings(vary), slope = slope, between = spell_list(between), at = spell_settings(at))
 }
 
 aqmm_contrast <- function(object, vary = NULL, slope = NULL, between = NULL, at = NULL, interval = NULL) {
-  table <- ask_table(object, "contrast", c(contrast_options(vary, slope, between, at), list(interval = interval)))
+  options <- c(contrast_options(object, vary, slope, between, at), list(interval = interval))
+  table <- call_tool("contrast", options, object, table = "out")$table
   if (is.null(between)) table$tau <- as.double(table$tau)
   for (column in names(table)[seq_len(match("tau", names(table)) - 1)][-1]) {
     table[[column]] <- like_column(table[[column]], object$source$frame[[column]])
@@ -65,12 +75,27 @@ aqmm_contrast <- function(object, vary = NULL, slope = NULL, between = NULL, at 
   table
 }
 
+aqmm_chart <- function(object, at = NULL, tau = NULL, lms = FALSE, interval = NULL, back_transform = FALSE) {
+  require_model(object)
+  refuse_computed(object, setting_columns(at))
+  if (back_transform) require_invertible(object)
+  table <- call_tool("chart", model = object, table = "out", options = list(
+    at = spell_settings(at), tau = spell_list(tau), lms = lms, interval = interval, back_transform = back_transform
+  ))$table
+  for (column in names(table)[seq_along(at)]) {
+    table[[column]] <- like_column(table[[column]], object$source$frame[[column]])
+  }
+  stats::setNames(table, replace(names(table), names(table) == "lmsMiss", "lms.miss"))
+}
+
 # The tool's labels for a covariate's values, with the type that the data gave it.
 like_column <- function(labels, column) {
   if (inherits(column, "Date")) {
     as.Date(labels)
   } else if (inherits(column, "POSIXt")) {
     as.POSIXct(ifelse(nchar(labels) > 10, labels, paste(labels, "00:00:00")), tz = "UTC")
+  } else if (identical(class(column), "difftime")) {
+    as.difftime(as.double(labels), units = "days")
   } else if (is.factor(column)) {
     factor(labels, intersect(c(levels(column), labels), labels))
   } else if (is.logical(column)) {
@@ -86,7 +111,8 @@ plot.aqmmr <- function(x, along = NULL, by = NULL, at = NULL, vary = NULL, slope
                        level = NULL, points = TRUE, xlab = NULL, ylab = NULL, file = NULL, ...) {
   along <- along %||% extract(x, "covariates")$column[1]
   if (is.na(along)) refuse("The model has no covariate to plot along.")
-  options <- c(contrast_options(vary, slope, between, at), list(
+  refuse_computed(x, c(along, by))
+  options <- c(contrast_options(x, vary, slope, between, at), list(
     x = along, by = by, tau = spell_list(tau), level = level, points = if (is.numeric(points)) points,
     x_label = xlab, y_label = ylab, quiet = NULL, ...
   ))
@@ -96,14 +122,11 @@ plot.aqmmr <- function(x, along = NULL, by = NULL, at = NULL, vary = NULL, slope
     screen <- list(width = size[1], height = size[2], font_size = 10, dpi = 200)
     options <- c(options, screen[!names(screen) %in% names(options)])
   }
-  with_scratch(function(scratch) {
-    options$out <- full_path(file) %||% scratch("figure.png")
-    options$csv <- scratch("numbers.aqmm-columns")
-    paths <- if (!is.null(source)) data_paths(source, scratch("data"))
-    run_tool(c("plot", model_path(x, scratch), paths), c(options, source$options))
-    if (is.null(file)) show_image(options$out)
-    invisible(read_columns(options$csv))
-  })
+  options$out <- full_path(file) %||% tempfile(fileext = ".png")
+  if (is.null(file)) on.exit(unlink(options$out))
+  numbers <- call_tool("plot", options, x, source, table = "csv")$table
+  if (is.null(file)) show_image(options$out)
+  invisible(numbers)
 }
 
 show_image <- function(path) {
@@ -117,9 +140,7 @@ show_image <- function(path) {
 
 aqmm_report <- function(object, file, cluster = NULL, threads = NULL, quiet = NULL) {
   options <- list(out = full_path(file), cluster = cluster, threads = threads, quiet = quiet)
-  with_scratch(function(scratch) {
-    words <- c("report", model_path(object, scratch), data_paths(object$source, scratch("data")))
-    run_tool(words, c(options, object$source$options))
-  })
+  require_model(object)
+  call_tool("report", options, object, object$source)
   invisible(file)
 }

@@ -2,35 +2,90 @@
 
 column_options <- c("weights", "cluster_weights", "cluster", "sampling_weights", "strata")
 
-prepare_request <- function(formulas, data, call, caller, reading) {
+# Gives `send` the request, which has the `formulas`, their `texts`, the options that name `columns`, and the `source`.
+# If the tool refuses a formula, as for an argument that only R's function has, R evaluates the terms.
+# `given` has the values of `bounds` and `reference`, and the options for `reading`.
+with_request <- function(formulas, data, call, caller, given, send) {
   formulas <- lapply(formulas, stats::as.formula, env = caller)
   if (any(lengths(formulas) != 3)) refuse("A formula needs a response, as in y ~ x.")
   arguments <- as.list(call)[intersect(column_options, names(call))]
   if (is.character(data)) {
     if (!is.null(call$subset)) refuse("`subset` needs a data frame, not the name of a file.")
-    columns <- lapply(arguments, column_argument, NULL, caller)
-    texts <- vapply(formulas, formula_text, "")
-    return(list(formulas = formulas, texts = texts, columns = columns, source = data_source(data, NULL, reading)))
+    return(send(list(
+      formulas = formulas, texts = vapply(formulas, formula_text, ""),
+      columns = lapply(arguments, column_argument, NULL, caller), source = data_source(data, NULL, given$reading)
+    )))
   }
 
-  found <- with_outside_values(formulas, data_source(data)$frame)
-  named <- with_named_columns(arguments, found$data, caller)
-  wanted <- unlist(c(lapply(found$formulas, all.vars), named$columns, lapply(named$columns, strsplit, ":")))
-  source <- data_source(named$data, if (!"." %in% wanted) wanted, reading)
+  data <- if (is.null(data)) outside_frame(formulas[[1]], arguments, caller) else as_frame(data)
+  named <- with_named_columns(arguments, data, caller)
   rows <- eval(call$subset, named$data, caller)
-  if (!is.null(rows)) source$frame <- source$frame[if (is.logical(rows)) rows & !is.na(rows) else rows, , drop = FALSE]
-  list(formulas = formulas, texts = vapply(found$formulas, formula_text, ""), columns = named$columns, source = source)
+  request <- frame_request(formulas, named, rows, given, wary = FALSE)
+  tryCatch(send(request), aqmmr_error = function(refusal) {
+    second <- if (identical(refusal$code, "formula")) {
+      tryCatch(frame_request(formulas, named, rows, given, wary = TRUE), aqmmr_error = function(failure) NULL)
+    }
+    if (is.null(second) || identical(second$texts, request$texts)) stop(refusal)
+    tryCatch(send(second), aqmmr_error = function(again) stop(refusal))
+  })
 }
 
-# A value from outside the data becomes a column if it is as long as one, and is otherwise written into the formula.
-with_outside_values <- function(formulas, data) {
-  for (i in seq_along(formulas)) {
-    outside <- outside_values(formulas[[i]], names(data))
-    is_column <- vapply(outside, NROW, 0) == nrow(data)
-    data[names(outside)[is_column]] <- outside[is_column]
-    formulas[[i]] <- do.call(substitute, list(formulas[[i]], lapply(outside[!is_column], as.vector)))
+frame_request <- function(formulas, named, rows, given, wary) {
+  columns <- c(unlist(lapply(named$columns, function(name) c(name, strsplit(name, ":")))), bound_columns(given$bounds))
+  formulas <- lapply(formulas, expand_dot, named$data, columns)
+  whole <- list(data = named$data, computed = named$computed, reads = columns)
+  for (formula in formulas) {
+    own <- translate(formula, whole$data, wary)
+    whole <- c(own["data"], Map(c, list(text = whole$text, computed = whole$computed, reads = whole$reads), own[-2]))
   }
-  list(formulas = formulas, data = data)
+  inputs <- unlist(lapply(whole$computed, `[[`, "inputs"))
+  source <- data_source(whole$data, c(whole$reads, inputs), given$reading)
+  source$computed <- whole$computed
+  source$unsent <- inputs[!fold(inputs) %in% fold(whole$reads)]
+  source$codings <- codings(source$frame, formulas, names(given$reference))
+  with_subset(list(formulas = formulas, texts = whole$text, columns = named$columns, source = source), rows)
+}
+
+# A reference level asks for treatment contrasts, and a column that only groups the rows has none.
+codings <- function(frame, formulas, references) {
+  parts <- unlist(lapply(formulas, function(formula) term_parts(formula[[3]])))
+  others <- unlist(lapply(parts, function(part) all.vars(if (is_bar(part)) part[[2]] else part)))
+  groups <- setdiff(unlist(lapply(Filter(is_bar, parts), all.vars)), others)
+  vapply(as.list(frame)[!fold(names(frame)) %in% fold(c(groups, references))], coding_fields, "")
+}
+
+# A survey's units outside the subset were drawn all the same, so they stay, with no weight.
+with_subset <- function(request, rows) {
+  if (is.null(rows)) {
+    return(request)
+  }
+  frame <- request$source$frame
+  rows <- stats::setNames(seq_len(nrow(frame)), if (is.character(rows)) row.names(frame))[rows]
+  rows <- unname(rows[!is.na(rows)])
+  weights <- request$columns$sampling_weights
+  if (is.null(weights) && is.null(request$columns$strata)) {
+    request$source <- source_rows(request$source, rows)
+    return(request)
+  }
+  if (anyDuplicated(rows)) refuse("The `subset` of a survey cannot repeat a row.")
+  values <- if (is.null(weights)) rep(1, nrow(frame)) else find_column(frame, weights)
+  if (!is.numeric(values)) refuse("`sampling_weights` must name a column of numbers, and '", weights, "' is none.")
+  domain <- request$source$domain <- seq_len(nrow(frame)) %in% rows
+  request$columns$sampling_weights <- "(sampling_weights)"
+  request$source$frame[["(sampling_weights)"]] <- replace(without_labels(values), !domain, 0)
+  request
+}
+
+find_column <- function(frame, name) {
+  frame[[name]] %||% as.list(frame)[[match(fold(name), fold(names(frame)))]]
+}
+
+# With no data, as in with(imputed, aqmm(...)), the formula finds its variables where it was written.
+outside_frame <- function(formula, arguments, caller) {
+  if ("." %in% all.vars(formula)) refuse("A dot in the formula needs `data`.")
+  rows <- NROW(evaluate(formula[[2]], NULL, environment(formula)))
+  values <- lapply(stats::setNames(nm = unique(unlist(lapply(arguments, all.vars)))), get0, envir = caller)
+  list2DF(Filter(function(value) is.atomic(value) && length(value) == rows, values), rows)
 }
 
 # The tool takes a column's name, so an argument such as `weights = 2 * w` becomes the column "(weights)".
@@ -49,13 +104,6 @@ with_named_columns <- function(arguments, data, caller) {
   list(columns = columns, data = data)
 }
 
-# As in lm, a name that the data lacks is looked up where the formula was written. The tool has its own pi.
-outside_values <- function(formula, columns) {
-  names <- setdiff(all.vars(formula), c(columns, ".", "pi"))
-  values <- lapply(stats::setNames(nm = names), get0, envir = environment(formula))
-  Filter(function(value) is.atomic(value) && length(value) > 0, values)
-}
-
 # `w`, "w" and ~w name a column, and a:b names two. Anything else is evaluated in the data, which is NULL for a file.
 column_argument <- function(expression, data, caller) {
   parts <- all.vars(expression)
@@ -65,28 +113,4 @@ column_argument <- function(expression, data, caller) {
   }
   value <- eval(expression, data, caller)
   if (inherits(value, "formula")) column_argument(value[[length(value)]], data, environment(value)) else value
-}
-
-formula_text <- function(formula) {
-  plain <- function(part) {
-    if (!is.call(part)) {
-      return(part)
-    }
-    qualified <- identical(part[[1]], quote(`::`)) && as.character(part[[2]]) %in% c("base", "mgcv", "splines", "stats")
-    if (qualified) part[[3]] else as.call(lapply(part, plain))
-  }
-  paste(trimws(deparse(plain(formula), width.cutoff = 500, control = "digits17")), collapse = " ")
-}
-
-spell_bounds <- function(bounds) {
-  if (is.null(bounds)) {
-    return(NULL)
-  }
-  if (length(bounds) != 2 || is.character(bounds)) refuse("`bounds` takes two numbers, such as c(0, Inf).")
-  paste(ifelse(is.finite(bounds), spell(bounds), ""), collapse = ",")
-}
-
-# The rows of new data, with the columns that a model may use.
-new_source <- function(object, data, reading = list()) {
-  data_source(data, names(object$source$frame), reading)
 }

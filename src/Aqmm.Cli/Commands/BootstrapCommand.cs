@@ -50,7 +50,7 @@ internal sealed class BootstrapCommand : ToolCommand
 
         // The output may replace the model, all of whose estimates it keeps.
         Destinations.Check([saved], data);
-        QuantileModel model = QuantileModel.Load(Required("MODEL"));
+        QuantileModel model = LoadModel(Required("MODEL"));
         using Checkpoint? checkpoint = saved is null ? null : Checkpoint.Beside(saved);
         using (FitSession.Prepare(options.DeviceChoice))
         using (var progress = new ProgressLine(Terminal, Given("--quiet") || !writes))

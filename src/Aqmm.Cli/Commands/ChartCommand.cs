@@ -31,7 +31,7 @@ internal sealed class ChartCommand : QuestionCommand
             BackTransform = Given("--back-transform"),
         };
         Destinations.Check([TablePath()], saved);
-        ChartTable chart = QuantileModel.Load(saved).Chart(options, Cancellation);
+        ChartTable chart = LoadModel(saved).Chart(options, Cancellation);
         ToCsv(chart).Write(TablePath(), Terminal, threads: 1, Cancellation);
         Terminal.Notes(chart.CodedNotes);
         return ExitCode.Done;

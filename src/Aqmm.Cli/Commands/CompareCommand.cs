@@ -56,7 +56,7 @@ internal sealed class CompareCommand : ModelCommand
         Terminal.Notes(comparison.CodedNotes);
         if (comparison.Models.All(model => model.Converged))
             return ExitCode.Done;
-        Terminal.Say("Warning: a fit did not converge in some fold. Its last step was scored.");
+        Terminal.Warn($"a fit did not converge in some fold. Its last step was scored.");
         return ExitCode.NotConverged;
     }
 

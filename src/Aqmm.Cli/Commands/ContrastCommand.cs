@@ -38,7 +38,7 @@ internal sealed class ContrastCommand : QuestionCommand
         string saved = Required("MODEL");
         ContrastOptions options = ReadContrastOptions(Number("--interval"));
         Destinations.Check([TablePath()], saved);
-        ContrastTable table = QuantileModel.Load(saved).Contrast(options, Cancellation);
+        ContrastTable table = LoadModel(saved).Contrast(options, Cancellation);
         ToCsv(table, table.Rows).Write(TablePath(), Terminal, threads: 1, Cancellation);
         Terminal.Notes(table.CodedNotes);
         return ExitCode.Done;

@@ -51,7 +51,7 @@ internal sealed class ExtractCommand : ToolCommand
         if (Given("--tau") && part is Part.Effects or Part.Covariates or Part.Design)
             throw new AqmmException($"--tau is for coefficients, covariance, basis and fitted.");
         Destinations.Check([TablePath()], [saved, .. data]);
-        QuantileModel model = QuantileModel.Load(saved);
+        QuantileModel model = LoadModel(saved);
         var parts = new ModelParts(model.Fitted, Text("--tau") is { } taus
             ? Array.ConvertAll(taus.Split(','), tau => Contraster.FitAt(model.Fitted, ToNumber("--tau", tau)))
             : [.. Enumerable.Range(0, model.Fits.Count)]);

@@ -62,7 +62,7 @@ internal sealed partial class PredictCommand : ToolCommand
         Destinations.Check([job.Leads ? TablePath() : null], [saved, .. data, .. history]);
         if (Persistence.ModelSetFile.Holds(saved))
             return RunEach(job, data, history, options);
-        QuantileModel model = QuantileModel.Load(saved);
+        QuantileModel model = LoadModel(saved);
         PredictChecks.Require(model.Fitted, options, history.Length > 0);
         Table table;
         Predictions predictions;

@@ -26,7 +26,7 @@ internal sealed class ReportCommand : ToolCommand
         string saved = Required("MODEL"), page = Required("--out");
         string[] data = DataWords();
         Destinations.Check([page], [saved, .. data]);
-        QuantileModel model = QuantileModel.Load(saved);
+        QuantileModel model = LoadModel(saved);
         ObservedData observed;
         using (ProgressLine progress = Progress())
         {

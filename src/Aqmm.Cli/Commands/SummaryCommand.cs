@@ -26,7 +26,7 @@ internal sealed class SummaryCommand : ToolCommand
         var format = (TableFormat)Choice("--format", "csv", "markdown", "latex");
         if (Persistence.ModelSetFile.Holds(Required("MODEL")))
             return PrintEach(format);
-        QuantileModel model = QuantileModel.Load(Required("MODEL"));
+        QuantileModel model = LoadModel(Required("MODEL"));
         if (Given("--format"))
             return PrintTables(model, format);
         if (!Given("--effects"))

@@ -80,6 +80,8 @@ internal abstract class ToolCommand : Command
 
     protected bool Given(string name) => Parsed.GetResult(name) is System.CommandLine.Parsing.OptionResult { Implicit: false };
 
+    protected QuantileModel LoadModel(string path) => Terminal.Models?.Load(path) ?? QuantileModel.Load(path);
+
     /// <summary>The file for a table, or null for standard output.</summary>
     protected string? TablePath() => Text("--out") is { } path and not "-" ? path : null;
 

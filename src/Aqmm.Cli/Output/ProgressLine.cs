@@ -57,7 +57,10 @@ internal sealed class ProgressLine(Terminal terminal, bool quiet) : IProgress<Wo
     {
         if (terminal.ProgressAsLines)
         {
-            terminal.Error.WriteLine($"Progress: {line}");
+            if (terminal.Replies is { } replies)
+                replies.Progress(line);
+            else
+                terminal.Error.WriteLine($"Progress: {line}");
             return;
         }
 

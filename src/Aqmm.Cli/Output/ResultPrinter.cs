@@ -27,7 +27,7 @@ internal static class ResultPrinter
         if (model.Converged)
             return ExitCode.Done;
         string failed = Listing.Of(model.Fits.Where(fit => !fit.Converged).Select(fit => fit.Title));
-        terminal.Say($"Warning: the fit did not converge for {failed}.");
+        terminal.Warn($"the fit did not converge for {failed}.");
         return ExitCode.NotConverged;
     }
 

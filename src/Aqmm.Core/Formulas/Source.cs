@@ -20,7 +20,10 @@ internal sealed class Source(string text, Scope scope)
         string before = (start > 0 ? "..." : "") + Printable(text[start..position]);
         string after = Printable(text[position..end]) + (end < text.Length ? "..." : "");
         string excerpt = $"  {before}{after}\n  {new string(' ', Width(before))}^";
-        return new AqmmException($"In the formula, at character {position + 1}: {Printable(message)}\n{excerpt}");
+        return new AqmmException($"In the formula, at character {position + 1}: {Printable(message)}\n{excerpt}")
+        {
+            Code = "formula",
+        };
     }
 
     private static string Printable(string text)

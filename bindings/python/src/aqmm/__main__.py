@@ -4,7 +4,8 @@ import signal
 import subprocess
 import sys
 
-from ._tool import ToolNotFoundError, find_tool
+from ._errors import ToolNotFoundError
+from ._tool import find_tool
 
 if __name__ == "__main__":
     # Ctrl-C reaches the tool too, which stops by itself.

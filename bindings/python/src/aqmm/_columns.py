@@ -10,7 +10,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ._tool import AqmmError
+from ._errors import AqmmError
+from ._options import is_single, spell
+from ._tables import from_arrow
 
 _Encoded = tuple[dict[str, Any], NDArray[Any]]
 _LEAST, _GREATEST = np.iinfo(np.int64).min, np.iinfo(np.int64).max
@@ -18,8 +20,9 @@ _DAY = np.timedelta64(1, "D")
 _EPOCH = np.datetime64("1970-01-01")
 
 
-def write_columns(frame: pd.DataFrame, omitted: Iterable[str], path: Path) -> None:
-    columns = [(str(name), *_encode(values)) for name, values in frame.items()]
+def write_columns(frame: pd.DataFrame, omitted: Iterable[str], path: Path, respell: bool) -> None:
+    """With ``respell``, a category that is a date, a duration or a float32 is spelt as its plain column would be."""
+    columns = [(str(name), *_encode(values, respell)) for name, values in frame.items()]
     headings = [{"name": name, **heading} for name, heading, _ in columns]
     headings += [{"name": name, "type": "omitted"} for name in omitted]
     with path.open("wb") as file:
@@ -39,12 +42,19 @@ def read_columns(path: Path) -> pd.DataFrame:
                 columns[i] = np.array([None, *column["levels"]], dtype=object)[codes]
             else:
                 columns[i] = np.frombuffer(file.read(8 * header["rows"]), "<f8")
-    return pd.DataFrame(columns).set_axis([column["name"] for column in header["columns"]], axis=1)
+    table = pd.DataFrame(columns)
+    table.columns = [column["name"] for column in header["columns"]]
+    return table
 
 
-def _encode(values: pd.Series) -> _Encoded:
+def _encode(values: pd.Series, respell: bool) -> _Encoded:
+    if type(values.dtype).__name__ == "ArrowDtype":
+        values = from_arrow(values.array.__arrow_array__()).rename(values.name)
     if isinstance(values.dtype, pd.CategoricalDtype):
-        return _factor(values.cat.codes.to_numpy(), values.cat.categories)
+        levels = values.array.categories
+        return _factor(values.array.codes, map(_as_in_column, levels) if respell else levels)
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind == "f":
+        return {"type": "number"}, values.to_numpy(dtype="<f8")
     if isinstance(values.dtype, pd.PeriodDtype):
         values = values.dt.to_timestamp()
     kind = pd.api.types.infer_dtype(values, skipna=True)
@@ -82,6 +92,8 @@ def _hours(time: datetime.time) -> float:
 
 
 def _spread(present: NDArray[Any], missing: NDArray[np.bool_], marker: float, dtype: str) -> NDArray[Any]:
+    if len(present) == len(missing):
+        return present.astype(dtype, copy=False)
     values = np.full(len(missing), marker, dtype)
     values[~missing] = present
     return values
@@ -103,6 +115,16 @@ def _text(values: pd.Series) -> _Encoded:
 
 def _factor(codes: NDArray[Any], levels: Iterable[Any]) -> _Encoded:
     return {"type": "factor", "levels": [_label(level) for level in levels]}, codes.astype("<i4") + 1
+
+
+def _as_in_column(level: Any) -> Any:
+    if isinstance(level, datetime.datetime):
+        return spell(level).removesuffix(" 00:00:00")
+    if isinstance(level, datetime.timedelta):
+        return float(spell(level))
+    if isinstance(level, float) and is_single(level) and not level.is_integer():
+        return float(str(np.float32(level)))
+    return level
 
 
 def _label(level: Any) -> str:

@@ -6,17 +6,17 @@ from typing import Any
 
 import pandas as pd
 
-from ._options import FilePath, Numbers, as_list, spell_bounds, spell_list, spell_settings
+from ._options import Bounds, FilePath, Numbers, as_list, bound_columns, spell_bounds, spell_list, spell_settings
 from ._results import Results, records
 from ._source import Data, Source
-from ._tool import run, scratch
+from ._tool import call
 
 
 def fit(
     formula: str, data: Data, tau: Numbers | None = None, *,
     weights: str | None = None, cluster_weights: str | None = None, cluster: str | None = None,
     sampling_weights: str | None = None, strata: str | None = None,
-    bounds: tuple[float | None, float | None] | None = None,
+    bounds: Bounds | None = None,
     method: str | None = None, covariance: str | None = None, reference: Mapping[str, Any] | None = None,
     start: str | None = None, optimizer: str | None = None, hessian: str | None = None, omega: float | None = None,
     omega_factor: float | None = None, tolerance: float | None = None, max_iterations: int | None = None,
@@ -31,8 +31,8 @@ def fit(
     formula
         mgcv's smooths with lme4's random effects, such as ``"y ~ sex + s(age) + (1 + age | id)"``.
     data
-        A DataFrame, whose named index levels count as columns, or the names of files for the tool to read.
-        Rows with a missing value are dropped, with a warning.
+        A table of pandas, Polars or Arrow, or the names of files for the tool to read. A frame's named index levels
+        count as columns. Rows with a missing value are dropped, with a warning.
     tau
         One quantile or several. The default is 0.5.
     weights, cluster_weights
@@ -43,7 +43,7 @@ def fit(
         The columns of a survey design, with ``cluster`` as its primary unit. Clusters and strata can be several
         columns, as in ``"stratum:unit"``.
     bounds
-        Values that the response cannot pass, such as ``(0, None)``.
+        Values that the response cannot pass, such as ``(0, None)``. Either may be the name of a column.
     method
         ``"anchored"`` (the default), ``"paper"`` or ``"mean"``.
     covariance
@@ -74,13 +74,13 @@ def fit(
     columns = dict(
         weights=weights, cluster_weights=cluster_weights, cluster=cluster, sampling_weights=sampling_weights,
         strata=strata)
-    source = Source.of(data, [formula, *columns.values()], reading)
+    source = Source.of(data, [formula, *columns.values(), *bound_columns(bounds)], reading)
     options: dict[str, Any] = dict(
         columns, formula=formula, tau=spell_list(tau), bounds=spell_bounds(bounds), method=method,
         covariance=covariance, reference=spell_settings(reference), start=start, optimizer=optimizer, hessian=hessian,
         omega=omega, omega_factor=omega_factor, tolerance=tolerance, max_iterations=max_iterations, report=report,
-        device=device, threads=threads, quiet=quiet, verbose=verbose)
-    return Results._from_tool(["fit"], source, options, out, mpi)
+        device=device, threads=threads, quiet=quiet, verbose=verbose, out=out)
+    return Results._from_tool("fit", None, source, options, mpi)
 
 
 def compare(
@@ -88,7 +88,7 @@ def compare(
     folds: int | None = None, hold_out: str | None = None, seed: int | None = None,
     weights: str | None = None, cluster_weights: str | None = None, cluster: str | None = None,
     sampling_weights: str | None = None, strata: str | None = None,
-    bounds: tuple[float | None, float | None] | None = None, method: str | None = None, covariance: str | None = None,
+    bounds: Bounds | None = None, method: str | None = None, covariance: str | None = None,
     device: str | None = None, threads: int | None = None, quiet: bool | None = None, **reading: Any,
 ) -> pd.DataFrame:
     """Scores formulas by their check loss on held-out rows, where lower is better.
@@ -100,12 +100,11 @@ def compare(
     columns = dict(
         weights=weights, cluster_weights=cluster_weights, cluster=cluster, sampling_weights=sampling_weights,
         strata=strata)
-    source = Source.of(data, [*as_list(formulas), *columns.values()], reading)
+    source = Source.of(data, [*as_list(formulas), *columns.values(), *bound_columns(bounds)], reading)
     options: dict[str, Any] = dict(
         columns, formula=formulas, tau=spell_list(tau), folds=folds, hold_out=hold_out, seed=seed,
         bounds=spell_bounds(bounds), method=method, covariance=covariance, device=device, threads=threads, quiet=quiet,
-        json=True, **source.options)
-    with scratch() as folder:
-        results = json.loads(run(["compare", *source.paths(folder / "data")], options))
+        json=True)
+    results = json.loads(call("compare", options, data=source).text)
     table = records(results["models"], ["formula", "checkLoss", "difference", "stdError", "converged"])
     return table.assign(nobs=results["rows"]).set_index("formula")

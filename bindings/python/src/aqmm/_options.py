@@ -12,6 +12,7 @@ import pandas as pd
 Options = Mapping[str, Any]
 FilePath = str | os.PathLike[str]
 Numbers = float | Iterable[float]
+Bounds = tuple[float | str | None, float | str | None]
 Settings = str | Mapping[str, Any]
 
 
@@ -35,14 +36,22 @@ def spell(value: Any) -> str:
     if isinstance(value, (datetime.datetime, np.datetime64)):
         moment = pd.Timestamp(value)
         return str(moment if moment.tz is None else moment.tz_convert(None))
+    if isinstance(value, (datetime.timedelta, np.timedelta64)):
+        return repr(pd.Timedelta(value) / pd.Timedelta(days=1))
     return str(os.fspath(value) if isinstance(value, os.PathLike) else value)
 
 
 def spell_list(values: Any) -> str | None:
-    """Fifteen digits drop the noise of numpy.arange(0.1, 1, 0.1)."""
+    """Fifteen digits drop the noise of numpy.arange(0.1, 1, 0.1), but would change an identifier or a float32."""
     if values is None:
         return None
-    return ",".join(f"{value:.15g}" if isinstance(value, float) else spell(value) for value in as_list(values))
+    return ",".join(
+        f"{value:.{17 if value.is_integer() or is_single(value) else 15}g}" if isinstance(value, float) else spell(value)
+        for value in as_list(values))
+
+
+def is_single(value: float) -> bool:
+    return abs(value) < 1e38 and float(np.float32(value)) == value
 
 
 def spell_settings(settings: Settings | None) -> list[str]:
@@ -52,7 +61,17 @@ def spell_settings(settings: Settings | None) -> list[str]:
     return [name if values is None else f"{name}={spell_list(values)}" for name, values in settings.items()]
 
 
-def spell_bounds(bounds: tuple[float | None, float | None] | None) -> str | None:
-    if bounds is None:
-        return None
-    return ",".join("" if bound is None or math.isinf(bound) else repr(float(bound)) for bound in bounds)
+def spell_bounds(bounds: Bounds | None) -> str | None:
+    return None if bounds is None else ",".join(map(_spell_bound, bounds))
+
+
+def bound_columns(bounds: Bounds | None) -> list[str]:
+    return [bound for bound in bounds or () if isinstance(bound, str)]
+
+
+def _spell_bound(bound: Any) -> str:
+    if isinstance(bound, str):
+        return f"`{bound}`"
+    if isinstance(bound, (datetime.timedelta, np.timedelta64)):
+        return spell(bound)
+    return "" if bound is None or math.isinf(bound) else repr(float(bound))

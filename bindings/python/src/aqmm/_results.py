@@ -2,18 +2,18 @@
 
 import json
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from ._columns import read_columns
+from ._errors import AqmmError
+from ._hypotheses import Hypotheses, TTest, WaldTest
 from ._options import FilePath, Numbers, Options, Settings, spell_list, spell_settings
 from ._source import Data, Source
-from ._tool import AqmmError, in_python_terms, run, scratch
+from ._tool import call
 
 # A Series for one quantile, and a DataFrame with a column for each of several.
 ByTau: TypeAlias = pd.Series | pd.DataFrame
@@ -66,7 +66,7 @@ class Results:
 
     @property
     def notes(self) -> list[str]:
-        return [in_python_terms(note) for note in self.json["notes"]]
+        return call("summary", {}, self._model, ignore=True).notes
 
     @property
     def params(self) -> ByTau:
@@ -156,18 +156,41 @@ class Results:
             index = index.droplevel(0)
         return pd.DataFrame(table.iloc[:, 3:].to_numpy(), index, index)
 
-    def summary(self) -> "Summary":
-        return Summary(self, "\n".join([self._table(None), *(f"Note: {note}" for note in self.notes)]).rstrip())
+    def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool = True, *, tau: Numbers | None = None) -> TTest:
+        """Tests each of some linear hypotheses about the fixed effects.
+
+        ``r_matrix`` is a string such as ``"x = 1, dosehigh = 2 * dosemedium"``, a matrix R for R b = 0, or a tuple
+        (R, q) for R b = q. With several quantiles, each hypothesis is tested at each, or at those in ``tau``. To
+        compare quantiles, write ``"0.9:x = 0.1:x"``, or give R a column for each row of :meth:`cov_params`.
+        """
+        hypotheses = self._hypotheses(r_matrix, cov_p, tau)
+        return TTest(hypotheses, hypotheses.df if use_t else np.inf)
+
+    def wald_test(
+        self, r_matrix: Any, cov_p: Any = None, use_f: bool = True, *, scalar: bool = True, tau: Numbers | None = None,
+    ) -> WaldTest:
+        """Tests the hypotheses of :meth:`t_test` jointly, against F, or chi-squared if ``use_f`` is False."""
+        if not scalar:
+            raise AqmmError("The statistic is always a scalar.")
+        return WaldTest.of(self._hypotheses(r_matrix, cov_p, tau), use_f)
+
+    f_test = wald_test
+
+    def summary(self, full: bool = False) -> "Summary":
+        """The tool's tables. ``full`` adds every interval, test and detail."""
+        reply = call("summary", {"full": full}, self._model, ignore=True)
+        return Summary(self, "\n".join([reply.text, *(f"Note: {note}" for note in reply.notes)]).rstrip())
 
     def predict(
         self, data: Data | None = None, *, level: int | str | None = None, interval: float | None = None,
         centile: bool = False, calibration: str | None = None, crossing: str | None = None,
         history: Data | None = None, back_transform: bool = False, threads: int | None = None,
-        quiet: bool | None = None, **reading: Any,
+        quiet: bool | None = None, tau: Numbers | None = None, **reading: Any,
     ) -> ByTau:
         """The quantiles for each row, with the frame's index. The default is all the rows given to the fit.
 
-        ``level`` is 1 for each row's own cluster (the default), 0 for the typical cluster, or ``"population"``.
+        ``level`` is 1 for each row's own cluster (the default), 0 for the typical cluster, or ``"population"``,
+        for which ``tau`` can be any quantiles.
         ``calibration="predictive"`` suits a known cluster's next observation, and ``history`` gives earlier rows of
         new clusters. ``back_transform`` undoes a transformation of the response, and ``crossing="keep"`` leaves
         quantiles unsorted. With ``interval`` (such as 0.95) or ``centile``, the result is a DataFrame with the tool's
@@ -176,16 +199,13 @@ class Results:
         source = self._source if data is None else self._new_source(data, reading)
         if data is None and reading:
             raise TypeError(f"Unexpected keyword argument '{next(iter(reading))}'.")
-        with scratch() as folder:
-            table = self._ask(["predict"], source, dict(
-                level=level, interval=interval, centile=centile, calibration=calibration, crossing=crossing,
-                history=None if history is None else self._new_source(history, reading).paths(folder / "history"),
-                back_transform=back_transform, threads=threads, quiet=quiet))
-        if source.frame is not None:
-            table.index = source.frame.index
-        if table.shape[1] > len(self.tau):
+        table = self._predicted(source, (), dict(
+            level=level, interval=interval, centile=centile, calibration=calibration, crossing=crossing,
+            history=None if history is None else self._new_source(history, reading), tau=spell_list(tau),
+            back_transform=back_transform, threads=threads, quiet=quiet))
+        if interval is not None or centile:
             return table
-        if len(self.tau) == 1:
+        if table.shape[1] == 1:
             return table.iloc[:, 0].rename(None)
 
         # The quantiles are read from the names, since undoing a falling response, such as 1 / y, turns q0.1 into q0.9.
@@ -203,9 +223,22 @@ class Results:
         """
         options = dict(
             replicates=replicates, kind=kind, subsets=subsets, seed=seed, device=device, threads=threads,
-            divide=divide, quiet=quiet)
-        with scratch() as folder:
-            return Results._from_tool(["bootstrap", self._model_in(folder)], self._source, options, out, mpi)
+            divide=divide, quiet=quiet, out=out)
+        return Results._from_tool("bootstrap", self._model, self._source, options, mpi)
+
+    def chart(
+        self, at: Settings | None = None, tau: Numbers | None = None, *, lms: bool = False,
+        interval: float | None = None, back_transform: bool = False,
+    ) -> pd.DataFrame:
+        """A reference chart: the population's quantiles, fitted or not, at each combination of the values in ``at``.
+
+        ``lms`` adds Cole's ``L``, ``M`` and ``S``, and ``lms_miss``, their largest gap in z from the model.
+        """
+        table = self._ask("chart", None, dict(
+            at=spell_settings(at), tau=spell_list(tau), lms=lms, interval=interval, back_transform=back_transform))
+        for name in table.columns[:len(spell_settings(at))]:
+            table[name] = self._like_column(table[name])
+        return table.rename(columns={"lmsMiss": "lms_miss"})
 
     def contrast(
         self, *, vary: Settings | None = None, slope: str | None = None, between: tuple[float, float] | None = None,
@@ -217,7 +250,7 @@ class Results:
         names a numeric column, and ``between`` two quantiles. ``at={"age": range(8, 17), "sex": None}`` says where to
         look, with None for every level.
         """
-        table = self._ask(["contrast"], None, dict(_question(vary, slope, between, at), interval=interval))
+        table = self._ask("contrast", None, dict(_question(vary, slope, between, at), interval=interval))
         results = list(table.columns).index("tau")
         for name in table.columns[1:results]:
             table[name] = self._like_column(table[name])
@@ -237,7 +270,7 @@ class Results:
         if x is None and (x := next(iter(self._extract("covariates")["column"]), None)) is None:
             raise AqmmError("The model has no covariate to plot along.")
         source = self._source if points and vary is None and slope is None and between is None else None
-        return self._ask(["plot"], source, table_option="csv", options=dict(
+        return self._ask("plot", source, table_option="csv", options=dict(
             _question(vary, slope, between, at), out=path, x=x, by=by, tau=spell_list(tau), quiet=quiet,
             points=None if isinstance(points, bool) else points, **options))
 
@@ -246,43 +279,43 @@ class Results:
         quiet: bool | None = None,
     ) -> None:
         """Writes one HTML page of plots and tables. ``cluster`` names clusters whose trajectories to draw."""
-        with scratch() as folder:
-            run(["report", self._model_in(folder), *self._source.paths(folder / "data")],
-                dict(self._source.options, out=path, cluster=cluster, threads=threads, quiet=quiet))
+        call("report", dict(out=path, cluster=cluster, threads=threads, quiet=quiet), self._model, self._source)
 
     @staticmethod
     def _from_tool(
-        words: list[str], source: Source, options: Options, out: FilePath | None, mpi: Sequence[str] | None,
+        command: str, model: bytes | None, source: Source, options: Options, mpi: Sequence[str] | None,
     ) -> "Results":
-        with scratch() as folder:
-            saved = folder / "fitted" if out is None else Path(out).expanduser()
-            options = {**options, **source.options, "out": saved, "json": True}
-            text = run([*words, *source.paths(folder / "data")], options, mpi=mpi)
-            return Results(json.loads(text), saved.read_bytes(), source)
-
-    def _model_in(self, folder: Path) -> str:
-        (folder / "model").write_bytes(self._model)
-        return str(folder / "model")
+        reply = call(command, {**options, "json": True}, model, source, mpi=mpi, saves=True)
+        return Results(json.loads(reply.text), reply.saved, source)
 
     def _new_source(self, data: Data, reading: Options) -> Source:
-        return Source.of(data, ["."] if self._source.frame is None else map(str, self._source.frame.columns), reading)
+        if self._source.frame is None:
+            return Source.of(data, ["."], reading)
+        return replace(Source.of(data, map(str, self._source.frame.columns), reading), respells=self._source.respells)
 
-    def _ask(
-        self, words: list[str], source: Source | None, options: Options, table_option: str = "out",
-    ) -> pd.DataFrame:
-        with scratch() as folder:
-            table = folder / "table.aqmm-columns"
-            paths = [] if source is None else source.paths(folder / "data")
-            reading = {} if source is None else source.options
-            run([*words, self._model_in(folder), *paths], {**options, **reading, table_option: table})
-            return read_columns(table)
+    def _predicted(self, source: Source, ignore: Collection[str], options: Options) -> pd.DataFrame:
+        table = call("predict", options, self._model, source, ignore=ignore, table="out").table
+        if source.frame is not None:
+            table.index = source.frame.index
+        return table
+
+    def _ask(self, command: str, source: Source | None, options: Options, table_option: str = "out") -> pd.DataFrame:
+        return call(command, options, self._model, source, table=table_option).table
 
     def _extract(self, part: str, source: Source | None = None, **options: Any) -> pd.DataFrame:
-        return self._ask(["extract", part], source, {**options, "quiet": True})
+        return self._ask(f"extract {part}", source, {**options, "quiet": True})
 
-    def _table(self, form: str | None) -> str:
-        with scratch() as folder:
-            return run(["summary", self._model_in(folder)], {"format": form}, notes=False)
+    def _table(self, form: str) -> str:
+        return call("summary", {"format": form}, self._model, ignore=True).text
+
+    def _hypotheses(self, given: Any, covariance: Any, tau: Numbers | None) -> Hypotheses:
+        table = self._extract("covariance", tau=spell_list(tau))
+        terms = self.params.index
+        taus = [None if np.isnan(own) else own for own in table["tau"].iloc[::len(terms)]]
+        params = pd.DataFrame(table["estimate"].to_numpy().reshape(len(taus), -1).T, terms, taus)
+        degrees = [self.json["fits"][self.tau.index(own)]["errorDf"] or np.inf for own in taus]
+        covariance = table.iloc[:, 3:] if covariance is None else covariance
+        return Hypotheses.of(given, params, np.asarray(covariance, dtype=float), degrees)
 
     def _by_tau(self, values: Any, index: pd.Index) -> ByTau:
         """``values`` has one quantile after another."""
@@ -312,6 +345,8 @@ class Results:
         column = None if self._source.frame is None else self._source.frame.get(labels.name)
         if column is not None and column.dtype.kind == "M":
             return labels.map(pd.Timestamp)
+        if column is not None and column.dtype.kind == "m":
+            return pd.to_timedelta(labels.astype(float), unit="D")
         numbers = pd.to_numeric(labels, errors="coerce")
         return numbers if numbers.notna().all() and (column is None or column.dtype.kind in "iuf") else labels
 

@@ -6,14 +6,22 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import pandas as pd
 
 from ._columns import write_columns
 from ._options import FilePath, Options, as_list, spell
+from ._tables import as_frame
 
-Data: TypeAlias = pd.DataFrame | FilePath | Sequence[FilePath]
+
+class ArrowTable(Protocol):
+    """A table of Polars, PyArrow or another library that speaks Arrow."""
+
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
+
+
+Data: TypeAlias = pd.DataFrame | ArrowTable | FilePath | Sequence[FilePath]
 
 READING_OPTIONS = (
     "separator", "decimal", "encoding", "date_order", "missing", "skip", "row_names", "text", "level_order", "sheet",
@@ -27,37 +35,39 @@ class Source:
     omitted: tuple[str, ...] = ()
     files: tuple[str, ...] = ()
 
+    respells: bool = False
+    """As for ``write_columns``. A result that version 0.1 pickled lacks it, and knows its levels as they were spelt."""
+
     @staticmethod
     def of(data: Data, mentions: Iterable[str | None], reading: Options) -> "Source":
         """Copies the columns that are named in ``mentions``, which are formulas and names."""
         options = _reading_options(reading)
-        if isinstance(data, Mapping):
-            data = pd.DataFrame(data)
-        if not isinstance(data, pd.DataFrame):
-            if not all(isinstance(file, (str, os.PathLike)) for file in as_list(data)):
-                raise TypeError("The data must be a pandas DataFrame, or the names of files.")
-            return Source(options, files=tuple(os.path.abspath(os.path.expanduser(file)) for file in as_list(data)))
-
         text = "\n".join(filter(None, [*mentions, *as_list(options.get("text"))]))
         has_dot = re.search(r"(?<![\w.])\.(?![\w.])", re.sub(r"`.*?`|\".*?\"|'.*?'", "", text)) is not None
-        sent = [has_dot or _mentions(text, name) for name in data.columns]
-        frame = data.take([i for i, wanted in enumerate(sent) if wanted], axis=1)
-        levels = [name for name in data.index.names if name and name not in data.columns and _mentions(text, name)]
+        if (table := as_frame(data, lambda name: has_dot or _mentions(text, name))) is None:
+            files = as_list(data)
+            if not all(isinstance(file, (str, os.PathLike)) for file in files):
+                raise TypeError("The data must be a table of pandas, Polars or Arrow, or the names of files.")
+            return Source(options, files=tuple(os.path.abspath(os.path.expanduser(file)) for file in files))
+
+        frame, omitted = table
+        levels = [name for name in frame.index.names if name and name not in frame.columns and _mentions(text, name)]
         if levels:
-            frame = frame.assign(**{str(name): data.index.get_level_values(name) for name in levels})
-        return Source(options, frame, tuple(str(name) for name, wanted in zip(data.columns, sent) if not wanted))
+            frame = frame.assign(**{str(name): frame.index.get_level_values(name) for name in levels})
+        return Source(options, frame, tuple(omitted), respells=True)
 
     def paths(self, path: Path) -> list[str]:
         """The words for DATA. A frame is first written to ``path``."""
         if self.frame is None:
             return list(self.files)
-        write_columns(self.frame, self.omitted, path)
+        write_columns(self.frame, self.omitted, path, self.respells)
         return [str(path)]
 
 
 def _mentions(text: str, column: object) -> bool:
     """The tool parses the formula. This errs towards sending a column, and like the tool it ignores case."""
-    return re.search(rf"(?<![\w.]){re.escape(str(column).strip())}(?![\w.])", text, re.IGNORECASE) is not None
+    name, text = str(column).strip().lower(), text.lower()
+    return name in text and re.search(rf"(?<![\w.]){re.escape(name)}(?![\w.])", text) is not None
 
 
 def _reading_options(reading: Options) -> Options:

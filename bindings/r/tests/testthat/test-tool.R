@@ -6,13 +6,15 @@ test_that("a missing tool is an error that says how to get it", {
 
 test_that("the functions take every option of their commands", {
   needs_tool()
-  functions <- list(fit = aqmm, bootstrap = aqmm_bootstrap, predict = predict.aqmmr, contrast = aqmm_contrast)
+  functions <- list(fit = aqmm, bootstrap = aqmm_bootstrap, predict = predict.aqmmr, contrast = aqmm_contrast,
+                    chart = aqmm_chart)
+  printing <- c("full", "json", "out")
   for (command in names(functions)) {
-    help <- run_tool(command, list(help = TRUE))
+    help <- text_lines(call_tool(command, list(help = TRUE)))
     options <- chartr("-", "_", sub("^  --([a-z-]+).*", "\\1", grep("^  --", help, value = TRUE)))
 
     # Under MPI, predict writes only CSV.
-    taken <- c(names(formals(functions[[command]])), reading_options, "json", "out", if (command == "predict") "mpi")
+    taken <- c(names(formals(functions[[command]])), reading_options, printing, if (command == "predict") "mpi")
     expect_gt(length(options), 3)
     expect_identical(setdiff(options, taken), character(), label = command)
   }

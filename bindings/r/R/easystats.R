@@ -1,0 +1,88 @@
+# The hooks of insight, parameters and performance, through which marginaleffects and modelsummary also read a model.
+
+insight_data <- function(x, ...) {
+  if (!is.null(x$source$frame)) own_frame(x) else NULL
+}
+
+# insight knows lme4's bars, and would take a smooth's options for variables.
+insight_formula <- function(x, ...) {
+  formula <- stats::formula(x, fixed.only = TRUE)
+  formula[[3]] <- map_terms(formula[[3]], function(part) {
+    if (head_of(part) %in% smooth_functions) call("(", sum_of(smooth_variables(part))) else part
+  })
+  random <- lapply(term_parts(x$formula[[3]]), function(part) {
+    groups <- lapply(grouping_columns(part, x$source$frame), as.name)
+    if (!is_bar(part) && length(groups) > 0) part <- call("|", 1, Reduce(function(a, b) call(":", a, b), groups))
+    if (length(groups) > 0) stats::as.formula(call("~", part), environment(formula))
+  })
+  random <- Filter(Negate(is.null), random)
+  parts <- list(conditional = formula, random = if (length(random) == 1) random[[1]] else random)
+  structure(Filter(length, parts), class = c("insight_formula", "list"))
+}
+
+insight_weights <- function(x, ...) {
+  weight_columns(x)
+}
+
+insight_rows <- function(x, ...) {
+  nobs(x)
+}
+
+insight_parameters <- function(x, ...) {
+  table <- parameter_table(x, 0.95, FALSE)
+  names(table)[2] <- "Estimate"
+  table[names(table) %in% c("Parameter", "Estimate", "Component")]
+}
+
+insight_covariance <- function(x, ...) {
+  vcov(x)
+}
+
+parameter_table <- function(model, level, exponentiate) {
+  table <- tidy_coefficients(model, TRUE, level, exponentiate)
+  list2DF(Filter(Negate(is.null), list(
+    Parameter = table$term, Coefficient = table$estimate,
+    SE = table$std.error * if (exponentiate) table$estimate else 1, CI = rep(level, nrow(table)),
+    CI_low = table$conf.low, CI_high = table$conf.high, t = table$statistic,
+    df_error = each_fit(model, "errorDf")[match(table$tau, model$tau)], p = table$p.value, Component = table$component
+  )))
+}
+
+# modelsummary passes on all that it was given, and calls this again as broom's tidy if it fails.
+easystats_parameters <- function(model, ci = 0.95, exponentiate = FALSE, keep = NULL, drop = NULL, verbose = TRUE, ...,
+                                 effects = "fixed", vcov = NULL) {
+  if (verbose) warn_of_others(...)
+  if (!effects %in% c("fixed", "all")) refuse("The table has the fixed effects. VarCorr() gives the others.")
+  if (!is.null(vcov)) refuse("`vcov` does not apply. For errors that allow for clusters, give `cluster` to aqmm().")
+  table <- parameter_table(model, ci %||% 0.95, isTRUE(exponentiate))
+  matches <- function(patterns) grepl(paste(patterns, collapse = "|"), table$Parameter, perl = TRUE)
+  table <- table[matches(keep) & !(!is.null(drop) & matches(drop)), !(is.null(ci) & startsWith(names(table), "CI"))]
+  structure(
+    table,
+    class = c("parameters_model", "see_parameters_model", "data.frame"), row.names = seq_len(nrow(table)), ci = ci,
+    model_class = "aqmmr", exponentiate = isTRUE(exponentiate), digits = 2, ci_digits = 2, p_digits = 3,
+    coefficient_name = if (isTRUE(exponentiate)) "exp(Coefficient)" else "Coefficient"
+  )
+}
+
+easystats_errors <- function(model, ...) {
+  table <- parameter_table(model, 0.95, FALSE)
+  table[names(table) %in% c("Parameter", "SE", "Component")]
+}
+
+easystats_p <- function(model, ...) {
+  table <- parameter_table(model, 0.95, FALSE)
+  table[names(table) %in% c("Parameter", "p", "Component")]
+}
+
+easystats_intervals <- function(x, ci = 0.95, ...) {
+  table <- parameter_table(x, ci, FALSE)
+  table[names(table) %in% c("Parameter", "CI", "CI_low", "CI_high", "Component")]
+}
+
+# One row, however many quantiles.
+easystats_performance <- function(model, ...) {
+  losses <- each_fit(model, "checkLoss")
+  names(losses) <- if (length(losses) == 1) "Check loss" else paste0("Check loss, ", tau_labels(model$tau))
+  structure(list2DF(as.list(losses)), class = c("performance_model", "data.frame"))
+}

@@ -1,0 +1,96 @@
+# What a command reads: some columns of a data frame, or files. A source of a frame has these parts.
+#
+# frame: the columns, and omitted: the names of the others.
+# computed: the terms that R evaluates, whose columns are in the frame. unsent: the columns that only those terms read.
+# codings: the factors' contrasts, from coding_fields().
+# labelled: whether to pass haven's labels on, which models saved by version 0.1 never saw.
+# domain: for the subset of a survey, whether each row is in it.
+
+# The tool's options for reading data.
+reading_options <- c(
+  "separator", "decimal", "encoding", "date_order", "missing", "skip", "row_names", "text", "level_order", "sheet"
+)
+
+# NULL wants every column.
+data_source <- function(data, wanted = NULL, options = list()) {
+  unknown <- setdiff(names(options) %||% character(length(options)), reading_options)
+  if (length(unknown) > 0) refuse("Unused argument: ", toString(unknown), ".")
+  if (is.logical(options$row_names)) options$row_names <- if (options$row_names) "yes" else "no"
+  if (is.list(options$level_order)) {
+    levels <- vapply(options$level_order, function(own) json_array(json_strings(spell(own, 15))), "")
+    options$level_order <- paste0(names(levels), "=", levels)
+  }
+  if (is.character(data)) {
+    return(structure(list(paths = normalizePath(data, mustWork = FALSE), options = options), class = "aqmmr_source"))
+  }
+  data <- as_frame(data)
+  sent <- is.null(wanted) | fold(names(data)) %in% fold(c(wanted, options$text))
+  source <- list(frame = data[sent], omitted = names(data)[!sent], options = options, labelled = TRUE)
+  structure(source, class = "aqmmr_source")
+}
+
+as_frame <- function(data) {
+  if (!is.list(data)) refuse("The data must be a data frame, or the names of files.")
+  as.data.frame(data, optional = TRUE)
+}
+
+# The tool matches a name whatever its case and the spaces around it.
+fold <- function(names) {
+  tolower(gsub("^\\s+|\\s+$", "", names, perl = TRUE))
+}
+
+# The rows of new data, with the columns that a model may use, read as the model's own were.
+new_source <- function(object, data, reading = list()) {
+  own <- object$source
+  source <- data_source(data, names(own$frame), reading)
+  if (is.null(source$frame)) {
+    return(source)
+  }
+  if (is.null(own$frame)) {
+    source$unsent <- names(Filter(Negate(is_column), source$frame))
+  }
+  for (name in intersect(names(Filter(is.object, c(source$frame, own$frame))), names(source$frame))) {
+    source$frame[[name]] <- like_fitted(source$frame[[name]], own$frame[[name]])
+  }
+  source$frame <- with_computed(source$frame, own$computed, environment(object$formula))
+  source$unsent <- c(source$unsent, own$unsent)
+  source$labelled <- own$labelled
+  source
+}
+
+# A duration takes the fit's units, since R's functions see those. A bare number for it is days, as everywhere.
+like_fitted <- function(values, fitted) {
+  if (inherits(fitted, "difftime") && !inherits(fitted, "hms") && (is.numeric(values) || is_time(values))) {
+    if (!is_time(values)) values <- as.difftime(as.double(values), units = "days")
+    if (identical(class(values), "difftime")) units(values) <- units(fitted)
+  }
+  if (is.numeric(fitted) && !inherits(fitted, "haven_labelled")) without_labels(values) else values
+}
+
+source_rows <- function(source, rows) {
+  before <- source$frame
+  source$frame <- before[rows, , drop = FALSE]
+
+  # Unless haven is loaded, indexing drops its labels.
+  for (name in names(Filter(function(values) inherits(values, "haven_labelled"), before))) {
+    attributes(source$frame[[name]]) <- attributes(unname(before[[name]]))
+  }
+  source$domain <- source$domain[rows]
+  source
+}
+
+# The rows of the model's data that the fit used.
+used_rows <- function(object) {
+  if (object$results$rowsDropped == 0) seq_len(nobs(object)) else extract(object, "fitted", data = object$source)$row
+}
+
+# The model's data without the rows that the fit dropped.
+fitted_source <- function(object) {
+  source <- object$source
+  if (object$results$rowsDropped > 0 && !is.null(source$frame)) source_rows(source, used_rows(object)) else source
+}
+
+own_frame <- function(object, source = fitted_source(object)) {
+  frame <- source$frame %||% refuse("This needs a data frame, and the model was fitted to a file. Give `data`.")
+  frame[!names(frame) %in% unlist(lapply(source$computed, `[[`, "columns"))]
+}

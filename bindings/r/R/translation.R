@@ -1,0 +1,188 @@
+# Shares a formula's work between the tool and R.
+
+# Returns the tool's `text`, the `data` with any further columns, the `computed` terms, and the names of the columns
+# that the tool `reads`. With `wary`, R evaluates every call that the tool might refuse.
+translate <- function(formula, data, wary = FALSE) {
+  scope <- list2env(list(data = data, env = environment(formula), wary = wary, terms = list(), matrices = 0))
+  scope$role <- "response"
+  response <- translate_variable(formula[[2]], scope)
+  scope$role <- "predictor"
+  translated <- call("~", response, translate_terms(formula[[3]], scope))
+  text <- formula_text(translated)
+  reads <- all.vars(translated)
+  computed <- Filter(function(term) term$marks[1] %in% reads, scope$terms)
+  for (term in computed) {
+    scope$data <- with_term(scope$data, term, term$value)
+    reads <- c(setdiff(reads, term$marks), term$columns)
+    for (j in seq_along(term$marks)) {
+      text <- paste(strsplit(paste0(text, " "), term$marks[j], fixed = TRUE)[[1]], collapse = braced(term$columns[j]))
+    }
+  }
+  computed <- lapply(computed, `[`, c("call", "inputs", "columns", "rowwise", "role"))
+  list(text = trimws(text), data = scope$data, computed = computed, reads = reads)
+}
+
+braced <- function(name) {
+  paste0("{", name, "}")
+}
+
+translate_terms <- function(expression, scope) {
+  map_operands(expression, function(operand) {
+    before <- scope$matrices
+    translated <- map_terms(operand, function(part) translate_term(part, scope))
+    if (scope$matrices == before || !head_of(operand) %in% c("^", "/", "%in%")) {
+      return(translated)
+    }
+
+    # These operators would cross the columns of one matrix with each other.
+    labels <- labels(stats::terms(stats::as.formula(call("~", operand))))
+    call("(", translate_terms(sum_of(lapply(labels, str2lang)), scope))
+  })
+}
+
+translate_term <- function(part, scope) {
+  if (is_bar(part)) {
+    part[[2]] <- translate_terms(part[[2]], scope)
+    scope$role <- "group"
+    on.exit(scope$role <- "predictor")
+    part[[3]] <- map_terms(part[[3]], function(group) translate_group(group, scope))
+  } else if (head_of(part) == "offset" && length(part) == 2) {
+    part[[2]] <- translate_variable(part[[2]], scope)
+  } else if (head_of(part) %in% smooth_functions) {
+    options <- names(part) %||% character(length(part))
+    for (i in seq_along(part)[-1]) part[[i]] <- translate_argument(part[[i]], options[i], scope)
+  } else {
+    part <- translate_variable(part, scope, several = TRUE)
+  }
+  part
+}
+
+translate_group <- function(group, scope) {
+  is_plain <- is.name(group) || head_of(group) %in% c("factor", "as.factor", "+", "|")
+  (if (is_plain && (!scope$wary || length(group) == 1)) for_tool(group, scope)) %||% in_r(group, scope)
+}
+
+# The name of a basis needs no quotes.
+translate_argument <- function(argument, option, scope) {
+  if (option %in% c("", "by")) {
+    return(translate_variable(argument, scope))
+  }
+  value <- tryCatch(eval(argument, scope$data[0], scope$env), error = function(failure) NULL)
+  if (option %in% c("bs", "xt")) {
+    return(if (is.character(value) || is.list(value)) value else argument)
+  }
+  if (scope$wary || is.null(known <- for_tool(argument, scope))) {
+    known <- as_constant(evaluate(argument, scope$data, scope$env), Inf)
+  }
+  known %||% argument
+}
+
+translate_variable <- function(expression, scope, several = FALSE) {
+  known <- if (!is.call(expression) || !scope$wary || is_simple(expression, scope$data)) for_tool(expression, scope)
+  if (is.null(known)) {
+    return(in_r(expression, scope, several))
+  }
+  if (is.call(expression) && differs_in_r(expression, scope)) {
+    return(tryCatch(in_r(expression, scope, several), aqmmr_error = function(undefined) known))
+  }
+  known
+}
+
+is_simple <- function(expression, data) {
+  length(expression) == 2 && is.name(expression[[2]]) && is.numeric(data[[as.character(expression[[2]])]])
+}
+
+# Whether R gives a call a meaning that rests on more than the values: on a factor's coding, or a time's units.
+differs_in_r <- function(expression, scope) {
+  inputs <- Filter(is.object, as.list(scope$data)[intersect(all.vars(expression), names(scope$data))])
+  functions <- setdiff(all.names(expression), all.vars(expression))
+  coded <- vapply(inputs, function(values) is.ordered(values) || !is.null(attr(values, "contrasts")), TRUE)
+  timed <- vapply(inputs, function(values) {
+    inherits(values, "POSIXt") || (inherits(values, "difftime") && units(values) != "days")
+  }, TRUE)
+  unitless <- head_of(expression) %in% c(basis_functions, "factor", "as.factor") && !"c" %in% functions
+  (any(coded) && !all(functions %in% label_functions)) || (any(timed) && !unitless) || has_coding(expression, scope)
+}
+
+has_coding <- function(expression, scope) {
+  if (identical(unname(getOption("contrasts")), c("contr.treatment", "contr.poly"))) {
+    return(FALSE)
+  }
+  value <- tryCatch(evaluate(expression, scope$data, scope$env), aqmmr_error = function(undefined) NULL)
+  nzchar(coding_fields(value))
+}
+
+# The expression as the tool takes it, or NULL if R must evaluate all of it.
+for_tool <- function(expression, scope) {
+  if (is.name(expression)) {
+    return(name_for_tool(expression, scope))
+  }
+  if (!is.call(expression)) {
+    return(as_constant(expression))
+  }
+  if (!nzchar(tool_function(expression, scope$env))) {
+    return(call_for_tool(expression, scope))
+  }
+  arguments <- lapply(as.list(expression)[-1], for_tool, scope)
+  if (!any(vapply(arguments, is.null, TRUE))) as.call(c(expression[[1]], arguments))
+}
+
+# As in lm, a name that the data lacks is looked up where the formula was written. One that is not there either is for
+# the tool, which ignores case and suggests what was meant.
+name_for_tool <- function(name, scope) {
+  text <- as.character(name)
+  if (!text %in% names(scope$data)) {
+    value <- outside_value(text, scope)
+    if (is.null(value) || identical(value, pi)) {
+      return(name)
+    }
+    if (NROW(value) != nrow(scope$data)) {
+      return(as_constant(value))
+    }
+    scope$data[[text]] <- value
+  }
+  if (!is.matrix(scope$data[[text]]) || is_column(scope$data[[text]])) name
+}
+
+outside_value <- function(name, scope) {
+  value <- if (nzchar(name)) get0(name, scope$env)
+  if ((is.atomic(value) || is_time(value)) && length(value) > 0) value
+}
+
+call_for_tool <- function(expression, scope) {
+  add_outside_columns(expression, scope)
+  value <- evaluate(with_constants(expression, scope), scope$data, scope$env, expression)
+  if (NROW(value) != nrow(scope$data)) {
+    as_constant(value)
+  } else if (is.null(dim(value)) && is_column(value) && !is_time(value) && !is.ordered(value)) {
+    in_r(expression, scope, value = value)
+  }
+}
+
+add_outside_columns <- function(expression, scope) {
+  for (name in setdiff(all.vars(expression), names(scope$data))) {
+    value <- if (!"$" %in% all.names(expression)) outside_value(name, scope)
+    if (!is.null(value) && NROW(value) == nrow(scope$data)) scope$data[[name]] <- value
+  }
+}
+
+# The tool's strings have no escapes, and its lists are short.
+as_constant <- function(value, longest = 200) {
+  value <- if (is_time(value)) in_tool_units(value) else if (is.atomic(value)) as.vector(without_labels(value))
+  if (length(value) %in% seq_len(min(longest, 2000)) && !(is.character(value) && any(grepl("[\"\\\\]", value)))) value
+}
+
+# Each column stands in the formula as a mark, which deparse leaves alone.
+in_r <- function(expression, scope, several = FALSE, value = NULL) {
+  add_outside_columns(expression, scope)
+  term <- compute(expression, scope, value)
+  if (length(term$columns) > 1 && !several) {
+    refuse(deparse1(expression), " has several columns, where the formula needs one.")
+  }
+  term$role <- scope$role
+  term$marks <- sprintf(".aqmmr.%d.%d.", length(scope$terms), seq_along(term$columns))
+  scope$terms <- c(scope$terms, list(term))
+  scope$matrices <- scope$matrices + (length(term$columns) > 1)
+  marks <- lapply(term$marks, as.name)
+  if (length(marks) == 1) marks[[1]] else call("(", sum_of(marks))
+}
