@@ -57,12 +57,21 @@ easystats_parameters <- function(model, ci = 0.95, exponentiate = FALSE, keep = 
   table <- parameter_table(model, ci %||% 0.95, isTRUE(exponentiate))
   matches <- function(patterns) grepl(paste(patterns, collapse = "|"), table$Parameter, perl = TRUE)
   table <- table[matches(keep) & !(!is.null(drop) & matches(drop)), !(is.null(ci) & startsWith(names(table), "CI"))]
+  if (!is.null(table$Component) && needs_unique_terms()) {
+    table$Parameter <- paste0(table$Parameter, " (", table$Component, ")")
+  }
   structure(
     table,
     class = c("parameters_model", "see_parameters_model", "data.frame"), row.names = seq_len(nrow(table)), ci = ci,
     model_class = "aqmmr", exponentiate = isTRUE(exponentiate), digits = 2, ci_digits = 2, p_digits = 3,
     coefficient_name = if (isTRUE(exponentiate)) "exp(Coefficient)" else "Coefficient"
   )
+}
+
+# modelsummary refuses a repeated term unless its `shape` names a group, and does not pass that argument on.
+needs_unique_terms <- function() {
+  shape <- dynGet("shape", NULL)
+  is.list(shape) && "shape_formula" %in% names(shape) && is.null(shape$group_name)
 }
 
 easystats_errors <- function(model, ...) {

@@ -45,12 +45,14 @@ spell_list <- function(values) {
 spell_settings <- function(settings) {
   columns <- names(settings) %||% character(length(settings))
   values <- vapply(as.list(settings), function(value) spell_list(value) %||% "", "")
+  columns <- ifelse(grepl("[=<>!([]", columns), paste0("`", columns, "`"), columns)
   unname(paste0(columns, ifelse(nzchar(columns) & nzchar(values), "=", ""), values))
 }
 
 # The columns that settings are about, however they were written.
 setting_columns <- function(settings) {
-  sub("=.*", "", spell_settings(settings))
+  names <- names(settings) %||% character(length(settings))
+  c(names, sub("=.*", "", unlist(settings[!nzchar(names)])))
 }
 
 spell_bounds <- function(bounds) {

@@ -58,7 +58,8 @@ def spell_settings(settings: Settings | None) -> list[str]:
     """{"age": [1, 2], "sex": None} as age=1,2 and sex."""
     if not isinstance(settings, Mapping):
         return [] if settings is None else as_list(settings)
-    return [name if values is None else f"{name}={spell_list(values)}" for name, values in settings.items()]
+    quoted = {f"`{name}`" if set(str(name)) & set("=<>!([") else name: values for name, values in settings.items()}
+    return [name if values is None else f"{name}={spell_list(values)}" for name, values in quoted.items()]
 
 
 def spell_bounds(bounds: Bounds | None) -> str | None:
