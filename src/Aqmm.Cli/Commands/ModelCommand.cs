@@ -1,3 +1,5 @@
+using Aqmm.Estimation;
+
 namespace Aqmm.Cli.Commands;
 
 /// <summary>The options that say how to fit a model, which fit and compare share.</summary>
@@ -22,7 +24,8 @@ internal abstract class ModelCommand(
         AddOption("--sampling-weights", "COLUMN", "A survey's weights, on any scale, for design-based errors.");
         AddOption("--strata", "COLUMN", "A survey's strata, within which the primary units were drawn.");
         AddOption(
-            "--bounds", "LOW,HIGH", "Limits of the response, such as 0,100 or 0, alone. Rows there are censored.");
+            "--bounds", "LOW,HIGH",
+            "Limits at which rows are censored: numbers or columns, such as 0,100 or lod, alone.");
         AddRepeated("--reference", "FACTOR=LEVEL", "A factor's reference level, such as sex=male.");
         AddDevice();
         AddThreadsAndQuiet();
@@ -44,11 +47,13 @@ internal abstract class ModelCommand(
             throw new AqmmException($"--method mean fits the mean, so it takes no --tau.");
         if (method != FitMethod.Paper && Array.Find(PaperOnly, Given) is { } option)
             throw new AqmmException($"{Message.Own(option)} is for --method paper.");
-        (double? low, double? high) = ReadBounds();
+        ResponseLimits limits = BoundsOption.Read(Text("--bounds"));
         return new FitOptions
         {
-            LowerBound = low,
-            UpperBound = high,
+            LowerBound = limits.Low,
+            UpperBound = limits.High,
+            LowerBoundColumn = limits.LowColumn,
+            UpperBoundColumn = limits.HighColumn,
             Quantiles = Array.ConvertAll((Text("--tau") ?? "0.5").Split(','), tau => ToNumber("--tau", tau)),
             Method = method,
             Paper = ReadPaperOptions(new PaperOptions()),
@@ -65,21 +70,6 @@ internal abstract class ModelCommand(
             Device = ChosenDevice().Kind,
             DeviceIndex = ChosenDevice().Index,
             Threads = Threads(),
-        };
-    }
-
-    private (double? Low, double? High) ReadBounds()
-    {
-        static double? Bound(string text, string open) =>
-            text.Length == 0
-                || text.Equals(open, StringComparison.OrdinalIgnoreCase) ? null : ToNumber("--bounds", text);
-        return Text("--bounds")?.Split(',', StringSplitOptions.TrimEntries) switch
-        {
-            null => (null, null),
-            [var low, var high] when low.Length + high.Length > 0 => (Bound(low, "-Inf"), Bound(high, "Inf")),
-            _ => throw new AqmmException(
-                $"--bounds takes a lower and an upper limit, such as 0,100. Either may be empty, "
-                + $"as in 0, or ,100. It was given '{Text("--bounds")}'."),
         };
     }
 

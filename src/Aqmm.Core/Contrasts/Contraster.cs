@@ -120,7 +120,7 @@ internal sealed class Contraster(FittedModel model, ContrastOptions options, Can
         MonotoneBand[] bands = from is null ? MonotoneBand.AllOf(model.Columns, Fits[to]) : [];
         bool isValue = options is { Vary: null, Slope: null };
         bool isQuantile = isValue && from is null;
-        var bounds = ResponseLimits.Of(model.State);
+        Limits bounds = model.State.Limits().Common;
         double Clipped(double value) => isQuantile ? Math.Clamp(value, bounds.Low, bounds.High) : value;
         _beyondBounds += isQuantile || !bounds.Exist ? 0 : CountBeyond(bounds, contrast, [from ?? to, to]);
         string noError = from is null
@@ -161,7 +161,7 @@ internal sealed class Contraster(FittedModel model, ContrastOptions options, Can
     }
 
     // The points at which a quantile that takes part is clipped.
-    private int CountBeyond(ResponseLimits bounds, LinearContrast contrast, int[] fits)
+    private int CountBeyond(Limits bounds, LinearContrast contrast, int[] fits)
     {
         double[][] values = [.. contrast.Places
             .Select(place => DesignRows.Evaluate(model, place.ToTable()))

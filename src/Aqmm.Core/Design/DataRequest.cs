@@ -18,6 +18,9 @@ internal sealed record DataRequest(
     /// <summary>The column that puts the rows of a cluster in order. The formula may use it too.</summary>
     public string? Time { get; init; }
 
+    /// <summary>The columns from which the bounds of the response are read.</summary>
+    public string[] LimitColumns { get; init; } = [];
+
     public bool IsSurvey => (SamplingWeights ?? Strata) is not null;
 
     /// <summary>Whether the user has said how the rows were sampled, which errors and smoothness then follow.</summary>
@@ -29,7 +32,7 @@ internal sealed record DataRequest(
 
     public string[] TimeColumns => Time is null ? [] : [Time];
 
-    public string[] Columns => [.. WeightColumns, .. LabelColumns];
+    public string[] Columns => [.. WeightColumns, .. LimitColumns, .. LabelColumns];
 
     /// <summary>The columns of a:b. A name in backticks is one column, whatever it holds.</summary>
     public static string[] ColumnsIn(string? names) => names switch

@@ -49,6 +49,10 @@ internal static class Partitioner
     {
         Communicator comm = table.Communicator;
         var chosen = ChosenRows.Of(formula, table, request, known, []);
+
+        // Only what has been asked for moves with the rows.
+        foreach (string name in request.LimitColumns.Where(table.Has))
+            table.Column(name).Numbers();
         if (Hierarchy.UnitsAmong(chosen.Cluster is null ? chosen.Factors : [.. chosen.Factors, chosen.Cluster])
             is not { } units)
             return null;

@@ -61,6 +61,9 @@ internal sealed record Estimate
     public SamplingError? Error { get; init; }
 
     public string? NoErrorsReason { get; init; }
+
+    /// <summary>What any covariance of the coefficients must gain for what the bounds hide, if they hide any.</summary>
+    public Matrix? Hidden { get; init; }
 }
 
 /// <summary>

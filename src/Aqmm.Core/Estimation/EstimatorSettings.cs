@@ -9,8 +9,5 @@ internal sealed record EstimatorSettings(FitMethod Method, IReadOnlyList<double>
 
     public FitControl Control { get; init; } = FitControl.Default;
 
-    /// <summary>The least value that the response can take, in its own units. A row there is censored.</summary>
-    public double? LowerBound { get; init; }
-
-    public double? UpperBound { get; init; }
+    public ResponseLimits Limits { get; init; } = ResponseLimits.None;
 }

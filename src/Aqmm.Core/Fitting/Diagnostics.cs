@@ -11,8 +11,7 @@ namespace Aqmm.Fitting;
 /// <summary>The notes on a finished fit: what was repaired, and what a reader should not trust.</summary>
 internal sealed class Diagnostics(Problem problem, Estimate[] estimates)
 {
-    private const double FewUnits = 30, FewRowsBeyond = 20, FewRowsPerCoefficient = 3, HeavyTies = 0.2,
-        NotedPile = 0.05;
+    private const double FewUnits = 30, FewRowsBeyond = 20, FewRowsPerCoefficient = 3, HeavyTies = 0.2;
 
     // In simulations, intervals held up to about this share, and missed a third of the time at 85%.
     private const double MostCensored = 0.8;
@@ -159,15 +158,6 @@ internal sealed class Diagnostics(Problem problem, Estimate[] estimates)
             yield return new("outlying-clusters", $"Outlying among the levels of {factor.Name}: "
                 + $"{Listing.Of(names.Order(StringComparer.Ordinal))}. Each has its own effects, and plays no part in "
                 + $"their variance or in the coefficients between levels. Look there for a miscoded response.");
-        }
-
-        foreach (PointMass pile in fitted?.Ties.Masses.Where(
-            mass => (mass.IsLeast || mass.IsGreatest) && mass.Share > NotedPile) ?? [])
-        {
-            string value = Listing.Number(pile.Value * Design.ResponseScale);
-            yield return new("point-mass", $"{Math.Round(100 * pile.Share)}% of the rows have the response's "
-                + $"{(pile.IsLeast ? "least" : "greatest")} value, {value}. If it cannot pass that, give it to "
-                + $"--bounds, as in --bounds {(pile.IsLeast ? $"{value}," : $",{value}")}");
         }
 
         if (fitted?.Bounds is { } bounds && CensoredShare(bounds) is > MostCensored and double censored)

@@ -58,7 +58,8 @@ internal static class ModelFitter
                 return;
             }
 
-            diagnostics = [.. new Diagnostics(problem, estimates).Notes()];
+            diagnostics =
+                [.. new Diagnostics(problem, estimates).Notes(), .. ResponseBounds.Notes(problem, estimates, options)];
             joint = new UserUnits(problem).Joint(estimates, state.Fits);
         });
         described = described with { Serial = SerialSummary.Of(session, described, estimates[0]) };
@@ -95,6 +96,8 @@ internal static class ModelFitter
             Paper = options.Method == FitMethod.Paper ? options.Paper : null,
             LowerBound = options.LowerBound,
             UpperBound = options.UpperBound,
+            LowerBoundColumn = options.LowerBoundColumn,
+            UpperBoundColumn = options.UpperBoundColumn,
             Weights = options.Weights,
             ClusterWeights = options.ClusterWeights,
             Cluster = options.Cluster,

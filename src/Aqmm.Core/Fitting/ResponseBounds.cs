@@ -1,15 +1,23 @@
+using Aqmm.Data;
 using Aqmm.Design;
+using Aqmm.Estimation;
+using Aqmm.Estimation.Families;
+using Aqmm.Estimation.Start;
+using Aqmm.Formulas;
 
 namespace Aqmm.Fitting;
 
-/// <summary>Checks the bounds that a user gives the response.</summary>
+/// <summary>Checks the bounds that a user gives the response, and advises on them.</summary>
 internal static class ResponseBounds
 {
     public static void Validate(FitOptions options)
     {
         (double? low, double? high) = (options.LowerBound, options.UpperBound);
-        if (low is null && high is null)
+        if (!options.Limits.Exist)
             return;
+        if (options is { LowerBound: not null, LowerBoundColumn: not null } or { UpperBound: not null,
+            UpperBoundColumn: not null })
+            throw new AqmmException("A bound is a number or a column, not both.");
         if (!double.IsFinite(low ?? 0) || !double.IsFinite(high ?? 0))
             throw new AqmmException("A bound must be a finite number. Leave it out where there is none.");
         if (low >= high)
@@ -25,27 +33,79 @@ internal static class ResponseBounds
 
     public static void Require(FitData data, Table table, FitOptions options)
     {
-        if (options is { LowerBound: null, UpperBound: null })
+        if (!options.Limits.Exist)
             return;
-        double low = options.LowerBound ?? double.NegativeInfinity,
-            high = options.UpperBound ?? double.PositiveInfinity;
-        double[] values = data.ValuesOf(data.Columns.Formula.Response);
-        int[] beyond = [.. Enumerable.Range(0, values.Length).Where(row => values[row] < low || values[row] > high)];
-        long count = data.Communicator.Count(beyond.Length);
-        if (count == 0 && !data.Communicator.Any(Array.Exists(values, value => value > low && value < high)))
+        (Variable variable, int[] rows) = (data.Columns.Formula.Response, data.Hierarchy.TableRows);
+        Coded<double> response = data.Frame[variable];
+        RowLimits limits = options.Limits.Require(variable, response, table, rows);
+        if (!data.Communicator.Any(Array.Exists(rows, row => limits[row].CensoringOf(response[row]) == Censoring.None)))
         {
-            throw new AqmmException($"The response {data.Columns.Formula.Response} is at a bound in every row, so "
-                + "nothing sets the scale of its quantiles. A response of two values needs a binary regression.");
+            throw new AqmmException($"The response {variable} is at a bound in every row, so nothing sets the scale of "
+                + "its quantiles. A response of two values needs a binary regression.");
         }
-
-        if (beyond.Length == 0)
-            return;
-        int first = beyond.MinBy(row => data.Hierarchy.TableRows[row]);
-        string bound = values[first] < low
-            ? $"below its lower bound {Listing.Number(low)}"
-            : $"above its upper bound {Listing.Number(high)}";
-        throw new AqmmException($"The response {data.Columns.Formula.Response} is {Listing.Number(values[first])} on "
-            + $"{table.Place(data.Hierarchy.TableRows[first])}, {bound}. In all, {Listing.Count(count, "row")} "
-            + $"would be out of bounds. Correct the bounds, or give a code for a missing value to --missing.");
     }
+
+    public static IEnumerable<Note> Notes(Problem problem, Estimate[] estimates, FitOptions options) =>
+        [.. OfPiles(problem, estimates[0], options.Limits), .. OfColumns(problem.Design.Data, options.Limits),
+            .. OfUndetermined(problem, estimates)];
+
+    // The advice has every digit and both sides, so that it works as it stands.
+    private static IEnumerable<Note> OfPiles(Problem problem, Estimate estimate, ResponseLimits given)
+    {
+        const double Noted = 0.05;
+        FitData data = problem.Design.Data;
+        PointMass[] piles = Array.FindAll(
+            estimate.LocationScale?.Ties.Masses ?? [], mass => (mass.IsLeast || mass.IsGreatest) && mass.Share > Noted);
+
+        // A pile of the response less its offset is at no one value of the response.
+        if (piles is [] || problem.Design.Offset is not null)
+            return [];
+        double[] values = data.ValuesOf(data.Columns.Formula.Response);
+        string least = ArrayTables.Spell(data.Communicator.Min(values.DefaultIfEmpty(double.MaxValue).Min()));
+        string greatest = ArrayTables.Spell(data.Communicator.Max(values.DefaultIfEmpty(double.MinValue).Max()));
+        string low =
+            Array.Exists(piles, pile => pile.IsLeast) ? least : given.LowColumn ?? ArrayTables.Spell(given.Low);
+        string high =
+            Array.Exists(piles, pile => pile.IsGreatest) ? greatest : given.HighColumn ?? ArrayTables.Spell(given.High);
+        return piles.Select(pile => new Note("point-mass", $"{Math.Round(100 * pile.Share)}% of the rows have the "
+            + $"response's {(pile.IsLeast ? "least" : "greatest")} value, {(pile.IsLeast ? least : greatest)}. If it "
+            + $"cannot pass that, give it to --bounds, as in --bounds {low},{high}"));
+    }
+
+    private static IEnumerable<Note> OfColumns(FitData data, ResponseLimits given)
+    {
+        RowLimits limits = given.At(data.Frame.Table);
+        Coded<double> response = data.Frame[data.Columns.Formula.Response];
+        foreach ((string? name, Censoring side) in new[] { (
+            given.LowColumn, Censoring.AtMost), (given.HighColumn, Censoring.AtLeast) })
+        {
+            if (name is null)
+                continue;
+            int[] limited = Array.FindAll(
+                data.Hierarchy.TableRows, row =>
+                    double.IsFinite(side == Censoring.AtMost ? limits[row].Low : limits[row].High));
+            long censored =
+                data.Communicator.Count(limited.Count(row => limits[row].CensoringOf(response[row]) == side));
+            if (censored == 0)
+            {
+                yield return new(
+                    "bound-unmet", $"No response is at its bound {name}, so none is censored there. A bound "
+                    + $"is in the units of {data.Columns.Formula.Response}, and a censored row must equal it.");
+            }
+            else if (censored == data.Communicator.Count(limited.Length))
+            {
+                yield return new(
+                    "bound-only-if-censored", $"Only the censored rows have a bound in {name}. Quantiles are "
+                    + $"biased unless every row has the limit that would have applied to it.");
+            }
+        }
+    }
+
+    private static IEnumerable<Note> OfUndetermined(Problem problem, Estimate[] estimates) =>
+        from estimate in estimates
+        let columns = estimate.Error is null ? null : new UserUnits(problem).Undetermined(estimate, estimate.Error)
+        where columns is [_, ..]
+        select new Note("undetermined", $"At tau {Listing.Number(estimate.Tau!.Value)} the quantile of some rows is "
+            + $"beyond a bound, and the data cannot say how far. So these estimates mean little, and have no errors: "
+            + $"{Listing.Of(columns.Select(column => problem.Design.Columns.FixedNames[column]))}.");
 }

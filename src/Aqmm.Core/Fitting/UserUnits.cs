@@ -58,8 +58,11 @@ internal sealed class UserUnits(Problem problem)
             : Design.Data.DegreesOfFreedom;
         if ((replicateFreedom ?? error.Freedom) is double own)
             degreesOfFreedom = Math.Max(1 / ((1 / degreesOfFreedom) + (1 / own)), 1);
+        int[]? undetermined = Undetermined(estimate, error);
+        error = estimate.Hidden is { } hidden ? error with { Covariance = error.Covariance + hidden } : error;
         return new UncertaintyState
         {
+            Undetermined = undetermined,
             Source = source,
             DegreesOfFreedom = degreesOfFreedom,
             Covariance = Design.ToUser.Sandwich(error.Covariance).Values,
@@ -67,6 +70,17 @@ internal sealed class UserUnits(Problem problem)
             Tests = new JointTests(problem, estimate, error, degreesOfFreedom, robust: source != ErrorSource.Model)
                 .All().Select(test => new TestState(test.Term, test.Rank, test.Statistic, test.PValue)).ToArray(),
         };
+    }
+
+    /// <summary>
+    /// The fixed columns whose coefficients rest more on what the bounds hide than on sampling error.
+    /// </summary>
+    public int[]? Undetermined(Estimate estimate, SamplingError error)
+    {
+        if (estimate.Hidden is null)
+            return null;
+        Matrix hidden = Design.ToUser.Sandwich(estimate.Hidden), seen = Design.ToUser.Sandwich(error.Covariance);
+        return Array.FindAll(problem.FixedColumns, column => hidden[column, column] > seen[column, column]);
     }
 
     public static Matrix Covariance(Estimate estimate, RandomPart part) =>

@@ -80,6 +80,22 @@ internal sealed class Variable : IEquatable<Variable>
         };
     }
 
+    /// <summary>The number that an option names: a function of columns, such as log(lod), or else a column.</summary>
+    public static Variable OfOption(string text)
+    {
+        try
+        {
+            if (text.Contains('(', StringComparison.Ordinal))
+                return Formula.Parse($"{text} ~ 1", null).Response;
+        }
+        catch (AqmmException)
+        {
+            // It is a name such as LOD (ng/ml).
+        }
+
+        return Read(new Source(text, new Scope()), new NameNode(0, text is ['`', .. var name, '`'] ? name : text));
+    }
+
     /// <summary>Reads a linear term's variable, which may have several columns.</summary>
     public static Variable ReadTerm(Source source, Node node)
     {

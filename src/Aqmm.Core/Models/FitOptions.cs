@@ -74,6 +74,15 @@ public sealed record FitOptions
     /// <summary>The greatest value that the response can take, likewise.</summary>
     public double? UpperBound { get; init; }
 
+    /// <summary>
+    /// In place of <see cref="LowerBound"/>, the column that gives each row its own, as a limit of detection does. It
+    /// may be a function of columns, such as <c>log(lod)</c>. Every row needs its limit, censored or not.
+    /// </summary>
+    public string? LowerBoundColumn { get; init; }
+
+    /// <summary>In place of <see cref="UpperBound"/>, the column that gives each row its own, likewise.</summary>
+    public string? UpperBoundColumn { get; init; }
+
     /// <summary>The reference level of factors, by column name. Otherwise it is the first in sorted order.</summary>
     public IReadOnlyDictionary<string, string> References { get; init; } = new Dictionary<string, string>();
 
@@ -104,13 +113,16 @@ public sealed record FitOptions
         Cluster = Cluster,
         SamplingWeights = SamplingWeights,
         Strata = Strata,
+        LimitColumns = Limits.Columns,
         Time = Time,
     };
+
+    internal ResponseLimits Limits => new(LowerBound, UpperBound, LowerBoundColumn, UpperBoundColumn);
 
     internal FitControl Control { get; init; } = FitControl.Default;
 
     internal EstimatorSettings Settings =>
-        new(Method, Quantiles) { Paper = Paper, Control = Control, LowerBound = LowerBound, UpperBound = UpperBound };
+        new(Method, Quantiles) { Paper = Paper, Control = Control, Limits = Limits };
 
     /// <summary>The options that a model was fitted with, as far as they decide its results.</summary>
     internal static FitOptions Of(ModelState state) => new()
@@ -121,6 +133,8 @@ public sealed record FitOptions
         Covariance = state.Covariance,
         LowerBound = state.LowerBound,
         UpperBound = state.UpperBound,
+        LowerBoundColumn = state.LowerBoundColumn,
+        UpperBoundColumn = state.UpperBoundColumn,
         Weights = state.Weights,
         ClusterWeights = state.ClusterWeights,
         Cluster = state.Cluster,

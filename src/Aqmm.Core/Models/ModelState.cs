@@ -37,6 +37,11 @@ internal sealed record ModelState
 
     public double? UpperBound { get; init; }
 
+    /// <summary>The column that gives each row its own limit, in place of that number.</summary>
+    public string? LowerBoundColumn { get; init; }
+
+    public string? UpperBoundColumn { get; init; }
+
     public string? Weights { get; init; }
 
     public string? ClusterWeights { get; init; }
@@ -111,6 +116,8 @@ internal sealed record ModelState
 
     /// <summary>The mean and range of each numeric covariate, by its column's name. Format 1 lacks them.</summary>
     public Dictionary<string, CovariateState>? Covariates { get; init; }
+
+    public Estimation.ResponseLimits Limits() => new(LowerBound, UpperBound, LowerBoundColumn, UpperBoundColumn);
 
     /// <summary>The columns that the fit read besides the formula's.</summary>
     public Design.DataRequest Request() => FitOptions.Of(this).DataRequest;
@@ -206,6 +213,11 @@ internal sealed record UncertaintyState
 
     /// <summary>Of the coefficients of all the model's columns.</summary>
     public required double[] Covariance { get; init; }
+
+    /// <summary>
+    /// The fixed columns that censored data leave open. Their variances are vast, and are not reported.
+    /// </summary>
+    public int[]? Undetermined { get; init; }
 
     /// <summary>The allowance for smoothing bias, which a band adds to <see cref="Covariance"/>.</summary>
     public required double[] SmoothingBias { get; init; }

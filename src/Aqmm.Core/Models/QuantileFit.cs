@@ -119,7 +119,8 @@ public sealed class QuantileFit
             double estimate = fit.Coefficients[i],
                 error = Math.Sqrt(uncertainty?.Covariance[i * (model.Columns.Width + 1)] ?? 0);
             coefficients[i] = Array.IndexOf(model.State.Aliased, i) >= 0 ? new(names[i], null)
-                : uncertainty is null || !(error > 0) ? new(names[i], estimate)
+                : uncertainty is null || !(error > 0)
+                    || uncertainty.Undetermined?.Contains(i) == true ? new(names[i], estimate)
                 : new(names[i], estimate)
                 {
                     StdError = error,

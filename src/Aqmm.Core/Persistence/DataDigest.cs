@@ -112,6 +112,7 @@ internal readonly record struct DataDigest(long Rows, ulong AnyOrder, ulong InOr
         }
 
         columns.AddRange(model.Request().TimeColumns.Select(name => table.Column(name).Numbers()));
+        columns.AddRange(model.Request().LimitColumns.Select(name => table.Column(name).Numbers()));
         return [.. columns, .. model.Request().LabelColumns.Select(name => Hashed(table.Column(name).Labels()))];
     }
 

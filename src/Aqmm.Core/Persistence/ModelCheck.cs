@@ -31,7 +31,9 @@ internal static class ModelCheck
         if (state.Centre is { } centre)
             Check(centre, model);
         Require(double.IsFinite((state.LowerBound ?? 0) + (state.UpperBound ?? 0))
-            && !(state.LowerBound >= state.UpperBound), "bounds");
+            && !(state.LowerBound >= state.UpperBound)
+            && state is not ({ LowerBound: not null, LowerBoundColumn: not null } or { LowerBoundColumn: "" or "." }
+                or { UpperBound: not null, UpperBoundColumn: not null } or { UpperBoundColumn: "" or "." }), "bounds");
         Require(state.Sample is not { } sample
             || (NoNulls(sample.ClusteredOn) && sample.Units > 0 && double.IsFinite(sample.Units)), "sample");
         Require(state.EarlierFormat is null or (>= 1 and < ModelFile.CurrentFormat), "earlierFormat");

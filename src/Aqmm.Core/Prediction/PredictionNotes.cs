@@ -59,7 +59,7 @@ internal sealed class PredictionNotes(FittedModel model, PredictOptions options)
 
         if (_far > 0 && model.State.Response?.Values is var (low, high))
         {
-            bool mayBound = model.Method == FitMethod.Anchored && model.State is { LowerBound: null, UpperBound: null };
+            bool mayBound = model.Method == FitMethod.Anchored && !model.State.Limits().Exist;
             Message? advice = Message.If(mayBound, $" If the response has limits, refit with --bounds.");
             yield return new("far-prediction", $"A prediction is far outside the observed responses in {Rows(_far)}: "
                 + $"the fitted values of {model.Columns.Formula.Response} ran from {Listing.Number(low)} to "

@@ -1,5 +1,6 @@
 using Aqmm.Data;
 using Aqmm.Design;
+using Aqmm.Estimation;
 using Aqmm.Estimation.Families;
 using Aqmm.Formulas;
 using Aqmm.Kernels;
@@ -49,7 +50,7 @@ internal sealed class Predictor
 
     public required PredictionNotes Notes { get; init; }
 
-    private ResponseLimits Bounds => ResponseLimits.Of(Model.State);
+    public required RowLimits Bounds { get; init; }
 
     private CentileScale? Scale => Model.Method == FitMethod.Mean
         ? null
@@ -106,8 +107,12 @@ internal sealed class Predictor
             : null;
         var data = NewRows.Of(model, table, rows, use, notes, history?.Keys, options.Communicator);
         Coded<double>? response = options.Centile ? ResponseOf(model, table, data.Rows) : null;
-        if (response is { } observed)
-            ResponseLimits.Of(model.State).Require(model.Columns.Formula.Response, observed, table, data.Rows);
+        ResponseLimits limits = model.State.Limits();
+        RowLimits bounds = response is { } observed
+            ? limits.Require(model.Columns.Formula.Response, observed, table, data.Rows)
+            : limits.At(table);
+        if (Array.Find(limits.Columns, name => !table.Has(name)) is { } absent)
+            notes.Add("not-clipped", $"Without the column {absent}, the quantiles are not clipped at that bound.");
         if (history is not null
             && OwnHistory.Warning(model, data, options.History!, options.Communicator) is { } warning)
             notes.Add(warning);
@@ -133,6 +138,7 @@ internal sealed class Predictor
             Intervals = readsFits && options.Interval is { } level ? CurveIntervals.Of(model, fits, level) : null,
             Inverse = inverse,
             Response = response,
+            Bounds = bounds,
             Notes = new PredictionNotes(model, options),
         };
     }
@@ -172,7 +178,7 @@ internal sealed class Predictor
         if (centiles is not null)
             Count(rows, centiles);
         foreach (double[] column in results.Columns)
-            Bounds.Clip(column);
+            Bounds.Clip(column, rows);
         Notes.AddCrossed(results.Uncross(Options.Crossing));
         Notes.AddFar(results.Values);
         foreach (double[] column in Inverse is null ? [] : results.Columns)
@@ -193,7 +199,7 @@ internal sealed class Predictor
         {
             population.Write(own, i, results, places[i]);
             if (centiles is not null && Response!.Value[rows[i]] is var response)
-                centiles[rows[i]] = population.Place(own, i, response, Bounds.CensoringOf(response));
+                centiles[rows[i]] = population.Place(own, i, response, Bounds[rows[i]].CensoringOf(response));
         }
     }
 
@@ -279,7 +285,7 @@ internal sealed class Predictor
                 quantiles[fit] = values[fit][i];
             Array.Sort(quantiles);
             double response = Response!.Value[rows[i]];
-            Censoring censoring = Bounds.CensoringOf(response);
+            Censoring censoring = Bounds[rows[i]].CensoringOf(response);
             centiles[rows[i]] = Scale?.Place(response, quantiles, laws?[i] ?? default, censoring)
                 ?? new((response - quantiles[0]) / (Fits[0].Scale * Width(laws?[i] ?? default)), 0);
         }
@@ -297,7 +303,7 @@ internal sealed class Predictor
             centiles[row] = new(sign * centiles[row].Z, sign * centiles[row].Outside);
             missing += double.IsNaN(response) ? 1 : 0;
             outside += Math.Abs(centiles[row].Outside);
-            censored += Bounds.CensoringOf(response) == Censoring.None ? 0 : 1;
+            censored += Bounds[row].CensoringOf(response) == Censoring.None ? 0 : 1;
         }
 
         Notes.AddCentiles(missing, outside, censored);

@@ -32,6 +32,10 @@ internal static class ResultJson
                 Number(json, "lowerBound", model.State.LowerBound);
             if (model.State.UpperBound is not null)
                 Number(json, "upperBound", model.State.UpperBound);
+            if (model.State.LowerBoundColumn is not null)
+                json.WriteString("lowerBoundColumn", model.State.LowerBoundColumn);
+            if (model.State.UpperBoundColumn is not null)
+                json.WriteString("upperBoundColumn", model.State.UpperBoundColumn);
             Strings(json, "clusteredOn", SampleState.GroupingsOf(model));
             if (model.State.Sample is { } sample)
                 Number(json, "independentUnits", sample.Units);

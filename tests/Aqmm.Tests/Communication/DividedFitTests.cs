@@ -14,6 +14,7 @@ public sealed class DividedFitTests : IDisposable
         ["crossed sites"] = ("y ~ x + (1 | id) + (1 | site) + (1 | rater)", new()),
         ["weights"] = ("y ~ s(x, bs=cc, k=6) + (1 | id)", new() { Weights = "w", ClusterWeights = "cw" }),
         ["bounds"] = ("score ~ x + factor(cw) + (1 | id)", new() { LowerBound = 0, Quantiles = [0.3, 0.7] }),
+        ["limits"] = ("pmax(y, cw) ~ x + (1 | id)", new() { LowerBoundColumn = "pmin(cw, age)", Quantiles = [0.6] }),
         ["no clusters"] = ("y ~ poly(x, 2) + ns(age, df=3) + scale(w) + I(x > median(x))", new() { Quantiles = [0.4] }),
         ["clustered errors"] = ("y ~ s(x) + arm", new() { Cluster = "id" }),
         ["few clusters"] = ("y ~ s(x) + s(age) + arm + (1 | site)", new() { Quantiles = [0.25, 0.5, 0.75] }),
@@ -33,6 +34,7 @@ public sealed class DividedFitTests : IDisposable
     [InlineData("crossed sites", 2)]
     [InlineData("weights", 2)]
     [InlineData("bounds", 2)]
+    [InlineData("limits", 3)]
     [InlineData("no clusters", 3)]
     [InlineData("clustered errors", 2)]
     [InlineData("few clusters", 3)]

@@ -55,6 +55,89 @@ public class BoundsTests
         Hidden.Fitted(Hidden.Fit(Formula, new FitOptions { Quantiles = [0.9], LowerBound = -99, UpperBound = 99 })),
         0.01);
 
+    [Theory]
+    [InlineData("y ~ x + w + z + (1 | id)")]
+    [InlineData("y ~ x + w + z")]
+    public void A_bound_that_censors_nothing_leaves_even_an_extreme_quantile_as_it_was(string formula)
+    {
+        Coefficient Slope(double? low) =>
+            Hidden.Fit(formula, new FitOptions { Quantiles = [0.995], LowerBound = low }).Fits[0].Coefficient("z");
+        Assert.Equal((Slope(null).Estimate, Slope(null).StdError), (Slope(-99).Estimate, Slope(-99).StdError));
+        Assert.NotNull(Slope(Hidden["y"].Min()).StdError);
+    }
+
+    [Fact]
+    public void A_limit_for_each_row_undoes_the_bias_of_a_changing_assay()
+    {
+        Sample seen = Assayed();
+        var options = new FitOptions { LowerBoundColumn = "lod" };
+        QuantileModel model = seen.Fit(Formula, options);
+        Coefficient slope = model.Fits[0].Coefficient("z");
+        Assert.Equal(1, slope.Estimate!.Value, 3 * slope.StdError!.Value);
+        Assert.InRange(seen.Fit(Formula, 0.5).Fits[0].Coefficient("z").Estimate!.Value, 0, 0.85);
+
+        using var folder = new ScratchFolder();
+        model.Save(folder["model"]);
+        model = QuantileModel.Load(folder["model"]);
+        Predictions hidden = model.Predict(Hidden.Table);
+        Assert.Contains(hidden.Notes, note => note.Says("not clipped"));
+        Assert.Equal(hidden.Fits[0].Values.Zip(seen["lod"], Math.Max), model.Predict(seen.Table).Fits[0].Values);
+        Assert.Throws<AqmmException>(() => model.Predict(Hidden.Table, new PredictOptions { Centile = true }));
+        double again = model.Bootstrap(seen.Table, new() { Replicates = 15 }).Fits[0].Coefficient("z").StdError!.Value;
+        Assert.InRange(again / slope.StdError.Value, 0.5, 2);
+    }
+
+    [Fact]
+    public void A_column_of_one_value_is_that_bound_whatever_its_last_digits()
+    {
+        Sample seen = Clipped(Math.Log(2), 99).With("lod", _ => 2);
+        double[] Fitted(FitOptions options) =>
+            [.. seen.Fit(Formula, options).Fits[0].Coefficients.Select(own => own.Estimate!.Value)];
+        double[] exact = Fitted(new() { LowerBound = Math.Log(2) });
+        Assert.Equal(exact, Fitted(new() { LowerBoundColumn = "log(lod)" }));
+        Close.All(exact, Fitted(new() { LowerBound = 0.6931472 }), 1e-4);
+    }
+
+    [Fact]
+    public void Limits_that_are_missing_or_known_only_where_they_bind_are_pointed_out()
+    {
+        Sample seen = Assayed();
+        Sample Only(double otherwise) =>
+            seen.With("lod", row => seen["y"][row] == seen["lod"][row] ? seen["lod"][row] : otherwise);
+        var options = new FitOptions { LowerBoundColumn = "lod" };
+        Assert.Contains(
+            "Every row needs", Assert.Throws<AqmmException>(() => Only(double.NaN).Fit(Formula, options)).Message);
+        Assert.Contains(
+            Only(double.NegativeInfinity).Fit(Formula, options).Notes, note => note.Says("Only the censored"));
+    }
+
+    [Theory]
+    [InlineData("y ~ z + factor(g)", 1.5)]
+    [InlineData("y ~ z + factor(g) + (1 | id)", 30)]
+    public void A_level_whose_quantile_is_beyond_the_bound_has_no_error(string formula, double drop)
+    {
+        Sample seen = Rows.With("g", row => row % 3).With("z", row => Rows["z"][row] / 99);
+        seen = seen.With("y", row => Math.Max(Rows["y"][row] - (row % 3 == 2 ? drop : -3), 0));
+        QuantileModel model = seen.Fit(formula, new FitOptions { Quantiles = [0.2], LowerBound = 0 });
+        Assert.Equal([true, true, true, false], model.Fits[0].Coefficients.Select(own => own.StdError is not null));
+        Assert.Contains(model.Notes, note => note.Says("no errors: factor(g)2"));
+        IReadOnlyList<ContrastRow> differences = model.Contrast(new() { Vary = Setting.Parse("g") }).Rows;
+        Assert.True(differences[0].StdError < 0.3 && differences[1].StdError > 10);
+    }
+
+    [Fact]
+    public void The_bounds_that_a_note_advises_work_as_they_stand()
+    {
+        using var folder = new ScratchFolder();
+        Sample seen = Clipped(-1 / 3.0, Math.E);
+        File.WriteAllLines(
+            folder["d.csv"], ["z,y", .. seen["z"].Zip(seen["y"], (z, y) => FormattableString.Invariant($"{z},{y}"))]);
+        string[] fit = ["fit", folder["d.csv"], "--formula", "y ~ z"];
+        string advice = ToolRun.Passing(fit).Error.Split("as in --bounds ")[1].Split('\n')[0].Trim();
+        Assert.Equal(FormattableString.Invariant($"{-1 / 3.0},{Math.E}"), advice);
+        Assert.DoesNotContain("bound", ToolRun.Passing([.. fit, "--bounds", advice]).Error);
+    }
+
     [Fact]
     public void A_quantile_that_is_at_the_bound_for_nearly_all_rows_has_no_errors()
     {
@@ -123,10 +206,18 @@ public class BoundsTests
     {
         using var folder = new ScratchFolder();
         Sample seen = Clipped(0, 2);
-        File.WriteAllLines(folder["d.csv"], ["z,y", .. seen["z"].Zip(seen["y"], (z, y) => FormattableString.Invariant($"{z},{y}"))]);
+        File.WriteAllLines(
+            folder["d.csv"], ["z,y", .. seen["z"].Zip(seen["y"], (z, y) => FormattableString.Invariant($"{z},{y}"))]);
         ToolRun Fit(string bounds) => ToolRun.Of(["fit", folder["d.csv"], "--formula", "y ~ z", "--bounds", bounds]);
         ToolRun run = Fit(infinite);
         Assert.Equal((0, Fit(empty).Output), (run.Status, run.Output));
+    }
+
+    // The limit is highest where z is lowest, so ignoring it flattens the slope.
+    private static Sample Assayed()
+    {
+        Sample limited = Hidden.With("lod", row => row % 4 > 0 && Rows["z"][row] < Rows["z"].Average() ? 0.8 : -1);
+        return limited.With("y", row => Math.Max(Hidden["y"][row], limited["lod"][row]));
     }
 
     private static Sample Clipped(double low, double high) =>

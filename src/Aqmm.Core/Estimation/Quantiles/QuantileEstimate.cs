@@ -49,6 +49,7 @@ internal static class QuantileEstimate
             PnrAdjusted = describes ? ShareBelow(quantile) : null,
             PredictiveShift = calibrates ? PredictiveShift(quantile) : null,
             Variances = new FittedVariances(null, quantile.Departure?.Working.Penalty.Covariances),
+            Hidden = describes ? HiddenDirections.Of(quantile, coefficients) : null,
             NoErrorsReason = quantile.IsAtBound ? AtBound : null,
         };
         return mass is null ? estimate : Flatten(estimate with { TiedShare = mass.Share }, anchor, mass);

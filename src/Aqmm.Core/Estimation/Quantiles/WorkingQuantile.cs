@@ -67,7 +67,10 @@ internal sealed class WorkingQuantile : IDisposable
         using RowVector informative =
             bounds.Informative(problem.Rows, errors.Cavity, anchor.Model.Sites.InverseScale, ranks, tau);
         RowSet rows = anchor.Design.Rows.Times(informative);
-        if (rows.TotalWeight * Math.Min(tau, 1 - tau) >= LeastRows * Math.Max(problem.FixedColumns.Length, 1))
+
+        // Where most rows remain, it is not the bounds that make them few.
+        if (rows.TotalWeight * Math.Min(tau, 1 - tau) >= LeastRows * Math.Max(problem.FixedColumns.Length, 1)
+            || 2 * rows.TotalWeight > anchor.Design.Rows.TotalWeight)
             return QuantileDesign.Of(problem, rows, anchor.Design.Precisions).Stretched(anchor.Design.Columns.Extras);
         rows.Dispose();
         return null;

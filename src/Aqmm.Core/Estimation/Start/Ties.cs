@@ -45,10 +45,8 @@ internal sealed record Ties(PointMass[] Masses)
 
     public static Ties Of(Problem problem, Bounds? bounds)
     {
-        bool IsCensored(PointMass mass) => bounds is not null
-            && (mass.Value < bounds.Low + PointMass.Margin || mass.Value > bounds.High - PointMass.Margin);
         double[] shares = [0.005, 0.25, 0.5, 0.75, 0.995];
         return new([.. shares.Select(share => PointMass.At(problem, share)).OfType<PointMass>().Distinct()
-            .Where(mass => !IsCensored(mass))]);
+            .Where(mass => bounds?.Censors(problem, mass.Value) != true)]);
     }
 }

@@ -1,5 +1,6 @@
 using Aqmm.Data;
 using Aqmm.Design;
+using Aqmm.Estimation;
 using Aqmm.Estimation.Families;
 using Aqmm.Formulas;
 using Aqmm.Models;
@@ -27,7 +28,7 @@ internal sealed record HistoryRows(
     NewRows Data,
     LocationScaleChunk[] Chunks,
     Coded<double> Response,
-    ResponseLimits Bounds)
+    RowLimits Bounds)
 {
     public int Count => Data.Rows.Length;
 
@@ -48,8 +49,7 @@ internal sealed record HistoryRows(
                 + $"values.");
         if (model.State.Weights is { } weights && table.Has(weights))
             notes.Add("weights-ignored", $"Each row counts once, whatever its {weights}.");
-        var bounds = ResponseLimits.Of(model.State);
-        bounds.Require(formula.Response, response, table, rows);
+        RowLimits bounds = model.State.Limits().Require(formula.Response, response, table, rows);
         string[][] keys = [.. groupings.Select((grouping, term) =>
             LevelIndex.Union(model.State.Groups[term], rows.Select(row => grouping.Keys[grouping.Rows.PartOf[row]])))];
         var data = NewRows.Of(model, table, rows, RowUse.OwnOrPopulation, notes, keys);
@@ -80,7 +80,8 @@ internal sealed record HistoryRows(
         }
 
         double response = Response[Data.Rows[row]];
-        return new(response - chunk.Location[i], chunk.LogSpread[i], Bounds.CensoringOf(response), [.. own], [.. z]);
+        return new(response - chunk.Location[i], chunk.LogSpread[i], Bounds[Data.Rows[row]].CensoringOf(
+            response), [.. own], [.. z]);
     }
 
     // The model's effects of a known cluster may hold these very rows, which would then count twice.

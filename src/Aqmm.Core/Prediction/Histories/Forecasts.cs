@@ -84,7 +84,7 @@ internal sealed record Forecasts(NormalMixture?[] OfRows)
         if (past.Rows.Length < all.Length)
             notes.Add(
                 "dropped-rows", $"Left out {Listing.Count(all.Length - past.Rows.Length, "row")} with missing values.");
-        ResponseLimits.Of(model.State).Require(model.Columns.Formula.Response, response, table, past.Rows);
+        model.State.Limits().Require(model.Columns.Formula.Response, response, table, past.Rows);
         NewRows data = NewRows.Of(model, table, past.Rows, RowUse.Population, notes);
         return (past, ObservedScores.Of(model, data.Frame, response, past.Rows, workers));
     }

@@ -1,5 +1,6 @@
 using Aqmm.Data;
 using Aqmm.Design;
+using Aqmm.Estimation;
 using Aqmm.Estimation.Families;
 using Aqmm.Kernels;
 using Aqmm.Models;
@@ -16,7 +17,7 @@ internal sealed record ObservedScores(double[] Scores, Censoring[] Censoring)
         FittedModel model, ModelFrame frame, Coded<double> response, int[] rows, Workers workers)
     {
         PopulationDistribution population = PopulationDistribution.Of(model)!;
-        var bounds = ResponseLimits.Of(model.State);
+        RowLimits bounds = model.State.Limits().At(frame.Table);
         var observed = new ObservedScores(new double[rows.Length], new Censoring[rows.Length]);
         workers.For((rows.Length + Predictor.ChunkRows - 1) / Predictor.ChunkRows, chunk =>
         {
@@ -26,7 +27,8 @@ internal sealed record ObservedScores(double[] Scores, Censoring[] Censoring)
             {
                 double value = response[rows[start + i]];
                 observed.Scores[start + i] = Math.Clamp(own.Score(i, value), -Farthest, Farthest);
-                observed.Censoring[start + i] = population.CensoringOf(value, bounds.CensoringOf(value));
+                observed.Censoring[start + i] =
+                    population.CensoringOf(value, bounds[rows[start + i]].CensoringOf(value));
             }
         });
         return observed;

@@ -41,10 +41,10 @@ internal sealed class Summary(FittedModel model)
             facts.Add(new("Units", [$"{column} is in {counted}"]));
         }
 
-        if (state.LowerBound is { } low)
-            facts.Add(new("Bound", [$"at least {Listing.Number(low)}; rows there are censored"]));
-        if (state.UpperBound is { } high)
-            facts.Add(new("Bound", [$"at most {Listing.Number(high)}; rows there are censored"]));
+        if ((state.LowerBound is { } least ? Listing.Number(least) : state.LowerBoundColumn) is { } low)
+            facts.Add(new("Bound", [$"at least {low}; rows there are censored"]));
+        if ((state.UpperBound is { } most ? Listing.Number(most) : state.UpperBoundColumn) is { } high)
+            facts.Add(new("Bound", [$"at most {high}; rows there are censored"]));
         facts.AddRange(ChosenScales.Describe(model).Select(text => new SummaryRow("Smooth", [text])));
         if (state.Centre is not null)
             facts.Add(new("Spread", [DescribeSpread()]));

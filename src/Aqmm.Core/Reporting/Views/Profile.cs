@@ -57,14 +57,14 @@ internal sealed record Profile(ModelView View, Covariate? Focus, Grid Held, Curv
             return [];
         IReadOnlyList<double>[] own = Level == CurveLevel.Population ? data.Population : data.Fitted;
         IReadOnlyList<PredictedQuantile> curves = Curves(Focus?.At(rows) ?? []).Fits;
-        var bounds = ResponseLimits.Of(View.Model.State);
-        double[] moved = [.. rows.Select((row, i) => bounds.CensoringOf(data.Response[row]) != Censoring.None
+        RowLimits bounds = View.Model.State.Limits().At(data.Table);
+        double[] moved = [.. rows.Select((row, i) => bounds[row].CensoringOf(data.Response[row]) != Censoring.None
             ? data.Response[row]
             : Carry(
                 data.Response[row],
                 [.. own.Select(fitted => fitted[row]).Order()],
                 [.. curves.Select(curve => curve.Values[Focus is null ? 0 : i]).Order()]))];
-        bounds.Clip(moved);
+        bounds.Clip(moved, rows);
         return moved;
     }
 

@@ -15,7 +15,9 @@ public sealed class DeviceFitTests : IDisposable
         ["mean"] = ("y ~ s(x, k=5) + arm + (1 | id)", new() { Method = FitMethod.Mean }),
         ["nested"] = ("y ~ x + arm + (1 | site/id)", new() { Weights = "w" }),
         ["crossed"] = ("y ~ x + (1 | id) + (1 | site) + (1 | rater)", new() { ClusterWeights = "cw" }),
-        ["bounds"] = ("score ~ x + factor(cw) + (1 | id)", new() { LowerBound = 0, Quantiles = [0.3, 0.7] }),
+        ["bounds"] = (
+            "pmax(score, cw - 2) ~ x + factor(cw) + (1 | id)",
+            new() { LowerBoundColumn = "pmax(cw - 2, 0)", Quantiles = [0.3, 0.7] }),
         ["no clusters"] = ("y ~ s(x, bs=mpi, k=4) + age", new() { Quantiles = [0.4] }),
         ["survey"] = ("y ~ x + age", new() { Cluster = "id", SamplingWeights = "cw", Strata = "site" }),
         ["surface"] = ("y ~ te(x, age, k=3) + (1 | id)", new()),
