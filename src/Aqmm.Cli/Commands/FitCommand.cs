@@ -34,7 +34,7 @@ internal sealed partial class FitCommand : ModelCommand
 
     /// <summary>The only columns that a fit reads, or null for all.</summary>
     public static string[]? ColumnsOf(Formula formula, Design.DataRequest request) =>
-        formula.ColumnsToRead is { } own ? [.. own, .. request.Columns, .. request.TimeColumns] : null;
+        formula.ColumnsToRead is { } own ? [.. own, .. request.Columns] : null;
 
     protected override int Run() => RunOnRanks(Run);
 

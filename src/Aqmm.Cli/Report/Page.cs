@@ -32,6 +32,7 @@ internal sealed class Page(TextWriter html, ObservedData data)
             ("Smooths", [.. new SmoothFigures(data, pens).All()]),
             ("Coefficients", [.. CoefficientFigures.All(data.Model)]),
             ("Spread", [.. new SpreadFigures(data).All()]),
+            ("Time", [.. CorrelationFigure.All(data.Model.State)]),
             ("Clusters", [.. new ClusterFigures(data, pens).Trajectories(clusters)]),
             ("Calibration", [.. new CalibrationFigures(data, pens).All()]),
         ];

@@ -75,7 +75,7 @@ public sealed partial class QuantileModel
     {
         ArgumentNullException.ThrowIfNull(formula);
         ArgumentNullException.ThrowIfNull(data);
-        var parsed = Formulas.Formula.Parse(formula).Bind(data, options?.DataRequest.Columns ?? []);
+        var parsed = Formulas.Formula.Parse(formula).Bind(data, options?.DataRequest.Reserved ?? []);
         data = Partitioner.ByUnit(parsed, data, (options ?? new()).DataRequest, null);
         return new(ModelFitter.Fit(parsed, data, options ?? new(), progress, cancellationToken));
     }

@@ -19,7 +19,7 @@ internal sealed record ChosenRows(
     public static ChosenRows Of(
         Formula formula, Table table, DataRequest request, ModelColumns? known, List<Note> notes)
     {
-        formula = formula.Bind(table, request.Columns);
+        formula = formula.Bind(table, request.Reserved);
         BasisKinds.Check(formula);
         notes.AddRange(formula.Source.Scope.Notes);
         Variable[] predictors =

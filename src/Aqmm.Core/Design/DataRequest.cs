@@ -32,7 +32,10 @@ internal sealed record DataRequest(
 
     public string[] TimeColumns => Time is null ? [] : [Time];
 
-    public string[] Columns => [.. WeightColumns, .. LimitColumns, .. LabelColumns];
+    /// <summary>Those that a dot in the formula leaves out. The time is often a covariate too.</summary>
+    public string[] Reserved => [.. WeightColumns, .. LimitColumns, .. LabelColumns];
+
+    public string[] Columns => [.. Reserved, .. TimeColumns];
 
     /// <summary>The columns of a:b. A name in backticks is one column, whatever it holds.</summary>
     public static string[] ColumnsIn(string? names) => names switch

@@ -73,6 +73,29 @@ internal sealed record Series(int Grouping, double[] Times, int[] Order, int[] S
         Array.TrueForAll(hierarchy.Groupings, outer =>
             ReferenceEquals(outer, inner) || inner.Rows.Within(outer.Rows) is not null));
 
+    /// <summary>
+    /// Marks the rows of some ordered series that repeat an earlier row's time and value. Such a copy says nothing new,
+    /// and its likelihood would have no bound.
+    /// </summary>
+    public static bool[] Copies(int[] starts, double[] times, double[] values)
+    {
+        var copies = new bool[times.Length];
+        HashSet<double> tied = [];
+        for (int series = 0; series + 1 < starts.Length; series++)
+        {
+            for (int row = starts[series] + 1; row < starts[series + 1]; row++)
+            {
+                if (times[row] > times[row - 1])
+                    continue;
+                if (row == starts[series] + 1 || times[row] > times[row - 2])
+                    tied = [values[row - 1]];
+                copies[row] = !tied.Add(values[row]);
+            }
+        }
+
+        return copies;
+    }
+
     public ReadOnlySpan<int> RowsOf(int series) => Order.AsSpan(Starts[series]..Starts[series + 1]);
 
     /// <summary>The time from a series' first row to its last.</summary>

@@ -33,7 +33,7 @@ internal sealed record Outcome(int Index, Column Column, ColumnDigest Digest)
         if (Digest.Distinct < 2)
             throw Digest.Distinct == 0 ? new AqmmException($"It is empty.") : new AqmmException($"It is constant.");
         Table table = scan.Shared.With(Column);
-        Formula formula = scan.Formula.Bind(table, options.DataRequest.Columns);
+        Formula formula = scan.Formula.Bind(table, options.DataRequest.Reserved);
         List<Note> notes = [.. table.CodedNotes];
         ModelDesign design =
             shared?.For(formula, table, notes) ?? ModelFitter.Design(formula, table, options, workers, notes);

@@ -21,7 +21,7 @@ internal static class ModelFitter
         CancellationToken cancellationToken)
     {
         Validate(options);
-        formula = formula.Bind(table, options.DataRequest.Columns);
+        formula = formula.Bind(table, options.DataRequest.Reserved);
         using Workers workers = StartWorkers(options.Threads, cancellationToken);
         List<Note> notes = [.. table.CodedNotes];
         progress?.Report(new WorkProgress("Building the design", 0, 1));

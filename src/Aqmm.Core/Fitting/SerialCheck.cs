@@ -50,8 +50,9 @@ internal sealed record SerialCheck(string Column, double Correlation)
     }
 
     public Note Note() => new("serial-correlation", $"Within a cluster, residuals that are near in {Column} are "
-        + $"alike: neighbours correlate by about {Figures.Fixed(Correlation, 1)} more than other pairs. Trends can then be "
-        + $"false, and outer quantiles too narrow. If {Column} is the time, refit with --time {Column}.");
+        + $"alike: neighbours correlate by about {Figures.Fixed(Correlation, 1)} more than other pairs. "
+        + $"Trends can then be false, and outer quantiles too narrow. If {Column} is the time, "
+        + $"refit with --time {Column}.");
 
     // The first rows of some clusters, which are chosen by their labels.
     private static (int[] Rows, Partition Clusters) Sample(Grouping grouping, long allRows)

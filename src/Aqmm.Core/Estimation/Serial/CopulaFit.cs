@@ -1,5 +1,6 @@
 using System.Runtime.Intrinsics;
 using Aqmm.Algebra;
+using Aqmm.Design;
 using Aqmm.Estimation.Families;
 using Aqmm.Kernels;
 
@@ -29,11 +30,14 @@ internal sealed record ScoreSeries(
 internal sealed record CopulaFit(double[] Knots, double[] Parameters)
 {
     private const int Pieces = 6, FirstSpeed = 4, MostSteps = 40;
-    private const double Difference = 1e-5, LongestStep = 1.5, Tolerance = 0.2;
+    private const double Difference = 1e-3, LongestStep = 1.5, Tolerance = 0.2;
 
     // Normal priors, which only settle what the data leave open: on each parameter, and on a change in the clock's
     // speed.
     private const double PriorVariance = 16, SpeedChangeVariance = 1;
+
+    /// <summary>For each row, whether it was taken for a gross error, or is a copy of the row before it.</summary>
+    public bool[] LeftOut { get; private init; } = [];
 
     public Copula Copula => CopulaAt(Parameters);
 
@@ -43,9 +47,9 @@ internal sealed record CopulaFit(double[] Knots, double[] Parameters)
     /// </summary>
     public static CopulaFit Of(ScoreSeries data, CopulaFit? start = null)
     {
-        start ??= Start(data).Search(data, null, Forecaster.DegreesOfFreedom);
+        bool[] errors = Series.Copies(data.Starts, data.Times, data.Scores);
+        start ??= Start(data).Search(data, errors, Forecaster.DegreesOfFreedom);
         var forecaster = new Forecaster(start.Copula);
-        var errors = new bool[data.Times.Length];
         for (int series = 0; series < data.Count; series++)
         {
             forecaster.Restart();
@@ -55,7 +59,7 @@ internal sealed record CopulaFit(double[] Knots, double[] Parameters)
                 errors[data.Starts[series] + place] = true;
         }
 
-        return start.Search(data, errors, double.PositiveInfinity);
+        return start.Search(data, errors, double.PositiveInfinity) with { LeftOut = errors };
     }
 
     // The clock starts even, at the best of speeds from one that suits all the times to one that suits a few rows.

@@ -8,7 +8,7 @@ namespace Aqmm.Estimation.Serial;
 internal sealed record Correlation(double Lasting, double Rough, double RoughRate, double Smooth, double SmoothRate)
 {
     /// <summary>The least share of a row's variance that is its own. It keeps tied times from being singular.</summary>
-    public const double LeastNugget = 1e-4;
+    public const double LeastNugget = 1e-6;
 
     public double Nugget() => 1 - Lasting - Rough - Smooth;
 

@@ -15,7 +15,11 @@ namespace Aqmm.Estimation.Serial;
 internal sealed record CorrelationFit(ResidualSeries Data, double Gap, double Reach, double[] Parameters)
 {
     private const int MostSteps = 25;
-    private const double Difference = 0.04, LongestStep = 0.7, Tolerance = 0.2, LeastCurvature = 0.5;
+    private const double LongestStep = 0.7, Tolerance = 0.2, LeastCurvature = 0.5;
+
+    // Differences are taken over this much of a parameter, or less where the deviance would bend by more than the
+    // second.
+    private const double Difference = 0.04, MostBend = 16;
 
     // Weak priors, as deviances. They give what the data cannot tell apart to the lasting effects, and to rough errors.
     private const double LastingPrice = 2, SmoothPrice = 4, LogRangeVariance = 16;
@@ -27,6 +31,8 @@ internal sealed record CorrelationFit(ResidualSeries Data, double Gap, double Re
 
     // The inverse of the deviance's Hessian times the gradient of log sigma.
     private double[] ScaleDirection { get; init; } = [];
+
+    private double[] Differences { get; init; } = [Difference, Difference, Difference];
 
     /// <summary>A null start stands for independent errors.</summary>
     public static CorrelationFit Of(ResidualSeries data, CorrelationFit? start)
@@ -44,7 +50,8 @@ internal sealed record CorrelationFit(ResidualSeries Data, double Gap, double Re
     public double[] ScaleInfluences()
     {
         using var likelihood = new CorrelationLikelihood(Data);
-        double length = Difference / Math.Max(ScaleDirection.Max(Math.Abs), 1e-100);
+        double length =
+            1 / Math.Max(ScaleDirection.Zip(Differences, (own, step) => Math.Abs(own) / step).Max(), 1e-100);
         double[] At(double distance)
         {
             likelihood.Deviance(CorrelationAt(Moved(Parameters, distance, ScaleDirection)));
@@ -107,11 +114,12 @@ internal sealed record CorrelationFit(ResidualSeries Data, double Gap, double Re
 
     private CorrelationFit Search(CorrelationLikelihood likelihood, double logScale)
     {
-        (double[] parameters, double[] direction) = (Parameters, new double[Parameters.Length]);
+        double[] parameters = Parameters, direction = new double[Parameters.Length], differences = [.. Differences];
         (double Deviance, double LogScale) here = Objective(likelihood, parameters);
         for (int iteration = 0; iteration < MostSteps && double.IsFinite(here.Deviance); iteration++)
         {
-            (double[] gradient, double[] ofScale, Matrix hessian) = Derivatives(likelihood, parameters, here.Deviance);
+            (double[] gradient, double[] ofScale, Matrix hessian) =
+                Derivatives(likelihood, parameters, here.Deviance, differences);
             if (!double.IsFinite(hessian.Values.Sum()))
                 break;
             Matrix inverse = hessian.MapEigenvalues((value, _) => 1 / Math.Max(Math.Abs(value), LeastCurvature));
@@ -132,29 +140,41 @@ internal sealed record CorrelationFit(ResidualSeries Data, double Gap, double Re
         return this with
         {
             Parameters = parameters,
+            Differences = differences,
             ScaleDirection = direction,
             ScaleChange = Math.Exp(here.LogScale - logScale),
         };
     }
 
+    // It shortens the differences in place.
     private (double[] Gradient, double[] OfScale, Matrix Hessian) Derivatives(
-        CorrelationLikelihood likelihood, double[] parameters, double deviance)
+        CorrelationLikelihood likelihood, double[] parameters, double deviance, double[] differences)
     {
         int count = parameters.Length;
         (double Deviance, double LogScale) At(int k, double sign, int other = -1) => Objective(
-            likelihood, [.. parameters.Select((own, l) => l == k || l == other ? own + (sign * Difference) : own)]);
+            likelihood, [.. parameters.Select((own, l) => l == k || l == other ? own + (sign * differences[l]) : own)]);
 
         double[] gradient = new double[count], ofScale = new double[count], above = new double[count];
         var hessian = new Matrix(count, count);
         for (int k = 0; k < count; k++)
         {
             ((above[k], double wider), (double below, double narrower)) = (At(k, 1), At(k, -1));
-            (gradient[k], ofScale[k]) = ((above[k] - below) / (2 * Difference), (wider - narrower) / (2 * Difference));
-            hessian[k, k] = above[k] + below - (2 * deviance);
+            double bend = above[k] + below - (2 * deviance), step = differences[k];
+            if (Math.Abs(bend) > MostBend && step > Correlation.LeastNugget)
+            {
+                differences[k--] /= 4;
+                continue;
+            }
+
+            (gradient[k], ofScale[k]) = ((above[k] - below) / (2 * step), (wider - narrower) / (2 * step));
+            hessian[k, k] = bend / (step * step);
             for (int l = 0; l < k; l++)
-                hessian[k, l] = hessian[l, k] = At(k, 1, l).Deviance - above[k] - above[l] + deviance;
+            {
+                hessian[k, l] = hessian[l, k] =
+                    (At(k, 1, l).Deviance - above[k] - above[l] + deviance) / (step * differences[l]);
+            }
         }
 
-        return (gradient, ofScale, 1 / (Difference * Difference) * hessian);
+        return (gradient, ofScale, hessian);
     }
 }

@@ -35,7 +35,9 @@ internal sealed record ResidualSeries(
         Hierarchy hierarchy = design.Data.Hierarchy;
         double[] copies = sample.Gather(row => weights.Rows?[row] is 0 ? 0
             : weights.Clusters?[hierarchy.Factors[0].Rows.PartOf[row] - hierarchy.FirstCluster] ?? 1);
-        int[] kept = Array.FindAll(Partition.Sequence(copies.Length), row => copies[row] > 0);
+        double[] responses = sample.Gather(response);
+        bool[] repeated = Series.Copies(sample.Starts, sample.Times, responses);
+        int[] kept = Array.FindAll(Partition.Sequence(copies.Length), row => copies[row] > 0 && !repeated[row]);
         double[] Column(Converter<int, double> ofRow) => Partition.Take(sample.Gather(ofRow), kept);
 
         double[] inverse = Column(inverseScale);
@@ -44,7 +46,7 @@ internal sealed record ResidualSeries(
         [
             .. Enumerable.Range(0, term.Size).Select(k => Column(row =>
                 factor == 0 ? design.Rows.Effect(row, k) : design.Rows.SparseSlots[firstSlot + k].Values[row])),
-            Column(response),
+            Partition.Take(responses, kept),
         ];
         Array.ForEach(columns, column => Simd.Multiply(column, inverse));
         int[] starts =

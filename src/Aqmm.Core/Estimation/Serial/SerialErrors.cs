@@ -17,7 +17,8 @@ namespace Aqmm.Estimation.Serial;
 /// <param name="Precision">Under it.</param>
 internal sealed record SerialErrors(SeriesSample Sample, CorrelationFit Fit, SerialPrecision Precision)
 {
-    // In the estimate of the correlation, no residual counts as more than so many sigma.
+    // In the estimate of the correlation, a residual beyond so many sigma counts for ever less, and at twice that for
+    // nothing.
     private const double Clip = 4;
 
     /// <summary>The design effect of a sum of a series' errors. No score of theirs has a greater one.</summary>
@@ -59,8 +60,8 @@ internal sealed record SerialErrors(SeriesSample Sample, CorrelationFit Fit, Ser
     public Sites Even(Sites sites, ScaleModel scale, RemlFit location)
     {
         RowSet rows = Precision.Problem.Rows;
-        using RowVector fitted =
-            rows.Fitted(location.Coefficients), inverse = Inverse(Precision.Problem, scale, location);
+        using RowVector fitted = rows.Fitted(location.Coefficients);
+        using RowVector inverse = Inverse(Precision.Problem, scale, location);
         using RowVector weights = sites.Weights, weighted = sites.WeightedMeans;
         (RowVector even, RowVector means) = Precision.Even(weights, weighted, fitted, inverse);
         return new(even, means, sites.InverseScale) { Serial = this };
@@ -86,8 +87,8 @@ internal sealed record SerialErrors(SeriesSample Sample, CorrelationFit Fit, Ser
         }
 
         VarianceTerm term = problem.Terms[problem.Design.TermOfFactor[problem.Design.Data.Series!.Grouping]];
-        double[] own =
-            Read(rows.Fitted(coefficients.Of([term]))), residuals = Read(rows.Residuals(model.Response, coefficients));
+        double[] own = Read(rows.Fitted(coefficients.Of([term])));
+        double[] residuals = Read(rows.Residuals(model.Response, coefficients));
         double[] inverse = Read(Inverse(problem, model.Scale, model.Location));
         if (model.Bounds is { } bounds)
         {
@@ -97,11 +98,11 @@ internal sealed record SerialErrors(SeriesSample Sample, CorrelationFit Fit, Ser
                 residuals[row] = scores[row] / weights[row];
         }
 
-        double reach = Clip * Math.Exp(model.Scale.Intercept);
-        return ResidualSeries.Of(
-            problem, sample, row =>
-                own[row] + Math.Min(Math.Max(residuals[row], -reach / inverse[row]), reach / inverse[row]),
-            row => inverse[row]);
+        double Bounded(int row) => Math.CopySign(1, residuals[row]) * Math.Clamp(
+            (2 * Clip * Math.Exp(model.Scale.Intercept) / inverse[row]) - Math.Abs(
+                residuals[row]), 0, Math.Abs(residuals[row]));
+
+        return ResidualSeries.Of(problem, sample, row => own[row] + Bounded(row), row => inverse[row]);
     }
 }
 

@@ -42,7 +42,7 @@ internal sealed class Comparer(
     public ModelComparison Run(Formula[] formulas, Table table)
     {
         Validate(formulas, options);
-        formulas = Array.ConvertAll(formulas, formula => formula.Bind(table, options.Fit.DataRequest.Columns));
+        formulas = Array.ConvertAll(formulas, formula => formula.Bind(table, options.Fit.DataRequest.Reserved));
         _notes.AddRange(table.CodedNotes);
         CommonRows data = CommonRows.Find(formulas, table, options.Fit, _notes);
         Grouping? clusters =
