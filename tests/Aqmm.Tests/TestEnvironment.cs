@@ -3,6 +3,8 @@ namespace Aqmm.Tests;
 /// <summary>What the tests know about the checkout and the machine.</summary>
 internal static class TestEnvironment
 {
+    private static readonly Lock Gate = new();
+
     public static string Root { get; } = FindRoot();
 
     /// <summary>Skips the test where something optional is absent, except in CI, which must have everything.</summary>
@@ -10,6 +12,14 @@ internal static class TestEnvironment
     {
         if (Environment.GetEnvironmentVariable("CI") == "true")
             Assert.True(present, $"{what} is required when CI=true.");
+
+        // CI first runs as a newcomer would, and then runs what is listed here with everything installed.
+        if (!present && Environment.GetEnvironmentVariable("AQMM_SKIPPED_TESTS") is { } list)
+        {
+            lock (Gate)
+                File.AppendAllLines(list, [TestContext.Current.TestCase!.UniqueID]);
+        }
+
         Assert.SkipUnless(present, $"{what} is not installed.");
     }
 
