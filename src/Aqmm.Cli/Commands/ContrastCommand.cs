@@ -13,6 +13,8 @@ internal sealed class ContrastCommand : QuestionCommand
     {
         AddModelArgument();
         AddContrastOptions();
+        AddOption("--level", "0|population", "The typical cluster, which is the default, or all clusters together.");
+        AddOption("--tau", "LIST", "With --level population, any quantiles. The default is the fitted ones.");
         AddOption("--interval", "LEVEL", "The confidence level of the intervals and bands. The default is 0.95.");
         AddOption("--out", "CSV", "Write to this file and not to standard output.");
     }
@@ -36,7 +38,7 @@ internal sealed class ContrastCommand : QuestionCommand
     protected override int Run()
     {
         string saved = Required("MODEL");
-        ContrastOptions options = ReadContrastOptions(Number("--interval"));
+        ContrastOptions options = ReadContrastOptions(Number("--interval")) with { Quantiles = Numbers("--tau") };
         Destinations.Check([TablePath()], saved);
         ContrastTable table = LoadModel(saved).Contrast(options, Cancellation);
         ToCsv(table, table.Rows).Write(TablePath(), Terminal, threads: 1, Cancellation);

@@ -33,7 +33,7 @@ internal sealed class PlotCommand : QuestionCommand
         AddOption("--y", "COLUMN", "A second numeric covariate: draw contours.");
         AddOption("--by", "COLUMN", "A panel for each level.");
         AddFlag("--overlay", "A colour for each level, in one panel.");
-        AddOption("--level", "0|population", "The typical cluster, or all clusters together, which is the default.");
+        AddOption("--level", "0|population", "The typical cluster, or all. The default is population, or 0 for a contrast.");
         AddOption("--tau", "LIST", "The fitted quantiles to draw. The default is all.");
         AddFlag("--back-transform", "Draw in the units of the response's column, as for log(y).");
         AddContrastOptions();
@@ -96,8 +96,6 @@ internal sealed class PlotCommand : QuestionCommand
     {
         if (Array.Find(ForCurves, Given) is { } option)
             throw new AqmmException($"{option} is for quantile curves, so it cannot go with a contrast.");
-        if (Given("--level") && Choice("--level", "0", "population") == 1)
-            throw new AqmmException($"A contrast is of the typical cluster's quantiles, so it has only --level 0.");
         if (DataWords().Length > 0 || Text("--interval") == "none")
             throw new AqmmException(
                 $"A contrast is drawn with its band and with no points. Leave out DATA and --interval none.");

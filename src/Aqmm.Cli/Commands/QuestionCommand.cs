@@ -23,6 +23,7 @@ internal abstract class QuestionCommand(
         Vary = Text("--vary") is { } vary ? Setting.Parse(vary) : null,
         Slope = Text("--slope"),
         At = Settings(),
+        Population = Choice("--level", "0", "population") == 1,
         Between = Numbers("--between") switch
         {
             null => null,

@@ -18,7 +18,13 @@ public sealed partial class QuantileModel
     public ContrastTable Contrast(ContrastOptions options, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(options);
-        return new Contraster(Fitted, options, cancellationToken).Run(Covariates.Of(Fitted));
+
+        // The population's mean is the typical cluster's.
+        if (options.Population && Method != FitMethod.Mean)
+            return new PopulationContraster(Fitted, options, cancellationToken).Run();
+        return options.Quantiles is null
+            ? new Contraster(Fitted, options, cancellationToken).Run(Covariates.Of(Fitted))
+            : throw new AqmmException($"--tau needs a model of quantiles and --level population.");
     }
 
     /// <summary>The numbers behind a figure: quantile curves along a covariate, and rows adjusted to match.</summary>

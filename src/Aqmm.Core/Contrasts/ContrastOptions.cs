@@ -1,7 +1,7 @@
 namespace Aqmm;
 
 /// <summary>
-/// A question about the level-0 quantiles. The parts combine: with all three it is how much more the slope differs
+/// A question about the quantiles. The parts combine: with all three it is how much more the slope differs
 /// between two levels at one quantile than at another. With none it asks for the quantiles themselves.
 /// </summary>
 public sealed record ContrastOptions
@@ -15,7 +15,13 @@ public sealed record ContrastOptions
     /// <summary>Where to look. A covariate that is not named is held at its mean or its reference level.</summary>
     public IReadOnlyList<Setting> At { get; init; } = [];
 
-    /// <summary>Two fitted quantiles: the result is the value at the second less that at the first.</summary>
+    /// <summary>Whether to compare the quantiles over all clusters, and not the typical cluster's.</summary>
+    public bool Population { get; init; }
+
+    /// <summary>With <see cref="Population"/>, any quantiles, fitted or not. Null is the fitted ones.</summary>
+    public IReadOnlyList<double>? Quantiles { get; init; }
+
+    /// <summary>Two quantiles: the result is the value at the second less that at the first.</summary>
     public (double From, double To)? Between { get; init; }
 
     /// <summary>The confidence level of the intervals and the bands.</summary>

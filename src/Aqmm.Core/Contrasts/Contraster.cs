@@ -189,7 +189,7 @@ internal sealed class Contraster(FittedModel model, ContrastOptions options, Can
         var errors = new JointErrors(model, used, WithBias: curved);
         Matrix part = Matrix.Of(weights.Rows, used.Length, (row, i) => weights[row, used[i]]), own =
             errors.Block(to, to);
-        Matrix loadings = part * Root(from is int other ? errors.OfDifference(other, to) : own);
+        Matrix loadings = part * PopulationErrors.Root(from is int other ? errors.OfDifference(other, to) : own);
         for (int row = 0; row < part.Rows && from is not null; row++)
         {
             if (Simd.Dot(loadings.Row(row), loadings.Row(row)) < JointErrors.NoVariance * own.QuadraticForm(
@@ -198,18 +198,5 @@ internal sealed class Contraster(FittedModel model, ContrastOptions options, Can
         }
 
         return loadings;
-    }
-
-    // From few clusters or replicates a covariance is singular, where Cholesky's method would magnify rounding.
-    private static Matrix Root(Matrix covariance)
-    {
-        int size = covariance.Rows;
-        if (size == 0)
-            return covariance;
-        double[] scales = [.. Enumerable.Range(0, size).Select(i => Math.Sqrt(Math.Max(covariance[i, i], 0)))];
-        (double[] values, Matrix vectors) = Matrix
-            .Of(size, size, (i, j) => scales[i] * scales[j] > 0 ? covariance[i, j] / scales[i] / scales[j] : 0)
-            .Eigen();
-        return Matrix.Of(size, size, (i, k) => scales[i] * vectors[i, k] * Math.Sqrt(Math.Max(values[k], 0)));
     }
 }

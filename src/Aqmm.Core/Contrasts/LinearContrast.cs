@@ -9,10 +9,15 @@ namespace Aqmm.Contrasts;
 /// <param name="Places">The one or two grids at which the model is read.</param>
 internal sealed record LinearContrast(string Name, Matrix Weights, Grid[] Places)
 {
-    /// <summary>The contrasts that the options ask for, at each point of <paramref name="at"/>.</summary>
+    /// <summary>
+    /// The contrasts that the options ask for, at each point of <paramref name="at"/>. They are of what
+    /// <paramref name="read"/> gives for the rows of a table, which is by default the model's columns.
+    /// </summary>
     public static IEnumerable<LinearContrast> All(
-        FittedModel model, Covariates covariates, Grid at, ContrastOptions options, List<Note> notes)
+        FittedModel model, Covariates covariates, Grid at, ContrastOptions options, List<Note> notes,
+        Func<Table, Matrix>? read = null)
     {
+        read ??= table => DesignRows.Evaluate(model, table);
         Covariate? slope = options.Slope is null ? null : Shared(covariates, options.Slope);
         if (slope is { Levels: not null })
             throw new AqmmException($"{slope.Name} is a factor, so it has no slope. Compare its levels with --vary.");
@@ -25,8 +30,8 @@ internal sealed record LinearContrast(string Name, Matrix Weights, Grid[] Places
         (varied is null ? grid : grid.With(varied, values)).NoteExtrapolation(notes);
 
         Matrix Rows(Grid points) => slope is null
-            ? DesignRows.Evaluate(model, points.ToTable())
-            : Slopes.Of(points, slope, moved => DesignRows.Evaluate(model, moved.ToTable()));
+            ? read(points.ToTable())
+            : Slopes.Of(points, slope, moved => read(moved.ToTable()));
         string? what = slope is null ? null : $"slope in {slope.Name}";
         if (varied is null)
             return [new(what ?? (model.Method == FitMethod.Mean ? "mean" : "quantile"), Rows(grid), [grid])];

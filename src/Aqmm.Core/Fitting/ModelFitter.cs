@@ -50,11 +50,14 @@ internal static class ModelFitter
         Estimate[] estimates = (WithErrors(options.Settings, design, progress) with { IsLast = true }).Fit(problem);
         ModelState state = StateOf(problem, table, options, estimates, describes: true);
         (ModelState described, Note[] diagnostics, JointState? joint) = (state, [], null);
+        List<Note> ofPopulation = [];
         design.Data.Communicator.SideBySide(session.Workers, 2, part =>
         {
             if (part == 1)
             {
                 described = WithData(state, design, table);
+                if (options.Recalibrates)
+                    described = new PopulationStage(design.Data) { Notes = ofPopulation }.Apply(described);
                 return;
             }
 
@@ -63,7 +66,7 @@ internal static class ModelFitter
             joint = new UserUnits(problem).Joint(estimates, state.Fits);
         });
         described = described with { Serial = SerialSummary.Of(session, described, estimates[0]) };
-        return described with { Notes = [.. notes, .. diagnostics], Joint = joint };
+        return described with { Notes = [.. notes, .. diagnostics, .. ofPopulation], Joint = joint };
     }
 
     /// <summary>The estimator with all that a final fit needs.</summary>

@@ -121,6 +121,9 @@ public sealed record FitOptions
 
     internal FitControl Control { get; init; } = FitControl.Default;
 
+    /// <summary>Whether to fit the population's distribution, which only predictions and contrasts need.</summary>
+    internal bool Recalibrates { get; init; } = true;
+
     internal EstimatorSettings Settings =>
         new(Method, Quantiles) { Paper = Paper, Control = Control, Limits = Limits };
 

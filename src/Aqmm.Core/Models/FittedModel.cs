@@ -15,6 +15,9 @@ internal sealed class FittedModel
         Columns = ModelColumns.Of(formula, state.Levels, bases) with { InputLevels = state.InputLevels };
     }
 
+    /// <summary>During a fit, which has the columns already.</summary>
+    public FittedModel(ModelState state, ModelColumns columns) => (State, Columns) = (state, columns);
+
     public ModelState State { get; }
 
     public ModelColumns Columns { get; }

@@ -17,6 +17,13 @@ internal sealed record ModelRows(WidenedDistribution Family, RowDistribution[] R
     public double Quantile(int row, double z) =>
         Rows[row].Location + (Rows[row].Spread * Family.Value(Rows[row].Widening, z));
 
+    /// <summary>The derivative of the score in the response.</summary>
+    public double ScoreSlope(int row, double value)
+    {
+        double reach = SlopeReach / 4 * Math.Sqrt(Rows[row].Variance);
+        return (Score(row, value + reach) - Score(row, value - reach)) / (2 * reach);
+    }
+
     /// <summary>The derivative of the quantile in its normal deviate.</summary>
     public double Slope(int row, double z) =>
         (Quantile(row, z + SlopeReach) - Quantile(row, z - SlopeReach)) / (2 * SlopeReach);

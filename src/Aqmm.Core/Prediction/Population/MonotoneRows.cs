@@ -107,7 +107,8 @@ internal sealed class MonotoneRows : PopulationRows
             Partition.Sequence(count), row => _places[row] < axis.Places[0] || _places[row] > axis.Places[^1]);
         foreach (int[] own in outside.Chunk(Predictor.ChunkRows))
         {
-            int[] ends = Array.ConvertAll(own, row => _firstPoints[row] + (_places[row] < axis.Places[0] ? 0 : points - 1));
+            int[] ends =
+                Array.ConvertAll(own, row => _firstPoints[row] + (_places[row] < axis.Places[0] ? 0 : points - 1));
             using var columns = new ColumnChunk(model.Columns, lattice, [.. own, .. ends], model.Columns.Groups);
             double[] curve = columns.Values(model.State.Fits.MinBy(fit => Math.Abs((fit.Tau ?? 0.5) - 0.5))!);
             for (int i = 0; i < own.Length; i++)

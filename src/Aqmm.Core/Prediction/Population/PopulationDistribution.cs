@@ -48,9 +48,6 @@ internal sealed class PopulationDistribution
     public static Variable[] VariablesOf(Formula formula) =>
         [.. ModelColumns.SharedVariables(formula).Union(ModelColumns.EffectVariables(formula))];
 
-    /// <summary>The same distribution of the mixed model, with its tables, under another state's recalibration.</summary>
-    public PopulationDistribution With(FittedModel model) => new(model, _integrator);
-
     /// <summary>How a response is censored, by the <see cref="Support"/> or else as the bounds say.</summary>
     public Censoring CensoringOf(double response, Censoring byBounds) =>
         response <= Support.Low ? Censoring.AtMost : response >= Support.High ? Censoring.AtLeast : byBounds;
@@ -70,10 +67,12 @@ internal sealed class PopulationDistribution
     public ModelRows OfModel(ModelFrame frame, ReadOnlySpan<int> rows, Matrix combinations)
     {
         int width = _model.Columns.Width;
-        var result = new ModelRows(_integrator.Law, new RowDistribution[rows.Length], new(rows.Length, combinations.Rows));
+        var result =
+            new ModelRows(_integrator.Law, new RowDistribution[rows.Length], new(rows.Length, combinations.Rows));
         var data = new NewRows(frame, [.. rows], new int[]?[_model.State.Groups.Length], IntegratesUnknown: true);
         double[] values = new double[Predictor.ChunkRows], logs = new double[Predictor.ChunkRows];
-        double[][] shared = [.. Enumerable.Range(0, combinations.Rows).Select(i => combinations.Row(i)[..width].ToArray())];
+        double[][] shared =
+            [.. Enumerable.Range(0, combinations.Rows).Select(i => combinations.Row(i)[..width].ToArray())];
         for (int start = 0; start < rows.Length; start += Predictor.ChunkRows)
         {
             int count = Math.Min(Predictor.ChunkRows, rows.Length - start);

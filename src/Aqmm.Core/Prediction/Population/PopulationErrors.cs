@@ -33,14 +33,17 @@ internal sealed class PopulationErrors
     /// <summary>The number of loadings.</summary>
     public int Count => _own.Columns;
 
-    /// <summary>The combinations of the regressors that are needed: the recalibration's, then the model's columns.</summary>
+    /// <summary>
+    /// The combinations of the regressors that are needed: the recalibration's, then the model's columns.
+    /// </summary>
     public Matrix Combinations
     {
         get
         {
             int regressors = _width + PopulationState.ExtraRegressors;
             double[] columns = Matrix.Identity(regressors).Values[..(_width * regressors)];
-            return new((_state.Combinations.Length / regressors) + _width, regressors, [.. _state.Combinations, .. columns]);
+            return new(
+                (_state.Combinations.Length / regressors) + _width, regressors, [.. _state.Combinations, .. columns]);
         }
     }
 

@@ -44,7 +44,10 @@ internal sealed record FoldFitter(Table Table, CompareOptions Options, int[] Fol
                 int[] columns = [.. session.Problem.FixedColumns.Except(problem.FixedColumns)];
                 lost[fold] = Partition.Take(session.Design.Columns.FixedNames, columns);
                 Estimate[] estimates = estimator.Fit(problem);
-                judge(fold, new(ModelFitter.StateOf(problem, Table, fit, estimates, describes: false)));
+                ModelState state = ModelFitter.StateOf(problem, Table, fit, estimates, describes: false);
+                if (Options.HoldOut == HoldOut.Clusters)
+                    state = new PopulationStage(session.Design.Data) { Kept = Kept(session.Design, fold) }.Apply(state);
+                judge(fold, new(state));
                 if (estimator.Warm is null)
                     estimates[0].LocationScale?.Release();
             });
@@ -55,11 +58,14 @@ internal sealed record FoldFitter(Table Table, CompareOptions Options, int[] Fol
         });
     }
 
+    private double[] Kept(ModelDesign design, int fold) =>
+        Array.ConvertAll(design.Data.Hierarchy.TableRows, row => FoldOfRow[row] == fold ? 0.0 : 1);
+
     // A unit that is left out whole has no copies, as in a bootstrap replicate that does not draw it.
     private Weights Without(ModelDesign design, int fold)
     {
         Hierarchy hierarchy = design.Data.Hierarchy;
-        double[] kept = Array.ConvertAll(hierarchy.TableRows, row => FoldOfRow[row] == fold ? 0.0 : 1);
+        double[] kept = Kept(design, fold);
         double[] units = [.. design.Data.UnitWeights ?? Enumerable.Repeat(1.0, hierarchy.Units)];
         bool split = false;
         for (int unit = 0; unit < units.Length; unit++)

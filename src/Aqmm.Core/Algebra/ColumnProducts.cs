@@ -1,0 +1,57 @@
+using Aqmm.Kernels;
+
+namespace Aqmm.Algebra;
+
+/// <summary>Cross-products of long columns that are on the host.</summary>
+internal static class ColumnProducts
+{
+    // A hundred columns of this length stay in a core's cache.
+    private const int Stretch = 512;
+
+    /// <summary>The dot product of each left column with each right one.</summary>
+    public static Matrix Of(double[][] left, double[][] right)
+    {
+        var products = new Matrix(left.Length, right.Length);
+        Span<double> four = stackalloc double[4];
+        int rows = left.Length == 0 ? 0 : left[0].Length, last = right.Length - 1;
+        bool isSymmetric = ReferenceEquals(left, right);
+        for (int start = 0; start < rows; start += Stretch)
+        {
+            for (int i = 0; i < left.Length; i++)
+            {
+                ReadOnlySpan<double> own = left[i].AsSpan(start, Math.Min(Stretch, rows - start));
+                for (int j = isSymmetric ? i : 0; j <= last; j += 4)
+                {
+                    (int b, int c, int d) = (Math.Min(j + 1, last), Math.Min(j + 2, last), Math.Min(j + 3, last));
+                    Simd.DotFour(own, start, right[j], right[b], right[c], right[d], four);
+                    for (int k = j; k <= d; k++)
+                        products[i, k] += four[k - j];
+                }
+            }
+        }
+
+        return isSymmetric ? Matrix.Of(left.Length, left.Length, (i, j) => products[Math.Min(i, j), Math.Max(i, j)])
+            : products;
+    }
+
+    /// <summary>The columns times these coefficients, summed.</summary>
+    public static double[] Combine(double[][] columns, ReadOnlySpan<double> coefficients, int rows)
+    {
+        var sum = new double[rows];
+        for (int j = 0; j < columns.Length; j++)
+        {
+            if (coefficients[j] != 0)
+                Simd.AddScaled(sum, coefficients[j], columns[j]);
+        }
+
+        return sum;
+    }
+
+    /// <summary>Item by item.</summary>
+    public static double[] Times(double[] left, double[] right)
+    {
+        double[] product = GC.AllocateUninitializedArray<double>(left.Length);
+        Simd.Multiply(product, left, right);
+        return product;
+    }
+}

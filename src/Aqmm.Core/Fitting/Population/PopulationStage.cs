@@ -1,0 +1,65 @@
+using Aqmm.Design;
+using Aqmm.Models;
+
+namespace Aqmm.Fitting;
+
+/// <summary>
+/// The last stage of the default method. It gives each row its normal score under the fitted model's population
+/// distribution, and bends that distribution where the scores are not standard normal. docs/charts.md describes it.
+/// </summary>
+/// <param name="Data">The rows that the model was fitted to.</param>
+internal sealed record PopulationStage(FitData Data)
+{
+    /// <summary>For each row of the design, zero if a fold leaves it out. Null keeps all.</summary>
+    public double[]? Kept { get; init; }
+
+    /// <summary>Receives what the stage found. If it is null, no errors are worked out either.</summary>
+    public List<Note>? Notes { get; init; }
+
+    /// <summary>The state with its population. That of another method is returned as it is.</summary>
+    public ModelState Apply(ModelState state)
+    {
+        if (state.Centre is null)
+            return state;
+        var model = new FittedModel(state, Data.Columns);
+        int[] regressors = RecalibrationBasis.RegressorsOf(Data.Columns);
+        var sample = PopulationSample.Of(model, Data, Kept, regressors, null);
+        var basis = new RecalibrationBasis(Data, sample, regressors);
+        SerialScores? serial = sample.Times is { } times ? new(sample, times) : null;
+
+        // A survey's weights already say what each row stands for.
+        bool followsModel = Data.TermsOfFactor.Length > 0 && Data.Survey is null && serial is null;
+        var fit = new Recalibration(sample, basis, new(sample, followsModel), serial);
+        RowSelection? selection = followsModel ? RowSelection.Of(sample, basis) : null;
+        bool keepsModel = selection is { IsClear: true } && fit.Size < selection.Shift;
+        if (keepsModel || !fit.Converged)
+            fit.Withdraw();
+        if (!fit.Converged)
+        {
+            Notes?.Add("population-not-converged", $"The population's quantiles could not be recalibrated to the data, "
+                + $"so they are the mixed model's own and take its effects to be normal. Check them with aqmm report.");
+        }
+        else if (selection is { IsClear: true })
+        {
+            Notes?.Add(Describe(selection, keepsModel));
+        }
+
+        state = state with { Population = fit.ToState(regressors, withErrors: Notes is not null) };
+        return state;
+    }
+
+    private Note Describe(RowSelection selection, bool keepsModel)
+    {
+        Message found = $"Which rows are present depends on the levels of {Data.Hierarchy.Factors[0].Name}, as when "
+            + $"people drop out: the rows are about {selection.Shift:0.00} SD from what all clusters would give.";
+        return keepsModel
+            ? new(
+                "population-model-kept", $"{found} A fit to those rows would be biased, so the population's quantiles "
+                + $"are the mixed model's own. They describe all clusters as if none had left, and take the effects to "
+                + $"be normal.")
+            : new(
+                "population-selected-rows", $"{found} The mixed model's own distribution misses the data by more than "
+                + $"that, so the population's quantiles were recalibrated to the rows all the same. They may lean "
+                + $"towards the clusters that have the most rows.");
+    }
+}

@@ -1,0 +1,190 @@
+using Aqmm.Algebra;
+using Aqmm.Design;
+using Aqmm.Estimation.Serial;
+using Aqmm.Kernels;
+using Aqmm.Prediction;
+
+namespace Aqmm.Fitting;
+
+/// <summary>
+/// The recalibration's estimating equations, at one value of its coefficients: for each, its column times the rows'
+/// weighted moments of its order. They have mean zero where the scores are standard normal at all covariates.
+/// </summary>
+internal sealed class ScoreEquations
+{
+    private const int Orders = ScoreMap.Orders;
+
+    // The trapezoidal rule for a normal mean. Gauss and Hermite's points are too far apart for the finest shapes.
+    private static readonly double[] Nodes = [0.3, 0.9, 1.5, 2.1, 2.7, 3.3, 3.9];
+    private static readonly double[] NodeWeights =
+        Array.ConvertAll(Nodes, node => 0.6 * Math.Exp(-node * node / 2) / Math.Sqrt(Math.Tau));
+
+    private readonly PopulationSample _sample;
+    private readonly RecalibrationBasis _basis;
+    private readonly WorkingCorrelation _working;
+
+    // For each order and row: the moment's derivative in the score t, and minus that of t in the order's predictor.
+    private readonly double[][] _slopes, _moves;
+
+    // dt / dz, and for each order the derivative of the moment's forecast in its mean.
+    private readonly double[] _stretches;
+    private double[][]? _forecastSlopes;
+
+    public ScoreEquations(PopulationSample sample, RecalibrationBasis basis, WorkingCorrelation working)
+    {
+        (_sample, _basis, _working) = (sample, basis, working);
+        (Predictors, Moments, _slopes, _moves) = (Blank(), Blank(), Blank(), Blank());
+        (Scores, _stretches) = (new double[sample.Rows], new double[sample.Rows]);
+    }
+
+    /// <summary>For each order, its predictor at each row.</summary>
+    public double[][] Predictors { get; }
+
+    /// <summary>Each row's recalibrated score, or its mean where the row is censored.</summary>
+    public double[] Scores { get; }
+
+    /// <summary>For each order, each row's moment, less any forecast of it.</summary>
+    public double[][] Moments { get; }
+
+    public EarlierRows? Forecast { get; private set; }
+
+    /// <summary>For each coefficient, the value of its equation.</summary>
+    public double[] Values { get; private set; } = [];
+
+    private double[][] Weighted { get; set; } = [];
+
+    /// <summary>Moves to these coefficients, and with <paramref name="serial"/> fits the forecasts again.</summary>
+    public void Move(double[] coefficients, SerialScores? serial = null)
+    {
+        Predict(coefficients, Predictors);
+        Span<double> predictors = stackalloc double[Orders], gradient = stackalloc double[Orders];
+        Span<double> moments = stackalloc double[Orders], slopes = stackalloc double[Orders];
+        for (int row = 0; row < Scores.Length; row++)
+        {
+            for (int order = 0; order < Orders; order++)
+                predictors[order] = Predictors[order][row];
+            double t = ScoreMap.ToPopulation(predictors, _sample.Scores[row], out double slope, gradient);
+            Scores[row] = CensoredMoments.At(t, _sample.Censored[row], moments, slopes);
+            double stretch = _stretches[row] = 1 / slope;
+            for (int order = 0; order < Orders; order++)
+            {
+                (Moments[order][row], _slopes[order][row]) = (moments[order], slopes[order]);
+                _moves[order][row] = gradient[order] * stretch;
+            }
+        }
+
+        Forecast = serial?.Fit(Scores) ?? Forecast;
+        if (Forecast is not null)
+            SubtractForecasts(Forecast);
+        Weighted = [.. Moments.Select((own, order) => _working.Apply(order, own))];
+        Values = Array.ConvertAll(_basis.Coefficients, own => Simd.Dot(_basis.Columns[own.Place], Weighted[own.Order]));
+    }
+
+    /// <summary>Writes each order's predictor under these coefficients.</summary>
+    public void Predict(double[] coefficients, double[][] predictors)
+    {
+        Array.ForEach(predictors, Array.Clear);
+        foreach ((int j, Coefficient own) in _basis.Coefficients.Index())
+        {
+            if (coefficients[j] != 0)
+                Simd.AddScaled(predictors[own.Order], coefficients[j], _basis.Columns[own.Place]);
+        }
+    }
+
+    /// <summary>Each equation's variance between the units.</summary>
+    public double[] Variances() => Array.ConvertAll(
+        _basis.Coefficients, own => _sample.Units.Variance(_basis.Columns[own.Place], Weighted[own.Order]));
+
+    /// <summary>The covariance between the units of these coefficients' equations.</summary>
+    public Matrix Covariance(int[] chosen) => _sample.Units.Covariance(Array.ConvertAll(
+        Partition.Take(_basis.Coefficients, chosen), own => (_basis.Columns[own.Place], Weighted[own.Order])));
+
+    /// <summary>
+    /// Where the scores are standard normal, minus the expected derivatives of the equations, in which the orders do
+    /// not mix, and the equations' variances.
+    /// </summary>
+    public (Matrix Information, double[] Variances) Expected()
+    {
+        Coefficient[] all = _basis.Coefficients;
+        (Matrix information, double[] variances) = (new(all.Length, all.Length), new double[all.Length]);
+        double[][]? earlier = Forecast is null ? null : Array.ConvertAll(_basis.Columns, own => Forecast.Means(own));
+        foreach (IGrouping<int, int> order in Enumerable.Range(0, all.Length).GroupBy(j => all[j].Order))
+        {
+            int[] own = [.. order];
+            double[][] columns = Array.ConvertAll(own, j => _basis.Columns[all[j].Place]);
+            double[][] weighted = Array.ConvertAll(columns, column => _working.Apply(order.Key, column));
+            double[][] left = columns;
+            if (Forecast is not null)
+            {
+                // The forecast has the share 1 - v of a score's variance, and its power k + 1 of a moment's.
+                double[] kept = Array.ConvertAll(Forecast.Variances, v => 1 - Math.Pow(1 - v, order.Key + 1));
+                double[] carried =
+                    Array.ConvertAll(Forecast.Variances, v => Math.Pow(Math.Max(1 - v, 0), order.Key / 2.0));
+                left = Array.ConvertAll(columns, column => ColumnProducts.Times(column, kept));
+                columns = [.. columns.Select(double[] (column) => [.. column])];
+                for (int i = 0; i < own.Length; i++)
+                    Simd.AddProducts(columns[i], -1, carried, earlier![all[own[i]].Place]);
+            }
+
+            Matrix block = ColumnProducts.Of(weighted, columns);
+            for (int i = 0; i < own.Length; i++)
+            {
+                variances[own[i]] = Simd.Dot(weighted[i], left[i]);
+                for (int j = 0; j < own.Length; j++)
+                    information[own[i], own[j]] = block[i, j];
+            }
+        }
+
+        return (information, variances);
+    }
+
+    /// <summary>
+    /// Minus the derivatives of these coefficients' equations: in those coefficients, and then in the coefficients of
+    /// the model's location that multiply these columns.
+    /// </summary>
+    public Matrix Observed(int[] chosen, double[][] locationColumns)
+    {
+        Coefficient[] own = Partition.Take(_basis.Coefficients, chosen);
+        double[] pushes = ColumnProducts.Times(_sample.ScoreSlopes, _stretches);
+        double[][] moves =
+        [
+            .. own.Select(one => ColumnProducts.Times(_moves[one.Order], _basis.Columns[one.Place])),
+            .. locationColumns.Select(column => ColumnProducts.Times(pushes, column)),
+        ];
+        double[][] Instruments(double[][] slopes) => Array.ConvertAll(own, one =>
+        {
+            double[] instrument = _working.Apply(one.Order, _basis.Columns[one.Place]);
+            Simd.Multiply(instrument, slopes[one.Order]);
+            return instrument;
+        });
+        Matrix derivatives = ColumnProducts.Of(Instruments(_slopes), moves);
+        return Forecast is null ? derivatives : derivatives.Add(
+            -1, ColumnProducts.Of(
+                Instruments(_forecastSlopes!), Array.ConvertAll(moves, move => Forecast.Means(move))));
+    }
+
+    private double[][] Blank() => [.. Enumerable.Range(0, Orders).Select(_ => new double[_sample.Rows])];
+
+    private void SubtractForecasts(EarlierRows forecast)
+    {
+        double[] means = forecast.Means(Scores);
+        _forecastSlopes ??= Blank();
+        Array.ForEach(_forecastSlopes, Array.Clear);
+        Span<double> moments = stackalloc double[Orders], slopes = stackalloc double[Orders];
+        for (int row = 0; row < means.Length; row++)
+        {
+            // A first row's forecast is the population's own mean, which is zero.
+            double deviation = Math.Sqrt(forecast.Variances[row]);
+            for (int node = 0; node < 2 * Nodes.Length && deviation < 1 - 1e-12; node++)
+            {
+                ScoreMap.Moments(
+                    means[row] + ((node % 2 == 0 ? deviation : -deviation) * Nodes[node / 2]), moments, slopes);
+                for (int order = 0; order < Orders; order++)
+                {
+                    Moments[order][row] -= NodeWeights[node / 2] * moments[order];
+                    _forecastSlopes[order][row] += NodeWeights[node / 2] * slopes[order];
+                }
+            }
+        }
+    }
+}
