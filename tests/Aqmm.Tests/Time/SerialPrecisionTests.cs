@@ -50,12 +50,12 @@ public sealed class SerialPrecisionTests : IDisposable
                 expected[row] = Math.Sqrt(weights[row]) * solved[at];
         }
 
-        var precision = new SerialPrecision(problem, Known);
+        var precision = new SerialPrecision(problem, Known, Array.ConvertAll(weights, Math.Sqrt));
         RowVector w = rows.Upload(weights);
-        double[] found = rows.Read(precision.Decorrelate(w, rows.Product(w, rows.Upload(fitted))));
+        double[] found = rows.Read(precision.Decorrelate(rows.Product(w, rows.Upload(fitted))));
         Close.All(expected, found.Zip(kept, (value, present) => value * present), 1e-9);
         double[] Flat(Effects own) => [.. own.Shared, .. rows.Read(own.Clusters)];
-        Close.All(Flat(rows.Scores(rows.Upload(expected)).Times(3)), Flat(precision.Gram(w, 3).Times(vector)), 1e-7);
+        Close.All(Flat(rows.Scores(rows.Upload(expected)).Times(3)), Flat(precision.Gram(3).Times(vector)), 1e-7);
     }
 
     [Theory]
@@ -68,7 +68,8 @@ public sealed class SerialPrecisionTests : IDisposable
         double sum = Enumerable.Range(0, series.Count).Sum(index =>
             DenseSeries.Of(rough, Partition.Take(series.Times, series.RowsOf(index))).PointwisePower(power).RowSums()
                 .Sum());
-        Assert.Equal(sum / 54, new SerialPrecision(session.Problem, rough).DesignEffect(power), 1e-12);
+        (double ofSum, double ofSquares) = new SerialPrecision(session.Problem, rough, []).DesignEffects();
+        Assert.Equal(sum / 54, power == 1 ? ofSum : ofSquares, 1e-12);
     }
 
     [Fact]
@@ -95,6 +96,18 @@ public sealed class SerialPrecisionTests : IDisposable
         double expected = covariance.Cholesky().DeterminantLn + Math.Log(products[0, 0]) + products[3, 3]
             - (products[0, 3] * products[0, 3] / products[0, 0]) + (71 * Math.Log(Math.Tau));
         Assert.Equal(expected, deviance, 1e-6);
+    }
+
+    [Fact]
+    public void Steps_that_are_shared_or_repeated_are_the_filters_own()
+    {
+        double[] even = [.. Enumerable.Range(0, 150).Select(row => 2e4 + (row / 3.0))];
+        var steps = new FilterSteps(Known);
+        foreach (double[] times in new[] { even, even[..40], [.. even[..100], .. even[110..]], even })
+        {
+            Vector<double> deviations = DenseSeries.Of(Known, times).Cholesky().Factor.Diagonal();
+            Close.All(deviations, steps.Of(times).ToArray().Select(step => 1 / step.Scale), 1e-9);
+        }
     }
 
     private FitSession Open(string formula, Sample sample)

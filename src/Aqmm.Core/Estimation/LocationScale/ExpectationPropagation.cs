@@ -37,14 +37,6 @@ internal static class ExpectationPropagation
             if (fitted.Sites != start.Earlier?.Sites)
                 fitted.Sites.Dispose();
             fitted = next;
-
-            // The first round has found the scale, which the start's correlation lacked.
-            if (plan.IsFirst && next.Sites.Serial is not null)
-            {
-                fitted = SerialErrors.Refit(problem, next, next.Location.Variances);
-                next.Sites.Dispose();
-            }
-
             bool settled = move < 1 && plan.Candidates != Candidates.Terms;
             if (settled || round == control.MostRounds || !double.IsFinite(move))
             {
@@ -91,7 +83,14 @@ internal static class ExpectationPropagation
         double unit = mixture.Width();
         scale = scale.Times(unit);
         Sites sites = fitted.Sites.Toward(rows, cavity, scale.Inverse(), unit, tables, plan.LocationStep);
-        sites = fitted.Sites.Serial?.Even(sites, scale, fitted.Location) ?? sites;
+
+        // The first round has found the scale, which the start's correlation lacked.
+        if (fitted.Sites.Serial is { } serial)
+        {
+            (sites, scale) = plan.IsFirst ? SerialErrors.Refit(problem, fitted, sites, scale)
+                : (serial.Even(sites, scale, fitted.Location), scale);
+        }
+
         RemlFit last = plan.Candidates == Candidates.None ? fitted.Location : DesignEffects.Measure(problem, fitted);
         RemlFit location = LocationStep.Fit(problem, sites, last, last.Variances, control.SettledErrors);
         Effects change = location.Coefficients.Plus(-1, fitted.Location.Coefficients);

@@ -21,10 +21,9 @@ internal static class LocationStep
         if (!ReferenceEquals(last.Model.Gram, problem.Model.Gram) && ReferenceEquals(last.Model.Rows, rows))
             last.Model.Gram.Dispose();
         double variance = rows.TotalWeight / rows.Moments(sites.Weights, sites.Weights).Sum;
-        Gram gram = sites.Serial?.Precision.Gram(sites.Weights, variance) ?? rows.Gram(sites.Weights, scale: variance);
+        Gram gram = sites.Serial?.Precision.Gram(variance) ?? rows.Gram(sites.Weights, scale: variance);
         MixedModel model = problem.Model with { Gram = gram, DesignEffects = last.Model.DesignEffects };
-        using Kernels.Shards.RowVector? serial =
-            sites.Serial?.Precision.Decorrelate(sites.Weights, sites.WeightedMeans);
+        using Kernels.Shards.RowVector? serial = sites.Serial?.Precision.Decorrelate(sites.WeightedMeans);
         Effects scores = rows.Scores(serial ?? sites.WeightedMeans, SmoothedLoss.Squares.Times(variance));
         VariancePoint point = start.PointIn(model, variance);
         return Reml.Fit(point, WorkingResponse.Near(model, last.Coefficients, scores, variance), tolerance);

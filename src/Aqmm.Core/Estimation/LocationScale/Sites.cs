@@ -62,7 +62,7 @@ internal sealed record Sites(RowVector Weights, RowVector WeightedMeans, RowVect
         RowVector scores = rows.Residuals(null, coefficients);
         rows.Map(new Score(scale), [Weights, WeightedMeans, scores], [scores]);
         using RowVector? independent = Serial is null ? null : scores;
-        return Serial?.Precision.Decorrelate(Weights, scores) ?? scores;
+        return Serial?.Precision.Decorrelate(scores) ?? scores;
     }
 
     public void Dispose()

@@ -141,24 +141,24 @@ internal sealed class CorrelationLikelihood : IDisposable
     private void Whiten(Correlation correlation)
     {
         (double[][] columns, double[][] whitened) = (_data.Columns, _whitened);
-        var filter = new KalmanFilter(correlation);
+        var filter = new FilterSteps(correlation);
         var states = new Vector256<double>[columns.Length];
         for (int series = 0, at = 0; series < _data.Count; series++)
         {
             (int first, int end) = (_data.Starts[series], _data.Starts[series + 1]);
+            ReadOnlySpan<FilterStep> steps = filter.Of(_data.Times.AsSpan(first..end));
             double logs = 0, product = 1;
             Array.Clear(states);
             for (int row = first; row < end; row++)
             {
-                filter.Step(row == first, _data.Times[row]);
-                double scale = 1 / Math.Sqrt(filter.Variance);
+                ref readonly FilterStep step = ref steps[row - first];
                 for (int column = 0; column < columns.Length; column++)
-                    whitened[column][row] = filter.Innovation(ref states[column], columns[column][row]) * scale;
-                if ((product *= filter.Variance) < 1e-200)
+                    whitened[column][row] = step.Whiten(ref states[column], columns[column][row]);
+                if ((product *= step.Scale) > 1e200)
                     (logs, product) = (logs + Math.Log(product), 1);
             }
 
-            _logDeterminants[series] = logs + Math.Log(product);
+            _logDeterminants[series] = -2 * (logs + Math.Log(product));
             for (int i = 0; i < columns.Length; i++)
             {
                 for (int j = 0; j <= i; j++)

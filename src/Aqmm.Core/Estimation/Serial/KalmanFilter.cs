@@ -15,7 +15,7 @@ internal struct KalmanFilter
 
     // The rows of the state's stationary covariance less its present one: what the earlier rows have explained.
     private Vector256<double> _lasting, _rough, _smooth, _slope;
-    private double _gap = double.NaN, _time;
+    private double _gap = double.NaN;
 
     public KalmanFilter(Correlation correlation)
     {
@@ -41,29 +41,6 @@ internal struct KalmanFilter
     {
         _lasting = _rough = _smooth = _slope = Vector256<double>.Zero;
         Advance(0);
-    }
-
-    /// <summary>Observes a whole row at this time, which begins a series or follows the last.</summary>
-    public void Step(bool isFirst, double time)
-    {
-        if (isFirst)
-            Restart();
-        else
-            Advance(time - _time);
-        Observe();
-        _time = time;
-    }
-
-    /// <summary>
-    /// Takes a column's state through the last <see cref="Step"/>, and gives the value less its mean.
-    /// </summary>
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public readonly double Innovation(ref Vector256<double> state, double value)
-    {
-        Vector256<double> moved = Move.Apply(state);
-        double innovation = value - Mean(moved);
-        state = moved + (Gain * innovation);
-        return innovation;
     }
 
     /// <summary>Moves on in time. It must come between two observations, even if the gap is zero.</summary>

@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using Aqmm.Design;
 using Aqmm.Estimation.Anchoring;
 using Aqmm.Estimation.LocationScale;
@@ -22,49 +23,58 @@ internal sealed record SerialErrors(SeriesSample Sample, CorrelationFit Fit, Ser
     private const double Clip = 4;
 
     /// <summary>The design effect of a sum of a series' errors. No score of theirs has a greater one.</summary>
-    public double SumEffect { get; } = Precision.DesignEffect(1);
+    public required double SumEffect { get; init; }
 
     /// <summary>That of a sum of their squares.</summary>
-    public double SquareEffect { get; } = Precision.DesignEffect(2);
+    public required double SquareEffect { get; init; }
 
     /// <summary>
-    /// The model with its correlation estimated afresh, and its location and overall scale moved to suit. It is the
-    /// same model where there is no time, or the series have no random effects: design effects then do all that is
-    /// needed.
+    /// A start with its correlation estimated, and its location and overall scale moved to suit. Its sites are new. It
+    /// is the same model where there is no time, or the series have no random effects: design effects then do all that
+    /// is needed.
     /// </summary>
-    /// <param name="problem">The data.</param>
-    /// <param name="model">Its sites are left to their owner.</param>
-    /// <param name="variances">Where the location's start.</param>
-    public static LocationScaleFit Refit(Problem problem, LocationScaleFit model, KnownVariances variances)
+    public static LocationScaleFit Begin(Problem problem, LocationScaleFit model, KnownVariances variances)
     {
-        (RowSet rows, FitData data, SerialErrors? last) = (problem.Rows, problem.Design.Data, model.Sites.Serial);
+        FitData data = problem.Design.Data;
         if (data.Series is not { } series || series.Grouping >= data.Hierarchy.Factors.Length || model.Interpolates)
             return model;
-        SeriesSample sample = last?.Sample ?? SeriesSample.Of(series, data.Hierarchy, ResidualSeries.SampleRows);
-        var fit = CorrelationFit.Of(Residuals(problem, model, sample), last?.Fit);
-        RowVector Times(RowVector vector, int power) =>
-            rows.Compute(new RowArithmetic.Combination(Math.Pow(fit.ScaleChange, power), 0, 0), [vector, vector]);
-
-        var sites = new Sites(
-            Times(model.Sites.Weights, -2), Times(model.Sites.WeightedMeans, -2), Times(model.Sites.InverseScale, -1));
-        sites = new SerialErrors(sample, fit, new(problem, fit.Correlation)).Even(sites, model.Scale, model.Location);
-        return model with
-        {
-            Sites = sites,
-            Scale = model.Scale.Times(fit.ScaleChange),
-            Location = LocationStep.Fit(problem, sites, model.Location, variances, precision: 0),
-        };
+        (Sites sites, ScaleModel scale) = Refit(problem, model, model.Sites.Copy(problem.Rows), model.Scale);
+        RemlFit location = LocationStep.Fit(problem, sites, model.Location, variances, precision: 1);
+        return model with { Sites = sites, Scale = scale, Location = location };
     }
 
-    /// <summary>Sites with these errors and with even weights, in place of the given ones.</summary>
+    /// <summary>Estimates the correlation afresh, which changes the overall scale too.</summary>
+    /// <param name="problem">The data.</param>
+    /// <param name="model">The last round's.</param>
+    /// <param name="sites">This round's, which the result replaces.</param>
+    /// <param name="scale">This round's.</param>
+    public static (Sites Sites, ScaleModel Scale) Refit(
+        Problem problem, LocationScaleFit model, Sites sites, ScaleModel scale)
+    {
+        (FitData data, SerialErrors? last) = (problem.Design.Data, model.Sites.Serial);
+        SeriesSample sample = last?.Sample ?? SeriesSample.Of(data.Series!, data.Hierarchy, ResidualSeries.SampleRows);
+        var fit = CorrelationFit.Of(Residuals(problem, model with { Sites = sites, Scale = scale }, sample), last?.Fit);
+        foreach ((RowVector own, int power) in new[] { (
+            sites.Weights, 2), (sites.WeightedMeans, 2), (sites.InverseScale, 1) })
+            problem.Rows.Map(new RowArithmetic.Combination(Math.Pow(fit.ScaleChange, -power), 0, 0), [own, own], [own]);
+        var precision = new SerialPrecision(problem, fit.Correlation, []);
+        (double ofSum, double ofSquares) = precision.DesignEffects();
+        var errors = new SerialErrors(sample, fit, precision) { SumEffect = ofSum, SquareEffect = ofSquares };
+        return (errors.Even(sites, scale, model.Location), scale.Times(fit.ScaleChange));
+    }
+
+    /// <summary>
+    /// Gives some sites even weights in place, with the same scores at this location, and these errors.
+    /// </summary>
     public Sites Even(Sites sites, ScaleModel scale, RemlFit location)
     {
         RowSet rows = Precision.Problem.Rows;
-        using RowVector fitted = rows.Fitted(location.Coefficients);
         using RowVector inverse = Inverse(Precision.Problem, scale, location);
-        using RowVector weights = sites.Weights, weighted = sites.WeightedMeans;
-        (RowVector even, RowVector means) = Precision.Even(weights, weighted, fitted, inverse);
-        return new(even, means, sites.InverseScale) { Serial = this };
+        SerialPrecision even = Precision.Evened(sites.Weights, inverse);
+        using RowVector fitted = rows.Fitted(location.Coefficients), roots = rows.Upload(even.Roots);
+        rows.Map(default(
+            Evening), [sites.Weights, sites.WeightedMeans, roots, fitted], [sites.Weights, sites.WeightedMeans]);
+        return sites with { Serial = this with { Precision = even } };
     }
 
     // A multiple of 1 / sigma, with each cluster's whole effect where the sites' own has the cavity's.
@@ -76,7 +86,7 @@ internal sealed record SerialErrors(SeriesSample Sample, CorrelationFit Fit, Ser
         return inverse;
     }
 
-    // A censored row has its site's working residual.
+    // A censored row has its score times sigma^2, which under normal errors is the mean of its possible residuals.
     private static ResidualSeries Residuals(Problem problem, LocationScaleFit model, SeriesSample sample)
     {
         (RowSet rows, Effects coefficients, Sites sites) = (problem.Rows, model.Location.Coefficients, model.Sites);
@@ -92,10 +102,10 @@ internal sealed record SerialErrors(SeriesSample Sample, CorrelationFit Fit, Ser
         double[] inverse = Read(Inverse(problem, model.Scale, model.Location));
         if (model.Bounds is { } bounds)
         {
-            double[] sides = rows.Read(bounds.Planes), weights = rows.Read(sites.Weights);
-            double[] scores = Read((sites with { Serial = null }).Scores(rows, coefficients, 1));
+            double[] sides = rows.Read(bounds.Planes), sharpness = rows.Read(sites.InverseScale);
+            double[] scores = Read(sites.Scores(rows, coefficients, 1));
             foreach (int row in sample.OwnRows.Where(row => sides[row] != 0))
-                residuals[row] = scores[row] / weights[row];
+                residuals[row] = scores[row] / (sharpness[row] * sharpness[row]);
         }
 
         double Bounded(int row) => Math.CopySign(1, residuals[row]) * Math.Clamp(
@@ -103,6 +113,19 @@ internal sealed record SerialErrors(SeriesSample Sample, CorrelationFit Fit, Ser
                 residuals[row]), 0, Math.Abs(residuals[row]));
 
         return ResidualSeries.Of(problem, sample, row => own[row] + Bounded(row), row => inverse[row]);
+    }
+
+    private readonly struct Evening : IRowFormula
+    {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
+        public void Apply<T, TRow>(ref TRow row)
+            where T : struct, IReal<T>
+            where TRow : struct, IRow<T>
+        {
+            T weight = row.Input(2) * row.Input(2), mean = row.Input(1) + ((weight - row.Input(0)) * row.Input(3));
+            row.Output(0, weight);
+            row.Output(1, mean);
+        }
     }
 }
 

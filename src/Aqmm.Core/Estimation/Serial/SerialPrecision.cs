@@ -12,7 +12,10 @@ namespace Aqmm.Estimation.Serial;
 /// correlations within each series. A filter runs along a series, so this is the host's work on its own rows, and the
 /// shard is given the results. A row with no copies is skipped.
 /// </summary>
-internal sealed record SerialPrecision(Problem Problem, Correlation Correlation)
+/// <param name="Problem">The rows.</param>
+/// <param name="Correlation">Within a series.</param>
+/// <param name="Roots">For each row, the root of one copy's weight.</param>
+internal sealed record SerialPrecision(Problem Problem, Correlation Correlation, double[] Roots)
 {
     // The sums have this many parts at most, whatever the threads, and so have a fixed order.
     private const int MostParts = 16, LeastRowsOfPart = 8192;
@@ -24,19 +27,16 @@ internal sealed record SerialPrecision(Problem Problem, Correlation Correlation)
     private Series Series => Problem.Design.Data.Series!;
 
     /// <summary>
-    /// Weights and weighted responses with the same scores, whose weights are one multiple of 1 / sigma^2 throughout a
-    /// series. R^-1 sets each row against its neighbours, so a weight that followed the row's own error would bias
+    /// With the weights that are one multiple of 1 / sigma^2 throughout a series, and hold as much information as the
+    /// given ones. R^-1 sets each row against its neighbours, so a weight that followed the row's own error would bias
     /// the fit, and one that jumped from row to row would pass for information.
     /// </summary>
-    /// <param name="weights">w.</param>
-    /// <param name="weighted">w z.</param>
-    /// <param name="fitted">The fit, at which the scores are w (z - fit).</param>
+    /// <param name="weights">The sites' own.</param>
     /// <param name="inverseScales">1 / sigma, or a multiple of it. It must hold nothing of the row's own error.</param>
-    public (RowVector Weights, RowVector Weighted) Even(
-        RowVector weights, RowVector weighted, RowVector fitted, RowVector inverseScales)
+    public SerialPrecision Evened(RowVector weights, RowVector inverseScales)
     {
-        (double[] w, double[] wz) = (Rows.Read(weights), Rows.Read(weighted));
-        (double[] fit, double[] inverse) = (Rows.Read(fitted), Rows.Read(inverseScales));
+        (double[] own, double[] roots) = (Rows.Read(weights), Rows.Read(inverseScales));
+        double[]? copies = Problem.Weights.Rows;
         ForEachPart((_, first, end) =>
         {
             foreach ((int series, int _) in SeriesIn(first, end))
@@ -44,53 +44,42 @@ internal sealed record SerialPrecision(Problem Problem, Correlation Correlation)
                 double sum = 0, count = 0;
                 foreach (int row in Series.RowsOf(series))
                 {
-                    sum += Copies(row) * w[row] / (inverse[row] * inverse[row]);
-                    count += Copies(row) > 0 ? 1 : 0;
+                    sum += (copies?[row] ?? 1) * own[row] / (roots[row] * roots[row]);
+                    count += copies?[row] is 0 ? 0 : 1;
                 }
 
-                foreach (int row in count > 0 ? Series.RowsOf(series) : [])
-                {
-                    double even = sum / count * inverse[row] * inverse[row] / (Copies(row) > 0 ? Copies(row) : 1);
-                    (w[row], wz[row]) = (even, wz[row] + ((even - w[row]) * fit[row]));
-                }
+                double root = count > 0 ? Math.Sqrt(sum / count) : 1;
+                foreach (int row in Series.RowsOf(series))
+                    roots[row] *= copies?[row] > 0 ? root / Math.Sqrt(copies[row]) : root;
             }
         });
-        return (Rows.Upload(w), Rows.Upload(wz));
+        return this with { Roots = roots };
     }
 
-    /// <summary>
-    /// A new vector of Q W^-1 values. So the shard's sums of its products with X are X'Q z, from w z.
-    /// </summary>
-    public RowVector Decorrelate(RowVector weights, RowVector values)
+    /// <summary>A new vector of Q W^-1 values. So from w z, the shard's sums of products with X are X'Q z.</summary>
+    public RowVector Decorrelate(RowVector values)
     {
-        (double[] w, double[] result) = (Rows.Read(weights), Rows.Read(values));
+        double[] result = Rows.Read(values);
+        double[] roots = Problem.Weights.Rows is { } copies
+            ? [.. Roots.Zip(copies, (root, own) => root / Math.Sqrt(own))]
+            : Roots;
         ForEachPart((_, first, end) =>
         {
-            var filter = new KalmanFilter(Correlation);
-            (Transition Move, Vector256<double> Gain, int Row)[] steps = [];
+            var walk = new Walk(this);
             foreach ((int series, int _) in SeriesIn(first, end))
             {
-                ReadOnlySpan<int> rows = Series.RowsOf(series);
-                if (steps.Length < rows.Length)
-                    steps = new (Transition, Vector256<double>, int)[Math.Max(rows.Length, 2 * steps.Length)];
-                (Vector256<double> state, int count) = (default, 0);
-                foreach (int row in rows)
-                {
-                    if (!(Copies(row) > 0))
-                        continue;
-                    filter.Step(count == 0, Series.Times[row]);
-                    w[row] = Math.Sqrt(w[row] / Copies(row));
-                    result[row] = filter.Innovation(ref state, result[row] / w[row]) / filter.Variance;
-                    steps[count++] = (filter.Move, filter.Gain, row);
-                }
+                ReadOnlySpan<FilterStep> steps = walk.Along(series, out ReadOnlySpan<int> rows);
+                Vector256<double> state = default;
+                for (int i = 0; i < rows.Length; i++)
+                    result[rows[i]] = steps[i].Whiten(ref state, result[rows[i]] / roots[rows[i]]) * steps[i].Scale;
 
                 // The filter's transpose runs backwards.
-                for (state = default; --count >= 0;)
+                state = default;
+                for (int i = rows.Length - 1; i >= 0; i--)
                 {
-                    (Transition move, Vector256<double> gain, int row) = steps[count];
-                    double own = result[row] + Vector256.Dot(gain, state);
-                    state = move.ApplyTransposed(state - Vector256.Create(own, own, own, 0));
-                    result[row] = own * w[row];
+                    double own = result[rows[i]] + Vector256.Dot(steps[i].Gain, state);
+                    state = steps[i].Move.ApplyTransposed(state - (Vector256.Create(1.0, 1, 1, 0) * own));
+                    result[rows[i]] = own * roots[rows[i]];
                 }
             }
         });
@@ -98,27 +87,25 @@ internal sealed record SerialPrecision(Problem Problem, Correlation Correlation)
     }
 
     /// <summary>scale * X'QX.</summary>
-    public Gram Gram(RowVector weights, double scale)
+    public Gram Gram(double scale)
     {
-        (double[] w, int size, int width) = (Rows.Read(weights), Design.EffectWidth, Design.SharedWidth);
+        (int size, int width, double root) = (Design.EffectWidth, Design.SharedWidth, Math.Sqrt(scale));
         var products = new WriteBlocks(
             Rows.Weighting,
             new double[Design.Clusters * size * size],
             new double[Design.Clusters * size * Design.DenseWidth],
             new double[Design.SparseWidth == 0 ? 0 : Design.Pattern.Columns.Length * size],
             new ClusterBlocks());
-        var parts = new WhitenedRows?[MostParts];
+        (WhitenedRows?[] parts, double[]? copies) = (new WhitenedRows?[MostParts], Problem.Weights.Rows);
         ForEachPart((part, first, end) =>
         {
-            var whitened = parts[part] = new WhitenedRows(Design, Correlation, products);
+            (WhitenedRows whitened, Walk walk) = (parts[part] = new(Design, products), new(this));
             foreach ((int series, int cluster) in SeriesIn(first, end))
             {
+                ReadOnlySpan<FilterStep> steps = walk.Along(series, out ReadOnlySpan<int> rows);
                 whitened.Begin(cluster, Problem.Weights.Clusters?[cluster] ?? 1);
-                foreach (int row in Series.RowsOf(series))
-                {
-                    if (Copies(row) > 0)
-                        whitened.Add(row, Series.Times[row], Math.Sqrt(scale * Copies(row) * w[row]));
-                }
+                for (int i = 0; i < rows.Length; i++)
+                    whitened.Add(rows[i], in steps[i], root * Roots[rows[i]] * Math.Sqrt(copies?[rows[i]] ?? 1));
             }
 
             whitened.End();
@@ -131,35 +118,33 @@ internal sealed record SerialPrecision(Problem Problem, Correlation Correlation)
     }
 
     /// <summary>
-    /// How much more a sum over a series varies than it would with independent rows, for scores whose correlation is
-    /// this power of the errors'. The smooth part counts as an exponential one of the same area.
+    /// How much more the sum of a series' errors varies than it would with independent rows, and likewise the sum of
+    /// their squares. The smooth part counts as an exponential one of the same area.
     /// </summary>
-    public double DesignEffect(int power)
+    public (double OfSum, double OfSquares) DesignEffects()
     {
-        double share = Correlation.Rough + Correlation.Smooth, pairs = 0, rows = 0, gap = double.NaN, decay = 0;
-        double rate = power * Correlation.RoughRate * share / Math.Max(share + Correlation.Smooth, double.Epsilon);
+        double share = Correlation.Rough + Correlation.Smooth, gap = double.NaN, decay = 0;
+        double rate = Correlation.RoughRate * share / Math.Max(share + Correlation.Smooth, double.Epsilon);
+        (double[] times, double[]? weights, double[] sums) = (Series.Times, Problem.Weights.Rows, new double[3]);
         foreach ((int series, int cluster) in SeriesIn(0, Design.Clusters))
         {
-            double copies = Problem.Weights.Clusters?[cluster] ?? 1, earlier = 0, last = double.NaN;
+            double earlier = 0, squared = 0, last = double.NaN, rows = 0, pairs = 0, squares = 0;
             foreach (int row in Series.RowsOf(series))
             {
-                if (Series.Times[row] - last is >= 0 and double own)
-                {
-                    (gap, decay) = (own, own == gap ? decay : Math.Exp(-rate * own));
-                    earlier *= decay;
-                }
-
-                double present = Copies(row) > 0 ? 1 : 0;
-                (pairs, rows) = (pairs + (copies * present * earlier), rows + (copies * present));
-                (earlier, last) = (earlier + present, Series.Times[row]);
+                if (weights?[row] is 0)
+                    continue;
+                if (times[row] - last is >= 0 and double own && own != gap)
+                    (gap, decay) = (own, Math.Exp(-rate * own));
+                (earlier, squared) = (earlier * decay, squared * (decay * decay));
+                (rows, pairs, squares, last) = (rows + 1, pairs + earlier++, squares + squared++, times[row]);
             }
+
+            Simd.AddScaled(sums, Problem.Weights.Clusters?[cluster] ?? 1, [rows, pairs, squares]);
         }
 
-        double[] sums = Rows.AddUp(pairs, rows);
-        return 1 + (2 * Math.Pow(share, power) * sums[0] / sums[1]);
+        sums = Rows.AddUp(sums);
+        return (1 + (2 * share * sums[1] / sums[0]), 1 + (2 * share * share * sums[2] / sums[0]));
     }
-
-    private double Copies(int row) => Problem.Weights.Rows?[row] ?? 1;
 
     // Each part is a range of whole clusters.
     private void ForEachPart(Action<int, int, int> work)
@@ -182,6 +167,31 @@ internal sealed record SerialPrecision(Problem Problem, Correlation Correlation)
                 if (Problem.Weights.Clusters?[cluster] is not 0)
                     yield return (series, cluster);
             }
+        }
+    }
+
+    // One thread's room for the series that it takes in turn.
+    private sealed class Walk(SerialPrecision precision)
+    {
+        private readonly FilterSteps _steps = new(precision.Correlation);
+        private int[] _rows = [];
+        private double[] _times = [];
+
+        // The rows are those that have copies.
+        public ReadOnlySpan<FilterStep> Along(int series, out ReadOnlySpan<int> rows)
+        {
+            ReadOnlySpan<int> all = precision.Series.RowsOf(series);
+            (double[] times, double[]? copies, int count) = (precision.Series.Times, precision.Problem.Weights.Rows, 0);
+            if (_rows.Length < all.Length)
+                (_rows, _times) = (new int[2 * all.Length], new double[2 * all.Length]);
+            foreach (int row in all)
+            {
+                (_rows[count], _times[count]) = (row, times[row]);
+                count += copies?[row] is 0 ? 0 : 1;
+            }
+
+            rows = _rows.AsSpan(0, count);
+            return _steps.Of(_times.AsSpan(0, count));
         }
     }
 }

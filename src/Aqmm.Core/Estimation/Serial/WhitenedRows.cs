@@ -11,9 +11,8 @@ namespace Aqmm.Estimation.Serial;
 /// slot is one column throughout a series.
 /// </summary>
 /// <param name="design">This host's rows.</param>
-/// <param name="correlation">Within a series.</param>
 /// <param name="clusters">Receives the clusters' blocks.</param>
-internal sealed class WhitenedRows(RowDesign design, Correlation correlation, WriteBlocks clusters)
+internal sealed class WhitenedRows(RowDesign design, WriteBlocks clusters)
 {
     private const int BlockRows = 128;
 
@@ -26,37 +25,29 @@ internal sealed class WhitenedRows(RowDesign design, Correlation correlation, Wr
     // For each sparse column that was met, its products with the dense columns and then with the other slots' columns.
     private readonly Dictionary<int, double[]> _withDense = [];
     private readonly Dictionary<(int, int), double> _withSparse = [];
-    private KalmanFilter _filter = new(correlation);
-    private int _count, _done, _cluster, _lastRow = -1;
+    private int _count, _done, _cluster, _lastRow;
     private double _copies, _root;
 
     /// <summary>Begins a series, of a cluster with so many copies.</summary>
     public void Begin(int cluster, double copies)
     {
         AddSeries();
-        (_cluster, _copies, _root, _lastRow) = (cluster, copies, Math.Sqrt(copies), -1);
+        (_cluster, _copies, _root) = (cluster, copies, Math.Sqrt(copies));
         Array.Clear(_states);
     }
 
     /// <summary>Takes the series' next row, times a factor.</summary>
-    public void Add(int row, double time, double factor)
+    public void Add(int row, in FilterStep step, double factor)
     {
         design.ExpandRow(row, _cluster, _row);
         for (int slot = 0; slot < _slots; slot++)
             _row[_dense + slot] = design.SparseSlots[slot].Values[row];
         for (int k = 0; k < _size; k++)
             _row[_dense + _slots + k] = design.Effect(row, k);
-        _filter.Step(_lastRow < 0, time);
-        (Transition move, Vector256<double> gain) = (_filter.Move, _filter.Gain);
         (double[] values, double[] block, Vector256<double>[] states) = (_row, _block, _states);
-        double scale = _root / Math.Sqrt(_filter.Variance);
+        factor *= _root;
         for (int column = 0, at = _count; column < values.Length; column++, at += BlockRows)
-        {
-            Vector256<double> state = move.Apply(states[column]);
-            double innovation = (values[column] * factor) - KalmanFilter.Mean(state);
-            (states[column], block[at]) = (state + (gain * innovation), innovation * scale);
-        }
-
+            block[at] = step.Whiten(ref states[column], values[column] * factor);
         _lastRow = row;
         if (++_count == BlockRows)
             End();

@@ -42,7 +42,7 @@ internal sealed record StartingFit(LocationScaleFit Model, LocationScaleFit? Ear
             Mixture = ErrorMixture.Normal(),
             Interpolates = fit.Interpolates || fit.ResidualVariance < 1e-12,
         };
-        LocationScaleFit serial = SerialErrors.Refit(problem, model, fit.Variances);
+        LocationScaleFit serial = SerialErrors.Begin(problem, model, fit.Variances);
         if (serial.Sites != model.Sites)
             model.Sites.Dispose();
         return new(serial, null, new StepOutcome(Name, passes, StopReason.Settled));
@@ -61,7 +61,7 @@ internal sealed record StartingFit(LocationScaleFit Model, LocationScaleFit? Ear
             Sites = earlier.Interpolates ? earlier.Sites.Copy(problem.Rows) : earlier.Sites,
             Regressed = variances.Regressed,
         };
-        return new(SerialErrors.Refit(
-            problem, model, variances.Location), earlier, new StepOutcome(Name, 1, StopReason.Settled));
+        model = SerialErrors.Begin(problem, model, variances.Location);
+        return new(model, earlier, new StepOutcome(Name, 1, StopReason.Settled));
     }
 }
