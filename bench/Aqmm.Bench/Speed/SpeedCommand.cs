@@ -5,7 +5,8 @@ namespace Aqmm.Bench.Speed;
 /// <summary>Makes the data, and prints the tables of docs/speed.md.</summary>
 internal sealed class SpeedCommand : Command
 {
-    private static readonly string[] Parts = ["cohort", "shapes", "small", "passes", "factors", "bootstrap", "bam"];
+    private static readonly string[] Parts =
+        ["cohort", "shapes", "small", "passes", "factors", "bootstrap", "bam", "series"];
 
     private readonly Option<string> _tool =
         new("--aqmm") { Description = "The installed tool.", DefaultValueFactory = _ => "aqmm" };
@@ -16,7 +17,7 @@ internal sealed class SpeedCommand : Command
         new("--data") { Description = "A folder with chem97.csv, star.csv and insteval.csv, in place of R's copies." };
 
     public SpeedCommand()
-        : base("speed", "Time the installed tool beside quantreg, bam and lmer.")
+        : base("speed", "Time the installed tool beside quantreg, bam, lmer and nlme.")
     {
         _only.AcceptOnlyFromAmong(Parts);
         foreach (Option option in new Option[] { _tool, _runs, _only, _data })
@@ -33,7 +34,8 @@ internal sealed class SpeedCommand : Command
         var peers = new PeerComparisons(parsed.GetRequiredValue(_tool), folder.FullName, table);
         var warm = new WarmTimings(table);
         Action[] parts = [peers.Cohort, peers.Shapes, (Action)peers.Small + warm.SmallFit, warm.Passes,
-            () => peers.Factors(parsed.GetValue(_data)), peers.Bootstrap, peers.Bam];
+            () => peers.Factors(parsed.GetValue(_data)), peers.Bootstrap, peers.Bam,
+            new SeriesComparison(parsed.GetRequiredValue(_tool), folder.FullName, table).Run];
         try
         {
             foreach (string part in parsed.GetRequiredValue(_only))

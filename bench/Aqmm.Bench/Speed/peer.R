@@ -1,5 +1,5 @@
-# Usage: Rscript peer.R quantreg|bam|lmer DATA FORMULA. Each line of standard input gives a tau, and gets back the
-# seconds of the fit alone. With "export PACKAGE::NAME CSV", it writes one of R's data sets.
+# Usage: Rscript peer.R quantreg|bam|lmer|nlme DATA FORMULA. Each line of standard input gives a tau, and gets back
+# the seconds of the fit alone. With "export PACKAGE::NAME CSV", it writes one of R's data sets.
 arguments <- commandArgs(trailingOnly = TRUE)
 peer <- arguments[1]
 if (peer == "export") {
@@ -23,6 +23,10 @@ fit <- switch(peer,
   lmer = {
     loadNamespace("lme4")
     function(tau) lme4::lmer(model, data = rows)
+  },
+  nlme = {
+    loadNamespace("nlme")
+    function(tau) nlme::lme(model, rows, random = ~ 1 | id, correlation = nlme::corCAR1(form = ~ t | id))
   }
 )
 

@@ -29,11 +29,13 @@ internal sealed class PlotCommand : QuestionCommand
             Arity = System.CommandLine.ArgumentArity.ZeroOrMore,
         });
         AddOption("--out", "FIGURE.svg|pdf|png", "The figure to write.", required: true);
-        AddOption("--x", "COLUMN", "The covariate along the x axis.", required: true);
+        AddOption("--x", "COLUMN", "The covariate along the x axis.");
+        AddFlag("--correlation", "Draw instead the correlation along the model's --time, beside the data's.");
         AddOption("--y", "COLUMN", "A second numeric covariate: draw contours.");
         AddOption("--by", "COLUMN", "A panel for each level.");
         AddFlag("--overlay", "A colour for each level, in one panel.");
-        AddOption("--level", "0|population", "The typical cluster, or all. The default is population, or 0 for a contrast.");
+        AddOption(
+            "--level", "0|population", "The typical cluster, or all. The default is population, or 0 for a contrast.");
         AddOption("--tau", "LIST", "The fitted quantiles to draw. The default is all.");
         AddFlag("--back-transform", "Draw in the units of the response's column, as for log(y).");
         AddContrastOptions();
@@ -56,16 +58,8 @@ internal sealed class PlotCommand : QuestionCommand
         FigureFile file = ReadFile();
         Destinations.Check([file.Path, Text("--csv")], [saved, .. DataWords()]);
         QuantileModel model = QuantileModel.Load(saved);
-        Pen[] pens = Numbers("--tau") is { } taus
-            ? Pen.For(model.Fitted, Array.ConvertAll(taus, tau => Contraster.FitAt(model.Fitted, tau)))
-            : Pen.For(model.Fitted, MostQuantiles);
         List<Note> notes = [];
-        (Figure figure, CsvOutput numbers) = Array.Exists(ForContrasts, Given)
-            ? Contrast(model, pens, notes)
-            : Curves(model, pens, notes);
-        if (pens.Length < model.Fits.Count && !Given("--tau") && !Given("--between"))
-            notes.Add("quantiles-not-drawn", $"Drew {pens.Length} of the {model.Fits.Count} quantiles. Choose others "
-                + $"with --tau.");
+        (Figure figure, CsvOutput numbers) = Given("--correlation") ? Correlation(model) : Quantiles(model, notes);
         figure =
             figure with { XTitle = Text("--x-label") ?? figure.XTitle, YTitle = Text("--y-label") ?? figure.YTitle };
         file.Write(figure, notes, Cancellation);
@@ -73,6 +67,32 @@ internal sealed class PlotCommand : QuestionCommand
             numbers.Write(path, Terminal, threads: 1, Cancellation);
         Terminal.Notes(notes);
         return ExitCode.Done;
+    }
+
+    private (Figure, CsvOutput) Correlation(QuantileModel model)
+    {
+        string[] others = ["--x", "--by", "--at", "--level", "--tau", "--interval", .. ForCurves, .. ForContrasts];
+        if ((DataWords() is [_, ..] ? "DATA" : Array.Find(others, Given)) is { } option)
+            throw new AqmmException(
+                $"--correlation draws only what the model holds, so it takes no {Message.Own(option)}.");
+        var figure = new CorrelationFigure(model.State);
+        return (figure.Build(), figure.Tabulate());
+    }
+
+    private (Figure, CsvOutput) Quantiles(QuantileModel model, List<Note> notes)
+    {
+        if (!Given("--x"))
+            throw new AqmmException($"--x is required: it names the covariate along the x axis.");
+        Pen[] pens = Numbers("--tau") is { } taus
+            ? Pen.For(model.Fitted, Array.ConvertAll(taus, tau => Contraster.FitAt(model.Fitted, tau)))
+            : Pen.For(model.Fitted, MostQuantiles);
+        (Figure figure, CsvOutput numbers) = Array.Exists(ForContrasts, Given)
+            ? Contrast(model, pens, notes)
+            : Curves(model, pens, notes);
+        if (pens.Length < model.Fits.Count && !Given("--tau") && !Given("--between"))
+            notes.Add("quantiles-not-drawn", $"Drew {pens.Length} of the {model.Fits.Count} quantiles. Choose others "
+                + $"with --tau.");
+        return (figure, numbers);
     }
 
     private (Figure, CsvOutput) Curves(QuantileModel model, Pen[] pens, List<Note> notes)
@@ -103,7 +123,8 @@ internal sealed class PlotCommand : QuestionCommand
         Covariates covariates = Covariates.Of(model.Fitted);
         Covariate x = covariates.Find(Required("--x"));
         Grid at = Grid.Of(covariates, options.At);
-        IEnumerable<Setting> panels = options.At.Select(covariates.Read).Where(setting => covariates.Find(setting.Column) != x);
+        IEnumerable<Setting> panels =
+            options.At.Select(covariates.Read).Where(setting => covariates.Find(setting.Column) != x);
         if (Text("--by") is { } by && !at.Has(covariates.Find(by)))
             panels = panels.Append(Setting.Of<string>(by));
         Setting along = Setting.Of(x.Name, Array.ConvertAll(x.Steps(at.ValuesOf(x), []), x.Label));

@@ -72,6 +72,25 @@ public sealed class HistoryTests
         Assert.False(Warns(Enumerable.Range(2, 500)));
     }
 
+    [Fact]
+    public void A_chart_of_gains_holds_the_gains_of_other_people()
+    {
+        Sample Grown(Sample rows) => rows.With("y", row => Math.Exp((rows["t"][row] + rows["y"][row]) / 4));
+        QuantileModel model = Grown(Fitted).Fit("log(y) ~ factor(t)", Panel.Timed(0.5) with { Cluster = "id" });
+        var options =
+            new ChartOptions { At = [Setting.Of("t", 3)], Gain = 2, Quantiles = [0.1, 0.9], BackTransform = true };
+        double[] limits = [.. model.Chart(options).Quantiles.Select(own => own.Values[0])];
+        Sample others = Grown(Panel.Of(4, 4000, 6, 0.8));
+        double[] gains = [.. Enumerable.Range(0, others.Rows).Where(row => others["t"][row] is 3 or 5)
+            .GroupBy(row => others["id"][row])
+                .Select(rows => rows.Sum(row => (others["t"][row] - 4) * others["y"][row]))];
+        Close.All([0.1, 0.9], limits.Select(limit => gains.Count(gain => gain < limit) / 4000.0), 0.035);
+        Assert.Contains("not one of its levels", Assert.Throws<AqmmException>(
+            () => model.Chart(options with { Gain = 9 })).Message);
+        Assert.Contains("Refit the model with --time", Assert.Throws<AqmmException>(
+            () => Panel.Of(3, 50, 6, 0).Fit(Panel.Linear, 0.5).Chart(options)).Message);
+    }
+
     [Theory]
     [InlineData(0.3, 1.0)]
     [InlineData(0.995, 1.1)]

@@ -177,5 +177,8 @@ public sealed class SerialFitTests : IDisposable
         Assert.Contains("at a gap of 7 days", run.Output);
         Assert.Contains("\"unit\": \"days\"", ToolRun.Passing("summary", _folder["m"], "--json").Output);
         Assert.InRange(QuantileModel.Load(_folder["m"]).Serial!.HalfLife!.Value, 7, 28);
+        ToolRun.Passing("plot", _folder["m"], "--correlation", "--out", _folder["r.svg"], "--csv", _folder["r.csv"]);
+        Assert.Contains("Gap in day (days)", File.ReadAllText(_folder["r.svg"]));
+        Assert.StartsWith("errors,7,", File.ReadAllLines(_folder["r.csv"])[1]);
     }
 }
