@@ -85,3 +85,16 @@ def test_a_result_does_not_follow_later_changes_to_the_frame(visits: pd.DataFram
     result = aqmm.fit("y ~ x", visits, method="mean")
     visits.loc[:, "y"] += 5
     assert result.resid.mean() == pytest.approx(0, abs=1e-9)
+
+
+def test_a_float32_a_duration_and_a_date_mean_the_same_in_columns_categories_and_options(visits: pd.DataFrame) -> None:
+    visits = visits.assign(
+        y=visits["y"].clip(11.1).round(2), g=visits["w"] / 10, day=pd.to_datetime(visits["id"] % 2, unit="D"),
+        stay=pd.to_timedelta(visits["x"] * 99, "h").dt.round("s"))
+    narrow = visits.astype({"y": "f4", "g": "f4"}).astype({"g": "category", "day": "category"})
+    result, expected = (
+        aqmm.fit("y ~ factor(g) + factor(day) + stay", own, bounds=(own["y"].min(), None)) for own in (narrow, visits))
+    pd.testing.assert_series_equal(result.params, expected.params)
+    pd.testing.assert_series_equal(result.predict(visits), expected.predict(narrow))
+    found = result.contrast(vary={"stay": pd.to_timedelta([1, 3], "D")}, at={"g": [float(np.float32(0.3))]})
+    assert found["estimate"].item() == pytest.approx(2 * result.params["stay"])

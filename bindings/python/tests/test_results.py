@@ -110,3 +110,38 @@ def test_figures_and_the_report_are_written(quartiles: aqmm.Results, tmp_path: P
     assert "Exposure" in (tmp_path / "figure.svg").read_text(encoding="utf-8")
     quartiles.report(tmp_path / "report.html")
     assert "<svg" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_chart_has_the_populations_quantiles_fitted_or_not(quartiles: aqmm.Results) -> None:
+    chart = quartiles.chart({"x": [0.2, 0.6], "dose": "high"}, [0.1, 0.9], lms=True)
+    expected = quartiles.predict(chart[["x", "dose"]], level="population", tau=[0.1, 0.9])
+    np.testing.assert_allclose(chart[["q0.1", "q0.9"]], expected)
+    found = quartiles.contrast(vary={"x": [0.2, 0.6]}, at={"dose": "high"}, level="population", tau=0.9)
+    assert found["estimate"].item() == pytest.approx(np.diff(chart["q0.9"]).item())
+    assert list(chart.columns[-4:]) == ["L", "M", "S", "lms_miss"]
+
+
+def test_a_time_orders_a_history_and_a_limit_can_be_a_column(visits: pd.DataFrame) -> None:
+    visits = visits.assign(visit=np.tile(np.arange(8) * 7, 40), lod=11 + (visits["id"] > 20) / 2)
+    result = aqmm.fit("y ~ dose + visit + (1 | id)", visits, [0.1, 0.9], time="visit")
+    assert result.serial is not None and result.serial["typical_gap"] == 7
+    widths = result.predict(visits[:8], history=visits[:8]) @ [-1, 1]
+    assert widths.iloc[-1] < 0.8 * widths.iloc[0]
+    gains = result.chart({"visit": [7]}, 0.5, gain=14)
+    assert gains["q0.5"].item() == pytest.approx(14 * result.params.loc["visit"].mean(), abs=0.1)
+    limited = aqmm.fit("y ~ x", visits.assign(y=visits["y"].clip(visits["lod"])), 0.05, bounds=("lod", None))
+    assert (limited.predict(visits) >= visits["lod"]).all()
+
+
+def test_each_columns_fit_is_its_fit_alone(visits: pd.DataFrame, tmp_path: Path) -> None:
+    visits = visits.assign(**{"r.1": visits["y"], "r.2": visits["y"] ** 2, "rx3": visits["y"]})
+    results = aqmm.fit("y ~ x + (1 | id)", visits.assign(**{"r.4": 1}), each={"y": "r.*"})
+    alone = aqmm.fit("r.2 ~ x + (1 | id)", visits)
+    assert list(results.table["column"].unique()) == ["r.1", "r.2"]
+    assert list(results.notes.query("code == 'not-fitted'")["column"]) == ["r.4"]
+    np.testing.assert_allclose(results.table.query("column == 'r.2'")["std_error"], alone.bse)
+    on_disk = aqmm.fit("y ~ x + (1 | id)", visits, each="y=r.*", out=tmp_path / "models")
+    for own in results, on_disk:
+        np.testing.assert_allclose(pickle.loads(pickle.dumps(own)).predict(visits)["r.2_q0.5"], alone.predict())
+    with pytest.raises(aqmm.AqmmError, match="not kept"):
+        aqmm.fit("y ~ x", visits, each={"y": ["r.1", "r.2"]}, out=False).predict()

@@ -33,7 +33,8 @@ def test_a_function_takes_every_option_of_its_command(function: Callable[..., ob
     # Under MPI, predict writes only CSV.
     if function is aqmm.Results.predict:
         options.remove("mpi")
-    assert options <= {*inspect.signature(function).parameters, *READING_OPTIONS, "full", "json", "out"}
+    printing = ["full", "json", "notes", "out", "table"]
+    assert options <= {*inspect.signature(function).parameters, *READING_OPTIONS, *printing}
 
 
 def test_refusals_become_errors_in_pythons_terms(visits: pd.DataFrame) -> None:
@@ -65,6 +66,7 @@ def test_progress_shows_and_an_interrupt_stops_the_tool(
 ) -> None:
     # A job in the background starts with the signal ignored.
     signal.signal(signal.SIGINT, signal.default_int_handler)
+    aqmm.stop()
     monkeypatch.setattr(sys, "stderr", ImpatientUser())
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     with pytest.raises(KeyboardInterrupt):
@@ -72,3 +74,4 @@ def test_progress_shows_and_an_interrupt_stops_the_tool(
     with pytest.raises(ChildProcessError):
         os.waitpid(-1, os.WNOHANG)
     assert not list(tmp_path.iterdir())
+    assert len(quartiles.predict(quiet=True)) == quartiles.nobs

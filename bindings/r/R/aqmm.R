@@ -4,7 +4,7 @@ aqmm <- function(formula, data = NULL, tau = 0.5, subset = NULL, weights = NULL,
                  sampling_weights = NULL, strata = NULL, bounds = NULL, method = NULL, covariance = NULL,
                  reference = NULL, start = NULL, optimizer = NULL, hessian = NULL, omega = NULL, omega_factor = NULL,
                  tolerance = NULL, max_iterations = NULL, out = NULL, report = NULL, device = NULL, threads = NULL,
-                 mpi = NULL, quiet = NULL, verbose = FALSE, ...,
+                 mpi = NULL, quiet = NULL, verbose = FALSE, ..., time = NULL, each = NULL,
                  na.action = getOption("na.action")) { # nolint: object_name_linter. This is lm's name.
   call <- match.call()
   missing_rows <- na_policy(na.action, strict = !missing(na.action))
@@ -13,16 +13,17 @@ aqmm <- function(formula, data = NULL, tau = 0.5, subset = NULL, weights = NULL,
     start = start, optimizer = optimizer, hessian = hessian, omega = omega, omega_factor = omega_factor,
     tolerance = tolerance, max_iterations = max_iterations
   )
-  given <- list(bounds = bounds, reference = reference, reading = list(...))
+  given <- list(bounds = bounds, reference = reference, each = each_patterns(each), reading = list(...))
   with_request(list(formula), data, call, parent.frame(), given, function(request) {
     object <- structure(class = "aqmmr", list(
       call = call, formula = request$formulas[[1]], source = request$source, estimator = c(request$columns, settings),
       missing_rows = missing_rows
     ))
-    run_fit(object, "fit", NULL, mpi, c(object$estimator, list(
+    options <- c(object$estimator, list(
       formula = request$texts, reference = spell_settings(reference), report = full_path(report), out = out,
       device = device, threads = threads, quiet = quiet, verbose = verbose
-    )))
+    ))
+    if (is.null(each)) run_fit(object, "fit", NULL, mpi, options) else run_each(object, given$each, mpi, options)
   })
 }
 
@@ -38,13 +39,13 @@ aqmm_bootstrap <- function(object, replicates = NULL, kind = NULL, subsets = NUL
 aqmm_compare <- function(formulas, data = NULL, tau = 0.5, folds = NULL, hold_out = NULL, seed = NULL, subset = NULL,
                          weights = NULL, cluster_weights = NULL, cluster = NULL, sampling_weights = NULL,
                          strata = NULL, bounds = NULL, method = NULL, covariance = NULL, device = NULL, threads = NULL,
-                         quiet = NULL, ...) {
+                         quiet = NULL, ..., time = NULL, reference = NULL) {
   settings <- list(
     tau = if (!missing(tau)) spell_list(tau), folds = folds, hold_out = hold_out, seed = seed,
     bounds = spell_bounds(bounds), method = method, covariance = covariance, device = device, threads = threads,
-    quiet = quiet
+    quiet = quiet, reference = spell_settings(reference)
   )
-  given <- list(bounds = bounds, reading = list(...))
+  given <- list(bounds = bounds, reference = reference, reading = list(...))
   with_request(c(formulas), data, match.call(), parent.frame(), given, function(request) {
     run_compare(request$texts, request$source, c(request$columns, settings))
   })
@@ -52,17 +53,20 @@ aqmm_compare <- function(formulas, data = NULL, tau = 0.5, folds = NULL, hold_ou
 
 # The object holds the model file's bytes, so that it needs no file or process of its own and survives saveRDS.
 run_fit <- function(object, command, model, mpi, options) {
-  heed <- function(code) {
+  reply <- call_tool(command, c(options, json = TRUE), model, object$source, fit_notes(object), mpi, saves = TRUE)
+  object$results <- jsonlite::parse_json(reply$text)
+  object$tau <- each_fit(object, "tau")
+  object$saved <- reply$saved
+  object
+}
+
+fit_notes <- function(object) {
+  function(code) {
     if (code == "dropped-rows" && identical(object$missing_rows, "fail")) {
       refuse("The model's columns have missing values, and `na.action` is na.fail.")
     }
     code != "zero-weights" || is.null(object$source$domain)
   }
-  reply <- call_tool(command, c(options, json = TRUE), model, object$source, heed, mpi, saves = TRUE)
-  object$results <- jsonlite::parse_json(reply$text)
-  object$tau <- each_fit(object, "tau")
-  object$saved <- reply$saved
-  object
 }
 
 run_compare <- function(texts, source, options) {

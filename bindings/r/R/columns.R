@@ -6,18 +6,19 @@ data_paths <- function(source, path) {
     return(source$paths)
   }
   sent <- !names(frame) %in% source$unsent
-  columns <- Map(encode_column, as.list(frame)[sent], names(frame)[sent], isTRUE(source$labelled))
   codings <- c(source$codings, character())[names(frame)[sent]]
+  codings[is.na(codings)] <- ""
+  columns <- Map(encode_column, as.list(frame)[sent], names(frame)[sent], isTRUE(source$labelled), nzchar(codings))
   omitted <- c(source$omitted, names(frame)[!sent])
   headings <- paste0(recycle0 = TRUE, "{\"name\":", json_strings(c(names(frame)[sent], omitted)), ",", c(
-    paste0(vapply(columns, `[[`, "", "heading"), replace(codings, is.na(codings), "")),
+    paste0(vapply(columns, `[[`, "", "heading"), codings),
     rep("\"type\":\"omitted\"", length(omitted))
   ), "}")
   connection <- file(path, "wb")
   on.exit(close(connection))
   header <- paste0("{\"rows\":", nrow(frame), ",\"columns\":", json_array(headings), "}")
   writeLines(c("AQMM COLUMNS 1", header), connection, useBytes = TRUE)
-  for (column in columns) writeBin(column$values, connection, endian = "little")
+  for (column in columns) writeBin(column$values, connection, size = column$bytes, endian = "little")
   path
 }
 
@@ -42,24 +43,30 @@ in_tool_units <- function(values) {
   }
 }
 
-encode_column <- function(values, name, labelled) {
-  column <- function(type, values, ...) list(heading = paste0("\"type\":\"", type, "\"", ...), values = values)
+encode_column <- function(values, name, labelled, coded) {
   if (!is_column(values)) refuse("Column '", name, "' is not one vector of numbers, text, dates or times.")
   labels <- if (labelled) value_labels(values)
   values <- without_labels(values)
-  if (is.character(values)) values <- factor(as.vector(unclass(values)))
+  if (is.character(values) || (is.logical(values) && coded)) values <- factor(as.vector(unclass(values)))
   if (is.factor(values)) {
-    levels <- replace(levels(values), is.na(levels(values)), "<NA>")
-    return(column("factor", as.integer(values), ",\"levels\":", json_array(json_strings(levels))))
+    levels <- json_strings(replace(levels(values), is.na(levels(values)), "<NA>"))
+    encoded("factor", if (length(levels) < 128) 1 else 4, as.integer(values), levels = levels)
+  } else if (is.logical(values)) {
+    encoded("logical", 1, as.integer(values) + 1L)
+  } else if (length(labels) > 0) {
+    encoded("number", 8, as.double(values), codes = spell(unname(labels)), labels = json_strings(names(labels)))
+  } else if (is.integer(values) && !is_time(values)) {
+    encoded("number", 4, as.vector(unclass(values)))
+  } else {
+    kinds <- c(integer64 = "integer", Date = "date", POSIXt = "date", hms = "time")
+    encoded(c(kinds[inherits(values, names(kinds), which = TRUE) > 0], "number")[1], 8, in_tool_units(values))
   }
-  if (length(labels) > 0) {
-    codes <- json_array(spell(unname(labels)))
-    names <- json_array(json_strings(names(labels)))
-    return(column("number", as.double(values), ",\"codes\":", codes, ",\"labels\":", names))
-  }
-  kinds <- c(integer64 = "integer", Date = "date", POSIXt = "date", hms = "time")
-  type <- c(kinds[inherits(values, names(kinds), which = TRUE) > 0], "number")[1]
-  if (is.logical(values)) column("logical", as.integer(values) + 1L) else column(type, in_tool_units(values))
+}
+
+# The further arguments are the heading's lists. R's missing integer is the least one, and in a single byte it is 0.
+encoded <- function(type, bytes, values, ...) {
+  lists <- paste0(",\"", ...names(), "\":", vapply(list(...), json_array, ""), collapse = "", recycle0 = TRUE)
+  list(heading = paste0("\"type\":\"", type, "\",\"bytes\":", bytes, lists), bytes = bytes, values = values)
 }
 
 # The labels that haven read from Stata, SPSS or SAS. As in the tool's own reader, only numbers have them.

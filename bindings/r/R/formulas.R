@@ -92,7 +92,8 @@ expand_dot <- function(formula, data, reserved) {
     return(formula)
   }
   groups <- unlist(lapply(term_parts(formula[[3]]), grouping_columns, data))
-  columns <- names(data)[nzchar(names(data)) & !fold(names(data)) %in% fold(c(all.vars(formula[[2]]), groups, reserved))]
+  taken <- c("", all.vars(formula[[2]]), groups, reserved)
+  columns <- names(data)[!fold(names(data)) %in% fold(taken)]
   others <- if (length(columns) > 0) sum_of(lapply(columns, as.name)) else 1
   formula[[3]] <- map_terms(formula[[3]], function(part) if (identical(part, quote(.))) others else part)
   formula

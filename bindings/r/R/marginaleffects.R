@@ -1,10 +1,23 @@
 # marginaleffects's four hooks. It finds errors by moving each coefficient and predicting again.
 
-# The smooths' penalised coefficients count too, since a curve's error depends on them.
+# The smooths' penalised coefficients count too, since a curve's error depends on them. They are often near zero, where
+# marginaleffects moves them by 1e-10 and a slope's change is lost in rounding. So they are given in large units.
+margins_basis <- function(model) {
+  remembered(model, NULL, function() {
+    basis <- linear_basis(model)
+    names <- names(basis$estimate)[!is.na(basis$estimate) & basis$terms != "(offset)"]
+    is_fixed <- basis$terms %in% vapply(model$results$fits[[1]]$coefficients, `[[`, "", "term")
+    units <- 1e4 * sqrt(diag(basis$covariance)[names])
+    units[names %in% names(basis$estimate)[is_fixed] | is.na(units) | units == 0] <- 1
+    list(
+      all = names(basis$estimate), units = units, estimate = basis$estimate[names] / units,
+      covariance = basis$covariance[names, names, drop = FALSE] / outer(units, units)
+    )
+  })
+}
+
 margins_coef <- function(model, ...) {
-  basis <- remembered(model, NULL, function() linear_basis(model))
-  moving <- !is.na(basis$estimate) & basis$terms != "(offset)"
-  model$moved %||% basis$estimate[moving]
+  model$moved %||% margins_basis(model)$estimate
 }
 
 margins_set_coef <- function(model, coefs, ...) {
@@ -17,11 +30,14 @@ margins_vcov <- function(model, vcov = NULL, ...) {
     return(NULL)
   }
   if (is.function(vcov)) vcov <- vcov(model)
-  if (!(is.null(vcov) || isTRUE(vcov) || is.matrix(vcov))) {
-    refuse("`vcov` takes a matrix. For errors that allow for clusters, give `cluster` to aqmm(), or bootstrap.")
+  own <- margins_basis(model)$covariance
+  if (is.null(vcov) || isTRUE(vcov)) {
+    return(own)
   }
-  names <- names(margins_coef(model))
-  chosen_covariance(linear_basis(model), if (is.matrix(vcov)) vcov)[names, names, drop = FALSE]
+  if (!identical(dim(vcov), dim(own))) {
+    refuse("`vcov` takes a matrix like get_vcov()'s. For errors that allow for clusters, give `cluster` to aqmm().")
+  }
+  structure(as.matrix(vcov), dimnames = dimnames(own))
 }
 
 # As for lmer, the errors take the clusters' effects as known. Several quantiles are marginaleffects's groups.
@@ -31,14 +47,15 @@ margins_predict <- function(model, newdata, type = "response", level = NULL, ...
   rows <- as_frame(newdata)
   rows <- rows[fold(names(rows)) %in% fold(c(names(model$source$frame), model_columns(model)))]
   fitted <- remembered(model, list(as.list(rows), nrow(rows), level, re.form, type), function() {
-    values <- predict(model, rows, level, crossing = "keep", quiet = TRUE, re.form = re.form, type = type %||% "response")
+    type <- type %||% "response"
+    values <- predict(model, rows, level, crossing = "keep", quiet = TRUE, re.form = re.form, type = type)
     list(values = as.matrix(values), design = design_rows(model, new_source(model, rows)))
   })
   values <- fitted$values
   if (!is.null(model$moved)) {
-    basis <- remembered(model, NULL, function() linear_basis(model))
-    change <- stats::setNames(numeric(length(basis$estimate)), names(basis$estimate))
-    change[names(model$moved)] <- model$moved - basis$estimate[names(model$moved)]
+    basis <- margins_basis(model)
+    change <- numeric(length(basis$all))
+    change[basis$all %in% names(basis$units)] <- (model$moved - basis$estimate) * basis$units
     values <- values + (fitted$design %*% matrix(change, ncol = length(model$tau))) * !at_bound(values, model, rows)
   }
   columns <- list(
@@ -65,8 +82,8 @@ answers <- new.env(parent = emptyenv())
 
 remembered <- function(model, question, answer) {
   if (!identical(answers$model, model$saved)) list2env(list(model = model$saved, kept = list()), answers)
-  for (own in answers$kept) if (identical(own$question, question)) return(own$answer)
-  found <- answer()
-  answers$kept <- utils::tail(c(answers$kept, list(list(question = question, answer = found))), 6)
-  found
+  place <- Position(function(own) identical(own$question, question), answers$kept, nomatch = 0)
+  found <- if (place > 0) answers$kept[[place]] else list(question = question, answer = answer())
+  answers$kept <- utils::head(c(list(found), answers$kept[seq_along(answers$kept) != place]), 5)
+  found$answer
 }

@@ -114,7 +114,7 @@ prediction_errors <- function(object, source, options, values) {
     return(values)
   }
   if (!isTRUE(options$level == 0) && length(object$results$fits[[1]]$randomEffects) > 0) {
-    note("effects-taken-as-known", "`se.fit` is the error of the typical cluster's curve, and not of a cluster's effects.")
+    note("effects-taken-as-known", "`se.fit` is the error of the typical cluster's curve, not of a cluster's effects.")
   }
   design <- design_rows(object, source)
   values[] <- lapply(object$tau, function(tau) {
@@ -135,7 +135,8 @@ linear_basis <- function(object, tau = NULL) {
   kept <- !is.na(table$estimate)
   names <- term_labels(table)
   covariance <- structure(as.matrix(table[-(1:3)]), dimnames = list(names, names))[kept, kept, drop = FALSE]
-  list(tau = unique(table$tau), terms = table$term, estimate = stats::setNames(table$estimate, names), covariance = covariance)
+  estimate <- stats::setNames(table$estimate, names)
+  list(tau = unique(table$tau), terms = table$term, estimate = estimate, covariance = covariance)
 }
 
 fitted.aqmmr <- function(object, ...) {

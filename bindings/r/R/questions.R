@@ -60,27 +60,28 @@ contrast_options <- function(object, vary, slope, between, at) {
   list(vary = spell_settings(vary), slope = slope, between = spell_list(between), at = spell_settings(at))
 }
 
-aqmm_contrast <- function(object, vary = NULL, slope = NULL, between = NULL, at = NULL, interval = NULL) {
-  options <- c(contrast_options(object, vary, slope, between, at), list(interval = interval))
+aqmm_contrast <- function(object, vary = NULL, slope = NULL, between = NULL, at = NULL, interval = NULL, level = NULL,
+                          tau = NULL) {
+  options <- contrast_options(object, vary, slope, between, at)
+  options <- c(options, list(interval = interval, level = level, tau = spell_list(tau)))
   table <- call_tool("contrast", options, object, table = "out")$table
   if (is.null(between)) table$tau <- as.double(table$tau)
   for (column in names(table)[seq_len(match("tau", names(table)) - 1)][-1]) {
     table[[column]] <- like_column(table[[column]], object$source$frame[[column]])
   }
-  tidy_names <- c(
-    stdError = "std.error", lower = "conf.low", upper = "conf.high", bandLower = "band.low", bandUpper = "band.high",
-    pValue = "p.value"
-  )
-  names(table)[match(names(tidy_names), names(table))] <- tidy_names
+  results <- match("tau", names(table)):ncol(table)
+  names(table)[results] <- tidy_names(names(table)[results])
   table
 }
 
-aqmm_chart <- function(object, at = NULL, tau = NULL, lms = FALSE, interval = NULL, back_transform = FALSE) {
+aqmm_chart <- function(object, at = NULL, tau = NULL, lms = FALSE, gain = NULL, interval = NULL,
+                       back_transform = FALSE) {
   require_model(object)
   refuse_computed(object, setting_columns(at))
   if (back_transform) require_invertible(object)
   table <- call_tool("chart", model = object, table = "out", options = list(
-    at = spell_settings(at), tau = spell_list(tau), lms = lms, interval = interval, back_transform = back_transform
+    at = spell_settings(at), tau = spell_list(tau), lms = lms, gain = gain, interval = interval,
+    back_transform = back_transform
   ))$table
   for (column in names(table)[seq_along(at)]) {
     table[[column]] <- like_column(table[[column]], object$source$frame[[column]])
@@ -111,7 +112,7 @@ plot.aqmmr <- function(x, along = NULL, by = NULL, at = NULL, vary = NULL, slope
                        level = NULL, points = TRUE, xlab = NULL, ylab = NULL, file = NULL, ...) {
   along <- along %||% extract(x, "covariates")$column[1]
   if (is.na(along)) refuse("The model has no covariate to plot along.")
-  refuse_computed(x, c(along, by))
+  refuse_computed(x, c(along, by, list(...)[["y"]]))
   options <- c(contrast_options(x, vary, slope, between, at), list(
     x = along, by = by, tau = spell_list(tau), level = level, points = if (is.numeric(points)) points,
     x_label = xlab, y_label = ylab, quiet = NULL, ...

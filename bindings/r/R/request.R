@@ -1,10 +1,10 @@
 # From a call to what the tool needs: formulas as text, the data, and the options that name its columns.
 
-column_options <- c("weights", "cluster_weights", "cluster", "sampling_weights", "strata")
+column_options <- c("weights", "cluster_weights", "cluster", "sampling_weights", "strata", "time")
 
 # Gives `send` the request, which has the `formulas`, their `texts`, the options that name `columns`, and the `source`.
 # If the tool refuses a formula, as for an argument that only R's function has, R evaluates the terms.
-# `given` has the values of `bounds` and `reference`, and the options for `reading`.
+# `given` has the values of `bounds`, `reference` and `each`, and the options for `reading`.
 with_request <- function(formulas, data, call, caller, given, send) {
   formulas <- lapply(formulas, stats::as.formula, env = caller)
   if (any(lengths(formulas) != 3)) refuse("A formula needs a response, as in y ~ x.")
@@ -32,10 +32,11 @@ with_request <- function(formulas, data, call, caller, given, send) {
 
 frame_request <- function(formulas, named, rows, given, wary) {
   columns <- c(unlist(lapply(named$columns, function(name) c(name, strsplit(name, ":")))), bound_columns(given$bounds))
-  formulas <- lapply(formulas, expand_dot, named$data, columns)
-  whole <- list(data = named$data, computed = named$computed, reads = columns)
+  turns <- each_columns(given$each, names(named$data))
+  formulas <- lapply(formulas, expand_dot, named$data, c(columns, turns, names(given$each)))
+  whole <- list(data = named$data, computed = named$computed, reads = c(columns, turns))
   for (formula in formulas) {
-    own <- translate(formula, whole$data, wary)
+    own <- translate(formula, whole$data, wary, names(given$each))
     whole <- c(own["data"], Map(c, list(text = whole$text, computed = whole$computed, reads = whole$reads), own[-2]))
   }
   inputs <- unlist(lapply(whole$computed, `[[`, "inputs"))
@@ -91,17 +92,28 @@ outside_frame <- function(formula, arguments, caller) {
 # The tool takes a column's name, so an argument such as `weights = 2 * w` becomes the column "(weights)".
 with_named_columns <- function(arguments, data, caller) {
   columns <- list()
+  computed <- list()
   for (option in names(arguments)) {
     value <- column_argument(arguments[[option]], data, caller)
     if (length(value) == nrow(data)) {
       data[[paste0("(", option, ")")]] <- value
       value <- paste0("(", option, ")")
+      if (option %in% c("cluster", "time")) computed <- c(computed, option_term(arguments[[option]], value, data))
     } else if (!is.null(value) && !(is.character(value) && length(value) == 1)) {
       refuse("`", option, "` must be a column's name, or have a value for each of the ", nrow(data), " rows.")
     }
     columns[[option]] <- value
   }
-  list(columns = columns, data = data)
+  list(columns = columns, data = data, computed = computed)
+}
+
+# New rows need a cluster and a time too, so an expression of the data's columns is evaluated for them again.
+option_term <- function(expression, column, data) {
+  if (head_of(expression) == "~") expression <- expression[[2]]
+  inputs <- all.vars(expression)
+  if (length(inputs) > 0 && all(inputs %in% names(data))) {
+    list(list(call = expression, inputs = inputs, columns = column, rowwise = TRUE, role = "option"))
+  }
 }
 
 # `w`, "w" and ~w name a column, and a:b names two. Anything else is evaluated in the data, which is NULL for a file.

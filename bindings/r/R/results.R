@@ -23,6 +23,15 @@ estimate_fields <- c(
 )
 test_fields <- c(term = "term", df = "df", statistic = "statistic", p.value = "pValue")
 
+# broom's names for the columns of the tool's tables.
+tidy_names <- function(names) {
+  known <- c(
+    stdError = "std.error", lower = "conf.low", upper = "conf.high", bandLower = "band.low", bandUpper = "band.high",
+    pValue = "p.value", pAdjusted = "p.adjusted"
+  )
+  ifelse(names %in% names(known), known[names], names)
+}
+
 # quantreg's names for the columns of several quantiles.
 tau_labels <- function(tau) {
   paste("tau=", format(tau, digits = 15))

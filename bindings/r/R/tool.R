@@ -26,7 +26,7 @@ aqmm_tool <- function(required = TRUE) {
 #   someone is watching.
 # model, data: a fitted model and a data_source(), for the arguments MODEL and DATA.
 # heed: as for signal_events().
-# table: the option that names the command's table, which comes back as the data frame `table`.
+# table: the options that name the command's tables. They come back as the data frames `tables`, the first as `table`.
 # saves: whether the command writes a model to `out`, whose bytes come back as `saved`.
 call_tool <- function(command, options = list(), model = NULL, data = NULL, heed = TRUE, mpi = NULL, table = NULL,
                       saves = FALSE) {
@@ -39,8 +39,8 @@ call_tool <- function(command, options = list(), model = NULL, data = NULL, heed
     options[[name]] <- data_paths(options[[name]], scratch(name))
   }
   if ("quiet" %in% names(options)) options$quiet <- options$quiet %||% !(interactive() || isatty(stderr()))
-  if (!is.null(table)) options[[table]] <- scratch("table.aqmm-columns")
-  if (saves) options$out <- full_path(options[["out"]]) %||% scratch("fitted")
+  options[table] <- scratch(paste0(table, ".aqmm-columns"))
+  if (saves) options$out <- if (is.character(options[["out"]])) full_path(options$out) else scratch("fitted")
   words <- c(
     command, model_path(model, scratch("model")), data_paths(data, scratch("data")),
     option_words(c(options, data$options, list(mpi = !is.null(mpi))))
@@ -48,23 +48,25 @@ call_tool <- function(command, options = list(), model = NULL, data = NULL, heed
   events <- exchange(words, mpi)
   signal_events(events, heed)
   kinds <- vapply(events, `[[`, "", "event")
+  tables <- lapply(options[table], read_columns)
   list(
     text = event_text(events[kinds == "output"]),
     notes = vapply(events[kinds == "note"], wording, ""),
-    table = if (!is.null(table)) read_columns(options[[table]]),
+    table = if (length(tables) > 0) tables[[1]], tables = tables,
     saved = if (saves) readBin(options$out, "raw", file.size(options$out))
   )
 }
 
 model_path <- function(model, path) {
-  if (!is.null(model)) {
-    require_model(model)
-    writeBin(model$saved, path)
-    path
+  if (!is.raw(model$saved)) {
+    return(model$saved)
   }
+  writeBin(model$saved, path)
+  path
 }
 
 require_model <- function(object) {
+  if (inherits(object, "aqmmr_each")) refuse("This needs one model. Fit that column alone.")
   if (!inherits(object, "aqmmr")) refuse("The model must be a result of aqmm().")
 }
 

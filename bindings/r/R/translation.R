@@ -2,14 +2,17 @@
 
 # Returns the tool's `text`, the `data` with any further columns, the `computed` terms, and the names of the columns
 # that the tool `reads`. With `wary`, R evaluates every call that the tool might refuse.
-translate <- function(formula, data, wary = FALSE) {
-  scope <- list2env(list(data = data, env = environment(formula), wary = wary, terms = list(), matrices = 0))
+# `each` is a name that stands for many columns in turn.
+translate <- function(formula, data, wary, each) {
+  scope <- list2env(list(
+    data = data, env = environment(formula), wary = wary, each = each, terms = list(), matrices = 0
+  ))
   scope$role <- "response"
   response <- translate_variable(formula[[2]], scope)
   scope$role <- "predictor"
   translated <- call("~", response, translate_terms(formula[[3]], scope))
   text <- formula_text(translated)
-  reads <- all.vars(translated)
+  reads <- setdiff(all.vars(translated), each)
   computed <- Filter(function(term) term$marks[1] %in% reads, scope$terms)
   for (term in computed) {
     scope$data <- with_term(scope$data, term, term$value)
@@ -131,7 +134,7 @@ for_tool <- function(expression, scope) {
 # the tool, which ignores case and suggests what was meant.
 name_for_tool <- function(name, scope) {
   text <- as.character(name)
-  if (!text %in% names(scope$data)) {
+  if (!text %in% c(names(scope$data), scope$each)) {
     value <- outside_value(text, scope)
     if (is.null(value) || identical(value, pi)) {
       return(name)
@@ -160,6 +163,9 @@ call_for_tool <- function(expression, scope) {
 }
 
 add_outside_columns <- function(expression, scope) {
+  if (any(scope$each %in% all.vars(expression))) {
+    refuse("With `each`, only the tool's functions can take ", scope$each[1], ", unlike ", deparse1(expression), ".")
+  }
   for (name in setdiff(all.vars(expression), names(scope$data))) {
     value <- if (!"$" %in% all.names(expression)) outside_value(name, scope)
     if (!is.null(value) && NROW(value) == nrow(scope$data)) scope$data[[name]] <- value

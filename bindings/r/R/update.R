@@ -48,12 +48,21 @@ expanded_formula <- function(object) {
 original_argument <- function(object, name, caller) {
   for (env in list(caller, environment(object$formula))) {
     value <- tryCatch(eval(object$call[[name]], env), error = identity)
-    is_data <- is.list(value) || (is.character(value) && is.null(object$source$frame))
-    if (!inherits(value, "error") && (name != "data" || is_data)) {
+    if (!inherits(value, "error") && (name != "data" || could_be_data(value, object))) {
       return(value)
     }
   }
   switch(name, data = object$source$paths, tau = object$tau, stop(value))
+}
+
+# After readRDS, the data's name may belong to something else.
+could_be_data <- function(value, object) {
+  if (is.character(value)) {
+    return(is.null(object$source$frame))
+  }
+  columns <- intersect(all.vars(expanded_formula(object)), names(object$source$frame))
+  outside <- vapply(columns, function(name) length(get0(name, environment(object$formula))) > 1, TRUE)
+  is.list(value) && all(columns[!outside] %in% names(value))
 }
 
 # The model's own rows are already the subset, and have their weights as columns.
@@ -64,7 +73,8 @@ on_own_data <- function(call, object, changed) {
   call$data <- own_frame(object, object$source)
   if (!is.null(object$call$subset)) call$subset <- object$source$domain
   for (option in setdiff(intersect(column_options, names(object$estimator)), changed)) {
-    call[[option]] <- object$estimator[[option]]
+    is_computed <- object$estimator[[option]] %in% lapply(object$source$computed, `[[`, "columns")
+    if (!is_computed) call[[option]] <- object$estimator[[option]]
   }
   call
 }

@@ -8,28 +8,36 @@ Fits quantiles of a response with fixed effects, penalised splines and random ef
 command-line tool, which \code{\link{aqmm_tool}} finds.
 }
 \usage{
-aqmm(formula, data, tau = 0.5, subset = NULL, weights = NULL,
+aqmm(formula, data = NULL, tau = 0.5, subset = NULL, weights = NULL,
   cluster_weights = NULL, cluster = NULL, sampling_weights = NULL,
   strata = NULL, bounds = NULL, method = NULL, covariance = NULL,
   reference = NULL, start = NULL, optimizer = NULL, hessian = NULL,
   omega = NULL, omega_factor = NULL, tolerance = NULL, max_iterations = NULL,
   out = NULL, report = NULL, device = NULL, threads = NULL, mpi = NULL,
-  quiet = NULL, verbose = FALSE, ...)
+  quiet = NULL, verbose = FALSE, ..., time = NULL, each = NULL,
+  na.action = getOption("na.action"))
 
 \method{update}{aqmmr}(object, formula, ..., evaluate = TRUE)
 }
 \arguments{
-\item{formula}{mgcv's smooths with lme4's random effects, such as \code{y ~ sex + s(age) + (1 + age | id)}. The tool
-  evaluates it, so it can call only the functions that the tool knows. For \code{update}, the changes to make.}
-\item{data}{A data frame, or the names of files for the tool to read. Rows with a missing value are dropped.}
+\item{formula}{mgcv's smooths with lme4's random effects, such as \code{y ~ sex + s(age) + (1 + age | id)}. With a
+  data frame, it may call any R function. For \code{update}, the changes to make.}
+\item{data}{A data frame, or the names of files for the tool to read. What it lacks is looked up where the
+  formula was written.}
 \item{tau}{One quantile or several.}
-\item{subset}{The rows of a data frame to use, as in \code{lm}.}
+\item{subset}{The rows of a data frame to use, as in \code{lm}. With \code{sampling_weights} or \code{strata}, the
+  other rows still count in the design, as for a domain in the package survey.}
 \item{weights, cluster_weights}{A whole number means that many copies of the row, or of the cluster. These and the next
   three arguments take a column, as \code{w}, \code{"w"} or \code{~w}, or an expression in the data.}
 \item{cluster}{Rows that share a value are dependent, with or without random effects. This and \code{strata}
   can be several columns, as in \code{stratum:unit}.}
 \item{sampling_weights, strata}{A survey's design, with \code{cluster} as its primary unit.}
-\item{bounds}{Values that the response cannot pass, such as \code{c(0, Inf)}.}
+\item{time}{Numbers or dates that order each cluster's rows, for serial correlation, histories and gains. It is given
+  as \code{weights} is.}
+\item{bounds}{Values that the response cannot pass, such as \code{c(0, Inf)}. Either may name a column, as in
+  \code{list("lod", Inf)}.}
+\item{each}{A name in the formula, with the columns that it stands for in turn: see \code{\link{aqmmr_each}}.}
+\item{na.action}{\code{na.omit}, \code{na.exclude} or \code{na.fail}. Rows that are dropped are counted in a warning.}
 \item{method}{\code{"anchored"} (the default), \code{"paper"} or \code{"mean"}.}
 \item{covariance}{Of the random effects: \code{"general"} (the default), \code{"diagonal"}, \code{"identity"} or
   \code{"compound"}. nlme's names, such as \code{"pdDiag"}, work too.}
@@ -51,10 +59,12 @@ aqmm(formula, data, tau = 0.5, subset = NULL, weights = NULL,
 \details{
 \code{NULL} always means the tool's default. The tool's notes arrive as warnings of class \code{aqmmr_note}, and its
 refusals as errors of class \code{aqmmr_error}. A fit that does not converge is returned, with a warning of class
-\code{aqmmr_not_converged}.
+\code{aqmmr_not_converged}. Each has a \code{code}, such as \code{"dropped-rows"}, and the message's \code{values}.
 
-Every factor has treatment contrasts, even an ordered one, whatever \code{options("contrasts")} says. Dates, date-times
-and differences of times count in days.
+Factors are coded as in \code{lm}, unless \code{reference} names them. A column of dates, date-times or differences of
+times counts in days. A column with haven's labels is a factor if all its values have one.
+
+If the data of the call is gone, as after \code{readRDS}, \code{update} uses the columns that the model holds.
 }
 \value{
 An object of class \code{aqmmr}. It holds the model and the columns that it used, so it survives \code{saveRDS}. Its
@@ -62,7 +72,8 @@ element \code{results} is all that \code{aqmm fit --json} prints.
 }
 \seealso{
 \code{\link{summary.aqmmr}}, \code{\link{predict.aqmmr}}, \code{\link{plot.aqmmr}}, \code{\link{anova.aqmmr}},
-\code{\link{aqmm_contrast}}, \code{\link{aqmm_bootstrap}}, \code{\link{tidy.aqmmr}} and \code{vignette("aqmmr")}.
+\code{\link{aqmm_contrast}}, \code{\link{aqmm_chart}}, \code{\link{aqmm_bootstrap}}, \code{\link{model.frame.aqmmr}},
+\code{\link{tidy.aqmmr}} and \code{vignette("aqmmr")}.
 }
 \examples{
 if (nzchar(aqmm_tool(required = FALSE))) {

@@ -2,12 +2,12 @@
 \alias{aqmm_contrast}
 \title{Differences and slopes, with simultaneous bands}
 \description{
-Says where two groups or two quantiles differ, and how fast a curve rises, for the typical cluster. The arguments
+Says where two groups or two quantiles differ, and how fast a curve rises. The arguments
 combine: \code{slope} with \code{vary} is a difference of slopes.
 }
 \usage{
 aqmm_contrast(object, vary = NULL, slope = NULL, between = NULL, at = NULL,
-  interval = NULL)
+  interval = NULL, level = NULL, tau = NULL)
 }
 \arguments{
 \item{object}{A result of \code{\link{aqmm}}.}
@@ -18,6 +18,8 @@ aqmm_contrast(object, vary = NULL, slope = NULL, between = NULL, at = NULL,
 \item{at}{Where to look, such as \code{list(age = 8:16, "sex")}. A factor's name alone means all its levels. Other
   covariates are held at their mean or reference level, and a warning says so.}
 \item{interval}{The confidence level. The default is 0.95.}
+\item{level}{0 (the default) for the typical cluster, or \code{"population"} for the quantiles over all clusters.}
+\item{tau}{For the population, any quantiles. The default is the fitted ones.}
 }
 \value{
 A data frame with a row for each combination of \code{at} and each quantile. \code{conf.low} and \code{conf.high} hold for

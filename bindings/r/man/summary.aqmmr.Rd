@@ -15,10 +15,10 @@ The usual methods for a model's coefficients, their errors and its random effect
 }
 \usage{
 \method{print}{aqmmr}(x, digits = max(3, getOption("digits") - 3), ...)
-\method{summary}{aqmmr}(object, ...)
-\method{coef}{aqmmr}(object, ...)
+\method{summary}{aqmmr}(object, full = FALSE, ...)
+\method{coef}{aqmmr}(object, complete = TRUE, ...)
 \method{fixef}{aqmmr}(object, ...)
-\method{vcov}{aqmmr}(object, tau = NULL, ...)
+\method{vcov}{aqmmr}(object, tau = NULL, complete = TRUE, ...)
 \method{confint}{aqmmr}(object, parm, level = 0.95, tau = NULL, ...)
 \method{nobs}{aqmmr}(object, ...)
 \method{ranef}{aqmmr}(object, ...)
@@ -32,7 +32,9 @@ aqmm_table(object, format = c("markdown", "latex", "csv", "text"))
 \item{parm}{The names or places of some coefficients. The default is all.}
 \item{level}{The confidence level.}
 \item{format}{The language of the tables.}
-\item{sigma, ...}{Not used.}
+\item{full}{Whether to add every interval, test and detail.}
+\item{complete}{Whether to keep aliased coefficients, as \code{NA}.}
+\item{sigma, ...}{Not used. Giving one is a warning or an error.}
 }
 \value{
 \code{coef} and \code{fixef} give the fixed effects: a named vector for one quantile, and a matrix with a column for each
@@ -44,7 +46,8 @@ such as \code{"0.9:age"}, and \code{vcov} includes the covariances between quant
 \code{ranef} gives a data frame for each grouping factor, and \code{VarCorr} a covariance matrix. With several quantiles,
 they give a list of those for each.
 
-\code{aqmm_table} gives lines of text.
+\code{aqmm_table} gives lines of text, which print without quotes. In knitr, Markdown and LaTeX become a table of the
+document.
 }
 \examples{
 if (nzchar(aqmm_tool(required = FALSE))) {

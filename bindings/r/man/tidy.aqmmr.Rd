@@ -3,14 +3,15 @@
 \alias{glance.aqmmr}
 \alias{augment.aqmmr}
 \alias{aqmmr-emmeans}
-\title{Methods for broom and emmeans}
+\title{Methods for broom and other packages}
 \description{
 broom's verbs give a model's terms, its fits and its rows as data frames. Several quantiles are stacked, with a column
 \code{tau}, or \code{.tau} for \code{augment}.
 }
 \usage{
 \method{tidy}{aqmmr}(x, conf.int = FALSE, conf.level = 0.95,
-  effects = c("fixed", "smooths", "spread", "ran_pars"), ...)
+  effects = c("fixed", "smooths", "spread", "ran_pars"),
+  exponentiate = FALSE, ...)
 \method{glance}{aqmmr}(x, ...)
 \method{augment}{aqmmr}(x, data = NULL, newdata = NULL, ...)
 }
@@ -19,9 +20,11 @@ broom's verbs give a model's terms, its fits and its rows as data frames. Severa
 \item{conf.int, conf.level}{Whether to add intervals for the fixed effects, and their level.}
 \item{effects}{The fixed effects, the smooths' tests, the terms on which the spread depends, or the variance components
   after \code{\link{aqmm_bootstrap}}.}
+\item{exponentiate}{Whether to give the exponentials of the estimates and their intervals, as for a logged response.}
 \item{data}{The data of the fit, to keep columns that the model did not use.}
 \item{newdata}{Other rows to predict.}
-\item{...}{With \code{newdata}, arguments of \code{\link{predict.aqmmr}}.}
+\item{...}{With \code{newdata}, arguments of \code{\link{predict.aqmmr}}, and broom's \code{se_fit} and
+  \code{conf.level}.}
 }
 \section{emmeans}{
 emmeans takes a model directly, and works on the typical cluster's linear predictor, smooths included. With several
@@ -30,6 +33,14 @@ specification, or emmeans averages over it.
 
 An average of quantiles over a factor's levels is not the quantile of the pooled groups. emmeans does not clip its values
 to a model's \code{bounds}.
+}
+\section{marginaleffects}{
+Its predictions, comparisons and slopes include the clusters' effects, unless it is given \code{re.form = NA}. As for
+\code{lmer}, their errors take those effects as known. Several quantiles are its \code{group}s.
+}
+\section{mice, parameters and modelsummary}{
+With several quantiles, their tables have a \code{component} such as \code{"tau= 0.9"}. \code{mice::pool} pools each
+apart. \code{shape = term ~ component} gives each a column in \code{modelsummary}.
 }
 \value{
 A tibble, or a data frame if tibble is not installed.

@@ -57,7 +57,7 @@ internal sealed class PlotCommand : QuestionCommand
         string saved = Required("MODEL");
         FigureFile file = ReadFile();
         Destinations.Check([file.Path, Text("--csv")], [saved, .. DataWords()]);
-        QuantileModel model = QuantileModel.Load(saved);
+        QuantileModel model = LoadModel(saved);
         List<Note> notes = [];
         (Figure figure, CsvOutput numbers) = Given("--correlation") ? Correlation(model) : Quantiles(model, notes);
         figure =

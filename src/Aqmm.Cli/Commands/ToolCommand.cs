@@ -46,6 +46,8 @@ internal abstract class ToolCommand : Command
     protected string[] DataWords()
     {
         string[] words = Texts("DATA");
+        if (Terminal.Replies is not null && (words.Contains("-") || Follows("--history", "-")))
+            throw new AqmmException("Standard input carries the requests, so the data must be in a file.");
         string? stray = Array.Find(words, word => word is ['-', _, ..] && !Path.Exists(word))
             ?? words.Skip(1).FirstOrDefault(
                 word => word != "-" && !word.AsSpan().ContainsAny("*?") && !Path.Exists(word));
@@ -130,6 +132,8 @@ internal abstract class ToolCommand : Command
         return choice >= 0 ? choice : throw new AqmmException(
             $"{Message.Own(name)} takes {string.Join(", ", choices[..^1])} or {choices[^1]}, not '{text}'.");
     }
+
+    private bool Follows(string option, string value) => Words().Zip(Words().Skip(1)).Contains((option, value));
 
     protected static double ToNumber(string name, string text) =>
         double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out double value)

@@ -1,3 +1,4 @@
+using System.Numerics;
 using System.Runtime.InteropServices;
 using System.Text.Json;
 using Aqmm.Data;
@@ -7,7 +8,7 @@ namespace Aqmm.Cli.Input;
 
 /// <summary>
 /// Reads a column file: a line of JSON, then arrays as they lie in memory. R and NumPy write one with no further
-/// library, where printing the same numbers exactly would take longer than the fit. See docs/other-programs.md.
+/// library, where printing the same numbers exactly would take longer than the fit. See docs/protocol.md.
 /// </summary>
 internal static class ColumnFiles
 {
@@ -42,16 +43,19 @@ internal static class ColumnFiles
             cancellationToken.ThrowIfCancellationRequested();
             stream.Position = starts[i];
             string[] levels = headings[i].Levels;
+            int width = headings[i].Width;
             return headings[i].Type switch
             {
-                "number" => maker.Labelled(maker.Numbers(ReadDoubles(stream, rows)), headings[i].Labels),
+                "number" => maker.Labelled(
+                    maker.Numbers(width == sizeof(int) ? ReadWholes(stream, rows) : ReadDoubles(stream, rows)),
+                    headings[i].Labels),
                 "date" => maker.Dates(ReadDoubles(stream, rows)),
                 "time" => maker.Times(ReadDoubles(stream, rows)),
                 "integer" => Integers(maker, ReadArray<long>(stream, rows)),
-                "logical" => Texts(maker, ["FALSE", "TRUE"], ReadArray<int>(stream, rows), origin, notes),
+                "logical" => Texts(maker, ["FALSE", "TRUE"], ReadCodes(stream, rows, width), origin, notes),
                 "factor" => new OrderedColumn(
-                    Texts(maker with { AsText = true }, levels, ReadArray<int>(stream, rows), origin, notes), levels,
-                    headings[i].Coding),
+                    Texts(maker with { AsText = true }, levels, ReadCodes(stream, rows, width), origin, notes),
+                    levels, headings[i].Coding),
                 _ => throw origin.Error($"column {Names.Quote(maker.Name)} is needed, but its values were omitted."),
             };
         }
@@ -83,11 +87,13 @@ internal static class ColumnFiles
     {
         string type = Text(column.GetProperty("type"));
         string[] levels = type == "factor" ? List(column.GetProperty("levels"), Text) : [];
-        return new(Text(column.GetProperty("name")), type, levels, type switch
+        int? bytes = column.TryGetProperty("bytes", out JsonElement given) ? given.GetInt32() : null;
+        return new(Text(column.GetProperty("name")), type, levels, (type, bytes) switch
         {
-            "number" or "date" or "time" or "integer" => sizeof(double),
-            "factor" or "logical" => sizeof(int),
-            "omitted" => 0,
+            ("number" or "date" or "time" or "integer", null or sizeof(double)) => sizeof(double),
+            ("factor" or "logical", null or sizeof(int)) or ("number", sizeof(int)) => sizeof(int),
+            ("factor" or "logical", sizeof(byte)) => sizeof(byte),
+            ("omitted", null) => 0,
             _ => throw new FormatException(),
         })
         {
@@ -130,6 +136,29 @@ internal static class ColumnFiles
         T[] values = GC.AllocateUninitializedArray<T>(rows);
         for (long start = 0; start < rows; start += Piece)
             stream.ReadExactly(MemoryMarshal.AsBytes(values.AsSpan((int)start, (int)Math.Min(Piece, rows - start))));
+        return values;
+    }
+
+    private static int[] ReadCodes(Stream stream, int rows, int width) =>
+        width == sizeof(int) ? ReadArray<int>(stream, rows) : ReadWidened<byte, int>(stream, rows, 0, 0);
+
+    private static double[] ReadWholes(Stream stream, int rows) => ReadWidened(stream, rows, int.MinValue, double.NaN);
+
+    // In pieces that stay in the cache, since fresh memory is slow to touch.
+    private static T[] ReadWidened<TStored, T>(Stream stream, int rows, TStored marker, T missing)
+        where TStored : unmanaged, INumber<TStored>
+        where T : unmanaged, INumber<T>
+    {
+        T[] values = GC.AllocateUninitializedArray<T>(rows);
+        var stored = new TStored[Math.Min(rows, 1 << 16)];
+        for (int start = 0, count; start < rows; start += count)
+        {
+            count = Math.Min(stored.Length, rows - start);
+            stream.ReadExactly(MemoryMarshal.AsBytes(stored.AsSpan(0, count)));
+            for (int i = 0; i < count; i++)
+                values[start + i] = stored[i] == marker ? missing : T.CreateTruncating(stored[i]);
+        }
+
         return values;
     }
 

@@ -23,8 +23,8 @@ internal static class EachOutput
         string?[] causes =
             [failed > 0
                 ? $"{failed} could not be fitted" : null, unsettled > 0 ? $"{unsettled} did not converge" : null];
-        terminal.Say(
-            $"Warning: of {Listing.Count(results.Outcomes.Length, "column")}, {Listing.Of(causes.OfType<string>())}.");
+        terminal.Warn(
+            $"of {Listing.Count(results.Outcomes.Length, "column")}, {Listing.Of(causes.OfType<string>())}.");
         return ExitCode.NotConverged;
     }
 

@@ -7,7 +7,7 @@ namespace Aqmm.Cli.Serving;
 /// <param name="Directory">Where relative paths start, if not where the engine did.</param>
 internal sealed record Request(string[] Words, string? Directory)
 {
-    public static Request Parse(string line)
+    private static Request Parse(string line)
     {
         static string Text(JsonElement text) => text.GetString() ?? throw new JsonException();
 

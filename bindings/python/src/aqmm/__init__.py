@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from ._each import ResultSet
 from ._engine import stop
 from ._errors import AqmmError, AqmmWarning, ConvergenceWarning, ToolNotFoundError
 from ._fitting import compare, fit
@@ -14,8 +15,8 @@ chart = Results.chart
 contrast = Results.contrast
 
 __all__ = [
-    "AqmmError", "AqmmWarning", "ConvergenceWarning", "Results", "Summary", "TTest", "ToolNotFoundError", "WaldTest",
-    "bootstrap", "chart", "compare", "contrast", "find_tool", "fit", "stop",
+    "AqmmError", "AqmmWarning", "ConvergenceWarning", "ResultSet", "Results", "Summary", "TTest", "ToolNotFoundError",
+    "WaldTest", "bootstrap", "chart", "compare", "contrast", "find_tool", "fit", "stop",
 ]
 
 if TYPE_CHECKING:
@@ -25,5 +26,5 @@ else:
         """Only the regressor needs scikit-learn, which is slow to import."""
         if name != "AqmmRegressor":
             raise AttributeError(f"module 'aqmm' has no attribute '{name}'")
-        from ._estimator import AqmmRegressor
-        return AqmmRegressor
+        from . import _estimator
+        return _estimator.AqmmRegressor

@@ -114,7 +114,9 @@ def _text(values: pd.Series) -> _Encoded:
 
 
 def _factor(codes: NDArray[Any], levels: Iterable[Any]) -> _Encoded:
-    return {"type": "factor", "levels": [_label(level) for level in levels]}, codes.astype("<i4") + 1
+    labels = [_label(level) for level in levels]
+    stored = codes.astype("i1" if len(labels) < 127 else "<i4") + 1
+    return {"type": "factor", "bytes": stored.itemsize, "levels": labels}, stored
 
 
 def _as_in_column(level: Any) -> Any:

@@ -72,7 +72,7 @@ class Engine:
             self.process.wait()
 
 
-# Each thread that is in a call has an engine to itself. A list's pop and append need no lock, which a fork could strand.
+# Each thread in a call has an engine to itself. A list's pop and append need no lock, which a fork could strand.
 _idle: list[Engine] = []
 _all: set[Engine] = set()
 _inherited: list[Engine] = []

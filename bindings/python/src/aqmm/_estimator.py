@@ -30,7 +30,7 @@ class AqmmRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     level
         As for :meth:`aqmm.Results.predict`. By default the quantiles are those of a new observation: from its own
         cluster if that was fitted, and otherwise from the population.
-    method, covariance, bounds, cluster, reference, device, threads
+    method, covariance, bounds, cluster, time, reference, device, threads
         As for :func:`aqmm.fit`.
     options
         Any other of its arguments.
@@ -44,8 +44,8 @@ class AqmmRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     def __init__(
         self, formula: str = "y ~ .", tau: Numbers | None = None, *, level: int | str | None = None,
         method: str | None = None, covariance: str | None = None, bounds: Bounds | None = None,
-        cluster: str | None = None, reference: Mapping[str, Any] | None = None, device: str | None = None,
-        threads: int | None = None, options: Mapping[str, Any] | None = None,
+        cluster: str | None = None, time: str | None = None, reference: Mapping[str, Any] | None = None,
+        device: str | None = None, threads: int | None = None, options: Mapping[str, Any] | None = None,
     ) -> None:
         self.formula = formula
         self.tau = tau
@@ -54,6 +54,7 @@ class AqmmRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self.covariance = covariance
         self.bounds = bounds
         self.cluster = cluster
+        self.time = time
         self.reference = reference
         self.device = device
         self.threads = threads
@@ -81,7 +82,8 @@ class AqmmRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self._transforms = y is not None and left.strip("`") not in names
         self.results_ = fit(
             formula, frame, self.tau, method=self.method, covariance=self.covariance, bounds=self.bounds,
-            cluster=self.cluster, reference=self.reference, device=self.device, threads=self.threads, **options)
+            cluster=self.cluster, time=self.time, reference=self.reference, device=self.device, threads=self.threads,
+            **options)
         return self
 
     def predict(self, X: Any) -> NDArray[np.float64]:
@@ -91,7 +93,7 @@ class AqmmRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         if not hasattr(X, "columns") and frame.shape[1] != self.n_features_in_:
             raise AqmmError(f"X has {frame.shape[1]} features, but the model was fitted to {self.n_features_in_}.")
         is_next = self.level is None and self.results_.json["method"] == "anchored"
-        table = self.results_._predicted(self.results_._new_source(frame, {}), ["unseen-clusters"], dict(
+        table = self.results_._predicted(self.results_._source.like(frame, {}), ["unseen-clusters"], dict(
             level=self.level, calibration="predictive" if is_next else None, back_transform=self._transforms,
             threads=self.threads, quiet=True))
         if any(tau is not None and float(name[1:]) != tau for name, tau in zip(table, self.results_.tau)):

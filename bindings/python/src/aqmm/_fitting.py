@@ -2,28 +2,35 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Literal, overload
 
 import pandas as pd
 
+from ._each import Each, ResultSet, each_pairs
 from ._options import Bounds, FilePath, Numbers, as_list, bound_columns, spell_bounds, spell_list, spell_settings
 from ._results import Results, records
 from ._source import Data, Source
 from ._tool import call
 
 
+@overload
+def fit(formula: str, data: Data, tau: Numbers | None = None, *, each: None = None, **options: Any) -> Results: ...
+@overload
+def fit(formula: str, data: Data, tau: Numbers | None = None, *, each: Each, **options: Any) -> ResultSet: ...
+
+
 def fit(
     formula: str, data: Data, tau: Numbers | None = None, *,
     weights: str | None = None, cluster_weights: str | None = None, cluster: str | None = None,
-    sampling_weights: str | None = None, strata: str | None = None,
-    bounds: Bounds | None = None,
+    sampling_weights: str | None = None, strata: str | None = None, time: str | None = None,
+    bounds: Bounds | None = None, each: Each | None = None,
     method: str | None = None, covariance: str | None = None, reference: Mapping[str, Any] | None = None,
     start: str | None = None, optimizer: str | None = None, hessian: str | None = None, omega: float | None = None,
     omega_factor: float | None = None, tolerance: float | None = None, max_iterations: int | None = None,
-    out: FilePath | None = None, report: FilePath | None = None,
+    out: FilePath | Literal[False] | None = None, report: FilePath | None = None,
     device: str | None = None, threads: int | None = None, mpi: Sequence[str] | None = None,
     quiet: bool | None = None, verbose: bool = False, **reading: Any,
-) -> Results:
+) -> Results | ResultSet:
     """Fits an additive quantile mixed model. None always means the tool's default.
 
     Parameters
@@ -42,6 +49,12 @@ def fit(
     sampling_weights, strata
         The columns of a survey design, with ``cluster`` as its primary unit. Clusters and strata can be several
         columns, as in ``"stratum:unit"``.
+    time
+        A column of numbers or dates that orders each cluster's rows, for serial correlation, histories and gains.
+    each
+        A name in the formula with patterns or columns for it to stand for in turn, such as ``{"y": "roi_*"}``. The
+        result is then a :class:`ResultSet`. Its models stay in the file ``out`` if that is given, and with
+        ``out=False`` none are kept, which is quicker.
     bounds
         Values that the response cannot pass, such as ``(0, None)``. Either may be the name of a column.
     method
@@ -73,13 +86,16 @@ def fit(
     """
     columns = dict(
         weights=weights, cluster_weights=cluster_weights, cluster=cluster, sampling_weights=sampling_weights,
-        strata=strata)
-    source = Source.of(data, [formula, *columns.values(), *bound_columns(bounds)], reading)
+        strata=strata, time=time)
+    pairs = [] if each is None else each_pairs(each)
+    source = Source.of(data, [formula, *columns.values(), *bound_columns(bounds)], reading, [own for _, own in pairs])
     options: dict[str, Any] = dict(
         columns, formula=formula, tau=spell_list(tau), bounds=spell_bounds(bounds), method=method,
         covariance=covariance, reference=spell_settings(reference), start=start, optimizer=optimizer, hessian=hessian,
         omega=omega, omega_factor=omega_factor, tolerance=tolerance, max_iterations=max_iterations, report=report,
         device=device, threads=threads, quiet=quiet, verbose=verbose, out=out)
+    if each is not None:
+        return ResultSet._from_tool(source, dict(options, each=["=".join(pair) for pair in pairs]), mpi)
     return Results._from_tool("fit", None, source, options, mpi)
 
 
@@ -87,8 +103,9 @@ def compare(
     formulas: Sequence[str], data: Data, tau: Numbers | None = None, *,
     folds: int | None = None, hold_out: str | None = None, seed: int | None = None,
     weights: str | None = None, cluster_weights: str | None = None, cluster: str | None = None,
-    sampling_weights: str | None = None, strata: str | None = None,
-    bounds: Bounds | None = None, method: str | None = None, covariance: str | None = None,
+    sampling_weights: str | None = None, strata: str | None = None, time: str | None = None,
+    reference: Mapping[str, Any] | None = None, bounds: Bounds | None = None,
+    method: str | None = None, covariance: str | None = None,
     device: str | None = None, threads: int | None = None, quiet: bool | None = None, **reading: Any,
 ) -> pd.DataFrame:
     """Scores formulas by their check loss on held-out rows, where lower is better.
@@ -99,12 +116,12 @@ def compare(
     """
     columns = dict(
         weights=weights, cluster_weights=cluster_weights, cluster=cluster, sampling_weights=sampling_weights,
-        strata=strata)
+        strata=strata, time=time)
     source = Source.of(data, [*as_list(formulas), *columns.values(), *bound_columns(bounds)], reading)
     options: dict[str, Any] = dict(
         columns, formula=formulas, tau=spell_list(tau), folds=folds, hold_out=hold_out, seed=seed,
         bounds=spell_bounds(bounds), method=method, covariance=covariance, device=device, threads=threads, quiet=quiet,
-        json=True)
+        reference=spell_settings(reference), json=True)
     results = json.loads(call("compare", options, data=source).text)
     table = records(results["models"], ["formula", "checkLoss", "difference", "stdError", "converged"])
     return table.assign(nobs=results["rows"]).set_index("formula")

@@ -156,7 +156,8 @@ def _parse(text: str, terms: list[str], taus: list[Any]) -> tuple[list[str], Arr
     units = np.eye(len(terms) * (len(taus) if is_joint else 1) + 1)
     values = {f"_{i}_": units[places[name] if name in places else joint[name]] for i, name in enumerate(found)}
     pieces[1::2] = values
-    names, rows = [], []
+    names: list[str] = []
+    rows: list[Array] = []
     for equation in "".join(pieces).split(","):
         written = re.sub(r"_(\d+)_", lambda mark: found[int(mark[1])], equation).strip()
         try:

@@ -38,6 +38,8 @@ def spell(value: Any) -> str:
         return str(moment if moment.tz is None else moment.tz_convert(None))
     if isinstance(value, (datetime.timedelta, np.timedelta64)):
         return repr(pd.Timedelta(value) / pd.Timedelta(days=1))
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
     return str(os.fspath(value) if isinstance(value, os.PathLike) else value)
 
 
@@ -46,7 +48,7 @@ def spell_list(values: Any) -> str | None:
     if values is None:
         return None
     return ",".join(
-        f"{value:.{17 if value.is_integer() or is_single(value) else 15}g}" if isinstance(value, float) else spell(value)
+        f"{value:.15g}" if isinstance(value, float) and not (value.is_integer() or is_single(value)) else spell(value)
         for value in as_list(values))
 
 

@@ -1,9 +1,10 @@
 """A fitted model, in the habit of statsmodels."""
 
+import datetime
 import json
 import re
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -24,10 +25,10 @@ _TEST = ["term", "df", "statistic", "pValue"]
 def records(objects: Iterable[Options], fields: Sequence[str]) -> pd.DataFrame:
     """The tool's JSON objects as rows, with NaN for null."""
     rows = [[np.nan if own.get(field) is None else own[field] for field in fields] for own in objects]
-    return pd.DataFrame(rows, columns=[_snake_case(field) for field in fields])
+    return pd.DataFrame(rows, columns=[snake_case(field) for field in fields])
 
 
-def _snake_case(name: str) -> str:
+def snake_case(name: str) -> str:
     return re.sub("[A-Z]", lambda capital: "_" + capital[0].lower(), name)
 
 
@@ -141,6 +142,14 @@ class Results:
         """The terms on which the spread was found to depend."""
         return records(self.json.get("spread", []), ["term", "edf", "ratio"]).set_index("term")
 
+    @property
+    def serial(self) -> dict[str, Any] | None:
+        """With ``time``, the correlation within a cluster. ``errors`` and ``scores`` are frames of it by gap."""
+        if (serial := self.json.get("serial")) is None:
+            return None
+        return {snake_case(name): records(own, ["gap", "pairs", "observed", "fitted"]) if isinstance(own, list) else own
+                for name, own in serial.items()}
+
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """The lower and upper ends in the columns 0 and 1, under each quantile if there are several."""
         table = self._extract("coefficients", interval=1 - alpha)
@@ -196,12 +205,12 @@ class Results:
         quantiles unsorted. With ``interval`` (such as 0.95) or ``centile``, the result is a DataFrame with the tool's
         columns: ``q0.1``, ``q0.1_lower``, ``centile`` and so on.
         """
-        source = self._source if data is None else self._new_source(data, reading)
+        source = self._source if data is None else self._source.like(data, reading)
         if data is None and reading:
             raise TypeError(f"Unexpected keyword argument '{next(iter(reading))}'.")
         table = self._predicted(source, (), dict(
             level=level, interval=interval, centile=centile, calibration=calibration, crossing=crossing,
-            history=None if history is None else self._new_source(history, reading), tau=spell_list(tau),
+            history=None if history is None else self._source.like(history, reading), tau=spell_list(tau),
             back_transform=back_transform, threads=threads, quiet=quiet))
         if interval is not None or centile:
             return table
@@ -228,35 +237,40 @@ class Results:
 
     def chart(
         self, at: Settings | None = None, tau: Numbers | None = None, *, lms: bool = False,
-        interval: float | None = None, back_transform: bool = False,
+        gain: float | datetime.timedelta | None = None, interval: float | None = None, back_transform: bool = False,
     ) -> pd.DataFrame:
         """A reference chart: the population's quantiles, fitted or not, at each combination of the values in ``at``.
 
-        ``lms`` adds Cole's ``L``, ``M`` and ``S``, and ``lms_miss``, their largest gap in z from the model.
+        ``lms`` adds Cole's ``L``, ``M`` and ``S``, and ``lms_miss``, their largest gap in z from the model. With
+        ``gain``, the quantiles are those of one person's change over that span of the model's ``time``.
         """
         table = self._ask("chart", None, dict(
-            at=spell_settings(at), tau=spell_list(tau), lms=lms, interval=interval, back_transform=back_transform))
+            at=spell_settings(at), tau=spell_list(tau), lms=lms, gain=gain, interval=interval,
+            back_transform=back_transform))
         for name in table.columns[:len(spell_settings(at))]:
             table[name] = self._like_column(table[name])
         return table.rename(columns={"lmsMiss": "lms_miss"})
 
     def contrast(
         self, *, vary: Settings | None = None, slope: str | None = None, between: tuple[float, float] | None = None,
-        at: Settings | None = None, interval: float | None = None,
+        at: Settings | None = None, interval: float | None = None, level: int | str | None = None,
+        tau: Numbers | None = None,
     ) -> pd.DataFrame:
         """Differences or slopes, with intervals and simultaneous bands.
 
         ``vary="sex"`` compares each level with the reference, and ``vary={"age": [8, 12]}`` two values. ``slope``
         names a numeric column, and ``between`` two quantiles. ``at={"age": range(8, 17), "sex": None}`` says where to
-        look, with None for every level.
+        look, with None for every level. ``level="population"`` compares the quantiles over all clusters, which ``tau``
+        can choose freely.
         """
-        table = self._ask("contrast", None, dict(_question(vary, slope, between, at), interval=interval))
+        table = self._ask("contrast", None, dict(
+            _question(vary, slope, between, at), interval=interval, level=level, tau=spell_list(tau)))
         results = list(table.columns).index("tau")
         for name in table.columns[1:results]:
             table[name] = self._like_column(table[name])
         if between is None:
             table["tau"] = table["tau"].astype(float)
-        return table.rename(columns={name: _snake_case(name) for name in table.columns[results:]})
+        return table.rename(columns={name: snake_case(name) for name in table.columns[results:]})
 
     def plot(
         self, path: FilePath, x: str | None = None, *, by: str | None = None, at: Settings | None = None,
@@ -288,19 +302,14 @@ class Results:
         reply = call(command, {**options, "json": True}, model, source, mpi=mpi, saves=True)
         return Results(json.loads(reply.text), reply.saved, source)
 
-    def _new_source(self, data: Data, reading: Options) -> Source:
-        if self._source.frame is None:
-            return Source.of(data, ["."], reading)
-        return replace(Source.of(data, map(str, self._source.frame.columns), reading), respells=self._source.respells)
-
     def _predicted(self, source: Source, ignore: Collection[str], options: Options) -> pd.DataFrame:
-        table = call("predict", options, self._model, source, ignore=ignore, table="out").table
+        table = call("predict", options, self._model, source, ignore=ignore, tables=["out"]).tables[0]
         if source.frame is not None:
             table.index = source.frame.index
         return table
 
     def _ask(self, command: str, source: Source | None, options: Options, table_option: str = "out") -> pd.DataFrame:
-        return call(command, options, self._model, source, table=table_option).table
+        return call(command, options, self._model, source, tables=[table_option]).tables[0]
 
     def _extract(self, part: str, source: Source | None = None, **options: Any) -> pd.DataFrame:
         return self._ask(f"extract {part}", source, {**options, "quiet": True})

@@ -3,8 +3,8 @@
 import json
 import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Protocol, TypeAlias
 
@@ -39,19 +39,33 @@ class Source:
     """As for ``write_columns``. A result that version 0.1 pickled lacks it, and knows its levels as they were spelt."""
 
     @staticmethod
-    def of(data: Data, mentions: Iterable[str | None], reading: Options) -> "Source":
-        """Copies the columns that are named in ``mentions``, which are formulas and names."""
-        options = _reading_options(reading)
-        text = "\n".join(filter(None, [*mentions, *as_list(options.get("text"))]))
+    def of(data: Data, mentions: Iterable[str | None], reading: Options, patterns: Iterable[str] = ()) -> "Source":
+        """Copies the columns that ``mentions`` name, which are formulas and names, or that match ``patterns``."""
+        text = "\n".join(filter(None, mentions))
         has_dot = re.search(r"(?<![\w.])\.(?![\w.])", re.sub(r"`.*?`|\".*?\"|'.*?'", "", text)) is not None
-        if (table := as_frame(data, lambda name: has_dot or _mentions(text, name))) is None:
+        matching = re.compile("|".join(re.escape(pattern).replace(r"\*", ".*") for pattern in patterns), re.DOTALL)
+        return Source._of(
+            data, reading, lambda name: _mentions(text, name) or bool(matching.fullmatch(str(name))), has_dot)
+
+    def like(self, data: Data, reading: Options) -> "Source":
+        """New data, with the columns that these have."""
+        if self.frame is None:
+            return Source._of(data, reading, lambda name: False, True)
+        names = set(map(_fold, self.frame.columns))
+        return replace(Source._of(data, reading, lambda name: _fold(name) in names, False), respells=self.respells)
+
+    @staticmethod
+    def _of(data: Data, reading: Options, is_named: Callable[[object], bool], takes_all: bool) -> "Source":
+        options = _reading_options(reading)
+        texts = set(map(_fold, as_list(options.get("text") or [])))
+        if (table := as_frame(data, lambda name: takes_all or is_named(name) or _fold(name) in texts)) is None:
             files = as_list(data)
             if not all(isinstance(file, (str, os.PathLike)) for file in files):
                 raise TypeError("The data must be a table of pandas, Polars or Arrow, or the names of files.")
             return Source(options, files=tuple(os.path.abspath(os.path.expanduser(file)) for file in files))
 
         frame, omitted = table
-        levels = [name for name in frame.index.names if name and name not in frame.columns and _mentions(text, name)]
+        levels = [name for name in frame.index.names if name and name not in frame.columns and is_named(name)]
         if levels:
             frame = frame.assign(**{str(name): frame.index.get_level_values(name) for name in levels})
         return Source(options, frame, tuple(omitted), respells=True)
@@ -64,9 +78,13 @@ class Source:
         return [str(path)]
 
 
+def _fold(column: object) -> str:
+    return str(column).strip().lower()
+
+
 def _mentions(text: str, column: object) -> bool:
     """The tool parses the formula. This errs towards sending a column, and like the tool it ignores case."""
-    name, text = str(column).strip().lower(), text.lower()
+    name, text = _fold(column), text.lower()
     return name in text and re.search(rf"(?<![\w.]){re.escape(name)}(?![\w.])", text) is not None
 
 

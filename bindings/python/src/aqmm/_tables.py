@@ -1,4 +1,4 @@
-"""The tables of Polars and Arrow as pandas frames. Neither library is imported unless the user has one of its tables."""
+"""Tables of Polars and Arrow as pandas frames. Neither library is imported unless the user has one of its tables."""
 
 import importlib
 from collections.abc import Callable, Mapping

@@ -37,13 +37,13 @@ def find_tool() -> str:
 class Reply:
     text: str
     notes: list[str]
-    table: pd.DataFrame
+    tables: list[pd.DataFrame]
     saved: bytes
 
 
 def call(
-    command: str, options: Options, model: bytes | None = None, data: Source | None = None, *,
-    ignore: Collection[str] | bool = False, mpi: Sequence[str] | None = None, table: str | None = None,
+    command: str, options: Options, model: bytes | Path | None = None, data: Source | None = None, *,
+    ignore: Collection[str] | bool = False, mpi: Sequence[str] | None = None, tables: Sequence[str] = (),
     saves: bool = False,
 ) -> Reply:
     """Runs any command, and raises its notes and errors.
@@ -59,8 +59,8 @@ def call(
         The arguments MODEL and DATA.
     ignore
         As for ``raise_events``.
-    table
-        The option that names the command's table, which comes back as ``table``.
+    tables
+        The options that name the command's tables, which come back in that order.
     saves
         Whether the command writes a model to ``out``, whose bytes come back as ``saved``.
     """
@@ -69,13 +69,13 @@ def call(
         given = {key: own.paths(folder / key) if isinstance(own, Source) else own for key, own in options.items()}
         if given.get("quiet", False) is None:
             given["quiet"] = not _is_watched()
-        if table is not None:
-            given[table] = folder / "table.aqmm-columns"
+        given.update({table: folder / f"{table}.aqmm-columns" for table in tables})
         if saves:
-            given["out"] = folder / "fitted" if given.get("out") is None else Path(given["out"]).expanduser()
-        if model is not None:
+            given["out"] = folder / "fitted" if not given.get("out") else Path(given["out"]).expanduser()
+        if isinstance(model, bytes):
             (folder / "model").write_bytes(model)
-            words.append(str(folder / "model"))
+        if model is not None:
+            words.append(str(folder / "model" if isinstance(model, bytes) else model))
         if data is not None:
             words += data.paths(folder / "data")
             given.update(data.options)
@@ -83,7 +83,7 @@ def call(
         raise_events(events, ignore)
         return Reply(
             text_of(events, "output"), [wording(event) for event in events if event["event"] == "note"],
-            None if table is None else read_columns(given[table]), given["out"].read_bytes() if saves else b"")
+            [read_columns(given[table]) for table in tables], given["out"].read_bytes() if saves else b"")
 
 
 def _is_watched() -> bool:

@@ -19,3 +19,11 @@ visits <- withr::with_seed(1, {
 delayedAssign("quartiles", without_notes(aqmm(y ~ dose + s(x) + (1 | id), visits, tau = c(0.25, 0.5, 0.75))))
 delayedAssign("least_squares", aqmm(y ~ dose * x, visits, method = "mean"))
 reference <- lm(y ~ dose * x, visits)
+
+expect_like_lm <- function(formula, rows = visits, new = rows[c(3, 50, 200:209), ]) {
+  fit <- without_notes(aqmm(formula, rows, method = "mean"))
+  expected <- lm(formula, rows)
+  label <- deparse1(formula)
+  testthat::expect_mapequal(as.list(signif(coef(fit), 7)), as.list(signif(coef(expected), 7)))
+  testthat::expect_equal(without_notes(predict(fit, new)), predict(expected, new), label = label)
+}

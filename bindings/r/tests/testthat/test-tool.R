@@ -8,7 +8,7 @@ test_that("the functions take every option of their commands", {
   needs_tool()
   functions <- list(fit = aqmm, bootstrap = aqmm_bootstrap, predict = predict.aqmmr, contrast = aqmm_contrast,
                     chart = aqmm_chart)
-  printing <- c("full", "json", "out")
+  printing <- c("full", "json", "notes", "out", "table")
   for (command in names(functions)) {
     help <- text_lines(call_tool(command, list(help = TRUE)))
     options <- chartr("-", "_", sub("^  --([a-z-]+).*", "\\1", grep("^  --", help, value = TRUE)))
@@ -44,7 +44,10 @@ test_that("progress shows, and an interrupt stops the tool and leaves the sessio
   skip_if_not_installed("callr")
   session <- callr::r_bg(stderr = "|", args = list(quartiles), function(fit) {
     tryCatch(aqmmr::aqmm_bootstrap(fit, 50000, quiet = FALSE), interrupt = function(signal) {
-      list(children = length(ps::ps_children(ps::ps_handle())), files = list.files(tempdir(), "^aqmmr"))
+      list(
+        children = length(ps::ps_children(ps::ps_handle())), files = list.files(tempdir(), "^aqmmr"),
+        next_call = stats::vcov(fit)
+      )
     })
   })
   withr::defer(session$kill_tree())
@@ -56,5 +59,5 @@ test_that("progress shows, and an interrupt stops the tool and leaves the sessio
   expect_match(shown, "of 50000")
   session$interrupt()
   session$wait(60000)
-  expect_identical(session$get_result(), list(children = 0L, files = character()))
+  expect_identical(session$get_result(), list(children = 0L, files = character(), next_call = vcov(quartiles)))
 })

@@ -39,6 +39,17 @@ public sealed class ColumnFileTests
     }
 
     [Fact]
+    public void Narrow_columns_read_as_wide_ones_do()
+    {
+        int[] wholes = [.. Enumerable.Range(-5, 70_000), int.MinValue];
+        Coded<double> numbers = Read(Of("""{"name":"x","type":"number","bytes":4}""", wholes)).Column("x").Numbers();
+        Assert.Equal([.. wholes[..^1], double.NaN], wholes.Select((_, row) => numbers[row]));
+        Coded<string?> labels =
+            Read(Of<byte>("""{"name":"g","type":"factor","bytes":1,"levels":["a","b"]}""", 2, 0, 1)).Column("g").Labels();
+        Assert.Equal(["b", null, "a"], Enumerable.Range(0, 3).Select(row => labels[row]));
+    }
+
+    [Fact]
     public void Long_integers_stay_apart_as_levels()
     {
         Column column = Read(Of("""{"name":"id","type":"integer"}""", long.MaxValue, long.MaxValue - 1, long.MinValue))

@@ -1,0 +1,68 @@
+# One model for each of many columns.
+
+# c(y = "roi_*"), list(y = c("a", "b")) or "y=roi_*" as patterns, each named for the formula's name.
+each_patterns <- function(each) {
+  if (is.null(each)) {
+    return(NULL)
+  }
+  patterns <- unlist(each, use.names = FALSE)
+  if (!is.character(patterns) || (is.null(names(each)) && !all(grepl("=", patterns, fixed = TRUE)))) {
+    refuse("`each` takes a name with patterns or columns, as in c(y = \"roi_*\").")
+  }
+  if (is.null(names(each))) {
+    return(stats::setNames(sub("^[^=]*=", "", patterns), trimws(sub("=.*", "", patterns))))
+  }
+  stats::setNames(patterns, rep(names(each), lengths(each)))
+}
+
+each_columns <- function(patterns, columns) {
+  matches <- columns %in% patterns
+  for (pattern in grep("*", patterns, fixed = TRUE, value = TRUE)) {
+    literal <- gsub("([^*[:alnum:]])", "\\\\\\1", pattern, perl = TRUE)
+    matches <- matches | grepl(paste0("^", gsub("*", ".*", literal, fixed = TRUE), "$"), columns, perl = TRUE)
+  }
+  columns[matches]
+}
+
+# Many models can take gigabytes, so with `out` they stay in that file, and `out = FALSE` keeps none.
+run_each <- function(object, patterns, mpi, options) {
+  options$each <- paste0(names(patterns), "=", patterns)
+  out <- options[["out"]]
+  if (is.character(out)) options$out <- full_path(out)
+  reply <- call_tool("fit", options, NULL, object$source, fit_notes(object), mpi, c("table", "notes"), is.null(out))
+  names(reply$table) <- tidy_names(names(reply$table))
+  object[c("table", "notes")] <- list(reply$table, reply$tables$notes)
+  object$saved <- if (is.character(out)) normalizePath(options$out) else reply$saved
+  structure(object, class = "aqmmr_each")
+}
+
+print.aqmmr_each <- function(x, ...) {
+  cat("Call:", deparse(x$call, nlines = 10), "", sep = "\n")
+  cat(length(unique(x$table$column)), "columns were fitted. The smallest adjusted p-values, but for the intercept's:\n")
+  table <- x$table[x$table$term != "(Intercept)", c("column", "tau", "term", "estimate", "std.error", "p.adjusted")]
+  print(utils::head(table[order(table$p.adjusted), ], 10), row.names = FALSE, ...)
+  invisible(x)
+}
+
+summary.aqmmr_each <- function(object, ...) {
+  refuse_others(...)
+  object$table
+}
+
+tidy.aqmmr_each <- function(x, ...) {
+  refuse_others(...)
+  as_tidy(x$table)
+}
+
+predict.aqmmr_each <- function(object, newdata = NULL, level = NULL, interval = NULL, centile = FALSE,
+                               calibration = NULL, crossing = NULL, history = NULL, back_transform = FALSE,
+                               threads = NULL, quiet = NULL, ..., tau = NULL) {
+  if (is.null(object$saved)) refuse("The models were not kept. Fit them again without `out = FALSE`.")
+  if (is.null(newdata)) refuse_others(...)
+  source <- if (is.null(newdata)) object$source else new_source(object, newdata, list(...))
+  predicted_table(object, source, c(prediction_level(level, interval), list(
+    centile = centile, calibration = calibration, crossing = crossing, back_transform = back_transform,
+    tau = spell_list(tau), history = if (!is.null(history)) new_source(object, history, list(...)), threads = threads,
+    quiet = quiet
+  )))
+}
