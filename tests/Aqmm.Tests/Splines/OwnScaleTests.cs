@@ -95,7 +95,7 @@ public sealed class OwnScaleTests : IDisposable
 
         model.Save(_folder["saved.model"]);
         Close.All(sample.Fitted(model), sample.Fitted(QuantileModel.Load(_folder["saved.model"])), 1e-12);
-        QuantileModel resampled = model.Bootstrap(sample.Table, new() { Replicates = 8 });
+        QuantileModel resampled = model.Bootstrap(sample.Table, new() { Replicates = 10 });
         Assert.Equal(model.Fits[0].Smooths[0].Scale, resampled.Fits[0].Smooths[0].Scale);
     }
 
