@@ -20,19 +20,23 @@ internal sealed class SpreadFigures(ObservedData data)
     {
         if (data.Model.State.Centre is not { } centre)
             yield break;
-        yield return () => Law(centre.Law);
+        yield return () => Law(centre);
         if (centre.SpreadSlope != 0 || Array.Exists(centre.SpreadCoefficients, value => Math.Abs(value) > 0))
             yield return () => Spread(centre);
     }
 
-    private static Figure Law(ErrorMixture fitted)
+    private static Figure Law(LocationScaleState centre)
     {
+        ErrorMixture fitted = centre.Law;
         ErrorMixture law = fitted.Standardised(fitted.Quantile(0.5), fitted.Width()), normal = ErrorMixture.Normal();
         double[] x = Covariate.Between([Math.Min(law.Quantile(0.005), -3), Math.Max(law.Quantile(0.995), 3)], 300);
         Trace Density(Pen pen, ErrorMixture own) => new(pen, x, Array.ConvertAll(x, value => own.Density(value)));
+        int components = law.Weights.Count(weight => weight > ErrorMixture.OutlierShare);
         string caption = "The density of the errors once each is divided by its row's spread, fitted as a mixture of "
-            + $"{Listing.Count(law.Weights.Length, "normal")}. The dashed curve is the normal law with the same median "
-            + "and the same width of its middle 68%.";
+            + $"{Listing.Count(components, "normal")}. The dashed curve is the normal law with the same median "
+            + "and the same width of its middle 68%."
+            + (centre.Shape is null
+                ? "" : " This is the shape of an average row. The table of shapes says how others differ.");
         Trace[] traces = [Density(Fitted, law), Density(new(0, "normal", 0) { Width = 1.2 }, normal)];
         return new("The error law", caption, "Density", [new("", new(), traces)]) { XTitle = "Standardised error" };
     }
@@ -43,7 +47,8 @@ internal sealed class SpreadFigures(ObservedData data)
     private Figure Spread(LocationScaleState centre)
     {
         Grid typical = Profile.Typical(data.Covariates.Shared, data.Rows);
-        double[] Logs(Grid grid) => DesignRows.Evaluate(data.Model, grid.ToTable()).Times([.. centre.SpreadCoefficients, 0]);
+        double[] Logs(Grid grid) =>
+            DesignRows.Evaluate(data.Model, grid.ToTable()).Times([.. centre.SpreadCoefficients, 0]);
         double reference = Logs(typical)[0];
         List<Panel> panels = [];
         foreach (Covariate covariate in data.Covariates.Shared)

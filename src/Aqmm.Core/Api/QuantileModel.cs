@@ -47,6 +47,11 @@ public sealed partial class QuantileModel
     /// </summary>
     public IReadOnlyList<SpreadTerm> Spread => Fitted.Spread;
 
+    /// <summary>
+    /// What <see cref="FitMethod.Anchored"/> found the errors' skewness and tail weight to depend on.
+    /// </summary>
+    public IReadOnlyList<ShapeTerm> Shape => Fitted.Shape;
+
     internal FittedModel Fitted { get; }
 
     internal ModelState State => Fitted.State;

@@ -61,6 +61,12 @@ internal sealed record FitControl
     /// <summary>The same for the clusters' own scales. Each parameter after the first adds two.</summary>
     public double ClusterScaleThreshold { get; init; } = 12;
 
+    /// <summary>The fall in deviance at which a term of the errors' shape begins to count...</summary>
+    public double SlightShape { get; init; } = 4;
+
+    /// <summary>...and that at which it counts in full.</summary>
+    public double ClearShape { get; init; } = 10;
+
     /// <summary>The share of a Fisher scoring step that the scale takes.</summary>
     public double ScaleStep { get; init; } = 0.9;
 

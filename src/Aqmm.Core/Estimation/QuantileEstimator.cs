@@ -1,6 +1,7 @@
 using Aqmm.Estimation.Anchoring;
 using Aqmm.Estimation.LocationScale;
 using Aqmm.Estimation.Quantiles;
+using Aqmm.Estimation.Shape;
 using Aqmm.Estimation.Start;
 
 namespace Aqmm.Estimation;
@@ -20,18 +21,22 @@ internal sealed class QuantileEstimator(Estimator run)
         ScaleProjection scale = stages.Run(() => ScaleProjection.Fit(problem, model, _control));
         ScaleRegression regression = stages.Run(() => ScaleRegression.Fit(model, scale, _control));
         RestoredErrors errors = stages.Run(() => RestoredErrors.Fit(problem, regression.Model, scale, _control));
+        ShapeFit shape =
+            stages.Run(() => ShapeFit.Fit(regression.Model, errors, scale.Unit, _control, run.Warm?.Model));
         using var anchor =
-            new Anchor(problem, _control, stages, regression, scale, errors, run.Warm?.MayDepart ?? true);
+            new Anchor(problem, _control, stages, regression, scale, errors, shape, run.Warm?.MayDepart ?? true);
         return ForEachQuantile(anchor, FitQuantile);
     }
 
     private static void FitQuantile(WorkingQuantile quantile)
     {
         quantile.Run(QuantileLevel.Set);
+        ShapeOffset? offset = quantile.Anchor.Shaped is null ? null : quantile.Run(ShapeOffset.Fit);
         if (quantile.IsAtBound)
             return;
         if (quantile.MayDepart)
             quantile.Departure = quantile.Run(Departure.Fit);
+        offset?.Complete(quantile);
         quantile.Run(ExactStep.Fit);
         if (!quantile.Anchor.IsOrdinary)
             quantile.Run(QuantileLevel.Adjust);

@@ -15,7 +15,8 @@ internal static class LocationScaleSummary
     /// <param name="describes">Whether to list the scale's terms, which takes some passes over the rows.</param>
     public static LocationScaleState Summarise(Problem problem, LocationScaleFit fitted, bool describes)
     {
-        (ModelDesign design, ScaleModel spread, UserUnits units) = (problem.Design, fitted.Scale, new UserUnits(problem));
+        (ModelDesign design, ScaleModel spread, UserUnits units) =
+            (problem.Design, fitted.Scale, new UserUnits(problem));
         Effects location = fitted.Location.Coefficients;
         location = fitted.Outliers.Effects is { } outlying ? location.Plus(1, outlying) : location;
 
@@ -24,7 +25,8 @@ internal static class LocationScaleSummary
         Effects slopes = spread.SlopesBeside(fitted.Location).Times(1 / scale);
         return new LocationScaleState
         {
-            Law = fitted.Mixture,
+            Law = (fitted.Shape?.Mixture ?? fitted.Mixture).WithOutliers(),
+            Shape = fitted.Shape is { } shape ? ShapeSummary.Of(spread.Design, shape, describes) : null,
             Coefficients = design.ToUser.Times(location.Shared),
             RandomEffects = units.RandomEffects(location, fitted.Location.Covariance),
             SpreadIntercept = spread.Intercept + Math.Log(scale),

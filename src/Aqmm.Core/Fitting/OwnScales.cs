@@ -78,7 +78,8 @@ internal static class OwnScales
         int first = data.Columns.Bases[smooth].PenalisedCount + 2;
         long most = Math.Min(Math.Min(ScaleChoice.MostSize, first + room), distinct.Count);
         int size = term.Margins[0].Size is null ? (int)Math.Max(Math.Min(choice.Size, most), first) : first;
-        return choice.Warp.Strength == 0 && size == first ? null : (choice with { Size = size }).Build(term, values, curves);
+        return choice.Warp.Strength == 0 && size == first
+            ? null : (choice with { Size = size }).Build(term, values, curves);
     }
 
     /// <param name="Problem">The data.</param>
@@ -111,7 +112,8 @@ internal static class OwnScales
             (Curve curve, int term) = (design.Columns.Curves[index], design.TermOfCurve[index]);
             var multipliers = new double[rows.Count];
             design.Data.Frame.Evaluate(curve.By, design.Data.Hierarchy.TableRows, multipliers);
-            var bins = BinnedCurve.OfResiduals(edges, rows, multipliers, Residuals, LeastVariance * Fit.ResidualVariance);
+            var bins =
+                BinnedCurve.OfResiduals(edges, rows, multipliers, Residuals, LeastVariance * Fit.ResidualVariance);
             double share = ShareLeft(term), total = Problem.TotalWeight;
             double inflation = total / Math.Max(total - Fit.Point.Edf, 1) * (DesignEffects?[term] ?? 1);
             inflation = Math.Max(inflation / share, total / MostRows);

@@ -57,7 +57,7 @@ internal sealed record Jackknife(Anchor Anchor, Leverage Leverage, IDerivative[]
         int width = Anchor.Problem.Design.Columns.Width;
         IInfluenceSums sums = IInfluenceSums.Of(Anchor.Problem, width);
         IDerivative[] stages = [.. Shared.Select(stage => stage.At(at)), .. at.Quantile.Stages.Differentiate(at)];
-        Adjoint[][] byColumn = Adjoints(stages, width, sums.NeedsClusters);
+        Adjoint[][] byColumn = Adjoints(stages, at.Quantile.Scale, width, sums.NeedsClusters);
         var bias = new Matrix(width, 0);
         foreach ((int index, IDerivative stage) in stages.Index())
         {
@@ -72,7 +72,7 @@ internal sealed record Jackknife(Anchor Anchor, Leverage Leverage, IDerivative[]
     }
 
     // The levels multiply the scale, so they act on all columns alike. Without them most columns meet no cluster.
-    private Adjoint[][] Adjoints(IDerivative[] stages, int width, bool needsClusters)
+    private Adjoint[][] Adjoints(IDerivative[] stages, Effects scale, int width, bool needsClusters)
     {
         Adjoint[] Backward(Effects direct, double alongScale)
         {
@@ -87,7 +87,7 @@ internal sealed record Jackknife(Anchor Anchor, Leverage Leverage, IDerivative[]
         Adjoint[] ofLevels = Backward(zero, 1);
         var all = new Adjoint[width][];
         zero.Shard.ForEach(width, column => all[column] = [.. Backward(zero.With([column], _ => 1), 0)
-            .Zip(ofLevels, (own, levels) => own.Plus(Anchor.Scale.Coefficients.Shared[column], levels))]);
+            .Zip(ofLevels, (own, levels) => own.Plus(scale.Shared[column], levels))]);
         return all;
     }
 

@@ -36,6 +36,9 @@ internal sealed class FittedModel
     public IReadOnlyList<QuantileFit> Fits =>
         field ??= Array.ConvertAll(State.Fits, fit => new QuantileFit(this, fit)).AsReadOnly();
 
+    public IReadOnlyList<ShapeTerm> Shape =>
+        field ??= Array.ConvertAll(State.Centre?.Shape?.Terms ?? [], term => new ShapeTerm(term)).AsReadOnly();
+
     public IReadOnlyList<SpreadTerm> Spread =>
         field ??= Array.ConvertAll(State.Centre?.SpreadTerms ?? [], term => new SpreadTerm(term)).AsReadOnly();
 }

@@ -12,6 +12,9 @@ internal sealed record LocationScaleState
     /// <summary>Of e.</summary>
     public required ErrorMixture Law { get; init; }
 
+    /// <summary>How the rows' errors differ from that distribution. Null where they all have it.</summary>
+    public ShapeState? Shape { get; init; }
+
     public required double[] Coefficients { get; init; }
 
     /// <summary>One for each random-effect term of the formula.</summary>

@@ -147,6 +147,14 @@ internal static class ModelCheck
             model.Columns.Width + 2), "spread");
         Require(NoNulls(centre.SpreadTerms) && centre.SpreadTerms.All(term => AreFinite([term.Edf, term.Ratio], 2)),
             "spreadTerms");
+        if (centre.Shape is { } shape)
+        {
+            Require(AreFinite([.. shape.SkewCoefficients, shape.SkewIntercept], model.Columns.Width + 1)
+                && AreFinite([.. shape.TailCoefficients, shape.TailIntercept], model.Columns.Width + 1)
+                && AreFinite(shape.Centring, Estimation.Families.ErrorShape.CentringLength) && NoNulls(shape.Terms)
+                && shape.Terms.All(term => AreFinite([term.Edf, term.Least, term.Greatest], 3)), "shape");
+        }
+
         Check(centre.RandomEffects, model);
         Check(centre.SpreadEffects ?? centre.RandomEffects, model);
     }

@@ -47,7 +47,11 @@ internal static class ResultJson
             Objects(json, "codedNotes", model.State.Notes, NoteJson.WriteProperties);
             Objects(json, "fits", model.Fits, Fit);
             if (model.State.Centre is not null)
+            {
                 Objects(json, "spread", model.Spread, Spread);
+                Objects(json, "shape", model.Shape, Shape);
+            }
+
             SerialText.Write(json, model.State);
             Objects(json, "acrossQuantiles", AcrossQuantiles.Tests(model), FactorTest);
             json.WriteEndObject();
@@ -84,6 +88,15 @@ internal static class ResultJson
             return;
         Objects(json, "varianceComponents", fit.VarianceComponents, Coefficient);
         Bootstrap(json, bootstrap);
+    }
+
+    private static void Shape(Utf8JsonWriter json, ShapeTerm term)
+    {
+        json.WriteString("parameter", term.Parameter);
+        json.WriteString("term", term.Term);
+        Number(json, "edf", term.Edf);
+        Number(json, "least", term.Least);
+        Number(json, "greatest", term.Greatest);
     }
 
     private static void Spread(Utf8JsonWriter json, SpreadTerm term)

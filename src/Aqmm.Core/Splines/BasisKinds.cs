@@ -30,16 +30,19 @@ internal static class BasisKinds
         term is { Kind: SmoothKind.Single, Margins: [{ Arguments: [_], Knots: null, Smoothing: null } margin] }
         && (margin.Basis == Adaptive || (byDefault && margin is { NamesBasis: false, Size: null }));
 
-    /// <summary>What to write for a curve of this size that is too stiff. More even knots hardly help a steep one.</summary>
+    /// <summary>
+    /// What to write for a curve of this size that is too stiff. More even knots hardly help a steep one.
+    /// </summary>
     public static string Advice(SmoothTerm term, int size, bool adaptsByDefault)
     {
         Margin margin = term.Margins[0];
         string larger = $"k={Math.Min(2 * size, SmoothTerm.MaxSize)}", by = term.By is null ? "" : $", by={term.By}";
         if (Of(margin) is { IsPeriodic: true } or { Slope: not 0 } || term.Kind != SmoothKind.Single)
             return margin.Knots is { Length: > 2 } ? "Give it more knots." : $"Try {larger}.";
+        string basis = adaptsByDefault ? "" : $", bs={Adaptive}";
         return Adapts(term, adaptsByDefault) && margin.Size is null
             ? $"Try s({term.Argument}{by}, bs={Adaptive}, {larger})."
-            : $"Try s({term.Argument}{by}{(adaptsByDefault ? "" : $", bs={Adaptive}")}), which finds its own scale and size.";
+            : $"Try s({term.Argument}{by}{basis}), which finds its own scale and size.";
     }
 
     /// <summary>The k of a term: the product of its margins'.</summary>

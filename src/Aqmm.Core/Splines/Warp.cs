@@ -31,7 +31,9 @@ internal sealed record Warp(double Low, double High, double Strength)
         return At(log / Math.Abs(Strength)) + ((x - within) * Slope(within));
     }
 
-    /// <summary>Functions of the warped covariate, as cubics in the covariate itself that follow them closely.</summary>
+    /// <summary>
+    /// Functions of the warped covariate, as cubics in the covariate itself that follow them closely.
+    /// </summary>
     public PiecewiseCubic Compose(PiecewiseCubic functions)
     {
         if (Strength == 0)
@@ -46,7 +48,8 @@ internal sealed record Warp(double Low, double High, double Strength)
             breaks.Add(x);
             double Power(int power, int j) => cubics[(((4 * piece) + power) * width) + j];
             for (int j = 0; j < width; j++)
-                coefficients.Add(Power(0, j) + (along * (Power(1, j) + (along * (Power(2, j) + (along * Power(3, j)))))));
+                coefficients.Add(
+                    Power(0, j) + (along * (Power(1, j) + (along * (Power(2, j) + (along * Power(3, j)))))));
             double stretch = Slope(x) * Range / (knots[piece + 1] - knots[piece]);
             for (int j = 0; j < width; j++)
                 coefficients.Add(stretch * (Power(1, j) + (along * ((2 * Power(2, j)) + (3 * along * Power(3, j))))));

@@ -23,6 +23,18 @@ internal static class Real
         return Fourth(Fourth(Fourth(Fourth(power))));
     }
 
+    /// <summary>To ten digits below 10,000, and to five below 1e13. The second argument is sqrt(1 + value^2).</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static T Asinh<T>(T value, T cosh)
+        where T : struct, IReal<T>
+    {
+        T root = T.Sqrt(T.Sqrt(T.Sqrt(T.Sqrt(T.Sqrt(T.Abs(value) + cosh)))));
+        T x = (root - 1) / (root + 1), square = x * x;
+        T high = (1.0 / 7) + (square * ((1.0 / 9) + (square * ((1.0 / 11) + (square * (1.0 / 13))))));
+        T log = x * 64 * (1 + (square * ((1.0 / 3) + (square * (0.2 + (square * high))))));
+        return log * (1 - (2 * T.IsLess(value, 0)));
+    }
+
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static T Fourth<T>(T value)
         where T : struct, IReal<T>

@@ -17,7 +17,8 @@ public sealed class OwnScaleTests : IDisposable
     public void Dispose() => _folder.Dispose();
 
     [Fact]
-    public void A_warp_is_a_shifted_logarithm_of_its_range() => Gen.Select(Gen.Double[0.01, 18], Gen.Double[0, 1]).Sample(
+    public void A_warp_is_a_shifted_logarithm_of_its_range() =>
+        Gen.Select(Gen.Double[0.01, 18], Gen.Double[0, 1]).Sample(
         (strength, share) =>
         {
             var warp = new Warp(3, 7, strength);
@@ -49,7 +50,8 @@ public sealed class OwnScaleTests : IDisposable
         for (int j = 0; j < functions.Width; j++)
         {
             Close.All(
-                at.Select(own => functions.Evaluate(warp.Apply(own), j)), at.Select(own => composed.Evaluate(own, j)), 2e-3);
+                at.Select(
+                    own => functions.Evaluate(warp.Apply(own), j)), at.Select(own => composed.Evaluate(own, j)), 2e-3);
         }
     }
 
@@ -60,7 +62,8 @@ public sealed class OwnScaleTests : IDisposable
         var random = new SeededRandom(1);
         double[] x = [.. Enumerable.Range(0, 15).Select(i => (i + random.NextDouble()) / 15)];
         var curve = new BinnedCurve(
-            x, [.. x.Select(own => Math.Sqrt(own) + (0.05 * random.Normal()))], [.. x.Select(own => 0.002 * (1 + own))]);
+            x, [.. x.Select(own => Math.Sqrt(own) + (0.05 * random.Normal()))],
+            [.. x.Select(own => 0.002 * (1 + own))]);
         double Dense(Warp warp)
         {
             double[] t = Array.ConvertAll(x, warp.Apply), weights = Array.ConvertAll(curve.Variances, own => 1 / own);

@@ -1,4 +1,5 @@
 using Aqmm.Estimation.LocationScale;
+using Aqmm.Estimation.Shape;
 using Aqmm.Solver;
 
 namespace Aqmm.Estimation.Anchoring;
@@ -14,6 +15,7 @@ internal sealed class Anchor(
     ScaleRegression regression,
     ScaleProjection scale,
     RestoredErrors errors,
+    ShapeFit shape,
     bool mayDepart) : IDisposable
 {
     public Problem Problem => problem;
@@ -30,6 +32,14 @@ internal sealed class Anchor(
     public ScaleProjection Scale { get; } = scale;
 
     public RestoredErrors Errors { get; } = errors;
+
+    public ShapeModel? Shape => shape.Rows?.Model;
+
+    /// <summary>The rows' shapes, where they differ and the quantiles follow them.</summary>
+    public ShapedRows? Shaped => IsOrdinary ? null : shape.Rows;
+
+    /// <summary>The least squares on the formula's terms that gave the scale's coefficients.</summary>
+    public ArrowFactor Projection => Scale.Factor with { Model = Design.Plain };
 
     /// <summary>The projection's design, with the stretches if any quantile will try a departure.</summary>
     public QuantileDesign Design { get; } =

@@ -44,7 +44,8 @@ internal sealed record RestoredErrors(
         Anchor anchor = at.Anchor;
         if (anchor.Model.Location.Point.Edf <= anchor.Control.NegligibleLeverage * anchor.Problem.TotalWeight)
             return [];
-        return [new Derivative(at, anchor.Model.Bounds is null ? NoiseProducts(anchor, anchor.Design.Rows) : null)];
+        bool isShared = anchor is { Model.Bounds: null, Shaped: null };
+        return [new Derivative(at, isShared ? NoiseProducts(anchor, anchor.Design) : null)];
     }
 
     public void Dispose()
@@ -54,15 +55,15 @@ internal sealed record RestoredErrors(
     }
 
     // X'AX, where A is the squared precision times the k of MixtureSensitivity.
-    private static Gram NoiseProducts(Anchor anchor, RowSet rows)
+    private static Gram NoiseProducts(Anchor anchor, QuantileDesign design)
     {
-        using RowVector weights = rows.Compute(
+        using RowVector weights = design.Rows.Compute(
             default(NoiseWeight),
-            [anchor.Errors.Cavity.Variances, anchor.Model.Sites.InverseScale, anchor.Design.Precisions]);
-        return rows.Gram(weights);
+            [anchor.Errors.Cavity.Variances, anchor.Model.Sites.InverseScale, design.Precisions]);
+        return design.Rows.Gram(weights);
     }
 
-    // With bounds each quantile has rows of its own, and so products of its own.
+    // With bounds or shapes each quantile has a design of its own, and so products of its own.
     private sealed record Derivative(Linearisation Fit, Gram? Noise) : IDerivative
     {
         private Anchor Anchor => Fit.Anchor;
@@ -76,7 +77,7 @@ internal sealed record RestoredErrors(
         public IDerivative At(QuantileCurvature quantile) => this with
         {
             Quantile = quantile,
-            Noise = Noise ?? NoiseProducts(Anchor, quantile.Quantile.Design.Rows),
+            Noise = Noise ?? NoiseProducts(Anchor, quantile.Quantile.Design),
             OwnsNoise = Noise is null,
             Sensitivity = MixtureSensitivity.At(
                 quantile.Quantile.Tau, Anchor.Errors.Mixture, Anchor.Errors.Likelihood, Fit.Tables.LocationInformation),
@@ -85,7 +86,7 @@ internal sealed record RestoredErrors(
         public Adjoint Backward(Gradient gradient)
         {
             Effects noise = Noise!.Times(gradient.Errors);
-            double overall = Noise.Rows.Dot(noise, Anchor.Scale.Coefficients);
+            double overall = Noise.Rows.Dot(noise, Quantile.Quantile.Scale);
             gradient.Location = gradient.Location.Plus(-Sensitivity.Location, noise);
 
             // Sigma says how much of each residual is noise. The noise grows with the scale of all rows together, so

@@ -75,7 +75,7 @@ internal sealed record ScaleProjection : IStage<Linearisation>
         Anchor anchor = at.Anchor;
         bool varies = anchor.Model.Scale.Fit?.Penalty.Active.Length > 0;
         Gram? products = varies ? Design.Rows.Gram(Design.Precisions) : null;
-        return [new Derivative(anchor, Factor with { Model = anchor.Design.Plain }, products)];
+        return [new Derivative(anchor, anchor.Projection, products)];
     }
 
     public void Dispose()

@@ -80,6 +80,13 @@ internal sealed record ErrorMixture(double[] Weights, double[] Means, double[] V
         return value;
     }
 
+    /// <summary>
+    /// With a wide normal component that stands in for the outliers, whose tail it matches from four widths to eight.
+    /// No sample can show that errors never lie so far out, so z-scores must not assume it.
+    /// </summary>
+    public ErrorMixture WithOutliers() => new(
+        [.. Weights.Select(weight => weight * (1 - OutlierShare)), OutlierShare], [.. Means, 0], [.. Variances, 16]);
+
     /// <summary>Half the width of the middle 68%: the standard deviation, for a normal distribution.</summary>
     public double Width() => (Quantile(0.8413) - Quantile(0.1587)) / 2;
 

@@ -35,6 +35,9 @@ internal sealed record LocationScaleFit : IStage<Linearisation>
     /// <summary>The mixture of e.</summary>
     public required ErrorMixture Mixture { get; init; }
 
+    /// <summary>In an estimate, how the rows' errors were found to differ from that mixture, if at all.</summary>
+    public Shape.ShapeModel? Shape { get; init; }
+
     /// <summary>Whether the start passed through every row, which leaves no errors to learn from.</summary>
     public bool Interpolates { get; init; }
 

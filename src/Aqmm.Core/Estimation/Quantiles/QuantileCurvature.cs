@@ -10,7 +10,7 @@ namespace Aqmm.Estimation.Quantiles;
 internal sealed record QuantileCurvature(WorkingQuantile Quantile, ArrowFactor Factor, double Density)
 {
     /// <summary>The design's products with the projected scale.</summary>
-    public Effects ScaleProducts { get; } = Quantile.Design.Plain.Gram.Times(Quantile.Anchor.Scale.Coefficients);
+    public Effects ScaleProducts { get; } = Quantile.Design.Plain.Gram.Times(Quantile.Scale);
 
     /// <summary>The check loss's slope, where a row that is fitted exactly counts half.</summary>
     public SmoothedLoss Signs => SmoothedLoss.Centred(Quantile.Tau, 2 * ResidualSummary.ExactFit);

@@ -44,6 +44,7 @@ internal static class QuantileEstimate
             LocationScale = anchor.Regression.Before with
             {
                 Mixture = anchor.Errors.Mixture,
+                Shape = anchor.Shape,
                 Regressed = fitted.ScaleSlope == 0 ? null : fitted.Location.Variances,
             },
             PnrAdjusted = describes ? ShareBelow(quantile) : null,
@@ -86,7 +87,8 @@ internal static class QuantileEstimate
             : Matrix.Of(term.Levels, term.Levels, (i, j) =>
                 point.Inverse[term.Start + i, term.Start + j] * point.Penalty.PrecisionOf(index, j));
         double left = Unfitted(fitted.Location.Point).Dot(Unfitted(quantile.Departure?.Working.Point).Transpose());
-        return Math.Max(term.Levels - left, fitted.Scale.Fit?.Point.EdfOf(index) ?? 0);
+        double ofScale = fitted.Scale.Fit?.Point.EdfOf(index) ?? 0, ofShape = quantile.Anchor.Shape?.EdfOf(index) ?? 0;
+        return Math.Max(term.Levels - left, Math.Max(ofScale, ofShape));
     }
 
     // A fit leans towards its own rows, so a cluster's next row needs the quantile of the left-out residuals.

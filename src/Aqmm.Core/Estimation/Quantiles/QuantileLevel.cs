@@ -13,13 +13,14 @@ internal sealed record QuantileLevel(bool IsFirst, StepOutcome Outcome) : IStage
     public static QuantileLevel Set(WorkingQuantile quantile)
     {
         (Anchor anchor, RowSet rows) = (quantile.Anchor, quantile.Design.Rows);
+        RowVector errors = anchor.Shaped?.PlainErrors ?? anchor.Errors.Values;
         quantile.Level = quantile.IsAtBound
-            ? anchor.Unit * anchor.Errors.Mixture.Quantile(quantile.Tau)
-            : rows.MidQuantile(anchor.Errors.Values, quantile.Tau);
-        quantile.Shift = anchor.Scale.Coefficients.Times(quantile.Level);
+            ? anchor.Unit * (anchor.Shape?.Mixture ?? anchor.Errors.Mixture).Quantile(quantile.Tau)
+            : rows.MidQuantile(errors, quantile.Tau);
+        quantile.Shift = quantile.Scale.Times(quantile.Level);
         rows.Map(
             new RowArithmetic.Combination(1, quantile.Level, 0),
-            [anchor.Errors.Values, anchor.Scale.Direction],
+            [errors, quantile.ScaleDirection],
             [quantile.Residuals]);
         return new(true, new StepOutcome("level", 1, StopReason.Settled));
     }
@@ -28,12 +29,12 @@ internal sealed record QuantileLevel(bool IsFirst, StepOutcome Outcome) : IStage
     public static QuantileLevel Adjust(WorkingQuantile quantile)
     {
         const string name = "adjusted level";
-        (ScaleProjection scale, RowSet rows) = (quantile.Anchor.Scale, quantile.Design.Rows);
+        RowSet rows = quantile.Design.Rows;
         double excess = rows.MidQuantile(quantile.Residuals, quantile.Tau);
         if (!(Math.Abs(excess) > ResidualSummary.ExactFit))
             return new(false, new StepOutcome(name, 0, StopReason.NotNeeded));
-        rows.Advance(quantile.Residuals, excess, scale.Direction);
-        (quantile.Shift, quantile.Level) = (quantile.Shift.Plus(excess, scale.Coefficients), quantile.Level + excess);
+        rows.Advance(quantile.Residuals, excess, quantile.ScaleDirection);
+        (quantile.Shift, quantile.Level) = (quantile.Shift.Plus(excess, quantile.Scale), quantile.Level + excess);
         return new(false, new StepOutcome(name, 1, StopReason.Settled));
     }
 
@@ -48,7 +49,7 @@ internal sealed record QuantileLevel(bool IsFirst, StepOutcome Outcome) : IStage
 
         public Adjoint Backward(Gradient gradient)
         {
-            Effects scale = Fit.Quantile.Anchor.Scale.Coefficients;
+            Effects scale = Fit.Quantile.Scale;
             double step = gradient.Along(scale, Rows) / Rows.TotalWeight;
             gradient.Quantile = gradient.Quantile.Plus(-step, Fit.ScaleProducts);
             gradient.Level += step;

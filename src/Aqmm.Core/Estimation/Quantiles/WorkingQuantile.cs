@@ -13,8 +13,16 @@ internal sealed class WorkingQuantile : IDisposable
 
     public WorkingQuantile(Anchor anchor, double tau, FittedVariances? earlier)
     {
-        QuantileDesign? design = anchor.Model.Bounds is { } bounds ? WithinBounds(anchor, bounds, tau) : anchor.Design;
-        (Anchor, Tau, Earlier, Design, IsAtBound) = (anchor, tau, earlier, design ?? anchor.Design, design is null);
+        RowSet? rows = anchor.Model.Bounds is { } bounds ? WithinBounds(anchor, bounds, tau) : anchor.Design.Rows;
+        (Anchor, Tau, Earlier, IsAtBound) = (anchor, tau, earlier, rows is null);
+        rows ??= anchor.Design.Rows;
+        (RowVector precisions, Scale) = anchor.Shaped is { } shaped
+            ? ShapeOffset.LocalScale(anchor, shaped, tau)
+            : (anchor.Design.Precisions, anchor.Scale.Coefficients);
+        Design = anchor.Shaped is null && ReferenceEquals(rows, anchor.Design.Rows)
+            ? anchor.Design
+            : QuantileDesign.Of(anchor.Problem, rows, precisions).Stretched(anchor.Design.Columns.Extras);
+        ScaleDirection = anchor.Shaped is null ? anchor.Scale.Direction : Design.Direction(Scale, new());
         Shift = Effects.Zero(Design.Rows.Shard);
     }
 
@@ -25,8 +33,17 @@ internal sealed class WorkingQuantile : IDisposable
     /// <summary>Those of the fit that a replicate starts from.</summary>
     public FittedVariances? Earlier { get; }
 
-    /// <summary>The anchor's, or with bounds that of the rows whose quantile lies within them.</summary>
+    /// <summary>
+    /// The anchor's. With bounds it has only the rows whose quantile lies within them, and with shapes it has the
+    /// precisions of <see cref="ShapeOffset.LocalScale"/>.
+    /// </summary>
     public QuantileDesign Design { get; }
+
+    /// <summary>The coefficients of one over the design's precisions.</summary>
+    public Effects Scale { get; }
+
+    /// <summary>The change that they make in the standardised residuals.</summary>
+    public RowVector ScaleDirection { get; }
 
     /// <summary>Whether too few rows have their quantile within the bounds to fit it by them.</summary>
     public bool IsAtBound { get; }
@@ -42,7 +59,7 @@ internal sealed class WorkingQuantile : IDisposable
     /// <summary>The standardised residuals of the restored errors.</summary>
     public RowVector Residuals { get; } = new();
 
-    /// <summary>The multiple of the anchor's scale that the shift holds.</summary>
+    /// <summary>The multiple of that scale that the shift holds.</summary>
     public double Level { get; set; }
 
     public Departure? Departure { get; set; }
@@ -57,10 +74,13 @@ internal sealed class WorkingQuantile : IDisposable
         if (ReferenceEquals(Design, Anchor.Design))
             return;
         Design.Dispose();
-        Design.Rows.Dispose();
+        if (!ReferenceEquals(Design.Rows, Anchor.Design.Rows))
+            Design.Rows.Dispose();
+        if (Anchor.Shaped is not null)
+            Array.ForEach([Design.Precisions, ScaleDirection], vector => vector.Dispose());
     }
 
-    private static QuantileDesign? WithinBounds(Anchor anchor, Bounds bounds, double tau)
+    private static RowSet? WithinBounds(Anchor anchor, Bounds bounds, double tau)
     {
         (Problem problem, RestoredErrors errors) = (anchor.Problem, anchor.Errors);
         double[] ranks = errors.Likelihood.Tally.Tabulate(cell => errors.Mixture.Cdf(cell.Residual, cell.Noise));
@@ -71,7 +91,7 @@ internal sealed class WorkingQuantile : IDisposable
         // Where most rows remain, it is not the bounds that make them few.
         if (rows.TotalWeight * Math.Min(tau, 1 - tau) >= LeastRows * Math.Max(problem.FixedColumns.Length, 1)
             || 2 * rows.TotalWeight > anchor.Design.Rows.TotalWeight)
-            return QuantileDesign.Of(problem, rows, anchor.Design.Precisions).Stretched(anchor.Design.Columns.Extras);
+            return rows;
         rows.Dispose();
         return null;
     }

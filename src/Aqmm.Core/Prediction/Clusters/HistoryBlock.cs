@@ -27,7 +27,8 @@ internal sealed record HistoryBlock(EffectsPosterior Location, EffectsPosterior?
     /// <param name="members">The factor of each new level, in the order of their effects.</param>
     /// <param name="rows">Their rows.</param>
     /// <param name="isGaussian">Whether the errors are normal with no outliers: the start is then the answer.</param>
-    public static HistoryBlock Fit(LocationScaleState centre, List<ClusterFactor> members, Observation[] rows, bool isGaussian)
+    public static HistoryBlock Fit(
+        LocationScaleState centre, List<ClusterFactor> members, Observation[] rows, bool isGaussian)
     {
         Matrix root = Root([.. members.Select(factor => factor.Location)]);
         Matrix? spreadRoot = centre.SpreadEffects is null ? null : Root([.. members.Select(factor => factor.Spread!)]);
@@ -78,7 +79,7 @@ internal sealed record HistoryBlock(EffectsPosterior Location, EffectsPosterior?
         Moments others = site.Remove(Location.At(row)), own = Spread?.At(row) ?? default;
         double spread = LocationScaleModel.SpreadOf(row.LogSpread + (centre.SpreadSlope * others.Mean) + own.Mean);
         double noise = others.Variance / (spread * spread);
-        RowScores scores = centre.Law.Scores((row.Residual - others.Mean) / spread, noise, row.Censoring);
+        RowScores scores = row.Shape.Scores(centre.Law, (row.Residual - others.Mean) / spread, noise, row.Censoring);
 
         // A row whose likelihood is convex here gets no weight, and still moves the mean as it should.
         double curvature = Math.Max(scores.Curvature, 0);

@@ -13,7 +13,10 @@ namespace Aqmm.Prediction;
 /// <param name="Censoring">Whether it is at a bound.</param>
 /// <param name="Places">The places of its new clusters' effects in their block.</param>
 /// <param name="Z">Its column for each of those.</param>
-internal sealed record Observation(double Residual, double LogSpread, Censoring Censoring, int[] Places, double[] Z);
+internal sealed record Observation(double Residual, double LogSpread, Censoring Censoring, int[] Places, double[] Z)
+{
+    public ErrorShape Shape { get; init; }
+}
 
 /// <summary>The usable rows of a history, matched to a model.</summary>
 /// <param name="Keys">For each random-effect term, the model's levels and then the new ones.</param>
@@ -80,8 +83,11 @@ internal sealed record HistoryRows(
         }
 
         double response = Response[Data.Rows[row]];
-        return new(response - chunk.Location[i], chunk.LogSpread[i], Bounds[Data.Rows[row]].CensoringOf(
-            response), [.. own], [.. z]);
+        Censoring censoring = Bounds[Data.Rows[row]].CensoringOf(response);
+        return new(response - chunk.Location[i], chunk.LogSpread[i], censoring, [.. own], [.. z])
+        {
+            Shape = chunk.ShapeAt(i),
+        };
     }
 
     // The model's effects of a known cluster may hold these very rows, which would then count twice.

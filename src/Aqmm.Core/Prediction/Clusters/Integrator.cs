@@ -89,10 +89,10 @@ internal sealed class Integrator
                 levels[factor] = clusters[factor] is { } own ? own[start + i] : -1;
             double spread = LocationScaleModel.SpreadOf(centre.LogSpread[i]);
             RowDistribution law = laws[i] = LawOf(centre, i, levels, spread);
-            if (law.Widening == default)
+            if (law.Widening.IsZero)
                 continue;
             for (int fit = 0; fit < values.Length; fit++)
-                departures[fit] = values[fit][i] - centre.Location[i] - (spread * Plain[fit]);
+                departures[fit] = values[fit][i] - centre.Location[i] - (spread * law.Widening.Shape.Apply(Plain[fit]));
             Law.Quantiles(law.Widening, widened);
 
             // A row at the widened law's deviate z has, on average, an error at the deviate z times this.
@@ -150,6 +150,9 @@ internal sealed class Integrator
         return new(
             centre.Location[row] + location.Mean,
             spread,
-            new(Math.Min(deviation / spread, 1e100), Math.Abs(slope) * deviation, Math.Sqrt(ownVariance)));
+            new(Math.Min(deviation / spread, 1e100), Math.Abs(slope) * deviation, Math.Sqrt(ownVariance))
+            {
+                Shape = centre.ShapeAt(row),
+            });
     }
 }

@@ -1,4 +1,5 @@
 using Aqmm.Design;
+using Aqmm.Estimation.Families;
 using Aqmm.Models;
 
 namespace Aqmm.Prediction;
@@ -9,6 +10,8 @@ namespace Aqmm.Prediction;
 /// <param name="Columns">For each grouping factor, its columns as rows x effects.</param>
 internal sealed record LocationScaleChunk(double[] Location, double[] LogSpread, double[][] Columns)
 {
+    private ErrorShape[]? Shapes { get; init; }
+
     /// <param name="model">The centre.</param>
     /// <param name="data">The rows.</param>
     /// <param name="start">The first one's place among them.</param>
@@ -18,7 +21,10 @@ internal sealed record LocationScaleChunk(double[] Location, double[] LogSpread,
         LocationScaleState centre = model.Centre;
         ReadOnlySpan<int> rows = data.Rows.AsSpan(start, shared.Rows);
         var chunk = new LocationScaleChunk(
-            new double[rows.Length], new double[rows.Length], new double[model.Factors.Length][]);
+            new double[rows.Length], new double[rows.Length], new double[model.Factors.Length][])
+        {
+            Shapes = centre.Shape is { } shape ? ShapesOf(shape, shared) : null,
+        };
         shared.Offset.CopyTo(chunk.Location);
         shared.Add(centre.Coefficients, chunk.Location);
         Array.Fill(chunk.LogSpread, centre.SpreadIntercept);
@@ -39,6 +45,17 @@ internal sealed record LocationScaleChunk(double[] Location, double[] LogSpread,
     {
         int width = Columns[factor].Length / Location.Length;
         return Columns[factor].AsSpan(row * width, width);
+    }
+
+    public ErrorShape ShapeAt(int row) => Shapes?[row] ?? default;
+
+    private static ErrorShape[] ShapesOf(ShapeState shape, ColumnChunk shared)
+    {
+        double[] skews = new double[shared.Rows], tails = new double[shared.Rows];
+        shared.Add(shape.SkewCoefficients, skews);
+        shared.Add(shape.TailCoefficients, tails);
+        return [.. skews.Zip(tails, (skew, tail) =>
+            ErrorShape.Of(shape.SkewIntercept + skew, shape.TailIntercept + tail, shape.Centring))];
     }
 
     private static double[] ColumnsOf(ClusterFactor factor, ModelFrame frame, ReadOnlySpan<int> rows)

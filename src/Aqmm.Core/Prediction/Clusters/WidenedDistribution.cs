@@ -6,7 +6,15 @@ namespace Aqmm.Prediction;
 /// <param name="Location">Of the effects on its location, in units of its spread.</param>
 /// <param name="Linked">Of what those same effects add to its log spread.</param>
 /// <param name="Own">Of the clusters' own effects on its log spread.</param>
-internal readonly record struct Widening(double Location, double Linked, double Own);
+internal readonly record struct Widening(double Location, double Linked, double Own)
+{
+    /// <summary>That of the row's errors, which the effects dilute as noise would.</summary>
+    public ErrorShape Shape { get; init; }
+
+    public bool IsZero => this is { Location: 0, Linked: 0, Own: 0 };
+
+    public double Noise => Location * Location;
+}
 
 /// <summary>
 /// The law of a x + exp(b x + c w) e, where x and w are standard normal, e has the error law, and a, b and c are a
@@ -46,6 +54,9 @@ internal sealed class WidenedDistribution(ErrorMixture law, double[] taus, int l
             for (int i = 0; i < own.Length; i++)
                 quantiles[i] += weight * width * own[i];
         }
+
+        foreach (ref double quantile in quantiles)
+            quantile = widening.Shape.Apply(quantile, widening.Noise);
     }
 
     /// <summary>The normal deviate with the same centile as this value.</summary>
@@ -53,7 +64,7 @@ internal sealed class WidenedDistribution(ErrorMixture law, double[] taus, int l
     {
         double[]?[] tables = _scores ??= new double[]?[Nodes];
         Span<(int Node, double Weight)> corners = stackalloc (int, double)[8];
-        double x = value / Width(widening.Location), score = 0;
+        double x = widening.Shape.Remove(value, widening.Noise) / Width(widening.Location), score = 0;
         int at = (int)Math.Clamp(((Math.Asinh(x) / ScoreReach) + 1) * ScoreSteps / 2, 0, ScoreSteps - 1);
         double share = (x - Abscissae[at]) / (Abscissae[at + 1] - Abscissae[at]);
         foreach ((int node, double weight) in corners[..Corners(widening, corners)])
@@ -81,7 +92,8 @@ internal sealed class WidenedDistribution(ErrorMixture law, double[] taus, int l
         }
 
         double share = above > below ? (score - below) / (above - below) : 0;
-        return Width(widening.Location) * double.Lerp(Abscissae[low], Abscissae[high], share);
+        double value = Width(widening.Location) * double.Lerp(Abscissae[low], Abscissae[high], share);
+        return widening.Shape.Apply(value, widening.Noise);
     }
 
     private double ScoreAt(double[]?[] tables, ReadOnlySpan<(int Node, double Weight)> corners, int abscissa)

@@ -48,6 +48,8 @@ internal sealed class Summary(FittedModel model)
         facts.AddRange(ChosenScales.Describe(model).Select(text => new SummaryRow("Smooth", [text])));
         if (state.Centre is not null)
             facts.Add(new("Spread", [DescribeSpread()]));
+        if (model.Shape.Count > 0)
+            facts.Add(new("Shape", [ShapeTables.Describe(model.Shape)]));
         facts.AddRange(SerialText.Facts(state));
         if (Array.Find(_fits, fit => fit.State.Uncertainty is not null)?.State.Uncertainty is { } errors)
         {
@@ -82,7 +84,10 @@ internal sealed class Summary(FittedModel model)
 
     /// <summary>The estimates, as in Table 2 of Geraci (2019), and then the intervals and tests.</summary>
     public SummaryTable[] Full() =>
-        [new(Headings, Estimates()), new(Headings, HasErrors ? Inference() : []), ScaleTerms(), AcrossQuantiles()];
+    [
+        new(Headings, Estimates()), new(Headings, HasErrors ? Inference() : []), ScaleTerms(),
+        ShapeTables.Terms(model.Shape), AcrossQuantiles(),
+    ];
 
     /// <summary>What a paper reports: estimates with their intervals, and the tests.</summary>
     public SummaryTable[] ForPaper()

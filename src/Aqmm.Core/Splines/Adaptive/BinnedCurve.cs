@@ -19,8 +19,10 @@ internal sealed record BinnedCurve(double[] Places, double[] Values, double[] Va
     {
         double Share(int bin) => (1 - Math.Cos(Math.PI * bin / RankBins)) / 2;
         double[] ranked =
-            distinct.At([.. Enumerable.Range(0, RankBins + 1).Select(bin => (long)(Share(bin) * (distinct.Count - 1)))]);
-        return DistinctValues.Of([.. ranked, .. Knots.Quantiles([ranked[0], ranked[^1]], EvenBins + 1)[..^1]]).ToArray();
+            distinct.At(
+                [.. Enumerable.Range(0, RankBins + 1).Select(bin => (long)(Share(bin) * (distinct.Count - 1)))]);
+        return DistinctValues.Of([.. ranked, .. Knots.Quantiles([ranked[0], ranked[^1]], EvenBins + 1)[..^1]])
+            .ToArray();
     }
 
     /// <summary>The bins' mean residuals, with variances from the scatter in and near each.</summary>

@@ -33,7 +33,8 @@ internal sealed record ScaleChoice(Warp Warp, int Size)
         }
 
         double belowGap = curves.Min(own => own.Places[1]) - low, aboveGap = high - curves.Max(own => own.Places[^2]);
-        Warp[] warps = [.. Strengths.SelectMany(strength => new Warp[] { new(low, high, strength), new(low, high, -strength) })
+        Warp[] warps =
+            [.. Strengths.SelectMany(strength => new Warp[] { new(low, high, strength), new(low, high, -strength) })
             .Where(warp => warp.Shift >= NearestPole * (warp.Strength > 0 ? belowGap : aboveGap))
             .Prepend(new(low, high, 0))];
         (double LogLik, double Edf)[] found = Array.ConvertAll(warps, Evidence);

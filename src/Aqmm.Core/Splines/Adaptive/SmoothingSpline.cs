@@ -4,7 +4,8 @@ namespace Aqmm.Splines.Adaptive;
 
 /// <summary>
 /// The evidence for a cubic smoothing spline through a <see cref="BinnedCurve"/>. Such a spline is the mean of an
-/// integrated Brownian motion, so a Kalman filter gives its restricted likelihood in one sweep (Wecker and Ansley, 1983).
+/// integrated Brownian motion, so a Kalman filter gives its restricted likelihood in one sweep (Wecker and Ansley,
+/// 1983).
 /// </summary>
 internal static class SmoothingSpline
 {

@@ -28,7 +28,8 @@ public sealed class DeviceFitTests : IDisposable
 
     public static MatrixTheoryData<string, Device> OnGpus => new(Cases.Keys, [Device.Cuda, Device.OpenCL]);
 
-    private Table Data => field ??= Visits.Read(Visits.Save(_folder["data.csv"], Visits.Rows(1, 45)), Communicator.Alone);
+    private Table Data =>
+        field ??= Visits.Read(Visits.Save(_folder["data.csv"], Visits.Rows(1, 45)), Communicator.Alone);
 
     public void Dispose() => _folder.Dispose();
 
@@ -40,6 +41,22 @@ public sealed class DeviceFitTests : IDisposable
     {
         (string formula, FitOptions options) = Cases[name];
         AssertSame(device, on => QuantileModel.Fit(formula, Data, options with { Device = on }));
+    }
+
+    [Theory]
+    [InlineData(Device.Cuda)]
+    [InlineData(Device.OpenCL)]
+    public void A_device_finds_the_scale_and_the_shape_that_the_CPU_does(Device device)
+    {
+        Sample data = Estimation.ErrorShapeTests.Twisted(1, 60, 10);
+        data = data.With("dose", row => Math.Exp(6 * data["x"][row]))
+            .With("y", row => data["y"][row] + (9 * data["x"][row]));
+        AssertSame(device, on =>
+        {
+            QuantileModel model = data.Fit("y ~ s(dose) + (1 | id)", new FitOptions { Quantiles = [0.9], Device = on });
+            Assert.True(model.Shape.Count > 0 && model.Fits[0].Smooths[0].Scale is not null);
+            return model;
+        });
     }
 
     [Theory]

@@ -1,0 +1,80 @@
+using Aqmm.Estimation.Families;
+using Aqmm.Estimation.LocationScale;
+using Aqmm.Kernels.Shards;
+using Aqmm.Solver;
+
+namespace Aqmm.Estimation.Shape;
+
+/// <summary>The row vectors of a <see cref="ShapeFit"/>.</summary>
+internal sealed class ShapedRows(LocationScaleFit fitted, Cavity cavity) : IDisposable
+{
+    // The cavities, with the rows' shapes removed from their residuals.
+    private readonly Cavity _plain = cavity with { Residuals = new() };
+
+    /// <summary>The finished fit.</summary>
+    public ShapeModel Model { get; private set; } = null!;
+
+    /// <summary>The predictors of the skew and of the tails.</summary>
+    public RowVector[] Predictors { get; } = [new(), new()];
+
+    /// <summary>The scores of the two.</summary>
+    public RowVector[] Steps { get; } = [new(), new()];
+
+    /// <summary>The restored errors times the unit, as the mixture has them.</summary>
+    public RowVector PlainErrors { get; private set; } = new();
+
+    /// <summary>The same with the rows' shapes.</summary>
+    public RowVector Errors { get; } = new();
+
+    private ScaleDesign Design => fitted.Scale.Design;
+
+    private RowSet Rows => Design.Problem.Rows;
+
+    /// <summary>Runs <see cref="ShapeScores"/> at this shape, or at none, and returns the means of its sums.</summary>
+    public double[] Score(ShapeModel? shape, ErrorMixture mixture, double[] centring, ResidualTally layers)
+    {
+        // No shape is a multiple of any vector by zero, which is cheaper than a product with the design.
+        foreach (
+            (RowVector predictor, Effects? own) in Predictors.Zip([shape?.SkewCoefficients, shape?.Tail.Coefficients]))
+        {
+            if (own?.Shared.AsSpan().ContainsAnyExcept(0) == true)
+                Design.Dense.Subtract(own.Times(-1), null, predictor);
+            else
+                Rows.Map(new RowArithmetic.Combination(0, 0, 0), [cavity.Variances, cavity.Variances], [predictor]);
+        }
+
+        int length = layers.Weights.Length;
+        var tables = new double[2 * length];
+        for (int index = 0; index < length; index++)
+        {
+            GridCell cell = ResidualGrid.Cell(index);
+            if (!(layers.ByLayer[cell.Layer] > 0))
+                continue;
+            RowScores scores = mixture.Scores(cell.Residual, cell.Noise, cell.Censoring);
+            tables[index] = scores.Location * Math.Sqrt(1 + cell.Noise);
+            tables[length + index] = cell.Censoring == Censoring.None ? scores.Ordinary : 0;
+        }
+
+        double[] sums = Rows.Map(
+            new ShapeScores(Quadratic.Of(centring, 0), Quadratic.Of(centring, 1), cavity.PlaneScale, length),
+            [cavity.Residuals, cavity.Variances, fitted.Sites.InverseScale, cavity.Planes, .. Predictors],
+            [_plain.Residuals, .. Steps], 3, tables);
+        return Array.ConvertAll(sums, sum => sum / Rows.TotalWeight);
+    }
+
+    /// <summary>Of the residuals that the last scores left without their shapes.</summary>
+    public ResidualTally Tally() => _plain.Tally(Rows, fitted.Sites.InverseScale);
+
+    /// <summary>Restores those residuals under the mixture, and gives them their shapes back in full.</summary>
+    public void Finish(ShapeModel shape, ResidualTally layers, double unit)
+    {
+        Model = shape;
+        PlainErrors = _plain.Look(
+            Rows, fitted.Sites.InverseScale, ScoreTables.Restoration(shape.Mixture, layers), new(unit, 0, unit));
+        Rows.Map(new Shaping(ShapeTransform.Of(shape.Centring), unit), [PlainErrors, .. Predictors], [Errors]);
+        _plain.Residuals.Dispose();
+    }
+
+    public void Dispose() =>
+        Array.ForEach([_plain.Residuals, PlainErrors, Errors, .. Predictors, .. Steps], vector => vector.Dispose());
+}
