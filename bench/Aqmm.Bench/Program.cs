@@ -13,7 +13,7 @@ internal static class Program
     {
         var root = new RootCommand("Benchmarks and studies of Aqmm.")
         {
-            new SpeedCommand(), new RanksCommand(), Micro(),
+            new SpeedCommand(), new RanksCommand(), new EachCommand(), Micro(),
             new StudyCommand(), new ShapesCommand(), new MethodsCommand(),
             new CoverageCommand(), new ErrorsCommand(), new SurveysCommand(),
         };

@@ -19,8 +19,8 @@ internal static class Programs
         }
     }
 
-    /// <summary>The time of the whole process, which must succeed.</summary>
-    public static double Seconds(string program, string[] arguments, Action<Process>? watch = null)
+    /// <summary>The time of the whole process, whose status must be 0 or <paramref name="alsoDone"/>.</summary>
+    public static double Seconds(string program, string[] arguments, Action<Process>? watch = null, int alsoDone = 0)
     {
         long start = Stopwatch.GetTimestamp();
         using Process process = Start(program, arguments);
@@ -29,7 +29,7 @@ internal static class Programs
         process.WaitForExit();
         double seconds = Stopwatch.GetElapsedTime(start).TotalSeconds;
         Task.WaitAll(output, errors);
-        return process.ExitCode == 0 ? seconds
+        return process.ExitCode == 0 || process.ExitCode == alsoDone ? seconds
             : throw new AqmmException($"{program} {string.Join(' ', arguments)} failed: {errors.Result}");
     }
 
