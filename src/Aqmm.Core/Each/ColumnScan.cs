@@ -21,12 +21,13 @@ internal sealed class ColumnScan
         Predicate<string> matches = each.Matcher();
         _places = [.. Enumerable.Range(0, names.Length).Where(i => matches(names[i]) && !named.Contains(i))];
         Columns = Array.ConvertAll(_places, place => names[place]);
-        if (Columns.Length == 0)
-        {
-            throw new AqmmException($"No column matches {Names.List(each.Patterns)}"
-                + $"{Message.If(Array.Exists(names, matches), $", besides those that the model names")}. "
-                + $"The columns are {Names.List(names)}.");
-        }
+        if (Columns.Length == 0 && Array.Exists(names, matches))
+            throw new AqmmException($"No column matches {Names.List(each.Patterns)}, besides those that the model names.");
+        HashSet<string> known = [.. names];
+        bool IsUsed(string pattern) =>
+            known.Contains(pattern) || Array.Exists(names, new EachOptions(Name, pattern).Matcher());
+        if (each.Patterns.FirstOrDefault(pattern => !IsUsed(pattern)) is { } unused)
+            throw new AqmmException($"No column matches {Names.Quote(unused)}. The columns are {Names.List(names)}.");
 
         bool InDot(int i) => formula.ColumnsToRead is null && !matches(names[i]);
         Shared = new Neighbours(table, Name, i => named.Contains(i) || InDot(i));

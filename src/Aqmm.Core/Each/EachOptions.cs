@@ -17,6 +17,8 @@ public sealed record EachOptions(string Name, params IReadOnlyList<string> Patte
     {
         ArgumentNullException.ThrowIfNull(Name);
         ArgumentNullException.ThrowIfNull(Patterns);
+        if (Patterns.Count == 0 || Patterns.Any(string.IsNullOrEmpty))
+            throw new AqmmException($"--each needs at least one pattern, and none may be empty.");
         HashSet<string> plain = [.. Patterns];
         string[][] wild = [.. Patterns.Select(pattern => pattern.Split('*')).Where(parts => parts.Length > 1)];
         return name => plain.Contains(name) || (name.Length > 0 && Array.Exists(wild, parts => Matches(name, parts)));

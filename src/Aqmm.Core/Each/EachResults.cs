@@ -42,7 +42,7 @@ internal sealed record EachResults(
         var adjusted = new double[pValues.Count];
         (double least, int rank) = (1, pValues.Count);
         foreach (int place in Enumerable.Range(0, pValues.Count).OrderByDescending(place => pValues[place]))
-            adjusted[place] = least = Math.Min(least, pValues[place] * pValues.Count / rank--);
+            adjusted[place] = least = Math.Min(least, pValues[place] * ((double)pValues.Count / rank--));
         return adjusted;
     }
 

@@ -94,11 +94,11 @@ public sealed class ModelSetTests : IDisposable
     [Theory]
     [InlineData("y ~ xx", "o_*", "no column 'xx'")]
     [InlineData("z ~ x", "o_*", "no such name")]
-    [InlineData("y ~ x", "p_*", "No column matches 'p_*'")]
+    [InlineData("y ~ x", "o_1 p_*", "No column matches 'p_*'")]
     [InlineData("y ~ x", "x", "besides those that the model names")]
     [InlineData("y ~ s(g)", "o_*", "No column could be fitted")]
     public void A_fault_of_the_whole_run_is_an_error(string formula, string pattern, string message) => Assert.Contains(
-        message, Assert.Throws<AqmmException>(() => ModelSet.Fit(formula, Outcomes.Table, new("y", pattern))).Message);
+        message, Assert.Throws<AqmmException>(() => ModelSet.Fit(formula, Outcomes.Table, new("y", pattern.Split(' ')))).Message);
 
     [Theory]
     [InlineData("*", "a ab aba b.c")]
