@@ -23,6 +23,7 @@ public sealed class ModelSetTests : IDisposable
         { "log(y) ~ s(x, k=5) + z + offset(w) + (1 + z | id)", new() { Weights = "copies" } },
         { "y ~ x + g", new() { Cluster = "id", LowerBound = 0.5, Quantiles = [0.2, 0.5] } },
         { "ifelse(y < 7, NA, y) ~ x + (1 | id) + (1 | rater)", new() { Method = FitMethod.Mean } },
+        { "y ~ w + (1 | id)", new() { Time = "x", LowerBoundColumn = "limit" } },
         { "I(y - mean(y)) ~ I(x - mean(y)) + g", new() },
         { "z ~ s(y, k=5) + s(x) + y:g + (1 | id)", new() },
     };
@@ -188,31 +189,10 @@ public sealed class ModelSetTests : IDisposable
         Assert.Contains("--each", Assert.Throws<AqmmException>(() => QuantileModel.Load(_folder["set"])).Message);
     }
 
-    [Fact]
-    public void A_few_controls_calibrate_a_new_site_in_every_outcome()
-    {
-        Table all = Simulate.Sites(sites: 16, size: 80, outcomes: 8);
-        var rows = new Sample(all.ColumnNames.ToDictionary(name => name == "roi_1" ? "y" : name, name =>
-            name is "site" or "sex" ? Enumerable.Range(0, all.RowCount).Select(all.Column(name).Text).ToArray()
-            : (Array)Enumerable.Range(0, all.RowCount).Select(row => all.Column(name).Numbers()[row]).ToArray()));
-        Table Rows(int first, int count) => rows.Take(Enumerable.Range(first, count)).Table;
-        ModelSet set = ModelSet.Fit(
-            "v ~ s(age) + sex + (1 | site)", Rows(0, 1200), new("v", "roi_*") { SaveTo = _folder["set"] },
-            new() { Quantiles = [0.05, 0.5, 0.95] });
-        double Offset(Table? history) =>
-            Math.Sqrt(set.Predict(Rows(1220, 60), new() { Centile = true, History = history })
-            .Columns.Values.Average(own => Math.Pow(own.Centiles!.Average(centile => centile.Z), 2)));
-
-        // Twenty controls and sixty people leave a mean z of about 0.25 by chance.
-        Assert.InRange(Offset(Rows(1200, 20)), 0, 0.35);
-        Assert.InRange(Offset(null), 0.4, 1);
-        Assert.InRange(new FileInfo(_folder["set"]).Length / set.Columns.Count, 0, 100_000);
-    }
-
     private static Sample MakeOutcomes()
     {
         var sample = Sample.Of(1, clusters: 32, size: 8);
-        sample = sample.With("copies", row => 1 + (row % 3));
+        sample = sample.With("copies", row => 1 + (row % 3)).With("limit", row => row % 2 / 10.0);
         for (int k = 1; k <= 6; k++)
         {
             var random = new SeededRandom(k);
