@@ -3,7 +3,9 @@ using System.Globalization;
 
 namespace Aqmm.Bench.Speed;
 
-/// <summary>Makes the table of docs/many-outcomes.md: how a run grows with its outcomes and shrinks with threads.</summary>
+/// <summary>
+/// Makes the table of docs/many-outcomes.md: how a run grows with its outcomes and shrinks with threads.
+/// </summary>
 internal sealed class EachCommand : Command
 {
     private const string Formula = "y ~ s(age) + sex + (1 | site)", Sites = "20";
@@ -45,7 +47,8 @@ internal sealed class EachCommand : Command
                 "--out", Named("models"), "--table", Named("table.csv"),
             ], alsoDone: 3);
             double[] used = Array.ConvertAll(
-                File.ReadLines(Named("log")).Last().Split(' '), word => double.Parse(word, CultureInfo.InvariantCulture));
+                File.ReadLines(Named("log")).Last().Split(' '), word =>
+                    double.Parse(word, CultureInfo.InvariantCulture));
             double cpu = used[0] + used[1], size = new FileInfo(Named("models")).Length / 1000.0 / count;
             Console.WriteLine(string.Create(
                 CultureInfo.InvariantCulture,
@@ -60,8 +63,8 @@ internal sealed class EachCommand : Command
             var (alone, few, many) = (Measure(outcomes, 1), Measure(outcomes, 2), Measure(10 * outcomes, 2));
             Console.WriteLine(string.Create(CultureInfo.InvariantCulture, $"""
 
-                Ten times the outcomes take {many.Wall / few.Wall:F1} times as long, and {many.Cpu / few.Cpu:F1} times the CPU time.
-                Two threads are {alone.Wall / few.Wall:F2} times as fast as one, for {few.Cpu / alone.Cpu:F2} times the CPU time.
+                Ten times the outcomes: {many.Wall / few.Wall:F1} times the time, {many.Cpu / few.Cpu:F1} of CPU time.
+                Two threads: {alone.Wall / few.Wall:F2} times as fast, for {few.Cpu / alone.Cpu:F2} of the CPU time.
                 """));
         }
         finally

@@ -22,7 +22,8 @@ internal sealed class ColumnScan
         _places = [.. Enumerable.Range(0, names.Length).Where(i => matches(names[i]) && !named.Contains(i))];
         Columns = Array.ConvertAll(_places, place => names[place]);
         if (Columns.Length == 0 && Array.Exists(names, matches))
-            throw new AqmmException($"No column matches {Names.List(each.Patterns)}, besides those that the model names.");
+            throw new AqmmException(
+                $"No column matches {Names.List(each.Patterns)}, besides those that the model names.");
         HashSet<string> known = [.. names];
         bool IsUsed(string pattern) =>
             known.Contains(pattern) || Array.Exists(names, new EachOptions(Name, pattern).Matcher());

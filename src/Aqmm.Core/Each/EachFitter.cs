@@ -22,9 +22,6 @@ internal sealed class EachFitter(ColumnScan scan, FitOptions options, OutcomeSto
     private Outcome[]? _batch;
     private int _offDevice;
 
-    /// <summary>Whether the models are kept, or only their rows of the table.</summary>
-    public required bool Saves { get; init; }
-
     /// <summary>Gives the notes on the device.</summary>
     public List<Note> Run()
     {
@@ -118,8 +115,8 @@ internal sealed class EachFitter(ColumnScan scan, FitOptions options, OutcomeSto
         OutcomeState? fitted = Try(posed.Outcome, () =>
         {
             ModelState state = posed.Fit(shard, options, workers);
-            FittedModel model = Saves ? ModelFile.RequireOpens(state, "its model") : new(state);
-            saved = Saves ? ModelFile.Text(state) : [];
+            FittedModel model = options.IsForTable ? new(state) : ModelFile.RequireOpens(state, "its model");
+            saved = options.IsForTable ? [] : ModelFile.Text(state);
             return posed.Outcome.Fitted(model, saved);
         });
         if (fitted is null)

@@ -37,7 +37,7 @@ internal sealed record EachRun(ColumnScan Scan, FitOptions Options, string? Save
         if (Communicator.FirstToDiffer($"{identity} {Scan.Columns.Aggregate(0UL, DataDigest.Mix)}") is int other)
             throw new AqmmException($"Rank {other} has other data, settings or another build of Aqmm than rank 0.");
         var store = new OutcomeStore(Scan.Columns, identity, Journal, Communicator, Progress);
-        List<Note> notes = new EachFitter(Scan, Options, store, workers) { Saves = SaveTo is not null }.Run();
+        List<Note> notes = new EachFitter(Scan, Options with { IsForTable = SaveTo is null }, store, workers).Run();
         notes = [.. Communicator.Gather([.. notes.Select(NoteJson.Pack)]).Distinct().Select(NoteJson.Unpack)];
         if (Communicator.Count(store.Resumed) is > 0 and long resumed)
             notes.Add("resumed", $"Resumed from {Listing.Count(resumed, "finished column")}.");

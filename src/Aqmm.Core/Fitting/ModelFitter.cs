@@ -47,8 +47,13 @@ internal static class ModelFitter
     {
         (Problem problem, ModelDesign design) = (session.Problem, session.Design);
         FitChecks.Require(problem);
-        Estimate[] estimates = (WithErrors(options.Settings, design, progress) with { IsLast = true }).Fit(problem);
-        ModelState state = StateOf(problem, table, options, estimates, describes: true);
+        Estimator estimator = WithErrors(options.Settings, design, progress);
+        Estimate[] estimates = (estimator with { IsLast = true, Calibrates = !options.IsForTable }).Fit(problem);
+        ModelState state = StateOf(problem, table, options, estimates, describes: !options.IsForTable);
+        Note[] Diagnose() =>
+            [.. new Diagnostics(problem, estimates).Notes(), .. ResponseBounds.Notes(problem, estimates, options)];
+        if (options.IsForTable)
+            return state with { Notes = [.. notes, .. Diagnose()] };
         (ModelState described, Note[] diagnostics, JointState? joint) = (state, [], null);
         List<Note> ofPopulation = [];
         design.Data.Communicator.SideBySide(session.Workers, 2, part =>
@@ -56,13 +61,11 @@ internal static class ModelFitter
             if (part == 1)
             {
                 described = WithData(state, design, table);
-                if (options.Recalibrates)
-                    described = new PopulationStage(design.Data) { Notes = ofPopulation }.Apply(described);
+                described = new PopulationStage(design.Data) { Notes = ofPopulation }.Apply(described);
                 return;
             }
 
-            diagnostics =
-                [.. new Diagnostics(problem, estimates).Notes(), .. ResponseBounds.Notes(problem, estimates, options)];
+            diagnostics = Diagnose();
             joint = new UserUnits(problem).Joint(estimates, state.Fits);
         });
         described = described with { Serial = SerialSummary.Of(session, described, estimates[0]) };

@@ -121,8 +121,10 @@ public sealed record FitOptions
 
     internal FitControl Control { get; init; } = FitControl.Default;
 
-    /// <summary>Whether to fit the population's distribution, which only predictions and contrasts need.</summary>
-    internal bool Recalibrates { get; init; } = true;
+    /// <summary>
+    /// Whether only the coefficients, their tests and the notes are wanted. Such a model cannot be used.
+    /// </summary>
+    internal bool IsForTable { get; init; }
 
     internal EstimatorSettings Settings =>
         new(Method, Quantiles) { Paper = Paper, Control = Control, Limits = Limits };

@@ -30,7 +30,8 @@ public sealed class ManyOutcomesExampleTests : IDisposable
         ModelSet set = ModelSet.Load(_folder["regions.models"]);
         Assert.Equal(
             Enumerable.Range(1, 10).Select(i => $"roi_{i}0"),
-            set.Results.Where(row => row is { Term: "sexmale", Tau: 0.5, PAdjusted: < 0.05 }).Select(row => row.Column));
+            set.Results.Where(row => row is { Term: "sexmale", Tau: 0.5, PAdjusted: < 0.05 })
+                .Select(row => row.Column));
         Assert.InRange(new FileInfo(_folder["regions.models"]).Length / set.Columns.Count, 0, 100_000);
 
         static double RootMeanSquare(IEnumerable<double> values) => Math.Sqrt(values.Average(value => value * value));
@@ -38,6 +39,7 @@ public sealed class ManyOutcomesExampleTests : IDisposable
         Assert.Equal(0.2, RootMeanSquare(set.Columns.Select(name => scores.Numbers($"{name}_z").Average())), 0.05);
         Assert.Equal(1, RootMeanSquare(set.Columns.SelectMany(name => scores.Numbers($"{name}_z"))), 0.05);
         EachPredictions unknown = set.Predict(Table.ReadCsv(_folder["patients.csv"]), new() { Centile = true });
-        Assert.Equal(0.55, RootMeanSquare(unknown.Columns.Values.Select(own => own.Centiles!.Average(at => at.Z))), 0.05);
+        Assert.Equal(
+            0.55, RootMeanSquare(unknown.Columns.Values.Select(own => own.Centiles!.Average(at => at.Z))), 0.05);
     }
 }

@@ -99,7 +99,8 @@ public sealed class ModelSetTests : IDisposable
     [InlineData("y ~ x", "x", "besides those that the model names")]
     [InlineData("y ~ s(g)", "o_*", "No column could be fitted")]
     public void A_fault_of_the_whole_run_is_an_error(string formula, string pattern, string message) => Assert.Contains(
-        message, Assert.Throws<AqmmException>(() => ModelSet.Fit(formula, Outcomes.Table, new("y", pattern.Split(' ')))).Message);
+        message, Assert.Throws<AqmmException>(() => ModelSet.Fit(formula, Outcomes.Table, new("y", pattern.Split(' '))))
+            .Message);
 
     [Theory]
     [InlineData("*", "a ab aba b.c")]
