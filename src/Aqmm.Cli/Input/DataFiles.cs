@@ -48,7 +48,8 @@ internal static class DataFiles
             if (OtherFormat(head) is { } other)
                 throw origin.Error($"it is {other}.");
             if (sheet is not null && !workbook && statistical is not { IsLibrary: true })
-                throw new AqmmException($"--sheet is for workbooks and SAS transport files, and {origin.Name} is neither.");
+                throw new AqmmException(
+                    $"--sheet is for workbooks and SAS transport files, and {origin.Name} is neither.");
             if (stream.CanSeek)
                 stream.Position -= head.Length;
             if (!workbook && !parquet && !columns && statistical is null)
@@ -87,7 +88,8 @@ internal static class DataFiles
         _ when head.StartsWith("ARROW1\0\0"u8) => "an Arrow or Feather file. Save it as Parquet",
         [(byte)'P', (byte)'A', (byte)'R', (byte)'E', ..] when head.ContainsAnyInRange((byte)0, (byte)8) =>
             "an encrypted Parquet file. Save it without encryption",
-        { Length: > 45 } when head[8..].StartsWith("ENCRYPTEDSAV"u8) => "an encrypted SPSS file. Save it without a password",
+        { Length: > 45 } when head[8..].StartsWith("ENCRYPTEDSAV"u8) =>
+            "an encrypted SPSS file. Save it without a password",
         _ when head.StartsWith("SQLite format 3\0"u8) => "a SQLite database. Export the table as CSV",
         [0x89, (byte)'H', (byte)'D', (byte)'F', ..] => "an HDF5 file. Save the table as Parquet or CSV",
         [0xFD, (byte)'7', (byte)'z', (byte)'X', (byte)'Z', ..] or [0x28, 0xB5, 0x2F, 0xFD, ..]

@@ -73,7 +73,8 @@ internal static class ParquetFiles
         {
             ColumnDescriptor descriptor = metadata.Schema.Column(flat[i]);
             var stored = new ParquetColumn(file, flat[i], descriptor, groups, maker, cancellation);
-            if (descriptor.PhysicalType == PhysicalType.Int64 && DurationUnit(flat[i], descriptor, maker.Name) is long unit)
+            if (descriptor.PhysicalType == PhysicalType.Int64
+                && DurationUnit(flat[i], descriptor, maker.Name) is long unit)
                 return stored.Durations(unit);
             Column column = stored.Read();
             bool isText = descriptor.PhysicalType == PhysicalType.ByteArray && column is not ValueColumn;
@@ -88,7 +89,8 @@ internal static class ParquetFiles
             using LogicalType type = descriptor.LogicalType;
             return type switch
             {
-                NoneLogicalType when metadata.KeyValueMetadata.ContainsKey("ARROW:schema") => ArrowDuration(stream, column),
+                NoneLogicalType when metadata.KeyValueMetadata.ContainsKey("ARROW:schema") =>
+                    ArrowDuration(stream, column),
                 TimeLogicalType time when IsTimedelta(metadata.KeyValueMetadata.GetValueOrDefault("pandas"), name) =>
                     ParquetColumn.Nanoseconds(time.TimeUnit),
                 _ => null,
@@ -120,7 +122,8 @@ internal static class ParquetFiles
     private static long? ArrowDuration(Stream stream, int column)
     {
         using var file = new ParquetSharp.Arrow.FileReader(stream, null, null, leaveOpen: true);
-        return (file.SchemaManifest.GetColumnField(column).Field.DataType as Apache.Arrow.Types.DurationType)?.Unit switch
+        return (
+            file.SchemaManifest.GetColumnField(column).Field.DataType as Apache.Arrow.Types.DurationType)?.Unit switch
         {
             null => null,
             Apache.Arrow.Types.TimeUnit.Second => 1_000_000_000,

@@ -12,7 +12,9 @@ internal static class TableFolders
 {
     private const string Export = "Export the table to Parquet or CSV with the program that wrote it.";
 
-    /// <summary>The present files in a folder of such a table, or in one of its partitions. Null for any other.</summary>
+    /// <summary>
+    /// The present files in a folder of such a table, or in one of its partitions. Null for any other.
+    /// </summary>
     public static List<DataFile>? PresentFiles(string folder)
     {
         string inside = Path.TrimEndingDirectorySeparator(Path.GetFullPath(folder)), root = inside;
@@ -42,7 +44,8 @@ internal static class TableFolders
     /// <summary>A pattern such as table/*.parquet names the old files too.</summary>
     public static void RequirePresent(IEnumerable<string> paths)
     {
-        foreach (IGrouping<string, string> same in paths.Select(Path.GetFullPath).GroupBy(path => Path.GetDirectoryName(path)!))
+        foreach (IGrouping<string, string> same in paths.Select(Path.GetFullPath)
+            .GroupBy(path => Path.GetDirectoryName(path)!))
         {
             if (PresentFiles(same.Key) is { } present
                 && same.Except(present.Select(file => Path.GetFullPath(file.Path))).FirstOrDefault() is { } old)
@@ -64,7 +67,8 @@ internal static class TableFolders
 
         // Compacted logs have longer names, and only repeat the others.
         string[] commits = [.. Directory.GetFiles(log, "*.json")
-            .Where(path => Path.GetFileNameWithoutExtension(path).All(char.IsAsciiDigit)).Order(StringComparer.Ordinal)];
+            .Where(path => Path.GetFileNameWithoutExtension(path).All(char.IsAsciiDigit))
+                .Order(StringComparer.Ordinal)];
         if (commits is [] || Path.GetFileName(commits[^1]) != $"{commits.Length - 1:D20}.json")
             throw Refusal("whose log starts from a checkpoint, which Aqmm does not read");
         var files = new Dictionary<string, DataFile>();
@@ -92,7 +96,8 @@ internal static class TableFolders
 
         return marked.Overlaps(files.Keys) ? throw Refusal("with rows that are only marked as deleted")
             : mapping is not ("" or "none") ? throw Refusal("whose files have other names for its columns")
-            : files.Keys.Any(path => path.Contains(":/", StringComparison.Ordinal)) ? throw Refusal("with files elsewhere")
+            : files.Keys.Any(path => path.Contains(":/", StringComparison.Ordinal))
+                ? throw Refusal("with files elsewhere")
             : files.Values;
     }
 

@@ -35,7 +35,9 @@ internal static class MpiLibrary
             + $"Install one or load its module, or set {Variable} to the library's path.");
     }
 
-    /// <summary>The libraries that suit the launcher: those on the library path in its order, then the system's.</summary>
+    /// <summary>
+    /// The libraries that suit the launcher: those on the library path in its order, then the system's.
+    /// </summary>
     public static string[] Candidates(Func<string, string?> variable)
     {
         if (OperatingSystem.IsWindows())

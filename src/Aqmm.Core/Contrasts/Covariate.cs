@@ -126,6 +126,7 @@ internal sealed class Covariate(
         double Number(double level) =>
             codebook?.Code(levels[(int)level]) ?? ValueText.TryRead(levels[(int)level], unit) ?? level;
         double[] numbers = levels is null ? values : Array.ConvertAll(values, Number);
-        return new ValueColumn(name, numbers, unit, row => Label(values[row]), asText: levels is not null && codebook is not null);
+        return new ValueColumn(
+            name, numbers, unit, row => Label(values[row]), asText: levels is not null && codebook is not null);
     }
 }

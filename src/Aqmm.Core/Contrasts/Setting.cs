@@ -33,9 +33,12 @@ public sealed class Setting
         return new(column, values?.Split(',') ?? []) { Typed = text };
     }
 
-    /// <summary>Where the text that was parsed starts with one of these names and its own does not occur, that name's.</summary>
+    /// <summary>
+    /// Where the text that was parsed starts with one of these names and its own does not occur, that name's.
+    /// </summary>
     internal Setting Among(string[] names) => Typed is null || Names.Matches(names, Column).Count > 0
-        || names.Where(name => (Typed + "=").StartsWith(name + "=", StringComparison.Ordinal)).MaxBy(name => name.Length)
+        || names.Where(name => (Typed + "=").StartsWith(name + "=", StringComparison.Ordinal))
+            .MaxBy(name => name.Length)
             is not { } whole
         ? this
         : new(whole, Typed == whole ? [] : Typed[(whole.Length + 1)..].Split(','));

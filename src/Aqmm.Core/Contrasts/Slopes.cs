@@ -16,7 +16,8 @@ internal static class Slopes
     /// <summary>The slope of each column that <paramref name="evaluate"/> gives, at each point of the grid.</summary>
     public static Matrix Of(Grid grid, Covariate covariate, Func<Grid, Matrix> evaluate)
     {
-        (double low, double high) = (covariate.Summary?.Minimum ?? double.NaN, covariate.Summary?.Maximum ?? double.NaN);
+        (double low, double high) =
+            (covariate.Summary?.Minimum ?? double.NaN, covariate.Summary?.Maximum ?? double.NaN);
 
         // The step also stays small beside the value, where a logarithm of it bends fastest.
         double Step(double value)
@@ -29,7 +30,8 @@ internal static class Slopes
         double Place(double x, int i) => x + (Step(x) * (Inwards(x) == 0 ? Central[i] : Inwards(x) * OneSided[i]));
 
         double[] values = grid.ValuesOf(covariate)!;
-        Matrix[] at = [.. Central.Select((_, i) => evaluate(grid.With(covariate, [.. values.Select(x => Place(x, i))])))];
+        Matrix[] at =
+            [.. Central.Select((_, i) => evaluate(grid.With(covariate, [.. values.Select(x => Place(x, i))])))];
         int axis = Array.FindIndex(grid.Axes, axis => axis.Covariate == covariate);
         var slopes = new Matrix(at[0].Rows, at[0].Columns);
         for (int row = 0; row < slopes.Rows; row++)

@@ -48,7 +48,8 @@ internal static class ValueText
     }
 
     /// <summary>A number, or a date or time where the unit calls for one.</summary>
-    public static double? TryRead(string text, ColumnUnit unit) => TryValue(text, unit, out double value) ? value : null;
+    public static double? TryRead(string text, ColumnUnit unit) =>
+        TryValue(text, unit, out double value) ? value : null;
 
     private static string Clock(double hours)
     {

@@ -13,7 +13,9 @@ internal sealed class Codebook(Dictionary<string, double> codes)
 
     public Dictionary<string, double> Codes => codes;
 
-    /// <summary>A label that two codes share, or that spells a code which has none, gets its code in brackets.</summary>
+    /// <summary>
+    /// A label that two codes share, or that spells a code which has none, gets its code in brackets.
+    /// </summary>
     public static Codebook Of(IReadOnlyDictionary<double, string> labels, IEnumerable<double> present)
     {
         ILookup<string, double> users = labels.Keys.Union(present)

@@ -19,7 +19,9 @@ internal static class Floats
     /// <summary>The number that a constant stands for.</summary>
     public static double Meant(double value) => ShowsWidening(value) ? Widen((float)value) : value;
 
-    /// <summary>The numbers that a column stands for. Unless it was widened from floats, that is the same array.</summary>
+    /// <summary>
+    /// The numbers that a column stands for. Unless it was widened from floats, that is the same array.
+    /// </summary>
     public static double[] Meant(double[] values)
     {
         bool shows = false;

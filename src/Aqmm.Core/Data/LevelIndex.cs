@@ -2,7 +2,9 @@ using Aqmm.Data.Cells;
 
 namespace Aqmm.Data;
 
-/// <summary>Finds levels among those that a model knows. R's level 1e+05 is the number 100000 of any other source.</summary>
+/// <summary>
+/// Finds levels among those that a model knows. R's level 1e+05 is the number 100000 of any other source.
+/// </summary>
 internal sealed class LevelIndex
 {
     /// <summary>Joins the levels in a key of a:b. A colon would confuse "1:2" and "3" with "1" and "2:3".</summary>

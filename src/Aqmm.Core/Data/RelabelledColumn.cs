@@ -17,7 +17,8 @@ internal sealed class RelabelledColumn(Column inner, Codebook fitted) : Column(i
         if (inner.Codebook is { } own)
         {
             Coded<double> codes = inner.Numbers();
-            double Recoded(double code) => own.HasLabel(code) ? fitted.Codes.GetValueOrDefault(own.Level(code), code) : code;
+            double Recoded(double code) =>
+                own.HasLabel(code) ? fitted.Codes.GetValueOrDefault(own.Level(code), code) : code;
             return codes with { Values = Array.ConvertAll(codes.Values, Recoded) };
         }
 
@@ -57,7 +58,8 @@ internal sealed class RelabelledColumn(Column inner, Codebook fitted) : Column(i
         if (isKnown && inner.IsNumeric && NumberText.TryParse(level, '.', out double number) && number != known
             && fitted.HasLabel(number))
         {
-            throw new AqmmException($"Column {Names.Quote(Name)} has {level}, which the fitted data had both as a label "
+            throw new AqmmException(
+                $"Column {Names.Quote(Name)} has {level}, which the fitted data had both as a label "
                 + $"and as the code of {Names.Quote(fitted.Level(number))}. If it holds the labels, give it to --text. "
                 + $"If it holds the codes, use a file that has their labels too.");
         }

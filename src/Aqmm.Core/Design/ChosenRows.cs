@@ -26,7 +26,6 @@ internal sealed record ChosenRows(
             [.. ModelColumns.SharedVariables(formula).Union(ModelColumns.EffectVariables(formula))];
         Variable[] factors =
             Array.FindAll(predictors, own => known?.Levels.ContainsKey(own.Name) ?? own.IsFactor(table));
-        RequireNumbers(formula, table, factors);
         int[] complete =
             KeptRows.Find(table, formula, factors, request.WeightColumns, notes, request.LabelColumns, request.Time);
         int[] rows = KeptRows.WithPositiveWeight(table, complete, request.WeightColumns, notes);
@@ -40,16 +39,6 @@ internal sealed record ChosenRows(
         (Grouping[] groupings, int[][] termsOfFactor) = FindGroupings(formula, table, rows, levels);
         Grouping? cluster = FindClusters(table, request.Cluster, rows, groupings, notes);
         return new(formula, complete, rows, frame, groupings, termsOfFactor, cluster);
-    }
-
-    private static void RequireNumbers(Formula formula, Table table, Variable[] factors)
-    {
-        foreach (Variable variable in formula.Numbers)
-        {
-            // Asking text for its numbers names the cell that is not one.
-            if (factors.Contains(variable) || variable.IsFactor(table))
-                variable.Numbers(table);
-        }
     }
 
     // The factor with the most effects comes first: the solver eliminates that one, and the rest join the shared block.

@@ -53,7 +53,8 @@ internal static class FactorLevels
         }
 
         // Sorting puts "high" before "low", and nothing in the results would show it.
-        foreach (Variable factor in factors.Where(own => own is { IsOrdered: true, HasOwnLabels: true, IsColumn: false }))
+        foreach (
+            Variable factor in factors.Where(own => own is { IsOrdered: true, HasOwnLabels: true, IsColumn: false }))
             notes.Add("level-order", $"{factor} takes its levels in the order {Listing.Of(levels[factor.Name])}.");
         return levels;
     }
@@ -106,7 +107,8 @@ internal static class FactorLevels
                 (seen[codes[rows[i]]], unseen) = (true, unseen - 1);
         }
 
-        return [.. table.Communicator.Gather([.. labels.Values.Where((_, code) => seen[code]).OfType<string>()]).Distinct()];
+        return [.. table.Communicator.Gather([.. labels.Values.Where((_, code) => seen[code]).OfType<string>()])
+            .Distinct()];
     }
 
     // Numbers go in numerical order. Text goes as R sorts it in an English locale, but the same on every machine.

@@ -15,8 +15,8 @@ internal static class ResponseBounds
         (double? low, double? high) = (options.LowerBound, options.UpperBound);
         if (!options.Limits.Exist)
             return;
-        if (options is { LowerBound: not null, LowerBoundColumn: not null } or { UpperBound: not null,
-            UpperBoundColumn: not null })
+        if ((low, options.LowerBoundColumn) is (not null, not null)
+            || (high, options.UpperBoundColumn) is (not null, not null))
             throw new AqmmException("A bound is a number or a column, not both.");
         if (!double.IsFinite(low ?? 0) || !double.IsFinite(high ?? 0))
             throw new AqmmException("A bound must be a finite number. Leave it out where there is none.");

@@ -18,7 +18,8 @@ internal sealed class Compiler(Source source)
     public bool IsPlainArithmetic { get; private set; } = true;
 
     /// <summary>Whether an expression gives labels: a string, a factor, or a choice between those.</summary>
-    /// <remarks>Value labels do not make a column text: it is compared by label only with what is text itself.</remarks>
+    /// <remarks>Value labels do not make a column text: it is compared by label only with what is text
+    /// itself.</remarks>
     public bool IsText(Node node) => Unwrapped(node) switch
     {
         StringNode => true,
@@ -214,7 +215,8 @@ internal sealed class Compiler(Source source)
     private bool IsMoment(Node node, Node other) => Constants.Moment(node) is not null && !IsText(other)
         && CodebookOf(other) is null;
 
-    private Func<Inputs, double> NumberOrMoment(Node node) => Constants.Moment(node) is double at ? _ => at : Number(node);
+    private Func<Inputs, double> NumberOrMoment(Node node) =>
+        Constants.Moment(node) is double at ? _ => at : Number(node);
 
     // As in R, a missing value is in no set.
     private Func<Inputs, double> Membership(Node item, Node set)

@@ -17,7 +17,9 @@ internal sealed class NameNode(int position, string name) : Node(position)
 {
     public string Name => name;
 
-    /// <summary>Whether it stood in braces, as a column does that holds a term which another program computed.</summary>
+    /// <summary>
+    /// Whether it stood in braces, as a column does that holds a term which another program computed.
+    /// </summary>
     public bool IsVerbatim { get; init; }
 
     public override string ToString() => IsVerbatim || Lexer.IsPlainName(name) ? name : $"`{name}`";

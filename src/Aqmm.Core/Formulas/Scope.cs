@@ -69,7 +69,8 @@ internal sealed class Scope(Table? table = null, Learned? known = null, string[]
             ? Learned.Nothing
             : new(_dot ?? [], [.. _text.Order(StringComparer.Ordinal)], _constants)
             {
-                ValueLabels = _codebooks.Count > 0 ? _codebooks.ToDictionary(own => own.Key, own => own.Value.Codes) : null,
+                ValueLabels =
+                    _codebooks.Count > 0 ? _codebooks.ToDictionary(own => own.Key, own => own.Value.Codes) : null,
                 Codings = _codings.Count > 0 ? _codings : null,
             });
 

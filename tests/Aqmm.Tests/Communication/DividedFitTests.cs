@@ -54,7 +54,8 @@ public sealed class DividedFitTests : IDisposable
     {
         IEnumerable<string> rows = Visits.Rows(5, 180).Where(row => row.Split(',')[1] is "s1" or "s2" or "s3");
         string path = Visits.Save(_folder["data.csv"], rows);
-        QuantileModel Fit(Communicator comm) => QuantileModel.Fit(formula, Visits.Read(path, comm), new() { Threads = 1 });
+        QuantileModel Fit(Communicator comm) =>
+            QuantileModel.Fit(formula, Visits.Read(path, comm), new() { Threads = 1 });
         Visits.AssertSame(Fit(Communicator.Alone), ThreadRanks.Run(5, Fit)[0]);
     }
 
@@ -75,7 +76,9 @@ public sealed class DividedFitTests : IDisposable
             Threads = 1,
         };
         QuantileModel Resample(Communicator comm) =>
-            new(new Bootstrapper(model.Fitted, options) { Communicator = comm }.Run(Visits.Read(path, comm), CancellationToken.None));
+            new(new Bootstrapper(
+                model.Fitted, options)
+            { Communicator = comm }.Run(Visits.Read(path, comm), CancellationToken.None));
         Visits.AssertSame(Resample(Communicator.Alone), ThreadRanks.Run(2, Resample)[1]);
     }
 
@@ -85,7 +88,8 @@ public sealed class DividedFitTests : IDisposable
         // The second half is shifted, so drawing within each rank alone would make the mean far too precise.
         IEnumerable<string> rows = Enumerable.Range(0, 400).Select(row => $"p,s,r,a,1,1,1,1,{row % 2},{row / 200}");
         string path = Visits.Save(_folder["data.csv"], rows);
-        var model = QuantileModel.Fit("score ~ 1", Visits.Read(path, Communicator.Alone), new() { Method = FitMethod.Mean });
+        var model =
+            QuantileModel.Fit("score ~ 1", Visits.Read(path, Communicator.Alone), new() { Method = FitMethod.Mean });
         QuantileModel resampled = new(ThreadRanks.Run(2, comm =>
             new Bootstrapper(model.Fitted, new() { Threads = 1 }) { Communicator = comm }
                 .Run(Visits.Read(path, comm), CancellationToken.None))[0]);

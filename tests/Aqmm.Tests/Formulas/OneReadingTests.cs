@@ -107,7 +107,8 @@ public sealed class OneReadingTests
         QuantileModel model = Saved(QuantileModel.Fit("y ~ g", table, Mean));
         Assert.Equal(term, model.Fits[0].Coefficients[1].Term);
         Assert.Equal(Y.Select((y, row) => y * weights[row % 4]).Sum() / (Rows / 4), Estimates(model)[1], 1e-8);
-        AssertSame(Predicted(model, table), Predicted(model, With(Factor("g", "'d','c','b','a'", Place.Select(p => 5 - p)))));
+        AssertSame(
+            Predicted(model, table), Predicted(model, With(Factor("g", "'d','c','b','a'", Place.Select(p => 5 - p)))));
     }
 
     [Fact]
@@ -141,7 +142,8 @@ public sealed class OneReadingTests
         Assert.Equal(exact, Frames.Of(Numbers("x", exact)).Numbers("x"));
         Table table = With(Numbers("f", Array.ConvertAll(X, value => (double)(float)value)));
         foreach (string term in new[] { "I(f <= 2.2)", $"I(f <= {(double)2.2f})", $"I(x < {(double)2.3f})" })
-            AssertSame(Estimates(QuantileModel.Fit("y ~ I(x <= 2.2)", table, Mean)), Estimates(QuantileModel.Fit($"y ~ {term}", table, Mean)));
+            AssertSame(Estimates(QuantileModel.Fit("y ~ I(x <= 2.2)", table, Mean)), Estimates(
+                QuantileModel.Fit($"y ~ {term}", table, Mean)));
     }
 
     [Theory]
@@ -151,7 +153,8 @@ public sealed class OneReadingTests
     [InlineData("I(day - as.Date(\"2024-01-12\"))", "n")]
     public void A_date_in_a_formula_is_the_files_however_that_spells_it(string term, string same)
     {
-        Table table = Read("y,n,day\n" + string.Concat(Y.Select((y, row) => $"{y},{Place[row]},{12 + Place[row]}/1/2024\n")));
+        Table table =
+            Read("y,n,day\n" + string.Concat(Y.Select((y, row) => $"{y},{Place[row]},{12 + Place[row]}/1/2024\n")));
         AssertSame(
             Estimates(QuantileModel.Fit($"y ~ {same}", table, Mean)),
             Estimates(Saved(QuantileModel.Fit($"y ~ {term}", table, Mean))));
@@ -198,7 +201,8 @@ public sealed class OneReadingTests
         return QuantileModel.Load(folder["model"]);
     }
 
-    private static double[] Estimates(QuantileModel model) => [.. model.Fits[0].Coefficients.Select(own => own.Estimate ?? 0)];
+    private static double[] Estimates(QuantileModel model) =>
+        [.. model.Fits[0].Coefficients.Select(own => own.Estimate ?? 0)];
 
     private static double[] Predicted(QuantileModel model, Table table) => [.. model.Predict(table).Fits[0].Values];
 

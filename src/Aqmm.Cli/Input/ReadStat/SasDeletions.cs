@@ -33,7 +33,8 @@ internal readonly record struct SasDeletions(long Stored, long Deleted)
             byte[] bytes = Bytes(at, length);
             if (head[37] != 1)
                 Array.Reverse(bytes);
-            return length == 8 ? BinaryPrimitives.ReadInt64LittleEndian(bytes) : BinaryPrimitives.ReadInt32LittleEndian(bytes);
+            return length == 8
+                ? BinaryPrimitives.ReadInt64LittleEndian(bytes) : BinaryPrimitives.ReadInt32LittleEndian(bytes);
         }
 
         long page = Number(head[35] == Aligned ? 200 : 196, 4), start = page + Number(page + (4 * word) + 8, word);

@@ -37,7 +37,8 @@ internal sealed unsafe class StatFiles(ReadStatLibrary library, StatFormat forma
 
             throw origin.Error(
                 deletions.Deleted > 0 ? deletions.Complaint()
-                : Says("compression") || Says("version") ? $"it is a kind of {format.Program} file that ReadStat cannot read ({e.Message}). "
+                : Says("compression") || Says("version")
+                    ? $"it is a kind of {format.Program} file that ReadStat cannot read ({e.Message}). "
                     + "Save it again without compression, or as CSV."
                 : $"it is a damaged or unsupported {format.Program} file ({e.Message}).",
                 e);

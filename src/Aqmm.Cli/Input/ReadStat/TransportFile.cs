@@ -26,7 +26,8 @@ internal sealed record TransportFile(string[] Names, long[] Starts)
 
             // The name has 8 characters in version 5, and 32 in version 8.
             if (starts is [.., long start] && at == start + (2 * Record))
-                names.Add(Encoding.Latin1.GetString(record[8..(record[16..].StartsWith("SASDATA "u8) ? 16 : 40)]).Trim());
+                names.Add(
+                    Encoding.Latin1.GetString(record[8..(record[16..].StartsWith("SASDATA "u8) ? 16 : 40)]).Trim());
         }
 
         return names.Count == starts.Count

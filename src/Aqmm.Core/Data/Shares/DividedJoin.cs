@@ -28,7 +28,8 @@ internal static class DividedJoin
     }
 
     // A lambda in Join would keep the parts alive, and so every column twice once the rows have moved.
-    private static TableShare Stretch(Communicator comm, long before, long total) => new(comm, total, row => before + row);
+    private static TableShare Stretch(Communicator comm, long before, long total) =>
+        new(comm, total, row => before + row);
 
     private static IEnumerable<string> Sketch(TablePart part) =>
     [

@@ -12,7 +12,8 @@ public sealed class TableFolderTests : IDisposable
     {
         foreach (string inner in new[] { "t/_delta_log", "t/site=a b", "t/site=c" })
             Directory.CreateDirectory(_folder[inner]);
-        foreach ((string name, int x) in new[] { ("site=a b/old", 1), ("site=a b/new", 2), ("site=c/kept", 3), ("site=c/aborted", 4) })
+        foreach ((string name, int x) in new[] { (
+            "site=a b/old", 1), ("site=a b/new", 2), ("site=c/kept", 3), ("site=c/aborted", 4) })
             _folder.Write($"t/{name}.parquet", $"x,y\n{x},0\n");
         Commit(0, Add("site=a%20b/old", "a b"), Add("site=c/kept", "c"));
         Commit(1, Add("site=a%20b/new", "a b"), """{"remove":{"path":"site=a%20b/old.parquet"}}""");
@@ -30,7 +31,8 @@ public sealed class TableFolderTests : IDisposable
     }
 
     [Theory]
-    [InlineData(2, """{"add":{"path":"site=c/kept.parquet","deletionVector":{"cardinality":1}}}""", "marked as deleted")]
+    [InlineData(
+        2, """{"add":{"path":"site=c/kept.parquet","deletionVector":{"cardinality":1}}}""", "marked as deleted")]
     [InlineData(2, """{"metaData":{"configuration":{"delta.columnMapping.mode":"name"}}}""", "other names")]
     [InlineData(2, "{", "log cannot be read")]
     [InlineData(10, "{}", "checkpoint")]

@@ -159,7 +159,8 @@ public class WorkbookTests
                     $"<Relationship Id='r{i}' Type='{links}/{link.Type}' Target='{link.Target}'/>")
                 + "</Relationships>";
 
-            string Sheet(string[] rows, string[] merged) => $"<worksheet {main}><cols><col min='1' max='1'/></cols><sheetData>"
+            string Sheet(string[] rows, string[] merged) =>
+                $"<worksheet {main}><cols><col min='1' max='1'/></cols><sheetData>"
                 + Join(rows, (row, i) => $"<row r='{i + 1}'>"
                     + Join(row.Split('|'), (cell, j) => Cell(cell, $"{(char)('A' + j)}{i + 1}")) + "</row>")
                 + $"</sheetData><mergeCells>{Join(merged, (range, _) => $"<mergeCell ref='{range}'/>")}"

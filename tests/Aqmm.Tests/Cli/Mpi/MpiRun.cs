@@ -22,7 +22,8 @@ internal static class MpiRun
             ];
     }
 
-    public static string[] Hydra(string program) => [program, "-launcher", "fork", "-iface", "lo", "-hosts", "127.0.0.1"];
+    public static string[] Hydra(string program) =>
+        [program, "-launcher", "fork", "-iface", "lo", "-hosts", "127.0.0.1"];
 
     public static async Task<(int Status, string Output, string Error)> In(
         ScratchFolder folder, string[] command, string? variable = null, string? value = null)
