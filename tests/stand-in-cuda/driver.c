@@ -213,7 +213,7 @@ int cuModuleLoadDataEx(Module **module, const char *text, unsigned, void *, void
         return health();
     Kernel *kernel = parse_kernel(text);
     if (!kernel)
-        return INVALID_PTX;
+        return (void)(getenv("STAND_IN_PTX") && save_ptx(getenv("STAND_IN_PTX"), "unknown", text)), INVALID_PTX;
     if (getenv("STAND_IN_PTX") && !save_ptx(getenv("STAND_IN_PTX"), kernel->name, text))
         return free_kernel(kernel), INVALID_VALUE;
     *module = malloc(sizeof **module);

@@ -121,7 +121,7 @@ static int compute(Launch *launch, const Instruction *instruction, Lanes lanes) 
             return INVALID_PTX;
     }
     Opcode opcode = instruction->opcode;
-    if (type == F64 && opcode != MOV)
+    if (type == F64 && opcode != MOV && !instruction->is_fused)
         launch->work.warp_double_instructions += opcode == DIV || opcode == RCP || opcode == SQRT ? 9 : 1;
     Value *to = registers[operands[0]];
     EACH_LANE to[lane].u64 = ((uint64_t)lanes >> (uint64_t)lane) & 1 ? result[lane].u64 : to[lane].u64;
@@ -178,7 +178,7 @@ static int run_warp(Launch *launch, Lanes active, int at, int end) {
     while (!error && active && at != end) {
         const Instruction *instruction = &launch->kernel->code[at++];
         Lanes lanes = guarded(launch, instruction, active);
-        launch->work.warp_instructions++;
+        launch->work.warp_instructions += !instruction->is_fused;
         if (!lanes)
             continue;
         if (instruction->opcode == RET) {

@@ -146,6 +146,23 @@ static bool read_line(Parser *parser, char *line) {
     return true;
 }
 
+// PTX lets the assembler fuse a product of doubles with the addition that is its only use, and ptxas does.
+static void mark_fused(Kernel *kernel) {
+    for (Instruction *own = kernel->code, *end = own + kernel->length; own < end; own++) {
+        int uses = 0, additions = 0;
+        for (const Instruction *other = kernel->code; own->opcode == MUL && own->type == F64 && other < end; other++) {
+            for (int at = other == own; at < other->count; at++) {
+                uses += other->operands[at] == own->operands[0];
+                additions += other->operands[at] == own->operands[0] && (other->opcode == ADD || other->opcode == SUB)
+                    && !other->takes_product;
+            }
+        }
+        own->is_fused = uses == 1 && additions == 1;
+        for (Instruction *other = kernel->code; own->is_fused && other < end; other++)
+            other->takes_product |= other->operands[1] == own->operands[0] || other->operands[2] == own->operands[0];
+    }
+}
+
 static bool read_kernel(Parser *parser, char *text, const char *original) {
     static const char *const special[] = {"always", "%tid.x", "%ctaid.x", "%ntid.x"};
     Kernel *kernel = parser->kernel;
@@ -165,6 +182,7 @@ static bool read_kernel(Parser *parser, char *text, const char *original) {
             return false;
     }
     find_rejoins(kernel);
+    mark_fused(kernel);
     return true;
 }
 

@@ -40,6 +40,7 @@ typedef struct {
     int guard, outcomes, target;
     int rejoins;  // Of a branch: the first instruction that every way from it passes through.
     bool negated;
+    bool is_fused, takes_product;  // Of a product and an addition that a card runs as one instruction.
     int count, operands[5];  // In PTX's order, but that an address comes last.
     int64_t offset;
 } Instruction;

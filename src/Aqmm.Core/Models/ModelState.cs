@@ -178,7 +178,11 @@ internal sealed record FitState
 /// subset.
 /// </summary>
 internal sealed record BootstrapState(
-    int Subsets, int Replicates, int Seed, int Aliased, int NotConverged, int BrokeDown, ComponentState[] Components);
+    int Subsets, int Replicates, int Seed, int Aliased, int NotConverged, int BrokeDown, ComponentState[] Components)
+{
+    /// <summary>What fitted the replicates. Older files do not say.</summary>
+    public string? Device { get; init; }
+}
 
 /// <summary>A variance component, with its standard error and 95% interval.</summary>
 internal sealed record ComponentState(string Term, double? Estimate, double? StdError, double? Lower, double? Upper);

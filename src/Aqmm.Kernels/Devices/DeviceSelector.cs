@@ -54,11 +54,13 @@ internal static class DeviceSelector
     public static IShard Open(
         DeviceChoice choice, RowDesign design, SharedLayout layout, Workers workers, int fits, Action<string> note)
     {
-        var request = new ShardRequest(layout, workers, Math.Clamp(fits, 1, choice.MostProblems));
+        var request = new ShardRequest(layout, workers, Math.Clamp(choice.Problems ?? fits, 1, choice.MostProblems));
         return choice.Kind switch
         {
             DeviceKind.Cpu => new CpuShard(design, layout, workers),
-            DeviceKind.Auto => OpenBest(GpusWithDrivers, DeviceCheck.Time, design, request, fits, note),
+            DeviceKind.Auto => OpenBest(
+                new(() => Best(GpusWithDrivers(), Turn), DeviceCheck.Time, KernelCache.OfUser()), design, request, fits,
+                note),
             _ => Open(Choose(choice), design, request),
         };
     }
@@ -83,6 +85,9 @@ internal static class DeviceSelector
             }
         }
 
+        // With no device at all, finding has failed for these reasons already.
+        if (note is not null && devices.Exists(device => device.Info.Kind == DeviceKind.OpenCL))
+            Array.ForEach(OpenCLDriver.Failures(), note);
         return [.. devices];
     }
 
@@ -109,21 +114,13 @@ internal static class DeviceSelector
     /// The best GPUs if they agree with the CPU, hold the design and should be quicker. Else the CPU.
     /// </summary>
     public static IShard OpenBest(
-        Func<IShardDevice[]> find, Func<IShardDevice, Workers, DeviceSpeed> time, RowDesign design,
-        ShardRequest request, int fits, Action<string> note)
+        AutoDevice auto, RowDesign design, ShardRequest request, int fits, Action<string> note)
     {
-        var cost = CostModel.Of(design, fits, request.Workers.Threads);
         try
         {
-            if (cost.MayRepayStartUp && Best(find(), Turn) is [{ Info.IsGpu: true } gpu, ..] gpus)
-            {
-                OperationCheck[] checks = DeviceCheck.Run(gpu, DeviceCheck.QuickRows, request.Workers);
-                if (Array.Find(checks, check => !check.Passed) is { } failed)
-                    throw new DeviceException($"{gpu.Info.Name} does not give the CPU's answers in {failed.Name}.");
-                if (!cost.Favours(time(gpu, request.Workers), Math.Min(gpus.Length, request.Problems)))
-                    throw new DeviceException($"{gpu.Info.Name} would be slower than the CPU for this work.");
+            var cost = CostModel.Of(design, fits, request.Problems, request.Workers.Threads);
+            if (auto.Choose(cost, request.Workers) is [_, ..] gpus)
                 return Open(gpus, design, request);
-            }
         }
         catch (DeviceException failure)
         {
@@ -133,14 +130,16 @@ internal static class DeviceSelector
         return new CpuShard(design, request.Layout, request.Workers);
     }
 
-    private static Lockstep Open(IShardDevice[] devices, RowDesign design, ShardRequest request)
+    private static IShard Open(IShardDevice[] devices, RowDesign design, ShardRequest request)
     {
         IShard shard = devices[0].Open(design, request, devices[1..Math.Min(devices.Length, request.Problems)]);
-        return new Lockstep(shard, Math.Min(shard.Width, request.Problems), request.Workers.Threads);
+        return shard is IBatchingShard batching ? new Lockstep(batching, request.Workers.Threads) : shard;
     }
 
-    // A batch waits for its slowest device, so a small card beside a large one would only hold it back.
-    private static IShardDevice[] Best(IShardDevice[] devices, int? turn)
+    /// <summary>
+    /// The problems are dealt out evenly, so a small card beside a large one would only hold it back.
+    /// </summary>
+    public static IShardDevice[] Best(IShardDevice[] devices, int? turn = null)
     {
         IShardDevice[] ranked = [.. Ranked(devices)];
         IShardDevice[] best =
@@ -162,6 +161,7 @@ internal static class DeviceSelector
         // On Linux the OpenCL loader is often there for the CPU's sake, so a graphics device must exist as well.
         bool openCL = (windows || Path.Exists("/dev/dri") || Path.Exists("/dev/kfd") || Path.Exists("/dev/dxg"))
             && NativeLibrary.TryLoad(windows ? "OpenCL.dll" : "libOpenCL.so.1", out _);
-        return [.. cuda ? GpuDevice.Find(DeviceKind.Cuda) : [], .. openCL ? GpuDevice.Find(DeviceKind.OpenCL) : []];
+        return cuda && GpuDevice.Find(DeviceKind.Cuda) is [_, ..] found ? found
+            : openCL ? GpuDevice.Find(DeviceKind.OpenCL) : [];
     }
 }

@@ -27,6 +27,9 @@ internal sealed record DeviceInfo(DeviceKind Kind, string Name, bool IsGpu, bool
 /// </summary>
 internal sealed record DeviceChoice(DeviceKind Kind, int? Index = null)
 {
+    /// <summary>How many problems could be solved side by side, where that is not the number of whole fits.</summary>
+    public int? Problems { get; init; }
+
     /// <summary>A limit on the problems of a batch, after a wider one has run out of memory.</summary>
     public int MostProblems { get; init; } = int.MaxValue;
 

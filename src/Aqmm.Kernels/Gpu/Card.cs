@@ -1,22 +1,31 @@
 using Aqmm.Kernels.Shards;
-using ILGPU.Algorithms;
 
 namespace Aqmm.Kernels.Gpu;
 
-/// <summary>The addresses of G_i, of the dense columns of B_i, and of its sparse entries.</summary>
-internal readonly record struct BlockView(Strided Within, Strided Coupling, long Entries);
+/// <summary>
+/// The addresses of G_i, of the dense columns of B_i and of its sparse entries, and whose blocks they are.
+/// </summary>
+internal readonly record struct BlockView(Strided Within, Strided Coupling, long Entries, Items Clusters);
 
 /// <summary>
-/// One device's copy of a shard's design, and the arrays that its problems use. An array that was written on another
-/// card of the shard is fetched when it is first read.
+/// One problem's view of a device: the design there, its own kernels, and the arrays that they use. An array that was
+/// written on another card of the shard is fetched when it is first read.
 /// </summary>
-internal sealed class Card(LaunchQueue queue, GpuDesign design, ShardPlace place, Card[] comm, int number)
+/// <param name="design">On this card.</param>
+/// <param name="place">The shard's.</param>
+/// <param name="queues">Those of all the shard's cards.</param>
+/// <param name="number">This card's.</param>
+internal sealed class Card(GpuDesign design, ShardPlace place, LaunchQueue[] queues, int number)
 {
-    public LaunchQueue Queue => queue;
+    public LaunchQueue Queue => queues[number];
+
+    public Chain Chain { get; } = queues[number].AddChain(design.Host.Rows);
 
     public GpuDesign Design => design;
 
-    public Folds Folds { get; } = new(queue);
+    public Folds Folds => field ??= new(Chain);
+
+    public ClusterAlgebra Algebra => field ??= new(Chain, Folds, Clusters);
 
     public ShardPlace Place => place;
 
@@ -28,10 +37,12 @@ internal sealed class Card(LaunchQueue queue, GpuDesign design, ShardPlace place
 
     public int Dense => design.Host.DenseWidth;
 
+    public Items AllClusters => new(0, Clusters);
+
     public long BlocksLength => (long)Size * (((long)Clusters * (Size + Dense)) + (design.Sparse?.EntryCount ?? 0));
 
     /// <summary>The address of an array, or zero for none. An operation reads its inputs before it writes.</summary>
-    public long Read(Resident? array) => array is null ? 0 : queue.Use(Own(array), writes: false);
+    public long Read(Resident? array) => array is null ? 0 : Chain.Use(Own(array), writes: false);
 
     public long Write(Resident array)
     {
@@ -42,65 +53,53 @@ internal sealed class Card(LaunchQueue queue, GpuDesign design, ShardPlace place
                 Interlocked.Exchange(ref blocks[card], null)?.Drop();
         }
 
-        return queue.Use(blocks[number] ??= queue.Allocate(LengthOf(array)), writes: true);
+        return Chain.Use(blocks[number] ??= Chain.Allocate(LengthOf(array)), writes: true);
     }
 
     public bool IsWritten(Resident array) => array[place.Index] is not null;
 
-    public WeightView Weights(Weighting weighting) =>
-        new(Read(PartsOf(weighting).Rows), Read(PartsOf(weighting).Copies));
+    public WeightView Weights(Weighting weighting) => new(Read(PartsOf(weighting).Rows), Copies(weighting));
 
-    public long Copies(Weighting weighting) => Read(PartsOf(weighting).Copies);
+    public long Copies(Weighting weighting) => Read(CopiesOf(weighting)?.Values);
+
+    public ClusterCopies? CopiesOf(Weighting weighting) => PartsOf(weighting).Copies;
+
+    public ClusterCopies? CopiesOf(ClusterBlocks blocks) => PartOf(blocks).Copies;
 
     public WeightParts PartsOf(Weighting weighting) => (WeightParts)weighting[place.Index]!;
 
-    public BlockView Blocks(long at) => new(
-        Strided.Each(at, Size, Size),
-        Strided.Each(at + ((long)Clusters * Size * Size), Size, Dense),
-        at + ((long)Clusters * Size * (Size + Dense)));
+    /// <summary>
+    /// The clusters that have weight. Their numbers follow the copies, and those of the others follow them.
+    /// </summary>
+    public Items Drawn(ClusterCopies? copies) =>
+        copies is null
+            || copies.Drawn == Clusters ? AllClusters : new(2 * (Read(copies.Values) + Clusters), copies.Drawn);
+
+    public BlockView ReadBlocks(ClusterBlocks blocks) => View(Read(blocks), CopiesOf(blocks));
+
+    /// <summary>Only the blocks of the clusters that these copies give weight will be written, and ever read.</summary>
+    public BlockView WriteBlocks(ClusterBlocks blocks, ClusterCopies? copies) =>
+        View(Write(blocks), PartOf(blocks).Copies = copies);
+
+    /// <summary>Row-major matrices, stored entry by entry so that a warp reads those of adjacent clusters.</summary>
+    public Strided Each(long at, int rows, int columns) => new(at, 1, (long)columns * Clusters, Clusters);
 
     /// <summary>A matrix for each cluster, for the current operation alone.</summary>
     public Strided Scratch(int rows, int columns) =>
-        Strided.Each(queue.Scratch((long)Clusters * rows * columns), rows, columns);
+        Each(Chain.Scratch((long)Clusters * rows * columns), rows, columns);
 
     public void Upload(Resident array, ReadOnlySpan<double> values)
     {
         (array[place.Index] as Part)?.Dispose();
         array[place.Index] = null;
-        PartOf(array).Blocks[number] = Upload(values);
+        PartOf(array).Blocks[number] = Chain.Upload(values);
     }
 
-    public void Download(Resident array, Span<double> values) => queue.Read(Own(array), values);
-
-    /// <summary>Takes each item through the steps.</summary>
-    public void Run(long items, ReadOnlySpan<MatrixStep> steps, bool joins = false) =>
-        queue.Add(items, new ProgramKernel(queue.Put(steps), steps.Length), joins);
-
-    /// <summary>The sum over clusters of copies * left * right. No columns stand for the lower triangle.</summary>
-    public void Sum(
-        long copies, Strided left, Strided right, (int Rows, int Inner, int? Columns) shape,
-        Action<ReadOnlySpan<double>> receive)
-    {
-        const int leastRun = 32, mostPartialSums = 1 << 20;
-        int entries = shape.Rows * shape.Columns ?? shape.Rows * (shape.Rows + 1) / 2;
-        if (entries == 0)
-            return;
-        long length = Math.Max(leastRun, ((long)Clusters * entries / mostPartialSums) + 1);
-        int runs = (int)XMath.DivRoundUp(Clusters, length);
-        long partials = Folds.Total(runs, entries, receive);
-        queue.Add(
-            (long)runs * entries,
-            new ClusterSumKernel(
-                left, right, copies, partials, shape.Inner, shape.Columns ?? 0, entries, Clusters, length),
-            joins: true);
-    }
-
-    private Block Upload(ReadOnlySpan<double> values)
-    {
-        Block block = queue.Allocate(values.Length);
-        queue.Heap.Write(block.At * sizeof(double), values);
-        return block;
-    }
+    private BlockView View(long at, ClusterCopies? copies) => new(
+        Each(at, Size, Size),
+        Each(at + ((long)Clusters * Size * Size), Size, Dense),
+        at + ((long)Clusters * Size * (Size + Dense)),
+        Drawn(copies));
 
     private long LengthOf(Resident array) => array switch
     {
@@ -109,21 +108,33 @@ internal sealed class Card(LaunchQueue queue, GpuDesign design, ShardPlace place
         _ => BlocksLength,
     };
 
-    private Part PartOf(Resident array) => (Part)(array[place.Index] ??= new Part(comm.Length));
+    private Part PartOf(Resident array) => (Part)(array[place.Index] ??= new Part(queues.Length));
 
     private Block Own(Resident array)
     {
-        Block?[] blocks = ((Part)array[place.Index]!).Blocks;
-        if (blocks[number] is { } own)
+        var part = (Part)array[place.Index]!;
+        if (part.Blocks[number] is { } own)
             return own;
-        int other = Array.FindIndex(blocks, block => block is not null);
-        using var values = new Rented<double>(checked((int)blocks[other]!.Length));
-        comm[other].Queue.Read(blocks[other]!, values.Span);
-        return blocks[number] = Upload(values.Span);
+        lock (part.Blocks)
+        {
+            if (part.Blocks[number] is { } fetched)
+                return fetched;
+            int other = Array.FindIndex(part.Blocks, block => block is not null);
+            using var values = new Rented<double>(checked((int)LengthOf(array)));
+            queues[other].Read(part.Blocks[other]!.At, values.Span);
+
+            // Other problems may read it before this one's operation is committed, so it goes up at once.
+            var copy = new Block(Chain.Pool, Queue.Allocate(values.Span.Length), values.Span.Length);
+            Queue.Write(copy.At * sizeof(double), System.Runtime.InteropServices.MemoryMarshal.AsBytes(values.Span));
+            return part.Blocks[number] = copy;
+        }
     }
 
+    /// <summary>The clusters' weights, and how many of them kernels must visit.</summary>
+    internal sealed record ClusterCopies(ClusterVector Values, int Drawn);
+
     /// <summary>A <see cref="Weighting"/>. Those made from one another share their copies.</summary>
-    internal sealed record WeightParts(RowVector? Rows, ClusterVector? Copies) : IDisposable
+    internal sealed record WeightParts(RowVector? Rows, ClusterCopies? Copies) : IDisposable
     {
         public void Dispose() => Rows?.Dispose();
     }
@@ -133,6 +144,8 @@ internal sealed class Card(LaunchQueue queue, GpuDesign design, ShardPlace place
         ~Part() => Drop();
 
         public Block?[] Blocks { get; } = new Block?[cards];
+
+        public ClusterCopies? Copies { get; set; }
 
         public void Dispose()
         {

@@ -1,114 +1,188 @@
-using System.Buffers;
+using System.Numerics;
+using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 
 namespace Aqmm.Kernels.Gpu;
 
-/// <summary>Jobs of one kernel that do not depend on each other.</summary>
-/// <param name="Kernel">Its type.</param>
-/// <param name="JobSize">The bytes of a <see cref="Job{TKernel}"/>.</param>
-/// <param name="Count">Of the jobs.</param>
-/// <param name="MostThreads">Of any of them.</param>
-internal readonly record struct Stage(Type Kernel, int JobSize, int Count, long MostThreads)
-{
-    public int Bytes => Count * JobSize;
-
-    public Stage Plus(Stage other) =>
-        other with { Count = Count + other.Count, MostThreads = Math.Max(MostThreads, other.MostThreads) };
-
-    /// <summary>Adds the launches that run these jobs from their address.</summary>
-    public void AddLaunches(long first, List<Launch> launches)
-    {
-        // A warp stays within one job, and a launch within 32-bit indices.
-        int each = checked((int)((MostThreads + Stripes.Warp - 1) / Stripes.Warp * Stripes.Warp));
-        for (int at = 0, count; at < Count; at += count)
-        {
-            count = Math.Clamp((1 << 30) / each, 1, Count - at);
-            launches.Add(new(Kernel, new Grid(first + at, each, count * each, count * each)));
-        }
-    }
-}
-
-internal readonly record struct Launch(Type Kernel, Grid Grid);
+/// <summary>Doubles of the heap that the host waits for. Its own block, if it has one, is dropped afterwards.</summary>
+internal readonly record struct Answer(long At, int Length, Block? Own, Action<ReadOnlySpan<double>> Receive);
 
 /// <summary>
-/// One problem's kernels that wait to be launched, in order, and the memory that they use. Jobs are kept as bytes,
-/// since code that knew their types would be compiled for each kernel in every run.
+/// One problem's kernels on one device. The problem's thread adds those of an operation and commits them, without
+/// waiting for any other. Whichever thread sends work to the device takes what has been committed.
 /// </summary>
-internal sealed class Chain(int number)
+/// <param name="queue">The device's.</param>
+/// <param name="rows">The length of a row vector.</param>
+internal sealed class Chain(LaunchQueue queue, int rows)
 {
-    private readonly List<Stage> _stages = [];
-    private readonly ArrayBufferWriter<byte> _jobs = new();
-    private int _takenStages, _takenBytes;
+    /// <summary>The doubles that hold the arguments of its waiting kernels.</summary>
+    public const int PageLength = 1 << 14;
 
-    public ulong Bit => 1UL << number;
+    private const int LongestChain = 256, LeastBlock = 1 << 8;
 
-    /// <summary>The stages that have not been taken.</summary>
-    public int Length => _stages.Count - _takenStages;
+    private readonly Lock _lock = new();
+    private readonly Stages _draft = new();
+    private readonly List<Block> _scratch = [];
+    private Stages _committed = new(), _taken = new();
+    private List<Answer> _answers = [], _received = [];
+    private long _page;
+    private int _staged;
 
-    public List<Block> Held { get; } = [];
+    public BlockPool Pool { get; } = new();
 
-    private Type? Head => Length > 0 ? _stages[_takenStages].Kernel : null;
+    /// <summary>What the next exchange must fetch.</summary>
+    public List<Answer> Answers => _answers;
+
+    /// <summary>Where the exchange has put those, one after another.</summary>
+    public ReadOnlyMemory<double> Fetched { get; set; }
+
+    /// <summary>Starts an operation.</summary>
+    public void Begin()
+    {
+        _page = _page == 0 ? queue.Allocate(PageLength) : _page;
+        if (_staged > PageLength * 3 / 4 || Waiting() > LongestChain)
+            queue.Launch(this);
+        _staged = Waiting() < 0 ? 0 : _staged;
+    }
+
+    public void Commit()
+    {
+        lock (_lock)
+            _committed.Append(_draft);
+        _scratch.ForEach(block => block.Drop());
+        _scratch.Clear();
+    }
+
+    /// <summary>For one thread at a time, which releases the stages before it takes more.</summary>
+    public Stages Take()
+    {
+        lock (_lock)
+            (_taken, _committed) = (_committed, _taken);
+        return _taken;
+    }
+
+    /// <summary>Hands out what has been fetched. A receiver may add kernels, and ask for more.</summary>
+    public void Receive()
+    {
+        (_received, _answers) = (_answers, _received);
+        ReadOnlySpan<double> values = Fetched.Span;
+        foreach ((_, int length, Block? own, Action<ReadOnlySpan<double>> receive) in _received)
+        {
+            own?.Drop();
+            receive(values[..length]);
+            values = values[length..];
+        }
+
+        _received.Clear();
+    }
 
     /// <summary>
-    /// Takes the next launch from the chains, and writes its jobs. Of the stages that could run next, those of the
-    /// commonest kernel go first, and in a tie those with most stages behind them. The others wait for the rest to
-    /// reach the same kernel. Null when the chains are empty.
+    /// For kernels to write. It may be one that this chain's earlier kernels use, since those run first.
     /// </summary>
-    public static Stage? TakeNext(ReadOnlySpan<Chain> chains, ArrayBufferWriter<byte> jobs)
+    /// <exception cref="Devices.DeviceMemoryException">The device is full.</exception>
+    public Block Allocate(long length) => Allocate(length, this);
+
+    /// <summary>
+    /// The address of a block for the current operation. Other chains that must come first are launched.
+    /// </summary>
+    public long Use(Block block, bool writes)
     {
-        (Type? chosen, int mostVotes, int mostBehind) = (null, 0, 0);
-        for (int chain = 0; chain < chains.Length; chain++)
+        if (!block.TryHold(this, writes))
         {
-            if (chains[chain].Head is not { } kernel || kernel == chosen)
-                continue;
-            (int votes, int behind) = (0, 0);
-            foreach (Chain other in chains[chain..])
-            {
-                if (other.Head == kernel)
-                    (votes, behind) = (votes + 1, Math.Max(behind, other.Length));
-            }
-
-            // Every chain ends by folding its sums, so that can wait for them all.
-            votes = kernel == typeof(FoldKernel) && behind == 1 ? 0 : votes;
-            if (votes > mostVotes || (votes == mostVotes && behind > mostBehind))
-                (chosen, mostVotes, mostBehind) = (kernel, votes, behind);
+            queue.LaunchAll();
+            block.TryHold(this, writes, regardless: true);
         }
 
-        Stage merged = default;
-        jobs.ResetWrittenCount();
-        foreach (Chain chain in chains)
-        {
-            if (chosen is not null && chain.Head == chosen)
-                merged = merged.Plus(chain.Take(jobs));
-        }
-
-        return chosen is null ? null : merged;
+        _draft.Hold(block, writes);
+        return block.At;
     }
 
-    /// <summary>A job that joins does not depend on those of the last stage.</summary>
-    public void Add(Type kernel, long threads, ReadOnlySpan<byte> job, bool joins)
+    /// <summary>Memory for the current operation alone.</summary>
+    public long Scratch(long length)
     {
-        var stage = new Stage(kernel, job.Length, 1, threads);
-        if (joins && CollectionsMarshal.AsSpan(_stages) is [.., var last] && last.Kernel == kernel)
-            _stages[^1] = last.Plus(stage);
+        _scratch.Add(Allocate(length));
+        return Use(_scratch[^1], writes: true);
+    }
+
+    /// <summary>A copy of an argument of the current operation. An address counts items of its type.</summary>
+    public long Put<T>(ReadOnlySpan<T> values)
+        where T : unmanaged => Put(MemoryMarshal.AsBytes(values), Unsafe.SizeOf<T>());
+
+    /// <summary>A new block with these values.</summary>
+    public Block Upload(ReadOnlySpan<double> values)
+    {
+        Block block = Allocate(values.Length, null);
+        Write(block, 0, MemoryMarshal.AsBytes(values));
+        return block;
+    }
+
+    /// <summary>Adds a kernel after those of the problem.</summary>
+    /// <param name="threads">Their number.</param>
+    /// <param name="steps">The loads and operations of each, roughly, by which long launches are cut.</param>
+    /// <param name="kernel">Its arguments.</param>
+    /// <param name="joins">Whether it is independent of the operation's kernel before it.</param>
+    public unsafe void Add<TKernel>(long threads, long steps, TKernel kernel, bool joins = false)
+        where TKernel : unmanaged, IKernel
+    {
+        var job = new Job<TKernel>(threads, kernel);
+        int size = sizeof(Job<TKernel>);
+        if (threads > 0)
+            _draft.Add(new Stage(typeof(TKernel), size, 1, threads, steps), new(&job, size), joins);
+    }
+
+    /// <summary>Where kernels write a result for the host.</summary>
+    public long Promise(int length, Action<ReadOnlySpan<double>> receive)
+    {
+        Block own = Allocate(length);
+        _answers.Add(new Answer(own.At, length, own, receive));
+        return Use(own, writes: true);
+    }
+
+    /// <summary>Asks for the start of an array, as it is after the operations so far.</summary>
+    public void Fetch(long at, int length, Action<ReadOnlySpan<double>> receive)
+    {
+        foreach (CopyKernel piece in CopyKernel.Pieces(at, Promise(length, receive), length))
+            Add(CopyKernel.Threads, CopyKernel.Steps, piece, joins: true);
+    }
+
+    // The stages that wait, or -1 if nothing does.
+    private int Waiting()
+    {
+        lock (_lock)
+            return _committed.IsEmpty ? -1 : _committed.Length;
+    }
+
+    // Short blocks come in few lengths, so that one can serve for another.
+    private Block Allocate(long length, Chain? user)
+    {
+        long rounded = (long)BitOperations.RoundUpToPowerOf2((ulong)Math.Max(length, LeastBlock));
+        length = length <= rows ? Math.Min(rounded, Math.Max(rows, LeastBlock)) : length;
+        return Pool.Take(length, user) ?? new Block(Pool, queue.Allocate(length), length);
+    }
+
+    private long Put(ReadOnlySpan<byte> bytes, int size)
+    {
+        long to = _page + _staged, length = ((bytes.Length + size) / sizeof(double)) + 1;
+        bool fits = _staged + length <= PageLength;
+        if (!fits)
+            _scratch.Add(Allocate(length, null));
+        to = fits ? to : _scratch[^1].At;
+        long address = ((to * sizeof(double)) + size - 1) / size;
+        int gap = (int)((address * size) - (to * sizeof(double)));
+        if (fits)
+            _staged += _draft.AddUpload(to, gap, bytes);
         else
-            _stages.Add(stage);
-        _jobs.Write(job);
+            Write(_scratch[^1], gap, bytes);
+        return address;
     }
 
-    public void Clear()
+    // Uploads come before all the waiting kernels, so none of those may hold the block.
+    private void Write(Block block, int gap, ReadOnlySpan<byte> bytes)
     {
-        Held.Clear();
-        _stages.Clear();
-        _jobs.ResetWrittenCount();
-        (_takenStages, _takenBytes) = (0, 0);
-    }
-
-    private Stage Take(ArrayBufferWriter<byte> jobs)
-    {
-        Stage stage = _stages[_takenStages++];
-        jobs.Write(_jobs.WrittenSpan.Slice(_takenBytes, stage.Bytes));
-        _takenBytes += stage.Bytes;
-        return stage;
+        long at = Use(block, writes: true);
+        if (bytes.Length > PageLength * sizeof(double))
+            queue.Write((at * sizeof(double)) + gap, bytes);
+        else
+            _draft.AddUpload(at, gap, bytes);
     }
 }

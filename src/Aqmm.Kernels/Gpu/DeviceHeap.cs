@@ -1,31 +1,8 @@
-using System.Collections.Concurrent;
-using System.Runtime.InteropServices;
 using Aqmm.Kernels.Devices;
 using ILGPU;
 using ILGPU.Runtime;
 
 namespace Aqmm.Kernels.Gpu;
-
-/// <summary>What has passed between the host and a device.</summary>
-internal readonly record struct Traffic(long Launches, long BytesUp, long BytesDown);
-
-/// <summary>Some doubles of a heap. They are used again once it is dropped and no waiting kernel needs them.</summary>
-internal sealed class Block(DeviceHeap heap, long at, long length)
-{
-    public long At => at;
-
-    public long Length => length;
-
-    /// <summary>A bit for each chain whose waiting kernels use it, and for each whose kernels write it.</summary>
-    public ulong Users { get; set; }
-
-    public ulong Writers { get; set; }
-
-    public bool IsDropped { get; set; }
-
-    /// <summary>Any thread may call it, once.</summary>
-    public void Drop() => heap.Dropped.Enqueue(this);
-}
 
 /// <summary>
 /// All of a shard's memory on one device, as one buffer. So the kernels of a launch can reach the arrays of many
@@ -39,33 +16,28 @@ internal sealed class DeviceHeap(GpuDevice device) : IDisposable
     private readonly FreeList _free = new();
     private MemoryBuffer1D<double, Stride1D.Dense>? _buffer;
 
-    public ConcurrentQueue<Block> Dropped { get; } = new();
-
     public long Capacity { get; private set; }
 
-    public long Unused => _free.Total;
-
-    public long BytesUp { get; private set; }
-
-    public long BytesDown { get; private set; }
+    /// <summary>The most doubles that were ever taken at once.</summary>
+    public long MostUsed { get; private set; }
 
     public ArrayView<double> View => _buffer!.View.BaseView;
 
-    public Block? TryAllocate(long length)
+    /// <summary>Any thread may call this and <see cref="Free"/>. The rest is for one at a time.</summary>
+    public long? TryAllocate(long length)
     {
-        while (Dropped.TryDequeue(out Block? block))
+        lock (_free)
         {
-            block.IsDropped = true;
-            FreeIfIdle(block);
+            long? at = _free.Take(Rounded(length));
+            MostUsed = Math.Max(MostUsed, Capacity - _free.Total);
+            return at;
         }
-
-        return _free.Take(Rounded(length)) is { } at ? new Block(this, at, length) : null;
     }
 
-    public void FreeIfIdle(Block block)
+    public void Free(long at, long length)
     {
-        if (block is { IsDropped: true, Users: 0 })
-            _free.Give(block.At, Rounded(block.Length));
+        lock (_free)
+            _free.Give(at, Rounded(length));
     }
 
     /// <summary>Moves to a longer buffer. Addresses stay the same, and zero is never one.</summary>
@@ -81,26 +53,23 @@ internal sealed class DeviceHeap(GpuDevice device) : IDisposable
             device.Accelerator.DefaultStream.Synchronize();
         }
 
-        _free.Give(start, end - start);
-        Capacity = end;
+        lock (_free)
+        {
+            _free.Give(start, end - start);
+            Capacity = end;
+        }
     });
 
-    public void Write<T>(long byteOffset, ReadOnlySpan<T> values)
-        where T : unmanaged
+    public void Write(long byteOffset, ReadOnlySpan<byte> bytes)
     {
-        ReadOnlySpan<byte> bytes = MemoryMarshal.AsBytes(values);
-        if (bytes.IsEmpty)
-            return;
-        device.Write(View.Cast<byte>().SubView(byteOffset, bytes.Length), bytes);
-        BytesUp += bytes.Length;
+        if (!bytes.IsEmpty)
+            device.Write(View.Cast<byte>().SubView(byteOffset, bytes.Length), bytes);
     }
 
     public void Read(long at, Span<double> values)
     {
-        if (values.IsEmpty)
-            return;
-        device.Read(View.SubView(at, values.Length), values);
-        BytesDown += (long)values.Length * sizeof(double);
+        if (!values.IsEmpty)
+            device.Read(View.SubView(at, values.Length), values);
     }
 
     public void Dispose()

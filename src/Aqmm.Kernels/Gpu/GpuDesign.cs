@@ -3,7 +3,7 @@ namespace Aqmm.Kernels.Gpu;
 /// <summary>Columns that share an index, as one row-major matrix on the device.</summary>
 internal sealed record Table(Panel Panel, PlaceRange Places, int DistinctRows, int[] Columns)
 {
-    public Strided Rows => Strided.Each(Panel.Values, 1, Places.Width);
+    public Strided Rows => Strided.Rows(Panel.Values, Places.Width);
 }
 
 /// <summary>
@@ -18,6 +18,7 @@ internal sealed class GpuDesign
     private readonly LaunchQueue _queue;
     private readonly List<Panel> _panels = [];
     private Segments? _units;
+    private Panel _effectColumns;
 
     private GpuDesign(LaunchQueue queue, RowDesign design) => (_queue, Host) = (queue, design);
 
@@ -49,17 +50,26 @@ internal sealed class GpuDesign
 
     public Strided Identity { get; private set; }
 
-    public Cells Cells { get; private set; } = null!;
+    /// <summary>A matrix of zeros, of any size.</summary>
+    public Strided Zeros => One with { At = One.At + 1 };
 
-    public (long Starts, long Order, long FirstRows) CellView { get; private set; }
+    /// <summary>The columns of <see cref="Varying"/>, each with its position there.</summary>
+    public (int Column, int Position)[] VaryingColumns { get; private set; } = [];
 
-    /// <summary>All the cells, in pieces that are each a group.</summary>
+    public int Tiles { get; private set; }
+
+    /// <summary>A warp for each tile.</summary>
+    public int RowThreads => Tiles * RowTile.Warp;
+
+    public Patterns? Patterns { get; private set; }
+
+    /// <summary>All the rows, in pieces that are each a group.</summary>
     public Segments Whole { get; private set; } = null!;
 
     public Segments Clusters { get; private set; } = null!;
 
-    /// <summary>A group for each cluster, of which the first of a unit has all the unit's cells.</summary>
-    public Segments Units => Host.UnitStarts is null ? Clusters : _units ??= Segments.Of(_queue, UnitCells());
+    /// <summary>A group for each cluster, of which the first of a unit has all the unit's rows.</summary>
+    public Segments Units => Host.UnitStarts is null ? Clusters : _units ??= Segments.Of(_queue, UnitRows());
 
     public SparseDesign? Sparse { get; private set; }
 
@@ -67,7 +77,7 @@ internal sealed class GpuDesign
     public static long Length(RowDesign design)
     {
         int slots = design.SparseSlots.Length;
-        long ofRow = 2 + design.RowWidth + (design.EffectBlock is null ? design.EffectWidth : 0)
+        long ofRow = 2 + design.RowWidth + (design.EffectBlock is null ? 2 * design.EffectWidth : 0)
             + ((design.IndexedBlocks.Length + 1) / 2) + (slots * (5 + slots));
         return (design.Rows * ofRow) + (design.Clusters * (2L + design.ClusterColumns.Length))
             + design.IndexedBlocks.Sum(block => (long)block.Table.Length);
@@ -78,21 +88,25 @@ internal sealed class GpuDesign
         var uploaded = new GpuDesign(queue, design);
         long clusterOfRow = queue.Keep<int>(ClusterOfItem(design.ClusterStarts));
         uploaded.AddTables(clusterOfRow);
-        uploaded.AddCells();
+        uploaded.AddSegments();
+        RowTile[] tiles = RowTile.Of(design.ClusterStarts);
+        (uploaded.Tiles, uploaded.Patterns) = (tiles.Length, Patterns.Of(queue, uploaded));
         SparseDesign? sparse = design.SparseWidth == 0 ? null : SparseDesign.Upload(queue, design, layout);
         uploaded.Sparse = sparse;
         queue.Design = new DesignView(
             clusterOfRow,
+            queue.Keep<RowTile>(tiles),
+            uploaded._effectColumns,
             queue.Keep<Panel>([.. uploaded._panels]),
             queue.Keep<int>(uploaded.Places),
             sparse?.EntryStarts ?? 0,
             sparse?.EntryColumns ?? 0,
             sparse?.SlotColumns ?? 0,
             design.Rows,
+            tiles.Length,
             design.DenseWidth,
             design.EffectWidth,
             design.SparseSlots.Length,
-            uploaded.Effects.FirstPanel,
             uploaded.Slot(0).FirstPanel);
         return uploaded;
     }
@@ -141,11 +155,12 @@ internal sealed class GpuDesign
         Identity = Strided.Same(
             _queue.Keep<double>([.. Enumerable.Range(0, size * size).Select(at => at % (size + 1) == 0 ? 1.0 : 0)]),
                 size);
-        Effects = Add(
-            new int[size],
-            design.EffectBlock?.DistinctRows ?? design.Rows,
-            design.EffectBlock is { } own ? indices[Array.IndexOf(design.IndexedBlocks, own)] : 0,
-            (row, k) => design.EffectColumns[k][row]).Places;
+        int distinct = design.EffectBlock?.DistinctRows ?? design.Rows;
+        long index = design.EffectBlock is { } own ? indices[Array.IndexOf(design.IndexedBlocks, own)] : 0;
+        Effects = Add(new int[size], distinct, index, (row, k) => design.EffectColumns[k][row]).Places;
+        _effectColumns = new Panel(_queue.Allocate((long)size * distinct), index, distinct);
+        for (int k = 0; k < size; k++)
+            Write(_effectColumns.Values + ((long)k * distinct), design.EffectColumns[k].AsSpan(0, distinct));
         if (size == 0)
             _panels.Add(_panels[^1]);
         foreach (SparseSlot slot in design.SparseSlots)
@@ -158,33 +173,29 @@ internal sealed class GpuDesign
             for (int j = 0; j < table.Columns.Length; j++)
                 Places[table.Columns[j]] = (table.Places.FirstPanel * Panel.Width) + j;
         }
+
+        VaryingColumns = [.. ColumnsOf(Varying)];
     }
 
-    private void AddCells()
+    private void AddSegments()
     {
-        Cells = Cells.Of(Host);
-        if (Cells is { Starts: { } starts, Order: { } order })
-        {
-            CellView = (
-                _queue.Keep<int>(starts),
-                _queue.Keep<int>(order),
-                _queue.Keep<int>(Array.ConvertAll(starts[..^1], start => order[start])));
-        }
-
-        Clusters = Segments.Of(_queue, Cells.ClusterStarts);
+        Clusters = Segments.Of(_queue, Host.ClusterStarts);
         long most = Math.Max(MostPartialSums / Math.Max((long)Varying.Width * Varying.Width, 1), 1);
-        int pieces = (int)Math.Clamp(Cells.Count / Segments.PieceLength, 1, most);
-        int[] cuts = [.. Enumerable.Range(0, pieces + 1).Select(piece => (int)((long)Cells.Count * piece / pieces))];
-        Whole = new Segments(pieces, pieces, _queue.Keep<int>(cuts), 0, 0);
+        int pieces = (int)Math.Clamp(Host.Rows / Segments.PieceLength, 1, most);
+        int[] cuts = [.. Enumerable.Range(0, pieces + 1).Select(piece => (int)((long)Host.Rows * piece / pieces))];
+        Whole = new Segments(pieces, pieces, _queue.Keep<int>(cuts), 0, 0, (Host.Rows / pieces) + 1);
     }
 
-    private int[] UnitCells()
+    private int[] UnitRows()
     {
         int[] units = Host.UnitStarts!, starts = new int[Host.Clusters + 1];
         for (int unit = 1; unit < units.Length; unit++)
-            starts.AsSpan((units[unit - 1] + 1)..(units[unit] + 1)).Fill(Cells.ClusterStarts[units[unit]]);
+            starts.AsSpan((units[unit - 1] + 1)..(units[unit] + 1)).Fill(Host.ClusterStarts[units[unit]]);
         return starts;
     }
+
+    private void Write(long at, ReadOnlySpan<double> values) =>
+        _queue.Write(at * sizeof(double), System.Runtime.InteropServices.MemoryMarshal.AsBytes(values));
 
     // A GPU has the bandwidth for a spline's columns, and its kernels are simpler for it.
     private Table AddRowColumns()
@@ -206,7 +217,7 @@ internal sealed class GpuDesign
     private Table Add(int[] columns, int rows, long index, Func<int, int, double> value)
     {
         int width = columns.Length, atOnce = Math.Max(StagedLength / Math.Max(width, 1), 1);
-        long at = _queue.Allocate(((long)rows * width) + Panel.Width).At;
+        long at = _queue.Allocate(((long)rows * width) + Panel.Width);
         var staged = new double[Math.Min(atOnce, rows) * width];
         for (int first = 0; first < rows; first += atOnce)
         {
@@ -217,10 +228,10 @@ internal sealed class GpuDesign
                     staged[(row * width) + j] = value(first + row, j);
             }
 
-            _queue.Heap.Write<double>((at + ((long)first * width)) * sizeof(double), staged.AsSpan(0, count * width));
+            Write(at + ((long)first * width), staged.AsSpan(0, count * width));
         }
 
-        _queue.Heap.Write<double>((at + ((long)rows * width)) * sizeof(double), new double[Panel.Width]);
+        Write(at + ((long)rows * width), new double[Panel.Width]);
         var table = new Table(new Panel(at, index, width), new PlaceRange(_panels.Count, width), rows, columns);
         for (int panel = 0; panel < table.Places.Panels; panel++)
             _panels.Add(table.Panel with { Values = at + (panel * Panel.Width) });

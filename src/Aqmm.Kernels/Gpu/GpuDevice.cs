@@ -21,12 +21,13 @@ namespace Aqmm.Kernels.Gpu;
 /// </summary>
 internal sealed class GpuDevice : IShardDevice
 {
-    private const int GroupSize = 64;
+    private const int GroupSize = 128;
 
     private static readonly ConcurrentDictionary<DeviceKind, Lazy<IShardDevice[]>> Found = new();
 
     private readonly Lock _lock = new(), _compiling = new();
-    private readonly ConcurrentDictionary<Type, Action<AcceleratorStream, Index1D, Scene, Grid>> _launchers = new();
+    private readonly ConcurrentDictionary<Type, Action<AcceleratorStream, Index1D, KernelArguments, Grid>> _launchers =
+        new();
     private readonly Lazy<Accelerator> _accelerator;
     private readonly bool _lacksGenericPointers;
 
@@ -99,7 +100,7 @@ internal sealed class GpuDevice : IShardDevice
         }
     }
 
-    public void Launch(Scene scene, List<Launch> launches)
+    public void Launch(KernelArguments args, List<Launch> launches)
     {
         foreach (Launch launch in launches)
             Require(launch.Kernel);
@@ -109,22 +110,24 @@ internal sealed class GpuDevice : IShardDevice
             {
                 // Starting a thread of the emulator costs far more than its work.
                 Grid grid = Info.Kind == DeviceKind.Emulator ? whole with { Launched = 1 } : whole;
-                _launchers[kernel](Accelerator.DefaultStream, grid.Launched, scene, grid);
+                _launchers[kernel](Accelerator.DefaultStream, grid.Launched, args, grid);
             }
         });
     }
 
-    internal static void Enter<TKernel>(Index1D launched, Scene scene, Grid grid)
+    internal static void Enter<TKernel>(Index1D launched, KernelArguments args, Grid grid)
         where TKernel : unmanaged, IKernel
     {
         // Not a parameter, because ILGPU's launcher could not name a private formula's type.
-        ArrayView<Job<TKernel>> jobs = scene.Numbers.Cast<Job<TKernel>>();
+        ArrayView<Job<TKernel>> jobs = args.Numbers.Cast<Job<TKernel>>();
         for (long thread = launched.X; thread < grid.Threads; thread += grid.Launched)
         {
-            Job<TKernel> job = jobs[grid.First + ((int)thread / grid.ThreadsEach)];
-            int own = (int)thread % grid.ThreadsEach;
-            if (own < job.Threads)
-                job.Kernel.Run(scene, own);
+            long number = grid.First + ((int)thread / grid.ThreadsEach);
+            int own = grid.FirstThread + ((int)thread % grid.ThreadsEach);
+            if (own >= jobs[number].Threads)
+                continue;
+            Job<TKernel> job = jobs[number];
+            job.Kernel.Run(args, own);
         }
     }
 
@@ -135,13 +138,13 @@ internal sealed class GpuDevice : IShardDevice
             Run(_compiling, () => _launchers.GetOrAdd(kernel, Load));
     }
 
-    private Action<AcceleratorStream, Index1D, Scene, Grid> Load(Type kernel)
+    private Action<AcceleratorStream, Index1D, KernelArguments, Grid> Load(Type kernel)
     {
         CompiledKernel compiled = KernelText.Compile(Accelerator, EntryPoint(kernel), kernel);
         if (_lacksGenericPointers && compiled is CLCompiledKernel openCL)
             KernelText.UseGlobalPointers(openCL);
         return Accelerator.LoadImplicitlyGroupedKernel(compiled, Math.Min(GroupSize, Accelerator.MaxNumThreadsPerGroup))
-            .CreateLauncherDelegate<Action<AcceleratorStream, Index1D, Scene, Grid>>();
+            .CreateLauncherDelegate<Action<AcceleratorStream, Index1D, KernelArguments, Grid>>();
     }
 
     private void Run(Lock gate, Action work)
@@ -180,6 +183,9 @@ internal sealed class GpuDevice : IShardDevice
             }).ToContext();
             if (kind == DeviceKind.Cuda && context.GetCudaDevices().Count == 0)
                 CudaDriver.RequireStarts();
+            if (kind == DeviceKind.OpenCL && context.GetCLDevices().Count == 0
+                && OpenCLDriver.Failures() is [_, ..] causes)
+                throw new DeviceException(string.Join(' ', causes));
             return [.. context.Devices
                 .Where(device => device is CPUDevice == (kind == DeviceKind.Emulator))
                 .Select((device, index) => new GpuDevice(kind, index, context, device))];

@@ -5,26 +5,29 @@ using Aqmm.Kernels.Shards;
 namespace Aqmm.Kernels.Gpu;
 
 /// <summary>
-/// The shard of one or more ILGPU devices. Each holds the whole design, and the problems of a batch are dealt out among
-/// them. Its own <see cref="ForEach"/> takes problems in turn: a <see cref="Lockstep"/> makes batches of them.
+/// The shard of one or more ILGPU devices. Each holds the whole design, and has its own batches. The shard's own
+/// <see cref="ForEach"/> takes problems in turn: a <see cref="Lockstep"/> puts them in its slots.
 /// </summary>
-internal sealed class GpuShard(Card[] cards, SharedLayout layout, int width, CancellationToken cancellationToken)
-    : IShard
+/// <param name="cards">One for each slot, and a last one for the operations that are run at once.</param>
+/// <param name="queues">The devices. Batch b is on device b % their number.</param>
+/// <param name="batches">Of all the devices.</param>
+/// <param name="request">The rest.</param>
+internal sealed class GpuShard(Card[] cards, LaunchQueue[] queues, int batches, Devices.ShardRequest request)
+    : IBatchingShard
 {
-    private readonly Lock _lock = new();
-    private readonly HashSet<int> _gathering = [];
-    private ExceptionDispatchInfo? _failure;
-    private bool _disposed;
+    private readonly Lock _alone = new();
+    private volatile ExceptionDispatchInfo? _failure;
+    private volatile bool _disposed;
 
-    public string Device => cards[0].Queue.Device.Info.Option;
+    public string Device => queues[0].Device.Info.Option;
 
-    public SharedLayout Layout => layout;
+    public SharedLayout Layout => request.Layout;
 
-    public int Width => width * cards.Length;
+    public int Width => cards.Length - 1;
+
+    public int Batches => batches;
 
     public bool HasOwnMemory => true;
-
-    public Traffic[] Traffic => Array.ConvertAll(cards, card => card.Queue.Traffic);
 
     /// <param name="devices">Where it runs.</param>
     /// <param name="design">Its clusters.</param>
@@ -32,19 +35,18 @@ internal sealed class GpuShard(Card[] cards, SharedLayout layout, int width, Can
     public static GpuShard Open(GpuDevice[] devices, RowDesign design, Devices.ShardRequest request)
     {
         int width = Footprint.Width(design, (request.Problems + devices.Length - 1) / devices.Length, devices);
-        var cards = new Card[devices.Length];
         LaunchQueue[] queues = Array.ConvertAll(devices, device => new LaunchQueue(device));
         try
         {
-            for (int number = 0; number < cards.Length; number++)
+            GpuDesign[] designs = Array.ConvertAll(queues, queue =>
             {
-                LaunchQueue queue = queues[number];
                 width = Footprint.Reserve(queue, design, width);
-                var uploaded = GpuDesign.Upload(queue, design, request.Layout);
-                cards[number] = new Card(queue, uploaded, request.Place, cards, number);
-            }
-
-            return new GpuShard(cards, request.Layout, width, request.Workers.CancellationToken);
+                return GpuDesign.Upload(queue, design, request.Layout);
+            });
+            Card On(int device) => new(designs[device], request.Place, queues, device);
+            int slots = Math.Min(width * devices.Length, request.Problems);
+            Card[] cards = [.. Enumerable.Range(0, slots).Select(slot => On(slot % devices.Length)), On(0)];
+            return new GpuShard(cards, queues, Footprint.BatchesOf(width) * devices.Length, request);
         }
         catch
         {
@@ -55,23 +57,36 @@ internal sealed class GpuShard(Card[] cards, SharedLayout layout, int width, Can
 
     public void Run(params ReadOnlySpan<Operation> batch)
     {
-        lock (_lock)
+        lock (_alone)
         {
-            ObjectDisposedException.ThrowIf(_disposed, this);
-            cancellationToken.ThrowIfCancellationRequested();
-            _failure?.Throw();
-            try
+            for (int at = 0; at < batch.Length; at++)
             {
-                foreach (Operation operation in batch)
-                    Plan(operation);
-                Finish();
+                bool waits = Plan(Width, batch[at]);
+                for (waits &= at == batch.Length - 1 || batch[at].Gathered is not null; waits; waits = Receive(Width))
+                    Exchange([Width]);
             }
-            catch (Exception failure)
-            {
-                // Kernels of other problems may be lost, so nothing on the device can be trusted now.
-                _failure = ExceptionDispatchInfo.Capture(failure);
-                throw;
-            }
+        }
+    }
+
+    public bool Plan(int slot, Operation operation) => Extend(cards[slot], operation);
+
+    public bool Receive(int slot) => Extend(cards[slot], null);
+
+    public void Exchange(ReadOnlySpan<int> slots)
+    {
+        RequireSound();
+        try
+        {
+            var chains = new Chain[slots.Length];
+            for (int at = 0; at < chains.Length; at++)
+                chains[at] = cards[slots[at]].Chain;
+            int batch = slots[0] == Width ? Footprint.Batches : slots[0] % batches / queues.Length;
+            cards[slots[0]].Queue.Exchange(batch, chains);
+        }
+        catch (Exception failure)
+        {
+            _failure ??= ExceptionDispatchInfo.Capture(failure);
+            throw;
         }
     }
 
@@ -83,42 +98,46 @@ internal sealed class GpuShard(Card[] cards, SharedLayout layout, int width, Can
 
     public void Dispose()
     {
-        lock (_lock)
+        lock (_alone)
         {
             _disposed = true;
-            Array.ForEach(cards, card => card.Queue.Dispose());
+            Array.ForEach(queues, queue => queue.Dispose());
         }
     }
 
-    private void Plan(Operation operation)
+    private void RequireSound()
     {
-        (int chain, int number) = Math.DivRem(operation.Problem, cards.Length);
-        Card card = cards[number];
-
-        // Gathering adds kernels when its first answer arrives, so its problem must not run ahead.
-        if (_gathering.Contains(operation.Problem))
-            Finish();
-        if (operation.Gathered is not null)
-            _gathering.Add(operation.Problem);
-        card.Queue.Begin(chain);
-        if (!(new RowPlans(card).TryAdd(operation) || new ClusterPlans(card).TryAdd(operation)
-            || new DesignPlans(card).TryAdd(operation) || new TransferPlans(card).TryAdd(operation)))
-        {
-            throw new UnreachableException(operation.GetType().Name);
-        }
-
-        card.Folds.Finish();
+        ObjectDisposedException.ThrowIf(_disposed, this);
+        request.Workers.CancellationToken.ThrowIfCancellationRequested();
+        _failure?.Throw();
     }
 
-    // All the devices are at work before the host waits for any.
-    private void Finish()
+    // Adds an operation's kernels, or else those that its answers call for. Returns whether answers are awaited.
+    private bool Extend(Card card, Operation? operation)
     {
-        while (Array.Exists(cards, card => card.Queue.AwaitsResults))
+        RequireSound();
+        try
         {
-            Array.ForEach(cards, card => card.Queue.Start());
-            Array.ForEach(cards, card => card.Queue.Receive());
-        }
+            card.Chain.Begin();
+            if (operation is null)
+            {
+                card.Chain.Receive();
+            }
+            else if (!(new RowPlans(card).TryAdd(operation) || new ClusterPlans(card).TryAdd(operation)
+                || new DesignPlans(card).TryAdd(operation) || new TransferPlans(card).TryAdd(operation)))
+            {
+                throw new UnreachableException(operation.GetType().Name);
+            }
 
-        _gathering.Clear();
+            card.Folds.Finish();
+            card.Chain.Commit();
+            return card.Chain.Answers.Count > 0;
+        }
+        catch (Exception failure)
+        {
+            // Kernels of other problems may be lost, so nothing on the device can be trusted now.
+            _failure ??= ExceptionDispatchInfo.Capture(failure);
+            throw;
+        }
     }
 }

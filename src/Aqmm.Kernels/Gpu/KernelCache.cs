@@ -3,8 +3,8 @@ using System.Numerics;
 namespace Aqmm.Kernels.Gpu;
 
 /// <summary>
-/// Compiled kernels, kept between runs. Each has one file, which a later build overwrites. A file counts only if it is
-/// whole and has the same stamp, and a folder that cannot be used costs nothing but time.
+/// Compiled kernels and the check of a card, kept between runs. Each has one file, which a later build overwrites. A
+/// file counts only if it is whole and has the same stamp, and a folder that cannot be used costs nothing but time.
 /// </summary>
 internal sealed class KernelCache(string folder)
 {

@@ -1,28 +1,23 @@
 using System.Buffers;
-using System.Numerics;
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 
 namespace Aqmm.Kernels.Gpu;
 
 /// <summary>
-/// The work of a shard on one device. Operations add kernels to their problem's chain, and nothing is launched until
-/// results are wanted. Then one copy takes the arguments of all problems to the device, their chains run in the same
-/// launches, and one copy brings the results back.
+/// The work of a shard on one device. Nothing is launched until answers are wanted. Then one copy takes the arguments
+/// of all the problems to the device, their chains run in the same launches, and one copy brings the answers back.
+/// Any thread may call it.
 /// </summary>
 internal sealed class LaunchQueue(GpuDevice device) : IDisposable
 {
-    private const int LongestChain = 64;
-
-    private readonly Chain[] _chains = [.. Enumerable.Range(0, 64).Select(number => new Chain(number))];
-    private readonly byte[] _arguments = new byte[Footprint.Area(device) * sizeof(double)];
-    private readonly double[] _results = new double[Footprint.Area(device)];
+    private readonly Lock _lock = new(), _reclaiming = new();
+    private readonly List<Chain> _chains = [];
     private readonly ArrayBufferWriter<byte> _jobs = new();
-    private readonly List<Launch> _merged = [];
-    private List<Awaited> _awaited = [];
-    private long _argumentsAt, _resultsAt, _launches;
-    private int _staged, _sent, _promised, _current, _firstStage;
-    private bool _isLaunching;
+    private double[][] _inboxes = [];
+    private Parcel _parcel = null!;
+    private long _answersAt;
+    private int _areaLength;
 
     public GpuDevice Device => device;
 
@@ -30,197 +25,177 @@ internal sealed class LaunchQueue(GpuDevice device) : IDisposable
 
     public DesignView Design { get; set; }
 
-    public Traffic Traffic => new(_launches, Heap.BytesUp, Heap.BytesDown);
-
-    public bool AwaitsResults => _awaited.Count > 0;
-
-    private int AreaLength => _results.Length;
-
-    // Larger arrays are copied on their own.
-    private int LargestInArea => AreaLength / 16;
-
-    private Chain Current => _chains[_current];
-
     /// <summary>Takes this many doubles of the device, beyond its own areas.</summary>
-    public void Reserve(long length)
+    /// <param name="length">The doubles.</param>
+    /// <param name="area">Those of each copy to or from the device.</param>
+    /// <param name="batches">How many exchange their answers apart.</param>
+    public void Reserve(long length, int area, int batches)
     {
-        Heap.Grow(length + (2 * AreaLength));
-        (_argumentsAt, _resultsAt) = (Allocate(AreaLength).At, Allocate(AreaLength).At);
+        Heap.Grow(length + (2L * area) + batches);
+        long arguments = Allocate(area);
+        _parcel = new Parcel(arguments, area, (bytes, launches) =>
+        {
+            Heap.Write(arguments * sizeof(double), bytes);
+            device.Launch(new KernelArguments(Heap.View, Design), launches);
+        });
+        (_answersAt, _areaLength) = (Allocate(area + batches), area);
+        _inboxes = [.. Enumerable.Repeat<double[]>([], batches)];
     }
 
-    /// <summary>Starts an operation. Its own chain is not launched before the next one starts.</summary>
-    public void Begin(int chain)
+    /// <summary>All the chains are added before any is used.</summary>
+    public Chain AddChain(int rows)
     {
-        _current = chain % _chains.Length;
-        if (_staged > _arguments.Length / 2)
-            Launch(ulong.MaxValue);
-        else if (Current.Length > LongestChain)
-            Launch(Current.Bit);
-        if (_staged > 0 && Array.TrueForAll(_chains, other => other.Length == 0))
-            (_staged, _sent) = (0, 0);
-        _firstStage = Current.Length;
+        _chains.Add(new Chain(this, rows));
+        return _chains[^1];
     }
 
     /// <exception cref="Devices.DeviceMemoryException">The device is full.</exception>
-    public Block Allocate(long length)
+    public long Allocate(long length)
     {
-        if (Heap.TryAllocate(length) is { } block)
-            return block;
+        if (Heap.TryAllocate(length) is { } at)
+            return at;
+        lock (_reclaiming)
+        {
+            if ((Heap.TryAllocate(length) ?? Reclaim(length)) is { } reclaimed)
+                return reclaimed;
 
-        // Arrays that were dropped without being disposed come back through the collector.
-        Launch(~Current.Bit);
-        GC.Collect();
-        GC.WaitForPendingFinalizers();
-        Block? found = Heap.TryAllocate(length);
-        if (found is null)
-            Heap.Grow(length + (Heap.Capacity / 2));
-        return found ?? Heap.TryAllocate(length)!;
+            // Arrays that were dropped without being disposed come back through the collector.
+            GC.Collect();
+            GC.WaitForPendingFinalizers();
+            long? found = Reclaim(length);
+            for (; found is null; found = Heap.TryAllocate(length))
+            {
+                lock (_lock)
+                    Heap.Grow(length + (Heap.Capacity / 2));
+            }
+
+            return found.Value;
+        }
     }
 
-    /// <summary>
-    /// The address of a block for the current operation. Other chains that must come first are launched.
-    /// </summary>
-    public long Use(Block block, bool writes)
-    {
-        Launch((writes ? block.Users : block.Writers) & ~Current.Bit);
-        if ((block.Users & Current.Bit) == 0)
-            Current.Held.Add(block);
-        block.Users |= Current.Bit;
-        block.Writers |= writes ? Current.Bit : 0;
-        return block.At;
-    }
-
-    /// <summary>Memory for the current operation alone.</summary>
-    public long Scratch(long length)
-    {
-        Block block = Allocate(length);
-        block.IsDropped = true;
-        return Use(block, writes: true);
-    }
-
-    /// <summary>A copy of an argument of the current operation.</summary>
-    public long Put<T>(ReadOnlySpan<T> values)
-        where T : unmanaged => Put(MemoryMarshal.AsBytes(values), Unsafe.SizeOf<T>());
-
-    /// <summary>A copy that lasts as long as the shard.</summary>
+    /// <summary>A copy that lasts as long as the shard. An address counts items of its type.</summary>
     public long Keep<T>(ReadOnlySpan<T> values)
         where T : unmanaged
     {
-        ReadOnlySpan<byte> bytes = MemoryMarshal.AsBytes(values);
-        return Write(Allocate(LengthOf(bytes, Unsafe.SizeOf<T>())).At, bytes, Unsafe.SizeOf<T>());
-    }
-
-    /// <summary>
-    /// Adds a kernel after those of the problem. One that joins does not depend on the one before it.
-    /// </summary>
-    public unsafe void Add<TKernel>(long threads, TKernel kernel, bool joins = false)
-        where TKernel : unmanaged, IKernel
-    {
-        var job = new Job<TKernel>(threads, kernel);
-        joins &= Current.Length > _firstStage;
-        if (threads > 0)
-            Current.Add(typeof(TKernel), threads, new(&job, sizeof(Job<TKernel>)), joins);
-    }
-
-    /// <summary>Where kernels write a result for the host. The receiver may add kernels, and ask for more.</summary>
-    public long Promise(int length, Action<ReadOnlySpan<double>> receive)
-    {
-        Block? own = length > LargestInArea || _promised + length > AreaLength ? Allocate(length) : null;
-        _awaited.Add(new Awaited(_current, own, _promised, length, receive));
-        if (own is not null)
-            return Use(own, writes: true);
-        _promised += length;
-        return _resultsAt + _promised - length;
-    }
-
-    /// <summary>Launches the chains whose results are wanted, and does not wait for them.</summary>
-    public void Start()
-    {
-        ulong chains = 0;
-        foreach (Awaited result in _awaited)
-            chains |= _chains[result.Chain].Bit;
-        Launch(chains);
-    }
-
-    /// <summary>Waits for what has been started, and hands out the results.</summary>
-    public void Receive()
-    {
-        (List<Awaited> results, _awaited) = (_awaited, []);
-        Heap.Read(_resultsAt, _results.AsSpan(0, _promised));
-        _promised = 0;
-        foreach ((int chain, Block? own, int at, int length, Action<ReadOnlySpan<double>> receive) in results)
-        {
-            using var large = new Rented<double>(own is null ? 0 : length);
-            Heap.Read(own?.At ?? 0, large.Span);
-            own?.Drop();
-            (_current, _firstStage) = (chain, _chains[chain].Length);
-            receive(own is null ? _results.AsSpan(at, length) : large.Span);
-        }
-    }
-
-    /// <summary>Copies a block to the host at once.</summary>
-    public void Read(Block block, Span<double> values)
-    {
-        Launch(block.Writers);
-        Heap.Read(block.At, values);
-    }
-
-    public void Dispose() => Heap.Dispose();
-
-    // With room to align the address.
-    private static long LengthOf(ReadOnlySpan<byte> bytes, int size) =>
-        (((long)bytes.Length + size) / sizeof(double)) + 1;
-
-    // An address counts items of this size.
-    private long Put(ReadOnlySpan<byte> bytes, int size)
-    {
-        long area = _argumentsAt * sizeof(double), address = (area + _staged + size - 1) / size;
-        int start = (int)((address * size) - area);
-        if (bytes.Length > LargestInArea * sizeof(double) || start + bytes.Length > _arguments.Length)
-            return Write(Scratch(LengthOf(bytes, size)), bytes, size);
-        bytes.CopyTo(_arguments.AsSpan(start));
-        _staged = start + bytes.Length;
-        return address;
-    }
-
-    private long Write(long at, ReadOnlySpan<byte> bytes, int size)
-    {
+        int size = Unsafe.SizeOf<T>();
+        long at = Allocate(((values.Length + 1L) * size / sizeof(double)) + 1);
         long address = ((at * sizeof(double)) + size - 1) / size;
-        Heap.Write(address * size, bytes);
+        Write(address * size, MemoryMarshal.AsBytes(values));
         return address;
     }
 
-    private void Launch(ulong which)
+    /// <summary>Copies at once, after the kernels that have been launched.</summary>
+    public void Write(long byteOffset, ReadOnlySpan<byte> bytes)
     {
-        if (which == 0 || _isLaunching)
-            return;
-        var chains = new Chain[BitOperations.PopCount(which)];
-        for (int at = 0; at < chains.Length; at++, which &= which - 1)
-            chains[at] = _chains[BitOperations.TrailingZeroCount(which)];
-        _merged.Clear();
-        _isLaunching = true;
-        while (Chain.TakeNext(chains, _jobs) is { } stage)
-            stage.AddLaunches(Put(_jobs.WrittenSpan, stage.JobSize), _merged);
-        _isLaunching = false;
-        Heap.Write<byte>((_argumentsAt * sizeof(double)) + _sent, _arguments.AsSpan(_sent.._staged));
-        _sent = _staged;
-        device.Launch(new Scene(Heap.View, Design), _merged);
-        _launches += _merged.Count;
-        Array.ForEach(chains, Release);
+        lock (_lock)
+            Heap.Write(byteOffset, bytes);
     }
 
-    // The device runs its work in order, so what has been launched no longer needs protecting.
-    private void Release(Chain chain)
+    /// <summary>Copies at once, after the kernels of every chain.</summary>
+    public void Read(long at, Span<double> values)
     {
-        foreach (Block block in chain.Held)
+        lock (_lock)
         {
-            (block.Users, block.Writers) = (block.Users & ~chain.Bit, block.Writers & ~chain.Bit);
-            Heap.FreeIfIdle(block);
+            LaunchAll();
+            Heap.Read(at, values);
+        }
+    }
+
+    public void LaunchAll() => Launch(CollectionsMarshal.AsSpan(_chains));
+
+    public void Launch(params ReadOnlySpan<Chain> chains)
+    {
+        lock (_lock)
+        {
+            Pack(chains);
+            _parcel.Send();
+        }
+    }
+
+    /// <summary>Runs the chains, and fetches their answers. Those stay until the batch's next exchange.</summary>
+    public void Exchange(int batch, ReadOnlySpan<Chain> chains)
+    {
+        int total = 0;
+        foreach (Chain chain in chains)
+            total = checked(total + LengthOf(chain));
+        if (total > _inboxes[batch].Length)
+            _inboxes[batch] = GC.AllocateUninitializedArray<double>((int)Math.Min(total * 5L / 4, Array.MaxLength));
+        lock (_lock)
+        {
+            Pack(chains);
+            Fetch(chains, _answersAt + batch, _inboxes[batch].AsSpan(0, total));
         }
 
-        chain.Clear();
+        int first = 0;
+        foreach (Chain chain in chains)
+        {
+            chain.Fetched = _inboxes[batch].AsMemory(first, LengthOf(chain));
+            first += chain.Fetched.Length;
+        }
     }
 
-    private readonly record struct Awaited(
-        int Chain, Block? Own, int At, int Length, Action<ReadOnlySpan<double>> Receive);
+    public void Dispose()
+    {
+        lock (_lock)
+            Heap.Dispose();
+    }
+
+    private static int LengthOf(Chain chain)
+    {
+        int length = 0;
+        foreach (Answer answer in chain.Answers)
+            length = checked(length + answer.Length);
+        return length;
+    }
+
+    private long? Reclaim(long length)
+    {
+        LaunchAll();
+        _chains.ForEach(chain => chain.Pool.EmptyInto(Heap));
+        return Heap.TryAllocate(length);
+    }
+
+    // Whatever the released blocks are used for next must wait for the lock, and so comes after the parcel.
+    private void Pack(ReadOnlySpan<Chain> chains)
+    {
+        var taken = new Stages[chains.Length];
+        for (int at = 0; at < taken.Length; at++)
+            (taken[at] = chains[at].Take()).UploadWith(_parcel);
+        _parcel.AddCopies();
+        while (Stages.TakeNext(taken, _jobs) is { } stage)
+            _parcel.Add(stage, _jobs.WrittenSpan);
+        Array.ForEach(taken, stages => stages.Release());
+    }
+
+    // The answers are put side by side in the problems' order. Each batch has its own address for that, by which a
+    // recording tells the batches apart.
+    private void Fetch(ReadOnlySpan<Chain> chains, long area, Span<double> inbox)
+    {
+        int packed = 0;
+        foreach (Chain chain in chains)
+        {
+            foreach (Answer answer in chain.Answers)
+            {
+                for (int done = 0, taken; done < answer.Length; done += taken)
+                {
+                    taken = Math.Min(answer.Length - done, _areaLength - packed);
+                    _parcel.Copy(answer.At + done, area + packed, taken);
+                    packed += taken;
+                    if (packed == _areaLength)
+                        Read(ref inbox);
+                }
+            }
+        }
+
+        Read(ref inbox);
+
+        void Read(ref Span<double> rest)
+        {
+            _parcel.AddCopies();
+            _parcel.Send();
+            Heap.Read(area, rest[..packed]);
+            rest = rest[packed..];
+            packed = 0;
+        }
+    }
 }

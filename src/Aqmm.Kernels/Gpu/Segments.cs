@@ -1,7 +1,7 @@
 namespace Aqmm.Kernels.Gpu;
 
 /// <summary>
-/// Groups of items to be summed: the cells of each cluster, say. A long group is cut into pieces, so that no thread has
+/// Groups of items to be summed: the rows of each cluster, say. A long group is cut into pieces, so that no thread has
 /// much more than its share.
 /// </summary>
 /// <param name="Count">The groups.</param>
@@ -9,7 +9,8 @@ namespace Aqmm.Kernels.Gpu;
 /// <param name="Starts">The first position of each piece.</param>
 /// <param name="Order">The item at each position.</param>
 /// <param name="FirstPieces">The first piece of each group, unless each has just one.</param>
-internal sealed record Segments(int Count, int Pieces, long Starts, long Order, long FirstPieces)
+/// <param name="Longest">The most items of a piece.</param>
+internal sealed record Segments(int Count, int Pieces, long Starts, long Order, long FirstPieces, int Longest)
 {
     public const int PieceLength = 256;
 
@@ -29,7 +30,11 @@ internal sealed record Segments(int Count, int Pieces, long Starts, long Order, 
 
         bool isCut = pieces.Count >= starts.Length;
         long firsts = isCut ? queue.Keep<int>(firstPieces) : 0;
-        return new(starts.Length - 1, pieces.Count, queue.Keep<int>([.. pieces, starts[^1]]), order, firsts);
+        pieces.Add(starts[^1]);
+        int longest = 0;
+        for (int piece = 1; piece < pieces.Count; piece++)
+            longest = Math.Max(longest, pieces[piece] - pieces[piece - 1]);
+        return new(starts.Length - 1, pieces.Count - 1, queue.Keep<int>([.. pieces]), order, firsts, longest);
     }
 
     /// <summary>A group for each key.</summary>
@@ -54,6 +59,6 @@ internal sealed record Segments(int Count, int Pieces, long Starts, long Order, 
     }
 
     /// <summary>Where a kernel writes its pieces' sums, so that those of the groups end up in the result.</summary>
-    public long Into(Folds folds, long result, int width) =>
+    public Strided Into(Folds folds, Strided result, int width) =>
         FirstPieces == 0 ? result : folds.Groups(Pieces, width, FirstPieces, Count, result);
 }

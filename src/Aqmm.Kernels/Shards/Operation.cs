@@ -9,11 +9,6 @@ internal abstract record Operation
     /// <summary>Where the few operations that collect values append them, shard after shard.</summary>
     public List<double>? Gathered { get; init; }
 
-    /// <summary>
-    /// Its problem's number in a batch. The operations of one batch wait only for those of their own.
-    /// </summary>
-    public int Problem { get; init; }
-
     /// <summary>Whether anything comes back to the host.</summary>
     public bool Answers => Sums.Length > 0 || Gathered is not null || this is ReadRows or ReadClusters;
 }

@@ -33,6 +33,19 @@ public sealed class NativeLibraryTests
         Assert.Equal(message, ((DeviceException?)failure)?.Message);
     }
 
+    [Fact]
+    public void An_OpenCL_runtime_that_does_not_load_is_named_with_the_cause()
+    {
+        TestEnvironment.Require(OperatingSystem.IsLinux() && NativeLibrary.TryLoad("libOpenCL.so.1", out _), "OpenCL");
+        using var folder = new ScratchFolder();
+        File.WriteAllText(folder["sound.icd"], "libm.so.6\n");
+        File.WriteAllText(folder["broken.icd"], "libabsent.so.3\n");
+        Assert.StartsWith(
+            $"The OpenCL runtime of {folder["broken.icd"]} does not load: libabsent.so.3: cannot open shared object file",
+            Assert.Single(OpenCLDriver.Failures(folder.Root)));
+        Assert.Empty(OpenCLDriver.Failures(folder["nothing"]));
+    }
+
     [Theory]
     [InlineData("libopenblasp.so.0", true)]
     [InlineData("libopenblaso.so.0", true)]

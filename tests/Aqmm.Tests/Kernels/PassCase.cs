@@ -33,10 +33,10 @@ internal sealed class PassCase : IDisposable
         (_residuals, _along) = (_rows.Upload(_values), _rows.Upload(_direction));
     }
 
-    public static IShard Open(DeviceKind kind, RowDesign design, Workers workers, int fits = 1)
+    public static IShard Open(DeviceKind kind, RowDesign design, Workers workers, int fits = 1, int? index = null)
     {
         Require(kind);
-        return DeviceSelector.Open(new(kind), design, SharedLayout.Of(design), workers, fits, Assert.Fail);
+        return DeviceSelector.Open(new(kind, index), design, SharedLayout.Of(design), workers, fits, Assert.Fail);
     }
 
     public static void Require(DeviceKind kind)

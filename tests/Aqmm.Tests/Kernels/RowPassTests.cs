@@ -25,6 +25,16 @@ public abstract class RowPassTests
             new([70, 1, 1500, 9]) { Blocks = [(2, 5), (6, 37)], EffectWidth = 5, IndexesEffects = true },
         ["repeated rows"] =
             new([70, 1, 900]) { RowColumns = 0, Blocks = [(3, 4)], SlotWidths = [], IndexesEffects = true },
+        ["cells of two grids"] = new([700, 1, 130, 2500, 9, 128])
+        {
+            RowColumns = 0,
+            Blocks = [(2, 3), (6, 14)],
+            SlotWidths = [],
+            EffectWidth = 5,
+            IndexesEffects = true,
+        },
+        ["cells and no effects"] =
+            new([90, 200]) { RowColumns = 0, ClusterColumns = 0, SlotWidths = [], EffectWidth = 0 },
         ["series on a grid"] = new([300, 1, 2500, 64, 40])
         {
             RowColumns = 0,
@@ -36,7 +46,8 @@ public abstract class RowPassTests
         ["two grids"] = new([90, 1100]) { Blocks = [(2, 70), (3, 200)], IndexesEffects = true, MeanRamp = 90 },
         ["splines"] = new([2, 1, 1300, 7, 60]) { Splines = [(9, 5), (2, 1), (8, 40)] },
         ["only a spline"] =
-            new([3, 80]) { RowColumns = 0, Blocks = [(3, 4)], Splines = [(5, 3)], SlotWidths = [], IndexesEffects = true },
+            new([3, 80]) { RowColumns =
+                0, Blocks = [(3, 4)], Splines = [(5, 3)], SlotWidths = [], IndexesEffects = true },
         ["one row"] = new([1]),
     };
 

@@ -217,7 +217,8 @@ internal sealed class Summary(FittedModel model)
 
     private static string Describe(BootstrapState? run) => run is null ? ""
         : $", with {(run.Subsets > 1 ? $"{run.Subsets} subsets of " : "")}"
-            + $"{Listing.Count(run.Replicates, "replicate")} and seed {run.Seed}";
+            + $"{Listing.Count(run.Replicates, "replicate")} and seed {run.Seed}"
+            + (run.Device is null or "cpu" ? "" : $", on {run.Device}");
 
     private static int? Failures(BootstrapState? run) => run?.Aliased + run?.NotConverged + run?.BrokeDown;
 

@@ -11,7 +11,8 @@ namespace Aqmm.Resampling;
 /// <summary>
 /// Puts the replicates' variance into a model's state, with notes on what a reader should know of it.
 /// </summary>
-internal sealed class BootstrapSummary(FitSession session, Plan plan, Resampler resampler, RecordLayout layout, Curve[] held)
+internal sealed class BootstrapSummary(
+    FitSession session, Plan plan, Resampler resampler, RecordLayout layout, Curve[] held)
 {
     private const string Failed = "bootstrap-failed";
 
@@ -53,7 +54,8 @@ internal sealed class BootstrapSummary(FitSession session, Plan plan, Resampler 
         JointState? joint = JointState.Of(
             fits,
             layout.Width,
-            (first, second) => Design.ToUser.Sandwich(ReplicateVariation.Between(records, first, second, layout, plan, correction)),
+            (first, second) =>
+                Design.ToUser.Sandwich(ReplicateVariation.Between(records, first, second, layout, plan, correction)),
             smoothingBias: null);
 
         // Resampling cannot see the bias of smoothing, so the fit's own allowance stays.
@@ -108,7 +110,11 @@ internal sealed class BootstrapSummary(FitSession session, Plan plan, Resampler 
         string where = fit.Tau is { } tau ? $" at tau {Listing.Number(tau)}" : "";
         var run = new BootstrapState(
             plan.Subsets, plan.Replicates, plan.Seed,
-            variation.Count(Outcome.Aliased), variation.Count(Outcome.NotConverged), variation.Count(Outcome.BrokeDown), []);
+            variation.Count(Outcome.Aliased), variation.Count(Outcome.NotConverged),
+            variation.Count(Outcome.BrokeDown), [])
+        {
+            Device = session.Shard.Device,
+        };
         FitState Without(string code, string reason)
         {
             _notes.Add(code, $"no standard errors{where}. {reason}");

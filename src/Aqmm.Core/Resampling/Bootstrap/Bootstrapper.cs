@@ -39,12 +39,14 @@ internal sealed class Bootstrapper(FittedModel model, BootstrapOptions options)
         var design = ModelDesign.Of(data, State.Covariance, workers, []);
         var resampler = new Resampler(design, _plan);
         var store = new ReplicateStore(
-            _plan.Total, layout.Length, Identity(digest), workers.Threads, Checkpoint, Communicator, !table.Communicator.IsAlone);
+            _plan.Total, layout.Length, Identity(
+                digest), workers.Threads, Checkpoint, Communicator, !table.Communicator.IsAlone);
         List<Note> notes = [];
 
         // A replicate of each subset together pass over the rows once.
         int fits = _plan.Replicates * layout.Fits;
-        return new FittedModel(FitSession.Run(design, options.DeviceChoice, fits, workers, notes, session =>
+        var device = options.DeviceChoice with { Problems = _plan.Total };
+        return new FittedModel(FitSession.Run(design, device, fits, workers, notes, session =>
         {
             Estimate[] estimates = ModelFitter.WithErrors(settings.Settings, design, Progress).Fit(session.Problem);
 
@@ -55,7 +57,8 @@ internal sealed class Bootstrapper(FittedModel model, BootstrapOptions options)
             if (holds && State.Method == FitMethod.Anchored)
                 refitter.FitSubsets(_plan.Subsets);
             double[][] records = store.Complete(refitter.Fit, session.Shard, Progress);
-            return new BootstrapSummary(session, _plan, resampler, layout, held.Curves).Apply(State, estimates, records, notes);
+            return new BootstrapSummary(session, _plan, resampler, layout, held.Curves)
+                .Apply(State, estimates, records, notes);
         }));
     }
 
@@ -64,7 +67,8 @@ internal sealed class Bootstrapper(FittedModel model, BootstrapOptions options)
     private EstimatorSettings ForReplicates(EstimatorSettings settings, Resampler resampler)
     {
         double widening = Math.Sqrt((double)_plan.Subsets / (resampler.Subsets?.Parts ?? 1));
-        return settings with { Control = settings.Control with { SettledRows = widening * settings.Control.SettledRows } };
+        return settings with { Control =
+            settings.Control with { SettledRows = widening * settings.Control.SettledRows } };
     }
 
     private DataDigest Recognise(Table table)

@@ -1,12 +1,11 @@
 using Aqmm.Kernels.Shards;
+using ILGPU;
 
 namespace Aqmm.Kernels.Gpu;
 
-/// <summary>Four addresses. A formula's places are constants, so the choice among them is compiled away.</summary>
+/// <summary>Four addresses.</summary>
 internal readonly record struct Four(long A, long B, long C, long D)
 {
-    public long this[int place] => place == 0 ? A : place == 1 ? B : place == 2 ? C : D;
-
     public static Four Of(long[] addresses, int first)
     {
         long At(int place) => first + place < addresses.Length ? addresses[first + place] : 0;
@@ -14,15 +13,24 @@ internal readonly record struct Four(long A, long B, long C, long D)
     }
 }
 
+/// <summary>Four arrays. A formula's places are constants, so the choice among them is compiled away.</summary>
+internal readonly struct FourViews(in KernelArguments args, Four at)
+{
+    private readonly ArrayView<double> _a = args.From(at.A), _b = args.From(at.B);
+    private readonly ArrayView<double> _c = args.From(at.C), _d = args.From(at.D);
+
+    public ArrayView<double> this[int place] => place == 0 ? _a : place == 1 ? _b : place == 2 ? _c : _d;
+}
+
 /// <summary>The arrays of a <see cref="MapRows"/>. Each thread has its own row of partial sums.</summary>
 internal readonly record struct MapArrays(
-    Stripes Stripes,
     WeightView Weights,
     Four FirstInputs,
     Four LastInputs,
     Four Outputs,
     long Table,
     long Partials,
+    long TilesEach,
     int TableLength,
     int SumCount);
 
@@ -30,18 +38,21 @@ internal readonly record struct MapArrays(
 internal readonly record struct MapKernel<TFormula>(MapArrays Arrays, TFormula Formula) : IKernel
     where TFormula : unmanaged, IRowFormula
 {
-    public void Run(in Scene scene, int thread)
+    public void Run(in KernelArguments args, int thread)
     {
-        var row = new DeviceRow(scene, Arrays, Arrays.Partials + ((long)thread * Arrays.SumCount));
+        var row = new DeviceRow(args, Arrays, Arrays.Partials + ((long)thread * Arrays.SumCount));
         row.Clear();
-        int end = Arrays.Stripes.End(thread, scene.Design.Rows);
-        for (int at = Arrays.Stripes.First(thread); at < end; at += Stripes.Warp)
+        int first = (thread >> 5) * (int)Arrays.TilesEach, end = first + (int)Arrays.TilesEach;
+        for (int tile = first; tile < end && tile < args.Design.TileCount; tile++)
         {
-            double copies = scene.Copies(Arrays.Weights.Copies, at);
-            if (copies == 0)
-                continue;
-            row.MoveTo(at, copies * scene.OrOne(Arrays.Weights.Rows, at));
-            Formula.Apply<Scalar, DeviceRow>(ref row);
+            var rows = ThreadRows.Of(args, tile, thread, Arrays.Weights.Copies);
+            for (int at = rows.First; at < rows.End; at += RowTile.Warp)
+            {
+                if (!rows.Weighs(args, at, Arrays.Weights.Rows, out double weight))
+                    continue;
+                row.MoveTo(at, weight);
+                Formula.Apply<Scalar, DeviceRow>(ref row);
+            }
         }
 
         row.StoreSums();
@@ -49,8 +60,12 @@ internal readonly record struct MapKernel<TFormula>(MapArrays Arrays, TFormula F
 }
 
 /// <summary>A formula's view of one row. Its sums stay in registers, and its tallies go to memory.</summary>
-internal struct DeviceRow(Scene scene, MapArrays arrays, long partials) : IRow<Scalar>
+internal struct DeviceRow(KernelArguments args, MapArrays arrays, long partials) : IRow<Scalar>
 {
+    private readonly FourViews _firstInputs = new(args, arrays.FirstInputs), _lastInputs = new(args, arrays.LastInputs);
+    private readonly FourViews _outputs = new(args, arrays.Outputs);
+    private readonly ArrayView<double> _table = args.From(arrays.Table), _partials = args.From(partials);
+    private readonly int _sums = arrays.SumCount, _tableLength = arrays.TableLength;
     private int _row;
     private double _weight;
     private Quad _firstSums, _lastSums;
@@ -61,10 +76,9 @@ internal struct DeviceRow(Scene scene, MapArrays arrays, long partials) : IRow<S
         _weight = weight;
     }
 
-    public readonly Scalar Input(int place) =>
-        scene.Numbers[(place < 4 ? arrays.FirstInputs[place] : arrays.LastInputs[place - 4]) + _row];
+    public readonly Scalar Input(int place) => (place < 4 ? _firstInputs[place] : _lastInputs[place - 4])[_row];
 
-    public readonly void Output(int place, Scalar value) => scene.Numbers[arrays.Outputs[place] + _row] = value.Value;
+    public readonly void Output(int place, Scalar value) => _outputs[place][_row] = value.Value;
 
     public void Sum(int place, Scalar value)
     {
@@ -76,22 +90,23 @@ internal struct DeviceRow(Scene scene, MapArrays arrays, long partials) : IRow<S
 
     public readonly void Tally(Scalar place, Scalar value, Scalar next)
     {
-        long at = partials + place.Place(arrays.SumCount - 2);
-        scene.Numbers[at] += _weight * value.Value;
-        scene.Numbers[at + 1] += _weight * next.Value;
+        int at = place.Place(_sums - 2);
+        double first = _partials[at], second = _partials[at + 1];
+        _partials[at] = first + (_weight * value.Value);
+        _partials[at + 1] = second + (_weight * next.Value);
     }
 
     public readonly Scalar Lookup(Scalar place, out Scalar next)
     {
-        long at = arrays.Table + place.Place(arrays.TableLength - 2);
-        next = scene.Numbers[at + 1];
-        return scene.Numbers[at];
+        int at = place.Place(_tableLength - 2);
+        next = _table[at + 1];
+        return _table[at];
     }
 
     public readonly void Clear()
     {
-        for (int place = 0; place < arrays.SumCount; place++)
-            scene.Numbers[partials + place] = 0;
+        for (int place = 0; place < _sums; place++)
+            _partials[place] = 0;
     }
 
     public readonly void StoreSums()
@@ -116,7 +131,7 @@ internal struct DeviceRow(Scene scene, MapArrays arrays, long partials) : IRow<S
 
     private readonly void AddTo(int place, double sum)
     {
-        if (place < arrays.SumCount)
-            scene.Numbers[partials + place] += sum;
+        if (place < _sums && sum != 0)
+            _partials[place] += sum;
     }
 }

@@ -30,8 +30,12 @@ internal readonly struct Scalar(double value) : IReal<Scalar>
 
     public static Scalar IsLess(Scalar left, Scalar right) => left.Value < right.Value ? 1.0 : 0.0;
 
-    /// <summary>The place that a whole number names, kept from zero to the last. NaN names zero.</summary>
-    public int Place(int last) => (int)Min(Max(this, 0), last).Value;
+    /// <summary>The place that a whole number names, kept from zero to the last. NaN names any of those.</summary>
+    public int Place(int last)
+    {
+        int place = (int)Value;
+        return place < 0 ? 0 : place > last ? last : place;
+    }
 
     /// <summary>The natural logarithm, to rounding. That of ILGPU.Algorithms takes two thousand lines of PTX.</summary>
     public static double Log(double value)

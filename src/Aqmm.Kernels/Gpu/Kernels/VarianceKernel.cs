@@ -13,77 +13,77 @@ namespace Aqmm.Kernels.Gpu;
 internal readonly record struct VarianceKernel(
     long Copies,
     InverseView Inverse,
-    long Own,
-    long DenseReach,
+    Strided Own,
+    Strided DenseReach,
     long SparseReach,
     long SlotEntries,
     long Result) : IKernel
 {
-    public void Run(in Scene scene, int thread)
+    public void Run(in KernelArguments args, int thread)
     {
-        Panel effects = scene.Panel(scene.Design.EffectPanel);
-        int end = Stripes.Short.End(thread, scene.Design.Rows), size = Own == 0 ? 0 : scene.Design.EffectWidth;
-        for (int row = Stripes.Short.First(thread); row < end; row += Stripes.Warp)
+        int size = Own.At == 0 ? 0 : args.Design.EffectWidth;
+        var rows = ThreadRows.Of(args, thread >> 5, thread, Copies);
+        for (int row = rows.First; row < rows.End; row += RowTile.Warp)
         {
-            int cluster = scene.Cluster(row);
-            if (scene.OrOne(Copies, cluster) == 0)
+            if (!rows.Weighs(args, row, 0, out _))
                 continue;
-            long z = scene.RowOf(effects, row);
-            double sum = Inverse.Dense == 0 ? 0 : SharedPart(scene, row);
-            for (int k = 0; k < size; k++)
+            int cluster = args.Cluster(row);
+            long z = args.EffectsOf(row), stride = args.Design.Effects.Stride, line = Own.At + cluster;
+            double sum = Inverse.Dense == 0 ? 0 : SharedPart(args, row);
+            for (int k = 0; k < size; k++, line += Own.Row)
             {
-                long line = ((long)cluster * size) + k;
-                sum += scene.Numbers[z + k] * scene.Dot(Own + (line * size), z, size);
-                if (DenseReach != 0)
-                    sum -= 2 * scene.Numbers[z + k] * Reach(scene, row, line, k);
+                double effect = args.Numbers[z + (k * stride)], half = args.Dot(line, Own.Column, z, stride, k);
+                if (DenseReach.At != 0)
+                    half -= Reach(args, row, cluster, k);
+                sum += effect * (half + half + (effect * args.Numbers[line + (k * Own.Column)]));
             }
 
-            scene.Numbers[Result + row] = sum;
+            args.Numbers[Result + row] = sum;
         }
     }
 
-    private double Reach(in Scene scene, int row, long line, int k)
+    private double Reach(in KernelArguments args, int row, int cluster, int k)
     {
-        int width = scene.Design.DenseWidth, slots = SparseReach == 0 ? 0 : scene.Design.Slots;
-        double sum = DotDense(scene, row, DenseReach + (line * width), width);
+        int width = args.Design.DenseWidth, slots = SparseReach == 0 ? 0 : args.Design.Slots;
+        double sum = DotDense(args, row, DenseReach.Of(cluster, k, 0), DenseReach.Column, width);
         for (int slot = 0; slot < slots; slot++)
         {
-            long entry = scene.Integers[SlotEntries + ((long)slot * scene.Design.Rows) + row];
-            sum += scene.SlotValue(slot, row) * scene.Numbers[SparseReach + (entry * scene.Design.EffectWidth) + k];
+            long entry = args.Integers[SlotEntries + ((long)slot * args.Design.Rows) + row];
+            sum += args.SlotValue(slot, row) * args.Numbers[SparseReach + (entry * args.Design.EffectWidth) + k];
         }
 
         return sum;
     }
 
-    private double SharedPart(in Scene scene, int row)
+    private double SharedPart(in KernelArguments args, int row)
     {
-        int width = scene.Design.DenseWidth, slots = Inverse.ByDense == 0 ? 0 : scene.Design.Slots;
+        int width = args.Design.DenseWidth, slots = Inverse.ByDense == 0 ? 0 : args.Design.Slots;
         double sum = 0;
         for (int column = 0; column < width; column++)
         {
-            double value = scene.Dense(column, row);
-            long line = Inverse.Dense + ProgramKernel.Packed(column, 0);
+            double value = args.Dense(column, row);
+            long line = Inverse.Dense + ((long)column * width);
             if (value != 0)
-                sum += value * ((2 * DotDense(scene, row, line, column)) + (value * scene.Numbers[line + column]));
+                sum += value * ((2 * DotDense(args, row, line, 1, column)) + (value * args.Numbers[line + column]));
         }
 
         for (int slot = 0; slot < slots; slot++)
         {
-            int column = scene.SlotColumn(slot, row);
-            double reach = 2 * DotDense(scene, row, Inverse.ByDense + ((long)column * width), width);
+            int column = args.SlotColumn(slot, row);
+            double reach = 2 * DotDense(args, row, Inverse.ByDense + ((long)column * width), 1, width);
             for (int other = 0; other < slots; other++)
-                reach += Inverse.OfSparse(scene, column, scene.SlotColumn(other, row)) * scene.SlotValue(other, row);
-            sum += scene.SlotValue(slot, row) * reach;
+                reach += Inverse.OfSparse(args, column, args.SlotColumn(other, row)) * args.SlotValue(other, row);
+            sum += args.SlotValue(slot, row) * reach;
         }
 
         return sum;
     }
 
-    private static double DotDense(in Scene scene, int row, long vector, int columns)
+    private static double DotDense(in KernelArguments args, int row, long vector, long stride, int columns)
     {
         double sum = 0;
-        for (int column = 0; column < columns; column++)
-            sum += scene.Dense(column, row) * scene.Numbers[vector + column];
+        for (int column = 0; column < columns; column++, vector += stride)
+            sum += args.Dense(column, row) * args.Numbers[vector];
         return sum;
     }
 }

@@ -5,7 +5,9 @@ namespace Aqmm.Kernels.Gpu;
 /// <summary>The kernels of the products with the design.</summary>
 internal sealed class DesignPlans(Card card)
 {
-    private LaunchQueue Queue => card.Queue;
+    private Chain Chain => card.Chain;
+
+    private ClusterAlgebra Algebra => card.Algebra;
 
     private GpuDesign Design => card.Design;
 
@@ -34,12 +36,12 @@ internal sealed class DesignPlans(Card card)
     private void Subtract(Subtract operation)
     {
         double[] shared = operation.Shared;
-        long fitted = Queue.Scratch(Design.Indexed.Sum(table => (long)table.DistinctRows)), at = fitted;
+        long fitted = Chain.Scratch(Design.Indexed.Sum(table => (long)table.DistinctRows)), at = fitted;
         foreach (Table table in Design.Indexed)
         {
-            var own = Strided.Same(Queue.Put<double>(Array.ConvertAll(table.Columns, column => shared[column])), 1);
-            MatrixStep product = new(Strided.Each(at, 1, 1), table.Rows, own, 1, table.Places.Width, 1);
-            card.Run(table.DistinctRows, [product], joins: true);
+            var own = Strided.Same(Chain.Put<double>(Array.ConvertAll(table.Columns, column => shared[column])), 1);
+            MatrixStep product = new(Strided.Rows(at, 1), table.Rows, own, 1, table.Places.Width, 1);
+            Algebra.Run(new Items(0, table.DistinctRows), [product], joins: true);
             at += table.DistinctRows;
         }
 
@@ -50,91 +52,166 @@ internal sealed class DesignPlans(Card card)
             response,
             card.Read(operation.Factors),
             card.Write(operation.Result),
-            Queue.Put<double>(rest),
-            effects,
+            Chain.Put<double>(rest),
+            card.Each(effects, card.Size, 1),
             fitted,
             Design.IndexedPanels,
             Design.Indexed.Length,
             Design.Stored.Places);
-        Queue.Add(Stripes.Short.Threads(card.Rows), kernel);
+        long columns =
+            2 + Design.Stored.Columns.Length + card.Size + Design.Indexed.Length + Design.Host.SparseSlots.Length;
+        Chain.Add(Design.RowThreads, RowTile.MostRowsEach * 3 * columns, kernel);
     }
 
     private void Score(Score operation)
     {
-        double[] sums = operation.Sums;
-        (long cells, long copies) = Weigh(operation.Weights, operation.Values, operation.Loss, operation.Factors);
+        (double[] sums, Table constants) = (operation.Sums, Design.Constants);
+        RowTerm term = TermOf(operation.Weights, operation.Values, operation.Loss, operation.Factors);
+        (Items Items, long Copies) over = Over(operation.Weights);
+        Strided effects = operation.Result is null ? default : card.Each(card.Write(operation.Result), 1, card.Size);
+        Strided totals = constants.Columns is [] ? default : card.Scratch(1, 1);
+        if (Design.Patterns is { } patterns)
+            ScoreCells(patterns, SumCells(patterns, term, over.Items), over, sums, (effects, totals));
+        else
+            ScoreRows(Weigh(term, over.Copies), over.Copies, sums, (effects, totals));
+        Algebra.Sum(over, totals, constants.Rows, (1, 1, constants.Columns.Length), Scatter(sums, constants.Columns));
+    }
+
+    private void ScoreRows(long terms, long copies, double[] sums, (Strided Effects, Strided Totals) ofClusters)
+    {
         PlaceRange varying = Design.Varying;
         if (varying.Width > 0)
         {
-            SumColumns(Design.Whole, cells, copies, varying, card.Folds.Total(Design.Whole.Pieces, varying.Width, total =>
+            long partials = card.Folds.Total(Design.Whole.Pieces, varying.Width, total =>
             {
-                foreach ((int column, int position) in Design.ColumnsOf(varying))
+                foreach ((int column, int position) in Design.VaryingColumns)
                     sums[column] = total[position];
-            }));
+            });
+            SumColumns(Design.Whole, terms, copies, varying, Strided.Rows(partials, varying.Width));
         }
 
-        if (operation.Result is not null)
-            SumColumns(Design.Clusters, cells, 0, Design.Effects, card.Write(operation.Result));
+        if (ofClusters.Effects.At != 0)
+            SumColumns(Design.Clusters, terms, 0, Design.Effects, ofClusters.Effects);
         foreach ((int slot, (Segments rows, int[] columns)) in (Design.Sparse?.ByColumn ?? []).Index())
-            SumColumns(rows, cells, copies, Design.Slot(slot), Queue.Promise(rows.Count, Scatter(sums, columns)));
-        Table constants = Design.Constants;
-        if (constants.Columns.Length == 0)
+        {
+            var result = Strided.Rows(Chain.Promise(rows.Count, Scatter(sums, columns)), 1);
+            SumColumns(rows, terms, copies, Design.Slot(slot), result);
+        }
+
+        if (ofClusters.Totals.At == 0)
             return;
-        Strided totals = card.Scratch(1, 1);
-        SumColumns(Design.Clusters, cells, 0, Design.Ones, totals.At);
+        SumColumns(Design.Clusters, terms, 0, Design.Ones, ofClusters.Totals);
         FoldClusters();
-        card.Sum(copies, totals, constants.Rows, (1, 1, constants.Columns.Length), Scatter(sums, constants.Columns));
+    }
+
+    private void ScoreCells(
+        Patterns patterns, Strided cells, (Items Items, long Copies) over, double[] sums,
+        (Strided Effects, Strided Totals) ofClusters)
+    {
+        if (ofClusters.Totals.At != 0)
+            Algebra.Run(over.Items, [new(ofClusters.Totals, cells, Design.One, 1, patterns.Count, 1)]);
+        if (ofClusters.Effects.At != 0)
+        {
+            MatrixStep product = new(ofClusters.Effects, cells, patterns.Effects, 1, patterns.Count, card.Size);
+            Algebra.Run(over.Items, [product], joins: true);
+            Algebra.ClearOthers(over.Items, ofClusters.Effects, card.Size);
+        }
+
+        Algebra.Sum(over, Design.One, cells, (1, 1, patterns.Count), ofPatterns =>
+        {
+            var total = new double[patterns.Width];
+            for (int pattern = 0; pattern < patterns.Count; pattern++)
+                Simd.AddScaled(total, ofPatterns[pattern], patterns.Columns.AsSpan(pattern * patterns.Width));
+            foreach ((int column, int position) in Design.VaryingColumns)
+                sums[column] = total[position];
+        });
     }
 
     private void CrossMultiply(CrossMultiply operation)
     {
-        (long cells, long copies) =
-            Weigh(operation.Weights, operation.Diagonal, SmoothedLoss.Squares.Times(operation.Scale));
-        BlockView blocks = card.Blocks(card.Write(operation.Result));
+        RowTerm term = TermOf(operation.Weights, operation.Diagonal, SmoothedLoss.Squares.Times(operation.Scale));
+        (Items Items, long Copies) over = Over(operation.Weights);
+        BlockView blocks = card.WriteBlocks(operation.Result, card.CopiesOf(operation.Weights));
         var shared = new Symmetric(operation.Sums, Design.Host.SharedWidth);
+        (PlaceRange withOnes, Table constants) =
+            (Design.From(Design.Varying.FirstPanel, withOnes: true), Design.Constants);
+        Strided products = card.Scratch(card.Size, withOnes.Width);
+        Strided totals = constants.Columns is [] ? default : card.Scratch(1, withOnes.Width);
+        if (Design.Patterns is { } patterns)
+            MultiplyCells(patterns, SumCells(patterns, term, over.Items), over, shared, (blocks, products, totals));
+        else
+            MultiplyRows(Weigh(term, over.Copies), over.Copies, shared, (blocks, products, totals));
+        Chain.Add(
+            (long)over.Items.Count * card.Size, 4L * card.Dense,
+            new CouplingKernel(over.Items, products, withOnes, constants.Rows, blocks.Coupling));
+        if (constants.Columns.Length > 0)
+            MultiplyConstants(over, totals, shared);
+    }
+
+    // A cluster's products are those of its effects with the varying columns and the ones. Its totals are those
+    // columns'.
+    private void MultiplyRows(
+        long terms, long copies, Symmetric shared, (BlockView Blocks, Strided Products, Strided Totals) ofClusters)
+    {
         PlaceRange varying = Design.Varying, withOnes = Design.From(varying.FirstPanel, withOnes: true);
-        (int Column, int Position)[] columns = [.. Design.ColumnsOf(varying)];
         if (varying.Width > 0)
         {
-            long partials = card.Folds.Total(Design.Whole.Pieces, varying.Width * varying.Width, total =>
-            {
-                foreach ((int row, int down) in columns)
-                {
-                    foreach ((int column, int across) in columns)
-                        shared[row, column] = total[(Math.Max(down, across) * varying.Width) + Math.Min(down, across)];
-                }
-            });
-            Multiply(Design.Whole, cells, copies, (varying, varying), partials, lower: true);
+            int square = varying.Width * varying.Width;
+            long partials =
+                card.Folds.Total(
+                    Design.Whole.Pieces, square, total => shared.Lower(Design.VaryingColumns, total, varying.Width));
+            Multiply(Design.Whole, terms, copies, (varying, varying), Strided.Rows(partials, square), lower: true);
         }
 
-        long products = card.Scratch(card.Size, withOnes.Width).At;
-        Multiply(Design.Clusters, cells, 0, (Design.Effects, Design.Effects), blocks.Within.At);
-        Multiply(Design.Clusters, cells, 0, (Design.Effects, withOnes), products);
-        long bySlot = Design.Sparse is null ? 0 : MultiplySparse(Design.Sparse, cells, copies, shared);
-        Table constants = Design.Constants;
-        Strided totals = constants.Columns.Length == 0 ? default : card.Scratch(1, withOnes.Width);
-        if (constants.Columns.Length > 0)
-            SumColumns(Design.Clusters, cells, 0, withOnes, totals.At);
+        Multiply(Design.Clusters, terms, 0, (Design.Effects, Design.Effects), ofClusters.Blocks.Within);
+        Multiply(Design.Clusters, terms, 0, (Design.Effects, withOnes), ofClusters.Products);
+        long bySlot = Design.Sparse is null ? 0 : MultiplySparse(Design.Sparse, terms, copies, shared);
+        if (ofClusters.Totals.At != 0)
+            SumColumns(Design.Clusters, terms, 0, withOnes, ofClusters.Totals);
         FoldClusters();
-        Queue.Add((long)card.Clusters * card.Size,
-            new CouplingKernel(products, withOnes, constants.Rows, blocks.Coupling.At));
-        if (constants.Columns.Length > 0)
-            MultiplyConstants(copies, totals, columns, shared);
         if (Design.Sparse is not null)
         {
             int entries = checked(Design.Sparse.EntryCount * card.Size), slots = Design.Sparse.ByEntry.Length;
-            Queue.Add(entries, new FoldKernel(bySlot, blocks.Entries, 0, entries, slots, slots));
+            Chain.Add(entries, slots, FoldKernel.Adjacent(bySlot, ofClusters.Blocks.Entries, entries, slots, slots));
         }
     }
 
+    private void MultiplyCells(
+        Patterns patterns, Strided cells, (Items Items, long Copies) over, Symmetric shared,
+        (BlockView Blocks, Strided Products, Strided Totals) ofClusters)
+    {
+        (int count, int size, int width) = (patterns.Count, card.Size, patterns.Width);
+        Algebra.Run(over.Items, [new(ofClusters.Products, cells, patterns.EffectProducts, 1, count, size * width)]);
+        Algebra.Run(
+            over.Items, [new(ofClusters.Blocks.Within, cells, patterns.EffectSquares, 1, count, size * size)], true);
+        if (ofClusters.Totals.At != 0)
+            Algebra.Run(over.Items, [new(ofClusters.Totals, cells, patterns.Varying, 1, count, width)], joins: true);
+        Algebra.Sum(over, Design.One, cells, (1, 1, count), ofPatterns =>
+        {
+            var total = new double[width * width];
+            for (int pattern = 0; pattern < count; pattern++)
+            {
+                ReadOnlySpan<double> columns = patterns.Columns.AsSpan(pattern * width, width);
+                for (int down = 0; down < width; down++)
+                {
+                    if (columns[down] != 0)
+                        Simd.AddScaled(
+                            total.AsSpan(down * width, down + 1), ofPatterns[pattern] * columns[down], columns);
+                }
+            }
+
+            shared.Lower(Design.VaryingColumns, total, width);
+        });
+    }
+
     // A constant's products follow from each cluster's sums of the other columns, and of the weights.
-    private void MultiplyConstants(long copies, Strided totals, (int Column, int Position)[] varying, Symmetric shared)
+    private void MultiplyConstants((Items Items, long Copies) over, Strided totals, Symmetric shared)
     {
         (int[] columns, Strided rows) = (Design.Constants.Columns, Design.Constants.Rows);
         int count = columns.Length, width = Design.Varying.Width;
         Strided weighted = card.Scratch(1, count);
-        card.Run(card.Clusters, [new(weighted, totals with { At = totals.At + width }, rows, 1, 1, count)]);
-        card.Sum(copies, rows.Transposed, weighted, (count, 1, null), total =>
+        Algebra.Run(over.Items, [new(weighted, totals.From(width), rows, 1, 1, count)]);
+        Algebra.Sum(over, rows.Transposed, weighted, (count, 1, null), total =>
         {
             for (int i = 0, at = 0; i < count; i++)
             {
@@ -142,29 +219,32 @@ internal sealed class DesignPlans(Card card)
                     shared[columns[i], columns[j]] = total[at++];
             }
         });
-        card.Sum(copies, rows.Transposed, totals, (count, 1, width), shared.Rectangle(columns, varying, width));
+        Algebra.Sum(
+            over, rows.Transposed, totals, (count, 1, width), shared.Rectangle(columns, Design.VaryingColumns, width));
     }
 
     // Returns the address of the entries that each slot contributes, which are zero in those of the others.
-    private long MultiplySparse(SparseDesign sparse, long cells, long copies, Symmetric shared)
+    private long MultiplySparse(SparseDesign sparse, long terms, long copies, Symmetric shared)
     {
         PlaceRange dense = Design.From(0, withOnes: false);
-        long entries = (long)sparse.EntryCount * card.Size, bySlot = Queue.Scratch(entries * sparse.ByEntry.Length);
+        long entries = (long)sparse.EntryCount * card.Size, bySlot = Chain.Scratch(entries * sparse.ByEntry.Length);
         foreach ((int slot, (Segments rows, int[] columns)) in sparse.ByColumn.Index())
         {
-            long result = Queue.Promise(
+            long result = Chain.Promise(
                 rows.Count * dense.Width, shared.Rectangle(columns, [.. Design.ColumnsOf(dense)], dense.Width));
-            Multiply(rows, cells, copies, (Design.Slot(slot), dense), result);
-            Multiply(sparse.ByEntry[slot], cells, 0, (Design.Slot(slot), Design.Effects), bySlot + (slot * entries));
+            Multiply(rows, terms, copies, (Design.Slot(slot), dense), Strided.Rows(result, dense.Width));
+            var own = Strided.Rows(bySlot + (slot * entries), card.Size);
+            Multiply(sparse.ByEntry[slot], terms, 0, (Design.Slot(slot), Design.Effects), own);
         }
 
         foreach ((int left, int right, Segments rows, (int Row, int Column)[] pairs) in sparse.ByPair)
         {
-            Multiply(rows, cells, copies, (Design.Slot(left), Design.Slot(right)), Queue.Promise(rows.Count, total =>
+            long result = Chain.Promise(rows.Count, total =>
             {
                 for (int pair = 0; pair < pairs.Length; pair++)
                     shared[pairs[pair].Row, pairs[pair].Column] = total[pair];
-            }));
+            });
+            Multiply(rows, terms, copies, (Design.Slot(left), Design.Slot(right)), Strided.Rows(result, 1));
         }
 
         return bySlot;
@@ -179,26 +259,36 @@ internal sealed class DesignPlans(Card card)
             Array.Copy(operation.Loadings, column * width, loadings, position * width, width);
         operation.Constants.CopyTo(loadings, loadings.Length - width);
 
-        long cells = Weigh(operation.Weights, operation.Values, SmoothedLoss.Squares).Cells;
-        Strided scores = card.Scratch(1, columns.Width), factor = Strided.Same(Queue.Put<double>(loadings), width);
-        SumColumns(Design.Units, cells, 0, columns, scores.At);
+        long terms =
+            Weigh(TermOf(operation.Weights, operation.Values, SmoothedLoss.Squares), card.Copies(operation.Weights));
+        Strided scores = card.Scratch(1, columns.Width), factor = Strided.Same(Chain.Put<double>(loadings), width);
+        SumColumns(Design.Units, terms, 0, columns, scores);
         card.Folds.Finish();
-        var start = Strided.Each(card.IsWritten(operation.Result) ? card.Read(operation.Result) : 0, 1, width);
-        var result = Strided.Each(card.Write(operation.Result), 1, width);
-        card.Run(card.Clusters, [new(result, scores, factor, 1, columns.Width, width) { Start = start }]);
+        Strided start = card.Each(card.IsWritten(operation.Result) ? card.Read(operation.Result) : 0, 1, width);
+        Strided result = card.Each(card.Write(operation.Result), 1, width);
+        Algebra.Run(card.AllClusters, [new(result, scores, factor, 1, columns.Width, width) { Start = start }]);
     }
 
-    private (long Cells, long Copies) Weigh(
-        Weighting weighting, RowVector? values, SmoothedLoss loss, RowVector? factors = null)
+    private (Items Items, long Copies) Over(Weighting weights) =>
+        (card.Drawn(card.CopiesOf(weights)), card.Copies(weights));
+
+    private RowTerm TermOf(Weighting weights, RowVector? values, SmoothedLoss loss, RowVector? factors = null) =>
+        new(card.Weights(weights).Rows, card.Read(values), loss, card.Read(factors));
+
+    private long Weigh(RowTerm term, long copies)
     {
-        (WeightView weights, int count) = (card.Weights(weighting), Design.Cells.Count);
-        long cells = Queue.Scratch(count);
-        Queue.Add(
-            Stripes.Short.Threads(count),
-            new WeighKernel(
-                weights, card.Read(values), loss, card.Read(factors), Design.CellView.Starts, Design.CellView.Order,
-                cells, count, 0));
-        return (cells, weights.Copies);
+        long terms = Chain.Scratch(card.Rows);
+        Chain.Add(Design.RowThreads, WeighKernel.Steps, new WeighKernel(term, copies, terms, 0));
+        return terms;
+    }
+
+    private Strided SumCells(Patterns patterns, RowTerm term, Items clusters)
+    {
+        (Strided cells, int each) = (card.Scratch(1, patterns.Count), Math.Min(patterns.Count, RowTile.Warp));
+        Chain.Add(
+            (long)clusters.Count * each, 16 * ((card.Rows / card.Clusters / each) + 1L),
+            new CellSumKernel(term, clusters, patterns.Starts, patterns.Order, cells, patterns.Count, each));
+        return cells;
     }
 
     // The next kernels need the clusters' sums, and the sparse entries, whole.
@@ -208,24 +298,25 @@ internal sealed class DesignPlans(Card card)
             card.Folds.Finish();
     }
 
-    private void SumColumns(Segments groups, long cells, long copies, PlaceRange columns, long result) => Queue.Add(
+    private void SumColumns(Segments groups, long terms, long copies, PlaceRange columns, Strided result) => Chain.Add(
         (long)groups.Pieces * columns.Panels,
-        new ColumnSumKernel(PiecesOf(groups, cells, copies), columns, groups.Into(card.Folds, result, columns.Width)),
+        12L * groups.Longest,
+        new ColumnSumKernel(
+            new(groups.Starts, groups.Order, terms, copies), columns, groups.Into(card.Folds, result, columns.Width)),
         joins: true);
 
     private void Multiply(
-        Segments groups, long cells, long copies, (PlaceRange Left, PlaceRange Right) of, long result,
+        Segments groups, long terms, long copies, (PlaceRange Left, PlaceRange Right) of, Strided result,
         bool lower = false)
     {
-        long partials = groups.Into(card.Folds, result, of.Left.Width * of.Right.Width);
-        Queue.Add(
+        Strided partials = groups.Into(card.Folds, result, of.Left.Width * of.Right.Width);
+        Chain.Add(
             (long)groups.Pieces * of.Left.Panels * of.Right.Panels,
-            new ColumnProductKernel(PiecesOf(groups, cells, copies), of.Left, of.Right, partials, lower ? 1 : 0),
+            MatrixTile.Steps(groups.Longest),
+            new ColumnProductKernel(
+                new(groups.Starts, groups.Order, terms, copies), of.Left, of.Right, partials, lower ? 1 : 0),
             joins: true);
     }
-
-    private Pieces PiecesOf(Segments groups, long cells, long copies) =>
-        new(groups.Starts, groups.Order, Design.CellView.FirstRows, cells, copies);
 
     private static Action<ReadOnlySpan<double>> Scatter(double[] sums, int[] columns) => total =>
     {
@@ -238,6 +329,16 @@ internal sealed class DesignPlans(Card card)
         public double this[int row, int column]
         {
             set => values[(row * width) + column] = values[(column * width) + row] = value;
+        }
+
+        /// <summary>Takes the products of these columns from the lower triangle of a square.</summary>
+        public void Lower((int Column, int Position)[] columns, ReadOnlySpan<double> square, int stride)
+        {
+            foreach ((int row, int down) in columns)
+            {
+                foreach ((int column, int across) in columns)
+                    values[(row * width) + column] = square[(Math.Max(down, across) * stride) + Math.Min(down, across)];
+            }
         }
 
         public Action<ReadOnlySpan<double>> Rectangle(int[] rows, (int Column, int Position)[] columns, int stride) =>

@@ -1,13 +1,15 @@
 using Aqmm.Kernels.Shards;
+using ILGPU.Algorithms;
 
 namespace Aqmm.Kernels.Gpu;
 
 /// <summary>The kernels of the operations on row vectors alone.</summary>
 internal sealed class RowPlans(Card card) : IFormulaVisitor
 {
-    private static readonly Stripes Summing = new(128);
+    // The longest row formulas take about so many steps.
+    private const int FormulaSteps = 100;
 
-    private LaunchQueue Queue => card.Queue;
+    private Chain Chain => card.Chain;
 
     public bool TryAdd(Operation operation)
     {
@@ -38,62 +40,82 @@ internal sealed class RowPlans(Card card) : IFormulaVisitor
     public void Visit<TFormula>(MapRows<TFormula> operation)
         where TFormula : unmanaged, IRowFormula
     {
-        // Each thread has its own tallies, and together they take about as much memory as two row vectors.
-        int sums = operation.Sums.Length;
-        Stripes stripes = sums == 0 ? Stripes.Short : new(Math.Max(Summing.RowsEach, sums / 2));
-        int threads = stripes.Threads(card.Rows);
+        MapArrays arrays = ArraysOf(operation, out int threads);
+        long steps = (arrays.TilesEach * RowTile.MostRowsEach * FormulaSteps) + arrays.SumCount;
+        Chain.Add(threads, steps, new MapKernel<TFormula>(arrays, operation.Formula));
+    }
+
+    // Each thread has its own tallies, and together they take no more memory than a row vector if they can.
+    private MapArrays ArraysOf(MapRows operation, out int threads)
+    {
+        (double[] sums, int tiles) = (operation.Sums, card.Design.Tiles);
+        int tilesEach = sums.Length <= IRow<Scalar>.MostSums ? 1
+            : XMath.DivRoundUp(tiles, Math.Max(card.Rows / RowTile.Warp / sums.Length, 1));
+        threads = XMath.DivRoundUp(tiles, tilesEach) * RowTile.Warp;
         long[] inputs = Array.ConvertAll(operation.Inputs, card.Read);
-        WeightView weights = card.Weights(operation.Weights);
-        var arrays = new MapArrays(
-            stripes,
-            weights,
+        return new MapArrays(
+            sums is [] ? new WeightView(0, card.Copies(operation.Weights)) : card.Weights(operation.Weights),
             Four.Of(inputs, 0),
             Four.Of(inputs, 4),
             Four.Of(Array.ConvertAll(operation.Outputs, card.Write), 0),
-            Queue.Put<double>(operation.Table),
-            sums == 0 ? 0 : card.Folds.Total(threads, operation.Sums, 0, sums),
+            Chain.Put<double>(operation.Table),
+            sums is [] ? 0 : card.Folds.Total(threads, sums.Length, total => total.CopyTo(sums)),
+            tilesEach,
             operation.Table.Length,
-            sums);
-        Queue.Add(threads, new MapKernel<TFormula>(arrays, operation.Formula));
+            sums.Length);
     }
 
-    private void Weigh(WeightView weights, long factors, RowVector result, bool timesCopies) => Queue.Add(
-        Stripes.Short.Threads(card.Rows),
-        new WeighKernel(
-            weights, factors, SmoothedLoss.Squares, 0, 0, 0, card.Write(result), card.Rows, timesCopies ? 1 : 0));
+    private void Weigh(WeightView weights, long factors, RowVector result, bool timesCopies) => Chain.Add(
+        card.Design.RowThreads,
+        WeighKernel.Steps,
+        new WeighKernel(new(weights.Rows, factors, SmoothedLoss.Squares, 0), weights.Copies, card.Write(result),
+            timesCopies ? 1 : 0));
 
     private Choice Choose(Bracket of) =>
-        new(Summing, card.Weights(of.Weights), card.Read(of.Values), 0, of.Low, of.High, of.Absolute ? 1 : 0);
+        new(card.Weights(of.Weights), card.Read(of.Values), 0, of.Low, of.High, of.Absolute ? 1 : 0);
 
     private Choice Choose(GatherRows of) =>
-        new(Summing, card.Weights(of.Weights), card.Read(of.Values), card.Read(of.Scales), 0, 0, 0);
+        new(card.Weights(of.Weights), card.Read(of.Values), card.Read(of.Scales), 0, double.PositiveInfinity, 1);
 
     // The host learns how many rows there are, and then asks for exactly those.
     private void Gather(Operation operation, Func<Choice> choose, int stride, int[] columns)
     {
-        int threads = Summing.Threads(card.Rows), groups = ((threads - 1) / CollectKernel.GroupSize) + 1;
-        Block counts = Queue.Allocate((long)(threads + groups) * Choice.Sums);
-        long partials = Queue.Use(counts, writes: true), grouped = partials + ((long)threads * Choice.Sums);
-        Queue.Add(threads, new CountKernel(choose(), partials));
-        var fold = new FoldKernel(partials, grouped, 0, Choice.Sums, threads, CollectKernel.GroupSize);
-        Queue.Add(groups * Choice.Sums, fold);
-        Queue.Add(groups * Choice.Sums, fold with { To = Queue.Promise(groups * Choice.Sums, Collect) }, joins: true);
+        const int width = Choice.Sums, groupSize = CollectKernel.GroupSize;
+        (int threads, int tiles) = (card.Design.RowThreads, card.Design.Tiles);
+        int groups = XMath.DivRoundUp(tiles, groupSize);
+        Block counts = Chain.Allocate(((long)(threads + tiles) * width) + (threads / 2));
+        long ofThreads = Chain.Use(counts, writes: true), ofTiles = ofThreads + ((long)threads * width);
+        long marks = 2 * (ofTiles + ((long)tiles * width));
+        Chain.Add(threads, 10 * RowTile.MostRowsEach, new CountKernel(choose(), ofThreads, marks));
+        Chain.Add(tiles * width, RowTile.Warp, FoldKernel.Adjacent(ofThreads, ofTiles, width, threads, RowTile.Warp));
+        long ofGroups = Chain.Promise(groups * width, Collect);
+        Chain.Add(groups * width, groupSize, FoldKernel.Adjacent(ofTiles, ofGroups, width, tiles, groupSize));
 
         void Collect(ReadOnlySpan<double> byGroup)
         {
-            Span<double> sums = stackalloc double[Choice.Sums];
+            Span<double> sums = stackalloc double[width];
+            var before = new int[groups];
             for (int group = 0; group < groups; group++)
-                Simd.AddScaled(sums, 1, byGroup[(group * Choice.Sums)..]);
+            {
+                before[group] = (int)sums[^1];
+                Simd.AddScaled(sums, 1, byGroup[(group * width)..]);
+            }
+
             if (operation is Bracket)
                 sums.CopyTo(operation.Sums);
-            int length = checked((int)(((long)sums[^1] + stride - 1) / stride) * (columns.Length + 2));
-            Queue.Use(counts, writes: false);
+            int rows = (int)(((long)sums[^1] + stride - 1) / stride);
+            if (rows > 0)
+            {
+                Chain.Use(counts, writes: false);
+                long result =
+                    Chain.Promise(checked(rows * (columns.Length + 2)), found => operation.Gathered!.AddRange(found));
+                Chain.Add(rows, 200 + (5L * columns.Length), new CollectKernel(
+                    choose(), Chain.Put<int>(
+                        before), ofTiles, ofThreads, marks, Chain.Put<int>(columns), result, groups,
+                    columns.Length, stride));
+            }
+
             counts.Drop();
-            if (length == 0)
-                return;
-            (Choice choice, long chosen) = (choose(), Queue.Put<int>(columns));
-            long result = Queue.Promise(length, found => operation.Gathered!.AddRange(found));
-            Queue.Add(threads, new CollectKernel(choice, partials, grouped, chosen, result, columns.Length, stride));
         }
     }
 }

@@ -91,6 +91,9 @@ public sealed class DeviceFitTests : IDisposable
         PassCase.Require(Enum.Parse<DeviceKind>($"{device}"));
         QuantileModel expected = fit(Device.Cpu), actual = fit(device);
         Assert.Equal(named ? $"{device}" : "cpu", actual.Device, ignoreCase: true);
-        Visits.AssertSame(expected, new QuantileModel(actual.State with { Device = "cpu" }));
+        Assert.Equal(named ? null : $"{device}", actual.State.Fits[0].Bootstrap?.Device, ignoreCase: true);
+        Aqmm.Models.FitState[] fits = Array.ConvertAll(
+            actual.State.Fits, own => own with { Bootstrap = named ? null : own.Bootstrap! with { Device = "cpu" } });
+        Visits.AssertSame(expected, new QuantileModel(actual.State with { Device = "cpu", Fits = fits }));
     }
 }

@@ -2,6 +2,7 @@ using System.Runtime.Loader;
 using Aqmm.Kernels;
 using Aqmm.Kernels.Cpu;
 using Aqmm.Kernels.Devices;
+using Aqmm.Kernels.Gpu;
 using Aqmm.Kernels.Lapack;
 using Aqmm.Kernels.Shards;
 
@@ -23,7 +24,7 @@ public sealed class DeviceSelectorTests : IDisposable
         using IShard shard = Auto(
             new FakeDevice("small") { MostRows = 8000 }, new FakeDevice("single") { HasDoubles = false },
             best, new FakeDevice("processor") { IsGpu = false });
-        Assert.Same(best.LastOpened, Assert.IsType<Lockstep>(shard).Inner);
+        Assert.Same(best.LastOpened, shard);
         Assert.Empty(_notes);
     }
 
@@ -56,6 +57,39 @@ public sealed class DeviceSelectorTests : IDisposable
     {
         _speed = new(latency, share);
         Assert.IsType<CpuShard>(Auto(new FakeDevice("card")));
+        Assert.Equal(["card would be slower than the CPU for this work. The CPU was used instead."], _notes);
+    }
+
+    [Fact]
+    public void Auto_checks_a_card_once_and_then_takes_it_for_a_bootstrap_of_the_cohort_on_many_threads()
+    {
+        using var folder = new ScratchFolder();
+        using var workers = new Workers(16);
+        var cost = CostModel.Of(SampleDesign.Cohort.Build(new Random(1)), 200, 200, workers.Threads);
+        List<string> timed = [];
+        IShardDevice[] Choose(FakeDevice card) => new AutoDevice(
+            () => [card],
+            (device, _) =>
+            {
+                timed.Add(device.Info.Name);
+                return _speed;
+            },
+            new KernelCache(folder.Root)).Choose(cost, workers);
+
+        Assert.All(["first", "first", "second", "second"], name => Assert.Single(Choose(new(name))));
+        Assert.Equal(["first", "second"], timed);
+        Assert.Throws<DeviceException>(() => Choose(new("third") { Error = 1e-6 }));
+        Assert.Throws<DeviceException>(() => Choose(new("third") { Error = 1e-6 }));
+    }
+
+    [Fact]
+    public void Auto_does_not_start_a_card_that_it_knows_to_be_slow_for_a_short_job()
+    {
+        using var folder = new ScratchFolder();
+        (var cache, _speed) = (new KernelCache(folder.Root), new(1e-4, 2));
+        RowDesign cohort = SampleDesign.Cohort.Build(new Random(1));
+        using IShard first = Auto(() => [new FakeDevice("card")], cohort, 40, cache);
+        using IShard second = Auto(() => throw new InvalidOperationException(), cohort, 40, cache);
         Assert.Equal(["card would be slower than the CPU for this work. The CPU was used instead."], _notes);
     }
 
@@ -100,8 +134,10 @@ public sealed class DeviceSelectorTests : IDisposable
 
     private IShard Auto(params IShardDevice[] devices) => Auto(() => devices, _design, ManyFits);
 
-    private IShard Auto(Func<IShardDevice[]> find, RowDesign design, int fits) => DeviceSelector.OpenBest(
-        find, (_, _) => _speed, design, new(SharedLayout.Of(design), _workers, fits), fits, _notes.Add);
+    private IShard Auto(Func<IShardDevice[]> find, RowDesign design, int fits, KernelCache? cache = null) =>
+        DeviceSelector.OpenBest(
+            new(() => DeviceSelector.Best(find()), (_, _) => _speed, cache), design,
+            new(SharedLayout.Of(design), _workers, fits), fits, _notes.Add);
 
     private static class CpuRun
     {

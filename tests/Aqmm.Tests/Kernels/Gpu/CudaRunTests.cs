@@ -96,9 +96,12 @@ public sealed class CudaRunTests : IDisposable
     [Fact]
     public void A_GPU_that_fails_in_mid_run_is_named_and_the_finished_replicates_are_kept()
     {
+        // With this much memory the replicates come in several waves.
+        MeterOf(0).MostBytes = 16_000_000;
         string whole = Bootstrap("cuda:0").Output;
         long launches = MeterOf(0).Launches;
         Reset();
+        MeterOf(0).MostBytes = 16_000_000;
         MeterOf(0).FailingLaunch = launches - 20;
         ToolRun failed = Bootstrap("cuda:0", "--out", _folder["out.aqmm"]);
         Assert.Equal("Error: Stand-in GPU 0 failed: the launch failed.", failed.Error.Trim());
@@ -110,21 +113,60 @@ public sealed class CudaRunTests : IDisposable
         Assert.Equal(whole, resumed.Output);
     }
 
+    [Fact]
+    public void The_host_works_on_one_batch_while_a_slow_card_works_on_the_other()
+    {
+        RowDesign design = new SampleDesign([50]).Build(new Random(1));
+        using var workers = new Workers(1);
+        using IShard shard = PassCase.Open(DeviceKind.Cuda, design, workers, fits: 64, index: 0);
+        var rows = Aqmm.Solver.RowSet.Of(shard, design, null, null);
+        using RowVector values = rows.Upload(new double[design.Rows]);
+        (MeterOf(0).Delay, int beside) = (20_000, 0);
+        shard.ForEach(64, _ =>
+        {
+            for (int round = 0; round < 5; round++)
+            {
+                Aqmm.Solver.RowArithmetic.Moments(rows, values, values);
+                Thread.Sleep(1);
+                beside += (int)MeterOf(0).IsBusy;
+            }
+        });
+        Assert.True(beside > 0);
+    }
+
+    [Fact]
+    public void A_warp_that_parts_in_a_loop_is_counted_once_after_it_and_requests_each_sector_once()
+    {
+        const int count = 32 * 20 * 40;
+        RowDesign design =
+            new SampleDesign([.. Enumerable.Repeat(32 * 20, 40)]) { SlotWidths = [] }.Build(new Random(1));
+        using var workers = new Workers(1);
+        using IShard shard = PassCase.Open(DeviceKind.Cuda, design, workers, index: 0);
+        var rows = Aqmm.Solver.RowSet.Of(shard, design, null, null);
+        using RowVector values = rows.Upload(SampleDesign.Values(new Random(1), count));
+        Aqmm.Solver.RowArithmetic.Moments(rows, values, values);
+        Reset();
+
+        // The threads take one of three ways at each row, and each row is read once.
+        rows.Run(new Bracket(rows.Weighting, values, false, -0.5, 0.5, count) { Gathered = [] }, 5);
+        Assert.InRange(MeterOf(0).WarpInstructions / (count / 32), 20, 100);
+        Assert.InRange(MeterOf(0).Sectors / (count / 4.0), 1, 3);
+    }
+
     // A kernel is loaded once in a process, so this one is its own: no other test can have loaded it before the fault.
     [Fact]
     public void What_a_failing_driver_refuses_to_make_is_never_handed_back_to_it()
     {
         RowDesign design = new SampleDesign([50]).Build(new Random(1));
         using var workers = new Workers(1);
-        using (IShard shard = DeviceSelector.Open(new(DeviceKind.Cuda, 0), design, SharedLayout.Of(design), workers, 1, Assert.Fail))
+        using (IShard shard = PassCase.Open(DeviceKind.Cuda, design, workers, index: 0))
         {
             var rows = Aqmm.Solver.RowSet.Of(shard, design, null, null);
             MeterOf(0).FailingLaunch = MeterOf(0).Launches;
             Assert.Throws<DeviceException>(() => rows.Map(default(NeverLoaded), [], [], 1));
         }
 
-        Assert.Throws<DeviceException>(() =>
-            DeviceSelector.Open(new(DeviceKind.Cuda, 0), design, SharedLayout.Of(design), workers, 1, Assert.Fail));
+        Assert.Throws<DeviceException>(() => PassCase.Open(DeviceKind.Cuda, design, workers, index: 0));
         GC.Collect();
         GC.WaitForPendingFinalizers();
         Assert.Equal(0, MeterOf(0).Strays);

@@ -1,16 +1,15 @@
 using ILGPU;
-using ILGPU.Algorithms;
 
 namespace Aqmm.Kernels.Gpu;
 
 /// <summary>
 /// A kernel and the arguments of one problem. Threads never meet: there are no barriers, shared memory or atomics, so
-/// every sum has a fixed order and every back end of ILGPU can run it. Arrays are addresses in the <see cref="Scene"/>,
-/// and address zero means that there is none.
+/// every sum has a fixed order and every back end of ILGPU can run it. Arrays are addresses in the heap, and address
+/// zero means that there is none.
 /// </summary>
 internal interface IKernel
 {
-    void Run(in Scene scene, int thread);
+    void Run(in KernelArguments args, int thread);
 }
 
 /// <summary>One problem's share of a launch.</summary>
@@ -19,10 +18,11 @@ internal readonly record struct Job<TKernel>(long Threads, TKernel Kernel)
 
 /// <summary>The jobs of a launch. Each gets as many threads as the largest needs.</summary>
 /// <param name="First">The address of the first.</param>
+/// <param name="FirstThread">That of each job, which is not zero where a long job takes several launches.</param>
 /// <param name="ThreadsEach">Of the largest.</param>
 /// <param name="Threads">Of them all.</param>
 /// <param name="Launched">The threads that the device starts, which take turns if they are fewer.</param>
-internal readonly record struct Grid(long First, int ThreadsEach, int Threads, int Launched);
+internal readonly record struct Grid(long First, int FirstThread, int ThreadsEach, int Threads, int Launched);
 
 /// <summary>
 /// Adjacent columns of the design. A row's values start at Values + Stride * (its entry of the index).
@@ -41,6 +41,8 @@ internal readonly record struct WeightView(long Rows, long Copies);
 
 /// <summary>What every kernel knows of the design.</summary>
 /// <param name="ClusterOfRow">Integers.</param>
+/// <param name="Tiles">The rows of each warp.</param>
+/// <param name="Effects">Z again, column by column, where a panel's Stride is the length of a column.</param>
 /// <param name="Panels">
 /// All the columns, four at a time. A column's place is four times its panel plus its lane.
 /// </param>
@@ -49,35 +51,42 @@ internal readonly record struct WeightView(long Rows, long Copies);
 /// <param name="EntryColumns">The column of each sparse entry, counted from the first sparse one.</param>
 /// <param name="SlotColumns">For each slot and row, its column, counted in the same way.</param>
 /// <param name="Rows">Their number.</param>
+/// <param name="TileCount">The number of tiles.</param>
 /// <param name="DenseWidth">As in <see cref="RowDesign"/>.</param>
 /// <param name="EffectWidth">As in <see cref="RowDesign"/>.</param>
 /// <param name="Slots">Their number.</param>
-/// <param name="EffectPanel">The first panel of Z.</param>
 /// <param name="SlotPanel">The panel of the first slot's values.</param>
 internal readonly record struct DesignView(
     long ClusterOfRow,
+    long Tiles,
+    Panel Effects,
     long Panels,
     long Places,
     long EntryStarts,
     long EntryColumns,
     long SlotColumns,
     int Rows,
+    int TileCount,
     int DenseWidth,
     int EffectWidth,
     int Slots,
-    int EffectPanel,
     int SlotPanel);
 
 /// <summary>
-/// The device's one buffer, seen as each type that it holds. An address counts items of its own type.
+/// What every kernel is given: the device's one buffer, seen as each type that it holds, and the design there. An
+/// address counts items of its own type.
 /// </summary>
-internal readonly struct Scene(ArrayView<double> numbers, DesignView design)
+internal readonly struct KernelArguments(ArrayView<double> numbers, DesignView design)
 {
     public readonly ArrayView<double> Numbers = numbers;
     public readonly ArrayView<int> Integers = numbers.Cast<int>();
     public readonly ArrayView<Panel> Panels = numbers.Cast<Panel>();
     public readonly ArrayView<MatrixStep> Steps = numbers.Cast<MatrixStep>();
+    public readonly ArrayView<RowTile> Tiles = numbers.Cast<RowTile>();
     public readonly DesignView Design = design;
+
+    /// <summary>The numbers from an address on. Taken before a loop, it spares each access there an addition.</summary>
+    public ArrayView<double> From(long address) => Numbers.SubView(address);
 
     public int Cluster(int row) => Integers[Design.ClusterOfRow + row];
 
@@ -105,13 +114,16 @@ internal readonly struct Scene(ArrayView<double> numbers, DesignView design)
         return Numbers[RowOf(Panel(place >> 2), row) + (place & 3)];
     }
 
-    public double Dot(long left, long right, int length)
+    public double Dot(long left, long leftStep, long right, long rightStep, int length)
     {
         double sum = 0;
-        for (int at = 0; at < length; at++)
-            sum += Numbers[left + at] * Numbers[right + at];
+        for (int at = 0; at < length; at++, left += leftStep, right += rightStep)
+            sum += Numbers[left] * Numbers[right];
         return sum;
     }
+
+    /// <summary>Where a row's first effect is. The others follow at steps of the effects' Stride.</summary>
+    public long EffectsOf(int row) => Design.Effects.Values + Through(Design.Effects.Index, row);
 
     public int SlotColumn(int slot, int row) => Integers[Design.SlotColumns + ((long)slot * Design.Rows) + row];
 
@@ -124,35 +136,23 @@ internal readonly record struct Quad(double X, double Y, double Z, double W)
     public Quad AddScaled(double scale, Quad other) =>
         new(X + (scale * other.X), Y + (scale * other.Y), Z + (scale * other.Z), W + (scale * other.W));
 
+    /// <summary>The first lanes, of which there is at least one. The others repeat it.</summary>
+    public static Quad Read(in KernelArguments args, long at, long stride, int lanes) => new(
+        args.Numbers[at],
+        args.Numbers[lanes > 1 ? at + stride : at],
+        args.Numbers[lanes > 2 ? at + (2 * stride) : at],
+        args.Numbers[lanes > 3 ? at + (3 * stride) : at]);
+
     /// <summary>Writes the first lanes, of which there may be none.</summary>
-    public void Store(in Scene scene, long at, int lanes)
+    public void Store(in KernelArguments args, long at, long stride, int lanes)
     {
         if (lanes > 0)
-            scene.Numbers[at] = X;
+            args.Numbers[at] = X;
         if (lanes > 1)
-            scene.Numbers[at + 1] = Y;
+            args.Numbers[at + stride] = Y;
         if (lanes > 2)
-            scene.Numbers[at + 2] = Z;
+            args.Numbers[at + (2 * stride)] = Z;
         if (lanes > 3)
-            scene.Numbers[at + 3] = W;
-    }
-}
-
-/// <summary>Gives each thread this many rows, interleaved so that the threads of a warp read adjacent ones.</summary>
-internal readonly record struct Stripes(long RowsEach)
-{
-    public const int Warp = 32;
-
-    /// <summary>For a kernel that has no sums, and so may use many threads.</summary>
-    public static Stripes Short => new(16);
-
-    public int Threads(int rows) => (int)XMath.DivRoundUp(rows, Warp * RowsEach) * Warp;
-
-    public int First(int thread) => ((thread >> 5) * Warp * (int)RowsEach) + (thread & (Warp - 1));
-
-    public int End(int thread, int rows)
-    {
-        long end = ((thread >> 5) + 1) * Warp * RowsEach;
-        return end < rows ? (int)end : rows;
+            args.Numbers[at + (3 * stride)] = W;
     }
 }
