@@ -31,6 +31,7 @@ internal sealed class PlotCommand : QuestionCommand
         AddOption("--out", "FIGURE.svg|pdf|png", "The figure to write.", required: true);
         AddOption("--x", "COLUMN", "The covariate along the x axis.");
         AddFlag("--correlation", "Draw instead the correlation along the model's --time, beside the data's.");
+        AddFlag("--worm", "Draw instead worm plots of the rows' z-scores in bands of --x, and test them.");
         AddOption("--y", "COLUMN", "A second numeric covariate: draw contours.");
         AddOption("--by", "COLUMN", "A panel for each level.");
         AddFlag("--overlay", "A colour for each level, in one panel.");
@@ -59,7 +60,9 @@ internal sealed class PlotCommand : QuestionCommand
         Destinations.Check([file.Path, Text("--csv")], [saved, .. DataWords()]);
         QuantileModel model = LoadModel(saved);
         List<Note> notes = [];
-        (Figure figure, CsvOutput numbers) = Given("--correlation") ? Correlation(model) : Quantiles(model, notes);
+        (Figure figure, CsvOutput numbers) = Given("--correlation") ? Correlation(model)
+            : Given("--worm") ? Worms(model, notes)
+            : Quantiles(model, notes);
         figure =
             figure with { XTitle = Text("--x-label") ?? figure.XTitle, YTitle = Text("--y-label") ?? figure.YTitle };
         file.Write(figure, notes, Cancellation);
@@ -71,12 +74,28 @@ internal sealed class PlotCommand : QuestionCommand
 
     private (Figure, CsvOutput) Correlation(QuantileModel model)
     {
-        string[] others = ["--x", "--by", "--at", "--level", "--tau", "--interval", .. ForCurves, .. ForContrasts];
+        string[] others =
+            ["--worm", "--x", "--by", "--at", "--level", "--tau", "--interval", .. ForCurves, .. ForContrasts];
         if ((DataWords() is [_, ..] ? "DATA" : Array.Find(others, Given)) is { } option)
             throw new AqmmException(
                 $"--correlation draws only what the model holds, so it takes no {Message.Own(option)}.");
         var figure = new CorrelationFigure(model.State);
         return (figure.Build(), figure.Tabulate());
+    }
+
+    private (Figure, CsvOutput) Worms(QuantileModel model, List<Note> notes)
+    {
+        string[] others = ["--at", "--level", "--tau", "--interval", .. ForCurves, .. ForContrasts];
+        if (Array.Find(others, Given) is { } option)
+            throw new AqmmException(
+                $"--worm checks all the population's centiles, so it takes no {Message.Own(option)}.");
+        using ProgressLine progress = Progress();
+        if (Text("--x") is not { } along || Read(model, progress, notes) is not { } table)
+            throw new AqmmException(
+                $"--worm needs the data to check, and --x to name the covariate that it cuts into bands.");
+        CentileCheck check = CentileChecker.Run(new(model.Fitted, Threads(), Cancellation), table, along, Text("--by"));
+        notes.AddRange(check.CodedNotes);
+        return (WormFigure.Worms(check), WormFigure.Tabulate(check));
     }
 
     private (Figure, CsvOutput) Quantiles(QuantileModel model, List<Note> notes)

@@ -34,7 +34,7 @@ internal sealed class Page(TextWriter html, ObservedData data)
             ("Spread", [.. new SpreadFigures(data).All()]),
             ("Time", [.. CorrelationFigure.All(data.Model.State)]),
             ("Clusters", [.. new ClusterFigures(data, pens).Trajectories(clusters)]),
-            ("Calibration", [.. new CalibrationFigures(data, pens).All()]),
+            ("Calibration", [.. new CalibrationFigures(data, pens).All(), .. WormFigure.All(data)]),
         ];
         sections = Array.FindAll(sections, section => section.Figures.Length > 0);
         WriteHead(summary);

@@ -1,4 +1,5 @@
 using Aqmm.Contrasts;
+using Aqmm.Reporting;
 
 namespace Aqmm;
 
@@ -10,5 +11,21 @@ public sealed partial class QuantileModel
     {
         ArgumentNullException.ThrowIfNull(options);
         return new Charter(Fitted, options, cancellationToken).Run();
+    }
+
+    /// <summary>
+    /// Worm plots and Q statistics of the population's centiles, as <c>aqmm plot --worm</c> has them.
+    /// </summary>
+    /// <param name="data">Rows with a response: the fitted ones, or better some others.</param>
+    /// <param name="along">A numeric covariate to cut into bands, or a factor.</param>
+    /// <param name="by">A factor, each of whose levels gets its own bands.</param>
+    /// <param name="cancellationToken">Stops the work.</param>
+    /// <exception cref="AqmmException">A column is unknown, or the model has only its fitted quantiles.</exception>
+    public CentileCheck CheckCentiles(
+        Table data, string along, string? by = null, CancellationToken cancellationToken = default)
+    {
+        ArgumentNullException.ThrowIfNull(data);
+        ArgumentNullException.ThrowIfNull(along);
+        return CentileChecker.Run(new(Fitted, null, cancellationToken), data, along, by);
     }
 }

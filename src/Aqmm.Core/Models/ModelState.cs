@@ -170,6 +170,9 @@ internal sealed record FitState
     /// <summary>Why <see cref="Uncertainty"/> is null.</summary>
     public string? NoErrorsReason { get; init; }
 
+    /// <summary>The random effects' deviations and correlations, with errors. A bootstrap's take their place.</summary>
+    public ComponentState[]? Components { get; init; }
+
     public BootstrapState? Bootstrap { get; init; }
 }
 

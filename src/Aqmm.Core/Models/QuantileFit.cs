@@ -80,11 +80,12 @@ public sealed class QuantileFit
     public IReadOnlyList<RandomEffect> RandomEffects { get; }
 
     /// <summary>
-    /// After a bootstrap, the standard deviations and correlations of the random effects and the variances of the
-    /// smooths, with names such as <c>sd(age | id)</c> and no p-values. Otherwise it is empty.
+    /// The standard deviations and correlations of the random effects, with names such as <c>sd(age | id)</c> and no
+    /// p-values. A bootstrap adds the variances of the smooths. Without one it is empty for the paper's method, for a
+    /// model of an earlier format, and where the errors are serially correlated.
     /// </summary>
     public IReadOnlyList<Coefficient> VarianceComponents => field ??= Array.AsReadOnly(Array.ConvertAll(
-        State.Bootstrap?.Components ?? [],
+        State.Bootstrap?.Components ?? State.Components ?? [],
         own => new Coefficient(own.Term, own.Estimate)
         {
             StdError = own.StdError,

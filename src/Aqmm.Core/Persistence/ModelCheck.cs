@@ -121,6 +121,7 @@ internal static class ModelCheck
         Check(fit.RandomEffects, model);
         if (fit.Uncertainty is { } uncertainty)
             Check(uncertainty, columns.Width);
+        Check(fit.Components ?? []);
         if (fit.Bootstrap is { } bootstrap)
             Check(bootstrap);
     }
@@ -165,8 +166,13 @@ internal static class ModelCheck
         Require(run.Subsets > 0 && total is > 0 and <= Inference.Bootstrap.Plan.MostReplicates, "bootstrap");
         Require((run.Aliased | run.NotConverged | run.BrokeDown) >= 0
             && (long)run.Aliased + run.NotConverged + run.BrokeDown <= total, "bootstrap");
-        Require(NoNulls(run.Components) && run.Components.Length <= FactorCoding.MaxColumns * 3, "components");
-        Require(Array.TrueForAll(run.Components,
+        Check(run.Components);
+    }
+
+    private static void Check(ComponentState[] components)
+    {
+        Require(NoNulls(components) && components.Length <= FactorCoding.MaxColumns * 3, "components");
+        Require(Array.TrueForAll(components,
             own => AreFinite([own.Estimate ?? 0, own.StdError ?? 0, own.Lower ?? 0, own.Upper ?? 0], 4)), "components");
     }
 

@@ -84,10 +84,10 @@ internal static class ResultJson
         Objects(json, "factorTests", fit.FactorTests, FactorTest);
         Objects(json, "smooths", fit.Smooths, Smooth);
         Objects(json, "randomEffects", fit.RandomEffects, RandomEffect);
-        if (fit.State.Bootstrap is not { } bootstrap)
-            return;
-        Objects(json, "varianceComponents", fit.VarianceComponents, Coefficient);
-        Bootstrap(json, bootstrap);
+        if (fit.State is not { Bootstrap: null, Components: null })
+            Objects(json, "varianceComponents", fit.VarianceComponents, Coefficient);
+        if (fit.State.Bootstrap is { } bootstrap)
+            Bootstrap(json, bootstrap);
     }
 
     private static void Shape(Utf8JsonWriter json, ShapeTerm term)

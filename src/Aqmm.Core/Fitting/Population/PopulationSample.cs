@@ -124,7 +124,7 @@ internal sealed record PopulationSample
                 comm.All(IsConstant(Partition.Take(data.Frame[variable], tableRows), sampled.Sizes)))],
             Times = data.Series is { } series ? Each(i => series.Times[rows[i]]) : null,
             Along = along is null ? null
-                : comm.Gather(Partition.Take(data.Frame.Table.Column(along).Numbers(), tableRows)),
+                : comm.Gather(Partition.Take(model.Columns.Formula.Column(data.Frame.Table, along).Numbers(), tableRows)),
             Floor = floor,
             Ceiling = ceiling,
         };

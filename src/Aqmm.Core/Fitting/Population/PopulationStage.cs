@@ -1,5 +1,7 @@
+using Aqmm.Contrasts;
 using Aqmm.Design;
 using Aqmm.Models;
+using Aqmm.Reporting;
 
 namespace Aqmm.Fitting;
 
@@ -23,7 +25,8 @@ internal sealed record PopulationStage(FitData Data)
             return state;
         var model = new FittedModel(state, Data.Columns);
         int[] regressors = RecalibrationBasis.RegressorsOf(Data.Columns);
-        var sample = PopulationSample.Of(model, Data, Kept, regressors, null);
+        Covariate? along = Notes is null ? null : Array.Find(Covariates.Of(model).All, own => own.IsContinuous);
+        var sample = PopulationSample.Of(model, Data, Kept, regressors, along?.Name);
         var basis = new RecalibrationBasis(Data, sample, regressors);
         SerialScores? serial = sample.Times is { } times ? new(sample, times) : null;
 
@@ -44,8 +47,23 @@ internal sealed record PopulationStage(FitData Data)
             Notes?.Add(Describe(selection, keepsModel));
         }
 
-        state = state with { Population = fit.ToState(regressors, withErrors: Notes is not null) };
-        return state;
+        // Rows that were selected are not expected to match the centiles.
+        if (along is not null && selection is not { IsClear: true } && Check(sample, fit, along) is { } misfit)
+            Notes!.Add(misfit);
+        return state with { Population = fit.ToState(regressors, withErrors: Notes is not null) };
+    }
+
+    private static Note? Check(PopulationSample sample, Recalibration fit, Covariate along)
+    {
+        Partition bands = QStatistics.Bands(sample.Along!, sample.Weights);
+        string Label(int band)
+        {
+            double[] own = [.. sample.Along!.Where((_, row) => bands.PartOf[row] == band)];
+            return CentileChecker.Label(along, own.Min(), own.Max());
+        }
+
+        Partition units = sample.Units.Clusterings.MinBy(clustering => clustering.Count)!;
+        return QStatistics.Of(fit.Equations.Moments, sample.Weights, bands, units).NoteOf(along.Name, Label);
     }
 
     private Note Describe(RowSelection selection, bool keepsModel)

@@ -174,6 +174,9 @@ internal sealed class RecalibrationBasis
         for (int k = sizes.Length - 1; k >= 0 && own.Count < directions && sizes[k] > 1e-7 * before; k--)
         {
             double[] direction = VectorSets.Combine(rest, [.. rest.Select((_, i) => vectors[i, k])]);
+
+            // An eigenvector's sign is left to rounding, so it is settled here.
+            Simd.Scale(direction, Math.CopySign(1, rest.Select((_, i) => Math.Sqrt(i + 1) * vectors[i, k]).Sum()));
             own.Add((Add(direction), Math.Pow(sizes[k] / sizes[^1], Roughness)));
         }
 

@@ -1,5 +1,6 @@
 using Aqmm.Algebra;
 using Aqmm.Estimation;
+using Aqmm.Fitting;
 using Aqmm.Inference.Bootstrap;
 using Aqmm.Kernels;
 using Aqmm.Models;

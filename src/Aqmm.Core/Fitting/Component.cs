@@ -1,7 +1,7 @@
 using Aqmm.Design;
 using Aqmm.Models;
 
-namespace Aqmm.Resampling;
+namespace Aqmm.Fitting;
 
 /// <summary>
 /// A variance component, and a scale on which it is nearly normal and stays finite at the ends of its range, where
@@ -12,6 +12,9 @@ namespace Aqmm.Resampling;
 /// <param name="Power">It is its scale's value to this power, or null for a correlation.</param>
 internal sealed record Component(string Name, Func<Variances, double> Of, double? Power)
 {
+    /// <summary>Its random-effect term, and its place in that one's covariance. A curve's variance has none.</summary>
+    public (int Term, int Row, int Column)? Cell { get; init; }
+
     public double ToScale(double value) => Power is { } power ? Math.Pow(value, 1 / power) : Math.Asin(value);
 
     public double FromScale(double value) =>
@@ -40,7 +43,11 @@ internal sealed record Component(string Name, Func<Variances, double> Of, double
                 : double.NaN;
 
         foreach (int i in Enumerable.Range(0, size))
-            yield return new Component($"sd({effects[i].Name} | {random.GroupName})", fit => Deviation(fit, i), 2);
+        {
+            string name = $"sd({effects[i].Name} | {random.GroupName})";
+            yield return new Component(name, fit => Deviation(fit, i), 2) { Cell = (term, i, i) };
+        }
+
         if (random.Uncorrelated || structure is CovarianceStructure.Diagonal or CovarianceStructure.Identity)
             yield break;
         foreach (int i in Enumerable.Range(0, size))
@@ -48,7 +55,7 @@ internal sealed record Component(string Name, Func<Variances, double> Of, double
             foreach (int j in Enumerable.Range(i + 1, size - i - 1))
             {
                 string name = $"cor({effects[i].Name}, {effects[j].Name} | {random.GroupName})";
-                yield return new Component(name, fit => Correlation(fit, i, j), null);
+                yield return new Component(name, fit => Correlation(fit, i, j), null) { Cell = (term, i, j) };
             }
         }
     }
