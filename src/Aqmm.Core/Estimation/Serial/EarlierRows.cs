@@ -17,6 +17,7 @@ internal sealed class EarlierRows
     {
         (_data, _steps, Variances) =
             (data, new (Transition, Vector256<double>)[data.Times.Length], new double[data.Times.Length]);
+        LeftOut = fit.LeftOut;
         (Copula copula, KalmanFilter filter) = (fit.Copula, new(fit.Copula.Correlation));
         for (int series = 0; series < data.Count; series++)
         {
@@ -34,6 +35,9 @@ internal sealed class EarlierRows
     }
 
     public double[] Variances { get; }
+
+    /// <summary>The rows that the copula's fit left out.</summary>
+    public bool[] LeftOut { get; }
 
     /// <summary>The means, which are linear in the scores.</summary>
     public double[] Means(double[] scores)

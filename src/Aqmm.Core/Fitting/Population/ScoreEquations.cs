@@ -1,6 +1,5 @@
 using Aqmm.Algebra;
 using Aqmm.Design;
-using Aqmm.Estimation.Serial;
 using Aqmm.Kernels;
 using Aqmm.Prediction;
 
@@ -26,9 +25,9 @@ internal sealed class ScoreEquations
     // For each order and row: the moment's derivative in the score t, and minus that of t in the order's predictor.
     private readonly double[][] _slopes, _moves;
 
-    // dt / dz, and for each order the derivative of the moment's forecast in its mean.
+    // dt / dz, and for each order the derivative of the moment's forecast in its mean and in the tilt.
     private readonly double[] _stretches;
-    private double[][]? _forecastSlopes;
+    private double[][]? _forecastSlopes, _tiltSlopes;
 
     public ScoreEquations(PopulationSample sample, RecalibrationBasis basis, WorkingCorrelation working)
     {
@@ -46,7 +45,7 @@ internal sealed class ScoreEquations
     /// <summary>For each order, each row's moment, less any forecast of it.</summary>
     public double[][] Moments { get; }
 
-    public EarlierRows? Forecast { get; private set; }
+    public TiltedForecast? Forecast { get; private set; }
 
     /// <summary>For each coefficient, the value of its equation.</summary>
     public double[] Values { get; private set; } = [];
@@ -59,12 +58,14 @@ internal sealed class ScoreEquations
         Predict(coefficients, Predictors);
         Span<double> predictors = stackalloc double[Orders], gradient = stackalloc double[Orders];
         Span<double> moments = stackalloc double[Orders], slopes = stackalloc double[Orders];
+        double[]? uncensored = serial is null ? null : new double[Scores.Length];
         for (int row = 0; row < Scores.Length; row++)
         {
             for (int order = 0; order < Orders; order++)
                 predictors[order] = Predictors[order][row];
             double t = ScoreMap.ToPopulation(predictors, _sample.Scores[row], out double slope, gradient);
             Scores[row] = CensoredMoments.At(t, _sample.Censored[row], moments, slopes);
+            uncensored?[row] = t;
             double stretch = _stretches[row] = 1 / slope;
             for (int order = 0; order < Orders; order++)
             {
@@ -73,7 +74,7 @@ internal sealed class ScoreEquations
             }
         }
 
-        Forecast = serial?.Fit(Scores) ?? Forecast;
+        Forecast = serial?.Fit(uncensored!) ?? Forecast;
         if (Forecast is not null)
             SubtractForecasts(Forecast);
         Weighted = [.. Moments.Select((own, order) => _working.Apply(order, own))];
@@ -96,8 +97,18 @@ internal sealed class ScoreEquations
         _basis.Coefficients, own => _sample.Units.Variance(_basis.Columns[own.Place], Weighted[own.Order]));
 
     /// <summary>The covariance between the units of these coefficients' equations.</summary>
-    public Matrix Covariance(int[] chosen) => _sample.Units.Covariance(Array.ConvertAll(
-        Partition.Take(_basis.Coefficients, chosen), own => (_basis.Columns[own.Place], Weighted[own.Order])));
+    public Matrix Covariance(int[] chosen)
+    {
+        Coefficient[] own = Partition.Take(_basis.Coefficients, chosen);
+        Matrix all = _sample.Units.Covariance([
+            .. own.Select(one => (_basis.Columns[one.Place], Weighted[one.Order])),
+            .. Forecast?.Columns.Select(column => (column, Forecast.Scores)) ?? []]);
+        if (Forecast is null)
+            return all;
+        Matrix tilt = ThroughTilt(own);
+        return Matrix.Of(own.Length, all.Rows, (i, j) => j >= own.Length ? -tilt[i, j - own.Length] : i == j ? 1 : 0)
+            .Sandwich(all);
+    }
 
     /// <summary>
     /// Where the scores are standard normal, minus the expected derivatives of the equations, in which the orders do
@@ -151,38 +162,47 @@ internal sealed class ScoreEquations
             .. own.Select(one => ColumnProducts.Times(_moves[one.Order], _basis.Columns[one.Place])),
             .. locationColumns.Select(column => ColumnProducts.Times(pushes, column)),
         ];
-        double[][] Instruments(double[][] slopes) => Array.ConvertAll(own, one =>
-        {
-            double[] instrument = _working.Apply(one.Order, _basis.Columns[one.Place]);
-            Simd.Multiply(instrument, slopes[one.Order]);
-            return instrument;
-        });
-        Matrix derivatives = ColumnProducts.Of(Instruments(_slopes), moves);
-        return Forecast is null ? derivatives : derivatives.Add(
-            -1, ColumnProducts.Of(
-                Instruments(_forecastSlopes!), Array.ConvertAll(moves, move => Forecast.Means(move))));
+        Matrix derivatives = ColumnProducts.Of(Instruments(own, _slopes), moves);
+        return Forecast is null ? derivatives : derivatives
+            .Add(-1, ColumnProducts.Of(Instruments(own, _forecastSlopes!), Array.ConvertAll(moves, Forecast.Means)))
+            .Add(
+                -1, ThroughTilt(own) * ColumnProducts.Of(Forecast.Columns, Array.ConvertAll(moves, Forecast.Response)));
     }
+
+    private double[][] Instruments(Coefficient[] own, double[][] slopes) => Array.ConvertAll(own, one =>
+    {
+        double[] instrument = _working.Apply(one.Order, _basis.Columns[one.Place]);
+        Simd.Multiply(instrument, slopes[one.Order]);
+        return instrument;
+    });
+
+    // The tilt is fitted at every move. This is what these equations lose for each unit in the tilt's own.
+    private Matrix ThroughTilt(Coefficient[] own) =>
+        ColumnProducts.Of(Instruments(own, _tiltSlopes!), Forecast!.Columns) * Forecast.Information.Inverse();
 
     private double[][] Blank() => [.. Enumerable.Range(0, Orders).Select(_ => new double[_sample.Rows])];
 
-    private void SubtractForecasts(EarlierRows forecast)
+    private void SubtractForecasts(TiltedForecast forecast)
     {
+        forecast.Fit(Scores);
         double[] means = forecast.Means(Scores);
-        _forecastSlopes ??= Blank();
-        Array.ForEach(_forecastSlopes, Array.Clear);
+        (_forecastSlopes, _tiltSlopes) = (_forecastSlopes ?? Blank(), _tiltSlopes ?? Blank());
+        Array.ForEach([.. _forecastSlopes, .. _tiltSlopes], Array.Clear);
         Span<double> moments = stackalloc double[Orders], slopes = stackalloc double[Orders];
         for (int row = 0; row < means.Length; row++)
         {
             // A first row's forecast is the population's own mean, which is zero.
             double deviation = Math.Sqrt(forecast.Variances[row]);
+            (double ofMean, double ofDeviation) = forecast.Slopes(row);
             for (int node = 0; node < 2 * Nodes.Length && deviation < 1 - 1e-12; node++)
             {
-                ScoreMap.Moments(
-                    means[row] + ((node % 2 == 0 ? deviation : -deviation) * Nodes[node / 2]), moments, slopes);
+                double at = node % 2 == 0 ? Nodes[node / 2] : -Nodes[node / 2];
+                ScoreMap.Moments(means[row] + (deviation * at), moments, slopes);
                 for (int order = 0; order < Orders; order++)
                 {
                     Moments[order][row] -= NodeWeights[node / 2] * moments[order];
                     _forecastSlopes[order][row] += NodeWeights[node / 2] * slopes[order];
+                    _tiltSlopes[order][row] += NodeWeights[node / 2] * slopes[order] * (ofMean + (ofDeviation * at));
                 }
             }
         }

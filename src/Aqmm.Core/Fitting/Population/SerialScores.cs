@@ -6,16 +6,24 @@ namespace Aqmm.Fitting;
 /// The dependence of a sample's scores along time. Given its series' earlier rows, a row's score has the same
 /// distribution whoever has left, so moments that are centred on it stay right under dropout.
 /// </summary>
-internal sealed class SerialScores(PopulationSample sample, double[] times)
+internal sealed class SerialScores(PopulationSample sample, RecalibrationBasis basis, double[] times)
 {
+    private const int MostColumns = 24;
+
+    // The constant, and the terms that tell clusters apart.
+    private readonly double[][] _columns = [.. basis.Blocks.Where(block => block.Kind != BlockKind.Trend)
+        .SelectMany(block => block.Coefficients).Select(j => basis.Coefficients[j].Place).Distinct().Take(MostColumns)
+        .Select(place => basis.Columns[place])];
+
     private CopulaFit? _fit;
 
     /// <summary>
-    /// Fits the copula to these normal scores, one for each row of the sample, from where it last was.
+    /// Fits the copula to these normal scores, one for each row of the sample, from where it last was. A censored row
+    /// has its bound's.
     /// </summary>
-    public EarlierRows Fit(double[] scores)
+    public TiltedForecast Fit(double[] scores)
     {
         var series = new ScoreSeries(sample.Starts, times, scores, sample.Censored, sample.Weights);
-        return new(series, _fit = CopulaFit.Of(series, _fit));
+        return new(new(series, _fit = CopulaFit.Of(series, _fit)), _columns, sample.Weights);
     }
 }
