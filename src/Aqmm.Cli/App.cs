@@ -69,6 +69,7 @@ internal static class App
             new PlotCommand(terminal, cancellationToken),
             new ReportCommand(terminal, cancellationToken),
             new ExtractCommand(terminal, cancellationToken),
+            new DrawCommand(terminal, cancellationToken),
             new SimulateCommand(terminal, cancellationToken),
             DevicesCommand.Create(),
             new ServeCommand(terminal, cancellationToken),

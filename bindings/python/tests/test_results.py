@@ -121,12 +121,13 @@ def test_a_chart_has_the_populations_quantiles_fitted_or_not(quartiles: aqmm.Res
     assert list(chart.columns[-4:]) == ["L", "M", "S", "lms_miss"]
 
 
-def test_a_time_orders_a_history_and_a_limit_can_be_a_column(visits: pd.DataFrame) -> None:
+def test_a_time_orders_a_history_and_a_limit_can_be_a_column(visits: pd.DataFrame, tmp_path: Path) -> None:
     visits = visits.assign(visit=np.tile(np.arange(8) * 7, 40), lod=11 + (visits["id"] > 20) / 2)
     result = aqmm.fit("y ~ dose + visit + (1 | id)", visits, [0.1, 0.9], time="visit")
     assert result.serial is not None and result.serial["typical_gap"] == 7
     widths = result.predict(visits[:8], history=visits[:8]) @ [-1, 1]
     assert widths.iloc[-1] < 0.8 * widths.iloc[0]
+    assert len(result.plot(tmp_path / "figure.svg", correlation=True)) > 1
     gains = result.chart({"visit": [7]}, 0.5, gain=14)
     assert gains["q0.5"].item() == pytest.approx(14 * result.params.loc["visit"].mean(), abs=0.1)
     limited = aqmm.fit("y ~ x", visits.assign(y=visits["y"].clip(visits["lod"])), 0.05, bounds=("lod", None))
@@ -145,3 +146,10 @@ def test_each_columns_fit_is_its_fit_alone(visits: pd.DataFrame, tmp_path: Path)
         np.testing.assert_allclose(pickle.loads(pickle.dumps(own)).predict(visits)["r.2_q0.5"], alone.predict())
     with pytest.raises(aqmm.AqmmError, match="not kept"):
         aqmm.fit("y ~ x", visits, each={"y": ["r.1", "r.2"]}, out=False).predict()
+
+
+def test_draws_follow_their_seed_and_the_fitted_quantiles(quartiles: aqmm.Results) -> None:
+    draws = quartiles.simulate(50, seed=1, effects="fitted")
+    assert draws.equals(quartiles.simulate(50, seed=1, effects="fitted"))
+    assert not quartiles.simulate().equals(quartiles.simulate())
+    assert draws.lt(quartiles.fittedvalues[0.75], axis=0).to_numpy().mean() == pytest.approx(0.75, abs=0.04)

@@ -6,7 +6,7 @@ as_tidy <- function(table) {
 }
 
 tidy.aqmmr <- function(x, conf.int = FALSE, conf.level = 0.95, # nolint: object_name_linter. These are broom's names.
-                       effects = c("fixed", "smooths", "spread", "ran_pars"), exponentiate = FALSE, ...) {
+                       effects = c("fixed", "smooths", "spread", "ran_pars", "shape"), exponentiate = FALSE, ...) {
   # mice asks for the parametric terms, which these are.
   warn_of_others(..., .harmless = "parametric")
   effects <- match.arg(effects)
@@ -16,6 +16,7 @@ tidy.aqmmr <- function(x, conf.int = FALSE, conf.level = 0.95, # nolint: object_
     fixed = tidy_coefficients(x, conf.int, conf.level, exponentiate),
     smooths = fit_records(x, "smooths", c(test_fields[1], edf = "edf", test_fields[-1])),
     spread = records(x$results$spread, c(term = "term", edf = "edf", ratio = "ratio")),
+    shape = records(x$results$shape, stats::setNames(nm = c("parameter", "term", "edf", "least", "greatest"))),
     ran_pars = {
       if (is.null(x$results$fits[[1]]$bootstrap)) refuse("Call aqmm_bootstrap() first, or VarCorr() for the estimates.")
       fit_records(x, "varianceComponents", estimate_fields[names(estimate_fields) != "p.value"])

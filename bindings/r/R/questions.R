@@ -110,14 +110,15 @@ like_column <- function(labels, column) {
 
 plot.aqmmr <- function(x, along = NULL, by = NULL, at = NULL, vary = NULL, slope = NULL, between = NULL, tau = NULL,
                        level = NULL, points = TRUE, xlab = NULL, ylab = NULL, file = NULL, ...) {
-  along <- along %||% extract(x, "covariates")$column[1]
-  if (is.na(along)) refuse("The model has no covariate to plot along.")
+  of_model <- isTRUE(list(...)[["correlation"]])
+  along <- along %||% if (!of_model) extract(x, "covariates")$column[1]
+  if (anyNA(along)) refuse("The model has no covariate to plot along.")
   refuse_computed(x, c(along, by, list(...)[["y"]]))
   options <- c(contrast_options(x, vary, slope, between, at), list(
     x = along, by = by, tau = spell_list(tau), level = level, points = if (is.numeric(points)) points,
     x_label = xlab, y_label = ylab, quiet = NULL, ...
   ))
-  source <- if (!isFALSE(points) && is.null(c(vary, slope, between))) x$source
+  source <- if (!of_model && !isFALSE(points) && is.null(c(vary, slope, between))) x$source
   if (is.null(file)) {
     size <- paste0(grDevices::dev.size("in"), "in")
     screen <- list(width = size[1], height = size[2], font_size = 10, dpi = 200)

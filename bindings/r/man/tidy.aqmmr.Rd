@@ -10,7 +10,7 @@ broom's verbs give a model's terms, its fits and its rows as data frames. Severa
 }
 \usage{
 \method{tidy}{aqmmr}(x, conf.int = FALSE, conf.level = 0.95,
-  effects = c("fixed", "smooths", "spread", "ran_pars"),
+  effects = c("fixed", "smooths", "spread", "ran_pars", "shape"),
   exponentiate = FALSE, ...)
 \method{glance}{aqmmr}(x, ...)
 \method{augment}{aqmmr}(x, data = NULL, newdata = NULL, ...)
@@ -18,8 +18,8 @@ broom's verbs give a model's terms, its fits and its rows as data frames. Severa
 \arguments{
 \item{x}{A result of \code{\link{aqmm}}.}
 \item{conf.int, conf.level}{Whether to add intervals for the fixed effects, and their level.}
-\item{effects}{The fixed effects, the smooths' tests, the terms on which the spread depends, or the variance components
-  after \code{\link{aqmm_bootstrap}}.}
+\item{effects}{The fixed effects, the smooths' tests, the terms on which the spread or the shape depends, or the
+  variance components after \code{\link{aqmm_bootstrap}}.}
 \item{exponentiate}{Whether to give the exponentials of the estimates and their intervals, as for a logged response.}
 \item{data}{The data of the fit, to keep columns that the model did not use.}
 \item{newdata}{Other rows to predict.}

@@ -3,6 +3,7 @@
 import datetime
 import json
 import re
+import secrets
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -143,6 +144,12 @@ class Results:
         return records(self.json.get("spread", []), ["term", "edf", "ratio"]).set_index("term")
 
     @property
+    def shape(self) -> pd.DataFrame:
+        """The terms on which the errors' skew or tails were found to depend."""
+        fields = ["parameter", "term", "edf", "least", "greatest"]
+        return records(self.json.get("shape", []), fields).set_index(fields[:2])
+
+    @property
     def serial(self) -> dict[str, Any] | None:
         """With ``time``, the correlation within a cluster. ``errors`` and ``scores`` are frames of it by gap."""
         if (serial := self.json.get("serial")) is None:
@@ -220,6 +227,22 @@ class Results:
         # The quantiles are read from the names, since undoing a falling response, such as 1 / y, turns q0.1 into q0.9.
         return table.set_axis(pd.Index([float(name.removeprefix("q")) for name in table], name="tau"), axis=1)
 
+    def simulate(
+        self, draws: int = 1, data: Data | None = None, *, seed: int | None = None, effects: str | None = None,
+        threads: int | None = None, quiet: bool | None = None, **reading: Any,
+    ) -> pd.DataFrame:
+        """Responses drawn from the model, a column for each draw, for the rows of the fit or for others.
+
+        Each draw has new effects for the clusters, unless ``effects="fitted"``. With no ``seed``, each call differs.
+        """
+        if data is None and reading:
+            raise TypeError(f"Unexpected keyword argument '{next(iter(reading))}'.")
+        source = self._source if data is None else self._source.like(data, reading)
+        table = self._ask("draw", source, dict(
+            draws=draws, seed=secrets.randbits(31) if seed is None else seed, effects=effects, threads=threads,
+            quiet=quiet))
+        return table if source.frame is None else table.set_axis(source.frame.index)
+
     def bootstrap(
         self, replicates: int | None = None, *, kind: str | None = None, subsets: int | None = None,
         seed: int | None = None, out: FilePath | None = None, device: str | None = None, threads: int | None = None,
@@ -280,8 +303,11 @@ class Results:
         """Draws the quantiles or a contrast along ``x`` as SVG, PDF or PNG, and returns the plotted numbers.
 
         ``options`` are the others of ``aqmm plot``, such as ``level=0``, ``x_label="Age"`` or ``width="85mm"``.
+        ``correlation=True`` draws instead the correlation along the model's ``time``.
         """
-        if x is None and (x := next(iter(self._extract("covariates")["column"]), None)) is None:
+        if options.get("correlation"):
+            points = False
+        elif x is None and (x := next(iter(self._extract("covariates")["column"]), None)) is None:
             raise AqmmError("The model has no covariate to plot along.")
         source = self._source if points and vary is None and slope is None and between is None else None
         return self._ask("plot", source, table_option="csv", options=dict(

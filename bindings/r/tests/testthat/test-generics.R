@@ -62,6 +62,20 @@ test_that("quantile residuals are normal scores, which for least squares are the
   expect_equal(c(mean(scores) + 1, sd(scores)), c(1, 1), tolerance = 0.1)
 })
 
+test_that("simulate follows R's seeds, and draws new effects unless it is told to keep them", {
+  needs_tool()
+  withr::local_seed(5)
+  stream <- .Random.seed
+  new <- simulate(quartiles, 40, seed = 1)
+  expect_identical(.Random.seed, stream)
+  expect_equal(withr::with_seed(1, simulate(quartiles, 40)), new, ignore_attr = TRUE)
+  expect_equal(sd(unlist(new)), sd(visits$y), tolerance = 0.1)
+  effects <- ranef(quartiles)[[2]]$id[as.character(visits$id), ]
+  typical <- predict(quartiles, level = 0)[, 2]
+  expect_lt(abs(cor(rowMeans(new) - typical, effects)), 0.5)
+  expect_gt(cor(rowMeans(simulate(quartiles, 40, re.form = NULL)) - typical, effects), 0.95)
+})
+
 test_that("update works when the data is gone, and on a dot", {
   needs_tool()
   fit <- local({
@@ -110,6 +124,7 @@ test_that("a time, even an expression, orders a history, and a limit can be a co
   rows <- transform(visits, visit = rep(1:8, 40), lod = 11 + (id > 20) / 2)
   fit <- without_notes(aqmm(y ~ dose + (1 | id), rows, tau = c(0.1, 0.9), time = 7 * visit))
   expect_equal(fit$results$serial$typicalGap, 7)
+  expect_gt(nrow(plot(fit, correlation = TRUE, file = withr::local_tempfile(fileext = ".svg"))), 1)
   own <- rows[1:8, ]
   widths <- without_notes(predict(fit, own, history = own)) %*% c(-1, 1)
   expect_lt(widths[8], 0.8 * widths[1])

@@ -31,7 +31,8 @@ public sealed class ColumnFileTests
     public void A_factor_keeps_its_order_and_spelling_and_notes_what_it_cannot_keep()
     {
         Table table = Read(Of(
-            """{"name":"g","type":"factor","levels":["NA","1.0","1","unused"," 1",""]}""", 3, 2, 1, 5, 6, int.MinValue));
+            """{"name":"g","type":"factor","levels":["NA","1.0","1","unused"," 1",""]}""", 3, 2, 1, 5, 6,
+            int.MinValue));
         Assert.Equal(["NA", "1.0", "1"], table.Column("g").LevelOrder);
         Assert.Null(table.Column("g").Labels()[5]);
         Assert.Contains(table.Notes, note => note.Contains("blank text", StringComparison.Ordinal));
@@ -45,7 +46,8 @@ public sealed class ColumnFileTests
         Coded<double> numbers = Read(Of("""{"name":"x","type":"number","bytes":4}""", wholes)).Column("x").Numbers();
         Assert.Equal([.. wholes[..^1], double.NaN], wholes.Select((_, row) => numbers[row]));
         Coded<string?> labels =
-            Read(Of<byte>("""{"name":"g","type":"factor","bytes":1,"levels":["a","b"]}""", 2, 0, 1)).Column("g").Labels();
+            Read(Of<byte>("""{"name":"g","type":"factor","bytes":1,"levels":["a","b"]}""", 2, 0, 1)).Column("g")
+                .Labels();
         Assert.Equal(["b", null, "a"], Enumerable.Range(0, 3).Select(row => labels[row]));
     }
 
