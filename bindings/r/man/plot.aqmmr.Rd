@@ -25,8 +25,8 @@ aqmm_report(object, file, cluster = NULL, threads = NULL, quiet = NULL)
 \item{points}{Whether to draw the data under the curves, or the most rows to draw.}
 \item{xlab, ylab}{The titles of the axes.}
 \item{file}{The file to write. A figure's name ends in \file{.svg}, \file{.pdf} or \file{.png}.}
-\item{...}{Other options of \code{aqmm plot}, such as \code{overlay = TRUE}, \code{y = "dose"} for contours, or
-  \code{width = "85mm"}.}
+\item{...}{Other options of \code{aqmm plot}, such as \code{overlay = TRUE}, \code{y = "dose"} for contours,
+  \code{correlation = TRUE} for the correlation along the model's \code{time}, or \code{width = "85mm"}.}
 \item{cluster}{The labels of clusters whose trajectories to draw.}
 \item{threads, quiet}{As for \code{\link{aqmm}}.}
 }

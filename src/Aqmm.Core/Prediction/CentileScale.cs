@@ -7,11 +7,21 @@ namespace Aqmm.Prediction;
 /// Turns a response into a z-score. At a fitted quantile that is the quantile's own. Between and beyond them it follows
 /// the row's law, or a straight line where the model has no law.
 /// </summary>
-/// <param name="taus">Two or more, ascending.</param>
+/// <param name="taus">Ascending. With no law there must be two or more.</param>
 /// <param name="law">The model's law, if it has one.</param>
 internal sealed class CentileScale(double[] taus, WidenedDistribution? law)
 {
+    // With one quantile there is no range to be outside of, so that of the usual chart stands in.
+    private const double UsualReach = 1.8808;
+
     private readonly double[] _z = Array.ConvertAll(taus, Distributions.NormalQuantile);
+
+    /// <summary>A z-score, and whether it is beyond the deviates of the quantiles, which ascend.</summary>
+    public static Centile Among(double z, double[] deviates)
+    {
+        (double first, double last) = deviates.Length > 1 ? (deviates[0], deviates[^1]) : (-UsualReach, UsualReach);
+        return new(z, z < first - 1e-9 ? -1 : z > last + 1e-9 ? 1 : 0);
+    }
 
     /// <summary>The middle of the centiles that a response at a bound stands for, from the bound's own.</summary>
     public static double AtBound(double z, Censoring censoring)
@@ -40,10 +50,9 @@ internal sealed class CentileScale(double[] taus, WidenedDistribution? law)
             : law is not null ? OnLaw(law, row, response, quantiles, below)
             : below == 0 || below == _z.Length ? Extrapolate(response, quantiles, Math.Max(below - 1, 0))
             : OnLine(response, quantiles, below - 1, below);
-        if (censoring == Censoring.None)
-            return new(z, upTo == 0 ? -1 : below == _z.Length ? 1 : 0);
-        z = AtBound(z, censoring);
-        return new(z, z < _z[0] ? -1 : z > _z[^1] ? 1 : 0);
+        return censoring == Censoring.None && _z.Length > 1
+            ? new(z, upTo == 0 ? -1 : below == _z.Length ? 1 : 0)
+            : Among(AtBound(z, censoring), _z);
     }
 
     // The response is moved to the law as the quantiles on either side of it would be.

@@ -30,10 +30,9 @@ internal static class PredictChecks
 
         if (options.Quantiles is { } taus)
             RequireAnyQuantile(model, options, taus);
-        bool readsDistribution = model.State.Population is not null && (options.Population || model.State.Groups is []);
         if (options is { Interval: not null, Population: true } && model.State.Population is { Errors: null })
             throw new AqmmException("The population's distribution has no standard errors, so it has no intervals.");
-        if (options.Centile && model.Method != FitMethod.Mean && fits.Length < 2 && !readsDistribution)
+        if (options.Centile && model.Method != FitMethod.Mean && fits.Length < 2 && model.State.Population is null)
         {
             throw new AqmmException("A centile is read between fitted quantiles, and the model has only one. "
                 + "Fit several, such as 0.03, 0.1, 0.5, 0.9 and 0.97.");

@@ -12,9 +12,6 @@ namespace Aqmm.Prediction;
 /// <param name="Critical">The t quantile of the intervals, or null for none.</param>
 internal sealed record PopulationQuantiles(PopulationDistribution Distribution, double[] Deviates, double? Critical)
 {
-    // With one quantile there is no range to be outside of, so that of the usual chart stands in.
-    private const double UsualReach = 1.8808;
-
     /// <summary>Null where the model's population has only the fitted quantiles, and no others are wanted.</summary>
     public static PopulationQuantiles? Of(FittedModel model, PredictOptions options, double?[] taus)
     {
@@ -57,7 +54,6 @@ internal sealed record PopulationQuantiles(PopulationDistribution Distribution, 
         if (double.IsNaN(response))
             return new(double.NaN, 0);
         double z = CentileScale.AtBound(rows.Score(row, response), Distribution.CensoringOf(response, censoring));
-        (double first, double last) = Deviates.Length > 1 ? (Deviates[0], Deviates[^1]) : (-UsualReach, UsualReach);
-        return new(z, z < first - 1e-9 ? -1 : z > last + 1e-9 ? 1 : 0);
+        return CentileScale.Among(z, Deviates);
     }
 }
