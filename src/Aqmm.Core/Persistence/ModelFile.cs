@@ -1,3 +1,4 @@
+using System.Buffers.Binary;
 using System.Globalization;
 using System.Numerics;
 using System.Text;
@@ -77,11 +78,16 @@ internal sealed record ModelFile(int Format, ModelState Model, string? Checksum 
     public static string ChecksumOf(ReadOnlySpan<byte> text)
     {
         uint crc = uint.MaxValue;
-        for (bool quoted = false, escaped = false; !text.IsEmpty; text = text[1..])
+        for (bool quoted = false, escaped = false, opens = false; !text.IsEmpty; text = text[1..])
         {
+            // Most of a model is packed numbers, which go eight bytes at a time.
+            int plain = opens ? text.IndexOfAny("\"\\"u8) : 0;
+            for (; plain >= 8; plain -= 8, text = text[8..])
+                crc = BitOperations.Crc32C(crc, BinaryPrimitives.ReadUInt64LittleEndian(text));
             byte next = text[0];
             if (quoted || next > ' ')
                 crc = BitOperations.Crc32C(crc, next);
+            opens = !quoted && next == '"' && !escaped;
             (quoted, escaped) = (quoted != (next == '"' && !escaped), next == '\\' && !escaped);
         }
 

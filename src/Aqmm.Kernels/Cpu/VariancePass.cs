@@ -1,3 +1,5 @@
+using System.Numerics;
+using System.Runtime.InteropServices;
 using Aqmm.Kernels.Schur;
 
 namespace Aqmm.Kernels.Cpu;
@@ -14,6 +16,9 @@ internal sealed class VariancePass(RowDesign design, GramBlocks? gram, ClusterAr
         ? shared.Rows(design.DenseWidth, design.SparseWidth, design.DenseWidth)
         : [];
 
+    // Each row of the dense part up to its diagonal, in whole vectors, with what lies off the diagonal doubled.
+    private readonly double[] _lower = shared is null ? [] : Lower(shared, design.DenseWidth);
+
     private int Size => inverses is null ? 0 : design.EffectWidth;
 
     private bool HasSparse => _sparseByDense.Length > 0;
@@ -21,7 +26,7 @@ internal sealed class VariancePass(RowDesign design, GramBlocks? gram, ClusterAr
     public void Run(WeightedRows rows, double[] destination) => rows.Store.Workers.For(rows.Chunks.Length, chunk =>
     {
         double[] own = new double[Size * Size], byDistinctRow = new double[design.EffectBlock?.DistinctRows ?? 0];
-        double[] expanded = new double[design.DenseWidth];
+        double[] expanded = new double[Simd.Padded(design.DenseWidth)];
         foreach (Tile tile in rows.Chunks[chunk])
         {
             for (int cluster = tile.FirstCluster; cluster < tile.EndCluster; cluster++)
@@ -46,6 +51,37 @@ internal sealed class VariancePass(RowDesign design, GramBlocks? gram, ClusterAr
             }
         }
     });
+
+    private static double[] Lower(SchurInverse shared, int width)
+    {
+        List<double> lower = [];
+        for (int row = 0; row < width; row++)
+        {
+            for (int column = 0; column < Simd.Padded(row + 1); column++)
+                lower.Add(column > row ? 0 : (column < row ? 2 : 1) * shared[row, column]);
+        }
+
+        return [.. lower];
+    }
+
+    // c'S^-1 c. The lanes are added up only once.
+    private double DensePart(double[] padded)
+    {
+        ReadOnlySpan<Vector<double>> values = MemoryMarshal.Cast<double, Vector<double>>(padded);
+        ReadOnlySpan<Vector<double>> lower = MemoryMarshal.Cast<double, Vector<double>>(_lower);
+        Vector<double> total = default;
+        for (int row = 0, start = 0, width = design.DenseWidth; row < width; start += 1 + (row++ / Simd.Lanes))
+        {
+            if (padded[row] == 0)
+                continue;
+            Vector<double> sum = default;
+            for (int at = 0; at <= row / Simd.Lanes; at++)
+                sum = Simd.MultiplyAdd(lower[start + at], values[at], sum);
+            total = Simd.MultiplyAdd(new Vector<double>(padded[row]), sum, total);
+        }
+
+        return Vector.Sum(total);
+    }
 
     // z'Kz, from these places of the effects' columns.
     private void OwnPart(double[] matrix, int first, Span<double> variances)
@@ -100,17 +136,12 @@ internal sealed class VariancePass(RowDesign design, GramBlocks? gram, ClusterAr
         return cross;
     }
 
-    private double SharedPart(int row, int cluster, double[] cross, double[] expanded)
+    private double SharedPart(int row, int cluster, double[] cross, double[] padded)
     {
         int width = design.DenseWidth, length = cross.Length / Math.Max(Size, 1);
-        design.ExpandRow(row, cluster, expanded);
-        double sum = 0;
-        for (int column = 0; column < width; column++)
-        {
-            if (expanded[column] != 0)
-                sum += expanded[column] * Simd.Dot(expanded, _dense.AsSpan(column * width));
-        }
-
+        design.ExpandRow(row, cluster, padded);
+        ReadOnlySpan<double> expanded = padded.AsSpan(0, width);
+        double sum = DensePart(padded);
         for (int k = 0; k < Size; k++)
             sum -= 2 * design.Effect(row, k) * Simd.Dot(expanded, cross.AsSpan(k * length));
         for (int s = 0; HasSparse && s < design.SparseSlots.Length; s++)

@@ -103,6 +103,10 @@ public sealed class ModelFileTests : IDisposable
     public void The_checksum_is_CRC_32C_and_survives_indentation()
     {
         Assert.Equal("e3069283", ModelFile.ChecksumOf("123456789"u8));
+        byte[] quoted = [.. "\"a long string, with \\\" in it\""u8];
+        Assert.Equal(
+            $"{~quoted.Aggregate(uint.MaxValue, System.Numerics.BitOperations.Crc32C):x8}",
+            ModelFile.ChecksumOf([.. quoted, (byte)' ']));
         string text = TextOf(new QuantileModel(Lines)), indented = text.Replace(",\"", ",\r\n  \"");
         Assert.Equal(text, TextOf(Read(Encoding.UTF8.GetBytes(indented))));
     }

@@ -34,23 +34,23 @@ internal sealed class WidenedDistribution(ErrorMixture law, double[] taus, int l
     private const int ScoreSteps = 160;
     private const double ScoreReach = 4;
 
-    private const int Side = SpreadSteps + 1, Nodes = (LocationSteps + 1) * Side * Side;
+    private const int Side = SpreadSteps + 1;
 
     private static readonly double[] Abscissae =
         [.. Enumerable.Range(0, ScoreSteps + 1).Select(i => Math.Sinh(((2.0 * i / ScoreSteps) - 1) * ScoreReach))];
 
-    private double[]?[]? _quantiles, _scores;
+    private readonly double[]?[]?[]?[] _quantiles = new double[LocationSteps + 1][][][];
+    private readonly double[]?[]?[]?[] _scores = new double[LocationSteps + 1][][][];
 
     /// <summary>One for each tau.</summary>
     public void Quantiles(Widening widening, Span<double> quantiles)
     {
-        double[]?[] tables = _quantiles ??= new double[]?[Nodes];
         Span<(int Node, double Weight)> corners = stackalloc (int, double)[8];
         double width = Width(widening.Location);
         quantiles.Clear();
         foreach ((int node, double weight) in corners[..Corners(widening, corners)])
         {
-            double[] own = tables[node] ??= QuantilesAt(node);
+            double[] own = Slot(_quantiles, node) ??= QuantilesAt(node);
             for (int i = 0; i < own.Length; i++)
                 quantiles[i] += weight * width * own[i];
         }
@@ -62,14 +62,13 @@ internal sealed class WidenedDistribution(ErrorMixture law, double[] taus, int l
     /// <summary>The normal deviate with the same centile as this value.</summary>
     public double Score(Widening widening, double value)
     {
-        double[]?[] tables = _scores ??= new double[]?[Nodes];
         Span<(int Node, double Weight)> corners = stackalloc (int, double)[8];
         double x = widening.Shape.Remove(value, widening.Noise) / Width(widening.Location), score = 0;
         int at = (int)Math.Clamp(((Math.Asinh(x) / ScoreReach) + 1) * ScoreSteps / 2, 0, ScoreSteps - 1);
         double share = (x - Abscissae[at]) / (Abscissae[at + 1] - Abscissae[at]);
         foreach ((int node, double weight) in corners[..Corners(widening, corners)])
         {
-            double[] own = tables[node] ??= ScoresAt(node);
+            double[] own = Slot(_scores, node) ??= ScoresAt(node);
             score += weight * (own[at] + (share * (own[at + 1] - own[at])));
         }
 
@@ -79,15 +78,14 @@ internal sealed class WidenedDistribution(ErrorMixture law, double[] taus, int l
     /// <summary>The inverse of <see cref="Score"/>.</summary>
     public double Value(Widening widening, double score)
     {
-        double[]?[] tables = _scores ??= new double[]?[Nodes];
         Span<(int Node, double Weight)> corners = stackalloc (int, double)[8];
         corners = corners[..Corners(widening, corners)];
         (int low, int high) = (0, ScoreSteps);
-        (double below, double above) = (ScoreAt(tables, corners, low), ScoreAt(tables, corners, high));
+        (double below, double above) = (ScoreAt(corners, low), ScoreAt(corners, high));
         while (high - low > 1)
         {
             int middle = (low + high) / 2;
-            double own = ScoreAt(tables, corners, middle);
+            double own = ScoreAt(corners, middle);
             (low, below, high, above) = own <= score ? (middle, own, high, above) : (low, below, middle, own);
         }
 
@@ -96,12 +94,19 @@ internal sealed class WidenedDistribution(ErrorMixture law, double[] taus, int l
         return widening.Shape.Apply(value, widening.Noise);
     }
 
-    private double ScoreAt(double[]?[] tables, ReadOnlySpan<(int Node, double Weight)> corners, int abscissa)
+    private double ScoreAt(ReadOnlySpan<(int Node, double Weight)> corners, int abscissa)
     {
         double score = 0;
         foreach ((int node, double weight) in corners)
-            score += weight * (tables[node] ??= ScoresAt(node))[abscissa];
+            score += weight * (Slot(_scores, node) ??= ScoresAt(node))[abscissa];
         return score;
+    }
+
+    // Rows reach few of the 400,000 nodes, so the grid's lines are made as they are needed.
+    private static ref double[]? Slot(double[]?[]?[]?[] tables, int node)
+    {
+        double[]?[]?[] plane = tables[node / (Side * Side)] ??= new double[Side][][];
+        return ref (plane[node / Side % Side] ??= new double[Side][])[node % Side];
     }
 
     private static double Width(double location) => Math.Sqrt(1 + (location * location));

@@ -1,4 +1,5 @@
 using System.Runtime.CompilerServices;
+using System.Runtime.Intrinsics;
 
 namespace Aqmm.Splines.Adaptive;
 
@@ -13,6 +14,10 @@ internal static class SmoothingSpline
     // freedom.
     private const int Steps = 34;
     private const double Step = 0.75;
+
+    // With spare ones to fill the last vector.
+    private static readonly double[] Variances =
+        [.. Enumerable.Range(0, Steps + Vector256<double>.Count).Select(step => Math.Exp(step * Step))];
 
     /// <summary>
     /// The log-likelihood with the smoothness integrated out, up to a constant that is the same for every warp, and the
@@ -30,10 +35,14 @@ internal static class SmoothingSpline
         }
 
         double[] logDeterminants = new double[Steps], logLiks = new double[Steps];
-        for (int step = 0; step < Steps; step++)
+        for (int start = 0; start < Steps; start += Vector256<double>.Count)
         {
-            (logDeterminants[step], double misfit) = Filter(places, curve, Math.Exp(step * Step) / information);
-            logLiks[step] = -(logDeterminants[step] + misfit) / 2;
+            var (determinants, misfits) = Filter(places, curve, Vector256.Create(Variances, start) / information);
+            for (int lane = 0; lane < Math.Min(Vector256<double>.Count, Steps - start); lane++)
+            {
+                logDeterminants[start + lane] = determinants[lane];
+                logLiks[start + lane] = -(determinants[lane] + misfits[lane]) / 2;
+            }
         }
 
         // The penalised degrees of freedom are the log determinant's derivative in the log of the variance.
@@ -58,30 +67,36 @@ internal static class SmoothingSpline
         return (most + Math.Log(total), Array.ConvertAll(logLiks, own => Math.Exp(own - most) / total));
     }
 
-    // The first two observations settle the level and the slope, which have no prior.
+    // The first two observations settle the level and the slope, which have no prior. Each lane has its own variance.
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private static (double LogDeterminant, double Misfit) Filter(double[] places, BinnedCurve curve, double variance)
+    private static (Vector256<double> LogDeterminant, Vector256<double> Misfit) Filter(
+        double[] places, BinnedCurve curve, Vector256<double> variance)
     {
         (double[] values, double[] noises) = (curve.Values, curve.Variances);
-        double gap = places[1] - places[0], level = values[1], slope = (values[1] - values[0]) / gap;
-        double ofLevel = noises[1], both = noises[1] / gap;
-        double ofSlope = ((noises[0] + noises[1]) / (gap * gap)) + (variance * gap / 3);
-        double logDeterminant = 0, product = 1, misfit = 0;
+        double gap = places[1] - places[0];
+        Vector256<double> one = Vector256<double>.One, logDeterminant = default, product = one, misfit = default;
+        Vector256<double> level = one * values[1], slope = one * ((values[1] - values[0]) / gap);
+        Vector256<double> ofLevel = one * noises[1], both = one * (noises[1] / gap);
+        Vector256<double> ofSlope = (one * ((noises[0] + noises[1]) / (gap * gap))) + (variance * gap / 3);
         for (int i = 2; i < places.Length; i++)
         {
             gap = places[i] - places[i - 1];
             ofLevel += gap * ((2 * both) + (gap * (ofSlope + (variance * gap * (1.0 / 3)))));
-            both += gap * (ofSlope + (variance * gap / 2));
+            both += gap * (ofSlope + (variance * gap * 0.5));
             ofSlope += variance * gap;
             level += gap * slope;
-            double miss = values[i] - level, precision = 1 / (ofLevel + noises[i]), kept = noises[i] * precision;
+            Vector256<double> noise = Vector256.Create(noises[i]), miss = Vector256.Create(values[i]) - level;
+            Vector256<double> precision = one / (ofLevel + noise), kept = noise * precision;
             (level, slope) = (level + (ofLevel * precision * miss), slope + (both * precision * miss));
             (ofLevel, both, ofSlope) = (ofLevel * kept, both * kept, ofSlope - (both * both * precision));
             (misfit, product) = (misfit + (miss * miss * precision), product * kept);
-            if (product < 1e-200)
-                (logDeterminant, product) = (logDeterminant - Math.Log(product), 1);
+            if (Vector256.LessThanAny(product, Vector256.Create(1e-200)))
+                (logDeterminant, product) = (logDeterminant - Log(product), one);
         }
 
-        return (logDeterminant - Math.Log(product), misfit);
+        return (logDeterminant - Log(product), misfit);
     }
+
+    private static Vector256<double> Log(Vector256<double> values) =>
+        Vector256.Create(Math.Log(values[0]), Math.Log(values[1]), Math.Log(values[2]), Math.Log(values[3]));
 }
