@@ -69,6 +69,7 @@ internal static class ModelFitter
             joint = new UserUnits(problem).Joint(estimates, state.Fits);
         });
         described = described with { Serial = SerialSummary.Of(session, described, estimates[0]) };
+        diagnostics = [.. diagnostics, .. SerialSummary.Notes(design.Data, estimates[0])];
         described = VarianceIntervals.Add(described, design, problem.TotalWeight);
         return described with { Notes = [.. notes, .. diagnostics, .. ofPopulation], Joint = joint };
     }

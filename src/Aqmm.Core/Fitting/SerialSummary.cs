@@ -16,6 +16,31 @@ internal static class SerialSummary
     // In the comparison with the data, a gross error counts as no further out than this.
     private const double FarScore = 4;
 
+    // Errors whose correlation is still above this at the end of a series are much like lasting effects.
+    private const double SlowCorrelation = 1.0 / 3;
+
+    /// <summary>Says where a series is too short to tell its errors from its lasting effects.</summary>
+    public static IEnumerable<Note> Notes(FitData data, Estimate estimate)
+    {
+        if (estimate.LocationScale?.Sites.Serial?.Fit is not { } fit)
+            yield break;
+        string group = data.Hierarchy.Groupings[data.Series!.Grouping].Name;
+        if (fit.Data.Starts.Zip(fit.Data.Starts[1..], (first, end) => end - first).All(rows => rows < 3))
+        {
+            yield return new(
+                "serial-unidentified", $"No level of {group} has three rows, so correlated errors can hardly "
+                + $"be told from lasting effects. What the rows share is given to the effects.");
+        }
+        else if (fit.Correlation.At(fit.Span) is > SlowCorrelation and double left)
+        {
+            yield return new(
+                "serial-slow", $"The errors still correlate by {Figures.Fixed(left, 2)} at the two ends of a "
+                + $"series, so they hold much of what sets one level of {group} apart. Level 1 then does not follow a "
+                + $"level's own course, and the random effects' variances are uncertain. Use --history to follow one, "
+                + $"and --level population for the quantiles of all.");
+        }
+    }
+
     /// <summary>Null without a time.</summary>
     public static SerialState? Of(FitSession session, ModelState state, Estimate estimate)
     {

@@ -10,9 +10,9 @@ namespace Aqmm.Estimation.Serial;
 /// </summary>
 /// <param name="Data">The sample.</param>
 /// <param name="Gap">The typical gap between neighbouring rows.</param>
-/// <param name="Reach">About the mean gap between two rows of a series.</param>
+/// <param name="Span">The mean length of a series in time.</param>
 /// <param name="Parameters">Where the search ended.</param>
-internal sealed record CorrelationFit(ResidualSeries Data, double Gap, double Reach, double[] Parameters)
+internal sealed record CorrelationFit(ResidualSeries Data, double Gap, double Span, double[] Parameters)
 {
     private const int MostSteps = 25;
     private const double LongestStep = 0.7, Tolerance = 0.2, LeastCurvature = 0.5;
@@ -88,8 +88,8 @@ internal sealed record CorrelationFit(ResidualSeries Data, double Gap, double Re
             spans += (end - first) * (data.Times[end - 1] - data.Times[first]);
         }
 
-        var start = new CorrelationFit(data, gap, Math.Max(spans / data.Times.Length, gap) / 3, []);
-        int ranges = (int)Math.Clamp(Math.Log(3 * start.Reach / gap), 0, 12) + 1;
+        var start = new CorrelationFit(data, gap, Math.Max(spans / data.Times.Length, gap), []);
+        int ranges = (int)Math.Clamp(Math.Log(start.Span / gap), 0, 12) + 1;
         return start with
         {
             Parameters = Enumerable.Range(0, ranges).Select(range => new[] { 1.1, range, 0.4 })
@@ -107,7 +107,9 @@ internal sealed record CorrelationFit(ResidualSeries Data, double Gap, double Re
     private (double Deviance, double LogScale) Objective(CorrelationLikelihood likelihood, double[] parameters)
     {
         Correlation correlation = CorrelationAt(parameters);
-        double prior = (-LastingPrice * Math.Log(1 - correlation.At(Reach)))
+
+        // Two rows of a series are on average a third of its length apart.
+        double prior = (-LastingPrice * Math.Log(1 - correlation.At(Span / 3)))
             + (SmoothPrice * Math.Pow(Math.Sin(parameters[2]), 2)) + (parameters[1] * parameters[1] / LogRangeVariance);
         return (likelihood.Deviance(correlation) + prior, Math.Log(likelihood.Fit.ResidualVariance) / 2);
     }

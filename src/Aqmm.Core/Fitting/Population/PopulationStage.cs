@@ -46,6 +46,10 @@ internal sealed record PopulationStage(FitData Data)
         {
             Notes?.Add(Describe(selection, keepsModel));
         }
+        else if (Notes is not null && serial?.Selection(fit.Equations.Scores) is { } dropout)
+        {
+            Notes.Add(dropout);
+        }
 
         // Rows that were selected are not expected to match the centiles.
         if (along is not null && selection is not { IsClear: true } && Check(sample, fit, along) is { } misfit)

@@ -13,11 +13,6 @@ internal sealed class ScoreEquations
 {
     private const int Orders = ScoreMap.Orders;
 
-    // The trapezoidal rule for a normal mean. Gauss and Hermite's points are too far apart for the finest shapes.
-    private static readonly double[] Nodes = [0.3, 0.9, 1.5, 2.1, 2.7, 3.3, 3.9];
-    private static readonly double[] NodeWeights =
-        Array.ConvertAll(Nodes, node => 0.6 * Math.Exp(-node * node / 2) / Math.Sqrt(Math.Tau));
-
     private readonly PopulationSample _sample;
     private readonly RecalibrationBasis _basis;
     private readonly WorkingCorrelation _working;
@@ -105,9 +100,14 @@ internal sealed class ScoreEquations
             .. Forecast?.Columns.Select(column => (column, Forecast.Scores)) ?? []]);
         if (Forecast is null)
             return all;
-        Matrix tilt = ThroughTilt(own);
-        return Matrix.Of(own.Length, all.Rows, (i, j) => j >= own.Length ? -tilt[i, j - own.Length] : i == j ? 1 : 0)
-            .Sandwich(all);
+        Matrix tilt = ThroughTilt(own), modelled = ForecastCovariance.Of(Forecast, _sample.Weights, [
+            .. own.Select(one => (_basis.Columns[one.Place], one.Order)),
+            .. Forecast.Columns.Select(column => (column, ForecastCovariance.Tilt))]);
+        Matrix map =
+            Matrix.Of(own.Length, all.Rows, (i, j) => j >= own.Length ? -tilt[i, j - own.Length] : i == j ? 1 : 0);
+        (all, modelled) = (map.Sandwich(all), map.Sandwich(modelled));
+        return all + new SmallCholesky(all + modelled, SmallCholesky.AliasTolerance)
+            .MapEigenvalues(modelled - all, excess => Math.Max(excess, 0));
     }
 
     /// <summary>
@@ -194,15 +194,14 @@ internal sealed class ScoreEquations
             // A first row's forecast is the population's own mean, which is zero.
             double deviation = Math.Sqrt(forecast.Variances[row]);
             (double ofMean, double ofDeviation) = forecast.Slopes(row);
-            for (int node = 0; node < 2 * Nodes.Length && deviation < 1 - 1e-12; node++)
+            foreach ((double at, double weight) in deviation < 1 - 1e-12 ? ForecastCovariance.Nodes : [])
             {
-                double at = node % 2 == 0 ? Nodes[node / 2] : -Nodes[node / 2];
                 ScoreMap.Moments(means[row] + (deviation * at), moments, slopes);
                 for (int order = 0; order < Orders; order++)
                 {
-                    Moments[order][row] -= NodeWeights[node / 2] * moments[order];
-                    _forecastSlopes[order][row] += NodeWeights[node / 2] * slopes[order];
-                    _tiltSlopes[order][row] += NodeWeights[node / 2] * slopes[order] * (ofMean + (ofDeviation * at));
+                    Moments[order][row] -= weight * moments[order];
+                    _forecastSlopes[order][row] += weight * slopes[order];
+                    _tiltSlopes[order][row] += weight * slopes[order] * (ofMean + (ofDeviation * at));
                 }
             }
         }

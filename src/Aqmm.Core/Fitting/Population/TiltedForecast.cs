@@ -76,6 +76,15 @@ internal sealed class TiltedForecast
     public (double Mean, double Deviation) Slopes(int row) =>
         _plain[row] > 0 ? (Variances[row] * _forecasts[row], -_tilted[row] * Math.Sqrt(Variances[row])) : default;
 
+    /// <summary>A row's normal score at this innovation, and its score for atanh r there.</summary>
+    public (double Score, double OfTilt) At(int row, double innovation)
+    {
+        (double r, double forecast, double deviation) = (_tilted[row], _forecasts[row], Math.Sqrt(Variances[row]));
+        return (
+            (r * forecast) + (deviation * innovation),
+            _weights[row] > 0 ? r + (innovation * ((forecast * deviation) - (r * innovation))) : 0);
+    }
+
     /// <summary>The change in the <see cref="Scores"/> that this change in the normal scores makes.</summary>
     public double[] Response(double[] change)
     {
@@ -109,7 +118,7 @@ internal sealed class TiltedForecast
                 _plain[row] > 0 ? Math.Clamp((odds - 1) / (odds + 1), -MostCorrelation, MostCorrelation) : 0;
             double deviation = Math.Sqrt(Variances[row] = 1 - (r * r));
             double e = _innovations[row] = (scores[row] - (r * _forecasts[row])) / deviation;
-            Scores[row] = _weights[row] * (r + (e * _forecasts[row] * deviation) - (r * e * e));
+            Scores[row] = _weights[row] * At(row, e).OfTilt;
         }
     }
 }
