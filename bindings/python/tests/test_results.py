@@ -104,10 +104,11 @@ def test_compare_prefers_the_true_model(visits: pd.DataFrame) -> None:
     assert scores.loc["y ~ dose + x", "difference"] == 0
 
 
-def test_figures_and_the_report_are_written(quartiles: aqmm.Results, tmp_path: Path) -> None:
+def test_figures_and_the_report_are_written(quartiles: aqmm.Results, visits: pd.DataFrame, tmp_path: Path) -> None:
     numbers = quartiles.plot(tmp_path / "figure.svg", by="dose", x_label="Exposure")
     assert set(numbers["dose"]) == {"low", "medium", "high"}
     assert "Exposure" in (tmp_path / "figure.svg").read_text(encoding="utf-8")
+    assert quartiles.plot(tmp_path / "worm.svg", "x", worm=True, data=visits[:200])["rows"].max() <= 200
     quartiles.report(tmp_path / "report.html")
     assert "<svg" in (tmp_path / "report.html").read_text(encoding="utf-8")
 

@@ -11,14 +11,16 @@ tidy.aqmmr <- function(x, conf.int = FALSE, conf.level = 0.95, # nolint: object_
   warn_of_others(..., .harmless = "parametric")
   effects <- match.arg(effects)
   if (exponentiate && effects != "fixed") refuse("`exponentiate` is for the fixed effects.")
-  if (effects == "ran_pars" && conf.level != 0.95) refuse("The bootstrap's intervals have a `conf.level` of 0.95.")
+  if (effects == "ran_pars" && conf.level != 0.95) refuse("The variances' intervals have a `conf.level` of 0.95.")
   as_tidy(switch(effects,
     fixed = tidy_coefficients(x, conf.int, conf.level, exponentiate),
     smooths = fit_records(x, "smooths", c(test_fields[1], edf = "edf", test_fields[-1])),
     spread = records(x$results$spread, c(term = "term", edf = "edf", ratio = "ratio")),
     shape = records(x$results$shape, stats::setNames(nm = c("parameter", "term", "edf", "least", "greatest"))),
     ran_pars = {
-      if (is.null(x$results$fits[[1]]$bootstrap)) refuse("Call aqmm_bootstrap() first, or VarCorr() for the estimates.")
+      if (is.null(x$results$fits[[1]]$varianceComponents)) {
+        refuse("This model has no errors of variances. Call aqmm_bootstrap() first, or VarCorr() for the estimates.")
+      }
       fit_records(x, "varianceComponents", estimate_fields[names(estimate_fields) != "p.value"])
     }
   ))
@@ -29,10 +31,15 @@ tidy_coefficients <- function(x, intervals, level, exponentiate) {
   table <- extract(x, "coefficients", interval = level)
   names(table) <- c("tau", "term", "estimate", "std.error", "statistic", "conf.low", "conf.high", "p.value")
   ends <- c("conf.low", "conf.high")
-  if (exponentiate) table[c("estimate", ends)] <- exp(table[c("estimate", ends)])
+  if (exponentiate) table <- exponentiated(table)
   table <- table[c("term", "estimate", "std.error", "statistic", "p.value", if (intervals) ends, "tau")]
   if (length(x$tau) > 1) table$component <- tau_labels(table$tau)
   table
+}
+
+exponentiated <- function(table) {
+  values <- c("estimate", "conf.low", "conf.high")
+  replace(table, values, exp(table[values]))
 }
 
 glance.aqmmr <- function(x, ...) {

@@ -19,6 +19,7 @@ compute <- function(expression, scope, value = NULL) {
 }
 
 evaluate <- function(call, data, env, written = call) {
+  force(call)
   tryCatch(eval(call, data, with_splines(env)), error = function(failure) {
     refuse("Cannot evaluate ", deparse1(written), ": ", conditionMessage(failure))
   })

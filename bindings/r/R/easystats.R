@@ -28,33 +28,46 @@ insight_rows <- function(x, ...) {
   nobs(x)
 }
 
+# Named as in vcov. marginaleffects's hypotheses reads the coefficients that it has moved from here.
 insight_parameters <- function(x, ...) {
-  table <- parameter_table(x, 0.95, FALSE)
-  names(table)[2] <- "Estimate"
-  table[names(table) %in% c("Parameter", "Estimate", "Component")]
+  table <- extract(x, "coefficients")
+  names <- term_labels(table)
+  moved <- names %in% names(x$moved)
+  data.frame(Parameter = names, Estimate = replace(table$estimate, moved, x$moved[names[moved]]))
 }
 
 insight_covariance <- function(x, ...) {
   vcov(x)
 }
 
-parameter_table <- function(model, level, exponentiate) {
-  table <- tidy_coefficients(model, TRUE, level, exponentiate)
+parameter_table <- function(model, level, exponentiate, covariance = NULL) {
+  table <- tidy_coefficients(model, TRUE, level, FALSE)
+  degrees <- each_fit(model, "errorDf")[match(table$tau, model$tau)]
+  if (!is.null(covariance)) {
+    if (!identical(dim(covariance), rep(nrow(table), 2))) {
+      refuse("`vcov` takes a matrix like vcov()'s. For errors that allow for clusters, give `cluster` to aqmm().")
+    }
+    table$std.error <- sqrt(diag(as.matrix(covariance), names = FALSE))
+    table$statistic <- table$estimate / table$std.error
+    table$p.value <- 2 * stats::pt(-abs(table$statistic), degrees)
+    reach <- stats::qt((1 + level) / 2, degrees) * table$std.error
+    table[c("conf.low", "conf.high")] <- list(table$estimate - reach, table$estimate + reach)
+  }
+  if (exponentiate) table <- exponentiated(table)
   list2DF(Filter(Negate(is.null), list(
     Parameter = table$term, Coefficient = table$estimate,
     SE = table$std.error * if (exponentiate) table$estimate else 1, CI = rep(level, nrow(table)),
-    CI_low = table$conf.low, CI_high = table$conf.high, t = table$statistic,
-    df_error = each_fit(model, "errorDf")[match(table$tau, model$tau)], p = table$p.value, Component = table$component
+    CI_low = table$conf.low, CI_high = table$conf.high, t = table$statistic, df_error = degrees, p = table$p.value,
+    Component = table$component
   )))
 }
 
-# modelsummary passes on all that it was given, and calls this again as broom's tidy if it fails.
+# modelsummary passes on all that it was given, and asks for silence.
 easystats_parameters <- function(model, ci = 0.95, exponentiate = FALSE, keep = NULL, drop = NULL, verbose = TRUE, ...,
                                  effects = "fixed", vcov = NULL) {
   if (verbose) warn_of_others(...)
   if (!effects %in% c("fixed", "all")) refuse("The table has the fixed effects. VarCorr() gives the others.")
-  if (!is.null(vcov)) refuse("`vcov` does not apply. For errors that allow for clusters, give `cluster` to aqmm().")
-  table <- parameter_table(model, ci %||% 0.95, isTRUE(exponentiate))
+  table <- parameter_table(model, ci %||% 0.95, isTRUE(exponentiate), if (is.function(vcov)) vcov(model) else vcov)
   matches <- function(patterns) grepl(paste(patterns, collapse = "|"), table$Parameter, perl = TRUE)
   table <- table[matches(keep) & !(!is.null(drop) & matches(drop)), !(is.null(ci) & startsWith(names(table), "CI"))]
   if (!is.null(table$Component) && needs_unique_terms()) {
@@ -74,24 +87,24 @@ needs_unique_terms <- function() {
   is.list(shape) && "shape_formula" %in% names(shape) && is.null(shape$group_name)
 }
 
-easystats_errors <- function(model, ...) {
-  table <- parameter_table(model, 0.95, FALSE)
+easystats_errors <- function(model, vcov = NULL, ...) {
+  table <- parameter_table(model, 0.95, FALSE, vcov)
   table[names(table) %in% c("Parameter", "SE", "Component")]
 }
 
-easystats_p <- function(model, ...) {
-  table <- parameter_table(model, 0.95, FALSE)
+easystats_p <- function(model, vcov = NULL, ...) {
+  table <- parameter_table(model, 0.95, FALSE, vcov)
   table[names(table) %in% c("Parameter", "p", "Component")]
 }
 
-easystats_intervals <- function(x, ci = 0.95, ...) {
-  table <- parameter_table(x, ci, FALSE)
+easystats_intervals <- function(x, ci = 0.95, vcov = NULL, ...) {
+  table <- parameter_table(x, ci, FALSE, vcov)
   table[names(table) %in% c("Parameter", "CI", "CI_low", "CI_high", "Component")]
 }
 
-# One row, however many quantiles.
+# One row, however many quantiles. modelsummary prints all the digits of a statistic that it does not know.
 easystats_performance <- function(model, ...) {
-  losses <- each_fit(model, "checkLoss")
+  losses <- signif(each_fit(model, "checkLoss"), 4)
   names(losses) <- if (length(losses) == 1) "Check loss" else paste0("Check loss, ", tau_labels(model$tau))
   structure(list2DF(as.list(losses)), class = c("performance_model", "data.frame"))
 }

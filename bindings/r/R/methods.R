@@ -87,6 +87,12 @@ confint.aqmmr <- function(object, parm, level = 0.95, tau = NULL, ...) {
   ends[rows[order(match(table$tau[rows], table$tau), match(table$term[rows], terms))], , drop = FALSE]
 }
 
+sigma.aqmmr <- function(object, ...) {
+  warn_of_others(...)
+  if (!anyNA(object$tau)) refuse("A fit of quantiles has no one residual SD. summary() says what its scale depends on.")
+  each_fit(object, "scale")
+}
+
 nobs.aqmmr <- function(object, ...) {
   warn_of_others(..., .harmless = "use.fallback")
   object$results$rows

@@ -109,7 +109,7 @@ like_column <- function(labels, column) {
 }
 
 plot.aqmmr <- function(x, along = NULL, by = NULL, at = NULL, vary = NULL, slope = NULL, between = NULL, tau = NULL,
-                       level = NULL, points = TRUE, xlab = NULL, ylab = NULL, file = NULL, ...) {
+                       level = NULL, points = TRUE, xlab = NULL, ylab = NULL, file = NULL, ..., data = NULL) {
   of_model <- isTRUE(list(...)[["correlation"]])
   along <- along %||% if (!of_model) extract(x, "covariates")$column[1]
   if (anyNA(along)) refuse("The model has no covariate to plot along.")
@@ -119,6 +119,7 @@ plot.aqmmr <- function(x, along = NULL, by = NULL, at = NULL, vary = NULL, slope
     x_label = xlab, y_label = ylab, quiet = NULL, ...
   ))
   source <- if (!of_model && !isFALSE(points) && is.null(c(vary, slope, between))) x$source
+  if (!is.null(data)) source <- new_source(x, data)
   if (is.null(file)) {
     size <- paste0(grDevices::dev.size("in"), "in")
     screen <- list(width = size[1], height = size[2], font_size = 10, dpi = 200)

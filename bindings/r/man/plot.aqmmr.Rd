@@ -11,7 +11,8 @@
 \usage{
 \method{plot}{aqmmr}(x, along = NULL, by = NULL, at = NULL, vary = NULL,
   slope = NULL, between = NULL, tau = NULL, level = NULL, points = TRUE,
-  xlab = NULL, ylab = NULL, file = NULL, ...)
+  xlab = NULL, ylab = NULL, file = NULL, ...,
+  data = NULL)
 
 aqmm_report(object, file, cluster = NULL, threads = NULL, quiet = NULL)
 }
@@ -26,7 +27,9 @@ aqmm_report(object, file, cluster = NULL, threads = NULL, quiet = NULL)
 \item{xlab, ylab}{The titles of the axes.}
 \item{file}{The file to write. A figure's name ends in \file{.svg}, \file{.pdf} or \file{.png}.}
 \item{...}{Other options of \code{aqmm plot}, such as \code{overlay = TRUE}, \code{y = "dose"} for contours,
+  \code{worm = TRUE} for a check of the centiles by band,
   \code{correlation = TRUE} for the correlation along the model's \code{time}, or \code{width = "85mm"}.}
+\item{data}{Rows to draw or to check, in place of those of the fit.}
 \item{cluster}{The labels of clusters whose trajectories to draw.}
 \item{threads, quiet}{As for \code{\link{aqmm}}.}
 }

@@ -5,6 +5,7 @@
 \alias{vcov.aqmmr}
 \alias{confint.aqmmr}
 \alias{nobs.aqmmr}
+\alias{sigma.aqmmr}
 \alias{fixef.aqmmr}
 \alias{ranef.aqmmr}
 \alias{VarCorr.aqmmr}
@@ -21,6 +22,7 @@ The usual methods for a model's coefficients, their errors and its random effect
 \method{vcov}{aqmmr}(object, tau = NULL, complete = TRUE, ...)
 \method{confint}{aqmmr}(object, parm, level = 0.95, tau = NULL, ...)
 \method{nobs}{aqmmr}(object, ...)
+\method{sigma}{aqmmr}(object, ...)
 \method{ranef}{aqmmr}(object, ...)
 \method{VarCorr}{aqmmr}(x, sigma = 1, ...)
 aqmm_table(object, format = c("markdown", "latex", "csv", "text"))
@@ -45,6 +47,8 @@ such as \code{"0.9:age"}, and \code{vcov} includes the covariances between quant
 
 \code{ranef} gives a data frame for each grouping factor, and \code{VarCorr} a covariance matrix. With several quantiles,
 they give a list of those for each.
+
+\code{sigma} gives the residual standard deviation of a fit of the mean.
 
 \code{aqmm_table} gives lines of text, which print without quotes. In knitr, Markdown and LaTeX become a table of the
 document.

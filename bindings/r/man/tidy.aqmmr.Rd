@@ -19,7 +19,7 @@ broom's verbs give a model's terms, its fits and its rows as data frames. Severa
 \item{x}{A result of \code{\link{aqmm}}.}
 \item{conf.int, conf.level}{Whether to add intervals for the fixed effects, and their level.}
 \item{effects}{The fixed effects, the smooths' tests, the terms on which the spread or the shape depends, or the
-  variance components after \code{\link{aqmm_bootstrap}}.}
+  random effects' standard deviations and correlations.}
 \item{exponentiate}{Whether to give the exponentials of the estimates and their intervals, as for a logged response.}
 \item{data}{The data of the fit, to keep columns that the model did not use.}
 \item{newdata}{Other rows to predict.}

@@ -26,7 +26,7 @@ internal static partial class Engine
         (var replies, var models, string home) = (new Replies(output), new ModelCache(), Environment.CurrentDirectory);
         for (int idle = 0; !end.IsCancellationRequested;)
         {
-            if (requests.TryTake(out string? line, TickMilliseconds))
+            if (requests.TryTake(out string? line, TickMilliseconds, CancellationToken.None))
             {
                 int status = Request.Run(line, replies.Open(models), home, end.Token);
 

@@ -130,7 +130,7 @@ class Results:
 
     @property
     def variance_components(self) -> pd.DataFrame:
-        """After a bootstrap, the random effects' standard deviations and correlations, with intervals."""
+        """The random effects' standard deviations and correlations, with intervals."""
         return self._of_each_fit("varianceComponents", ["term", "estimate", "stdError", "lower", "upper"])
 
     @property
@@ -298,18 +298,21 @@ class Results:
     def plot(
         self, path: FilePath, x: str | None = None, *, by: str | None = None, at: Settings | None = None,
         vary: Settings | None = None, slope: str | None = None, between: tuple[float, float] | None = None,
-        tau: Numbers | None = None, points: bool | int = True, quiet: bool | None = None, **options: Any,
+        tau: Numbers | None = None, points: bool | int = True, quiet: bool | None = None, data: Data | None = None,
+        **options: Any,
     ) -> pd.DataFrame:
         """Draws the quantiles or a contrast along ``x`` as SVG, PDF or PNG, and returns the plotted numbers.
 
         ``options`` are the others of ``aqmm plot``, such as ``level=0``, ``x_label="Age"`` or ``width="85mm"``.
-        ``correlation=True`` draws instead the correlation along the model's ``time``.
+        ``correlation=True`` draws instead the correlation along the model's ``time``, and ``worm=True`` a check of the
+        centiles by band. ``data`` gives rows to draw or to check, in place of those of the fit.
         """
         if options.get("correlation"):
             points = False
         elif x is None and (x := next(iter(self._extract("covariates")["column"]), None)) is None:
             raise AqmmError("The model has no covariate to plot along.")
         source = self._source if points and vary is None and slope is None and between is None else None
+        source = source if data is None else self._source.like(data, {})
         return self._ask("plot", source, table_option="csv", options=dict(
             _question(vary, slope, between, at), out=path, x=x, by=by, tau=spell_list(tau), quiet=quiet,
             points=None if isinstance(points, bool) else points, **options))

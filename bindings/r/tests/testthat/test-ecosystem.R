@@ -27,6 +27,9 @@ test_that("marginaleffects agrees with its own for lm, and with the tool's slope
   expect_equal(shown(marginaleffects::avg_slopes(fit)), shown(marginaleffects::avg_slopes(lm(formula, visits))),
                tolerance = 1e-3, ignore_attr = TRUE)
 
+  tests <- lapply(list(fit, lm(formula, visits)), marginaleffects::hypotheses, "dosehigh = 2 * dosemedium")
+  expect_equal(shown(tests[[1]]), shown(tests[[2]]), tolerance = 1e-5, ignore_attr = TRUE)
+
   found <- marginaleffects::slopes(quartiles, variables = "x", newdata = transform(visits[1, ], x = 0.4))
   expected <- without_notes(aqmm_contrast(quartiles, slope = "x", at = list(x = 0.4)))
   expect_equal(shown(found), shown(expected), tolerance = 1e-3, ignore_attr = TRUE)
@@ -42,6 +45,8 @@ test_that("parameters and modelsummary show each quantile", {
   expect_equal(as.list(parameters::model_parameters(least_squares, ci = 0.9, exponentiate = TRUE))[columns],
                as.list(parameters::model_parameters(reference, ci = 0.9, exponentiate = TRUE))[columns],
                ignore_attr = TRUE)
+  tables <- lapply(list(least_squares, reference), parameters::model_parameters, vcov = 2 * vcov(reference))
+  expect_equal(as.list(tables[[1]])[columns], as.list(tables[[2]])[columns], ignore_attr = TRUE)
   expect_output(print(parameters::model_parameters(quartiles)), "0.75")
   flat <- modelsummary::modelsummary(list(quartiles, least_squares), output = "data.frame")
   expect_true(all(c("dosehigh (tau= 0.75)", "dosehigh", "320") %in% unlist(flat)))

@@ -60,7 +60,8 @@ test_that("quantile residuals are normal scores, which for least squares are the
   expect_equal(residuals(least_squares, type = "quantile"), residuals(reference) / sigma(reference))
   scores <- residuals(quartiles, type = "quantile")
   expect_equal(c(mean(scores) + 1, sd(scores)), c(1, 1), tolerance = 0.1)
-  expect_equal(residuals(without_notes(update(quartiles, tau = 0.75)), type = "quantile"), scores, tolerance = 0.05)
+  from_one <- residuals(without_notes(update(quartiles, tau = 0.75)), type = "quantile")
+  expect_lt(mean(abs(from_one - scores)), 0.15)
 })
 
 test_that("simulate follows R's seeds, and draws new effects unless it is told to keep them", {

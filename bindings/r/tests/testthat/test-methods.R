@@ -7,6 +7,7 @@ test_that("the methods agree with lm's for least squares", {
   expect_equal(coef(summary(fit)), coef(summary(reference)))
   expect_equal(fitted(fit), fitted(reference))
   expect_equal(nobs(fit), nobs(reference))
+  expect_equal(sigma(fit), sigma(reference))
   new <- visits[c(9, 2), ]
   expect_equal(as.matrix(predict(fit, new, interval = 0.9)),
                predict(reference, new, interval = "confidence", level = 0.9), ignore_attr = TRUE)
@@ -18,6 +19,7 @@ test_that("the random effects agree with lme's", {
   fit <- aqmm(y ~ dose + (1 | id), visits, method = "mean")
   expected <- nlme::lme(y ~ dose, visits, ~ 1 | id)
   expect_equal(ranef(fit)$id[as.character(1:40), "(Intercept)"], ranef(expected)[[1]], tolerance = 1e-3)
+  expect_equal(tidy(fit, effects = "ran_pars")$estimate[1], sqrt(c(VarCorr(fit)$id)))
   expect_equal(c(VarCorr(fit)$id), c(nlme::getVarCov(expected)), tolerance = 1e-3)
   expect_equal(predict(fit, level = 0), c(predict(expected, level = 0)), tolerance = 1e-3, ignore_attr = TRUE)
 })
@@ -121,6 +123,8 @@ test_that("figures go to the device or to a file", {
   expect_setequal(numbers$dose, levels(visits$dose))
   without_notes(plot(quartiles, "x", xlab = "Exposure", file = file.path(folder, "figure.svg")))
   expect_match(readLines(file.path(folder, "figure.svg"), warn = FALSE), "Exposure", all = FALSE)
+  bands <- without_notes(plot(quartiles, "x", worm = TRUE, data = visits[1:200, ], file = file.path(folder, "w.svg")))
+  expect_lte(max(bands$rows), 200)
   without_notes(aqmm_report(quartiles, file.path(folder, "report.html")))
   expect_match(readLines(file.path(folder, "report.html"), warn = FALSE), "<svg", all = FALSE)
 })
