@@ -27,6 +27,9 @@ internal sealed class InteriorPoint(int count, int width, double tau) : IDisposa
 
     public double[] Coefficients { get; } = new double[width];
 
+    /// <summary>R and c of a penalty (b - c)' R (b - c) / 2, if there is one.</summary>
+    public (Matrix Precision, double[] Centre)? Prior { get; set; }
+
     /// <summary>The method at its starting point, where each residual's two parts are at least the scale.</summary>
     /// <param name="rows">For each row its weight, its residual, and then its columns.</param>
     /// <param name="width">The number of columns.</param>
@@ -123,10 +126,10 @@ internal sealed class InteriorPoint(int count, int width, double tau) : IDisposa
         }
 
         products.AddTo(normal.Values);
-        return normal;
+        return Prior is var (precision, _) ? normal.Add(1, precision) : normal;
     }
 
-    // The Newton step towards a * negative = (1 - a) * positive = gap, which keeps X'W psi = 0.
+    // The Newton step towards a * negative = (1 - a) * positive = gap, and X'W psi = R (b - c).
     private Step Direction(SmallCholesky normal, double gap, bool corrected)
     {
         var sums = new Vector<double>[_width];
@@ -142,7 +145,10 @@ internal sealed class InteriorPoint(int count, int width, double tau) : IDisposa
         }
 
         Lanewise.SweepRows(_design.Span, [], [], factors, sums);
-        double[] step = normal.Solve(Array.ConvertAll(sums, Vector.Sum));
+        double[] scores = Array.ConvertAll(sums, Vector.Sum);
+        if (Prior is var (precision, centre))
+            Simd.AddScaled(scores, 1, precision.Times([.. centre.Zip(Coefficients, (c, b) => c - b)]));
+        double[] step = normal.Solve(scores);
         factors.Clear();
         Lanewise.SweepRows(_design.Span, step, factors, [], sums);
         return Complete(step, factors);
@@ -168,6 +174,10 @@ internal sealed class InteriorPoint(int count, int width, double tau) : IDisposa
         (double fastestDual, double fastestPrimal) = (0, 0);
         for (int lane = 0; lane < Simd.Lanes; lane++)
             (fastestDual, fastestPrimal) = (Math.Max(fastestDual, dual[lane]), Math.Max(fastestPrimal, primal[lane]));
+
+        // A prior ties the duals to the coefficients, so the two must move alike.
+        if (Prior is not null)
+            fastestDual = fastestPrimal = Math.Max(fastestDual, fastestPrimal);
         return new(coefficients, BoundaryShare / fastestDual, BoundaryShare / fastestPrimal);
     }
 

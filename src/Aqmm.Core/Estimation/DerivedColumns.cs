@@ -10,16 +10,8 @@ namespace Aqmm.Estimation;
 /// <param name="Column">Its place.</param>
 /// <param name="Values">Its value in each row, or null for ones.</param>
 /// <param name="Scale">Multiplies the values.</param>
-/// <param name="Shape">The design's coefficients that stand for it once it has been fitted.</param>
-internal sealed record ExtraColumn(int Column, RowVector? Values, double Scale, Effects Shape)
-{
-    /// <summary>Whether it is exactly X * Shape, so that its products follow from the design's.</summary>
-    public bool IsSpanned { get; private init; }
-
-    /// <summary>This column with new values that are exactly those of its shape.</summary>
-    public ExtraColumn Spanned(RowSet rows) =>
-        this with { Values = rows.Fitted(Shape.Times(1 / Scale)), IsSpanned = true };
-}
+/// <param name="Shape">The design's coefficients that make it.</param>
+internal sealed record ExtraColumn(int Column, RowVector? Values, double Scale, Effects Shape);
 
 /// <summary>
 /// The design with extra columns, and with its dense ones recombined. The scale and the departures are regressions on
@@ -40,18 +32,13 @@ internal sealed record DerivedColumns(Gram Gram, ExtraColumn[] Extras, Matrix? M
     /// <summary>The same, for their last use.</summary>
     public DerivedColumns Spent() => this with { Gram = Gram with { IsSpent = true } };
 
-    /// <summary>
-    /// These columns and another, where the cross-products are weighted by the diagonal. A spanned one must come before
-    /// any map.
-    /// </summary>
-    public DerivedColumns With(ExtraColumn extra, RowVector? diagonal)
-    {
-        if (!extra.IsSpanned)
-        {
-            DerivedColumns wider = this with { Extras = [.. Extras, extra] };
-            return With(extra, wider.Scores(extra.Values!, null, diagonal).Times(extra.Scale));
-        }
+    /// <summary>These columns and another, whose products with them take a pass over the rows.</summary>
+    public DerivedColumns With(ExtraColumn extra) =>
+        With(extra, (this with { Extras = [.. Extras, extra] }).Scores(extra.Values!).Times(extra.Scale));
 
+    /// <summary>The same where they hold all of the design's, unmapped, so that the products follow from theirs.</summary>
+    public DerivedColumns WithSpanned(ExtraColumn extra)
+    {
         Effects products = Gram.Times(extra.Shape, withClusters: true, out double square);
         return With(extra, products.With([extra.Column], _ => square));
     }
@@ -101,13 +88,7 @@ internal sealed record DerivedColumns(Gram Gram, ExtraColumn[] Extras, Matrix? M
         return result;
     }
 
-    /// <summary>The design's coefficients that stand for these.</summary>
-    public Effects Collapse(Effects coefficients) => Extras.Aggregate(Unmap(coefficients), (sum, extra) =>
-        sum.With([extra.Column], _ => 0).Plus(sum.Shared[extra.Column], extra.Shape));
-
-    /// <summary>
-    /// The transpose of <see cref="Collapse"/>: a functional of the design's coefficients, as one of these.
-    /// </summary>
+    /// <summary>A functional of the design's coefficients, as one of these.</summary>
     public Effects Restrict(Effects functional) => Apply(Map?.Transpose(), Extras.Aggregate(functional, (all, extra) =>
         all.With([extra.Column], _ => Rows.Dot(extra.Shape, functional))));
 

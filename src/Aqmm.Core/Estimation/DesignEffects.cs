@@ -75,9 +75,9 @@ internal static class DesignEffects
         if (!anchor.Problem.Design.Data.HasSampleDesign)
             return null;
         var point = VariancePoint.Of(design.Model, (index, term) =>
-            term.IsRandomEffect || !design.Has(index) ? null : Selection.Negligible(design.Model, index));
+            term.IsRandomEffect ? null : Selection.Negligible(design.Model, index));
         using RowVector scores = SmoothedMode.Slopes(design, residuals, bandwidth.Loss);
-        return Measure(anchor.Problem, point, scores, bandwidth.Variance, design.Columns, anchor.SerialEffect);
+        return Measure(anchor.Problem, point, scores, bandwidth.Variance, null, anchor.SerialEffect);
     }
 
     /// <summary>

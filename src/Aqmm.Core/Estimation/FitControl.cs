@@ -7,6 +7,9 @@ internal sealed record FitControl
 {
     public static readonly FitControl Default = new();
 
+    /// <summary>What the ablation study or a test leaves out.</summary>
+    public Correction Omitted { get; init; }
+
     /// <summary>The start's tolerance on REML deviances. The location-scale model's rounds refine it.</summary>
     public double StartTolerance { get; init; } = 10;
 
@@ -61,11 +64,17 @@ internal sealed record FitControl
     /// <summary>The same for the clusters' own scales. Each parameter after the first adds two.</summary>
     public double ClusterScaleThreshold { get; init; } = 12;
 
-    /// <summary>The fall in deviance at which a term of the errors' shape begins to count...</summary>
-    public double SlightShape { get; init; } = 4;
+    /// <summary>The same for a term of the errors' shape.</summary>
+    public double ShapeThreshold { get; init; } = 7;
 
-    /// <summary>...and that at which it counts in full.</summary>
-    public double ClearShape { get; init; } = 10;
+    /// <summary>
+    /// The leverage from which a row is left out of its cluster's own scale. With 80 rows to a cluster, that moved the
+    /// quantiles by about 1% at most.
+    /// </summary>
+    public double LeastScaleLeverage { get; init; } = 0.01;
+
+    /// <summary>Beyond these, the ratio of two slopes on the scale says that they are not the same slope.</summary>
+    public (double Least, double Most) SlopeRatios { get; init; } = (0.25, 1.5);
 
     /// <summary>The share of a Fisher scoring step that the scale takes.</summary>
     public double ScaleStep { get; init; } = 0.9;
@@ -84,11 +93,6 @@ internal sealed record FitControl
     /// </summary>
     public double SettledRows { get; init; } = 0.025;
 
-    /// <summary>
-    /// A departure keeps its band and its variances once it moves by less than this share of the band.
-    /// </summary>
-    public double SettledBandwidth { get; init; } = 0.15;
-
     /// <summary>The shared columns add to the rows' leverages only where their mean share is above this.</summary>
     public double NegligibleLeverage { get; init; } = 0.002;
 
@@ -96,6 +100,9 @@ internal sealed record FitControl
     /// The variance of the clusters' effects, relative to the residuals', when the scale is projected on them.
     /// </summary>
     public double ProjectionVariance { get; init; } = 10;
+
+    /// <summary>In the exact step, the stages before it count as so many rows.</summary>
+    public double AnchorRows { get; init; } = 10;
 
     /// <summary>The band holds this times phi(z_tau) times the cube root of ten over the rows.</summary>
     public double BandwidthFactor { get; init; } = 6;
@@ -106,6 +113,5 @@ internal sealed record FitControl
     /// <summary>The same for random effects of its own, times the root of their number of parameters.</summary>
     public double OwnEffectsThreshold { get; init; } = 6;
 
-    /// <summary>After these rounds a departure's band and variances are final, and what is left is convex.</summary>
-    public int DepartureRounds { get; init; } = 3;
+    public bool Omits(Correction correction) => (Omitted & correction) != 0;
 }

@@ -14,21 +14,19 @@ internal sealed class QuantileEstimator(Estimator run)
     public Estimate[] Fit(Problem problem)
     {
         run.Progress?.Report(new WorkProgress("Fitting location and scale", 0, 1));
-        problem = CurvePrior.Widen(problem, run.Warm?.Model.Location.Model);
+        if (!_control.Omits(Correction.SecondPenalty))
+            problem = CurvePrior.Widen(problem, run.Warm?.Model.Location.Model);
         using var stages = new FitScope<Linearisation>();
         StartingFit start = stages.Run(() => StartingFit.For(problem, run.Settings, run.Warm));
         LocationScaleFit model = stages.Run(() => ExpectationPropagation.Fit(problem, start, _control));
         ScaleProjection scale = stages.Run(() => ScaleProjection.Fit(problem, model, _control));
         ScaleRegression regression = stages.Run(() => ScaleRegression.Fit(model, scale, _control));
         RestoredErrors errors = stages.Run(() => RestoredErrors.Fit(problem, regression.Model, scale, _control));
-        ShapeFit shape =
-            stages.Run(() => ShapeFit.Fit(regression.Model, errors, scale.Unit, _control, run.Warm?.Model));
-        using var anchor =
-            new Anchor(problem, _control, stages, regression, scale, errors, shape, run.Warm?.MayDepart ?? true);
-        return ForEachQuantile(anchor, FitQuantile);
+        ShapeFit shape = stages.Run(() => ShapeFit.Fit(regression.Model, errors, scale.Unit, _control, run.Warm?.Model));
+        return ForEachQuantile(new Anchor(problem, _control, stages, regression, scale, errors, shape));
     }
 
-    private static void FitQuantile(WorkingQuantile quantile)
+    public static void FitQuantile(WorkingQuantile quantile)
     {
         quantile.Run(QuantileLevel.Set);
         ShapeOffset? offset = quantile.Anchor.Shaped is null ? null : quantile.Run(ShapeOffset.Fit);
@@ -38,11 +36,11 @@ internal sealed class QuantileEstimator(Estimator run)
             quantile.Departure = quantile.Run(Departure.Fit);
         offset?.Complete(quantile);
         quantile.Run(ExactStep.Fit);
-        if (!quantile.Anchor.IsOrdinary)
+        if (!quantile.Anchor.IsOrdinary && !quantile.Anchor.Control.Omits(Correction.AdjustedLevel))
             quantile.Run(QuantileLevel.Adjust);
     }
 
-    private Estimate[] ForEachQuantile(Anchor anchor, Action<WorkingQuantile> fit)
+    private Estimate[] ForEachQuantile(Anchor anchor)
     {
         using IErrorMethod? errors = run.IsLast ? anchor.FreeingSpent(run.Errors) : run.Errors?.Invoke(anchor);
         var estimates = new Estimate[run.Settings.Quantiles.Count];
@@ -52,7 +50,7 @@ internal sealed class QuantileEstimator(Estimator run)
         {
             using var quantile =
                 new WorkingQuantile(anchor, run.Settings.Quantiles[index], run.Warm?.Estimates[index].Variances);
-            fit(quantile);
+            FitQuantile(quantile);
             Estimate estimate = QuantileEstimate.Report(quantile, run.Calibrates, run.DescribesResiduals);
             estimates[index] = estimate.NoErrorsReason is null ? errors?.Add(quantile, estimate) ?? estimate : estimate;
             lock (estimates)

@@ -13,8 +13,6 @@ internal sealed record WarmStart(Estimate[] Estimates)
 
     /// <summary>Only the default estimator has one.</summary>
     public LocationScaleFit Model => Estimates[0].LocationScale!;
-
-    public bool MayDepart => Array.Exists(Estimates, estimate => estimate.Variances?.MayDepart ?? true);
 }
 
 /// <summary>An estimate's relative covariances by term: the Gaussian model's, and the departure's.</summary>
@@ -22,6 +20,9 @@ internal sealed record FittedVariances(Matrix?[]? Mean, Matrix?[]? Departure)
 {
     /// <summary>Those under which the covariances were chosen. A replicate does not measure them again.</summary>
     public double[]? DesignEffects { get; init; }
+
+    /// <summary>The departure's terms that were kept in part.</summary>
+    public int[] Held { get; init; } = [];
 
     /// <summary>False where the fit tried a departure and kept none of it.</summary>
     public bool MayDepart => Departure?.Any(covariance => covariance is not null) ?? true;

@@ -40,7 +40,8 @@ internal sealed record Jackknife(Anchor Anchor, Leverage Leverage, IDerivative[]
             // A density from m rows has a relative variance of 1 / m, and enters squared: a chi-square has 2 / df.
             Freedom = box.Share * quantile.Design.Rows.TotalWeight / 2,
         };
-        error = ErrorFloor.Apply(error, estimate, quantile, box, Leverage);
+        if (!Anchor.Control.Omits(Correction.ErrorFloor))
+            error = ErrorFloor.Apply(error, estimate, quantile, box, Leverage);
         var outcome =
             new StepOutcome("standard errors", 1, StopReason.Settled) { Time = Stopwatch.GetElapsedTime(start) };
         return estimate with { Error = error, Trace = [.. estimate.Trace, outcome] };

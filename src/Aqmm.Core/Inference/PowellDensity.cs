@@ -46,10 +46,14 @@ internal sealed record PowellDensity(ArrowFactor Factor, double Share, double De
         if (density * anchor.Unit > 100 * Distributions.DensityAtQuantile(0.5))
             return null;
 
+        // A kernel with sloping sides in place of the box, so that no row jumps in or out.
+        double inside = all.Map(new Kernel(halfWidth), [weights], [weights], 1)[0];
+        density *= inside / rows;
+
         // In an ordinary quantile regression the rows are not standardised, so their densities follow 1 / sigma.
         RowVector relative = anchor.IsOrdinary ? anchor.Model.Sites.InverseScale : design.Precisions;
         double relativeScale = anchor.IsOrdinary ? total / all.Moments(relative, relative).Sum : 0;
-        var curvature = new Curvature(halfWidth, share, density, relativeScale);
+        var curvature = new Curvature(share, total / inside, density, relativeScale);
         all.Map(curvature, [weights, leverage.OfRows, design.Precisions, relative], [weights]);
         MixedModel model = design.Model with { Gram = all.Gram(weights, design.Model.FixedColumns) };
         if (MixedModel.Independent(model.Gram, model.FixedColumns).Length == model.FixedColumns.Length)
@@ -80,8 +84,21 @@ internal sealed record PowellDensity(ArrowFactor Factor, double Share, double De
         }
     }
 
+    private readonly record struct Kernel(double HalfWidth) : IRowFormula
+    {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
+        public void Apply<T, TRow>(ref TRow row)
+            where T : struct, IReal<T>
+            where TRow : struct, IRow<T>
+        {
+            T weight = Real.Clamp<T>(1.5 - (T.Abs(row.Input(0)) * (1 / HalfWidth)), 0, 1);
+            row.Output(0, weight);
+            row.Sum(0, weight);
+        }
+    }
+
     // A row of leverage h stands among 1 / h like it, of which the box can expect its share.
-    private readonly record struct Curvature(double HalfWidth, double Share, double Density, double RelativeScale)
+    private readonly record struct Curvature(double Share, double KernelScale, double Density, double RelativeScale)
         : IRowFormula
     {
         [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -92,7 +109,7 @@ internal sealed record PowellDensity(ArrowFactor Factor, double Share, double De
             T prior = row.Input(1) * PriorRows, precision = row.Input(2);
             T blend = T.Max((prior / (prior + Share)) - LeastBlend, 0) * (1 / (1 - LeastBlend));
             T expected = RelativeScale > 0 ? row.Input(3) * RelativeScale : 1;
-            T observed = T.IsLess(T.Abs(row.Input(0)), HalfWidth) * (1 / Share);
+            T observed = row.Input(0) * KernelScale;
             row.Output(0, (observed + (blend * (expected - observed))) * precision * precision * Density);
         }
     }

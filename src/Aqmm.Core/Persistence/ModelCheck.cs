@@ -140,7 +140,7 @@ internal static class ModelCheck
     private static void Check(LocationScaleState centre, FittedModel model)
     {
         (double[] weights, double[] means, double[] variances) = centre.Law;
-        Require(weights.Length is > 0 and <= 16 && AreFinite(means, weights.Length)
+        Require(weights.Length is > 0 and <= 37 && AreFinite(means, weights.Length)
             && AreFinite(variances, weights.Length), "law");
         Require(weights.Concat(variances).All(value => value > 0) && Math.Abs(weights.Sum() - 1) < 1e-6, "law");
         Require(AreFinite(centre.Coefficients, model.Columns.Width), "centre");

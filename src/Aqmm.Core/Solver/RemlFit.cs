@@ -91,6 +91,9 @@ internal sealed record RemlFit(
     public VariancePoint PointIn(MixedModel model, double residualVariance) =>
         Variances.PointIn(model, residualVariance);
 
+    /// <summary>The effective degrees of freedom of the random effects.</summary>
+    public double RandomEdf() => Penalty.Active.Where(term => Model.Terms[term].IsRandomEffect).Sum(Point.EdfOf);
+
     /// <summary>A term's covariance in the units of the response.</summary>
     public Matrix Covariance(int term) => Penalty.Covariances[term] is { } own
         ? ResidualVariance * own

@@ -1,6 +1,5 @@
 using Aqmm.Estimation.LocationScale;
 using Aqmm.Estimation.Shape;
-using Aqmm.Solver;
 
 namespace Aqmm.Estimation.Anchoring;
 
@@ -8,42 +7,24 @@ namespace Aqmm.Estimation.Anchoring;
 /// What every quantile starts from: the stages that they share. A quantile that departs from the location by X d leaves
 /// the standardised residuals Errors - Precisions * X d.
 /// </summary>
-internal sealed class Anchor(
-    Problem problem,
-    FitControl control,
-    FitScope<Linearisation> stages,
-    ScaleRegression regression,
-    ScaleProjection scale,
-    RestoredErrors errors,
-    ShapeFit shape,
-    bool mayDepart) : IDisposable
+internal sealed record Anchor(
+    Problem Problem,
+    FitControl Control,
+    FitScope<Linearisation> Stages,
+    ScaleRegression Regression,
+    ScaleProjection Scale,
+    RestoredErrors Errors,
+    ShapeFit ShapeFit)
 {
-    public Problem Problem => problem;
-
-    public FitControl Control => control;
-
-    public FitScope<Linearisation> Stages => stages;
-
-    public ScaleRegression Regression { get; } = regression;
-
     /// <summary>The location-scale model, after the <see cref="Regression"/>.</summary>
     public LocationScaleFit Model => Regression.Model;
 
-    public ScaleProjection Scale { get; } = scale;
-
-    public RestoredErrors Errors { get; } = errors;
-
-    public ShapeModel? Shape => shape.Rows?.Model;
+    public ShapeModel? Shape => ShapeFit.Rows?.Model;
 
     /// <summary>The rows' shapes, where they differ and the quantiles follow them.</summary>
-    public ShapedRows? Shaped => IsOrdinary ? null : shape.Rows;
+    public ShapedRows? Shaped => IsOrdinary ? null : ShapeFit.Rows;
 
-    /// <summary>The least squares on the formula's terms that gave the scale's coefficients.</summary>
-    public ArrowFactor Projection => Scale.Factor with { Model = Design.Plain };
-
-    /// <summary>The projection's design, with the stretches if any quantile will try a departure.</summary>
-    public QuantileDesign Design { get; } =
-        mayDepart ? scale.Design.Stretched(Stretches(regression.Model, errors.Cavity)) : scale.Design;
+    public QuantileDesign Design => Scale.Design;
 
     /// <summary>How much more the sum of a series' scores can vary, because its errors are correlated.</summary>
     public double SerialEffect => Model.Sites.Serial?.SumEffect ?? 1;
@@ -57,32 +38,10 @@ internal sealed class Anchor(
     public IErrorMethod? FreeingSpent(Func<Anchor, IErrorMethod>? prepare)
     {
         if (!Model.Interpolates)
-            problem.Model.Gram.Dispose();
+            Problem.Model.Gram.Dispose();
         IErrorMethod? method = prepare?.Invoke(this);
         Model.Sites.Weights.Dispose();
         Model.Sites.WeightedMeans.Dispose();
         return method;
-    }
-
-    public void Dispose()
-    {
-        Design.Dispose();
-        Array.ForEach(Design.Columns.Extras, extra => extra.Values?.Dispose());
-    }
-
-    // One coefficient can then say that the clusters differ more at a quantile, or that the curves are steeper.
-    private static ExtraColumn[] Stretches(LocationScaleFit model, Cavity cavity)
-    {
-        (RemlFit fit, RowSet rows) = (model.Location, model.Location.Model.Rows);
-        int[] smooths = Array.FindAll(fit.Penalty.Active, term => !fit.Model.Terms[term].IsRandomEffect);
-        ExtraColumn[] effects = cavity.Effect is null ? [] : [cavity.Effect];
-        if (smooths.Sum(fit.Point.EdfOf) < 0.5)
-            return effects;
-        Effects shape = fit.Coefficients.Of(smooths.Select(term => fit.Model.Terms[term]));
-        double size = Math.Sqrt(fit.Model.Gram.MeanSquare(shape));
-        int column = model.Scale.Design.Problem.Design.SmoothsColumn;
-        return size > 1e-12
-            ? [.. effects, new ExtraColumn(column, null, 1 / size, shape.Times(1 / size)).Spanned(rows)]
-            : effects;
     }
 }

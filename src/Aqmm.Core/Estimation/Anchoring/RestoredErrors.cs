@@ -25,12 +25,14 @@ internal sealed record RestoredErrors(
     public static RestoredErrors Fit(Problem problem, LocationScaleFit model, ScaleProjection scale, FitControl control)
     {
         (RowSet rows, RowVector inverseScale) = (problem.Rows, model.Sites.InverseScale);
-        var cavity = Cavity.Of(model, problem.Design.EffectsColumn, control.NegligibleLeverage);
+        var cavity = Cavity.Of(model, control.NegligibleLeverage);
         MixtureLikelihood likelihood = model.Likelihood(cavity.Tally(rows, inverseScale), control);
         MixtureFit? fit = model.Interpolates ? null : likelihood.Maximise(model.Mixture);
         ErrorMixture mixture = fit?.Mixture ?? model.Mixture;
         RowVector values = model.IsOrdinary || model.Interpolates
             ? rows.Residuals(model.Response, model.Location.Coefficients)
+            : control.Omits(Correction.Restoration)
+            ? rows.Product(cavity.Residuals, inverseScale, scale.Unit)
             : cavity.Look(
                 rows, inverseScale, ScoreTables.Restoration(mixture, likelihood.Tally), new(scale.Unit, 0, scale.Unit));
         return new(values, cavity, likelihood, mixture, fit is null
@@ -42,7 +44,8 @@ internal sealed record RestoredErrors(
     public IEnumerable<IDerivative> Differentiate(Linearisation at)
     {
         Anchor anchor = at.Anchor;
-        if (anchor.Model.Location.Point.Edf <= anchor.Control.NegligibleLeverage * anchor.Problem.TotalWeight)
+        if (anchor.Model.Location.Point.Edf <= anchor.Control.NegligibleLeverage * anchor.Problem.TotalWeight
+            || anchor.Control.Omits(Correction.RestorationDerivative))
             return [];
         bool isShared = anchor is { Model.Bounds: null, Shaped: null };
         return [new Derivative(at, isShared ? NoiseProducts(anchor, anchor.Design) : null)];

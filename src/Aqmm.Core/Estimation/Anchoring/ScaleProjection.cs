@@ -49,7 +49,9 @@ internal sealed record ScaleProjection : IStage<Linearisation>
         (RowVector precisions, _, double meanSquare) = Exponential(rows, slopes, -1);
         double size = Math.Sqrt(meanSquare);
         rows.Map(new RowArithmetic.Combination(1 / size, 0, 0), [precisions, precisions], [precisions]);
-        RowSet? evened = scale.HasOwnEffects ? Evened(rows, problem.RandomPart(own)) : null;
+        RowSet? evened = scale.HasOwnEffects && !control.Omits(Correction.EvenedWeights)
+            ? Evened(rows, problem.RandomPart(own))
+            : null;
         var design = QuantileDesign.Of(problem, evened ?? rows, precisions);
         var factor = ArrowFactor.Of(design.Plain, Penalty.Of(design.Plain, (_, term) =>
             !term.IsRandomEffect ? Matrix.Identity(1, FreeVariance)
@@ -75,7 +77,7 @@ internal sealed record ScaleProjection : IStage<Linearisation>
         Anchor anchor = at.Anchor;
         bool varies = anchor.Model.Scale.Fit?.Penalty.Active.Length > 0;
         Gram? products = varies ? Design.Rows.Gram(Design.Precisions) : null;
-        return [new Derivative(anchor, anchor.Projection, products)];
+        return [new Derivative(anchor, Factor, products)];
     }
 
     public void Dispose()

@@ -24,17 +24,21 @@ internal sealed record ScaleRegression(LocationScaleFit Before, LocationScaleFit
     public static ScaleRegression Fit(LocationScaleFit model, ScaleProjection scale, FitControl control)
     {
         (Problem problem, Effects sigma) = (model.Scale.Design.Problem, scale.Coefficients);
-        if (model.Scale is not { HasOwnEffects: true, Fit: { } logs } || RandomEdf(model.Location) >= RandomEdf(logs))
+        double share = model.Scale is { HasOwnEffects: true, Fit: { } logs }
+            ? Selection.Share(logs.RandomEdf(), model.Location.RandomEdf())
+            : 0;
+        if (share == 0 || control.Omits(Correction.ScaleRegression))
             return new(model, model, null);
         (Effects effects, Effects curves) = (problem.RandomPart(sigma), problem.CurvePart(sigma));
-        (RemlFit fit, double slope) = Regress(
-            model.Location, effects, control.ScaleThreshold, Start(
-                model.Location, model.Regressed, ofRandomEffects: true));
+        (RemlFit fit, double slope, share) =
+            Regress(model.Location, effects, share, control, Start(model.Location, model.Regressed, ofRandomEffects: true));
         if (slope == 0)
             return new(model, model, null);
-        slope = SharedSlope(model, sigma) is { } shared && shared / slope is > 0.3 and < 1.5 ? shared : slope;
-        (fit, double curveSlope) =
-            Regress(fit, curves, control.ScaleThreshold, Start(fit, model.Regressed, ofRandomEffects: false));
+        slope = share * TowardSharedSlope(slope, model, sigma, control);
+        share = control.Omits(Correction.CurveRegression) ? 0 : share;
+        (fit, double curveSlope, share) =
+            Regress(fit, curves, share, control, Start(fit, model.Regressed, ofRandomEffects: false));
+        curveSlope *= share;
         Effects coefficients = fit.Coefficients.Plus(slope, effects).Plus(curveSlope, curves);
         return new(
             model,
@@ -52,13 +56,20 @@ internal sealed record ScaleRegression(LocationScaleFit Before, LocationScaleFit
             ? earlier.Relative(index, fit.ResidualVariance)
             : fit.Penalty.Covariances[index]);
 
-    // The slope on a shape, and the fit of what that leaves. The slope is zero if it does not earn the threshold.
-    private static (
-        RemlFit Fit, double Slope) Regress(RemlFit apart, Effects shape, double threshold, VariancePoint start)
+    // The slope on a shape, the share of it that is kept, and the fit of what that share leaves.
+    private static (RemlFit Fit, double Slope, double Share) Regress(
+        RemlFit apart, Effects shape, double mostShare, FitControl control, VariancePoint start)
     {
         (RowSet rows, WorkingResponse whole) = (apart.Model.Rows, apart.Response);
         Effects products = apart.Model.Gram.Times(shape, withClusters: true, out double square);
         double reach = rows.Dot(shape, whole.Scores);
+        RemlFit Rest(VariancePoint point, double multiple)
+        {
+            double squares = whole.SumOfSquares + (multiple * ((multiple * square) - (2 * reach)));
+            WorkingResponse rest = whole with { Scores = whole.Scores.Plus(-multiple, products), SumOfSquares = squares };
+            return Reml.Fit(point, rest, Reml.ReportedTolerance);
+        }
+
         (RemlFit fit, double slope) = (apart, 0);
         for (int round = 0; round == 0 || (round == 1 && fit.Iterations > 0); round++)
         {
@@ -67,22 +78,20 @@ internal sealed record ScaleRegression(LocationScaleFit Before, LocationScaleFit
             Effects unfitted = point.Factor.Solve(point.Penalty.Times(shape));
             (double information, double score) = rows.Dots(unfitted, products, whole.Scores);
             if (!(information > 0))
-                return (apart, 0);
+                return (apart, 0, 0);
             slope = score / information;
-            double change = slope * ((slope * square) - (2 * reach));
-            WorkingResponse rest =
-                whole with { Scores = whole.Scores.Plus(-slope, products), SumOfSquares = whole.SumOfSquares + change };
-            fit = Reml.Fit(point, rest, Reml.ReportedTolerance);
+            fit = Rest(point, slope);
         }
 
         rows.Shard.Regroup();
-        return apart.Deviance - fit.Deviance > threshold ? (fit, slope) : (apart, 0);
+        double share = mostShare * Selection.Share(apart.Deviance - fit.Deviance, control.ScaleThreshold);
+        return share == 0 ? (apart, 0, 0) : (share == 1 ? fit : Rest(fit.Point, share * slope), slope, share);
     }
 
     // A slope on effects that the same rows fitted undoes their shrinkage, and is too steep: 1.7 times on the cohort.
     // The shared terms have no such fault, so their slope is used where they vary sigma more than the clusters do,
     // unless it is too different to be the same slope.
-    private static double? SharedSlope(LocationScaleFit fitted, Effects sigma)
+    private static double TowardSharedSlope(double slope, LocationScaleFit fitted, Effects sigma, FitControl control)
     {
         (MixedModel model, Problem problem) = (fitted.Location.Model, fitted.Scale.Design.Problem);
         (RowSet rows, Gram gram) = (model.Rows, model.Gram.DensePart());
@@ -91,13 +100,14 @@ internal sealed record ScaleRegression(LocationScaleFit Before, LocationScaleFit
         Effects shared = sigma.Plus(-1, effects) with { Clusters = null };
         shared = shared.Plus(-rows.Dot(shared, sums) / rows.Dot(ones, sums), ones);
         double variance = gram.MeanSquare(shared);
-        return variance > model.Gram.MeanSquare(effects)
-            ? rows.Dot(fitted.Location.Coefficients, gram.Times(shared)) / rows.TotalWeight / variance
-            : null;
+        double weight = Selection.Share(variance, model.Gram.MeanSquare(effects));
+        if (weight == 0 || control.Omits(Correction.SharedSlope))
+            return slope;
+        double ratio = rows.Dot(fitted.Location.Coefficients, gram.Times(shared)) / rows.TotalWeight / variance / slope;
+        (double least, double most) = control.SlopeRatios;
+        weight *= Selection.Share(ratio, least) * Selection.Share(1 / ratio, 1 / most);
+        return slope * (1 + (weight * (ratio - 1)));
     }
-
-    private static double RandomEdf(RemlFit fit) =>
-        fit.Penalty.Active.Where(term => fit.Model.Terms[term].IsRandomEffect).Sum(fit.Point.EdfOf);
 
     // The location keeps a change in sigma's curves as far as its penalty stops its own from making up for it. The
     // slope's equation is one of the location's, so its influences are added there.

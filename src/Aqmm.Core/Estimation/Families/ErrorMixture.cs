@@ -1,3 +1,5 @@
+using System.Text.Json.Serialization;
+
 namespace Aqmm.Estimation.Families;
 
 /// <summary>What a row says about its error: its value, or that it is at most or at least that.</summary>
@@ -26,6 +28,23 @@ internal sealed record ErrorMixture(double[] Weights, double[] Means, double[] V
 
     public const double InverseRootTau = 0.3989422804014327;
 
+    /// <summary>Where this is an average of several fits, the number of components of each, one fit after another.</summary>
+    [JsonIgnore]
+    public int[]? MemberSizes { get; private init; }
+
+    /// <summary>The average of some mixtures, in proportion to their shares.</summary>
+    public static ErrorMixture Average((ErrorMixture Mixture, double Share)[] members)
+    {
+        double total = members.Sum(own => own.Share);
+        return members is [var only] ? only.Mixture : new(
+            [.. members.SelectMany(own => own.Mixture.Weights.Select(weight => weight * own.Share / total))],
+            [.. members.SelectMany(own => own.Mixture.Means)],
+            [.. members.SelectMany(own => own.Mixture.Variances)])
+        {
+            MemberSizes = Array.ConvertAll(members, own => own.Mixture.Weights.Length),
+        };
+    }
+
     public static ErrorMixture Normal(double mean = 0, double variance = 1) => new([1], [mean], [variance]);
 
     /// <summary>The density of the outliers' distribution, or its tail probability, times its share.</summary>
@@ -34,6 +53,18 @@ internal sealed record ErrorMixture(double[] Weights, double[] Means, double[] V
         double width = Math.Sqrt(1 + noise), x = value / width;
         return OutlierShare / Math.PI * (censoring == Censoring.None ? 1 / (width * (1 + (x * x)))
             : Math.Atan2(1, censoring == Censoring.AtMost ? -x : x));
+    }
+
+    /// <summary>The mixtures that this is the <see cref="Average"/> of.</summary>
+    public IEnumerable<(ErrorMixture Mixture, double Share)> Members()
+    {
+        int end = 0;
+        foreach (int size in MemberSizes ?? [Weights.Length])
+        {
+            Range own = end..(end += size);
+            double share = Weights[own].Sum();
+            yield return (new([.. Weights[own].Select(weight => weight / share)], Means[own], Variances[own]), share);
+        }
     }
 
     public double Cdf(double value, double noise = 0)
@@ -91,10 +122,11 @@ internal sealed record ErrorMixture(double[] Weights, double[] Means, double[] V
     public double Width() => (Quantile(0.8413) - Quantile(0.1587)) / 2;
 
     /// <summary>The mixture of (e - origin) / unit.</summary>
-    public ErrorMixture Standardised(double origin, double unit) => new(
-        Weights,
-        Array.ConvertAll(Means, mean => (mean - origin) / unit),
-        Array.ConvertAll(Variances, variance => variance / (unit * unit)));
+    public ErrorMixture Standardised(double origin, double unit) => this with
+    {
+        Means = Array.ConvertAll(Means, mean => (mean - origin) / unit),
+        Variances = Array.ConvertAll(Variances, variance => variance / (unit * unit)),
+    };
 
     /// <summary>
     /// A component's share of a row's likelihood, and the first two moments of the row's normal score within it.

@@ -13,56 +13,51 @@ namespace Aqmm.Estimation.Families;
 /// <param name="PriorRows">Each component counts so many more rows, of the typical variance.</param>
 internal sealed record MixtureLikelihood(ResidualTally Tally, double LeastVariance, double PriorRows)
 {
-    public const int MostSteps = 60;
+    public const int MostSteps = 300;
 
     private const int BatchesAtOnce = 16;
+
+    // A fit with a smaller share of an average is not worth its time.
+    private const double LeastShare = 0.01;
 
     private double LeastExcess => 0.01 * LeastVariance;
 
     /// <summary>
-    /// The mixture of highest likelihood less a threshold for each component. The last one, if any, is a start too.
+    /// Fits ever more components, each of which must earn a threshold. A fit whose gain is near that is averaged with
+    /// those before it. The last mixture, if any, is a start too.
     /// </summary>
     public ErrorMixture Select(ErrorMixture? last, int mostComponents, double threshold)
     {
-        (ErrorMixture? best, double bestScore) = (null, double.NegativeInfinity);
-        ErrorMixture? mixture = null;
-        for (int components = 1; components <= mostComponents; components++)
+        (ErrorMixture Mixture, double Share)[] earlier = [.. last?.Members() ?? []], average = [];
+        (ErrorMixture? mixture, double score, double reach) = (null, 0, 1);
+        for (int count = 1; count <= mostComponents && reach > 0; count++)
         {
-            IEnumerable<ErrorMixture> starts =
-                last?.Weights.Length == components ? [last] : mixture is null ? [Start()] : Splits(mixture);
-            (mixture, double logLik, _, _) = starts.Select(Maximise).MaxBy(fit => fit.LogLik)!;
-            if (best is null || logLik - (threshold * components) > bestScore)
-                (best, bestScore) = (mixture, logLik - (threshold * components));
-            else if (!(components < last?.Weights.Length))
-                break;
+            ErrorMixture? same = Array.Find(earlier, own => own.Mixture.Weights.Length == count).Mixture;
+            IEnumerable<ErrorMixture> starts = same is not null ? [same] : mixture is null ? [Start()] : Splits(mixture);
+            (mixture, double logLik, _, _) = starts.Select(Climb).MaxBy(fit => fit.LogLik)!;
+            double gain = logLik - (threshold * count) - score;
+            double share = count == 1 ? 1 : reach * Selection.Share(gain + threshold, threshold);
+            average = [.. average.Select(own => (own.Mixture, Share: own.Share * (1 - share)))
+                .Append((Mixture: mixture, Share: share)).Where(own => own.Share > LeastShare)];
+            score += share * gain;
+
+            // The search goes on as far as this fit was kept, or as the last mixture had more components.
+            double larger = earlier.Sum(own => own.Mixture.Weights.Length > count ? own.Share : 0);
+            reach = Math.Min(2 * Math.Max(share, larger), 1);
         }
 
-        return best!;
+        return ErrorMixture.Average(average);
     }
 
-    /// <summary>
-    /// Climbs from a mixture by damped scoring steps, with the scores' outer product for the information.
-    /// </summary>
+    /// <summary>Refits each of the mixtures that the start averages, and keeps their shares.</summary>
     public MixtureFit Maximise(ErrorMixture start)
     {
-        double typical =
-            Math.Exp(start.Weights.Select((weight, k) => weight * Math.Log(start.Variances[k])).Sum());
-        Point point = At(Step(start, new double[3 * start.Weights.Length]), typical);
-        int steps = 0;
-        for (double damping = 1e-3; steps < MostSteps && damping < 1e4; steps++)
-        {
-            Matrix damped = point.Information.Clone();
-            for (int i = 0; i < damped.Rows; i++)
-                damped[i, i] = IsHeld(point, i) ? 0 : (damped[i, i] * (1 + damping)) + 1e-9;
-            double[] step = new SmallCholesky(damped).Solve(point.Gradient);
-            if (Simd.Dot(step, point.Gradient) < 0.01 + (1e-6 * Tally.Total))
-                return new(point.Mixture, point.LogLik, steps, Converged: true);
-            Point next = At(Step(point.Mixture, step), typical);
-            (point, damping) = next.Objective > point.Objective ? (next, Math.Max(damping / 4, 1e-6))
-                : (point, (damping * 8) + 0.01);
-        }
-
-        return new(point.Mixture, point.LogLik, steps, Converged: false);
+        (MixtureFit Fit, double Share)[] fits = [.. start.Members().Select(own => (Climb(own.Mixture), own.Share))];
+        return new(
+            ErrorMixture.Average(Array.ConvertAll(fits, own => (own.Fit.Mixture, own.Share))),
+            fits.Sum(own => own.Share * own.Fit.LogLik),
+            fits.Max(own => own.Fit.Steps),
+            Array.TrueForAll(fits, own => own.Fit.Converged));
     }
 
     /// <summary>
@@ -86,6 +81,30 @@ internal sealed record MixtureLikelihood(ResidualTally Tally, double LeastVarian
         [.. mixture.Means.SelectMany(_ => new[] { 0, 1.0, 0 })],
         [.. mixture.Means.SelectMany((mean, k) => new[] { 0, mean, 2 * mixture.Variances[k] / Excess(mixture, k) })],
     ];
+
+    // By damped scoring steps, with the scores' outer product for the information.
+    private MixtureFit Climb(ErrorMixture start)
+    {
+        double typical =
+            Math.Exp(start.Weights.Select((weight, k) => weight * Math.Log(start.Variances[k])).Sum());
+        Point point = At(Step(start, new double[3 * start.Weights.Length]), typical);
+        int steps = 0;
+        for (double damping = 1e-3; steps < MostSteps && damping < 1e4; steps++)
+        {
+            Matrix damped = point.Information.Clone();
+            for (int i = 0; i < damped.Rows; i++)
+                damped[i, i] = IsHeld(point, i) ? 0 : (damped[i, i] * (1 + damping)) + 1e-9;
+            double[] step = new SmallCholesky(damped).Solve(point.Gradient);
+            if (Simd.Dot(step, point.Gradient) < 0.01 + (1e-6 * Tally.Total))
+                return new(point.Mixture, point.LogLik, steps, Converged: true);
+            Point next = At(Step(point.Mixture, step), typical);
+            (point, damping) = next.Objective > point.Objective ? (next, Math.Max(damping / 4, 1e-6))
+                : (point, (damping * 8) + 0.01);
+        }
+
+        // Where even the shortest step gains nothing, the mixture is at a limit of its variances.
+        return new(point.Mixture, point.LogLik, steps, Converged: steps < MostSteps);
+    }
 
     private double Excess(ErrorMixture mixture, int k) => Math.Max(mixture.Variances[k] - LeastVariance, LeastExcess);
 
@@ -124,15 +143,14 @@ internal sealed record MixtureLikelihood(ResidualTally Tally, double LeastVarian
     {
         int components = mixture.Weights.Length;
         double[] weights = new double[components], means = new double[components], variances = new double[components];
-        double longest = 1;
-        for (int i = 0; i < step.Length; i++)
-            longest = Math.Max(longest, Math.Abs(step[i]) / (i % 3 == 1 ? Math.Sqrt(mixture.Variances[i / 3]) : 1));
+        static double Short(double move) => Math.Clamp(move, -1, 1);
         for (int k = 0; k < components; k++)
         {
-            weights[k] = mixture.Weights[k] * Math.Exp(step[3 * k] / longest);
-            means[k] = mixture.Means[k] + (step[(3 * k) + 1] / longest);
+            weights[k] = mixture.Weights[k] * Math.Exp(Short(step[3 * k]));
+            double deviation = Math.Sqrt(mixture.Variances[k]);
+            means[k] = mixture.Means[k] + (deviation * Short(step[(3 * k) + 1] / deviation));
             variances[k] =
-                LeastVariance + Math.Max(Excess(mixture, k) * Math.Exp(step[(3 * k) + 2] / longest), LeastExcess);
+                LeastVariance + Math.Max(Excess(mixture, k) * Math.Exp(Short(step[(3 * k) + 2])), LeastExcess);
         }
 
         Simd.Scale(weights, 1 / weights.Sum());

@@ -41,8 +41,7 @@ internal sealed record ScoreTables(
     // All the replicates of a fit start from one mixture.
     private static readonly ConditionalWeakTable<ErrorMixture, RowScores[]> Known = [];
 
-    public static ScoreTables Of(
-        ErrorMixture mixture, ResidualTally tally, double observedShare, bool fitsLoneRows = false)
+    public static ScoreTables Of(ErrorMixture mixture, ResidualTally tally, FitControl control)
     {
         int length = tally.Weights.Length;
         RowScores[] scores = ScoresOf(mixture, length);
@@ -51,7 +50,7 @@ internal sealed record ScoreTables(
                 .Select(layer => Expected(scores.AsSpan(layer * ResidualGrid.Nodes)))];
         double origin =
             tally.Mean((layer, _) => expected[layer].Both) / tally.Mean((layer, _) => expected[layer].Location);
-        origin = Math.Clamp(origin, -LongestShift, LongestShift);
+        origin = control.Omits(Correction.Origin) ? 0 : Math.Clamp(origin, -LongestShift, LongestShift);
         double[] location = new double[2 * length], scale = new double[length];
         double expectedInformation = 0, observedInformation = 0, squares = 0, weights = 0, curvatures = 0;
         for (int index = 0; index < length; index++)
@@ -61,13 +60,10 @@ internal sealed record ScoreTables(
             ofScale += (origin * origin * ofLocation) - (2 * origin * both);
             double observed = Math.Max(own.Curvature, 0), total = 1 + cell.Noise;
             double information = cell.Censoring != Censoring.None ? observed
-                : own.Ordinary * (((1 - observedShare) * ofLocation) + (observedShare * observed));
+                : own.Ordinary * (((1 - control.ObservedShare) * ofLocation) + (control.ObservedShare * observed));
             double limit = LongestScaleStep * ofScale, score = ScaleScore(own, origin, limit);
-
-            // A lone row has a coefficient to itself, so the others can only extrapolate to it, and are no judge.
-            double kept = fitsLoneRows && cell.Layer == ResidualGrid.Layers - 1 ? 1 - own.Ordinary : 0;
-            location[index] = (own.Location + (kept * cell.Residual / total)) * Math.Sqrt(total);
-            location[length + index] = Math.Max((information * total) + kept, LeastInformation);
+            location[index] = own.Location * Math.Sqrt(total);
+            location[length + index] = Math.Max(information * total, LeastInformation);
             scale[index] = score * total;
             if (tally.Weights[index] is not (> 0 and double weight))
                 continue;
@@ -90,7 +86,9 @@ internal sealed record ScoreTables(
             (Math.Max(observedInformation, expectedInformation / 4) + prior) / count,
             (squares + prior) / count,
             Array.ConvertAll(expected, own => own.Location),
-            weights > 0 ? weights / Math.Clamp(curvatures, weights / MostOverweight, weights) : 1);
+            weights > 0 && !control.Omits(Correction.LocationCurvature)
+                ? weights / Math.Clamp(curvatures, weights / MostOverweight, weights)
+                : 1);
     }
 
     /// <summary>A table of scores, less what makes their mean zero once each is divided by 1 + rho.</summary>

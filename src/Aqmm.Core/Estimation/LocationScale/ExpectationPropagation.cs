@@ -14,9 +14,6 @@ internal static class ExpectationPropagation
 {
     private const string Name = "location and scale";
 
-    // With 80 rows to a cluster, leaving a row out of its scale moved the quantiles by about 1% at most.
-    private const double LeastScaleLeverage = 0.01;
-
     public static LocationScaleFit Fit(Problem problem, StartingFit start, FitControl control)
     {
         LocationScaleFit fitted = start.Model.Interpolates
@@ -37,11 +34,15 @@ internal static class ExpectationPropagation
             if (fitted.Sites != start.Earlier?.Sites)
                 fitted.Sites.Dispose();
             fitted = next;
-            bool settled = move < 1 && plan.Candidates != Candidates.Terms;
+
+            // Own scales that are kept in part can grow slowly for many rounds, so no tolerance decides when they stop.
+            bool isGrowing = plan.Candidates == Candidates.Clusters
+                && Selection.Held(fitted.Scale.Fit).Contains(problem.Model.ClusterTerm);
+            bool settled = move < 1 && plan.Candidates != Candidates.Terms && !isGrowing;
             if (settled || round == control.MostRounds || !double.IsFinite(move))
             {
                 RemlFit location = Reml.Refine(fitted.Location, Reml.ReportedTolerance);
-                bool converged = settled && location.Converged && fitted.Scale.Converged;
+                bool converged = settled && location.Converged && fitted.Scale.Fit!.Converged;
                 return fitted with
                 {
                     Location = location,
@@ -62,22 +63,17 @@ internal static class ExpectationPropagation
         Problem problem, LocationScaleFit fitted, RoundPlan plan, FitControl control)
     {
         RowSet rows = problem.Rows;
-        using var cavity = Cavity.Of(fitted, problem.Design.EffectsColumn, control.NegligibleLeverage);
-        (ScaleModel scale, RowVector inverseScale) = plan.IsFirst
-            ? fitted.Scale.FromSizes(cavity, fitted.Sites.InverseScale, fitted.LeastVariance, control)
-            : (fitted.Scale, fitted.Sites.InverseScale);
+        using var cavity = Cavity.Of(fitted, control.NegligibleLeverage);
+        RowVector inverseScale = fitted.Sites.InverseScale;
         ResidualTally tally = cavity.Tally(rows, inverseScale);
         ErrorMixture mixture =
             plan.LearnsMixture ? Learn(problem, fitted, plan, cavity, inverseScale, tally, control) : fitted.Mixture;
-
-        // A row that has a random effect to itself is judged by their variance, which an outlier would inflate.
-        bool fitsLoneRows = problem.Model.ClusterTerm < 0 && fitted is { Outliers.HasRows: false, Bounds: null };
-        var tables = ScoreTables.Of(mixture, tally, control.ObservedShare, fitsLoneRows);
+        var tables = ScoreTables.Of(mixture, tally, control);
 
         ScaleScoring scoring = fitted.Scoring(tables, tally);
-        (scale, double scaleMove) = scale.Step(cavity, inverseScale, scoring, plan.Candidates, plan.ScaleStep, control);
-        if (inverseScale != fitted.Sites.InverseScale)
-            inverseScale.Dispose();
+        using RowVector steps = scoring.Steps(rows, cavity, inverseScale);
+        (ScaleModel scale, double scaleMove) =
+            new ScaleStep(fitted.Scale, plan.Candidates, control).Take(fitted.Location, steps, scoring, plan.ScaleStep);
 
         // The mixture keeps a width of one, and the scale takes up the difference.
         double unit = mixture.Width();
@@ -113,9 +109,9 @@ internal static class ExpectationPropagation
         // A small cluster's own scale can bend to put its rows on the mixture's peaks, which would then grow into a
         // comb.
         if (fitted.Scale is { HasOwnEffects: true, Fit.Point.Edf: var edf }
-            && edf > LeastScaleLeverage * problem.TotalWeight)
+            && edf > control.LeastScaleLeverage * problem.TotalWeight && !control.Omits(Correction.ScaleCavity))
         {
-            ScaleScoring scoring = fitted.Scoring(ScoreTables.Of(fitted.Mixture, tally, control.ObservedShare), tally);
+            ScaleScoring scoring = fitted.Scoring(ScoreTables.Of(fitted.Mixture, tally, control), tally);
             using RowVector withoutRow = fitted.Scale.InverseWithoutRow(cavity, inverseScale, scoring);
             tally = cavity.Tally(problem.Rows, withoutRow);
         }
@@ -124,7 +120,7 @@ internal static class ExpectationPropagation
         return plan.SelectsComponents
             ? likelihood.Select(
                 plan.IsFirst ? null : fitted.Mixture,
-                control.MostComponents,
+                control.Omits(Correction.Mixture) ? 1 : control.MostComponents,
                 DesignEffects.OfShape(problem, cavity, inverseScale, tally) * control.ComponentThreshold)
             : likelihood.Maximise(fitted.Mixture).Mixture;
     }

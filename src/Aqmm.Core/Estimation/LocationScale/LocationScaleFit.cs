@@ -71,7 +71,7 @@ internal sealed record LocationScaleFit : IStage<Linearisation>
     {
         Sites.Dispose();
         Location.Model.Gram.Dispose();
-        Scale.Release(Scale.Columns);
+        Scale.Release();
     }
 
     /// <summary>

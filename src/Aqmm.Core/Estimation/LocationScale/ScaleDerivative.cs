@@ -27,20 +27,11 @@ internal sealed record ScaleDerivative(Anchor Anchor, RemlFit Fit, RowVector Sco
         return new(adjoint.With([Scale.Design.ConstantColumn], at => adjoint.Shared[at] + gradient.ScaleConstant));
     }
 
-    public void AddInfluences(IInfluenceSums sums, Adjoint[] adjoints)
-    {
-        // The cavities' effects of the last step are gone, and the final ones stand in.
-        ExtraColumn[] extras = Scale.Columns.Extras;
-        if (Scale is { EffectColumn: { } effect, HasOwnEffects: false })
-        {
-            extras = Anchor.Errors.Cavity.Effect is { } final
-                ? [extras[0], effect with { Values = final.Values, Scale = effect.Scale * Scale.EffectShare }]
-                : [extras[0]];
-        }
-
-        sums.AddDerived(
-            Anchor.Problem.Rows, extras, Scores, Array.ConvertAll(adjoints, own => Scale.Columns.Unmap(own.Columns!)));
-    }
+    public void AddInfluences(IInfluenceSums sums, Adjoint[] adjoints) => sums.AddDerived(
+        Anchor.Problem.Rows,
+        Scale.Columns.Extras,
+        Scores,
+        Array.ConvertAll(adjoints, own => Scale.Columns.Unmap(own.Columns!)));
 
     public Matrix BiasLoadings(Adjoint[] adjoints) =>
         Adjoint.BiasLoadings(Fit, Adjoint.ColumnsOf(adjoints), Anchor.Problem.Rows.Layout.DenseWidth);

@@ -6,12 +6,12 @@ using Aqmm.Solver;
 namespace Aqmm.Estimation.LocationScale;
 
 /// <summary>
-/// The candidate terms of log sigma: the model's own curves and random effects, each of its linear terms, and the row's
-/// left-out effect. Only the constant is unpenalised. A linear term's columns are made orthonormal, and orthogonal to
+/// The candidate terms of log sigma: the model's own curves and random effects, each of its linear terms, and the
+/// location's effects. Only the constant is unpenalised. A linear term's columns are made orthonormal, and orthogonal to
 /// the terms that it contains, so that what is selected does not depend on units or reference levels.
 /// </summary>
 /// <param name="Problem">The data.</param>
-/// <param name="Terms">The problem's variance terms, then the linear terms, and last the left-out effect.</param>
+/// <param name="Terms">The problem's variance terms, then the linear terms, and last the location's effects.</param>
 /// <param name="Names">What each is called in the formula.</param>
 /// <param name="Sums">The products of all columns with the constant.</param>
 /// <param name="Dense">The columns, without the random effects'.</param>
@@ -20,12 +20,7 @@ internal sealed record ScaleDesign(
 {
     public int ConstantColumn => Problem.Design.SmoothsColumn;
 
-    /// <summary>The columns whose terms are never offered.</summary>
-    public int[] Barred { get; init; } = [];
-
     public int EffectTerm => Terms.Length - 1;
-
-    public bool Offers(VarianceTerm term) => !term.IsRandomEffect && !Barred.Contains(term.Start);
 
     /// <param name="problem">The data.</param>
     /// <param name="warm">A design whose columns to keep, so that its coefficients keep their meaning.</param>
@@ -57,17 +52,14 @@ internal sealed record ScaleDesign(
             ],
             [.. names, .. linear.Select(term => term.Name), $"effect of {Listing.Of(factors)}"],
             sums,
-            plain.Mapped(map))
-        {
-            Barred = warm?.Barred ?? LongTails.Columns(problem),
-        };
+            plain.Mapped(map));
     }
 
     /// <summary>New columns that include the random effects', and their fit if that is given.</summary>
     public DerivedColumns Whole(ExtraColumn? effect)
     {
         DerivedColumns plain = new DerivedColumns(Problem.Model.Gram, [], null).With(Dense.Extras[0], Sums);
-        DerivedColumns wider = effect is null ? plain : plain.Spent().With(effect, diagonal: null);
+        DerivedColumns wider = effect is null ? plain : plain.Spent().WithSpanned(effect);
         using Gram narrower = plain.Gram, unmapped = wider.Gram;
         return wider.Spent().Mapped(Dense.Map!);
     }

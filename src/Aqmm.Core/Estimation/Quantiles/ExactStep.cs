@@ -22,8 +22,13 @@ internal sealed record ExactStep(StepOutcome Outcome) : IStage<QuantileCurvature
 
     public static ExactStep Fit(WorkingQuantile quantile)
     {
-        (Effects change, StepOutcome outcome) =
-            Apply(quantile.Design, quantile.Residuals, quantile.Tau, quantile.Anchor.Unit);
+        (Anchor anchor, QuantileDesign design, double tau) = (quantile.Anchor, quantile.Design, quantile.Tau);
+
+        // The check loss is flat between its corners, and without a prior the fit would jump from one to the next.
+        double density = Distributions.DensityAtQuantile(tau) / anchor.Unit;
+        Matrix? prior = anchor.IsOrdinary ? null
+            : anchor.Control.AnchorRows * density / design.Rows.TotalWeight * design.Model.Gram.Shared.Part(design.Model.FixedColumns);
+        (Effects change, StepOutcome outcome) = Apply(design, quantile.Residuals, tau, anchor.Unit, prior);
         quantile.Shift = quantile.Shift.Plus(1, change);
         return new(outcome);
     }
@@ -32,7 +37,7 @@ internal sealed record ExactStep(StepOutcome Outcome) : IStage<QuantileCurvature
 
     // Moves the residuals to the solution, and returns the change in the coefficients.
     private static (Effects Change, StepOutcome Outcome) Apply(
-        QuantileDesign design, RowVector residuals, double tau, double scale)
+        QuantileDesign design, RowVector residuals, double tau, double scale, Matrix? prior)
     {
         (RowSet rows, int width) = (design.Rows, design.Model.FixedColumns.Length);
         Effects change = Effects.Zero(rows.Shard);
@@ -58,7 +63,9 @@ internal sealed record ExactStep(StepOutcome Outcome) : IStage<QuantileCurvature
         }
 
         double reach = share < 1 ? rows.HalfWidthHolding(residuals, share) + 1e-12 : Everything;
-        (Effects last, StepOutcome outcome) = Solve(design, residuals, tau, reach, Math.Min(reach, scale));
+        double[] start = Partition.Take(change.Times(-1).Shared, design.Model.FixedColumns);
+        (Effects last, StepOutcome outcome) =
+            Solve(design, residuals, tau, reach, Math.Min(reach, scale), prior is null ? null : (prior, start));
         return (change.Plus(1, last), outcome);
     }
 
@@ -86,10 +93,10 @@ internal sealed record ExactStep(StepOutcome Outcome) : IStage<QuantileCurvature
     }
 
     private static (Effects Change, StepOutcome Outcome) Solve(
-        QuantileDesign design, RowVector residuals, double tau, double reach, double scale)
+        QuantileDesign design, RowVector residuals, double tau, double reach, double scale,
+        (Matrix, double[])? prior)
     {
         (RowSet rows, int[] columns) = (design.Rows, design.Model.FixedColumns);
-        design = design with { Columns = design.Columns with { Extras = [] } };
 
         // Far rows have their precision in one of the sides, with their sign. Rows that join have it in the other.
         using RowVector sides = new(), joining = new();
@@ -113,6 +120,7 @@ internal sealed record ExactStep(StepOutcome Outcome) : IStage<QuantileCurvature
             }
 
             using var solver = InteriorPoint.Start(all, columns.Length, tau, Math.Max(scale, 1e-9));
+            solver.Prior = prior;
             bool found = solver.Solve(1e-13);
             Effects change =
                 Effects.Zero(rows.Shard).With(columns, column => solver.Coefficients[Array.IndexOf(columns, column)]);

@@ -16,13 +16,12 @@ internal static class QuantileCovariance
     {
         (Anchor anchor, ScaleModel scale) = (quantile.Anchor, quantile.Anchor.Model.Scale);
         bool isRandom = anchor.Problem.Terms[term].IsRandomEffect;
-        double departed = 1 + (quantile.Departure?.Stretch(quantile, isRandom) ?? 0);
         double reach = isRandom ? (quantile.Level + anchor.Model.ScaleSlope) * anchor.Scale.EffectGain
             : quantile.Level + (anchor.Regression.Curves?.Slope ?? 0);
 
         // Where clusters have scales of their own, those are measured, and do not follow what is unknown of the
         // effects.
-        double stretch = !isRandom ? departed : scale.HasOwnEffects ? 1 : departed + (reach * scale.EffectSlope);
+        double stretch = !isRandom || scale.HasOwnEffects ? 1 : 1 + (reach * scale.EffectSlope);
         (double Factor, RemlFit? Fit)[] all =
             [(stretch, anchor.Model.Location), (reach, scale.Fit), (1, quantile.Departure?.Working)];
         (double Factor, RemlFit? Fit)[] parts =

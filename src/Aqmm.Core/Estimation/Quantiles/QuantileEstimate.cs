@@ -49,7 +49,10 @@ internal static class QuantileEstimate
             },
             PnrAdjusted = describes ? ShareBelow(quantile) : null,
             PredictiveShift = calibrates ? PredictiveShift(quantile) : null,
-            Variances = new FittedVariances(null, quantile.Departure?.Working.Penalty.Covariances),
+            Variances = new FittedVariances(null, quantile.Departure?.Working.Penalty.Covariances)
+            {
+                Held = Selection.Held(quantile.Departure?.Working),
+            },
             Hidden = describes ? HiddenDirections.Of(quantile, coefficients) : null,
             NoErrorsReason = quantile.IsAtBound ? AtBound : null,
         };

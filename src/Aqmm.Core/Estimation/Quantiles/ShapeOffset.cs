@@ -60,7 +60,7 @@ internal sealed record ShapeOffset(RowVector Remainder) : IStage<QuantileCurvatu
     public void Dispose() => Remainder.Dispose();
 
     // The coefficients of these multiples of sigma over the unit.
-    private static Effects Project(Anchor anchor, RowVector multiples) => anchor.Projection.Solve(
+    private static Effects Project(Anchor anchor, RowVector multiples) => anchor.Scale.Factor.Solve(
         anchor.Design.Rows.Scores(
             multiples, withClusters: anchor.Model.Scale.VariesByCluster, factors: anchor.Design.Precisions));
 

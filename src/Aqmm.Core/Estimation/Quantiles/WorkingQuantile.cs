@@ -21,7 +21,7 @@ internal sealed class WorkingQuantile : IDisposable
             : (anchor.Design.Precisions, anchor.Scale.Coefficients);
         Design = anchor.Shaped is null && ReferenceEquals(rows, anchor.Design.Rows)
             ? anchor.Design
-            : QuantileDesign.Of(anchor.Problem, rows, precisions).Stretched(anchor.Design.Columns.Extras);
+            : QuantileDesign.Of(anchor.Problem, rows, precisions);
         ScaleDirection = anchor.Shaped is null ? anchor.Scale.Direction : Design.Direction(Scale, new());
         Shift = Effects.Zero(Design.Rows.Shard);
     }
@@ -49,7 +49,8 @@ internal sealed class WorkingQuantile : IDisposable
     public bool IsAtBound { get; }
 
     /// <summary>False in an ordinary quantile regression, and in a replicate of a fit that needed none.</summary>
-    public bool MayDepart => !Anchor.IsOrdinary && (Earlier?.MayDepart ?? true);
+    public bool MayDepart =>
+        !Anchor.IsOrdinary && !Anchor.Control.Omits(Correction.Departure) && (Earlier?.MayDepart ?? true);
 
     public FitScope<QuantileCurvature> Stages { get; } = new();
 

@@ -61,7 +61,7 @@ internal sealed record ShapeDerivative(Anchor Anchor, ShapedRows Rows, Gram Prod
     public Adjoint Backward(Gradient gradient)
     {
         Effects Project(Effects own) =>
-            Anchor.Projection.Solve(ByCluster ? own : own with { Clusters = null }, ByCluster);
+            Anchor.Scale.Factor.Solve(ByCluster ? own : own with { Clusters = null }, ByCluster);
         gradient.LogScale = gradient.LogScale.Plus(1, Times(2, Project(gradient.Quantile), ByCluster));
 
         // The restored errors have this share of their shapes from the fit, and not from their noisy residuals.

@@ -35,7 +35,8 @@ internal sealed record ShapeFit(ShapedRows? Rows, StepOutcome Outcome) : IStage<
     {
         ScaleDesign design = model.Scale.Design;
         var none = new ShapeFit(null, new(Name, 0, StopReason.NotNeeded));
-        if (model.Interpolates || warm is { Shape: null } || !design.Terms[..^1].Any(design.Offers))
+        if (control.Omits(Correction.Shape) || model.Interpolates
+            || warm is { Shape: null } || design.Terms[..^1].All(term => term.IsRandomEffect))
             return none;
         var rows = new ShapedRows(model, errors.Cavity);
         var centring = new ShapeCentring(errors.Mixture, errors.Likelihood.Tally);

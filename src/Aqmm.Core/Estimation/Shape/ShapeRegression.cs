@@ -36,7 +36,7 @@ internal sealed record ShapeRegression(Effects Coefficients, RemlFit Fit, KnownV
         Effects start = last?.Coefficients ?? Effects.Zero(problem.Rows.Shard);
         var response = WorkingResponse.Known(model, start, columns.Scores(steps), variance);
         var point = VariancePoint.Of(model, (index, term) =>
-            index == design.EffectTerm || !design.Offers(term) ? null
+            index == design.EffectTerm || term.IsRandomEffect ? null
             : last is null ? Matrix.Identity(term.Size, StartVariance / variance)
             : last.Best.Relative(index, variance));
         point = point.With(last is null
@@ -58,7 +58,7 @@ internal sealed record ShapeRegression(Effects Coefficients, RemlFit Fit, KnownV
     {
         RemlFit none = Scaled(best, _ => 0);
         var trust = new double[names.Length];
-        if (!(best.GainOver(none) > control.SlightShape / 2))
+        if (!(best.GainOver(none) > control.ShapeThreshold / 4))
             return trust;
         foreach (IGrouping<string, int> named in best.Penalty.Active.GroupBy(term => names[term]))
         {
@@ -70,8 +70,7 @@ internal sealed record ShapeRegression(Effects Coefficients, RemlFit Fit, KnownV
             // In large data, a term can be certain and yet too faint to matter. The departures then have it.
             gain -= Math.Pow(control.SettledRows, 2) * best.Model.Rows.TotalWeight;
             foreach (int term in named)
-                trust[term] =
-                    Math.Clamp((gain - control.SlightShape) / (control.ClearShape - control.SlightShape), 0, 1);
+                trust[term] = Selection.Share(gain, control.ShapeThreshold);
         }
 
         return trust;

@@ -42,7 +42,7 @@ internal static class GrossOutliers
             return null;
         }
 
-        if (!ArePresent(problem, residuals, unclipped)
+        if (control.Omits(Correction.GrossOutliers) || !ArePresent(problem, residuals, unclipped)
             || Narrow(plain.Point, plain.Coefficients, rows.HalfWidthHolding(residuals, 1) / 2) is not { } direct)
             return (plain, Outliers.NoClip);
 

@@ -36,8 +36,8 @@ internal static class RobustStart
     // not.
     private const double LeastDeviance = 9;
 
-    public static (
-        RemlFit Fit, RowVector Response, Outliers Outliers, int Passes) Fit(Problem problem, FitControl control)
+    public static (RemlFit Fit, RowVector Response, Outliers Outliers, int Passes) Fit(
+        Problem problem, FitControl control)
     {
         RowVector original = problem.Response;
         var outliers = new Outliers(Outliers.NoClip, null, []);
@@ -48,7 +48,7 @@ internal static class RobustStart
                 .Where(term => problem.Terms[term].IsRandomEffect)
                 .SelectMany(term => Outlying(fit, problem.Response, term, control, outliers)
                     .Select(level => (term, level)))];
-            if (pass == MostPasses || problem.Rows.AddUp(found.Length)[0] == 0)
+            if (control.Omits(Correction.OutlyingClusters) || pass == MostPasses || problem.Rows.AddUp(found.Length)[0] == 0)
                 return (fit, problem.Response, outliers with { Clip = clip }, pass);
             (int Term, int Level)[] levels = [.. outliers.Levels.Union(found)];
             Effects effects = PartAt(fit, levels).Plus(1, outliers.Effects ?? Effects.Zero(problem.Rows.Shard));

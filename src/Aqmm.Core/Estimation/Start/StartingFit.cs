@@ -28,7 +28,7 @@ internal sealed record StartingFit(LocationScaleFit Model, LocationScaleFit? Ear
         (RemlFit fit, RowVector response, Outliers outliers, int passes) = RobustStart.Fit(problem, settings.Control);
         using RowVector residuals = problem.Rows.Residuals(response, fit.Coefficients);
         Bounds? bounds = Bounds.Of(problem, settings);
-        var ties = Ties.Of(problem, bounds);
+        Ties ties = settings.Control.Omits(Correction.Ties) ? new([]) : Ties.Of(problem, bounds);
         var model = new LocationScaleFit
         {
             Response = response,
