@@ -1,4 +1,5 @@
 using System.CommandLine;
+using Aqmm.Bench.Ablation;
 using Aqmm.Bench.Coverage;
 using Aqmm.Bench.Speed;
 using Aqmm.Bench.Study;
@@ -14,7 +15,7 @@ internal static class Program
         var root = new RootCommand("Benchmarks and studies of Aqmm.")
         {
             new SpeedCommand(), new RanksCommand(), new EachCommand(), Micro(),
-            new StudyCommand(), new ShapesCommand(), new MethodsCommand(),
+            new StudyCommand(), new ShapesCommand(), new AblateCommand(), new MethodsCommand(),
             new CoverageCommand(), new ErrorsCommand(), new SurveysCommand(),
         };
         try

@@ -36,7 +36,9 @@ internal sealed record DerivedColumns(Gram Gram, ExtraColumn[] Extras, Matrix? M
     public DerivedColumns With(ExtraColumn extra) =>
         With(extra, (this with { Extras = [.. Extras, extra] }).Scores(extra.Values!).Times(extra.Scale));
 
-    /// <summary>The same where they hold all of the design's, unmapped, so that the products follow from theirs.</summary>
+    /// <summary>
+    /// The same where they hold all of the design's, unmapped, so that the products follow from theirs.
+    /// </summary>
     public DerivedColumns WithSpanned(ExtraColumn extra)
     {
         Effects products = Gram.Times(extra.Shape, withClusters: true, out double square);

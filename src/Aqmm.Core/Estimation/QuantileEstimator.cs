@@ -22,7 +22,8 @@ internal sealed class QuantileEstimator(Estimator run)
         ScaleProjection scale = stages.Run(() => ScaleProjection.Fit(problem, model, _control));
         ScaleRegression regression = stages.Run(() => ScaleRegression.Fit(model, scale, _control));
         RestoredErrors errors = stages.Run(() => RestoredErrors.Fit(problem, regression.Model, scale, _control));
-        ShapeFit shape = stages.Run(() => ShapeFit.Fit(regression.Model, errors, scale.Unit, _control, run.Warm?.Model));
+        ShapeFit shape =
+            stages.Run(() => ShapeFit.Fit(regression.Model, errors, scale.Unit, _control, run.Warm?.Model));
         return ForEachQuantile(new Anchor(problem, _control, stages, regression, scale, errors, shape));
     }
 

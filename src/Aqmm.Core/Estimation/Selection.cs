@@ -21,13 +21,16 @@ internal static class Selection
     public static Matrix Negligible(MixedModel model, int term) => Matrix.Identity(
         model.Terms[term].Size, 0.01 * Math.Sqrt(Math.Max(model.LevelCount(term), 1)) / model.Rows.TotalWeight);
 
-    /// <summary>The terms that a fit kept in part. A refit holds their variances, or it would undo the shrinkage.</summary>
+    /// <summary>
+    /// The terms that a fit kept in part. A refit holds their variances, or it would undo the shrinkage.
+    /// </summary>
     public static int[] Held(RemlFit? fit) =>
         fit is null ? [] : Array.FindAll(fit.Penalty.Active, term => fit.Model.Terms[term].Structure is []);
 
     public static MixedModel Holding(this MixedModel model, int[] terms) => terms is [] ? model : model with
     {
-        Terms = [.. model.Terms.Select((term, at) => terms.Contains(at) ? term with { Structure = [], Held = null } : term)],
+        Terms = [.. model.Terms.Select(
+            (term, at) => terms.Contains(at) ? term with { Structure = [], Held = null } : term)],
     };
 
     /// <summary>Adds the random effects to a fit, as far as they earn the threshold.</summary>
@@ -38,7 +41,8 @@ internal static class Selection
     {
         MixedModel model = without.Model;
         var all = VariancePoint.Of(model, (index, term) =>
-            term.IsRandomEffect ? start?.Invoke(index) ?? Negligible(model, index) : without.Penalty.Covariances[index]);
+            term.IsRandomEffect
+                ? start?.Invoke(index) ?? Negligible(model, index) : without.Penalty.Covariances[index]);
 
         // A rough fit is enough to turn most down, often at its first derivatives.
         RemlFit with = Reml.Fit(all, without.Response, threshold / 8);
@@ -46,7 +50,8 @@ internal static class Selection
             with = Reml.Refine(with, Reml.ReportedTolerance);
         double share = Share(without.Deviance - with.Deviance, threshold);
         int[] random = Array.FindAll(with.Penalty.Active, term => model.Terms[term].IsRandomEffect);
-        return share == 0 ? without : share == 1 ? with : Reml.Refine(Shrunk(with, random, share), Reml.ReportedTolerance);
+        return share == 0
+            ? without : share == 1 ? with : Reml.Refine(Shrunk(with, random, share), Reml.ReportedTolerance);
     }
 
     /// <summary>Keeps some terms together, as far as they earn the threshold at the variances of the fit.</summary>

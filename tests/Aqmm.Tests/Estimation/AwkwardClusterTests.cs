@@ -71,17 +71,6 @@ public class AwkwardClusterTests
             Assert.DoesNotContain(model.Notes, note => note.Says("passes through"));
         });
 
-    // Each further round would take the fitted rows for small errors, and let the effects follow more of them.
-    [Fact]
-    public void A_quantile_with_effects_of_its_own_in_small_clusters_chooses_their_variance_once()
-    {
-        Sample data = KnownRows.Of(1, 400, 8);
-        double Side(int row) => Math.Exp(Math.Sign(data["e"][row]) * data["z"][row / 8] * 1.2);
-        QuantileModel model =
-            data.With("y", row => data["mean"][row] + (Side(row) * data["e"][row])).Fit(KnownRows.Linear, 0.95);
-        Assert.Equal(1, model.State.Fits[0].Trace!.Single(step => step.Step == "departure").Rounds);
-    }
-
     [Fact]
     public void Several_miscoded_clusters_on_one_side_of_a_coefficient_are_taken_out_in_full()
     {

@@ -74,7 +74,8 @@ public class ErrorMixtureTests
                 }
 
                 double[] scores = new double[3 * law.Weights.Length];
-                new MixtureLikelihood(ResidualTally.Of([]), least, 0).Scores(law, new(value, noise, censoring, 0), scores);
+                new MixtureLikelihood(ResidualTally.Of([]), least, 0)
+                    .Scores(law, new(value, noise, censoring, 0), scores);
                 Close.All(scores.Select((_, parameter) => Slope(by => Moved(parameter, by))), scores, 1e-5);
             },
             iter: 200,
@@ -92,7 +93,7 @@ public class ErrorMixtureTests
     {
         ErrorMixture law = new MixtureLikelihood(Tally(Skewed, layer, bound), 0.01, 2).Select(null, 4, 6);
         double[] shares = [0.2, 0.5, 0.8, 0.97];
-        Assert.Equal(2, law.Weights.Length);
+        Assert.Equal(2, law.Members().MaxBy(member => member.Share).Mixture.Weights.Length);
         Close.All(shares.Select(share => Skewed.Quantile(share)), shares.Select(share => law.Quantile(share)), 0.06);
     }
 
@@ -101,7 +102,8 @@ public class ErrorMixtureTests
     public void The_law_is_a_maximum_where_a_part_is_at_its_narrowest()
     {
         const double least = 0.01;
-        double Below(int node) => 1 - Math.Exp(-Math.Max((ResidualGrid.Position(node) + ResidualGrid.Position(node + 1)) / 2, 0));
+        double Below(int node) =>
+            1 - Math.Exp(-Math.Max((ResidualGrid.Position(node) + ResidualGrid.Position(node + 1)) / 2, 0));
         int[] nodes = [.. Enumerable.Range(1, ResidualGrid.Nodes - 3)];
         double[] weights = new double[ResidualGrid.PlaneLength];
         Array.ForEach(nodes, node => weights[node] = 1e5 * (Below(node) - Below(node - 1)));
@@ -116,7 +118,8 @@ public class ErrorMixtureTests
         {
             foreach (double factor in new[] { 0.98, 1.02 })
             {
-                double[] Moved(double[] values) => [.. values.Select((value, at) => at == part ? factor * value : value)];
+                double[] Moved(double[] values) =>
+                    [.. values.Select((value, at) => at == part ? factor * value : value)];
                 Assert.True(LogLik(law with { Weights = Moved(law.Weights) }) < LogLik(law) + 0.2);
                 Assert.True(LogLik(law with { Means = Moved(law.Means) }) < LogLik(law) + 0.2);
                 Assert.True(Moved(law.Variances).Min() < 1.01 * least
@@ -127,7 +130,8 @@ public class ErrorMixtureTests
 
     [Fact]
     public void Normal_errors_earn_no_second_part() => Assert.Single(
-        new MixtureLikelihood(Tally(ErrorMixture.Normal(), 6, double.NegativeInfinity), 0.01, 2).Select(null, 4, 6).Weights);
+        new MixtureLikelihood(Tally(ErrorMixture.Normal(), 6, double.NegativeInfinity), 0.01, 2).Select(null, 4, 6)
+            .Weights);
 
     [Fact]
     public void Restored_residuals_have_the_mean_and_variance_of_the_errors_without_their_noise()
@@ -144,7 +148,8 @@ public class ErrorMixtureTests
 
     private static double Slope(Func<double, double> function) => (function(Step) - function(-Step)) / (2 * Step);
 
-    private static double Likelihood(ErrorMixture law, double value, double noise, Censoring censoring) => censoring switch
+    private static double Likelihood(ErrorMixture law, double value, double noise, Censoring censoring) =>
+        censoring switch
     {
         Censoring.AtMost => law.Cdf(value, noise),
         Censoring.AtLeast => 1 - law.Cdf(value, noise),

@@ -56,7 +56,10 @@ public class ErrorTests
         int Rejections(Func<QuantileFit, TermTest?> test) => fits.Count(fit => test(fit)!.PValue < 0.05);
         Assert.Equal((100, 100), (Rejections(fit => fit.Smooths[0].Test), Rejections(fit => fit.FactorTests[0])));
         Assert.InRange(Rejections(fit => fit.Smooths[1].Test), 0, 11);
-        Assert.InRange(Rejections(fit => fit.FactorTests[1]), 1, 11);
+        Assert.InRange(Rejections(fit => fit.FactorTests[1]), 0, 11);
+
+        // Nor is it timid: an F statistic has a mean of one, and this mean an error of 0.08.
+        Assert.InRange(fits.Average(fit => fit.FactorTests[1].Statistic), 0.76, 1.26);
     }
 
     // A level's one cluster has a score of zero, so only the model can say how far its effect may be off.
@@ -76,7 +79,8 @@ public class ErrorTests
     [Theory]
     [InlineData(20, 50)]
     [InlineData(30, 31)]
-    public void The_test_of_many_small_levels_holds_its_level_in_a_tail(int levels, int size) => Assert.InRange(Enumerable.Range(1, 100).Count(seed =>
+    public void The_test_of_many_small_levels_holds_its_level_in_a_tail(int levels, int size) =>
+        Assert.InRange(Enumerable.Range(1, 100).Count(seed =>
     {
         var random = new SeededRandom(seed);
         int[] rows = [.. Enumerable.Range(0, levels * size)];

@@ -97,7 +97,7 @@ internal sealed class DenseModel : IDisposable
         _workers.Dispose();
     }
 
-    private static Matrix<double> Expand(RowDesign rows)
+    public static Matrix<double> Expand(RowDesign rows)
     {
         var expanded = new List<double[]>();
         for (int cluster = 0; cluster < rows.Clusters; cluster++)

@@ -9,7 +9,11 @@ namespace Aqmm.Bench.Study.Shapes;
 /// <param name="Task">Zero or one, for the row.</param>
 /// <param name="U">A standard normal effect of the cluster.</param>
 /// <param name="V">A second, independent one.</param>
-internal readonly record struct Visit(double X, double W, int Group, int Task, double U, double V);
+internal readonly record struct Visit(double X, double W, int Group, int Task, double U, double V)
+{
+    /// <summary>A lognormal covariate, a few of whose values are far from the rest.</summary>
+    public double Dose => Math.Exp(2 * Estimation.Distributions.NormalQuantile(W));
+}
 
 /// <summary>A kind of data that users bring, with its true quantiles given the cluster.</summary>
 /// <param name="Name">For the table.</param>
@@ -27,9 +31,21 @@ internal sealed record Shape(string Name, int Clusters, int Size, Func<Visit, do
     /// <summary>The correlation between the deviates of a cluster's successive rows.</summary>
     public double Autocorrelation { get; init; }
 
+    /// <summary>What is written down for a true value.</summary>
+    public Func<Visit, double, double> Recorded { get; init; } = (_, value) => value;
+
+    /// <summary>Whether a band at level 0 should cover the mean of the clusters' quantiles.</summary>
+    public bool HasLevelZero { get; init; } = true;
+
+    /// <summary>The step between the values, if they are rounded.</summary>
+    public double Step { get; init; }
+
     public bool HasClusters => Size > 1;
 
-    public string Formula => "y ~ " + string.Join(" + ", Lines.Concat(Curves.Select(name => $"s({name}, k=12)"))
+    public string Formula => FormulaWith("k=12");
+
+    public string FormulaWith(string basis) => "y ~ " + string.Join(" + ", Lines
+        .Concat(Curves.Select(name => $"s({name}, {basis})"))
         .Concat(!HasClusters ? [] : HasSlopes ? ["(1 + x | id)"] : ["(1 | id)"]));
 
     public ShapeSample Generate(SeededRandom random)
@@ -45,20 +61,31 @@ internal sealed record Shape(string Name, int Clusters, int Size, Func<Visit, do
                 deviate = (Autocorrelation * deviate) + fresh;
                 visits.Add(
                     new((visit + random.NextDouble()) / Size, random.NextDouble(), cluster % 2, random.Next(2), u, v));
-                y.Add(Response(visits[^1], deviate));
+                y.Add(Recorded(visits[^1], Response(visits[^1], deviate)));
             }
         }
 
         double[] Column(Func<Visit, double> value) => [.. visits.Select(value)];
         var table = Table.FromColumns(
             ("y", y.ToArray()), ("x", Column(at => at.X)), ("w", Column(at => at.W)),
-            ("group", Column(at => at.Group)), ("task", Column(at => at.Task)),
+            ("group", Column(at => at.Group)), ("task", Column(at => at.Task)), ("dose", Column(at => at.Dose)),
             ("trend", Column(at => at.Group * at.X)), ("id", visits.Select((_, row) => row / Size).ToArray()));
         return new(table, tau =>
         {
             double deviate = Estimation.Distributions.NormalQuantile(tau);
             return Column(at => Response(at, deviate));
-        });
+        })
+        { Visits = visits, LeastRange = Step };
+    }
+
+    /// <summary>The mean over all clusters of a row's quantile, by Gauss-Hermite quadrature on five points.</summary>
+    public double LevelZero(Visit at, double tau)
+    {
+        (double Node, double Weight)[] rule =
+            [(-2.85697, 0.0112574), (-1.35563, 0.2220759), (0, 0.5333334), (1.35563, 0.2220759), (2.85697, 0.0112574)];
+        double deviate = Estimation.Distributions.NormalQuantile(tau);
+        return rule.Sum(
+            u => rule.Sum(v => u.Weight * v.Weight * Response(at with { U = u.Node, V = v.Node }, deviate)));
     }
 }
 
@@ -67,6 +94,11 @@ internal sealed record Shape(string Name, int Clusters, int Size, Func<Visit, do
 /// <param name="Quantiles">Each row's true quantile at a tau.</param>
 internal sealed record ShapeSample(Table Table, Func<double, double[]> Quantiles)
 {
+    /// <summary>Where the values are rounded, a row's range counts as at least their step.</summary>
+    public double LeastRange { get; init; }
+
+    public IReadOnlyList<Visit> Visits { get; init; } = [];
+
     /// <summary>
     /// The RMSE in units of each row's own scale, so that quiet rows count as much as noisy ones. The scale is the
     /// standard deviation of a normal with the row's central 90% range.
@@ -76,7 +108,8 @@ internal sealed record ShapeSample(Table Table, Func<double, double[]> Quantiles
         (double[] truth, double[] low, double[] high) = (Quantiles(tau), Quantiles(0.05), Quantiles(0.95));
         double range = 2 * Estimation.Distributions.NormalQuantile(0.95);
         return Math.Sqrt(truth
-            .Select((value, row) => Math.Pow(range * (predictions[row] - value) / (high[row] - low[row]), 2))
+            .Select((value, row) =>
+                Math.Pow(range * (predictions[row] - value) / Math.Max(high[row] - low[row], LeastRange), 2))
             .Average());
     }
 }

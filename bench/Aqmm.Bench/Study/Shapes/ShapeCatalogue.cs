@@ -45,5 +45,5 @@ internal static class ShapeCatalogue
         Math.Exp(-Math.Pow((x - middle) / width, 2) / 2);
 
     // A standard exponential, which has a sharp lower limit.
-    private static double Waiting(double z) => -Math.Log(Distributions.NormalCdf(-z));
+    public static double Waiting(double z) => -Math.Log(Distributions.NormalCdf(-z));
 }

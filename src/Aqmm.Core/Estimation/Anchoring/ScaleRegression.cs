@@ -31,7 +31,8 @@ internal sealed record ScaleRegression(LocationScaleFit Before, LocationScaleFit
             return new(model, model, null);
         (Effects effects, Effects curves) = (problem.RandomPart(sigma), problem.CurvePart(sigma));
         (RemlFit fit, double slope, share) =
-            Regress(model.Location, effects, share, control, Start(model.Location, model.Regressed, ofRandomEffects: true));
+            Regress(
+                model.Location, effects, share, control, Start(model.Location, model.Regressed, ofRandomEffects: true));
         if (slope == 0)
             return new(model, model, null);
         slope = share * TowardSharedSlope(slope, model, sigma, control);
@@ -66,7 +67,8 @@ internal sealed record ScaleRegression(LocationScaleFit Before, LocationScaleFit
         RemlFit Rest(VariancePoint point, double multiple)
         {
             double squares = whole.SumOfSquares + (multiple * ((multiple * square) - (2 * reach)));
-            WorkingResponse rest = whole with { Scores = whole.Scores.Plus(-multiple, products), SumOfSquares = squares };
+            WorkingResponse rest =
+                whole with { Scores = whole.Scores.Plus(-multiple, products), SumOfSquares = squares };
             return Reml.Fit(point, rest, Reml.ReportedTolerance);
         }
 

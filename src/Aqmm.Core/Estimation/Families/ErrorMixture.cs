@@ -28,7 +28,9 @@ internal sealed record ErrorMixture(double[] Weights, double[] Means, double[] V
 
     public const double InverseRootTau = 0.3989422804014327;
 
-    /// <summary>Where this is an average of several fits, the number of components of each, one fit after another.</summary>
+    /// <summary>
+    /// Where this is an average of several fits, the number of components of each, one fit after another.
+    /// </summary>
     [JsonIgnore]
     public int[]? MemberSizes { get; private init; }
 

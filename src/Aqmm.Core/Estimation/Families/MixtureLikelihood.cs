@@ -33,7 +33,8 @@ internal sealed record MixtureLikelihood(ResidualTally Tally, double LeastVarian
         for (int count = 1; count <= mostComponents && reach > 0; count++)
         {
             ErrorMixture? same = Array.Find(earlier, own => own.Mixture.Weights.Length == count).Mixture;
-            IEnumerable<ErrorMixture> starts = same is not null ? [same] : mixture is null ? [Start()] : Splits(mixture);
+            IEnumerable<ErrorMixture> starts =
+                same is not null ? [same] : mixture is null ? [Start()] : Splits(mixture);
             (mixture, double logLik, _, _) = starts.Select(Climb).MaxBy(fit => fit.LogLik)!;
             double gain = logLik - (threshold * count) - score;
             double share = count == 1 ? 1 : reach * Selection.Share(gain + threshold, threshold);

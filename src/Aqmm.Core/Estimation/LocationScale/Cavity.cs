@@ -33,7 +33,8 @@ internal sealed record Cavity(RowVector Response, RowVector Residuals, RowVector
         RowVector? repeats = fit.Model.Repeats;
         rows.Map(
             new Removal(fit.ResidualVariance, repeats is null ? 0 : 1),
-            [fitted.Response, residuals, variances, fitted.Sites.Weights, fitted.Sites.WeightedMeans, repeats ?? variances],
+            [fitted.Response, residuals, variances, fitted.Sites.Weights, fitted.Sites.WeightedMeans, repeats
+                ?? variances],
             [residuals, variances]);
         return new Cavity(fitted.Response, residuals, variances, fitted.Bounds);
     }

@@ -7,8 +7,8 @@ namespace Aqmm.Estimation.LocationScale;
 
 /// <summary>
 /// The candidate terms of log sigma: the model's own curves and random effects, each of its linear terms, and the
-/// location's effects. Only the constant is unpenalised. A linear term's columns are made orthonormal, and orthogonal to
-/// the terms that it contains, so that what is selected does not depend on units or reference levels.
+/// location's effects. Only the constant is unpenalised. A linear term's columns are made orthonormal, and orthogonal
+/// to the terms that it contains, so that what is selected does not depend on units or reference levels.
 /// </summary>
 /// <param name="Problem">The data.</param>
 /// <param name="Terms">The problem's variance terms, then the linear terms, and last the location's effects.</param>

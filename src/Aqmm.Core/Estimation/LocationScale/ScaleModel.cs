@@ -95,7 +95,9 @@ internal sealed record ScaleModel(ScaleDesign Design, DerivedColumns Columns, Ef
         return result;
     }
 
-    /// <summary>Frees what a step added to the design, unless it is another problem's, as in a replicate's start.</summary>
+    /// <summary>
+    /// Frees what a step added to the design, unless it is another problem's, as in a replicate's start.
+    /// </summary>
     public void Release()
     {
         if (!ReferenceEquals(Columns.Rows, Rows))

@@ -22,12 +22,14 @@ internal sealed record Departure(RemlFit Working, Bandwidth Bandwidth, StepOutco
     public static Departure Fit(WorkingQuantile quantile)
     {
         (Anchor anchor, RowSet rows, double tau) = (quantile.Anchor, quantile.Design.Rows, quantile.Tau);
-        double share = anchor.Control.BandwidthFactor * Distributions.DensityAtQuantile(tau) * Math.Cbrt(10 / rows.TotalWeight);
+        double share =
+            anchor.Control.BandwidthFactor * Distributions.DensityAtQuantile(tau) * Math.Cbrt(10 / rows.TotalWeight);
         var bandwidth = Bandwidth.Of(rows, quantile.Residuals, tau, Math.Min(share, 0.8), anchor.Unit);
         bandwidth = bandwidth with { Variance = anchor.SerialEffect * bandwidth.Variance };
         QuantileDesign design =
             quantile.Design.With(DesignEffects.Measure(anchor, quantile.Design, quantile.Residuals, bandwidth));
-        (Effects zero, Effects scores) = (Effects.Zero(rows.Shard), SmoothedMode.Scores(design, quantile.Residuals, bandwidth.Loss));
+        (Effects zero, Effects scores) =
+            (Effects.Zero(rows.Shard), SmoothedMode.Scores(design, quantile.Residuals, bandwidth.Loss));
         var response = WorkingResponse.Known(design.Model, zero, scores, bandwidth.Variance);
         RemlFit fit = quantile.Earlier is { Departure: { } earlier, Held: var held }
             ? Refit(design.Model.Holding(held), response, earlier)
@@ -38,9 +40,11 @@ internal sealed record Departure(RemlFit Working, Bandwidth Bandwidth, StepOutco
             Math.Pow(anchor.Control.SettledErrors, 2) * bandwidth.Variance * Math.Max(fit.Point.Edf, 1),
             Math.Pow(1e-4 * anchor.Unit, 2) * rows.TotalWeight);
         (Effects coefficients, bool found) =
-            SmoothedMode.Minimise(design, fit.Point.Factor, bandwidth.Loss, quantile.Residuals, (zero, scores), settled);
+            SmoothedMode.Minimise(
+                design, fit.Point.Factor, bandwidth.Loss, quantile.Residuals, (zero, scores), settled);
         quantile.Shift = quantile.Shift.Plus(1, coefficients);
-        return new(fit, bandwidth, new StepOutcome(Name, 1, found && fit.Converged ? StopReason.Settled : StopReason.Stalled));
+        return new(
+            fit, bandwidth, new StepOutcome(Name, 1, found && fit.Converged ? StopReason.Settled : StopReason.Stalled));
     }
 
     public IEnumerable<IDerivative> Differentiate(QuantileCurvature at) => [new Derivative(at.Quantile, this)];
@@ -52,7 +56,8 @@ internal sealed record Departure(RemlFit Working, Bandwidth Bandwidth, StepOutco
 
     private static RemlFit Select(MixedModel model, WorkingResponse response, FitControl control)
     {
-        var curves = VariancePoint.Of(model, (index, term) => term.IsRandomEffect ? null : Selection.Negligible(model, index));
+        var curves =
+            VariancePoint.Of(model, (index, term) => term.IsRandomEffect ? null : Selection.Negligible(model, index));
         RemlFit fit = Reml.Fit(curves, response, Reml.ReportedTolerance);
         int parameters = model.Terms.Sum(term => term.IsRandomEffect ? term.Structure.Length : 0);
         if (parameters > 0 && !control.Omits(Correction.OwnEffects))

@@ -27,7 +27,8 @@ internal sealed record ExactStep(StepOutcome Outcome) : IStage<QuantileCurvature
         // The check loss is flat between its corners, and without a prior the fit would jump from one to the next.
         double density = Distributions.DensityAtQuantile(tau) / anchor.Unit;
         Matrix? prior = anchor.IsOrdinary ? null
-            : anchor.Control.AnchorRows * density / design.Rows.TotalWeight * design.Model.Gram.Shared.Part(design.Model.FixedColumns);
+            : anchor.Control.AnchorRows * density / design.Rows.TotalWeight * design.Model.Gram.Shared.Part(
+                design.Model.FixedColumns);
         (Effects change, StepOutcome outcome) = Apply(design, quantile.Residuals, tau, anchor.Unit, prior);
         quantile.Shift = quantile.Shift.Plus(1, change);
         return new(outcome);

@@ -13,7 +13,9 @@ namespace Aqmm.Estimation.Shape;
 /// </summary>
 /// <param name="Anchor">The finished fit.</param>
 /// <param name="Rows">Its shapes.</param>
-/// <param name="Products">X'AX for the precisions A, which takes a change in log sigma to the projection's scores.</param>
+/// <param name="Products">
+/// X'AX for the precisions A, which takes a change in log sigma to the projection's scores.
+/// </param>
 internal sealed record ShapeDerivative(Anchor Anchor, ShapedRows Rows, Gram Products) : IDerivative
 {
     // Cross-products take no negative weights, so each is raised by this, which is taken off again.
@@ -100,7 +102,8 @@ internal sealed record ShapeDerivative(Anchor Anchor, ShapedRows Rows, Gram Prod
         Effects sums = rows.Scores(squares, withClusters: false).Times(scale);
         DerivedColumns columns = new DerivedColumns(weighted.DensePart(), [], null)
             .With(constant, sums.With([constant.Column], _ => rows.TotalWeight)).Mapped(Columns.Map!);
-        return VariancePoint.Of(fit.Model with { Gram = columns.Gram }, (term, _) => fit.Penalty.Covariances[term]).Factor;
+        return VariancePoint.Of(fit.Model with { Gram = columns.Gram }, (term, _) => fit.Penalty.Covariances[term])
+            .Factor;
     }
 
     private Effects Times(int part, Effects projected, bool withClusters) => Weighted[part]

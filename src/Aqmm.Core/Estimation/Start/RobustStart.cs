@@ -48,7 +48,8 @@ internal static class RobustStart
                 .Where(term => problem.Terms[term].IsRandomEffect)
                 .SelectMany(term => Outlying(fit, problem.Response, term, control, outliers)
                     .Select(level => (term, level)))];
-            if (control.Omits(Correction.OutlyingClusters) || pass == MostPasses || problem.Rows.AddUp(found.Length)[0] == 0)
+            if (control.Omits(Correction.OutlyingClusters) || pass == MostPasses
+                || problem.Rows.AddUp(found.Length)[0] == 0)
                 return (fit, problem.Response, outliers with { Clip = clip }, pass);
             (int Term, int Level)[] levels = [.. outliers.Levels.Union(found)];
             Effects effects = PartAt(fit, levels).Plus(1, outliers.Effects ?? Effects.Zero(problem.Rows.Shard));
