@@ -24,7 +24,6 @@ internal sealed record AblationTrial(Shape Design, ShapeSample[] Samples)
             Quantiles = ShapeMethods.Quantiles,
             Device = Device.Cpu,
             Threads = 1,
-            Recalibrates = false,
             Control = new() { Omitted = omitted },
         };
         (List<double> errors, List<double> covered, List<double> widths, int converged) = ([], [], [], 0);

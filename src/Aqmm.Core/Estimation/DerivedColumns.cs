@@ -29,6 +29,8 @@ internal sealed record DerivedColumns(Gram Gram, ExtraColumn[] Extras, Matrix? M
     /// <summary>The only columns whose scores are wanted, where there are no extras. Null is all.</summary>
     public int[]? Scored { get; init; }
 
+    private Matrix? Transposed { get; } = Map?.Transpose();
+
     /// <summary>The same, for their last use.</summary>
     public DerivedColumns Spent() => this with { Gram = Gram with { IsSpent = true } };
 
@@ -67,7 +69,7 @@ internal sealed record DerivedColumns(Gram Gram, ExtraColumn[] Extras, Matrix? M
             scores.Shared[extra.Column] = extra.Scale * sums[extra.Values is null ? 2 : place];
         }
 
-        return Apply(Map?.Transpose(), scores);
+        return Apply(Transposed, scores);
     }
 
     /// <summary>The coefficients of the design's columns and of the extras, each in its own place.</summary>
@@ -91,7 +93,7 @@ internal sealed record DerivedColumns(Gram Gram, ExtraColumn[] Extras, Matrix? M
     }
 
     /// <summary>A functional of the design's coefficients, as one of these.</summary>
-    public Effects Restrict(Effects functional) => Apply(Map?.Transpose(), Extras.Aggregate(functional, (all, extra) =>
+    public Effects Restrict(Effects functional) => Apply(Transposed, Extras.Aggregate(functional, (all, extra) =>
         all.With([extra.Column], _ => Rows.Dot(extra.Shape, functional))));
 
     // The design has two spare columns. Any vector can stand in for one that is not stored, since it counts for

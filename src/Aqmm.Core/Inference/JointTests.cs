@@ -52,14 +52,16 @@ internal sealed class JointTests(
         int usable = Math.Max(variances.Count(variance => variance > 1e-12 * variances[^1]), 1);
         int rank = Math.Clamp(unpenalised.Length + (int)Math.Round(curvature), 1, usable);
         double statistic = Enumerable.Range(columns.Length - rank, rank).Sum(i => values[i] * values[i] / variances[i]);
-        return Test(curve.Label, statistic, rank);
+        return Test(curve.Label, statistic, rank, error.Freedom ?? double.PositiveInfinity);
     }
 
-    // A covariance estimated from few clusters inflates a joint statistic, which Hotelling's scaling takes out.
-    private JointTest? Test(string term, double wald, int rank)
+    // A covariance estimated from few clusters inflates a joint statistic, which Hotelling's scaling takes out. An
+    // estimated density only multiplies the whole of a curve's covariance, so it costs no more for more directions.
+    private JointTest? Test(string term, double wald, int rank, double ofDensity = double.PositiveInfinity)
     {
-        double denominator = robust ? degreesOfFreedom - rank + 1 : degreesOfFreedom,
-            statistic = wald / rank * denominator / degreesOfFreedom;
+        double ofMatrix = 1 / Math.Max((1 / degreesOfFreedom) - (1 / ofDensity), 1e-12);
+        double left = robust ? ofMatrix - rank + 1 : ofMatrix, statistic = wald / rank * left / ofMatrix;
+        double denominator = left < 1 ? left : Math.Max(1 / ((1 / left) + (1 / ofDensity)), 1);
         return rank > 0 && denominator >= 1 && double.IsFinite(statistic)
             ? new JointTest(term, rank, statistic, Distributions.FisherUpperTail(statistic, rank, denominator))
             : null;

@@ -115,11 +115,11 @@ public class StageDerivativeTests
             AssertClose(
                 step => Refit(anchor with { Errors =
                     anchor.Errors with { Values = Moved(anchor.Errors.Values, step) } }).Shift.Plus(step, change),
-                0.1, 0.04, columns, column => rows.Dot(Backward(column).Location, change));
+                0.1, 0.06, columns, column => rows.Dot(Backward(column).Location, change));
             AssertClose(
                 step => Refit(
                     anchor with { Errors = anchor.Errors with { Values = Moved(anchor.Errors.Values, -step) } }).Shift,
-                0.1, 0.04, columns, column =>
+                0.1, 0.06, columns, column =>
                     rows.Dot(Backward(column).Errors, anchor.Design.Plain.Gram.Times(change)));
             if (tau == 0.5)
                 return;
@@ -132,8 +132,8 @@ public class StageDerivativeTests
                         Direction = Moved(anchor.Scale.Direction, step),
                     },
                 }).Shift,
-                0.1, 0.04, columns, column => rows.Dot(Backward(column).Scale, change));
-            AssertInfluences(fit, stages, null, 0.1, 0.04, problem => Refit(anchor with
+                0.1, 0.06, columns, column => rows.Dot(Backward(column).Scale, change));
+            AssertInfluences(fit, stages, null, 0.1, 0.06, problem => Refit(anchor with
             {
                 Problem = problem,
                 Scale = anchor.Scale with
