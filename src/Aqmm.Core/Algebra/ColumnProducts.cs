@@ -47,10 +47,31 @@ internal static class ColumnProducts
         return sum;
     }
 
-    /// <summary>Item by item.</summary>
-    public static double[] Times(double[] left, double[] right)
+    /// <summary>Writes the same for several sets of coefficients.</summary>
+    public static double[][] Combine(double[][] columns, IReadOnlyList<double[]> sets, double[][] sums)
     {
-        double[] product = GC.AllocateUninitializedArray<double>(left.Length);
+        int rows = sums[0].Length;
+        for (int start = 0; start < rows; start += Stretch)
+        {
+            for (int i = 0; i < sums.Length; i++)
+            {
+                Span<double> own = sums[i].AsSpan(start, Math.Min(Stretch, rows - start));
+                own.Clear();
+                for (int j = 0; j < columns.Length; j++)
+                {
+                    if (sets[i][j] != 0)
+                        Simd.AddScaled(own, sets[i][j], columns[j].AsSpan(start));
+                }
+            }
+        }
+
+        return sums;
+    }
+
+    /// <summary>Item by item, in a new array or the given one.</summary>
+    public static double[] Times(double[] left, double[] right, double[]? product = null)
+    {
+        product ??= GC.AllocateUninitializedArray<double>(left.Length);
         Simd.Multiply(product, left, right);
         return product;
     }

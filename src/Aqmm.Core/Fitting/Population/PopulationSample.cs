@@ -15,7 +15,7 @@ namespace Aqmm.Fitting;
 internal sealed record PopulationSample
 {
     // A least or greatest response that so many rows share is a limit, though the user gave no bound.
-    private const double TiedShare = 0.04, LeastTied = 10;
+    private const double TiedShare = 0.01, LeastTied = 10;
 
     // A score is not followed further out, where no moment changes any more.
     private const double FarScore = 40;
@@ -86,6 +86,7 @@ internal sealed record PopulationSample
             (i, j) => regressors[i] == j ? 1 : 0);
         ModelRows own = PopulationDistribution.Of(model)!.OfModel(data.Frame, tableRows, chosen);
         double[] response = Partition.Take(data.Frame[model.Columns.Formula.Response], tableRows);
+        double[] scores = [.. response.Select((value, i) => own.Score(i, value))];
         double[] Each(Func<int, double> value)
         {
             var values = new double[rows.Length];
@@ -110,12 +111,12 @@ internal sealed record PopulationSample
             Starts = starts,
             Thinning = [.. comm.Gather(sampled.WholeSizes).Select((whole, cluster) => (double)whole / sizes[cluster])],
             ClusterShare = sampled.ClusterShare,
-            Scores = Each(i => Math.Clamp(own.Score(i, response[i]), -FarScore, FarScore)),
-            ScoreSlopes = Each(i => own.ScoreSlope(i, response[i])),
+            Scores = Each(i => Math.Clamp(scores[i], -FarScore, FarScore)),
+            ScoreSlopes = Each(i => own.ScoreSlope(i, response[i], scores[i])),
             Censored = comm.Gather([.. response.Select((y, i) =>
                 y <= floor
                     ? Censoring.AtMost : y >= ceiling ? Censoring.AtLeast : bounds[tableRows[i]].CensoringOf(y))]),
-            Regressors = [.. regressors.Select((_, column) => Each(i => own.Predictors[i, column]))],
+            Regressors = Array.ConvertAll(own.Predictors, column => comm.Gather(column)),
             Within = Each(i => data.RowWeights?[rows[i]] ?? 1),
             Weights = weights,
             Units = UnitCovariance.Of(data, rows, sampled.ClusterShare),
@@ -124,7 +125,8 @@ internal sealed record PopulationSample
                 comm.All(IsConstant(Partition.Take(data.Frame[variable], tableRows), sampled.Sizes)))],
             Times = data.Series is { } series ? Each(i => series.Times[rows[i]]) : null,
             Along = along is null ? null
-                : comm.Gather(Partition.Take(model.Columns.Formula.Column(data.Frame.Table, along).Numbers(), tableRows)),
+                : comm.Gather(
+                    Partition.Take(model.Columns.Formula.Column(data.Frame.Table, along).Numbers(), tableRows)),
             Floor = floor,
             Ceiling = ceiling,
         };
@@ -132,8 +134,16 @@ internal sealed record PopulationSample
 
     private static bool IsConstant(double[] values, int[] sizes)
     {
-        int end = 0;
-        return Array.TrueForAll(sizes, size => values[end..(end += size)] is var own && own.Min() == own.Max());
+        for (int cluster = 0, start = 0; cluster < sizes.Length; start += sizes[cluster++])
+        {
+            for (int row = start + 1; row < start + sizes[cluster]; row++)
+            {
+                if (values[row] != values[start])
+                    return false;
+            }
+        }
+
+        return true;
     }
 
     private static double[] LevelsOf(FittedModel model, FitData data, int[] rows, ModelRows own)

@@ -12,20 +12,24 @@ namespace Aqmm.Fitting;
 /// </summary>
 internal sealed class Recalibration
 {
-    private const int MostRounds = 40, RoundsOfShrinkage = 12, RoundsOfNoise = 3;
-    private const double LeastTrust = 0.02;
+    private const int MostRounds = 40, RoundsOfShrinkage = 6, RoundsOfNoise = 3;
+    private const double LeastTrust = 0.1;
 
     // In the errors, the expected information counts as so many units beside the observed.
     private const double ExpectedUnits = 30;
 
-    // A step is cut to this root mean square change of a predictor, and the last is within this share of an error.
-    private const double MostStep = 0.4, Settled = 0.05;
+    // A step is cut to this root mean square change of a predictor. The last starts from so small a sum of squared
+    // misses.
+    private const double MostStep = 0.4, Settled = 0.2;
 
     // A coefficient that would keep less of its estimate than this is zero.
     private const double LeastKept = 0.01;
 
     // The predictors are extrapolated beyond their range in the sample by this share of it.
     private const double Reach = 0.25;
+
+    // No map makes heavily tied values normal. The finer shapes then have no solution, and are left out.
+    private static readonly int[] OrdersToTry = [ScoreMap.Orders, 4, 2];
 
     private readonly PopulationSample _sample;
     private readonly RecalibrationBasis _basis;
@@ -48,7 +52,7 @@ internal sealed class Recalibration
         Equations.Move(Coefficients, serial);
         (_expected, _modelVariances) = Equations.Expected();
         _informations = [.. _modelVariances.Select((variance, j) => Math.Max(_expected[j, j], 0.05 * variance))];
-        Converged = Solve(serial);
+        Converged = Array.Exists(OrdersToTry, orders => Solve(serial, orders));
     }
 
     public ScoreEquations Equations { get; }
@@ -116,19 +120,21 @@ internal sealed class Recalibration
     }
 
     // Levenberg's safeguard: after a step that did harm, the next is shorter and leans on the expected information.
-    private bool Solve(SerialScores? serial)
+    private bool Solve(SerialScores? serial, int orders)
     {
+        if (orders < ScoreMap.Orders)
+            Withdraw();
         (Matrix Information, int[] Active)? observed = null;
         (double trust, double last) = (1, double.PositiveInfinity);
         for (int round = 1; round <= MostRounds; round++)
         {
             if (round <= RoundsOfShrinkage && trust == 1)
-                Shrink(measures: round <= RoundsOfNoise);
+                Shrink(orders, measures: round <= RoundsOfNoise);
             double[] start = [.. Coefficients], steps = Steps(observed, 0.9 * trust), before = Misses();
             double size = steps.Select((step, j) => Math.Abs(step) / Math.Sqrt(_noises[j])).Max();
             if (!double.IsFinite(size))
                 return false;
-            bool isLast = size < Settled && (serial is null || round > 1);
+            bool isLast = Simd.Dot(before, before) < Settled && (serial is null || round > 1);
             Simd.AddScaled(Coefficients, trust * Math.Min(1, MostStep / Math.Sqrt(Simd.Dot(steps, steps))), steps);
             Equations.Move(Coefficients);
             double[] after = Misses();
@@ -139,7 +145,7 @@ internal sealed class Recalibration
                 start.CopyTo(Coefficients, 0);
             if (!helped || (serial is not null && round is 1 or 3 or 6))
                 Equations.Move(Coefficients, helped ? serial : null);
-            if ((!helped || size > 0.6 * last) && size > 4 * Settled && Active(_priors) is var active)
+            if ((!helped || size > 0.6 * last) && Active(_priors) is var active)
                 observed = (Equations.Observed(active, []), active);
             (trust, last) = (helped ? Math.Min(2 * trust, 1) : trust / 2, size);
             if (trust < LeastTrust)
@@ -172,12 +178,13 @@ internal sealed class Recalibration
 
     // An equation is as noisy as the units say, but no less so than under the working model. A few units, or a sample
     // that chanced to have no far values, would otherwise vouch for their own shape.
-    private void Shrink(bool measures)
+    private void Shrink(int orders, bool measures)
     {
         _noises = !measures ? _noises : [.. Equations.Variances()
             .Select((variance, j) => Math.Max(variance, _modelVariances[j]) / Math.Pow(_informations[j], 2))];
         double[] estimates = [.. Coefficients.Select((value, j) => value + (Equations.Values[j] / _informations[j]))];
-        _priors = _shrinkage.Variances(estimates, _noises);
+        _priors = [.. _shrinkage.Variances(estimates, _noises)
+            .Select((variance, j) => _basis.Coefficients[j].Order < orders ? variance : 0)];
     }
 
     private int[] Active(double[] priors) =>

@@ -114,11 +114,13 @@ internal sealed class RecalibrationBasis
                 curve.By.Variables.Intersect(sample.OfClusters).Any());
 
         Combinations = new(_combinations.Count, columns.Width + PopulationState.ExtraRegressors);
-        Columns = new double[_combinations.Count][];
+        Columns = ColumnProducts.Combine(
+            sample.Regressors,
+            _combinations,
+            [.. _combinations.Select((_, i) => i < centred.Length ? centred[i] : new double[sample.Rows])]);
         foreach ((int i, double[] own) in _combinations.Index())
         {
             double constant = Combinations[i, columns.Width] = i == 0 ? 1 : -Simd.Dot(own, means);
-            Columns[i] = ColumnProducts.Combine(sample.Regressors, own, sample.Rows);
             Simd.Scale(Columns[i], 1, constant);
             for (int j = 0; j < own.Length; j++)
                 Combinations[i, regressors[j]] = own[j];

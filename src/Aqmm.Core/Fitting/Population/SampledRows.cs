@@ -18,9 +18,9 @@ namespace Aqmm.Fitting;
 internal sealed record SampledRows(int[] Rows, int[] Sizes, int[] WholeSizes, double ClusterShare)
 {
     // Clusters are thinned to about so many rows in all, but to no fewer than so many each.
-    private const int WantedRows = 12_000, LeastOfCluster = 8;
+    private const int WantedRows = 9_000, LeastOfCluster = 8;
 
-    private const int MostRows = 25_000, HashedVariables = 4, MostCounted = 1 << 17;
+    private const int WholeRows = 12_000, MostRows = 25_000, HashedVariables = 3, MostCounted = 1 << 17;
 
     /// <param name="data">The fit's rows.</param>
     /// <param name="kept">For each row of the design, zero if it is left out. Null keeps all.</param>
@@ -89,7 +89,7 @@ internal sealed record SampledRows(int[] Rows, int[] Sizes, int[] WholeSizes, do
             return data.Communicator.Count(rows);
         }
 
-        if (data.AllRows <= WantedRows)
+        if (data.AllRows <= WholeRows)
             return (int.MaxValue, 1);
         (int cap, long count) = (LeastOfCluster, RowsUnder(LeastOfCluster));
         while (count < WantedRows)

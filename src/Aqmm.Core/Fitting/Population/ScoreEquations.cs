@@ -16,6 +16,7 @@ internal sealed class ScoreEquations
     private readonly PopulationSample _sample;
     private readonly RecalibrationBasis _basis;
     private readonly WorkingCorrelation _working;
+    private readonly List<double[]> _scratch = [];
 
     // For each order and row: the moment's derivative in the score t, and minus that of t in the order's predictor.
     private readonly double[][] _slopes, _moves;
@@ -28,7 +29,7 @@ internal sealed class ScoreEquations
     {
         (_sample, _basis, _working) = (sample, basis, working);
         (Predictors, Moments, _slopes, _moves) = (Blank(), Blank(), Blank(), Blank());
-        (Scores, _stretches) = (new double[sample.Rows], new double[sample.Rows]);
+        (Scores, _stretches, Weighted) = (new double[sample.Rows], new double[sample.Rows], Blank());
     }
 
     /// <summary>For each order, its predictor at each row.</summary>
@@ -45,7 +46,7 @@ internal sealed class ScoreEquations
     /// <summary>For each coefficient, the value of its equation.</summary>
     public double[] Values { get; private set; } = [];
 
-    private double[][] Weighted { get; set; } = [];
+    private double[][] Weighted { get; }
 
     /// <summary>Moves to these coefficients, and with <paramref name="serial"/> fits the forecasts again.</summary>
     public void Move(double[] coefficients, SerialScores? serial = null)
@@ -72,7 +73,8 @@ internal sealed class ScoreEquations
         Forecast = serial?.Fit(uncensored!) ?? Forecast;
         if (Forecast is not null)
             SubtractForecasts(Forecast);
-        Weighted = [.. Moments.Select((own, order) => _working.Apply(order, own))];
+        for (int order = 0; order < Orders; order++)
+            _working.Apply(order, Moments[order], Weighted[order]);
         Values = Array.ConvertAll(_basis.Coefficients, own => Simd.Dot(_basis.Columns[own.Place], Weighted[own.Order]));
     }
 
@@ -123,7 +125,7 @@ internal sealed class ScoreEquations
         {
             int[] own = [.. order];
             double[][] columns = Array.ConvertAll(own, j => _basis.Columns[all[j].Place]);
-            double[][] weighted = Array.ConvertAll(columns, column => _working.Apply(order.Key, column));
+            double[][] weighted = [.. columns.Select((column, i) => _working.Apply(order.Key, column, Scratch(i)))];
             double[][] left = columns;
             if (Forecast is not null)
             {
@@ -159,8 +161,10 @@ internal sealed class ScoreEquations
         double[] pushes = ColumnProducts.Times(_sample.ScoreSlopes, _stretches);
         double[][] moves =
         [
-            .. own.Select(one => ColumnProducts.Times(_moves[one.Order], _basis.Columns[one.Place])),
-            .. locationColumns.Select(column => ColumnProducts.Times(pushes, column)),
+            .. own.Select((one, i) =>
+                ColumnProducts.Times(_moves[one.Order], _basis.Columns[one.Place], Scratch(own.Length + i))),
+            .. locationColumns.Select(
+                (column, i) => ColumnProducts.Times(pushes, column, Scratch((2 * own.Length) + i))),
         ];
         Matrix derivatives = ColumnProducts.Of(Instruments(own, _slopes), moves);
         return Forecast is null ? derivatives : derivatives
@@ -169,12 +173,20 @@ internal sealed class ScoreEquations
                 -1, ThroughTilt(own) * ColumnProducts.Of(Forecast.Columns, Array.ConvertAll(moves, Forecast.Response)));
     }
 
-    private double[][] Instruments(Coefficient[] own, double[][] slopes) => Array.ConvertAll(own, one =>
+    private double[][] Instruments(Coefficient[] own, double[][] slopes) => [.. own.Select((one, i) =>
     {
-        double[] instrument = _working.Apply(one.Order, _basis.Columns[one.Place]);
+        double[] instrument = _working.Apply(one.Order, _basis.Columns[one.Place], Scratch(i));
         Simd.Multiply(instrument, slopes[one.Order]);
         return instrument;
-    });
+    })];
+
+    // Fresh memory would cost more than the arithmetic. The instruments have the first places.
+    private double[] Scratch(int place)
+    {
+        while (_scratch.Count <= place)
+            _scratch.Add(GC.AllocateUninitializedArray<double>(_sample.Rows));
+        return _scratch[place];
+    }
 
     // The tilt is fitted at every move. This is what these equations lose for each unit in the tilt's own.
     private Matrix ThroughTilt(Coefficient[] own) =>

@@ -46,13 +46,13 @@ internal sealed class WorkingCorrelation
             pairs > 0 && squares > 0 ? Math.Clamp(products / pairs * total / squares, 0, MostCorrelation) : 0;
     }
 
-    /// <summary>The weights and the inverse correlation of this order, times some values.</summary>
-    public double[] Apply(int order, double[] values)
+    /// <summary>The weights and the inverse correlation of this order, times some values, in the given array.</summary>
+    public double[] Apply(int order, double[] values, double[] result)
     {
         double rho = _isUsed ? Math.Pow(_correlation, order + 1) : 0;
         if (rho == 0)
-            return ColumnProducts.Times(_weights, values);
-        double[] result = GC.AllocateUninitializedArray<double>(values.Length), within = _sample.Within;
+            return ColumnProducts.Times(_weights, values, result);
+        double[] within = _sample.Within;
         int[] starts = _sample.Starts;
         double inverse = 1 / (1 - rho);
         for (int cluster = 0; cluster < _totals.Length; cluster++)

@@ -1,12 +1,10 @@
-using Aqmm.Algebra;
-
 namespace Aqmm.Prediction;
 
 /// <summary>The mixed model's own distribution at some rows, with all its clusters' effects integrated out.</summary>
 /// <param name="Family">The standardised distributions.</param>
 /// <param name="Rows">Each row's member of that family.</param>
-/// <param name="Predictors">Rows x the combinations of the regressors that were asked for.</param>
-internal sealed record ModelRows(WidenedDistribution Family, RowDistribution[] Rows, Matrix Predictors)
+/// <param name="Predictors">The combinations of the regressors that were asked for, each over the rows.</param>
+internal sealed record ModelRows(WidenedDistribution Family, RowDistribution[] Rows, double[][] Predictors)
 {
     // The tables are broken lines, so a slope is taken over several of their pieces.
     private const double SlopeReach = 0.1;
@@ -17,11 +15,11 @@ internal sealed record ModelRows(WidenedDistribution Family, RowDistribution[] R
     public double Quantile(int row, double z) =>
         Rows[row].Location + (Rows[row].Spread * Family.Value(Rows[row].Widening, z));
 
-    /// <summary>The derivative of the score in the response.</summary>
-    public double ScoreSlope(int row, double value)
+    /// <summary>The derivative of the score in the response, at a value with this score.</summary>
+    public double ScoreSlope(int row, double value, double score)
     {
         double reach = SlopeReach / 4 * Math.Sqrt(Rows[row].Variance);
-        return (Score(row, value + reach) - Score(row, value - reach)) / (2 * reach);
+        return (Score(row, value + reach) - score) / reach;
     }
 
     /// <summary>The derivative of the quantile in its normal deviate.</summary>

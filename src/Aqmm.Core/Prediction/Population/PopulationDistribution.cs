@@ -66,16 +66,16 @@ internal sealed class PopulationDistribution
     /// <param name="combinations">Combinations x regressors.</param>
     public ModelRows OfModel(ModelFrame frame, ReadOnlySpan<int> rows, Matrix combinations)
     {
-        int width = _model.Columns.Width;
-        var result =
-            new ModelRows(_integrator.Law, new RowDistribution[rows.Length], new(rows.Length, combinations.Rows));
-        var data = new NewRows(frame, [.. rows], new int[]?[_model.State.Groups.Length], IntegratesUnknown: true);
-        double[] values = new double[Predictor.ChunkRows], logs = new double[Predictor.ChunkRows];
+        (int width, int all) = (_model.Columns.Width, rows.Length);
         double[][] shared =
             [.. Enumerable.Range(0, combinations.Rows).Select(i => combinations.Row(i)[..width].ToArray())];
-        for (int start = 0; start < rows.Length; start += Predictor.ChunkRows)
+        var result = new ModelRows(
+            _integrator.Law, new RowDistribution[all], Array.ConvertAll(shared, _ => new double[all]));
+        var data = new NewRows(frame, [.. rows], new int[]?[_model.State.Groups.Length], IntegratesUnknown: true);
+        var logs = new double[Predictor.ChunkRows];
+        for (int start = 0; start < all; start += Predictor.ChunkRows)
         {
-            int count = Math.Min(Predictor.ChunkRows, rows.Length - start);
+            int count = Math.Min(Predictor.ChunkRows, all - start);
             using var columns = new ColumnChunk(_model.Columns, frame, rows.Slice(start, count), _model.Columns.Groups);
             Span<RowDistribution> own = result.Rows.AsSpan(start, count);
             _integrator.OfPopulation(LocationScaleChunk.Of(_integrator.Model, data, start, columns), own);
@@ -83,11 +83,10 @@ internal sealed class PopulationDistribution
                 logs[i] = Math.Log(own[i].Spread * double.Hypot(1, own[i].Widening.Location));
             for (int index = 0; index < shared.Length; index++)
             {
-                for (int i = 0; i < count; i++)
-                    values[i] = combinations[index, width] + (combinations[index, width + 1] * logs[i]);
-                columns.Add(shared[index], values.AsSpan(0, count));
-                for (int i = 0; i < count; i++)
-                    result.Predictors[start + i, index] = values[i];
+                Span<double> values = result.Predictors[index].AsSpan(start, count);
+                values.Fill(combinations[index, width]);
+                Kernels.Simd.AddScaled(values, combinations[index, width + 1], logs);
+                columns.Add(shared[index], values);
             }
         }
 

@@ -22,7 +22,7 @@ internal sealed class RecalibratedRows(ModelRows model, PopulationState? state, 
         double score = ScoreMap.ToModel(predictors, z);
         ScoreMap.ToPopulation(predictors, score, out _, gradient);
         Kernels.Simd.Scale(gradient, model.Slope(row, score));
-        return errors!.Loadings(model.Predictors.Row(row)[ScoreMap.Orders..], gradient);
+        return errors!.Loadings([.. model.Predictors.Skip(ScoreMap.Orders).Select(own => own[row])], gradient);
     }
 
     private Span<double> Predictors(int row, Span<double> predictors)
@@ -30,7 +30,7 @@ internal sealed class RecalibratedRows(ModelRows model, PopulationState? state, 
         for (int order = 0; order < predictors.Length; order++)
         {
             predictors[order] = state is null ? 0
-                : Math.Clamp(model.Predictors[row, order], state.Least[order], state.Greatest[order]);
+                : Math.Clamp(model.Predictors[order][row], state.Least[order], state.Greatest[order]);
         }
 
         return predictors;

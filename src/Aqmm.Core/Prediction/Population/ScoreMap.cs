@@ -1,3 +1,4 @@
+using Aqmm.Algebra;
 using Aqmm.Models;
 
 namespace Aqmm.Prediction;
@@ -19,7 +20,7 @@ internal static class ScoreMap
     private const double Step = 0.25;
 
     // The shapes are polynomials in tanh(t / ShapeWidth), and a moment sees t bent towards at most FarScore.
-    private const double ShapeWidth = 2.2, FarScore = 3.2;
+    private const double ShapeWidth = 1.5, FarScore = 2.6;
 
     // The moments are tabulated at these many points on each side of zero.
     private const int Points = 192;
@@ -104,55 +105,52 @@ internal static class ScoreMap
         return sum == 0 ? 1 : Math.Exp(Math.Clamp(sum, -MostLogSlope, MostLogSlope));
     }
 
-    // Moving the normal's quantiles by q(t), whose slope is g(t), has the likelihood's score t q - g. Gram and
-    // Schmidt's method makes those scores orthonormal, and the shifts and log slopes follow it.
+    // The moments are the orthonormal polynomials in the bent score. Each order's shift and log slopes are then
+    // cleared of what would move a lower moment, and scaled to move their own by one.
     private static (double[] Shifts, double[] LogSlopes, double[] Moments) Tabulate()
     {
-        const int Count = (2 * Points) + 1, SlopesAt = Count, ShiftAt = Count + (2 * Steps);
-        var weights = new double[Count];
+        const int Count = (2 * Points) + 1, ShiftAt = 2 * Steps, MovesAt = ShiftAt + 1;
+        double[] weights = new double[Count], bent = new double[Count];
         for (int i = 0; i < Count; i++)
-            weights[i] = Spacing * Math.Exp(-Math.Pow((i - Points) * Spacing, 2) / 2) / Math.Sqrt(Math.Tau);
-        var parts = new double[Orders][];
+        {
+            double t = (i - Points) * Spacing;
+            weights[i] = Spacing * Math.Exp(-t * t / 2) / Math.Sqrt(Math.Tau);
+            bent[i] = t / Math.Pow(1 + Math.Pow(t / FarScore, 8), 1.0 / 8);
+        }
+
+        var moments = new OrthonormalSet(values => ColumnProducts.Times(values, weights));
+        for (int power = 0; power <= Orders; power++)
+            moments.Add(Array.ConvertAll(bent, value => Math.Pow(value, power)));
+        var maps = new double[Orders][];
         for (int order = 0; order < Orders; order++)
         {
-            double[] own = parts[order] = new double[ShiftAt + 1];
-            double Shape(double t) => order == 0 ? 0 : Math.Pow(Math.Tanh(t / ShapeWidth), order - 1);
+            // The log slopes above zero and below it, the shift, and what they do to each moment.
+            double[] own = maps[order] = new double[MovesAt + Orders];
             own[ShiftAt] = order == 0 ? 1 : 0;
-            for (int step = 0; step < Steps; step++)
+            for (int step = 0; step < 2 * Steps && order > 0; step++)
+                own[step] =
+                    Math.Pow(Math.Tanh(((step % Steps) + 0.5) * (step < Steps ? Step : -Step) / ShapeWidth), order - 1);
+            for (int moment = order % 2; moment < Orders; moment += 2)
             {
-                own[SlopesAt + step] = Shape((step + 0.5) * Step);
-                own[SlopesAt + Steps + step] = Shape(-(step + 0.5) * Step);
+                double[] values = moments.Members[moment + 1];
+                double moved = own[ShiftAt];
+                for (int i = Points; i < Count - 1; i++)
+                {
+                    double rise = Spacing * own[Math.Min((int)((i - Points + 0.5) * Spacing / Step), Steps - 1)];
+                    own[MovesAt + moment] +=
+                        (weights[i] + weights[i + 1]) * (values[i + 1] - values[i]) / Spacing * (moved + (rise / 2));
+                    moved += rise;
+                }
             }
 
-            // An even order's moment is odd.
-            double moved = own[ShiftAt], last = 0, parity = order % 2 == 0 ? -1 : 1, mean = 0;
-            for (int i = 0; i <= Points; i++)
-            {
-                double t = i * Spacing / Math.Sqrt(Math.Sqrt(1 + Math.Pow(i * Spacing / FarScore, 4)));
-                (moved, last) = (moved + ((t - last) * Shape((t + last) / 2)), t);
-                own[Points + i] = (t * moved) - Shape(t);
-                own[Points - i] = i == 0 ? own[Points] : parity * own[Points + i];
-            }
-
-            for (int i = 0; i < Count; i++)
-                mean += weights[i] * own[i];
-            Kernels.Simd.Scale(own.AsSpan(0, Count), 1, -mean);
-            for (int earlier = order % 2; earlier < order; earlier += 2)
-                Kernels.Simd.AddScaled(own, -Product(own, parts[earlier]), parts[earlier]);
-            Kernels.Simd.Scale(own, 1 / Math.Sqrt(Product(own, own)));
+            for (int lower = order % 2; lower < order; lower += 2)
+                Kernels.Simd.AddScaled(own, -own[MovesAt + lower], maps[lower]);
+            Kernels.Simd.Scale(own, 1 / own[MovesAt + order]);
         }
 
-        return (Gather(ShiftAt, 1), Gather(SlopesAt, 2 * Steps), Gather(0, Count));
-
-        double Product(double[] left, double[] right)
-        {
-            double sum = 0;
-            for (int i = 0; i < Count; i++)
-                sum += weights[i] * left[i] * right[i];
-            return sum;
-        }
-
-        double[] Gather(int start, int count) =>
-            Algebra.Matrix.Of(count, Orders, (i, order) => parts[order][start + i]).Values;
+        return (
+            Array.ConvertAll(maps, own => own[ShiftAt]),
+            Matrix.Of(2 * Steps, Orders, (step, order) => maps[order][step]).Values,
+            Matrix.Of(Count, Orders, (i, order) => moments.Members[order + 1][i]).Values);
     }
 }
