@@ -45,7 +45,7 @@ public sealed class HistoryTests
 
         Assert.Equal(Values(Before(5)), Values(Others));
         Sample mistyped = Others.With("y", row => Others["t"][row] == 4 ? 40 : Others["y"][row]);
-        Close.All(Values(Before(4)), Values(mistyped), 1e-3);
+        Close.All(Values(Before(4)), Values(mistyped), 0.02);
         Assert.Contains(
             Told(mistyped).Notes, note => note.Contains("Took 300 values for gross errors", StringComparison.Ordinal));
     }

@@ -161,6 +161,16 @@ public sealed class SerialFitTests : IDisposable
         Assert.Contains(message, run.Error);
     }
 
+    [Theory]
+    [InlineData(2, 0.7, "No level of id has three rows")]
+    [InlineData(8, 0.95, "The errors still correlate")]
+    [InlineData(20, 0.5, null)]
+    public void A_note_says_where_series_are_too_short_to_tell_errors_from_effects(int visits, double rho, string? note)
+    {
+        IReadOnlyList<string> notes = Panel.Of(11, 500, visits, rho).Fit(Panel.Linear, Panel.Timed(0.5)).Notes;
+        Assert.Equal(note is null ? [] : [true], notes.Select(own => own.StartsWith(note!, StringComparison.Ordinal)));
+    }
+
     [Fact]
     public void Dates_are_reported_in_days_and_a_row_with_none_is_dropped_and_counted()
     {

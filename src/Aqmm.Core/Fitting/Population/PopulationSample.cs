@@ -60,6 +60,9 @@ internal sealed record PopulationSample
     /// <summary>Null unless the fit has a time.</summary>
     public required double[]? Times { get; init; }
 
+    /// <summary>With a time, a number from zero to one for each row, which its series' label decides.</summary>
+    public required double[]? Lots { get; init; }
+
     /// <summary>The data column along which the result is checked, if there is one.</summary>
     public required double[]? Along { get; init; }
 
@@ -124,6 +127,7 @@ internal sealed record PopulationSample
             OfClusters = [.. ModelColumns.SharedVariables(model.Columns.Formula).Where(variable =>
                 comm.All(IsConstant(Partition.Take(data.Frame[variable], tableRows), sampled.Sizes)))],
             Times = data.Series is { } series ? Each(i => series.Times[rows[i]]) : null,
+            Lots = data.Series is null ? null : comm.Gather(SerialScores.LotsOf(data, sampled)),
             Along = along is null ? null
                 : comm.Gather(
                     Partition.Take(model.Columns.Formula.Column(data.Frame.Table, along).Numbers(), tableRows)),

@@ -196,8 +196,7 @@ internal sealed class ScoreEquations
 
     private void SubtractForecasts(TiltedForecast forecast)
     {
-        forecast.Fit(Scores);
-        double[] means = forecast.Means(Scores);
+        double[] means = forecast.Fit(Scores);
         (_forecastSlopes, _tiltSlopes) = (_forecastSlopes ?? Blank(), _tiltSlopes ?? Blank());
         Array.ForEach([.. _forecastSlopes, .. _tiltSlopes], Array.Clear);
         Span<double> moments = stackalloc double[Orders], slopes = stackalloc double[Orders];

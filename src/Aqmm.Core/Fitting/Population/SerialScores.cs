@@ -1,4 +1,8 @@
+using Aqmm.Design;
+using Aqmm.Estimation;
+using Aqmm.Estimation.Families;
 using Aqmm.Estimation.Serial;
+using Aqmm.Simulation;
 
 namespace Aqmm.Fitting;
 
@@ -18,14 +22,43 @@ internal sealed class SerialScores(PopulationSample sample, RecalibrationBasis b
 
     private CopulaFit? _fit;
 
+    /// <summary>This rank's <see cref="PopulationSample.Lots"/>.</summary>
+    public static double[] LotsOf(FitData data, SampledRows sampled)
+    {
+        Grouping grouping = data.Hierarchy.Groupings[data.Series!.Grouping];
+        var lots = new double[sampled.Rows.Length];
+        for (int series = 0, row = 0; series < sampled.Sizes.Length; series++)
+        {
+            double lot = SeriesSample.Lot(grouping.Keys[grouping.Rows.PartOf[sampled.Rows[row]]]);
+            var random = new SeededRandom((long)(lot * long.MaxValue));
+            for (int end = row + sampled.Sizes[series]; row < end; row++)
+                lots[row] = random.NextDouble();
+        }
+
+        return lots;
+    }
+
     /// <summary>
-    /// Fits the copula to these normal scores, one for each row of the sample, from where it last was. A censored row
-    /// has its bound's.
+    /// Fits the copula to these normal scores, from where it last was. A censored row comes with its bound's score, and
+    /// is given one at random from beyond it. With the mean of those, the forecasts would vary too little to average to
+    /// the population's distribution, even where no one leaves.
     /// </summary>
     public TiltedForecast Fit(double[] scores)
     {
-        var series = new ScoreSeries(sample.Starts, times, scores, sample.Censored, sample.Weights);
-        return new(new(series, _fit = CopulaFit.Of(series, _fit)), _columns, sample.Weights);
+        double[] drawn = [.. scores], offsets = new double[scores.Length];
+        for (int row = 0; row < scores.Length; row++)
+        {
+            if (sample.Censored[row] == Censoring.None)
+                continue;
+            double sign =
+                sample.Censored[row] == Censoring.AtMost ? 1 : -1, bound = Math.Max(sign * scores[row], -FarScore);
+            double mean = sign * Innovation.Of(bound, Censoring.AtMost).Mean;
+            drawn[row] = sign * Distributions.NormalQuantile(Distributions.NormalCdf(bound) * (1 - sample.Lots![row]));
+            offsets[row] = drawn[row] - mean;
+        }
+
+        var series = new ScoreSeries(sample.Starts, times, drawn, null, sample.Weights);
+        return new(new(series, _fit = CopulaFit.Of(series, _fit)), _columns, sample.Weights, offsets);
     }
 
     /// <summary>Says what the result describes, where a series' scores clearly predict which rows it has.</summary>

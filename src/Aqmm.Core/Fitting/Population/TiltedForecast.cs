@@ -17,7 +17,7 @@ internal sealed class TiltedForecast
     private const int MostSteps = 12;
 
     private readonly EarlierRows _copula;
-    private readonly double[] _coefficients, _weights;
+    private readonly double[] _coefficients, _weights, _offsets;
 
     // For each row: the copula's r, the tilted one, the forecast in its own standard deviations, and the innovation.
     private readonly double[] _plain, _tilted, _forecasts, _innovations;
@@ -25,8 +25,10 @@ internal sealed class TiltedForecast
     /// <param name="copula">Its forecasts.</param>
     /// <param name="columns">Those of the tilt.</param>
     /// <param name="weights">Of the rows.</param>
-    public TiltedForecast(EarlierRows copula, double[][] columns, double[] weights)
+    /// <param name="offsets">What is added to each row's score: see <see cref="SerialScores.Fit"/>.</param>
+    public TiltedForecast(EarlierRows copula, double[][] columns, double[] weights, double[] offsets)
     {
+        _offsets = offsets;
         (_copula, Columns, _coefficients) = (copula, columns, new double[columns.Length]);
         _plain =
             Array.ConvertAll(copula.Variances, v => v < 1 - 1e-9 ? Math.Min(Math.Sqrt(1 - v), MostCorrelation) : 0);
@@ -47,9 +49,11 @@ internal sealed class TiltedForecast
 
     private int Rows => _plain.Length;
 
-    /// <summary>Fits the tilt to these normal scores by maximum likelihood, from where it last was.</summary>
-    public void Fit(double[] scores)
+    /// <summary>Fits the tilt to these normal scores by maximum likelihood, and gives the forecasts' means.</summary>
+    public double[] Fit(double[] scores)
     {
+        scores = [.. scores];
+        Simd.AddScaled(scores, 1, _offsets);
         Standardised(scores).CopyTo(_forecasts, 0);
         Evaluate(scores);
         for (int iteration = 0; iteration < MostSteps; iteration++)
@@ -63,14 +67,16 @@ internal sealed class TiltedForecast
                 [.. Columns.Zip(_coefficients, (column, own) => Simd.Dot(column, Scores) - (own / PriorVariance))]);
             double length = Math.Sqrt(Simd.Dot(step, step));
             if (!(length > Settled))
-                return;
+                break;
             Simd.AddScaled(_coefficients, Math.Min(1, LongestStep / length), step);
             Evaluate(scores);
         }
+
+        return ColumnProducts.Times(_tilted, _forecasts);
     }
 
-    /// <summary>The forecasts' means, which are linear in the scores.</summary>
-    public double[] Means(double[] scores) => ColumnProducts.Times(_tilted, Standardised(scores));
+    /// <summary>The change in those means that this change in the scores makes.</summary>
+    public double[] Means(double[] change) => ColumnProducts.Times(_tilted, Standardised(change));
 
     /// <summary>The derivatives in atanh r of a row's forecast mean and standard deviation.</summary>
     public (double Mean, double Deviation) Slopes(int row) =>

@@ -1,0 +1,81 @@
+using Aqmm.Estimation.Serial;
+using Aqmm.Fitting;
+using Aqmm.Simulation;
+
+namespace Aqmm.Tests.Time;
+
+public sealed class DropoutTests
+{
+    private static readonly double[] Taus = [0.3, 0.5, 0.8];
+
+    [Theory]
+    [InlineData("y ~ arm * factor(t) + (1 | id)", null)]
+    [InlineData("y ~ arm * factor(t)", "id")]
+    public void A_trials_effect_is_that_of_everyone_when_high_values_make_people_leave(string formula, string? cluster)
+    {
+        // The treatment doubles the differences between people, who then keep their places better.
+        var random = new SeededRandom(1);
+        List<(double Id, double Time, double Value, bool Stayed)> rows = [];
+        for (int id = 0; id < 2400; id++)
+        {
+            (double level, bool stayed) = (random.Normal(), true);
+            for (int time = 0; time < 3; time++)
+            {
+                double value = (level * (1 + (id % 2 * time / 2.0))) + (0.6 * random.Normal());
+                rows.Add((id, time, value, stayed));
+                stayed &= random.NextDouble() > 1 / (1 + Math.Exp(2.2 - (id % 2) - value));
+            }
+        }
+
+        double[] Last(int arm, bool everyone) => Quantiles(
+            rows.Where(row => row.Time == 2 && row.Id % 2 == arm && (everyone || row.Stayed)).Select(row => row.Value));
+        double[] Effects(bool everyone) => [.. Last(1, everyone).Zip(Last(0, everyone), (one, other) => one - other)];
+        var seen = rows.Where(row => row.Stayed).ToArray();
+        QuantileModel model = QuantileModel.Fit(
+            formula,
+            Table.FromColumns(
+                ("id", Array.ConvertAll(seen, row => row.Id)), ("arm", Array.ConvertAll(seen, row => row.Id % 2)),
+                ("t", Array.ConvertAll(seen, row => row.Time)), ("y", Array.ConvertAll(seen, row => row.Value))),
+            Panel.Timed(Taus) with { Cluster = cluster });
+        ChartTable chart = model.Chart(new() { At = [Setting.Of("arm", 0, 1), Setting.Of("t", 2)] });
+        Assert.InRange(Effects(true)[2] - Effects(false)[2], 0.6, 2);
+        Close.All(Effects(true), chart.Quantiles.Select(own => own.Values[1] - own.Values[0]), 0.2);
+        Assert.Contains(model.Notes, note => note.Contains("as if no one had left", StringComparison.Ordinal));
+    }
+
+    [Fact]
+    public void Where_no_one_leaves_a_floor_does_not_bend_the_quantiles_and_there_is_no_note()
+    {
+        Sample sample = Panel.Of(2, 1500, 6, 0.7);
+        QuantileModel model = sample.With("y", row => Math.Max(sample["y"][row], -0.8))
+            .Fit(Panel.Linear, Panel.Timed(Taus) with { LowerBound = -0.8 });
+        ChartTable chart = model.Chart(new() { At = [Setting.Of("t", 2.5)] });
+        Close.All(Quantiles(sample["y"]), chart.Quantiles.Select(own => own.Values[0]), 0.05);
+        Assert.DoesNotContain(model.Notes, note => note.Contains("as if no one had left", StringComparison.Ordinal));
+    }
+
+    [Fact]
+    public void The_tilts_scores_respond_to_the_normal_scores_as_differences_say()
+    {
+        var random = new SeededRandom(3);
+        double[] times = [.. Enumerable.Range(0, 200).Select(row => row % 4 * 1.0)], ones = [.. times.Select(_ => 1.0)];
+        double[] scores =
+            [.. times.Chunk(4).SelectMany(own => DenseSeries.Draw(random, DenseSeries.Of((_, _) => 0.7, own)))];
+        double[] change = [.. times.Select(_ => 1e-6 * random.Normal())];
+        var series = new ScoreSeries([.. Enumerable.Range(0, 51).Select(own => 4 * own)], times, scores, null, null);
+        var forecast = new TiltedForecast(new(series, CopulaFit.Of(series)), [ones], ones, new double[200]);
+        double[] means = forecast.Fit(scores), before = [.. forecast.Scores];
+        (double[] ofMeans, double[] ofScores) = (forecast.Means(change), forecast.Response(change));
+
+        // So small a change leaves the tilt where it was.
+        double[] moved = forecast.Fit([.. scores.Zip(change, (score, own) => score + own)]);
+        Close.All(moved.Zip(means, (after, own) => after - own), ofMeans, 1e-12);
+        Close.All(forecast.Scores.Zip(before, (after, own) => after - own), ofScores, 1e-10);
+    }
+
+    private static double[] Quantiles(IEnumerable<double> values)
+    {
+        double[] sorted = [.. values.Order()];
+        return Array.ConvertAll(Taus, tau => sorted[(int)(tau * sorted.Length)]);
+    }
+}
