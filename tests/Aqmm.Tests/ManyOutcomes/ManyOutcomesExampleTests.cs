@@ -2,7 +2,7 @@ using System.CommandLine.Parsing;
 using Aqmm.Tests.Cli;
 using Aqmm.Tests.Data;
 
-namespace Aqmm.Tests.Each;
+namespace Aqmm.Tests.ManyOutcomes;
 
 /// <summary>The worked example of docs/many-outcomes.md, and what the page says of its results.</summary>
 public sealed class ManyOutcomesExampleTests : IDisposable

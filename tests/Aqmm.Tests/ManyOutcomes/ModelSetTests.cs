@@ -4,7 +4,7 @@ using Aqmm.Simulation;
 using Aqmm.Tests.Communication;
 using CsCheck;
 
-namespace Aqmm.Tests.Each;
+namespace Aqmm.Tests.ManyOutcomes;
 
 public sealed class ModelSetTests : IDisposable
 {

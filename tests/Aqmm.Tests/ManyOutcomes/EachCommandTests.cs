@@ -5,7 +5,7 @@ using Aqmm.Tests.Cli;
 using Aqmm.Tests.Cli.Mpi;
 using ParquetSharp;
 
-namespace Aqmm.Tests.Each;
+namespace Aqmm.Tests.ManyOutcomes;
 
 public sealed class EachCommandTests : IDisposable
 {
