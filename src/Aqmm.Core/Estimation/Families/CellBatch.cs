@@ -1,5 +1,6 @@
 using System.Numerics;
 using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
 using Aqmm.Kernels;
 
 namespace Aqmm.Estimation.Families;
@@ -17,21 +18,40 @@ internal readonly record struct CellBatch(
     /// <summary>As many of the first cells as there are lanes.</summary>
     public static CellBatch Of(ReadOnlySpan<(GridCell Cell, double Weight)> cells)
     {
-        var batch = default(CellBatch);
-        for (int lane = 0; lane < Simd.Lanes; lane++)
+        int lanes = Simd.Lanes;
+        Span<double> values = stackalloc double[4 * lanes];
+        Censoring[]? censored = null;
+        for (int lane = 0; lane < lanes; lane++)
         {
             (GridCell cell, double weight) = lane < cells.Length ? cells[lane] : default;
-            batch = new(
-                batch.Residuals.WithElement(lane, cell.Residual),
-                batch.Noises.WithElement(lane, cell.Noise),
-                batch.Weights.WithElement(lane, weight),
-                batch.OutlierMass.WithElement(
-                    lane, ErrorMixture.OutlierMass(cell.Residual, cell.Noise, cell.Censoring)),
-                batch.Censored ?? (cell.Censoring == Censoring.None ? null : new Censoring[Simd.Lanes]));
-            batch.Censored?[lane] = cell.Censoring;
+            (values[lane], values[lanes + lane], values[(2 * lanes) + lane]) = (cell.Residual, cell.Noise, weight);
+            values[(3 * lanes) + lane] = ErrorMixture.OutlierMass(cell.Residual, cell.Noise, cell.Censoring);
+            if (cell.Censoring != Censoring.None)
+                (censored ??= new Censoring[lanes])[lane] = cell.Censoring;
         }
 
-        return batch;
+        Span<Vector<double>> vectors = MemoryMarshal.Cast<double, Vector<double>>(values);
+        return new(vectors[0], vectors[1], vectors[2], vectors[3], censored);
+    }
+
+    /// <summary><see cref="ErrorMixture.Scores"/> for as many of the first lanes as there is room for.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public void Scores(ErrorMixture mixture, Span<RowScores> scores)
+    {
+        Vector<double> mass = default, slope = default, curvature = default, stretch = default;
+        for (int k = 0; k < mixture.Weights.Length; k++)
+        {
+            (Vector<double> own, Vector<double> ownSlope, Vector<double> ownCurvature) = Component(mixture, k);
+            (mass, slope, curvature) = (mass + own, slope + (own * ownSlope), curvature + (own * ownCurvature));
+            stretch += own * ((ownSlope * mixture.Means[k]) + (ownCurvature * mixture.Variances[k]));
+        }
+
+        for (int lane = 0; lane < Math.Min(Simd.Lanes, scores.Length); lane++)
+        {
+            scores[lane] = ErrorMixture.BesideOutliers(
+                new(Residuals[lane], Noises[lane], Censored?[lane] ?? Censoring.None, 0), OutlierMass[lane],
+                (mass[lane], slope[lane], curvature[lane], stretch[lane]));
+        }
     }
 
     /// <summary><see cref="ErrorMixture.Component"/> in each lane.</summary>

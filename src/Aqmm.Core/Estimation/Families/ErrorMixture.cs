@@ -156,10 +156,21 @@ internal sealed record ErrorMixture(double[] Weights, double[] Means, double[] V
             stretch += own.Mass * ((own.Slope * Means[k]) + (own.Curvature * Variances[k]));
         }
 
-        // An outlier says nothing of the location. Of the scale it says what a Cauchy distribution would: that it is
-        // wider.
+        return BesideOutliers(
+            new(value, noise, censoring, 0), OutlierMass(value, noise, censoring), (mass, slope, curvature, stretch));
+    }
+
+    /// <summary>
+    /// The scores, from sums over the components. An outlier says nothing of the location. Of the scale it says what a
+    /// Cauchy distribution would: that it is wider.
+    /// </summary>
+    public static RowScores BesideOutliers(
+        GridCell cell, double outlierMass, (double Mass, double Slope, double Curvature, double Stretch) sums)
+    {
+        (double value, double noise, Censoring censoring, _) = cell;
+        (double mass, double slope, double curvature, double stretch) = sums;
         double far = censoring == Censoring.None ? value * value / (FarWidths * FarWidths * (1 + noise)) : 0;
-        double outlier = OutlierMass(value, noise, censoring) + (mass * far * far * far * far), total = mass + outlier;
+        double outlier = outlierMass + (mass * far * far * far * far), total = mass + outlier;
         stretch += censoring == Censoring.None ? outlier : 0;
         return new(
             mass, mass / total, slope / total, (

@@ -73,6 +73,32 @@ internal sealed record MixtureLikelihood(ResidualTally Tally, double LeastVarian
         return total;
     }
 
+    /// <summary>A table of one combination of those scores, in the layers that have rows.</summary>
+    public double[] Tabulate(ErrorMixture mixture, double[] loadings)
+    {
+        var table = new double[Tally.Weights.Length];
+        var cells = new (GridCell, double)[Simd.Lanes];
+        Span<Vector<double>> scores = stackalloc Vector<double>[loadings.Length];
+        for (int end = ResidualGrid.Nodes; end <= table.Length; end += ResidualGrid.Nodes)
+        {
+            bool hasRows = Tally.ByLayer[ResidualGrid.Cell(end - 1).Layer] > 0;
+            for (int first = end - ResidualGrid.Nodes; hasRows && first < end; first += cells.Length)
+            {
+                int count = Math.Min(cells.Length, end - first);
+                for (int lane = 0; lane < count; lane++)
+                    cells[lane] = (ResidualGrid.Cell(first + lane), 1);
+                Scores(mixture, CellBatch.Of(cells.AsSpan(0, count)), scores);
+                Vector<double> sum = default;
+                for (int i = 0; i < loadings.Length; i++)
+                    sum += loadings[i] * scores[i];
+                for (int lane = 0; lane < count; lane++)
+                    table[first + lane] = sum[lane];
+            }
+        }
+
+        return table;
+    }
+
     /// <summary>The information of all the rows and the prior.</summary>
     public Matrix Information(ErrorMixture mixture) => At(mixture, mixture.Variances.Average()).Information;
 

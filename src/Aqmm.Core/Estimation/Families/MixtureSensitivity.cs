@@ -45,11 +45,8 @@ internal sealed record MixtureSensitivity(double Location, double Scale, double[
         if (total == 0 || mixture.Weights.Length == 1)
             return total == 0 ? new(0, 0, null) : new(location / total, scale / total, null);
         double[] loadings = ShapeOnly(likelihood.Information(mixture), likelihood.LocationAndScale(mixture), shift);
-        return new(location / total, scale / total, tally.Tabulate(cell =>
-        {
-            likelihood.Scores(mixture, cell, scores);
-            return Simd.Dot(loadings, scores) / total;
-        }));
+        Simd.Scale(loadings, 1 / total);
+        return new(location / total, scale / total, likelihood.Tabulate(mixture, loadings));
     }
 
     // The inverse information times the gradient, less its part along the location and the scale. Those two are the

@@ -59,8 +59,8 @@ internal sealed record ResidualTally(double[] Weights, CellBatch[] Occupied, dou
     public double Quantile(double share)
     {
         var byNode = new double[ResidualGrid.Nodes];
-        for (int index = 0; index < Weights.Length; index++)
-            byNode[index % ResidualGrid.Nodes] += Weights[index];
+        for (int start = 0; start < Weights.Length; start += ResidualGrid.Nodes)
+            Simd.AddScaled(byNode, 1, Weights.AsSpan(start));
         int node = 1;
         double wanted = (share * Total) - byNode[0];
         for (; node < ResidualGrid.Nodes - 2 && wanted > byNode[node]; node++)

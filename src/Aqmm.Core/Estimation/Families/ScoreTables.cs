@@ -1,4 +1,5 @@
 using System.Runtime.CompilerServices;
+using Aqmm.Kernels;
 
 namespace Aqmm.Estimation.Families;
 
@@ -40,6 +41,10 @@ internal sealed record ScoreTables(
 
     // All the replicates of a fit start from one mixture.
     private static readonly ConditionalWeakTable<ErrorMixture, RowScores[]> Known = [];
+
+    // The whole of the grid's first plane.
+    private static readonly CellBatch[] Uncensored =
+        ResidualTally.Of(Array.ConvertAll(new double[ResidualGrid.PlaneLength], _ => 1.0)).Occupied;
 
     public static ScoreTables Of(ErrorMixture mixture, ResidualTally tally, FitControl control)
     {
@@ -140,7 +145,9 @@ internal sealed record ScoreTables(
         if (Known.TryGetValue(mixture, out RowScores[]? scores) && scores.Length == length)
             return scores;
         scores = new RowScores[length];
-        for (int index = 0; index < length; index++)
+        for (int batch = 0; batch < Uncensored.Length; batch++)
+            Uncensored[batch].Scores(mixture, scores.AsSpan((batch * Simd.Lanes)..ResidualGrid.PlaneLength));
+        for (int index = ResidualGrid.PlaneLength; index < length; index++)
         {
             GridCell cell = ResidualGrid.Cell(index);
             scores[index] = mixture.Scores(cell.Residual, cell.Noise, cell.Censoring);

@@ -19,6 +19,11 @@ internal sealed record UnitCovariance(
 {
     private readonly double[]?[] _scratch = new double[]?[Clusterings.Length];
 
+    // A unit's rows mostly follow each other, and are then summed as vectors.
+    private readonly int[][] _runEnds = Array.ConvertAll(Clusterings, own => Array.FindAll(
+        Partition.Sequence(own.PartOf.Length + 1),
+        end => end > 0 && (end == own.PartOf.Length || own.PartOf[end] != own.PartOf[end - 1])));
+
     private readonly double[]? _shares =
         Copies.AsSpan().ContainsAnyExcept(1) ? Array.ConvertAll(Copies, copies => 1 / Math.Sqrt(copies)) : null;
 
@@ -99,8 +104,9 @@ internal sealed record UnitCovariance(
     {
         int[] unitOf = Clusterings[index].PartOf;
         Array.Clear(totals);
-        for (int row = 0; row < unitOf.Length; row++)
-            totals[unitOf[row]] += left[row] * right[row];
+        int[] ends = _runEnds[index];
+        for (int run = 0, start = 0; run < ends.Length; start = ends[run++])
+            totals[unitOf[start]] += Simd.Dot(left.AsSpan(start, ends[run] - start), right.AsSpan(start));
         if (index == 0 && _shares is not null)
             Simd.Multiply(totals, _shares);
         return totals;

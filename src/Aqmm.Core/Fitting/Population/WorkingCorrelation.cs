@@ -1,4 +1,5 @@
 using Aqmm.Algebra;
+using Aqmm.Kernels;
 using Aqmm.Prediction;
 
 namespace Aqmm.Fitting;
@@ -55,16 +56,15 @@ internal sealed class WorkingCorrelation
         double[] within = _sample.Within;
         int[] starts = _sample.Starts;
         double inverse = 1 / (1 - rho);
+        values.CopyTo(result, 0);
         for (int cluster = 0; cluster < _totals.Length; cluster++)
         {
-            double sum = 0;
-            for (int row = starts[cluster]; row < starts[cluster + 1]; row++)
-                sum += within[row] * values[row];
-            sum *= rho / (1 - rho + (_totals[cluster] * rho));
-            for (int row = starts[cluster]; row < starts[cluster + 1]; row++)
-                result[row] = _weights[row] * inverse * (values[row] - sum);
+            Span<double> own = result.AsSpan(starts[cluster]..starts[cluster + 1]);
+            double sum = Simd.Dot(own, within.AsSpan(starts[cluster]));
+            Simd.Scale(own, inverse, -inverse * sum * rho / (1 - rho + (_totals[cluster] * rho)));
         }
 
+        Simd.Multiply(result, _weights);
         return result;
     }
 

@@ -1,12 +1,19 @@
+using System.Numerics;
+using System.Runtime.CompilerServices;
 using Aqmm.Estimation;
+using Aqmm.Kernels;
 
 namespace Aqmm.Prediction;
 
 /// <summary>A mixture of up to thousands of normal laws, which is worked on the scale of z-scores.</summary>
 internal sealed class NormalMixture(NormalMixture.Part[] parts)
 {
-    // A part that is so many deviations away is wholly on one side, to working precision.
-    private const double Far = 8.3;
+    // Below this, what the vectors leave out could show.
+    private const double LeastQuickTail = 1e-36;
+
+    // The parts in whole vectors. A spare lane has no weight.
+    private readonly double[] _weights = Lanes(parts, part => part.Weight), _means = Lanes(parts, part => part.Mean);
+    private readonly double[] _precisions = Lanes(parts, part => 1 / part.Deviation);
 
     /// <summary>The normal deviate with the same centile as this value.</summary>
     public double Score(double value) => ScoreAndSlope(value).Score;
@@ -37,9 +44,9 @@ internal sealed class NormalMixture(NormalMixture.Part[] parts)
 
     private (double Score, double Slope) ScoreAndSlope(double value)
     {
-        (double below, double above, double density) = Sums(value, Far);
-        if (Math.Min(below, above) < 1e-9)
-            (below, above, density) = Sums(value, double.PositiveInfinity);
+        (double below, double above, double density) = Sums(value);
+        if (Math.Min(below, above) < LeastQuickTail)
+            (below, above, density) = FarSums(value);
 
         // Where the probability underflows, the nearest part has all of it.
         double tail = Math.Min(below, above), size = tail > 1e-290
@@ -49,23 +56,45 @@ internal sealed class NormalMixture(NormalMixture.Part[] parts)
     }
 
     // Each tail has its own sum, so that neither loses its digits. The density lacks the normal law's constant.
-    private (double Below, double Above, double Density) Sums(double value, double far)
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private (double Below, double Above, double Density) Sums(double value)
+    {
+        Vector<double> below = default, above = default, density = default;
+        for (int at = 0; at < _weights.Length; at += Simd.Lanes)
+        {
+            Vector<double> weight = new(_weights, at), precision = new(_precisions, at);
+            Vector<double> z = (new Vector<double>(value) - new Vector<double>(_means, at)) * precision;
+            (Vector<double> tail, Vector<double> height) = NormalTails.At(z);
+            Vector<long> isBelow = Vector.LessThan(z, Vector<double>.Zero);
+            below += weight * Vector.ConditionalSelect(isBelow, tail, Vector<double>.One - tail);
+            above += weight * Vector.ConditionalSelect(isBelow, Vector<double>.One - tail, tail);
+            density += weight * height * precision;
+        }
+
+        return double.IsNaN(value)
+            ? (value, value, value) : (Vector.Sum(below), Vector.Sum(above), Vector.Sum(density));
+    }
+
+    private (double Below, double Above, double Density) FarSums(double value)
     {
         double below = 0, above = 0, density = 0;
         foreach (Part part in parts)
         {
-            double z = (value - part.Mean) / part.Deviation, tail = 0;
-            if (Math.Abs(z) < far)
-            {
-                tail = Distributions.NormalCdf(-Math.Abs(z));
-                density += part.Weight * Math.Exp(-z * z / 2) / part.Deviation;
-            }
-
+            double z = (value - part.Mean) / part.Deviation, tail = Distributions.NormalCdf(-Math.Abs(z));
+            density += part.Weight * Math.Exp(-z * z / 2) / part.Deviation;
             below += part.Weight * (z < 0 ? tail : 1 - tail);
             above += part.Weight * (z < 0 ? 1 - tail : tail);
         }
 
         return (below, above, density);
+    }
+
+    private static double[] Lanes(Part[] parts, Func<Part, double> value)
+    {
+        var values = new double[Simd.Padded(parts.Length)];
+        for (int i = 0; i < parts.Length; i++)
+            values[i] = value(parts[i]);
+        return values;
     }
 
     internal readonly record struct Part(double Weight, double Mean, double Deviation);
