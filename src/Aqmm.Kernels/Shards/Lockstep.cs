@@ -137,6 +137,7 @@ internal sealed class Lockstep(IBatchingShard shard, int threads = int.MaxValue)
         private readonly Member[] _members;
         private volatile ExceptionDispatchInfo? _shardFailure;
         private volatile bool _hasFailed;
+        private CollectorRest? _rest;
         private int _idleCores;
 
         public Scheduler(IBatchingShard shard, int threads, int problems)
@@ -159,6 +160,8 @@ internal sealed class Lockstep(IBatchingShard shard, int threads = int.MaxValue)
 
         public void Solve(Action<int> solve)
         {
+            using CollectorRest? rest = _rest = CollectorRest.For(_members.Length);
+            rest?.Renew();
             Thread[] threads =
                 Array.ConvertAll(_members, member => new Thread(() => Take(member, solve)) { IsBackground = true });
             Array.ForEach(_batches, batch => Release(batch.NextWave(), null));
@@ -226,7 +229,7 @@ internal sealed class Lockstep(IBatchingShard shard, int threads = int.MaxValue)
             // All that the last wave made is dead, but too old for the next quick collection. The heap would grow by
             // a megabyte a problem, and the device's arrays that were dropped would stay taken.
             List<Member> wave = batch.NextWave();
-            if (wave is not [] && Shard.HasOwnMemory)
+            if (wave is not [] && Shard.HasOwnMemory && _rest is null)
                 GC.Collect(1);
             return wave;
         }
@@ -235,6 +238,7 @@ internal sealed class Lockstep(IBatchingShard shard, int threads = int.MaxValue)
         {
             try
             {
+                _rest?.Renew();
                 if (_shardFailure is null)
                     Shard.Exchange([.. members.ConvertAll(member => member.Slot)]);
             }
