@@ -23,6 +23,7 @@ internal sealed class InteriorPoint(int count, int width, double tau) : IDisposa
     private readonly Rented<Vector<double>> _design = new(count * width, clear: true), _factors = new(count);
     private readonly Rented<Rows> _rows = new(count, clear: true);
     private readonly double _tau = tau;
+    private SparseRows? _sparse;
     private double _totalWeight;
 
     public double[] Coefficients { get; } = new double[width];
@@ -39,6 +40,7 @@ internal sealed class InteriorPoint(int count, int width, double tau) : IDisposa
     {
         int length = width + 2;
         var point = new InteriorPoint(Simd.Padded(rows.Length / length) / Simd.Lanes, width, tau);
+        point._sparse = SparseRows.Of(rows, length, width);
         Span<double> design = Lanewise.Numbers(point._design.Span), heads = stackalloc double[2 * Simd.Lanes];
         foreach (ref Rows own in point._rows.Span)
         {
@@ -107,17 +109,32 @@ internal sealed class InteriorPoint(int count, int width, double tau) : IDisposa
     private Matrix NormalMatrix()
     {
         var normal = new Matrix(_width, _width);
+        Span<Vector<double>> factors = _factors.Span;
+        int at = 0;
+        foreach (ref Rows own in _rows.Span)
+        {
+            (own.OverDual, own.OverSlack) = (Vector<double>.One / own.Dual, Vector<double>.One / own.Slack);
+            own.Curvature = Vector<double>.One / ((own.Negative * own.OverDual) + (own.Positive * own.OverSlack));
+            factors[at++] = own.Weight * own.Curvature;
+        }
+
+        if (_sparse is null)
+            AddProducts(factors, normal);
+        else
+            _sparse.AddProducts(Lanewise.Numbers(factors), normal);
+        return Prior is var (precision, _) ? normal.Add(1, precision) : normal;
+    }
+
+    private void AddProducts(ReadOnlySpan<Vector<double>> factors, Matrix normal)
+    {
         using var weighted = new Rented<Vector<double>>(RowsAtOnce * _width);
         using var products = new LaneProducts(_width, _width, lower: true);
         for (int start = 0; start < _count; start += RowsAtOnce)
         {
             int taken = Math.Min(RowsAtOnce, _count - start), at = 0;
             Span<Vector<double>> rows = _design.Span.Slice(start * _width, taken * _width), scaled = weighted.Span;
-            foreach (ref Rows own in _rows.Span.Slice(start, taken))
+            foreach (Vector<double> factor in factors.Slice(start, taken))
             {
-                (own.OverDual, own.OverSlack) = (Vector<double>.One / own.Dual, Vector<double>.One / own.Slack);
-                own.Curvature = Vector<double>.One / ((own.Negative * own.OverDual) + (own.Positive * own.OverSlack));
-                Vector<double> factor = own.Weight * own.Curvature;
                 for (int end = at + _width; at < end; at++)
                     scaled[at] = factor * rows[at];
             }
@@ -126,7 +143,6 @@ internal sealed class InteriorPoint(int count, int width, double tau) : IDisposa
         }
 
         products.AddTo(normal.Values);
-        return Prior is var (precision, _) ? normal.Add(1, precision) : normal;
     }
 
     // The Newton step towards a * negative = (1 - a) * positive = gap, and X'W psi = R (b - c).

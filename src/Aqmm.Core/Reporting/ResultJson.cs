@@ -113,6 +113,8 @@ internal static class ResultJson
         json.WriteNumber("subsets", run.Subsets);
         json.WriteNumber("replicates", run.Replicates);
         json.WriteNumber("seed", run.Seed);
+        if (run.Device is not null)
+            json.WriteString("device", run.Device);
         json.WriteNumber("failed", run.Aliased + run.NotConverged + run.BrokeDown);
         json.WriteNumber("aliased", run.Aliased);
         json.WriteNumber("notConverged", run.NotConverged);

@@ -16,7 +16,7 @@ internal sealed class RemlSums(ClusterSweeps sweeps, GramBlocks gram, ClusterArr
         int size = sweeps.Design.EffectWidth, square = size * size, width = sweeps.Design.DenseWidth;
         double[] half = LowerHalf(shared.Rows(0, width, width), width);
         ClusterArray? sparse =
-            shared.Entries.Shape.HasSparseColumns ? SparseElimination.Sandwiches(sweeps.Design, gram, shared) : null;
+            shared.Entries.Shape.HasSparseColumns ? SparseElimination.Sandwiches(sweeps, gram, shared) : null;
         sweeps.Sum(size * width * width, total, (first, end, sums) =>
         {
             using var scratch = new Rented<Vector<double>>((BatchesAtOnce + 2) * square);
@@ -140,7 +140,8 @@ internal sealed class RemlSums(ClusterSweeps sweeps, GramBlocks gram, ClusterArr
     private void DenseSandwiches(
         int start, int count, double[] half, Span<Vector<double>> halves, Span<Vector<double>> sandwiches)
     {
-        int size = sweeps.Design.EffectWidth, width = sweeps.Design.DenseWidth, padded = OuterProducts.PaddedRows(width);
+        int size =
+            sweeps.Design.EffectWidth, width = sweeps.Design.DenseWidth, padded = OuterProducts.PaddedRows(width);
         Span<Vector<double>> rows = gram.Coupling.Batch(start, count);
         Lanewise.MultiplyLower(half, width, rows, halves);
         for (int first = 0; first < count * size; first += size)

@@ -124,9 +124,14 @@ internal sealed class VariancePass(RowDesign design, GramBlocks? gram, ClusterAr
             {
                 ReadOnlySpan<double> withDense = _sparseByDense.AsSpan((columns[entry] - width) * width, width);
                 Simd.AddScaled(to[..width], from[width + entry], withDense);
-                to[width + entry] = Simd.Dot(withDense, from);
-                for (int other = 0; other < entries; other++)
-                    to[width + entry] += shared![columns[entry], columns[other]] * from[width + other];
+                to[width + entry] =
+                    Simd.Dot(withDense, from) + (shared![columns[entry], columns[entry]] * from[width + entry]);
+                for (int other = 0; other < entry; other++)
+                {
+                    double both = shared[columns[entry], columns[other]];
+                    to[width + entry] += both * from[width + other];
+                    to[width + other] += both * from[width + entry];
+                }
             }
 
             for (int l = 0; l < size; l++)

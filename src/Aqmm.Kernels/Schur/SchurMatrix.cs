@@ -27,6 +27,40 @@ internal sealed class SchurMatrix(SchurShape shape, double[] values)
     /// <summary>An entry in either triangle. It must be one that is held.</summary>
     public ref double this[int row, int column] => ref _values[Position(Math.Max(row, column), Math.Min(row, column))];
 
+    /// <summary>
+    /// Writes the entries among the sparse places that are stored with one of them, each at the other's place: its
+    /// column from the diagonal down if it is in the head, and else its row of the tail.
+    /// </summary>
+    public void ReadLine(int place, Span<double> line)
+    {
+        if (place >= Head)
+        {
+            TailRow(place).CopyTo(line[Head..]);
+            return;
+        }
+
+        line[place] = _values[_starts[place]];
+        for (int i = 0; i < _links[place].Length; i++)
+            line[_links[place][i]] = _values[_starts[place] + 1 + i];
+    }
+
+    /// <summary>Subtracts a line from those entries, and clears it there.</summary>
+    public void SubtractLine(int place, Span<double> line)
+    {
+        if (place >= Head)
+        {
+            Simd.AddScaled(TailRow(place), -1, line[Head..]);
+            line[Head..(place + 1)].Clear();
+            return;
+        }
+
+        for (int i = -1; i < _links[place].Length; i++)
+        {
+            ref double entry = ref line[i < 0 ? place : _links[place][i]];
+            (_values[_starts[place] + 1 + i], entry) = (_values[_starts[place] + 1 + i] - entry, 0);
+        }
+    }
+
     /// <summary>Overwrites the matrix with L. False if it is not positive definite.</summary>
     public bool TryFactor()
     {
@@ -110,6 +144,8 @@ internal sealed class SchurMatrix(SchurShape shape, double[] values)
 
         return inverse;
     }
+
+    private Span<double> TailRow(int place) => _values.AsSpan((place - Head) * Tail, place - Head + 1);
 
     private Span<double> Below(int column) =>
         _values.AsSpan(_starts[column] + 1, _starts[column + 1] - _starts[column] - 1);
