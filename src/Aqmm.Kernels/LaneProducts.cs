@@ -8,6 +8,7 @@ namespace Aqmm.Kernels;
 /// </summary>
 internal readonly unsafe struct LaneProducts(int rows, int columns, bool lower) : IDisposable
 {
+    // The size of a panel is an estimate of what stays in the first cache.
     private const int Side = 3, PanelBytes = 1 << 14;
 
     private readonly Rented<Vector<double>> _blocks = new(

@@ -211,6 +211,8 @@ internal static class Simd
     /// <summary>False if a value is infinite or NaN, and also if their sum overflows.</summary>
     public static bool AreSurelyFinite(ReadOnlySpan<double> values) => double.IsFinite(Sum(values));
 
+    public static bool HasNaN(ReadOnlySpan<double> values) => !AreSurelyFinite(values) && values.Contains(double.NaN);
+
     /// <summary>The least and the greatest of the values that are not NaN.</summary>
     public static (double Least, double Greatest) Extremes(ReadOnlySpan<double> values)
     {

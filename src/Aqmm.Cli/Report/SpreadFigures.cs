@@ -32,13 +32,14 @@ internal sealed class SpreadFigures(ObservedData data)
         double[] x = Covariate.Between([Math.Min(law.Quantile(0.005), -3), Math.Max(law.Quantile(0.995), 3)], 300);
         Trace Density(Pen pen, ErrorMixture own) => new(pen, x, Array.ConvertAll(x, value => own.Density(value)));
         int components = law.Weights.Count(weight => weight > ErrorMixture.OutlierShare);
-        string caption = "The density of the errors once each is divided by its row's spread, fitted as a mixture of "
-            + $"{Listing.Count(components, "normal")}. The dashed curve is the normal law with the same median "
+        string caption = "The density of the errors once each is divided by its row's scale, fitted as a mixture of "
+            + $"{Listing.Count(components, "normal")}. The dashed curve is the normal with the same median "
             + "and the same width of its middle 68%."
             + (centre.Shape is null
                 ? "" : " This is the shape of an average row. The table of shapes says how others differ.");
         Trace[] traces = [Density(Fitted, law), Density(new(0, "normal", 0) { Width = 1.2 }, normal)];
-        return new("The error law", caption, "Density", [new("", new(), traces)]) { XTitle = "Standardised error" };
+        return new("The error distribution", caption, "Density", [new("", new(), traces)])
+        { XTitle = "Standardised error" };
     }
 
     private static Panel Draw(string title, XAxis axis, double[] x, double[] logs) =>

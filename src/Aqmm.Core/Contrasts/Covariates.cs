@@ -16,7 +16,7 @@ internal sealed record Covariates(Covariate[] All, Covariate[] Shared)
         NamesOf(Used(columns))
             .Where(name => LevelsOf(columns, name) is null)
             .ToDictionary(
-                name => name, name => CovariateState.Of(
+                name => name, name => CovariateState.Summarise(
                     columns.Formula.Column(table, name).Numbers(), rows, weights, table.Communicator));
 
     /// <summary>As the model remembers them.</summary>

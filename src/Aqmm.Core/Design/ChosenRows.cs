@@ -16,7 +16,7 @@ internal sealed record ChosenRows(
     Formula Formula, int[] Complete, int[] Rows, ModelFrame Frame, Grouping[] Factors, int[][] TermsOfFactor,
     Grouping? Cluster)
 {
-    public static ChosenRows Of(
+    public static ChosenRows Choose(
         Formula formula, Table table, DataRequest request, ModelColumns? known, List<Note> notes)
     {
         formula = formula.Bind(table, request.Reserved);
@@ -59,7 +59,7 @@ internal sealed record ChosenRows(
                     $"The formula has more than the limit of {FitData.MaxGroupingFactors} grouping factors.");
             }
 
-            Grouping factor = Grouping.Of(table, random[first], rows);
+            Grouping factor = Grouping.Read(table, random[first], rows);
             int size = terms.Sum(term => ModelColumns.CountEffects(random[term], levels));
             if (size > FitData.MaxEffectsPerLevel)
             {
@@ -87,7 +87,7 @@ internal sealed record ChosenRows(
     {
         if (name is null)
             return null;
-        Grouping column = Grouping.Of(table, name, rows);
+        Grouping column = Grouping.Read(table, name, rows);
         if (column.Keys.Length == 1)
             throw new AqmmException($"{name} has only one level, so the errors cannot be clustered on it.");
         bool Holds(Grouping factor) =>

@@ -65,10 +65,10 @@ internal sealed record FitData
     /// <param name="known">A fitted model's columns, to use in place of new ones.</param>
     /// <param name="workers">Threads.</param>
     /// <param name="notes">Receives what was dropped or repaired.</param>
-    public static FitData Of(
+    public static FitData Read(
         Formula formula, Table table, DataRequest request, ModelColumns? known, Workers workers, List<Note> notes)
     {
-        var chosen = ChosenRows.Of(formula, table, request, known, notes);
+        var chosen = ChosenRows.Choose(formula, table, request, known, notes);
         (formula, int[] rows, ModelFrame frame) = (chosen.Formula, chosen.Rows, chosen.Frame);
         var hierarchy = Hierarchy.Arrange(chosen.Factors, rows, chosen.Cluster);
         var patterns = new RowPatterns(frame, hierarchy);
@@ -78,7 +78,7 @@ internal sealed record FitData
         weights = survey is null ? weights : new(survey.Within(), null, survey.Total);
         SmoothBasis[] bases = known?.Bases
             ?? SmoothBases.Build(formula, frame, patterns, hierarchy.TableRows, weights.Total, workers, notes);
-        ModelColumns columns = known ?? ModelColumns.Of(formula, frame.Levels, bases) with
+        ModelColumns columns = known ?? ModelColumns.Build(formula, frame.Levels, bases) with
         {
             InputLevels = FactorLevels.OfInputs(formula, table, rows) is { Count: > 0 } inputs ? inputs : null,
         };
@@ -91,7 +91,7 @@ internal sealed record FitData
             HasSampleDesign = request.HasSampleDesign,
             Frame = frame,
             Hierarchy = hierarchy,
-            Series = request.Time is { } time ? Series.Of(table, time, hierarchy) : null,
+            Series = request.Time is { } time ? Series.Read(table, time, hierarchy) : null,
             Patterns = patterns,
             Columns = columns,
             TermsOfFactor = chosen.TermsOfFactor,

@@ -12,24 +12,24 @@ internal sealed record Grouping(string Name, Partition Rows, string[] Keys)
 {
     public const char KeySeparator = LevelIndex.KeySeparator;
 
-    public static Grouping Of(Table table, RandomTerm term, int[] rows) =>
-        Of(term.GroupName, Array.ConvertAll(term.Group, variable => variable.Labels(table)), rows, table.Share);
+    public static Grouping Read(Table table, RandomTerm term, int[] rows) =>
+        Read(term.GroupName, Array.ConvertAll(term.Group, variable => variable.Labels(table)), rows, table.Share);
 
     /// <summary>By a column, or by several as in a:b.</summary>
-    public static Grouping Of(Table table, string columns, int[] rows) => Of(
+    public static Grouping Read(Table table, string columns, int[] rows) => Read(
         columns, Array.ConvertAll(DataRequest.ColumnsIn(columns), name => table.Column(name).Labels()),
         rows, table.Share);
 
     /// <summary>The same factor or columns at other rows.</summary>
     public Grouping At(Formula formula, Table table, int[] rows) =>
         Array.Find(formula.Random, term => term.GroupName == Name) is { } term
-            ? Of(table, term, rows)
-            : Of(table, Name, rows);
+            ? Read(table, term, rows)
+            : Read(table, Name, rows);
 
     /// <summary>A row's level, as a message names it.</summary>
     public string LabelAt(int row) => Keys[Rows.PartOf[row]].Replace(KeySeparator, ':');
 
-    private static Grouping Of(string name, Coded<string?>[] labels, int[] rows, TableShare? share)
+    private static Grouping Read(string name, Coded<string?>[] labels, int[] rows, TableShare? share)
     {
         Partition levels = labels.Select(column => ByLabel(column, rows)).Aggregate((left, right) => left.Cross(right));
         int[] first = levels.FirstItems();
@@ -71,6 +71,6 @@ internal sealed record Grouping(string Name, Partition Rows, string[] Keys)
         int[] codes = labels.Codes!, parts = GC.AllocateUninitializedArray<int>(rows.Length);
         for (int i = 0; i < rows.Length; i++)
             parts[i] = numberOfCode[codes[rows[i]]];
-        return Partition.Of(parts, numbers.Count);
+        return Partition.ByCode(parts, numbers.Count);
     }
 }

@@ -25,7 +25,7 @@ internal static class KeptRows
             if (labelled.Contains(variable) && variable.Labels(table) is var labels)
                 Drop(variable.Name, Array.ConvertAll(labels.Values, label => label is null), labels.Codes);
             else if (variable.Numbers(table) is var numbers
-                && table.Communicator.Any(!Simd.AreSurelyFinite(numbers.Values) && numbers.Values.Contains(double.NaN)))
+                && table.Communicator.Any(Simd.HasNaN(numbers.Values)))
                 Drop(variable.Name, Array.ConvertAll(numbers.Values, double.IsNaN), numbers.Codes);
         }
 

@@ -40,7 +40,7 @@ internal sealed record ModelColumns
     /// <param name="formula">The model.</param>
     /// <param name="levels">Each factor's levels by its name, with the reference first.</param>
     /// <param name="bases">One for each of the formula's terms with a basis.</param>
-    public static ModelColumns Of(Formula formula, IReadOnlyDictionary<string, string[]> levels, SmoothBasis[] bases)
+    public static ModelColumns Build(Formula formula, IReadOnlyDictionary<string, string[]> levels, SmoothBasis[] bases)
     {
         TermColumn[] parametric = FactorCoding.Expand(formula.Fixed, levels);
         List<string> names = [.. parametric.Select(column => column.Name)];

@@ -51,7 +51,7 @@ internal sealed record ModelDesign
 
     private (RandomPart[] Parts, Matrix ToUser) Unscaled { get; init; }
 
-    public static ModelDesign Of(FitData data, CovarianceStructure structure, Workers workers, List<Note> notes)
+    public static ModelDesign Build(FitData data, CovarianceStructure structure, Workers workers, List<Note> notes)
     {
         ModelColumns columns = data.Columns;
         (double[] response, double[]? offset, double scale) = ResponseOf(data);
@@ -85,7 +85,7 @@ internal sealed record ModelDesign
         };
     }
 
-    /// <summary>What <see cref="Of"/> would give for data that differ from this design's only in the response.</summary>
+    /// <summary>What <see cref="Build"/> gives for data that differ from this design's only in the response.</summary>
     public ModelDesign WithResponseOf(FitData data)
     {
         (double[] response, double[]? offset, double scale) = ResponseOf(data);

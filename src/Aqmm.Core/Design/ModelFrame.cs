@@ -1,5 +1,6 @@
 using Aqmm.Data;
 using Aqmm.Formulas;
+using Aqmm.Kernels;
 
 namespace Aqmm.Design;
 
@@ -45,7 +46,7 @@ internal sealed class ModelFrame
     {
         foreach ((Variable variable, Coded<double> values) in _values)
         {
-            if (Kernels.Simd.Extremes(values.Values) is ( > double.NegativeInfinity, < double.PositiveInfinity))
+            if (Simd.AreSurelyFinite(values.Values))
                 continue;
             foreach (int row in rows)
             {

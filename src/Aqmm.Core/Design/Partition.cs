@@ -22,7 +22,7 @@ internal sealed record Partition(int[] PartOf, int Count)
     public static Partition Whole(int items) => new(new int[items], 1);
 
     /// <summary>Renumbers codes from 0 to <paramref name="range"/> - 1 in place.</summary>
-    public static Partition Of(int[] codes, int range)
+    public static Partition ByCode(int[] codes, int range)
     {
         var numbers = new int[range];
         int count = 0;
@@ -69,7 +69,7 @@ internal sealed record Partition(int[] PartOf, int Count)
         {
             for (int item = 0, stride = other.Count; item < codes.Length; item++)
                 codes[item] = (first[item] | second[item]) < 0 ? -1 : (first[item] * stride) + second[item];
-            return Of(codes, Count * other.Count);
+            return ByCode(codes, Count * other.Count);
         }
 
         var numbers = new Dictionary<long, int>();

@@ -15,7 +15,7 @@ internal static class Partitioner
     // The work waits for the fullest rank.
     private const double NotedImbalance = 2;
 
-    /// <summary>This rank's share, ready for <see cref="FitData.Of"/>. It uses up the table that was read.</summary>
+    /// <summary>This rank's share, ready for <see cref="FitData.Read"/>. It uses up the table that was read.</summary>
     public static Table ByUnit(Formula formula, Table table, DataRequest request, ModelColumns? known)
     {
         if (table.Communicator.IsAlone)
@@ -48,7 +48,7 @@ internal static class Partitioner
     private static int[]? Ranks(Formula formula, Table table, DataRequest request, ModelColumns? known)
     {
         Communicator comm = table.Communicator;
-        var chosen = ChosenRows.Of(formula, table, request, known, []);
+        var chosen = ChosenRows.Choose(formula, table, request, known, []);
 
         // Only what has been asked for moves with the rows.
         foreach (string name in request.LimitColumns.Where(table.Has))

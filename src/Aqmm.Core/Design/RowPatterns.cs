@@ -90,7 +90,7 @@ internal sealed class RowPatterns(ModelFrame frame, Hierarchy hierarchy)
     {
         int[] rows = hierarchy.TableRows;
         if (values.Codes is not null)
-            return Partition.Of(Partition.Take(values.Codes, rows), values.Values.Length);
+            return Partition.ByCode(Partition.Take(values.Codes, rows), values.Values.Length);
         var numbers = new Dictionary<long, int>();
         int[] parts = GC.AllocateUninitializedArray<int>(rows.Length);
         for (int i = 0; i < rows.Length && numbers.Count <= Limit; i++)

@@ -11,9 +11,9 @@ internal sealed record Series(int Grouping, double[] Times, int[] Order, int[] S
 {
     public int Count => Starts.Length - 1;
 
-    public static Series Of(Table table, string column, Hierarchy hierarchy)
+    public static Series Read(Table table, string column, Hierarchy hierarchy)
     {
-        Series series = Of(
+        Series series = Read(
             Innermost(hierarchy, column), hierarchy, Partition.Take(TimesOf(table, column), hierarchy.TableRows));
         bool moves = Enumerable.Range(0, series.Count).Any(index => series.Span(index) > 0);
         return hierarchy.Communicator.Any(moves) ? series : throw new AqmmException(
@@ -21,10 +21,10 @@ internal sealed record Series(int Grouping, double[] Times, int[] Order, int[] S
             + $"{Names.Quote(column)}, so --time has nothing to put in order.");
     }
 
-    public static Series Of(int grouping, Hierarchy hierarchy, double[] times)
+    public static Series Read(int grouping, Hierarchy hierarchy, double[] times)
     {
         Partition levels = hierarchy.Groupings[grouping].Rows;
-        (int[] order, int[] starts) = Sort(Partition.Of([.. levels.PartOf], levels.Count), times);
+        (int[] order, int[] starts) = Sort(Partition.ByCode([.. levels.PartOf], levels.Count), times);
         return new(grouping, times, order, starts);
     }
 

@@ -21,7 +21,7 @@ internal sealed record SeriesSample(int[] OwnRows, int First, int[] Starts, doub
     /// <param name="series">The rows in order.</param>
     /// <param name="hierarchy">Their groupings.</param>
     /// <param name="rows">About the most to take.</param>
-    public static SeriesSample Of(Series series, Hierarchy hierarchy, int rows)
+    public static SeriesSample Draw(Series series, Hierarchy hierarchy, int rows)
     {
         (Grouping grouping, Communicator comm) = (hierarchy.Groupings[series.Grouping], hierarchy.Communicator);
         int runs = Math.Max(rows / grouping.Keys.Length / Run, LeastRuns);

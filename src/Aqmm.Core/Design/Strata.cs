@@ -18,7 +18,7 @@ internal sealed record Strata(Partition Units, int[] Sizes)
     public static Strata Read(Table table, string? name, Grouping? units, Hierarchy hierarchy)
     {
         int[] all = Partition.Sequence(table.RowCount);
-        Grouping strata = name is null ? new("", Partition.Whole(all.Length), [""]) : Grouping.Of(table, name, all);
+        Grouping strata = name is null ? new("", Partition.Whole(all.Length), [""]) : Grouping.Read(table, name, all);
         int[] stratumOf = strata.Rows.PartOf, unitOf = units?.Rows.PartOf ?? all;
         int[] drawn = new int[strata.Rows.Count], firstRows = new int[units?.Rows.Count ?? all.Length];
         Array.Fill(firstRows, -1);
@@ -36,7 +36,7 @@ internal sealed record Strata(Partition Units, int[] Sizes)
         int[] lonely = Array.FindAll(rows, row => drawn[stratumOf[row]] == 1);
         if (lonely.Length > 0 && name is not null)
             throw OneUnit(table, strata, units, lonely);
-        var used = Partition.Of(Partition.Take(stratumOf, rows), drawn.Length);
+        var used = Partition.ByCode(Partition.Take(stratumOf, rows), drawn.Length);
         return new(used, Array.ConvertAll(used.FirstItems(), unit => drawn[stratumOf[rows[unit]]]));
     }
 

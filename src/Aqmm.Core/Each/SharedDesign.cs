@@ -22,7 +22,7 @@ internal sealed class SharedDesign(FitOptions options, Workers workers)
     public ModelDesign For(Formula formula, Table table, List<Note> notes)
     {
         List<Note> ofRows = [];
-        var chosen = ChosenRows.Of(formula, table, options.DataRequest, null, ofRows);
+        var chosen = ChosenRows.Choose(formula, table, options.DataRequest, null, ofRows);
         lock (_gate)
         {
             if (First is null)

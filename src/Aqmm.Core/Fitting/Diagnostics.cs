@@ -163,7 +163,7 @@ internal sealed class Diagnostics(Problem problem, Estimate[] estimates)
         if (fitted?.Bounds is { } bounds && CensoredShare(bounds) is > MostCensored and double censored)
         {
             yield return new("heavy-censoring", $"{Math.Round(100 * censored)}% of the rows are at a bound. With so "
-                + $"few between the bounds, the estimates lean on the fitted law and spread, and their intervals cover "
+                + $"few between the bounds, the estimates lean on the fitted distribution, and their intervals cover "
                 + $"too seldom.");
         }
 

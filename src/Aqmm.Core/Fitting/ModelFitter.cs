@@ -34,11 +34,11 @@ internal static class ModelFitter
     public static ModelDesign Design(
         Formula formula, Table table, FitOptions options, Workers workers, List<Note> notes)
     {
-        var data = FitData.Of(formula, table, options.DataRequest, null, workers, notes);
+        var data = FitData.Read(formula, table, options.DataRequest, null, workers, notes);
         if (Partitioner.Imbalance(data) is { } imbalance)
             notes.Add(imbalance);
         ResponseBounds.Require(data, table, options);
-        return ModelDesign.Of(data, options.Covariance, workers, notes);
+        return ModelDesign.Build(data, options.Covariance, workers, notes);
     }
 
     /// <summary>Fits a session's own problem, with errors and notes.</summary>
@@ -112,7 +112,7 @@ internal static class ModelFitter
             SamplingWeights = options.SamplingWeights,
             Strata = options.Strata,
             Time = options.Time,
-            Sample = SampleState.Of(design.Data, options.DataRequest),
+            Sample = SampleState.Summarise(design.Data, options.DataRequest),
             Device = problem.Rows.Shard.Device,
             Cholesky = CholeskyProvider.Current.Name,
             Rows = design.Data.AllRows,

@@ -56,8 +56,8 @@ internal static class OwnScales
             bases[smooth] = Choose(pilot, smooth, room) ?? bases[smooth];
         if (bases.SequenceEqual(columns.Bases))
             return null;
-        columns = ModelColumns.Of(columns.Formula, columns.Levels, bases) with { InputLevels = columns.InputLevels };
-        return ModelDesign.Of(data with { Columns = columns }, options.Covariance, session.Workers, []);
+        columns = ModelColumns.Build(columns.Formula, columns.Levels, bases) with { InputLevels = columns.InputLevels };
+        return ModelDesign.Build(data with { Columns = columns }, options.Covariance, session.Workers, []);
     }
 
     private static SmoothBasis? Choose(Pilot pilot, int smooth, int room)

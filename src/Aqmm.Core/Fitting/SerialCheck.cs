@@ -68,7 +68,7 @@ internal sealed record SerialCheck(string Column, double Correlation)
                 rows.Add(row);
         }
 
-        return ([.. rows], Partition.Of(Partition.Take(levels, [.. rows]), lots.Length));
+        return ([.. rows], Partition.ByCode(Partition.Take(levels, [.. rows]), lots.Length));
     }
 
     // The formula's numeric columns, and those of factors whose levels are all numbers, as in factor(week).

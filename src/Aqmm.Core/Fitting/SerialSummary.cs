@@ -47,7 +47,7 @@ internal static class SerialSummary
         FitData data = session.Design.Data;
         if (data.Series is not { } series)
             return null;
-        var sample = SeriesSample.Of(series, data.Hierarchy, SampleRows);
+        var sample = SeriesSample.Draw(series, data.Hierarchy, SampleRows);
         var own = ObservedScores.Of(
             new(state), data.Frame, data.Frame[data.Columns.Formula.Response],
             Partition.Take(data.Hierarchy.TableRows, sample.OwnRows), session.Workers);

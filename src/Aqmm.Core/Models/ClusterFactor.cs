@@ -4,7 +4,7 @@ using Aqmm.Formulas;
 
 namespace Aqmm.Models;
 
-/// <summary>A grouping factor's effects on the location or on the log spread.</summary>
+/// <summary>A grouping factor's effects on the location or on the log scale.</summary>
 /// <param name="Covariance">Of a new level's effects.</param>
 /// <param name="Posteriors">The lower triangle of each known level's covariance given its rows, if saved.</param>
 internal sealed record FactorEffects(Matrix Covariance, double[]? Posteriors)
@@ -49,7 +49,7 @@ internal sealed record FactorEffects(Matrix Covariance, double[]? Posteriors)
 /// <param name="Columns">All their columns.</param>
 /// <param name="Levels">The number of levels that the model knows.</param>
 /// <param name="Location">Their effects on the location.</param>
-/// <param name="Spread">Their own effects on the log spread, if they have any.</param>
+/// <param name="Spread">Their own effects on the log scale, if they have any.</param>
 internal sealed record ClusterFactor(
     int[] Terms, TermColumn[] Columns, int Levels, FactorEffects Location, FactorEffects? Spread)
 {

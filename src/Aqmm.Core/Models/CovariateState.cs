@@ -10,7 +10,7 @@ internal sealed record CovariateState(double Mean, double Minimum, double Maximu
     /// <param name="rows">The rows to sum over.</param>
     /// <param name="weights">One for each of <paramref name="rows"/>, or null for ones.</param>
     /// <param name="comm">The ranks that hold the other rows.</param>
-    public static CovariateState Of(Coded<double> column, int[] rows, double[]? weights, Communicator comm)
+    public static CovariateState Summarise(Coded<double> column, int[] rows, double[]? weights, Communicator comm)
     {
         (double sum, double total, double low, double high) = (0, 0, double.MaxValue, double.MinValue);
         for (int i = 0; i < rows.Length; i++)

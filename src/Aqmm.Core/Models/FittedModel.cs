@@ -12,7 +12,7 @@ internal sealed class FittedModel
         var formula = Formulas.Formula.Parse(state.Formula, state.Learned);
         Splines.SmoothBasis[] bases =
             [.. state.Bases.Zip(formula.TermsWithBases, (basis, term) => basis.ToBasis(term))];
-        Columns = ModelColumns.Of(formula, state.Levels, bases) with { InputLevels = state.InputLevels };
+        Columns = ModelColumns.Build(formula, state.Levels, bases) with { InputLevels = state.InputLevels };
     }
 
     /// <summary>During a fit, which has the columns already.</summary>

@@ -19,7 +19,7 @@ internal sealed record JointState(int[] Fits, double[][] Covariance, double[][]?
         (int)Math.Min((1 + Math.Sqrt(1 + (8.0 * MostNumbers / width / width))) / 2, MostInfluences / units / width),
             LeastFits);
 
-    /// <summary>The fits that have errors or, if their blocks would be too large, an even spread of them.</summary>
+    /// <summary>The fits that have errors or, if their blocks would be too large, an even selection of them.</summary>
     public static int[] Choose(FitState[] fits, int width, Predicate<int>? isAvailable = null)
     {
         int[] ascending = [.. Enumerable.Range(0, fits.Length)

@@ -3,8 +3,8 @@ using Aqmm.Estimation.Families;
 namespace Aqmm.Models;
 
 /// <summary>
-/// The anchored method's centre y = eta + sigma e, in the user's units. With x a row's model columns, z its random
-/// effects' columns and u its clusters' effects: eta = x'Coefficients + z'u, and
+/// The anchored method's location-scale model y = eta + sigma e, in the user's units. With x a row's model columns, z
+/// its random effects' columns and u its clusters' effects: eta = x'Coefficients + z'u, and
 /// log sigma = SpreadIntercept + x'SpreadCoefficients + SpreadSlope z'u + z'(the clusters' SpreadEffects).
 /// </summary>
 internal sealed record LocationScaleState
@@ -26,13 +26,13 @@ internal sealed record LocationScaleState
 
     public required double SpreadSlope { get; init; }
 
-    /// <summary>Null unless the clusters were found to have spreads of their own.</summary>
+    /// <summary>Null unless the clusters were found to have scales of their own.</summary>
     public EffectsState[]? SpreadEffects { get; init; }
 
     public required SpreadTermState[] SpreadTerms { get; init; }
 }
 
 /// <summary>
-/// A term on which the spread depends, and the ratio of the largest spread that it gives a row to the smallest.
+/// A term on which the scale depends, and the ratio of the largest scale that it gives a row to the smallest.
 /// </summary>
 internal sealed record SpreadTermState(string Term, double Edf, double Ratio);

@@ -4,8 +4,8 @@ namespace Aqmm.Models;
 /// What their own rows leave uncertain of the known clusters' effects, with the shared coefficients held. Each array
 /// is for one grouping factor, with its terms side by side, and holds the lower triangle of each level's covariance.
 /// </summary>
-/// <param name="Location">Of the effects on the centre, or on the mean.</param>
-/// <param name="Spread">Of the clusters' own effects on the log spread, if they have any.</param>
+/// <param name="Location">Of the effects on the location-scale model, or on the mean.</param>
+/// <param name="Spread">Of the clusters' own effects on the log scale, if they have any.</param>
 /// <param name="SharedLeverage">What the other coefficients add to a row's variance, as a share of its error's.</param>
 internal sealed record PosteriorState(double[][] Location, double[][]? Spread, double SharedLeverage)
 {

@@ -8,7 +8,7 @@ namespace Aqmm.Models;
 /// <param name="Strata">The number of strata, or null where none were named.</param>
 internal sealed record SampleState(string[] ClusteredOn, double Units, int? Strata = null)
 {
-    public static SampleState Of(FitData data, DataRequest request) => new(
+    public static SampleState Summarise(FitData data, DataRequest request) => new(
         Array.ConvertAll(data.Hierarchy.Outermost, index => data.Hierarchy.Groupings[index].Name),
         data.UnitCount,
         request.Strata is null ? null : data.Survey!.Strata.Sizes.Length);

@@ -1,4 +1,3 @@
-using System.Runtime.CompilerServices;
 using Aqmm.Data;
 using Aqmm.Formulas;
 using Aqmm.Models;
@@ -63,16 +62,12 @@ internal readonly record struct DataDigest(long Rows, ulong AnyOrder, ulong InOr
         return hash;
     }
 
-    // Inlined in its caller, the loop would keep its variables in memory.
-    [MethodImpl(MethodImplOptions.NoInlining)]
     private static void Add(Coded<double> column, int start, Span<ulong> hashes, Span<bool> dropped)
     {
-        double[] values = column.Values;
-        ReadOnlySpan<int> codes = column.Codes is null ? [] : column.Codes.AsSpan(start, hashes.Length);
         for (int i = 0; i < hashes.Length; i++)
         {
             // Adding zero turns -0 into 0.
-            double value = values[i < codes.Length ? codes[i] : start + i] + 0.0;
+            double value = column[start + i] + 0.0;
             hashes[i] = Mix(hashes[i], BitConverter.DoubleToUInt64Bits(value));
             if (double.IsNaN(value))
                 dropped[i] = true;

@@ -5,10 +5,10 @@ namespace Aqmm.Prediction;
 
 /// <summary>
 /// Turns a response into a z-score. At a fitted quantile that is the quantile's own. Between and beyond them it follows
-/// the row's law, or a straight line where the model has no law.
+/// the row's distribution, or a straight line where the model has no distribution.
 /// </summary>
-/// <param name="taus">Ascending. With no law there must be two or more.</param>
-/// <param name="law">The model's law, if it has one.</param>
+/// <param name="taus">Ascending. With no distribution there must be two or more.</param>
+/// <param name="law">The model's distribution, if it has one.</param>
 internal sealed class CentileScale(double[] taus, WidenedDistribution? law)
 {
     // With one quantile there is no range to be outside of, so that of the usual chart stands in.
@@ -32,7 +32,7 @@ internal sealed class CentileScale(double[] taus, WidenedDistribution? law)
 
     /// <param name="response">The row's response.</param>
     /// <param name="quantiles">The row's quantiles, ascending.</param>
-    /// <param name="row">The row's law, if the model has one.</param>
+    /// <param name="row">The row's distribution, if the model has one.</param>
     /// <param name="censoring">Whether the response is at a bound.</param>
     public Centile Place(double response, ReadOnlySpan<double> quantiles, RowDistribution row, Censoring censoring)
     {
@@ -55,7 +55,7 @@ internal sealed class CentileScale(double[] taus, WidenedDistribution? law)
             : Among(AtBound(z, censoring), _z);
     }
 
-    // The response is moved to the law as the quantiles on either side of it would be.
+    // The response is moved to the distribution as the quantiles on either side of it would be.
     private double OnLaw(WidenedDistribution widened, RowDistribution row, double response, ReadOnlySpan<double> quantiles, int below)
     {
         Span<double> own = stackalloc double[_z.Length];

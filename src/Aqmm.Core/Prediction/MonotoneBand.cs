@@ -37,7 +37,7 @@ internal sealed record MonotoneBand(
     public static MonotoneBand[] AllOf(ModelColumns columns, FitState fit) => fit.Uncertainty is null
         ? []
         : [.. MonotoneCurve.AllOf(columns).Where(shape => shape.Slopes.Rows > 1)
-            .Select(shape => Of(columns, fit, shape))];
+            .Select(shape => Build(columns, fit, shape))];
 
     /// <summary>The interval for the model's value at a row of its design.</summary>
     public static (double Lower, double Upper) Interval(
@@ -72,7 +72,7 @@ internal sealed record MonotoneBand(
         return (Math.Min(lower, estimate), Math.Max(upper, estimate));
     }
 
-    private static MonotoneBand Of(ModelColumns columns, FitState fit, MonotoneCurve shape)
+    private static MonotoneBand Build(ModelColumns columns, FitState fit, MonotoneCurve shape)
     {
         SmoothBasis basis = columns.Bases[shape.Curve.Smooth];
         double[] breaks = ((PiecewiseCubic)basis.Functions).Breaks;
@@ -111,7 +111,7 @@ internal sealed record MonotoneBand(
         ReadOnlySpan<double> row, double estimate, double error, double critical)
     {
         double[] rest = row[..Covariance.Columns].ToArray(), own = Partition.Take(rest, Columns);
-        if (!own.AsSpan().ContainsAnyExcept(0) || !double.IsFinite(error))
+        if (Simd.AreZero(own) || !double.IsFinite(error))
             return null;
         double multiplier = Shape.Curve.ConstantColumn < 0 ? 1 : row[Shape.Curve.ConstantColumn];
         double x = (row[Shape.Curve.LinearColumn] / multiplier) + Mean;

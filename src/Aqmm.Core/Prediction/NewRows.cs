@@ -2,6 +2,7 @@ using Aqmm.Communication;
 using Aqmm.Data;
 using Aqmm.Design;
 using Aqmm.Formulas;
+using Aqmm.Kernels;
 using Aqmm.Models;
 
 namespace Aqmm.Prediction;
@@ -102,7 +103,7 @@ internal sealed record NewRows(ModelFrame Frame, int[] Rows, int[]?[] Clusters, 
         foreach (Variable variable in variables)
         {
             Coded<double> values = frame[variable];
-            int[] kept = values.Values.Contains(double.NaN)
+            int[] kept = Simd.HasNaN(values.Values)
                 ? Array.FindAll(rows, row => !double.IsNaN(values[row]))
                 : rows;
             if (comm.Any(kept.Length < rows.Length))
@@ -160,7 +161,7 @@ internal sealed record NewRows(ModelFrame Frame, int[] Rows, int[]?[] Clusters, 
     private int[] Match(RandomTerm term, string[] knownKeys, string fallback, List<Note> notes)
     {
         var known = new LevelIndex(knownKeys);
-        Grouping grouping = Grouping.Of(Frame.Table, term, Rows);
+        Grouping grouping = Grouping.Read(Frame.Table, term, Rows);
         int[] levelOfKey = Array.ConvertAll(grouping.Keys, key => known[key]);
         int[] levels = grouping.Rows.PartOf;
         int missing = levels.AsSpan().Count(-1);

@@ -89,7 +89,7 @@ internal sealed class PredictionNotes(FittedModel model, PredictOptions options)
             yield return new("no-centile", $"No centile for {Rows(_missing)} with a missing response.");
         if (_outside > 0)
         {
-            string source = model.State.Centre is null ? "are extrapolated" : "come from the fitted law";
+            string source = model.State.Centre is null ? "are extrapolated" : "come from the fitted distribution";
             yield return new("centiles-beyond-fits", $"The response is outside the fitted quantiles in "
                 + $"{Rows(_outside)}, whose centiles {source} and are marked.");
         }

@@ -138,7 +138,7 @@ internal sealed class ResponseSampler
             double[][] columns = Array.ConvertAll(factor.Columns, _ => new double[data.Rows.Length]);
             foreach ((int j, double[] column) in columns.Index())
                 data.Frame.Evaluate(factor.Columns[j], data.Rows, column);
-            var grouping = Grouping.Of(data.Frame.Table, model.Columns.Formula.Random[factor.Terms[0]], data.Rows);
+            var grouping = Grouping.Read(data.Frame.Table, model.Columns.Formula.Random[factor.Terms[0]], data.Rows);
             return new(
                 factor, LocationScaleModel.Of(model)!.Centre, columns, grouping.Rows, data.Clusters[factor.Terms[0]]);
         }

@@ -8,7 +8,7 @@ namespace Aqmm.Solver;
 /// </summary>
 internal static class CurvesFirst
 {
-    // Below this, a step of the joint search costs no more than the steps here that would replace it.
+    // An estimate, not a measurement, of where a step of the joint search costs more than those that replace it here.
     private const double LeastClusters = 10_000;
 
     /// <summary>A start for the joint search, which is this one unless the clusters are many.</summary>

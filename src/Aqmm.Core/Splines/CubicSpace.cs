@@ -15,7 +15,7 @@ internal sealed class CubicSpace(Mesh mesh) : IFunctionSpace
     // The sums over the rows lose half their digits where a cycle's two ends cancel.
     public double Resolution => mesh.Periodic ? 1e-13 : 1e-26;
 
-    public Func<double[], double[]> Metric(Points points) => DataMetric.Of(mesh, points).Multiply;
+    public Func<double[], double[]> Metric(Points points) => DataMetric.Measure(mesh, points).Multiply;
 
     public IFunctions Functions(double[][] vectors)
     {

@@ -14,7 +14,7 @@ internal sealed class DataMetric
 
     private DataMetric(double[] band) => this.band = band;
 
-    public static DataMetric Of(Mesh mesh, Points points)
+    public static DataMetric Measure(Mesh mesh, Points points)
     {
         ReadOnlySpan<double> values = points.Values[0], weights = points.Weights;
         var metric = new DataMetric(new double[8 * mesh.Breaks.Length]);

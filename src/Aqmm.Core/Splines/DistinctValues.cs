@@ -14,7 +14,7 @@ internal static class DistinctValues
     private const int MaxDepth = 5;
 
     /// <summary>The distinct values, ascending.</summary>
-    public static ReadOnlySpan<double> Of(ReadOnlySpan<double> values)
+    public static ReadOnlySpan<double> Find(ReadOnlySpan<double> values)
     {
         double[] sorted = values.ToArray();
         if (values.Length <= FewValues)

@@ -62,8 +62,8 @@ internal static class Knots
     {
         if (!double.IsFinite(breaks[^1] - breaks[0]))
             throw TooLarge(request);
-        breaks = DistinctValues.Of(breaks).ToArray();
-        return breaks.Length < least ? null : new CubicSpace(Mesh.Of(breaks, periodic));
+        breaks = DistinctValues.Find(breaks).ToArray();
+        return breaks.Length < least ? null : new CubicSpace(Mesh.OnBreaks(breaks, periodic));
     }
 
     public static AqmmException TooLarge(Margin request) =>

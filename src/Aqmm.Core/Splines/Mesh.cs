@@ -43,7 +43,7 @@ internal sealed class Mesh
     public double[] Gaps { get; }
 
     /// <exception cref="ArgumentException">There are not two or more finite breaks in ascending order.</exception>
-    public static Mesh Of(double[] breaks, bool periodic)
+    public static Mesh OnBreaks(double[] breaks, bool periodic)
     {
         ArgumentNullException.ThrowIfNull(breaks);
         bool valid = breaks.Length >= 2 && double.IsFinite(breaks[^1] - breaks[0]);

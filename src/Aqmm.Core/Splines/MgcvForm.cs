@@ -19,7 +19,7 @@ internal sealed record MgcvForm(IFunctions Functions, double[][] Weights, double
         return Weights.Sum(row => Math.Abs(Simd.Dot(row, weighted)));
     });
 
-    public static MgcvForm Of(Basis basis)
+    public static MgcvForm Convert(Basis basis)
     {
         double[][] all = basis.All;
         IFunctions functions = basis.Space.Functions(all);

@@ -34,7 +34,7 @@ internal sealed class PiecewiseCubic(Mesh mesh, double[] coefficients, int funct
     /// <exception cref="ArgumentException">The numbers do not describe splines.</exception>
     public static PiecewiseCubic Of(double[] breaks, double[] coefficients, int width, bool periodic)
     {
-        var mesh = Mesh.Of(breaks, periodic);
+        var mesh = Mesh.OnBreaks(breaks, periodic);
         ArgumentNullException.ThrowIfNull(coefficients);
         if (width < 0 || coefficients.Length != 2L * width * breaks.Length)
             throw new ArgumentException("A spline needs a value and a slope for each function at each break.");

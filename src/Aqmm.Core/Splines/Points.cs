@@ -17,7 +17,7 @@ internal sealed record Points(double[][] Values, double[]? Weights = null)
     /// <summary>The distinct values of the first argument.</summary>
     public SortedValues Distinct()
     {
-        static double[] Sort(double[] values) => DistinctValues.Of(values).ToArray();
+        static double[] Sort(double[] values) => DistinctValues.Find(values).ToArray();
         return SortedValues.Merge(Communicator, Sort(Values[0]), Sort);
     }
 

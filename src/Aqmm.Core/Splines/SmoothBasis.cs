@@ -60,7 +60,7 @@ internal sealed record SmoothBasis(IFunctions Functions, bool HasLinearPart, dou
         + $"{Listing.Of(term.Arguments.Select(argument => argument.Name))}.");
 
     private static double? Multiple(Basis basis, Margin request, Points data) =>
-        request.Smoothing > 0 && MgcvForm.Of(basis) is var form
+        request.Smoothing > 0 && MgcvForm.Convert(basis) is var form
             ? request.Smoothing * MgcvForm.SquaredRowNorm([form], data) / form.PenaltyNorm
             : request.Smoothing;
 

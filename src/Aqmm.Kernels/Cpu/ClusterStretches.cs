@@ -8,8 +8,9 @@ namespace Aqmm.Kernels.Cpu;
 /// </summary>
 internal static unsafe class ClusterStretches
 {
-    public static void Subtract(
-        int[] starts, Tile tile, ReadOnlySpan<double> factors, ReadOnlySpan<double> column, Span<double> residuals)
+    public static void Add(
+        int[] starts, Tile tile, double sign, ReadOnlySpan<double> factors, ReadOnlySpan<double> column,
+        Span<double> residuals)
     {
         ReadOnlySpan<int> ends = starts.AsSpan(tile.FirstCluster + 1, factors.Length);
         fixed (double* x = column[..tile.Length], to = residuals[..tile.Length])
@@ -18,11 +19,11 @@ internal static unsafe class ClusterStretches
             for (int cluster = 0; cluster < ends.Length; cluster++)
             {
                 nint end = Math.Min(ends[cluster] - tile.Start, tile.Length);
-                double factor = factors[cluster];
+                double factor = sign * factors[cluster];
                 for (var all = new Vector<double>(factor); row + Simd.Lanes <= end; row += Simd.Lanes)
-                    (Vector.Load(to + row) - (all * Vector.Load(x + row))).Store(to + row);
+                    (Vector.Load(to + row) + (all * Vector.Load(x + row))).Store(to + row);
                 for (; row < end; row++)
-                    to[row] -= factor * x[row];
+                    to[row] += factor * x[row];
             }
         }
     }

@@ -1,5 +1,3 @@
-using System.Runtime.Intrinsics;
-
 namespace Aqmm.Kernels.Cpu;
 
 /// <summary>The sums of some consecutive rows' values times their columns.</summary>
@@ -43,14 +41,6 @@ internal static class ColumnSums
         }
     }
 
-    /// <summary>Adds each value to the total of its distinct row.</summary>
-    public static void Tally(ReadOnlySpan<double> values, ReadOnlySpan<int> index, Span<double> totals)
-    {
-        index = index[..values.Length];
-        for (int row = 0; row < values.Length; row++)
-            totals[index[row]] += values[row];
-    }
-
     /// <summary>Writes each row of a row-major table times the coefficients.</summary>
     public static void MultiplyTable(double[] table, ReadOnlySpan<double> coefficients, Span<double> products)
     {
@@ -63,33 +53,6 @@ internal static class ColumnSums
     {
         for (int row = 0, at = 0; at < table.Length; row++, at += sums.Length)
             Simd.AddScaled(sums, totals[row], table.AsSpan(at));
-    }
-
-    /// <summary>Gives each row the value of its distinct row.</summary>
-    public static void LookUp(ReadOnlySpan<double> table, ReadOnlySpan<int> index, Span<double> values)
-    {
-        index = index[..values.Length];
-        for (int row = 0; row < values.Length; row++)
-            values[row] = table[index[row]];
-    }
-
-    /// <summary>The same, added to the source's value of the row.</summary>
-    public static unsafe void AddLookUp(
-        ReadOnlySpan<double> source, ReadOnlySpan<double> table, ReadOnlySpan<int> index, Span<double> values)
-    {
-        fixed (double* to = values, from = source[..values.Length], entries = table)
-        fixed (int* place = index[..values.Length])
-        {
-            nint row = 0, length = values.Length;
-            for (; row + 2 <= length; row += 2)
-            {
-                var pair = Vector128.Create(entries[place[row]], entries[place[row + 1]]);
-                (Vector128.Load(from + row) + pair).Store(to + row);
-            }
-
-            if (row < length)
-                to[row] = from[row] + entries[place[row]];
-        }
     }
 
     /// <summary>Adds one cluster's sums for the other dense columns, given the total of its values.</summary>

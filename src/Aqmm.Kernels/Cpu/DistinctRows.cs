@@ -1,3 +1,5 @@
+using System.Runtime.Intrinsics;
+
 namespace Aqmm.Kernels.Cpu;
 
 /// <summary>
@@ -6,7 +8,7 @@ namespace Aqmm.Kernels.Cpu;
 /// </summary>
 internal sealed class DistinctRows
 {
-    // A shorter ramp costs more to enter and to leave than its rows take one by one.
+    // An estimate, not a measurement, of the shortest ramp that is worth entering and leaving.
     private const int LeastMeanRamp = 24;
     private const int Stretch = 64;
 
@@ -46,7 +48,7 @@ internal sealed class DistinctRows
     {
         if (_ramps is null)
         {
-            ColumnSums.Tally(values, _index.AsSpan(start), totals);
+            TallyEach(values, _index.AsSpan(start), totals);
             return;
         }
 
@@ -59,7 +61,7 @@ internal sealed class DistinctRows
     {
         if (_ramps is null)
         {
-            ColumnSums.LookUp(table, _index.AsSpan(start), values);
+            LookUpEach(table, _index.AsSpan(start), values);
             return;
         }
 
@@ -76,7 +78,7 @@ internal sealed class DistinctRows
         }
         else if (_ramps is null)
         {
-            ColumnSums.AddLookUp(source, table, _index.AsSpan(start), values);
+            AddLookUpEach(source, table, _index.AsSpan(start), values);
         }
         else
         {
@@ -114,6 +116,41 @@ internal sealed class DistinctRows
                 return false;
             Length = Math.Min(_ramps[_next++] - _start, _count) - Offset;
             return true;
+        }
+    }
+
+    /// <summary>Adds each value to the total of its distinct row.</summary>
+    private static void TallyEach(ReadOnlySpan<double> values, ReadOnlySpan<int> index, Span<double> totals)
+    {
+        index = index[..values.Length];
+        for (int row = 0; row < values.Length; row++)
+            totals[index[row]] += values[row];
+    }
+
+    /// <summary>Gives each row the value of its distinct row.</summary>
+    private static void LookUpEach(ReadOnlySpan<double> table, ReadOnlySpan<int> index, Span<double> values)
+    {
+        index = index[..values.Length];
+        for (int row = 0; row < values.Length; row++)
+            values[row] = table[index[row]];
+    }
+
+    /// <summary>The same, added to the source's value of the row.</summary>
+    private static unsafe void AddLookUpEach(
+        ReadOnlySpan<double> source, ReadOnlySpan<double> table, ReadOnlySpan<int> index, Span<double> values)
+    {
+        fixed (double* to = values, from = source[..values.Length], entries = table)
+        fixed (int* place = index[..values.Length])
+        {
+            nint row = 0, length = values.Length;
+            for (; row + 2 <= length; row += 2)
+            {
+                var pair = Vector128.Create(entries[place[row]], entries[place[row + 1]]);
+                (Vector128.Load(from + row) + pair).Store(to + row);
+            }
+
+            if (row < length)
+                to[row] = from[row] + entries[place[row]];
         }
     }
 }

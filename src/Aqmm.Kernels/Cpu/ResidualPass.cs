@@ -143,18 +143,13 @@ internal static unsafe class ResidualPass
         RowDesign design, ClusterArray? effects, ReadOnlySpan<double> negatedConstants, Tile tile,
         Span<double> residuals)
     {
-        using var own = new Rented<double>(negatedConstants.Length);
         if (!Simd.AreZero(negatedConstants))
-        {
-            negatedConstants.CopyTo(own.Span);
-            Simd.Scale(own.Span, -1);
-            ClusterStretches.Subtract(design.ClusterStarts, tile, own.Span, LossPass.UnitWeights, residuals);
-        }
-
+            ClusterStretches.Add(design.ClusterStarts, tile, 1, negatedConstants, LossPass.UnitWeights, residuals);
+        using var own = new Rented<double>(negatedConstants.Length);
         for (int k = 0; effects is not null && k < design.EffectWidth; k++)
         {
             effects.Read(tile.FirstCluster, k, own.Span);
-            ClusterStretches.Subtract(design.ClusterStarts, tile, own.Span, tile.Of(design.EffectColumns[k]), residuals);
+            ClusterStretches.Add(design.ClusterStarts, tile, -1, own.Span, tile.Of(design.EffectColumns[k]), residuals);
         }
     }
 }

@@ -53,8 +53,8 @@ internal sealed class SchurInverse(SchurMatrix entries)
         var values = new double[rows * width];
         for (int row = 0; row < rows; row++)
         {
-            for (int column = 0, place = _places[firstRow + row]; place >= 0 && column < width; column++)
-                values[(row * width) + column] = _places[column] < 0 ? 0 : entries[place, _places[column]];
+            for (int column = 0; column < width; column++)
+                values[(row * width) + column] = this[firstRow + row, column];
         }
 
         return values;

@@ -63,8 +63,9 @@ public sealed class ReportTests : IDisposable
     {
         string page = Report(formula, options.Split(' '));
         string[] drawn = [.. Figures(page).Select(svg => svg.Elements().First().Value)];
-        Assert.Equal(titles.Split('|'), drawn.Where(title => title is not ("The error law" or "The spread")));
-        Assert.Equal(options != "--method mean", drawn.Contains("The error law"));
+        const string Errors = "The error distribution";
+        Assert.Equal(titles.Split('|'), drawn.Where(title => title is not (Errors or "The spread")));
+        Assert.Equal(options != "--method mean", drawn.Contains(Errors));
         Assert.DoesNotMatch("NaN|Infinity|not the rows|is left out", page);
         string[] ids = [.. Regex.Matches(page, " id=\"([^\"]+)\"").Select(match => match.Groups[1].Value)];
         Assert.Equal(ids.Distinct(), ids);

@@ -21,8 +21,8 @@ public sealed class SplineStoreTests
     public void Stored_curves_are_the_models_columns(string terms, int blocks)
     {
         using var workers = new Workers(2);
-        var data = FitData.Of(Formula.Parse($"y ~ {terms} + (1 | id)"), Data.Table, new(), null, workers, []);
-        var design = ModelDesign.Of(data, default, workers, []);
+        var data = FitData.Read(Formula.Parse($"y ~ {terms} + (1 | id)"), Data.Table, new(), null, workers, []);
+        var design = ModelDesign.Build(data, default, workers, []);
         Assert.Equal(blocks, design.Rows.SplineBlocks.Length);
 
         int[] rows = data.Hierarchy.TableRows;

@@ -24,12 +24,14 @@ public class AnchoredTests
             PaperGenerator.Generate(new PaperDesign { Clusters = 600, Size = 20, Heteroscedastic = true });
         var model = QuantileModel.Fit(PaperModel, data.Table, new FitOptions { Quantiles = [tau] });
         QuantileFit fit = model.Fits[0];
-        double error = Math.Sqrt(model.Predict(data.Table).Fits[0].Values.Zip(data.Quantiles(tau, 1),
-            (a, b) => (a - b) * (a - b)).Average());
+        double[] misses = [.. model.Predict(data.Table).Fits[0].Values.Zip(data.Quantiles(tau, 1), (a, b) => a - b)];
 
         // Two effects from twenty rows of variance 1.9 cost about 0.41.
-        Assert.InRange(error, 0.3, 0.48);
-        Assert.Equal(tau, fit.PnrAdjusted!.Value, 5.0 / data.Table.RowCount);
+        Assert.InRange(Math.Sqrt(misses.Average(miss => miss * miss)), 0.3, 0.48);
+
+        // The quantile of 12,000 known errors has a standard error of up to 0.03. One taken from the fitted residuals
+        // would be drawn in by a twentieth, which is 0.09 at tau 0.1 and 0.12 at 0.95.
+        Assert.Equal(0, misses.Average(), 0.07);
         Close.All([2, 0.8, 0.8, 1], fit.RandomEffects[0].Covariance.SelectMany(row => row), 0.3);
         Assert.All(data.Coefficients(tau), truth =>
             Assert.Equal(truth.Value, fit.Coefficients.Single(own => own.Term == truth.Key).Estimate!.Value, 0.25));
@@ -115,8 +117,8 @@ public class AnchoredTests
     {
         Sample data = Sample.Of(6, clusters: 20, size: 60_000);
         using var workers = new Workers(1);
-        var design = ModelDesign.Of(
-            FitData.Of(Formula.Parse(Sample.Additive), data.Table, new(), null, workers, []), default, workers, []);
+        var design = ModelDesign.Build(
+            FitData.Read(Formula.Parse(Sample.Additive), data.Table, new(), null, workers, []), default, workers, []);
         FitSession.Run(design, FitOptions.Choice(Device.Cpu, null), 1, workers, [], session =>
         {
             var estimator = new Estimator(new FitOptions { Quantiles = [0.9] }.Settings);

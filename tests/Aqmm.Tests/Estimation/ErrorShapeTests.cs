@@ -211,8 +211,8 @@ public sealed class ErrorShapeTests : IDisposable
     private static void OnRows(Sample data, Action<RowSet> work)
     {
         using var workers = new Workers(1);
-        var design = ModelDesign.Of(
-            FitData.Of(Formula.Parse("y ~ x"), data.Table, new(), null, workers, []), default, workers, []);
+        var design = ModelDesign.Build(
+            FitData.Read(Formula.Parse("y ~ x"), data.Table, new(), null, workers, []), default, workers, []);
         FitSession.Run(design, FitOptions.Choice(Device.Cpu, null), 1, workers, [], session =>
         {
             work(session.Problem.Rows);

@@ -114,8 +114,8 @@ public class SpreadTests
     {
         using var workers = new Workers(1);
         Table table = WithSpread(row => Math.Exp(Data["u"][row] / 3)).Table;
-        var design = ModelDesign.Of(
-            FitData.Of(Aqmm.Formulas.Formula.Parse(Formula), table, new(), null, workers, []), default, workers, []);
+        var design = ModelDesign.Build(
+            FitData.Read(Aqmm.Formulas.Formula.Parse(Formula), table, new(), null, workers, []), default, workers, []);
         FitSession.Run(design, FitOptions.Choice(Device.Cpu, null), 1, workers, [], session =>
         {
             LocationScaleFit centre = new Estimator(new FitOptions().Settings).Fit(session.Problem)[0].LocationScale!;

@@ -23,7 +23,8 @@ internal sealed record StagedFit(FitSession Session, WorkingQuantile Quantile, E
     {
         using var workers = new Workers(1);
         var design =
-            ModelDesign.Of(FitData.Of(Formula.Parse(formula), table, new(), null, workers, []), default, workers, []);
+            ModelDesign.Build(
+                FitData.Read(Formula.Parse(formula), table, new(), null, workers, []), default, workers, []);
         FitSession.Run(design, FitOptions.Choice(Device.Cpu, null), 1, workers, [], session =>
         {
             var estimator = new Estimator(new(FitMethod.Anchored, [tau]) { Control = control })

@@ -29,8 +29,8 @@ public class InfluenceTests
     {
         using var workers = new Workers(1);
         var data =
-            FitData.Of(Formula.Parse("y ~ z + w + s(x, k=5) + (1 | id)"), Generate(errors), new(), null, workers, []);
-        var design = ModelDesign.Of(data, default, workers, []);
+            FitData.Read(Formula.Parse("y ~ z + w + s(x, k=5) + (1 | id)"), Generate(errors), new(), null, workers, []);
+        var design = ModelDesign.Build(data, default, workers, []);
         FitSession.Run(design, FitOptions.Choice(Device.Cpu, null), 1, workers, [], session =>
         {
             var estimator = new Estimator(new FitOptions { Quantiles = [tau] }.Settings);

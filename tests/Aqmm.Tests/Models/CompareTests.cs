@@ -17,7 +17,7 @@ public class CompareTests
         Gen.Select(Gen.Int[0, 11].Array[12, 80], Gen.Int[2, 6], Gen.Int).Sample(
             (codes, folds, seed) =>
             {
-                Partition units = Partition.Of(codes, 12);
+                Partition units = Partition.ByCode(codes, 12);
                 int[] within = Folds.Within(units, folds, new(seed)), between = Folds.Between(units, folds, new(seed));
                 double[] sizes = new Partition(within, folds).Totals(null);
                 Assert.InRange(sizes.Max() - sizes.Min(), 0, 1);
@@ -33,7 +33,7 @@ public class CompareTests
     public void Folds_as_weights_score_as_separate_fits_do(HoldOut holdOut)
     {
         Sample sample = Sample.Of(4, clusters: 80);
-        Partition units = Partition.Of(Array.ConvertAll(sample["id"], id => (int)id), 80);
+        Partition units = Partition.ByCode(Array.ConvertAll(sample["id"], id => (int)id), 80);
         var random = new SeededRandom(1);
         int[] folds = holdOut == HoldOut.Rows ? Folds.Within(units, 5, random) : Folds.Between(units, 5, random);
         double loss = 0;

@@ -24,8 +24,8 @@ internal sealed class DenseModel : IDisposable
             : Sample.Of(seed, clusters: 22, size: 5);
         sample = sample.With("teacher",
             row => Math.Floor(sample["id"][row] / 2) + (sample["rater"][row] < 3 ? 1 + (7 * sample["rater"][row]) : 0));
-        var data = FitData.Of(Formula.Parse(formula), sample.Table, new(), null, _workers, []);
-        var design = ModelDesign.Of(data, CovarianceStructure.General, _workers, []);
+        var data = FitData.Read(Formula.Parse(formula), sample.Table, new(), null, _workers, []);
+        var design = ModelDesign.Build(data, CovarianceStructure.General, _workers, []);
         Problem =
             FitSession.On(new CpuShard(design.Rows, SharedLayout.Of(design.Rows), _workers), design, _workers).Problem;
         var random = new SeededRandom(seed);

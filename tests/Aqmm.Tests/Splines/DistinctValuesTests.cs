@@ -21,7 +21,7 @@ public sealed class DistinctValuesTests
         foreach (Func<double> draw in draws)
         {
             double[] values = [.. Enumerable.Range(0, 30_000).Select(_ => draw())];
-            Assert.Equal(values.Distinct().Order().ToArray(), DistinctValues.Of(values).ToArray());
+            Assert.Equal(values.Distinct().Order().ToArray(), DistinctValues.Find(values).ToArray());
         }
     }
 }

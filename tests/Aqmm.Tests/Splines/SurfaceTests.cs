@@ -96,7 +96,7 @@ public sealed class SurfaceTests
     private static ModelDesign DesignOf(string formula, Sample data)
     {
         using var workers = new Workers(1, default);
-        return ModelDesign.Of(
-            FitData.Of(Formula.Parse(formula), data.Table, new(), null, workers, []), default, workers, []);
+        return ModelDesign.Build(
+            FitData.Read(Formula.Parse(formula), data.Table, new(), null, workers, []), default, workers, []);
     }
 }

@@ -78,7 +78,7 @@ public sealed class SerialPrecisionTests : IDisposable
         FitSession session = Open("y ~ t + (1 + t | id)", Panel.Of(3, 12, 6, 0.7, uneven: true));
         (FitData data, double[] response) = (session.Design.Data, session.Design.Response);
         var series = ResidualSeries.Of(
-            session.Problem, SeriesSample.Of(data.Series!, data.Hierarchy, 1000), row =>
+            session.Problem, SeriesSample.Draw(data.Series!, data.Hierarchy, 1000), row =>
                 response[row], row => 1 + (row % 3));
         using var likelihood = new CorrelationLikelihood(series);
         double deviance = likelihood.Deviance(Known);
@@ -112,8 +112,8 @@ public sealed class SerialPrecisionTests : IDisposable
 
     private FitSession Open(string formula, Sample sample)
     {
-        var data = FitData.Of(Formula.Parse(formula), sample.Table, new() { Time = "t" }, null, _workers, []);
-        var design = ModelDesign.Of(data, CovarianceStructure.General, _workers, []);
+        var data = FitData.Read(Formula.Parse(formula), sample.Table, new() { Time = "t" }, null, _workers, []);
+        var design = ModelDesign.Build(data, CovarianceStructure.General, _workers, []);
         return FitSession.On(new CpuShard(design.Rows, SharedLayout.Of(design.Rows), _workers), design, _workers);
     }
 }

@@ -38,7 +38,7 @@ internal sealed record CrossedInfluence(Problem Problem, CrossedInfluence.Cluste
 
         rows.Shard.ForEach(adjoints?.Length ?? 0, column =>
         {
-            if (adjoints![column] is not { Clusters: null } adjoint || adjoint.Shared.AsSpan().ContainsAnyExcept(0))
+            if (adjoints![column] is not { Clusters: null } adjoint || !Simd.AreZero(adjoint.Shared))
                 Array.ForEach(Clusterings, clustering => AddColumn(clustering, weighted, adjoints[column], column));
         });
     }
@@ -88,7 +88,7 @@ internal sealed record CrossedInfluence(Problem Problem, CrossedInfluence.Cluste
         // Cells within clusters lie on one rank each, and may be as many as the rows. All ranks share the others.
         bool withinClusters = hierarchy.Outermost[0] == 0 && (subset & 1) == 1 && !hierarchy.Communicator.IsAlone;
         Partition cells = chosen.Skip(1).Aggregate(
-            withinClusters ? Partition.Of([.. chosen[0].PartOf], chosen[0].Count) : chosen[0],
+            withinClusters ? Partition.ByCode([.. chosen[0].PartOf], chosen[0].Count) : chosen[0],
             (left, right) => left.Cross(right));
         VarianceTerm[] inside = [.. design.TermOfFactor
             .Where((_, factor) =>

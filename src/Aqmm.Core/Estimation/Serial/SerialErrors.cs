@@ -52,7 +52,8 @@ internal sealed record SerialErrors(SeriesSample Sample, CorrelationFit Fit, Ser
         Problem problem, LocationScaleFit model, Sites sites, ScaleModel scale)
     {
         (FitData data, SerialErrors? last) = (problem.Design.Data, model.Sites.Serial);
-        SeriesSample sample = last?.Sample ?? SeriesSample.Of(data.Series!, data.Hierarchy, ResidualSeries.SampleRows);
+        SeriesSample sample =
+            last?.Sample ?? SeriesSample.Draw(data.Series!, data.Hierarchy, ResidualSeries.SampleRows);
         var fit = CorrelationFit.Of(Residuals(problem, model with { Sites = sites, Scale = scale }, sample), last?.Fit);
         foreach ((RowVector own, int power) in new[] { (
             sites.Weights, 2), (sites.WeightedMeans, 2), (sites.InverseScale, 1) })

@@ -1,5 +1,6 @@
 using Aqmm.Estimation.Families;
 using Aqmm.Estimation.LocationScale;
+using Aqmm.Kernels;
 using Aqmm.Kernels.Shards;
 using Aqmm.Solver;
 
@@ -37,7 +38,7 @@ internal sealed class ShapedRows(LocationScaleFit fitted, Cavity cavity) : IDisp
         foreach (
             (RowVector predictor, Effects? own) in Predictors.Zip([shape?.SkewCoefficients, shape?.Tail.Coefficients]))
         {
-            if (own?.Shared.AsSpan().ContainsAnyExcept(0) == true)
+            if (own is not null && !Simd.AreZero(own.Shared))
                 Design.Dense.Subtract(own.Times(-1), null, predictor);
             else
                 Rows.Map(new RowArithmetic.Combination(0, 0, 0), [cavity.Variances, cavity.Variances], [predictor]);

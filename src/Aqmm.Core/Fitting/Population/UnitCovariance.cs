@@ -40,7 +40,7 @@ internal sealed record UnitCovariance(
         Partition[] clusterings = hierarchy.Groupings is []
             ? [new(Partition.Sequence((int)comm.Count(rows.Length)), (int)comm.Count(rows.Length))]
             : [.. hierarchy.Outermost.Select(index => hierarchy.Groupings[index]).Select(grouping =>
-                Partition.Of(comm.Gather(Partition.Take(grouping.Rows.PartOf, rows)), grouping.Keys.Length))];
+                Partition.ByCode(comm.Gather(Partition.Take(grouping.Rows.PartOf, rows)), grouping.Keys.Length))];
         int[] items = clusterings[0].FirstItems();
         double[] copies =
             Partition.Take(comm.Gather(Array.ConvertAll(units, unit => data.UnitWeights?[unit] ?? 1)), items);

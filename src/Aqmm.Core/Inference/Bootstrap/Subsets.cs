@@ -117,7 +117,7 @@ internal sealed class Subsets
         double[] values = data.ValuesOf(variable);
         if (data.Columns.Levels.TryGetValue(variable.Name, out string[]? levels))
         {
-            return Partition.Of(Array.ConvertAll(values, level => (int)level), levels.Length)
+            return Partition.ByCode(Array.ConvertAll(values, level => (int)level), levels.Length)
                 .Across(data.Communicator, row => (long)values[row]);
         }
 

@@ -3,11 +3,11 @@ using Aqmm.Kernels;
 
 namespace Aqmm.Prediction;
 
-/// <summary>The normal law of some effects, given Gaussian observations of them.</summary>
+/// <summary>The normal distribution of some effects, given Gaussian observations of them.</summary>
 internal sealed record EffectsPosterior(double[] Mean, Matrix Covariance)
 {
     /// <summary>The covariance is R (I + R'Z'WZR)^-1 R', where RR' is the prior's, so that R may be singular.</summary>
-    public static EffectsPosterior Of(Matrix root, Observation[] rows, Site[] sites)
+    public static EffectsPosterior Condition(Matrix root, Observation[] rows, Site[] sites)
     {
         var gram = new Matrix(root.Rows, root.Rows);
         var scores = new double[root.Rows];

@@ -40,7 +40,7 @@ internal sealed record History(
 
     public static Note Note(Note note) => note with { Message = $"In the history: {note}" };
 
-    /// <summary>What a row's levels from the history add to its location, and to its log spread.</summary>
+    /// <summary>What a row's levels from the history add to its location, and to its log scale.</summary>
     public (Moments Location, Moments Spread) Effects(LocationScaleChunk centre, int row, int[] levels)
     {
         (Moments location, Moments spread) = (default, default);
@@ -68,7 +68,7 @@ internal sealed record History(
     private static History Read(
         FittedModel model, LocationScaleModel centre, Table table, Workers workers, List<Note> notes)
     {
-        HistoryRows rows = HistoryRows.Of(model, centre, table, notes);
+        HistoryRows rows = HistoryRows.Read(model, centre, table, notes);
         ClusterFactor[] factors = centre.Factors;
         int[] firsts = [.. Enumerable.Range(0, factors.Length + 1).Select(end => rows.NewLevels[..end].Sum())];
         Partition links = Link(rows, firsts);
@@ -128,6 +128,6 @@ internal sealed record History(
                 parents[Root(item)] = Root(items[0]);
         }
 
-        return Partition.Of([.. Enumerable.Range(0, parents.Length).Select(Root)], parents.Length);
+        return Partition.ByCode([.. Enumerable.Range(0, parents.Length).Select(Root)], parents.Length);
     }
 }

@@ -9,7 +9,7 @@ namespace Aqmm.Prediction;
 /// all else fixed: each row stands in as a Gaussian observation, which is matched to it against the other rows.
 /// </summary>
 /// <param name="Location">The effects on the location.</param>
-/// <param name="Spread">The clusters' own effects on the log spread, if they have any.</param>
+/// <param name="Spread">The clusters' own effects on the log scale, if they have any.</param>
 /// <param name="Move">How far the last round would have moved them at a whole step, in standard errors.</param>
 internal sealed record HistoryBlock(EffectsPosterior Location, EffectsPosterior? Spread, double Move)
 {
@@ -23,7 +23,7 @@ internal sealed record HistoryBlock(EffectsPosterior Location, EffectsPosterior?
 
     public bool Settled => Move < HarmlessMove;
 
-    /// <param name="centre">The law and the spread.</param>
+    /// <param name="centre">The distribution and the scale.</param>
     /// <param name="members">The factor of each new level, in the order of their effects.</param>
     /// <param name="rows">Their rows.</param>
     /// <param name="isGaussian">Whether the errors are normal with no outliers: the start is then the answer.</param>
@@ -37,8 +37,8 @@ internal sealed record HistoryBlock(EffectsPosterior Location, EffectsPosterior?
         Site[] sites = Array.ConvertAll(rows, row => Site.At(row.Residual, LocationScaleModel.SpreadOf(row.LogSpread)));
         var spreadSites = new Site[rows.Length];
         HistoryBlock Solve() => new(
-            EffectsPosterior.Of(root, rows, sites),
-            spreadRoot is null ? null : EffectsPosterior.Of(spreadRoot, rows, spreadSites),
+            EffectsPosterior.Condition(root, rows, sites),
+            spreadRoot is null ? null : EffectsPosterior.Condition(spreadRoot, rows, spreadSites),
             isGaussian ? 0 : double.PositiveInfinity);
         HistoryBlock block = Solve();
         for (int round = 0; round < MostRounds && block.Move > Tolerance; round++)
@@ -86,7 +86,7 @@ internal sealed record HistoryBlock(EffectsPosterior Location, EffectsPosterior?
         double weight = curvature / Math.Max(1 - (noise * curvature), 1e-12) / (spread * spread);
         double pull = (weight * others.Mean) + (scores.Location / spread * (1 + (weight * others.Variance)));
 
-        // Newton's step in the log spread, with a normal error's information, which grows with a large residual.
+        // Newton's step in the log scale, with a normal error's information, which grows with a large residual.
         double share = 1 / (1 + noise), information = 2 * share * (share + Math.Max(scores.Scale, 0));
         return (new(weight, pull), new(information, (information * own.Mean) + scores.Scale));
     }

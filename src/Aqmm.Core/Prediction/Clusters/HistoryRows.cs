@@ -8,8 +8,8 @@ using Aqmm.Models;
 namespace Aqmm.Prediction;
 
 /// <summary>A row of a history.</summary>
-/// <param name="Residual">Its response less the centre, whose new clusters' effects are zero.</param>
-/// <param name="LogSpread">The centre's, likewise.</param>
+/// <param name="Residual">Its response less the location-scale model, whose new clusters' effects are zero.</param>
+/// <param name="LogSpread">The location-scale model's, likewise.</param>
 /// <param name="Censoring">Whether it is at a bound.</param>
 /// <param name="Places">The places of its new clusters' effects in their block.</param>
 /// <param name="Z">Its column for each of those.</param>
@@ -22,7 +22,7 @@ internal sealed record Observation(double Residual, double LogSpread, Censoring 
 /// <param name="Keys">For each random-effect term, the model's levels and then the new ones.</param>
 /// <param name="Factors">The grouping factors.</param>
 /// <param name="Data">The rows, whose clusters are places in the keys.</param>
-/// <param name="Chunks">The centre at those rows.</param>
+/// <param name="Chunks">The location-scale model at those rows.</param>
 /// <param name="Response">For all rows of the table.</param>
 /// <param name="Bounds">The response's.</param>
 internal sealed record HistoryRows(
@@ -38,13 +38,13 @@ internal sealed record HistoryRows(
     /// <summary>The number of new levels of each factor.</summary>
     public int[] NewLevels => field ??= Array.ConvertAll(Factors, own => Keys[own.Terms[0]].Length - own.Levels);
 
-    public static HistoryRows Of(FittedModel model, LocationScaleModel centre, Table table, List<Note> notes)
+    public static HistoryRows Read(FittedModel model, LocationScaleModel centre, Table table, List<Note> notes)
     {
         Formula formula = model.Columns.Formula;
         int[] all = Partition.Sequence(table.RowCount);
         Coded<double> response = Predictor.ResponseOf(model, table, all, "A history");
         int[] complete = NewRows.Of(model, table, all, RowUse.Population, []).Rows;
-        Grouping[] groupings = Array.ConvertAll(formula.Random, term => Grouping.Of(table, term, all));
+        Grouping[] groupings = Array.ConvertAll(formula.Random, term => Grouping.Read(table, term, all));
         int[] rows = Array.FindAll(
             complete, row => !double.IsNaN(response[row]) && groupings.All(own => own.Rows.PartOf[row] >= 0));
         if (rows.Length < all.Length)

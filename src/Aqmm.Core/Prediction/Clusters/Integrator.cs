@@ -1,12 +1,13 @@
 using Aqmm.Estimation;
+using Aqmm.Kernels;
 using Aqmm.Models;
 
 namespace Aqmm.Prediction;
 
-/// <summary>A row's response is its location plus its spread times a value of the widened law.</summary>
+/// <summary>A row's response is its location plus its scale times a value of the widened distribution.</summary>
 internal readonly record struct RowDistribution(double Location, double Spread, Widening Widening)
 {
-    /// <summary>The variance of the response, for a law of unit variance and one spread.</summary>
+    /// <summary>The variance of the response, for a distribution of unit variance and one scale.</summary>
     public double Variance => Spread * Spread * (1 + (Widening.Location * Widening.Location));
 }
 
@@ -17,7 +18,8 @@ internal readonly record struct Integration(bool Unknown, bool Known);
 
 /// <summary>
 /// Turns the quantiles of rows whose effects are taken as known into those of rows whose effects are uncertain. A
-/// fitted quantile is the law's plus a departure. The law's part is widened, and the departure is carried over.
+/// fitted quantile is the distribution's plus a departure. The distribution's part is widened, and the departure is
+/// carried over.
 /// </summary>
 internal sealed class Integrator
 {
@@ -36,7 +38,7 @@ internal sealed class Integrator
     /// <summary>The normal deviates of the taus, ascending. The mean's is zero.</summary>
     public required double[] Deviates { get; init; }
 
-    /// <summary>The error law's own quantiles at those taus.</summary>
+    /// <summary>The error distribution's own quantiles at those taus.</summary>
     private double[] Plain { get; init; } = [];
 
     /// <summary>
@@ -47,7 +49,7 @@ internal sealed class Integrator
     private double SharedLeverage { get; init; }
 
     /// <param name="model">The model.</param>
-    /// <param name="centre">Its centre.</param>
+    /// <param name="centre">Its location-scale model.</param>
     /// <param name="fits">Its fits, in the order of tau.</param>
     /// <param name="integration">What to integrate out.</param>
     /// <param name="history">Earlier rows of new clusters, if any.</param>
@@ -67,15 +69,15 @@ internal sealed class Integrator
             Deviates = Array.ConvertAll(taus, Distributions.NormalQuantile),
             Plain = plain,
             IsCommon = Array.ConvertAll(
-                fits, fit => fit.RandomEffects.All(term => !term.Covariance.AsSpan().ContainsAnyExcept(0))),
+                fits, fit => fit.RandomEffects.All(term => Simd.AreZero(term.Covariance))),
             SharedLeverage = model.State.Posteriors?.SharedLeverage ?? 0,
         };
     }
 
-    /// <summary>Changes the quantiles of a chunk of rows in place, and gives each row's law.</summary>
+    /// <summary>Changes the quantiles of a chunk of rows in place, and gives each row's distribution.</summary>
     /// <param name="data">All the rows.</param>
     /// <param name="start">The chunk's first place among them.</param>
-    /// <param name="centre">The centre at the chunk.</param>
+    /// <param name="centre">The location-scale model at the chunk.</param>
     /// <param name="values">For each tau, ascending, the chunk's quantiles with the known clusters' effects.</param>
     public RowDistribution[] Apply(NewRows data, int start, LocationScaleChunk centre, double[][] values)
     {
@@ -95,7 +97,7 @@ internal sealed class Integrator
                 departures[fit] = values[fit][i] - centre.Location[i] - (spread * law.Widening.Shape.Apply(Plain[fit]));
             Law.Quantiles(law.Widening, widened);
 
-            // A row at the widened law's deviate z has, on average, an error at the deviate z times this.
+            // A row at the widened distribution's deviate z has, on average, an error at the deviate z times this.
             double reach = 1 / Math.Sqrt(1 + (law.Widening.Location * law.Widening.Location));
             for (int fit = 0, below = 0; fit < values.Length; fit++)
             {

@@ -4,7 +4,7 @@ using Aqmm.Models;
 
 namespace Aqmm.Prediction;
 
-/// <summary>The centre at a few rows, with the effects of those clusters that the model knows.</summary>
+/// <summary>The location-scale model at a few rows, with the effects of those clusters that the model knows.</summary>
 /// <param name="Location">eta.</param>
 /// <param name="LogSpread">log sigma.</param>
 /// <param name="Columns">For each grouping factor, its columns as rows x effects.</param>
@@ -12,7 +12,7 @@ internal sealed record LocationScaleChunk(double[] Location, double[] LogSpread,
 {
     private ErrorShape[]? Shapes { get; init; }
 
-    /// <param name="model">The centre.</param>
+    /// <param name="model">The location-scale model.</param>
     /// <param name="data">The rows.</param>
     /// <param name="start">The first one's place among them.</param>
     /// <param name="shared">The model's columns at the rows that are wanted.</param>

@@ -5,7 +5,7 @@ using Aqmm.Kernels;
 
 namespace Aqmm.Prediction;
 
-/// <summary>A mixture of up to thousands of normal laws, which is worked on the scale of z-scores.</summary>
+/// <summary>A mixture of up to thousands of normal distributions, which is worked on the scale of z-scores.</summary>
 internal sealed class NormalMixture(NormalMixture.Part[] parts)
 {
     // Below this, what the vectors leave out could show.
@@ -55,7 +55,7 @@ internal sealed class NormalMixture(NormalMixture.Part[] parts)
         return (below < above ? -size : size, density * Math.Exp(size * size / 2));
     }
 
-    // Each tail has its own sum, so that neither loses its digits. The density lacks the normal law's constant.
+    // Each tail has its own sum, so that neither loses its digits. The density lacks the normal's constant.
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private (double Below, double Above, double Density) Sums(double value)
     {

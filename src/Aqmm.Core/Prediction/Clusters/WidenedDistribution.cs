@@ -3,9 +3,9 @@ using Aqmm.Estimation.Families;
 namespace Aqmm.Prediction;
 
 /// <summary>How much a row's unknown effects vary: three standard deviations.</summary>
-/// <param name="Location">Of the effects on its location, in units of its spread.</param>
-/// <param name="Linked">Of what those same effects add to its log spread.</param>
-/// <param name="Own">Of the clusters' own effects on its log spread.</param>
+/// <param name="Location">Of the effects on its location, in units of its scale.</param>
+/// <param name="Linked">Of what those same effects add to its log scale.</param>
+/// <param name="Own">Of the clusters' own effects on its log scale.</param>
 internal readonly record struct Widening(double Location, double Linked, double Own)
 {
     /// <summary>That of the row's errors, which the effects dilute as noise would.</summary>
@@ -17,16 +17,16 @@ internal readonly record struct Widening(double Location, double Linked, double 
 }
 
 /// <summary>
-/// The law of a x + exp(b x + c w) e, where x and w are standard normal, e has the error law, and a, b and c are a
-/// <see cref="Widening"/>. It is worked out at the nodes of a grid, as rows come to need them, and interpolated.
-/// Threads may share it.
+/// The distribution of a x + exp(b x + c w) e, where x and w are standard normal, e has the error distribution, and a,
+/// b and c are a <see cref="Widening"/>. It is worked out at the nodes of a grid, as rows come to need them,
+/// and interpolated. Threads may share it.
 /// </summary>
 /// <param name="law">Of e.</param>
 /// <param name="taus">The quantiles that are wanted.</param>
 /// <param name="linkSign">The sign of b.</param>
 internal sealed class WidenedDistribution(ErrorMixture law, double[] taus, int linkSign)
 {
-    // These keep the error of interpolation near a thousandth of the law's width.
+    // These keep the error of interpolation near a thousandth of the distribution's width.
     private const int LocationSteps = 96, SpreadSteps = 64;
     private const double SpreadStep = 0.04;
 
@@ -151,7 +151,8 @@ internal sealed class WidenedDistribution(ErrorMixture law, double[] taus, int l
         double b = linkSign * (node / Side % Side) * SpreadStep, c = node % Side * SpreadStep, width = Width(a);
 
         // Where the effects dwarf the errors, the integrand is a step in x, which Gauss-Hermite points would miss. So x
-        // is split into narrow normal laws that overlap, and within each of those the row is taken as linear in x.
+        // is split into narrow normal distributions that overlap, and within each of those the row is taken as linear
+        // in x.
         double blur = b == 0 ? 1 : 0.13;
         (double At, double Weight)[] xs = b == 0 ? [(0, 1)] : Trapezoid(0.2, 30, Math.Sqrt(1 - (blur * blur)));
         (double At, double Weight)[] ws = c == 0 ? [(0, 1)] : c < 0.5 ? Trapezoid(1, 5, 1) : Trapezoid(0.5, 10, 1);

@@ -26,7 +26,8 @@ internal sealed record TimedRows(string[] Keys, int[] Starts, int[] Rows, double
 
         NewRows.RequireSameUnits(model, table, time);
         Coded<double> all = Series.TimesOf(table, time);
-        Grouping ClustersAt(int[] own) => term is null ? Grouping.Of(table, group, own) : Grouping.Of(table, term, own);
+        Grouping ClustersAt(int[] own) =>
+            term is null ? Grouping.Read(table, group, own) : Grouping.Read(table, term, own);
         int[] levels = ClustersAt(rows).Rows.PartOf;
         rows = [.. rows.Where((row, at) => levels[at] >= 0 && !double.IsNaN(all[row]))];
         (Grouping clusters, double[] times) = (ClustersAt(rows), Partition.Take(all, rows));

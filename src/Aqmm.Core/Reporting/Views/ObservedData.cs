@@ -50,13 +50,13 @@ internal sealed class ObservedData
     /// <summary>Each grouping factor, at <see cref="Rows"/>.</summary>
     public Grouping[] Groupings => field ??= [.. Model.Columns.Formula.Random
         .DistinctBy(term => term.GroupName)
-        .Select(term => Grouping.Of(Table, term, Rows))];
+        .Select(term => Grouping.Read(Table, term, Rows))];
 
     /// <summary>The clusters that are independent of each other, or null if the rows are.</summary>
     public Grouping? Units => Clusters.Independent(
         Groupings,
         Model.State.Cluster is { } name && Array.TrueForAll(DataRequest.ColumnsIn(name), Table.Has)
-            ? Grouping.Of(Table, name, Rows)
+            ? Grouping.Read(Table, name, Rows)
             : null);
 
     /// <summary>A residual smaller than this is zero.</summary>

@@ -35,8 +35,8 @@ internal sealed class Bootstrapper(FittedModel model, BootstrapOptions options)
         RecordLayout layout = LayOut();
         FitOptions settings = FitOptions.Of(State);
         table = Partitioner.ByUnit(model.Columns.Formula, table, settings.DataRequest, model.Columns);
-        var data = FitData.Of(model.Columns.Formula, table, settings.DataRequest, model.Columns, workers, []);
-        var design = ModelDesign.Of(data, State.Covariance, workers, []);
+        var data = FitData.Read(model.Columns.Formula, table, settings.DataRequest, model.Columns, workers, []);
+        var design = ModelDesign.Build(data, State.Covariance, workers, []);
         var resampler = new Resampler(design, _plan);
         var store = new ReplicateStore(
             _plan.Total, layout.Length, Identity(

@@ -45,10 +45,14 @@ internal sealed class Refitter(
     public void FitSubsets(int count)
     {
         _ofSubsets = new LocationScaleVariances?[count];
+
+        // The quantiles share the variances that are kept.
+        EstimatorSettings one = settings with { Quantiles = [settings.Quantiles[0]] };
         session.Shard.ForEach(count, subset =>
         {
             using Problem problem = session.Pose(resampler.MeanOf(subset), held.Terms);
-            if (!IsAliased(problem) && TryFit(problem, null) is [{ Converged: true, LocationScale: { } fitted }, ..])
+            Estimate[]? first = IsAliased(problem) ? null : TryFit(problem, one, null);
+            if (first is [{ Converged: true, LocationScale: { } fitted }])
                 _ofSubsets[subset] = LocationScaleVariances.Of(fitted);
         });
     }
@@ -60,7 +64,7 @@ internal sealed class Refitter(
         using Problem problem = session.Pose(resampler.Draw(replicate), held.Terms);
         bool aliased = IsAliased(problem);
         Estimate[]? estimates =
-            aliased ? null : TryFit(problem, _ofSubsets.ElementAtOrDefault(resampler.SubsetOf(replicate)));
+            aliased ? null : TryFit(problem, settings, _ofSubsets.ElementAtOrDefault(resampler.SubsetOf(replicate)));
         for (int fit = 0; fit < layout.Fits; fit++)
         {
             layout.OutcomeOf(record, fit) = (int)(aliased ? Outcome.Aliased
@@ -74,10 +78,10 @@ internal sealed class Refitter(
     private bool IsAliased(Problem problem) =>
         !problem.FixedColumns.AsSpan().SequenceEqual(session.Problem.FixedColumns);
 
-    private Estimate[]? TryFit(Problem problem, LocationScaleVariances? near)
+    private Estimate[]? TryFit(Problem problem, EstimatorSettings asked, LocationScaleVariances? near)
     {
         var estimator =
-            new Estimator(settings) { Warm = new(held.Starts) { Near = near }, DescribesResiduals = false };
+            new Estimator(asked) { Warm = new(held.Starts) { Near = near }, DescribesResiduals = false };
         try
         {
             return problem.TotalWeight > problem.FixedColumns.Length ? estimator.Fit(problem) : null;

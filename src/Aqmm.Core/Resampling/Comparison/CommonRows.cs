@@ -43,8 +43,8 @@ internal sealed record CommonRows(Table Table, int[] Rows, double[] Weights, Gro
             [
                 .. formulas.SelectMany(formula => formula.Random)
                     .DistinctBy(term => term.GroupName)
-                    .Select(term => Grouping.Of(table, term, rows)),
-                .. options.Cluster is { } cluster ? new[] { Grouping.Of(table, cluster, rows) } : [],
+                    .Select(term => Grouping.Read(table, term, rows)),
+                .. options.Cluster is { } cluster ? new[] { Grouping.Read(table, cluster, rows) } : [],
             ]);
     }
 

@@ -22,9 +22,9 @@ internal sealed record FoldFitter(Table Table, CompareOptions Options, int[] Fol
         using Workers workers = ModelFitter.StartWorkers(fit.Threads, cancellationToken);
 
         // What was dropped has been said once, for all the formulas.
-        var data = FitData.Of(formula, Table, fit.DataRequest, null, workers, []);
+        var data = FitData.Read(formula, Table, fit.DataRequest, null, workers, []);
         List<Note> notes = [];
-        var design = ModelDesign.Of(data, fit.Covariance, workers, notes);
+        var design = ModelDesign.Build(data, fit.Covariance, workers, notes);
         string[][] lost = new string[Options.Folds][];
         int fits = Options.Folds * fit.Quantiles.Count;
         return OwnScales.Run(design, fit, fits, workers, notes, session =>

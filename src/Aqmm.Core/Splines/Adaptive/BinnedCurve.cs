@@ -21,7 +21,7 @@ internal sealed record BinnedCurve(double[] Places, double[] Values, double[] Va
         double[] ranked =
             distinct.At(
                 [.. Enumerable.Range(0, RankBins + 1).Select(bin => (long)(Share(bin) * (distinct.Count - 1)))]);
-        return DistinctValues.Of([.. ranked, .. Knots.Quantiles([ranked[0], ranked[^1]], EvenBins + 1)[..^1]])
+        return DistinctValues.Find([.. ranked, .. Knots.Quantiles([ranked[0], ranked[^1]], EvenBins + 1)[..^1]])
             .ToArray();
     }
 

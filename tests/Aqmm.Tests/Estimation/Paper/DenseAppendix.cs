@@ -25,7 +25,8 @@ internal sealed class DenseAppendix : IDisposable
     {
         Table = Simulate.Paper(new PaperDesign { Clusters = 9, Size = 6, Seed = seed });
         Design =
-            ModelDesign.Of(FitData.Of(Formula.Parse(Model), Table, new(), null, _workers, []), structure, _workers, []);
+            ModelDesign.Build(
+                FitData.Read(Formula.Parse(Model), Table, new(), null, _workers, []), structure, _workers, []);
         Tau = tau;
         Problem =
             FitSession.On(new CpuShard(Design.Rows, SharedLayout.Of(Design.Rows), _workers), Design, _workers).Problem;

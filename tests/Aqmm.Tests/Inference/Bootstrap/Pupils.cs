@@ -46,8 +46,8 @@ internal sealed class Pupils
     {
         using var workers = new Workers(1);
         var data =
-            FitData.Of(Aqmm.Formulas.Formula.Parse(formula), Table, options?.DataRequest ?? new(), null, workers, []);
-        return ModelDesign.Of(data, CovarianceStructure.General, workers, []);
+            FitData.Read(Aqmm.Formulas.Formula.Parse(formula), Table, options?.DataRequest ?? new(), null, workers, []);
+        return ModelDesign.Build(data, CovarianceStructure.General, workers, []);
     }
 
     /// <summary>Writes data.csv and its model.aqmm.</summary>

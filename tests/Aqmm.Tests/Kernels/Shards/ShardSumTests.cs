@@ -31,8 +31,8 @@ public class ShardSumTests
         (string text, FitOptions options) = Cases[name];
         using var workers = new Workers(1);
         Formula formula = Formula.Parse(text).Bind(table, options.DataRequest.Columns);
-        var data = FitData.Of(formula, table, options.DataRequest, null, workers, []);
-        var design = ModelDesign.Of(data, options.Covariance, workers, []);
+        var data = FitData.Read(formula, table, options.DataRequest, null, workers, []);
+        var design = ModelDesign.Build(data, options.Covariance, workers, []);
         QuantileModel Fit(params int[] firstUnits)
         {
             int[] firstClusters = Array.ConvertAll(firstUnits, unit => data.Hierarchy.UnitStarts[unit]);
