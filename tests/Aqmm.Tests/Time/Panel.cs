@@ -10,13 +10,13 @@ internal static class Panel
 {
     public const string Linear = "y ~ t + (1 | id)";
 
-    public static Sample Of(int seed, int people, int visits, double rho, bool uneven = false)
+    public static Sample Of(int seed, int people, int visits, double rho, bool uneven = false, double levels = 1)
     {
         var random = new SeededRandom(seed);
         List<double[]> rows = [];
         for (int id = 0; id < people; id++)
         {
-            (double level, double error, double time) = (random.Normal(), random.Normal(), 0);
+            (double level, double error, double time) = (levels * random.Normal(), random.Normal(), 0);
             for (int visit = 0; visit < visits; visit++)
             {
                 rows.Add([id, id / 5, time, random.NextDouble(), level + error]);

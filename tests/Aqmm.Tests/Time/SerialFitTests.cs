@@ -37,6 +37,21 @@ public sealed class SerialFitTests : IDisposable
     }
 
     [Fact]
+    public void Skewed_errors_in_many_short_series_keep_their_shape()
+    {
+        // The errors are lognormal, and the people's levels are normal.
+        Sample errors = Panel.Of(12, 3000, 8, 0.7, levels: 0);
+        var random = new Aqmm.Simulation.SeededRandom(1);
+        double[] levels = [.. Enumerable.Range(0, 3000).Select(_ => random.Normal())];
+        QuantileModel model =
+            errors.With("y", row => levels[(int)errors["id"][row]] + (3 * Math.Exp(errors["y"][row] / 3)))
+            .Fit("y ~ 1 + (1 | id)", Panel.Timed(0.05, 0.5, 0.95));
+        Close.All(
+            [3 * Math.Exp(-Z95 / 3), 3, 3 * Math.Exp(Z95 / 3)], model.Fits.Select(
+                fit => fit.Coefficients[0].Estimate!.Value), 0.17);
+    }
+
+    [Fact]
     public void Trends_are_not_invented_and_errors_allow_for_the_correlations_own()
     {
         QuantileFit[] fits = [.. Enumerable.Range(0, 40)

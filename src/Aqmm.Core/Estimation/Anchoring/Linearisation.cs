@@ -13,7 +13,7 @@ internal sealed record Linearisation(Anchor Anchor, ScoreTables Tables, RemlFit 
     public static Linearisation Of(Anchor anchor)
     {
         var tables =
-            ScoreTables.Of(anchor.Errors.Mixture, anchor.Errors.Likelihood.Tally, anchor.Control);
+            anchor.Model.Tables(anchor.Errors.Mixture, anchor.Errors.Likelihood.Tally, anchor.Control);
         RemlFit location = Lightened(anchor.Model.Location, tables.Overweight);
         CurveRegression? curves = anchor.Regression.Curves;
         return new(

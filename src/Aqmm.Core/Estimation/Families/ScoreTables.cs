@@ -46,7 +46,8 @@ internal sealed record ScoreTables(
     private static readonly CellBatch[] Uncensored =
         ResidualTally.Of(Array.ConvertAll(new double[ResidualGrid.PlaneLength], _ => 1.0)).Occupied;
 
-    public static ScoreTables Of(ErrorMixture mixture, ResidualTally tally, FitControl control)
+    /// <summary>The origin is the mixture's own unless another is given.</summary>
+    public static ScoreTables Of(ErrorMixture mixture, ResidualTally tally, FitControl control, double? other = null)
     {
         int length = tally.Weights.Length;
         RowScores[] scores = ScoresOf(mixture, length);
@@ -55,7 +56,7 @@ internal sealed record ScoreTables(
                 .Select(layer => Expected(scores.AsSpan(layer * ResidualGrid.Nodes)))];
         double origin =
             tally.Mean((layer, _) => expected[layer].Both) / tally.Mean((layer, _) => expected[layer].Location);
-        origin = control.Omits(Correction.Origin) ? 0 : Math.Clamp(origin, -LongestShift, LongestShift);
+        origin = control.Omits(Correction.Origin) ? 0 : Math.Clamp(other ?? origin, -LongestShift, LongestShift);
         double[] location = new double[2 * length], scale = new double[length];
         double expectedInformation = 0, observedInformation = 0, squares = 0, weights = 0, curvatures = 0;
         for (int index = 0; index < length; index++)

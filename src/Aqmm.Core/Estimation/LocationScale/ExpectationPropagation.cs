@@ -68,7 +68,7 @@ internal static class ExpectationPropagation
         ResidualTally tally = cavity.Tally(rows, inverseScale);
         ErrorMixture mixture =
             plan.LearnsMixture ? Learn(problem, fitted, plan, cavity, inverseScale, tally, control) : fitted.Mixture;
-        var tables = ScoreTables.Of(mixture, tally, control);
+        ScoreTables tables = fitted.Tables(mixture, tally, control);
 
         ScaleScoring scoring = fitted.Scoring(tables, tally);
         using RowVector steps = scoring.Steps(rows, cavity, inverseScale);
@@ -111,7 +111,7 @@ internal static class ExpectationPropagation
         if (fitted.Scale is { HasOwnEffects: true, Fit.Point.Edf: var edf }
             && edf > control.LeastScaleLeverage * problem.TotalWeight && !control.Omits(Correction.ScaleCavity))
         {
-            ScaleScoring scoring = fitted.Scoring(ScoreTables.Of(fitted.Mixture, tally, control), tally);
+            ScaleScoring scoring = fitted.Scoring(fitted.Tables(fitted.Mixture, tally, control), tally);
             using RowVector withoutRow = fitted.Scale.InverseWithoutRow(cavity, inverseScale, scoring);
             tally = cavity.Tally(problem.Rows, withoutRow);
         }

@@ -79,6 +79,11 @@ internal sealed record LocationScaleFit : IStage<Linearisation>
     /// </summary>
     public static double Inflation(ResidualTally tally) => 1 + tally.Mean((_, noise) => Math.Min(noise, 1));
 
+    public ScoreTables Tables(ErrorMixture mixture, ResidualTally tally, FitControl control) =>
+        Sites.Serial is { } serial
+        ? Serial.StraightenedScores.Of(mixture, tally, control, serial.SumEffect)
+        : ScoreTables.Of(mixture, tally, control);
+
     public ScaleScoring Scoring(ScoreTables tables, ResidualTally tally) =>
         new(tables.Scale, tables.ScaleInformation,
             Inflation(tally) * tables.ScaleVariance / tables.ScaleInformation, LeastVariance)
