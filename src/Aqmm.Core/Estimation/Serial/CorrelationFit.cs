@@ -5,8 +5,8 @@ namespace Aqmm.Estimation.Serial;
 
 /// <summary>
 /// The correlation of a mixed model's errors, s (1 + g d / r) exp(-d / r) at a gap d, by Newton's method on the profile
-/// likelihood. The parameters are two angles, whose squared sines are s and g, and the log of the range r over the
-/// typical gap. So no parameter has a limit, though s and g are often at theirs.
+/// likelihood. The parameters are two angles, whose squared sines are s and g, and nearly the log of the range r over
+/// the typical gap. So no parameter has a limit, though s and g are often at theirs.
 /// </summary>
 /// <param name="Data">The sample.</param>
 /// <param name="Gap">The typical gap between neighbouring rows.</param>
@@ -100,7 +100,10 @@ internal sealed record CorrelationFit(ResidualSeries Data, double Gap, double Sp
     private Correlation CorrelationAt(double[] parameters)
     {
         double share = (1 - Correlation.LeastNugget) * Math.Pow(Math.Sin(parameters[0]), 2);
-        double rate = Math.Exp(-parameters[1]) / Gap, smooth = Math.Pow(Math.Sin(parameters[2]), 2);
+        double smooth = Math.Pow(Math.Sin(parameters[2]), 2);
+
+        // What does not fade within a series is a lasting effect, so two fifths of the correlation at least must.
+        double rate = (Math.Exp(-parameters[1]) / Gap) + ((0.5 + smooth) / Span);
         return new(0, share * (1 - smooth), rate, share * smooth, rate);
     }
 
