@@ -12,7 +12,7 @@ internal sealed class Workers(int threads, CancellationToken cancellationToken =
     private static readonly long SpinTicks = Stopwatch.Frequency / 2000;
 
     [ThreadStatic]
-    private static int s_depth;
+    private static Loop? s_current;
 
     private readonly List<Loop> _open = [];
     private int _started, _sleeping;
@@ -26,7 +26,9 @@ internal sealed class Workers(int threads, CancellationToken cancellationToken =
     /// <summary>Runs the body for 0 to count - 1, and throws the first exception that any of them threw.</summary>
     public void For(int count, Action<int> body)
     {
-        if (count <= 1 || threads <= 1)
+        // While an outer loop has an item waiting for every thread, none would be free to help.
+        Loop? outer = s_current;
+        if (count <= 1 || threads <= 1 || (outer?.Owner == this && outer.Count - outer.Taken >= threads))
         {
             for (int item = 0; item < count; item++)
             {
@@ -37,7 +39,7 @@ internal sealed class Workers(int threads, CancellationToken cancellationToken =
             return;
         }
 
-        var loop = new Loop(count, body, s_depth + 1);
+        var loop = new Loop(this, count, body, (outer?.Depth ?? 0) + 1);
         lock (_open)
         {
             _open.Add(loop);
@@ -86,8 +88,8 @@ internal sealed class Workers(int threads, CancellationToken cancellationToken =
 
     private void Run(Loop loop)
     {
-        int outerDepth = s_depth;
-        s_depth = loop.Depth;
+        Loop? outer = s_current;
+        s_current = loop;
         for (int item; (item = Interlocked.Increment(ref loop.Taken) - 1) < loop.Count;)
         {
             try
@@ -111,7 +113,7 @@ internal sealed class Workers(int threads, CancellationToken cancellationToken =
             }
         }
 
-        s_depth = outerDepth;
+        s_current = outer;
     }
 
     // A waiting caller helps only with deeper loops: a whole outer item would keep it from its own work for too long.
@@ -162,8 +164,9 @@ internal sealed class Workers(int threads, CancellationToken cancellationToken =
         }
     }
 
-    private sealed class Loop(int count, Action<int> body, int depth)
+    private sealed class Loop(Workers owner, int count, Action<int> body, int depth)
     {
+        public readonly Workers Owner = owner;
         public readonly int Count = count, Depth = depth;
         public readonly Action<int> Body = body;
         public int Taken, Finished;
