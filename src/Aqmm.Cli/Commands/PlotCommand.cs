@@ -37,7 +37,7 @@ internal sealed class PlotCommand : QuestionCommand
         AddFlag("--overlay", "A colour for each level, in one panel.");
         AddOption(
             "--level", "0|population", "The typical cluster, or all. The default is population, or 0 for a contrast.");
-        AddOption("--tau", "LIST", "The fitted quantiles to draw. The default is all.");
+        AddOption("--tau", "LIST", "The quantiles to draw: any for the population. The default is the fitted ones.");
         AddFlag("--back-transform", "Draw in the units of the response's column, as for log(y).");
         AddContrastOptions();
         AddOption("--interval", "LEVEL|none", "The confidence level of the bands. The default is 0.95.");
@@ -102,6 +102,15 @@ internal sealed class PlotCommand : QuestionCommand
     {
         if (!Given("--x"))
             throw new AqmmException($"--x is required: it names the covariate along the x axis.");
+        bool ofPopulation = Given("--level")
+            ? Choice("--level", "0", "population") == 1
+            : !Array.Exists(ForContrasts, Given);
+        if (ofPopulation && model.State.Population is not null && Numbers("--tau")?.Distinct().ToArray() is { } any)
+        {
+            PredictChecks.RequireQuantiles(any);
+            model = new(model.State.ForPopulationAt(any));
+        }
+
         Pen[] pens = Numbers("--tau") is { } taus
             ? Pen.For(model.Fitted, Array.ConvertAll(taus, tau => Contraster.FitAt(model.Fitted, tau)))
             : Pen.For(model.Fitted, MostQuantiles);

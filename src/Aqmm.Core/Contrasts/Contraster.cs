@@ -72,7 +72,7 @@ internal sealed class Contraster(FittedModel model, ContrastOptions options, Can
 
         if (model.Columns.Formula.Random.Length > 0)
             _notes.Add("typical-cluster", $"The results are for the typical cluster (level 0), whose random effects "
-                + $"are zero.");
+                + $"are zero. For all clusters together, as a trial reports them, use --level population.");
         foreach (QuantileFit fit in model.Fits.Where(fit => !fit.Converged))
             _notes.Add("not-converged", $"The fit of {fit.Title} did not converge.");
         return new([.. at.Axes.Select(axis => axis.Covariate.Name)], rows, [.. _notes.Distinct()]);

@@ -119,6 +119,13 @@ internal sealed record ModelState
 
     public Estimation.ResponseLimits Limits() => new(LowerBound, UpperBound, LowerBoundColumn, UpperBoundColumn);
 
+    /// <summary>A state that stands for these quantiles, of which only the population's mean anything.</summary>
+    public ModelState ForPopulationAt(double[] taus)
+    {
+        FitState middle = Fits.MinBy(fit => (fit.Uncertainty is null, Math.Abs(fit.Tau!.Value - 0.5)))!;
+        return this with { Fits = Array.ConvertAll(taus, tau => middle with { Tau = tau }), Joint = null };
+    }
+
     /// <summary>The columns that the fit read besides the formula's.</summary>
     public Design.DataRequest Request() => FitOptions.Of(this).DataRequest;
 }

@@ -52,6 +52,14 @@ internal sealed class Predictor
 
     public required RowLimits Bounds { get; init; }
 
+    /// <summary>
+    /// Where quantiles are widened, the monotone curves along which no cluster has a slope of its own.
+    /// </summary>
+    private MonotoneAxis[] Axes => field ??= Model.State.Population is null || Integrator is not
+        ({ Integration.Known: true } or { History: not null }) ? []
+        : Array.FindAll(MonotoneAxis.AllOf(Model), axis =>
+            !ModelColumns.EffectVariables(Model.Columns.Formula).Any(axis.Values.ContainsKey));
+
     private CentileScale? Scale => Model.Method == FitMethod.Mean
         ? null
         : field ??= new(Array.ConvertAll(Fits, fit => fit.Tau!.Value), Integrator?.Law);
@@ -209,13 +217,14 @@ internal sealed class Predictor
         double[][] values = Array.ConvertAll(Fits, columns.Values);
         (double[][] lower, double[][] upper) = Intervals?.Around(columns, values) ?? ([], []);
         var results = new ChunkResults(values, lower, upper);
-        for (int term = 0; term < Data.Clusters.Length; term++)
+        AddEffects(Data, start, values);
+        RowDistribution[]? laws = Integrator is null ? null : Integrate(Integrator, start, columns, results);
+        if (Axes.Length > 0)
         {
-            if (Data.Clusters[term] is { } levels)
-                AddEffects(term, rows, levels.AsSpan(start, rows.Length), values);
+            int[]?[] clusters = Array.ConvertAll(Data.Clusters, levels => levels?[start..(start + values[0].Length)]);
+            Monotone(Data with { Rows = [.. rows], Clusters = clusters }, 0).CopyTo(values, 0);
         }
 
-        RowDistribution[]? laws = Integrator is null ? null : Integrate(Integrator, start, columns, results);
         if (Options.Calibration == Calibration.Predictive && Integrator?.Integration.Unknown != true)
             Shift(start, values);
 
@@ -237,7 +246,41 @@ internal sealed class Predictor
         return laws;
     }
 
-    private void AddEffects(int term, ReadOnlySpan<int> rows, ReadOnlySpan<int> levels, double[][] values)
+    // The fitted quantiles are monotone, but what uncertain effects add to them need not be.
+    private double[][] Monotone(NewRows data, int axis)
+    {
+        if (axis < Axes.Length)
+        {
+            var lattice = new MonotoneLattice(Model, Axes[axis], data);
+            return Array.ConvertAll(Monotone(lattice.Rows, axis + 1), free =>
+                Array.ConvertAll(Partition.Sequence(data.Rows.Length), row => lattice.Hold(row, point => free[point])));
+        }
+
+        var whole = ChunkResults.Blank(Fits.Length, data.Rows.Length, withIntervals: false);
+        foreach (int[] rows in data.Rows.Chunk(ChunkRows))
+        {
+            using var columns = new ColumnChunk(Model.Columns, data.Frame, rows, Model.Columns.Groups);
+            double[][] values = Array.ConvertAll(Fits, columns.Values);
+            AddEffects(data, rows[0], values);
+            Integrator!.Apply(data, rows[0], LocationScaleChunk.Of(Integrator.Model, data, rows[0], columns), values);
+            new ChunkResults(values, [], []).CopyTo(whole, rows);
+        }
+
+        return whole.Values;
+    }
+
+    private void AddEffects(NewRows data, int start, double[][] values)
+    {
+        ReadOnlySpan<int> rows = data.Rows.AsSpan(start, values[0].Length);
+        for (int term = 0; term < data.Clusters.Length; term++)
+        {
+            if (data.Clusters[term] is { } levels)
+                AddEffects(term, data.Frame, rows, levels.AsSpan(start, rows.Length), values);
+        }
+    }
+
+    private void AddEffects(
+        int term, ModelFrame frame, ReadOnlySpan<int> rows, ReadOnlySpan<int> levels, double[][] values)
     {
         TermColumn[] columns = Model.Columns.RandomColumns[term];
         int known = Model.State.Groups[term].Length;
@@ -245,7 +288,7 @@ internal sealed class Predictor
         Span<double> z = buffer.Span;
         for (int column = 0; column < columns.Length; column++)
         {
-            Data.Frame.Evaluate(columns[column], rows, z);
+            frame.Evaluate(columns[column], rows, z);
             for (int fit = 0; fit < Fits.Length; fit++)
             {
                 double[] effects = Fits[fit].RandomEffects[term].Effects, own = values[fit];

@@ -96,7 +96,11 @@ internal sealed class PopulationDistribution
     private PopulationRows At(ModelFrame frame, ReadOnlySpan<int> rows, PopulationErrors? errors, int axis)
     {
         if (axis < _axes.Length)
-            return new MonotoneRows(_model, _axes[axis], frame, rows, (own, all) => At(own, all, errors, axis + 1));
+        {
+            var lattice = new MonotoneLattice(_model, _axes[axis], new(frame, [.. rows], [], IntegratesUnknown: true));
+            return new MonotoneRows(lattice, At(lattice.Rows.Frame, lattice.Rows.Rows, errors, axis + 1));
+        }
+
         Matrix combinations = errors?.Combinations is { } more
             ? new(ScoreMap.Orders + more.Rows, Regressors, [.. Coefficients.Values, .. more.Values])
             : Coefficients;

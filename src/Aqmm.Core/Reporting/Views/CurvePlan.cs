@@ -67,7 +67,7 @@ internal sealed record CurvePlan(ModelView View, Covariate? X, Grid Groups, Grid
             notes.Add(population is null
                 ? new Note("no-population", $"{reason}")
                 : throw new AqmmException($"{reason} Or plot it with --level 0."));
-        return population == false && view.HasClusters ? CurveLevel.Typical : view.UsualLevel;
+        return population == false ? CurveLevel.Typical : view.UsualLevel;
     }
 
     private static CurvePlan Choose(
