@@ -16,7 +16,7 @@ internal static class Program
         {
             new SpeedCommand(), new RanksCommand(), new EachCommand(), Micro(),
             new StudyCommand(), new ShapesCommand(), new AblateCommand(), new MethodsCommand(),
-            new CoverageCommand(), new ErrorsCommand(), new SurveysCommand(),
+            new CoverageCommand(), new ErrorsCommand(), new SurveysCommand(), new PopulationCommand(),
         };
         try
         {

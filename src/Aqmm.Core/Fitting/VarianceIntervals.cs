@@ -92,6 +92,7 @@ internal sealed class VarianceIntervals(FittedModel model, ModelDesign design, L
 
         // Few levels often understate their own scatter.
         (double robust, double normal) = of.Errors.Variances(gradient);
+        normal = Math.Max(normal, LeastVariance(component, fit, estimate) / freedom);
         double variance = Math.Max(robust * of.Levels / freedom, normal);
 
         // Where the scale follows a level's effect, a quantile's effects are the location's times 1 + z sigma slope.
@@ -106,6 +107,19 @@ internal sealed class VarianceIntervals(FittedModel model, ModelDesign design, L
         double own = i != j ? Math.Min(error, 1) : (Math.Sqrt((estimate * estimate) + error)
             - Math.Sqrt(Math.Max((estimate * estimate) - error, 0))) / 2;
         return new(component.Name, estimate, own, lower, upper);
+    }
+
+    // Times the levels' degrees of freedom. Where the levels have scales of their own, a tail's covariance may be
+    // mostly theirs, and is known as well as the share of it that the fitted effects have allows.
+    private double LeastVariance(Component component, FitState fit, double estimate)
+    {
+        (int term, int i, int j) = component.Cell!.Value;
+        if (i != j)
+            return Math.Pow(1 - (estimate * estimate), 2);
+        (int size, double variance) = (model.Columns.RandomColumns[term].Length, estimate * estimate);
+        double reliability = centre.Centre.SpreadEffects is null ? 1
+            : fit.RandomEffects[term].Effects.Where((_, at) => at % size == i).Average(u => u * u) / variance;
+        return 2 * Math.Pow(variance / Math.Clamp(reliability, 1 / MostRatio, 1), 2);
     }
 
     // It is the variance of the levels' own estimates, noise included, whose logarithm is nearly normal.
