@@ -1,5 +1,6 @@
 // Runs a kernel as a GPU does: the 32 threads of a warp take each instruction together, and those that have branched
-// elsewhere wait where the ways meet. Warps run from the last to the first, so that a kernel cannot rely on their order.
+// elsewhere wait where the ways meet. Warps run from the last to the first, so that a kernel cannot rely on their
+// order.
 #include "ptx.h"
 
 #include <math.h>
@@ -208,7 +209,8 @@ int run_block(
             launch.registers[BLOCK][lane].s64 = block;
             launch.registers[BLOCK_SIZE][lane].s64 = block_size;
         }
-        error = run_warp(&launch, block_size - first < WARP ? (1u << (block_size - first)) - 1 : ~0u, 0, kernel->length);
+        Lanes lanes = block_size - first < WARP ? (1u << (block_size - first)) - 1 : ~0u;
+        error = run_warp(&launch, lanes, 0, kernel->length);
     }
     *work = launch.work;
     free(launch.registers);

@@ -11,13 +11,16 @@ internal sealed class CollectorRest : IDisposable
     // About what a replicate allocates.
     private const long BytesEach = 4 << 20;
 
+    // A rest starts with a full collection, which a batch that allocates less than this would not repay.
+    private const long LeastBytes = 32 << 20;
+
     private const int LeastProblems = 32;
 
     // The setting belongs to the process, so one batch has it at a time.
     private static int s_isTaken;
 
     private readonly Lock _lock = new();
-    private readonly long _bytes;
+    private readonly long _bytes, _from = GC.GetTotalAllocatedBytes() + LeastBytes;
     private long _until;
 
     private CollectorRest(long bytes) => _bytes = bytes;
@@ -35,7 +38,7 @@ internal sealed class CollectorRest : IDisposable
         lock (_lock)
         {
             bool isResting = GCSettings.LatencyMode == GCLatencyMode.NoGCRegion;
-            if (_until == long.MaxValue || (isResting && GC.GetTotalAllocatedBytes() < _until))
+            if (_until == long.MaxValue || GC.GetTotalAllocatedBytes() < (isResting ? Math.Max(_from, _until) : _from))
                 return;
             End();
             try

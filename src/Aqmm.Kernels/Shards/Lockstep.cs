@@ -161,7 +161,6 @@ internal sealed class Lockstep(IBatchingShard shard, int threads = int.MaxValue)
         public void Solve(Action<int> solve)
         {
             using CollectorRest? rest = _rest = CollectorRest.For(_members.Length);
-            rest?.Renew();
             Thread[] threads =
                 Array.ConvertAll(_members, member => new Thread(() => Take(member, solve)) { IsBackground = true });
             Array.ForEach(_batches, batch => Release(batch.NextWave(), null));

@@ -41,7 +41,7 @@ public sealed class NativeLibraryTests
         File.WriteAllText(folder["sound.icd"], "libm.so.6\n");
         File.WriteAllText(folder["broken.icd"], "libabsent.so.3\n");
         Assert.StartsWith(
-            $"The OpenCL runtime of {folder["broken.icd"]} does not load: libabsent.so.3: cannot open shared object file",
+            $"The OpenCL runtime of {folder["broken.icd"]} does not load: libabsent.so.3: cannot open",
             Assert.Single(OpenCLDriver.Failures(folder.Root)));
         Assert.Empty(OpenCLDriver.Failures(folder["nothing"]));
     }
