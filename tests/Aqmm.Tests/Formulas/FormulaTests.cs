@@ -110,7 +110,7 @@ public sealed class FormulaTests
     [InlineData("y ~ s(@x^2)", "I(x^2)")]
     [InlineData("y ~ s(x, by=@a:b)", "no interaction")]
     [InlineData("y ~ s(g, bs='re', sp=@1)", "always estimated")]
-    [InlineData("y ~ s(x, bs=@ad)", "tp, cr, ps, cc")]
+    [InlineData("y ~ s(x, bs=@gp)", "tp, cr, ps, cc")]
     [InlineData("y ~ s(x, @pc=0)", "no argument 'pc'")]
     [InlineData("y ~ s(x, k=5, @k=6)", "twice")]
     [InlineData("y ~ s(x, k=@501)", "at most 500")]
