@@ -31,11 +31,12 @@ internal static class DesignEffects
     /// <param name="variance">The regression's residual variance.</param>
     /// <param name="columns">Its columns, if they are not the design's.</param>
     /// <param name="serialEffect">What that variance was multiplied by already, and a smooth's may undo.</param>
+    /// <param name="always">Whether to measure them even where the user has left the dependence to the model.</param>
     public static double[]? Measure(
         Problem problem, VariancePoint point, RowVector scores, double variance, DerivedColumns? columns = null,
-        double serialEffect = 1)
+        double serialEffect = 1, bool always = false)
     {
-        if (!problem.Design.Data.HasSampleDesign)
+        if (!always && !problem.Design.Data.HasSampleDesign)
             return null;
         (int Term, int Column, double Precision)[] penalised = Penalised(point.Penalty);
         double[] effects = [.. point.Model.Terms.Select(_ => 1.0)];

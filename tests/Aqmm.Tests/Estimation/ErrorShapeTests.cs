@@ -148,6 +148,22 @@ public sealed class ErrorShapeTests : IDisposable
         0,
         1);
 
+    // Each of these lets a likelihood run away: by a spike on the zeros, or by a tail that no row contradicts.
+    [Theory]
+    [InlineData("zeros")]
+    [InlineData("patterns")]
+    public void A_shape_that_the_model_cannot_hold_does_not_spoil_an_outer_quantile(string kind)
+    {
+        Sample data = KnownRows.Of(8, 30, 200);
+        (double[] x, double[] u, double[] z, double[] e) = (data["x"], data["u"], data["z"], data["e"]);
+        data = data.With("y", row => kind == "zeros"
+            ? (z[row] < 2 * Math.Cos(Math.Tau * x[row]) ? 0 : Math.Exp((u[row] / 2) + e[row]))
+            : (3 * u[row] * Math.Cos(Math.Tau * x[row])) + (0.1 * e[row]));
+        QuantileModel model = data.Fit("y ~ s(x, k=15) + (1 | id)", 0.99);
+        Assert.True(model.Converged);
+        Assert.InRange(model.Fits[0].CheckLoss / data.Fit("y ~ 1", 0.99).Fits[0].CheckLoss, 0, 1.2);
+    }
+
     // The quartiles alone say nothing of these z-scores, which are those of the short tail and of the long one.
     [Fact]
     public void Z_scores_beyond_the_fitted_quantiles_follow_the_shape()

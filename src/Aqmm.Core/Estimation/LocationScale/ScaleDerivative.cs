@@ -11,9 +11,9 @@ namespace Aqmm.Estimation.LocationScale;
 /// <param name="Scores">Each row's score over the information.</param>
 internal sealed record ScaleDerivative(Anchor Anchor, RemlFit Fit, RowVector Scores) : IDerivative
 {
-    // A mixture that follows a sharp limit also has bumps that are only the sample's. They make the scores half as steep
-    // again at the fit as they are over any real error in sigma, so their slope is taken over a wide change. That is
-    // exact for normal and for exponential errors.
+    // A mixture that follows a sharp limit also has bumps that are only the sample's. They make the scores half as
+    // steep again at the fit as they are over any real error in sigma, so their slope is taken over a wide change. That
+    // is exact for normal and for exponential errors.
     private const double Reach = 0.35, LeastSlope = 0.5;
 
     private ScaleModel Scale => Anchor.Model.Scale;

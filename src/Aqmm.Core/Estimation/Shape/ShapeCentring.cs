@@ -26,6 +26,9 @@ internal sealed class ShapeCentring
             .Select(own => (own.Location * Width, own.Scale * (1 + _noise)))];
     }
 
+    /// <summary>That of a typical row.</summary>
+    public double Noise => _noise;
+
     private double Width => Math.Sqrt(1 + _noise);
 
     /// <summary>

@@ -114,3 +114,25 @@ internal readonly record struct Shaping(ShapeTransform Transform, double Unit) :
         row.Output(0, Transform.At(row.Input(1), row.Input(2), asinh, out _) * Unit);
     }
 }
+
+/// <summary>
+/// The check loss of a cavity's standardised residual at one quantile of its row's shape. The inputs are the residual,
+/// its variance, 1 / sigma and the predictors, which the strength multiplies.
+/// </summary>
+internal readonly record struct ShapeLoss(ShapeTransform Transform, double Strength, double Tau, double Asinh)
+    : IRowFormula
+{
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public void Apply<T, TRow>(ref TRow row)
+        where T : struct, IReal<T>
+        where TRow : struct, IRow<T>
+    {
+        T inverse = row.Input(2), share = 1 / T.Sqrt(1 + (row.Input(1) * inverse * inverse));
+        T third = share * share * share * Strength;
+        T quantile = Transform.At<T>(row.Input(3) * third, row.Input(4) * third * share, Asinh, out _);
+
+        // A gross outlier's loss would hide all else.
+        T miss = Real.Clamp<T>(row.Input(0) * inverse * share, -20, 20) - quantile;
+        row.Sum(0, miss * (Tau - T.IsLess(miss, 0)));
+    }
+}

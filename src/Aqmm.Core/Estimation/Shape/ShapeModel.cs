@@ -11,10 +11,12 @@ namespace Aqmm.Estimation.Shape;
 /// In a skewed mixture, heavier tails are largely more skew. So the skew's predictor is its regression less this
 /// multiple of the tail's, which makes the two regressions' scores uncorrelated.
 /// </param>
+/// <param name="Strength">The share of each regression's coefficients that was kept.</param>
 /// <param name="Mixture">Of the errors, once their shapes are removed.</param>
 /// <param name="Centring">See <see cref="ErrorShape.Centring"/>.</param>
 internal sealed record ShapeModel(
-    ShapeRegression Skew, ShapeRegression Tail, double Overlap, ErrorMixture Mixture, double[] Centring)
+    ShapeRegression Skew, ShapeRegression Tail, double Overlap, double Strength, ErrorMixture Mixture,
+    double[] Centring)
 {
     public bool IsZero => Skew.IsZero && Tail.IsZero;
 

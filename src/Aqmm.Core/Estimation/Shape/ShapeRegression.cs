@@ -39,15 +39,19 @@ internal sealed record ShapeRegression(Effects Coefficients, RemlFit Fit, KnownV
             index == design.EffectTerm || term.IsRandomEffect ? null
             : last is null ? Matrix.Identity(term.Size, StartVariance / variance)
             : last.Best.Relative(index, variance));
-        point = point.With(last is null
-            ? DesignEffects.Measure(problem, point, steps, variance, columns, plan.SerialEffect)
-            : last.Fit.Model.DesignEffects);
+
+        // A cluster whose pattern the formula misses has one odd shape in many rows. So once there is a shape to find,
+        // its evidence counts by clusters.
+        bool byCluster = last is not null && plan.Selects && problem.Model.ClusterTerm >= 0;
+        point = point.With(last?.Fit.Model.DesignEffects
+            ?? DesignEffects.Measure(problem, point, steps, variance, columns, plan.SerialEffect, byCluster));
         RemlFit best = plan.Selects ? Reml.Fit(point, response, Reml.ReportedTolerance) : RemlFit.At(point, response);
         double[] trust = plan.Selects ? Weigh(best, design.Names, plan.Control) : last!.Trust;
         RemlFit fit = Scaled(best, term => trust[term] * trust[term]);
 
         Effects kept = start.Of(fit.Penalty.Active.Select(term => design.Terms[term]));
-        Effects next = kept.Plus(plan.Length, fit.Coefficients.Plus(-1, kept)).With([design.ConstantColumn], _ => 0);
+        Effects next = kept.Plus(plan.Length, fit.Coefficients.Times(plan.Strength).Plus(-1, kept))
+            .With([design.ConstantColumn], _ => 0);
         double mean = columns.Gram.Times(next).Shared[design.ConstantColumn] / problem.TotalWeight;
         return new(next.With([design.ConstantColumn], _ => -mean), fit, best.Variances, trust);
     }
@@ -86,5 +90,7 @@ internal sealed record ShapeRegression(Effects Coefficients, RemlFit Fit, KnownV
 /// <param name="Control">The constants.</param>
 /// <param name="Selects">Whether the variances and the terms' trust are chosen again.</param>
 /// <param name="Length">The share of the step that is taken.</param>
+/// <param name="Strength">The share of the regression's coefficients that the step heads for.</param>
 /// <param name="SerialEffect">The part of the working variance that is due to correlated errors.</param>
-internal readonly record struct ShapePlan(FitControl Control, bool Selects, double Length, double SerialEffect);
+internal readonly record struct ShapePlan(
+    FitControl Control, bool Selects, double Length, double Strength, double SerialEffect);

@@ -63,6 +63,19 @@ internal sealed class ShapedRows(LocationScaleFit fitted, Cavity cavity) : IDisp
         return Array.ConvertAll(sums, sum => sum / Rows.TotalWeight);
     }
 
+    /// <summary>
+    /// The check losses at a few quantiles, under the last scores' shapes or, with no centring, under none.
+    /// </summary>
+    public double[] Losses(ErrorMixture mixture, double[]? centring, double noise)
+    {
+        var transform = ShapeTransform.Of(centring ?? new double[ErrorShape.CentringLength]);
+        return Array.ConvertAll([0.005, 0.1, 0.9, 0.995], tau => Rows.Map(
+            new ShapeLoss(
+                transform, centring is null
+                    ? 0 : 1, tau, Math.Asinh(mixture.Quantile(tau, noise) / Math.Sqrt(1 + noise))),
+            [cavity.Residuals, cavity.Variances, fitted.Sites.InverseScale, .. Predictors], [], 1)[0]);
+    }
+
     /// <summary>Of the residuals that the last scores left without their shapes.</summary>
     public ResidualTally Tally() => _plain.Tally(Rows, fitted.Sites.InverseScale);
 
