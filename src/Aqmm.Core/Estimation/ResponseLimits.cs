@@ -59,9 +59,11 @@ internal sealed record ResponseLimits(double? Low, double? High, string? LowColu
         // All the digits, since a rounded bound is the commonest cause.
         string side =
             value < own.Low ? $"below its lower bound {Spell(own.Low)}" : $"above its upper bound {Spell(own.High)}";
+        Message? hint = Message.If(
+            !variable.IsColumn && Columns.Length > 0, $" A bound may be a function of a column, such as its log().");
         throw new AqmmException($"The response {variable} is {Spell(value)} on {place}, {side}. In all, "
             + $"{Listing.Count(count, "row")} would be out of bounds. Give --bounds in the response's units, put a "
-            + $"censored response at its limit, and give a code for a missing value to --missing.");
+            + $"censored response at its limit, and give a code for a missing value to --missing.{hint}");
     }
 
     private static string Spell(double value) => ArrayTables.Spell(value);
