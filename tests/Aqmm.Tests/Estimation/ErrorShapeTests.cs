@@ -148,6 +148,20 @@ public sealed class ErrorShapeTests : IDisposable
         0,
         1);
 
+    [Fact]
+    public void A_skew_is_found_through_a_bound()
+    {
+        Sample data = KnownRows.Of(9, 4000, 1);
+        data = data.With("y", row => Math.Max(Twist(data["x"][row], data["e"][row]), -0.9));
+        QuantileModel model = data.Fit("y ~ s(x)", new FitOptions { Quantiles = [0.5, 0.95], LowerBound = -0.9 });
+        Assert.Contains(model.Shape, term => term is { Parameter: "skewness", Least: < -0.2, Greatest: > 0.2 });
+        double[] x = [0.15, 0.5, 0.85];
+        Close.All(
+            new double[3].Concat(x.Select(own => Twist(own, 1.645))),
+            model.Predict(Table.FromColumns(("x", x))).Fits.SelectMany(fit => fit.Values),
+            0.25);
+    }
+
     // Each of these lets a likelihood run away: by a spike on the zeros, or by a tail that no row contradicts.
     [Theory]
     [InlineData("zeros")]

@@ -24,7 +24,8 @@ internal sealed record Departure(RemlFit Working, Bandwidth Bandwidth, StepOutco
         (Anchor anchor, RowSet rows, double tau) = (quantile.Anchor, quantile.Design.Rows, quantile.Tau);
         double share =
             anchor.Control.BandwidthFactor * Distributions.DensityAtQuantile(tau) * Math.Cbrt(10 / rows.TotalWeight);
-        var bandwidth = Bandwidth.Of(rows, quantile.Residuals, tau, Math.Min(share, 0.8), anchor.Unit);
+        share = Math.Min(share, 0.8) / (anchor.Shape?.Narrowing(tau) ?? 1);
+        var bandwidth = Bandwidth.Of(rows, quantile.Residuals, tau, share, anchor.Unit);
         bandwidth = bandwidth with { Variance = anchor.SerialEffect * bandwidth.Variance };
         QuantileDesign design =
             quantile.Design.With(DesignEffects.Measure(anchor, quantile.Design, quantile.Residuals, bandwidth));

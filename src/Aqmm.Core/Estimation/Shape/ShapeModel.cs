@@ -23,5 +23,12 @@ internal sealed record ShapeModel(
     /// <summary>The coefficients of the skew's predictor, in the <see cref="ScaleDesign.Dense"/> columns.</summary>
     public Effects SkewCoefficients => Skew.Coefficients.Plus(-Overlap, Tail.Coefficients);
 
+    /// <summary>
+    /// What divides a departure's bandwidth. A smoothed loss draws the median towards the mean, which matters as far as
+    /// the skew varies. Where a density jumps at the median, this halves the bias, and adds nothing to the variance.
+    /// </summary>
+    public double Narrowing(double tau) => 1 + (10 * Distributions.DensityAtQuantile(tau)
+        * Math.Sqrt(Math.Clamp(Skew.Fit.Model.Gram.MeanSquare(SkewCoefficients), 0, 1)));
+
     public double EdfOf(int term) => Math.Max(Skew.Fit.Point.EdfOf(term), Tail.Fit.Point.EdfOf(term));
 }
