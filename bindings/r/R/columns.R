@@ -18,7 +18,7 @@ data_paths <- function(source, path) {
   on.exit(close(connection))
   header <- paste0("{\"rows\":", nrow(frame), ",\"columns\":", json_array(headings), "}")
   writeLines(c("AQMM COLUMNS 1", header), connection, useBytes = TRUE)
-  for (column in columns) writeBin(column$values, connection, size = column$bytes, endian = "little")
+  for (column in columns) writeBin(column$values, connection, endian = "little")
   path
 }
 
@@ -39,7 +39,7 @@ in_tool_units <- function(values) {
   } else if (inherits(values, "difftime")) {
     as.double(values, units = "days")
   } else {
-    as.double(unclass(values))
+    as.double(if (is.object(values)) unclass(values) else values)
   }
 }
 
@@ -50,23 +50,24 @@ encode_column <- function(values, name, labelled, coded) {
   if (is.character(values) || (is.logical(values) && coded)) values <- factor(as.vector(unclass(values)))
   if (is.factor(values)) {
     levels <- json_strings(replace(levels(values), is.na(levels(values)), "<NA>"))
-    encoded("factor", if (length(levels) < 128) 1 else 4, as.integer(values), levels = levels)
+    codes <- if (length(levels) < 256) suppressWarnings(as.raw(values)) else as.integer(values)
+    encoded("factor", if (is.raw(codes)) 1 else 4, codes, levels = levels)
   } else if (is.logical(values)) {
-    encoded("logical", 1, as.integer(values) + 1L)
+    encoded("logical", 1, suppressWarnings(as.raw(values + 1L)))
   } else if (length(labels) > 0) {
     encoded("number", 8, as.double(values), codes = spell(unname(labels)), labels = json_strings(names(labels)))
   } else if (is.integer(values) && !is_time(values)) {
-    encoded("number", 4, as.vector(unclass(values)))
+    encoded("number", 4, as.integer(values))
   } else {
     kinds <- c(integer64 = "integer", Date = "date", POSIXt = "date", hms = "time")
     encoded(c(kinds[inherits(values, names(kinds), which = TRUE) > 0], "number")[1], 8, in_tool_units(values))
   }
 }
 
-# The further arguments are the heading's lists. R's missing integer is the least one, and in a single byte it is 0.
+# The further arguments are the heading's lists. R's missing integer is the least one, and as a byte it is 0.
 encoded <- function(type, bytes, values, ...) {
   lists <- paste0(",\"", ...names(), "\":", vapply(list(...), json_array, ""), collapse = "", recycle0 = TRUE)
-  list(heading = paste0("\"type\":\"", type, "\",\"bytes\":", bytes, lists), bytes = bytes, values = values)
+  list(heading = paste0("\"type\":\"", type, "\",\"bytes\":", bytes, lists), values = values)
 }
 
 # The labels that haven read from Stata, SPSS or SAS. As in the tool's own reader, only numbers have them.

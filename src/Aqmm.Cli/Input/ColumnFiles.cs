@@ -1,4 +1,3 @@
-using System.Numerics;
 using System.Runtime.InteropServices;
 using System.Text.Json;
 using Aqmm.Data;
@@ -13,6 +12,8 @@ namespace Aqmm.Cli.Input;
 internal static class ColumnFiles
 {
     public const string Extension = ".aqmm-columns";
+
+    private const int ShortRun = 16;
 
     public static ReadOnlySpan<byte> Signature => "AQMM COLUMNS 1\n"u8;
 
@@ -139,26 +140,23 @@ internal static class ColumnFiles
         return values;
     }
 
-    private static int[] ReadCodes(Stream stream, int rows, int width) =>
-        width == sizeof(int) ? ReadArray<int>(stream, rows) : ReadWidened<byte, int>(stream, rows, 0, 0);
-
-    private static double[] ReadWholes(Stream stream, int rows) => ReadWidened(stream, rows, int.MinValue, double.NaN);
-
-    // In pieces that stay in the cache, since fresh memory is slow to touch.
-    private static T[] ReadWidened<TStored, T>(Stream stream, int rows, TStored marker, T missing)
-        where TStored : unmanaged, INumber<TStored>
-        where T : unmanaged, INumber<T>
+    private static int[] ReadCodes(Stream stream, int rows, int width)
     {
-        T[] values = GC.AllocateUninitializedArray<T>(rows);
-        var stored = new TStored[Math.Min(rows, 1 << 16)];
-        for (int start = 0, count; start < rows; start += count)
-        {
-            count = Math.Min(stored.Length, rows - start);
-            stream.ReadExactly(MemoryMarshal.AsBytes(stored.AsSpan(0, count)));
-            for (int i = 0; i < count; i++)
-                values[start + i] = stored[i] == marker ? missing : T.CreateTruncating(stored[i]);
-        }
+        if (width == sizeof(int))
+            return ReadArray<int>(stream, rows);
+        byte[] stored = ReadArray<byte>(stream, rows);
+        int[] codes = GC.AllocateUninitializedArray<int>(rows);
+        for (int row = 0; row < codes.Length; row++)
+            codes[row] = stored[row];
+        return codes;
+    }
 
+    private static double[] ReadWholes(Stream stream, int rows)
+    {
+        int[] stored = ReadArray<int>(stream, rows);
+        double[] values = GC.AllocateUninitializedArray<double>(rows);
+        for (int row = 0; row < values.Length; row++)
+            values[row] = stored[row] == int.MinValue ? double.NaN : stored[row];
         return values;
     }
 
@@ -166,7 +164,7 @@ internal static class ColumnFiles
     private static double[] ReadDoubles(Stream stream, int rows)
     {
         double[] values = ReadArray<double>(stream, rows);
-        foreach (ref double value in values.AsSpan())
+        foreach (ref double value in Kernels.Simd.AreSurelyFinite(values) ? [] : values.AsSpan())
             value = double.IsNaN(value) ? double.NaN : value;
         return values;
     }
@@ -181,12 +179,22 @@ internal static class ColumnFiles
         var texts = new CellDictionary();
         var places = new int[levels.Length + 1];
         Array.Fill(places, -1);
-        foreach (ref int code in codes.AsSpan())
+
+        // Neighbouring rows mostly share a level, so the codes are changed a run at a time.
+        for (Span<int> rest = codes; !rest.IsEmpty;)
         {
-            int level = Math.Max(code, 0);
+            int level = Math.Max(rest[0], 0), run = 1;
             if (level > levels.Length)
                 throw origin.Error($"column {Names.Quote(maker.Name)} has the code {level}, which is no level's.");
-            code = places[level] >= 0 ? places[level] : places[level] = texts.Add(level == 0 ? "" : levels[level - 1]);
+            if (places[level] < 0)
+                places[level] = texts.Add(level == 0 ? "" : levels[level - 1]);
+            if (rest.Length > ShortRun && rest[ShortRun] == rest[0] && rest[1] == rest[0])
+                run = rest.IndexOfAnyExcept(rest[0]) is >= 0 and int end ? end : rest.Length;
+            if (run == 1)
+                rest[0] = places[level];
+            else
+                rest[..run].Fill(places[level]);
+            rest = rest[run..];
         }
 
         NoteLostLevels(maker.Name, levels.Where((_, level) => places[level + 1] >= 0), notes);

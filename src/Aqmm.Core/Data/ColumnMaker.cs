@@ -32,7 +32,7 @@ internal sealed record ColumnMaker(string Name, CellRules Rules, bool AsText, Fu
     public ValueColumn Numbers(double[] values, Func<int, string>? spell = null)
     {
         values = spell is null ? Floats.Meant(values) : values;
-        for (int row = 0; row < values.Length; row++)
+        for (int row = 0; row < values.Length && Rules.HasMissingNumbers; row++)
         {
             if (Rules.IsMissing(values[row]))
                 values[row] = double.NaN;

@@ -29,7 +29,7 @@ internal static class Floats
         {
             if ((float)value != value && !double.IsNaN(value))
                 return values;
-            shows = shows || ShowsWidening(value);
+            shows = shows || (value != Math.Floor(value) && ShowsWidening(value));
         }
 
         return shows ? Array.ConvertAll(values, value => double.IsFinite(value) ? Widen((float)value) : value) : values;

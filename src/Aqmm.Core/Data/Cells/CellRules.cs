@@ -51,6 +51,8 @@ internal sealed class CellRules
         return markers.Length > 0 && NumberText.TryParse(trimmed, Mark ?? '.', out double number) && IsMissing(number);
     }
 
+    public bool HasMissingNumbers => missingNumbers.Length > 0;
+
     public bool IsMissing(double number)
     {
         foreach (double marker in missingNumbers)
