@@ -42,6 +42,7 @@ def test_one_process_serves_every_call_and_another_takes_over_if_it_dies(
     with pytest.raises(aqmm.AqmmError):
         aqmm.fit("y ~ absent", visits)
     assert engine_pid() == first
+    assert not [own for own in Path(f"/proc/{first}/fd").glob("*") if "socket" in os.path.realpath(own)]
     _engine._idle[-1].process.kill()
     pd.testing.assert_frame_equal(quartiles.predict(), expected)
     assert engine_pid() != first

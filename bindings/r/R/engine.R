@@ -34,8 +34,11 @@ start_process <- function(words) {
   load_processx()
   words <- as_utf8(words)
   if (.Platform$OS.type == "unix") Encoding(words) <- "unknown"
+
+  # The runtime would otherwise listen for debuggers on a socket, which it leaves behind if it is killed.
+  variables <- c("current", if (!nzchar(Sys.getenv("DOTNET_EnableDiagnostics"))) c(DOTNET_EnableDiagnostics = "0"))
   processx::process$new(
-    words[1], words[-1],
+    words[1], words[-1], env = if (length(variables) > 1) variables,
     stdin = "|", stdout = "|", stderr = "2>&1", encoding = "UTF-8", cleanup = FALSE, windows_hide_window = TRUE
   )
 }

@@ -28,10 +28,11 @@ class Engine:
     def __init__(self, command: Sequence[str]) -> None:
         self.settings = _settings(command[0])
 
-        # In a session of its own, it does not get a Ctrl-C that was meant for other work.
+        # In a session of its own, it does not get a Ctrl-C that was meant for other work. The runtime would listen for
+        # debuggers on a socket, which it leaves behind if it is killed.
         self.process = subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, bufsize=0,
-            start_new_session=True)
+            start_new_session=True, env={"DOTNET_EnableDiagnostics": "0", **os.environ})
         self._input, self._output = cast(io.FileIO, self.process.stdin), cast(io.FileIO, self.process.stdout)
         self._lines = io.BufferedReader(self._output, 1 << 16)
         _all.add(self)
