@@ -24,8 +24,10 @@ test_that("marginaleffects agrees with its own for lm, and with the tool's slope
   formula <- y ~ dose * pnorm(x) + factor(w)
   fit <- aqmm(formula, visits, method = "mean")
   shown <- function(table) as.data.frame(table)[c("estimate", "std.error")]
-  expect_equal(shown(marginaleffects::avg_slopes(fit)), shown(marginaleffects::avg_slopes(lm(formula, visits))),
-               tolerance = 1e-3, ignore_attr = TRUE)
+
+  # It advises against factor() in a formula.
+  slopes <- suppressWarnings(lapply(list(fit, lm(formula, visits)), marginaleffects::avg_slopes))
+  expect_equal(shown(slopes[[1]]), shown(slopes[[2]]), tolerance = 1e-3, ignore_attr = TRUE)
 
   tests <- lapply(list(fit, lm(formula, visits)), marginaleffects::hypotheses, "dosehigh = 2 * dosemedium")
   expect_equal(shown(tests[[1]]), shown(tests[[2]]), tolerance = 1e-5, ignore_attr = TRUE)
