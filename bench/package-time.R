@@ -45,8 +45,8 @@ if (is_small) {
   formula <- y ~ s(x, bs = cr) + z + g + (1 + z | id)
 } else {
   invisible(processx::run(aqmm_tool(), c("simulate", "cohort", "--out", path)))
-  formula <- counts ~ s(time, by = day) + s(bmi) + sex + ethnicity + income + reading + transport + cars + day + season +
-    (0 + day + day:time | id)
+  formula <- counts ~ s(time, by = day) + s(bmi) + sex + ethnicity + income + reading + transport + cars + day +
+    season + (0 + day + day:time | id)
 }
 tau <- if (is_small) 0.9 else c(0.1, 0.5, 0.9, 0.95, 0.99)
 fits <- if (is_small) 50 else 3

@@ -49,9 +49,7 @@ encode_column <- function(values, name, labelled, coded) {
   values <- without_labels(values)
   if (is.character(values) || (is.logical(values) && coded)) values <- factor(as.vector(unclass(values)))
   if (is.factor(values)) {
-    levels <- json_strings(replace(levels(values), is.na(levels(values)), "<NA>"))
-    codes <- if (length(levels) < 256) suppressWarnings(as.raw(values)) else as.integer(values)
-    encoded("factor", if (is.raw(codes)) 1 else 4, codes, levels = levels)
+    encode_factor(values)
   } else if (is.logical(values)) {
     encoded("logical", 1, suppressWarnings(as.raw(values + 1L)))
   } else if (length(labels) > 0) {
@@ -62,6 +60,12 @@ encode_column <- function(values, name, labelled, coded) {
     kinds <- c(integer64 = "integer", Date = "date", POSIXt = "date", hms = "time")
     encoded(c(kinds[inherits(values, names(kinds), which = TRUE) > 0], "number")[1], 8, in_tool_units(values))
   }
+}
+
+encode_factor <- function(values) {
+  levels <- json_strings(replace(levels(values), is.na(levels(values)), "<NA>"))
+  codes <- if (length(levels) < 256) suppressWarnings(as.raw(values)) else as.integer(values)
+  encoded("factor", if (is.raw(codes)) 1 else 4, codes, levels = levels)
 }
 
 # The further arguments are the heading's lists. R's missing integer is the least one, and as a byte it is 0.
