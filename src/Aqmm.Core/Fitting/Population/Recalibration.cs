@@ -212,7 +212,8 @@ internal sealed class Recalibration
 
             // A level that few clusters hold is fitted exactly, and its equation then seems to have no variance.
             middle[a, a] =
-                Math.Max(middle[a, a], _modelVariances[j] / 2) + (Math.Pow(Penalty(j, priors), 2) * priors[j]);
+                Math.Max(middle[a, a], Math.Min(0.5 + share, 1) * _modelVariances[j]) + (
+                    Math.Pow(Penalty(j, priors), 2) * priors[j]);
         }
 
         Func<double[], double[]> solve = Solver(derivatives, chosen, priors);

@@ -16,10 +16,11 @@ internal enum BlockKind
     /// <summary>An interaction of what tells clusters apart with what changes within them, or a part of one.</summary>
     Trial,
 
-    /// <summary>
-    /// Any other parametric term that tells clusters apart, or the shape along a curve for each group.
-    /// </summary>
+    /// <summary>Any other parametric term that tells clusters apart.</summary>
     Comparison,
+
+    /// <summary>The shape along the curve of one group of clusters.</summary>
+    GroupCurve,
 
     /// <summary>Any other parametric term, a curve, or the model's own standard deviation.</summary>
     Trend,
@@ -187,7 +188,7 @@ internal sealed class RecalibrationBasis
             own.Take(count).Select(column => new Coefficient(order, column.Place, prior * column.Prior));
         AddBlock(BlockKind.Trend, [.. Of(0, directions, 1)]);
         AddBlock(BlockKind.Trend, [.. Of(1, directions, 1)]);
-        AddBlock(compares ? BlockKind.Comparison : BlockKind.Trend, [.. Enumerable.Range(2, compares ? 5 : 2)
+        AddBlock(compares ? BlockKind.GroupCurve : BlockKind.Trend, [.. Enumerable.Range(2, compares ? 5 : 2)
             .SelectMany(order => Of(order, Math.Max(directions >> (order - 1), 2), ShapePriors[order - 2]))]);
     }
 

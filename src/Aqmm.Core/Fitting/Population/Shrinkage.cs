@@ -21,18 +21,19 @@ internal sealed record Shrinkage(RecalibrationBasis Basis, double Units, double[
 
     // How soon a comparison's shape becomes free once the data show one. Shrinking it would shrink a treatment's
     // effect.
-    private const double Release = 10;
+    private const double Release = 10, ClearShape = 2;
 
     /// <summary>Each coefficient's prior variance.</summary>
     /// <param name="estimates">Each coefficient as it would be without shrinkage.</param>
     /// <param name="noises">The variances of those.</param>
     public double[] Variances(double[] estimates, double[] noises) => Each((block, first) =>
     {
-        bool compares = block.Kind is BlockKind.Trial or BlockKind.Comparison;
+        bool compares = block.Kind is not (BlockKind.Constant or BlockKind.Trend);
         double variance = Likeliest(block, estimates, noises, Caution * (1 + (FewUnits / Units)));
         if (compares && first.Order > 1)
         {
-            double raised = variance * (1 + (Release * variance / noises[block.Coefficients[0]]));
+            double raised =
+                variance * (1 + (Release * Math.Max((variance / noises[block.Coefficients[0]]) - ClearShape, 0)));
             variance = Math.Max(variance, Math.Min(raised, FreeShape));
         }
 

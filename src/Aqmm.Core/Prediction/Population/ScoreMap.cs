@@ -6,7 +6,8 @@ namespace Aqmm.Prediction;
 /// <summary>
 /// An increasing map from a row's normal score t in the population to its score z under the mixed model:
 /// z = a0 e0 + exp(g1 e1) (sum of ak ek + the integral from 0 to t of exp(sum of gk ek)), with sums over the shapes
-/// k. It is the identity where the predictors e are zero. Each gk is a step function, so the map is a broken line.
+/// k. It is the identity where the predictors e are zero. Each gk is a step function, so the map is a broken line, and
+/// the last sum is bent to stay within limits.
 /// Order k is measured by a bounded moment psi_k(t). Under the standard normal those have mean zero and are
 /// orthonormal, and the mean of psi_k changes by about one for each unit of ek and by little for the others.
 /// Saved models depend on every constant here.
@@ -15,9 +16,9 @@ internal static class ScoreMap
 {
     public const int Orders = PopulationState.OrderCount;
 
-    // The steps run from -2.5 to 2.5, and the outermost go on for ever.
+    // The steps run from -2.5 to 2.5. The data say little of the tails beyond, which get half the last log slope.
     private const int Steps = 10;
-    private const double Step = 0.25;
+    private const double Step = 0.25, TailShare = 0.5;
 
     // The shapes are polynomials in tanh(t / ShapeWidth), and a moment sees t bent towards at most FarScore.
     private const double ShapeWidth = 1.5, FarScore = 2.6;
@@ -25,6 +26,9 @@ internal static class ScoreMap
     // The moments are tabulated at these many points on each side of zero.
     private const int Points = 192;
     private const double Spacing = 1.0 / 24;
+
+    // The shapes' log slope levels off at this size. Where few rows hold it, a tail could otherwise vanish or explode.
+    private const double MostShape = 1.6;
 
     private const double MostLogSlope = 6;
 
@@ -37,8 +41,8 @@ internal static class ScoreMap
         double rise = 0, left = Math.Abs(t);
         for (int step = 0; left > 0; step++)
         {
-            double length = step == Steps - 1 ? left : Math.Min(left, Step);
-            (rise, left) = (rise + (length * Slope(predictors, step, t < 0)), left - length);
+            double length = step == Steps ? left : Math.Min(left, Step);
+            (rise, left) = (rise + (length * Slope(predictors, step, t < 0).Slope), left - length);
         }
 
         return double.IsNaN(t) ? t : origin + Math.CopySign(scale * rise, t);
@@ -62,11 +66,12 @@ internal static class ScoreMap
 
         for (int step = 0; ; step++)
         {
-            slope = scale * Slope(predictors, step, sign < 0);
-            bool isLast = step == Steps - 1 || !(left > slope * Step);
+            (slope, double response) = Slope(predictors, step, sign < 0);
+            slope *= scale;
+            bool isLast = step == Steps || !(left > slope * Step);
             double rise = isLast ? left : slope * Step;
             for (int order = 2; order < gradient.Length; order++)
-                gradient[order] += sign * rise * Tables.LogSlopes[RowOf(step, sign < 0) + order];
+                gradient[order] += sign * rise * response * Tables.LogSlopes[RowOf(step, sign < 0) + order];
             if (isLast)
                 return sign * (t + (rise / slope));
             (t, left) = (t + Step, left - rise);
@@ -85,7 +90,7 @@ internal static class ScoreMap
             slopes[order] = place is > 0 and < 2 * Points ? (ends[Orders + order] - ends[order]) / Spacing : 0;
     }
 
-    private static int RowOf(int step, bool isBelow) => (isBelow ? Steps + step : step) * Orders;
+    private static int RowOf(int step, bool isBelow) => ((isBelow ? Steps : 0) + Math.Min(step, Steps - 1)) * Orders;
 
     private static (double Origin, double Scale) OriginAndScale(ReadOnlySpan<double> predictors)
     {
@@ -96,13 +101,17 @@ internal static class ScoreMap
         return ((Tables.Shifts[0] * predictors[0]) + (scale * shift), scale);
     }
 
-    private static double Slope(ReadOnlySpan<double> predictors, int step, bool isBelow)
+    // The slope over the scale, and the derivative of its logarithm in the sum of the shapes.
+    private static (double Slope, double Response) Slope(ReadOnlySpan<double> predictors, int step, bool isBelow)
     {
         ReadOnlySpan<double> own = Tables.LogSlopes.AsSpan(RowOf(step, isBelow), Orders);
-        double sum = 0;
+        double sum = 0, share = step < Steps ? 1 : TailShare;
         for (int order = 2; order < Orders; order++)
             sum += own[order] * predictors[order];
-        return sum == 0 ? 1 : Math.Exp(Math.Clamp(sum, -MostLogSlope, MostLogSlope));
+        if (sum == 0)
+            return (1, share);
+        double bend = 1 / Math.Sqrt(1 + (sum * sum / (MostShape * MostShape)));
+        return (Math.Exp(share * sum * bend), share * bend * bend * bend);
     }
 
     // The moments are the orthonormal polynomials in the bent score. Each order's shift and log slopes are then
@@ -136,7 +145,8 @@ internal static class ScoreMap
                 double moved = own[ShiftAt];
                 for (int i = Points; i < Count - 1; i++)
                 {
-                    double rise = Spacing * own[Math.Min((int)((i - Points + 0.5) * Spacing / Step), Steps - 1)];
+                    int step = (int)((i - Points + 0.5) * Spacing / Step);
+                    double rise = Spacing * own[Math.Min(step, Steps - 1)] * (step < Steps ? 1 : TailShare);
                     own[MovesAt + moment] +=
                         (weights[i] + weights[i + 1]) * (values[i + 1] - values[i]) / Spacing * (moved + (rise / 2));
                     moved += rise;
