@@ -19,6 +19,7 @@ public sealed partial class DocumentationTests
     [InlineData("README.md", "Terms: p-value")]
     [InlineData("README.md", "centile_outside")]
     [InlineData("docs/commands.md", "tau 0.9")]
+    [InlineData("docs/charts.md", "lmsMiss")]
     [InlineData("docs/prediction.md", "centile_outside")]
     [InlineData("docs/simulation-study.md", "Log-likelihood")]
     [InlineData("docs/inference.md", "block bootstrap")]
@@ -27,7 +28,7 @@ public sealed partial class DocumentationTests
         using var folder = new ScratchFolder();
         string Locate(string word) =>
             word.StartsWith("examples/", StringComparison.Ordinal) ? Path.Combine(TestEnvironment.Root, word)
-            : Path.GetExtension(word) is ".model" or ".html" ? folder[word] : word;
+            : Path.GetExtension(word) is ".model" or ".html" or ".svg" ? folder[word] : word;
 
         IEnumerable<string> outputs = Example().Matches(Read(page).Replace("\\\n", "", StringComparison.Ordinal))
             .SelectMany(block => ToolCall().Matches(block.Value))
