@@ -4,7 +4,7 @@ test_that("emmeans gets the weights, offsets, dates, durations and R's own terms
   rows <- transform(visits, day = as.Date("2020-01-01") + id, fu = as.difftime(x, units = "weeks"), h = id > 9)
   rows$moment <- as.POSIXct("2020-03-01", tz = "UTC") + 1e7 * rows$x
   means <- function(fit, ...) summary(emmeans::emmeans(fit, ~dose, ...))[c("emmean", "SE")]
-  for (formula in c(y ~ dose + day, y ~ dose + moment, y ~ dose + fu, y ~ dose + pnorm(x), y ~ dose + offset(log(w)))) {
+  for (formula in c(y ~ dose + day, y ~ dose + moment, y ~ dose + fu, y ~ dose + pnorm(x), y ~ dose + offset(w / 2))) {
     fit <- without_notes(aqmm(formula, rows, method = "mean"))
     numbers <- transform(rows, day = as.double(day), moment = as.double(moment), fu = x)
     expect_equal(means(fit), means(lm(formula, numbers), data = numbers), ignore_attr = TRUE, tolerance = 1e-6)

@@ -8,7 +8,7 @@ test_that("a formula calls any R function, with lm's names, in the fit and in pr
   for (formula in c(
     y ~ squash(x, by = 2) * dose, squash(y, 20) ~ x, y ~ poly(squash(x), 3), y ~ pair(x) * dose, y ~ sqrt(x),
     y ~ (pair(x) + dose)^2, y ~ pair(x) / dose, y ~ m, y ~ poly(x, id, degree = 2), y ~ as.numeric(code) + log(x),
-    y ~ format(day, "%m"), y ~ interaction(dose, w), y ~ x + offset(squash(x)), y ~ I(squash(x) > 0.7),
+    y ~ format(day, "%m"), y ~ interaction(dose, w), y ~ x + offset(pnorm(x)), y ~ I(squash(x) > 0.7),
     y ~ factor(w, labels = c("a", "b", "c")), y ~ sapply(x, function(v) max(v, 0.5))
   )) {
     expect_like_lm(formula, rows)
