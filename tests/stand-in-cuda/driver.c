@@ -121,10 +121,10 @@ int cuDeviceTotalMem_v2(size_t *bytes, int) { return *bytes = MEMORY, SUCCESS; }
 
 int cuDeviceGetAttribute(int *value, int attribute, int device) {
     // By CUdevice_attribute: the limits of a block and a grid, the warp, the multiprocessors, the PCI bus, by which
-    // ILGPU tells GPUs apart, and sm_80.
+    // ILGPU tells GPUs apart, and sm_75, whose PTX assembles for every later card.
     const int values[] = {
         [1] = 1024, [2] = 1024, [3] = 1024, [4] = 64, [5] = INT32_MAX, [6] = 65535, [7] = 65535, [8] = 49152,
-        [9] = 65536, [10] = WARP, [16] = 108, [33] = device, [39] = 2048, [75] = 8,
+        [9] = 65536, [10] = WARP, [16] = 108, [33] = device, [39] = 1024, [75] = 7, [76] = 5,
     };
     return *value = (size_t)attribute < sizeof values / sizeof *values ? values[attribute] : 0, SUCCESS;
 }
