@@ -15,7 +15,6 @@ enum { GPUS = 2 };
 typedef struct {
     int64_t launches, copies, round_trips, bytes_copied, bytes_held, refusals;
     int64_t strays;          // Calls to free what was never made.
-    int64_t most_blocks;     // Of any launch.
     int64_t is_busy;         // Whether the host is now waiting out the delay.
     Work work;
     double seconds;          // Spent on what a GPU would do.
@@ -271,7 +270,6 @@ int cuLaunchKernel(
         || *(size_t *)extra[3] != function->kernel->parameter_bytes)
         return INVALID_VALUE;
     current->meter.launches++;
-    current->meter.most_blocks = blocks > current->meter.most_blocks ? blocks : current->meter.most_blocks;
     double start = now();
     int error = health() || replays() ? health() : launch(function, extra[1], blocks, block_size);
     current->meter.seconds += now() - start;

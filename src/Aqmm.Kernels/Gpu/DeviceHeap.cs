@@ -18,20 +18,13 @@ internal sealed class DeviceHeap(GpuDevice device) : IDisposable
 
     public long Capacity { get; private set; }
 
-    /// <summary>The most doubles that were ever taken at once.</summary>
-    public long MostUsed { get; private set; }
-
     public ArrayView<double> View => _buffer!.View.BaseView;
 
     /// <summary>Any thread may call this and <see cref="Free"/>. The rest is for one at a time.</summary>
     public long? TryAllocate(long length)
     {
         lock (_free)
-        {
-            long? at = _free.Take(Rounded(length));
-            MostUsed = Math.Max(MostUsed, Capacity - _free.Total);
-            return at;
-        }
+            return _free.Take(Rounded(length));
     }
 
     public void Free(long at, long length)

@@ -7,8 +7,6 @@ internal sealed class FreeList
 {
     private readonly List<(long Start, long Length)> _ranges = [];
 
-    public long Total { get; private set; }
-
     /// <summary>The start of the smallest range that is long enough, or null.</summary>
     public long? Take(long length)
     {
@@ -29,13 +27,11 @@ internal sealed class FreeList
             _ranges.RemoveAt(best);
         else
             _ranges[best] = (start + length, available - length);
-        Total -= length;
         return start;
     }
 
     public void Give(long start, long length)
     {
-        Total += length;
         int at = ~_ranges.BinarySearch((start, 0));
         if (at < _ranges.Count && _ranges[at].Start == start + length)
         {

@@ -67,7 +67,6 @@ internal static class StandInCuda
         long BytesHeld,
         long Refusals,
         long Strays,
-        long MostBlocks,
         long IsBusy,
         long WarpInstructions,
         long WarpDoubleInstructions,
