@@ -32,7 +32,10 @@ internal static class AblationDesigns
         },
 
         // The scale follows the cluster.
-        new("counts", 60, 300, (at, z) => (4 + (2 * Math.Sin(6 * at.X)) + (0.4 * at.U)) * Waiting(z)),
+        new("counts", 60, 300, (at, z) => (4 + (2 * Math.Sin(6 * at.X)) + (0.4 * at.U)) * Waiting(z))
+        {
+            IsJudgedRelatively = true,
+        },
         new("larger", 200, 6, (at, z) => Math.Sin(5 * at.W) + (1.5 * at.U) + (Math.Exp(0.35 * at.U) * z))
         {
             Curves = ["w"],
@@ -56,7 +59,13 @@ internal static class AblationDesigns
         new("zeros", 100, 12, (at, z) => Math.Max(Math.Round((4 * at.X) + at.U + (3 * z) - 1), 0))
         {
             HasLevelZero = false,
-            Step = 1,
+            LeastRange = 10,
+        },
+        new("idle", 30, 150, (at, z) =>
+            at.X < 0.3 ? 0 : Math.Round(20 * Math.Exp(0.3 * at.U) * Math.Pow(Waiting(z), 2)))
+        {
+            HasLevelZero = false,
+            LeastRange = 100,
         },
         new("doses", 400, 1, (at, z) => (0.05 * at.Dose) + (Math.Exp(at.W) * z)) { Curves = ["dose"] },
         new("few", 12, 30, (at, z) => at.X + at.Group + at.U + z) { Lines = ["x", "group"], Curves = [] },

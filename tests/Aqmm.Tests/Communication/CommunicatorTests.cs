@@ -124,8 +124,8 @@ public sealed class CommunicatorTests
 
         public void AllGather(ReadOnlySpan<byte> own, Span<byte> all, int[] lengths)
         {
-            for (int rank = 0; rank < size && _summed is null; rank++)
-                own.CopyTo(all[(rank * own.Length)..]);
+            for (int rank = 0, at = 0; rank < size && _summed is null; at += lengths[rank++])
+                own[..lengths[rank]].CopyTo(all[at..]);
             MemoryMarshal.AsBytes(_summed.AsSpan()).CopyTo(all);
             _summed = null;
         }

@@ -30,7 +30,8 @@ public class ContinuityTests
                 _ => e[row] + (strength * (x[row] - 0.5) * ((e[row] * e[row]) - 1)),
             });
             QuantileModel model = data.Fit(KnownRows.Linear, new FitOptions { Quantiles = [0.95], Threads = 1 });
-            return new(strength, data.Fitted(model), [.. model.Fits[0].Coefficients.Select(own => own.StdError!.Value)]);
+            return new(
+                strength, data.Fitted(model), [.. model.Fits[0].Coefficients.Select(own => own.StdError!.Value)]);
         }
 
         Point[] points = [.. Enumerable.Range(0, 13).Select(step => At(step / 12.0))];

@@ -144,7 +144,12 @@ public sealed class SerialFitTests : IDisposable
         Visits.AssertSame(cpu, new(gpu.State with { Device = "cpu" }));
         QuantileModel Resample(Device device) =>
             cpu.Bootstrap(sample.Table, new() { Replicates = 10, Device = device });
-        Visits.AssertSame(Resample(Device.Cpu), Resample(Device.Cuda));
+        var resampled = Resample(Device.Cuda).State;
+        Assert.Equal("cuda", resampled.Fits[0].Bootstrap!.Device);
+        Visits.AssertSame(Resample(Device.Cpu), new(resampled with
+        {
+            Fits = [.. resampled.Fits.Select(fit => fit with { Bootstrap = fit.Bootstrap! with { Device = "cpu" } })],
+        }));
     }
 
     [Theory]

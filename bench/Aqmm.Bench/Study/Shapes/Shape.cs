@@ -37,8 +37,11 @@ internal sealed record Shape(string Name, int Clusters, int Size, Func<Visit, do
     /// <summary>Whether a band at level 0 should cover the mean of the clusters' quantiles.</summary>
     public bool HasLevelZero { get; init; } = true;
 
-    /// <summary>The step between the values, if they are rounded.</summary>
-    public double Step { get; init; }
+    /// <summary>Ties can leave a row no range to judge its error by, so that counts as at least this.</summary>
+    public double LeastRange { get; init; }
+
+    /// <summary>Whether errors are shares of the true quantile, as suits the low quantiles of counts.</summary>
+    public bool IsJudgedRelatively { get; init; }
 
     public bool HasClusters => Size > 1;
 
@@ -70,12 +73,11 @@ internal sealed record Shape(string Name, int Clusters, int Size, Func<Visit, do
             ("y", y.ToArray()), ("x", Column(at => at.X)), ("w", Column(at => at.W)),
             ("group", Column(at => at.Group)), ("task", Column(at => at.Task)), ("dose", Column(at => at.Dose)),
             ("trend", Column(at => at.Group * at.X)), ("id", visits.Select((_, row) => row / Size).ToArray()));
-        return new(table, tau =>
+        return new(this, visits, table, tau =>
         {
             double deviate = Estimation.Distributions.NormalQuantile(tau);
             return Column(at => Response(at, deviate));
-        })
-        { Visits = visits, LeastRange = Step };
+        });
     }
 
     /// <summary>The mean over all clusters of a row's quantile, by Gauss-Hermite quadrature on five points.</summary>
@@ -90,15 +92,12 @@ internal sealed record Shape(string Name, int Clusters, int Size, Func<Visit, do
 }
 
 /// <summary>One data set of a shape.</summary>
+/// <param name="Shape">What it was drawn from.</param>
+/// <param name="Visits">Its rows.</param>
 /// <param name="Table">The data.</param>
 /// <param name="Quantiles">Each row's true quantile at a tau.</param>
-internal sealed record ShapeSample(Table Table, Func<double, double[]> Quantiles)
+internal sealed record ShapeSample(Shape Shape, List<Visit> Visits, Table Table, Func<double, double[]> Quantiles)
 {
-    /// <summary>Where the values are rounded, a row's range counts as at least their step.</summary>
-    public double LeastRange { get; init; }
-
-    public IReadOnlyList<Visit> Visits { get; init; } = [];
-
     /// <summary>
     /// The RMSE in units of each row's own scale, so that quiet rows count as much as noisy ones. The scale is the
     /// standard deviation of a normal with the row's central 90% range.
@@ -107,9 +106,8 @@ internal sealed record ShapeSample(Table Table, Func<double, double[]> Quantiles
     {
         (double[] truth, double[] low, double[] high) = (Quantiles(tau), Quantiles(0.05), Quantiles(0.95));
         double range = 2 * Estimation.Distributions.NormalQuantile(0.95);
-        return Math.Sqrt(truth
-            .Select((value, row) =>
-                Math.Pow(range * (predictions[row] - value) / Math.Max(high[row] - low[row], LeastRange), 2))
-            .Average());
+        double Unit(int row) =>
+            Shape.IsJudgedRelatively ? truth[row] : Math.Max(high[row] - low[row], Shape.LeastRange) / range;
+        return Math.Sqrt(truth.Select((value, row) => Math.Pow((predictions[row] - value) / Unit(row), 2)).Average());
     }
 }
