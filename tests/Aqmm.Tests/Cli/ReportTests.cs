@@ -49,16 +49,20 @@ public sealed class ReportTests : IDisposable
     [InlineData(
         "y ~ te(log(dose), date, k=3)",
         "--tau 0.2,0.8",
-        "y by dose|y by date|te(log(dose),date)|Coefficients across quantiles|Calibration along each covariate")]
+        "y by dose|y by date|te(log(dose),date)|Coefficients across quantiles|Calibration along each covariate"
+            + "|Worm plots along dose|Q statistics along dose")]
     [InlineData("y ~ arm + flag", "--tau 0.5", "y by arm|y by flag|Coefficients|Calibration along each covariate")]
     [InlineData(
-        "log(y) ~ s(log(dose), k=5)", "--method mean", "log(y) by dose|s(log(dose))|Calibration along each covariate")]
+        "log(y) ~ s(log(dose), k=5)",
+        "--method mean",
+        "log(y) by dose|s(log(dose))|Calibration along each covariate|Worm plots along dose|Q statistics along dose")]
     [InlineData(
         "y ~ s(date, k=4, by=dose) + (1 + clock | site) + (1 | rater)",
         "--tau 0.9,0.1",
         "y by date, in the population|y by dose, in the population|y by date, for the typical cluster|s(date) by dose"
             + "|Coefficients across quantiles|Clusters of site|Clusters of rater"
-            + "|Calibration along each covariate|Calibration within clusters|Calibration by cluster size")]
+            + "|Calibration along each covariate|Calibration within clusters|Calibration by cluster size"
+            + "|Worm plots along date|Q statistics along date")]
     public void Each_kind_of_model_gets_the_figures_that_suit_it(string formula, string options, string titles)
     {
         string page = Report(formula, options.Split(' '));

@@ -16,12 +16,20 @@ internal sealed record CommonRows(Table Table, int[] Rows, double[] Weights, Gro
         string[] weighting = [.. options.DataRequest.WeightColumns];
         var users = new int[table.RowCount];
         List<Note> causes = [];
-        foreach (Formula formula in formulas)
+        DataRequest request = options.DataRequest;
+        foreach ((int place, Formula formula) in formulas.Index())
         {
-            Variable[] factors = [.. formula.Predictors.Distinct().Where(variable => variable.IsFactor(table))];
-            int[] usable = KeptRows.Find(
-                table, formula, factors, weighting, causes, options.DataRequest.LabelColumns, options.DataRequest.Time);
-            Array.ForEach(usable, row => users[row]++);
+            try
+            {
+                Variable[] factors = [.. formula.Predictors.Distinct().Where(variable => variable.IsFactor(table))];
+                int[] usable =
+                    KeptRows.Find(table, formula, factors, weighting, causes, request.LabelColumns, request.Time);
+                Array.ForEach(usable, row => users[row]++);
+            }
+            catch (AqmmException failure)
+            {
+                throw new AqmmException($"Model {place + 1}: {failure.Wording}", failure);
+            }
         }
 
         int[] complete = Array.FindAll(Partition.Sequence(users.Length), row => users[row] == formulas.Length);
