@@ -34,16 +34,6 @@ internal sealed class ShapedRows(LocationScaleFit fitted, Cavity cavity) : IDisp
     /// <summary>Runs <see cref="ShapeScores"/> at this shape, or at none, and returns the means of its sums.</summary>
     public double[] Score(ShapeModel? shape, ErrorMixture mixture, double[] centring, ResidualTally layers)
     {
-        // No shape is a multiple of any vector by zero, which is cheaper than a product with the design.
-        foreach (
-            (RowVector predictor, Effects? own) in Predictors.Zip([shape?.SkewCoefficients, shape?.Tail.Coefficients]))
-        {
-            if (own is not null && !Simd.AreZero(own.Shared))
-                Design.Dense.Subtract(own.Times(-1), null, predictor);
-            else
-                Rows.Map(new RowArithmetic.Combination(0, 0, 0), [cavity.Variances, cavity.Variances], [predictor]);
-        }
-
         int length = layers.Weights.Length;
         var tables = new double[2 * length];
         for (int index = 0; index < length; index++)
@@ -56,6 +46,10 @@ internal sealed class ShapedRows(LocationScaleFit fitted, Cavity cavity) : IDisp
             tables[length + index] = cell.Censoring == Censoring.None ? scores.Ordinary : 0;
         }
 
+        if (shape is null)
+            return ScoreAtNone(tables, centring);
+        Design.Dense.Subtract(shape.SkewCoefficients.Times(-1), null, Predictors[0]);
+        Design.Dense.Subtract(shape.Tail.Coefficients.Times(-1), null, Predictors[1]);
         double[] sums = Rows.Map(
             new ShapeScores(Quadratic.Of(centring, 0), Quadratic.Of(centring, 1), cavity.PlaneScale, length),
             [cavity.Residuals, cavity.Variances, fitted.Sites.InverseScale, cavity.Planes, .. Predictors],
@@ -91,4 +85,34 @@ internal sealed class ShapedRows(LocationScaleFit fitted, Cavity cavity) : IDisp
 
     public void Dispose() =>
         Array.ForEach([_plain.Residuals, PlainErrors, Errors, .. Predictors, .. Steps], vector => vector.Dispose());
+
+    // With no shape the scores depend only on the grid's cell. Most fits end here, and looking them up is far cheaper.
+    private double[] ScoreAtNone(double[] tables, double[] centring)
+    {
+        int length = tables.Length / 2;
+        (Quadratic shift, Quadratic stretch) = (Quadratic.Of(centring, 0), Quadratic.Of(centring, 1));
+        double[][] scores = [new double[length], new double[length]];
+        for (int index = 0; index < length; index++)
+        {
+            (double location, double ordinary) = (tables[index], tables[length + index]);
+            if (location == 0 && ordinary == 0)
+                continue;
+            GridCell cell = ResidualGrid.Cell(index);
+            double share = 1 / Math.Sqrt(1 + cell.Noise), x = cell.Residual * share, third = share * share * share;
+            double cosh = Math.Sqrt(1 + (x * x)), w = Math.Asinh(x), root = Math.Sqrt(1 + (w * w));
+            double byV = (ordinary * x / cosh) - (location * cosh), byStretch = (location * x) - ordinary;
+            scores[0][index] =
+                third * ((location * shift.S) + (byStretch * stretch.S) + (byV * (1 - root)) - (ordinary * w / root));
+            scores[1][index] = third * share * ((location * shift.T) + (byStretch * stretch.T) - (byV * w) - ordinary);
+        }
+
+        for (int part = 0; part < Steps.Length; part++)
+        {
+            Steps[part].Dispose();
+            Steps[part] = cavity.Look(Rows, fitted.Sites.InverseScale, scores[part], new(1, 0, 0));
+        }
+
+        double Mean(int left, int right) => Rows.Moments(Steps[left], Steps[right]).Product / Rows.TotalWeight;
+        return [Mean(0, 0), Mean(0, 1), Mean(1, 1)];
+    }
 }
