@@ -133,7 +133,7 @@ public class StageDerivativeTests
                     },
                 }).Shift,
                 0.1, 0.06, columns, column => rows.Dot(Backward(column).Scale, change));
-            AssertInfluences(fit, stages, null, 0.3, 0.06, problem => Refit(anchor with
+            AssertInfluences(fit, stages, null, 0.04, 0.06, problem => Refit(anchor with
             {
                 Problem = problem,
                 Scale = anchor.Scale with
