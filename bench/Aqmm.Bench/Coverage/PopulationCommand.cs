@@ -61,8 +61,12 @@ internal sealed class PopulationCommand : Command
         IReadOnlyList<PredictedQuantile>[] bent = Array.ConvertAll(models, model => model.Predict(rows, options).Fits);
         IReadOnlyList<PredictedQuantile>[] plain = Array.ConvertAll(models, model => new QuantileModel(model.State with
         {
-            Population = model.State.Population! with { Least =
-                new double[ScoreMap.Orders], Greatest = new double[ScoreMap.Orders] },
+            Population = model.State.Population! with
+            {
+                Least =
+                new double[ScoreMap.Orders],
+                Greatest = new double[ScoreMap.Orders]
+            },
         }).Predict(rows, options).Fits);
         double Error(IReadOnlyList<PredictedQuantile>[] all, int tau) => all.SelectMany(fits => truths.Select(
             (truth, i) => (fits[tau].Values[i] - truth[tau]) * 3.76 / (truth[2] - truth[0]))).RootMeanSquare();

@@ -11,8 +11,13 @@ internal static class Programs
     {
         try
         {
-            return Process.Start(new ProcessStartInfo(program, arguments) { RedirectStandardInput =
-                true, RedirectStandardOutput = true, RedirectStandardError = true })!;
+            return Process.Start(new ProcessStartInfo(program, arguments)
+            {
+                RedirectStandardInput =
+                true,
+                RedirectStandardOutput = true,
+                RedirectStandardError = true
+            })!;
         }
         catch (Win32Exception failure)
         {

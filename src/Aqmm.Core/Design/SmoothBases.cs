@@ -35,7 +35,8 @@ internal static class SmoothBases
     /// <summary>A variable's values at the fitted rows, with their weights.</summary>
     public static Points PointsOf(FitData data, Variable variable) =>
         Tally([data.Frame[variable]], null, data.Hierarchy.TableRows, data.TotalWeights)
-            with { Communicator = data.Communicator };
+            with
+        { Communicator = data.Communicator };
 
     /// <summary>A surface can take minutes to build, so one that is sure not to fit is refused beforehand.</summary>
     public static void RequireRoom(Formula formula, ModelFrame frame, RowPatterns patterns, int rows, long memory)

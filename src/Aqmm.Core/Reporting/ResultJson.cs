@@ -17,8 +17,13 @@ internal static class ResultJson
         var buffer = new ArrayBufferWriter<byte>();
 
         // This encoder still escapes control characters, and it leaves a formula's plus signs readable.
-        var options = new JsonWriterOptions { Indented =
-            true, NewLine = "\n", Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping };
+        var options = new JsonWriterOptions
+        {
+            Indented =
+            true,
+            NewLine = "\n",
+            Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping
+        };
         using (var json = new Utf8JsonWriter(buffer, options))
         {
             json.WriteStartObject();

@@ -150,11 +150,11 @@ public class ErrorMixtureTests
 
     private static double Likelihood(ErrorMixture law, double value, double noise, Censoring censoring) =>
         censoring switch
-    {
-        Censoring.AtMost => law.Cdf(value, noise),
-        Censoring.AtLeast => 1 - law.Cdf(value, noise),
-        _ => law.Density(value, noise),
-    };
+        {
+            Censoring.AtMost => law.Cdf(value, noise),
+            Censoring.AtLeast => 1 - law.Cdf(value, noise),
+            _ => law.Density(value, noise),
+        };
 
     // Draws from the law, with one layer's noise, each at its nearest node.
     private static ResidualTally Tally(ErrorMixture law, int layer, double bound)

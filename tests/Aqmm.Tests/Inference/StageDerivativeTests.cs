@@ -113,8 +113,11 @@ public class StageDerivativeTests
 
             // The location moves one way, and the errors the other.
             AssertClose(
-                step => Refit(anchor with { Errors =
-                    anchor.Errors with { Values = Moved(anchor.Errors.Values, step) } }).Shift.Plus(step, change),
+                step => Refit(anchor with
+                {
+                    Errors =
+                    anchor.Errors with { Values = Moved(anchor.Errors.Values, step) }
+                }).Shift.Plus(step, change),
                 0.1, 0.06, columns, column => rows.Dot(Backward(column).Location, change));
             AssertClose(
                 step => Refit(
@@ -138,8 +141,11 @@ public class StageDerivativeTests
                 Problem = problem,
                 Scale = anchor.Scale with
                 {
-                    Design = QuantileDesign.Of(problem with { Model =
-                        problem.Model with { Terms = anchor.Problem.Terms } }, problem.Rows, anchor.Design.Precisions),
+                    Design = QuantileDesign.Of(problem with
+                    {
+                        Model =
+                        problem.Model with { Terms = anchor.Problem.Terms }
+                    }, problem.Rows, anchor.Design.Precisions),
                 },
             }).Shift);
         });

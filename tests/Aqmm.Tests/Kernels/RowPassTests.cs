@@ -46,8 +46,15 @@ public abstract class RowPassTests
         ["two grids"] = new([90, 1100]) { Blocks = [(2, 70), (3, 200)], IndexesEffects = true, MeanRamp = 90 },
         ["splines"] = new([2, 1, 1300, 7, 60]) { Splines = [(9, 5), (2, 1), (8, 40)] },
         ["only a spline"] =
-            new([3, 80]) { RowColumns =
-                0, Blocks = [(3, 4)], Splines = [(5, 3)], SlotWidths = [], IndexesEffects = true },
+            new([3, 80])
+            {
+                RowColumns =
+                0,
+                Blocks = [(3, 4)],
+                Splines = [(5, 3)],
+                SlotWidths = [],
+                IndexesEffects = true
+            },
         ["one row"] = new([1]),
     };
 

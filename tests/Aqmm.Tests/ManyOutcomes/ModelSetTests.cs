@@ -165,7 +165,8 @@ public sealed class ModelSetTests : IDisposable
             var scan = new ColumnScan(Aqmm.Formulas.Formula.Parse("y ~ x + (1 | id)"), table, each, new());
             using var journal = new Journal(_folder["ranks"]);
             return new EachRun(
-                scan, new() { Threads = 1 }, _folder["ranks"], journal) { Communicator = comm }.Run(default);
+                scan, new() { Threads = 1 }, _folder["ranks"], journal)
+            { Communicator = comm }.Run(default);
         });
         Assert.Equal([false, true, true], results.Select(own => own is null));
         Assert.Equal(3, Directory.GetFiles(_folder.Root, "ranks.*.outcomes").Length);

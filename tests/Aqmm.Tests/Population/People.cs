@@ -63,8 +63,12 @@ internal sealed record People(Func<People.Visit, double> Response)
     /// <summary>The same model with its effects taken to be normal.</summary>
     public static QuantileModel Unbent(QuantileModel model) => new(model.State with
     {
-        Population = model.State.Population! with { Least =
-            new double[ScoreMap.Orders], Greatest = new double[ScoreMap.Orders] },
+        Population = model.State.Population! with
+        {
+            Least =
+            new double[ScoreMap.Orders],
+            Greatest = new double[ScoreMap.Orders]
+        },
     });
 
     internal readonly record struct Visit(double Age, double Arm, double Level, double Trait, double Error);

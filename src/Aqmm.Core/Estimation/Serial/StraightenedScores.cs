@@ -38,8 +38,11 @@ internal static class StraightenedScores
                 own, cell.Censoring == Censoring.None ? information : Math.Min(own, information), layer.Share);
         }
 
-        return tables with { Overweight =
-            double.Lerp(tables.Overweight, 1, tally.Mean((layer, _) => layers[layer].Share)) };
+        return tables with
+        {
+            Overweight =
+            double.Lerp(tables.Overweight, 1, tally.Mean((layer, _) => layers[layer].Share))
+        };
     }
 
     /// <param name="Share">Huber's share of the score.</param>

@@ -54,8 +54,11 @@ internal static class RobustStart
             (int Term, int Level)[] levels = [.. outliers.Levels.Union(found)];
             Effects effects = PartAt(fit, levels).Plus(1, outliers.Effects ?? Effects.Zero(problem.Rows.Shard));
             outliers = new Outliers(clip, effects, levels);
-            problem = problem with { Response =
-                problem.Rows.Residuals(original, effects, pass == 1 ? null : problem.Response) };
+            problem = problem with
+            {
+                Response =
+                problem.Rows.Residuals(original, effects, pass == 1 ? null : problem.Response)
+            };
         }
     }
 

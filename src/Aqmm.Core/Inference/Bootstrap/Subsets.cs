@@ -127,6 +127,7 @@ internal sealed class Subsets
             || data.Communicator.Any(values.AsSpan().ContainsAnyExcept(first, second))
             ? null
             : new Partition(
-                Array.ConvertAll(values, value => value == first ? 0 : 1), 2) { Communicator = data.Communicator };
+                Array.ConvertAll(values, value => value == first ? 0 : 1), 2)
+            { Communicator = data.Communicator };
     }
 }

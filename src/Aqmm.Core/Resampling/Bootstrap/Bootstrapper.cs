@@ -67,8 +67,11 @@ internal sealed class Bootstrapper(FittedModel model, BootstrapOptions options)
     private EstimatorSettings ForReplicates(EstimatorSettings settings, Resampler resampler)
     {
         double widening = Math.Sqrt((double)_plan.Subsets / (resampler.Subsets?.Parts ?? 1));
-        return settings with { Control =
-            settings.Control with { SettledRows = widening * settings.Control.SettledRows } };
+        return settings with
+        {
+            Control =
+            settings.Control with { SettledRows = widening * settings.Control.SettledRows }
+        };
     }
 
     private DataDigest Recognise(Table table)
