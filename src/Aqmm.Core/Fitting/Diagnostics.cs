@@ -190,7 +190,8 @@ internal sealed class Diagnostics(Problem problem, Estimate[] estimates)
                     estimate.LocationScale is { } fitted ? Math.Exp(fitted.Scale.Intercept) : estimate.Scale), 2);
             if (Where(IsZero) is { } zero)
                 yield return new("zero-variance", $"The variance of the random effects of {name} is zero{zero}: the "
-                    + $"data show no differences between its levels.");
+                    + $"data show no differences between its levels"
+                    + $"{Message.If(Design.Data.Series?.Grouping == factor, $" beyond their correlated errors")}.");
             if (Where(estimate => !IsZero(estimate) && estimate.Covariances[term].Eigen().Values is var values
                 && values[0] < 1e-4 * values[^1]) is { } singular)
                 yield return new("singular-covariance", $"The covariance of the random effects of {name} is "

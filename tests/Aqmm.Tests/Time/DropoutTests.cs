@@ -43,14 +43,18 @@ public sealed class DropoutTests
         Assert.Contains(model.Notes, note => note.Contains("as if no one had left", StringComparison.Ordinal));
     }
 
-    [Fact]
-    public void Where_no_one_leaves_a_floor_does_not_bend_the_quantiles_and_there_is_no_note()
+    [Theory]
+    [InlineData(-1.2, false)]
+    [InlineData(-0.8, true)]
+    public void Where_no_one_leaves_a_floor_does_not_bend_the_quantiles(double floor, bool isTooHigh)
     {
         Sample sample = Panel.Of(2, 1500, 6, 0.7);
-        QuantileModel model = sample.With("y", row => Math.Max(sample["y"][row], -0.8))
-            .Fit(Panel.Linear, Panel.Timed(Taus) with { LowerBound = -0.8 });
+        QuantileModel model = sample.With("y", row => Math.Max(sample["y"][row], floor))
+            .Fit(Panel.Linear, Panel.Timed(Taus) with { LowerBound = floor });
         ChartTable chart = model.Chart(new() { At = [Setting.Of("t", 2.5)] });
         Close.All(Quantiles(sample["y"]), chart.Quantiles.Select(own => own.Values[0]), 0.05);
+        Assert.Equal(
+            isTooHigh, model.Notes.Any(note => note.Contains("too many to forecast", StringComparison.Ordinal)));
         Assert.DoesNotContain(model.Notes, note => note.Contains("as if no one had left", StringComparison.Ordinal));
     }
 

@@ -47,7 +47,7 @@ public sealed class HistoryTests
         Sample mistyped = Others.With("y", row => Others["t"][row] == 4 ? 40 : Others["y"][row]);
         Close.All(Values(Before(4)), Values(mistyped), 0.02);
         Assert.Contains(
-            Told(mistyped).Notes, note => note.Contains("Took 300 values for gross errors", StringComparison.Ordinal));
+            Told(mistyped).Notes, note => note.Contains("little weight to 300 values", StringComparison.Ordinal));
     }
 
     [Fact]

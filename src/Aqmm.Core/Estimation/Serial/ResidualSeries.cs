@@ -39,9 +39,18 @@ internal sealed record ResidualSeries(
         bool[] repeated = Series.Copies(sample.Starts, sample.Times, responses);
         int[] kept = Array.FindAll(Partition.Sequence(copies.Length), row => copies[row] > 0 && !repeated[row]);
         double[] Column(Converter<int, double> ofRow) => Partition.Take(sample.Gather(ofRow), kept);
+        int Place(int row) => Array.BinarySearch(kept, row) is var at && at >= 0 ? at : ~at;
+        int[] starts = [.. sample.Starts.Select(Place).Distinct()];
 
+        // Only the errors have a scale. If it differed between series, slow errors could fit their levels better than
+        // the effects do, and would take them over.
         double[] inverse = Column(inverseScale);
-        Simd.Scale(inverse, Math.Sqrt(inverse.Length / Simd.Dot(inverse, inverse)));
+        for (int series = 0; series + 1 < starts.Length; series++)
+        {
+            Span<double> own = inverse.AsSpan(starts[series]..starts[series + 1]);
+            Simd.Scale(own, Math.Sqrt(own.Length / Simd.Dot(own, own)));
+        }
+
         double[][] columns =
         [
             .. Enumerable.Range(0, term.Size).Select(k => Column(row =>
@@ -49,9 +58,6 @@ internal sealed record ResidualSeries(
             Partition.Take(responses, kept),
         ];
         Array.ForEach(columns, column => Simd.Multiply(column, inverse));
-        int[] starts =
-            [.. sample.Starts.Select(start => Array.BinarySearch(kept, start) is var at && at >= 0 ? at : ~at)
-            .Distinct()];
         int[] firsts = Partition.Take(kept, starts.AsSpan(..^1));
         int before = sample.Starts[sample.First];
         return new(

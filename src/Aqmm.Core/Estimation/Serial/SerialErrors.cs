@@ -54,7 +54,7 @@ internal sealed record SerialErrors(SeriesSample Sample, CorrelationFit Fit, Ser
         (FitData data, SerialErrors? last) = (problem.Design.Data, model.Sites.Serial);
         SeriesSample sample =
             last?.Sample ?? SeriesSample.Draw(data.Series!, data.Hierarchy, ResidualSeries.SampleRows);
-        var fit = CorrelationFit.Of(Residuals(problem, model with { Sites = sites, Scale = scale }, sample), last?.Fit);
+        var fit = CorrelationFit.Of(Residuals(problem, model with { Scale = scale }, sample), last?.Fit);
         foreach ((RowVector own, int power) in new[] { (
             sites.Weights, 2), (sites.WeightedMeans, 2), (sites.InverseScale, 1) })
             problem.Rows.Map(new RowArithmetic.Combination(Math.Pow(fit.ScaleChange, -power), 0, 0), [own, own], [own]);
@@ -87,10 +87,10 @@ internal sealed record SerialErrors(SeriesSample Sample, CorrelationFit Fit, Ser
         return inverse;
     }
 
-    // A censored row has its score times sigma^2, which under normal errors is the mean of its possible residuals.
+    // A censored row stays at its bound. Moving it beyond would put jumps in a series, which pass for a nugget.
     private static ResidualSeries Residuals(Problem problem, LocationScaleFit model, SeriesSample sample)
     {
-        (RowSet rows, Effects coefficients, Sites sites) = (problem.Rows, model.Location.Coefficients, model.Sites);
+        (RowSet rows, Effects coefficients) = (problem.Rows, model.Location.Coefficients);
         double[] Read(RowVector spent)
         {
             using (spent)
@@ -101,17 +101,11 @@ internal sealed record SerialErrors(SeriesSample Sample, CorrelationFit Fit, Ser
         double[] own = Read(rows.Fitted(coefficients.Of([term])));
         double[] residuals = Read(rows.Residuals(model.Response, coefficients));
         double[] inverse = Read(Inverse(problem, model.Scale, model.Location));
-        if (model.Bounds is { } bounds)
+        double Bounded(int row)
         {
-            double[] sides = rows.Read(bounds.Planes), sharpness = rows.Read(sites.InverseScale);
-            double[] scores = Read(sites.Scores(rows, coefficients, 1));
-            foreach (int row in sample.OwnRows.Where(row => sides[row] != 0))
-                residuals[row] = scores[row] / (sharpness[row] * sharpness[row]);
+            double size = Math.Abs(residuals[row]), far = 2 * Clip * Math.Exp(model.Scale.Intercept) / inverse[row];
+            return Math.CopySign(Math.Clamp(far - size, 0, size), residuals[row]);
         }
-
-        double Bounded(int row) => Math.CopySign(1, residuals[row]) * Math.Clamp(
-            (2 * Clip * Math.Exp(model.Scale.Intercept) / inverse[row]) - Math.Abs(
-                residuals[row]), 0, Math.Abs(residuals[row]));
 
         return ResidualSeries.Of(problem, sample, row => own[row] + Bounded(row), row => inverse[row]);
     }

@@ -28,7 +28,7 @@ internal sealed record PopulationStage(FitData Data)
         Covariate? along = Notes is null ? null : Array.Find(Covariates.Of(model).All, own => own.IsContinuous);
         var sample = PopulationSample.Of(model, Data, Kept, regressors, along?.Name);
         var basis = new RecalibrationBasis(Data, sample, regressors);
-        SerialScores? serial = sample.Times is { } times ? new(sample, basis, times) : null;
+        SerialScores? serial = SerialScores.Of(sample, basis, Notes);
 
         // A survey's weights already say what each row stands for.
         bool followsModel = Data.TermsOfFactor.Length > 0 && Data.Survey is null && serial is null;
@@ -74,15 +74,16 @@ internal sealed record PopulationStage(FitData Data)
     {
         Message found = $"Which rows are present depends on the levels of {Data.Hierarchy.Factors[0].Name}, as when "
             + $"people drop out: the rows are about {selection.Shift:0.00} SD from what all clusters would give.";
-        Message advice = $"If leaving depends on earlier values, refit with --time, which allows for that.";
+        Message? advice = Message.If(
+            Data.Series is null, $" If leaving depends on earlier values, refit with --time, which allows for that.");
         return keepsModel
             ? new(
                 "population-model-kept", $"{found} A fit to those rows would be biased, so the population's quantiles "
                 + $"are the mixed model's own. They describe all clusters as if none had left, and take the effects to "
-                + $"be normal. {advice}")
+                + $"be normal.{advice}")
             : new(
                 "population-selected-rows", $"{found} The mixed model's own distribution misses the data by more than "
                 + $"that, so the population's quantiles were recalibrated to the rows all the same. They may lean "
-                + $"towards the clusters that have the most rows. {advice}");
+                + $"towards the clusters that have the most rows.{advice}");
     }
 }

@@ -15,12 +15,29 @@ internal sealed class SerialScores(PopulationSample sample, RecalibrationBasis b
     private const int MostColumns = 24;
     private const double FarScore = 4;
 
+    // With two fifths of the rows at a bound, the forecasts moved the quantiles by up to 0.15 SD where no one left.
+    private const double MostCensored = 0.25;
+
     // The constant, and the terms that tell clusters apart.
     private readonly double[][] _columns = [.. basis.Blocks.Where(block => block.Kind != BlockKind.Trend)
         .SelectMany(block => block.Coefficients).Select(j => basis.Coefficients[j].Place).Distinct().Take(MostColumns)
         .Select(place => basis.Columns[place])];
 
     private CopulaFit? _fit;
+
+    /// <summary>Null without a time, or where too many rows are censored for normal forecasts.</summary>
+    public static SerialScores? Of(PopulationSample sample, RecalibrationBasis basis, List<Note>? notes)
+    {
+        if (sample.Times is not { } times)
+            return null;
+        if (sample.Censored.Count(side => side != Censoring.None) <= MostCensored * sample.Rows)
+            return new(sample, basis, times);
+        notes?.Add(
+            "dropout-not-forecast", $"Over a quarter of the rows are at a bound or tied at an extreme, which is too "
+            + $"many to forecast a row from its past. So the population's quantiles allow for dropout only as far as "
+            + $"any random effects do.");
+        return null;
+    }
 
     /// <summary>This rank's <see cref="PopulationSample.Lots"/>.</summary>
     public static double[] LotsOf(FitData data, SampledRows sampled)

@@ -64,8 +64,9 @@ internal sealed record Forecasts(NormalMixture?[] OfRows)
 
         if (comm.Gather([.. past.Rows.Where((_, at) => errors[at])]).Distinct().Order().ToArray() is [int row, ..] all)
         {
-            notes.Add(History.Note(new("history-errors", $"Took {Listing.Count(all.Length, "value")} for gross errors, "
-                + $"which count for little. The first is on {history.Place(row)}.")));
+            notes.Add(History.Note(new(
+                "history-errors", $"Gave little weight to {Listing.Count(all.Length, "value")} that may be mistyped, "
+                + $"first on {history.Place(row)}.")));
         }
 
         return forecasts;
