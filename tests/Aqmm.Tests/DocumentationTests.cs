@@ -49,12 +49,27 @@ public sealed partial class DocumentationTests
                 link.Groups[2].Value, Read(target).Split('\n').Where(line => line.StartsWith('#')).Select(Anchor));
     });
 
+    [Fact]
+    public void Every_code_in_the_page_of_limits_is_one_that_a_note_has()
+    {
+        string source = string.Concat(Directory
+            .EnumerateFiles(Path.Combine(TestEnvironment.Root, "src", "Aqmm.Core"), "*.cs", SearchOption.AllDirectories)
+            .Select(File.ReadAllText));
+        string[] codes = [.. Read("docs/limits.md").Split('\n').Where(line => line.StartsWith('|'))
+            .SelectMany(row => Code().Matches(row.Split(" | ")[^1])).Select(code => code.Groups[1].Value)];
+        Assert.Contains("few-clusters", codes);
+        Assert.All(codes, code => Assert.True(source.Contains($"\"{code}\"", StringComparison.Ordinal), code));
+    }
+
     private static string Read(string page) =>
         File.ReadAllText(Path.Combine(TestEnvironment.Root, page)).ReplaceLineEndings("\n");
 
     private static string Anchor(string heading) =>
         string.Concat(heading.TrimStart('#', ' ').Replace(' ', '-')
             .Where(letter => letter == '-' || char.IsLetterOrDigit(letter))).ToLowerInvariant();
+
+    [GeneratedRegex("`([a-z][a-z0-9-]+)`")]
+    private static partial Regex Code();
 
     [GeneratedRegex("```sh\n.*?```", RegexOptions.Singleline)]
     private static partial Regex Example();
