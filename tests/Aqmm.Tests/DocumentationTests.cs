@@ -52,9 +52,11 @@ public sealed partial class DocumentationTests
     [Fact]
     public void Every_code_in_the_page_of_limits_is_one_that_a_note_has()
     {
-        string source = string.Concat(Directory
-            .EnumerateFiles(Path.Combine(TestEnvironment.Root, "src", "Aqmm.Core"), "*.cs", SearchOption.AllDirectories)
-            .Select(File.ReadAllText));
+        static IEnumerable<string> Files(string folder, string pattern) =>
+            Directory.EnumerateFiles(Path.Combine(TestEnvironment.Root, folder), pattern, SearchOption.AllDirectories);
+
+        string source =
+            string.Concat(Files("src", "*.cs").Concat(Files("bindings/r/R", "*.R")).Select(File.ReadAllText));
         string[] codes = [.. Read("docs/limits.md").Split('\n').Where(line => line.StartsWith('|'))
             .SelectMany(row => Code().Matches(row.Split(" | ")[^1])).Select(code => code.Groups[1].Value)];
         Assert.Contains("few-clusters", codes);
