@@ -23,12 +23,14 @@ public sealed partial class DocumentationTests
     [InlineData("docs/prediction.md", "centile_outside")]
     [InlineData("docs/simulation-study.md", "Log-likelihood")]
     [InlineData("docs/inference.md", "block bootstrap")]
+    [InlineData("docs/time.md", "q0.97")]
+    [InlineData("docs/missing-visits.md", "drug - control")]
     public void The_examples_run_in_order(string page, string printed)
     {
         using var folder = new ScratchFolder();
         string Locate(string word) =>
             word.StartsWith("examples/", StringComparison.Ordinal) ? Path.Combine(TestEnvironment.Root, word)
-            : Path.GetExtension(word) is ".model" or ".html" or ".svg" ? folder[word] : word;
+            : Path.GetExtension(word) is ".model" or ".html" or ".svg" or ".csv" ? folder[word] : word;
 
         IEnumerable<string> outputs = Example().Matches(Read(page).Replace("\\\n", "", StringComparison.Ordinal))
             .SelectMany(block => ToolCall().Matches(block.Value))
