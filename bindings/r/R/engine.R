@@ -4,7 +4,7 @@ resident <- new.env(parent = emptyenv())
 
 # The tool reads these as it starts, so a change in one calls for a new process.
 tool_variables <- c(
-  "AQMM", "AQMM_DEBUG", "AQMM_HUGE_PAGES", "AQMM_KERNEL_CACHE", "AQMM_LAPACK", "AQMM_READSTAT_LIBRARY",
+  "AQMM", "AQMM_DEBUG", "AQMM_KERNEL_CACHE", "AQMM_LAPACK", "AQMM_READSTAT_LIBRARY",
   "CUDA_VISIBLE_DEVICES", "LD_LIBRARY_PATH", "OCL_ICD_VENDORS", "PATH"
 )
 

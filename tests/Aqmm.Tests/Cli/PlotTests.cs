@@ -131,7 +131,7 @@ public sealed class PlotTests : IDisposable
     [InlineData("f.jpg", "", "ends in .svg, .pdf or .png")]
     [InlineData("f.svg", "--by site", "no covariate 'site'")]
     [InlineData("f.svg", "--at sex=boy", "Its levels are female and male")]
-    [InlineData("f.svg", "--tau 0.97", "tau 0.97 was not fitted")]
+    [InlineData("f.svg", "--level 0 --tau 0.97", "tau 0.97 was not fitted")]
     [InlineData("f.svg", "--y sex", "use --by")]
     [InlineData("f.svg", "--width 7", "such as 85mm")]
     [InlineData("f.svg", "--by sex --height 20 --font-size 20", "too small")]

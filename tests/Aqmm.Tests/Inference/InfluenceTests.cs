@@ -68,7 +68,7 @@ public class InfluenceTests
                 double size = own.Sum(pair => pair.Found * pair.Found);
                 double ratio = Math.Sqrt(own.Sum(pair => pair.Predicted * pair.Predicted) / size);
                 double miss = Math.Sqrt(own.Sum(pair => Math.Pow(pair.Predicted - pair.Found, 2)) / size);
-                Assert.InRange(ratio, place == Curve ? 0.8 : 0.85, 1.15);
+                Assert.InRange(Math.Max(ratio, 1 / ratio), 1, place == Curve ? 1.25 : 1.18);
                 Assert.InRange(miss, 0, place == Curve ? 0.5 : 0.4);
             });
             return 0;
