@@ -16,6 +16,31 @@ internal unsafe struct RegisterBlock
         (_s20, _s21, _s22) = (bottom[0], bottom[1], bottom[2]);
     }
 
+    /// <summary>
+    /// Adds the dot products of up to three left columns with up to three right ones, over some of their rows, to a
+    /// row-major matrix whose rows are <paramref name="stride"/> apart.
+    /// </summary>
+    public static void AddDots(
+        ReadOnlySpan<double[]> left, ReadOnlySpan<double[]> right, Range rows, Span<double> sums, int stride)
+    {
+        (int height, int width) = (Math.Min(left.Length, 3), Math.Min(right.Length, 3));
+        nint whole = left[0].AsSpan(rows).Length / Simd.Lanes * Simd.Lanes;
+        Vector<double>* totals = stackalloc Vector<double>[9];
+        fixed (double* a = left[0].AsSpan(rows), b = left[height / 2].AsSpan(rows), c = left[height - 1].AsSpan(rows),
+            x = right[0].AsSpan(rows), y = right[width / 2].AsSpan(rows), z = right[width - 1].AsSpan(rows))
+            Sweep(a, b, c, x, y, z, whole, totals);
+        for (int i = 0; i < height; i++)
+        {
+            for (int j = 0; j < width; j++)
+            {
+                double sum = Vector.Sum(totals[(3 * i) + j]);
+                for (int row = rows.Start.Value + (int)whole; row < rows.End.Value; row++)
+                    sum += left[i][row] * right[j][row];
+                sums[(i * stride) + j] += sum;
+            }
+        }
+    }
+
     /// <summary>Adds the outer product of a column and a row.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Add(
@@ -39,5 +64,21 @@ internal unsafe struct RegisterBlock
         (top[0], top[1], top[2]) = (_s00, _s01, _s02);
         (middle[0], middle[1], middle[2]) = (_s10, _s11, _s12);
         (bottom[0], bottom[1], bottom[2]) = (_s20, _s21, _s22);
+    }
+
+    // Alone in its method, the loop keeps its pointers in registers.
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private static void Sweep(
+        double* a, double* b, double* c, double* x, double* y, double* z, nint length, Vector<double>* totals)
+    {
+        RegisterBlock block = default;
+        for (nint at = 0; at < length; at += Simd.Lanes)
+        {
+            block.Add(
+                Vector.Load(a + at), Vector.Load(b + at), Vector.Load(c + at),
+                Vector.Load(x + at), Vector.Load(y + at), Vector.Load(z + at));
+        }
+
+        block.Store(totals, totals + 3, totals + 6);
     }
 }

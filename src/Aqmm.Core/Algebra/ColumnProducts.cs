@@ -12,20 +12,17 @@ internal static class ColumnProducts
     public static Matrix Of(double[][] left, double[][] right)
     {
         var products = new Matrix(left.Length, right.Length);
-        Span<double> four = stackalloc double[4];
-        int rows = left.Length == 0 ? 0 : left[0].Length, last = right.Length - 1;
+        int rows = left.Length == 0 ? 0 : left[0].Length, width = right.Length;
         bool isSymmetric = ReferenceEquals(left, right);
         for (int start = 0; start < rows; start += Stretch)
         {
-            for (int i = 0; i < left.Length; i++)
+            Range own = start..Math.Min(start + Stretch, rows);
+            for (int i = 0; i < left.Length; i += 3)
             {
-                ReadOnlySpan<double> own = left[i].AsSpan(start, Math.Min(Stretch, rows - start));
-                for (int j = isSymmetric ? i : 0; j <= last; j += 4)
+                for (int j = isSymmetric ? i : 0; j < width; j += 3)
                 {
-                    (int b, int c, int d) = (Math.Min(j + 1, last), Math.Min(j + 2, last), Math.Min(j + 3, last));
-                    Simd.DotFour(own, start, right[j], right[b], right[c], right[d], four);
-                    for (int k = j; k <= d; k++)
-                        products[i, k] += four[k - j];
+                    Span<double> corner = products.Values.AsSpan((i * width) + j);
+                    RegisterBlock.AddDots(left.AsSpan(i), right.AsSpan(j), own, corner, width);
                 }
             }
         }

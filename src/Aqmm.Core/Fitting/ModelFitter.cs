@@ -56,22 +56,19 @@ internal static class ModelFitter
             return state with { Notes = [.. notes, .. Diagnose()] };
         (ModelState described, Note[] diagnostics, JointState? joint) = (state, [], null);
         List<Note> ofPopulation = [];
-        design.Data.Communicator.SideBySide(session.Workers, 2, part =>
-        {
-            if (part == 1)
-            {
-                described = WithData(state, design, table);
-                described = new PopulationStage(design.Data) { Notes = ofPopulation }.Apply(described);
-                return;
-            }
-
-            diagnostics = Diagnose();
-            joint = new UserUnits(problem).Joint(estimates, state.Fits);
-        });
+        string? digest = null;
+        Action[] jobs =
+        [
+            () => described =
+                new PopulationStage(design.Data) { Notes = ofPopulation }.Apply(WithData(state, design, table)),
+            () => (diagnostics, joint) = (Diagnose(), new UserUnits(problem).Joint(estimates, state.Fits)),
+            () => digest = DataDigest.Compute(design.Columns.Formula, state, table).Text,
+        ];
+        design.Data.Communicator.SideBySide(session.Workers, jobs.Length, job => jobs[job]());
         described = described with { Serial = SerialSummary.Of(session, described, estimates[0]) };
         diagnostics = [.. diagnostics, .. SerialSummary.Notes(design.Data, estimates[0])];
         described = VarianceIntervals.Add(described, design, problem.TotalWeight);
-        return described with { Notes = [.. notes, .. diagnostics, .. ofPopulation], Joint = joint };
+        return described with { Notes = [.. notes, .. diagnostics, .. ofPopulation], Joint = joint, DataDigest = digest };
     }
 
     /// <summary>The estimator with all that a final fit needs.</summary>
@@ -178,7 +175,6 @@ internal static class ModelFitter
         {
             Response = ResponseState.Of(formula.Response, table, rows),
             Covariates = Covariates.Summarise(design.Columns, table, rows, design.Data.TotalWeights),
-            DataDigest = DataDigest.Compute(formula, state, table).Text,
         };
     }
 }

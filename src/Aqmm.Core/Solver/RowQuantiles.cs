@@ -51,8 +51,10 @@ internal static class RowQuantiles
         }
 
         Widen(double.NegativeInfinity, double.PositiveInfinity, Sizes.For(rows).Stride(rows.StoredRows));
-        Widen(double.NegativeInfinity, low, 1);
-        Widen(high, double.PositiveInfinity, 1);
+
+        // Many rows can be tied at an extreme, and the last digit keeps them out.
+        Widen(double.NegativeInfinity, Math.BitDecrement(low), 1);
+        Widen(Math.BitIncrement(high), double.PositiveInfinity, 1);
         return high - low;
     }
 

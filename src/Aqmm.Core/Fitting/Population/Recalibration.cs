@@ -15,6 +15,9 @@ internal sealed class Recalibration
     private const int MostRounds = 40, RoundsOfShrinkage = 6, RoundsOfNoise = 3;
     private const double LeastTrust = 0.1;
 
+    // The observed information costs as much as three rounds, so while the steps help it is kept for this many.
+    private const int FreshRounds = 6;
+
     // In the errors, the expected information counts as so many units beside the observed.
     private const double ExpectedUnits = 30;
 
@@ -125,7 +128,7 @@ internal sealed class Recalibration
         if (orders < ScoreMap.Orders)
             Withdraw();
         (Matrix Information, int[] Active)? observed = null;
-        (double trust, double last) = (1, double.PositiveInfinity);
+        (double trust, double last, int freshUntil) = (1, double.PositiveInfinity, 0);
         for (int round = 1; round <= MostRounds; round++)
         {
             if (round <= RoundsOfShrinkage && trust == 1)
@@ -145,8 +148,8 @@ internal sealed class Recalibration
                 start.CopyTo(Coefficients, 0);
             if (!helped || (serial is not null && round is 1 or 3 or 6))
                 Equations.Move(Coefficients, helped ? serial : null);
-            if ((!helped || size > 0.6 * last) && Active(_priors) is var active)
-                observed = (Equations.Observed(active, []), active);
+            if ((!helped || (size > 0.6 * last && round > freshUntil)) && Active(_priors) is var active)
+                (observed, freshUntil) = ((Equations.Observed(active, []), active), round + FreshRounds);
             (trust, last) = (helped ? Math.Min(2 * trust, 1) : trust / 2, size);
             if (trust < LeastTrust)
                 break;

@@ -32,7 +32,7 @@ internal sealed record Block(BlockKind Kind, int[] Coefficients);
 /// <param name="Order">The predictor that it adds to.</param>
 /// <param name="Place">Its column of the basis.</param>
 /// <param name="Prior">Its prior variance over its block's.</param>
-internal readonly record struct Coefficient(int Order, int Place, double Prior);
+internal sealed record Coefficient(int Order, int Place, double Prior);
 
 /// <summary>
 /// The recalibration's columns: the formula's shared terms, made orthonormal over the sample one after another. So
