@@ -1,4 +1,5 @@
 using Aqmm.Estimation.Anchoring;
+using Aqmm.Estimation.LocationScale;
 using Aqmm.Estimation.Paper;
 using Aqmm.Estimation.Quantiles;
 
@@ -19,6 +20,9 @@ internal sealed record Estimator(EstimatorSettings Settings)
     /// Makes what adds standard errors to each anchored quantile, while its residuals are still at hand.
     /// </summary>
     public Func<Anchor, IErrorMethod>? Errors { get; init; }
+
+    /// <summary>Work that needs only the location-scale model, and so can run beside the anchored quantiles.</summary>
+    public Action<LocationScaleFit>? Beside { get; init; }
 
     /// <summary>
     /// Whether nothing will start from this fit, so that what only the location-scale model needed can go early.

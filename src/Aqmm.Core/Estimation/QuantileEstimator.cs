@@ -47,7 +47,17 @@ internal sealed class QuantileEstimator(Estimator run)
         var estimates = new Estimate[run.Settings.Quantiles.Count];
         int done = 0;
         run.Progress?.Report(new WorkProgress("Fitting quantiles", 0, estimates.Length));
-        anchor.Problem.Rows.Shard.ForEach(estimates.Length, index =>
+        int others = run.Beside is null ? 0 : 1;
+        anchor.Problem.Rows.Shard.ForEach(others + estimates.Length, job =>
+        {
+            if (job < others)
+                run.Beside!(anchor.Reported);
+            else
+                Report(job - others);
+        });
+        return estimates;
+
+        void Report(int index)
         {
             using var quantile =
                 new WorkingQuantile(anchor, run.Settings.Quantiles[index], run.Warm?.Estimates[index].Variances);
@@ -56,7 +66,6 @@ internal sealed class QuantileEstimator(Estimator run)
             estimates[index] = estimate.NoErrorsReason is null ? errors?.Add(quantile, estimate) ?? estimate : estimate;
             lock (estimates)
                 run.Progress?.Report(new WorkProgress("Fitting quantiles", ++done, estimates.Length));
-        });
-        return estimates;
+        }
     }
 }

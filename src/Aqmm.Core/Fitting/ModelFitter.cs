@@ -2,12 +2,14 @@ using Aqmm.Contrasts;
 using Aqmm.Data;
 using Aqmm.Design;
 using Aqmm.Estimation;
+using Aqmm.Estimation.LocationScale;
 using Aqmm.Formulas;
 using Aqmm.Inference;
 using Aqmm.Kernels;
 using Aqmm.Kernels.Lapack;
 using Aqmm.Models;
 using Aqmm.Persistence;
+using Aqmm.Solver;
 
 namespace Aqmm.Fitting;
 
@@ -47,28 +49,37 @@ internal static class ModelFitter
     {
         (Problem problem, ModelDesign design) = (session.Problem, session.Design);
         FitChecks.Require(problem);
-        Estimator estimator = WithErrors(options.Settings, design, progress);
-        Estimate[] estimates = (estimator with { IsLast = true, Calibrates = !options.IsForTable }).Fit(problem);
-        ModelState state = StateOf(problem, table, options, estimates, describes: !options.IsForTable);
-        Note[] Diagnose() =>
+        Estimator estimator = WithErrors(options.Settings, design, progress) with { IsLast = true };
+        Note[] Diagnose(Estimate[] estimates) =>
             [.. new Diagnostics(problem, estimates).Notes(), .. ResponseBounds.Notes(problem, estimates, options)];
         if (options.IsForTable)
-            return state with { Notes = [.. notes, .. Diagnose()] };
-        (ModelState described, Note[] diagnostics, JointState? joint) = (state, [], null);
-        List<Note> ofPopulation = [];
-        string? digest = null;
+        {
+            Estimate[] brief = (estimator with { Calibrates = false }).Fit(problem);
+            return StateOf(problem, table, options, brief) with { Notes = [.. notes, .. Diagnose(brief)] };
+        }
+
+        (ModelState? shared, List<Note> ofPopulation) = (null, []);
+        void Describe(LocationScaleFit fitted) => shared = new PopulationStage(design.Data) { Notes = ofPopulation }
+            .Apply(WithData(WithoutFits(problem, table, options, fitted, null, describes: true), design, table));
+        Estimate[] estimates = (estimator with { Beside = Describe }).Fit(problem);
+        ModelState state = shared is null
+            ? WithData(StateOf(problem, table, options, estimates), design, table)
+            : shared with { Fits = Array.ConvertAll(estimates, new UserUnits(problem).Of) };
+        (Note[] diagnostics, JointState? joint, string? digest) = ([], null, null);
         Action[] jobs =
         [
-            () => described =
-                new PopulationStage(design.Data) { Notes = ofPopulation }.Apply(WithData(state, design, table)),
-            () => (diagnostics, joint) = (Diagnose(), new UserUnits(problem).Joint(estimates, state.Fits)),
+            () => diagnostics = Diagnose(estimates),
             () => digest = DataDigest.Compute(design.Columns.Formula, state, table).Text,
+            () => joint = new UserUnits(problem).Joint(estimates, state.Fits),
         ];
         design.Data.Communicator.SideBySide(session.Workers, jobs.Length, job => jobs[job]());
-        described = described with { Serial = SerialSummary.Of(session, described, estimates[0]) };
-        diagnostics = [.. diagnostics, .. SerialSummary.Notes(design.Data, estimates[0])];
-        described = VarianceIntervals.Add(described, design, problem.TotalWeight);
-        return described with { Notes = [.. notes, .. diagnostics, .. ofPopulation], Joint = joint, DataDigest = digest };
+        state = state with { Serial = SerialSummary.Of(session, state, estimates[0]) };
+        return VarianceIntervals.Add(state, design, problem.TotalWeight) with
+        {
+            Notes = [.. notes, .. diagnostics, .. SerialSummary.Notes(design.Data, estimates[0]), .. ofPopulation],
+            Joint = joint,
+            DataDigest = digest,
+        };
     }
 
     /// <summary>The estimator with all that a final fit needs.</summary>
@@ -85,51 +96,12 @@ internal static class ModelFitter
         };
     }
 
-    /// <summary>
-    /// What prediction needs of some estimates. With <paramref name="describes"/>, the scale's terms too.
-    /// </summary>
-    public static ModelState StateOf(
-        Problem problem, Table table, FitOptions options, Estimate[] estimates, bool describes)
-    {
-        (ModelDesign design, Formula formula, UserUnits results) =
-            (problem.Design, problem.Design.Columns.Formula, new UserUnits(problem));
-        return new ModelState
+    /// <summary>What prediction needs of some estimates.</summary>
+    public static ModelState StateOf(Problem problem, Table table, FitOptions options, Estimate[] estimates) =>
+        WithoutFits(problem, table, options, estimates[0].LocationScale, estimates[0].Gaussian, describes: false) with
         {
-            Formula = formula.Text,
-            Method = options.Method,
-            Covariance = options.Covariance,
-            Paper = options.Method == FitMethod.Paper ? options.Paper : null,
-            LowerBound = options.LowerBound,
-            UpperBound = options.UpperBound,
-            LowerBoundColumn = options.LowerBoundColumn,
-            UpperBoundColumn = options.UpperBoundColumn,
-            Weights = options.Weights,
-            ClusterWeights = options.ClusterWeights,
-            Cluster = options.Cluster,
-            SamplingWeights = options.SamplingWeights,
-            Strata = options.Strata,
-            Time = options.Time,
-            Sample = SampleState.Summarise(design.Data, options.DataRequest),
-            Device = problem.Rows.Shard.Device,
-            Cholesky = CholeskyProvider.Current.Name,
-            Rows = design.Data.AllRows,
-            RowsDropped = table.AllRows - design.Data.AllRows,
-            Notes = [],
-            Levels = new Dictionary<string, string[]>(design.Columns.Levels),
-            Units = formula.Columns.Union(options.DataRequest.TimeColumns)
-                .Where(name => table.Column(name).Unit != ColumnUnit.None)
-                .ToDictionary(name => name, name => table.Column(name).Unit),
-            Learned = formula.Learned,
-            InputLevels = design.Columns.InputLevels?.ToDictionary(),
-            Bases = Array.ConvertAll(design.Columns.Bases, BasisState.Of),
-            Aliased = results.Aliased,
-            Groups = Array.ConvertAll(design.RandomParts, part => design.Data.Hierarchy.Factors[part.Factor].Keys),
-            Centre = estimates[0].LocationScale is { } fitted
-                ? LocationScaleSummary.Summarise(problem, fitted, describes) : null,
-            Posteriors = PosteriorSummary.Summarise(problem, estimates[0]),
-            Fits = Array.ConvertAll(estimates, results.Of),
+            Fits = Array.ConvertAll(estimates, new UserUnits(problem).Of),
         };
-    }
 
     public static Workers StartWorkers(int? threads, CancellationToken cancellationToken) =>
         threads is < 1 or > MaxThreads
@@ -165,6 +137,48 @@ internal static class ModelFitter
             if (!seen.Add(tau))
                 throw new AqmmException($"tau {Listing.Number(tau)} is given twice.");
         }
+    }
+
+    // All that the quantiles share. The scale's terms are listed only if it describes.
+    private static ModelState WithoutFits(
+        Problem problem, Table table, FitOptions options, LocationScaleFit? fitted, RemlFit? gaussian, bool describes)
+    {
+        (ModelDesign design, Formula formula) = (problem.Design, problem.Design.Columns.Formula);
+        return new ModelState
+        {
+            Formula = formula.Text,
+            Method = options.Method,
+            Covariance = options.Covariance,
+            Paper = options.Method == FitMethod.Paper ? options.Paper : null,
+            LowerBound = options.LowerBound,
+            UpperBound = options.UpperBound,
+            LowerBoundColumn = options.LowerBoundColumn,
+            UpperBoundColumn = options.UpperBoundColumn,
+            Weights = options.Weights,
+            ClusterWeights = options.ClusterWeights,
+            Cluster = options.Cluster,
+            SamplingWeights = options.SamplingWeights,
+            Strata = options.Strata,
+            Time = options.Time,
+            Sample = SampleState.Summarise(design.Data, options.DataRequest),
+            Device = problem.Rows.Shard.Device,
+            Cholesky = CholeskyProvider.Current.Name,
+            Rows = design.Data.AllRows,
+            RowsDropped = table.AllRows - design.Data.AllRows,
+            Notes = [],
+            Levels = new Dictionary<string, string[]>(design.Columns.Levels),
+            Units = formula.Columns.Union(options.DataRequest.TimeColumns)
+                .Where(name => table.Column(name).Unit != ColumnUnit.None)
+                .ToDictionary(name => name, name => table.Column(name).Unit),
+            Learned = formula.Learned,
+            InputLevels = design.Columns.InputLevels?.ToDictionary(),
+            Bases = Array.ConvertAll(design.Columns.Bases, BasisState.Of),
+            Aliased = new UserUnits(problem).Aliased,
+            Groups = Array.ConvertAll(design.RandomParts, part => design.Data.Hierarchy.Factors[part.Factor].Keys),
+            Centre = fitted is null ? null : LocationScaleSummary.Summarise(problem, fitted, describes),
+            Posteriors = PosteriorSummary.Summarise(problem, fitted?.Location ?? gaussian, fitted?.Scale),
+            Fits = [],
+        };
     }
 
     // What a model remembers of its data.

@@ -2,6 +2,7 @@ using Aqmm.Algebra;
 using Aqmm.Communication;
 using Aqmm.Design;
 using Aqmm.Estimation;
+using Aqmm.Estimation.LocationScale;
 using Aqmm.Models;
 using Aqmm.Solver;
 
@@ -13,10 +14,10 @@ namespace Aqmm.Fitting;
 internal static class PosteriorSummary
 {
     /// <summary>Null for the paper's method, and without random effects.</summary>
-    public static PosteriorState? Summarise(Problem problem, Estimate estimate)
+    public static PosteriorState? Summarise(Problem problem, RemlFit? fit, ScaleModel? scaleModel)
     {
         ModelDesign design = problem.Design;
-        if (design.RandomParts.Length == 0 || (estimate.LocationScale?.Location ?? estimate.Gaussian) is not { } fit)
+        if (design.RandomParts.Length == 0 || fit is null)
             return null;
         RandomPart[][] factors = Array.ConvertAll(
             ClusterFactor.TermsOf(design.Columns.Formula), terms => Partition.Take(design.RandomParts, terms));
@@ -28,7 +29,7 @@ internal static class PosteriorSummary
         double scale = design.ResponseScale;
         return new(
             [.. factors.Zip(levels, (parts, covariances) => ToUser(parts, covariances, fit.ResidualVariance))],
-            estimate.LocationScale?.Scale is { HasOwnEffects: true, Fit: { } spread }
+            scaleModel is { HasOwnEffects: true, Fit: { } spread }
                 ? Array.ConvertAll(factors, parts =>
                     ToUser(parts, LevelsOf(spread, parts[0].Term, comm), spread.ResidualVariance / (scale * scale)))
                 : null,

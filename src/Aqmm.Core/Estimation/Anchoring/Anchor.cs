@@ -19,6 +19,14 @@ internal sealed record Anchor(
     /// <summary>The location-scale model, after the <see cref="Regression"/>.</summary>
     public LocationScaleFit Model => Regression.Model;
 
+    /// <summary>The model that is saved, and that a replicate starts from.</summary>
+    public LocationScaleFit Reported => Regression.Before with
+    {
+        Mixture = Errors.Mixture,
+        Shape = Shape,
+        Regressed = Model.ScaleSlope == 0 ? null : Model.Location.Variances,
+    };
+
     public ShapeModel? Shape => ShapeFit.Rows?.Model;
 
     /// <summary>The rows' shapes, where they differ and the quantiles follow them.</summary>

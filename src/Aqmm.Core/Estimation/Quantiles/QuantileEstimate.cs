@@ -41,12 +41,7 @@ internal static class QuantileEstimate
             Iterations = fitted.Outcome.Rounds + (quantile.Departure?.Outcome.Rounds ?? 0),
             Residuals = residuals,
             Scale = residuals.CheckLoss,
-            LocationScale = anchor.Regression.Before with
-            {
-                Mixture = anchor.Errors.Mixture,
-                Shape = anchor.Shape,
-                Regressed = fitted.ScaleSlope == 0 ? null : fitted.Location.Variances,
-            },
+            LocationScale = anchor.Reported,
             PnrAdjusted = describes ? ShareBelow(quantile) : null,
             PredictiveShift = calibrates ? PredictiveShift(quantile) : null,
             Variances = new FittedVariances(null, quantile.Departure?.Working.Penalty.Covariances)

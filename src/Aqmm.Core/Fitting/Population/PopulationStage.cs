@@ -18,10 +18,10 @@ internal sealed record PopulationStage(FitData Data)
     /// <summary>Receives what the stage found. If it is null, no errors are worked out either.</summary>
     public List<Note>? Notes { get; init; }
 
-    /// <summary>The state with its population. That of another method is returned as it is.</summary>
+    /// <summary>The state with its population. Another method's, or a broken fit's, is returned as it is.</summary>
     public ModelState Apply(ModelState state)
     {
-        if (state.Centre is null)
+        if (state.Centre is null || !Array.TrueForAll(state.Centre.Coefficients, double.IsFinite))
             return state;
         var model = new FittedModel(state, Data.Columns);
         int[] regressors = RecalibrationBasis.RegressorsOf(Data.Columns);

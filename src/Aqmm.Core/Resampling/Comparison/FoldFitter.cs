@@ -44,7 +44,7 @@ internal sealed record FoldFitter(Table Table, CompareOptions Options, int[] Fol
                 int[] columns = [.. session.Problem.FixedColumns.Except(problem.FixedColumns)];
                 lost[fold] = Partition.Take(session.Design.Columns.FixedNames, columns);
                 Estimate[] estimates = estimator.Fit(problem);
-                ModelState state = ModelFitter.StateOf(problem, Table, fit, estimates, describes: false);
+                ModelState state = ModelFitter.StateOf(problem, Table, fit, estimates);
                 if (Options.HoldOut == HoldOut.Clusters)
                     state = new PopulationStage(session.Design.Data) { Kept = Kept(session.Design, fold) }.Apply(state);
                 judge(fold, new(state));
