@@ -13,6 +13,9 @@ internal sealed class ScoreEquations
 {
     private const int Orders = ScoreMap.Orders;
 
+    // Holding the moves of all the coefficients at once would double the stage's memory.
+    private const int MovesAtOnce = 24;
+
     private readonly PopulationSample _sample;
     private readonly RecalibrationBasis _basis;
     private readonly WorkingCorrelation _working;
@@ -159,18 +162,30 @@ internal sealed class ScoreEquations
     {
         Coefficient[] own = Partition.Take(_basis.Coefficients, chosen);
         double[] pushes = ColumnProducts.Times(_sample.ScoreSlopes, _stretches);
-        double[][] moves =
-        [
-            .. own.Select((one, i) =>
-                ColumnProducts.Times(_moves[one.Order], _basis.Columns[one.Place], Scratch(own.Length + i))),
-            .. locationColumns.Select(
-                (column, i) => ColumnProducts.Times(pushes, column, Scratch((2 * own.Length) + i))),
-        ];
-        Matrix derivatives = ColumnProducts.Of(Instruments(own, _slopes), moves);
+        int count = own.Length + locationColumns.Length;
+        double[] Move(int j, double[] into) => j < own.Length
+            ? ColumnProducts.Times(_moves[own[j].Order], _basis.Columns[own[j].Place], into)
+            : ColumnProducts.Times(pushes, locationColumns[j - own.Length], into);
+        Matrix Against(double[][] left, Converter<double[], double[]> map)
+        {
+            var products = new Matrix(left.Length, count);
+            for (int first = 0; first < count; first += MovesAtOnce)
+            {
+                var some = new double[Math.Min(MovesAtOnce, count - first)][];
+                for (int j = 0; j < some.Length; j++)
+                    some[j] = map(Move(first + j, Scratch(own.Length + j)));
+                Matrix part = ColumnProducts.Of(left, some);
+                for (int i = 0; i < left.Length; i++)
+                    part.Row(i).CopyTo(products.Row(i)[first..]);
+            }
+
+            return products;
+        }
+
+        Matrix derivatives = Against(Instruments(own, _slopes), move => move);
         return Forecast is null ? derivatives : derivatives
-            .Add(-1, ColumnProducts.Of(Instruments(own, _forecastSlopes!), Array.ConvertAll(moves, Forecast.Means)))
-            .Add(
-                -1, ThroughTilt(own) * ColumnProducts.Of(Forecast.Columns, Array.ConvertAll(moves, Forecast.Response)));
+            .Add(-1, Against(Instruments(own, _forecastSlopes!), move => Forecast.Means(move)))
+            .Add(-1, ThroughTilt(own) * Against(Forecast.Columns, move => Forecast.Response(move)));
     }
 
     private double[][] Instruments(Coefficient[] own, double[][] slopes) => [.. own.Select((one, i) =>
