@@ -10,14 +10,12 @@ namespace Aqmm.Fitting;
 /// in G is (b'Bb - tr AB) / 2, and the information on those of B and C is tr(ABAC) / 2.
 /// </summary>
 /// <param name="Structure">The matrices whose combinations G may be.</param>
-/// <param name="Influences">
-/// For each of those, each level's influence on its multiple, times the root of its weight.
-/// </param>
+/// <param name="Scatter">The sum of the outer products of the levels' influences on the multiples of those.</param>
 /// <param name="Normal">The multiples' covariance if the effects are normal.</param>
 /// <param name="OfScale">The part of that which comes from estimating the errors' variance.</param>
 /// <param name="Signal">The sum over the rows of their squared fitted effects, over the errors' variance.</param>
 internal sealed record CovarianceErrors(
-    Matrix[] Structure, double[][] Influences, Matrix Normal, Matrix OfScale, double Signal)
+    Matrix[] Structure, Matrix Scatter, Matrix Normal, Matrix OfScale, double Signal)
 {
     /// <param name="factor">The factor's covariance and posteriors.</param>
     /// <param name="effects">Each of its effects, over the levels.</param>
@@ -37,18 +35,26 @@ internal sealed record CovarianceErrors(
         static int Cell(int i, int j) => i < j ? Cell(j, i) : (i * (i + 1) / 2) + j;
 
         // Each cell of A and of bb', over the levels.
-        double[][] explained = [.. cells.Select((cell, at) => Enumerable.Range(0, levels)
-            .Select(level => covariance[cell.I, cell.J] - factor.Posteriors![(level * cells.Length) + at]).ToArray())];
-        double[][] precisions = Array.ConvertAll(cells, to => ColumnProducts.Combine(
-            explained,
-            Array.ConvertAll(cells, from => (inverse[to.I, from.I] * inverse[from.J, to.J])
-                + (from.I == from.J ? 0 : inverse[to.I, from.J] * inverse[from.I, to.J])),
-            levels));
+        double[][] precisions = Array.ConvertAll(cells, to =>
+        {
+            double[] map = Array.ConvertAll(cells, from => (inverse[to.I, from.I] * inverse[from.J, to.J])
+                + (from.I == from.J ? 0 : inverse[to.I, from.J] * inverse[from.I, to.J]));
+            double[] whole = FactorEffects.Triangle(covariance), posteriors = factor.Posteriors!;
+            var own = new double[levels];
+            for (int level = 0; level < levels; level++)
+            {
+                for (int at = 0; at < map.Length; at++)
+                    own[level] += map[at] * (whole[at] - posteriors[(level * map.Length) + at]);
+            }
+
+            return own;
+        });
         double[][] scaled = [.. effects.Select((_, i) => ColumnProducts.Combine(effects, inverse.Row(i), levels))];
         double[][] squares = Array.ConvertAll(cells, cell => ColumnProducts.Times(scaled[cell.I], scaled[cell.J]));
-        double[] Traces(double[][] own, Matrix other) => ColumnProducts.Combine(
-            own, Array.ConvertAll(cells, cell => (cell.I == cell.J ? 1 : 2) * other[cell.I, cell.J]), levels);
-        double Total(double[][] own, Matrix other) => Simd.Dot(Traces(own, other), weights.Counts);
+        double[] OfTrace(Matrix other) =>
+            Array.ConvertAll(cells, cell => (cell.I == cell.J ? 1 : 2) * other[cell.I, cell.J]);
+        double Total(double[][] own, Matrix other) =>
+            Simd.Dot(OfTrace(other), Array.ConvertAll(own, column => Simd.Dot(column, weights.Counts)));
 
         // At the fit those two totals are equal, which shows how much less the rows tell where other effects are
         // unknown.
@@ -75,13 +81,14 @@ internal sealed record CovarianceErrors(
         Matrix known = new SmallCholesky(
             Matrix.Of(count, count, (a, b) => Information(structure[a], structure[b])), SmallCholesky.AliasTolerance)
                 .Inverse();
-        double[][] scores = Array.ConvertAll(structure, own =>
+        foreach ((int at, double[] score) in squares.Index())
         {
-            double[] score = Traces(squares, own);
-            Simd.AddScaled(score, -1, Traces(precisions, own));
+            Simd.AddScaled(score, -1, precisions[at]);
             Simd.Scale(score, 0.5, -Simd.Dot(score, weights.Counts) / weights.Total / 2);
-            return ColumnProducts.Times(score, weights.Roots);
-        });
+            Simd.Multiply(score, weights.Roots);
+        }
+
+        Matrix influence = known * new Matrix(count, cells.Length, [.. structure.SelectMany(OfTrace)]);
 
         // The errors' log variance is one more parameter, which is eliminated.
         double[] shared =
@@ -93,7 +100,7 @@ internal sealed record CovarianceErrors(
         double reliability = Math.Clamp(Total(precisions, covariance) / weights.Total / size, 0, 1 - 1e-9);
         return new(
             structure,
-            [.. structure.Select((_, a) => ColumnProducts.Combine(scores, known.Row(a), levels))],
+            influence.Sandwich(ColumnProducts.Of(squares, squares)),
             (weights.Effect * known) + ofScale,
             ofScale,
             weights.Total * size * reliability * reliability / (1 - reliability));
@@ -105,8 +112,7 @@ internal sealed record CovarianceErrors(
     public (double Robust, double Normal) Variances(Matrix gradient)
     {
         double[] slopes = Array.ConvertAll(Structure, gradient.Dot);
-        double[] influences = ColumnProducts.Combine(Influences, slopes, Influences[0].Length);
-        return (Simd.Dot(influences, influences) + OfScale.QuadraticForm(slopes), Normal.QuadraticForm(slopes));
+        return (Scatter.QuadraticForm(slopes) + OfScale.QuadraticForm(slopes), Normal.QuadraticForm(slopes));
     }
 }
 

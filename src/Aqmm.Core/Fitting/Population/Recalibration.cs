@@ -25,6 +25,9 @@ internal sealed class Recalibration
     // misses.
     private const double MostStep = 0.4, Settled = 0.2;
 
+    // In its standard errors, the most by which a coefficient may miss an equation that has no exact solution.
+    private const double MostMiss = 2;
+
     // A coefficient that would keep less of its estimate than this is zero.
     private const double LeastKept = 0.01;
 
@@ -143,7 +146,12 @@ internal sealed class Recalibration
             double[] after = Misses();
             if (isLast)
                 return true;
-            bool helped = Simd.Dot(after, after) < Simd.Dot(before, before) + (round <= RoundsOfShrinkage ? 1 : 0);
+            (double was, double now) = (Simd.Dot(before, before), Simd.Dot(after, after));
+            bool helped = now < was + (round <= RoundsOfShrinkage ? 1 : 0);
+
+            // Where there is no exact solution, further steps only sharpen the map, each for almost nothing.
+            if (helped && trust == 1 && round > RoundsOfShrinkage && now > 0.9 * was && now < MostMiss * MostMiss)
+                return true;
             if (!helped)
                 start.CopyTo(Coefficients, 0);
             if (!helped || (serial is not null && round is 1 or 3 or 6))
@@ -156,7 +164,7 @@ internal sealed class Recalibration
         }
 
         // With few clusters the finest shapes' equations may have no exact solution, which does no harm.
-        return Array.TrueForAll(Misses(), miss => Math.Abs(miss) < 2);
+        return Array.TrueForAll(Misses(), miss => Math.Abs(miss) < MostMiss);
     }
 
     private double[] Steps((Matrix Information, int[] Active)? observed, double weight)
