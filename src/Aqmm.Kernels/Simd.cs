@@ -65,7 +65,28 @@ internal static class Simd
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static Vector<double> Exp(Vector<double> exponents) => Shards.Real.Exp(new Cpu.Lanes(exponents)).Value;
 
-    /// <summary>The sum over the lanes of weight * log(value).</summary>
+    /// <summary>The logarithms of positive numbers that are not subnormal. The framework's is not precompiled.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static Vector<double> Log(Vector<double> values)
+    {
+        // Each is a power of two times a number within a factor of root two of one, where 2 atanh(s) converges fast.
+        const long RootHalf = 0x3FE6A09E667F3BCD, One = 0x3FF0000000000000, TwoTo52 = 0x4330000000000000;
+        Vector<long> bits = Vector.AsVectorInt64(values) + new Vector<long>(One - RootHalf);
+        Vector<double> power =
+            Vector.AsVectorDouble((bits >>> 52) | new Vector<long>(TwoTo52)) - new Vector<double>((1L << 52) + 1023);
+        var rest = Vector.AsVectorDouble((bits & new Vector<long>((1L << 52) - 1)) + new Vector<long>(RootHalf));
+        Vector<double> s = (rest - Vector<double>.One) / (rest + Vector<double>.One), x = s * s, y = x * x;
+        Vector<double> odd = Terms(y, 3, 7, 11, 15, 19), even = Terms(y, 1, 5, 9, 13, 17);
+        return (s * MultiplyAdd(x, odd, even)) + (0.6931471805599453 * power) + (0 * values);
+
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
+        static Vector<double> Terms(Vector<double> y, double a, double b, double c, double d, double e) => MultiplyAdd(
+            y * y,
+            MultiplyAdd(y, MultiplyAdd(y, new(2 / e), new(2 / d)), new(2 / c)),
+            MultiplyAdd(y, new(2 / b), new(2 / a)));
+    }
+
+    /// <summary>The sum over the lanes of weight * log(value), for any values.</summary>
     public static double SumOfLogs(Vector<double> weights, Vector<double> values)
     {
         double sum = 0;

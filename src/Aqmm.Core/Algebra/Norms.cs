@@ -41,7 +41,7 @@ internal static class Norms
         }
 
         double deviation = StandardDeviation(values, weights, comm.Sum(sample)[0], comm);
-        Array.Sort(sample);
+        Sorting.Sort(sample);
         double range = sample[^(1 + (sample.Length / 10))] - sample[sample.Length / 10];
         return range > 1e-100 && deviation < 1e100 ? Math.Min(deviation, 100 * range) : deviation;
     }

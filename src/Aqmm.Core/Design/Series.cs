@@ -1,3 +1,4 @@
+using Aqmm.Algebra;
 using Aqmm.Data;
 
 namespace Aqmm.Design;
@@ -44,7 +45,7 @@ internal sealed record Series(int Grouping, double[] Times, int[] Order, int[] S
             keys = keys.Length < items.Length ? new double[2 * items.Length] : keys;
             for (int i = 0; i < items.Length; i++)
                 keys[i] = times[items[i]];
-            keys.AsSpan(0, items.Length).Sort(items);
+            Sorting.Sort(keys.AsSpan(0, items.Length), items);
         }
 
         return (order, starts);

@@ -1,4 +1,5 @@
 using System.Globalization;
+using Aqmm.Algebra;
 using Aqmm.Communication;
 using Aqmm.Data;
 using Aqmm.Design;
@@ -34,7 +35,7 @@ internal sealed record SerialCheck(string Column, double Correlation)
         (int[] rows, Partition clusters) = Sample(hierarchy.Groupings[innermost], data.AllRows);
         using RowVector residuals = problem.Rows.Residuals(model.Response, model.Location.Coefficients);
         double[] signs = Partition.Take(problem.Rows.Read(residuals), rows), all = data.Communicator.Gather([.. signs]);
-        Array.Sort(all);
+        Sorting.Sort(all);
         signs = Array.ConvertAll(signs, residual => (double)residual.CompareTo(all[all.Length / 2]));
         int[] tableRows = Partition.Take(hierarchy.TableRows, rows);
         SerialCheck? strongest = null;

@@ -131,7 +131,7 @@ internal static class RowQuantiles
     {
         // A sample of m leaves some rows over the root of m to gather, and the two cost alike at this power.
         public static Sizes For(RowSet rows) => rows.Shard.HasOwnMemory ? OnDevice
-            : new((int)Math.Clamp(1.5 * Math.Cbrt(rows.StoredRows * rows.StoredRows), 512, 16_384), Most: 65_536);
+            : new((int)Math.Clamp(1.5 * Math.Cbrt(rows.StoredRows * rows.StoredRows), 128, 16_384), Most: 65_536);
 
         // An odd stride does not fall in step with pairs of rows.
         public int Stride(double rows) => (int)Math.Min(rows / Sample, 1 << 30) | 1;

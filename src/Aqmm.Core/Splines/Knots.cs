@@ -1,4 +1,5 @@
 using System.Globalization;
+using Aqmm.Algebra;
 using Aqmm.Communication;
 using Aqmm.Formulas;
 
@@ -62,7 +63,7 @@ internal static class Knots
     {
         if (!double.IsFinite(breaks[^1] - breaks[0]))
             throw TooLarge(request);
-        breaks = DistinctValues.Find(breaks).ToArray();
+        breaks = Sorting.Distinct(breaks).ToArray();
         return breaks.Length < least ? null : new CubicSpace(Mesh.OnBreaks(breaks, periodic));
     }
 

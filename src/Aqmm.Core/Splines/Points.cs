@@ -1,3 +1,4 @@
+using Aqmm.Algebra;
 using Aqmm.Communication;
 
 namespace Aqmm.Splines;
@@ -17,7 +18,7 @@ internal sealed record Points(double[][] Values, double[]? Weights = null)
     /// <summary>The distinct values of the first argument.</summary>
     public SortedValues Distinct()
     {
-        static double[] Sort(double[] values) => DistinctValues.Find(values).ToArray();
+        static double[] Sort(double[] values) => Sorting.Distinct(values).ToArray();
         return SortedValues.Merge(Communicator, Sort(Values[0]), Sort);
     }
 

@@ -34,6 +34,10 @@ internal sealed record ErrorMixture(double[] Weights, double[] Means, double[] V
     [JsonIgnore]
     public int[]? MemberSizes { get; private init; }
 
+    /// <summary>A fit with one more component, which did not earn it. The next search starts from there.</summary>
+    [JsonIgnore]
+    public ErrorMixture? Rejected { get; init; }
+
     /// <summary>The average of some mixtures, in proportion to their shares.</summary>
     public static ErrorMixture Average((ErrorMixture Mixture, double Share)[] members)
     {
@@ -103,8 +107,10 @@ internal sealed record ErrorMixture(double[] Weights, double[] Means, double[] V
         {
             double excess = Cdf(value, noise) - probability, next = value - (excess / Density(value, noise));
 
-            // In the upper tail, the probability's own rounding is more than that step.
-            if (Math.Abs(next - value) < 1e-13 || Math.Abs(excess) < 4e-16 * probability)
+            // The next step would be about this one's square. In the upper tail, rounding can be more than either.
+            if (Math.Abs(next - value) < 1e-8)
+                return next;
+            if (Math.Abs(excess) < 4e-16 * probability)
                 break;
             (low, high) = excess < 0 ? (value, high) : (low, value);
             value = next > low && next < high ? next : (low + high) / 2;
@@ -128,6 +134,7 @@ internal sealed record ErrorMixture(double[] Weights, double[] Means, double[] V
     {
         Means = Array.ConvertAll(Means, mean => (mean - origin) / unit),
         Variances = Array.ConvertAll(Variances, variance => variance / (unit * unit)),
+        Rejected = Rejected?.Standardised(origin, unit),
     };
 
     /// <summary>

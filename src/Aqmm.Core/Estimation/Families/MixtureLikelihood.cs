@@ -32,7 +32,8 @@ internal sealed record MixtureLikelihood(ResidualTally Tally, double LeastVarian
         (ErrorMixture? mixture, double score, double reach) = (null, 0, 1);
         for (int count = 1; count <= mostComponents && reach > 0; count++)
         {
-            ErrorMixture? same = Array.Find(earlier, own => own.Mixture.Weights.Length == count).Mixture;
+            ErrorMixture? same = Array.Find(earlier, own => own.Mixture.Weights.Length == count).Mixture
+                ?? (last?.Rejected?.Weights.Length == count ? last.Rejected : null);
             IEnumerable<ErrorMixture> starts =
                 same is not null ? [same] : mixture is null ? [Start()] : Splits(mixture);
             (mixture, double logLik, _, _) = starts.Select(Climb).MaxBy(fit => fit.LogLik)!;
@@ -47,7 +48,7 @@ internal sealed record MixtureLikelihood(ResidualTally Tally, double LeastVarian
             reach = Math.Min(2 * Math.Max(share, larger), 1);
         }
 
-        return ErrorMixture.Average(average);
+        return ErrorMixture.Average(average) with { Rejected = average[^1].Mixture == mixture ? null : mixture };
     }
 
     /// <summary>Refits each of the mixtures that the start averages, and keeps their shares.</summary>
@@ -67,7 +68,7 @@ internal sealed record MixtureLikelihood(ResidualTally Tally, double LeastVarian
     public double Scores(ErrorMixture mixture, GridCell cell, Span<double> scores)
     {
         Span<Vector<double>> lanes = stackalloc Vector<double>[scores.Length];
-        double total = Scores(mixture, CellBatch.Of([(cell, 1)]), lanes)[0];
+        double total = Scores(mixture, Excesses(mixture), CellBatch.Of([(cell, 1)]), lanes)[0];
         for (int i = 0; i < scores.Length; i++)
             scores[i] = lanes[i][0];
         return total;
@@ -76,7 +77,7 @@ internal sealed record MixtureLikelihood(ResidualTally Tally, double LeastVarian
     /// <summary>A table of one combination of those scores, in the layers that have rows.</summary>
     public double[] Tabulate(ErrorMixture mixture, double[] loadings)
     {
-        var table = new double[Tally.Weights.Length];
+        double[] table = new double[Tally.Weights.Length], excesses = Excesses(mixture);
         var cells = new (GridCell, double)[Simd.Lanes];
         Span<Vector<double>> scores = stackalloc Vector<double>[loadings.Length];
         for (int end = ResidualGrid.Nodes; end <= table.Length; end += ResidualGrid.Nodes)
@@ -87,7 +88,7 @@ internal sealed record MixtureLikelihood(ResidualTally Tally, double LeastVarian
                 int count = Math.Min(cells.Length, end - first);
                 for (int lane = 0; lane < count; lane++)
                     cells[lane] = (ResidualGrid.Cell(first + lane), 1);
-                Scores(mixture, CellBatch.Of(cells.AsSpan(0, count)), scores);
+                Scores(mixture, excesses, CellBatch.Of(cells.AsSpan(0, count)), scores);
                 Vector<double> sum = default;
                 for (int i = 0; i < loadings.Length; i++)
                     sum += loadings[i] * scores[i];
@@ -184,7 +185,11 @@ internal sealed record MixtureLikelihood(ResidualTally Tally, double LeastVarian
         return new ErrorMixture(weights, means, variances);
     }
 
-    private Vector<double> Scores(ErrorMixture mixture, in CellBatch cells, Span<Vector<double>> scores)
+    private double[] Excesses(ErrorMixture mixture) =>
+        Array.ConvertAll(mixture.Variances, variance => Math.Max(variance - LeastVariance, LeastExcess));
+
+    private static Vector<double> Scores(
+        ErrorMixture mixture, double[] excesses, in CellBatch cells, Span<Vector<double>> scores)
     {
         Vector<double> mass = default;
         for (int k = 0; k < mixture.Weights.Length; k++)
@@ -192,7 +197,7 @@ internal sealed record MixtureLikelihood(ResidualTally Tally, double LeastVarian
             (Vector<double> own, Vector<double> slope, Vector<double> curvature) = cells.Component(mixture, k);
             mass += scores[3 * k] = own;
             scores[(3 * k) + 1] = own * slope;
-            scores[(3 * k) + 2] = own * curvature * (Excess(mixture, k) / 2);
+            scores[(3 * k) + 2] = own * curvature * (excesses[k] / 2);
         }
 
         for (int k = 0; k < mixture.Weights.Length; k++)
@@ -209,14 +214,14 @@ internal sealed record MixtureLikelihood(ResidualTally Tally, double LeastVarian
         Span<Vector<double>> gradient = scratch.Span[..count], scores = scratch.Span[count..];
         Span<Vector<double>> weighted = scores[(BatchesAtOnce * count)..];
         using var products = new LaneProducts(count, count, lower: true);
-        double logLik = 0;
+        (Vector<double> logLik, double[] excesses) = (default, Excesses(mixture));
         for (int first = 0; first < Tally.Occupied.Length; first += BatchesAtOnce)
         {
             int taken = Math.Min(BatchesAtOnce, Tally.Occupied.Length - first);
             for (int batch = 0, at = 0; batch < taken; batch++)
             {
                 ref readonly CellBatch cells = ref Tally.Occupied[first + batch];
-                logLik += Simd.SumOfLogs(cells.Weights, Scores(mixture, cells, scores.Slice(at, count)));
+                logLik += cells.Weights * Simd.Log(Scores(mixture, excesses, cells, scores.Slice(at, count)));
                 for (int i = 0; i < count; i++, at++)
                     gradient[i] += weighted[at] = cells.Weights * scores[at];
             }
@@ -226,7 +231,7 @@ internal sealed record MixtureLikelihood(ResidualTally Tally, double LeastVarian
 
         var sums = new double[count * count];
         products.AddTo(sums);
-        return (logLik, Array.ConvertAll(gradient.ToArray(), Vector.Sum),
+        return (Vector.Sum(logLik), Array.ConvertAll(gradient.ToArray(), Vector.Sum),
             Matrix.Of(count, count, (i, j) => sums[(Math.Max(i, j) * count) + Math.Min(i, j)]));
     }
 

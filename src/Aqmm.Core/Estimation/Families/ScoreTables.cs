@@ -40,7 +40,7 @@ internal sealed record ScoreTables(
     private const double MostOverweight = 2;
 
     // All the replicates of a fit start from one mixture.
-    private static readonly ConditionalWeakTable<ErrorMixture, RowScores[]> Known = [];
+    private static readonly ConditionalWeakTable<ErrorMixture, RowScores[][]> Known = [];
 
     // The whole of the grid's first plane.
     private static readonly CellBatch[] Uncensored =
@@ -49,11 +49,17 @@ internal sealed record ScoreTables(
     /// <summary>The origin is the mixture's own unless another is given.</summary>
     public static ScoreTables Of(ErrorMixture mixture, ResidualTally tally, FitControl control, double? other = null)
     {
+        // The layers beyond the rows' own are copies of the last, which only rows of no weight can reach.
         int length = tally.Weights.Length;
-        RowScores[] scores = ScoresOf(mixture, length);
-        (double Location, double Scale, double Both)[] expected =
-            [.. Enumerable.Range(0, ResidualGrid.Layers)
-                .Select(layer => Expected(scores.AsSpan(layer * ResidualGrid.Nodes)))];
+        int layers = Math.Min(Array.FindLastIndex(tally.ByLayer, weight => weight > 0) + 2, ResidualGrid.Layers);
+        RowScores[][] scores = ScoresOf(mixture, length / ResidualGrid.PlaneLength, layers * ResidualGrid.Nodes);
+        var expected = new (double Location, double Scale, double Both)[ResidualGrid.Layers];
+        for (int layer = 0; layer < expected.Length; layer++)
+        {
+            expected[layer] =
+                layer < layers ? Expected(scores[0].AsSpan(layer * ResidualGrid.Nodes)) : expected[layer - 1];
+        }
+
         double origin =
             tally.Mean((layer, _) => expected[layer].Both) / tally.Mean((layer, _) => expected[layer].Location);
         origin = control.Omits(Correction.Origin) ? 0 : Math.Clamp(other ?? origin, -LongestShift, LongestShift);
@@ -61,7 +67,16 @@ internal sealed record ScoreTables(
         double expectedInformation = 0, observedInformation = 0, squares = 0, weights = 0, curvatures = 0;
         for (int index = 0; index < length; index++)
         {
-            (GridCell cell, RowScores own) = (ResidualGrid.Cell(index), scores[index]);
+            (int plane, int place) = Math.DivRem(index, ResidualGrid.PlaneLength);
+            if (place >= scores[plane].Length)
+            {
+                int below = index - ResidualGrid.Nodes;
+                (location[index], location[length + index]) = (location[below], location[length + below]);
+                scale[index] = scale[below];
+                continue;
+            }
+
+            (GridCell cell, RowScores own) = (ResidualGrid.Cell(index), scores[plane][place]);
             (double ofLocation, double ofScale, double both) = expected[cell.Layer];
             ofScale += (origin * origin * ofLocation) - (2 * origin * both);
             double observed = Math.Max(own.Curvature, 0), total = 1 + cell.Noise;
@@ -113,6 +128,7 @@ internal sealed record ScoreTables(
     {
         const double extreme = 1e-9;
         (double Rank, double Noise, double Shift) last = default;
+        double nearby = 0;
         return tally.Tabulate(cell =>
         {
             if (cell is { Noise: 0, Censoring: Censoring.None })
@@ -137,21 +153,26 @@ internal sealed record ScoreTables(
         double Shift(double rank, double residual, double noise)
         {
             double position = residual / Math.Sqrt(1 + noise);
-            return mixture.Quantile(rank, 0, position) - position;
+            return nearby = mixture.Quantile(rank, 0, position + nearby) - position;
         }
     }
 
-    private static RowScores[] ScoresOf(ErrorMixture mixture, int length)
+    // At the first so many cells of each plane.
+    private static RowScores[][] ScoresOf(ErrorMixture mixture, int planes, int cells)
     {
-        if (Known.TryGetValue(mixture, out RowScores[]? scores) && scores.Length == length)
+        if (Known.TryGetValue(mixture, out RowScores[][]? scores) && scores.Length == planes
+            && scores[0].Length == cells)
             return scores;
-        scores = new RowScores[length];
-        for (int batch = 0; batch < Uncensored.Length; batch++)
-            Uncensored[batch].Scores(mixture, scores.AsSpan((batch * Simd.Lanes)..ResidualGrid.PlaneLength));
-        for (int index = ResidualGrid.PlaneLength; index < length; index++)
+        scores = [.. Enumerable.Range(0, planes).Select(_ => new RowScores[cells])];
+        for (int batch = 0; batch * Simd.Lanes < cells; batch++)
+            Uncensored[batch].Scores(mixture, scores[0].AsSpan(batch * Simd.Lanes));
+        for (int plane = 1; plane < planes; plane++)
         {
-            GridCell cell = ResidualGrid.Cell(index);
-            scores[index] = mixture.Scores(cell.Residual, cell.Noise, cell.Censoring);
+            for (int place = 0; place < cells; place++)
+            {
+                GridCell cell = ResidualGrid.Cell((plane * ResidualGrid.PlaneLength) + place);
+                scores[plane][place] = mixture.Scores(cell.Residual, cell.Noise, cell.Censoring);
+            }
         }
 
         Known.AddOrUpdate(mixture, scores);

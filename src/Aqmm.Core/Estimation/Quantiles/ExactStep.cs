@@ -17,7 +17,7 @@ namespace Aqmm.Estimation.Quantiles;
 internal sealed record ExactStep(StepOutcome Outcome) : IStage<QuantileCurvature>
 {
     private const string Name = "exact step";
-    private const double LeastRows = 1500, NarrowShare = 0.04, Narrowing = 4, Reach = 3, Everything = 1e50;
+    private const double LeastRows = 400, NarrowShare = 0.04, Narrowing = 4, Reach = 3, Everything = 1e50;
     private const int MostTries = 40;
 
     public static ExactStep Fit(WorkingQuantile quantile)

@@ -4,6 +4,7 @@ using Aqmm.Design;
 using Aqmm.Estimation;
 using Aqmm.Estimation.Families;
 using Aqmm.Formulas;
+using Aqmm.Kernels;
 using Aqmm.Models;
 using Aqmm.Prediction;
 
@@ -100,8 +101,8 @@ internal sealed record PopulationSample
 
         double[] all = comm.Gather(response), weights = Each(i => data.TotalWeights?[rows[i]] ?? 1);
         ValueRange range = model.State.Response?.Values ?? new(all.DefaultIfEmpty().Min(), all.DefaultIfEmpty().Max());
-        double? IfTied(double value) => all.Select((y, i) => y == value ? weights[i] : 0).Sum() is var tied
-            && tied >= Math.Max(TiedShare * weights.Sum(), LeastTied) && range.Minimum < range.Maximum ? value : null;
+        double? IfTied(double value) => Simd.Dot(Array.ConvertAll(all, y => y == value ? 1.0 : 0), weights)
+            >= Math.Max(TiedShare * Simd.Sum(weights), LeastTied) && range.Minimum < range.Maximum ? value : null;
         ResponseLimits limits = model.State.Limits();
         double? floor = limits is { Low: null, LowColumn: null } ? IfTied(range.Minimum) : null;
         double? ceiling = limits is { High: null, HighColumn: null } ? IfTied(range.Maximum) : null;

@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using Aqmm.Algebra;
 using Aqmm.Models;
 
@@ -42,7 +43,8 @@ internal static class ScoreMap
         for (int step = 0; left > 0; step++)
         {
             double length = step == Steps ? left : Math.Min(left, Step);
-            (rise, left) = (rise + (length * Slope(predictors, step, t < 0).Slope), left - length);
+            rise += length * Slope(predictors, Tables.LogSlopes.AsSpan(RowOf(step, t < 0), Orders), step).Slope;
+            left -= length;
         }
 
         return double.IsNaN(t) ? t : origin + Math.CopySign(scale * rise, t);
@@ -58,22 +60,24 @@ internal static class ScoreMap
     {
         (double origin, double scale) = OriginAndScale(predictors);
         double left = Math.Abs(z - origin), t = 0, sign = z < origin ? -1 : 1;
+        (double[] shifts, double[] logSlopes, _) = Tables;
         for (int order = 0; order < gradient.Length; order++)
         {
-            gradient[order] = order == 1 ? Tables.LogSlopes[1] * (z - (Tables.Shifts[0] * predictors[0]))
-                : (order == 0 ? 1 : scale) * Tables.Shifts[order];
+            gradient[order] = order == 1 ? logSlopes[1] * (z - (shifts[0] * predictors[0]))
+                : (order == 0 ? 1 : scale) * shifts[order];
         }
 
         for (int step = 0; ; step++)
         {
-            (slope, double response) = Slope(predictors, step, sign < 0);
-            slope *= scale;
-            bool isLast = step == Steps || !(left > slope * Step);
-            double rise = isLast ? left : slope * Step;
+            ReadOnlySpan<double> own = logSlopes.AsSpan(RowOf(step, sign < 0), Orders);
+            (double rate, double response) = Slope(predictors, own, step);
+            rate *= scale;
+            bool isLast = step == Steps || !(left > rate * Step);
+            double rise = isLast ? left : rate * Step, moved = sign * rise * response;
             for (int order = 2; order < gradient.Length; order++)
-                gradient[order] += sign * rise * response * Tables.LogSlopes[RowOf(step, sign < 0) + order];
+                gradient[order] += moved * own[order];
             if (isLast)
-                return sign * (t + (rise / slope));
+                return sign * (t + (rise / (slope = rate)));
             (t, left) = (t + Step, left - rise);
         }
     }
@@ -102,9 +106,10 @@ internal static class ScoreMap
     }
 
     // The slope over the scale, and the derivative of its logarithm in the sum of the shapes.
-    private static (double Slope, double Response) Slope(ReadOnlySpan<double> predictors, int step, bool isBelow)
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static (double Slope, double Response) Slope(
+        ReadOnlySpan<double> predictors, ReadOnlySpan<double> own, int step)
     {
-        ReadOnlySpan<double> own = Tables.LogSlopes.AsSpan(RowOf(step, isBelow), Orders);
         double sum = 0, share = step < Steps ? 1 : TailShare;
         for (int order = 2; order < Orders; order++)
             sum += own[order] * predictors[order];

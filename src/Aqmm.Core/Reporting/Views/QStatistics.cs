@@ -38,22 +38,18 @@ internal sealed record QStatistics(Matrix Means, Matrix Errors, Matrix Scatters,
     /// <summary>Divides values into at most so many bands of about equal weight. Equal values share a band.</summary>
     public static Partition Bands(double[] values, double[] weights, int most = MostBands)
     {
-        double[] sorted = [.. values], own = [.. weights];
-        Array.Sort(sorted, own);
-        int count = Math.Clamp(values.Length / RowsForABand, 1, most);
-        double total = own.Sum(), sum = 0;
-        List<double> starts = [];
-        for (int i = 0, band = 0; i < sorted.Length; sum += own[i++])
+        (double[] sorted, int[] order) = ([.. values], Partition.Sequence(values.Length));
+        Sorting.Sort(sorted, order);
+        (int count, int parts) = (Math.Clamp(values.Length / RowsForABand, 1, most), 1);
+        (double total, double sum, int[] partOf) = (Kernels.Simd.Sum(weights), 0, new int[values.Length]);
+        for (int i = 0, band = 0; i < sorted.Length; sum += weights[order[i++]])
         {
-            if (i == 0 || sorted[i] == sorted[i - 1] || (int)((sum * count / total) + 1e-9) <= band)
-                continue;
-            band = (int)((sum * count / total) + 1e-9);
-            starts.Add(sorted[i]);
+            if (i > 0 && sorted[i] != sorted[i - 1] && (int)((sum * count / total) + 1e-9) is var own && own > band)
+                (band, parts) = (own, parts + 1);
+            partOf[order[i]] = parts - 1;
         }
 
-        return new(
-            Array.ConvertAll(values, value => starts.BinarySearch(value) is var at && at >= 0 ? at + 1 : ~at),
-            starts.Count + 1);
+        return new(partOf, parts);
     }
 
     /// <param name="moments">At least the first four moments, each over the rows.</param>

@@ -1,3 +1,4 @@
+using Aqmm.Algebra;
 using Aqmm.Communication;
 
 namespace Aqmm.Splines.Adaptive;
@@ -21,7 +22,7 @@ internal sealed record BinnedCurve(double[] Places, double[] Values, double[] Va
         double[] ranked =
             distinct.At(
                 [.. Enumerable.Range(0, RankBins + 1).Select(bin => (long)(Share(bin) * (distinct.Count - 1)))]);
-        return DistinctValues.Find([.. ranked, .. Knots.Quantiles([ranked[0], ranked[^1]], EvenBins + 1)[..^1]])
+        return Sorting.Distinct([.. ranked, .. Knots.Quantiles([ranked[0], ranked[^1]], EvenBins + 1)[..^1]])
             .ToArray();
     }
 
@@ -40,7 +41,7 @@ internal sealed record BinnedCurve(double[] Places, double[] Values, double[] Va
         {
             if (multipliers[i] == 0)
                 continue;
-            int found = Array.BinarySearch(edges, x[i]), bin = found >= 0 ? found : ~found - 1;
+            int bin = Sorting.CountUpTo(edges, x[i]) - 1;
             double weight = rows.Weights?[i] ?? 1, size = weight * multipliers[i] * multipliers[i];
             sums[bin] += new Sums(
                 weight, size, size * (x[i] - edges[0]), weight * multipliers[i] * residuals[i],
