@@ -1,5 +1,4 @@
 using System.CommandLine;
-using Aqmm.Bench.Study.Shapes;
 using Aqmm.Estimation;
 using Aqmm.Simulation;
 
@@ -31,7 +30,7 @@ internal sealed class AblateCommand : Command
     public AblateCommand()
         : base("ablate", "Measure what each correction of the default estimator earns, in error and in coverage.")
     {
-        _designs.AcceptOnlyFromAmong([.. AblationDesigns.All.Select(design => design.Name)]);
+        _designs.AcceptOnlyFromAmong([.. AblationDesigns.All.Select(design => design.Name), AblationTrial.Cohort]);
         foreach (Option option in new Option[] { _corrections, _designs, _replications, _seed, _full })
             Add(option);
         SetAction(Run);
@@ -43,10 +42,15 @@ internal sealed class AblateCommand : Command
         if (replications < 1)
             throw new AqmmException($"--replications is {replications}, but it must be at least 1.");
         string[] names = parsed.GetValue(_designs) ?? [];
-        AblationTrial[] trials = [.. AblationDesigns.All.Index()
-            .Where(design => names is [] || names.Contains(design.Item.Name))
-            .Select(design => new AblationTrial(design.Item, [.. Enumerable.Range(0, replications).Select(replication =>
-                design.Item.Generate(new SeededRandom(seed, (1000L * replication) + design.Index)))]))];
+        bool IsChosen(string name) => names is [] || names.Contains(name);
+        IEnumerable<int> each = Enumerable.Range(0, replications);
+        AblationTrial[] trials =
+        [
+            .. AblationDesigns.All.Index().Where(design => IsChosen(design.Item.Name)).Select(design =>
+                AblationTrial.Of(design.Item, each.Select(own => new SeededRandom(seed, (1000L * own) + design.Index)))),
+            .. IsChosen(AblationTrial.Cohort) ? [AblationTrial.OfCohort(each.Select(own => (1000 * seed) + own))]
+                : Array.Empty<AblationTrial>(),
+        ];
         TextWriter output = parsed.InvocationConfiguration.Output;
         AblationScore[] whole = Array.ConvertAll(trials, trial => trial.Score(Correction.None));
         output.WriteLine("| Design | Error | Coverage | Converged |\n| --- | ---: | ---: | ---: |");
