@@ -14,6 +14,8 @@ public class ReleasedFormatTests
     [InlineData("format-2/survey")]
     [InlineData("format-2/subject-curves")]
     [InlineData("format-2/paper")]
+    [InlineData("format-3/timed")]
+    [InlineData("format-3/shaped")]
     public void A_model_gives_every_result_that_it_gave(string model) => AssertHolds(
         JsonNode.Parse(File.ReadAllText(Reference($"{model}.json"))),
         JsonNode.Parse(ToolRun.Passing("summary", Reference($"{model}.model"), "--json").Output));
@@ -27,13 +29,19 @@ public class ReleasedFormatTests
     [InlineData("survey", "rows", "predict rows.csv --interval 0.95")]
     [InlineData("subject-curves", "rows", "predict rows.csv")]
     [InlineData("paper", "rows", "predict rows.csv")]
-    public void Format_2_answers_as_it_did(string model, string question, string command)
-    {
-        string[] words = [.. command.Split(' ')
-            .Select(word => Path.GetExtension(word) == ".csv" ? Reference($"format-2/{word}") : word)];
-        string answer = ToolRun.Passing([words[0], Reference($"format-2/{model}.model"), .. words[1..]]).Output;
-        AssertHolds(Rows(File.ReadAllText(Reference($"format-2/{model}-{question}.csv"))), Rows(answer));
-    }
+    public void Format_2_answers_as_it_did(string model, string question, string command) =>
+        AssertAnswers("format-2", model, question, command);
+
+    // These read the shape, a smooth's own scale, the population, the copula, a column of limits and a set of models.
+    [Theory]
+    [InlineData("timed", "history", "predict rows.csv --history rows.csv --centile")]
+    [InlineData("timed", "gains", "chart --at arm=b --at age=1,6 --gain 1")]
+    [InlineData("timed", "contrast", "contrast --level population --vary arm --at age=4")]
+    [InlineData("shaped", "population", "predict rows.csv --level population --tau 0.03,0.5 --interval 0.95 --centile")]
+    [InlineData("shaped", "typical", "predict rows.csv --level 0 --interval 0.95")]
+    [InlineData("each", "population", "predict rows.csv --level population --centile")]
+    public void Format_3_answers_as_it_did(string model, string question, string command) =>
+        AssertAnswers("format-3", model, question, command);
 
     [Theory]
     [InlineData("format-1", 1)]
@@ -61,6 +69,14 @@ public class ReleasedFormatTests
             [.. predicted.Fits.SelectMany(fit => fit.Values)], 1e-9);
         Close.All([.. rows.Numbers("q0.25_upper"), .. rows.Numbers("q0.9_upper")],
             [.. predicted.Fits.SelectMany(fit => fit.Upper!)], 1e-9);
+    }
+
+    private static void AssertAnswers(string format, string model, string question, string command)
+    {
+        string[] words = [.. command.Split(' ')
+            .Select(word => Path.GetExtension(word) == ".csv" ? Reference($"{format}/{word}") : word)];
+        string answer = ToolRun.Passing([words[0], Reference($"{format}/{model}.model"), .. words[1..]]).Output;
+        AssertHolds(Rows(File.ReadAllText(Reference($"{format}/{model}-{question}.csv"))), Rows(answer));
     }
 
     private static string Reference(string name) => Path.Combine(TestEnvironment.Root, "tests", "reference", name);

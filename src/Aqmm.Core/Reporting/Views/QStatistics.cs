@@ -115,6 +115,6 @@ internal sealed record QStatistics(Matrix Means, Matrix Errors, Matrix Scatters,
         "population-misfit",
         $"The population's centiles do not fit the data along {along}. At {label(band)} the z-scores' {Names[moment]} "
             + $"is too {(Means[band, moment] < 0 ? "low" : "high")}, and a centile is out by about {Miss(band):0.0} "
-            + $"in z. See where with aqmm plot --worm. The usual causes are a curve that needs a larger k, a missing "
+            + $"in z. A plot with --worm shows where. The usual causes are a curve that needs a larger k, a missing "
             + $"term or interaction, tied values, and a response that needs its logarithm.");
 }
