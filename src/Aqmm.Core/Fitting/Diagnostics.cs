@@ -11,7 +11,7 @@ namespace Aqmm.Fitting;
 /// <summary>The notes on a finished fit: what was repaired, and what a reader should not trust.</summary>
 internal sealed class Diagnostics(Problem problem, Estimate[] estimates)
 {
-    private const double FewUnits = 30, FewRowsBeyond = 20, FewRowsPerCoefficient = 3, HeavyTies = 0.2;
+    private const double FewUnits = 30, FewRowsBeyond = 20, FewRowsPerCoefficient = 3;
 
     // In simulations, intervals held up to about this share, and missed a third of the time at 85%.
     private const double MostCensored = 0.8;
@@ -167,7 +167,7 @@ internal sealed class Diagnostics(Problem problem, Estimate[] estimates)
                 + $"too seldom.");
         }
 
-        if (Where(estimate => estimate.TiedShare > HeavyTies && estimate.NoErrorsReason is null) is { } tied)
+        if (Where(estimate => estimate.TiedShare > PointMass.HeavyShare && estimate.NoErrorsReason is null) is { } tied)
             yield return new("heavy-ties", $"The response is heavily tied{tied}: over a fifth of the rows have one "
                 + $"value there. Standard errors assume a density, so they are rough.");
     }

@@ -43,6 +43,16 @@ public sealed class DropoutTests
         Assert.Contains(model.Notes, note => note.Contains("as if no one had left", StringComparison.Ordinal));
     }
 
+    // With no lasting effects, a constant at a rounded value often has the least loss over the rows that are present.
+    [Fact]
+    public void Light_ties_do_not_replace_a_serial_fit_by_a_constant() => Assert.All(Enumerable.Range(1, 12), seed =>
+    {
+        Sample sample = Panel.Of(seed, 200, 10, 0.5, levels: 0);
+        QuantileModel model = sample.With("y", row => Math.Round(sample["y"][row], 1))
+            .Fit("y ~ s(t, k=5) + (1 | id)", Panel.Timed(Taus));
+        Assert.All(model.Fits, fit => Assert.Null(fit.NoErrorsReason));
+    });
+
     [Theory]
     [InlineData(-1.2, false)]
     [InlineData(-0.8, true)]

@@ -98,11 +98,12 @@ internal static class QuantileEstimate
     }
 
     // Curves and effects are left around a quantile that is one value throughout. The constant has no penalty, so it is
-    // the better fit wherever its check loss is no greater.
+    // the better fit wherever its check loss is no greater. A fit with serial errors allows for those who left, and may
+    // rightly have the greater loss over those who stayed, so there only heavy ties count.
     private static Estimate Flatten(Estimate fit, Anchor anchor, PointMass mass)
     {
         Problem problem = anchor.Problem;
-        if (problem.Terms.Length == 0)
+        if (problem.Terms.Length == 0 || (anchor.Model.Sites.Serial is not null && mass.Share < PointMass.HeavyShare))
             return fit;
         Effects constant = MeanFit.Constant(problem).Times(mass.Value);
         ResidualSummary summary = Summarise(anchor, constant, fit.Tau!.Value);

@@ -8,7 +8,7 @@ namespace Aqmm.Estimation.Start;
 /// <param name="Share">The share of the rows at it.</param>
 internal sealed record PointMass(double Value, double Below, double Share)
 {
-    public const double Margin = 1e-9;
+    public const double Margin = 1e-9, HeavyShare = 0.2;
 
     private const double LeastShare = 0.01, LeastRows = 10;
 

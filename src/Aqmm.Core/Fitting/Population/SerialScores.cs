@@ -86,6 +86,7 @@ internal sealed class SerialScores(PopulationSample sample, RecalibrationBasis b
             ? new("population-as-if-none-left", $"Which rows are present depends on the response, as when people with "
                 + $"high values drop out. The population's quantiles allow for leaving that depends on earlier values, "
                 + $"and describe everyone as if no one had left or died. They are not those of the people who stayed, "
-                + $"and where few stayed they are largely extrapolated.")
+                + $"and where few stayed they are largely extrapolated. The coefficients, and levels 0 and 1, lean "
+                + $"towards those who stayed, so report --level population.")
             : null;
 }
