@@ -78,6 +78,10 @@ internal sealed class InteriorPoint(int count, int width, double tau) : IDisposa
                 : new(NormalMatrix(), 1e-15);
             Step step = Direction(normal, 0, corrected: false);
             step = Direction(normal, gap * Math.Pow(MeanGap(step.Dual, step.Primal) / gap, 3), corrected: true);
+
+            // With a prior the corrector can go in circles, which a plain step towards the central path ends.
+            if (Prior is not null && MeanGap(step.Dual, step.Primal) > 0.9 * gap)
+                step = Direction(normal, gap / 2, corrected: false);
             if (!Array.TrueForAll(step.Coefficients, double.IsFinite) || !(step.Dual + step.Primal > 1e-8))
                 break;
             Advance(step);

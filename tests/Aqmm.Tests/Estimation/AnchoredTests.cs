@@ -89,6 +89,13 @@ public class AnchoredTests
         Assert.Equal(1, fit.CheckLoss * rows.Length / Loss(rows, all.Coefficients, tau), 1e-10);
     }
 
+    [Fact]
+    public void The_exact_step_converges_where_its_corrector_alone_goes_in_circles()
+    {
+        Table data = Bench.Study.StudyCase.Named("homoscedastic", "chisq3", 5, 100).Generate(1, 34).Table;
+        Assert.True(QuantileModel.Fit(Bench.Study.StudyCase.Formula, data, new() { Quantiles = [0.5] }).Converged);
+    }
+
     // A solution passes through as many rows as it has coefficients, so trying every pair finds the least loss.
     [Fact]
     public void The_interior_point_method_finds_the_best_line() =>
