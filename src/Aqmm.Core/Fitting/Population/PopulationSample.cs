@@ -21,6 +21,9 @@ internal sealed record PopulationSample
     // A score is not followed further out, where no moment changes any more.
     private const double FarScore = 40;
 
+    // The scores then miss by about a tenth of this. Exact tables took half of a whole fit where scales have effects.
+    private const double ScoreTolerance = 0.003;
+
     /// <summary>
     /// Cluster i has the rows from Starts[i] up to Starts[i + 1]. With a time, it is a series in order.
     /// </summary>
@@ -88,7 +91,7 @@ internal sealed record PopulationSample
             regressors.Length,
             model.Columns.Width + PopulationState.ExtraRegressors,
             (i, j) => regressors[i] == j ? 1 : 0);
-        ModelRows own = PopulationDistribution.Of(model)!.OfModel(data.Frame, tableRows, chosen);
+        ModelRows own = PopulationDistribution.Of(model, ScoreTolerance)!.OfModel(data.Frame, tableRows, chosen);
         double[] response = Partition.Take(data.Frame[model.Columns.Formula.Response], tableRows);
         double[] scores = [.. response.Select((value, i) => own.Score(i, value))];
         double[] Each(Func<int, double> value)

@@ -53,11 +53,13 @@ internal sealed class Integrator
     /// <param name="fits">Its fits, in the order of tau.</param>
     /// <param name="integration">What to integrate out.</param>
     /// <param name="history">Earlier rows of new clusters, if any.</param>
+    /// <param name="scoreTolerance">That of the <see cref="WidenedDistribution"/>.</param>
     public static Integrator Of(
-        FittedModel model, LocationScaleModel centre, FitState[] fits, Integration integration, History? history)
+        FittedModel model, LocationScaleModel centre, FitState[] fits, Integration integration, History? history,
+        double scoreTolerance = 0)
     {
         double[] taus = Array.ConvertAll(fits, fit => fit.Tau ?? 0.5), plain = new double[fits.Length];
-        var law = new WidenedDistribution(centre.Centre.Law, taus, Math.Sign(centre.Centre.SpreadSlope));
+        var law = new WidenedDistribution(centre.Centre.Law, taus, Math.Sign(centre.Centre.SpreadSlope), scoreTolerance);
         if (fits.Length > 0)
             law.Quantiles(default, plain);
         return new Integrator

@@ -11,12 +11,54 @@ internal sealed class NormalMixture(NormalMixture.Part[] parts)
     // Below this, what the vectors leave out could show.
     private const double LeastQuickTail = 1e-36;
 
+    // A longer stretch could hide a narrow part between the values that are looked at.
+    private const int LongestStretch = 20;
+
     // The parts in whole vectors. A spare lane has no weight.
     private readonly double[] _weights = Lanes(parts, part => part.Weight), _means = Lanes(parts, part => part.Mean);
     private readonly double[] _precisions = Lanes(parts, part => 1 / part.Deviation);
 
     /// <summary>The normal deviate with the same centile as this value.</summary>
     public double Score(double value) => ScoreAndSlope(value).Score;
+
+    /// <summary>
+    /// The scores of ascending values. Where a cubic through the ends of a stretch predicts its middle to the
+    /// tolerance, the rest are interpolated from those three.
+    /// </summary>
+    public double[] Scores(double[] values, double tolerance)
+    {
+        double[] scores = new double[values.Length], slopes = new double[values.Length];
+        void Find(int at) => (scores[at], slopes[at]) = ScoreAndSlope(values[at]);
+        double Cubic(int low, int high, int at)
+        {
+            double width = values[high] - values[low], t = (values[at] - values[low]) / width;
+            double rise = scores[high] - scores[low];
+            return scores[low] + (t * rise)
+                + (t * (1 - t) * (((1 - t) * ((width * slopes[low]) - rise)) - (t * ((width * slopes[high]) - rise))));
+        }
+
+        void Fill(int low, int high)
+        {
+            int middle = (low + high) / 2;
+            if (middle == low)
+                return;
+            Find(middle);
+            if (high - low <= LongestStretch && Math.Abs(Cubic(low, high, middle) - scores[middle]) < tolerance)
+            {
+                for (int at = low + 1; at < high; at++)
+                    scores[at] = at < middle ? Cubic(low, middle, at) : Cubic(middle, high, at);
+                return;
+            }
+
+            Fill(low, middle);
+            Fill(middle, high);
+        }
+
+        Find(0);
+        Find(values.Length - 1);
+        Fill(0, values.Length - 1);
+        return scores;
+    }
 
     /// <summary>By Newton's method on the z-score, which is nearly straight, inside the parts' own quantiles.</summary>
     public double Quantile(double probability)

@@ -24,7 +24,8 @@ internal readonly record struct Widening(double Location, double Linked, double 
 /// <param name="law">Of e.</param>
 /// <param name="taus">The quantiles that are wanted.</param>
 /// <param name="linkSign">The sign of b.</param>
-internal sealed class WidenedDistribution(ErrorMixture law, double[] taus, int linkSign)
+/// <param name="scoreTolerance">By so much a tabulated z-score may be off, to save working it out.</param>
+internal sealed class WidenedDistribution(ErrorMixture law, double[] taus, int linkSign, double scoreTolerance = 0)
 {
     // These keep the error of interpolation near a thousandth of the distribution's width.
     private const int LocationSteps = 96, SpreadSteps = 64;
@@ -142,7 +143,9 @@ internal sealed class WidenedDistribution(ErrorMixture law, double[] taus, int l
         return Array.ConvertAll(taus, mixture.Quantile);
     }
 
-    private double[] ScoresAt(int node) => Array.ConvertAll(Abscissae, MixtureAt(node).Score);
+    private double[] ScoresAt(int node) => scoreTolerance > 0
+        ? MixtureAt(node).Scores(Abscissae, scoreTolerance)
+        : Array.ConvertAll(Abscissae, MixtureAt(node).Score);
 
     // In units of the width. The last node of the first axis stands for effects that dwarf the errors.
     private NormalMixture MixtureAt(int node)

@@ -33,8 +33,9 @@ internal sealed class PopulationDistribution
     private Matrix Coefficients => field ??= Expand(_model.State.Population);
 
     /// <summary>Null for the paper's method, and for an anchored model in format 1.</summary>
-    public static PopulationDistribution? Of(FittedModel model) => LocationScaleModel.Of(model) is { } centre
-        ? new(model, Integrator.Of(model, centre, [], new(Unknown: true, Known: false), null))
+    public static PopulationDistribution? Of(FittedModel model, double scoreTolerance = 0) =>
+        LocationScaleModel.Of(model) is { } centre
+        ? new(model, Integrator.Of(model, centre, [], new(Unknown: true, Known: false), null, scoreTolerance))
         : null;
 
     /// <summary>Why the model has quantiles only where they were fitted, or null if it has them all.</summary>
