@@ -53,8 +53,18 @@ aqmm_compare <- function(formulas, data = NULL, tau = 0.5, folds = NULL, hold_ou
 
 # The object holds the model file's bytes, so that it needs no file or process of its own and survives saveRDS.
 run_fit <- function(object, command, model, mpi, options) {
-  reply <- call_tool(command, c(options, json = TRUE), model, object$source, fit_notes(object), mpi, saves = TRUE)
+  source <- object$source
+  if (is.null(model)) {
+    source <- with_outside(source)
+    options$weights <- source$mask %||% options$weights
+  }
+  heed <- fit_notes(object)
+  recounts <- !is.null(source$mask)
+  heed_tool <- function(code) !(recounts && code == "dropped-rows") && heed(code)
+  reply <- call_tool(command, c(options, json = TRUE), model, source, heed_tool, mpi, saves = TRUE)
   object$results <- jsonlite::parse_json(reply$text)
+  object$results$rowsDropped <- object$results$rowsDropped - count_outside(object$source)
+  if (recounts && is.null(model)) note_incomplete(object)
   object$tau <- each_fit(object, "tau")
   object$saved <- reply$saved
   object
@@ -62,15 +72,22 @@ run_fit <- function(object, command, model, mpi, options) {
 
 fit_notes <- function(object) {
   function(code) {
-    if (code == "dropped-rows" && identical(object$missing_rows, "fail")) {
-      refuse("The model's columns have missing values, and `na.action` is na.fail.")
-    }
-    code != "zero-weights" || is.null(object$source$domain)
+    heeded <- concerns_subset(code, object$source)
+    if (heeded && code == "dropped-rows") require_droppable(object)
+    heeded
+  }
+}
+
+require_droppable <- function(object) {
+  if (identical(object$missing_rows, "fail")) {
+    refuse("The model's columns have missing values, and `na.action` is na.fail.")
   }
 }
 
 run_compare <- function(texts, source, options) {
-  reply <- call_tool("compare", c(list(formula = texts, json = TRUE), options), data = source)
+  options$weights <- source$mask %||% options$weights
+  heed <- function(code) concerns_subset(code, source)
+  reply <- call_tool("compare", c(list(formula = texts, json = TRUE), options), NULL, with_outside(source), heed)
   results <- jsonlite::parse_json(reply$text)
   table <- records(results$models, c(
     formula = "formula", check.loss = "checkLoss", difference = "difference", std.error = "stdError",

@@ -5,6 +5,7 @@ data_paths <- function(source, path) {
   if (is.null(frame)) {
     return(source$paths)
   }
+  if (identical(source$mask, subset_column)) frame[[subset_column]] <- frame[[subset_column]] %||% rep(1L, nrow(frame))
   sent <- !names(frame) %in% source$unsent
   codings <- c(source$codings, character())[names(frame)[sent]]
   codings[is.na(codings)] <- ""
@@ -72,23 +73,6 @@ encode_factor <- function(values) {
 encoded <- function(type, bytes, values, ...) {
   lists <- paste0(",\"", ...names(), "\":", vapply(list(...), json_array, ""), collapse = "", recycle0 = TRUE)
   list(heading = paste0("\"type\":\"", type, "\",\"bytes\":", bytes, lists), values = values)
-}
-
-# The labels that haven read from Stata, SPSS or SAS. As in the tool's own reader, only numbers have them.
-value_labels <- function(values) {
-  labels <- if (inherits(values, "haven_labelled")) attr(values, "labels", exact = TRUE)
-  if (is.numeric(labels)) labels[is.finite(labels) & nzchar(trimws(names(labels)))]
-}
-
-# The codes alone. haven's own methods know SPSS's missing values, but after readRDS it need not be loaded.
-without_labels <- function(values) {
-  if (!inherits(values, "haven_labelled")) {
-    return(values)
-  }
-  codes <- as.vector(unclass(values))
-  range <- attr(values, "na_range")
-  missing <- codes %in% attr(values, "na_values") | if (is.null(range)) FALSE else codes >= range[1] & codes <= range[2]
-  replace(codes, which(missing), NA)
 }
 
 # How lm would code a column, as further fields of its heading: by its own contrasts, or else by options("contrasts").

@@ -12,8 +12,9 @@ compute <- function(expression, scope, value = NULL) {
   # Braces and backticks would end the name in the tool's formula.
   name <- gsub("`", "", chartr("{}", "()", deparse1(expression, backtick = TRUE)), fixed = TRUE)
   inputs <- intersect(all.vars(call), names(scope$data))
+  rowwise <- is_rowwise(call, value, scope$data[inputs], scope$env)
   list(
-    call = call, inputs = inputs, value = value, rowwise = is_rowwise(call, value, scope$data[inputs], scope$env),
+    call = call, inputs = inputs, value = value, rowwise = rowwise, learns = !rowwise || !identical(call, expression),
     columns = if (NCOL(value) == 1) name else paste0(name, colnames(value) %||% seq_len(ncol(value)))
   )
 }

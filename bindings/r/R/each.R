@@ -29,7 +29,9 @@ run_each <- function(object, patterns, mpi, options) {
   options$each <- paste0(names(patterns), "=", patterns)
   out <- options[["out"]]
   if (is.character(out)) options$out <- full_path(out)
-  reply <- call_tool("fit", options, NULL, object$source, fit_notes(object), mpi, c("table", "notes"), is.null(out))
+  source <- with_outside(object$source)
+  options$weights <- source$mask %||% options$weights
+  reply <- call_tool("fit", options, NULL, source, fit_notes(object), mpi, c("table", "notes"), is.null(out))
   names(reply$table) <- tidy_names(names(reply$table))
   object[c("table", "notes")] <- list(reply$table, reply$tables$notes)
   object$saved <- if (is.character(out)) normalizePath(options$out) else reply$saved

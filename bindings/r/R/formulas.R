@@ -2,6 +2,7 @@
 
 summary_functions <- c("mean", "sd", "median", "min", "max", "range", "quantile")
 basis_functions <- c("scale", "poly", "ns", "bs")
+learning_functions <- c(summary_functions, basis_functions, "cut", "relevel")
 smooth_functions <- c("s", "te", "ti", "t2")
 label_functions <- c("I", "(", "c", "==", "!=", "%in%", "&", "|", "!", "ifelse", "is.na", "ordered", "as.ordered")
 tool_functions <- c(

@@ -43,6 +43,7 @@ compare_fits <- function(fits, options) {
       source$frame[names(fit$source$frame)] <- fit$source$frame
       source$unsent <- setdiff(names(source$frame), sent)
       source$codings <- c(source$codings, fit$source$codings)
+      source <- with_whole_of(source, fit$source)
     }
   }
   source$omitted <- NULL

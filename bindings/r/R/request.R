@@ -20,6 +20,7 @@ with_request <- function(formulas, data, call, caller, given, send) {
   data <- if (is.null(data)) outside_frame(formulas[[1]], arguments, caller) else as_frame(data)
   named <- with_named_columns(arguments, data, caller)
   rows <- eval(call$subset, named$data, caller)
+  if (!is.null(rows)) rows <- subset_rows(rows, data)
   request <- frame_request(formulas, named, rows, given, wary = FALSE)
   tryCatch(send(request), aqmmr_error = function(refusal) {
     second <- if (identical(refusal$code, "formula")) {
@@ -30,21 +31,27 @@ with_request <- function(formulas, data, call, caller, given, send) {
   })
 }
 
-frame_request <- function(formulas, named, rows, given, wary) {
+# With `r_learns`, R evaluates the terms that take constants from the data.
+frame_request <- function(formulas, named, rows, given, wary, r_learns = FALSE) {
   columns <- c(unlist(lapply(named$columns, function(name) c(name, strsplit(name, ":")))), bound_columns(given$bounds))
   turns <- each_columns(given$each, names(named$data))
   formulas <- lapply(formulas, expand_dot, named$data, c(columns, turns, names(given$each)))
-  whole <- list(data = named$data, computed = named$computed, reads = c(columns, turns))
+  whole <- list(data = named$data, text = NULL, computed = named$computed, reads = columns, learned = NULL)
   for (formula in formulas) {
-    own <- translate(formula, whole$data, wary, names(given$each))
-    whole <- c(own["data"], Map(c, list(text = whole$text, computed = whole$computed, reads = whole$reads), own[-2]))
+    own <- translate(formula, whole$data, wary, names(given$each), r_learns)
+    whole <- c(own["data"], Map(c, whole[-1], own[names(whole)[-1]]))
+  }
+  learned <- c(whole$learned, if (any(names(given$each) %in% whole$learned)) turns)
+  if (!is.null(rows) && length(learned) > 0 && !r_learns && !can_weigh_out(rows, named$columns, learned)) {
+    return(frame_request(formulas, named, rows, given, wary, r_learns = TRUE))
   }
   inputs <- unlist(lapply(whole$computed, `[[`, "inputs"))
-  source <- data_source(whole$data, c(whole$reads, inputs), given$reading)
+  source <- data_source(whole$data, c(whole$reads, turns, inputs), given$reading)
   source$computed <- whole$computed
-  source$unsent <- inputs[!fold(inputs) %in% fold(whole$reads)]
+  source$unsent <- inputs[!fold(inputs) %in% fold(c(whole$reads, turns))]
   source$codings <- codings(source$frame, formulas, names(given$reference))
-  with_subset(list(formulas = formulas, texts = whole$text, columns = named$columns, source = source), rows)
+  request <- list(formulas = formulas, texts = whole$text, columns = named$columns, source = source)
+  if (is.null(rows)) request else with_subset(request, rows, learned)
 }
 
 # A reference level asks for treatment contrasts, and a column that only groups the rows has none.
@@ -53,28 +60,6 @@ codings <- function(frame, formulas, references) {
   others <- unlist(lapply(parts, function(part) all.vars(if (is_bar(part)) part[[2]] else part)))
   groups <- setdiff(unlist(lapply(Filter(is_bar, parts), all.vars)), others)
   vapply(as.list(frame)[!fold(names(frame)) %in% fold(c(groups, references))], coding_fields, "")
-}
-
-# A survey's units outside the subset were drawn all the same, so they stay, with no weight.
-with_subset <- function(request, rows) {
-  if (is.null(rows)) {
-    return(request)
-  }
-  frame <- request$source$frame
-  rows <- stats::setNames(seq_len(nrow(frame)), if (is.character(rows)) row.names(frame))[rows]
-  rows <- unname(rows[!is.na(rows)])
-  weights <- request$columns$sampling_weights
-  if (is.null(weights) && is.null(request$columns$strata)) {
-    request$source <- source_rows(request$source, rows)
-    return(request)
-  }
-  if (anyDuplicated(rows)) refuse("The `subset` of a survey cannot repeat a row.")
-  values <- if (is.null(weights)) rep(1, nrow(frame)) else find_column(frame, weights)
-  if (!is.numeric(values)) refuse("`sampling_weights` must name a column of numbers, and '", weights, "' is none.")
-  domain <- request$source$domain <- seq_len(nrow(frame)) %in% rows
-  request$columns$sampling_weights <- "(sampling_weights)"
-  request$source$frame[["(sampling_weights)"]] <- replace(without_labels(values), !domain, 0)
-  request
 }
 
 find_column <- function(frame, name) {

@@ -5,6 +5,8 @@
 # codings: the factors' contrasts, from coding_fields().
 # labelled: whether to pass haven's labels on, which models saved by version 0.1 never saw.
 # domain: for the subset of a survey, whether each row is in it.
+# whole: for another subset, the columns from which terms take constants, with the subset's rows and then the others.
+# mask: the column of weights by which the tool leaves those others out, if it needs them.
 
 # The tool's options for reading data.
 reading_options <- c(
@@ -55,6 +57,7 @@ new_source <- function(object, data, reading = list()) {
   source$frame <- with_computed(source$frame, own$computed, environment(object$formula))
   source$unsent <- c(source$unsent, own$unsent)
   source$labelled <- own$labelled
+  source$mask <- own$mask
   source
 }
 
@@ -70,10 +73,8 @@ like_fitted <- function(values, fitted) {
 source_rows <- function(source, rows) {
   before <- source$frame
   source$frame <- before[rows, , drop = FALSE]
-
-  # Unless haven is loaded, indexing drops its labels.
   for (name in names(Filter(function(values) inherits(values, "haven_labelled"), before))) {
-    attributes(source$frame[[name]]) <- attributes(unname(before[[name]]))
+    source$frame[[name]] <- with_labels(source$frame[[name]], before[[name]])
   }
   source$domain <- source$domain[rows]
   source

@@ -1,11 +1,13 @@
 # Shares a formula's work between the tool and R.
 
 # Returns the tool's `text`, the `data` with any further columns, the `computed` terms, and the names of the columns
-# that the tool `reads`. With `wary`, R evaluates every call that the tool might refuse.
+# that the tool `reads`, and of those from which it takes constants as `learned`. With `wary`, R evaluates every call
+# that the tool might refuse, and with `r_learns` every one that takes constants.
 # `each` is a name that stands for many columns in turn.
-translate <- function(formula, data, wary, each) {
+translate <- function(formula, data, wary, each, r_learns) {
   scope <- list2env(list(
-    data = data, env = environment(formula), wary = wary, each = each, terms = list(), matrices = 0
+    data = data, env = environment(formula), wary = wary, each = each, r_learns = r_learns, terms = list(),
+    matrices = 0
   ))
   scope$role <- "response"
   response <- translate_variable(formula[[2]], scope)
@@ -13,16 +15,19 @@ translate <- function(formula, data, wary, each) {
   translated <- call("~", response, translate_terms(formula[[3]], scope))
   text <- formula_text(translated)
   reads <- setdiff(all.vars(translated), each)
+  parts <- if (any(all.names(translated) %in% learning_functions)) c(response, term_parts(translated[[3]]))
+  learned <- unlist(lapply(unlist(lapply(parts, learning_calls)), all.vars))
   computed <- Filter(function(term) term$marks[1] %in% reads, scope$terms)
   for (term in computed) {
     scope$data <- with_term(scope$data, term, term$value)
     reads <- c(setdiff(reads, term$marks), term$columns)
+    learned <- c(setdiff(learned, term$marks), term$columns[term$marks %in% learned])
     for (j in seq_along(term$marks)) {
       text <- paste(strsplit(paste0(text, " "), term$marks[j], fixed = TRUE)[[1]], collapse = braced(term$columns[j]))
     }
   }
-  computed <- lapply(computed, `[`, c("call", "inputs", "columns", "rowwise", "role"))
-  list(text = trimws(text), data = scope$data, computed = computed, reads = reads)
+  computed <- lapply(computed, `[`, c("call", "inputs", "columns", "rowwise", "learns", "role"))
+  list(text = trimws(text), data = scope$data, computed = computed, reads = reads, learned = learned)
 }
 
 braced <- function(name) {
@@ -74,7 +79,7 @@ translate_argument <- function(argument, option, scope) {
   if (option %in% c("bs", "xt")) {
     return(if (is.character(value) || is.list(value)) value else argument)
   }
-  if (scope$wary || is.null(known <- for_tool(argument, scope))) {
+  if (scope$wary || scope$r_learns || is.null(known <- for_tool(argument, scope))) {
     known <- as_constant(evaluate(argument, scope$data, scope$env), Inf)
   }
   known %||% argument
@@ -82,7 +87,7 @@ translate_argument <- function(argument, option, scope) {
 
 translate_variable <- function(expression, scope, several = FALSE) {
   known <- if (!is.call(expression) || !scope$wary || is_simple(expression, scope$data)) for_tool(expression, scope)
-  if (is.null(known)) {
+  if (is.null(known) || (scope$r_learns && length(learning_calls(known)) > 0)) {
     return(in_r(expression, scope, several))
   }
   if (is.call(expression) && differs_in_r(expression, scope)) {

@@ -1,0 +1,143 @@
+# The argument `subset`. As in lm, a term such as scale(x) takes its constants from all the rows.
+#
+# R evaluates its own terms before it takes the subset. The tool learns its constants from rows of no weight too, so a
+# fit that has such a term is sent the other rows in that way.
+
+subset_rows <- function(rows, frame) {
+  rows <- stats::setNames(seq_len(nrow(frame)), if (is.character(rows)) row.names(frame))[rows]
+  unname(rows[!is.na(rows)])
+}
+
+is_survey <- function(columns) {
+  !is.null(columns$sampling_weights) || !is.null(columns$strata)
+}
+
+# The calls in an expression for which the tool takes constants from the data.
+learning_calls <- function(expression) {
+  if (!is.call(expression) || !any(all.names(expression) %in% learning_functions)) {
+    return(list())
+  }
+  head <- head_of(expression)
+  has_breaks <- head == "cut" && {
+    breaks <- expression$breaks %||% expression[[min(3, length(expression))]]
+    length(breaks) > 1 && head_of(breaks) %in% c("", "c", ":", "seq")
+  }
+  if (head %in% learning_functions && !has_breaks) {
+    return(if (length(all.vars(expression)) > 0) list(expression))
+  }
+  unlist(lapply(as.list(expression)[-1], learning_calls))
+}
+
+# A weight cannot repeat a row, the tool takes none with a time, and a term must see the weights as they are.
+can_weigh_out <- function(rows, columns, learned) {
+  is_survey(columns) ||
+    (!anyDuplicated(rows) && is.null(columns$time) && !any(fold(columns$weights) %in% fold(learned)))
+}
+
+# `learned` names the columns from which the tool takes constants.
+with_subset <- function(request, rows, learned) {
+  if (is_survey(request$columns)) {
+    return(with_domain(request, rows))
+  }
+  source <- request$source
+  others <- setdiff(seq_len(nrow(source$frame)), rows)
+  request$source <- source_rows(source, rows)
+  in_r <- Filter(function(term) isTRUE(term$learns) || any(term$columns %in% learned), source$computed)
+  source$frame <- source$frame[fold(names(source$frame)) %in% fold(c(learned, unlist(lapply(in_r, `[[`, "inputs"))))]
+  if (length(source$frame) > 0 && length(others) > 0 && !anyDuplicated(rows)) {
+    request$source$whole <- source_rows(source, c(rows, others))$frame
+    if (length(learned) > 0) request$source$mask <- mask_column(request$columns$weights, request$source$frame)
+  }
+  request
+}
+
+# The column of weights as the frame spells it. If that holds no numbers, the tool refuses the fit as it is.
+mask_column <- function(weights, frame) {
+  if (is.null(weights)) {
+    return(subset_column)
+  }
+  name <- if (weights %in% names(frame)) weights else names(frame)[match(fold(weights), fold(names(frame)))]
+  if (is.numeric(frame[[name]]) || is.logical(frame[[name]])) name
+}
+
+# A survey's units outside the subset were drawn all the same, so they stay, with no weight.
+with_domain <- function(request, rows) {
+  if (anyDuplicated(rows)) refuse("The `subset` of a survey cannot repeat a row.")
+  frame <- request$source$frame
+  weights <- request$columns$sampling_weights
+  values <- if (is.null(weights)) rep(1, nrow(frame)) else find_column(frame, weights)
+  if (!is.numeric(values)) refuse("`sampling_weights` must name a column of numbers, and '", weights, "' is none.")
+  domain <- request$source$domain <- seq_len(nrow(frame)) %in% rows
+  request$columns$sampling_weights <- "(sampling_weights)"
+  request$source$frame[["(sampling_weights)"]] <- replace(without_labels(values), !domain, 0)
+  request
+}
+
+# The weights of a model that has none of its own.
+subset_column <- "(subset)"
+
+count_outside <- function(source) {
+  if (is.null(source$mask)) 0L else nrow(source$whole) - nrow(source$frame)
+}
+
+# The source for a command that learns constants. In the columns that give none, any value keeps a row from counting as
+# incomplete.
+with_outside <- function(source) {
+  if (is.null(source$mask)) {
+    return(source)
+  }
+  inside <- seq_len(nrow(source$frame))
+  columns <- lapply(source$frame[!names(source$frame) %in% source$unsent], function(values) {
+    with_labels(values[c(inside, rep(which.max(!is.na(values)), count_outside(source)))], values)
+  })
+  shared <- intersect(names(columns), names(source$whole))
+  columns[shared] <- source$whole[shared]
+  weights <- without_labels(source$frame[[source$mask]] %||% rep(1L, length(inside)))
+  columns[[source$mask]] <- c(weights, integer(count_outside(source)))
+  source$frame <- structure(columns, class = "data.frame", row.names = seq_len(nrow(source$whole)))
+  source
+}
+
+# The tool's notes that rows were dropped are not for the user if those are only the rows outside the subset.
+concerns_subset <- function(code, source) {
+  switch(code,
+    "zero-weights" = is.null(source$domain) && is.null(source$mask),
+    "dropped-rows" = is.null(source$mask) || anyNA(source$frame) || !anyNA(source$whole),
+    TRUE
+  )
+}
+
+# The tool's count of incomplete rows would include those outside the subset.
+note_incomplete <- function(object) {
+  frame <- object$source$frame
+  count <- object$results$rowsDropped - sum(without_labels(frame[[object$source$mask]]) == 0, na.rm = TRUE)
+  if (count > 0) {
+    require_droppable(object)
+    causes <- toString(names(Filter(anyNA, frame)))
+    note(
+      "dropped-rows", "Dropped ", count, if (count == 1) " row" else " rows", " with missing values",
+      if (nzchar(causes)) " in ", causes, "."
+    )
+  }
+}
+
+# The model's own rows, followed by what it holds of the others.
+own_whole_frame <- function(object) {
+  source <- object$source
+  source <- source_rows(source, seq_len(nrow(source$frame))[seq_len(nrow(source$whole))])
+  source$frame[names(source$whole)] <- source$whole
+  row.names(source$frame) <- row.names(source$whole)
+  own_frame(object, source)
+}
+
+# For comparing two models of one subset.
+with_whole_of <- function(source, other) {
+  if (is.null(other$whole)) {
+    return(source)
+  }
+  source$whole <- source$whole %||% other$whole
+  if (nrow(source$whole) != nrow(other$whole)) refuse("The models must be fitted to the same data.")
+  source$whole[names(other$whole)] <- other$whole
+  source$mask <- source$mask %||% other$mask
+  source
+}

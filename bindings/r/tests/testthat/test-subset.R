@@ -1,0 +1,61 @@
+test_that("a term takes its constants from all the rows, as in lm", {
+  needs_tool()
+  ns <- splines::ns
+  new <- visits[c(3, 50, 200), ]
+  for (formula in c(
+    y ~ scale(x), y ~ I(x > median(x)), y ~ poly(x, 2) * dose, y ~ cut(x, quantile(x)), y ~ cut(x, 3), y ~ ns(x, 3),
+    scale(y) ~ scale(x), y ~ scale(pnorm(x)), y ~ x + scale(w), y ~ relevel(factor(w), ref = 3)
+  )) {
+    label <- deparse1(formula)
+    for (rows in list(visits$x > 0.3 & visits$w > 1, c(300:100, 100:150))) {
+      fit <- without_notes(aqmm(formula, visits, subset = rows, method = "mean"))
+      expected <- lm(formula, visits, subset = rows)
+      expect_mapequal(coef(fit), coef(expected))
+      expect_equal(fitted(fit), drop(fitted(expected)), label = label)
+      expect_null(weights(fit))
+      expect_equal(length(na.action(fit)), length(na.action(expected)))
+    }
+    fit <- without_notes(aqmm(formula, visits, subset = id > 9, weights = w, method = "mean"))
+    expect_mapequal(coef(fit), coef(lm(formula, visits, subset = id > 9, weights = w)))
+  }
+  fit <- aqmm(y ~ poly(x, 2), visits, subset = x > 0.3, method = "mean")
+  expect_equal(without_notes(predict(fit, new)), predict(lm(y ~ poly(x, 2), visits, subset = x > 0.3), new))
+})
+
+test_that("the rows outside a subset give their constants and nothing else", {
+  needs_tool()
+  rows <- transform(visits, z = c(scale(x)), y = replace(y, 1:3, c(NA, -1, 0)))
+  inside <- rows[rows$id > 5, ]
+  fit <- without_notes(aqmm(log(y) ~ scale(x) + (1 | id), rows, subset = id > 5, na.action = na.fail))
+  expected <- without_notes(aqmm(log(y) ~ z + (1 | id), inside))
+  expect_equal(coef(summary(fit)), coef(summary(expected)), ignore_attr = TRUE)
+  slope <- without_notes(aqmm_contrast(fit, slope = "x"))$estimate
+  expect_equal(slope, coef(expected)[["z"]] / sd(rows$x), tolerance = 1e-6)
+  resampled <- without_notes(lapply(list(fit, expected), aqmm_bootstrap, 20))
+  expect_equal(vcov(resampled[[1]]), vcov(resampled[[2]]), ignore_attr = TRUE)
+  expect_null(na.action(resampled[[1]]))
+  new <- transform(inside[1:8, ], id = 99)
+  judged <- without_notes(lapply(list(fit, expected), predict, new[1:2, ], history = new[-(1:2), ], centile = TRUE))
+  expect_equal(judged[[1]], judged[[2]])
+  compared <- without_notes(lapply(list(fit, expected), function(own) anova(update(own, . ~ (1 | id)), own)))
+  expect_equal(compared[[1]], compared[[2]], ignore_attr = TRUE, tolerance = 1e-6)
+
+  timed <- without_notes(aqmm(log(y) ~ scale(x) + (1 | id), rows, subset = id > 5, time = x))
+  expect_equal(unname(coef(timed)), unname(coef(without_notes(update(expected, time = x)))))
+  expect_no_warning(aqmm(y ~ cut(x, 0:2 / 2 * max(x) + 0.1), visits, subset = x > 0.3, method = "mean"))
+  rows$x[c(4, 100)] <- NA
+  expect_no_warning(aqmm(y ~ scale(x), rows, subset = id > 20, method = "mean", na.action = na.fail))
+  expect_warning(fit <- aqmm(y ~ scale(x), rows, subset = id > 5, method = "mean"), class = "aqmmr_note")
+  expect_equal(na.action(fit), na.action(lm(y ~ scale(x), rows, subset = id > 5)))
+})
+
+test_that("many columns, and a refit without the data, take their constants from all the rows too", {
+  needs_tool()
+  set <- aqmm(y ~ scale(v), visits, subset = x > 0.5, each = list(v = c("x", "w")), method = "mean")
+  expect_equal(set$table$estimate[set$table$column == "x"], unname(coef(lm(y ~ scale(x), visits, subset = x > 0.5))))
+  expect_equal(nrow(without_notes(predict(set))), sum(visits$x > 0.5))
+  gone <- visits
+  fit <- aqmm(y ~ scale(x) + rank(id) + dose, gone, subset = x > 0.5, method = "mean")
+  rm(gone)
+  expect_equal(coef(update(fit, . ~ . - dose)), coef(lm(y ~ scale(x) + rank(id), visits, subset = x > 0.5)))
+})
