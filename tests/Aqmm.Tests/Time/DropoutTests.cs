@@ -43,6 +43,26 @@ public sealed class DropoutTests
         Assert.Contains(model.Notes, note => note.Contains("as if no one had left", StringComparison.Ordinal));
     }
 
+    // So many rows would be thinned, which would hide the values that brought people back.
+    [Fact]
+    public void Long_series_are_right_when_a_high_value_brings_the_next_visit_forward()
+    {
+        Sample all = Panel.Of(5, 900, 60, 0.9);
+        List<int> seen = [];
+        foreach (IGrouping<double, int> person in Enumerable.Range(0, all.Rows).GroupBy(row => all["id"][row]))
+        {
+            int[] rows = [.. person.OrderBy(row => all["t"][row])];
+            for (int visit = 0; visit < rows.Length; visit += all["y"][rows[visit]] > 1 ? 1 : 6)
+                seen.Add(rows[visit]);
+        }
+
+        Assert.InRange(seen.Count, 15_000, 25_000);
+        Assert.InRange(Quantiles(all.Take(seen)["y"])[1], 0.8, 2);
+        ChartTable chart =
+            all.Take(seen).Fit(Panel.Linear, Panel.Timed(Taus)).Chart(new() { At = [Setting.Of("t", 30)] });
+        Close.All(Quantiles(all["y"]), chart.Quantiles.Select(own => own.Values[0]), 0.12);
+    }
+
     // With no lasting effects, a constant at a rounded value often has the least loss over the rows that are present.
     [Fact]
     public void Light_ties_do_not_replace_a_serial_fit_by_a_constant() => Assert.All(Enumerable.Range(1, 12), seed =>

@@ -80,12 +80,13 @@ internal sealed record PopulationSample
 
     /// <param name="model">The mixed model.</param>
     /// <param name="data">Its rows.</param>
-    /// <param name="kept">For each row of the design, zero if it is left out. Null keeps all.</param>
+    /// <param name="sampled">This rank's part of the sample.</param>
     /// <param name="regressors">The places of the regressors to keep.</param>
     /// <param name="along">The name of a numeric column, or null.</param>
-    public static PopulationSample Of(FittedModel model, FitData data, double[]? kept, int[] regressors, string? along)
+    public static PopulationSample Of(
+        FittedModel model, FitData data, SampledRows sampled, int[] regressors, string? along)
     {
-        (Communicator comm, SampledRows sampled) = (data.Communicator, SampledRows.Of(data, kept));
+        Communicator comm = data.Communicator;
         int[] rows = sampled.Rows, tableRows = Partition.Take(data.Hierarchy.TableRows, rows);
         Matrix chosen = Matrix.Of(
             regressors.Length,

@@ -26,8 +26,15 @@ internal sealed record PopulationStage(FitData Data)
         var model = new FittedModel(state, Data.Columns);
         int[] regressors = RecalibrationBasis.RegressorsOf(Data.Columns);
         Covariate? along = Notes is null ? null : Array.Find(Covariates.Of(model).All, own => own.IsContinuous);
-        var sample = PopulationSample.Of(model, Data, Kept, regressors, along?.Name);
-        var basis = new RecalibrationBasis(Data, sample, regressors);
+        (PopulationSample, RecalibrationBasis) Draw(bool thins)
+        {
+            var drawn = PopulationSample.Of(model, Data, SampledRows.Of(Data, Kept, thins), regressors, along?.Name);
+            return (drawn, new(Data, drawn, regressors));
+        }
+
+        (PopulationSample sample, RecalibrationBasis basis) = Draw(thins: true);
+        if (SerialScores.NeedWholeSeries(sample, basis))
+            (sample, basis) = Draw(thins: false);
         SerialScores? serial = SerialScores.Of(sample, basis, Notes);
 
         // A survey's weights already say what each row stands for.

@@ -22,14 +22,18 @@ internal sealed record SampledRows(int[] Rows, int[] Sizes, int[] WholeSizes, do
 
     private const int WholeRows = 12_000, MostRows = 25_000, HashedVariables = 3, MostCounted = 1 << 17;
 
+    // Whole series are taken up to so many rows, but no fewer than so many of them.
+    private const int RowsOfSeries = 200_000, LeastSeries = 300;
+
     /// <param name="data">The fit's rows.</param>
     /// <param name="kept">For each row of the design, zero if it is left out. Null keeps all.</param>
-    public static SampledRows Of(FitData data, double[]? kept)
+    /// <param name="thins">If not, a cluster has all its rows or none.</param>
+    public static SampledRows Of(FitData data, double[]? kept, bool thins)
     {
         Hierarchy hierarchy = data.Hierarchy;
         (int[]? order, int[] starts) = (data.Series?.Order, data.Series?.Starts ?? hierarchy.ClusterStarts);
         Grouping? grouping = hierarchy.Groupings.ElementAtOrDefault(data.Series?.Grouping ?? 0);
-        (int cap, double share) = Plan(data, starts);
+        (int cap, double share) = thins ? Plan(data, starts) : (int.MaxValue, ShareOfWhole(data, starts));
         Formula formula = data.Columns.Formula;
         Coded<double>[] values = [.. formula.Smooths.SelectMany(smooth => smooth.Arguments).Prepend(formula.Response)
             .Union(ModelColumns.SharedVariables(formula)).Take(HashedVariables).Select(own => data.Frame[own])];
@@ -78,6 +82,10 @@ internal sealed record SampledRows(int[] Rows, int[] Sizes, int[] WholeSizes, do
 
         return new([.. rows], [.. sizes], [.. wholeSizes], share);
     }
+
+    private static double ShareOfWhole(FitData data, int[] starts) => Math.Min(
+        Math.Max((double)RowsOfSeries / data.AllRows, (double)LeastSeries / data.Communicator.Count(starts.Length - 1)),
+        1);
 
     private static (int Cap, double Share) Plan(FitData data, int[] starts)
     {

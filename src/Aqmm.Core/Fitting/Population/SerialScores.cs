@@ -13,7 +13,7 @@ namespace Aqmm.Fitting;
 internal sealed class SerialScores(PopulationSample sample, RecalibrationBasis basis, double[] times)
 {
     private const int MostColumns = 24;
-    private const double FarScore = 4;
+    private const double FarScore = 4, HintOfSelection = 0.01;
 
     // With two fifths of the rows at a bound, the forecasts moved the quantiles by up to 0.15 SD where no one left.
     private const double MostCensored = 0.25;
@@ -38,6 +38,14 @@ internal sealed class SerialScores(PopulationSample sample, RecalibrationBasis b
             + $"any random effects do.");
         return null;
     }
+
+    /// <summary>
+    /// Whether thinning may have hidden the values that decided which rows exist. A forecast without them does not
+    /// allow for leaving. A false alarm costs only time, so a hint is enough.
+    /// </summary>
+    public static bool NeedWholeSeries(PopulationSample sample, RecalibrationBasis basis) =>
+        sample.Times is not null && Array.Exists(sample.Thinning, ratio => ratio > 1)
+        && Selection(sample, basis, sample.Scores).PValue < HintOfSelection;
 
     /// <summary>This rank's <see cref="PopulationSample.Lots"/>.</summary>
     public static double[] LotsOf(FitData data, SampledRows sampled)
@@ -80,13 +88,15 @@ internal sealed class SerialScores(PopulationSample sample, RecalibrationBasis b
 
     /// <summary>Says what the result describes, where a series' scores clearly predict which rows it has.</summary>
     public Note? Selection(double[] scores) =>
-        RowSelection.Of(
-            sample with { Levels = Array.ConvertAll(scores, z => Math.Clamp(z, -FarScore, FarScore)) }, basis)
-            is { IsClear: true }
+        Selection(sample, basis, scores).IsClear
             ? new("population-as-if-none-left", $"Which rows are present depends on the response, as when people with "
                 + $"high values drop out. The population's quantiles allow for leaving that depends on earlier values, "
                 + $"and describe everyone as if no one had left or died. They are not those of the people who stayed, "
                 + $"and where few stayed they are largely extrapolated. The coefficients, and levels 0 and 1, lean "
                 + $"towards those who stayed, so report --level population.")
             : null;
+
+    private static RowSelection Selection(PopulationSample sample, RecalibrationBasis basis, double[] scores) =>
+        RowSelection.Of(
+            sample with { Levels = Array.ConvertAll(scores, z => Math.Clamp(z, -FarScore, FarScore)) }, basis);
 }
