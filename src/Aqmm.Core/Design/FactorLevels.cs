@@ -16,6 +16,7 @@ internal static class FactorLevels
         List<Note> notes)
     {
         var levels = new Dictionary<string, string[]>();
+        List<Variable> withoutFirst = [];
         foreach (Variable factor in factors)
         {
             Coded<string?> labels = factor.Labels(table);
@@ -27,6 +28,9 @@ internal static class FactorLevels
             {
                 notes.Add("empty-levels", $"No rows of {factor} are left at {Listing.Of(Sorted(empty))}, so "
                     + $"{(empty.Length == 1 ? "that level is" : "those levels are")} not in the model.");
+                if (used.Length > 1 && factor is { IsOrdered: false, Coding: null or { Rows: null } }
+                    && empty.Contains(InGivenOrder(Sorted([.. used, .. empty]), factor, table)[0]))
+                    withoutFirst.Add(factor);
             }
 
             if (factor.Coding is { Rows: not null } coding && !coding.Covers(used))
@@ -45,11 +49,18 @@ internal static class FactorLevels
             foreach (Variable factor in Named(factors, name, level))
             {
                 string[] known = levels[factor.Name];
+                withoutFirst.Remove(factor);
                 levels[factor.Name] = new LevelIndex(known)[factor.Codebook?.Level(level) ?? level] is >= 0 and int at
                     ? [known[at], .. known[..at], .. known[(at + 1)..]]
                     : throw new AqmmException(
                         $"The reference level '{level}' is not a level of {factor}, which has {Listing.Of(known)}.");
             }
+        }
+
+        foreach (Variable factor in withoutFirst)
+        {
+            notes.Add("reference-absent", $"The first level of {factor} has no rows, so the reference is "
+                + $"{levels[factor.Name][0]}. To compare fits, give --reference a level that they all have.");
         }
 
         // Sorting puts "high" before "low", and nothing in the results would show it.

@@ -50,6 +50,12 @@ internal sealed record ResponseLimits(double? Low, double? High, string? LowColu
                 + $"limit, whether or not it is censored. Where there is none, write -Inf or Inf.");
         }
 
+        if (own.Low is double.PositiveInfinity || own.High is double.NegativeInfinity)
+        {
+            throw new AqmmException($"The bound in {Listing.Of(Columns)} has no usable value on {place}. Where a row "
+                + $"has no limit, its lower bound must work out as -Inf and its upper as Inf. Under a log(), write 0.");
+        }
+
         if (!(own.Low < own.High))
         {
             throw new AqmmException($"On {place} the lower bound {Listing.Number(own.Low)} is not below the upper "

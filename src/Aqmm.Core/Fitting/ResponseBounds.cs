@@ -10,6 +10,9 @@ namespace Aqmm.Fitting;
 /// <summary>Checks the bounds that a user gives the response, and advises on them.</summary>
 internal static class ResponseBounds
 {
+    // So large a share of the rows at one extreme value, and so many, is a pile.
+    private const double PileShare = 0.05, PileRows = 5;
+
     public static void Validate(FitOptions options)
     {
         (double? low, double? high) = (options.LowerBound, options.UpperBound);
@@ -52,10 +55,9 @@ internal static class ResponseBounds
     // The advice has every digit and both sides, so that it works as it stands.
     private static IEnumerable<Note> OfPiles(Problem problem, Estimate estimate, ResponseLimits given)
     {
-        const double Noted = 0.05;
         FitData data = problem.Design.Data;
-        PointMass[] piles = Array.FindAll(
-            estimate.LocationScale?.Ties.Masses ?? [], mass => (mass.IsLeast || mass.IsGreatest) && mass.Share > Noted);
+        PointMass[] piles = Array.FindAll(estimate.LocationScale?.Ties.Masses ?? [], mass =>
+            (mass.IsLeast || mass.IsGreatest) && mass.Share > PileShare);
 
         // A pile of the response less its offset is at no one value of the response.
         if (piles is [] || problem.Design.Offset is not null)
@@ -81,16 +83,27 @@ internal static class ResponseBounds
         {
             if (name is null)
                 continue;
-            int[] limited = Array.FindAll(
-                data.Hierarchy.TableRows, row =>
-                    double.IsFinite(side == Censoring.AtMost ? limits[row].Low : limits[row].High));
-            long censored =
-                data.Communicator.Count(limited.Count(row => limits[row].CensoringOf(response[row]) == side));
+            double LimitOf(int row) => side == Censoring.AtMost ? limits[row].Low : limits[row].High;
+            bool IsCensored(int row) => limits[row].CensoringOf(response[row]) == side;
+            int[] limited = Array.FindAll(data.Hierarchy.TableRows, row => double.IsFinite(LimitOf(row)));
+            long censored = data.Communicator.Count(limited.Count(IsCensored));
+
+            // A limit of 1 is the same in every logarithm, so one batch can meet a bound that is in the wrong units.
+            double[] missed = data.Communicator.Gather([.. limited.GroupBy(LimitOf)
+                .Where(batch => !batch.Any(IsCensored) && Piles([.. batch.Select(row => response[row])], side))
+                .Select(batch => batch.Key).Take(1)]);
             if (censored == 0)
             {
                 yield return new(
                     "bound-unmet", $"No response is at its bound {name}, so none is censored there. A bound "
                     + $"is in the units of {data.Columns.Formula.Response}, and a censored row must equal it.");
+            }
+            else if (missed is [double limit, ..])
+            {
+                yield return new(
+                    "bound-unmet", $"Where the bound {name} is {Listing.Number(limit)}, the responses pile up short "
+                    + $"of it, so they are not censored. A bound is in the units of {data.Columns.Formula.Response}, "
+                    + $"and a censored row must equal it.");
             }
             else if (censored == data.Communicator.Count(limited.Length))
             {
@@ -100,6 +113,10 @@ internal static class ResponseBounds
             }
         }
     }
+
+    private static bool Piles(double[] values, Censoring side) =>
+        values.AsSpan().Count(side == Censoring.AtMost ? values.Min() : values.Max())
+            >= Math.Max(PileShare * values.Length, PileRows);
 
     private static IEnumerable<Note> OfUndetermined(Problem problem, Estimate[] estimates) =>
         from estimate in estimates

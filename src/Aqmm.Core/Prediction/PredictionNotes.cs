@@ -8,7 +8,7 @@ internal sealed class PredictionNotes(FittedModel model, PredictOptions options)
     // An extreme quantile may rightly pass the observed responses, but seldom by this share of their range.
     private const double FarShare = 0.1;
 
-    private long _crossed, _unshifted, _far, _uninverted, _missing, _outside, _censored;
+    private long _crossed, _unshifted, _far, _negative, _uninverted, _missing, _outside, _censored;
 
     public void AddCrossed(int rows) => Interlocked.Add(ref _crossed, rows);
 
@@ -23,22 +23,26 @@ internal sealed class PredictionNotes(FittedModel model, PredictOptions options)
         Interlocked.Add(ref _censored, censored);
     }
 
-    /// <summary>Counts the rows with a prediction far outside the fitted responses.</summary>
+    /// <summary>Counts the rows with a prediction far outside the fitted responses, or not of their sign.</summary>
     public void AddFar(double[][] values)
     {
         if (model.State.Response?.Values is not var (low, high))
             return;
-        (low, high) = (low - (FarShare * (high - low)), high + (FarShare * (high - low)));
-        int rows = 0;
+        (double margin, int rows, int negatives) = (FarShare * (high - low), 0, 0);
         for (int row = 0; row < values[0].Length; row++)
         {
-            bool far = false;
+            (bool far, bool negative) = (false, false);
             foreach (double[] column in values)
-                far |= column[row] < low || column[row] > high;
-            rows += far ? 1 : 0;
+            {
+                far |= column[row] < low - margin || column[row] > high + margin;
+                negative |= column[row] < 0;
+            }
+
+            (rows, negatives) = (rows + (far ? 1 : 0), negatives + (negative && !far && low > 0 ? 1 : 0));
         }
 
         Interlocked.Add(ref _far, rows);
+        Interlocked.Add(ref _negative, negatives);
     }
 
     /// <summary>Adds the counts of the other ranks, once all rows are done.</summary>
@@ -46,7 +50,7 @@ internal sealed class PredictionNotes(FittedModel model, PredictOptions options)
     {
         Func<long, long> all = options.Communicator.Count;
         (_crossed, _unshifted, _far, _uninverted) = (all(_crossed), all(_unshifted), all(_far), all(_uninverted));
-        (_missing, _outside, _censored) = (all(_missing), all(_outside), all(_censored));
+        (_negative, _missing, _outside, _censored) = (all(_negative), all(_missing), all(_outside), all(_censored));
     }
 
     public IEnumerable<Note> OfQuantiles(NewRows data)
@@ -64,6 +68,13 @@ internal sealed class PredictionNotes(FittedModel model, PredictOptions options)
             yield return new("far-prediction", $"A prediction is far outside the observed responses in {Rows(_far)}: "
                 + $"the fitted values of {model.Columns.Formula.Response} ran from {Listing.Number(low)} to "
                 + $"{Listing.Number(high)}.{advice}");
+        }
+
+        if (_negative > 0 && model.Columns.Formula.Response is { IsColumn: true } response)
+        {
+            yield return new("negative-prediction", $"A prediction is negative in {Rows(_negative)}, though every "
+                + $"fitted value of {response} was positive. If it cannot be negative, model its logarithm and "
+                + $"predict with --back-transform.");
         }
 
         if (_unshifted > 0)

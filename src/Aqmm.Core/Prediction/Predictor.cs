@@ -121,6 +121,13 @@ internal sealed class Predictor
             : limits.At(table);
         if (Array.Find(limits.Columns, name => !table.Has(name)) is { } absent)
             notes.Add("not-clipped", $"Without the column {absent}, the quantiles are not clipped at that bound.");
+        if (limits.Columns is [_, ..]
+            && options.Communicator.Count(data.Rows.Count(bounds.IsUnknown)) is > 0 and long blank)
+        {
+            notes.Add("not-clipped", $"The bound in {Listing.Of(limits.Columns)} is missing in "
+                + $"{Listing.Count(blank, "row")}, whose quantiles are not clipped at it.");
+        }
+
         if (history is not null
             && OwnHistory.Warning(model, data, options.History!, options.Communicator) is { } warning)
             notes.Add(warning);

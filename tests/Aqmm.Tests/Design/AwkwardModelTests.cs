@@ -21,6 +21,7 @@ public class AwkwardModelTests
         { "y ~ z + (1 | school)", "only 12 clusters" },
         { "wave ~ s(x, k=6)", "k looks too low for s(x)" },
         { "y ~ holes + g", "No rows of g are left at c" },
+        { "y ~ holes + factor(ifelse(g == 'c', '0', g))", "so the reference is a" },
     };
 
     public static TheoryData<string, string> Refusals => new()

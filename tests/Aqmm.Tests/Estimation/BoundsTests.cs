@@ -109,6 +109,21 @@ public class BoundsTests
             "Every row needs", Assert.Throws<AqmmException>(() => Only(double.NaN).Fit(Formula, options)).Message);
         Assert.Contains(
             Only(double.NegativeInfinity).Fit(Formula, options).Notes, note => note.Says("Only the censored"));
+        Assert.Contains("no usable value", Assert.Throws<AqmmException>(
+            () => Only(double.PositiveInfinity).Fit(Formula, options)).Message);
+        Assert.Contains(
+            seen.Fit(Formula, options).Predict(Only(double.NaN).Table).Notes, note => note.Says("not clipped at it"));
+    }
+
+    [Fact]
+    public void A_bound_in_the_wrong_units_is_noted_though_one_batch_meets_it()
+    {
+        Sample seen = Hidden.With("lod", row => 1 + (row % 2));
+        seen = seen.With("y", row => Math.Max(Hidden["y"][row], Math.Log(seen["lod"][row])));
+        bool Warns(string bound) =>
+            seen.Fit(Formula, new FitOptions { LowerBoundColumn = bound }).Notes.Any(note => note.Says("pile up short"));
+        Assert.True(Warns("log10(lod)"));
+        Assert.False(Warns("log(lod)"));
     }
 
     [Theory]

@@ -82,6 +82,16 @@ public sealed class ResponseScaleTests
         Assert.Contains("far outside the observed responses in 1 row", Assert.Single(predicted.Notes));
     }
 
+    [Fact]
+    public void A_negative_prediction_of_a_positive_response_is_counted()
+    {
+        IReadOnlyList<string> Notes(double least) =>
+            new QuantileModel(Lines with { Response = new(new(least, 900), null) })
+                .Predict(Csv("x,g\n3,a\n-20,a\n"), Level0).Notes;
+        Assert.Contains(Notes(0.1), note => note.Contains("negative in 1 row", StringComparison.Ordinal));
+        Assert.DoesNotContain(Notes(-0.1), note => note.Contains("negative", StringComparison.Ordinal));
+    }
+
     private static QuantileModel With(string response, double low, double high) => new(Lines with
     {
         Formula = response + Lines.Formula[1..],
