@@ -1,6 +1,8 @@
 using System.Globalization;
 using Aqmm.Data;
+using Aqmm.Design;
 using Aqmm.Estimation;
+using Aqmm.Estimation.Serial;
 using Aqmm.Models;
 using Aqmm.Prediction;
 
@@ -66,13 +68,15 @@ internal static class Gains
         (PredictedQuantile[] before, PredictedQuantile[] after) = (Nodes(grid), Nodes(later));
         double[] taus = [.. options.Quantiles ?? [.. model.State.Fits.Select(fit => fit.Tau!.Value)]];
         double[][] gains = Array.ConvertAll(taus, _ => new double[grid.Count]);
+        var starting = NewRows.Of(model, grid.ToTable(), Partition.Sequence(grid.Count), RowUse.Population, []);
+        Func<int, Copula> copulaOf = model.State.Serial!.Copulas(model.Columns.Formula, starting.Frame);
         for (int row = 0; row < grid.Count; row++)
         {
             cancellationToken.ThrowIfCancellationRequested();
             double start = NumberOf(time, grid.Point(row)[axis]);
             double[] first = Array.ConvertAll(before, own => own.Values[row]);
             double[] second = Array.ConvertAll(after, own => own.Values[row]);
-            double correlation = model.State.Serial!.Copula.Between(start, start + span);
+            double correlation = copulaOf(row).Between(start, start + span);
             for (int tau = 0; tau < taus.Length; tau++)
                 gains[tau][row] = Quantile(first, second, correlation, taus[tau]);
         }

@@ -76,7 +76,8 @@ internal static class ModelFitter
         state = state with { Serial = SerialSummary.Of(session, state, estimates[0]) };
         return VarianceIntervals.Add(state, design, problem.TotalWeight) with
         {
-            Notes = [.. notes, .. diagnostics, .. SerialSummary.Notes(design.Data, estimates[0]), .. ofPopulation],
+            Notes = [.. notes, .. diagnostics, .. SerialSummary.Notes(design.Data, estimates[0]), .. ofPopulation,
+                .. SerialSummary.Misfit(design.Data, state)],
             Joint = joint,
             DataDigest = digest,
         };

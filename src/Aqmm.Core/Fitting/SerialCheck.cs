@@ -52,8 +52,8 @@ internal sealed record SerialCheck(string Column, double Correlation)
 
     public Note Note() => new("serial-correlation", $"Within a cluster, residuals that are near in {Column} are "
         + $"alike: neighbours correlate by about {Figures.Fixed(Correlation, 1)} more than other pairs. "
-        + $"Trends can then be false, and outer quantiles too narrow. If {Column} is the time, "
-        + $"refit with --time {Column}.");
+        + $"Trends can then be false, and outer quantiles misplaced. If each cluster has a course of its own along "
+        + $"{Column}, give it a slope or a curve in the formula. If {Column} is the time, refit with --time {Column}.");
 
     // The first rows of some clusters, which are chosen by their labels.
     private static (int[] Rows, Partition Clusters) Sample(Grouping grouping, long allRows)

@@ -2,6 +2,7 @@ using Aqmm.Design;
 using Aqmm.Estimation;
 using Aqmm.Estimation.Families;
 using Aqmm.Estimation.Serial;
+using Aqmm.Formulas;
 using Aqmm.Models;
 using Aqmm.Prediction;
 
@@ -13,11 +14,14 @@ internal static class SerialSummary
     // The copula's correlations then have errors of a few percent of what they leave unexplained.
     private const int SampleRows = 12_000;
 
-    // In the comparison with the data, a gross error counts as no further out than this.
+    // In the comparison with the data, a gross error is left out, and other rows count as no further out than this.
     private const double FarScore = 4;
 
     // Errors whose correlation is still above this at the end of a series are much like lasting effects.
     private const double SlowCorrelation = 1.0 / 3;
+
+    // A misfit is noted from this ratio of standard deviations, and from so many standard errors.
+    private const double WidthRatio = 1.25, LeastEvidence = 4;
 
     /// <summary>Says where a series is too short to tell its errors from its lasting effects.</summary>
     public static IEnumerable<Note> Notes(FitData data, Estimate estimate)
@@ -48,16 +52,24 @@ internal static class SerialSummary
         if (data.Series is not { } series)
             return null;
         var sample = SeriesSample.Draw(series, data.Hierarchy, SampleRows);
-        var own = ObservedScores.Of(
-            new(state), data.Frame, data.Frame[data.Columns.Formula.Response],
-            Partition.Take(data.Hierarchy.TableRows, sample.OwnRows), session.Workers);
+        Formula formula = data.Columns.Formula;
+        int[] rows = Partition.Take(data.Hierarchy.TableRows, sample.OwnRows);
+        var own = ObservedScores.Of(new(state), data.Frame, data.Frame[formula.Response], rows, session.Workers);
         double[] scores = data.Communicator.Gather(own.Scores);
         Censoring[] censoring = data.Communicator.Gather(own.Censoring);
         double[] weights = sample.Gather(row => data.TotalWeights?[row] ?? 1);
-        Copula copula = CopulaFit.Of(new(sample.Starts, sample.Times, scores, censoring, weights)).Copula;
+        var all = new ScoreSeries(sample.Starts, sample.Times, scores, censoring, weights);
+        CopulaFit robust = CopulaFit.Robust(all), pooled = CopulaFit.Of(all, robust);
+        Copula copula = pooled.Copula;
+        (string Name, double[] Values)[] variables = [.. ModelColumns.SharedVariables(formula).Select(variable =>
+            (variable.Name, data.Communicator.Gather(Partition.Take(data.Frame[variable], rows))))];
+        var groups = GroupCopulas.Select(all, robust, variables, session.Workers);
+        double[]? values = Array.Find(variables, variable => variable.Name == groups?.Variable).Values;
+        double Fitted(int series, int first, int second) =>
+            (groups?.Of(values![first]) ?? copula).Between(sample.Times[first], sample.Times[second]);
 
-        double[] usual =
-            [.. scores.Zip(censoring, (z, side) => Math.Clamp(Innovation.Of(z, side).Mean, -FarScore, FarScore))];
+        double[] usual = [.. scores.Select((z, row) =>
+            pooled.LeftOut[row] ? double.NaN : Math.Clamp(Innovation.Of(z, censoring[row]).Mean, -FarScore, FarScore))];
         CorrelationFit? errors = estimate.LocationScale!.Sites.Serial?.Fit;
         return new SerialState
         {
@@ -66,9 +78,32 @@ internal static class SerialSummary
             Group = data.Hierarchy.Groupings[series.Grouping].Name,
             TypicalGap = Correlogram.TypicalGap(sample.Starts, sample.Times),
             Copula = copula,
+            ByGroup = groups,
             ScoresByGap = Correlogram.Of(
-                sample.Starts, sample.Times, (_, first, second) =>
-                    Math.Pow(usual[second] - usual[first], 2), copula.Between),
+                sample.Starts, sample.Times, (_, first, second) => Math.Pow(usual[second] - usual[first], 2), Fitted),
         };
+    }
+
+    /// <summary>Says where the z-scores change clearly more or less over some gap than the copula has them.</summary>
+    public static IEnumerable<Note> Misfit(FitData data, ModelState state)
+    {
+        // Censored rows hide their changes.
+        if (state is not { Serial.ScoresByGap: { Gaps.Length: > 0 } bands, Population: { Floor: null, Ceiling: null } }
+            || state.Limits().Exist)
+            yield break;
+
+        // The log of a variance's ratio has the error sqrt(2 / n), and the pairs of one series may count as only one.
+        int series = data.Hierarchy.Groupings[data.Series!.Grouping].Keys.Length;
+        double LogRatio(int band) => Math.Log((1 - bands.Observed[band]) / (1 - bands.Fitted[band]));
+        double Excess(int band) => Math.Abs(LogRatio(band))
+            - Math.Max(2 * Math.Log(WidthRatio), LeastEvidence * Math.Sqrt(2 / Math.Min(bands.Pairs[band], series)));
+        int worst = Partition.Sequence(bands.Gaps.Length).MaxBy(Excess);
+        if (bands.Gaps[worst] > 0 && Excess(worst) > 0)
+        {
+            yield return new("correlation-misfit", $"Over a gap of about {Figures.Format(bands.Gaps[worst], "G3")}, "
+                + $"the changes in a person's z-score have {Figures.Fixed(Math.Exp(LogRatio(worst) / 2), 1)} times the "
+                + $"spread that the fitted correlation gives them. Gains and forecasts over such a gap are out by "
+                + $"about as much. Compare the two with aqmm plot --correlation.");
+        }
     }
 }

@@ -40,7 +40,12 @@ public sealed class SerialCorrelation
     /// <summary>The same for the population's z-scores, which hold the clusters' effects too.</summary>
     public IReadOnlyList<GapCorrelation> Scores => GapCorrelation.AllOf(_state.ScoresByGap);
 
-    /// <summary>The correlation of one cluster's z-scores in two rows at these times.</summary>
+    /// <summary>
+    /// The variable whose groups have correlations of their own in histories and gains, or null if all share one.
+    /// </summary>
+    public string? VariesWith => _state.ByGroup?.Variable;
+
+    /// <summary>The correlation of one cluster's z-scores in two rows at these times, over all groups.</summary>
     public double ScoreCorrelation(double first, double second) => _state.Copula.Between(first, second);
 }
 

@@ -1,4 +1,6 @@
+using Aqmm.Design;
 using Aqmm.Estimation.Serial;
+using Aqmm.Formulas;
 
 namespace Aqmm.Models;
 
@@ -14,6 +16,9 @@ internal sealed record SerialState
     /// <summary>Of the population's z-scores, which hold the clusters' effects as well as the errors.</summary>
     public required Copula Copula { get; init; }
 
+    /// <summary>Null unless some groups of series have copulas of their own.</summary>
+    public GroupCopulas? ByGroup { get; init; }
+
     public required Correlogram ScoresByGap { get; init; }
 
     /// <summary>Of the mixed model's errors. Null where the series have no random effects of their own.</summary>
@@ -21,7 +26,12 @@ internal sealed record SerialState
 
     public Correlogram? ErrorsByGap { get; init; }
 
-    public bool IsUsable()
+    /// <summary>The copula of the series that has a row of this frame, which holds the formula's variables.</summary>
+    public Func<int, Copula> Copulas(Formula formula, ModelFrame frame) => Splitter(formula) is { } variable
+        ? row => ByGroup!.Of(frame[variable][row]) ?? Copula
+        : _ => Copula;
+
+    public bool IsUsable(Formula formula)
     {
         static bool Ascends(double[] values, bool strictly) => values.All(double.IsFinite)
             && values.Zip(values[1..], (a, b) => b - a)
@@ -31,12 +41,18 @@ internal sealed record SerialState
                 .All(value => value is >= 0 and < 1e200);
         static bool IsTable(Correlogram own) => new[] { own.Gaps, own.Pairs, own.Observed, own.Fitted }
             .All(column => column.Length == own.Gaps.Length && column.All(double.IsFinite));
+        static bool IsCopula(Copula? own) => own is { Knots.Length: > 1 } && own.Clock.Length == own.Knots.Length
+            && IsCorrelation(own.Correlation)
+            && Ascends(own.Knots, strictly: true) && Ascends(own.Clock, strictly: false);
 
         return Group.Length > 0 && TypicalGap is > 0 and < double.PositiveInfinity && IsTable(ScoresByGap)
-            && Copula.Knots.Length > 1 && Copula.Clock.Length == Copula.Knots.Length
-                && IsCorrelation(Copula.Correlation)
-            && Ascends(Copula.Knots, strictly: true) && Ascends(Copula.Clock, strictly: false)
+            && IsCopula(Copula)
+            && (ByGroup is null || (Splitter(formula) is not null && ByGroup.Values.Length == ByGroup.Copulas.Length
+                && Array.TrueForAll(ByGroup.Copulas, IsCopula)))
             && (Errors is null ? ErrorsByGap is null
                 : ErrorsByGap is not null && IsCorrelation(Errors) && Errors.RoughRate > 0 && IsTable(ErrorsByGap));
     }
+
+    private Variable? Splitter(Formula formula) =>
+        ModelColumns.SharedVariables(formula).FirstOrDefault(own => own.Name == ByGroup?.Variable);
 }

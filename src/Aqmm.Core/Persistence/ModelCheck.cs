@@ -43,9 +43,8 @@ internal static class ModelCheck
         Require(state.Posteriors?.Fits(model) != false, "posteriors");
         Require(state.Population is null
             || (state.Centre is not null && state.Population.Fits(model.Columns.Width)), "population");
-        Require(state.Time is null
-            ? state.Serial is null : state is { Centre: not null, Serial: { } serial } && serial.IsUsable(),
-            "serial");
+        Require(state.Time is null ? state.Serial is null
+            : state is { Centre: not null, Serial: { } serial } && serial.IsUsable(model.Columns.Formula), "serial");
         Require(state.Response?.IsUsable() != false, "response");
         return model;
     }

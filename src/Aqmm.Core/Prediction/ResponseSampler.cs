@@ -27,6 +27,7 @@ internal sealed class ResponseSampler
     private readonly (double Low, double High) _support;
     private readonly Effects[] _effects;
     private readonly TimedRows? _timed;
+    private readonly Func<int, Copula>? _copulaOf;
 
     private ResponseSampler(FittedModel model, Table table, bool keepsEffects, List<Note> notes)
     {
@@ -38,6 +39,7 @@ internal sealed class ResponseSampler
         (_own, _population) = (distribution.OfModel(data.Frame, _rows, new(0, 0)), distribution.At(data.Frame, _rows));
         _effects = Array.ConvertAll(_mixed.Factors, factor => Effects.Of(model, factor, data));
         _timed = model.State.Serial is null ? null : TimedRows.Of(model, table, _rows);
+        _copulaOf = model.State.Serial?.Copulas(model.Columns.Formula, data.Frame);
     }
 
     /// <summary>A value for each row of the table in each draw, or NaN where a covariate is missing.</summary>
@@ -102,10 +104,11 @@ internal sealed class ResponseSampler
         double[] scores = Normals(random, _table.RowCount);
         if (_model.State.Serial is not { } serial)
             return scores;
-        double Clock(int at) => serial.Errors is null ? serial.Copula.ClockAt(_timed!.Times[at]) : _timed!.Times[at];
         for (int series = 0; series < _timed!.Keys.Length; series++)
         {
-            var filter = new KalmanFilter(serial.Errors ?? serial.Copula.Correlation);
+            Copula copula = _copulaOf!(_timed.Rows[_timed.Starts[series]]);
+            double Clock(int at) => serial.Errors is null ? copula.ClockAt(_timed.Times[at]) : _timed.Times[at];
+            var filter = new KalmanFilter(serial.Errors ?? copula.Correlation);
             Vector256<double> state = default;
             for (int first = _timed.Starts[series], at = first; at < _timed.Starts[series + 1]; at++)
             {

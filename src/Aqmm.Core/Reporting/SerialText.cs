@@ -26,10 +26,12 @@ internal static class SerialText
         string Gap(double gap) => Figures.Format(gap, gap >= 100 ? "F0" : "G3")
             + (UnitOf(state) is { } unit ? $" {unit}" : "");
 
-        (double gap, double[] knots) = (serial.TypicalGap, serial.Copula.Knots);
-        double[] near = [.. knots[..^1].Select(start => serial.Copula.Between(start, start + gap))];
+        double gap = serial.TypicalGap;
+        double[] near = [.. (serial.ByGroup?.Copulas ?? [serial.Copula])
+            .SelectMany(copula => copula.Knots[..^1].Select(start => copula.Between(start, start + gap)))];
         string scores =
-            string.Join(" to ", new[] { near.Min(), near.Max() }.Select(own => Figures.Fixed(own, 2)).Distinct());
+            string.Join(" to ", new[] { near.Min(), near.Max() }.Select(own => Figures.Fixed(own, 2)).Distinct())
+            + (serial.ByGroup is { } groups ? $", depending on {groups.Variable}" : "");
         yield return new(
             "Time", [$"{time}, within {serial.Group}; at a gap of {Gap(gap)}, z-scores correlate by {scores}"]);
         if (serial.Errors is { } errors)
@@ -49,6 +51,7 @@ internal static class SerialText
         json.WriteString("time", serial.Time);
         json.WriteString("unit", UnitOf(state));
         json.WriteString("group", serial.Group);
+        json.WriteString("variesWith", serial.VariesWith);
         ResultJson.Number(json, "typicalGap", serial.TypicalGap);
         ResultJson.Number(json, "errorCorrelation", serial.ErrorCorrelation);
         ResultJson.Number(json, "halfLife", serial.HalfLife);

@@ -1,5 +1,6 @@
 using Aqmm.Contrasts;
 using Aqmm.Estimation;
+using Aqmm.Tests.Estimation;
 
 namespace Aqmm.Tests.Time;
 
@@ -48,6 +49,16 @@ public sealed class HistoryTests
         Close.All(Values(Before(4)), Values(mistyped), 0.02);
         Assert.Contains(
             Told(mistyped).Notes, note => note.Contains("little weight to 300 values", StringComparison.Ordinal));
+    }
+
+    [Fact]
+    public void A_forecast_from_beyond_the_fitted_people_is_noted()
+    {
+        Sample person = Others.Take(Enumerable.Range(0, Others.Rows).Where(row => Others["id"][row] == 0));
+        bool Warns(double level) => person.With("y", _ => level).Table is var rows
+            && Chart.Predict(rows, new() { History = rows }).Notes.Any(note => note.Says("beyond 3 SD"));
+        Assert.True(Warns(-6));
+        Assert.False(Warns(-3));
     }
 
     [Fact]

@@ -6,20 +6,6 @@ using Aqmm.Kernels;
 
 namespace Aqmm.Estimation.Serial;
 
-/// <summary>The z-scores of some series.</summary>
-/// <param name="Starts">Where each series starts.</param>
-/// <param name="Times">Ascending within a series.</param>
-/// <param name="Scores">A censored row has its bound's.</param>
-/// <param name="Censoring">Null where no row is censored.</param>
-/// <param name="Weights">One for each row, with a mean near one. Null is all ones.</param>
-internal sealed record ScoreSeries(
-    int[] Starts, double[] Times, double[] Scores, Censoring[]? Censoring, double[]? Weights)
-{
-    public int Count => Starts.Length - 1;
-
-    public Censoring CensoringAt(int row) => Censoring?[row] ?? Families.Censoring.None;
-}
-
 /// <summary>
 /// A <see cref="Serial.Copula"/> by maximum likelihood, with Fisher scoring on each row's conditional mean and
 /// variance. The parameters are the logs of the rough, smooth and own shares over the lasting one, of the rough part's
@@ -41,14 +27,17 @@ internal sealed record CopulaFit(double[] Knots, double[] Parameters)
 
     public Copula Copula => CopulaAt(Parameters);
 
-    /// <summary>
-    /// A first fit takes the innovations for Student's, which gross errors hardly move. The rows that it takes for such
-    /// errors are then left out of a normal fit.
-    /// </summary>
+    // For one group of the series, the parameters of them all. Each is the mean of a standard normal prior.
+    private double[]? Pooled { get; init; }
+
+    /// <summary>A fit that takes the innovations for Student's, which gross errors hardly move.</summary>
+    public static CopulaFit Robust(ScoreSeries data) => Start(data).SearchRobustly(data);
+
+    /// <summary>The rows that a first fit takes for gross errors are left out of a normal fit.</summary>
     public static CopulaFit Of(ScoreSeries data, CopulaFit? start = null)
     {
         bool[] errors = Series.Copies(data.Starts, data.Times, data.Scores);
-        start ??= Start(data).Search(data, errors, Forecaster.DegreesOfFreedom);
+        start ??= Robust(data);
         var forecaster = new Forecaster(start.Copula);
         for (int series = 0; series < data.Count; series++)
         {
@@ -60,6 +49,18 @@ internal sealed record CopulaFit(double[] Knots, double[] Parameters)
         }
 
         return start.Search(data, errors, double.PositiveInfinity) with { LeftOut = errors };
+    }
+
+    /// <summary>The robust fit of one group of the series, shrunk towards this one.</summary>
+    public CopulaFit Towards(ScoreSeries group) => (this with { Pooled = Parameters }).SearchRobustly(group);
+
+    /// <summary>Each series' part of the robust fit's deviance.</summary>
+    public double[] Deviances(ScoreSeries data)
+    {
+        bool[] copies = Series.Copies(data.Starts, data.Times, data.Scores);
+        Conditionals rows = new Conditionals(data.Times.Length).Fill(Copula, data, copies);
+        return Array.ConvertAll(Partition.Sequence(data.Count), series =>
+            rows.Deviance(data, copies, Forecaster.DegreesOfFreedom, data.Starts[series]..data.Starts[series + 1]));
     }
 
     // The clock starts even, at the best of speeds from one that suits all the times to one that suits a few rows.
@@ -75,7 +76,7 @@ internal sealed record CopulaFit(double[] Knots, double[] Parameters)
         for (double speed = 0; speed < 16; speed += 1.5)
         {
             var fit = new CopulaFit(knots, [0, 0, -1, 0, .. Enumerable.Repeat(speed, knots.Length - 1)]);
-            double deviance = rows.Fill(fit.Copula, data, null).Deviance(data, null, Forecaster.DegreesOfFreedom);
+            double deviance = rows.Fill(fit.Copula, data, null).Deviance(data, null, Forecaster.DegreesOfFreedom, ..);
             if (best is not null && !(deviance < least))
                 break;
             (best, least) = (fit, deviance);
@@ -97,12 +98,17 @@ internal sealed record CopulaFit(double[] Knots, double[] Parameters)
         return new(new(lasting, lasting * sizes[0], sizes[3], lasting * sizes[1], 1), Knots, clock);
     }
 
+    private CopulaFit SearchRobustly(ScoreSeries data) =>
+        Search(data, Series.Copies(data.Starts, data.Times, data.Scores), Forecaster.DegreesOfFreedom);
+
     private CopulaFit Search(ScoreSeries data, bool[]? errors, double freedom)
     {
-        (double[] parameters, Matrix prior, int rows) = (Parameters, PriorPrecision(), data.Times.Length);
+        (double[] parameters, int rows) = (Parameters, data.Times.Length);
+        Matrix prior = Pooled is null ? PriorPrecision() : Matrix.Identity(parameters.Length);
         Conditionals here = new(rows), trial = new(rows);
-        double Objective(double[] at, Conditionals own) =>
-            own.Fill(CopulaAt(at), data, errors).Deviance(data, errors, freedom) + prior.QuadraticForm(at);
+        double[] OffPrior(double[] at) => Pooled is null ? at : [.. at.Zip(Pooled, (own, mean) => own - mean)];
+        double Objective(double[] at, Conditionals own) => prior.QuadraticForm(OffPrior(at))
+            + own.Fill(CopulaAt(at), data, errors).Deviance(data, errors, freedom, ..);
 
         double value = Objective(parameters, here);
         var derivatives = new Matrix(parameters.Length, 2 * rows);
@@ -119,7 +125,7 @@ internal sealed record CopulaFit(double[] Knots, double[] Parameters)
             }
 
             double[] gradient = derivatives.Times(scores);
-            Simd.AddScaled(gradient, -1, prior.Times(parameters));
+            Simd.AddScaled(gradient, -1, prior.Times(OffPrior(parameters)));
             Matrix information = prior.Clone();
             for (int k = 0; k < parameters.Length; k++)
             {
@@ -192,10 +198,10 @@ internal sealed record CopulaFit(double[] Knots, double[] Parameters)
             return this;
         }
 
-        public double Deviance(ScoreSeries data, bool[]? errors, double freedom)
+        public double Deviance(ScoreSeries data, bool[]? errors, double freedom, Range some)
         {
             double sum = 0;
-            for (int row = 0; row < rows; row++)
+            for (int row = some.Start.GetOffset(rows), end = some.End.GetOffset(rows); row < end; row++)
             {
                 Innovation own = At(data, row);
                 double square = own.Value * own.Value;

@@ -124,7 +124,8 @@ internal sealed class CorrelationLikelihood : IDisposable
         }
 
         return Serial.Correlogram.Of(
-            _data.Starts, _data.Times, SquaredDifference, (first, second) => correlation.At(second - first));
+            _data.Starts, _data.Times, SquaredDifference,
+            (_, first, second) => correlation.At(_data.Times[second] - _data.Times[first]));
     }
 
     public void Dispose()

@@ -30,11 +30,13 @@ internal sealed record Correlogram(double[] Gaps, double[] Pairs, double[] Obser
 
     /// <param name="starts">Where each series starts.</param>
     /// <param name="times">Ascending within a series.</param>
-    /// <param name="squaredDifference">Of a series' earlier and later row, in units of a row's variance.</param>
-    /// <param name="correlation">The model's, at an earlier and a later time.</param>
+    /// <param name="squaredDifference">
+    /// Of a series' earlier and later row, in units of a row's variance. NaN leaves the pair out.
+    /// </param>
+    /// <param name="correlation">The model's, of the same.</param>
     public static Correlogram Of(
         int[] starts, double[] times, Func<int, int, int, double> squaredDifference,
-        Func<double, double, double> correlation)
+        Func<int, int, int, double> correlation)
     {
         double least = TypicalGap(starts, times) / 2, most = 2 * least;
         for (int series = 0; series + 1 < starts.Length; series++)
@@ -49,12 +51,14 @@ internal sealed record Correlogram(double[] Gaps, double[] Pairs, double[] Obser
             {
                 for (int row = starts[series]; row + lag < starts[series + 1]; row += 1 + (lag / 8))
                 {
-                    double gap = times[row + lag] - times[row];
+                    double gap = times[row + lag] - times[row], square = squaredDifference(series, row, row + lag);
+                    if (double.IsNaN(square))
+                        continue;
                     ref var band =
                         ref sums[gap == 0 ? 0 : 1 + (int)Math.Clamp(Math.Log(gap / least) / step, 0, Bands - 1)];
                     (band.Gap, band.Pairs) = (band.Gap + gap, band.Pairs + 1);
-                    band.Observed += 1 - (squaredDifference(series, row, row + lag) / 2);
-                    band.Fitted += correlation(times[row], times[row + lag]);
+                    band.Observed += 1 - (square / 2);
+                    band.Fitted += correlation(series, row, row + lag);
                 }
             }
         }

@@ -15,6 +15,9 @@ namespace Aqmm.Prediction;
 /// <param name="OfRows">For each row of the table. Null where the history has no earlier row.</param>
 internal sealed record Forecasts(NormalMixture?[] OfRows)
 {
+    // Few fitted rows lie further out, so the distance between two z-scores there is the model's guess.
+    private const double KnownScore = 3;
+
     /// <param name="model">It has a time.</param>
     /// <param name="data">The rows to predict.</param>
     /// <param name="history">The whole of it, on every rank.</param>
@@ -28,21 +31,24 @@ internal sealed record Forecasts(NormalMixture?[] OfRows)
         (TimedRows past, ObservedScores scores) = History.Reading(notes, own => Read(model, history, workers, own));
         Dictionary<string, int> seriesOf = past.Keys.Index().ToDictionary(key => key.Item, key => key.Index);
         var forecasts = new Forecasts(new NormalMixture?[data.Frame.Table.RowCount]);
-        var errors = new bool[past.Rows.Length];
+        bool[] errors = new bool[past.Rows.Length], extreme = new bool[judged.Rows.Length];
+        Func<int, Copula> copulaOf = model.State.Serial!.Copulas(model.Columns.Formula, data.Frame);
         workers.For(judged.Keys.Length, series =>
         {
             if (!seriesOf.TryGetValue(judged.Keys[series], out int own))
                 return;
-            var forecaster = new Forecaster(model.State.Serial!.Copula);
+            var forecaster = new Forecaster(copulaOf(judged.Rows[judged.Starts[series]]));
             forecaster.Restart();
             (int first, int next, int end) = (past.Starts[own], past.Starts[own], past.Starts[own + 1]);
             for (int at = judged.Starts[series]; at < judged.Starts[series + 1]; at++)
             {
                 for (; next < end && past.Times[next] < judged.Times[at]; next++)
                     forecaster.Add(past.Times[next], scores.Scores[next], scores.Censoring[next]);
-                forecasts.OfRows[judged.Rows[at]] = next == first ? null : new(Array.ConvertAll(
-                    forecaster.At(judged.Times[at]), part =>
-                        new NormalMixture.Part(part.Weight, part.Mean, part.Deviation)));
+                if (next == first)
+                    continue;
+                NormalMixture.Part[] parts = Array.ConvertAll(forecaster.At(judged.Times[at]), part =>
+                    new NormalMixture.Part(part.Weight, part.Mean, part.Deviation));
+                (forecasts.OfRows[judged.Rows[at]], extreme[at]) = (new(parts), Math.Abs(parts[0].Mean) > KnownScore);
             }
 
             foreach (int place in forecaster.Errors)
@@ -67,6 +73,13 @@ internal sealed record Forecasts(NormalMixture?[] OfRows)
             notes.Add(History.Note(new(
                 "history-errors", $"Gave little weight to {Listing.Count(all.Length, "value")} that may be mistyped, "
                 + $"first on {history.Place(row)}.")));
+        }
+
+        if (comm.Count(extreme.Count(own => own)) is > 0 and long far)
+        {
+            notes.Add("history-extreme", $"The history puts {Listing.Count(far, "row")} beyond {KnownScore} SD of the "
+                + $"population, where few people were fitted. The forecast's range may then be far too wide, so an "
+                + $"ordinary z-score is no reassurance. Judge the change itself against chart --gain.");
         }
 
         return forecasts;
