@@ -98,3 +98,18 @@ def test_a_float32_a_duration_and_a_date_mean_the_same_in_columns_categories_and
     pd.testing.assert_series_equal(result.predict(visits), expected.predict(narrow))
     found = result.contrast(vary={"stay": pd.to_timedelta([1, 3], "D")}, at={"g": [float(np.float32(0.3))]})
     assert found["estimate"].item() == pytest.approx(2 * result.params["stay"])
+
+
+def test_new_data_may_hold_dates_as_text(visits: pd.DataFrame) -> None:
+    moments = pd.Timestamp("2020-03-01", tz="America/New_York") + pd.to_timedelta(visits["w"], unit="h")
+    rows = visits.assign(
+        day=pd.Timestamp("2020-01-01") + pd.to_timedelta(visits["id"], unit="D"), moment=moments,
+        stay=pd.to_timedelta(visits["x"], unit="D"))
+    result = aqmm.fit("y ~ day + moment + stay", rows, method="mean")
+    for form in "%Y-%m-%d %H:%M", "%Y-%m-%dT%H:%M:%S%z":
+        new = rows.assign(day=rows["day"].astype(str), moment=moments.dt.strftime(form))
+        np.testing.assert_allclose(result.predict(new), result.fittedvalues)
+    assert new["day"].iloc[0] == "2020-01-01"
+    for column in "day", "stay":
+        with pytest.raises(aqmm.AqmmError, match="text such as '01/02/2020'"):
+            result.predict(new.assign(**{column: "01/02/2020"}))

@@ -1,5 +1,7 @@
 """Wald tests, against the classical tests of least squares."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -42,3 +44,26 @@ def test_hypotheses_hold_at_each_quantile_or_compare_them(visits: pd.DataFrame) 
 def test_a_hypothesis_that_cannot_be_tested_is_refused(hypothesis: object, visits: pd.DataFrame) -> None:
     with pytest.raises(aqmm.AqmmError):
         aqmm.fit("y ~ x + I(2 * x)", visits, method="mean").wald_test(hypothesis)
+
+
+@pytest.mark.parametrize("formula, options", [
+    ("y ~ g", dict(cluster="site", method="mean")), ("y ~ g + (1 | site)", {}),
+    ("y ~ g + (1 | site)", dict(method="mean"))])
+def test_a_wald_test_is_the_tools_test_of_a_factor(formula: str, options: dict[str, Any], visits: pd.DataFrame) -> None:
+    result = aqmm.fit(formula, visits.assign(site=visits["id"] % 12, g=(list("abcdefg") * 46)[:320]), **options)
+    for own in result, result.bootstrap(50):
+        test = own.wald_test(np.eye(7)[1:])
+        np.testing.assert_allclose([test.statistic, test.pvalue], own.factor_tests.iloc[0, 1:], rtol=1e-6)
+
+
+def test_a_wald_test_is_the_tools_test_across_quantiles(quartiles: aqmm.Results) -> None:
+    test = quartiles.wald_test([f"0.25:{term} = 0.5:{term} = 0.75:{term}" for term in ("dosemedium", "dosehigh")])
+    assert test.pvalue == pytest.approx(quartiles.across_quantiles.loc["dose", "p_value"])
+
+
+def test_each_quantile_has_its_own_degrees_of_freedom(visits: pd.DataFrame) -> None:
+    result = aqmm.fit("y ~ w + (1 | id)", visits, [0.1, 0.5])
+    test = result.t_test("w")
+    np.testing.assert_allclose(test.pvalue, result.pvalues.loc["w"])
+    np.testing.assert_allclose(test.conf_int().ravel(), result.conf_int().loc["w"])
+    assert result.t_test("0.1:w = 0.5:w").df_denom == result.diagnostics["error_df"].min()

@@ -149,6 +149,16 @@ def test_each_columns_fit_is_its_fit_alone(visits: pd.DataFrame, tmp_path: Path)
         aqmm.fit("y ~ x", visits, each={"y": ["r.1", "r.2"]}, out=False).predict()
 
 
+def test_models_whose_file_was_overwritten_are_refused(visits: pd.DataFrame, tmp_path: Path) -> None:
+    first = aqmm.fit("v ~ x", visits, each="v=y", out=tmp_path / "models")
+    expected = first.predict()
+    aqmm.fit("log(v) ~ x", visits, each="v=y", out=tmp_path / "models")
+    with pytest.raises(aqmm.AqmmError, match="overwritten"):
+        first.predict()
+    aqmm.fit("v ~ x", visits, each="v=y", out=tmp_path / "models")
+    assert first.predict().equals(expected)
+
+
 def test_draws_follow_their_seed_and_the_fitted_quantiles(quartiles: aqmm.Results) -> None:
     draws = quartiles.simulate(50, seed=1, effects="fitted")
     assert draws.equals(quartiles.simulate(50, seed=1, effects="fitted"))

@@ -1,5 +1,6 @@
 """One model for each of many columns."""
 
+import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -35,6 +36,8 @@ class ResultSet:
 
     _models: bytes | Path | None
     _source: Source
+    _digest: bytes | None = None
+    """Of the models' file, which a later fit may overwrite."""
 
     def __repr__(self) -> str:
         return f"<aqmm.ResultSet: {self.table['column'].nunique()} columns>"
@@ -48,6 +51,9 @@ class ResultSet:
         """As :meth:`Results.predict`, with the columns ``roi_1_q0.5``, ``roi_1_z`` and so on."""
         if self._models is None:
             raise AqmmError("The models were not kept. Fit them again without out=False.")
+        if isinstance(self._models, Path) and self._digest is not None and _digest_of(self._models) != self._digest:
+            fate = "has been overwritten" if self._models.exists() else "is gone"
+            raise AqmmError(f"The models' file '{self._models}' {fate}. Fit them again, with an out of their own.")
         if data is None and reading:
             raise TypeError(f"Unexpected keyword argument '{next(iter(reading))}'.")
         source = self._source if data is None else self._source.like(data, reading)
@@ -67,4 +73,16 @@ class ResultSet:
         reply = call(
             "fit", {**options, "out": path}, data=source, mpi=mpi, tables=["table", "notes"], saves=out is None)
         table, notes = reply.tables
-        return ResultSet(table.rename(columns=snake_case), notes, reply.saved if out is None else path, source)
+        return ResultSet(
+            table.rename(columns=snake_case), notes, reply.saved if out is None else path, source, _digest_of(path))
+
+
+def _digest_of(path: Path | None) -> bytes | None:
+    """Reading a file for this takes little time beside opening its models."""
+    if path is None or not path.is_file():
+        return None
+    digest = hashlib.sha256()
+    with path.open("rb") as file:
+        while block := file.read(1 << 20):
+            digest.update(block)
+    return digest.digest()

@@ -23,7 +23,8 @@ class Hypotheses:
     effect: Array
     null: Array
     covariance: Array
-    df: float
+    df: Array
+    """For each, the least degrees of freedom of the quantiles that it involves."""
 
     @staticmethod
     def of(given: Any, params: pd.DataFrame, covariance: Array, df: Sequence[float]) -> "Hypotheses":
@@ -37,7 +38,7 @@ class Hypotheses:
         if covariance.shape != (len(used), len(used)) or np.isnan(covariance[np.ix_(used, used)]).any():
             raise AqmmError("The test needs the covariance of these coefficients. A bootstrap gives a model one.")
         rows = matrix[:, used]
-        degrees = float(np.repeat(df, len(terms))[used].min())
+        degrees = np.where(matrix != 0, np.repeat(df, len(terms)), np.inf).min(axis=1)
         return Hypotheses(names, rows @ estimates[used], null, rows @ covariance[np.ix_(used, used)] @ rows.T, degrees)
 
 
@@ -46,7 +47,13 @@ class TTest:
     """A test of each hypothesis by itself. The members are arrays, with a value for each."""
 
     _hypotheses: Hypotheses
-    df_denom: float
+    df_denom: float | Array
+    """One number if all the hypotheses have the same degrees of freedom."""
+
+    @staticmethod
+    def of(hypotheses: Hypotheses, use_t: bool) -> "TTest":
+        df = hypotheses.df if use_t else np.array([np.inf])
+        return TTest(hypotheses, float(df[0]) if (df == df[0]).all() else df)
 
     def __repr__(self) -> str:
         return str(self.summary_frame().to_string())
@@ -74,7 +81,7 @@ class TTest:
         return np.column_stack([self.effect - half, self.effect + half])
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        letter = "t" if np.isfinite(self.df_denom) else "z"
+        letter = "t" if np.isfinite(self.df_denom).any() else "z"
         return pd.DataFrame(
             np.column_stack([self.effect, self.sd, self.tvalue, self.pvalue, self.conf_int(alpha)]),
             self._hypotheses.names, ["coef", "std err", letter, f"P>|{letter}|", "Conf. Int. Low", "Conf. Int. Upp."])
@@ -83,7 +90,7 @@ class TTest:
 
     def _distribution(self) -> Any:
         from scipy import stats
-        return stats.t(self.df_denom) if np.isfinite(self.df_denom) else stats.norm()
+        return stats.t(self.df_denom) if np.isfinite(self.df_denom).any() else stats.norm()
 
 
 @dataclass(frozen=True)
@@ -104,7 +111,8 @@ class WaldTest:
         return repr(self)
 
     @staticmethod
-    def of(hypotheses: Hypotheses, use_f: bool) -> "WaldTest":
+    def of(hypotheses: Hypotheses, use_f: bool, robust: bool) -> "WaldTest":
+        """A ``robust`` covariance is estimated from the clusters. As in the tool, it calls for Hotelling's scaling."""
         from scipy import stats
 
         # On the scale of correlations, the rank does not depend on the covariates' units.
@@ -115,9 +123,15 @@ class WaldTest:
         if np.abs(along[~kept]).max(initial=0) > 1e-6 * max(1, np.abs(scores).max()):
             raise AqmmError("The hypotheses contradict each other, or there are too few clusters to test so many.")
         wald, rank = float(np.sum(along[kept] ** 2 / sizes[kept])), int(kept.sum())
-        if not use_f:
+        df = float(hypotheses.df.min())
+        if not use_f or np.isinf(df):
             return WaldTest(wald, float(stats.chi2.sf(wald, rank)), "chi2", rank, None)
-        return WaldTest(wald / rank, float(stats.f.sf(wald / rank, rank, hypotheses.df)), "F", rank, hypotheses.df)
+        left = df - rank + 1 if robust else df
+        if left < 1:
+            raise AqmmError(f"There are too few clusters to test {rank} hypotheses at once, with {df:.3g} degrees of "
+                            "freedom.")
+        statistic = wald / rank * left / df
+        return WaldTest(statistic, float(stats.f.sf(statistic, rank, left)), "F", rank, left)
 
 
 def _constraints(given: Any, terms: list[str], taus: list[Any]) -> tuple[list[str], Array, Array]:

@@ -179,16 +179,20 @@ class Results:
         (R, q) for R b = q. With several quantiles, each hypothesis is tested at each, or at those in ``tau``. To
         compare quantiles, write ``"0.9:x = 0.1:x"``, or give R a column for each row of :meth:`cov_params`.
         """
-        hypotheses = self._hypotheses(r_matrix, cov_p, tau)
-        return TTest(hypotheses, hypotheses.df if use_t else np.inf)
+        return TTest.of(self._hypotheses(r_matrix, cov_p, tau), use_t)
 
     def wald_test(
         self, r_matrix: Any, cov_p: Any = None, use_f: bool = True, *, scalar: bool = True, tau: Numbers | None = None,
     ) -> WaldTest:
-        """Tests the hypotheses of :meth:`t_test` jointly, against F, or chi-squared if ``use_f`` is False."""
+        """Tests the hypotheses of :meth:`t_test` jointly, against F, or chi-squared if ``use_f`` is False.
+
+        Unless the errors are the Gaussian model's own, F has Hotelling's scaling, as in :attr:`factor_tests`.
+        Chi-squared has none, and rejects too often with few clusters.
+        """
         if not scalar:
             raise AqmmError("The statistic is always a scalar.")
-        return WaldTest.of(self._hypotheses(r_matrix, cov_p, tau), use_f)
+        robust = any(fit.get("errors") not in ("model", None) for fit in self.json["fits"])
+        return WaldTest.of(self._hypotheses(r_matrix, cov_p, tau), use_f, robust)
 
     f_test = wald_test
 

@@ -13,6 +13,7 @@ import pandas as pd
 from ._columns import write_columns
 from ._options import FilePath, Options, as_list, spell
 from ._tables import as_frame
+from ._times import like_fitted
 
 
 class ArrowTable(Protocol):
@@ -51,8 +52,15 @@ class Source:
         """New data, with the columns that these have."""
         if self.frame is None:
             return Source._of(data, reading, lambda name: False, True)
-        names = set(map(_fold, self.frame.columns))
-        return replace(Source._of(data, reading, lambda name: _fold(name) in names, False), respells=self.respells)
+        places = {_fold(name): i for i, name in enumerate(self.frame.columns)}
+        source = Source._of(data, reading, lambda name: _fold(name) in places, False)
+        if source.frame is not None and source.frame.columns.is_unique:
+            for name, dtype in source.frame.dtypes.items():
+                if dtype.kind not in "biufMm" and _fold(name) in places:
+                    values = source.frame[name]
+                    if (parsed := like_fitted(values, self.frame.iloc[:, places[_fold(name)]])) is not values:
+                        source.frame[name] = parsed
+        return replace(source, respells=self.respells)
 
     @staticmethod
     def _of(data: Data, reading: Options, is_named: Callable[[object], bool], takes_all: bool) -> "Source":
