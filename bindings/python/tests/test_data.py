@@ -110,6 +110,9 @@ def test_new_data_may_hold_dates_as_text(visits: pd.DataFrame) -> None:
         new = rows.assign(day=rows["day"].astype(str), moment=moments.dt.strftime(form))
         np.testing.assert_allclose(result.predict(new), result.fittedvalues)
     assert new["day"].iloc[0] == "2020-01-01"
-    for column in "day", "stay":
-        with pytest.raises(aqmm.AqmmError, match="text such as '01/02/2020'"):
-            result.predict(new.assign(**{column: "01/02/2020"}))
+    with pytest.raises(aqmm.AqmmError, match="text such as '01/02/2020'"):
+        result.predict(new.assign(day="01/02/2020"))
+    by_day = aqmm.fit("y ~ x + (1 | day)", rows, method="mean")
+    np.testing.assert_allclose(by_day.predict(new), by_day.fittedvalues)
+    with pytest.warns(aqmm.AqmmWarning, match="unseen"):
+        by_day.predict(new.assign(day="another"))

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ._errors import AqmmError
 
-_TIMES = (datetime.date, datetime.time, datetime.timedelta, pd.Period)
+_TIMES = (datetime.date, datetime.time, pd.Period)
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:?\d\d)?)?")
 
 
@@ -27,16 +27,20 @@ def like_fitted(values: pd.Series, fitted: pd.Series) -> pd.Series:
         try:
             if isinstance(example, datetime.time):
                 return datetime.time.fromisoformat(text)
-            if not isinstance(example, datetime.timedelta) and _ISO.fullmatch(text):
+            if _ISO.fullmatch(text):
                 moment = pd.Timestamp(text)
                 zoned = moment if moment.tz else moment.tz_localize(getattr(example, "tzinfo", None) or "UTC")
                 return zoned.tz_convert(None)
         except ValueError:
             pass
+        if not text[0].isdigit() or text.isdigit():
+            return cell
         raise AqmmError(f"Column '{values.name}' held values such as {example} when the model was fitted, but here it "
-                        f"holds text such as '{cell}'. Convert it with pandas.to_datetime or pandas.to_timedelta.")
+                        f"holds text such as '{cell}'. Convert it with pandas.to_datetime.")
 
-    return values.astype(object).map(parse)
+    # Other text may label a new cluster, and is for the tool to judge.
+    parsed = values.astype(object).map(parse)
+    return values if any(isinstance(cell, str) for cell in parsed) else parsed
 
 
 def _first(values: pd.Series) -> object:
