@@ -9,11 +9,12 @@ tidy.aqmmr <- function(x, conf.int = FALSE, conf.level = 0.95, # nolint: object_
                        effects = c("fixed", "smooths", "spread", "ran_pars", "shape"), exponentiate = FALSE, ...) {
   # mice asks for the parametric terms, which these are.
   warn_of_others(..., .harmless = "parametric")
+  for_mice <- !missing(effects) && "parametric" %in% ...names()
   effects <- match.arg(effects)
   if (exponentiate && effects != "fixed") refuse("`exponentiate` is for the fixed effects.")
   if (effects == "ran_pars" && conf.level != 0.95) refuse("The variances' intervals have a `conf.level` of 0.95.")
   as_tidy(switch(effects,
-    fixed = tidy_coefficients(x, conf.int, conf.level, exponentiate),
+    fixed = tidy_coefficients(x, conf.int, conf.level, exponentiate, for_mice),
     smooths = fit_records(x, "smooths", c(test_fields[1], edf = "edf", test_fields[-1])),
     spread = records(x$results$spread, c(term = "term", edf = "edf", ratio = "ratio")),
     shape = records(x$results$shape, stats::setNames(nm = c("parameter", "term", "edf", "least", "greatest"))),
@@ -26,14 +27,16 @@ tidy.aqmmr <- function(x, conf.int = FALSE, conf.level = 0.95, # nolint: object_
   ))
 }
 
-# mice pools the rows that share a term and a `component`, and takes no notice of `tau`.
-tidy_coefficients <- function(x, intervals, level, exponentiate) {
+# mice pools the rows that share a term and a `component`, and takes no notice of `tau`. Its summary then shows the term
+# alone, so for it the term names the quantile too.
+tidy_coefficients <- function(x, intervals, level, exponentiate, for_mice = FALSE) {
   table <- extract(x, "coefficients", interval = level)
   names(table) <- c("tau", "term", "estimate", "std.error", "statistic", "conf.low", "conf.high", "p.value")
   ends <- c("conf.low", "conf.high")
   if (exponentiate) table <- exponentiated(table)
   table <- table[c("term", "estimate", "std.error", "statistic", "p.value", if (intervals) ends, "tau")]
   if (length(x$tau) > 1) table$component <- tau_labels(table$tau)
+  if (for_mice) table$term <- term_labels(table)
   table
 }
 

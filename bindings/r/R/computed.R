@@ -21,7 +21,7 @@ compute <- function(expression, scope, value = NULL) {
 
 evaluate <- function(call, data, env, written = call) {
   force(call)
-  tryCatch(eval(call, data, with_splines(env)), error = function(failure) {
+  tryCatch(in_data(call, data, with_splines(env)), error = function(failure) {
     refuse("Cannot evaluate ", deparse1(written), ": ", conditionMessage(failure))
   })
 }
@@ -49,15 +49,6 @@ with_constants <- function(expression, scope, inner = FALSE) {
   } else {
     expression
   }
-}
-
-# Whether a few rows get the same values alone as among the others. With rank(x) they do not.
-is_rowwise <- function(call, value, data, env) {
-  rows <- unique(round(seq(1, nrow(data), length.out = 7)[c(2, 4, 5)]))
-  plain <- function(values) if (is.factor(values)) as.character(values) else as.vector(unclass(values))
-  alone <- tryCatch(suppressWarnings(evaluate(call, data[rows, , drop = FALSE], env)), aqmmr_error = function(e) NULL)
-  among <- if (is.matrix(value)) unclass(value)[rows, ] else value[rows]
-  is.null(alone) || ncol(data) == 0 || isTRUE(all.equal(plain(alone), plain(among)))
 }
 
 with_term <- function(frame, term, value) {

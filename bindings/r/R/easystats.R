@@ -1,7 +1,24 @@
 # The hooks of insight, parameters and performance, through which marginaleffects and modelsummary also read a model.
 
+# A labelled column comes as what the model takes it for, or marginaleffects would add 1 to a factor's codes.
 insight_data <- function(x, ...) {
-  if (!is.null(x$source$frame)) own_frame(x) else NULL
+  data <- if (!is.null(x$source$frame)) own_frame(x)
+  labelled <- names(Filter(function(values) inherits(values, "haven_labelled"), data))
+  kinds <- if (length(labelled) > 0) covariate_kinds(x, data)
+  for (name in labelled) data[[name]] <- as_covariate(data[[name]], if (name %in% names(kinds)) kinds[[name]] else "")
+  data
+}
+
+insight_df <- function(x, type = "residual", ...) {
+  if (identical(type, "normal")) {
+    return(Inf)
+  }
+  if (identical(type, "model")) {
+    return(sum(!is.na(coef(x))))
+  }
+  degrees <- error_df(x)
+  note_joint_test(margins_joint_rank(), degrees, has_robust_errors(x))
+  degrees
 }
 
 # insight knows lme4's bars, and would take a smooth's options for variables.

@@ -74,10 +74,22 @@ emmeans_basis <- function(object, trms, xlev, grid, tau = NULL, vcov. = NULL, ..
     bhat = unname(basis$estimate),
     nbasis = if (anyNA(basis$estimate)) each_tau(inestimable(object, ncol(design))) else matrix(NA),
     V = unname(chosen_covariance(basis, if (is.function(vcov.)) vcov.(object) else vcov.)),
-    dffun = function(k, dfargs) dfargs$df,
-    dfargs = list(df = error_df(object, basis$tau)),
+    dffun = function(k, dfargs) dfargs$of(k, dfargs$each, dfargs$robust),
+    dfargs = list(
+      of = emmeans_df, each = each_fit(object, "errorDf")[match(basis$tau, object$tau)],
+      robust = has_robust_errors(object)
+    ),
     misc = if (length(basis$tau) > 1) list(ylevs = list(tau = basis$tau)) else list()
   )
+}
+
+# The least degrees of freedom of the quantiles whose coefficients the combination `k` involves beyond rounding.
+emmeans_df <- function(k, each, robust) {
+  involved <- colSums(matrix(abs(k) > 1e-12 * max(abs(k)), ncol = length(each))) > 0
+  own <- stats::na.omit(each[if (isTRUE(any(involved))) involved else TRUE])
+  degrees <- if (length(own) > 0) min(own) else NA_real_
+  note_joint_test(emmeans_joint_rank(k), degrees, robust)
+  degrees
 }
 
 # emmeans strips a date or a duration to its number, in the column's own units.

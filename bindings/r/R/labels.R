@@ -1,4 +1,4 @@
-# haven's labelled columns.
+# Value labels and the codes that mean a missing value, as haven reads them.
 
 # The labels that haven read from Stata, SPSS or SAS. As in the tool's own reader, only numbers have them.
 value_labels <- function(values) {
@@ -20,4 +20,42 @@ without_labels <- function(values) {
 # Codes with the labels of the column `like`. Unless haven is loaded, indexing drops them.
 with_labels <- function(codes, like) {
   if (inherits(like, "haven_labelled")) `attributes<-`(codes, attributes(unname(like))) else codes
+}
+
+# R's functions see SPSS's missing values and the cells of `missing` as data, so they become NA before any is called.
+with_gaps <- function(values, markers = NULL) {
+  if (is.data.frame(values)) {
+    columns <- unclass(values)
+    marked <- if (is.null(markers)) which(vapply(columns, is.object, TRUE)) else seq_along(columns)
+    columns[marked] <- lapply(columns[marked], with_gaps, markers)
+    return(`oldClass<-`(columns, oldClass(values)))
+  }
+  if (inherits(values, "haven_labelled_spss")) values <- with_labels(without_labels(values), values)
+  if (is.null(markers) || is_time(values) || !is.atomic(values)) {
+    return(values)
+  }
+  codes <- without_labels(values)
+  labels <- value_labels(values)
+  if (is.numeric(codes)) markers <- c(suppressWarnings(as.double(markers)), labels[names(labels) %in% markers])
+  with_labels(replace(codes, codes %in% markers, NA), values)
+}
+
+# The environment in which an expression finds what the data lacks, with SPSS's missing values as NA there too.
+surroundings <- function(expression, data, env) {
+  found <- function(name) tryCatch(get0(name, env), error = function(unset) NULL)
+  values <- lapply(stats::setNames(nm = setdiff(all.vars(expression), names(data))), found)
+  is_marked <- function(own) inherits(own, "haven_labelled_spss")
+  marked <- Filter(function(own) is_marked(own) || (is.data.frame(own) && any(vapply(own, is_marked, TRUE))), values)
+  if (length(marked) == 0) env else list2env(lapply(marked, with_gaps), parent = env)
+}
+
+in_data <- function(expression, data, env) {
+  eval(expression, data, surroundings(expression, data, env))
+}
+
+# A column of labels as the codes of the labelled column `fitted`, if it has no other values.
+as_codes <- function(values, fitted) {
+  labels <- value_labels(fitted)
+  places <- match(values, trimws(names(labels)))
+  if (length(labels) == 0 || anyNA(places[!is.na(values)])) values else with_labels(unname(labels[places]), fitted)
 }

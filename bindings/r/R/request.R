@@ -17,9 +17,12 @@ with_request <- function(formulas, data, call, caller, given, send) {
     )))
   }
 
-  data <- if (is.null(data)) outside_frame(formulas[[1]], arguments, caller) else as_frame(data)
-  named <- with_named_columns(arguments, data, caller)
-  rows <- eval(call$subset, named$data, caller)
+  homes <- list(caller, environment(formulas[[1]]))
+  data <- if (is.null(data)) outside_frame(formulas[[1]], arguments, given$each, homes) else as_frame(data)
+  named <- with_named_columns(arguments, with_gaps(data, given$reading$missing), caller)
+  lacking <- setdiff(option_columns(named$columns, given$bounds), names(named$data))
+  named$data <- with_outside_columns(named$data, lacking[!fold(lacking) %in% fold(names(data))], homes)
+  rows <- in_data(call$subset, named$data, caller)
   if (!is.null(rows)) rows <- subset_rows(rows, data)
   request <- frame_request(formulas, named, rows, given, wary = FALSE)
   tryCatch(send(request), aqmmr_error = function(refusal) {
@@ -33,25 +36,35 @@ with_request <- function(formulas, data, call, caller, given, send) {
 
 # With `r_learns`, R evaluates the terms that take constants from the data.
 frame_request <- function(formulas, named, rows, given, wary, r_learns = FALSE) {
-  columns <- c(unlist(lapply(named$columns, function(name) c(name, strsplit(name, ":")))), bound_columns(given$bounds))
+  columns <- option_columns(named$columns, given$bounds)
   turns <- each_columns(given$each, names(named$data))
   formulas <- lapply(formulas, expand_dot, named$data, c(columns, turns, names(given$each)))
-  whole <- list(data = named$data, text = NULL, computed = named$computed, reads = columns, learned = NULL)
+  whole <- list(data = named$data, text = NULL, computed = named$computed, reads = NULL, learned = NULL)
   for (formula in formulas) {
     own <- translate(formula, whole$data, wary, names(given$each), r_learns)
     whole <- c(own["data"], Map(c, whole[-1], own[names(whole)[-1]]))
   }
+  inputs <- unlist(lapply(whole$computed, `[[`, "inputs"))
+
+  # The tool gives no turn to a column that it sees named, and must not be sent one that only R sees named.
+  turns <- setdiff(turns, c(inputs, named$inputs))
   learned <- c(whole$learned, if (any(names(given$each) %in% whole$learned)) turns)
-  if (!is.null(rows) && length(learned) > 0 && !r_learns && !can_weigh_out(rows, named$columns, learned)) {
+  needs_others <- !is.null(rows) && length(learned) > 0 && !r_learns
+  if (needs_others && !can_weigh_out(rows, named$columns, learned, given$reading$missing)) {
     return(frame_request(formulas, named, rows, given, wary, r_learns = TRUE))
   }
-  inputs <- unlist(lapply(whole$computed, `[[`, "inputs"))
-  source <- data_source(whole$data, c(whole$reads, turns, inputs), given$reading)
+  source <- data_source(whole$data, c(columns, whole$reads, turns, inputs), given$reading)
   source$computed <- whole$computed
-  source$unsent <- inputs[!fold(inputs) %in% fold(c(whole$reads, turns))]
+  source$unsent <- inputs[!fold(inputs) %in% fold(c(columns, whole$reads, turns))]
   source$codings <- codings(source$frame, formulas, names(given$reference))
   request <- list(formulas = formulas, texts = whole$text, columns = named$columns, source = source)
-  if (is.null(rows)) request else with_subset(request, rows, learned)
+  if (is.null(rows)) {
+    return(request)
+  }
+  request <- with_subset(request, rows, learned)
+  replaced <- setdiff(named$columns$sampling_weights, c(option_columns(request$columns, given$bounds), whole$reads))
+  request$source$unsent <- c(request$source$unsent, if (length(turns) > 0) replaced)
+  request
 }
 
 # A reference level asks for treatment contrasts, and a column that only groups the rows has none.
@@ -67,11 +80,24 @@ find_column <- function(frame, name) {
 }
 
 # With no data, as in with(imputed, aqmm(...)), the formula finds its variables where it was written.
-outside_frame <- function(formula, arguments, caller) {
+outside_frame <- function(formula, arguments, each, homes) {
   if ("." %in% all.vars(formula)) refuse("A dot in the formula needs `data`.")
+  if (!is.null(each)) refuse("`each` needs `data`.")
   rows <- NROW(evaluate(formula[[2]], NULL, environment(formula)))
-  values <- lapply(stats::setNames(nm = unique(unlist(lapply(arguments, all.vars)))), get0, envir = caller)
-  list2DF(Filter(function(value) is.atomic(value) && length(value) == rows, values), rows)
+  with_outside_columns(list2DF(nrow = rows), as.character(unlist(lapply(arguments, all.vars))), homes)
+}
+
+# Adds the columns that the data lacks, from the first of the environments `homes` that has each.
+with_outside_columns <- function(data, names, homes) {
+  for (name in setdiff(names, "")) {
+    is_own <- function(value) is_column(value) && length(value) == nrow(data)
+    data[[name]] <- with_gaps(Find(is_own, lapply(homes, get0, x = name)))
+  }
+  data
+}
+
+option_columns <- function(columns, bounds) {
+  as.character(c(unlist(lapply(columns, function(name) c(name, strsplit(name, ":")))), bound_columns(bounds)))
 }
 
 # The tool takes a column's name, so an argument such as `weights = 2 * w` becomes the column "(weights)".
@@ -89,7 +115,7 @@ with_named_columns <- function(arguments, data, caller) {
     }
     columns[[option]] <- value
   }
-  list(columns = columns, data = data, computed = computed)
+  list(columns = columns, data = data, computed = computed, inputs = unlist(lapply(arguments, all.vars)))
 }
 
 # New rows need a cluster and a time too, so an expression of the data's columns is evaluated for them again.
@@ -108,6 +134,6 @@ column_argument <- function(expression, data, caller) {
   if (only_names && (is.null(data) || all(parts %in% names(data)))) {
     return(paste(parts, collapse = ":"))
   }
-  value <- eval(expression, data, caller)
+  value <- in_data(expression, data, caller)
   if (inherits(value, "formula")) column_argument(value[[length(value)]], data, environment(value)) else value
 }

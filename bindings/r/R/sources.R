@@ -27,7 +27,8 @@ data_source <- function(data, wanted = NULL, options = list()) {
   }
   data <- as_frame(data)
   sent <- is.null(wanted) | fold(names(data)) %in% fold(c(wanted, options$text))
-  source <- list(frame = data[sent], omitted = names(data)[!sent], options = options, labelled = TRUE)
+  frame <- with_gaps(data[sent], options$missing)
+  source <- list(frame = frame, omitted = names(data)[!sent], options = options, labelled = TRUE)
   structure(source, class = "aqmmr_source")
 }
 
@@ -52,13 +53,21 @@ new_source <- function(object, data, reading = list()) {
     source$unsent <- names(Filter(Negate(is_column), source$frame))
   }
   for (name in intersect(names(Filter(is.object, c(source$frame, own$frame))), names(source$frame))) {
-    source$frame[[name]] <- like_fitted(source$frame[[name]], own$frame[[name]])
+    values <- source$frame[[name]]
+    fitted <- own$frame[[name]]
+    is_text <- is.character(values) || is.factor(values)
+    source$frame[[name]] <- if (is_text) text_like_fitted(values, fitted, name) else like_fitted(values, fitted)
   }
   source$frame <- with_computed(source$frame, own$computed, environment(object$formula))
   source$unsent <- c(source$unsent, own$unsent)
   source$labelled <- own$labelled
   source$mask <- own$mask
   source
+}
+
+# Text in new data may stand for the fit's dates or labelled codes.
+text_like_fitted <- function(values, fitted, name) {
+  if (inherits(fitted, c("Date", "POSIXt", "hms"))) parsed_times(values, fitted, name) else as_codes(values, fitted)
 }
 
 # A duration takes the fit's units, since R's functions see those. A bare number for it is days, as everywhere.
@@ -68,6 +77,27 @@ like_fitted <- function(values, fitted) {
     if (identical(class(values), "difftime")) units(values) <- units(fitted)
   }
   if (is.numeric(fitted) && !inherits(fitted, "haven_labelled")) without_labels(values) else values
+}
+
+# Only ISO 8601 says which number is the month. As in R, a time of no stated zone is in that of the fit's column.
+parsed_times <- function(values, fitted, name) {
+  text <- trimws(as.character(values))
+  text[!nzchar(text)] <- NA
+  zone <- c(attr(fitted, "tzone"), if (inherits(fitted, "Date")) "UTC" else "")[1]
+  whole <- paste0(chartr("T", " ", text), substring(" 00:00:00", nchar(text) - 9))
+  moments <- as.POSIXct(whole, zone, format = "%Y-%m-%d %H:%M:%OS")
+  is_iso <- grepl("^\\d{4}-\\d\\d-\\d\\d([ T]\\d\\d:\\d\\d(:\\d\\d(\\.\\d+)?)?)?$", text) & !is.na(moments)
+  odd <- text[!is.na(text) & (!is_iso | inherits(fitted, "hms"))]
+
+  # Other text may label a new cluster, and is for the tool to judge.
+  unclear <- odd[grepl("^\\d", odd) & is.na(suppressWarnings(as.double(odd)))]
+  if (length(unclear) > 0) {
+    refuse(
+      "Column '", name, "' had the class ", class(fitted)[1], " when the model was fitted, but here it holds text ",
+      "such as '", unclear[1], "'. Convert it to that class."
+    )
+  }
+  if (length(odd) > 0) values else if (inherits(fitted, "Date")) .Date(as.double(moments) / 86400) else moments
 }
 
 source_rows <- function(source, rows) {

@@ -28,10 +28,11 @@ learning_calls <- function(expression) {
   unlist(lapply(as.list(expression)[-1], learning_calls))
 }
 
-# A weight cannot repeat a row, the tool takes none with a time, and a term must see the weights as they are.
-can_weigh_out <- function(rows, columns, learned) {
-  is_survey(columns) ||
-    (!anyDuplicated(rows) && is.null(columns$time) && !any(fold(columns$weights) %in% fold(learned)))
+# A weight cannot repeat a row, the tool takes none with a time, and a term must see the weights as they are. The
+# `markers` of missing values apply to every column.
+can_weigh_out <- function(rows, columns, learned, markers) {
+  reads_weights <- any(fold(columns$weights) %in% fold(learned))
+  is_survey(columns) || !(anyDuplicated(rows) || !is.null(columns$time) || reads_weights || 1 %in% markers)
 }
 
 # `learned` names the columns from which the tool takes constants.

@@ -87,13 +87,17 @@ translate_argument <- function(argument, option, scope) {
 
 translate_variable <- function(expression, scope, several = FALSE) {
   known <- if (!is.call(expression) || !scope$wary || is_simple(expression, scope$data)) for_tool(expression, scope)
-  if (is.null(known) || (scope$r_learns && length(learning_calls(known)) > 0)) {
+  if (is.null(known) || learns_in_r(known, scope)) {
     return(in_r(expression, scope, several))
   }
   if (is.call(expression) && differs_in_r(expression, scope)) {
     return(tryCatch(in_r(expression, scope, several), aqmmr_error = function(undefined) known))
   }
   known
+}
+
+learns_in_r <- function(expression, scope) {
+  scope$r_learns && length(learning_calls(expression)) > 0
 }
 
 is_simple <- function(expression, data) {
@@ -154,7 +158,7 @@ name_for_tool <- function(name, scope) {
 
 outside_value <- function(name, scope) {
   value <- if (nzchar(name)) get0(name, scope$env)
-  if ((is.atomic(value) || is_time(value)) && length(value) > 0) value
+  if ((is.atomic(value) || is_time(value)) && length(value) > 0) with_gaps(value)
 }
 
 call_for_tool <- function(expression, scope) {

@@ -25,8 +25,9 @@ aqmm(formula, data = NULL, tau = 0.5, subset = NULL, weights = NULL,
 \item{data}{A data frame, or the names of files for the tool to read. What it lacks is looked up where the
   formula was written.}
 \item{tau}{One quantile or several.}
-\item{subset}{The rows of a data frame to use, as in \code{lm}. With \code{sampling_weights} or \code{strata}, the
-  other rows still count in the design, as for a domain in the package survey.}
+\item{subset}{The rows of a data frame to use, as in \code{lm}: a term such as \code{scale(x)} takes its constants from
+  all the rows. With \code{sampling_weights} or \code{strata}, the other rows still count in the design, as for a
+  domain in the package survey.}
 \item{weights, cluster_weights}{A whole number means that many copies of the row, or of the cluster. These and the next
   three arguments take a column, as \code{w}, \code{"w"} or \code{~w}, or an expression in the data.}
 \item{cluster}{Rows that share a value are dependent, with or without random effects. This and \code{strata}
@@ -62,7 +63,8 @@ refusals as errors of class \code{aqmmr_error}. A fit that does not converge is 
 \code{aqmmr_not_converged}. Each has a \code{code}, such as \code{"dropped-rows"}, and the message's \code{values}.
 
 Factors are coded as in \code{lm}, unless \code{reference} names them. A column of dates, date-times or differences of
-times counts in days. A column with haven's labels is a factor if all its values have one.
+times counts in days. A column with haven's labels is a factor if all its values have one. SPSS's user-missing
+codes are \code{NA} in every term, weight and \code{subset}.
 
 If the data of the call is gone, as after \code{readRDS}, \code{update} uses the columns that the model holds.
 }

@@ -38,9 +38,19 @@ to a model's \code{bounds}.
 Its predictions, comparisons and slopes include the clusters' effects, unless it is given \code{re.form = NA}. As for
 \code{lmer}, their errors take those effects as known. Several quantiles are its \code{group}s.
 }
+\section{Joint tests}{
+With few clusters, the joint tests of emmeans, marginaleffects and other packages reject too often, since they lack
+Hotelling's scaling. Use \code{\link{anova.aqmmr}}, which has it. For another hypothesis, take their \code{F}, \code{df1}
+and \code{df2}, and compute
+\preformatted{left <- df2 - df1 + 1
+pf(F * left / df2, df1, left, lower.tail = FALSE)}
+The F tests of those two packages give the warning \code{"joint-test-unscaled"} where a test at 5\% would reject over
+7.5\% of true hypotheses. The model-based errors of \code{method = "mean"} need no scaling.
+}
 \section{mice, parameters and modelsummary}{
 With several quantiles, their tables have a \code{component} such as \code{"tau= 0.9"}. \code{mice::pool} pools each
-apart. \code{shape = term ~ component} gives each a column in \code{modelsummary}.
+apart, and names its terms as \code{vcov} does, such as \code{0.9:x}.
+\code{shape = term ~ component} gives each a column in \code{modelsummary}.
 }
 \value{
 A tibble, or a data frame if tibble is not installed.

@@ -89,3 +89,25 @@ test_that("a column that cannot cross is refused only if it is used", {
   expect_equal(nobs(aqmm(y ~ x, rows, method = "mean")), 320)
   expect_error(aqmm(y ~ nested, rows), "'nested'", class = "aqmmr_error")
 })
+
+test_that("a column that an option names in a string is found where the call was made", {
+  needs_tool()
+  rows <- transform(visits, lod = 10 + w / 2, y = pmax(y, 10 + w / 2))
+  expected <- without_notes(aqmm(y ~ x, rows, bounds = list("lod", Inf), cluster = "id"))
+  fit <- without_notes(with(rows, aqmm(y ~ x, bounds = list("lod", Inf), cluster = "id")))
+  expect_equal(vcov(fit), vcov(expected))
+  expect_equal(coef(without_notes(update(fit))), coef(expected))
+})
+
+test_that("new data may hold dates as text", {
+  needs_tool()
+  rows <- transform(visits, day = as.Date("2020-01-01") + id, stay = as.difftime(x, units = "days"))
+  rows$moment <- as.POSIXct("2020-03-01", tz = "America/New_York") + 3600 * rows$w
+  fit <- without_notes(aqmm(y ~ day + moment + stay, rows, method = "mean"))
+  new <- transform(rows[1:20, ], day = format(day), moment = format(moment, "%Y-%m-%dT%H:%M"))
+  expect_equal(predict(fit, new), fitted(fit)[1:20])
+  expect_error(predict(fit, transform(new, day = "01/02/2020")), "text such as '01/02/2020'", class = "aqmmr_error")
+  by_day <- aqmm(y ~ x + (1 | day), rows, method = "mean")
+  expect_equal(predict(by_day, new), fitted(by_day)[1:20])
+  expect_warning(predict(by_day, transform(new, day = "another")), "unseen", class = "aqmmr_note")
+})

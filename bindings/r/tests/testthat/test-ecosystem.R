@@ -63,8 +63,9 @@ test_that("mice pools each quantile by Rubin's rules", {
   imputed <- mice::mice(transform(visits, x = replace(x, 1:40 * 8, NA)), m = 3, printFlag = FALSE, seed = 1)
   fits <- without_notes(with(imputed, aqmm(y ~ x, tau = c(0.25, 0.75), cluster = id, weights = w)))
   expect_no_warning(pooled <- mice::pool(fits)$pooled)
+  expect_identical(as.character(summary(mice::pool(fits))$term), rownames(vcov(fits$analyses[[1]])))
   slopes <- vapply(fits$analyses, function(fit) c(coef(fit)["x", 2], vcov(fit, 0.75)["x", "x"]), c(0, 0))
-  row <- pooled[pooled$term == "x" & pooled$component == "tau= 0.75", ]
+  row <- pooled[pooled$term == "0.75:x" & pooled$component == "tau= 0.75", ]
   expect_equal(c(row$m, row$estimate, row$t), c(3, mean(slopes[1, ]), mean(slopes[2, ]) + 4 / 3 * var(slopes[1, ])))
 })
 
@@ -75,4 +76,47 @@ test_that("tidy exponentiates as broom does", {
   ends <- c("estimate", "conf.low", "conf.high")
   expected[ends] <- exp(expected[ends])
   expect_equal(tidy(least_squares, conf.int = TRUE, exponentiate = TRUE)[names(expected)], expected)
+})
+
+
+test_that("marginaleffects takes a labelled column for what the model does", {
+  needs_tool()
+  skip_if_not_installed("marginaleffects")
+  skip_if_not_installed("haven")
+  rows <- transform(visits, job = haven::labelled(c(1, 2, 9)[w], c(none = 1, some = 2, full = 9)))
+  rows$x <- haven::labelled_spss(rows$x, c(refused = 99), na_values = 99)
+  plain <- transform(visits, job = haven::as_factor(rows$job))
+  fits <- list(without_notes(aqmm(y ~ job * x, rows, method = "mean")), lm(y ~ job * x, plain))
+  for (question in c(
+    function(fit) marginaleffects::avg_comparisons(fit, variables = "job"), marginaleffects::avg_slopes,
+    function(fit) marginaleffects::predictions(fit, newdata = marginaleffects::datagrid(x = 0.5)),
+    function(fit) marginaleffects::avg_slopes(fit, newdata = if (inherits(fit, "lm")) plain[1:50, ] else rows[1:50, ])
+  )) {
+    tables <- lapply(fits, function(fit) as.data.frame(question(fit))[c("estimate", "std.error")])
+    expect_equal(tables[[1]], tables[[2]], tolerance = 1e-3, ignore_attr = TRUE)
+  }
+})
+
+test_that("emmeans gives each quantile its own degrees of freedom", {
+  needs_tool()
+  skip_if_not_installed("emmeans")
+  fit <- without_notes(aqmm(y ~ dose + (1 | id), visits, tau = c(0.1, 0.5)))
+  found <- summary(emmeans::contrast(emmeans::emmeans(fit, ~ dose | tau), "trt.vs.ctrl"), adjust = "none")
+  expect_equal(found$p.value, tidy(fit)$p.value[-c(1, 4)])
+})
+
+test_that("another package's joint test warns with few clusters, and the documented scaling gives the tool's", {
+  needs_tool()
+  skip_if_not_installed("emmeans")
+  rows <- transform(visits, site = id %% 10, g = factor(seq_along(id) %% 7))
+  fit <- without_notes(aqmm(y ~ g, rows, cluster = site, method = "mean"))
+  scaled <- function(f, df1, df2) pf(f * (df2 - df1 + 1) / df2, df1, df2 - df1 + 1, lower.tail = FALSE)
+  expect_warning(test <- emmeans::joint_tests(fit), "Hotelling", class = "aqmmr_note")
+  expect_equal(scaled(test$F.ratio, test$df1, test$df2), anova(fit)[["Pr(>F)"]], tolerance = 1e-3)
+  expect_no_warning(summary(pairs(emmeans::emmeans(fit, ~g))))
+  expect_no_warning(emmeans::joint_tests(aqmm(y ~ g, rows[1:20, ], method = "mean")))
+  expect_no_warning(emmeans::joint_tests(aqmm(y ~ dose, rows, cluster = id, method = "mean")))
+  skip_if_not_installed("marginaleffects")
+  expect_warning(test <- marginaleffects::hypotheses(fit, joint = "^g"), "Hotelling", class = "aqmmr_note")
+  expect_equal(scaled(test$statistic, test$df1, test$df2), anova(fit)[["Pr(>F)"]])
 })

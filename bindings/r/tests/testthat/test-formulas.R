@@ -130,3 +130,48 @@ test_that("a subset keeps a survey's design", {
   expect_equal(weights(fit), rows$w[rows$inside])
   expect_null(na.action(fit))
 })
+
+test_that("a code for a missing value is missing wherever R evaluates it", {
+  needs_tool()
+  skip_if_not_installed("haven")
+  square <- function(v) v^2
+  plain <- transform(visits, x = replace(x, 1:9, NA), y = replace(y, 21:29, NA), w = replace(w, 41:49, NA))
+  coded <- plain
+  coded[c("x", "y", "w")] <- lapply(plain[c("x", "y", "w")], function(values) replace(values, is.na(values), 99))
+  rows <- coded
+  rows$x <- haven::labelled_spss(coded$x, c(refused = 99), na_values = 99)
+  rows$y <- haven::labelled_spss(coded$y, na_range = c(90, Inf))
+  rows$w <- haven::labelled_spss(coded$w, na_values = 99)
+  formula <- asinh(y) ~ square(x) + findInterval(x, 0.5)
+  expected <- lm(formula, plain, weights = 2 * w)
+  fit <- without_notes(aqmm(formula, rows, weights = 2 * w, method = "mean"))
+  expect_equal(coef(fit), coef(expected))
+  expect_equal(without_notes(predict(fit, rows[5:15, ])), predict(expected, plain[5:15, ]))
+  expect_equal(coef(without_notes(aqmm(formula, coded, weights = 2 * w, method = "mean", missing = 99))), coef(fit))
+  expect_equal(nobs(aqmm(id ~ dose, rows, subset = x > 0.5, method = "mean")), sum(plain$x > 0.5, na.rm = TRUE))
+  outside <- without_notes(list(
+    with(rows, aqmm(asinh(y) ~ square(x), subset = w > 1, method = "mean")),
+    aqmm(asinh(rows$y) ~ square(rows$x), subset = rows$w > 1, method = "mean")
+  ))
+  expected <- unname(coef(lm(asinh(y) ~ square(x), plain, subset = w > 1)))
+  for (fit in outside) expect_equal(unname(coef(fit)), expected)
+})
+
+test_that("a term that depends on the other rows is found in any order of the rows, and no other is", {
+  high <- function(v) v > median(v)
+  halves <- function(v) ceiling(2 * rank(v) / length(v))
+  winsorised <- function(v) pmin(v, quantile(v, 0.99))
+  clipped <- function(v) pmin(v, mean(v) + 3 * sd(v))
+  filled <- function(v) ifelse(is.na(v), mean(v, na.rm = TRUE), v)
+  rowwise <- function(call, rows) is_rowwise(call, eval(call, rows), rows[all.vars(call)], environment())
+  for (seed in 1:10) {
+    rows <- transform(visits, gaps = replace(x, 7, NA))[withr::with_seed(seed, sample(320)), ]
+    dependent <- expression(high(x), halves(x), winsorised(x), clipped(x), filled(gaps), x - ave(x, dose), cumsum(w))
+    expect_false(any(vapply(dependent, rowwise, TRUE, rows)))
+    own <- expression(pnorm(gaps), ifelse(gaps > 0.5, "a", "b"), interaction(dose, w), cbind(x, w), factor(w))
+    expect_true(all(vapply(own, rowwise, TRUE, rows)))
+  }
+  needs_tool()
+  expect_warning(predict(aqmm(y ~ high(x), visits, method = "mean"), visits[1:9, ]), "other rows", class = "aqmmr_note")
+  expect_no_warning(predict(aqmm(y ~ poly(x, id, degree = 2), visits, method = "mean"), visits[50:59, ]))
+})

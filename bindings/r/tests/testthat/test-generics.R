@@ -133,21 +133,3 @@ test_that("a time, even an expression, orders a history, and a limit can be a co
   limited <- without_notes(aqmm(y ~ x, transform(rows, y = pmax(y, lod)), tau = 0.05, bounds = list("lod", Inf)))
   expect_true(all(without_notes(predict(limited, rows)) >= rows$lod))
 })
-
-test_that("each column's fit is its fit alone", {
-  needs_tool()
-  y <- "not a column"
-  rows <- with(visits, data.frame(id, x, r.1 = y, r.2 = y^2, rx3 = y, r.4 = 1))
-  fit_all <- function(...) without_notes(aqmm(log(y) ~ pnorm(x) + (1 | id), rows, each = c(y = "r.*"), ...))
-  expect_warning(set <- fit_all(), class = "aqmmr_not_converged")
-  alone <- without_notes(aqmm(log(r.2) ~ pnorm(x) + (1 | id), rows))
-  expect_equal(tidy(set)$estimate[tidy(set)$column == "r.2"], unname(coef(alone)))
-  expect_identical(unique(set$table$column), c("r.1", "r.2"))
-  expect_identical(set$notes$column[set$notes$code == "not-fitted"], "r.4")
-  expect_equal(without_notes(predict(set, rows[1:2, ]))$r.2_q0.5, unname(predict(alone, rows[1:2, ])))
-  expect_output(print(set), "2 columns")
-  rows$r.4 <- NULL
-  expect_identical(without_notes(predict(fit_all(out = withr::local_tempfile()))), without_notes(predict(set)))
-  expect_error(predict(fit_all(out = FALSE)), "not kept", class = "aqmmr_error")
-  expect_error(aqmm(asinh(y) ~ x, rows, each = "y=r.*"), "asinh", class = "aqmmr_error")
-})
