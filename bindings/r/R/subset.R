@@ -40,6 +40,7 @@ with_subset <- function(request, rows, learned) {
   if (is_survey(request$columns)) {
     return(with_domain(request, rows))
   }
+  if (length(rows) == 0) refuse("The `subset` has no rows.")
   source <- request$source
   others <- setdiff(seq_len(nrow(source$frame)), rows)
   request$source <- source_rows(source, rows)

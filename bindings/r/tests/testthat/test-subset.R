@@ -43,6 +43,7 @@ test_that("the rows outside a subset give their constants and nothing else", {
   timed <- without_notes(aqmm(log(y) ~ scale(x) + (1 | id), rows, subset = id > 5, time = x))
   expect_equal(unname(coef(timed)), unname(coef(without_notes(update(expected, time = x)))))
   expect_no_warning(aqmm(y ~ cut(x, 0:2 / 2 * max(x) + 0.1), visits, subset = x > 0.3, method = "mean"))
+  expect_error(aqmm(y ~ scale(x), visits, subset = x > 2), "no rows", class = "aqmmr_error")
   rows$x[c(4, 100)] <- NA
   expect_no_warning(aqmm(y ~ scale(x), rows, subset = id > 20, method = "mean", na.action = na.fail))
   expect_warning(fit <- aqmm(y ~ scale(x), rows, subset = id > 5, method = "mean"), class = "aqmmr_note")
