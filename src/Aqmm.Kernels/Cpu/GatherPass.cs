@@ -1,4 +1,5 @@
 using System.Numerics;
+using System.Runtime.CompilerServices;
 using Aqmm.Kernels.Shards;
 
 namespace Aqmm.Kernels.Cpu;
@@ -104,45 +105,68 @@ internal static class GatherPass
         ReadOnlySpan<double> values, ReadOnlySpan<double> weights, Bracket bracket, int first, Span<int> rows,
         Span<double> sums)
     {
-        Vector<double> low = new(bracket.Low), high = new(bracket.High);
-        Vector<double> below = default, atLow = default, between = default, atHigh = default;
-        Vector<double> mask = Vector.AsVectorDouble(new Vector<long>(bracket.Absolute ? long.MaxValue : -1));
         using var reaching = new Rented<int>((values.Length / Simd.Lanes) + 1);
-        nint vectors = 0, count = 0;
-        fixed (double* value = values, weight = weights[..values.Length])
+        fixed (double* value = values, weight = weights[..values.Length], sum = sums)
         fixed (int* listed = reaching.Span, row = rows[..values.Length])
         {
-            for (nint at = 0; at < values.Length; at += Simd.Lanes)
-            {
-                Vector<double> lanes = Vector.Load(value + at) & mask, isBelow = Vector.LessThan<double>(lanes, low);
-                below += isBelow & Vector.Load(weight + at);
-                listed[vectors] = (int)at;
-                vectors += Vector.AndNot(Vector.LessThanOrEqual<double>(lanes, high), isBelow).As<double, long>()
-                    == Vector<long>.Zero ? 0 : 1;
-            }
+            var edges = new Edges(
+                new(bracket.Low), new(bracket.High),
+                Vector.AsVectorDouble(new Vector<long>(bracket.Absolute ? long.MaxValue : -1)));
+            int vectors = ListVectors(value, weight, values.Length, edges, listed, sum);
+            return ListRows(value, weight, new(listed, vectors), edges, first, row, sum);
+        }
+    }
 
-            for (nint vector = 0; vector < vectors; vector++)
-            {
-                int at = listed[vector];
-                Vector<double> lanes = Vector.Load(value + at) & mask, own = Vector.Load(weight + at);
-                Vector<double> above = Vector.GreaterThan<double>(lanes, low) & own;
-                Vector<double> inside = Vector.LessThan<double>(lanes, high) & above;
-                atLow += Vector.Equals<double>(lanes, low) & own;
-                atHigh += Vector.Equals<double>(lanes, high) & above;
-                between += inside;
-                Vector<long> isInside = Vector.GreaterThan(inside, Vector<double>.Zero);
-                for (int lane = 0; lane < Simd.Lanes; lane++)
-                {
-                    row[count] = first + at + lane;
-                    count -= (nint)isInside[lane];
-                }
-            }
+    // The two loops stand alone, since beside the rented array's finally block their sums would live in memory.
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private static unsafe int ListVectors(
+        double* values, double* weights, nint length, in Edges edges, int* listed, double* sums)
+    {
+        (Vector<double> low, Vector<double> high, Vector<double> mask) = edges;
+        Vector<double> below = default;
+        nint count = 0;
+        for (nint at = 0; at < length; at += Simd.Lanes)
+        {
+            Vector<double> lanes = Vector.Load(values + at) & mask, isBelow = Vector.LessThan<double>(lanes, low);
+            below += isBelow & Vector.Load(weights + at);
+            listed[count] = (int)at;
+            count += Vector.AndNot(Vector.LessThanOrEqual<double>(lanes, high), isBelow).As<double, long>()
+                == Vector<long>.Zero ? 0 : 1;
         }
 
         sums[(int)Bracket.Place.Below] += Vector.Sum(below);
+        return (int)count;
+    }
+
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private static unsafe int ListRows(
+        double* values, double* weights, ReadOnlySpan<int> vectors, in Edges edges, int first, int* rows, double* sums)
+    {
+        (Vector<double> low, Vector<double> high, Vector<double> mask) = edges;
+        Vector<double> atLow = default, between = default, atHigh = default;
+        nint count = 0;
+        foreach (int at in vectors)
+        {
+            Vector<double> lanes = Vector.Load(values + at) & mask, own = Vector.Load(weights + at);
+            Vector<double> above = Vector.GreaterThan<double>(lanes, low) & own;
+            Vector<double> inside = Vector.LessThan<double>(lanes, high) & above;
+            atLow += Vector.Equals<double>(lanes, low) & own;
+            atHigh += Vector.Equals<double>(lanes, high) & above;
+            between += inside;
+            Vector<long> isInside = Vector.GreaterThan(inside, Vector<double>.Zero);
+            for (int lane = 0; lane < Simd.Lanes; lane++)
+            {
+                rows[count] = first + at + lane;
+                count -= (nint)isInside[lane];
+            }
+        }
+
         sums[(int)Bracket.Place.AtLow] += Vector.Sum(atLow);
         sums[(int)Bracket.Place.Inside] += Vector.Sum(between);
         sums[(int)Bracket.Place.AtHigh] += Vector.Sum(atHigh);
         return (int)count;
     }
+
+    /// <summary>A bracket in every lane. The mask clears the sign, if it is of sizes.</summary>
+    private readonly record struct Edges(Vector<double> Low, Vector<double> High, Vector<double> Mask);
 }
