@@ -10,6 +10,9 @@ internal sealed record Partition(int[] PartOf, int Count)
 {
     private const long MaxLookupTable = 1 << 22;
 
+    // Touching a sparser table's pages costs more than hashing.
+    private const int MaxEntriesPerItem = 8;
+
     /// <summary>
     /// The ranks that number the parts alike, each with its own items. A part may then have none here, and sums,
     /// crossings and nestings are those over all ranks.
@@ -65,7 +68,7 @@ internal sealed record Partition(int[] PartOf, int Count)
     private Partition CrossOwn(Partition other)
     {
         int[] first = PartOf, second = other.PartOf, codes = GC.AllocateUninitializedArray<int>(first.Length);
-        if ((long)Count * other.Count <= MaxLookupTable)
+        if ((long)Count * other.Count <= Math.Min(MaxLookupTable, (long)MaxEntriesPerItem * first.Length))
         {
             for (int item = 0, stride = other.Count; item < codes.Length; item++)
                 codes[item] = (first[item] | second[item]) < 0 ? -1 : (first[item] * stride) + second[item];

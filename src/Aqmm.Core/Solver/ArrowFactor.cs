@@ -47,7 +47,7 @@ internal sealed record ArrowFactor(
     public static ArrowFactor Of(MixedModel model, Penalty penalty, ArrowFactor? earlier = null)
     {
         (SchurShape shape, double[] copies) = Arrange(model, penalty);
-        var schur = new SchurMatrix(shape, new double[shape.Length]);
+        var schur = SchurMatrix.Zero(shape);
         ClusterVector? inverses = null;
         if (earlier is not null && earlier.TryShareElimination(penalty, schur))
         {

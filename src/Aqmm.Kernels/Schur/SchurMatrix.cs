@@ -24,6 +24,14 @@ internal sealed class SchurMatrix(SchurShape shape, double[] values)
 
     private int Dense => _size - _firstDense;
 
+    // Fresh pages that are read before they are written fault twice, and the second time stops every core.
+    public static SchurMatrix Zero(SchurShape shape)
+    {
+        double[] values = GC.AllocateUninitializedArray<double>(shape.Length);
+        Array.Clear(values);
+        return new(shape, values);
+    }
+
     /// <summary>An entry in either triangle. It must be one that is held.</summary>
     public ref double this[int row, int column] => ref _values[Position(Math.Max(row, column), Math.Min(row, column))];
 
@@ -114,7 +122,7 @@ internal sealed class SchurMatrix(SchurShape shape, double[] values)
     /// </summary>
     public SchurMatrix Invert(double[]? scales)
     {
-        var inverse = new SchurMatrix(shape, new double[shape.Length]);
+        SchurMatrix inverse = Zero(shape);
         double[] entries = inverse._values;
         Array.Copy(_values, entries, Tail * Tail);
         for (int row = 0; scales is not null && row < Tail; row++)
