@@ -89,8 +89,9 @@ internal sealed record NewRows(ModelFrame Frame, int[] Rows, int[]?[] Clusters, 
             ColumnUnit fitted = model.State.Units.GetValueOrDefault(name);
             if (column.Unit != fitted && !Array.TrueForAll(column.Numbers().Values, double.IsNaN))
             {
+                string found = column is { Unit: ColumnUnit.None, IsNumeric: false } ? "text" : Words(column.Unit);
                 throw new AqmmException($"Column {Names.Quote(name)} held {Words(fitted)} when the model was fitted, "
-                    + $"but here it holds {Words(column.Unit)}.");
+                    + $"but here it holds {found}.");
             }
         }
     }
