@@ -57,9 +57,15 @@ end_process <- function(process) {
   close(process$get_input_connection())
   if (process$is_alive()) {
     process$interrupt()
-    process$wait(2000)
+    await_exit(process, 2)
     process$kill()
   }
+}
+
+# processx's own wait needs a signal that the package parallel takes once it has forked.
+await_exit <- function(process, seconds = Inf) {
+  deadline <- proc.time()[[3]] + seconds
+  while (process$is_alive() && proc.time()[[3]] < deadline) Sys.sleep(0.005)
 }
 
 # The events with which the tool answers these words. `mpi` is a launcher with its arguments.
@@ -110,7 +116,7 @@ receive <- function(process) {
     }
     if (length(lines) == 0 && !process$is_incomplete_output()) break
   }
-  process$wait()
+  await_exit(process)
   c(events, list(list(event = "done", status = process$get_exit_status(), exited = TRUE)))
 }
 

@@ -63,6 +63,19 @@ test_that("forked workers start their own engines and leave their parent's alone
   for (pid in c(found$workers[, 2], found$parent[1])) expect_true(has_ended(pid))
 })
 
+test_that("an engine that dies after a fork is an error, and not an endless wait", {
+  needs_tool()
+  skip_on_os("windows")
+  skip_if_not_installed("callr")
+  found <- callr::r(args = list(quartiles), timeout = 120, function(fit) {
+    aqmmr:::predict.aqmmr(fit)
+    parallel::mclapply(1:2, identity, mc.cores = 2)
+    system(paste("(sleep 1; kill -9", aqmmr:::resident$process$get_pid(), ")"), wait = FALSE)
+    tryCatch(aqmmr::aqmm_bootstrap(fit, 100000), aqmmr_error = conditionMessage)
+  })
+  expect_match(found, "stopped with status")
+})
+
 test_that("models that version 0.1.0 saved give what they gave", {
   needs_tool()
   saved <- readRDS(test_path("released.rds"))
