@@ -116,3 +116,39 @@ def test_new_data_may_hold_dates_as_text(visits: pd.DataFrame) -> None:
     np.testing.assert_allclose(by_day.predict(new), by_day.fittedvalues)
     with pytest.warns(aqmm.AqmmWarning, match="unseen"):
         by_day.predict(new.assign(day="another"))
+
+
+@pytest.mark.parametrize("library", ["pandas", "polars", "pyarrow"])
+def test_a_time_with_no_zone_is_in_that_of_the_column(visits: pd.DataFrame, library: str, tmp_path: Path) -> None:
+    text, zone = "2024-03-10 12:00", "America/New_York"
+    noon = pd.Timestamp(text, tz=zone)
+    rows = visits[["y", "dose"]].assign(
+        ts=noon + pd.to_timedelta(visits["id"] - 20, unit="h"), batch=["2024-01-01", "2024-01-02"] * 160)
+    data = rows
+    if library != "pandas":
+        data = pytest.importorskip("pyarrow").Table.from_pandas(rows, preserve_index=False)
+        data = pytest.importorskip("polars").from_arrow(data) if library == "polars" else data
+    expected = aqmm.fit("y ~ late", rows.assign(late=(rows["ts"] > noon) & (rows["batch"] == "2024-01-01")))
+    for term in f'ts > "{text}" & batch == "2024-01-01"', f"'2024-01-01' == batch & '{text}' < ts":
+        np.testing.assert_allclose(aqmm.fit(f"y ~ I({term})", data).params, expected.params)
+
+    result = aqmm.fit("y ~ ts * dose", data, method="mean")
+    found = result.contrast(vary="dose", at={"ts": noon})
+    assert found["ts"].iloc[0] == noon
+    pd.testing.assert_frame_equal(result.contrast(vary="dose", at=f"ts={text}"), found)
+    for moment in text, pd.Timestamp(text), "2024-03-10T16:00Z":
+        pd.testing.assert_frame_equal(result.contrast(vary="dose", at={"ts": moment}), found)
+        new = rows.iloc[:3].assign(ts=moment)
+        np.testing.assert_allclose(result.predict(new), result.predict(new.assign(ts=noon)))
+    with pytest.raises(aqmm.AqmmError, match="skip or repeat"):
+        result.contrast(vary="dose", at={"ts": "2024-03-10 02:30"})
+    rows.to_csv(tmp_path / "rows.csv")
+    with pytest.warns(aqmm.AqmmWarning, match="no offset is in UTC"):
+        result.predict(tmp_path / "rows.csv")
+
+
+def test_the_advice_for_an_identifier_beyond_63_bits_keeps_clusters_apart(visits: pd.DataFrame) -> None:
+    rows = visits.assign(id=visits["id"].astype("uint64") + np.uint64(2**63))
+    with pytest.raises(aqmm.AqmmError, match=r"labels, convert it with astype\(str\)"):
+        aqmm.fit("y ~ x + (1 | id)", rows)
+    assert len(aqmm.fit("y ~ x + (1 | id)", rows.astype({"id": str})).random_effects) == 40

@@ -67,8 +67,9 @@ def _encode(values: pd.Series, respell: bool) -> _Encoded:
     if kind == "boolean":
         return {"type": "logical"}, _spread(present.to_numpy(dtype="<i4") + 1, missing, 0, "<i4")
     if kind == "integer":
-        if present.min() <= _LEAST or present.max() > _GREATEST:
-            raise AqmmError(f"Column '{values.name}' has integers beyond 64 bits. Convert it to str or to float.")
+        if int(present.min()) <= _LEAST or int(present.max()) > _GREATEST:
+            raise AqmmError(f"Column '{values.name}' has integers of 2^63 or more. If they are labels, convert it with "
+                            "astype(str), since as floats they would merge. If they are amounts, use astype(float).")
         return {"type": "integer"}, _spread(present.to_numpy(dtype="<i8"), missing, _LEAST, "<i8")
     unit, numbers = _doubles(present, kind)
     return {"type": unit}, _spread(numbers, missing, np.nan, "<f8")

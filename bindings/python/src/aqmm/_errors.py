@@ -63,6 +63,12 @@ def raise_events(events: Sequence[Event], ignore: Collection[str] | bool) -> Non
         print(said, end="", file=sys.stderr)
 
 
+def warn(code: str, text: str) -> None:
+    note = AqmmWarning(text)
+    note.code = code
+    warnings.warn(note, stacklevel=_depth_of_caller())
+
+
 def _from_event(kind: type[_Kind], event: Event) -> _Kind:
     made = kind(wording(event))
     made.code = event["code"]

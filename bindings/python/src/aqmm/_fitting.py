@@ -10,6 +10,7 @@ from ._each import Each, ResultSet, each_pairs
 from ._options import Bounds, FilePath, Numbers, as_list, bound_columns, spell_bounds, spell_list, spell_settings
 from ._results import Results, records
 from ._source import Data, Source
+from ._times import zoned_formula
 from ._tool import call
 
 
@@ -89,6 +90,7 @@ def fit(
         strata=strata, time=time)
     pairs = [] if each is None else each_pairs(each)
     source = Source.of(data, [formula, *columns.values(), *bound_columns(bounds)], reading, [own for _, own in pairs])
+    formula = zoned_formula(formula, source.frame)
     options: dict[str, Any] = dict(
         columns, formula=formula, tau=spell_list(tau), bounds=spell_bounds(bounds), method=method,
         covariance=covariance, reference=spell_settings(reference), start=start, optimizer=optimizer, hessian=hessian,
@@ -118,6 +120,7 @@ def compare(
         weights=weights, cluster_weights=cluster_weights, cluster=cluster, sampling_weights=sampling_weights,
         strata=strata, time=time)
     source = Source.of(data, [*as_list(formulas), *columns.values(), *bound_columns(bounds)], reading)
+    formulas = [zoned_formula(formula, source.frame) for formula in as_list(formulas)]
     options: dict[str, Any] = dict(
         columns, formula=formulas, tau=spell_list(tau), folds=folds, hold_out=hold_out, seed=seed,
         bounds=spell_bounds(bounds), method=method, covariance=covariance, device=device, threads=threads, quiet=quiet,

@@ -32,6 +32,11 @@ def as_list(value: Any) -> list[Any]:
     return list(value) if pd.api.types.is_list_like(value) else [value]
 
 
+def fold(column: object) -> str:
+    """The tool matches a name whatever its case and the spaces around it."""
+    return str(column).strip().lower()
+
+
 def spell(value: Any) -> str:
     if isinstance(value, (datetime.datetime, np.datetime64)):
         moment = pd.Timestamp(value)

@@ -15,6 +15,7 @@ from ._errors import AqmmError
 from ._hypotheses import Hypotheses, TTest, WaldTest
 from ._options import FilePath, Numbers, Options, Settings, spell_list, spell_settings
 from ._source import Data, Source
+from ._times import zoned_settings
 from ._tool import call
 
 # A Series for one quantile, and a DataFrame with a column for each of several.
@@ -272,7 +273,7 @@ class Results:
         ``gain``, the quantiles are those of one person's change over that span of the model's ``time``.
         """
         table = self._ask("chart", None, dict(
-            at=spell_settings(at), tau=spell_list(tau), lms=lms, gain=gain, interval=interval,
+            at=zoned_settings(at, self._source.frame), tau=spell_list(tau), lms=lms, gain=gain, interval=interval,
             back_transform=back_transform))
         for name in table.columns[:len(spell_settings(at))]:
             table[name] = self._like_column(table[name])
@@ -291,7 +292,7 @@ class Results:
         can choose freely.
         """
         table = self._ask("contrast", None, dict(
-            _question(vary, slope, between, at), interval=interval, level=level, tau=spell_list(tau)))
+            self._question(vary, slope, between, at), interval=interval, level=level, tau=spell_list(tau)))
         results = list(table.columns).index("tau")
         for name in table.columns[1:results]:
             table[name] = self._like_column(table[name])
@@ -318,7 +319,7 @@ class Results:
         source = self._source if points and vary is None and slope is None and between is None else None
         source = source if data is None else self._source.like(data, {})
         return self._ask("plot", source, table_option="csv", options=dict(
-            _question(vary, slope, between, at), out=path, x=x, by=by, tau=spell_list(tau), quiet=quiet,
+            self._question(vary, slope, between, at), out=path, x=x, by=by, tau=spell_list(tau), quiet=quiet,
             points=None if isinstance(points, bool) else points, **options))
 
     def report(
@@ -386,15 +387,16 @@ class Results:
         """The tool's labels for a covariate's values, as numbers or dates if the data had those."""
         column = None if self._source.frame is None else self._source.frame.get(labels.name)
         if column is not None and column.dtype.kind == "M":
-            return labels.map(pd.Timestamp)
+            zone = column.dt.tz
+            return labels.map(lambda label: pd.Timestamp(label, tz="UTC").tz_convert(zone))
         if column is not None and column.dtype.kind == "m":
             return pd.to_timedelta(labels.astype(float), unit="D")
         numbers = pd.to_numeric(labels, errors="coerce")
         return numbers if numbers.notna().all() and (column is None or column.dtype.kind in "iuf") else labels
 
-
-def _question(vary: Settings | None, slope: str | None, between: Numbers | None, at: Settings | None) -> Options:
-    return dict(vary=spell_settings(vary), slope=slope, between=spell_list(between), at=spell_settings(at))
+    def _question(self, vary: Settings | None, slope: str | None, between: Any, at: Settings | None) -> Options:
+        varied, held = (zoned_settings(own, self._source.frame) for own in (vary, at))
+        return dict(vary=varied, slope=slope, between=spell_list(between), at=held)
 
 
 @dataclass(frozen=True, repr=False)

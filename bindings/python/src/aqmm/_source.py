@@ -11,9 +11,9 @@ from typing import Any, Protocol, TypeAlias
 import pandas as pd
 
 from ._columns import write_columns
-from ._options import FilePath, Options, as_list, spell
+from ._options import FilePath, Options, as_list, fold, spell
 from ._tables import as_frame
-from ._times import like_fitted
+from ._times import like_fitted, note_file_times
 
 
 class ArrowTable(Protocol):
@@ -52,21 +52,23 @@ class Source:
         """New data, with the columns that these have."""
         if self.frame is None:
             return Source._of(data, reading, lambda name: False, True)
-        places = {_fold(name): i for i, name in enumerate(self.frame.columns)}
-        source = Source._of(data, reading, lambda name: _fold(name) in places, False)
-        if source.frame is not None and source.frame.columns.is_unique:
+        places = {fold(name): i for i, name in enumerate(self.frame.columns)}
+        source = Source._of(data, reading, lambda name: fold(name) in places, False)
+        if source.frame is None:
+            note_file_times(self.frame, source.files)
+        elif source.frame.columns.is_unique:
             for name, dtype in source.frame.dtypes.items():
-                if dtype.kind not in "biufMm" and _fold(name) in places:
+                if dtype.kind not in "biufm" and fold(name) in places:
                     values = source.frame[name]
-                    if (parsed := like_fitted(values, self.frame.iloc[:, places[_fold(name)]])) is not values:
+                    if (parsed := like_fitted(values, self.frame.iloc[:, places[fold(name)]])) is not values:
                         source.frame[name] = parsed
         return replace(source, respells=self.respells)
 
     @staticmethod
     def _of(data: Data, reading: Options, is_named: Callable[[object], bool], takes_all: bool) -> "Source":
         options = _reading_options(reading)
-        texts = set(map(_fold, as_list(options.get("text") or [])))
-        if (table := as_frame(data, lambda name: takes_all or is_named(name) or _fold(name) in texts)) is None:
+        texts = set(map(fold, as_list(options.get("text") or [])))
+        if (table := as_frame(data, lambda name: takes_all or is_named(name) or fold(name) in texts)) is None:
             files = as_list(data)
             if not all(isinstance(file, (str, os.PathLike)) for file in files):
                 raise TypeError("The data must be a table of pandas, Polars or Arrow, or the names of files.")
@@ -86,13 +88,9 @@ class Source:
         return [str(path)]
 
 
-def _fold(column: object) -> str:
-    return str(column).strip().lower()
-
-
 def _mentions(text: str, column: object) -> bool:
     """The tool parses the formula. This errs towards sending a column, and like the tool it ignores case."""
-    name, text = _fold(column), text.lower()
+    name, text = fold(column), text.lower()
     return name in text and re.search(rf"(?<![\w.]){re.escape(name)}(?![\w.])", text) is not None
 
 

@@ -46,4 +46,6 @@ def _from_polars(column: Any) -> Any:
         return pd.Categorical.from_codes(codes, column.dtype.categories.to_list())
     if column.dtype.is_integer() and gaps.any():
         return pd.arrays.IntegerArray(column.fill_null(0).to_numpy(), gaps)
+    if zone := getattr(column.dtype, "time_zone", None):
+        return pd.DatetimeIndex(column.to_numpy(), tz="UTC").tz_convert(zone)
     return column.to_list() if column.dtype.is_nested() else column.to_numpy()
