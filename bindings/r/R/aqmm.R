@@ -59,20 +59,33 @@ run_fit <- function(object, command, model, mpi, options) {
     options$weights <- source$mask %||% options$weights
   }
   heed <- fit_notes(object)
-  recounts <- !is.null(source$mask)
+  recounts <- counts_outside(object)
   heed_tool <- function(code) !(recounts && code == "dropped-rows") && heed(code)
   reply <- call_tool(command, c(options, json = TRUE), model, source, heed_tool, mpi, saves = TRUE)
   object$results <- jsonlite::parse_json(reply$text)
   object$results$rowsDropped <- object$results$rowsDropped - count_outside(object$source)
   if (recounts && is.null(model)) note_incomplete(object)
+  if (is.null(model) && is.character(options[["out"]])) note_made_columns(options)
   object$tau <- each_fit(object, "tau")
   object$saved <- reply$saved
   object
 }
 
+# The model file names the columns that the package made for its options, and no data file has those.
+note_made_columns <- function(options) {
+  made <- intersect(unlist(options[column_options]), c(subset_column, paste0("(", column_options, ")")))
+  if (length(made) > 0) {
+    note(
+      "made-columns", "On the command line, the model in `out` needs data with the column ", toString(made), ", which ",
+      "the package made", if (subset_column %in% made) " with 1 for each row of the subset", ". The functions here, ",
+      "such as aqmm_bootstrap, add it themselves."
+    )
+  }
+}
+
 fit_notes <- function(object) {
   function(code) {
-    heeded <- concerns_subset(code, object$source)
+    heeded <- concerns_subset(code, object)
     if (heeded && code == "dropped-rows") require_droppable(object)
     heeded
   }
@@ -86,7 +99,7 @@ require_droppable <- function(object) {
 
 run_compare <- function(texts, source, options) {
   options$weights <- source$mask %||% options$weights
-  heed <- function(code) concerns_subset(code, source)
+  heed <- function(code) concerns_subset(code, list(source = source, estimator = options))
   reply <- call_tool("compare", c(list(formula = texts, json = TRUE), options), NULL, with_outside(source), heed)
   results <- jsonlite::parse_json(reply$text)
   table <- records(results$models, c(

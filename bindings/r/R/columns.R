@@ -27,6 +27,10 @@ is_column <- function(values) {
   NCOL(values) == 1 && (typeof(values) %in% c("logical", "integer", "double", "character") || is_time(values))
 }
 
+is_text <- function(values) {
+  is.character(values) || is.factor(values)
+}
+
 is_time <- function(values) {
   inherits(values, c("Date", "POSIXt", "difftime"))
 }
@@ -39,6 +43,8 @@ in_tool_units <- function(values) {
     as.double(unclass(values)) / 3600
   } else if (inherits(values, "difftime")) {
     as.double(values, units = "days")
+  } else if (inherits(values, "integer64")) {
+    suppressWarnings(as.double(plain_integers(values)))
   } else {
     as.double(if (is.object(values)) unclass(values) else values)
   }
@@ -57,8 +63,10 @@ encode_column <- function(values, name, labelled, coded) {
     encoded("number", 8, as.double(values), codes = spell(unname(labels)), labels = json_strings(names(labels)))
   } else if (is.integer(values) && !is_time(values)) {
     encoded("number", 4, as.integer(values))
+  } else if (inherits(values, "integer64")) {
+    encoded("integer", 8, as.double(unclass(values)))
   } else {
-    kinds <- c(integer64 = "integer", Date = "date", POSIXt = "date", hms = "time")
+    kinds <- c(Date = "date", POSIXt = "date", hms = "time")
     encoded(c(kinds[inherits(values, names(kinds), which = TRUE) > 0], "number")[1], 8, in_tool_units(values))
   }
 }

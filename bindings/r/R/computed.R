@@ -9,19 +9,34 @@ compute <- function(expression, scope, value = NULL) {
   }
   if (is.call(call)) call <- stats::makepredictcall(value, call)
 
+  # The model knows its reference, which new rows need not have.
+  if (tool_function(call, scope$env) == "relevel") call <- match.call(stats::relevel, call)$x
+
   # Braces and backticks would end the name in the tool's formula.
   name <- gsub("`", "", chartr("{}", "()", deparse1(expression, backtick = TRUE)), fixed = TRUE)
   inputs <- intersect(all.vars(call), names(scope$data))
+  require_integers_read(value, scope$data[inputs], name)
   rowwise <- is_rowwise(call, value, scope$data[inputs], scope$env)
+  learns <- !rowwise || !identical(call, expression) || "labels" %in% names(call)
   list(
-    call = call, inputs = inputs, value = value, rowwise = rowwise, learns = !rowwise || !identical(call, expression),
+    call = call, inputs = inputs, value = value, rowwise = rowwise, learns = learns,
     columns = if (NCOL(value) == 1) name else paste0(name, colnames(value) %||% seq_len(ncol(value)))
   )
 }
 
+# A function that does not know the class, such as ifelse, passes a long integer's bits on as a tiny double.
+require_integers_read <- function(value, inputs, name) {
+  for (column in names(Filter(function(own) inherits(own, "integer64"), inputs))) {
+    bits <- setdiff(unclass(inputs[[column]]), c(0, NaN))
+    if (is.double(value) && !inherits(value, "integer64") && any(unclass(value) %in% bits)) {
+      refuse("The term ", name, " drops the class integer64 of '", column, "'. Use as.double or as.character on it.")
+    }
+  }
+}
+
 evaluate <- function(call, data, env, written = call) {
   force(call)
-  tryCatch(in_data(call, data, with_splines(env)), error = function(failure) {
+  tryCatch(plain_integers(in_data(call, data, with_splines(env))), error = function(failure) {
     refuse("Cannot evaluate ", deparse1(written), ": ", conditionMessage(failure))
   })
 }

@@ -28,15 +28,20 @@ terms.aqmmr <- function(x, fixed.only = TRUE, ...) { # nolint: object_name_linte
 
 model.frame.aqmmr <- function(formula, fixed.only = FALSE, ...) { # nolint: object_name_linter. This is lme4's name.
   refuse_others(...)
-  data <- own_frame(formula, formula$source)
+  whole <- before_subset(formula)
+  data <- whole$data
   variables <- plain_formula(formula, random = !fixed.only)
-  environment(variables) <- with_splines(environment(variables))
   for (name in setdiff(all.vars(variables), names(data))) data[[name]] <- find_column(data, name)
-  frame <- stats::model.frame(variables, data, na.action = stats::na.pass)
+  seen <- as_seen(variables, data, with_splines(environment(variables)))
+  environment(variables) <- seen$env
+  frame <- stats::model.frame(variables, seen$data, na.action = stats::na.pass)
   frame[["(weights)"]] <- row_weights(formula, data)
   factors <- vapply(frame, is.factor, TRUE)
-  rows <- used_rows(formula)
-  if (length(rows) < nrow(frame)) frame <- frame[rows, , drop = FALSE]
+  used <- used_rows(formula)
+  if (!identical(whole$rows[used], seq_len(nrow(frame)))) {
+    frame <- source_rows(list(frame = frame), whole$rows[used])$frame
+    frame <- structure(frame, row.names = attr(formula$source$frame, "row.names")[used])
+  }
   frame[factors] <- lapply(frame[factors], function(own) if (all(levels(own) %in% own)) own else droplevels(own))
   structure(frame, na.action = stats::na.action(formula))
 }

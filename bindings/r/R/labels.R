@@ -23,6 +23,7 @@ with_labels <- function(codes, like) {
 }
 
 # R's functions see SPSS's missing values and the cells of `missing` as data, so they become NA before any is called.
+# For the same reason, bit64's integers become plain numbers.
 with_gaps <- function(values, markers = NULL) {
   if (is.data.frame(values)) {
     columns <- unclass(values)
@@ -30,6 +31,7 @@ with_gaps <- function(values, markers = NULL) {
     columns[marked] <- lapply(columns[marked], with_gaps, markers)
     return(`oldClass<-`(columns, oldClass(values)))
   }
+  values <- plain_integers(values)
   if (inherits(values, "haven_labelled_spss")) values <- with_labels(without_labels(values), values)
   if (is.null(markers) || is_time(values) || !is.atomic(values)) {
     return(values)
@@ -40,22 +42,22 @@ with_gaps <- function(values, markers = NULL) {
   with_labels(replace(codes, codes %in% markers, NA), values)
 }
 
-# The environment in which an expression finds what the data lacks, with SPSS's missing values as NA there too.
-surroundings <- function(expression, data, env) {
-  found <- function(name) tryCatch(get0(name, env), error = function(unset) NULL)
-  values <- lapply(stats::setNames(nm = setdiff(all.vars(expression), names(data))), found)
-  is_marked <- function(own) inherits(own, "haven_labelled_spss")
-  marked <- Filter(function(own) is_marked(own) || (is.data.frame(own) && any(vapply(own, is_marked, TRUE))), values)
-  if (length(marked) == 0) env else list2env(lapply(marked, with_gaps), parent = env)
-}
-
-in_data <- function(expression, data, env) {
-  eval(expression, data, surroundings(expression, data, env))
-}
-
 # A column of labels as the codes of the labelled column `fitted`, if it has no other values.
 as_codes <- function(values, fitted) {
-  labels <- value_labels(fitted)
-  places <- match(values, trimws(names(labels)))
-  if (length(labels) == 0 || anyNA(places[!is.na(values)])) values else with_labels(unname(labels[places]), fitted)
+  codes <- label_codes(values, fitted)
+  if (length(codes) == 0 || anyNA(codes[!is.na(values)])) values else with_labels(codes, fitted)
+}
+
+# The code for each text, or NA if it is none of the column's labels.
+label_codes <- function(text, column) {
+  labels <- value_labels(column)
+  if (length(labels) == 0) {
+    return(NULL)
+  }
+  names <- trimws(names(labels))
+  text <- trimws(text)
+  for (shared in intersect(names[duplicated(names)], text)) {
+    refuse("The label '", shared, "' belongs to the codes ", toString(labels[names == shared]), ". Give the code.")
+  }
+  unname(labels[match(text, names)])
 }

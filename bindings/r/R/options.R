@@ -22,12 +22,13 @@ spell <- function(values, digits = 17) {
   if (inherits(values, c("POSIXt", "Date"))) {
     return(spell_moment(values))
   }
+  values <- plain_integers(values)
   if (inherits(values, "integer64") || !(is.numeric(values) || inherits(values, "difftime"))) {
     return(as_utf8(as.character(values)))
   }
   values <- in_tool_units(values)
-  single <- readBin(writeBin(values, raw(), size = 4), "double", length(values), size = 4)
-  sprintf("%.*g", ifelse(is.na(values) | values == round(values) | values == single, 17L, as.integer(digits)), values)
+  is_exact <- is.na(values) | values == round(values) | values == single(values)
+  sprintf("%.*g", ifelse(is_exact, 17L, as.integer(digits)), values)
 }
 
 spell_moment <- function(values) {
@@ -61,8 +62,8 @@ spell_bounds <- function(bounds) {
   }
   if (length(bounds) != 2) refuse("`bounds` takes two limits, such as c(0, Inf), or list(\"lod\", Inf) for a column.")
   paste(collapse = ",", vapply(1:2, function(end) {
-    limit <- bounds[[end]]
-    if (limit %in% bound_columns(bounds)) {
+    limit <- if (inherits(bounds, "difftime")) bounds[end] else plain_integers(bounds)[[end]]
+    if (is.character(limit) && limit %in% bound_columns(bounds)) {
       return(paste0("`", limit, "`"))
     }
     if (is.finite(in_tool_units(limit))) spell(in_tool_units(limit)) else ""

@@ -58,7 +58,9 @@ compare_fits <- function(fits, options) {
 contrast_options <- function(object, vary, slope, between, at) {
   require_model(object)
   refuse_computed(object, c(setting_columns(vary), slope, setting_columns(at)))
-  list(vary = spell_settings(vary), slope = slope, between = spell_list(between), at = spell_settings(at))
+  list(
+    vary = zoned_settings(vary, object), slope = slope, between = spell_list(between), at = zoned_settings(at, object)
+  )
 }
 
 aqmm_contrast <- function(object, vary = NULL, slope = NULL, between = NULL, at = NULL, interval = NULL, level = NULL,
@@ -81,7 +83,7 @@ aqmm_chart <- function(object, at = NULL, tau = NULL, lms = FALSE, gain = NULL, 
   refuse_computed(object, setting_columns(at))
   if (back_transform) require_invertible(object)
   table <- call_tool("chart", model = object, table = "out", options = list(
-    at = spell_settings(at), tau = spell_list(tau), lms = lms, gain = gain, interval = interval,
+    at = zoned_settings(at, object), tau = spell_list(tau), lms = lms, gain = gain, interval = interval,
     back_transform = back_transform
   ))$table
   for (column in names(table)[seq_along(at)]) {
@@ -95,7 +97,7 @@ like_column <- function(labels, column) {
   if (inherits(column, "Date")) {
     as.Date(labels)
   } else if (inherits(column, "POSIXt")) {
-    as.POSIXct(ifelse(nchar(labels) > 10, labels, paste(labels, "00:00:00")), tz = "UTC")
+    .POSIXct(iso_moments(labels, "UTC"), zone_of(column))
   } else if (identical(class(column), "difftime")) {
     as.difftime(as.double(labels), units = "days")
   } else if (is.factor(column)) {

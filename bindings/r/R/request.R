@@ -41,7 +41,7 @@ frame_request <- function(formulas, named, rows, given, wary, r_learns = FALSE) 
   formulas <- lapply(formulas, expand_dot, named$data, c(columns, turns, names(given$each)))
   whole <- list(data = named$data, text = NULL, computed = named$computed, reads = NULL, learned = NULL)
   for (formula in formulas) {
-    own <- translate(formula, whole$data, wary, names(given$each), r_learns)
+    own <- translate(formula, whole$data, wary, names(given$each), r_learns, rows)
     whole <- c(own["data"], Map(c, whole[-1], own[names(whole)[-1]]))
   }
   inputs <- unlist(lapply(whole$computed, `[[`, "inputs"))
@@ -62,6 +62,7 @@ frame_request <- function(formulas, named, rows, given, wary, r_learns = FALSE) 
     return(request)
   }
   request <- with_subset(request, rows, learned)
+  require_whole(intersect(names(request$source$whole), attr(named$data, "subset_only")))
   replaced <- setdiff(named$columns$sampling_weights, c(option_columns(request$columns, given$bounds), whole$reads))
   request$source$unsent <- c(request$source$unsent, if (length(turns) > 0) replaced)
   request
@@ -134,6 +135,6 @@ column_argument <- function(expression, data, caller) {
   if (only_names && (is.null(data) || all(parts %in% names(data)))) {
     return(paste(parts, collapse = ":"))
   }
-  value <- in_data(expression, data, caller)
+  value <- plain_integers(in_data(expression, data, caller))
   if (inherits(value, "formula")) column_argument(value[[length(value)]], data, environment(value)) else value
 }

@@ -32,6 +32,7 @@ unusual_rows <- function(values) {
 }
 
 plain_values <- function(values) {
+  if (inherits(values, "integer64")) values <- in_tool_units(values)
   if (is.factor(values)) {
     return(as.character(values))
   }

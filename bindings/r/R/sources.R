@@ -5,7 +5,8 @@
 # codings: the factors' contrasts, from coding_fields().
 # labelled: whether to pass haven's labels on, which models saved by version 0.1 never saw.
 # domain: for the subset of a survey, whether each row is in it.
-# whole: for another subset, the columns from which terms take constants, with the subset's rows and then the others.
+# order: for another subset, the places in the data of its rows, and then of the others.
+# whole: those rows of the columns from which terms take constants.
 # mask: the column of weights by which the tool leaves those others out, if it needs them.
 
 # The tool's options for reading data.
@@ -47,6 +48,7 @@ new_source <- function(object, data, reading = list()) {
   own <- object$source
   source <- data_source(data, names(own$frame), reading)
   if (is.null(source$frame)) {
+    note_file_times(own$frame, source$paths)
     return(source)
   }
   if (is.null(own$frame)) {
@@ -55,8 +57,7 @@ new_source <- function(object, data, reading = list()) {
   for (name in intersect(names(Filter(is.object, c(source$frame, own$frame))), names(source$frame))) {
     values <- source$frame[[name]]
     fitted <- own$frame[[name]]
-    is_text <- is.character(values) || is.factor(values)
-    source$frame[[name]] <- if (is_text) text_like_fitted(values, fitted, name) else like_fitted(values, fitted)
+    source$frame[[name]] <- if (is_text(values)) text_like_fitted(values, fitted, name) else like_fitted(values, fitted)
   }
   source$frame <- with_computed(source$frame, own$computed, environment(object$formula))
   source$unsent <- c(source$unsent, own$unsent)
@@ -70,38 +71,22 @@ text_like_fitted <- function(values, fitted, name) {
   if (inherits(fitted, c("Date", "POSIXt", "hms"))) parsed_times(values, fitted, name) else as_codes(values, fitted)
 }
 
-# A duration takes the fit's units, since R's functions see those. A bare number for it is days, as everywhere.
+# R's functions see a column's units, zone and labels, so it takes the fit's.
 like_fitted <- function(values, fitted) {
-  if (inherits(fitted, "difftime") && !inherits(fitted, "hms") && (is.numeric(values) || is_time(values))) {
-    if (!is_time(values)) values <- as.difftime(as.double(values), units = "days")
-    if (identical(class(values), "difftime")) units(values) <- units(fitted)
+  if (is_time(fitted)) {
+    return(times_like_fitted(values, fitted))
+  }
+  labels <- value_labels(fitted)
+  if (length(labels) > 0 && is.numeric(values) && !is.object(values)) {
+    storage.mode(labels) <- "double"
+    return(structure(as.double(values), labels = labels, class = c("haven_labelled", "vctrs_vctr", "double")))
   }
   if (is.numeric(fitted) && !inherits(fitted, "haven_labelled")) without_labels(values) else values
 }
 
-# Only ISO 8601 says which number is the month. As in R, a time of no stated zone is in that of the fit's column.
-parsed_times <- function(values, fitted, name) {
-  text <- trimws(as.character(values))
-  text[!nzchar(text)] <- NA
-  zone <- c(attr(fitted, "tzone"), if (inherits(fitted, "Date")) "UTC" else "")[1]
-  whole <- paste0(chartr("T", " ", text), substring(" 00:00:00", nchar(text) - 9))
-  moments <- as.POSIXct(whole, zone, format = "%Y-%m-%d %H:%M:%OS")
-  is_iso <- grepl("^\\d{4}-\\d\\d-\\d\\d([ T]\\d\\d:\\d\\d(:\\d\\d(\\.\\d+)?)?)?$", text) & !is.na(moments)
-  odd <- text[!is.na(text) & (!is_iso | inherits(fitted, "hms"))]
-
-  # Other text may label a new cluster, and is for the tool to judge.
-  unclear <- odd[grepl("^\\d", odd) & is.na(suppressWarnings(as.double(odd)))]
-  if (length(unclear) > 0) {
-    refuse(
-      "Column '", name, "' had the class ", class(fitted)[1], " when the model was fitted, but here it holds text ",
-      "such as '", unclear[1], "'. Convert it to that class."
-    )
-  }
-  if (length(odd) > 0) values else if (inherits(fitted, "Date")) .Date(as.double(moments) / 86400) else moments
-}
-
 source_rows <- function(source, rows) {
   before <- source$frame
+  load_bit64(before)
   source$frame <- before[rows, , drop = FALSE]
   for (name in names(Filter(function(values) inherits(values, "haven_labelled"), before))) {
     source$frame[[name]] <- with_labels(source$frame[[name]], before[[name]])
@@ -123,5 +108,6 @@ fitted_source <- function(object) {
 
 own_frame <- function(object, source = fitted_source(object)) {
   frame <- source$frame %||% refuse("This needs a data frame, and the model was fitted to a file. Give `data`.")
+  load_bit64(frame)
   frame[!names(frame) %in% unlist(lapply(source$computed, `[[`, "columns"))]
 }

@@ -4,7 +4,7 @@
 # fit that has such a term is sent the other rows in that way.
 
 subset_rows <- function(rows, frame) {
-  rows <- stats::setNames(seq_len(nrow(frame)), if (is.character(rows)) row.names(frame))[rows]
+  rows <- stats::setNames(seq_len(nrow(frame)), if (is.character(rows)) row.names(frame))[plain_integers(rows)]
   unname(rows[!is.na(rows)])
 }
 
@@ -46,9 +46,10 @@ with_subset <- function(request, rows, learned) {
   request$source <- source_rows(source, rows)
   in_r <- Filter(function(term) isTRUE(term$learns) || any(term$columns %in% learned), source$computed)
   source$frame <- source$frame[fold(names(source$frame)) %in% fold(c(learned, unlist(lapply(in_r, `[[`, "inputs"))))]
-  if (length(source$frame) > 0 && length(others) > 0 && !anyDuplicated(rows)) {
-    request$source$whole <- source_rows(source, c(rows, others))$frame
-    if (length(learned) > 0) request$source$mask <- mask_column(request$columns$weights, request$source$frame)
+  request$source$order <- c(rows, others)
+  if (length(source$frame) > 0) request$source$whole <- source_rows(source, c(rows, others))$frame
+  if (min(lengths(list(source$frame, learned, others))) > 0 && !anyDuplicated(rows)) {
+    request$source$mask <- mask_column(request$columns$weights, request$source$frame)
   }
   request
 }
@@ -88,6 +89,7 @@ with_outside <- function(source) {
   if (is.null(source$mask)) {
     return(source)
   }
+  load_bit64(source$frame)
   inside <- seq_len(nrow(source$frame))
   columns <- lapply(source$frame[!names(source$frame) %in% source$unsent], function(values) {
     with_labels(values[c(inside, rep(which.max(!is.na(values)), count_outside(source)))], values)
@@ -101,18 +103,32 @@ with_outside <- function(source) {
 }
 
 # The tool's notes that rows were dropped are not for the user if those are only the rows outside the subset.
-concerns_subset <- function(code, source) {
+concerns_subset <- function(code, object) {
+  source <- object$source
   switch(code,
     "zero-weights" = is.null(source$domain) && is.null(source$mask),
-    "dropped-rows" = is.null(source$mask) || anyNA(source$frame) || !anyNA(source$whole),
+    "dropped-rows" = !counts_outside(object) || anyNA(inside_frame(source)) || !anyNA(source$whole %||% source$frame),
     TRUE
   )
 }
 
-# The tool's count of incomplete rows would include those outside the subset.
+# Whether the tool's count of incomplete rows includes some that do not matter. A gap in a survey's design always does.
+counts_outside <- function(object) {
+  source <- object$source
+  if (is.null(source$domain)) {
+    return(!is.null(source$mask))
+  }
+  design <- option_columns(object$estimator[intersect(c("cluster", "strata"), names(object$estimator))], NULL)
+  !anyNA(source$frame[fold(names(source$frame)) %in% fold(design)])
+}
+
+inside_frame <- function(source) {
+  if (is.null(source$domain)) source$frame else source_rows(source, source$domain)$frame
+}
+
 note_incomplete <- function(object) {
-  frame <- object$source$frame
-  count <- object$results$rowsDropped - sum(without_labels(frame[[object$source$mask]]) == 0, na.rm = TRUE)
+  frame <- inside_frame(object$source)
+  count <- nrow(frame) - nobs(object) - sum(row_weights(object, frame) == 0, na.rm = TRUE)
   if (count > 0) {
     require_droppable(object)
     causes <- toString(names(Filter(anyNA, frame)))
@@ -123,13 +139,33 @@ note_incomplete <- function(object) {
   }
 }
 
-# The model's own rows, followed by what it holds of the others.
-own_whole_frame <- function(object) {
+# The `data` before the subset was taken, as far as the model holds it, and the subset's `rows` there. Outside those,
+# the columns that gave no constants repeat a value, and the attribute `subset_only` names them.
+before_subset <- function(object) {
   source <- object$source
-  source <- source_rows(source, seq_len(nrow(source$frame))[seq_len(nrow(source$whole))])
-  source$frame[names(source$whole)] <- source$whole
-  row.names(source$frame) <- row.names(source$whole)
-  own_frame(object, source)
+  data <- own_frame(object, source)
+  order <- source$order %||% seq_len(nrow(source$whole %||% data))
+  rows <- order[seq_len(nrow(data))]
+  if (identical(rows, seq_len(max(order)))) {
+    return(list(data = data, rows = rows))
+  }
+  places <- match(seq_len(max(order)), order)
+  outside <- places > nrow(data)
+  names <- make.unique(c(row.names(data), paste0("(", seq_len(sum(outside)), ")")))[places]
+  data <- source_rows(list(frame = data), replace(places, outside, 1L))$frame
+  known <- intersect(names(source$whole), names(data))
+  if (length(known) > 0) data[known] <- source_rows(list(frame = source$whole), places)$frame[known]
+  data <- structure(data, row.names = names, subset_only = if (any(outside)) setdiff(names(data), known))
+  list(data = data, rows = rows)
+}
+
+require_whole <- function(lacking) {
+  if (length(lacking) > 0) {
+    refuse(
+      "A term takes its constants from all the rows of '", lacking[1], "', but the data is gone and the model holds ",
+      "only the subset of that column. Give `data`."
+    )
+  }
 }
 
 # For comparing two models of one subset.

@@ -3,11 +3,11 @@
 # Returns the tool's `text`, the `data` with any further columns, the `computed` terms, and the names of the columns
 # that the tool `reads`, and of those from which it takes constants as `learned`. With `wary`, R evaluates every call
 # that the tool might refuse, and with `r_learns` every one that takes constants.
-# `each` is a name that stands for many columns in turn.
-translate <- function(formula, data, wary, each, r_learns) {
+# `each` is a name that stands for many columns in turn, and `rows` are the subset's.
+translate <- function(formula, data, wary, each, r_learns, rows) {
   scope <- list2env(list(
     data = data, env = environment(formula), wary = wary, each = each, r_learns = r_learns, terms = list(),
-    matrices = 0
+    matrices = 0, rows = rows %||% TRUE
   ))
   scope$role <- "response"
   response <- translate_variable(formula[[2]], scope)
@@ -58,6 +58,7 @@ translate_term <- function(part, scope) {
     part[[2]] <- translate_variable(part[[2]], scope)
   } else if (head_of(part) %in% smooth_functions) {
     options <- names(part) %||% character(length(part))
+    if ("knots" %in% options) part$knots <- knots_in_days(part, scope)
     for (i in seq_along(part)[-1]) part[[i]] <- translate_argument(part[[i]], options[i], scope)
   } else {
     part <- translate_variable(part, scope, several = TRUE)
@@ -68,6 +69,29 @@ translate_term <- function(part, scope) {
 translate_group <- function(group, scope) {
   is_plain <- is.name(group) || head_of(group) %in% c("factor", "as.factor", "+", "|")
   (if (is_plain && (!scope$wary || length(group) == 1)) for_tool(group, scope)) %||% in_r(group, scope)
+}
+
+# As in ns(), a bare number among the knots of a duration has that variable's units.
+knots_in_days <- function(smooth, scope) {
+  value_of <- function(own) evaluate(with_constants(own, scope), scope$data, scope$env, own)
+  variables <- smooth_variables(smooth[names(smooth) != "by"])
+  values <- lapply(variables, function(own) {
+    is_timed <- any(vapply(as.list(scope$data)[all.vars(own)], is_time, TRUE))
+    if (is_timed) tryCatch(value_of(own), aqmmr_error = function(undefined) NULL)
+  })
+  if (!any(vapply(values, has_own_units, TRUE))) {
+    return(smooth$knots)
+  }
+  in_days <- function(knots, like) {
+    if (is.numeric(knots) && has_own_units(like)) knots <- as.difftime(as.double(knots), units = units(like))
+    as_constant(knots, Inf)
+  }
+  knots <- value_of(smooth$knots)
+  if (!is.list(knots)) {
+    return(in_days(knots, values[[1]]))
+  }
+  places <- if (is.null(names(knots))) seq_along(knots) else match(fold(names(knots)), fold(as.character(variables)))
+  as.call(c(quote(list), Map(in_days, knots, values[places])))
 }
 
 # The name of a basis needs no quotes.
@@ -91,9 +115,15 @@ translate_variable <- function(expression, scope, several = FALSE) {
     return(in_r(expression, scope, several))
   }
   if (is.call(expression) && differs_in_r(expression, scope)) {
-    return(tryCatch(in_r(expression, scope, several), aqmmr_error = function(undefined) known))
+    return(tryCatch(in_r(expression, scope, several), aqmmr_error = function(why) unless_local(known, scope, why)))
   }
   known
+}
+
+# What R cannot evaluate is left to the tool, unless that would read a local time's text as UTC.
+unless_local <- function(known, scope, refusal) {
+  has_text <- grepl("\"", deparse1(known), fixed = TRUE)
+  if (has_text && any(vapply(as.list(scope$data)[all.vars(known)], is_zoned, TRUE))) stop(refusal) else known
 }
 
 learns_in_r <- function(expression, scope) {
@@ -104,7 +134,8 @@ is_simple <- function(expression, data) {
   length(expression) == 2 && is.name(expression[[2]]) && is.numeric(data[[as.character(expression[[2]])]])
 }
 
-# Whether R gives a call a meaning that rests on more than the values: on a factor's coding, or a time's units.
+# Whether R gives a call a meaning that rests on more than the values: on a factor's coding or levels, a time's
+# units, or the last digits of a long integer.
 differs_in_r <- function(expression, scope) {
   inputs <- Filter(is.object, as.list(scope$data)[intersect(all.vars(expression), names(scope$data))])
   functions <- setdiff(all.names(expression), all.vars(expression))
@@ -113,7 +144,22 @@ differs_in_r <- function(expression, scope) {
     inherits(values, "POSIXt") || (inherits(values, "difftime") && units(values) != "days")
   }, TRUE)
   unitless <- head_of(expression) %in% c(basis_functions, "factor", "as.factor") && !"c" %in% functions
-  (any(coded) && !all(functions %in% label_functions)) || (any(timed) && !unitless) || has_coding(expression, scope)
+  exact <- all(functions %in% c(comparisons, "I", "(", "c", "&", "|", "!", "+", "-", "%%", "%/%")) &&
+    any(vapply(inputs, inherits, TRUE, "integer64"))
+  any(any(coded) && !all(functions %in% label_functions), any(timed) && !unitless, exact) ||
+    has_coding(expression, scope) || counts_absent_levels(expression, scope)
+}
+
+# The place in relevel(g, 2) is among all the levels, and the tool would count only those that have rows.
+counts_absent_levels <- function(expression, scope) {
+  if (head_of(expression) != "relevel") {
+    return(FALSE)
+  }
+  tryCatch(error = function(undefined) FALSE, {
+    parts <- match.call(stats::relevel, expression)
+    values <- evaluate(parts$x, scope$data, scope$env)
+    is.numeric(evaluate(parts$ref, scope$data, scope$env)) && !all(levels(values) %in% values[scope$rows])
+  })
 }
 
 has_coding <- function(expression, scope) {
@@ -136,7 +182,19 @@ for_tool <- function(expression, scope) {
     return(call_for_tool(expression, scope))
   }
   arguments <- lapply(as.list(expression)[-1], for_tool, scope)
-  if (!any(vapply(arguments, is.null, TRUE))) as.call(c(expression[[1]], arguments))
+  fits <- function(own) !is.null(own) && takes_column(head_of(expression), own, scope)
+  if (all(vapply(arguments, fits, TRUE))) as.call(c(expression[[1]], arguments))
+}
+
+# The tool reads the column in I() or in arithmetic as numbers. R keeps levels in I(), and counts TRUE as 1.
+takes_column <- function(head, argument, scope) {
+  while (head_of(argument) == "(") argument <- argument[[2]]
+  if (!is.name(argument) || head %in% c(setdiff(label_functions, "I"), "factor", "as.factor", "relevel")) {
+    return(TRUE)
+  }
+  name <- as.character(argument)
+  values <- scope$data[[name]] %||% Find(function(term) name %in% term$marks, scope$terms)$value
+  !is.logical(values) && !(head == "I" && is_text(values))
 }
 
 # As in lm, a name that the data lacks is looked up where the formula was written. One that is not there either is for
@@ -181,8 +239,12 @@ add_outside_columns <- function(expression, scope) {
   }
 }
 
-# The tool's strings have no escapes, and its lists are short.
+# The tool's strings have no escapes, its lists are short, and its numbers are doubles.
 as_constant <- function(value, longest = 200) {
+  value <- plain_integers(value)
+  if (inherits(value, "integer64")) {
+    return(NULL)
+  }
   value <- if (is_time(value)) in_tool_units(value) else if (is.atomic(value)) as.vector(without_labels(value))
   if (length(value) %in% seq_len(min(longest, 2000)) && !(is.character(value) && any(grepl("[\"\\\\]", value)))) value
 }

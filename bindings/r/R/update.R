@@ -72,10 +72,7 @@ on_own_data <- function(call, object, changed) {
   }
   call$data <- own_frame(object, object$source)
   if (!is.null(object$call$subset)) call$subset <- object$source$domain
-  if (!is.null(object$source$whole)) {
-    call$subset <- seq_len(nrow(call$data))
-    call$data <- own_whole_frame(object)
-  }
+  if (!is.null(object$source$order %||% object$source$whole)) call[c("data", "subset")] <- before_subset(object)
   for (option in setdiff(intersect(column_options, names(object$estimator)), changed)) {
     is_computed <- object$estimator[[option]] %in% lapply(object$source$computed, `[[`, "columns")
     if (!is_computed) call[[option]] <- object$estimator[[option]]

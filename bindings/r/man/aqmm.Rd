@@ -36,7 +36,7 @@ aqmm(formula, data = NULL, tau = 0.5, subset = NULL, weights = NULL,
 \item{time}{Numbers or dates that order each cluster's rows, for serial correlation, histories and gains. It is given
   as \code{weights} is.}
 \item{bounds}{Values that the response cannot pass, such as \code{c(0, Inf)}. Either may name a column, as in
-  \code{list("lod", Inf)}.}
+  \code{list("lod", Inf)}. For a duration, give a \code{difftime} or a number of days.}
 \item{each}{A name in the formula, with the columns that it stands for in turn: see \code{\link{aqmmr_each}}.}
 \item{na.action}{\code{na.omit}, \code{na.exclude} or \code{na.fail}. Rows that are dropped are counted in a warning.}
 \item{method}{\code{"anchored"} (the default), \code{"paper"} or \code{"mean"}.}
@@ -66,7 +66,12 @@ Factors are coded as in \code{lm}, unless \code{reference} names them. A column 
 times counts in days. A column with haven's labels is a factor if all its values have one. SPSS's user-missing
 codes are \code{NA} in every term, weight and \code{subset}.
 
-If the data of the call is gone, as after \code{readRDS}, \code{update} uses the columns that the model holds.
+Terms and \code{subset} read values alike. Single-precision numbers mean their shortest decimals. Text that is compared
+with a labelled column is a label, and with a date-time it is in that column's time zone. A bare number in a term or
+among a smooth's knots has a duration's own units.
+
+If the data of the call is gone, as after \code{readRDS}, \code{update} uses the columns that the model holds. It refuses
+a new term that would take constants from rows outside the subset that the model lacks.
 }
 \value{
 An object of class \code{aqmmr}. It holds the model and the columns that it used, so it survives \code{saveRDS}. Its

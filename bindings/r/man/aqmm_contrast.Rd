@@ -16,7 +16,8 @@ aqmm_contrast(object, vary = NULL, slope = NULL, between = NULL, at = NULL,
 \item{slope}{The name of a numeric column, for the derivative in it.}
 \item{between}{Two fitted quantiles, for the value at the second less that at the first.}
 \item{at}{Where to look, such as \code{list(age = 8:16, "sex")}. A factor's name alone means all its levels. Other
-  covariates are held at their mean or reference level, and a warning says so.}
+  covariates are held at their mean or reference level, and a warning says so. Here and in \code{vary}, a time with no
+  offset is in the time zone of the fit's column.}
 \item{interval}{The confidence level. The default is 0.95.}
 \item{level}{0 (the default) for the typical cluster, or \code{"population"} for the quantiles over all clusters.}
 \item{tau}{For the population, any quantiles. The default is the fitted ones.}

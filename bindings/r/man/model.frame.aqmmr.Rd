@@ -8,7 +8,8 @@
 \alias{na.action.aqmmr}
 \title{A model's variables, terms and rows}
 \description{
-These do what they do for \code{lm} and \code{lmer}. As for \code{gam}, a smooth stands for its variables.
+These do what they do for \code{lm} and \code{lmer}. As for \code{gam}, a smooth stands for its variables. With a
+\code{subset}, a term such as \code{scale(x)} has the constants of all the rows, as in the fit.
 }
 \usage{
 \method{model.frame}{aqmmr}(formula, fixed.only = FALSE, ...)

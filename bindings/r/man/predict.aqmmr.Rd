@@ -19,7 +19,8 @@ include their clusters' effects.
 \arguments{
 \item{object}{A result of \code{\link{aqmm}}.}
 \item{newdata}{A data frame or the names of files. The default is the rows of the fit. Dates may be text such as
-  \code{"2024-01-31 18:00"}, in the time zone of the fit's column.}
+  \code{"2024-01-31 18:00"}, in the time zone of the fit's column. In a file, a time with no offset is in UTC and a
+  duration is in days, with a warning if the fit's were not. A value label that two codes share is refused.}
 \item{level}{As in nlme: 1 (the default) for each row's own cluster, 0 for the typical
   cluster, or \code{"population"} for the quantiles over all clusters.}
 \item{interval}{A confidence level, such as 0.95, for intervals of the curve. If it is \code{"confidence"}, then

@@ -111,3 +111,76 @@ test_that("new data may hold dates as text", {
   expect_equal(predict(by_day, new), fitted(by_day)[1:20])
   expect_warning(predict(by_day, transform(new, day = "another")), "unseen", class = "aqmmr_note")
 })
+
+test_that("a time with no offset is in the zone of the fit's column, wherever it is written", {
+  needs_tool()
+  withr::local_timezone("Asia/Tokyo")
+  text <- "2024-03-10 12:00"
+  noon <- as.POSIXct(text, tz = "America/New_York")
+  rows <- transform(visits, ts = noon + 3600 * (id - 20))
+  late <- aqmm(y ~ I(ts > "2024-03-10 12:00"), rows, method = "mean")
+  expect_equal(fitted(late), fitted(lm(y ~ I(id > 20), rows)))
+  expect_equal(predict(late, transform(rows, ts = .POSIXct(ts, "UTC"))), fitted(late))
+  expect_error(aqmm(y ~ I(ts > "10 Mar 2024"), rows), "Cannot evaluate", class = "aqmmr_error")
+  expect_equal(nobs(aqmm(y ~ x, rows, subset = ts > text, method = "mean")), 160)
+
+  fit <- without_notes(aqmm(y ~ ts * dose, rows, method = "mean"))
+  expected <- aqmm_contrast(fit, vary = "dose", at = list(ts = noon))
+  expect_equal(expected$ts[1], noon)
+  for (at in list(list(ts = text), paste0("ts=", text), list(ts = "2024-03-10T17:00+01:00"))) {
+    expect_equal(aqmm_contrast(fit, vary = "dose", at = at), expected)
+  }
+  expect_error(aqmm_contrast(fit, at = list(ts = "10 Mar 2024 12:00")), "text such as", class = "aqmmr_error")
+  path <- withr::local_tempfile(fileext = ".csv")
+  utils::write.csv(rows[rows$id == 20, ], path, row.names = FALSE)
+  expect_warning(predict(fit, path), "no offset is in UTC", class = "aqmmr_note")
+})
+
+test_that("knots and bounds keep a duration's units", {
+  needs_tool()
+  rows <- transform(visits, hours = 24 * x, stay = as.difftime(24 * x, units = "hours"))
+  same <- function(formula, plain) {
+    fits <- without_notes(lapply(c(formula, plain), aqmm, rows, method = "mean"))
+    expect_equal(fitted(fits[[1]]), fitted(fits[[2]]), tolerance = 1e-5)
+  }
+  same(y ~ s(stay, bs = "cc", knots = c(0, 24)), y ~ s(hours, bs = "cc", knots = c(0, 24)))
+  same(y ~ s(stay, bs = "cc", knots = as.difftime(0:1, units = "days")), y ~ s(hours, bs = "cc", knots = c(0, 24)))
+  same(
+    y ~ te(id, stay, bs = c("cr", "cc"), knots = list(stay = c(0, 24))),
+    y ~ te(id, hours, bs = c("cr", "cc"), knots = list(hours = c(0, 24)))
+  )
+  expect_identical(spell_bounds(as.difftime(c(0, 72), units = "hours")), "0,3")
+})
+
+test_that("an integer64 is its value, and not its bits", {
+  needs_tool()
+  skip_if_not_installed("bit64")
+  skip_if_not_installed("callr")
+  limit <- bit64::as.integer64(20)
+  first <- bit64::as.integer64("9007199254740992")
+  rows <- transform(visits, i = bit64::as.integer64(id), long = first + id)
+  same <- function(formula, plain) expect_equal(fitted(aqmm(formula, rows, method = "mean")), fitted(lm(plain, rows)))
+  same(y ~ pmin(i, limit), y ~ pmin(id, 20))
+  same(y ~ I(long > first + 9L) + I(long %% 2 == 0), y ~ I(id > 9) + I(id %% 2 == 0))
+  expect_error(aqmm(y ~ unclass(long), rows), "integer64", class = "aqmmr_error")
+  expect_identical(spell_bounds(list(limit, Inf)), "20,")
+  expect_identical(spell_bounds(c(limit, limit + 1L)), "20,21")
+
+  rows$y[3] <- NA
+  fit <- without_notes(aqmm(y ~ x + (1 | long), rows, subset = id > 0, method = "mean"))
+  fresh <- function(work, ...) callr::r(work, list(...))
+  expect_equal(fresh(function(fit) aqmmr:::predict.aqmmr(fit), fit), fitted(fit))
+  refit <- fresh(function(rows) aqmmr::aqmm(y ~ x + (1 | long), rows, subset = id > 0, method = "mean"), rows)
+  expect_equal(ranef(refit), ranef(fit))
+})
+
+test_that("logical values and text may stand in I(), and logical values in arithmetic", {
+  needs_tool()
+  rows <- transform(visits, k = w > 1, text = as.character(dose))
+  for (formula in c(
+    y ~ I(k), y ~ I(text), y ~ I(dose), y ~ I(grepl("m", text)), y ~ I(k * x), y ~ I(x * grepl("m", text)),
+    y ~ as.numeric(k), y ~ scale(k)
+  )) {
+    expect_like_lm(formula, rows)
+  }
+})
