@@ -1,3 +1,4 @@
+using System.Collections.Concurrent;
 using Aqmm.Data;
 using Aqmm.Formulas;
 
@@ -13,7 +14,7 @@ internal sealed class RowPatterns(ModelFrame frame, Hierarchy hierarchy)
     // A larger table no longer stays in the cache, so it pays only where its rows repeat more often.
     private const int MaxCombinations = 65_536, MinRepeatsOfCombinations = 16;
 
-    private readonly Dictionary<Variable, bool> _constant = [];
+    private readonly ConcurrentDictionary<Variable, bool> _constant = [];
     private readonly Dictionary<string, Partition?> _patterns = [];
 
     private int Limit => Math.Min(MaxDistinctRows, hierarchy.TableRows.Length / MinRepeats);

@@ -66,14 +66,14 @@ internal sealed class PredictionNotes(FittedModel model, PredictOptions options)
             bool mayBound = model.Method == FitMethod.Anchored && !model.State.Limits().Exist;
             Message? advice = Message.If(mayBound, $" If the response has limits, refit with --bounds.");
             yield return new("far-prediction", $"A prediction is far outside the observed responses in {Rows(_far)}: "
-                + $"the fitted values of {model.Columns.Formula.Response} ran from {Listing.Number(low)} to "
+                + $"in the fit, {model.Columns.Formula.Response} ran from {Listing.Number(low)} to "
                 + $"{Listing.Number(high)}.{advice}");
         }
 
         if (_negative > 0 && model.Columns.Formula.Response is { IsColumn: true } response)
         {
-            yield return new("negative-prediction", $"A prediction is negative in {Rows(_negative)}, though every "
-                + $"fitted value of {response} was positive. If it cannot be negative, model its logarithm and "
+            yield return new("negative-prediction", $"A prediction is negative in {Rows(_negative)}, though "
+                + $"{response} was positive in every fitted row. If it cannot be negative, model its logarithm and "
                 + $"predict with --back-transform.");
         }
 

@@ -185,7 +185,8 @@ internal sealed class Predictor
     private void Evaluate(int start, ChunkResults whole, Centile[]? centiles)
     {
         ReadOnlySpan<int> rows = Data.Rows.AsSpan(start, Math.Min(ChunkRows, Data.Rows.Length - start));
-        ChunkResults results = Options.Population && Population is not null
+        bool isOneDistribution = Options.Population && Population is not null;
+        ChunkResults results = isOneDistribution
             ? ChunkResults.Blank(Taus.Length, rows.Length, Options.Interval is not null)
             : FromFits(start, rows, centiles);
         if (Population is not null)
@@ -194,7 +195,10 @@ internal sealed class Predictor
             Count(rows, centiles);
         foreach (double[] column in results.Columns)
             Bounds.Clip(column, rows);
-        Notes.AddCrossed(results.Uncross(Options.Crossing));
+
+        // Its quantiles cannot cross, and sorting their intervals would give each the end of another.
+        if (!isOneDistribution)
+            Notes.AddCrossed(results.Uncross(Options.Crossing));
         Notes.AddFar(results.Values);
         foreach (double[] column in Inverse is null ? [] : results.Columns)
             Notes.AddUninverted(Inverse!.Apply(column));

@@ -38,7 +38,12 @@ internal static class BasisKinds
         Margin margin = term.Margins[0];
         string larger = $"k={Math.Min(2 * size, SmoothTerm.MaxSize)}", by = term.By is null ? "" : $", by={term.By}";
         if (Of(margin) is { IsPeriodic: true } or { Slope: not 0 } || term.Kind != SmoothKind.Single)
-            return margin.Knots is { Length: > 2 } ? "Give it more knots." : $"Try {larger}.";
+        {
+            string scale = Of(margin).Slope == 0 ? ""
+                : $" If it is steep at its start, use a logarithm of {term.Argument}.";
+            return (margin.Knots is { Length: > 2 } ? "Give it more knots." : $"Try {larger}.") + scale;
+        }
+
         string basis = adaptsByDefault ? "" : $", bs={Adaptive}";
         return Adapts(term, adaptsByDefault) && margin.Size is null
             ? $"Try s({term.Argument}{by}, bs={Adaptive}, {larger})."

@@ -24,7 +24,7 @@ public sealed partial class WorkedExampleTests : IDisposable
             Assert.True(File.Exists(_folder[name]), name));
 
         double[][] losses = NumbersIn(Loss(), output);
-        Assert.InRange(losses[0][0] / losses[0][1], 7, 14);
+        Assert.InRange(losses[0][0] / losses[0][1], 10, 18);
         Assert.InRange(losses[1][0], 0, 0.001 * 3.42);
 
         // A quoted number may be out by its rounding, and by about half a standard error.

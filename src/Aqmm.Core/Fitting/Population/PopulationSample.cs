@@ -32,7 +32,8 @@ internal sealed record PopulationSample
     /// <summary>For each cluster, its rows in the data over its rows here.</summary>
     public required double[] Thinning { get; init; }
 
-    public required double ClusterShare { get; init; }
+    /// <summary>For each cluster, its <see cref="SampledCluster.Rate"/>.</summary>
+    public required double[] Rates { get; init; }
 
     /// <summary>Each row's normal score under the mixed model.</summary>
     public required double[] Scores { get; init; }
@@ -60,6 +61,9 @@ internal sealed record PopulationSample
 
     /// <summary>The shared terms' variables that are constant within clusters.</summary>
     public required Variable[] OfClusters { get; init; }
+
+    /// <summary>Those that are factors, or have only two values.</summary>
+    public required Variable[] Groups { get; init; }
 
     /// <summary>Null unless the fit has a time.</summary>
     public required double[]? Times { get; init; }
@@ -103,7 +107,8 @@ internal sealed record PopulationSample
             return comm.Gather(values);
         }
 
-        double[] all = comm.Gather(response), weights = Each(i => data.TotalWeights?[rows[i]] ?? 1);
+        double[] factors = sampled.Factors(), all = comm.Gather(response);
+        double[] weights = Each(i => factors[i] * (data.TotalWeights?[rows[i]] ?? 1));
         ValueRange range = model.State.Response?.Values ?? new(all.DefaultIfEmpty().Min(), all.DefaultIfEmpty().Max());
         double? IfTied(double value) => Simd.Dot(Array.ConvertAll(all, y => y == value ? 1.0 : 0), weights)
             >= Math.Max(TiedShare * Simd.Sum(weights), LeastTied) && range.Minimum < range.Maximum ? value : null;
@@ -111,14 +116,16 @@ internal sealed record PopulationSample
         double? floor = limits is { Low: null, LowColumn: null } ? IfTied(range.Minimum) : null;
         double? ceiling = limits is { High: null, HighColumn: null } ? IfTied(range.Maximum) : null;
         RowLimits bounds = limits.At(data.Frame.Table);
-        int[] sizes = comm.Gather(sampled.Sizes), starts = new int[sizes.Length + 1];
-        for (int cluster = 0; cluster < sizes.Length; cluster++)
-            starts[cluster + 1] = starts[cluster] + sizes[cluster];
+        SampledCluster[] clusters = comm.Gather(sampled.Clusters);
+        var starts = new int[clusters.Length + 1];
+        for (int cluster = 0; cluster < clusters.Length; cluster++)
+            starts[cluster + 1] = starts[cluster] + clusters[cluster].Size;
+        double[] rates = Array.ConvertAll(clusters, cluster => Math.Min(cluster.Rate, 1));
         return new()
         {
             Starts = starts,
-            Thinning = [.. comm.Gather(sampled.WholeSizes).Select((whole, cluster) => (double)whole / sizes[cluster])],
-            ClusterShare = sampled.ClusterShare,
+            Thinning = Array.ConvertAll(clusters, cluster => (double)cluster.WholeSize / cluster.Size),
+            Rates = rates,
             Scores = Each(i => Math.Clamp(scores[i], -FarScore, FarScore)),
             ScoreSlopes = Each(i => own.ScoreSlope(i, response[i], scores[i])),
             Censored = comm.Gather([.. response.Select((y, i) =>
@@ -127,10 +134,14 @@ internal sealed record PopulationSample
             Regressors = Array.ConvertAll(own.Predictors, column => comm.Gather(column)),
             Within = Each(i => data.RowWeights?[rows[i]] ?? 1),
             Weights = weights,
-            Units = UnitCovariance.Of(data, rows, sampled.ClusterShare),
+            Units = UnitCovariance.Of(data, rows, factors, hasAll: Array.TrueForAll(rates, rate => rate == 1)),
             Levels = comm.Gather(LevelsOf(model, data, rows, own)),
             OfClusters = [.. ModelColumns.SharedVariables(model.Columns.Formula).Where(variable =>
-                comm.All(IsConstant(Partition.Take(data.Frame[variable], tableRows), sampled.Sizes)))],
+                comm.All(IsConstant(Partition.Take(data.Frame[variable], tableRows), sampled.Clusters)))],
+            Groups = [.. model.Columns.Formula.Fixed.Variables.Where(variable =>
+                model.Columns.Levels.ContainsKey(variable.Name)
+                || comm.Gather([.. Partition.Take(data.Frame[variable], tableRows).Distinct().Take(3)])
+                    .Distinct().Count() < 3)],
             Times = data.Series is { } series ? Each(i => series.Times[rows[i]]) : null,
             Lots = data.Series is null ? null : comm.Gather(SerialScores.LotsOf(data, sampled)),
             Along = along is null ? null
@@ -141,11 +152,11 @@ internal sealed record PopulationSample
         };
     }
 
-    private static bool IsConstant(double[] values, int[] sizes)
+    private static bool IsConstant(double[] values, SampledCluster[] clusters)
     {
-        for (int cluster = 0, start = 0; cluster < sizes.Length; start += sizes[cluster++])
+        for (int cluster = 0, start = 0; cluster < clusters.Length; start += clusters[cluster++].Size)
         {
-            for (int row = start + 1; row < start + sizes[cluster]; row++)
+            for (int row = start + 1; row < start + clusters[cluster].Size; row++)
             {
                 if (values[row] != values[start])
                     return false;

@@ -39,7 +39,8 @@ internal sealed record PopulationStage(FitData Data)
 
         // A survey's weights already say what each row stands for.
         bool followsModel = Data.TermsOfFactor.Length > 0 && Data.Survey is null && serial is null;
-        var fit = new Recalibration(sample, basis, new(sample, followsModel), serial);
+        var working = new WorkingCorrelation(sample, followsModel);
+        var fit = new Recalibration(sample, basis, working, serial);
         RowSelection? selection = followsModel ? RowSelection.Of(sample, basis) : null;
         bool keepsModel = selection is { IsClear: true } && fit.Size < selection.Shift;
         if (keepsModel || !fit.Converged)
@@ -59,7 +60,8 @@ internal sealed record PopulationStage(FitData Data)
         }
 
         // Rows that were selected are not expected to match the centiles.
-        if (along is not null && selection is not { IsClear: true } && Check(sample, fit, along) is { } misfit)
+        if (along is not null && selection is not { IsClear: true }
+            && Check(sample with { Weights = working.Weights }, fit, along) is { } misfit)
             Notes!.Add(misfit);
         return state with { Population = fit.ToState(regressors, withErrors: Notes is not null) };
     }

@@ -52,8 +52,7 @@ internal sealed class Recalibration
         PopulationSample sample, RecalibrationBasis basis, WorkingCorrelation working, SerialScores? serial)
     {
         (_sample, _basis, Equations) = (sample, basis, new(sample, basis, working));
-        _shrinkage =
-            new(basis, sample.Units.Count, [.. Enumerable.Range(0, ScoreMap.Orders).Select(working.InformationShare)]);
+        _shrinkage = new(basis, sample.Units.Count, working.InformationShares(basis));
         Coefficients = new double[basis.Coefficients.Length];
         Equations.Move(Coefficients, serial);
         (_expected, _modelVariances) = Equations.Expected();

@@ -19,8 +19,8 @@ internal enum BlockKind
     /// <summary>Any other parametric term that tells clusters apart.</summary>
     Comparison,
 
-    /// <summary>The shape along the curve of one group of clusters.</summary>
-    GroupCurve,
+    /// <summary>The shape along the curve of one group of clusters, or that of a group of rows within them.</summary>
+    GroupShape,
 
     /// <summary>Any other parametric term, a curve, or the model's own standard deviation.</summary>
     Trend,
@@ -88,6 +88,7 @@ internal sealed class RecalibrationBasis
         BlockKind KindOf(Variable[] variables) =>
             Array.Exists(changes, change => !variables.Except(change).Any()) ? BlockKind.Trial
             : variables.Intersect(sample.OfClusters).Any() ? BlockKind.Comparison
+            : Array.TrueForAll(variables, sample.Groups.Contains) ? BlockKind.GroupShape
             : BlockKind.Trend;
         foreach (IGrouping<BlockKind, ColumnGroup> terms in columns.Groups.Where(group => group.Smooth is null)
             .GroupBy(group => KindOf(group.Variables)).OrderByDescending(terms => terms.Key))
@@ -159,7 +160,12 @@ internal sealed class RecalibrationBasis
     private void AddParametric(BlockKind kind, int[] places, int orders)
     {
         for (int order = 0; order < 2; order++)
-            AddBlock(kind, Array.ConvertAll(places, place => new Coefficient(order, place, 1)));
+        {
+            AddBlock(
+                kind == BlockKind.GroupShape ? BlockKind.Trend : kind,
+                Array.ConvertAll(places, place => new Coefficient(order, place, 1)));
+        }
+
         AddBlock(kind, [.. Enumerable.Range(2, orders - 2)
             .SelectMany(order => places.Select(place => new Coefficient(order, place, ShapePriors[order - 2])))]);
     }
@@ -188,7 +194,7 @@ internal sealed class RecalibrationBasis
             own.Take(count).Select(column => new Coefficient(order, column.Place, prior * column.Prior));
         AddBlock(BlockKind.Trend, [.. Of(0, directions, 1)]);
         AddBlock(BlockKind.Trend, [.. Of(1, directions, 1)]);
-        AddBlock(compares ? BlockKind.GroupCurve : BlockKind.Trend, [.. Enumerable.Range(2, compares ? 5 : 2)
+        AddBlock(compares ? BlockKind.GroupShape : BlockKind.Trend, [.. Enumerable.Range(2, compares ? 5 : 2)
             .SelectMany(order => Of(order, Math.Max(directions >> (order - 1), 2), ShapePriors[order - 2]))]);
     }
 

@@ -6,16 +6,22 @@ using Aqmm.Persistence;
 
 namespace Aqmm.Fitting;
 
+/// <summary>One cluster of the recalibration's sample.</summary>
+/// <param name="Size">Its rows in the sample.</param>
+/// <param name="WholeSize">Its rows in the data.</param>
+/// <param name="Rate">The share of all such clusters' weight that the sample holds.</param>
+/// <param name="Factor">Of its rows' weights, which brings them to that share.</param>
+internal readonly record struct SampledCluster(int Size, int WholeSize, double Rate, double Factor);
+
 /// <summary>
 /// This rank's rows of the recalibration's sample, cluster after cluster. Large clusters are thinned first, since it is
-/// their number that bounds what is known of the population, and only then are whole clusters left out. A hash of its
-/// values chooses a row, so the sample depends neither on the rows' order nor on the ranks.
+/// their number that bounds what is known of the population. Only then are whole clusters left out, with chances in
+/// proportion to their weights. A hash of its values chooses a row, so the sample depends neither on the rows' order
+/// nor on the ranks.
 /// </summary>
 /// <param name="Rows">Rows of the design. Those of a series are in order of time.</param>
-/// <param name="Sizes">For each cluster, its rows in the sample.</param>
-/// <param name="WholeSizes">For each cluster, its rows in the data.</param>
-/// <param name="ClusterShare">The chance that a cluster is in the sample.</param>
-internal sealed record SampledRows(int[] Rows, int[] Sizes, int[] WholeSizes, double ClusterShare)
+/// <param name="Clusters">Those that have any.</param>
+internal sealed record SampledRows(int[] Rows, SampledCluster[] Clusters)
 {
     // Clusters are thinned to about so many rows in all, but to no fewer than so many each.
     private const int WantedRows = 9_000, LeastOfCluster = 8;
@@ -33,8 +39,16 @@ internal sealed record SampledRows(int[] Rows, int[] Sizes, int[] WholeSizes, do
         Hierarchy hierarchy = data.Hierarchy;
         (int[]? order, int[] starts) = (data.Series?.Order, data.Series?.Starts ?? hierarchy.ClusterStarts);
         Grouping? grouping = hierarchy.Groupings.ElementAtOrDefault(data.Series?.Grouping ?? 0);
-        (int cap, double share) = thins ? Plan(data, starts) : (int.MaxValue, ShareOfWhole(data, starts));
         Formula formula = data.Columns.Formula;
+        var clusters = new AllClusters(data, order, starts);
+        int cap = thins && data.AllRows > WholeRows ? clusters.Cap() : int.MaxValue;
+        double? rate = clusters.Rate(cap, thins ? MostRows : Math.Max(RowsOfSeries, LeastSeries * clusters.MeanSize()));
+
+        // Which rows a cluster goes on to have may depend on its responses, so only its constants may favour it.
+        ILookup<bool, Variable> isConstant = ModelColumns.SharedVariables(formula)
+            .ToLookup(own => grouping is null || data.Communicator.All(data.Patterns.IsConstant(own)));
+        Rarity ofClusters = new(data, rate is null ? [] : isConstant[true]);
+        Rarity ofRows = new(data, cap == int.MaxValue ? [] : isConstant[false]);
         Coded<double>[] values = [.. formula.Smooths.SelectMany(smooth => smooth.Arguments).Prepend(formula.Response)
             .Union(ModelColumns.SharedVariables(formula)).Take(HashedVariables).Select(own => data.Frame[own])];
         Dictionary<ulong, uint> seen = [];
@@ -52,60 +66,87 @@ internal sealed record SampledRows(int[] Rows, int[] Sizes, int[] WholeSizes, do
 
         static bool IsChosen(ulong hash, double chance) => hash >> 11 < chance * (1UL << 53);
 
-        List<int> rows = [], sizes = [], wholeSizes = [];
-        for (int cluster = 0; cluster + 1 < starts.Length; cluster++)
+        (List<int> rows, List<SampledCluster> chosen) = ([], []);
+        for (int cluster = 0; cluster < clusters.Count; cluster++)
         {
-            (int start, int size, int before) = (starts[cluster], starts[cluster + 1] - starts[cluster], rows.Count);
-            int first = order?[start] ?? start;
-            ulong key = grouping is null || (size <= cap && share == 1) ? 0
+            (int start, int size, int before) = (starts[cluster], clusters.Size(cluster), rows.Count);
+            int first = order?[start] ?? start, whole = 0;
+            double own = rate is { } usual ? Math.Min(usual * ofClusters.At(first), Math.Max(usual, 1)) : 1;
+            double chance = rate is null ? 1 : Math.Min(own * clusters.Weight(cluster), 1);
+            ulong key = grouping is null || (size <= cap && chance == 1) ? 0
                 : DataDigest.Mix(1, grouping.Keys[grouping.Rows.PartOf[first]]);
-            if (share < 1 && !IsChosen(grouping is null ? HashOf(key, first) : key, share))
+            if (chance < 1 && !IsChosen(grouping is null ? HashOf(key, first) : key, chance))
                 continue;
-            int whole = 0;
             for (int place = start; place < start + size; place++)
             {
                 int row = order?[place] ?? place;
                 if (kept?[row] == 0)
                     continue;
                 whole++;
-                if (size <= cap || IsChosen(HashOf(key, row), (double)cap / size))
+                if (size <= cap || IsChosen(HashOf(key, row), ofRows.At(row) * cap / size))
                     rows.Add(row);
             }
 
             if (size > cap)
                 seen.Clear();
-            if (rows.Count == before)
-                continue;
-            sizes.Add(rows.Count - before);
-            wholeSizes.Add(whole);
+            if (rows.Count > before)
+                chosen.Add(new(rows.Count - before, whole, data.Survey is null ? own : chance, own / chance));
         }
 
-        return new([.. rows], [.. sizes], [.. wholeSizes], share);
+        return new([.. rows], [.. chosen]);
     }
 
-    private static double ShareOfWhole(FitData data, int[] starts) => Math.Min(
-        Math.Max((double)RowsOfSeries / data.AllRows, (double)LeastSeries / data.Communicator.Count(starts.Length - 1)),
-        1);
-
-    private static (int Cap, double Share) Plan(FitData data, int[] starts)
+    /// <summary>Each row's <see cref="SampledCluster.Factor"/>.</summary>
+    public double[] Factors()
     {
-        long RowsUnder(int cap)
+        var factors = new double[Rows.Length];
+        for (int cluster = 0, start = 0; cluster < Clusters.Length; start += Clusters[cluster++].Size)
+            factors.AsSpan(start, Clusters[cluster].Size).Fill(Clusters[cluster].Factor);
+        return factors;
+    }
+
+    private sealed class AllClusters(FitData data, int[]? order, int[] starts)
+    {
+        public int Count => starts.Length - 1;
+
+        public int Size(int cluster) => starts[cluster + 1] - starts[cluster];
+
+        public double MeanSize() => (double)data.AllRows / data.Communicator.Count(Count);
+
+        public double Weight(int cluster) => data.TotalWeights is { } total
+            && (order?[starts[cluster]] ?? starts[cluster]) is var row ? total[row] / (data.RowWeights?[row] ?? 1) : 1;
+
+        public int Cap()
         {
-            long rows = 0;
-            for (int cluster = 0; cluster + 1 < starts.Length; cluster++)
-                rows += Math.Min(starts[cluster + 1] - starts[cluster], cap);
-            return data.Communicator.Count(rows);
+            (int cap, double count) = (LeastOfCluster, RowsUnder(LeastOfCluster, null));
+            while (count < WantedRows)
+            {
+                cap = (int)Math.Max(cap * 1.1, (double)cap * WantedRows / count) + 1;
+                count = RowsUnder(cap, null);
+            }
+
+            return cap;
         }
 
-        if (data.AllRows <= WholeRows)
-            return (int.MaxValue, 1);
-        (int cap, long count) = (LeastOfCluster, RowsUnder(LeastOfCluster));
-        while (count < WantedRows)
+        // The chance for each unit of a cluster's weight that gives about so many rows, or null if all fit.
+        public double? Rate(int cap, double rows)
         {
-            cap = (int)Math.Max(cap * 1.1, (double)cap * WantedRows / count) + 1;
-            count = RowsUnder(cap);
+            if (RowsUnder(cap, null) <= rows)
+                return null;
+
+            // The count is concave in the rate, so these steps rise towards it.
+            double rate = 1e-100;
+            for (int step = 0; step < (data.TotalWeights is null ? 1 : 4); step++)
+                rate *= rows / RowsUnder(cap, rate);
+            return rate;
         }
 
-        return (cap, Math.Min((double)MostRows / count, 1));
+        private double RowsUnder(int cap, double? rate)
+        {
+            double rows = 0;
+            for (int cluster = 0; cluster < Count; cluster++)
+                rows += Math.Min(Size(cluster), cap) * (rate is { } own ? Math.Min(own * Weight(cluster), 1) : 1);
+            return data.Communicator.Sum(rows)[0];
+        }
     }
 }

@@ -93,15 +93,14 @@ internal sealed class ScoreEquations
     }
 
     /// <summary>Each equation's variance between the units.</summary>
-    public double[] Variances() => Array.ConvertAll(
-        _basis.Coefficients, own => _sample.Units.Variance(_basis.Columns[own.Place], Weighted[own.Order]));
+    public double[] Variances() => Array.ConvertAll(_basis.Coefficients, own => _sample.Units.Variance(Terms(own, 0)));
 
     /// <summary>The covariance between the units of these coefficients' equations.</summary>
     public Matrix Covariance(int[] chosen)
     {
         Coefficient[] own = Partition.Take(_basis.Coefficients, chosen);
         Matrix all = _sample.Units.Covariance([
-            .. own.Select(one => (_basis.Columns[one.Place], Weighted[one.Order])),
+            .. own.Select(Terms),
             .. Forecast?.Columns.Select(column => (column, Forecast.Scores)) ?? []]);
         if (Forecast is null)
             return all;
@@ -187,6 +186,12 @@ internal sealed class ScoreEquations
             .Add(-1, Against(Instruments(own, _forecastSlopes!), move => Forecast.Means(move)))
             .Add(-1, ThroughTilt(own) * Against(Forecast.Columns, move => Forecast.Response(move)));
     }
+
+    // An equation's terms, as products. Weighing the moments mixes a cluster's rows, so where other factors cross the
+    // clusters the column is weighed in their place.
+    private (double[] Left, double[] Right) Terms(Coefficient own, int place) => _sample.Units.Clusterings.Length == 1
+        ? (_basis.Columns[own.Place], Weighted[own.Order])
+        : (_working.Apply(own.Order, _basis.Columns[own.Place], Scratch(place)), Moments[own.Order]);
 
     private double[][] Instruments(Coefficient[] own, double[][] slopes) => [.. own.Select((one, i) =>
     {

@@ -52,11 +52,11 @@ internal sealed class SerialScores(PopulationSample sample, RecalibrationBasis b
     {
         Grouping grouping = data.Hierarchy.Groupings[data.Series!.Grouping];
         var lots = new double[sampled.Rows.Length];
-        for (int series = 0, row = 0; series < sampled.Sizes.Length; series++)
+        for (int series = 0, row = 0; series < sampled.Clusters.Length; series++)
         {
             double lot = SeriesSample.Lot(grouping.Keys[grouping.Rows.PartOf[sampled.Rows[row]]]);
             var random = new SeededRandom((long)(lot * long.MaxValue));
-            for (int end = row + sampled.Sizes[series]; row < end; row++)
+            for (int end = row + sampled.Clusters[series].Size; row < end; row++)
                 lots[row] = random.NextDouble();
         }
 

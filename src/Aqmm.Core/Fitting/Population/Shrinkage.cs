@@ -6,7 +6,7 @@ namespace Aqmm.Fitting;
 /// </summary>
 /// <param name="Basis">The coefficients and their blocks.</param>
 /// <param name="Units">The number of independent units.</param>
-/// <param name="Shares">For each order, the share of the data's information that the sample holds.</param>
+/// <param name="Shares">For each coefficient, the share of the data's information that the sample holds.</param>
 internal sealed record Shrinkage(RecalibrationBasis Basis, double Units, double[] Shares)
 {
     // Squared estimates count as this many times smaller, and more so with few units, whose own quirks are no shape of
@@ -70,11 +70,10 @@ internal sealed record Shrinkage(RecalibrationBasis Basis, double Units, double[
     // A sample's noise must not displace a model that saw more, so it is let in no further than its share.
     private double Floor(Block block, Coefficient first, double[] noises, double ratio)
     {
-        double share = Shares[first.Order], noise = block.Coefficients
+        double floor = block.Coefficients
             .Where(j => Basis.Coefficients[j] is var own && own.Order == first.Order && own.Prior == first.Prior)
-            .Average(j => noises[j]);
-        return Math.Min(
-            noise * Math.Min(ratio, share / Math.Max(1 - share, 1e-12)), first.Order < 2 ? FreeVariance : FreeShape);
+            .Average(j => noises[j] * Math.Min(ratio, Shares[j] / Math.Max(1 - Shares[j], 1e-12)));
+        return Math.Min(floor, first.Order < 2 ? FreeVariance : FreeShape);
     }
 
     // The likelihood may have several peaks, so a coarse grid comes first. Halving then finds where its slope is zero.

@@ -29,8 +29,9 @@ internal sealed record UnitCovariance(
 
     /// <param name="data">The fit's rows.</param>
     /// <param name="rows">This rank's rows of the design that are in the sample.</param>
-    /// <param name="share">The chance that a cluster is in the sample.</param>
-    public static UnitCovariance Of(FitData data, int[] rows, double share)
+    /// <param name="factors">Those by which the sample multiplies their weights.</param>
+    /// <param name="hasAll">Whether it has every cluster. If not, it varies between the strata too.</param>
+    public static UnitCovariance Of(FitData data, int[] rows, double[] factors, bool hasAll)
     {
         (Hierarchy hierarchy, Communicator comm) = (data.Hierarchy, data.Communicator);
         int[] firsts =
@@ -42,14 +43,14 @@ internal sealed record UnitCovariance(
             : [.. hierarchy.Outermost.Select(index => hierarchy.Groupings[index]).Select(grouping =>
                 Partition.ByCode(comm.Gather(Partition.Take(grouping.Rows.PartOf, rows)), grouping.Keys.Length))];
         int[] items = clusterings[0].FirstItems();
-        double[] copies =
-            Partition.Take(comm.Gather(Array.ConvertAll(units, unit => data.UnitWeights?[unit] ?? 1)), items);
+        double[] copies = data.UnitWeights is { } weights
+            ? Partition.Take(comm.Gather([.. units.Select((unit, row) => factors[row] * weights[unit])]), items)
+            : Array.ConvertAll(items, _ => 1.0);
         Strata? strata = null;
-        if (data.Survey?.Strata is { Sizes: [_, _, ..] sizes } whole)
+        if (hasAll && data.Survey?.Strata is { Sizes: [_, _, ..] sizes } whole)
         {
             int[] stratumOf = Partition.Take(comm.Gather(Partition.Take(whole.Units.PartOf, units)), items);
-            var own = new Partition(stratumOf, sizes.Length);
-            strata = new(own, share < 1 ? [.. own.Totals(null).Select(count => (int)count)] : sizes);
+            strata = new(new(stratumOf, sizes.Length), sizes);
         }
 
         double count = clusterings.Skip(1).Aggregate(copies.Sum(), (least, other) => Math.Min(least, other.Count));
@@ -57,8 +58,9 @@ internal sealed record UnitCovariance(
     }
 
     /// <summary>The variance of the sum of these products.</summary>
-    public double Variance(double[] left, double[] right)
+    public double Variance((double[] Left, double[] Right) products)
     {
+        (double[] left, double[] right) = products;
         double variance = 0;
         for (int index = 0; index < Clusterings.Length; index++)
         {

@@ -47,6 +47,9 @@ internal sealed class WorkingCorrelation
             pairs > 0 && squares > 0 ? Math.Clamp(products / pairs * total / squares, 0, MostCorrelation) : 0;
     }
 
+    /// <summary>The rows' weights, with which a thinned cluster counts as the equations have it.</summary>
+    public double[] Weights => _weights;
+
     /// <summary>The weights and the inverse correlation of this order, times some values, in the given array.</summary>
     public double[] Apply(int order, double[] values, double[] result)
     {
@@ -68,18 +71,52 @@ internal sealed class WorkingCorrelation
         return result;
     }
 
-    /// <summary>The share of all the data's information on a mean of this order that the sample holds.</summary>
-    public double InformationShare(int order)
+    /// <summary>For each coefficient, the share of all the data's information on it that the sample holds.</summary>
+    public double[] InformationShares(RecalibrationBasis basis)
     {
-        double rho = Math.Pow(_correlation, order + 1), own = 0, whole = 0;
-        double Information(double rows) => rows / (1 - rho + (rows * rho));
-        for (int cluster = 0; cluster < _totals.Length; cluster++)
+        if (!_sample.Rates.AsSpan().ContainsAnyExcept(1) && !_sample.Thinning.AsSpan().ContainsAnyExcept(1))
+            return Array.ConvertAll(basis.Coefficients, _ => 1.0);
+        (double[] Own, double[] Whole)[] gains = [.. Enumerable.Range(0, ScoreMap.Orders).Select(order =>
+            (Gains(order, _ => 1, _ => 1), Gains(order, own => _sample.Thinning[own], own => _sample.Rates[own])))];
+        double[] shares = new double[basis.Coefficients.Length], parts = new double[2 * _totals.Length];
+        for (int place = 0; place < basis.Columns.Length; place++)
         {
-            own += Copies(cluster) * Information(_totals[cluster]);
-            whole += Copies(cluster) * Information(_totals[cluster] * _sample.Thinning[cluster]);
+            Divide(basis.Columns[place], parts);
+            for (int j = 0; j < shares.Length; j++)
+            {
+                if (basis.Coefficients[j].Place == place && gains[basis.Coefficients[j].Order] is var (own, whole))
+                    shares[j] = Simd.Dot(parts, own) / Simd.Dot(parts, whole);
+            }
         }
 
-        return _sample.ClusterShare * own / whole;
+        return shares;
+    }
+
+    // For each cluster, the square of a column's mean and its variance.
+    private void Divide(double[] column, double[] parts)
+    {
+        (int[] starts, double[] within) = (_sample.Starts, _sample.Within);
+        for (int cluster = 0; cluster < _totals.Length; cluster++)
+        {
+            double sum = 0, squares = 0;
+            for (int row = starts[cluster]; row < starts[cluster + 1]; row++)
+                (sum, squares) = (sum + (within[row] * column[row]), squares + (within[row] * column[row] * column[row]));
+            double mean = sum / _totals[cluster];
+            (parts[2 * cluster], parts[(2 * cluster) + 1]) = (mean * mean, (squares / _totals[cluster]) - (mean * mean));
+        }
+    }
+
+    // The information that each of those brings. More rows add little to the first, and all their number to the second.
+    private double[] Gains(int order, Func<int, double> thinning, Func<int, double> rate)
+    {
+        (double rho, double[] gains) = (Math.Pow(_correlation, order + 1), new double[2 * _totals.Length]);
+        for (int cluster = 0; cluster < _totals.Length; cluster++)
+        {
+            double rows = _totals[cluster] * thinning(cluster), all = rows * Copies(cluster) / rate(cluster);
+            (gains[2 * cluster], gains[(2 * cluster) + 1]) = (all / (1 - rho + (rows * rho)), all / (1 - rho));
+        }
+
+        return gains;
     }
 
     private double Copies(int cluster) =>
