@@ -95,10 +95,10 @@ internal static class SerialSummary
         // The log of a variance's ratio has the error sqrt(2 / n), and the pairs of one series may count as only one.
         int series = data.Hierarchy.Groupings[data.Series!.Grouping].Keys.Length;
         double LogRatio(int band) => Math.Log((1 - bands.Observed[band]) / (1 - bands.Fitted[band]));
-        double Excess(int band) => Math.Abs(LogRatio(band))
+        double Excess(int band) => bands.Gaps[band] == 0 ? 0 : Math.Abs(LogRatio(band))
             - Math.Max(2 * Math.Log(WidthRatio), LeastEvidence * Math.Sqrt(2 / Math.Min(bands.Pairs[band], series)));
         int worst = Partition.Sequence(bands.Gaps.Length).MaxBy(Excess);
-        if (bands.Gaps[worst] > 0 && Excess(worst) > 0)
+        if (Excess(worst) > 0)
         {
             yield return new("correlation-misfit", $"Over a gap of about {Figures.Format(bands.Gaps[worst], "G3")}, "
                 + $"the changes in a person's z-score have {Figures.Fixed(Math.Exp(LogRatio(worst) / 2), 1)} times the "

@@ -32,8 +32,8 @@ internal sealed record PopulationSample
     /// <summary>For each cluster, its rows in the data over its rows here.</summary>
     public required double[] Thinning { get; init; }
 
-    /// <summary>For each cluster, its <see cref="SampledCluster.Rate"/>.</summary>
-    public required double[] Rates { get; init; }
+    /// <summary>For each cluster, its <see cref="SampledCluster.Share"/>.</summary>
+    public required double[] Shares { get; init; }
 
     /// <summary>Each row's normal score under the mixed model.</summary>
     public required double[] Scores { get; init; }
@@ -107,7 +107,7 @@ internal sealed record PopulationSample
             return comm.Gather(values);
         }
 
-        double[] factors = sampled.Factors(), all = comm.Gather(response);
+        double[] factors = sampled.ByRow(cluster => cluster.Factor), all = comm.Gather(response);
         double[] weights = Each(i => factors[i] * (data.TotalWeights?[rows[i]] ?? 1));
         ValueRange range = model.State.Response?.Values ?? new(all.DefaultIfEmpty().Min(), all.DefaultIfEmpty().Max());
         double? IfTied(double value) => Simd.Dot(Array.ConvertAll(all, y => y == value ? 1.0 : 0), weights)
@@ -120,12 +120,11 @@ internal sealed record PopulationSample
         var starts = new int[clusters.Length + 1];
         for (int cluster = 0; cluster < clusters.Length; cluster++)
             starts[cluster + 1] = starts[cluster] + clusters[cluster].Size;
-        double[] rates = Array.ConvertAll(clusters, cluster => Math.Min(cluster.Rate, 1));
         return new()
         {
             Starts = starts,
             Thinning = Array.ConvertAll(clusters, cluster => (double)cluster.WholeSize / cluster.Size),
-            Rates = rates,
+            Shares = Array.ConvertAll(clusters, cluster => cluster.Share(data)),
             Scores = Each(i => Math.Clamp(scores[i], -FarScore, FarScore)),
             ScoreSlopes = Each(i => own.ScoreSlope(i, response[i], scores[i])),
             Censored = comm.Gather([.. response.Select((y, i) =>
@@ -134,7 +133,7 @@ internal sealed record PopulationSample
             Regressors = Array.ConvertAll(own.Predictors, column => comm.Gather(column)),
             Within = Each(i => data.RowWeights?[rows[i]] ?? 1),
             Weights = weights,
-            Units = UnitCovariance.Of(data, rows, factors, hasAll: Array.TrueForAll(rates, rate => rate == 1)),
+            Units = UnitCovariance.Of(data, sampled, hasAll: Array.TrueForAll(clusters, own => own.Chance == 1)),
             Levels = comm.Gather(LevelsOf(model, data, rows, own)),
             OfClusters = [.. ModelColumns.SharedVariables(model.Columns.Formula).Where(variable =>
                 comm.All(IsConstant(Partition.Take(data.Frame[variable], tableRows), sampled.Clusters)))],

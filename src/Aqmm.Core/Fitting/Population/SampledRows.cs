@@ -9,15 +9,26 @@ namespace Aqmm.Fitting;
 /// <summary>One cluster of the recalibration's sample.</summary>
 /// <param name="Size">Its rows in the sample.</param>
 /// <param name="WholeSize">Its rows in the data.</param>
-/// <param name="Rate">The share of all such clusters' weight that the sample holds.</param>
-/// <param name="Factor">Of its rows' weights, which brings them to that share.</param>
-internal readonly record struct SampledCluster(int Size, int WholeSize, double Rate, double Factor);
+/// <param name="Chance">That it had of being there.</param>
+/// <param name="Weight">In the data.</param>
+/// <param name="Factor">Of its rows' weights.</param>
+internal readonly record struct SampledCluster(int Size, int WholeSize, double Chance, double Weight, double Factor)
+{
+    /// <summary>
+    /// The independent copies that it is worth. Its own would vary as 1 / weight, and sampling adds to that.
+    /// </summary>
+    public double Copies(FitData data) => data.UnitWeights is null ? 1 : 1 / (1 - Chance + (Chance / Weight));
+
+    /// <summary>The share of all such clusters' information that the sample holds.</summary>
+    public double Share(FitData data) =>
+        Chance == 1 || data.UnitWeights is null ? Chance : Chance * Copies(data) / Weight;
+}
 
 /// <summary>
 /// This rank's rows of the recalibration's sample, cluster after cluster. Large clusters are thinned first, since it is
 /// their number that bounds what is known of the population. Only then are whole clusters left out, with chances in
-/// proportion to their weights. A hash of its values chooses a row, so the sample depends neither on the rows' order
-/// nor on the ranks.
+/// proportion to their weights. A hash of its values chooses a row, so the rows' order does not matter. Nor do the
+/// ranks, unless equal rows lie on several.
 /// </summary>
 /// <param name="Rows">Rows of the design. Those of a series are in order of time.</param>
 /// <param name="Clusters">Those that have any.</param>
@@ -26,7 +37,7 @@ internal sealed record SampledRows(int[] Rows, SampledCluster[] Clusters)
     // Clusters are thinned to about so many rows in all, but to no fewer than so many each.
     private const int WantedRows = 9_000, LeastOfCluster = 8;
 
-    private const int WholeRows = 12_000, MostRows = 25_000, HashedVariables = 3, MostCounted = 1 << 17;
+    private const int WholeRows = 12_000, MostRows = 25_000, MostCounted = 1 << 17;
 
     // Whole series are taken up to so many rows, but no fewer than so many of them.
     private const int RowsOfSeries = 200_000, LeastSeries = 300;
@@ -42,15 +53,16 @@ internal sealed record SampledRows(int[] Rows, SampledCluster[] Clusters)
         Formula formula = data.Columns.Formula;
         var clusters = new AllClusters(data, order, starts);
         int cap = thins && data.AllRows > WholeRows ? clusters.Cap() : int.MaxValue;
-        double? rate = clusters.Rate(cap, thins ? MostRows : Math.Max(RowsOfSeries, LeastSeries * clusters.MeanSize()));
+        double wanted = thins ? MostRows : Math.Max(RowsOfSeries, LeastSeries * clusters.MeanSize());
+        double excess = clusters.RowsUnder(cap, null) / wanted;
+        double? rate = excess > 1 ? clusters.Rate(cap, wanted) : null;
 
         // Which rows a cluster goes on to have may depend on its responses, so only its constants may favour it.
         ILookup<bool, Variable> isConstant = ModelColumns.SharedVariables(formula)
             .ToLookup(own => grouping is null || data.Communicator.All(data.Patterns.IsConstant(own)));
         Rarity ofClusters = new(data, rate is null ? [] : isConstant[true]);
         Rarity ofRows = new(data, cap == int.MaxValue ? [] : isConstant[false]);
-        Coded<double>[] values = [.. formula.Smooths.SelectMany(smooth => smooth.Arguments).Prepend(formula.Response)
-            .Union(ModelColumns.SharedVariables(formula)).Take(HashedVariables).Select(own => data.Frame[own])];
+        Coded<double>[] values = [.. isConstant[grouping is null].Prepend(formula.Response).Select(own => data.Frame[own])];
         Dictionary<ulong, uint> seen = [];
         ulong HashOf(ulong hash, int row)
         {
@@ -71,8 +83,8 @@ internal sealed record SampledRows(int[] Rows, SampledCluster[] Clusters)
         {
             (int start, int size, int before) = (starts[cluster], clusters.Size(cluster), rows.Count);
             int first = order?[start] ?? start, whole = 0;
-            double own = rate is { } usual ? Math.Min(usual * ofClusters.At(first), Math.Max(usual, 1)) : 1;
-            double chance = rate is null ? 1 : Math.Min(own * clusters.Weight(cluster), 1);
+            double weight = clusters.Weight(cluster), favour = Math.Clamp(excess, 1, ofClusters.At(first));
+            double chance = rate is { } usual ? Math.Min(usual * favour * weight, 1) : 1;
             ulong key = grouping is null || (size <= cap && chance == 1) ? 0
                 : DataDigest.Mix(1, grouping.Keys[grouping.Rows.PartOf[first]]);
             if (chance < 1 && !IsChosen(grouping is null ? HashOf(key, first) : key, chance))
@@ -90,19 +102,28 @@ internal sealed record SampledRows(int[] Rows, SampledCluster[] Clusters)
             if (size > cap)
                 seen.Clear();
             if (rows.Count > before)
-                chosen.Add(new(rows.Count - before, whole, data.Survey is null ? own : chance, own / chance));
+                chosen.Add(new(rows.Count - before, whole, chance, weight, favour / chance));
         }
 
-        return new([.. rows], [.. chosen]);
+        return new([.. rows], rate is null ? [.. chosen] : AsCopies(chosen, data));
     }
 
-    /// <summary>Each row's <see cref="SampledCluster.Factor"/>.</summary>
-    public double[] Factors()
+    /// <summary>For each row, a value of its cluster.</summary>
+    public double[] ByRow(Func<SampledCluster, double> value)
     {
-        var factors = new double[Rows.Length];
+        var values = new double[Rows.Length];
         for (int cluster = 0, start = 0; cluster < Clusters.Length; start += Clusters[cluster++].Size)
-            factors.AsSpan(start, Clusters[cluster].Size).Fill(Clusters[cluster].Factor);
-        return factors;
+            values.AsSpan(start, Clusters[cluster].Size).Fill(value(Clusters[cluster]));
+        return values;
+    }
+
+    // Scales the weights so that their total is Kish's effective size.
+    private static SampledCluster[] AsCopies(List<SampledCluster> chosen, FitData data)
+    {
+        double[] sums = data.Communicator.Sum(
+            chosen.Sum(own => own.Factor * own.Weight),
+            chosen.Sum(own => Math.Pow(own.Factor * own.Weight, 2) / own.Copies(data)));
+        return Array.ConvertAll([.. chosen], own => own with { Factor = own.Factor * sums[0] / sums[1] });
     }
 
     private sealed class AllClusters(FitData data, int[]? order, int[] starts)
@@ -128,12 +149,9 @@ internal sealed record SampledRows(int[] Rows, SampledCluster[] Clusters)
             return cap;
         }
 
-        // The chance for each unit of a cluster's weight that gives about so many rows, or null if all fit.
-        public double? Rate(int cap, double rows)
+        // The chance for each unit of a cluster's weight that gives about so many rows.
+        public double Rate(int cap, double rows)
         {
-            if (RowsUnder(cap, null) <= rows)
-                return null;
-
             // The count is concave in the rate, so these steps rise towards it.
             double rate = 1e-100;
             for (int step = 0; step < (data.TotalWeights is null ? 1 : 4); step++)
@@ -141,7 +159,7 @@ internal sealed record SampledRows(int[] Rows, SampledCluster[] Clusters)
             return rate;
         }
 
-        private double RowsUnder(int cap, double? rate)
+        public double RowsUnder(int cap, double? rate)
         {
             double rows = 0;
             for (int cluster = 0; cluster < Count; cluster++)

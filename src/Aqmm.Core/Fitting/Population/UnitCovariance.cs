@@ -28,12 +28,11 @@ internal sealed record UnitCovariance(
         Copies.AsSpan().ContainsAnyExcept(1) ? Array.ConvertAll(Copies, copies => 1 / Math.Sqrt(copies)) : null;
 
     /// <param name="data">The fit's rows.</param>
-    /// <param name="rows">This rank's rows of the design that are in the sample.</param>
-    /// <param name="factors">Those by which the sample multiplies their weights.</param>
+    /// <param name="sampled">This rank's part of the sample.</param>
     /// <param name="hasAll">Whether it has every cluster. If not, it varies between the strata too.</param>
-    public static UnitCovariance Of(FitData data, int[] rows, double[] factors, bool hasAll)
+    public static UnitCovariance Of(FitData data, SampledRows sampled, bool hasAll)
     {
-        (Hierarchy hierarchy, Communicator comm) = (data.Hierarchy, data.Communicator);
+        (Hierarchy hierarchy, Communicator comm, int[] rows) = (data.Hierarchy, data.Communicator, sampled.Rows);
         int[] firsts =
             [.. Enumerable.Range(0, hierarchy.Groupings is [] ? 0 : hierarchy.Units).Select(hierarchy.FirstRowOf)];
         int[] units = hierarchy.Groupings is [] ? rows
@@ -43,9 +42,7 @@ internal sealed record UnitCovariance(
             : [.. hierarchy.Outermost.Select(index => hierarchy.Groupings[index]).Select(grouping =>
                 Partition.ByCode(comm.Gather(Partition.Take(grouping.Rows.PartOf, rows)), grouping.Keys.Length))];
         int[] items = clusterings[0].FirstItems();
-        double[] copies = data.UnitWeights is { } weights
-            ? Partition.Take(comm.Gather([.. units.Select((unit, row) => factors[row] * weights[unit])]), items)
-            : Array.ConvertAll(items, _ => 1.0);
+        double[] copies = Partition.Take(comm.Gather(sampled.ByRow(cluster => cluster.Copies(data))), items);
         Strata? strata = null;
         if (hasAll && data.Survey?.Strata is { Sizes: [_, _, ..] sizes } whole)
         {

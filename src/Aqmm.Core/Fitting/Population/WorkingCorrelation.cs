@@ -74,10 +74,10 @@ internal sealed class WorkingCorrelation
     /// <summary>For each coefficient, the share of all the data's information on it that the sample holds.</summary>
     public double[] InformationShares(RecalibrationBasis basis)
     {
-        if (!_sample.Rates.AsSpan().ContainsAnyExcept(1) && !_sample.Thinning.AsSpan().ContainsAnyExcept(1))
+        if (!_sample.Shares.AsSpan().ContainsAnyExcept(1) && !_sample.Thinning.AsSpan().ContainsAnyExcept(1))
             return Array.ConvertAll(basis.Coefficients, _ => 1.0);
         (double[] Own, double[] Whole)[] gains = [.. Enumerable.Range(0, ScoreMap.Orders).Select(order =>
-            (Gains(order, _ => 1, _ => 1), Gains(order, own => _sample.Thinning[own], own => _sample.Rates[own])))];
+            (Gains(order, _ => 1, _ => 1), Gains(order, own => _sample.Thinning[own], own => _sample.Shares[own])))];
         double[] shares = new double[basis.Coefficients.Length], parts = new double[2 * _totals.Length];
         for (int place = 0; place < basis.Columns.Length; place++)
         {
@@ -107,12 +107,12 @@ internal sealed class WorkingCorrelation
     }
 
     // The information that each of those brings. More rows add little to the first, and all their number to the second.
-    private double[] Gains(int order, Func<int, double> thinning, Func<int, double> rate)
+    private double[] Gains(int order, Func<int, double> thinning, Func<int, double> share)
     {
         (double rho, double[] gains) = (Math.Pow(_correlation, order + 1), new double[2 * _totals.Length]);
         for (int cluster = 0; cluster < _totals.Length; cluster++)
         {
-            double rows = _totals[cluster] * thinning(cluster), all = rows * Copies(cluster) / rate(cluster);
+            double rows = _totals[cluster] * thinning(cluster), all = rows * Copies(cluster) / share(cluster);
             (gains[2 * cluster], gains[(2 * cluster) + 1]) = (all / (1 - rho + (rows * rho)), all / (1 - rho));
         }
 
