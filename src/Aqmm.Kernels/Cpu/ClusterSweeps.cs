@@ -57,11 +57,12 @@ internal sealed record ClusterSweeps(RowDesign Design, Workers Workers, ClusterA
         Sum(4 * left.Width, total, (first, end, sums) =>
         {
             Span<Vector<double>> a = left.Batch(first, end - first), b = right.Batch(first, end - first);
+            Span<Vector<double>> weights = Copies.Batch(first, end - first);
+            (int at, int width) = (0, left.Width);
             Vector<double> sum = default;
-            int at = 0;
-            foreach (Vector<double> copies in Copies.Batch(first, end - first))
+            foreach (Vector<double> copies in weights)
             {
-                for (int stop = at + left.Width; at < stop; at++)
+                for (int stop = at + width; at < stop; at++)
                     sum = Simd.MultiplyAdd(copies * a[at], b[at], sum);
             }
 

@@ -112,8 +112,9 @@ internal static class SparseElimination
 
     private static double Gather(double[] line, ReadOnlySpan<int> places, ReadOnlySpan<double> values)
     {
-        double sum = 0;
+        // Slicing may call, and a sum that began before a call would be kept in memory.
         values = values[..places.Length];
+        double sum = 0;
         for (int at = 0; at < places.Length; at++)
             sum += line[places[at]] * values[at];
         return sum;
