@@ -65,7 +65,7 @@ internal static class SerialSummary
             (variable.Name, data.Communicator.Gather(Partition.Take(data.Frame[variable], rows))))];
         var groups = GroupCopulas.Select(all, robust, variables, session.Workers);
         double[]? values = Array.Find(variables, variable => variable.Name == groups?.Variable).Values;
-        double Fitted(int series, int first, int second) =>
+        double Fitted(int first, int second) =>
             (groups?.Of(values![first]) ?? copula).Between(sample.Times[first], sample.Times[second]);
 
         double[] usual = [.. scores.Select((z, row) =>

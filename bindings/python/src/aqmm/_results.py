@@ -394,7 +394,9 @@ class Results:
         numbers = pd.to_numeric(labels, errors="coerce")
         return numbers if numbers.notna().all() and (column is None or column.dtype.kind in "iuf") else labels
 
-    def _question(self, vary: Settings | None, slope: str | None, between: Any, at: Settings | None) -> Options:
+    def _question(
+        self, vary: Settings | None, slope: str | None, between: Numbers | None, at: Settings | None,
+    ) -> Options:
         varied, held = (zoned_settings(own, self._source.frame) for own in (vary, at))
         return dict(vary=varied, slope=slope, between=spell_list(between), at=held)
 

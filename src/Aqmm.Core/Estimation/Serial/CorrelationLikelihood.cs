@@ -125,7 +125,7 @@ internal sealed class CorrelationLikelihood : IDisposable
 
         return Serial.Correlogram.Of(
             _data.Starts, _data.Times, SquaredDifference,
-            (_, first, second) => correlation.At(_data.Times[second] - _data.Times[first]));
+            (first, second) => correlation.At(_data.Times[second] - _data.Times[first]));
     }
 
     public void Dispose()

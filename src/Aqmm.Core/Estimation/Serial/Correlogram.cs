@@ -33,10 +33,10 @@ internal sealed record Correlogram(double[] Gaps, double[] Pairs, double[] Obser
     /// <param name="squaredDifference">
     /// Of a series' earlier and later row, in units of a row's variance. NaN leaves the pair out.
     /// </param>
-    /// <param name="correlation">The model's, of the same.</param>
+    /// <param name="correlation">The model's, of an earlier and a later row.</param>
     public static Correlogram Of(
         int[] starts, double[] times, Func<int, int, int, double> squaredDifference,
-        Func<int, int, int, double> correlation)
+        Func<int, int, double> correlation)
     {
         double least = TypicalGap(starts, times) / 2, most = 2 * least;
         for (int series = 0; series + 1 < starts.Length; series++)
@@ -58,7 +58,7 @@ internal sealed record Correlogram(double[] Gaps, double[] Pairs, double[] Obser
                         ref sums[gap == 0 ? 0 : 1 + (int)Math.Clamp(Math.Log(gap / least) / step, 0, Bands - 1)];
                     (band.Gap, band.Pairs) = (band.Gap + gap, band.Pairs + 1);
                     band.Observed += 1 - (square / 2);
-                    band.Fitted += correlation(series, row, row + lag);
+                    band.Fitted += correlation(row, row + lag);
                 }
             }
         }

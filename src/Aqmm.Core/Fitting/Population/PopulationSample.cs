@@ -62,7 +62,7 @@ internal sealed record PopulationSample
     /// <summary>The shared terms' variables that are constant within clusters.</summary>
     public required Variable[] OfClusters { get; init; }
 
-    /// <summary>Those that are factors, or have only two values.</summary>
+    /// <summary>The parametric terms' variables that are factors, or have only two values.</summary>
     public required Variable[] Groups { get; init; }
 
     /// <summary>Null unless the fit has a time.</summary>

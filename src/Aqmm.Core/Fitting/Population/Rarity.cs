@@ -1,6 +1,7 @@
 using Aqmm.Data;
 using Aqmm.Design;
 using Aqmm.Formulas;
+using Aqmm.Models;
 
 namespace Aqmm.Fitting;
 
@@ -57,10 +58,7 @@ internal sealed class Rarity
 
         private static Cells InBins(FitData data, Coded<double> values)
         {
-            (double least, double greatest) = (double.MaxValue, double.MinValue);
-            foreach (int row in data.Hierarchy.TableRows)
-                (least, greatest) = (double.MinNative(least, values[row]), double.MaxNative(greatest, values[row]));
-            (least, greatest) = (data.Communicator.Min(least), data.Communicator.Max(greatest));
+            (double least, double greatest) = ValueRange.Of(values, data.Hierarchy.TableRows, data.Communicator)!;
             return new(values, least, greatest > least ? Bins / (greatest - least) : 0, new double[Bins]);
         }
     }

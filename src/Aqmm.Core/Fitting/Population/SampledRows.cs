@@ -58,7 +58,8 @@ internal sealed record SampledRows(int[] Rows, SampledCluster[] Clusters)
         double? rate = excess > 1 ? clusters.Rate(cap, wanted) : null;
 
         // Which rows a cluster goes on to have may depend on its responses, so only its constants may favour it.
-        ILookup<bool, Variable> isConstant = ModelColumns.SharedVariables(formula)
+        bool takesAll = cap == int.MaxValue && rate is null;
+        ILookup<bool, Variable> isConstant = (takesAll ? [] : ModelColumns.SharedVariables(formula))
             .ToLookup(own => grouping is null || data.Communicator.All(data.Patterns.IsConstant(own)));
         Rarity ofClusters = new(data, rate is null ? [] : isConstant[true]);
         Rarity ofRows = new(data, cap == int.MaxValue ? [] : isConstant[false]);
